@@ -1,0 +1,68 @@
+import js from '@eslint/js'
+import { defineConfig } from 'eslint/config'
+import ts from 'typescript-eslint'
+
+// Top to bottom: a folder of src/ may import only from the rows below its own.
+const LAYERS = [
+  ['cli'],
+  ['devnet'],
+  ['node', 'gateway', 'control'],
+  ['host'],
+  ['client'],
+  ['chain'],
+  ['conditions', 'verify'],
+  ['threshold', 'umbral'],
+  ['common'],
+]
+const FIRST_BROWSER_LAYER = LAYERS.findIndex((row) => row.includes('client'))
+
+const layerRules = LAYERS.flatMap((row, depth) =>
+  row.map((folder) => {
+    const forbidden = LAYERS.slice(0, depth + 1)
+      .flat()
+      .filter((other) => other !== folder)
+    const patterns = [{ regex: '^(hardhat|@nomicfoundation/|@nucypher/)', message: 'Not a runtime dependency.' }]
+    if (forbidden.length > 0) {
+      patterns.push({ regex: `^(\\.\\./)+(${forbidden.join('|')})(/|$)`, message: 'Imports point down the layers.' })
+    }
+    if (depth >= FIRST_BROWSER_LAYER) {
+      patterns.push({ regex: '^node:', allowTypeImports: true, message: 'This folder runs in browsers.' })
+    }
+    return { files: [`src/${folder}/**/*.ts`], rules: { 'no-restricted-imports': ['error', { patterns }] } }
+  }),
+)
+
+export default defineConfig(
+  { ignores: ['**/dist', 'artifacts', 'cache', 'coverage', 'typechain-types'] },
+  js.configs.recommended,
+  {
+    files: ['**/*.{ts,mts,cts}'],
+    extends: [ts.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    rules: {
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true, argsIgnorePattern: '^_' }],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true, allowBoolean: true }],
+    },
+  },
+  ...layerRules,
+  {
+    // Tests carry no annotations, and chai asserts through property access.
+    files: ['test/**/*.ts'],
+    rules: Object.fromEntries(
+      [
+        'no-explicit-any',
+        'no-non-null-assertion',
+        'no-unnecessary-condition',
+        'no-unsafe-argument',
+        'no-unsafe-assignment',
+        'no-unsafe-call',
+        'no-unsafe-member-access',
+        'no-unsafe-return',
+        'no-unused-expressions',
+        'restrict-plus-operands',
+        'restrict-template-expressions',
+      ].map((rule) => [`@typescript-eslint/${rule}`, 'off']),
+    ),
+  },
+)

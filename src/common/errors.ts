@@ -1,0 +1,48 @@
+/**
+ * What a failure means for the caller.
+ * - `refused`: the answer is no, or the thing checked is invalid.
+ * - `bad-input`: the caller's input is malformed.
+ * - `unavailable`: there is no answer, because a chain or a node could not be asked.
+ */
+export type ErrorKind = 'refused' | 'bad-input' | 'unavailable'
+
+export interface ErrorDetails {
+  /** What to do about it, as a sentence. */
+  readonly remedy?: string
+  readonly cause?: unknown
+}
+
+/** The base of every error that Quorate throws. Neither message nor remedy holds a secret. */
+export abstract class QuorateError extends Error {
+  abstract readonly kind: ErrorKind
+  readonly remedy: string | undefined
+
+  constructor(message: string, { remedy, cause }: ErrorDetails = {}) {
+    super(message, cause === undefined ? undefined : { cause })
+    this.remedy = remedy
+  }
+}
+
+/** An argument, a file or an encoding is malformed. */
+export class InvalidInputError extends QuorateError {
+  override readonly name: string = 'InvalidInputError'
+  readonly kind = 'bad-input'
+}
+
+/** The request was understood, and the answer is no. */
+export class RefusedError extends QuorateError {
+  override readonly name: string = 'RefusedError'
+  readonly kind = 'refused'
+}
+
+/** A chain, a node or an endpoint gave no usable answer. */
+export class UnavailableError extends QuorateError {
+  override readonly name: string = 'UnavailableError'
+  readonly kind = 'unavailable'
+}
+
+/** The message of anything thrown. Prefers ethers' short form, since its long one quotes RPC URLs and payloads. */
+export function messageOf(error: unknown): string {
+  if (!(error instanceof Error)) return String(error)
+  return 'shortMessage' in error && typeof error.shortMessage === 'string' ? error.shortMessage : error.message
+}
