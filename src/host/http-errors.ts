@@ -1,0 +1,45 @@
+import { QuorateError, type ErrorDetails, type ErrorKind } from '../common/errors'
+
+const STATUS_OF_KIND: Readonly<Record<ErrorKind, number>> = { 'bad-input': 400, refused: 403, unavailable: 503 }
+
+/** A refusal whose status or code does not follow from an error's kind and name. */
+export class HttpError extends QuorateError {
+  override readonly name: string = 'HttpError'
+  readonly kind: ErrorKind
+
+  /** @param code In kebab case, for programs to match on. */
+  constructor(
+    readonly status: number,
+    readonly code: string,
+    message: string,
+    details?: ErrorDetails,
+  ) {
+    super(message, details)
+    if (status === 429 || status >= 500) this.kind = 'unavailable'
+    else this.kind = status === 401 || status === 403 ? 'refused' : 'bad-input'
+  }
+}
+
+export interface Refusal {
+  readonly status: number
+  readonly code: string
+  readonly message: string
+}
+
+/** What a client is told about `error`. Only our own errors are written to be shown, so any other is a bare 500. */
+export function refusalOf(error: unknown): Refusal {
+  if (!(error instanceof QuorateError)) {
+    return { status: 500, code: 'internal', message: 'The server failed. Its log has the cause.' }
+  }
+  const message = error.remedy === undefined ? error.message : `${error.message} ${error.remedy}`
+  if (error instanceof HttpError) return { status: error.status, code: error.code, message }
+  return { status: STATUS_OF_KIND[error.kind], code: codeOf(error.name), message }
+}
+
+/** `InvalidInputError` becomes `invalid-input`. */
+function codeOf(name: string): string {
+  return name
+    .replace(/Error$/, '')
+    .replace(/(?<=[a-z0-9])(?=[A-Z])/g, '-')
+    .toLowerCase()
+}
