@@ -1,0 +1,97 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.24;
+
+/// @title Adjudicator
+/// @notice Slashes a provider on proof that its node dealt a wrong transcript or signed a wrong answer.
+/// @dev A challenge convicts or reverts, so a call that succeeds in simulation will convict unless another comes first.
+/// @dev Receipts are EIP-712, in the domain `{name: "Quorate Adjudicator", version: "1", chainId, verifyingContract}`,
+/// and are signed by the stamp of the record that they name: `r ‖ s ‖ v`, with `v` 27 or 28 and `s` high or low.
+/// @dev Owner: sets the penalty and the reporter's part.
+/// @dev Safety: no input, hint or gas limit convicts an honest node. Silence and unsigned answers are not provable.
+interface IAdjudicator {
+    enum Fault {
+        WrongTranscript,
+        WrongShare,
+        WrongCFrag
+    }
+
+    struct ShareReceipt {
+        uint32 ritualId;
+        uint32 recordId;
+        /// The ciphertext's `U`, uncompressed (96 bytes).
+        bytes u;
+        /// The share's `C_i`, uncompressed (96 bytes).
+        bytes c;
+    }
+
+    /// @dev Capsule and fragment are in their simple forms (98 and 359 bytes), and keys are compressed (33).
+    struct CFragReceipt {
+        uint32 recordId;
+        bytes capsule;
+        bytes cfrag;
+        bytes verifyingKey;
+        bytes delegatingKey;
+        bytes receivingKey;
+    }
+
+    /// @param faultId A receipt's EIP-712 digest, or `transcriptFaultId`.
+    event Convicted(
+        bytes32 indexed faultId,
+        address indexed provider,
+        address indexed reporter,
+        Fault fault,
+        uint96 penalty,
+        uint96 reward
+    );
+    event PenaltySet(uint96 basePenalty, uint16 rewardBps);
+
+    /// @notice An address or the penalty is zero, or the reporter's part is above a half.
+    error AdjudicatorInvalidArgument();
+    /// @notice The work is right.
+    error AdjudicatorNoFault();
+    error AdjudicatorAlreadyConvicted(bytes32 faultId);
+    /// @notice The transcript is not the one that this member posted.
+    error AdjudicatorUnknownTranscript(uint32 ritualId, uint8 dealerIndex);
+    error AdjudicatorUnknownMember(uint32 ritualId, uint8 memberIndex);
+    /// @notice The receipt was not signed by the stamp of `recordId`, for this chain and contract.
+    error AdjudicatorInvalidSignature(uint32 recordId);
+    /// @notice `U` has the wrong length or is the point at infinity, so no share is right or wrong for it.
+    error AdjudicatorInvalidCiphertext();
+
+    /// @notice Convicts a dealer whose share for member `memberIndex` is invalid or not on its committed polynomial.
+    function challengeTranscript(
+        uint32 ritualId,
+        uint8 dealerIndex,
+        uint8 memberIndex,
+        bytes calldata transcript
+    ) external;
+
+    /// @notice Convicts a node that signed a `C_i` which is invalid, or for which `e(C_i, ek_i) ≠ e(U, H)`.
+    function challengeShare(ShareReceipt calldata receipt, bytes calldata signature) external;
+
+    /// @notice Convicts a node that signed an incorrect capsule fragment.
+    /// @param hints Intermediate values that save gas. Wrong ones revert, and never change the verdict.
+    function challengeCFrag(CFragReceipt calldata receipt, bytes calldata signature, bytes calldata hints) external;
+
+    /// @notice A provider's `k`-th fault costs `k × newBasePenalty`, up to its stake.
+    /// @dev Only the owner.
+    /// @param newRewardBps The reporter's part, in hundredths of a percent: at most 5,000.
+    function setPenalty(uint96 newBasePenalty, uint16 newRewardBps) external;
+
+    function isConvicted(bytes32 faultId) external view returns (bool);
+
+    /// @notice How often the provider has been convicted.
+    function faultCountOf(address provider) external view returns (uint32);
+
+    function basePenalty() external view returns (uint96);
+
+    function rewardBps() external view returns (uint16);
+
+    function staking() external view returns (address);
+
+    function nodeRegistry() external view returns (address);
+
+    function coordinator() external view returns (address);
+
+    function transcriptFaultId(uint32 ritualId, uint8 dealerIndex) external pure returns (bytes32);
+}

@@ -1,0 +1,260 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.24;
+
+import {IFeeService} from "./IFeeService.sol";
+
+/// @title Coordinator
+/// @notice Runs rituals: key generations on BLS12-381 whose result is verified here, so that any `threshold` members
+/// can decrypt under the ritual's key.
+/// @dev Member `i` counts from 0 and has the evaluation point `i + 1`. In every bit set, bit `i` stands for member `i`.
+/// @dev Owner: sets the windows and the longest duration of future rituals.
+/// @dev Safety: fewer than `threshold` members collude. The chain has the EIP-2537 precompiles.
+/// @dev Liveness: `threshold` members deal rightly in time, and anyone aggregates. Otherwise the payer is refunded.
+interface ICoordinator is IFeeService {
+    enum RitualState {
+        None,
+        /// The dealing window is open, and someone has yet to deal.
+        AwaitingTranscripts,
+        /// Dealing has ended with enough unconvicted dealers.
+        AwaitingAggregation,
+        /// Too few dealt, or nobody aggregated, in time. Final.
+        TimedOut,
+        /// Convictions left too few dealers before activation. Final.
+        Invalid,
+        Active,
+        /// Its duration has run out. Final.
+        Expired
+    }
+
+    /// @notice A compressed point of G1: bytes 0 to 31, and 32 to 47.
+    struct PublicKey {
+        bytes32 word0;
+        bytes16 word1;
+    }
+
+    /// @notice All times are in seconds. Deadlines and the end are the last second that still counts.
+    struct Timing {
+        uint32 dealingWindow;
+        uint32 aggregationWindow;
+        /// No ritual ever has more than this left to run.
+        uint32 maxDuration;
+    }
+
+    struct RitualInfo {
+        RitualState state;
+        address initiator;
+        address authority;
+        /// Who has been offered the authority, or zero.
+        address pendingAuthority;
+        address authorizer;
+        uint8 threshold;
+        /// The members' key records, in order.
+        uint32[] recordIds;
+        bytes32 cohortHash;
+        /// Where a search of the logs for this ritual can start.
+        uint40 initBlock;
+        uint40 initTimestamp;
+        /// When the last member dealt if all have; otherwise the dealing deadline.
+        uint40 dealingEnd;
+        uint40 aggregationDeadline;
+        /// Zero until the ritual is active.
+        uint40 endTimestamp;
+        uint128 dealt;
+        uint128 convicted;
+        /// The initiator's deposit in FeeEscrow.
+        uint64 depositId;
+        /// Whether `closeRitual` has run.
+        bool closed;
+        /// Compressed (48 bytes); empty until the ritual is active.
+        bytes publicKey;
+    }
+
+    /// @notice A dealer chosen for an aggregate, with what opens its stored digest.
+    struct Dealer {
+        uint8 index;
+        /// `F_0`, uncompressed.
+        bytes commitment;
+        /// The keccak256 hash of the whole transcript.
+        bytes32 transcriptHash;
+    }
+
+    /// @notice A member as TACo's client reads it.
+    struct Participant {
+        address provider;
+        /// Whether the ritual has become active.
+        bool aggregated;
+        /// Always empty: transcripts are in the logs.
+        bytes transcript;
+        /// The X25519 session key in its 42-byte envelope.
+        bytes decryptionRequestStaticKey;
+    }
+
+    event StartRitual(uint32 indexed ritualId, address indexed authority, address[] participants);
+    /// @notice The ritual became active, or was closed after failing.
+    event EndRitual(uint32 indexed ritualId, bool successful);
+    event TranscriptPosted(uint32 indexed ritualId, address indexed dealer, uint8 index, bytes transcript);
+    /// @notice The key is the sum over `dealers`.
+    event AggregatePosted(uint32 indexed ritualId, address indexed aggregator, uint128 dealers);
+    event MemberConvicted(uint32 indexed ritualId, uint8 index);
+    event RitualExtended(uint32 indexed ritualId, uint40 endTimestamp, uint64 depositId);
+    event AuthorityOffered(uint32 indexed ritualId, address indexed newAuthority);
+    event AuthorityTransferred(uint32 indexed ritualId, address indexed oldAuthority, address indexed newAuthority);
+    event TimingSet(Timing timing);
+
+    /// @notice An address or a window is zero.
+    error CoordinatorInvalidArgument();
+    /// @notice `caller` is not the member's operator, the (offered) authority, or the Adjudicator, as the call needs.
+    error CoordinatorUnauthorized(address caller);
+    /// @notice A cohort has 2 to 100 members.
+    error CoordinatorInvalidCohortSize(uint256 size);
+    error CoordinatorInvalidThreshold(uint8 threshold, uint256 size);
+    /// @notice The duration is zero, or the ritual would have more than `maxDuration` left to run.
+    error CoordinatorInvalidDuration(uint256 duration, uint32 maxDuration);
+    error CoordinatorAuthorizerWithoutCode(address authorizer);
+    /// @notice Stake could leave before a ritual binds it: the two windows must be shorter than the unbonding delay.
+    error CoordinatorWindowsTooLong(uint256 windows, uint32 unbondingDelay);
+    /// @notice The call is not possible while the ritual is in `state`.
+    error CoordinatorWrongState(uint32 ritualId, RitualState state);
+    error CoordinatorUnknownMember(uint32 ritualId, uint8 index);
+    error CoordinatorAlreadyDealt(uint32 ritualId, uint8 index);
+    error CoordinatorMemberConvicted(uint32 ritualId, uint8 index);
+    /// @notice The transcript has another version or length than the ritual needs.
+    error CoordinatorMalformedTranscript(uint256 length, uint256 expectedLength);
+    /// @notice The proof does not show that this dealer knows its secret for this ritual and cohort.
+    error CoordinatorInvalidProof();
+    error CoordinatorTooFewDealers(uint256 count, uint8 threshold);
+    error CoordinatorDealersNotAscending(uint8 index);
+    /// @notice Member `index` did not deal, or dealt something else.
+    error CoordinatorTranscriptMismatch(uint8 index);
+    error CoordinatorMalformedAggregate(uint256 length, uint256 expectedLength);
+    /// @notice The public key or a public share is the point at infinity.
+    error CoordinatorPointAtInfinity();
+    /// @notice The public shares and the dealers' key do not lie on one polynomial of degree below the threshold.
+    error CoordinatorWrongPolynomial();
+    /// @notice An encrypted share does not match its public share and its member's key.
+    error CoordinatorWrongShares();
+    error CoordinatorKeyTaken(uint32 ritualId);
+    error CoordinatorUnknownKey();
+    error CoordinatorAlreadyClosed(uint32 ritualId);
+    /// @notice Only `count` members are neither leaving nor under the minimum stake.
+    error CoordinatorTooFewStay(uint256 count, uint8 threshold);
+
+    /// @notice Starts a ritual. The caller pays, and must have approved FeeEscrow.
+    /// @param providers 2 to 100 eligible providers with a key record, in ascending order.
+    /// @param authority Manages the ritual: its allow list, revocations and extensions.
+    /// @param duration Counted from activation.
+    /// @param authorizer The `IEncryptionAuthorizer` that says who may encrypt.
+    /// @param maxFee The most that the caller will pay.
+    /// @return ritualId Ids count from 1.
+    function initiateRitual(
+        address[] calldata providers,
+        uint8 threshold,
+        address authority,
+        uint32 duration,
+        address authorizer,
+        uint256 maxFee
+    ) external returns (uint32 ritualId);
+
+    /// @notice Records the transcript of member `index`.
+    /// @dev Only its operator, once, while dealing is open. Every dealer pays the same gas: the last does no more.
+    /// @dev Safety: length and proof are checked here; the shares, in the aggregate and by the Adjudicator.
+    function postTranscript(uint32 ritualId, uint8 index, bytes calldata transcript) external;
+
+    /// @notice Verifies the sum of the chosen dealers' transcripts, makes the ritual active and locks its members.
+    /// @dev Anyone, once dealing has ended. The reward goes to the caller's provider if it is an operator.
+    /// @param dealers At least `threshold` unconvicted dealers, in ascending order.
+    /// @param aggregate Every public share `A_i`, then every encrypted share `Y_i`, uncompressed.
+    function postAggregate(uint32 ritualId, Dealer[] calldata dealers, bytes calldata aggregate) external;
+
+    /// @notice Settles the deposit of a failed ritual, so that the payer and the dealers can collect.
+    /// @dev Anyone, once.
+    function closeRitual(uint32 ritualId) external;
+
+    /// @notice Lengthens an active ritual. The caller pays for the unconvicted dealers that stay.
+    /// @dev Only the authority. At least `threshold` members must be neither leaving nor under the minimum.
+    function extendRitual(uint32 ritualId, uint32 duration, uint256 maxFee) external;
+
+    /// @notice Offers the authority to `newAuthority`. Zero takes the offer back.
+    /// @dev Only the authority.
+    function transferAuthority(uint32 ritualId, address newAuthority) external;
+
+    /// @dev Only the address to which it was offered.
+    function acceptAuthority(uint32 ritualId) external;
+
+    /// @notice Bars the member with this record, if there is one, from the ritual's aggregate and fees.
+    /// @dev Only the Adjudicator. No conviction ends an active ritual.
+    function convict(uint32 ritualId, uint32 recordId) external;
+
+    /// @dev Only the owner.
+    function setTiming(Timing calldata newTiming) external;
+
+    /// @notice Whether nodes may answer for a ciphertext: the ritual is active and not revoked, the ciphertext is not
+    /// revoked, and the ritual's authorizer accepts `evidence`.
+    function isEncryptionAuthorized(
+        uint32 ritualId,
+        bytes calldata evidence,
+        bytes calldata ciphertextHeader
+    ) external view returns (bool);
+
+    /// @notice All zero for an unknown ritual.
+    function getRitual(uint32 ritualId) external view returns (RitualInfo memory);
+
+    function getRitualState(uint32 ritualId) external view returns (RitualState);
+
+    /// @notice Zero for an unknown ritual.
+    function getAuthority(uint32 ritualId) external view returns (address);
+
+    /// @notice For up to `count` members from `start`, the verified `A_i` (48 bytes) and `Y_i` (96), compressed.
+    /// Empty until the ritual is active.
+    function getPublicShares(uint32 ritualId, uint256 start, uint256 count) external view returns (bytes memory);
+
+    /// @notice `keccak256(F_0 ‖ keccak256(transcript))`, or zero if the member has not dealt.
+    function getTranscriptDigest(uint32 ritualId, uint8 index) external view returns (bytes32);
+
+    function getRitualIdFromPublicKey(PublicKey calldata publicKey) external view returns (uint32);
+
+    /// @notice Up to `count` members from `start`, for TACo's client. The last argument is ignored.
+    function getParticipants(
+        uint32 ritualId,
+        uint256 start,
+        uint256 count,
+        bool includeTranscripts
+    ) external view returns (Participant[] memory);
+
+    /// @notice A ritual as TACo's client reads it. New code calls `getRitual`.
+    function rituals(
+        uint256 ritualId
+    )
+        external
+        view
+        returns (
+            address initiator,
+            uint32 initTimestamp,
+            uint32 endTimestamp,
+            uint16 totalTranscripts,
+            uint16 totalAggregations,
+            address authority,
+            uint16 dkgSize,
+            uint16 threshold,
+            bool aggregationMismatch,
+            address accessController,
+            PublicKey memory publicKey,
+            bytes memory aggregatedTranscript,
+            address feeModel
+        );
+
+    /// @notice Also the newest id.
+    function ritualCount() external view returns (uint32);
+
+    function timing() external view returns (Timing memory);
+
+    function staking() external view returns (address);
+
+    function nodeRegistry() external view returns (address);
+
+    function feeEscrow() external view returns (address);
+
+    function revocationRegistry() external view returns (address);
+
+    function adjudicator() external view returns (address);
+}

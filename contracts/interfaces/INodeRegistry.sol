@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.24;
+
+/// @title NodeRegistry
+/// @notice The nodes' public keys, as append-only records, and their URLs.
+/// @dev Rituals and policies pin record ids, so a new key or operator neither breaks them nor escapes a slash.
+/// @dev Safety: a URL is unchecked text. A wrong session or encrypting key makes a node useless, but harms no other.
+interface INodeRegistry {
+    struct Keys {
+        /// `ek`: a point of G2, uncompressed (192 bytes).
+        bytes blsKey;
+        /// The X25519 key to which requests are encrypted.
+        bytes32 sessionKey;
+        /// The Umbral key to which key fragments are encrypted (33 bytes).
+        bytes encryptingKey;
+        /// The address of the key that signs the node's receipts.
+        address stamp;
+    }
+
+    struct Record {
+        uint32 id;
+        address provider;
+        Keys keys;
+        /// The provider's current URL, which is no part of the record and may change.
+        string url;
+    }
+
+    event KeysRegistered(uint32 indexed recordId, address indexed provider, address indexed stamp);
+    event UrlSet(address indexed provider, string url);
+
+    error NodeRegistryInvalidArgument();
+    /// @notice `caller` is no provider's operator.
+    error NodeRegistryNotOperator(address caller);
+    /// @notice A key has the wrong length, is zero, or is the point at infinity.
+    error NodeRegistryMalformedKeys();
+    error NodeRegistryInvalidProof();
+    /// @notice The BLS key already stands in record `recordId`.
+    error NodeRegistryKeyTaken(uint32 recordId);
+    error NodeRegistryUrlTooLong(uint256 length, uint256 limit);
+    error NodeRegistryUnknownRecord(uint32 recordId);
+    error NodeRegistryNoRecord(address provider);
+
+    /// @notice Appends a record for the provider that the caller acts for. New rituals pin the newest record.
+    /// @param proof A Schnorr proof of the BLS key's secret, bound to chain, registry and provider.
+    /// @return recordId Ids count from 1.
+    function registerKeys(Keys calldata keys, bytes calldata proof) external returns (uint32 recordId);
+
+    /// @notice Sets the URL (at most 256 bytes) of the provider that the caller acts for.
+    function setUrl(string calldata url) external;
+
+    /// @notice The newest record of each of `providers`.
+    /// @return recordIds In the order given.
+    /// @return cohortHash The hash of the hashes of their BLS keys, which names the cohort even across a reorganization.
+    function pinCohort(
+        address[] calldata providers
+    ) external view returns (uint32[] memory recordIds, bytes32 cohortHash);
+
+    function getRecord(uint32 recordId) external view returns (Record memory);
+
+    function getRecords(uint32[] calldata recordIds) external view returns (Record[] memory);
+
+    /// @notice Up to `count` of a provider's record ids, oldest first.
+    function getRecordIds(address provider, uint256 start, uint256 count) external view returns (uint32[] memory);
+
+    function getProviders(uint32[] calldata recordIds) external view returns (address[] memory);
+
+    function getBlsKeys(uint32[] calldata recordIds) external view returns (bytes[] memory);
+
+    function providerOf(uint32 recordId) external view returns (address);
+
+    /// @notice Zero if the provider has no record.
+    function latestRecordId(address provider) external view returns (uint32);
+
+    /// @notice The record whose BLS key hashes (keccak256) to `blsKeyHash`, or zero.
+    function recordIdOfKey(bytes32 blsKeyHash) external view returns (uint32);
+
+    function urlOf(address provider) external view returns (string memory);
+
+    /// @notice Also the newest id.
+    function recordCount() external view returns (uint32);
+
+    function staking() external view returns (address);
+}
