@@ -1,0 +1,26 @@
+import { Option } from 'commander'
+import { parseRitualId } from './arguments'
+
+/** `--json`, for `printResult`. */
+export function jsonOption(): Option {
+  return new Option('--json', 'print the result as one line of JSON')
+}
+
+/** `--network`, for `loadNetwork`. */
+export function networkOption(): Option {
+  return new Option('--network <file>', 'the network file').env('QUORATE_NETWORK').makeOptionMandatory()
+}
+
+export function ritualOption(): Option {
+  return new Option('--ritual <id>', "the ritual's id").argParser(parseRitualId).makeOptionMandatory()
+}
+
+/** `--keystore`, for `loadWallet`. */
+export function keystoreOption(): Option {
+  return new Option('--keystore <file>', 'an Ethereum JSON keystore to sign with, instead of QUORATE_PRIVATE_KEY')
+}
+
+/** `--password-file`, for `loadWallet`. */
+export function passwordFileOption(): Option {
+  return new Option('--password-file <file>', "the keystore's password, instead of QUORATE_PASSWORD or a prompt")
+}

@@ -1,0 +1,56 @@
+import { createRequire } from 'node:module'
+import { Command, CommanderError } from 'commander'
+import { ANCHOR } from '../host/package-root.cjs'
+import { EXIT_STATUS, reportFailure } from './failure'
+import { harmless } from './output'
+
+interface Entry {
+  readonly summary: string
+  readonly load: () => Promise<Command>
+}
+
+// Only the command that runs is loaded, so none pays for another's cryptography or database.
+const COMMANDS: Readonly<Record<string, Entry>> = {}
+
+/** Runs one command line, and sets the exit status. */
+export async function run(args: readonly string[]): Promise<void> {
+  try {
+    const program = await programFor(args)
+    await program.parseAsync(args, { from: 'user' })
+  } catch (error) {
+    // Commander has printed its own errors by now, and ends `--help` by throwing too.
+    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT_STATUS['bad-input']
+    else reportFailure(error, { json: args.includes('--json') })
+  }
+}
+
+async function programFor(args: readonly string[]): Promise<Command> {
+  const { version } = createRequire(ANCHOR)('quorate/package.json') as { version: string }
+  const program = new Command('quorate')
+    .description('Threshold access control for EVM chains.')
+    .version(version)
+    .enablePositionalOptions()
+    .addHelpText(
+      'after',
+      '\nExit status: 0 done or valid, 1 refused or invalid, 2 bad input or usage, 3 could not tell.',
+    )
+  const wanted = args.find((arg) => arg !== 'help' && !arg.startsWith('-'))
+  for (const [name, { summary, load }] of Object.entries(COMMANDS)) {
+    program.addCommand((name === wanted ? await load() : new Command(name)).summary(summary))
+  }
+  configure(program)
+  return program
+}
+
+function configure(command: Command): void {
+  command
+    .exitOverride()
+    .showHelpAfterError('Add --help for usage.')
+    .configureOutput({ outputError: (text, write) => write(harmless(withoutKeys(text))) })
+  command.commands.forEach(configure)
+}
+
+// Commander quotes the argument that it rejects, which may be a private key in the wrong place.
+function withoutKeys(text: string): string {
+  return text.replace(/\b(0x)?[0-9a-f]{64}\b/gi, '<32 bytes, not shown>')
+}

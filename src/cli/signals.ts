@@ -1,0 +1,26 @@
+import { constants } from 'node:os'
+
+// One Ctrl-C can arrive twice: from the terminal, and passed on by npm.
+const ECHO_MS = 1000
+
+/** Turns SIGINT or SIGTERM into an abort, so that a command can stop in order. A later one ends the process at once. */
+export function interruption(): AbortSignal {
+  const controller = new AbortController()
+  let firstAt = Infinity
+  for (const signal of ['SIGINT', 'SIGTERM'] as const) {
+    process.on(signal, () => {
+      if (Date.now() - firstAt > ECHO_MS) process.exit(128 + constants.signals[signal])
+      firstAt = Math.min(firstAt, Date.now())
+      controller.abort(signal)
+    })
+  }
+  return controller.signal
+}
+
+/** Resolves once `signal` has aborted. */
+export function aborted(signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    if (signal.aborted) resolve()
+    else signal.addEventListener('abort', () => resolve(), { once: true })
+  })
+}
