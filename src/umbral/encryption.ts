@@ -1,0 +1,124 @@
+import { bytesToHex } from '@noble/hashes/utils.js'
+import { InvalidInputError } from '../common/errors'
+import { requireBytes } from './arguments'
+import { encapsulate, type Capsule } from './capsule'
+import { VerifiedCapsuleFrag } from './cfrag'
+import { open, seal } from './cipher'
+import { Point } from './curve/point'
+import { Fn } from './curve/scalar'
+import { DecryptionError, InvalidCapsuleFragsError, type CapsuleFragFault } from './errors'
+import { blindingFactor, capsuleChallenge, kdf, shareArgument } from './hashing'
+import { secretScalar, type PublicKey, type SecretKey } from './keys'
+import { lagrangeCoefficient } from './polynomial'
+import { wipingAfter } from './secret'
+
+/** An encrypted message. Proxies need only the capsule. */
+export interface Encrypted {
+  readonly capsule: Capsule
+  /** 40 bytes longer than the plaintext. */
+  readonly ciphertext: Uint8Array
+}
+
+/**
+ * Encrypts for the owner of `delegatingKey`, and so for every reader to whom that owner delegates, now or later.
+ * @example const { capsule, ciphertext } = encrypt(alice.publicKey, new TextEncoder().encode('72 bpm'))
+ */
+export function encrypt(delegatingKey: PublicKey, plaintext: Uint8Array): Encrypted {
+  requireBytes(plaintext, 'A plaintext')
+  const { capsule, K } = encapsulate(delegatingKey)
+  return { capsule, ciphertext: wipingAfter(keyFrom(K), (key) => seal(key, capsule.toSimpleBytes(), plaintext)) }
+}
+
+/**
+ * Decrypts as the owner, without proxies.
+ * @throws {DecryptionError}
+ */
+export function decryptOriginal(delegatingKey: SecretKey, encrypted: Encrypted): Uint8Array {
+  const { E, V } = encrypted.capsule.fields
+  return decryptWith(E.plus(V).times(secretScalar(delegatingKey)), encrypted)
+}
+
+export interface DecryptReencryptedOptions {
+  /** The reader's secret key. */
+  readonly receivingKey: SecretKey
+  /** The key that the message was encrypted to. */
+  readonly delegatingKey: PublicKey
+  /** At least as many as the grant's threshold, in any order. */
+  readonly cfrags: readonly VerifiedCapsuleFrag[]
+}
+
+/**
+ * Decrypts as a reader, from the proxies' fragments.
+ * @throws {InvalidCapsuleFragsError} If fragments are repeated, or belong to another capsule or grant.
+ * @throws {DecryptionError} If they are too few, or a key or the ciphertext is wrong.
+ * @example const plaintext = decryptReencrypted(encrypted, { receivingKey: bob, delegatingKey, cfrags })
+ */
+export function decryptReencrypted(encrypted: Encrypted, options: DecryptReencryptedOptions): Uint8Array {
+  const { receivingKey, delegatingKey, cfrags } = options
+  const { E, V, s } = encrypted.capsule.fields
+  const X = commonPrecursor(encrypted.capsule, cfrags)
+  const exchange = { X, B: receivingKey.publicKey.point, D: X.times(secretScalar(receivingKey)) }
+  const d = blindingFactor(exchange)
+
+  const shares = cfrags.map(({ fields: { E1, V1, id } }) => ({ E1, V1, x: shareArgument(exchange, id) }))
+  const xs = shares.map(({ x }) => x)
+  const weighted = shares.map(({ E1, V1, x }) => ({ E1, V1, lambda: lagrangeCoefficient(xs, x) }))
+  const Eprime = Point.sum(weighted.map(({ E1, lambda }) => E1.times(lambda)))
+  const Vprime = Point.sum(weighted.map(({ V1, lambda }) => V1.times(lambda)))
+
+  if (!delegatingKey.point.times(Fn.div(s, d)).equals(Eprime.timesPublic(capsuleChallenge(E, V)).plus(Vprime))) {
+    throw new DecryptionError(`The capsule fragments (${cfrags.length}) do not open the capsule.`, {
+      remedy: "Collect as many as the grant's threshold, and check both keys. If that fails, ask for a new grant.",
+    })
+  }
+  return decryptWith(Eprime.plus(Vprime).times(d), encrypted)
+}
+
+/** Refuses fragments that cannot be combined. Where grants are mixed, those outside the largest group are at fault. */
+function commonPrecursor(capsule: Capsule, cfrags: readonly VerifiedCapsuleFrag[]): Point {
+  if (!cfrags.every((cfrag) => cfrag instanceof VerifiedCapsuleFrag)) {
+    throw new InvalidInputError('Only verified capsule fragments decrypt.', {
+      remedy: 'Pass the results of CapsuleFrag.verify or verifyCFrags.',
+    })
+  }
+  const precursors = cfrags.map(({ fields }) => fields.X)
+  const [X] = precursors
+    .map((point) => ({ point, count: precursors.filter((other) => other.equals(point)).length }))
+    .sort((a, b) => b.count - a.count)
+    .map(({ point }) => point)
+  if (!X) {
+    throw new DecryptionError('There are no capsule fragments to decrypt with.', {
+      remedy: "Collect as many as the grant's threshold.",
+    })
+  }
+
+  const faults: CapsuleFragFault[] = []
+  const ids = new Set<string>()
+  for (const [index, cfrag] of cfrags.entries()) {
+    const id = bytesToHex(cfrag.fields.id)
+    if (!cfrag.capsule.equals(capsule)) faults.push({ index, check: 'other-capsule' })
+    else if (!cfrag.fields.X.equals(X)) faults.push({ index, check: 'other-grant' })
+    else if (ids.has(id)) faults.push({ index, check: 'repeated' })
+    else ids.add(id)
+  }
+  if (faults.length > 0) throw new InvalidCapsuleFragsError(faults)
+  return X
+}
+
+function decryptWith(K: Point, { capsule, ciphertext }: Encrypted): Uint8Array {
+  requireBytes(ciphertext, 'A ciphertext')
+  // A capsule with V = −E is valid, and holds no key.
+  const plaintext = K.isInfinity
+    ? undefined
+    : wipingAfter(keyFrom(K), (key) => open(key, capsule.toSimpleBytes(), ciphertext))
+  if (!plaintext) {
+    throw new DecryptionError('The ciphertext does not open with this key and capsule.', {
+      remedy: 'Check that it is unaltered, belongs to the capsule, and was encrypted to the delegating key.',
+    })
+  }
+  return plaintext
+}
+
+function keyFrom(K: Point): Uint8Array {
+  return wipingAfter(K.toBytes(), (secret) => kdf(secret, undefined, 32))
+}
