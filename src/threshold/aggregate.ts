@@ -1,0 +1,164 @@
+import { keccak_256 } from '@noble/hashes/sha3.js'
+import { concatBytes } from '@noble/hashes/utils.js'
+import { areSharesRight, type Cohort, type DealtShare, decodeCohort, fieldAt, findWrongShare } from './cohort'
+import { evaluateCommitments, G1, G2, type G1Point } from './curve'
+import { AggregationError } from './errors'
+import { loadCurve } from './mcl'
+import { evaluationPoint, Fr, randomScalar } from './scalar'
+import { dealerCommitment, decodeTranscript, type RitualContext, type Sharing } from './transcript'
+
+/** A transcript as the Coordinator emitted it. */
+export interface Dealing {
+  /** The dealer's place in the cohort. */
+  readonly index: number
+  /** The dealer's provider address. */
+  readonly dealer: string
+  readonly transcript: Uint8Array
+}
+
+/** What the Coordinator needs to recognise a transcript that it stored. */
+export interface ChosenDealer {
+  readonly index: number
+  /** F_0, uncompressed. */
+  readonly commitment: Uint8Array
+  readonly transcriptHash: Uint8Array
+}
+
+export interface Aggregate {
+  /** A_0…A_{n−1}‖Y_0…Y_{n−1}, uncompressed, to be posted with `dealers`. */
+  readonly points: Uint8Array
+  /** In ascending order. */
+  readonly dealers: ChosenDealer[]
+  /** The ritual's key, compressed (48 bytes). */
+  readonly publicKey: Uint8Array
+  /** Each member's Y_i, compressed (96 bytes), as the Coordinator will keep it. */
+  readonly encryptedShares: Uint8Array[]
+}
+
+export interface AggregateFault {
+  readonly check: 'encoding' | 'point' | 'degree' | 'share'
+  readonly reason: string
+}
+
+/**
+ * Sums transcripts, and checks the sum as the Coordinator will.
+ * @throws {AggregationError} If the dealers are too few or repeated, or the sum is wrong.
+ */
+export async function aggregateTranscripts(ritual: RitualContext, dealings: readonly Dealing[]): Promise<Aggregate> {
+  await loadCurve()
+  const keys = decodeCohort(ritual)
+  const ordered = orderDealings(ritual, dealings)
+  const sharings = ordered.map((dealing) => decodeDealing(ritual, dealing))
+  const commitments = Array.from({ length: ritual.threshold }, (_, j) =>
+    G1.sum(sharings.flatMap((sharing) => sharing.commitments[j] ?? [])),
+  )
+  const shares = keys.map((key, index) => ({
+    key,
+    commitment: evaluateCommitments(commitments, evaluationPoint(index)),
+    encrypted: G2.sum(sharings.flatMap((sharing) => sharing.members[index]?.encrypted ?? [])),
+  }))
+  const publicKey = evaluateCommitments(commitments, 0n)
+  if (!areSharesRight(shares)) {
+    throw new AggregationError('The summed shares do not match the summed commitments.', {
+      remedy: 'Check each transcript, and leave out the wrong ones.',
+    })
+  }
+  if (G1.isInfinity(publicKey) || shares.some(({ commitment }) => G1.isInfinity(commitment))) {
+    throw new AggregationError('These transcripts cancel each other to a point at infinity.', {
+      remedy: 'Choose another set of dealers.',
+    })
+  }
+  return {
+    points: concatBytes(
+      ...shares.map(({ commitment }) => G1.uncompressed(commitment)),
+      ...shares.map(({ encrypted }) => G2.uncompressed(encrypted)),
+    ),
+    dealers: ordered.map(({ index, transcript }) => ({
+      index,
+      commitment: dealerCommitment(transcript),
+      transcriptHash: keccak_256(transcript),
+    })),
+    publicKey: G1.compress(publicKey),
+    encryptedShares: shares.map(({ encrypted }) => G2.compress(encrypted)),
+  }
+}
+
+/**
+ * The Coordinator's checks of an aggregate, off chain. Gives the first that fails.
+ * @param points A_0…A_{n−1}‖Y_0…Y_{n−1}, all uncompressed or all compressed.
+ * @throws {InvalidInputError} If the cohort or the public key is malformed.
+ */
+export async function findAggregateFault(
+  cohort: Cohort,
+  publicKey: Uint8Array,
+  points: Uint8Array,
+): Promise<AggregateFault | undefined> {
+  await loadCurve()
+  const constant = G1.decodeKey(publicKey, "The ritual's public key")
+  const shares = decodeAggregate(cohort, points)
+  if ('check' in shares) return shares
+  if (!hasDegreeBelow(cohort.threshold, [constant, ...shares.map(({ commitment }) => commitment)])) {
+    const reason = `The commitments and the public key lie on no polynomial of degree below ${cohort.threshold}.`
+    return { check: 'degree', reason }
+  }
+  const member = findWrongShare(shares)
+  if (member === undefined) return undefined
+  return { check: 'share', reason: `The share of member ${member} does not match its commitment.` }
+}
+
+function orderDealings({ threshold, keys }: Cohort, dealings: readonly Dealing[]): Dealing[] {
+  if (dealings.length < threshold) {
+    throw new AggregationError(`An aggregate needs ${threshold} dealers but has ${dealings.length}.`)
+  }
+  const ordered = dealings.toSorted((a, b) => a.index - b.index)
+  for (const [at, { index }] of ordered.entries()) {
+    if (!(index in keys)) throw new AggregationError(`A cohort of ${keys.length} has no dealer ${index}.`)
+    if (index === ordered[at - 1]?.index) throw new AggregationError(`Dealer ${index} is listed twice.`)
+  }
+  return ordered
+}
+
+function decodeDealing(ritual: RitualContext, { index, dealer, transcript }: Dealing): Sharing {
+  const sharing = decodeTranscript(ritual, dealer, transcript)
+  if (!('check' in sharing)) return sharing
+  throw new AggregationError(`The transcript of dealer ${index} is wrong. ${sharing.reason}`, {
+    remedy: 'Leave it out.',
+  })
+}
+
+function decodeAggregate(cohort: Cohort, points: Uint8Array): DealtShare[] | AggregateFault {
+  const keys = decodeCohort(cohort)
+  // In either form a point of G2 is twice as long as one of G1.
+  const size = points.length / (3 * keys.length)
+  if (size !== G1.compressedSize && size !== G1.uncompressedSize) {
+    const expected = 3 * keys.length * G1.uncompressedSize
+    return { check: 'encoding', reason: `The aggregate has ${points.length} bytes instead of ${expected}.` }
+  }
+  const shares = []
+  for (const [index, key] of keys.entries()) {
+    const commitment = G1.decode(fieldAt(points, size, index))
+    const encrypted = G2.decode(fieldAt(points.subarray(keys.length * size), 2 * size, index))
+    if (!commitment || G1.isInfinity(commitment)) return invalidPoint(`A_${index}`)
+    if (!encrypted || G2.isInfinity(encrypted)) return invalidPoint(`Y_${index}`)
+    shares.push({ key, commitment, encrypted })
+  }
+  return shares
+}
+
+function invalidPoint(name: string): AggregateFault {
+  return { check: 'point', reason: `${name} is infinity, off the curve or outside the subgroup.` }
+}
+
+// The nth finite difference vanishes on polynomials of degree below n, and (α + k)^(n−t) raises the degree by n − t.
+function hasDegreeBelow(threshold: number, values: readonly G1Point[]): boolean {
+  const n = BigInt(values.length - 1)
+  const alpha = randomScalar()
+  let signedBinomial = 1n
+  const terms = values.map((value, at) => {
+    const k = BigInt(at)
+    const weight = signedBinomial * Fr.pow(Fr.add(alpha, k), n - BigInt(threshold))
+    signedBinomial = (-signedBinomial * (n - k)) / (k + 1n)
+    return [value, weight] as const
+  })
+  return G1.isInfinity(G1.combine(terms))
+}

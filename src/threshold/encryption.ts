@@ -1,0 +1,80 @@
+import { concatBytes } from '@noble/hashes/utils.js'
+import { InvalidInputError } from '../common/errors'
+import { associatedData, type AuthenticatedData, writeAccessPolicy } from './access-policy'
+import { MAX_COHORT_SIZE } from './cohort'
+import { G1, G2, type Pair, pairingProduct } from './curve'
+import { headerBase, headerHash } from './header'
+import { type Kit, kitOpening } from './kit'
+import { loadCurve } from './mcl'
+import { type CipherParameters, NONCE_SIZE, primitives, TAG_SIZE } from './primitives'
+import { evaluationPoint, lagrangeWeight, randomScalar } from './scalar'
+import { decodeEncryptedShare, type MemberShare } from './share'
+import { SIGNATURE_SIZE } from './signature'
+
+export interface EncryptionRequest extends AuthenticatedData {
+  readonly message: Uint8Array
+  /**
+   * Gives the encryptor's evidence for the header's hash. Without it the authorization is empty.
+   * @example authorize: async (hash) => getBytes(await signer.signMessage(hash))
+   */
+  readonly authorize?: (headerHash: Uint8Array) => Uint8Array | Promise<Uint8Array>
+}
+
+/** Encrypts to a ritual's key, and gives the encoded kit. */
+export function encryptKit(request: EncryptionRequest): Promise<Uint8Array> {
+  return encryptKitWith(randomScalar(), request)
+}
+
+/** `encryptKit` with a given r, which must be secret and never used again. */
+export async function encryptKitWith(r: bigint, request: EncryptionRequest): Promise<Uint8Array> {
+  const { publicKey, conditions, message, authorize } = request
+  await loadCurve()
+  const aad = associatedData(request)
+  const key = G1.decodeKey(publicKey, "The ritual's public key")
+  const u = G1.compress(G1.multiply(G1.generator, r))
+  const secret = pairingProduct([[G1.multiply(key, r), G2.generator]])
+
+  // The payload is encrypted into its place in the kit, so that a large message is not held a third time.
+  const payloadSize = message.length + TAG_SIZE
+  const start = kitOpening({ u, w: new Uint8Array(G2.compressedSize) }, payloadSize).length
+  const end = start + payloadSize
+  const usualAuthorization = new Uint8Array(authorize ? SIGNATURE_SIZE : 0)
+  const room = writeAccessPolicy({ publicKey, conditions, authorization: usualAuthorization }).length
+  const kit = new Uint8Array(end + room)
+  const payload = kit.subarray(start, end)
+  primitives.seal(cipherParameters(secret, u, aad), message, payload)
+
+  const payloadHash = primitives.sha256(payload)
+  const header = { u, w: G2.compress(G2.multiply(headerBase(u, payloadHash, aad), r)), payloadHash }
+  kit.set(kitOpening(header, payloadSize))
+  const authorization = (await authorize?.(headerHash(header))) ?? usualAuthorization
+  const policy = writeAccessPolicy({ publicKey, conditions, authorization })
+  if (policy.length !== room) return concatBytes(kit.subarray(0, end), policy)
+  kit.set(policy, end)
+  return kit
+}
+
+/**
+ * Combines shares and decrypts a kit whose header was checked. Only each share's C_i is used: x_i follows from the
+ * member's index and D_i from its Y_i, so a node cannot do harm with either.
+ * @returns The message, or nothing if a share is wrong, the shares are too few, or the payload is not for this key.
+ */
+export async function openKit(kit: Kit, shares: readonly MemberShare[]): Promise<Uint8Array | undefined> {
+  await loadCurve()
+  const xs = shares.map(({ index }) => evaluationPoint(index))
+  if (shares.length === 0 || shares.length > MAX_COHORT_SIZE || new Set(xs).size !== xs.length) {
+    throw new InvalidInputError(`Combining takes 1 to ${MAX_COHORT_SIZE} shares, each from another member.`)
+  }
+  const pairs: Pair[] = []
+  for (const member of shares) {
+    const c = G1.decode(member.share.c)
+    if (!c) return undefined
+    pairs.push([G1.multiply(c, lagrangeWeight(evaluationPoint(member.index), xs)), decodeEncryptedShare(member)])
+  }
+  const parameters = cipherParameters(pairingProduct(pairs), kit.header.u, associatedData(kit.policy))
+  return primitives.open(parameters, kit.payload)
+}
+
+function cipherParameters(secret: Uint8Array, u: Uint8Array, aad: Uint8Array): CipherParameters {
+  return { key: primitives.sha256(secret), nonce: primitives.sha256(u).subarray(0, NONCE_SIZE), aad }
+}

@@ -1,0 +1,88 @@
+import { hkdf } from '@noble/hashes/hkdf.js'
+import { sha256 } from '@noble/hashes/sha2.js'
+import { randomBytes, utf8ToBytes } from '@noble/hashes/utils.js'
+import { InvalidInputError } from '../common/errors'
+import { G1, G2, type G2Point } from './curve'
+import type { CheckedHeader } from './header'
+import { loadCurve } from './mcl'
+import { Fr, scalarFromEntropy } from './scalar'
+import { proofContext, proveKnowledge, provesKnowledge } from './schnorr'
+import { encodeShare, type Seat } from './share'
+
+const MIN_SEED_SIZE = 32
+const DERIVATION_INFO = utf8ToBytes('quorate.member-key.v1')
+
+/** Whose key it is, and in which registry. */
+export interface KeyOwner {
+  readonly chainId: bigint | number
+  readonly nodeRegistry: string
+  readonly provider: string
+}
+
+export interface ReleasedShare {
+  /** The 680 bytes that a client combines. */
+  readonly bytes: Uint8Array
+  /** U, uncompressed, for the receipt. */
+  readonly u: Uint8Array
+  /** C_i, uncompressed, for the receipt. */
+  readonly c: Uint8Array
+}
+
+/** A node's BLS key dk. The secret never leaves this object, and shows in no printout. */
+export class MemberKey {
+  /** ek = dk·H, uncompressed (192 bytes). */
+  readonly publicKey: Uint8Array
+  readonly #point: G2Point
+  readonly #secret: bigint
+  readonly #inverse: bigint
+
+  private constructor(secret: bigint) {
+    this.#secret = secret
+    this.#inverse = Fr.inv(secret)
+    this.#point = G2.multiplySecret(G2.generator, secret)
+    this.publicKey = G2.uncompressed(this.#point)
+  }
+
+  /** The same seed, of at least 32 secret bytes, always gives the same key. */
+  static async fromSeed(seed: Uint8Array): Promise<MemberKey> {
+    if (seed.length < MIN_SEED_SIZE) {
+      throw new InvalidInputError(`A key's seed needs at least ${MIN_SEED_SIZE} bytes, but has ${seed.length}.`)
+    }
+    const secret = scalarFromEntropy(hkdf(sha256, seed, undefined, DERIVATION_INFO, 64))
+    await loadCurve()
+    return new MemberKey(secret)
+  }
+
+  static random(): Promise<MemberKey> {
+    return MemberKey.fromSeed(randomBytes(MIN_SEED_SIZE))
+  }
+
+  /** The 64-byte proof of possession that NodeRegistry asks for. */
+  prove(owner: KeyOwner): Uint8Array {
+    return proveKnowledge(G2, this.#point, this.#secret, keyContext(owner))
+  }
+
+  /**
+   * This member's share of one ciphertext. It is as good in every other ritual of this key, so the caller must have
+   * made sure that the header was checked against the key of the ritual whose rules it applied.
+   */
+  createShare(header: CheckedHeader, seat: Seat): ReleasedShare {
+    const c = G1.multiplySecret(header.u, this.#inverse)
+    return { bytes: encodeShare(c, seat), u: G1.uncompressed(header.u), c: G1.uncompressed(c) }
+  }
+}
+
+/** Whether NodeRegistry would take `proof` for `publicKey`. */
+export async function isKeyProofValid(publicKey: Uint8Array, proof: Uint8Array, owner: KeyOwner): Promise<boolean> {
+  await loadCurve()
+  const point = G2.decode(publicKey)
+  return point !== undefined && !G2.isInfinity(point) && provesKnowledge(G2, point, proof, keyContext(owner))
+}
+
+function keyContext({ chainId, nodeRegistry, provider }: KeyOwner): Uint8Array {
+  return proofContext('quorate.key.v1', [
+    ['uint256', chainId],
+    ['address', nodeRegistry],
+    ['address', provider],
+  ])
+}

@@ -1,0 +1,116 @@
+import type * as NodeCrypto from 'node:crypto'
+import { chacha20poly1305 } from '@noble/ciphers/chacha.js'
+import { x25519 } from '@noble/curves/ed25519.js'
+import { sha256 } from '@noble/hashes/sha2.js'
+import { base64urlnopad } from '@scure/base'
+
+export const NONCE_SIZE = 12
+export const TAG_SIZE = 16
+
+/** The inputs of ChaCha20-Poly1305 beside the message. */
+export interface CipherParameters {
+  readonly key: Uint8Array
+  readonly nonce: Uint8Array
+  readonly aad: Uint8Array
+}
+
+export interface KeyAgreement {
+  readonly publicKey: Uint8Array
+  /** Gives nothing for a key of low order, whose result anyone could predict. */
+  agree(otherKey: Uint8Array): Uint8Array | undefined
+}
+
+/** What runs on bulk data or on every request, and is several times faster natively. */
+export interface Primitives {
+  sha256(data: Uint8Array): Uint8Array
+  /** Writes ciphertext and tag to `output`, which is `TAG_SIZE` longer than the message. */
+  seal(parameters: CipherParameters, message: Uint8Array, output: Uint8Array): void
+  /** Gives nothing unless the tag is right. */
+  open(parameters: CipherParameters, sealed: Uint8Array): Uint8Array | undefined
+  x25519(secret: Uint8Array): KeyAgreement
+}
+
+export const portablePrimitives: Primitives = {
+  sha256,
+  seal({ key, nonce, aad }, message, output) {
+    chacha20poly1305(key, nonce, aad).encrypt(message, output)
+  },
+  open: ({ key, nonce, aad }, sealed) => unlessRefused(() => chacha20poly1305(key, nonce, aad).decrypt(sealed)),
+  x25519(secret) {
+    const own = Uint8Array.from(secret)
+    return {
+      publicKey: x25519.getPublicKey(own),
+      agree: (otherKey) => unlessRefused(() => x25519.getSharedSecret(own, otherKey)),
+    }
+  },
+}
+
+const CIPHER = 'chacha20-poly1305'
+// Node allocates each result anew. Small pieces stay in the cache, and spare a second copy of the whole payload.
+const CHUNK_SIZE = 64 * 1024
+
+export function nativePrimitives(node: typeof NodeCrypto): Primitives {
+  return {
+    sha256(data) {
+      const hash = node.createHash('sha256')
+      for (let at = 0; at < data.length; at += CHUNK_SIZE) hash.update(data.subarray(at, at + CHUNK_SIZE))
+      return Uint8Array.from(hash.digest())
+    },
+    seal({ key, nonce, aad }, message, output) {
+      const cipher = node.createCipheriv(CIPHER, key, nonce, { authTagLength: TAG_SIZE })
+      cipher.setAAD(aad, { plaintextLength: message.length })
+      runCipher(cipher, message, output)
+      output.set(cipher.getAuthTag(), message.length)
+    },
+    open: ({ key, nonce, aad }, sealed) =>
+      unlessRefused(() => {
+        const decipher = node.createDecipheriv(CIPHER, key, nonce, { authTagLength: TAG_SIZE })
+        decipher.setAuthTag(sealed.subarray(-TAG_SIZE))
+        const message = new Uint8Array(sealed.length - TAG_SIZE)
+        decipher.setAAD(aad, { plaintextLength: message.length })
+        runCipher(decipher, sealed.subarray(0, message.length), message)
+        return message
+      }),
+    x25519(secret) {
+      const curve = { kty: 'OKP', crv: 'X25519' }
+      // Node wants an `x`, but derives the public key from `d`.
+      const privateKey = node.createPrivateKey({
+        format: 'jwk',
+        key: { ...curve, d: base64urlnopad.encode(secret), x: '' },
+      })
+      return {
+        publicKey: base64urlnopad.decode(privateKey.export({ format: 'jwk' }).x ?? ''),
+        agree: (otherKey) =>
+          unlessRefused(() => {
+            const key = { ...curve, x: base64urlnopad.encode(otherKey) }
+            const publicKey = node.createPublicKey({ format: 'jwk', key })
+            return Uint8Array.from(node.diffieHellman({ privateKey, publicKey }))
+          }),
+      }
+    },
+  }
+}
+
+export const primitives: Primitives = choosePrimitives()
+
+function choosePrimitives(): Primitives {
+  const { process } = globalThis as { process?: { getBuiltinModule?: (id: string) => unknown } }
+  const node = process?.getBuiltinModule?.('node:crypto') as typeof NodeCrypto | undefined
+  // Runtimes built on BoringSSL have the module without this cipher.
+  return node?.getCiphers().includes(CIPHER) ? nativePrimitives(node) : portablePrimitives
+}
+
+function runCipher(cipher: NodeCrypto.Cipher | NodeCrypto.Decipher, input: Uint8Array, output: Uint8Array): void {
+  for (let at = 0; at < input.length; at += CHUNK_SIZE) {
+    output.set(cipher.update(input.subarray(at, at + CHUNK_SIZE)), at)
+  }
+  cipher.final()
+}
+
+function unlessRefused<T>(operation: () => T): T | undefined {
+  try {
+    return operation()
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,57 @@
+import { bytesToNumberBE } from '@noble/curves/utils.js'
+import { keccak_256 } from '@noble/hashes/sha3.js'
+import { concatBytes } from '@noble/hashes/utils.js'
+import { AbiCoder, getBytes, id } from 'ethers'
+import { InvalidInputError, messageOf } from '../common/errors'
+import type { Group, GroupName, Point } from './curve'
+import { Fr, randomScalar, SCALAR_SIZE } from './scalar'
+
+export const PROOF_SIZE = 2 * SCALAR_SIZE
+
+/** keccak256(abi.encode(keccak256(tag), …fields)): what a proof is bound to. */
+export function proofContext(tag: string, fields: readonly (readonly [type: string, value: unknown])[]): Uint8Array {
+  const types = ['bytes32', ...fields.map(([type]) => type)]
+  const values = [id(tag), ...fields.map(([, value]) => value)]
+  try {
+    return keccak_256(getBytes(AbiCoder.defaultAbiCoder().encode(types, values)))
+  } catch (cause) {
+    throw new InvalidInputError(`A proof cannot be bound to this chain, id or address: ${messageOf(cause)}.`, { cause })
+  }
+}
+
+/** c‖z: proves knowledge of `secret`, where `point` is `secret` times the group's generator. */
+export function proveKnowledge<Name extends GroupName>(
+  group: Group<Name>,
+  point: Point<Name>,
+  secret: bigint,
+  context: Uint8Array,
+): Uint8Array {
+  const nonce = randomScalar()
+  // A few leaked bits of several nonces give away the secret.
+  const c = challenge(group, context, point, group.multiplySecret(group.generator, nonce))
+  return concatBytes(Fr.toBytes(c), Fr.toBytes(Fr.add(nonce, Fr.mul(c, secret))))
+}
+
+export function provesKnowledge<Name extends GroupName>(
+  group: Group<Name>,
+  point: Point<Name>,
+  proof: Uint8Array,
+  context: Uint8Array,
+): boolean {
+  if (proof.length !== PROOF_SIZE) return false
+  const c = bytesToNumberBE(proof.subarray(0, SCALAR_SIZE))
+  const z = bytesToNumberBE(proof.subarray(SCALAR_SIZE))
+  if (z >= Fr.ORDER) return false
+  const commitment = group.add(group.multiply(group.generator, z), group.multiply(point, -c))
+  return c === challenge(group, context, point, commitment)
+}
+
+function challenge<Name extends GroupName>(
+  group: Group<Name>,
+  context: Uint8Array,
+  point: Point<Name>,
+  commitment: Point<Name>,
+): bigint {
+  const digest = keccak_256(concatBytes(context, group.uncompressed(point), group.uncompressed(commitment)))
+  return Fr.create(bytesToNumberBE(digest))
+}

@@ -1,0 +1,100 @@
+import { equalBytes, numberToBytesLE } from '@noble/curves/utils.js'
+import { concatBytes } from '@noble/hashes/utils.js'
+import { G1, G2, type G1Point, type G2Point, GT_SIZE, pairingProduct, pairingsMatch } from './curve'
+import { lengthPrefixed } from './envelope'
+import { MalformedDataError } from './errors'
+import { loadCurve } from './mcl'
+import { evaluationPoint, SCALAR_SIZE } from './scalar'
+
+export const SHARE_SIZE = 680
+
+/** A member's place in an active ritual. */
+export interface Seat {
+  /** From 0, in the Coordinator's order. */
+  readonly index: number
+  /** Y_i, compressed or not. */
+  readonly encryptedShare: Uint8Array
+}
+
+/** The fields of a node's answer, none of them checked yet. */
+export interface DecryptionShare {
+  /** D_i = e(C_i, Y_i) */
+  readonly d: Uint8Array
+  /** C_i = dk_i⁻¹·U, compressed. */
+  readonly c: Uint8Array
+  /** x_i, little-endian. */
+  readonly x: Uint8Array
+  /** Whatever follows the share: the node's receipt, or nothing. */
+  readonly receipt: Uint8Array
+}
+
+export interface MemberShare extends Seat {
+  readonly share: DecryptionShare
+}
+
+export interface ShareFault {
+  readonly check: 'point' | 'share' | 'pairing' | 'index'
+  readonly reason: string
+}
+
+export function encodeShare(c: G1Point, seat: Seat): Uint8Array {
+  const d = pairingProduct([[c, decodeEncryptedShare(seat)]])
+  return concatBytes(lengthPrefixed(d), lengthPrefixed(G1.compress(c)), lengthPrefixed(encodeIndex(seat.index)))
+}
+
+/** @throws {MalformedDataError} If the share is too short or a field has another length. */
+export function decodeShare(bytes: Uint8Array): DecryptionShare {
+  if (bytes.length < SHARE_SIZE) {
+    throw new MalformedDataError(`The share has ${bytes.length} bytes instead of ${SHARE_SIZE}.`)
+  }
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+  let offset = 0
+  const field = (name: string, size: number): Uint8Array => {
+    if (view.getBigUint64(offset, true) !== BigInt(size)) {
+      throw new MalformedDataError(`The share is malformed: its ${name} is not marked as ${size} bytes long.`)
+    }
+    offset += 8 + size
+    return bytes.subarray(offset - size, offset)
+  }
+  return {
+    d: field('D', GT_SIZE),
+    c: field('C', G1.compressedSize),
+    x: field('x', SCALAR_SIZE),
+    receipt: bytes.subarray(SHARE_SIZE),
+  }
+}
+
+/**
+ * Checks C_i, the one field that `openKit` uses and that the Adjudicator judges. Each point may be in either form.
+ * @param key The member's ek.
+ * @throws {MalformedDataError} If U or the key is invalid or infinity, which leaves nothing to judge.
+ */
+export async function findShareFault(u: Uint8Array, c: Uint8Array, key: Uint8Array): Promise<ShareFault | undefined> {
+  await loadCurve()
+  const right: [G1Point, G2Point] = [G1.decodeFinite(u, "The ciphertext's U"), G2.generator]
+  const ek = G2.decodeKey(key, "The member's key")
+  const point = G1.decode(c)
+  if (!point) return { check: 'point', reason: "The share's C is off the curve or outside the subgroup." }
+  if (pairingsMatch([[point, ek]], right)) return undefined
+  return { check: 'share', reason: "The share's C was not made from this ciphertext with this member's key." }
+}
+
+/** Checks D_i and x_i against C_i. TACo's client trusts both, so a fault here breaks it; it does not break ours. */
+export async function findDerivedFault({ share, ...seat }: MemberShare): Promise<ShareFault | undefined> {
+  await loadCurve()
+  const y = decodeEncryptedShare(seat)
+  const c = G1.decode(share.c)
+  if (!c || !equalBytes(share.d, pairingProduct([[c, y]]))) {
+    return { check: 'pairing', reason: "The share's D is not the pairing of its C with the member's encrypted share." }
+  }
+  if (equalBytes(share.x, encodeIndex(seat.index))) return undefined
+  return { check: 'index', reason: `The share's x is not ${seat.index + 1}, the point of member ${seat.index}.` }
+}
+
+export function decodeEncryptedShare({ index, encryptedShare }: Seat): G2Point {
+  return G2.decodeKey(encryptedShare, `The encrypted share of member ${index}`)
+}
+
+function encodeIndex(index: number): Uint8Array {
+  return numberToBytesLE(evaluationPoint(index), SCALAR_SIZE)
+}
