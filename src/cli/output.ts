@@ -31,16 +31,18 @@ export function note(text: string): void {
   process.stderr.write(`${harmless(text)}\n`)
 }
 
-/** Prints one line of JSON, with big integers as decimal strings and bytes as hex. */
+/** One line of JSON, with big integers as decimal strings and bytes as hex. */
+export function toJson(value: unknown): string {
+  return JSON.stringify(value, function (this: Record<string, unknown>, key, converted: unknown) {
+    // A Buffer has already been turned into an object by the time that it arrives as `converted`.
+    const original = this[key]
+    if (original instanceof Uint8Array) return `0x${Buffer.from(original).toString('hex')}`
+    return typeof converted === 'bigint' ? converted.toString() : converted
+  })
+}
+
 export function printJson(value: unknown): void {
-  print(
-    JSON.stringify(value, function (this: Record<string, unknown>, key, converted: unknown) {
-      // A Buffer has already been turned into an object by the time that it arrives as `converted`.
-      const original = this[key]
-      if (original instanceof Uint8Array) return `0x${Buffer.from(original).toString('hex')}`
-      return typeof converted === 'bigint' ? converted.toString() : converted
-    }),
-  )
+  print(toJson(value))
 }
 
 /** Prints `value` if `--json` was given, and otherwise `text`. */

@@ -1,0 +1,45 @@
+import { expect } from 'chai'
+import { parseAddressList } from '../../src/cli/address-list'
+import { InvalidInputError } from '../../src/common/errors'
+import { devAccount } from '../../src/devnet/accounts'
+
+const [A, B, C] = [0, 1, 2].map((index) => devAccount(index).address)
+const parse = (text: string) => parseAddressList(text, 'list.txt', () => undefined)
+
+describe('an address list', () => {
+  for (const [form, text] of Object.entries({
+    'one address a line': `${A}\n${B}\n`,
+    'blank lines, padding and comments': `# staff\n\n  ${A}\u00a0\n# ${C}\n\t${B} # left in May`,
+    'either case, with or without 0x': `${A.toLowerCase()}\n${B.slice(2).toUpperCase()}`,
+    'a spreadsheet with other columns and an empty row': `name;wallet\n"Doe, J";"${A}"\n;\nRoe;${B}`,
+    'one line with commas': `${A}, ${B}`,
+    'a JSON array': JSON.stringify([A, B], null, 2),
+  })) {
+    it(`may be ${form}`, () => expect(parse(text)).to.deep.equal([A, B]))
+  }
+
+  it('reports the lines that it takes as headings', () => {
+    const warnings: string[] = []
+    parseAddressList(`Readers\n\nwallet\n${A}`, 'list.txt', (warning) => warnings.push(warning))
+    expect(warnings.map((warning) => warning.slice(0, 6))).to.deep.equal(['Line 1', 'Line 3'])
+  })
+
+  for (const [fault, text, message] of [
+    ['a short address', `${A}\n${B.slice(0, -1)}`, /Line 2 .* 40 hex digits/],
+    ['a wrong checksum', A.replace('F', 'f'), /Line 1 .* checksum/],
+    ['an ENS name where a heading could be', `reader.eth\n${A}`, /Line 1 .* invalid address/],
+    ['a row without an address', `${A}\n7.09E+47\n${B}`, /Line 2 .* no address/],
+    ['two columns of addresses', `${A},${B}\n${B},${C}`, /Line 1 .* more than one/],
+    ['nothing in it', '# nobody\n', /holds no address/],
+  ] as const) {
+    it(`is refused with ${fault}`, () => expect(() => parse(text)).to.throw(InvalidInputError, message))
+  }
+
+  it('does not quote a private key that was listed by mistake', () => {
+    const { privateKey } = devAccount(0)
+    expect(() => parse(privateKey))
+      .to.throw(InvalidInputError)
+      .with.property('message')
+      .that.does.not.include(privateKey.slice(2, 20))
+  })
+})
