@@ -4,7 +4,6 @@ import { bytesToHex, concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { getAddress } from 'ethers'
 import { InvalidInputError } from '../common/errors'
 import { requireBytes } from './arguments'
-import { Fn, parseScalar } from './curve/scalar'
 import { EncodingError } from './errors'
 import type { PublicKey, SecretKey } from './keys'
 import { RecoverableSignature, SIGNATURE_SIZE, signDigest } from './signing'
@@ -57,15 +56,12 @@ export function signCFragReceipt(stamp: SecretKey, domain: ReceiptDomain, receip
 
 /**
  * The address that signed the receipt, to compare with the key record's stamp.
- * @throws {EncodingError | VerificationError} For a signature that a contract would refuse, such as one with a high s.
+ * @throws {EncodingError | VerificationError} For a signature that the Adjudicator would refuse. It accepts a high s.
  */
 export function recoverCFragReceiptSigner(domain: ReceiptDomain, receipt: CFragReceipt, signature: Uint8Array): string {
   requireBytes(signature, "A receipt's signature", SIGNATURE_SIZE + 1)
   const v = Number(signature[SIGNATURE_SIZE]) - ETHEREUM_V
   if (v !== 0 && v !== 1) throw new EncodingError('framing', "The v of a receipt's signature must be 27 or 28.")
-  if (parseScalar(signature.subarray(32, SIGNATURE_SIZE), "The signature's s") > Fn.ORDER / 2n) {
-    throw new EncodingError('scalar', "The s of a receipt's signature must be in the lower half of its range.")
-  }
   const recoverable = RecoverableSignature.fromBytes(Uint8Array.from(signature).fill(v, SIGNATURE_SIZE))
   return addressOf(recoverable.recoverFromDigest(cfragReceiptDigest(domain, receipt)))
 }
