@@ -1,15 +1,15 @@
 import { concatBytes } from '@noble/hashes/utils.js'
 import { InvalidInputError } from '../common/errors'
+import { ETHEREUM_SIGNATURE_SIZE } from '../common/receipts'
 import { associatedData, type AuthenticatedData, writeAccessPolicy } from './access-policy'
 import { MAX_COHORT_SIZE } from './cohort'
 import { G1, G2, type Pair, pairingProduct } from './curve'
 import { headerBase, headerHash } from './header'
 import { type Kit, kitOpening } from './kit'
 import { loadCurve } from './mcl'
-import { type CipherParameters, NONCE_SIZE, primitives, TAG_SIZE } from './primitives'
+import { type CipherParameters, NONCE_SIZE, primitives, TAG_SIZE } from '../common/primitives'
 import { evaluationPoint, lagrangeWeight, randomScalar } from './scalar'
 import { decodeEncryptedShare, type MemberShare } from './share'
-import { SIGNATURE_SIZE } from './signature'
 
 export interface EncryptionRequest extends AuthenticatedData {
   readonly message: Uint8Array
@@ -38,7 +38,7 @@ export async function encryptKitWith(r: bigint, request: EncryptionRequest): Pro
   const payloadSize = message.length + TAG_SIZE
   const start = kitOpening({ u, w: new Uint8Array(G2.compressedSize) }, payloadSize).length
   const end = start + payloadSize
-  const usualAuthorization = new Uint8Array(authorize ? SIGNATURE_SIZE : 0)
+  const usualAuthorization = new Uint8Array(authorize ? ETHEREUM_SIGNATURE_SIZE : 0)
   const room = writeAccessPolicy({ publicKey, conditions, authorization: usualAuthorization }).length
   const kit = new Uint8Array(end + room)
   const payload = kit.subarray(start, end)

@@ -1,9 +1,6 @@
 import { InvalidInputError, RefusedError } from '../common/errors'
 
-/** Bytes are not the one canonical encoding of what they should be. */
-export class MalformedDataError extends InvalidInputError {
-  override readonly name: string = 'MalformedDataError'
-}
+export { MalformedDataError, requireLength } from '../common/encoding'
 
 /** A kit is well formed, but its parts do not belong together. */
 export class DamagedKitError extends InvalidInputError {
@@ -19,10 +16,4 @@ export class DamagedKitError extends InvalidInputError {
 /** Transcripts do not sum to an aggregate that the Coordinator would take. */
 export class AggregationError extends RefusedError {
   override readonly name: string = 'AggregationError'
-}
-
-/** @param what Names the value in the error, such as "The session key". */
-export function requireLength(bytes: Uint8Array, length: number, what: string): Uint8Array {
-  if (bytes.length !== length) throw new MalformedDataError(`${what} has ${bytes.length} bytes instead of ${length}.`)
-  return bytes
 }

@@ -2,7 +2,7 @@ import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes } from '@noble/hashes/utils.js'
 import { associatedData, type AuthenticatedData } from './access-policy'
 import { G1, G2, type G1Point, type G2Point, hashToG2, pairingsMatch } from './curve'
-import { lengthPrefixed } from './envelope'
+import { lengthPrefixed } from '../common/envelope'
 import { DamagedKitError } from './errors'
 import { loadCurve } from './mcl'
 

@@ -1,9 +1,9 @@
 import { concatBytes } from '@noble/hashes/utils.js'
 import { type AccessPolicy, readAccessPolicy, writeAccessPolicy } from './access-policy'
 import { G1, G2 } from './curve'
-import { type Brand, readObject, write } from './envelope'
+import { type Brand, readObject, write } from '../common/envelope'
 import type { CiphertextHeader } from './header'
-import { primitives, TAG_SIZE } from './primitives'
+import { primitives, TAG_SIZE } from '../common/primitives'
 
 const KIT: Brand = { tag: 'TMKi', major: 1, noun: 'kit' }
 const MAX_PAYLOAD_SIZE = 0xffffffff

@@ -1,7 +1,7 @@
 import { concatBytes } from '@noble/hashes/utils.js'
 import { type AccessPolicy, readAccessPolicy, writeAccessPolicy } from './access-policy'
 import { G1, G2 } from './curve'
-import { type Brand, readObject, write } from './envelope'
+import { type Brand, readObject, write } from '../common/envelope'
 import { MalformedDataError } from './errors'
 import { type CiphertextHeader, PAYLOAD_HASH_SIZE } from './header'
 import { BOX_OVERHEAD, type Session, SESSION_KEY_SIZE } from './session'

@@ -1,24 +1,20 @@
-import { numberToBytesBE } from '@noble/curves/utils.js'
+import { equalBytes, numberToBytesBE } from '@noble/curves/utils.js'
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
-import { getBytes, TypedDataEncoder } from 'ethers'
-import { InvalidInputError, messageOf } from '../common/errors'
+import { ETHEREUM_SIGNATURE_SIZE, receiptDigest, type ReceiptDomain, recoverSigner } from '../common/receipts'
 import { G1 } from './curve'
 import { MalformedDataError, requireLength } from './errors'
 import { loadCurve } from './mcl'
 import type { ReleasedShare } from './member-key'
-import { recoverSigner, SIGNATURE_SIZE, type Stamp } from './signature'
+import type { DecryptionShare } from './share'
+import type { Stamp } from './signature'
+
+export type { ReceiptDomain }
 
 const VERSION = 1
 const RECORD_ID_END = 5
-export const SHARE_RECEIPT_SIZE = RECORD_ID_END + G1.uncompressedSize + SIGNATURE_SIZE
+export const SHARE_RECEIPT_SIZE = RECORD_ID_END + G1.uncompressedSize + ETHEREUM_SIGNATURE_SIZE
 const SHARE_TYPE_HASH = keccak_256(utf8ToBytes('ShareReceipt(uint32 ritualId,uint32 recordId,bytes u,bytes c)'))
-
-/** The Adjudicator that a receipt is meant for. */
-export interface ReceiptDomain {
-  readonly chainId: bigint | number
-  readonly adjudicator: string
-}
 
 /** What a node vouches for when it releases a share. */
 export interface ShareStatement {
@@ -42,7 +38,7 @@ export function appendReceipt(
   stamp: Stamp,
 ): Uint8Array {
   const signature = stamp.sign(shareReceiptDigest(domain, { ritualId, recordId, u, c }))
-  return concatBytes(bytes, Uint8Array.of(VERSION), uint32Word(recordId).subarray(-4), c, signature)
+  return concatBytes(bytes, Uint8Array.of(VERSION), numberToBytesBE(recordId, 4), c, signature)
 }
 
 /**
@@ -62,8 +58,8 @@ export async function decodeShareReceipt(bytes: Uint8Array, ritualId: number, u:
     ritualId,
     recordId: new DataView(bytes.buffer, bytes.byteOffset).getUint32(1),
     u: G1.uncompressed(G1.decodeFinite(u, "The ciphertext's U")),
-    c: bytes.subarray(RECORD_ID_END, -SIGNATURE_SIZE),
-    signature: bytes.subarray(-SIGNATURE_SIZE),
+    c: bytes.subarray(RECORD_ID_END, -ETHEREUM_SIGNATURE_SIZE),
+    signature: bytes.subarray(-ETHEREUM_SIGNATURE_SIZE),
   }
 }
 
@@ -76,33 +72,9 @@ export function shareReceiptDigest(domain: ReceiptDomain, { ritualId, recordId, 
   return receiptDigest(domain, SHARE_TYPE_HASH, [ritualId, recordId, u, c])
 }
 
-/** The EIP-712 digest of a struct of `uint32` and `bytes` fields, without a general encoder's cost on each request. */
-export function receiptDigest(
-  domain: ReceiptDomain,
-  typeHash: Uint8Array,
-  fields: readonly (number | Uint8Array)[],
-): Uint8Array {
-  const words = fields.map((field) => (typeof field === 'number' ? uint32Word(field) : keccak_256(field)))
-  const structHash = keccak_256(concatBytes(typeHash, ...words))
-  return keccak_256(concatBytes(Uint8Array.of(0x19, 0x01), domainSeparator(domain), structHash))
-}
-
-let lastDomain: (ReceiptDomain & { readonly separator: Uint8Array }) | undefined
-
-function domainSeparator({ chainId, adjudicator }: ReceiptDomain): Uint8Array {
-  if (lastDomain?.chainId === chainId && lastDomain.adjudicator === adjudicator) return lastDomain.separator
-  try {
-    const domain = { name: 'Quorate Adjudicator', version: '1', chainId, verifyingContract: adjudicator }
-    lastDomain = { chainId, adjudicator, separator: getBytes(TypedDataEncoder.hashDomain(domain)) }
-    return lastDomain.separator
-  } catch (cause) {
-    throw new InvalidInputError(`The chain id or the Adjudicator's address is malformed: ${messageOf(cause)}.`, {
-      cause,
-    })
-  }
-}
-
-function uint32Word(value: number): Uint8Array {
-  if (value >>> 0 !== value) throw new InvalidInputError(`An id is a whole number from 0 to 2^32 − 1, not ${value}.`)
-  return numberToBytesBE(value, 32)
+/** Whether the C that a node signed is the valid point that it sent in the share. */
+export async function coversShare(receipt: ShareReceipt, share: DecryptionShare): Promise<boolean> {
+  await loadCurve()
+  const c = G1.decode(share.c)
+  return c !== undefined && equalBytes(G1.uncompressed(c), receipt.c)
 }

@@ -1,9 +1,9 @@
 import { hkdf } from '@noble/hashes/hkdf.js'
 import { sha256 } from '@noble/hashes/sha2.js'
 import { concatBytes, randomBytes, utf8ToBytes } from '@noble/hashes/utils.js'
-import { type Brand, readObject, write } from './envelope'
+import { type Brand, readObject, write } from '../common/envelope'
 import { MalformedDataError, requireLength } from './errors'
-import { type KeyAgreement, NONCE_SIZE, primitives, TAG_SIZE } from './primitives'
+import { type KeyAgreement, NONCE_SIZE, primitives, TAG_SIZE } from '../common/primitives'
 
 export const SESSION_KEY_SIZE = 32
 export const BOX_OVERHEAD = NONCE_SIZE + TAG_SIZE

@@ -1,7 +1,7 @@
 import { equalBytes, numberToBytesLE } from '@noble/curves/utils.js'
 import { concatBytes } from '@noble/hashes/utils.js'
 import { G1, G2, type G1Point, type G2Point, GT_SIZE, pairingProduct, pairingsMatch } from './curve'
-import { lengthPrefixed } from './envelope'
+import { lengthPrefixed } from '../common/envelope'
 import { MalformedDataError } from './errors'
 import { loadCurve } from './mcl'
 import { evaluationPoint, SCALAR_SIZE } from './scalar'

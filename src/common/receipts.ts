@@ -1,0 +1,65 @@
+// What the receipts of decryption shares and of capsule fragments have in common.
+import { secp256k1 } from '@noble/curves/secp256k1.js'
+import { numberToBytesBE } from '@noble/curves/utils.js'
+import { keccak_256 } from '@noble/hashes/sha3.js'
+import { concatBytes } from '@noble/hashes/utils.js'
+import { getAddress, getBytes, hexlify, TypedDataEncoder } from 'ethers'
+import { InvalidInputError, messageOf } from './errors'
+
+/** r‖s‖v */
+export const ETHEREUM_SIGNATURE_SIZE = 65
+export const ETHEREUM_V_OFFSET = 27
+
+/** The deployment in which a receipt counts. */
+export interface ReceiptDomain {
+  readonly chainId: bigint | number
+  readonly adjudicator: string
+}
+
+/** The EIP-712 digest of a struct of `uint32` and `bytes` fields, without a general encoder's cost on each request. */
+export function receiptDigest(
+  domain: ReceiptDomain,
+  typeHash: Uint8Array,
+  fields: readonly (number | Uint8Array)[],
+): Uint8Array {
+  const words = fields.map((field) => (typeof field === 'number' ? uint32Word(field) : keccak_256(field)))
+  const structHash = keccak_256(concatBytes(typeHash, ...words))
+  return keccak_256(concatBytes(Uint8Array.of(0x19, 0x01), domainSeparator(domain), structHash))
+}
+
+/** The signer of a digest as `ecrecover` finds it: v is 27 or 28, and s may be high. Nothing, if there is none. */
+export function recoverSigner(digest: Uint8Array, signature: Uint8Array): string | undefined {
+  const recovery = (signature.at(-1) ?? 0) - ETHEREUM_V_OFFSET
+  if (signature.length !== ETHEREUM_SIGNATURE_SIZE || (recovery !== 0 && recovery !== 1)) return undefined
+  try {
+    const parsed = secp256k1.Signature.fromBytes(signature.subarray(0, -1), 'compact').addRecoveryBit(recovery)
+    return addressOfKey(parsed.recoverPublicKey(digest).toBytes(false))
+  } catch {
+    return undefined
+  }
+}
+
+/** @param key 0x04‖x‖y */
+export function addressOfKey(key: Uint8Array): string {
+  return getAddress(hexlify(keccak_256(key.subarray(1)).subarray(-20)))
+}
+
+let lastDomain: (ReceiptDomain & { readonly separator: Uint8Array }) | undefined
+
+function domainSeparator({ chainId, adjudicator }: ReceiptDomain): Uint8Array {
+  if (lastDomain?.chainId === chainId && lastDomain.adjudicator === adjudicator) return lastDomain.separator
+  try {
+    const domain = { name: 'Quorate Adjudicator', version: '1', chainId, verifyingContract: adjudicator }
+    lastDomain = { chainId, adjudicator, separator: getBytes(TypedDataEncoder.hashDomain(domain)) }
+    return lastDomain.separator
+  } catch (cause) {
+    throw new InvalidInputError(`The chain id or the Adjudicator's address is malformed: ${messageOf(cause)}.`, {
+      cause,
+    })
+  }
+}
+
+function uint32Word(value: number): Uint8Array {
+  if (value >>> 0 !== value) throw new InvalidInputError(`An id is a whole number from 0 to 2^32 − 1, not ${value}.`)
+  return numberToBytesBE(value, 32)
+}
