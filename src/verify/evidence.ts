@@ -1,0 +1,138 @@
+import { hexlify } from 'ethers'
+import { z } from 'zod'
+import type { ReceiptDomain } from '../common/receipts'
+import type { ShareReceipt } from '../threshold/receipt'
+import type { CFragReceipt } from '../umbral/receipt'
+import { address, chainId, hex, index, parseDocument, uint32 } from './document'
+
+const VERSION = 1
+
+interface EvidenceBase {
+  readonly version: typeof VERSION
+  readonly chainId: number
+  /** The Adjudicator to bring it to. */
+  readonly adjudicator: string
+}
+
+/** A dealer posted a transcript whose share for one member is wrong. */
+export interface TranscriptEvidence extends EvidenceBase {
+  readonly fault: 'wrong-transcript'
+  readonly ritualId: number
+  readonly dealerIndex: number
+  readonly memberIndex: number
+  readonly transcript: string
+}
+
+/** A node signed a wrong decryption share. */
+export interface ShareEvidence extends EvidenceBase {
+  readonly fault: 'wrong-share'
+  readonly ritualId: number
+  readonly recordId: number
+  readonly u: string
+  readonly c: string
+  readonly signature: string
+}
+
+/** A node signed an incorrect capsule fragment. */
+export interface CFragEvidence extends EvidenceBase {
+  readonly fault: 'wrong-cfrag'
+  readonly recordId: number
+  readonly capsule: string
+  readonly cfrag: string
+  readonly verifyingKey: string
+  readonly delegatingKey: string
+  readonly receivingKey: string
+  readonly signature: string
+}
+
+/**
+ * All that the Adjudicator needs to judge one fault. It is plain JSON, with bytes as hex: `JSON.stringify` saves it and
+ * `parseEvidence` reads it back.
+ */
+export type Evidence = TranscriptEvidence | ShareEvidence | CFragEvidence
+
+const base = { version: z.literal(VERSION), chainId, adjudicator: address }
+
+const EVIDENCE: z.ZodType<Evidence> = z.discriminatedUnion('fault', [
+  z.object({
+    ...base,
+    fault: z.literal('wrong-transcript'),
+    ritualId: uint32,
+    dealerIndex: index,
+    memberIndex: index,
+    transcript: hex,
+  }),
+  z.object({
+    ...base,
+    fault: z.literal('wrong-share'),
+    ritualId: uint32,
+    recordId: uint32,
+    u: hex,
+    c: hex,
+    signature: hex,
+  }),
+  z.object({
+    ...base,
+    fault: z.literal('wrong-cfrag'),
+    recordId: uint32,
+    capsule: hex,
+    cfrag: hex,
+    verifyingKey: hex,
+    delegatingKey: hex,
+    receivingKey: hex,
+    signature: hex,
+  }),
+])
+
+/**
+ * Checks the shape of evidence, given as JSON text or as a parsed value. It does not judge it.
+ * @throws {InvalidInputError} Naming the field that is wrong, or a version that this release does not read.
+ */
+export function parseEvidence(json: unknown): Evidence {
+  return parseDocument(json, EVIDENCE, VERSION, 'The evidence')
+}
+
+export function transcriptEvidence(
+  domain: ReceiptDomain,
+  fields: Pick<TranscriptEvidence, 'ritualId' | 'dealerIndex' | 'memberIndex'> & { readonly transcript: Uint8Array },
+): TranscriptEvidence {
+  const { ritualId, dealerIndex, memberIndex, transcript } = fields
+  return {
+    ...heading(domain),
+    fault: 'wrong-transcript',
+    ritualId,
+    dealerIndex,
+    memberIndex,
+    transcript: hexlify(transcript),
+  }
+}
+
+export function shareEvidence(domain: ReceiptDomain, receipt: ShareReceipt): ShareEvidence {
+  return {
+    ...heading(domain),
+    fault: 'wrong-share',
+    ritualId: receipt.ritualId,
+    recordId: receipt.recordId,
+    u: hexlify(receipt.u),
+    c: hexlify(receipt.c),
+    signature: hexlify(receipt.signature),
+  }
+}
+
+export function cfragEvidence(domain: ReceiptDomain, receipt: CFragReceipt, signature: Uint8Array): CFragEvidence {
+  return {
+    ...heading(domain),
+    fault: 'wrong-cfrag',
+    recordId: receipt.recordId,
+    capsule: hexlify(receipt.capsule),
+    cfrag: hexlify(receipt.cfrag),
+    verifyingKey: hexlify(receipt.verifyingKey),
+    delegatingKey: hexlify(receipt.delegatingKey),
+    receivingKey: hexlify(receipt.receivingKey),
+    signature: hexlify(signature),
+  }
+}
+
+function heading({ chainId, adjudicator }: ReceiptDomain): EvidenceBase {
+  return { version: VERSION, chainId: Number(chainId), adjudicator }
+}

@@ -1,0 +1,104 @@
+// The Adjudicator's three judgements, off chain. Evidence is valid when the contract would convict on it.
+import { equalBytes } from '@noble/curves/utils.js'
+import type { ReceiptDomain } from '../common/receipts'
+import { G1 } from '../threshold/curve'
+import { MalformedDataError, requireLength } from '../threshold/errors'
+import { decodeShareReceipt, shareReceiptDigest } from '../threshold/receipt'
+import { findShareFault } from '../threshold/share'
+import { findFaultForMember, transcriptDigest } from '../threshold/transcript'
+import { CFRAG_LAYOUT } from '../umbral/cfrag'
+import { cfragReceiptDigest } from '../umbral/receipt'
+import { type CFragEvidence, shareEvidence, type ShareEvidence, type TranscriptEvidence } from './evidence'
+import { type BytesInput, toBytes } from './input'
+import { verifyStamp } from './receipts'
+import { type CohortInput, parseCohort } from './threshold'
+import { parseCapsule, verifyCFrag } from './umbral'
+import { invalid, invalidFrom, type Verdict } from './verdict'
+
+/** Valid evidence, with what is wrong with the work. */
+export type EvidenceVerdict = Verdict<{ readonly finding: string }>
+
+/** The parts of the accused's key record that a judgement needs. */
+export interface AccusedRecord {
+  readonly stamp: string
+  readonly blsKey: BytesInput
+}
+
+/** @param ritual The cohort, and the digest that the Coordinator holds for the dealer. */
+export async function verifyTranscriptEvidence(
+  evidence: TranscriptEvidence,
+  ritual: CohortInput & { readonly transcriptDigest: BytesInput },
+): Promise<EvidenceVerdict> {
+  const cohort = parseCohort(ritual)
+  const transcript = toBytes(evidence.transcript, 'The transcript')
+  if (!equalBytes(transcriptDigest(transcript), toBytes(ritual.transcriptDigest, 'The digest'))) {
+    return invalid('digest', `Member ${evidence.dealerIndex} did not post this transcript.`)
+  }
+  try {
+    const fault = await findFaultForMember(cohort, transcript, evidence.memberIndex)
+    return conviction(fault?.reason, `The share of member ${evidence.memberIndex} is right.`)
+  } catch (error) {
+    return invalidFrom(error)
+  }
+}
+
+export async function verifyShareEvidence(evidence: ShareEvidence, record: AccusedRecord): Promise<EvidenceVerdict> {
+  const key = toBytes(record.blsKey, "The member's key")
+  const statement = { ...evidence, u: toBytes(evidence.u, 'U'), c: toBytes(evidence.c, 'C') }
+  const signature = toBytes(evidence.signature, 'The signature')
+  const signed = verifyStamp(shareReceiptDigest(evidence, statement), signature, record.stamp)
+  if (!signed.valid) return signed
+  try {
+    requireLength(statement.u, G1.uncompressedSize, "The ciphertext's U")
+    const fault = await findShareFault(statement.u, statement.c, key)
+    const misframed = statement.c.length === G1.uncompressedSize ? undefined : 'The signed C is no uncompressed point.'
+    return conviction(misframed ?? fault?.reason, 'The share is right.')
+  } catch (error) {
+    return invalidFrom(error, 'point')
+  }
+}
+
+export function verifyCFragEvidence(evidence: CFragEvidence, record: Pick<AccusedRecord, 'stamp'>): EvidenceVerdict {
+  const receipt = {
+    recordId: evidence.recordId,
+    capsule: toBytes(evidence.capsule, 'The capsule'),
+    cfrag: toBytes(evidence.cfrag, 'The capsule fragment'),
+    verifyingKey: toBytes(evidence.verifyingKey, 'The verifying key'),
+    delegatingKey: toBytes(evidence.delegatingKey, 'The delegating key'),
+    receivingKey: toBytes(evidence.receivingKey, 'The receiving key'),
+  }
+  const signature = toBytes(evidence.signature, 'The signature')
+  const signed = verifyStamp(cfragReceiptDigest(evidence, receipt), signature, record.stamp)
+  if (!signed.valid) return signed
+  try {
+    requireLength(receipt.capsule, parseCapsule(receipt.capsule).toSimpleBytes().length, 'The signed capsule')
+    const verdict = verifyCFrag(receipt)
+    const misframed =
+      receipt.cfrag.length === CFRAG_LAYOUT.simpleSize ? undefined : 'The signed fragment is not simple.'
+    return conviction(verdict.valid ? misframed : verdict.reason, 'The capsule fragment is correct.')
+  } catch (error) {
+    return invalidFrom(error)
+  }
+}
+
+/**
+ * Evidence against a node, if the receipt that came with its share will convict it.
+ * @param answer `u` is the kit's, and `receipt` is what followed the share: it may be missing or garbage.
+ */
+export async function evidenceInAnswer(
+  domain: ReceiptDomain,
+  answer: { readonly ritualId: number; readonly u: Uint8Array; readonly receipt: Uint8Array },
+  record: AccusedRecord & { readonly id: number },
+): Promise<ShareEvidence | undefined> {
+  try {
+    const evidence = shareEvidence(domain, await decodeShareReceipt(answer.receipt, answer.ritualId, answer.u))
+    return evidence.recordId === record.id && (await verifyShareEvidence(evidence, record)).valid ? evidence : undefined
+  } catch (error) {
+    if (error instanceof MalformedDataError) return undefined
+    throw error
+  }
+}
+
+function conviction(finding: string | undefined, otherwise: string): EvidenceVerdict {
+  return finding === undefined ? invalid('no-fault', otherwise) : { valid: true, finding }
+}

@@ -1,0 +1,144 @@
+import { equalBytes } from '@noble/curves/utils.js'
+import { getBytes, hashMessage, hexlify } from 'ethers'
+import { InvalidInputError } from '../common/errors'
+import { recoverSigner } from '../common/receipts'
+import { findAggregateFault } from '../threshold/aggregate'
+import type { Cohort } from '../threshold/cohort'
+import { DamagedKitError } from '../threshold/errors'
+import { checkHeader, headerHash } from '../threshold/header'
+import { decodeKit, type Kit } from '../threshold/kit'
+import { decodeShare, type DecryptionShare, findDerivedFault, findShareFault, type Seat } from '../threshold/share'
+import { findTranscriptFault } from '../threshold/transcript'
+import { type BytesInput, premise, toAddress, toBytes } from './input'
+import { invalid, invalidFrom, type Verdict, verdictOn } from './verdict'
+
+export interface KitInput {
+  readonly kit: BytesInput
+  /** The ritual key (48 bytes) that the kit must be for. */
+  readonly publicKey?: BytesInput | undefined
+  /** The account that must have signed it. */
+  readonly encryptor?: string | undefined
+}
+
+export interface KitDetails {
+  readonly publicKey: string
+  readonly conditions: string
+  /** The name under which the ciphertext is revoked. */
+  readonly headerHash: string
+  /** The account that signed the kit. Absent if it is unsigned, or signed by a contract wallet. */
+  readonly encryptor: string | undefined
+}
+
+export interface ShareInput {
+  /** The share's 680 bytes. A receipt behind them is not looked at. */
+  readonly share: BytesInput
+  readonly kit: BytesInput
+  /** The member's BLS key, as NodeRegistry has it. */
+  readonly memberKey: BytesInput
+  /** The member's place in the ritual. With it and `encryptedShare`, the share's D and x are checked too. */
+  readonly index?: number | undefined
+  /** The member's Y_i, as the Coordinator has it. */
+  readonly encryptedShare?: BytesInput | undefined
+}
+
+export interface CohortInput {
+  readonly threshold: number
+  /** The members' BLS keys, in the Coordinator's order. */
+  readonly keys: readonly BytesInput[]
+}
+
+export interface TranscriptInput extends CohortInput {
+  readonly chainId: bigint | number
+  readonly coordinator: string
+  readonly ritualId: number
+  /** The dealer's provider address. */
+  readonly dealer: string
+  readonly transcript: BytesInput
+}
+
+export interface AggregateInput extends CohortInput {
+  /** The ritual's key: the sum of the chosen dealers' first commitments. */
+  readonly publicKey: BytesInput
+  /** Every A_i, then every Y_i. */
+  readonly aggregate: BytesInput
+}
+
+/** Checks that a kit's payload, conditions and key are those that it was encrypted with. */
+export async function verifyKit(input: KitInput): Promise<Verdict<KitDetails>> {
+  const bytes = toBytes(input.kit, 'The kit')
+  const wantedKey = input.publicKey === undefined ? undefined : toBytes(input.publicKey, 'The public key')
+  const wantedEncryptor = input.encryptor === undefined ? undefined : toAddress(input.encryptor, 'The encryptor')
+  let kit: Kit | undefined
+  try {
+    kit = decodeKit(bytes)
+    await checkHeader(kit.header, kit.policy)
+  } catch (error) {
+    if (!kit) return invalidFrom(error)
+    return invalidFrom(error, error instanceof DamagedKitError ? 'header' : 'point')
+  }
+  const { publicKey, conditions, authorization } = kit.policy
+  if (wantedKey && !equalBytes(wantedKey, publicKey)) {
+    return invalid('public-key', `The kit is for another ritual key, ${hexlify(publicKey)}.`)
+  }
+  const hash = headerHash(kit.header)
+  const encryptor = recoverSigner(getBytes(hashMessage(hash)), authorization)
+  if (wantedEncryptor !== undefined && encryptor !== wantedEncryptor) {
+    return invalid('encryptor', `The kit is signed by ${encryptor ?? 'no account'}, not by ${wantedEncryptor}.`)
+  }
+  return { valid: true, publicKey: hexlify(publicKey), conditions, headerHash: hexlify(hash), encryptor }
+}
+
+/**
+ * Checks that a decryption share was made from a kit with a member's key.
+ * @throws {InvalidInputError} If the kit or the member's data is unusable.
+ */
+export async function verifyShare(input: ShareInput): Promise<Verdict> {
+  const { header } = premise(input.kit, 'The kit', decodeKit)
+  const key = toBytes(input.memberKey, "The member's key")
+  const seat = parseSeat(input)
+  const bytes = toBytes(input.share, 'The share')
+  let share: DecryptionShare
+  try {
+    share = decodeShare(bytes)
+  } catch (error) {
+    return invalidFrom(error)
+  }
+  const fault = await findShareFault(header.u, share.c, key)
+  return verdictOn(fault ?? (seat && (await findDerivedFault({ ...seat, share }))))
+}
+
+/**
+ * Checks a transcript's proof and every member's share. Where the Adjudicator would convict, `member` is the index to
+ * challenge.
+ * @throws {InvalidInputError} If the ritual's data is unusable.
+ */
+export async function verifyTranscript(input: TranscriptInput): Promise<Verdict & { readonly member?: number }> {
+  const { chainId, ritualId } = input
+  const coordinator = toAddress(input.coordinator, 'The Coordinator')
+  const dealer = toAddress(input.dealer, 'The dealer')
+  const ritual = { ...parseCohort(input), chainId, coordinator, ritualId }
+  return verdictOn(await findTranscriptFault(ritual, dealer, toBytes(input.transcript, 'The transcript')))
+}
+
+/**
+ * Checks, as the Coordinator does, that any `threshold` members can decrypt under the public key.
+ * @throws {InvalidInputError} If the cohort or the public key is unusable.
+ */
+export async function verifyAggregate(input: AggregateInput): Promise<Verdict> {
+  const publicKey = toBytes(input.publicKey, 'The public key')
+  return verdictOn(await findAggregateFault(parseCohort(input), publicKey, toBytes(input.aggregate, 'The aggregate')))
+}
+
+export function parseCohort({ threshold, keys }: CohortInput): Cohort {
+  if (!Array.isArray(keys)) throw new InvalidInputError("The members' keys are missing, or are not a list.")
+  return { threshold, keys: keys.map((key: BytesInput, index) => toBytes(key, `The key of member ${index}`)) }
+}
+
+function parseSeat({ index, encryptedShare }: ShareInput): Seat | undefined {
+  if (index === undefined && encryptedShare === undefined) return undefined
+  if (index === undefined || encryptedShare === undefined) {
+    throw new InvalidInputError("The member's index and its encrypted share go together: give both or neither.")
+  }
+  if (index >>> 0 !== index) throw new InvalidInputError(`A member's index is a whole number from 0, not ${index}.`)
+  return { index, encryptedShare: toBytes(encryptedShare, 'The encrypted share') }
+}
