@@ -5,6 +5,8 @@ import 'solidity-coverage'
 import { TASK_COMPILE_SOLIDITY_GET_SOLC_BUILD } from 'hardhat/builtin-tasks/task-names'
 import { subtask, type HardhatUserConfig } from 'hardhat/config'
 import './scripts/bindings'
+import { configuredNetworks, setting } from './scripts/deployment/networks'
+import './scripts/tasks'
 
 const SOLC = { version: '0.8.30', longVersion: '0.8.30+commit.73712a01' }
 
@@ -22,6 +24,8 @@ const config: HardhatUserConfig = {
       metadata: { bytecodeHash: 'none' },
     },
   },
+  networks: configuredNetworks(__dirname),
+  verify: { etherscan: { apiKey: setting('ETHERSCAN_API_KEY') } },
   paths: { tests: 'test/contracts' },
   mocha: { timeout: 120_000 },
 }

@@ -1,0 +1,18 @@
+import { creationsFor, deployContracts } from '../../src/chain/deployment/plan'
+import { layoutOf } from './layout'
+import { checkFunds, checkPrecompiles, checkToken } from './preflight'
+import { factoryArguments, isDispatched, reconcileRecords, recordingCreator, unrecorded } from './records'
+import type { SendingSession } from './session'
+
+/** Makes the first deployment, or the rest of an interrupted one. Sends nothing unless every check passes. */
+export async function createContracts(session: SendingSession): Promise<void> {
+  await reconcileRecords(session)
+  if (await factoryArguments(session)) return
+
+  const missing = await unrecorded(session, creationsFor(session.parameters))
+  await checkPrecompiles(session)
+  await checkToken(session)
+  await checkFunds(session, missing)
+  if (session.persistent) for (const name of missing.filter(isDispatched)) await layoutOf(session.hre, name)
+  await deployContracts(recordingCreator(session), session.parameters)
+}

@@ -1,0 +1,102 @@
+import { getAddress, isAddress, isHexString, ZeroAddress } from 'ethers'
+import { isSafeNumber, parse } from 'lossless-json'
+import { z } from 'zod'
+import { TEST_TOKEN, type DeploymentParameters } from '../../src/chain/deployment/plan'
+import { InvalidInputError, messageOf } from '../../src/common/errors'
+
+export interface NetworkParameters extends DeploymentParameters {
+  readonly chainId: number
+  /** Goes into the network file, in place of the deployer's own URL, which may hold an API key. */
+  readonly publicRpcUrl: string
+}
+
+const VERSION = 1
+const UINT32_MAX = 2n ** 32n - 1n
+const UINT96_MAX = 2n ** 96n - 1n
+
+const ADDRESS = 'an address that is not zero: 0x and 40 hex digits, in lower case or with the right checksum'
+
+function address(expected: string, ...words: string[]) {
+  const valid = (text: string): boolean => isHexString(text, 20) && isAddress(text) && text !== ZeroAddress
+  return z
+    .string({ error: expected })
+    .trim()
+    .refine((text) => words.includes(text) || valid(text), { error: expected })
+    .transform((text) => (words.includes(text) ? text : getAddress(text)))
+}
+
+function whole(min: bigint, max: bigint, unit = '') {
+  const error = `a whole number${unit} from ${min} to ${max}`
+  return z
+    .union([z.int({ error }), z.string().trim().regex(/^\d+$/, { error })], { error })
+    .transform((value) => BigInt(value))
+    .refine((value) => value >= min && value <= max, { error })
+}
+
+const seconds = whole(1n, UINT32_MAX, ' of seconds').transform(Number)
+const amount = (min: bigint) => whole(min, UINT96_MAX, " of the token's smallest unit,")
+
+const schema = z.strictObject(
+  {
+    version: z.literal(VERSION, { error: String(VERSION) }),
+    chainId: whole(1n, BigInt(Number.MAX_SAFE_INTEGER)).transform(Number),
+    publicRpcUrl: z.url({ protocol: /^https?$/, error: 'an http or https URL that you are content to publish' }),
+    owner: address(ADDRESS),
+    token: address(`"${TEST_TOKEN}" or ${ADDRESS}`, TEST_TOKEN),
+    minimumStake: amount(1n),
+    unbondingDelay: seconds,
+    dealingWindow: seconds,
+    aggregationWindow: seconds,
+    maxDuration: seconds,
+    feeRate: amount(0n),
+    initiationRate: amount(0n),
+    basePenalty: amount(1n),
+    rewardBps: whole(0n, 5_000n).transform(Number),
+  },
+  { error: 'a JSON object' },
+)
+
+/**
+ * Reads the text of a file in networks/, and names everything that is wrong with it at once.
+ * @param path Names the file in an error.
+ */
+export function parseParameters(text: string, path: string): NetworkParameters {
+  const remedy = 'docs/deploying.md describes each field.'
+  const json = parseJson(text, path)
+  const stated = z.object({ version: z.number() }).safeParse(json).data?.version ?? VERSION
+  if (stated > VERSION) {
+    throw new InvalidInputError(`${path} has version ${stated}, and this checkout reads only version ${VERSION}.`, {
+      remedy: 'Use a newer checkout.',
+    })
+  }
+
+  const result = schema.safeParse(json)
+  if (!result.success) {
+    const faults = result.error.issues.flatMap((issue) =>
+      issue.code === 'unrecognized_keys'
+        ? issue.keys.map((key) => `${JSON.stringify(key)} is not a known field`)
+        : [`${issue.path.join('.') || 'it'} must be ${issue.message}`],
+    )
+    throw new InvalidInputError(`${path} is not valid:\n${faults.map((fault) => `- ${fault}`).join('\n')}`, { remedy })
+  }
+
+  const { version, ...parameters } = result.data
+  const windows = parameters.dealingWindow + parameters.aggregationWindow
+  if (parameters.unbondingDelay <= windows) {
+    throw new InvalidInputError(
+      `${path} is not valid: unbondingDelay must be longer than dealingWindow and aggregationWindow together ` +
+        `(${windows} seconds), or stake could leave before a ritual binds it.`,
+      { remedy },
+    )
+  }
+  return parameters
+}
+
+// JSON.parse would round a large amount that lacks its quotes, and let the second of two owners win.
+function parseJson(text: string, path: string): unknown {
+  try {
+    return parse(text, null, (digits) => (/^\d{16,}$/.test(digits) || !isSafeNumber(digits) ? digits : Number(digits)))
+  } catch (cause) {
+    throw new InvalidInputError(`${path} is not valid JSON: ${messageOf(cause)}.`, { cause })
+  }
+}

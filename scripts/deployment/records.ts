@@ -1,0 +1,153 @@
+import type { StorageLayout } from '@openzeppelin/upgrades-core'
+import { concat, Interface, keccak256, type JsonFragment } from 'ethers'
+import type { Deployment } from 'hardhat-deploy/types'
+import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
+import {
+  DISPATCHED,
+  type ArtifactName,
+  type Blueprint,
+  type Creator,
+  type DeployedContracts,
+  type DispatchedName,
+} from '../../src/chain/deployment/plan'
+import { InvalidInputError, RefusedError } from '../../src/common/errors'
+import { layoutOf } from './layout'
+import type { SendingSession, Session } from './session'
+
+/** What our records hold in hardhat-deploy's `linkedData`. */
+interface Notes {
+  readonly version: number
+  readonly contract: ArtifactName
+  /** The record is written before its transaction is sent. This is set until the contract is seen on chain. */
+  readonly unconfirmed?: true
+}
+
+/** One of the targets that have been created for a contract. */
+export interface TargetRecord {
+  readonly label: string
+  readonly code: string | undefined
+  readonly abi: readonly JsonFragment[]
+  readonly layout: StorageLayout | undefined
+}
+
+const VERSION = 1
+
+export function isDispatched(contract: string): contract is DispatchedName {
+  return (DISPATCHED as readonly string[]).includes(contract)
+}
+
+/** Keeps the records that an interrupted run left if their contracts were created, and drops the others. */
+export async function reconcileRecords(session: SendingSession): Promise<void> {
+  const { deployments } = session.hre
+  for (const [label, record, { unconfirmed, ...notes }] of await ourRecords(session)) {
+    const code = await session.provider.getCode(record.address)
+    if (code === record.deployedBytecode) {
+      if (unconfirmed) await deployments.save(label, { ...record, linkedData: notes })
+    } else if (unconfirmed) {
+      await deployments.delete(label)
+    } else {
+      throw new RefusedError(`${label} is recorded at ${record.address}, but the chain does not have it there.`, {
+        remedy: 'If the chain was restarted, deploy anew with --reset. Otherwise the RPC endpoint may be behind.',
+      })
+    }
+  }
+}
+
+/** Creates only what has no record yet. */
+export function recordingCreator(session: SendingSession): Creator {
+  const { hre, sender, log } = session
+  return {
+    abiOf: async (contract) => (await hre.artifacts.readArtifact(contract)).abi as JsonFragment[],
+    async create(contract, argsFor) {
+      const label = await labelOf(session, contract)
+      const existing = await hre.deployments.getOrNull(label)
+      if (existing) return existing.address
+
+      const address = sender.nextAddress
+      const args = argsFor?.(address) ?? []
+      const notes: Notes = { version: VERSION, contract }
+      const record = { ...(await describe(session, contract)), address, args, linkedData: notes }
+      await hre.deployments.save(label, { ...record, linkedData: { ...notes, unconfirmed: true } })
+      const data = concat([record.bytecode, new Interface(record.abi).encodeDeploy(args)])
+      const { hash, gasUsed } = await sender.send(`The creation of ${label}`, { data })
+      await hre.deployments.save(label, { ...record, transactionHash: hash })
+      log(`Created ${label} at ${address} (${gasUsed} gas).`)
+      return address
+    },
+  }
+}
+
+/** Those of `contracts` that `recordingCreator` would have to create. */
+export async function unrecorded<T extends ArtifactName>(session: Session, contracts: readonly T[]): Promise<T[]> {
+  const records = await session.hre.deployments.all()
+  const missing: T[] = []
+  for (const contract of contracts) if (!records[await labelOf(session, contract)]) missing.push(contract)
+  return missing
+}
+
+/** The factory's arguments, or undefined before the Dispatchers exist. */
+export async function factoryArguments(session: Session): Promise<[owner: string, Blueprint[]] | undefined> {
+  const factory = (await ourRecords(session)).find(([label]) => label === 'DispatcherFactory')
+  return factory && !factory[2].unconfirmed ? (factory[1].args as [string, Blueprint[]]) : undefined
+}
+
+/** The addresses of a finished deployment. */
+export async function deployedContracts(session: Session): Promise<DeployedContracts> {
+  const { hre, provider, network } = session
+  const [, blueprints = []] = (await factoryArguments(session)) ?? []
+  const dispatchers = Object.fromEntries(DISPATCHED.map((name, index) => [name, blueprints[index]?.[0]]))
+  const staking = dispatchers.Staking
+  if (staking === undefined || (await provider.getCode(staking)) === '0x') {
+    throw new InvalidInputError(`deployments/${network}/ records no finished deployment that is on this chain.`, {
+      remedy: `Run \`npx hardhat deploy --network ${network}\`.`,
+    })
+  }
+  return {
+    Token: await IStaking__factory.connect(staking, provider).token(),
+    OpenAuthorizer: (await hre.deployments.get('OpenAuthorizer')).address,
+    ...(dispatchers as Record<DispatchedName, string>),
+  }
+}
+
+/** Every target that was created for `name`, whether it is live, was rolled back, or awaits its owner. */
+export async function targetsOf(session: Session, name: DispatchedName): Promise<TargetRecord[]> {
+  return (await ourRecords(session))
+    .filter(([, , { contract }]) => contract === name)
+    .map(([label, { deployedBytecode, abi, storageLayout }]) => ({
+      label,
+      code: deployedBytecode,
+      abi: abi as JsonFragment[],
+      layout: storageLayout as StorageLayout | undefined,
+    }))
+}
+
+/** What hardhat-deploy needs to verify a contract on an explorer, and what we need to upgrade it. */
+export async function describe({ hre, persistent }: Session, contract: ArtifactName | 'Dispatcher') {
+  const { abi, bytecode, deployedBytecode } = await hre.artifacts.readArtifact(contract)
+  const code = { abi: abi as JsonFragment[], bytecode, deployedBytecode }
+  // Layouts cost a second compilation, which the tests' fixtures need not wait for.
+  if (!persistent) return code
+  const { metadata } = await hre.deployments.getExtendedArtifact(contract)
+  return { ...code, metadata, storageLayout: isDispatched(contract) ? await layoutOf(hre, contract) : undefined }
+}
+
+// A target is named after its code, so every version keeps its record and none is created twice.
+async function labelOf({ hre }: Session, contract: ArtifactName): Promise<string> {
+  if (!isDispatched(contract)) return contract === 'TestToken' ? 'Token' : contract
+  const { deployedBytecode } = await hre.artifacts.readArtifact(contract)
+  return `${contract}_Implementation_${keccak256(deployedBytecode).slice(2, 14)}`
+}
+
+async function ourRecords({ hre, network }: Session): Promise<[string, Deployment, Notes][]> {
+  return Object.entries(await hre.deployments.all()).flatMap(([label, record]): [string, Deployment, Notes][] => {
+    const notes = record.linkedData as Notes | undefined
+    if (notes?.contract === undefined) return []
+    if (notes.version > VERSION) {
+      throw new InvalidInputError(
+        `deployments/${network}/${label}.json has version ${notes.version}, and this checkout reads only ${VERSION}.`,
+        { remedy: 'Use a newer checkout.' },
+      )
+    }
+    return [[label, record, notes]]
+  })
+}

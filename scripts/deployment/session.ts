@@ -1,0 +1,95 @@
+import type { Provider, Signer } from 'ethers'
+import type { HardhatRuntimeEnvironment } from 'hardhat/types'
+import { existsSync } from 'node:fs'
+import { join, relative } from 'node:path'
+import { DEVELOPMENT_PARAMETERS } from '../../src/chain/deployment/plan'
+import { Sender, type SenderOptions } from '../../src/chain/deployment/sender'
+import { InvalidInputError, messageOf, UnavailableError } from '../../src/common/errors'
+import { readText } from '../../src/host/files'
+import { isBuiltIn, parametersPath, requireKey, requireUrl, urlSetting } from './networks'
+import { parseParameters, type NetworkParameters } from './parameters'
+
+/** One network, with its settings checked. */
+export interface Session {
+  readonly hre: HardhatRuntimeEnvironment
+  readonly provider: Provider
+  readonly network: string
+  readonly parameters: NetworkParameters
+  /** False on Hardhat's in-process chain, about which nothing is written to disk. */
+  readonly persistent: boolean
+  readonly log: (line: string) => void
+}
+
+/** A session that can send. */
+export interface SendingSession extends Session {
+  readonly sender: Sender
+}
+
+export interface SessionOptions {
+  readonly log?: Session['log']
+  readonly fees?: SenderOptions['fees']
+}
+
+const DEVELOPMENT_CHAINS = [31_337, 1_337]
+
+/** Reads the network's parameters, and makes sure that its URL leads to the chain that they are meant for. */
+export async function openSession(hre: HardhatRuntimeEnvironment, options: SessionOptions = {}): Promise<Session> {
+  // Under `hardhat node`, the in-process chain goes by the name that others reach it by.
+  const network = hre.deployments.getNetworkName()
+  const path = relative('.', parametersPath(hre.config.paths.root, network))
+  const described = !isBuiltIn(network) || existsSync(path)
+  const stated = described ? parseParameters(await readText(path, 'the parameter file'), path) : undefined
+  requireUrl(network)
+
+  const chainId = await chainIdOf(hre)
+  if (stated ? stated.chainId !== chainId : !DEVELOPMENT_CHAINS.includes(chainId)) {
+    const expected = stated ? `${path} is for chain ${stated.chainId}` : 'that is no development chain'
+    throw new InvalidInputError(`The URL of ${network} leads to chain ${chainId}, but ${expected}.`, {
+      remedy: `Correct ${urlSetting(network)}, or describe that chain in a file of its own in networks/.`,
+    })
+  }
+  const parameters = stated ?? {
+    ...DEVELOPMENT_PARAMETERS,
+    chainId,
+    publicRpcUrl: hre.config.networks.localhost.url,
+    owner: await (await signerOf(hre)).getAddress(),
+  }
+  const { log = console.log } = options
+  return { hre, provider: hre.ethers.provider, network, parameters, persistent: network !== 'hardhat', log }
+}
+
+/** Also needs the key, and waits for whatever an interrupted run left pending. */
+export async function openSendingSession(
+  hre: HardhatRuntimeEnvironment,
+  options: SessionOptions = {},
+): Promise<SendingSession> {
+  const session = await openSession(hre, options)
+  const sender = await Sender.open(await signerOf(hre), {
+    fees: options.fees,
+    onWait: (nonce) => session.log(`Waiting for the pending transaction with nonce ${nonce}.`),
+  })
+  return { ...session, sender }
+}
+
+/** The account of QUORATE_PRIVATE_KEY, or a development chain's first. */
+export function signerOf(hre: HardhatRuntimeEnvironment): Promise<Signer> {
+  requireKey(hre.network.name)
+  return hre.ethers.provider.getSigner(0)
+}
+
+/** The path of a file about this network. It lies beside the network's folder, where only records may be. */
+export function outputPath({ hre, network }: Session, suffix: string): string {
+  return relative('.', join(hre.config.paths.deployments, `${network}.${suffix}.json`))
+}
+
+async function chainIdOf({ network }: HardhatRuntimeEnvironment): Promise<number> {
+  try {
+    return Number(await network.provider.send('eth_chainId'))
+  } catch (cause) {
+    const [reason = ''] = messageOf(cause).split('\n')
+    throw new UnavailableError(`The chain of ${network.name} does not answer: ${reason}`, {
+      remedy: `Check ${urlSetting(network.name)}.`,
+      cause,
+    })
+  }
+}

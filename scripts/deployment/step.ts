@@ -1,0 +1,22 @@
+import type { DeployFunction } from 'hardhat-deploy/types'
+import { openSendingSession, type SendingSession, type SessionOptions } from './session'
+
+/** What hardhat-deploy does not carry between the `deploy` task and the scripts: fee flags in, a typed error out. */
+export const currentRun: { fees?: SessionOptions['fees']; failure?: unknown } = {}
+
+/** Makes a script for deploy/. */
+export function step(
+  tag: string,
+  after: string[],
+  action: (session: SendingSession) => Promise<unknown>,
+): DeployFunction {
+  const script: DeployFunction = async (hre) => {
+    try {
+      await action(await openSendingSession(hre, { fees: currentRun.fees, log: (line) => hre.deployments.log(line) }))
+    } catch (error) {
+      currentRun.failure = error
+      throw error
+    }
+  }
+  return Object.assign(script, { tags: [tag], dependencies: after })
+}

@@ -1,0 +1,79 @@
+import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
+import { DISPATCHED, type DispatchedName } from '../../src/chain/deployment/plan'
+import { InvalidInputError, RefusedError } from '../../src/common/errors'
+import { incompatibility, layoutOf } from './layout'
+import { carryOut, type OwnerCall } from './owner-calls'
+import { checkFunds } from './preflight'
+import { deployedContracts, recordingCreator, targetsOf, unrecorded } from './records'
+import type { SendingSession, Session } from './session'
+
+export interface UpgradeOptions {
+  /** Defaults to every contract. */
+  readonly names?: readonly DispatchedName[]
+  /** Skips the deployed code's `verifyState`, but no other check. */
+  readonly force?: boolean
+  /** For the new code's `finishUpgrade`. */
+  readonly data?: string
+}
+
+/** Room for both runs of the longest `verifyState`. */
+const UPGRADE_GAS = 2_000_000
+
+/**
+ * Upgrades each contract whose live code is not this checkout's. The chain decides that, and no record, so an upgrade
+ * that failed or was never sent is tried again.
+ * @returns The contracts that were out of date.
+ */
+export async function upgradeContracts(
+  session: SendingSession,
+  { names = DISPATCHED, force = false, data = '0x' }: UpgradeOptions = {},
+): Promise<DispatchedName[]> {
+  const { hre, provider, sender } = session
+  const contracts = await deployedContracts(session)
+  const outdated: DispatchedName[] = []
+  let ownGas = 0
+  for (const name of names) {
+    const dispatcher = IDispatcher__factory.connect(contracts[name], provider)
+    const liveCode = await provider.getCode(await dispatcher.implementation())
+    if (liveCode === (await hre.artifacts.readArtifact(name)).deployedBytecode) continue
+    await checkLayout(session, name, liveCode)
+    outdated.push(name)
+    if ((await dispatcher.owner()) === sender.address) ownGas += UPGRADE_GAS
+  }
+  await checkFunds(session, await unrecorded(session, outdated), ownGas)
+
+  const creator = recordingCreator(session)
+  const calls: OwnerCall[] = []
+  for (const name of outdated) {
+    calls.push({ contract: name, method: force ? 'forceUpgrade' : 'upgrade', args: [await creator.create(name), data] })
+  }
+  await carryOut(session, contracts, 'upgrade', calls)
+  return outdated
+}
+
+/** Undoes the last upgrade of each of `names`. */
+export async function rollBack(session: SendingSession, names: readonly DispatchedName[]): Promise<void> {
+  const calls = names.map((contract) => ({ contract, method: 'rollback', args: [] }))
+  await carryOut(session, await deployedContracts(session), 'rollback', calls)
+}
+
+// Against every earlier target, not only the live one: what a target wrote stays in storage after its rollback.
+async function checkLayout(session: Session, name: DispatchedName, liveCode: string): Promise<void> {
+  const folder = `deployments/${session.network}`
+  const targets = await targetsOf(session, name)
+  if (!targets.some(({ code, layout }) => code === liveCode && layout)) {
+    throw new InvalidInputError(`${folder}/ has no record of the code that ${name} runs, so its layout is unknown.`, {
+      remedy: 'Fetch the records from whoever made the last upgrade.',
+    })
+  }
+  const next = await layoutOf(session.hre, name)
+  targets.sort((a, b) => Number(b.code === liveCode) - Number(a.code === liveCode))
+  for (const { label, code, layout } of targets) {
+    const reason = layout && incompatibility(layout, next)
+    if (!reason) continue
+    const waiver = code === liveCode ? '' : ` If that target was never live, delete ${folder}/${label}.json.`
+    throw new RefusedError(`The storage layout of ${name} does not fit that of ${label}:\n\n${reason}\n`, {
+      remedy: `Nothing was sent. Keep every field and namespace where it is, and add new fields at the end.${waiver}`,
+    })
+  }
+}

@@ -1,0 +1,119 @@
+import { getCreateAddress, Interface, type JsonFragment } from 'ethers'
+
+/** The contracts that sit behind a Dispatcher. Their addresses follow from this order: add new ones at the end. */
+export const DISPATCHED = [
+  'Staking',
+  'NodeRegistry',
+  'FeeEscrow',
+  'Coordinator',
+  'EncryptorAllowList',
+  'RevocationRegistry',
+  'PolicyManager',
+  'Adjudicator',
+] as const
+
+export type DispatchedName = (typeof DISPATCHED)[number]
+
+/** The contracts of a network file. */
+export type DeployedContracts = Record<DispatchedName | 'Token' | 'OpenAuthorizer', string>
+
+/** The compiled contracts that a deployment creates. */
+export type ArtifactName = DispatchedName | 'TestToken' | 'OpenAuthorizer' | 'DispatcherFactory'
+
+/** Amounts are in the token's smallest unit, and times in seconds. */
+export interface DeploymentParameters {
+  /** Owns every contract from its first transaction on. */
+  readonly owner: string
+  /** The ERC-20 token of stakes and fees, or `test` for a new one that anyone can mint. */
+  readonly token: string
+  readonly minimumStake: bigint
+  readonly unbondingDelay: number
+  readonly dealingWindow: number
+  readonly aggregationWindow: number
+  readonly maxDuration: number
+  /** For each node and second. */
+  readonly feeRate: bigint
+  /** A ritual of n members costs n² times this on top. */
+  readonly initiationRate: bigint
+  /** A provider's k-th fault costs k times this. */
+  readonly basePenalty: bigint
+  /** The reporter's part of a penalty, in hundredths of a percent. */
+  readonly rewardBps: number
+}
+
+/** Where the code comes from and how it gets on chain: the devnet and the deploy scripts differ only in this. */
+export interface Creator {
+  abiOf(contract: ArtifactName): Promise<readonly JsonFragment[]>
+  /**
+   * Creates a contract, and resolves to its address once it is mined.
+   * @param args Gives the constructor's arguments, for the address that the contract is about to have.
+   */
+  create(contract: ArtifactName, args?: (address: string) => unknown[]): Promise<string>
+}
+
+/** `DispatcherFactory.Blueprint`. */
+export type Blueprint = [expected: string, target: string, initialization: string]
+
+/** The value of `token` that asks for a new TestToken. */
+export const TEST_TOKEN = 'test'
+
+const TOKEN = 10n ** 18n
+
+/** For chains that are thrown away: a test token, and minutes where a real network has hours and weeks. */
+export const DEVELOPMENT_PARAMETERS: Omit<DeploymentParameters, 'owner'> = {
+  token: TEST_TOKEN,
+  minimumStake: 1_000n * TOKEN,
+  unbondingDelay: 3_600,
+  dealingWindow: 300,
+  aggregationWindow: 600,
+  maxDuration: 365 * 86_400,
+  feeRate: TOKEN / 1_000_000n,
+  initiationRate: TOKEN / 100n,
+  basePenalty: 100n * TOKEN,
+  rewardBps: 1_000,
+}
+
+/** Every contract that `deployContracts` creates, in order. */
+export function creationsFor({ token }: Pick<DeploymentParameters, 'token'>): ArtifactName[] {
+  return [...(token === TEST_TOKEN ? ['TestToken' as const] : []), 'OpenAuthorizer', ...DISPATCHED, 'DispatcherFactory']
+}
+
+/** Creates the targets one by one, then all Dispatchers, initialized and wired, in a single transaction. */
+export async function deployContracts(creator: Creator, parameters: DeploymentParameters): Promise<DeployedContracts> {
+  const Token = parameters.token === TEST_TOKEN ? await creator.create('TestToken') : parameters.token
+  const OpenAuthorizer = await creator.create('OpenAuthorizer')
+  const targets: { name: DispatchedName; address: string; abi: Interface }[] = []
+  for (const name of DISPATCHED) {
+    targets.push({ name, address: await creator.create(name), abi: new Interface(await creator.abiOf(name)) })
+  }
+
+  const contractsOf = (factory: string): DeployedContracts => ({ Token, OpenAuthorizer, ...dispatchersOf(factory) })
+  const factory = await creator.create('DispatcherFactory', (address) => {
+    const contracts = contractsOf(address)
+    const initializers = initializerArguments(contracts, parameters)
+    const blueprints = targets.map(({ name, address: target, abi }): Blueprint => {
+      return [contracts[name], target, abi.encodeFunctionData('initialize', initializers[name])]
+    })
+    return [parameters.owner, blueprints]
+  })
+  return contractsOf(factory)
+}
+
+function dispatchersOf(factory: string): Record<DispatchedName, string> {
+  const entries = DISPATCHED.map((name, index) => [name, getCreateAddress({ from: factory, nonce: index + 1 })])
+  return Object.fromEntries(entries) as Record<DispatchedName, string>
+}
+
+function initializerArguments(at: DeployedContracts, p: DeploymentParameters): Record<DispatchedName, unknown[]> {
+  const timing = [p.dealingWindow, p.aggregationWindow, p.maxDuration]
+  return {
+    Staking: [at.Token, at.Coordinator, at.Adjudicator, p.minimumStake, p.unbondingDelay],
+    NodeRegistry: [at.Staking],
+    FeeEscrow: [at.Token, at.Coordinator, at.PolicyManager, p.feeRate, p.initiationRate],
+    Coordinator: [at.Staking, at.NodeRegistry, at.FeeEscrow, at.RevocationRegistry, at.Adjudicator, timing],
+    EncryptorAllowList: [at.Coordinator],
+    RevocationRegistry: [at.Coordinator],
+    PolicyManager: [at.Staking, at.NodeRegistry, at.FeeEscrow],
+    Adjudicator: [at.Staking, at.NodeRegistry, at.Coordinator, p.basePenalty, p.rewardBps],
+  }
+}

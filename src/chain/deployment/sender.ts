@@ -1,0 +1,79 @@
+import { getCreateAddress, type Provider, type Signer, type TransactionReceipt, type TransactionRequest } from 'ethers'
+import { InvalidInputError, RefusedError, UnavailableError } from '../../common/errors'
+
+export interface SenderOptions {
+  /** Replaces the fees that the chain suggests. */
+  readonly fees?: Pick<TransactionRequest, 'gasPrice' | 'maxFeePerGas' | 'maxPriorityFeePerGas'> | undefined
+  /** How long a transaction may stay pending, in milliseconds. Defaults to ten minutes. */
+  readonly patience?: number | undefined
+  /** Called if an earlier transaction has to be waited for. */
+  readonly onWait?: ((nonce: number) => void) | undefined
+}
+
+/** Sends one transaction at a time and picks each nonce itself, so that a contract's address is known beforehand. */
+export class Sender {
+  private constructor(
+    private readonly signer: Signer,
+    private readonly provider: Provider,
+    private readonly options: SenderOptions,
+    readonly address: string,
+    private nonce: number,
+  ) {}
+
+  /** Waits until the account has nothing pending, so that the chain shows all that an interrupted run has sent. */
+  static async open(signer: Signer, options: SenderOptions = {}): Promise<Sender> {
+    const { provider } = signer
+    if (provider === null) throw new InvalidInputError('The signer is not connected to a chain.')
+    const address = await signer.getAddress()
+    const sent = await provider.getTransactionCount(address, 'pending')
+    let mined = await provider.getTransactionCount(address, 'latest')
+    if (mined < sent) {
+      options.onWait?.(mined)
+      mined = await poll(`The transaction of ${address} with nonce ${mined}`, options, async () => {
+        const count = await provider.getTransactionCount(address, 'latest')
+        return count < sent ? null : count
+      })
+    }
+    return new Sender(signer, provider, options, address, mined)
+  }
+
+  /** Where the next transaction would create a contract. */
+  get nextAddress(): string {
+    return getCreateAddress({ from: this.address, nonce: this.nonce })
+  }
+
+  /** The most that a unit of gas would cost now. */
+  async feeCap(): Promise<bigint> {
+    const { fees } = this.options
+    const { maxFeePerGas, gasPrice } = await this.provider.getFeeData()
+    return BigInt(fees?.maxFeePerGas ?? fees?.gasPrice ?? maxFeePerGas ?? gasPrice ?? 0)
+  }
+
+  /** @param what Names the transaction in an error, such as "The creation of Staking". */
+  async send(what: string, request: Pick<TransactionRequest, 'to' | 'data'>): Promise<TransactionReceipt> {
+    const { hash } = await this.signer.sendTransaction({ ...request, ...this.options.fees, nonce: this.nonce })
+    const receipt = await poll(`${what}, ${hash} with nonce ${this.nonce},`, this.options, () =>
+      this.provider.getTransactionReceipt(hash),
+    )
+    this.nonce += 1
+    if (receipt.status !== 1) {
+      throw new RefusedError(`${what} reverted in ${hash}.`, { remedy: 'Run the command again to retry or see why.' })
+    }
+    return receipt
+  }
+}
+
+// ethers' own waiting looks every four seconds, which is longer than a whole deployment to a development chain.
+async function poll<T>(what: string, { patience = 600_000 }: SenderOptions, look: () => Promise<T | null>): Promise<T> {
+  const deadline = Date.now() + patience
+  for (let pause = 10; ; pause = Math.min(pause * 1.5, 3_000)) {
+    const found = await look()
+    if (found !== null) return found
+    if (Date.now() >= deadline) {
+      throw new UnavailableError(`${what} is still not mined.`, {
+        remedy: 'Wait for it, or replace it from a wallet with a higher fee. Then run the command again.',
+      })
+    }
+    await new Promise((resolve) => setTimeout(resolve, pause))
+  }
+}
