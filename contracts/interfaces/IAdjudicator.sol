@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
+import {IBLSErrors} from "./IBLSErrors.sol";
+
 /// @title Adjudicator
 /// @notice Slashes a provider on proof that its node dealt a wrong transcript or signed a wrong answer.
 /// @dev A challenge convicts or reverts, so a call that succeeds in simulation will convict unless another comes first.
@@ -8,7 +10,7 @@ pragma solidity ^0.8.24;
 /// and are signed by the stamp of the record that they name: `r ‖ s ‖ v`, with `v` 27 or 28 and `s` high or low.
 /// @dev Owner: sets the penalty and the reporter's part.
 /// @dev Safety: no input, hint or gas limit convicts an honest node. Silence and unsigned answers are not provable.
-interface IAdjudicator {
+interface IAdjudicator is IBLSErrors {
     enum Fault {
         WrongTranscript,
         WrongShare,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
+import {IBLSErrors} from "./IBLSErrors.sol";
 import {IFeeService} from "./IFeeService.sol";
 
 /// @title Coordinator
@@ -10,7 +11,7 @@ import {IFeeService} from "./IFeeService.sol";
 /// @dev Owner: sets the windows and the longest duration of future rituals.
 /// @dev Safety: fewer than `threshold` members collude. The chain has the EIP-2537 precompiles.
 /// @dev Liveness: `threshold` members deal rightly in time, and anyone aggregates. Otherwise the payer is refunded.
-interface ICoordinator is IFeeService {
+interface ICoordinator is IBLSErrors, IFeeService {
     enum RitualState {
         None,
         /// The dealing window is open, and someone has yet to deal.

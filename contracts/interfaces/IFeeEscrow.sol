@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
+import {ITransferErrors} from "./ITransferErrors.sol";
+
 /// @title FeeEscrow
 /// @notice Holds fees until nodes have earned them. A deposit pays a number of seats a rate for each second of a term;
 /// what no seat can earn any more goes back to the payer. A ritual's initiation fee never goes back.
 /// @dev The services are the Coordinator and the PolicyManager. Each can touch only the deposits that it opened.
 /// @dev Owner: sets the rates of future deposits, and collects initiation fees that nobody earned.
 /// @dev Safety: the token does not rebase. One that delivers less than was sent is refused.
-interface IFeeEscrow {
+interface IFeeEscrow is ITransferErrors {
     struct Deposit {
         address payer;
         /// Tokens for each seat and second.
@@ -93,11 +95,11 @@ interface IFeeEscrow {
 
     /// @notice Ends one seat's term now.
     /// @dev Only the deposit's service.
-    function stopSeat(uint64 depositId, uint8 seat) external;
+    function stopSeat(uint64 depositId, uint8 index) external;
 
     /// @notice The seat loses all that it has not claimed, in this deposit and its extensions.
     /// @dev Only the deposit's service.
-    function forfeit(uint64 firstDepositId, uint8 seat) external;
+    function forfeit(uint64 firstDepositId, uint8 index) external;
 
     /// @dev Only the owner.
     function setRates(uint96 newRate, uint96 newInitiationRate) external;

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
+import {IBLSErrors} from "./IBLSErrors.sol";
+
 /// @title NodeRegistry
 /// @notice The nodes' public keys, as append-only records, and their URLs.
 /// @dev Rituals and policies pin record ids, so a new key or operator neither breaks them nor escapes a slash.
 /// @dev Safety: a URL is unchecked text. A wrong session or encrypting key makes a node useless, but harms no other.
-interface INodeRegistry {
+interface INodeRegistry is IBLSErrors {
     struct Keys {
         /// `ek`: a point of G2, uncompressed (192 bytes).
         bytes blsKey;

@@ -102,6 +102,9 @@ interface IPolicyManager is IFeeService {
         uint256 count
     ) external view returns (bytes32[] memory);
 
+    /// @notice Whether a grant under this id has had this precursor.
+    function isPrecursorUsed(bytes32 policyId, bytes calldata precursor) external view returns (bool);
+
     /// @notice The number of grants, under all ids.
     function grantCount() external view returns (uint64);
 

@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
+import {ITransferErrors} from "./ITransferErrors.sol";
+
 /// @title Staking
 /// @notice Holds each provider's stake, and names the operator that runs its node.
 /// @dev Owner: sets the minimum stake, and collects what slashing leaves after the reporter's part.
 /// @dev Safety: the token does not rebase. One that delivers less than was sent is refused.
 /// @dev Safety: a provider trusts every operator that it has ever bonded, since their keys can get it slashed.
-interface IStaking {
+interface IStaking is ITransferErrors {
     struct Provider {
         address provider;
         /// Zero while none is bonded.

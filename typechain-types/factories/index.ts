@@ -2,6 +2,9 @@
 /* tslint:disable */
 /* eslint-disable */
 export * as access from "./access";
+export * as adjudication from "./adjudication";
+export * as coordination from "./coordination";
 export * as interfaces from "./interfaces";
 export * as proxy from "./proxy";
+export * as staking from "./staking";
 export * as test from "./test";

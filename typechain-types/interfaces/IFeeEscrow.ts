@@ -474,7 +474,7 @@ export interface IFeeEscrow extends BaseContract {
   >;
 
   forfeit: TypedContractMethod<
-    [firstDepositId: BigNumberish, seat: BigNumberish],
+    [firstDepositId: BigNumberish, index: BigNumberish],
     [void],
     "nonpayable"
   >;
@@ -535,7 +535,7 @@ export interface IFeeEscrow extends BaseContract {
   stop: TypedContractMethod<[depositId: BigNumberish], [void], "nonpayable">;
 
   stopSeat: TypedContractMethod<
-    [depositId: BigNumberish, seat: BigNumberish],
+    [depositId: BigNumberish, index: BigNumberish],
     [void],
     "nonpayable"
   >;
@@ -589,7 +589,7 @@ export interface IFeeEscrow extends BaseContract {
   getFunction(
     nameOrSignature: "forfeit"
   ): TypedContractMethod<
-    [firstDepositId: BigNumberish, seat: BigNumberish],
+    [firstDepositId: BigNumberish, index: BigNumberish],
     [void],
     "nonpayable"
   >;
@@ -659,7 +659,7 @@ export interface IFeeEscrow extends BaseContract {
   getFunction(
     nameOrSignature: "stopSeat"
   ): TypedContractMethod<
-    [depositId: BigNumberish, seat: BigNumberish],
+    [depositId: BigNumberish, index: BigNumberish],
     [void],
     "nonpayable"
   >;

@@ -95,6 +95,7 @@ export interface IPolicyManagerInterface extends Interface {
       | "getPolicy"
       | "getPolicyIds"
       | "grantCount"
+      | "isPrecursorUsed"
       | "nodeRegistry"
       | "payeesOf"
       | "policyIdOf"
@@ -125,6 +126,10 @@ export interface IPolicyManagerInterface extends Interface {
   encodeFunctionData(
     functionFragment: "grantCount",
     values?: undefined
+  ): string;
+  encodeFunctionData(
+    functionFragment: "isPrecursorUsed",
+    values: [BytesLike, BytesLike]
   ): string;
   encodeFunctionData(
     functionFragment: "nodeRegistry",
@@ -167,6 +172,10 @@ export interface IPolicyManagerInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "grantCount", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "isPrecursorUsed",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "nodeRegistry",
     data: BytesLike
@@ -309,6 +318,12 @@ export interface IPolicyManager extends BaseContract {
 
   grantCount: TypedContractMethod<[], [bigint], "view">;
 
+  isPrecursorUsed: TypedContractMethod<
+    [policyId: BytesLike, precursor: BytesLike],
+    [boolean],
+    "view"
+  >;
+
   nodeRegistry: TypedContractMethod<[], [string], "view">;
 
   payeesOf: TypedContractMethod<[subject: BigNumberish], [string[]], "view">;
@@ -390,6 +405,13 @@ export interface IPolicyManager extends BaseContract {
   getFunction(
     nameOrSignature: "grantCount"
   ): TypedContractMethod<[], [bigint], "view">;
+  getFunction(
+    nameOrSignature: "isPrecursorUsed"
+  ): TypedContractMethod<
+    [policyId: BytesLike, precursor: BytesLike],
+    [boolean],
+    "view"
+  >;
   getFunction(
     nameOrSignature: "nodeRegistry"
   ): TypedContractMethod<[], [string], "view">;

@@ -79,6 +79,22 @@ const _abi = [
     type: "error",
   },
   {
+    inputs: [
+      {
+        internalType: "uint256",
+        name: "needed",
+        type: "uint256",
+      },
+    ],
+    name: "BLSNotEnoughGas",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "BLSOperationFailed",
+    type: "error",
+  },
+  {
     anonymous: false,
     inputs: [
       {

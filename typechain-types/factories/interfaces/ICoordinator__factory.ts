@@ -12,6 +12,22 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "uint256",
+        name: "needed",
+        type: "uint256",
+      },
+    ],
+    name: "BLSNotEnoughGas",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "BLSOperationFailed",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
         internalType: "uint32",
         name: "ritualId",
         type: "uint32",

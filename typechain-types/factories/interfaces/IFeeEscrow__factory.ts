@@ -58,6 +58,22 @@ const _abi = [
     type: "error",
   },
   {
+    inputs: [
+      {
+        internalType: "uint256",
+        name: "sent",
+        type: "uint256",
+      },
+      {
+        internalType: "uint256",
+        name: "received",
+        type: "uint256",
+      },
+    ],
+    name: "TransferAmountDiffers",
+    type: "error",
+  },
+  {
     anonymous: false,
     inputs: [
       {
@@ -387,7 +403,7 @@ const _abi = [
       },
       {
         internalType: "uint8",
-        name: "seat",
+        name: "index",
         type: "uint8",
       },
     ],
@@ -709,7 +725,7 @@ const _abi = [
       },
       {
         internalType: "uint8",
-        name: "seat",
+        name: "index",
         type: "uint8",
       },
     ],

@@ -10,6 +10,22 @@ import type {
 
 const _abi = [
   {
+    inputs: [
+      {
+        internalType: "uint256",
+        name: "needed",
+        type: "uint256",
+      },
+    ],
+    name: "BLSNotEnoughGas",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "BLSOperationFailed",
+    type: "error",
+  },
+  {
     inputs: [],
     name: "NodeRegistryInvalidArgument",
     type: "error",

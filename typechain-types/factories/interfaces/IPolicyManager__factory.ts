@@ -430,6 +430,30 @@ const _abi = [
     type: "function",
   },
   {
+    inputs: [
+      {
+        internalType: "bytes32",
+        name: "policyId",
+        type: "bytes32",
+      },
+      {
+        internalType: "bytes",
+        name: "precursor",
+        type: "bytes",
+      },
+    ],
+    name: "isPrecursorUsed",
+    outputs: [
+      {
+        internalType: "bool",
+        name: "",
+        type: "bool",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
     inputs: [],
     name: "nodeRegistry",
     outputs: [

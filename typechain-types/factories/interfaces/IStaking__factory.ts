@@ -153,6 +153,22 @@ const _abi = [
     type: "error",
   },
   {
+    inputs: [
+      {
+        internalType: "uint256",
+        name: "sent",
+        type: "uint256",
+      },
+      {
+        internalType: "uint256",
+        name: "received",
+        type: "uint256",
+      },
+    ],
+    name: "TransferAmountDiffers",
+    type: "error",
+  },
+  {
     anonymous: false,
     inputs: [
       {

@@ -1,0 +1,244 @@
+// SPDX-License-Identifier: MIT
+pragma solidity 0.8.30;
+
+import {EIP712Upgradeable} from "@openzeppelin/contracts-upgradeable/utils/cryptography/EIP712Upgradeable.sol";
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+import {BLS12381} from "../crypto/BLS12381.sol";
+import {CFragVerifier} from "../crypto/CFragVerifier.sol";
+import {Secp256k1} from "../crypto/Secp256k1.sol";
+import {ShareVerifier} from "../crypto/ShareVerifier.sol";
+import {Transcripts} from "../crypto/Transcripts.sol";
+import {IAdjudicator} from "../interfaces/IAdjudicator.sol";
+import {ICoordinator} from "../interfaces/ICoordinator.sol";
+import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
+import {IStaking} from "../interfaces/IStaking.sol";
+import {Upgradeable} from "../proxy/Upgradeable.sol";
+
+contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
+    /// @dev Append only.
+    /// @custom:storage-location erc7201:quorate.storage.Adjudicator
+    struct AdjudicatorStorage {
+        IStaking staking;
+        uint96 basePenalty;
+        INodeRegistry nodeRegistry;
+        uint16 rewardBps;
+        ICoordinator coordinator;
+        mapping(bytes32 faultId => bool) convicted;
+        mapping(address provider => uint32) faultCounts;
+        /// Live entries of the two mappings, for `verifyState`.
+        bytes32 lastFaultId;
+        address lastOffender;
+    }
+
+    bytes32 private constant STORAGE_SLOT = 0x92d579c49c8cf438b7e2d838a236ed55f57946e34ba205b8f990e1bd3f77c800;
+    bytes32 private constant SHARE_RECEIPT_TYPE = keccak256(
+        "ShareReceipt(uint32 ritualId,uint32 recordId,bytes u,bytes c)"
+    );
+    bytes32 private constant CFRAG_RECEIPT_TYPE = keccak256(
+        "CFragReceipt(uint32 recordId,bytes capsule,bytes cfrag,bytes verifyingKey,bytes delegatingKey,"
+        "bytes receivingKey)"
+    );
+    uint256 private constant BPS = 10_000;
+
+    function initialize(
+        address staking_,
+        address nodeRegistry_,
+        address coordinator_,
+        uint96 basePenalty_,
+        uint16 rewardBps_
+    ) external initializer {
+        if (staking_ == address(0) || nodeRegistry_ == address(0) || coordinator_ == address(0)) {
+            revert AdjudicatorInvalidArgument();
+        }
+        __EIP712_init("Quorate Adjudicator", "1");
+        AdjudicatorStorage storage $ = _state();
+        $.staking = IStaking(staking_);
+        $.nodeRegistry = INodeRegistry(nodeRegistry_);
+        $.coordinator = ICoordinator(coordinator_);
+        _setPenalty(basePenalty_, rewardBps_);
+    }
+
+    /// @inheritdoc IAdjudicator
+    function challengeTranscript(
+        uint32 ritualId,
+        uint8 dealerIndex,
+        uint8 memberIndex,
+        bytes calldata transcript
+    ) external onlyDispatched {
+        AdjudicatorStorage storage $ = _state();
+        // The Coordinator checked the length of whatever matches its digest.
+        if (
+            transcript.length <= BLS12381.G1_LENGTH ||
+            Transcripts.digest(transcript) != $.coordinator.getTranscriptDigest(ritualId, dealerIndex)
+        ) revert AdjudicatorUnknownTranscript(ritualId, dealerIndex);
+        ICoordinator.RitualInfo memory ritual = $.coordinator.getRitual(ritualId);
+        if (memberIndex >= ritual.recordIds.length) revert AdjudicatorUnknownMember(ritualId, memberIndex);
+        bytes memory memberKey = $.nodeRegistry.getRecord(ritual.recordIds[memberIndex]).keys.blsKey;
+        if (ShareVerifier.isDealtRightly(transcript, ritual.threshold, memberIndex, memberKey))
+            revert AdjudicatorNoFault();
+
+        uint32 recordId = ritual.recordIds[dealerIndex];
+        _punish(transcriptFaultId(ritualId, dealerIndex), $.nodeRegistry.providerOf(recordId), Fault.WrongTranscript);
+        $.coordinator.convict(ritualId, recordId);
+    }
+
+    /// @inheritdoc IAdjudicator
+    function challengeShare(ShareReceipt calldata receipt, bytes calldata signature) external onlyDispatched {
+        bytes32 digest = _shareDigest(receipt);
+        INodeRegistry.Record memory record = _signedRecord(receipt.recordId, digest, signature);
+        if (receipt.u.length != BLS12381.G1_LENGTH || BLS12381.isInfinity(receipt.u))
+            revert AdjudicatorInvalidCiphertext();
+        if (ShareVerifier.isRightShare(receipt.u, receipt.c, record.keys.blsKey)) revert AdjudicatorNoFault();
+
+        _punish(digest, record.provider, Fault.WrongShare);
+        _state().coordinator.convict(receipt.ritualId, receipt.recordId);
+    }
+
+    /// @inheritdoc IAdjudicator
+    function challengeCFrag(
+        CFragReceipt calldata receipt,
+        bytes calldata signature,
+        bytes calldata hints
+    ) external onlyDispatched {
+        bytes32 digest = _cfragDigest(receipt);
+        address provider = _signedRecord(receipt.recordId, digest, signature).provider;
+        if (_isCorrect(receipt, hints)) revert AdjudicatorNoFault();
+
+        _punish(digest, provider, Fault.WrongCFrag);
+    }
+
+    /// @inheritdoc IAdjudicator
+    function setPenalty(uint96 newBasePenalty, uint16 newRewardBps) external onlyOwner {
+        _setPenalty(newBasePenalty, newRewardBps);
+    }
+
+    /// @inheritdoc IAdjudicator
+    function isConvicted(bytes32 faultId) external view returns (bool) {
+        return _state().convicted[faultId];
+    }
+
+    /// @inheritdoc IAdjudicator
+    function faultCountOf(address provider) external view returns (uint32) {
+        return _state().faultCounts[provider];
+    }
+
+    /// @inheritdoc IAdjudicator
+    function basePenalty() external view returns (uint96) {
+        return _state().basePenalty;
+    }
+
+    /// @inheritdoc IAdjudicator
+    function rewardBps() external view returns (uint16) {
+        return _state().rewardBps;
+    }
+
+    /// @inheritdoc IAdjudicator
+    function staking() external view returns (address) {
+        return address(_state().staking);
+    }
+
+    /// @inheritdoc IAdjudicator
+    function nodeRegistry() external view returns (address) {
+        return address(_state().nodeRegistry);
+    }
+
+    /// @inheritdoc IAdjudicator
+    function coordinator() external view returns (address) {
+        return address(_state().coordinator);
+    }
+
+    /// @inheritdoc IAdjudicator
+    function transcriptFaultId(uint32 ritualId, uint8 dealerIndex) public pure returns (bytes32) {
+        return keccak256(abi.encode(Fault.WrongTranscript, ritualId, dealerIndex));
+    }
+
+    function _verifyState(address target) internal override {
+        AdjudicatorStorage storage $ = _state();
+        _requireSame(target, abi.encodeCall(this.staking, ()));
+        _requireSame(target, abi.encodeCall(this.nodeRegistry, ()));
+        _requireSame(target, abi.encodeCall(this.coordinator, ()));
+        _requireSame(target, abi.encodeCall(this.basePenalty, ()));
+        _requireSame(target, abi.encodeCall(this.rewardBps, ()));
+        _requireSame(target, abi.encodeCall(this.eip712Domain, ()));
+        _requireSame(target, abi.encodeCall(this.isConvicted, ($.lastFaultId)));
+        _requireSame(target, abi.encodeCall(this.faultCountOf, ($.lastOffender)));
+    }
+
+    function _punish(bytes32 faultId, address provider, Fault fault) private {
+        AdjudicatorStorage storage $ = _state();
+        if ($.convicted[faultId]) revert AdjudicatorAlreadyConvicted(faultId);
+        $.convicted[faultId] = true;
+        $.lastFaultId = faultId;
+        $.lastOffender = provider;
+
+        uint256 faults = ++$.faultCounts[provider];
+        uint96 penalty = uint96(Math.min(faults * $.basePenalty, $.staking.getProvider(provider).stake));
+        uint96 reward = uint96((uint256(penalty) * $.rewardBps) / BPS);
+        emit Convicted(faultId, provider, msg.sender, fault, penalty, reward);
+        $.staking.slash(provider, penalty, msg.sender, reward);
+    }
+
+    function _setPenalty(uint96 newBasePenalty, uint16 newRewardBps) private {
+        // At most a half, so that reporting oneself always loses money.
+        if (newBasePenalty == 0 || newRewardBps > BPS / 2) revert AdjudicatorInvalidArgument();
+        AdjudicatorStorage storage $ = _state();
+        $.basePenalty = newBasePenalty;
+        $.rewardBps = newRewardBps;
+        emit PenaltySet(newBasePenalty, newRewardBps);
+    }
+
+    /// @dev Plain `ecrecover`, which takes a high `s`: a liar must not escape by it, and faults are counted by digest.
+    /// It returns zero on failure, and no stamp is zero.
+    function _signedRecord(
+        uint32 recordId,
+        bytes32 digest,
+        bytes calldata signature
+    ) private view returns (INodeRegistry.Record memory record) {
+        record = _state().nodeRegistry.getRecord(recordId);
+        if (signature.length != 65) revert AdjudicatorInvalidSignature(recordId);
+        address signer = ecrecover(digest, uint8(signature[64]), bytes32(signature[:32]), bytes32(signature[32:64]));
+        if (signer != record.keys.stamp) revert AdjudicatorInvalidSignature(recordId);
+    }
+
+    function _isCorrect(CFragReceipt calldata receipt, bytes calldata hints) private view returns (bool) {
+        return
+            CFragVerifier.isCorrect(
+                receipt.capsule,
+                receipt.cfrag,
+                receipt.delegatingKey,
+                receipt.receivingKey,
+                Secp256k1.addressOf(receipt.verifyingKey),
+                hints
+            );
+    }
+
+    function _shareDigest(ShareReceipt calldata receipt) private view returns (bytes32) {
+        bytes memory fields = abi.encode(
+            SHARE_RECEIPT_TYPE,
+            receipt.ritualId,
+            receipt.recordId,
+            keccak256(receipt.u),
+            keccak256(receipt.c)
+        );
+        return _hashTypedDataV4(keccak256(fields));
+    }
+
+    function _cfragDigest(CFragReceipt calldata receipt) private view returns (bytes32) {
+        bytes memory fields = abi.encode(
+            CFRAG_RECEIPT_TYPE,
+            receipt.recordId,
+            keccak256(receipt.capsule),
+            keccak256(receipt.cfrag),
+            keccak256(receipt.verifyingKey),
+            keccak256(receipt.delegatingKey),
+            keccak256(receipt.receivingKey)
+        );
+        return _hashTypedDataV4(keccak256(fields));
+    }
+
+    function _state() private pure returns (AdjudicatorStorage storage $) {
+        assembly {
+            $.slot := STORAGE_SLOT
+        }
+    }
+}

@@ -1,0 +1,295 @@
+// SPDX-License-Identifier: MIT
+pragma solidity 0.8.30;
+
+import {Aggregates} from "../crypto/Aggregates.sol";
+import {BLS12381} from "../crypto/BLS12381.sol";
+import {Schnorr} from "../crypto/Schnorr.sol";
+import {Transcripts} from "../crypto/Transcripts.sol";
+import {ICoordinator} from "../interfaces/ICoordinator.sol";
+import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
+import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
+import {IRevocationRegistry} from "../interfaces/IRevocationRegistry.sol";
+import {IStaking} from "../interfaces/IStaking.sol";
+import {CodeStore} from "../libraries/CodeStore.sol";
+import {Seats} from "../libraries/Seats.sol";
+import {CoordinatorViews} from "./CoordinatorViews.sol";
+import {Ritual, Rituals} from "./Rituals.sol";
+
+contract Coordinator is CoordinatorViews {
+    using Rituals for Ritual;
+    using Seats for uint128;
+
+    function initialize(
+        address staking_,
+        address nodeRegistry_,
+        address feeEscrow_,
+        address revocationRegistry_,
+        address adjudicator_,
+        Timing calldata timing_
+    ) external initializer {
+        CoordinatorStorage storage $ = _state();
+        $.staking = IStaking(_nonZero(staking_));
+        $.nodeRegistry = INodeRegistry(_nonZero(nodeRegistry_));
+        $.feeEscrow = IFeeEscrow(_nonZero(feeEscrow_));
+        $.revocationRegistry = IRevocationRegistry(_nonZero(revocationRegistry_));
+        $.adjudicator = _nonZero(adjudicator_);
+        _setTiming(timing_);
+    }
+
+    /// @inheritdoc ICoordinator
+    function initiateRitual(
+        address[] calldata providers,
+        uint8 threshold,
+        address authority,
+        uint32 duration,
+        address authorizer,
+        uint256 maxFee
+    ) external onlyDispatched returns (uint32 ritualId) {
+        if (providers.length < 2 || providers.length > Seats.MAX) revert CoordinatorInvalidCohortSize(providers.length);
+        if (threshold == 0 || threshold > providers.length)
+            revert CoordinatorInvalidThreshold(threshold, providers.length);
+        if (authorizer.code.length == 0) revert CoordinatorAuthorizerWithoutCode(authorizer);
+        _requireDuration(duration, duration);
+        // Checked here as well, since `initialize` cannot ask Staking.
+        _requireShortWindows();
+        _state().staking.requireEligible(providers);
+
+        ritualId = ++_state().ritualCount;
+        Ritual storage ritual = _state().rituals[ritualId];
+        ritual.authority = _nonZero(authority);
+        ritual.duration = duration;
+        ritual.threshold = threshold;
+        ritual.authorizer = authorizer;
+        ritual.initiator = msg.sender;
+        _startClock(ritual);
+        _pinCohort(ritual, providers);
+        // TACo's client expects this as the first log.
+        emit StartRitual(ritualId, authority, providers);
+
+        ritual.depositId = _state().feeEscrow.open(msg.sender, ritualId, ritual.size, duration, true, maxFee);
+    }
+
+    /// @inheritdoc ICoordinator
+    function postTranscript(uint32 ritualId, uint8 index, bytes calldata transcript) external onlyDispatched {
+        Ritual storage ritual = _ritualIn(ritualId, RitualState.AwaitingTranscripts);
+        if (index >= ritual.size) revert CoordinatorUnknownMember(ritualId, index);
+        address dealer = _state().nodeRegistry.providerOf(ritual.recordIds[index]);
+        if (_state().staking.providerOf(msg.sender) != dealer) revert CoordinatorUnauthorized(msg.sender);
+        if (Seats.has(ritual.dealt, index)) revert CoordinatorAlreadyDealt(ritualId, index);
+        if (Seats.has(ritual.convicted, index)) revert CoordinatorMemberConvicted(ritualId, index);
+        _checkTranscript(ritualId, dealer, transcript);
+
+        ritual.dealt |= uint104(Seats.only(index));
+        ritual.lastDealtAt = uint40(block.timestamp);
+        ritual.transcriptDigests[index] = Transcripts.digest(transcript);
+        emit TranscriptPosted(ritualId, dealer, index, transcript);
+    }
+
+    /// @inheritdoc ICoordinator
+    function postAggregate(
+        uint32 ritualId,
+        Dealer[] calldata dealers,
+        bytes calldata aggregate
+    ) external onlyDispatched {
+        Ritual storage ritual = _ritualIn(ritualId, RitualState.AwaitingAggregation);
+        (bytes memory publicKey, uint128 chosen) = _sumCommitments(ritualId, dealers);
+        _checkAggregate(ritualId, publicKey, aggregate);
+
+        _publish(ritualId, publicKey, aggregate);
+        ritual.endTimestamp = uint40(block.timestamp) + ritual.duration;
+        emit AggregatePosted(ritualId, msg.sender, chosen);
+        emit EndRitual(ritualId, true);
+
+        CoordinatorStorage storage $ = _state();
+        $.staking.lock($.nodeRegistry.getProviders(ritual.members()), ritual.endTimestamp);
+        address provider = $.staking.providerOf(msg.sender);
+        $.feeEscrow.settle(
+            ritual.depositId,
+            ritual.unconvictedDealers(),
+            provider == address(0) ? msg.sender : provider
+        );
+    }
+
+    /// @inheritdoc ICoordinator
+    function closeRitual(uint32 ritualId) external onlyDispatched {
+        CoordinatorStorage storage $ = _state();
+        Ritual storage ritual = $.rituals[ritualId];
+        RitualState state = ritual.state();
+        if (state != RitualState.TimedOut && state != RitualState.Invalid)
+            revert CoordinatorWrongState(ritualId, state);
+        if (ritual.closed) revert CoordinatorAlreadyClosed(ritualId);
+
+        ritual.closed = true;
+        emit EndRitual(ritualId, false);
+        // A term that stops as it starts pays the dealers their part of the initiation fee, and nothing for time.
+        $.feeEscrow.settle(ritual.depositId, ritual.unconvictedDealers(), address(0));
+        $.feeEscrow.stop(ritual.depositId);
+    }
+
+    /// @inheritdoc ICoordinator
+    function extendRitual(uint32 ritualId, uint32 duration, uint256 maxFee) external onlyDispatched {
+        Ritual storage ritual = _ritualIn(ritualId, RitualState.Active);
+        _requireCaller(ritual.authority);
+        uint40 oldEnd = ritual.endTimestamp;
+        _requireDuration(duration, oldEnd + duration - block.timestamp);
+        ritual.endTimestamp = oldEnd + duration;
+
+        uint128 earners = _extendLocks(ritual) & ritual.unconvictedDealers();
+        uint64 depositId = _state().feeEscrow.extend(ritual.depositId, msg.sender, earners, oldEnd, duration, maxFee);
+        emit RitualExtended(ritualId, oldEnd + duration, depositId);
+    }
+
+    /// @inheritdoc ICoordinator
+    function transferAuthority(uint32 ritualId, address newAuthority) external onlyDispatched {
+        Ritual storage ritual = _state().rituals[ritualId];
+        _requireCaller(ritual.authority);
+        ritual.pendingAuthority = newAuthority;
+        emit AuthorityOffered(ritualId, newAuthority);
+    }
+
+    /// @inheritdoc ICoordinator
+    function acceptAuthority(uint32 ritualId) external onlyDispatched {
+        Ritual storage ritual = _state().rituals[ritualId];
+        _requireCaller(ritual.pendingAuthority);
+        emit AuthorityTransferred(ritualId, ritual.authority, msg.sender);
+        ritual.authority = msg.sender;
+        delete ritual.pendingAuthority;
+    }
+
+    /// @inheritdoc ICoordinator
+    function convict(uint32 ritualId, uint32 recordId) external onlyDispatched {
+        CoordinatorStorage storage $ = _state();
+        _requireCaller($.adjudicator);
+        Ritual storage ritual = $.rituals[ritualId];
+        uint8 index = 0;
+        while (index < ritual.size && ritual.recordIds[index] != recordId) ++index;
+        if (index == ritual.size || Seats.has(ritual.convicted, index)) return;
+
+        if (ritual.state() == RitualState.TimedOut) ritual.timedOut = true;
+        ritual.convicted |= uint104(Seats.only(index));
+        emit MemberConvicted(ritualId, index);
+        $.feeEscrow.forfeit(ritual.depositId, index);
+    }
+
+    /// @inheritdoc ICoordinator
+    function setTiming(Timing calldata newTiming) external onlyOwner {
+        _setTiming(newTiming);
+        _requireShortWindows();
+    }
+
+    function _setTiming(Timing calldata newTiming) private {
+        if (newTiming.dealingWindow == 0 || newTiming.aggregationWindow == 0 || newTiming.maxDuration == 0) {
+            revert CoordinatorInvalidArgument();
+        }
+        _state().timing = newTiming;
+        emit TimingSet(newTiming);
+    }
+
+    function _startClock(Ritual storage ritual) private {
+        Timing memory windows = _state().timing;
+        uint40 start = uint40(block.timestamp);
+        ritual.initBlock = uint40(block.number);
+        ritual.initTimestamp = start;
+        ritual.lastDealtAt = start;
+        ritual.dealingDeadline = start + windows.dealingWindow;
+        ritual.aggregationDeadline = start + windows.dealingWindow + windows.aggregationWindow;
+    }
+
+    function _pinCohort(Ritual storage ritual, address[] calldata providers) private {
+        (uint32[] memory recordIds, bytes32 cohortHash) = _state().nodeRegistry.pinCohort(providers);
+        ritual.size = uint8(recordIds.length);
+        ritual.cohortHash = cohortHash;
+        for (uint256 i = 0; i < recordIds.length; ++i) ritual.recordIds[i] = recordIds[i];
+    }
+
+    /// @dev Keeps the verified key and shares where a node or client finds them without old logs.
+    function _publish(uint32 ritualId, bytes memory publicKey, bytes calldata aggregate) private {
+        CoordinatorStorage storage $ = _state();
+        bytes memory compressedKey = BLS12381.compressG1(publicKey);
+        bytes32 keyHash = keccak256(compressedKey);
+        if ($.ritualIdOfKey[keyHash] != 0) revert CoordinatorKeyTaken($.ritualIdOfKey[keyHash]);
+        $.ritualIdOfKey[keyHash] = ritualId;
+        $.lastActivated = ritualId;
+        $.rituals[ritualId].published = CodeStore.write(bytes.concat(compressedKey, Aggregates.compress(aggregate)));
+    }
+
+    function _extendLocks(Ritual storage ritual) private returns (uint128 staying) {
+        CoordinatorStorage storage $ = _state();
+        staying = $.staking.extendLock($.nodeRegistry.getProviders(ritual.members()), ritual.endTimestamp);
+        if (staying.count() < ritual.threshold) revert CoordinatorTooFewStay(staying.count(), ritual.threshold);
+    }
+
+    function _checkTranscript(uint32 ritualId, address dealer, bytes calldata transcript) private view {
+        Ritual storage ritual = _state().rituals[ritualId];
+        uint256 expectedLength = Transcripts.expectedLength(ritual.threshold, ritual.size);
+        if (transcript.length != expectedLength || transcript[0] != Transcripts.VERSION) {
+            revert CoordinatorMalformedTranscript(transcript.length, expectedLength);
+        }
+        bytes32 context = Transcripts.proofContext(ritualId, ritual.cohortHash, ritual.threshold, dealer);
+        if (!Schnorr.verifyG1(context, Transcripts.commitment(transcript, 0), Transcripts.proof(transcript))) {
+            revert CoordinatorInvalidProof();
+        }
+    }
+
+    /// @dev `PK = ΣF_0`. A digest vouches for its `F_0`, which passed the subgroup check when it was posted.
+    function _sumCommitments(
+        uint32 ritualId,
+        Dealer[] calldata dealers
+    ) private view returns (bytes memory publicKey, uint128 chosen) {
+        Ritual storage ritual = _state().rituals[ritualId];
+        if (dealers.length < ritual.threshold) revert CoordinatorTooFewDealers(dealers.length, ritual.threshold);
+        publicKey = new bytes(BLS12381.G1_LENGTH);
+        for (uint256 i = 0; i < dealers.length; ++i) {
+            Dealer calldata dealer = dealers[i];
+            uint8 index = dealer.index;
+            if (chosen >> index != 0) revert CoordinatorDealersNotAscending(index);
+            if (Seats.has(ritual.convicted, index)) revert CoordinatorMemberConvicted(ritualId, index);
+            if (ritual.transcriptDigests[index] != Transcripts.digestOf(dealer.commitment, dealer.transcriptHash)) {
+                revert CoordinatorTranscriptMismatch(index);
+            }
+            chosen |= Seats.only(index);
+            publicKey = BLS12381.add(publicKey, dealer.commitment);
+        }
+    }
+
+    function _checkAggregate(uint32 ritualId, bytes memory publicKey, bytes calldata aggregate) private view {
+        Ritual storage ritual = _state().rituals[ritualId];
+        uint256 expectedLength = Aggregates.expectedLength(ritual.size);
+        if (aggregate.length != expectedLength) revert CoordinatorMalformedAggregate(aggregate.length, expectedLength);
+        if (BLS12381.isInfinity(publicKey) || Aggregates.hasInfinity(aggregate)) revert CoordinatorPointAtInfinity();
+
+        (uint256 alpha, uint256 beta) = Aggregates.challenges(aggregate, ritualId, publicKey);
+        if (!Aggregates.hasDegreeBelow(aggregate, publicKey, ritual.threshold, alpha))
+            revert CoordinatorWrongPolynomial();
+        bytes[] memory keys = _state().nodeRegistry.getBlsKeys(ritual.members());
+        if (!Aggregates.hasRightShares(aggregate, keys, beta)) revert CoordinatorWrongShares();
+    }
+
+    function _ritualIn(uint32 ritualId, RitualState expected) private view returns (Ritual storage ritual) {
+        ritual = _state().rituals[ritualId];
+        RitualState state = ritual.state();
+        if (state != expected) revert CoordinatorWrongState(ritualId, state);
+    }
+
+    function _requireDuration(uint32 added, uint256 remaining) private view {
+        uint32 maxDuration = _state().timing.maxDuration;
+        if (added == 0 || remaining > maxDuration) revert CoordinatorInvalidDuration(remaining, maxDuration);
+    }
+
+    /// @dev A member that asks to unstake just after initiation must still be there to be locked or slashed.
+    function _requireShortWindows() private view {
+        CoordinatorStorage storage $ = _state();
+        uint256 windows = uint256($.timing.dealingWindow) + $.timing.aggregationWindow;
+        uint32 delay = $.staking.unbondingDelay();
+        if (windows >= delay) revert CoordinatorWindowsTooLong(windows, delay);
+    }
+
+    function _requireCaller(address expected) private view {
+        if (msg.sender != expected) revert CoordinatorUnauthorized(msg.sender);
+    }
+
+    function _nonZero(address account) private pure returns (address) {
+        if (account == address(0)) revert CoordinatorInvalidArgument();
+        return account;
+    }
+}

@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: MIT
+pragma solidity 0.8.30;
+
+import {ICoordinator} from "../interfaces/ICoordinator.sol";
+import {Seats} from "../libraries/Seats.sol";
+
+/// @dev Append only. Replacing a member later takes no new field: it changes one of `recordIds`, and `published`.
+struct Ritual {
+    address authority;
+    uint40 endTimestamp;
+    uint32 duration;
+    /// Zero for a ritual that does not exist.
+    uint8 size;
+    uint8 threshold;
+    bool closed;
+    address authorizer;
+    uint40 dealingDeadline;
+    uint40 aggregationDeadline;
+    /// Keeps a conviction after a timeout from turning the ritual invalid.
+    bool timedOut;
+    address initiator;
+    uint40 initTimestamp;
+    uint40 initBlock;
+    // The next three share a slot that is never zero, so that every dealer pays for the same write.
+    uint104 dealt;
+    uint104 convicted;
+    uint40 lastDealtAt;
+    /// A CodeStore of the compressed `PK`, then of `A_i ‖ Y_i` for each member. Zero until the ritual is active.
+    address published;
+    uint64 depositId;
+    bytes32 cohortHash;
+    address pendingAuthority;
+    uint32[100] recordIds;
+    mapping(uint8 index => bytes32) transcriptDigests;
+}
+
+/// @notice What follows from a ritual's fields.
+library Rituals {
+    using Seats for uint128;
+
+    /// @notice The one place that decides a ritual's state. The transitions are:
+    /// None → AwaitingTranscripts → AwaitingAggregation → Active → Expired, and from either waiting state to TimedOut
+    /// or Invalid.
+    function state(Ritual storage ritual) internal view returns (ICoordinator.RitualState) {
+        if (ritual.size == 0) return ICoordinator.RitualState.None;
+        if (ritual.published != address(0)) {
+            return
+                block.timestamp <= ritual.endTimestamp
+                    ? ICoordinator.RitualState.Active
+                    : ICoordinator.RitualState.Expired;
+        }
+        if (ritual.timedOut) return ICoordinator.RitualState.TimedOut;
+
+        uint8 threshold = ritual.threshold;
+        if (ritual.size - Seats.count(ritual.convicted) < threshold) return ICoordinator.RitualState.Invalid;
+        if (!allDealt(ritual) && block.timestamp <= ritual.dealingDeadline)
+            return ICoordinator.RitualState.AwaitingTranscripts;
+        if (Seats.count(ritual.dealt) < threshold) return ICoordinator.RitualState.TimedOut;
+        if (unconvictedDealers(ritual).count() < threshold) return ICoordinator.RitualState.Invalid;
+        if (block.timestamp > ritual.aggregationDeadline) return ICoordinator.RitualState.TimedOut;
+        return ICoordinator.RitualState.AwaitingAggregation;
+    }
+
+    function allDealt(Ritual storage ritual) internal view returns (bool) {
+        return ritual.dealt == Seats.all(ritual.size);
+    }
+
+    function unconvictedDealers(Ritual storage ritual) internal view returns (uint128) {
+        return ritual.dealt & ~ritual.convicted;
+    }
+
+    function members(Ritual storage ritual) internal view returns (uint32[] memory recordIds) {
+        recordIds = new uint32[](ritual.size);
+        for (uint256 i = 0; i < recordIds.length; ++i) recordIds[i] = ritual.recordIds[i];
+    }
+}

@@ -1,0 +1,391 @@
+// SPDX-License-Identifier: MIT
+pragma solidity 0.8.30;
+
+import {ReentrancyGuardTransientUpgradeable} from "@openzeppelin/contracts-upgradeable/utils/ReentrancyGuardTransientUpgradeable.sol";
+import {IERC20} from "@openzeppelin/contracts/token/ERC20/IERC20.sol";
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
+import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
+import {IFeeService} from "../interfaces/IFeeService.sol";
+import {Seats} from "../libraries/Seats.sol";
+import {Transfers} from "../libraries/Transfers.sol";
+import {Upgradeable} from "../proxy/Upgradeable.sol";
+
+contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeable {
+    using Seats for uint128;
+    using Transfers for IERC20;
+
+    struct Seat {
+        /// What the seat has claimed for its time.
+        uint128 paid;
+        uint40 stoppedAt;
+        /// Whether its part of the initiation fee has been claimed, or has gone to the treasury.
+        bool dealerPartGone;
+        /// Kept in the subject's first deposit, and holds for all.
+        bool forfeited;
+    }
+
+    struct Ledger {
+        Deposit deposit;
+        /// Each earner's part of the initiation fee.
+        uint96 dealerPart;
+        mapping(uint256 index => Seat) seats;
+    }
+
+    /// @dev Append only. Invariant: the token balance covers what is left of each deposit, all rewards and the treasury.
+    /// @custom:storage-location erc7201:quorate.storage.FeeEscrow
+    struct FeeEscrowStorage {
+        IERC20 token;
+        uint96 rate;
+        address coordinator;
+        uint96 initiationRate;
+        address policyManager;
+        uint64 depositCount;
+        uint256 treasury;
+        mapping(uint64 depositId => Ledger) ledgers;
+        mapping(address aggregator => uint256) rewards;
+        /// A live entry of `rewards`, for `verifyState`.
+        address lastAggregator;
+    }
+
+    bytes32 private constant STORAGE_SLOT = 0xfccb0076a09776afce4f950a30447ac732c59d874709def0342204c2dc9a4c00;
+    /// @dev The aggregate takes about a third of the gas of a mid-sized ritual.
+    uint256 private constant AGGREGATOR_DIVISOR = 3;
+
+    function initialize(
+        address token_,
+        address coordinator_,
+        address policyManager_,
+        uint96 rate_,
+        uint96 initiationRate_
+    ) external initializer {
+        if (token_ == address(0) || coordinator_ == address(0) || policyManager_ == address(0)) {
+            revert FeeEscrowInvalidArgument();
+        }
+        __ReentrancyGuardTransient_init();
+        FeeEscrowStorage storage $ = _state();
+        $.token = IERC20(token_);
+        $.coordinator = coordinator_;
+        $.policyManager = policyManager_;
+        _setRates(rate_, initiationRate_);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function claim(uint64[] calldata depositIds) external onlyDispatched nonReentrant returns (uint256 amount) {
+        for (uint256 i = 0; i < depositIds.length; ++i) amount += _claim(depositIds[i]);
+        _pay(msg.sender, amount);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function refund(uint64 depositId) external onlyDispatched nonReentrant returns (uint256 amount) {
+        Deposit storage deposit = _state().ledgers[depositId].deposit;
+        if (msg.sender != deposit.payer) revert FeeEscrowUnauthorized(msg.sender);
+        amount = refundable(depositId);
+        deposit.refunded += amount;
+        emit Refunded(depositId, msg.sender, amount);
+        _pay(msg.sender, amount);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function withdrawReward() external onlyDispatched nonReentrant {
+        FeeEscrowStorage storage $ = _state();
+        uint256 amount = $.rewards[msg.sender];
+        delete $.rewards[msg.sender];
+        emit RewardWithdrawn(msg.sender, amount);
+        _pay(msg.sender, amount);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function open(
+        address payer,
+        uint64 subject,
+        uint8 seats,
+        uint32 duration,
+        bool initiation,
+        uint256 maxFee
+    ) external onlyDispatched nonReentrant returns (uint64 depositId) {
+        FeeEscrowStorage storage $ = _state();
+        if (msg.sender != $.coordinator && msg.sender != $.policyManager) revert FeeEscrowUnauthorized(msg.sender);
+        depositId = _create(payer, subject, seats, duration);
+        Deposit storage deposit = $.ledgers[depositId].deposit;
+        deposit.firstDepositId = depositId;
+        if (initiation) deposit.initiationFee = _initiationFee(seats);
+        _collect(depositId, maxFee);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function settle(uint64 depositId, uint128 earners, address aggregator) external onlyDispatched {
+        Ledger storage ledger = _callersLedger(depositId);
+        if (ledger.deposit.start != 0) revert FeeEscrowAlreadySettled(depositId);
+        _setTerm(depositId, uint40(block.timestamp), earners);
+        if (ledger.deposit.initiationFee != 0) _divideInitiationFee(ledger, aggregator);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function extend(
+        uint64 firstDepositId,
+        address payer,
+        uint128 earners,
+        uint40 start,
+        uint32 duration,
+        uint256 maxFee
+    ) external onlyDispatched nonReentrant returns (uint64 depositId) {
+        depositId = _create(payer, _callersLedger(firstDepositId).deposit.subject, earners.count(), duration);
+        _state().ledgers[depositId].deposit.firstDepositId = firstDepositId;
+        _setTerm(depositId, start, earners);
+        _collect(depositId, maxFee);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function stop(uint64 depositId) external onlyDispatched {
+        Deposit storage deposit = _callersLedger(depositId).deposit;
+        deposit.stoppedAt = uint40(_until(block.timestamp, deposit.stoppedAt));
+        emit DepositStopped(depositId);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function stopSeat(uint64 depositId, uint8 index) external onlyDispatched {
+        Seat storage seat = _callersLedger(depositId).seats[index];
+        seat.stoppedAt = uint40(_until(block.timestamp, seat.stoppedAt));
+        emit SeatStopped(depositId, index);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function forfeit(uint64 firstDepositId, uint8 index) external onlyDispatched {
+        Ledger storage ledger = _callersLedger(firstDepositId);
+        Seat storage seat = ledger.seats[index];
+        if (ledger.deposit.earners.has(index) && !seat.dealerPartGone) _state().treasury += ledger.dealerPart;
+        seat.dealerPartGone = true;
+        seat.forfeited = true;
+        emit SeatForfeited(firstDepositId, index);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function setRates(uint96 newRate, uint96 newInitiationRate) external onlyOwner {
+        _setRates(newRate, newInitiationRate);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function withdrawTreasury(address to) external onlyOwner nonReentrant {
+        if (to == address(0)) revert FeeEscrowInvalidArgument();
+        FeeEscrowStorage storage $ = _state();
+        uint256 amount = $.treasury;
+        $.treasury = 0;
+        emit TreasuryWithdrawn(to, amount);
+        _pay(to, amount);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function quote(uint8 seats, uint32 duration, bool initiation) external view returns (uint256) {
+        return uint256(_state().rate) * seats * duration + (initiation ? _initiationFee(seats) : 0);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function claimable(uint64 depositId, address provider) external view returns (uint256) {
+        Ledger storage ledger = _state().ledgers[depositId];
+        (bool earns, uint256 index) = _findEarner(ledger.deposit, provider);
+        if (!earns) return 0;
+        (uint128 wage, uint96 dealerPart) = _due(ledger, index);
+        return uint256(wage) + dealerPart;
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function getDeposit(uint64 depositId) external view returns (Deposit memory) {
+        return _state().ledgers[depositId].deposit;
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function rewardOf(address aggregator) external view returns (uint256) {
+        return _state().rewards[aggregator];
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function depositCount() external view returns (uint64) {
+        return _state().depositCount;
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function treasury() external view returns (uint256) {
+        return _state().treasury;
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function rate() external view returns (uint96) {
+        return _state().rate;
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function initiationRate() external view returns (uint96) {
+        return _state().initiationRate;
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function token() external view returns (address) {
+        return address(_state().token);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function coordinator() external view returns (address) {
+        return _state().coordinator;
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function policyManager() external view returns (address) {
+        return _state().policyManager;
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function refundable(uint64 depositId) public view returns (uint256 amount) {
+        Ledger storage ledger = _state().ledgers[depositId];
+        Deposit storage deposit = ledger.deposit;
+        if (deposit.start == 0) return 0;
+        amount = _timeFee(deposit) - deposit.refunded;
+        uint128 earners = deposit.earners;
+        for (uint256 index = 0; earners >> index != 0; ++index) {
+            if (earners.has(index)) amount -= _earnedBy(ledger, index, type(uint40).max);
+        }
+    }
+
+    function _verifyState(address target) internal override {
+        FeeEscrowStorage storage $ = _state();
+        _requireSame(target, abi.encodeCall(this.token, ()));
+        _requireSame(target, abi.encodeCall(this.coordinator, ()));
+        _requireSame(target, abi.encodeCall(this.policyManager, ()));
+        _requireSame(target, abi.encodeCall(this.rate, ()));
+        _requireSame(target, abi.encodeCall(this.initiationRate, ()));
+        _requireSame(target, abi.encodeCall(this.treasury, ()));
+        _requireSame(target, abi.encodeCall(this.depositCount, ()));
+        _requireSame(target, abi.encodeCall(this.rewardOf, ($.lastAggregator)));
+
+        if ($.depositCount == 0) return;
+        _verifyDeposit(target, 1);
+        _verifyDeposit(target, $.depositCount);
+    }
+
+    function _verifyDeposit(address target, uint64 depositId) private {
+        _requireSame(target, abi.encodeCall(this.getDeposit, (depositId)));
+        _requireSame(target, abi.encodeCall(this.refundable, (depositId)));
+
+        Deposit storage deposit = _state().ledgers[depositId].deposit;
+        if (deposit.earners == 0) return;
+        address lastEarner = IFeeService(deposit.service).payeesOf(deposit.subject)[Math.log2(deposit.earners)];
+        _requireSame(target, abi.encodeCall(this.claimable, (depositId, lastEarner)));
+    }
+
+    function _setRates(uint96 newRate, uint96 newInitiationRate) private {
+        FeeEscrowStorage storage $ = _state();
+        $.rate = newRate;
+        $.initiationRate = newInitiationRate;
+        emit RatesSet(newRate, newInitiationRate);
+    }
+
+    function _create(address payer, uint64 subject, uint8 seats, uint32 duration) private returns (uint64 depositId) {
+        FeeEscrowStorage storage $ = _state();
+        depositId = ++$.depositCount;
+        Deposit storage deposit = $.ledgers[depositId].deposit;
+        deposit.payer = payer;
+        deposit.rate = $.rate;
+        deposit.service = msg.sender;
+        deposit.subject = subject;
+        deposit.seats = seats;
+        deposit.duration = duration;
+    }
+
+    function _collect(uint64 depositId, uint256 maxFee) private {
+        Deposit storage deposit = _state().ledgers[depositId].deposit;
+        uint256 fee = _timeFee(deposit) + deposit.initiationFee;
+        if (fee > maxFee) revert FeeEscrowFeeAboveLimit(fee, maxFee);
+        emit Deposited(depositId, deposit.payer, fee);
+        _state().token.pull(deposit.payer, fee);
+    }
+
+    function _setTerm(uint64 depositId, uint40 start, uint128 earners) private {
+        Deposit storage deposit = _state().ledgers[depositId].deposit;
+        // More earners than seats would be paid from other deposits.
+        assert(earners.count() <= deposit.seats);
+        deposit.start = start;
+        deposit.earners = earners;
+        emit DepositSettled(depositId, start, earners);
+    }
+
+    function _divideInitiationFee(Ledger storage ledger, address aggregator) private {
+        FeeEscrowStorage storage $ = _state();
+        uint256 rest = ledger.deposit.initiationFee;
+        if (aggregator != address(0)) {
+            uint256 reward = rest / AGGREGATOR_DIVISOR;
+            $.rewards[aggregator] += reward;
+            $.lastAggregator = aggregator;
+            rest -= reward;
+        }
+        uint256 dealers = ledger.deposit.earners.count();
+        if (dealers != 0) {
+            ledger.dealerPart = uint96(rest / dealers);
+            rest %= dealers;
+        }
+        $.treasury += rest;
+    }
+
+    function _claim(uint64 depositId) private returns (uint256 amount) {
+        Ledger storage ledger = _state().ledgers[depositId];
+        (bool earns, uint256 index) = _findEarner(ledger.deposit, msg.sender);
+        if (!earns) return 0;
+        (uint128 wage, uint96 dealerPart) = _due(ledger, index);
+        ledger.seats[index].paid += wage;
+        ledger.seats[index].dealerPartGone = true;
+        amount = uint256(wage) + dealerPart;
+        emit Claimed(depositId, msg.sender, amount);
+    }
+
+    function _pay(address to, uint256 amount) private {
+        if (amount == 0) revert FeeEscrowNothingToPay();
+        _state().token.pay(to, amount);
+    }
+
+    function _callersLedger(uint64 depositId) private view returns (Ledger storage ledger) {
+        ledger = _state().ledgers[depositId];
+        if (msg.sender != ledger.deposit.service) revert FeeEscrowUnauthorized(msg.sender);
+    }
+
+    function _findEarner(Deposit storage deposit, address provider) private view returns (bool earns, uint256 index) {
+        if (deposit.earners == 0) return (false, 0);
+        address[] memory payees = IFeeService(deposit.service).payeesOf(deposit.subject);
+        while (index < payees.length && payees[index] != provider) ++index;
+        earns = deposit.earners.has(index);
+    }
+
+    /// @dev What an earner can claim now.
+    function _due(Ledger storage ledger, uint256 index) private view returns (uint128 wage, uint96 dealerPart) {
+        Seat storage seat = ledger.seats[index];
+        wage = _earnedBy(ledger, index, block.timestamp) - seat.paid;
+        dealerPart = seat.dealerPartGone ? 0 : ledger.dealerPart;
+    }
+
+    /// @dev What an earner's time is worth from the start of the term to `time`, claimed or not.
+    function _earnedBy(Ledger storage ledger, uint256 index, uint256 time) private view returns (uint128) {
+        Deposit storage deposit = ledger.deposit;
+        Seat storage seat = ledger.seats[index];
+        if (_state().ledgers[deposit.firstDepositId].seats[index].forfeited) return seat.paid;
+        uint256 end = _until(_until(time, deposit.stoppedAt), seat.stoppedAt);
+        // 96 bits of rate and 32 of duration.
+        return uint128(deposit.rate * Math.min(Math.saturatingSub(end, deposit.start), deposit.duration));
+    }
+
+    function _timeFee(Deposit storage deposit) private view returns (uint256) {
+        return uint256(deposit.rate) * deposit.seats * deposit.duration;
+    }
+
+    function _initiationFee(uint256 seats) private view returns (uint96) {
+        return SafeCast.toUint96(_state().initiationRate * seats * seats);
+    }
+
+    /// @dev The earlier of `time` and `stoppedAt`, where zero means never.
+    function _until(uint256 time, uint40 stoppedAt) private pure returns (uint256) {
+        return stoppedAt == 0 ? time : Math.min(time, stoppedAt);
+    }
+
+    function _state() private pure returns (FeeEscrowStorage storage $) {
+        assembly {
+            $.slot := STORAGE_SLOT
+        }
+    }
+}

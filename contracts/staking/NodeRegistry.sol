@@ -1,0 +1,205 @@
+// SPDX-License-Identifier: MIT
+pragma solidity 0.8.30;
+
+import {BLS12381} from "../crypto/BLS12381.sol";
+import {Schnorr} from "../crypto/Schnorr.sol";
+import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
+import {IStaking} from "../interfaces/IStaking.sol";
+import {CodeStore} from "../libraries/CodeStore.sol";
+import {Pages} from "../libraries/Pages.sol";
+import {Upgradeable} from "../proxy/Upgradeable.sol";
+
+contract NodeRegistry is INodeRegistry, Upgradeable {
+    using CodeStore for address;
+
+    struct StoredRecord {
+        address provider;
+        address stamp;
+        /// A CodeStore of `blsKey ‖ sessionKey ‖ encryptingKey`.
+        address keys;
+        bytes32 blsKeyHash;
+    }
+
+    struct Node {
+        /// Repeats the last of `recordIds`, which would take a ritual two reads.
+        uint32 latestRecordId;
+        uint32[] recordIds;
+        string url;
+    }
+
+    /// @dev Append only. Invariant: records 1 to `recordCount` exist, never change, and have distinct BLS keys.
+    /// @custom:storage-location erc7201:quorate.storage.NodeRegistry
+    struct NodeRegistryStorage {
+        IStaking staking;
+        uint32 recordCount;
+        mapping(uint32 recordId => StoredRecord) records;
+        mapping(address provider => Node) nodes;
+        mapping(bytes32 blsKeyHash => uint32 recordId) recordIdOfKey;
+    }
+
+    bytes32 private constant STORAGE_SLOT = 0x604b660886bf943112f57a6ddcf87d1a5d0edf1a5df88b1b44c0620df51f6200;
+    bytes32 private constant PROOF_TAG = keccak256("quorate.key.v1");
+    uint256 private constant ENCRYPTING_KEY_LENGTH = 33;
+    uint256 private constant MAX_URL_LENGTH = 256;
+
+    function initialize(address staking_) external initializer {
+        if (staking_ == address(0)) revert NodeRegistryInvalidArgument();
+        _state().staking = IStaking(staking_);
+    }
+
+    /// @inheritdoc INodeRegistry
+    function registerKeys(Keys calldata keys, bytes calldata proof) external onlyDispatched returns (uint32 recordId) {
+        NodeRegistryStorage storage $ = _state();
+        address provider = _callersProvider();
+        if (!_isWellFormed(keys)) revert NodeRegistryMalformedKeys();
+        bytes32 blsKeyHash = keccak256(keys.blsKey);
+        if ($.recordIdOfKey[blsKeyHash] != 0) revert NodeRegistryKeyTaken($.recordIdOfKey[blsKeyHash]);
+        // The proof keeps a provider from registering a multiple of another's key, and with it that member's shares.
+        bytes32 context = keccak256(abi.encode(PROOF_TAG, block.chainid, address(this), provider));
+        if (!Schnorr.verifyG2(context, keys.blsKey, proof)) revert NodeRegistryInvalidProof();
+
+        recordId = ++$.recordCount;
+        address store = CodeStore.write(bytes.concat(keys.blsKey, keys.sessionKey, keys.encryptingKey));
+        $.records[recordId] = StoredRecord(provider, keys.stamp, store, blsKeyHash);
+        $.recordIdOfKey[blsKeyHash] = recordId;
+        $.nodes[provider].latestRecordId = recordId;
+        $.nodes[provider].recordIds.push(recordId);
+        emit KeysRegistered(recordId, provider, keys.stamp);
+    }
+
+    /// @inheritdoc INodeRegistry
+    function setUrl(string calldata url) external onlyDispatched {
+        address provider = _callersProvider();
+        if (bytes(url).length > MAX_URL_LENGTH) revert NodeRegistryUrlTooLong(bytes(url).length, MAX_URL_LENGTH);
+        _state().nodes[provider].url = url;
+        emit UrlSet(provider, url);
+    }
+
+    /// @inheritdoc INodeRegistry
+    function pinCohort(
+        address[] calldata providers
+    ) external view returns (uint32[] memory recordIds, bytes32 cohortHash) {
+        NodeRegistryStorage storage $ = _state();
+        recordIds = new uint32[](providers.length);
+        bytes32[] memory keyHashes = new bytes32[](providers.length);
+        for (uint256 i = 0; i < providers.length; ++i) {
+            recordIds[i] = $.nodes[providers[i]].latestRecordId;
+            if (recordIds[i] == 0) revert NodeRegistryNoRecord(providers[i]);
+            keyHashes[i] = $.records[recordIds[i]].blsKeyHash;
+        }
+        cohortHash = keccak256(abi.encodePacked(keyHashes));
+    }
+
+    /// @inheritdoc INodeRegistry
+    function getRecords(uint32[] calldata recordIds) external view returns (Record[] memory records) {
+        records = new Record[](recordIds.length);
+        for (uint256 i = 0; i < records.length; ++i) records[i] = getRecord(recordIds[i]);
+    }
+
+    /// @inheritdoc INodeRegistry
+    function getRecordIds(address provider, uint256 start, uint256 count) external view returns (uint32[] memory page) {
+        uint32[] storage recordIds = _state().nodes[provider].recordIds;
+        page = new uint32[](Pages.length(recordIds.length, start, count));
+        for (uint256 i = 0; i < page.length; ++i) page[i] = recordIds[start + i];
+    }
+
+    /// @inheritdoc INodeRegistry
+    function getProviders(uint32[] calldata recordIds) external view returns (address[] memory providers) {
+        providers = new address[](recordIds.length);
+        for (uint256 i = 0; i < providers.length; ++i) providers[i] = _record(recordIds[i]).provider;
+    }
+
+    /// @inheritdoc INodeRegistry
+    function getBlsKeys(uint32[] calldata recordIds) external view returns (bytes[] memory keys) {
+        keys = new bytes[](recordIds.length);
+        for (uint256 i = 0; i < keys.length; ++i) keys[i] = _record(recordIds[i]).keys.read(0, BLS12381.G2_LENGTH);
+    }
+
+    /// @inheritdoc INodeRegistry
+    function providerOf(uint32 recordId) external view returns (address) {
+        return _record(recordId).provider;
+    }
+
+    /// @inheritdoc INodeRegistry
+    function latestRecordId(address provider) external view returns (uint32) {
+        return _state().nodes[provider].latestRecordId;
+    }
+
+    /// @inheritdoc INodeRegistry
+    function recordIdOfKey(bytes32 blsKeyHash) external view returns (uint32) {
+        return _state().recordIdOfKey[blsKeyHash];
+    }
+
+    /// @inheritdoc INodeRegistry
+    function urlOf(address provider) external view returns (string memory) {
+        return _state().nodes[provider].url;
+    }
+
+    /// @inheritdoc INodeRegistry
+    function recordCount() external view returns (uint32) {
+        return _state().recordCount;
+    }
+
+    /// @inheritdoc INodeRegistry
+    function staking() external view returns (address) {
+        return address(_state().staking);
+    }
+
+    /// @inheritdoc INodeRegistry
+    function getRecord(uint32 recordId) public view returns (Record memory) {
+        StoredRecord storage record = _record(recordId);
+        Keys memory keys = Keys({
+            blsKey: record.keys.read(0, BLS12381.G2_LENGTH),
+            sessionKey: bytes32(record.keys.read(BLS12381.G2_LENGTH, 32)),
+            encryptingKey: record.keys.read(BLS12381.G2_LENGTH + 32, ENCRYPTING_KEY_LENGTH),
+            stamp: record.stamp
+        });
+        return Record(recordId, record.provider, keys, _state().nodes[record.provider].url);
+    }
+
+    function _verifyState(address target) internal override {
+        _requireSame(target, abi.encodeCall(this.staking, ()));
+        _requireSame(target, abi.encodeCall(this.recordCount, ()));
+
+        uint32 count = _state().recordCount;
+        if (count == 0) return;
+        _verifyRecord(target, 1);
+        _verifyRecord(target, count);
+    }
+
+    function _verifyRecord(address target, uint32 recordId) private {
+        StoredRecord storage record = _record(recordId);
+        address[] memory cohort = new address[](1);
+        cohort[0] = record.provider;
+        _requireSame(target, abi.encodeCall(this.getRecord, (recordId)));
+        _requireSame(target, abi.encodeCall(this.recordIdOfKey, (record.blsKeyHash)));
+        _requireSame(target, abi.encodeCall(this.getRecordIds, (record.provider, 0, 2)));
+        _requireSame(target, abi.encodeCall(this.pinCohort, (cohort)));
+    }
+
+    function _callersProvider() private view returns (address provider) {
+        provider = _state().staking.providerOf(msg.sender);
+        if (provider == address(0)) revert NodeRegistryNotOperator(msg.sender);
+    }
+
+    function _record(uint32 recordId) private view returns (StoredRecord storage record) {
+        record = _state().records[recordId];
+        if (record.provider == address(0)) revert NodeRegistryUnknownRecord(recordId);
+    }
+
+    function _isWellFormed(Keys calldata keys) private pure returns (bool) {
+        return
+            keys.blsKey.length == BLS12381.G2_LENGTH &&
+            !BLS12381.isInfinity(keys.blsKey) &&
+            keys.sessionKey != 0 &&
+            keys.encryptingKey.length == ENCRYPTING_KEY_LENGTH &&
+            (keys.encryptingKey[0] == 0x02 || keys.encryptingKey[0] == 0x03) &&
+            keys.stamp != address(0);
+    }
+
+    function _state() private pure returns (NodeRegistryStorage storage $) {
+        assembly {
+            $.slot := STORAGE_SLOT
+        }
+    }
+}
