@@ -1,0 +1,92 @@
+import type { AbiType } from './abi'
+import type { Condition } from './condition'
+import type { Field } from './field'
+import type { Curve } from './types/ecdsa'
+import type { Value } from './values'
+import type { Variable } from './variables'
+
+/** What every condition may have. */
+export interface Named {
+  /** A label for people. It has no effect. */
+  readonly name?: string
+}
+
+export interface Outcome {
+  readonly passed: boolean
+  /** What was read, before `index` and the comparison. A later step of a sequence can use it. */
+  readonly result: Value
+}
+
+/** A condition inside a container. */
+export interface Branch {
+  /** From the container to the branch, such as `operands[1]`. */
+  readonly path: string
+  /** Its role, such as "then". */
+  readonly label?: string
+  readonly condition: Condition
+}
+
+/** One type of condition. To add one, write such a definition in types/ and list it in condition.ts. */
+export interface ConditionType<C> {
+  /** Its fields, besides `conditionType` and `name`. */
+  readonly fields: readonly string[]
+  /** Refuses whatever could never be evaluated. */
+  parse(field: Field): C
+  /** What it requires, as a clause. A container leaves out its branches. */
+  describe(condition: C): string
+  evaluate(condition: C, evaluation: Evaluation): Promise<Outcome>
+  readonly container?: {
+    branches(condition: C): readonly Branch[]
+    /** Whether a property holds on every way to pass, given for which branches it does. */
+    guarantees(condition: C, holds: (branch: Condition) => boolean): boolean
+  }
+}
+
+/**
+ * What a condition can ask for while it is evaluated. All that is heavy or reaches outside lies behind this interface,
+ * so that a program which only builds conditions bundles none of it.
+ */
+export interface Evaluation {
+  /** Evaluates a branch. */
+  check(condition: Condition): Promise<Outcome>
+
+  variable(name: Variable): Promise<Value>
+  /** Replaces every string in `value`, at any depth. What a string is replaced by is not looked into again. */
+  substitute(value: Value, replace: (text: string) => Promise<Value>): Promise<Value>
+  /** Fills in variables. A string that is exactly one variable takes its type. */
+  fill(value: Value): Promise<Value>
+  /** Whether `name` is the result of an earlier step. */
+  isStep(name: string): boolean
+  setStep(name: Variable, result: Value): void
+  clearStep(name: Variable): void
+
+  block(chain: number): Promise<{ readonly number: number; readonly timestamp: number }>
+  /** @param block A tag, a hash or a number. Defaults to the request's block. */
+  balance(chain: number, address: string, block?: string | number): Promise<bigint>
+  call(request: ContractCall): Promise<readonly Value[]>
+  fetchJson(request: JsonRequest): Promise<Value>
+  /** Resolves the variables of a JSONPath query, and returns what picks its one match from a document. */
+  prepareQuery(query: string | undefined): Promise<(document: Value) => Value>
+  /** Returns the token's claims. */
+  verifyToken(token: string, publicKey: string, issuer: string | undefined): Promise<Value>
+  verifySignature(curve: Curve, key: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean
+}
+
+export interface ContractCall {
+  readonly chain: number
+  readonly address: string
+  readonly method: string
+  readonly inputs: AbiType & { kind: 'tuple' }
+  readonly outputs: AbiType & { kind: 'tuple' }
+  readonly parameters: readonly Value[]
+}
+
+export interface JsonRequest {
+  /** May hold variables. */
+  readonly endpoint: string
+  /** Added to the query string. */
+  readonly search?: Value
+  readonly headers: Readonly<Record<string, string>>
+  /** If given, it is posted. */
+  readonly body?: Value
+}

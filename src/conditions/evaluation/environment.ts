@@ -1,0 +1,44 @@
+/** One chain, as of one block: every answer within a request comes from the same state. */
+export interface ChainReader {
+  /** The block that the request is pinned to. */
+  block(): Promise<{ readonly number: number; readonly timestamp: number }>
+  /**
+   * Runs `eth_call` at that block, without following off-chain lookups (EIP-3668).
+   * @returns The return data as hex, or undefined if the call reverted.
+   */
+  call(to: string, data: string): Promise<string | undefined>
+  /** @param block A tag, a block hash or a number. Defaults to the pinned block. */
+  balance(address: string, block?: string | number): Promise<bigint>
+}
+
+export interface HttpRequest {
+  readonly url: string
+  readonly method: 'GET' | 'POST'
+  readonly headers: Readonly<Record<string, string>>
+  readonly body?: string
+  readonly timeoutMs: number
+  /** The largest reply to accept. */
+  readonly maxBytes: number
+  readonly signal: AbortSignal
+}
+
+export interface HttpReply {
+  readonly status: number
+  readonly body: Uint8Array
+}
+
+/** Everything outside that the evaluation of one request may touch. */
+export interface Environment {
+  /** The reader of a chain, or undefined if it is not served. Asked at most once for each chain. */
+  chain(id: number): ChainReader | undefined
+  /** Must guard the addresses that it dials, and follow no redirect. */
+  http(request: HttpRequest): Promise<HttpReply>
+  /** Milliseconds since 1970. */
+  now(): number
+  /** The X25519 key that the answer will be encrypted to. Without one, no bound sign-in is accepted. */
+  readonly sessionKey?: Uint8Array
+  /** Where a contract wallet is asked about a sign-in, if the condition that uses the address has no chain. */
+  readonly ritualChain: number
+  /** Ends the evaluation early. */
+  readonly signal?: AbortSignal
+}

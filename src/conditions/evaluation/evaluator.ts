@@ -1,0 +1,196 @@
+import { ZeroAddress } from 'ethers'
+import { QuorateError } from '../../common/errors'
+import { type Condition, typeOf } from '../condition'
+import type { ContractCall, Evaluation, JsonRequest, Outcome } from '../condition-type'
+import { IdentityError, InvalidContextError, UndecidedError, UnservedChainError, ValueError } from '../errors'
+import { parseJson, plainJson } from '../json'
+import { parseQuery, type Term } from '../json-path'
+import { LIMITS } from '../limits'
+import { isList, own, type Value, type ValueRecord } from '../values'
+import { isIdentity, isVariable, NULL_ADDRESS, splitTemplate, type Variable } from '../variables'
+import { decodeReturn, encodeCall } from './abi-codec'
+import { Budget } from './budget'
+import type { ChainReader, Environment } from './environment'
+import { type Identity, ProvenIdentity } from './identity'
+import { select } from './select'
+import { verifySignature, verifyToken } from './signatures'
+import { buildUrl, textOf } from './url'
+
+export interface EvaluatorOptions {
+  /** Stands in for the request's sign-ins. For trying a condition out; a node never sets it. */
+  readonly identity?: Identity
+  /** Told how each part of the condition ended. */
+  readonly observe?: (condition: Condition, ending: Outcome | QuorateError) => void
+}
+
+/** The state of one request's evaluation. Checks run one at a time. */
+export class Evaluator implements Evaluation {
+  readonly verifySignature = verifySignature
+
+  readonly #budget = new Budget()
+  readonly #readers = new Map<number, ChainReader>()
+  readonly #steps = new Map<string, Value>()
+  readonly #identity: Identity
+  /** The chain on which the running check uses the reader's address. */
+  #chain: number
+
+  constructor(
+    private readonly context: ValueRecord,
+    private readonly environment: Environment,
+    private readonly signal: AbortSignal,
+    private readonly options: EvaluatorOptions,
+  ) {
+    this.#identity = options.identity ?? new ProvenIdentity(context, environment, (chain) => this.#reader(chain))
+    this.#chain = environment.ritualChain
+  }
+
+  async check(condition: Condition): Promise<Outcome> {
+    try {
+      this.signal.throwIfAborted()
+      this.#chain = 'chain' in condition ? condition.chain : this.environment.ritualChain
+      const outcome = await typeOf(condition).evaluate(condition, this)
+      this.options.observe?.(condition, outcome)
+      return outcome
+    } catch (thrown) {
+      const error = classify(thrown)
+      this.options.observe?.(condition, error)
+      throw error
+    }
+  }
+
+  async variable(name: Variable): Promise<Value> {
+    if (isIdentity(name)) return this.#identity.addressFor(name, this.#chain)
+    if (name === NULL_ADDRESS) return ZeroAddress
+    const value = (this.isStep(name) ? this.#steps.get(name) : own(this.context, name)) ?? null
+    if (value === null) {
+      if (this.isStep(name)) throw new UndecidedError(`The step ${name} yielded null.`)
+      throw new InvalidContextError(`The condition needs a value for ${name}, and the request has none.`, {
+        remedy: `Supply ${name} when decrypting.`,
+      })
+    }
+    this.#budget.spendOn(value)
+    return value
+  }
+
+  async substitute(value: Value, replace: (text: string) => Promise<Value>): Promise<Value> {
+    if (typeof value === 'string') return replace(value)
+    if (value === null || typeof value !== 'object') return value
+    const entries: [string, Value][] = []
+    for (const [key, item] of Object.entries(value)) entries.push([key, await this.substitute(item, replace)])
+    return isList(value) ? entries.map(([, item]) => item) : Object.fromEntries(entries)
+  }
+
+  fill(value: Value): Promise<Value> {
+    return this.substitute(value, (text) => (isVariable(text) ? this.variable(text) : this.#paste(text)))
+  }
+
+  isStep(name: string): boolean {
+    return this.#steps.has(name)
+  }
+
+  setStep(name: Variable, result: Value): void {
+    this.#steps.set(name, result)
+  }
+
+  clearStep(name: Variable): void {
+    this.#steps.delete(name)
+  }
+
+  block(chain: number): ReturnType<ChainReader['block']> {
+    return this.#reader(chain).block()
+  }
+
+  balance(chain: number, address: string, block?: string | number): Promise<bigint> {
+    return this.#reader(chain).balance(address, block)
+  }
+
+  async call(request: ContractCall): Promise<readonly Value[]> {
+    const { chain, address, method, outputs } = request
+    const returned = await this.#reader(chain).call(address.toLowerCase(), encodeCall(request))
+    const call = `The call of ${method} on ${address} on chain ${chain}`
+    if (returned === undefined) throw new UndecidedError(`${call} reverted.`)
+    if (returned === '0x')
+      throw new UndecidedError(`${call} returned nothing: there may be no contract at that address.`)
+    if (returned.length > 2 + 2 * LIMITS.replyBytes) {
+      throw new UndecidedError(`${call} returned more than ${LIMITS.replyBytes} bytes.`)
+    }
+    return blaming(call, () => decodeReturn(outputs, returned, this.#budget))
+  }
+
+  async fetchJson(request: JsonRequest): Promise<Value> {
+    const url = await buildUrl(request, (text, escape) => this.#paste(text, escape))
+    const body = request.body === undefined ? undefined : plainJson(request.body)
+    const reply = await this.environment.http({
+      url,
+      method: body === undefined ? 'GET' : 'POST',
+      headers: { accept: 'application/json', ...(body && { 'content-type': 'application/json' }), ...request.headers },
+      body,
+      timeoutMs: LIMITS.endpointMs,
+      maxBytes: LIMITS.replyBytes,
+      signal: this.signal,
+    })
+    const { origin } = new URL(url)
+    if (reply.status !== 200) throw new UndecidedError(`${origin} answered with status ${reply.status}, not 200.`)
+    this.#budget.spend(reply.body.length)
+    return blaming(`The reply of ${origin}`, () => parseJson(new TextDecoder().decode(reply.body)))
+  }
+
+  async prepareQuery(query: string | undefined): Promise<(document: Value) => Value> {
+    if (query === undefined) return (document) => document
+    const { path, terms } = parseQuery(query)
+    const values = new Map<Term, Value>()
+    for (const term of terms) {
+      if ('literal' in term) values.set(term, term.literal)
+      else values.set(term, await ('variable' in term ? this.variable(term.variable) : this.#paste(term.template)))
+    }
+    return (document) => {
+      const [match, ...others] = select(path, document, values, this.#budget)
+      if (match !== undefined && others.length === 0) return match
+      throw new ValueError(
+        `The query must match exactly once, and matched ${match === undefined ? 'nothing' : 'more often'}.`,
+      )
+    }
+  }
+
+  verifyToken(token: string, publicKey: string, issuer: string | undefined): Promise<Value> {
+    return verifyToken(token, publicKey, issuer, this.environment.now())
+  }
+
+  async #paste(text: string, escape = (value: string): string => value): Promise<string> {
+    let pasted = ''
+    for (const part of splitTemplate(text, (name) => this.isStep(name))) {
+      pasted += typeof part === 'string' ? part : escape(textOf(await this.variable(part.variable), part.variable))
+    }
+    return pasted
+  }
+
+  #reader(chain: number): ChainReader {
+    const reader = this.#readers.get(chain) ?? this.environment.chain(chain)
+    if (reader === undefined) throw new UnservedChainError(chain)
+    this.#readers.set(chain, reader)
+    return reader
+  }
+}
+
+/** Runs `read` on data that came from outside, for whose faults the reader is not to blame. */
+function blaming<T>(source: string, read: () => T): T {
+  try {
+    return read()
+  } catch (error) {
+    throw error instanceof ValueError ? new UndecidedError(`${source} settles nothing. ${error.message}`) : error
+  }
+}
+
+/** Leaves only the errors that `evaluateCondition` documents. */
+function classify(error: unknown): QuorateError {
+  // Parsing has checked every literal, so a value that does not fit came through a variable.
+  if (error instanceof ValueError) {
+    return new InvalidContextError(`A variable does not fit the condition. ${error.message}`, { remedy: error.remedy })
+  }
+  if ([InvalidContextError, IdentityError, UnservedChainError, UndecidedError].some((type) => error instanceof type)) {
+    return error as QuorateError
+  }
+  // Only our own messages are known to hold no secret.
+  const reason = error instanceof QuorateError ? error.message : 'The condition could not be evaluated.'
+  return new UndecidedError(reason, { cause: error })
+}

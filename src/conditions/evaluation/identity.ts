@@ -1,0 +1,151 @@
+import { keccak_256 } from '@noble/hashes/sha3.js'
+import { hex } from '@scure/base'
+import { AbiCoder } from 'ethers'
+import { ecdsaRecover } from 'secp256k1'
+import { IdentityError, InvalidContextError } from '../errors'
+import { parseSignIn, SESSION_RESOURCE, sessionResource, type SignIn } from '../sign-in'
+import { checksummed, isAddress, isHex, isRecord, own, type Value, type ValueRecord } from '../values'
+import { BOUND_USER_ADDRESS, IDENTITY_VARIABLES, type IdentityVariable } from '../variables'
+import type { ChainReader, Environment } from './environment'
+
+/** How far ahead of the node's clock a reader's may run. */
+const CLOCK_SKEW_MS = 60_000
+/** The selector of `isValidSignature(bytes32,bytes)`, which is also its answer for "yes" (EIP-1271). */
+const IS_VALID_SIGNATURE = '0x1626ba7e'
+const SIGN_IN_AGAIN = { remedy: 'Sign in again.' }
+
+/** Says who the reader is. */
+export interface Identity {
+  /** The checksummed address behind `variable`, as proven for use on `chain`. */
+  addressFor(variable: IdentityVariable, chain: number): Promise<string>
+}
+
+interface Proof {
+  readonly address: string
+  readonly digest: Uint8Array
+  readonly signature: string
+  readonly signedByKey: boolean
+}
+
+/** The identity that a request's sign-ins prove. Each is checked when a condition first uses it. */
+export class ProvenIdentity implements Identity {
+  readonly #proofs = new Map<IdentityVariable, Proof>()
+  readonly #acceptedByWallet = new Set<string>()
+
+  constructor(
+    private readonly context: ValueRecord,
+    private readonly environment: Environment,
+    private readonly reader: (chain: number) => ChainReader,
+  ) {
+    // Otherwise one address could hold the token while another passes the check for revocation.
+    const claims = IDENTITY_VARIABLES.map((name) => own(context, name)).map((proof) =>
+      isRecord(proof) ? proof.address : undefined,
+    )
+    if (new Set(claims.filter(isAddress).map((address) => address.slice(-40).toLowerCase())).size > 1) {
+      throw new IdentityError('The request signs in with more than one address.', {
+        remedy: 'Use the same account for every identity variable.',
+      })
+    }
+  }
+
+  async addressFor(variable: IdentityVariable, chain: number): Promise<string> {
+    const proof = this.#proofs.get(variable) ?? readProof(variable, own(this.context, variable), this.environment)
+    this.#proofs.set(variable, proof)
+    if (proof.signedByKey) return proof.address
+
+    // The same address can be another wallet, with other owners, on another chain.
+    const question = `${variable} ${chain}`
+    if (!this.#acceptedByWallet.has(question) && !(await walletAccepts(this.reader(chain), proof))) {
+      throw new IdentityError(
+        `The sign-in for ${variable} was not signed by ${proof.address}, and no contract wallet at that address on chain ${chain} accepts it.`,
+      )
+    }
+    this.#acceptedByWallet.add(question)
+    return proof.address
+  }
+}
+
+function readProof(variable: IdentityVariable, value: Value | undefined, environment: Environment): Proof {
+  if (!isRecord(value)) {
+    throw new InvalidContextError(`The condition needs a sign-in for ${variable}, and the request has none.`, {
+      remedy: 'Decrypt with a signer: an address alone proves nothing.',
+    })
+  }
+  const { scheme = 'EIP712', address, signature, typedData } = value
+  if (scheme === 'EIP712' || scheme === 'EIP1271') {
+    throw new IdentityError(`The ${scheme} scheme is refused for ${variable}, because its proofs never expire.`, {
+      remedy: 'Sign an EIP4361 sign-in text instead. A contract wallet can do so too.',
+    })
+  }
+  const wellFormed = isAddress(address) && isHex(signature) && signature.length % 2 === 0
+  if (scheme !== 'EIP4361' || !wellFormed || typeof typedData !== 'string') {
+    throw new InvalidContextError(
+      `${variable} must hold the scheme EIP4361, an address, a hex signature and typedData.`,
+    )
+  }
+
+  const signIn = parseSignIn(typedData)
+  if (signIn === undefined) throw new IdentityError(`The text signed for ${variable} is not an EIP-4361 sign-in.`)
+  const account = signIn.address.slice(2).toLowerCase()
+  if (account !== address.slice(-40).toLowerCase()) {
+    throw new IdentityError(`The sign-in for ${variable} names another address than the one it is sent for.`)
+  }
+  checkAge(signIn, environment.now())
+  checkBinding(signIn, variable, environment.sessionKey)
+
+  const digest = personalDigest(typedData)
+  return {
+    address: checksummed(account),
+    digest,
+    signature,
+    signedByKey: recoverAccount(digest, signature) === account,
+  }
+}
+
+function checkAge({ issuedAt, notBefore = issuedAt, expiresAt }: SignIn, now: number): void {
+  if (now >= expiresAt) throw new IdentityError('The sign-in has expired, or is over two hours old.', SIGN_IN_AGAIN)
+  if (Math.max(issuedAt, notBefore) > now + CLOCK_SKEW_MS) {
+    throw new IdentityError('The sign-in is not valid yet.', {
+      remedy: "Check this device's clock, and sign in again.",
+    })
+  }
+}
+
+function checkBinding({ resources }: SignIn, variable: IdentityVariable, sessionKey: Uint8Array | undefined): void {
+  const bindings = resources.map((uri) => uri.toLowerCase()).filter((uri) => uri.startsWith(SESSION_RESOURCE))
+  if (bindings.some((binding) => sessionKey === undefined || binding !== sessionResource(sessionKey))) {
+    throw new IdentityError('The sign-in is bound to another session key.', SIGN_IN_AGAIN)
+  }
+  if (bindings.length === 0 && variable === BOUND_USER_ADDRESS) {
+    throw new IdentityError(`${variable} needs a sign-in that is bound to the requester's session key.`, {
+      remedy: "Decrypt with Quorate's client and a signer.",
+    })
+  }
+}
+
+/** EIP-191. The node hashes the text itself, so a signature that was made for anything else cannot pass. */
+function personalDigest(text: string): Uint8Array {
+  const encoder = new TextEncoder()
+  const message = encoder.encode(text)
+  const prefix = encoder.encode(`\x19Ethereum Signed Message:\n${message.length}`)
+  return keccak_256.create().update(prefix).update(message).digest()
+}
+
+function recoverAccount(digest: Uint8Array, signature: string): string | undefined {
+  const bytes = hex.decode(signature.slice(2))
+  const recovery = [27, 28, 0, 1].indexOf(bytes[64] ?? -1)
+  if (bytes.length !== 65 || recovery < 0) return undefined
+  try {
+    const key = ecdsaRecover(bytes.subarray(0, 64), recovery % 2, digest, false)
+    return hex.encode(keccak_256(key.subarray(1)).subarray(12))
+  } catch {
+    return undefined
+  }
+}
+
+async function walletAccepts(reader: ChainReader, { address, digest, signature }: Proof): Promise<boolean> {
+  const question = AbiCoder.defaultAbiCoder().encode(['bytes32', 'bytes'], [digest, signature])
+  const answer = await reader.call(address, IS_VALID_SIGNATURE + question.slice(2))
+  // The whole word counts: a contract that echoes its input starts with the same four bytes.
+  return answer?.slice(0, 66).toLowerCase() === IS_VALID_SIGNATURE.padEnd(66, '0')
+}

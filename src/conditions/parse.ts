@@ -1,0 +1,99 @@
+import { type Condition, TYPES } from './condition'
+import type { ConditionType } from './condition-type'
+import { Field } from './field'
+import { canonicalJson, exceeds, parseJson, quote } from './json'
+import { LIMITS } from './limits'
+import { Survey } from './survey'
+import { isRecord, own } from './values'
+import { IDENTITY_VARIABLES, type IdentityVariable, type Variable } from './variables'
+
+const VERSION = '1.0.0'
+const TOO_LARGE = `A condition may take at most ${LIMITS.conditionBytes} bytes.`
+
+/** What a condition may ask for. A branch that is not reached asks for nothing. */
+export interface Requirements {
+  /** The variables that take a sign-in. */
+  readonly identity: readonly IdentityVariable[]
+  /** The variables whose values the reader supplies. They prove nothing. */
+  readonly variables: readonly Variable[]
+  /** The chains that it reads. */
+  readonly chains: readonly number[]
+}
+
+/**
+ * Checks a condition and returns a copy with defaults filled in.
+ * @param input A condition or its envelope, as an object or as JSON text.
+ * @throws {InvalidConditionError} With the path of the first mistake.
+ */
+export function parseCondition(input: unknown): Condition {
+  return survey(input).condition
+}
+
+/**
+ * Checks a condition and returns the text that is bound to a ciphertext: `{"condition":{…},"version":"1.0.0"}`.
+ * @throws {InvalidConditionError} With the path of the first mistake.
+ */
+export function serializeCondition(condition: Condition | string): string {
+  const text = canonicalJson({ condition: parseCondition(condition), version: VERSION })
+  if (text.length > LIMITS.conditionBytes) rootField(condition).fail(TOO_LARGE)
+  return text
+}
+
+/**
+ * Lists what a condition needs from the reader and from the nodes.
+ * @example requirementsOf(tokenBalance({ chain: 1, token })).identity // [':userAddress']
+ */
+export function requirementsOf(condition: Condition | string): Requirements {
+  const { found } = survey(condition)
+  return { identity: identityOf(found), variables: [...found.supplied.keys()], chains: [...found.chains] }
+}
+
+/** Checks a part of a condition, where a rule that depends on its surroundings cannot be applied yet. */
+export function parseFragment(input: unknown): { condition: Condition; identity: IdentityVariable[] } {
+  const root = rootField(input)
+  root.survey.stepPaths.add(root.path)
+  return { condition: root.condition(), identity: identityOf(root.survey) }
+}
+
+const identityOf = ({ identity }: Survey): IdentityVariable[] => IDENTITY_VARIABLES.filter((name) => identity.has(name))
+
+const rootField = (input: unknown, path = 'condition'): Field => new Field(input, path, new Survey(readCondition))
+
+function survey(input: unknown): { condition: Condition; found: Survey } {
+  const root = rootField(unwrap(typeof input === 'string' ? readJson(input) : input))
+  const condition = root.condition()
+  root.survey.refuseStrayResults()
+  return { condition, found: root.survey }
+}
+
+function readJson(text: string): unknown {
+  const root = rootField(text)
+  if (exceeds(text, LIMITS.conditionBytes)) root.fail(TOO_LARGE)
+  return root.checking(() => parseJson(text))
+}
+
+/** Takes a condition out of its envelope, if it is in one. */
+export function unwrap(input: unknown): unknown {
+  if (!isRecord(input) || 'conditionType' in input || !('condition' in input || 'version' in input)) return input
+  const envelope = rootField(input, 'envelope')
+  const version = envelope.get('version')
+  const major = /^(\d+)\.\d+\.\d+/.exec(version.text())?.[1] ?? version.expected(`a version such as "${VERSION}"`)
+  if (Number(major) > 1) version.fail(`Version ${quote(version.text())} is newer than ${VERSION}.`, 'Upgrade Quorate.')
+  envelope.only(['condition', 'version'])
+  return envelope.get('condition').raw
+}
+
+function readCondition(field: Field): Condition {
+  const typeField = field.get('conditionType')
+  const type =
+    (typeof typeField.raw === 'string' ? own<ConditionType<Condition>>(TYPES, typeField.raw) : undefined) ??
+    typeField.expected(
+      `one of ${Object.keys(TYPES).join(', ')}`,
+      'If this is an older TACo condition or one of Lit Protocol, convert it with importCondition.',
+    )
+  field.only(['conditionType', 'name', ...type.fields])
+  if (!type.container) field.survey.count('checks', field)
+  const parsed = type.container ? field.survey.inside(field, () => type.parse(field)) : type.parse(field)
+  const entries = Object.entries({ ...parsed, name: field.optional('name')?.text() })
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined)) as unknown as Condition
+}

@@ -1,0 +1,123 @@
+import { type AbiType, conform, itemType } from './abi'
+import { type Comparator, COMPARATORS, compare, isMembership, isOrdering } from './comparison'
+import type { Evaluation, Outcome } from './condition-type'
+import { ValueError } from './errors'
+import type { Field } from './field'
+import { asciiOnly, plainJson } from './json'
+import { foldHex, isHex, isList, isNumeric, kindOf, mapText, type Value } from './values'
+import { isVariable, RESERVED_VARIABLES } from './variables'
+
+/** A number, text, a boolean, a variable, or a list of these. */
+export type TestValue = string | number | bigint | boolean | readonly TestValue[]
+
+/** Reads as "result comparator value". */
+export interface ReturnValueTest {
+  readonly comparator: Comparator
+  readonly value: TestValue
+  /** Tests one item of a result that is a list, a tuple or several outputs. */
+  readonly index?: number
+}
+
+const WORDS: Readonly<Record<Comparator, string>> = {
+  '==': 'is',
+  '!=': 'is not',
+  '<': 'is less than',
+  '<=': 'is at most',
+  '>': 'is more than',
+  '>=': 'is at least',
+  in: 'is one of',
+  '!in': 'is none of',
+}
+const ITEMS_SHOWN = 5
+
+/** @param resultType The type of the result, if that is known in advance. */
+export function parseTest(field: Field, resultType?: AbiType): ReturnValueTest {
+  field.only(['comparator', 'value', 'index'])
+  const comparator = field.get('comparator').oneOf(COMPARATORS)
+  const index = field.optional('index')?.wholeNumber('an index of 0 or more', 0)
+  const type = resultType && field.get('index').checking(() => testedType(resultType, index))
+  if (type && isOrdering(comparator) && !isOrdered(type)) {
+    field.get('comparator').fail(`A result of type ${type.name} has no order.`, 'Use ==, !=, in or !in.')
+  }
+
+  const valueField = field.get('value')
+  const value = valueField.value()
+  if (!isTestValue(value)) return valueField.fail('A test value cannot be or hold null or an object.')
+  const candidates = isMembership(comparator) && !isSupplied(value) ? valueField.items() : [valueField]
+  if (candidates.length === 0) valueField.fail(`"${comparator}" needs a list with something in it.`)
+  const values = candidates[0] === valueField ? [value] : (value as readonly TestValue[])
+  const kind = values.map(knownKind).find(Boolean)
+  candidates.forEach((candidate, at) => {
+    const item = values[at] ?? null
+    if (type) candidate.checking(() => conform(item, type, true))
+    else if (isOrdering(comparator) && !isOrderable(item)) candidate.expected(`a number after ${comparator}`)
+    else if ((knownKind(item) ?? kind) !== kind) candidate.expected(`${kind ?? ''} like the other items`)
+  })
+  return { comparator, value, ...(index !== undefined && { index }) }
+}
+
+/** For the types that only fetch a value: as a step of a sequence, they need not test it. */
+export function parseOptionalTest(condition: Field, resultType?: AbiType): ReturnValueTest | undefined {
+  const field = condition.get('returnValueTest')
+  return field.present || !condition.survey.stepPaths.has(condition.path) ? parseTest(field, resultType) : undefined
+}
+
+const isSupplied = (value: Value): boolean => isVariable(value) && !RESERVED_VARIABLES.includes(value)
+const knownKind = (value: Value): string | undefined => (isSupplied(value) ? undefined : kindOf(value))
+const isOrderable = (value: Value): boolean =>
+  isList(value) ? value.every(isOrderable) : isNumeric(value) || isSupplied(value)
+const isTestValue = (value: Value): value is TestValue =>
+  isList(value) ? value.every(isTestValue) : typeof value !== 'object'
+const testedType = (type: AbiType, index?: number): AbiType => (index === undefined ? type : itemType(type, index))
+
+function isOrdered(type: AbiType): boolean {
+  if (type.kind === 'tuple') return type.items.every(isOrdered)
+  return type.kind === 'array' ? isOrdered(type.item) : type.kind === 'integer'
+}
+
+/** Resolves the test's variables, and returns what judges a result by it. */
+export async function prepareTest(
+  test: ReturnValueTest | undefined,
+  evaluation: Evaluation,
+  resultType?: AbiType,
+): Promise<(result: Value) => Outcome> {
+  if (test === undefined) return (result) => ({ passed: true, result })
+  const { comparator, index } = test
+  const type = resultType && testedType(resultType, index)
+  const normalize = (value: Value): Value => (type ? conform(value, type) : mapText(value, foldHex))
+
+  const value = await evaluation.substitute(test.value, async (text) => {
+    if (!isVariable(text)) return unquote(text)
+    const resolved = await evaluation.variable(text)
+    return evaluation.isStep(text) ? resolved : mapText(resolved, unquote)
+  })
+  const expected = isMembership(comparator) && isList(value) ? value.map(normalize) : normalize(value)
+  return (result) => ({ passed: compare(normalize(pick(result, index)), comparator, expected), result })
+}
+
+// TACo's nodes read text as a Python literal, so its users write 'active' with the quotes.
+const unquote = (text: string): string => (/^(['"]).*\1$/s.test(text) ? text.slice(1, -1) : text)
+
+function pick(result: Value, index: number | undefined): Value {
+  if (index === undefined) return result
+  const item = isList(result) ? result[index] : undefined
+  if (item === undefined) throw new ValueError(`The result is ${kindOf(result)}, and has no item ${index}.`)
+  return item
+}
+
+/** A clause such as "the balance is at least 5". */
+export function describeTest(subject: string, test: ReturnValueTest | undefined): string {
+  if (test === undefined) return `take ${subject}`
+  const item = test.index === undefined ? '' : `item ${test.index} of `
+  return `${item}${subject} ${WORDS[test.comparator]} ${describeValue(test.value)}`
+}
+
+/** Shows a value in a sentence, on one line and with a long list cut short. */
+export function describeValue(value: Value): string {
+  if (isList(value)) {
+    const rest = value.length > ITEMS_SHOWN ? [`and ${value.length - ITEMS_SHOWN} more`] : []
+    return `[${[...value.slice(0, ITEMS_SHOWN).map(describeValue), ...rest].join(', ')}]`
+  }
+  if (isVariable(value) || isHex(value)) return value
+  return asciiOnly(plainJson(typeof value === 'string' ? unquote(value) : value))
+}

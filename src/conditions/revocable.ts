@@ -1,0 +1,76 @@
+import { id, ZeroAddress } from 'ethers'
+import { InvalidInputError } from '../common/errors'
+import type { FunctionAbi } from './abi'
+import { and, contract } from './builders'
+import { type Condition, typeOf } from './condition'
+import { InvalidConditionError } from './errors'
+import { parseFragment } from './parse'
+import { isAddress, isHex } from './values'
+
+export interface RevocableOptions {
+  /** The chain of the RevocationRegistry. */
+  readonly chain: number
+  /** The address of the RevocationRegistry. */
+  readonly registry: string
+  /** Who may revoke. */
+  readonly issuer: string
+  /** What one revocation covers: 32 bytes of hex, or a label. */
+  readonly scope: string
+  /** Whether single readers can be revoked, and not only everyone at once. Defaults to true. */
+  readonly perReader?: boolean
+}
+
+const IS_REVOKED: FunctionAbi = {
+  type: 'function',
+  name: 'isRevoked',
+  inputs: [
+    { name: 'issuer', type: 'address' },
+    { name: 'scope', type: 'bytes32' },
+    { name: 'reader', type: 'address' },
+  ],
+  outputs: [{ name: '', type: 'bool' }],
+  stateMutability: 'view',
+}
+
+/**
+ * Requires `condition`, and that `issuer` has revoked neither the reader nor everyone within `scope`.
+ * @throws {InvalidConditionError} If `perReader` is asked for a condition that some way passes without naming the
+ * reader, who could then return with a fresh address.
+ * @example revocable(tokenBalance({ chain, token }), { chain, registry, issuer, scope: 'newsletter' })
+ */
+export function revocable(condition: Condition, options: RevocableOptions): Condition {
+  const { chain, registry, issuer, scope, perReader = true } = options
+  // A variable here would let the reader choose whose revocations count.
+  if (!isAddress(issuer)) throw new InvalidInputError('The issuer of revocations must be an address.')
+  const notRevoked = contract({
+    chain,
+    contractAddress: registry,
+    functionAbi: IS_REVOKED,
+    parameters: [issuer, scopeOf(scope), perReader ? readerOf(condition) : ZeroAddress],
+    returnValueTest: { comparator: '==', value: false },
+  })
+  return and(notRevoked, condition)
+}
+
+/** The `bytes32` of a scope: 32 bytes of hex stand for themselves, and a label for its keccak-256 hash. */
+export function scopeOf(scope: string): string {
+  if (isHex(scope) && scope.length === 66) return scope.toLowerCase()
+  if (scope === '' || isHex(scope)) throw new InvalidInputError('A scope is a label, or exactly 32 bytes of hex.')
+  return id(scope)
+}
+
+function readerOf(condition: Condition): string {
+  const [reader] = parseFragment(condition).identity
+  if (reader !== undefined && namesReader(condition)) return reader
+  throw new InvalidConditionError(
+    'condition',
+    'It can pass without depending on who the reader is, so a revoked reader could return with a fresh address.',
+    { remedy: 'Make only the branches that test :userAddress revocable, or pass perReader: false.' },
+  )
+}
+
+function namesReader(condition: Condition): boolean {
+  const { container } = typeOf(condition)
+  if (container) return container.guarantees(condition, namesReader)
+  return parseFragment(condition).identity.length > 0
+}

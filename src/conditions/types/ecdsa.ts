@@ -1,0 +1,80 @@
+import { getBytes } from 'ethers'
+import type { ConditionType, Named } from '../condition-type'
+import { parseCredential } from '../endpoint'
+import { ValueError } from '../errors'
+import { describeValue } from '../return-value-test'
+import type { Value } from '../values'
+import type { Variable } from '../variables'
+
+/** The bytes of one coordinate, and of each half of a signature. */
+const SIZES = { SECP256k1: 32, NIST256p: 32, NIST384p: 48, NIST521p: 66, BRAINPOOLP256r1: 32, Ed25519: 32 }
+export type Curve = keyof typeof SIZES
+
+/** Passes if the reader brings a signature of `message` by `verifyingKey`. */
+export interface EcdsaCondition extends Named {
+  readonly conditionType: 'ecdsa'
+  /** Bytes if it starts with `0x`, else UTF-8. It may hold variables, and defaults to `:message`. */
+  readonly message?: string
+  /** The variable that holds r‖s in hex, over the message's SHA-256. Defaults to `:signature`. */
+  readonly signature?: Variable
+  /** Hex: x‖y, or a SEC 1 point. */
+  readonly verifyingKey: string
+  readonly curve: Curve
+}
+
+export const ecdsa: ConditionType<EcdsaCondition> = {
+  fields: ['message', 'signature', 'verifyingKey', 'curve'],
+
+  parse(field) {
+    field.survey.count('signatures', field)
+    const curve = field.get('curve').oneOf(Object.keys(SIZES) as Curve[])
+    const key = field.get('verifyingKey')
+    key.checking(() => keyBytes(key.text(), curve))
+    const message = field.getOr('message', ':message')
+    if (!message.text().includes(':')) message.checking(() => messageBytes(message.text()))
+    return {
+      conditionType: 'ecdsa',
+      message: message.noteVariables(message.text()),
+      signature: parseCredential(field.getOr('signature', ':signature')),
+      verifyingKey: key.text(),
+      curve,
+    }
+  },
+
+  describe: ({ message = ':message', signature = ':signature', verifyingKey, curve }) =>
+    `${signature} is a signature of ${describeValue(message)} by the ${curve} key ${verifyingKey}`,
+
+  async evaluate({ message = ':message', signature = ':signature', verifyingKey, curve }, evaluation) {
+    const signed = messageBytes(await evaluation.fill(message))
+    const bytes = hexBytes(await evaluation.variable(signature), signature)
+    if (bytes.length !== 2 * SIZES[curve]) throw new ValueError(`${signature} must be ${2 * SIZES[curve]} bytes.`)
+    const passed = evaluation.verifySignature(curve, keyBytes(verifyingKey, curve), signed, bytes)
+    return { passed, result: passed }
+  },
+}
+
+function hexBytes(value: Value, what: string): Uint8Array {
+  const digits = typeof value === 'string' ? /^(?:0x)?([0-9a-f]*)$/i.exec(value)?.[1] : undefined
+  if (digits === undefined || digits.length % 2 === 1) throw new ValueError(`${what} must be pairs of hex digits.`)
+  return getBytes(`0x${digits}`)
+}
+
+function messageBytes(message: Value): Uint8Array {
+  if (typeof message !== 'string') throw new ValueError('The signed message must be text or 0x hex.')
+  return message.startsWith('0x')
+    ? hexBytes(message, 'A message that starts with 0x')
+    : new TextEncoder().encode(message)
+}
+
+function keyBytes(text: string, curve: Curve): Uint8Array {
+  const key = hexBytes(text, 'The key')
+  const size = SIZES[curve]
+  if (curve === 'Ed25519') {
+    if (key.length === size) return key
+  } else {
+    if (key.length === 2 * size) return Uint8Array.of(4, ...key)
+    if (key[0] === 4 ? key.length === 2 * size + 1 : (key[0] === 2 || key[0] === 3) && key.length === size + 1)
+      return key
+  }
+  throw new ValueError(`These ${key.length} bytes are not a public key of ${curve}.`)
+}

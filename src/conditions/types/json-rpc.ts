@@ -1,0 +1,48 @@
+import type { ConditionType } from '../condition-type'
+import { askEndpoint, ENDPOINT_FIELDS, type EndpointCondition, parseEndpointFields } from '../endpoint'
+import { ValueError } from '../errors'
+import { asciiOnly } from '../json'
+import { describeQuery } from '../json-path'
+import { describeTest, describeValue } from '../return-value-test'
+import { isList, isRecord, own, type Value, type ValueRecord } from '../values'
+
+/** Tests the result of a JSON-RPC 2.0 call to an HTTPS endpoint. */
+export interface JsonRpcCondition extends EndpointCondition {
+  readonly conditionType: 'json-rpc'
+  readonly method: string
+  readonly params?: readonly Value[] | ValueRecord
+}
+
+export const jsonRpc: ConditionType<JsonRpcCondition> = {
+  fields: [...ENDPOINT_FIELDS, 'method', 'params'],
+
+  parse(field) {
+    const params = field.optional('params')
+    if (params && !isList(params.raw) && !isRecord(params.raw)) params.expected('a list or an object')
+    return {
+      conditionType: 'json-rpc',
+      ...parseEndpointFields(field),
+      method: field.get('method').text(),
+      params: params?.template() as JsonRpcCondition['params'],
+    }
+  },
+
+  describe({ endpoint, method, params = [], query, returnValueTest }) {
+    const source = asciiOnly(`the result of ${method} ${describeValue(params)} at ${endpoint}`)
+    return describeTest(describeQuery(query, source), returnValueTest)
+  },
+
+  async evaluate(condition, evaluation) {
+    const params = await evaluation.fill(condition.params ?? [])
+    const body = { jsonrpc: '2.0', id: 1, method: condition.method, params }
+    return askEndpoint(condition, evaluation, { body }, resultOf)
+  },
+}
+
+function resultOf(reply: Value): Value {
+  const members = isRecord(reply) ? reply : {}
+  if ((own(members, 'error') ?? null) !== null) throw new ValueError('It is a JSON-RPC error.')
+  const result = own(members, 'result')
+  if (result === undefined) throw new ValueError('It has no JSON-RPC result.')
+  return result
+}

@@ -1,0 +1,73 @@
+import type { Condition } from '../condition'
+import type { ConditionType, Named } from '../condition-type'
+import type { Field } from '../field'
+import { LIMITS } from '../limits'
+import type { Value } from '../values'
+import { isVariable, type Variable } from '../variables'
+
+/** Steps that must all pass, in order. Later steps see each result as the variable `:varName`. */
+export interface SequentialCondition extends Named {
+  readonly conditionType: 'sequential'
+  readonly conditionVariables: readonly Step[]
+}
+
+export interface Step {
+  readonly varName: string
+  readonly condition: Condition
+}
+
+const variableOf = ({ varName }: Step): Variable => `:${varName}`
+
+export const sequential: ConditionType<SequentialCondition> = {
+  fields: ['conditionVariables'],
+
+  parse(field) {
+    const list = field.get('conditionVariables')
+    const items = list.items()
+    if (items.length < 2 || items.length > LIMITS.steps) {
+      list.fail(`A sequence takes 2 to ${LIMITS.steps} steps, not ${items.length}.`)
+    }
+    const conditionVariables = items.map(parseStep)
+    field.survey.endSequence(conditionVariables.map(variableOf))
+    return { conditionType: 'sequential', conditionVariables }
+  },
+
+  describe: () => 'each of these steps holds, in order',
+
+  async evaluate({ conditionVariables }, evaluation) {
+    const results: Value[] = []
+    let passed = true
+    for (const step of conditionVariables) {
+      const outcome = await evaluation.check(step.condition)
+      results.push(outcome.result)
+      passed = outcome.passed
+      if (!passed) break
+      evaluation.setStep(variableOf(step), outcome.result)
+    }
+    for (const step of conditionVariables) evaluation.clearStep(variableOf(step))
+    return { passed, result: results }
+  },
+
+  container: {
+    branches: ({ conditionVariables }) =>
+      conditionVariables.map((step, index) => ({
+        path: `conditionVariables[${index}].condition`,
+        label: `step ${variableOf(step)}`,
+        condition: step.condition,
+      })),
+    guarantees: ({ conditionVariables }, holds) => conditionVariables.some(({ condition }) => holds(condition)),
+  },
+}
+
+function parseStep(field: Field): Step {
+  field.only(['varName', 'condition'])
+  const name = field.get('varName')
+  const variable = `:${name.text()}`
+  if (!isVariable(variable)) return name.expected('a name of letters, digits and underscores, without a colon')
+  field.survey.nameStep(variable, name)
+  const body = field.get('condition')
+  field.survey.stepPaths.add(body.path)
+  const condition = body.condition()
+  field.survey.finishStep(variable)
+  return { varName: name.text(), condition }
+}
