@@ -1,16 +1,12 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.30;
 
-/// @dev A point as it is written: a prefix that should be 2 (even y) or 3 (odd y), then x. It is held as the place of
-/// those 33 bytes in calldata, which takes one stack slot and no copy. Nothing says that it is on the curve.
-type Compressed is uint256;
-
-using Secp256k1 for Compressed global;
-
 /// @title Arithmetic on secp256k1, the curve y² = x³ + 7
 /// @notice `ecrecover` multiplies a point for 3,000 gas but returns only the product's address. So points are compared
 /// by address, and coordinates come from the caller and are checked.
-/// @dev A precompile that fails, which takes too little gas, always reverts: it is never read as "no such point".
+/// @dev A point is passed in compressed form, as a prefix and an x, either of which may be anything. It is on the curve
+/// if the prefix is 2 (even y) or 3 (odd y), x < P, and x³ + 7 is a square.
+/// @dev These precompiles fail only for lack of gas. That always reverts, and is never read as "no such point".
 library Secp256k1 {
     /// @dev The order of the group.
     uint256 internal constant N = 0xfffffffffffffffffffffffffffffffebaaedce6af48a03bbfd25e8cd0364141;
@@ -25,85 +21,75 @@ library Secp256k1 {
     /// @notice The key is not the 33-byte compressed form of a point.
     error Secp256k1InvalidKey();
 
-    /// @notice A precompile ran out of gas. Call again with more.
-    error Secp256k1PrecompileFailed();
+    /// @notice The exponentiation precompile ran out of gas. Call again with more.
+    error Secp256k1OutOfGas();
 
     /// @notice The Ethereum address of a compressed public key.
-    function addressOf(bytes calldata compressedKey) internal view returns (address) {
+    function addressOf(bytes calldata compressedKey) internal view returns (address result) {
         if (compressedKey.length != COMPRESSED_SIZE) revert Secp256k1InvalidKey();
-        address result = pointAt(compressedKey, 0).timesPlusG(1, 0);
+        result = combine(uint8(compressedKey[0]), uint256(bytes32(compressedKey[1:])), 1, 0);
         if (result == address(0)) revert Secp256k1InvalidKey();
-        return result;
     }
 
-    /// @dev The address of α·point + β·G, for 0 < α < N. Zero if `point` is not on the curve or the sum is infinity.
-    function timesPlusG(Compressed point, uint256 alpha, uint256 beta) internal view returns (address) {
-        (uint256 parity, uint256 x) = point.read();
-        if (parity > 1 || x >= P) return address(0);
-        return combine(x, parity, alpha, beta);
-    }
-
-    /// @dev Like `timesPlusG`, for the point with the abscissa x < P and a y of the given parity.
-    function combine(uint256 x, uint256 parity, uint256 alpha, uint256 beta) internal view returns (address) {
-        // `ecrecover` takes no x ≥ N, so go to MU·(x, y) and divide α by MU. This ends within two steps: x, OMEGA·x
-        // and OMEGA²·x sum to a multiple of P, which three numbers between N and P do not.
+    /// @dev The address of α·R + β·G, for 0 < α < N. Zero if R is not on the curve or the sum is infinity.
+    function combine(uint256 prefix, uint256 x, uint256 alpha, uint256 beta) internal view returns (address result) {
+        // `ecrecover` takes no x ≥ N, so go to MU·R and divide α by MU. This ends within two steps: x, OMEGA·x and
+        // OMEGA²·x sum to a multiple of P, which three numbers between N and P do not.
         while (x >= N) {
+            if (x >= P) return address(0);
             x = mulmod(x, OMEGA, P);
             alpha = mulmod(alpha, MU_INVERSE, N);
         }
-        // Recovery computes (s·R − digest·G) / r, where R has the abscissa r.
-        unchecked {
-            // x < N
-            return _recover(mulmod(beta, N - x, N), parity, x, mulmod(alpha, x, N));
+        // ecrecover(digest, v, r, s) is (s·R − digest·G) / r, where R has the abscissa r. It returns nothing if there
+        // is no such point, or if v is not 27 or 28.
+        assembly ("memory-safe") {
+            let n := N
+            let input := mload(0x40)
+            mstore(input, mulmod(beta, sub(n, x), n))
+            mstore(add(input, 0x20), add(prefix, 25))
+            mstore(add(input, 0x40), x)
+            mstore(add(input, 0x60), mulmod(alpha, x, n))
+            mstore(0x00, 0)
+            if iszero(staticcall(gas(), 0x01, input, 0x80, 0x00, 0x20)) {
+                revert(0, 0)
+            }
+            result := mload(0x00)
         }
     }
 
     /// @dev Whether (r, s) is an ECDSA signature of `digest` by `signer`, which must not be zero. Unlike `ecrecover`
-    /// this needs no v and tries every nonce point that r can stand for; a high s is valid.
-    /// @param firstParity The nonce point to try first. It changes the cost and not the answer.
+    /// this needs no v and tries every nonce point that r can stand for. A high s is valid.
+    /// @param oddFirst Which nonce point to try first. It changes the cost and not the answer.
     function isSignedBy(
         address signer,
-        uint256 digest,
+        bytes32 digest,
         uint256 r,
         uint256 s,
-        bool firstParity
+        bool oddFirst
     ) internal view returns (bool) {
-        uint256 parity = firstParity ? 1 : 0;
-        if (_recover(digest, parity, r, s) == signer || _recover(digest, parity ^ 1, r, s) == signer) return true;
+        if (ecrecover(digest, oddFirst ? 28 : 27, bytes32(r), bytes32(s)) == signer) return true;
+        if (ecrecover(digest, oddFirst ? 27 : 28, bytes32(r), bytes32(s)) == signer) return true;
         if (r == 0 || r >= P - N || s == 0 || s >= N) return false;
 
         // The nonce point's abscissa may be r + N. Nobody meets that by chance, but a key can be derived to fit it.
         uint256 inverse = _power(r, N - 2, N);
-        s = mulmod(s, inverse, N);
-        digest = mulmod(digest, N - inverse, N);
-        return combine(r + N, 0, s, digest) == signer || combine(r + N, 1, s, digest) == signer;
+        uint256 alpha = mulmod(s, inverse, N);
+        uint256 beta = mulmod(uint256(digest), N - inverse, N);
+        return combine(2, r + N, alpha, beta) == signer || combine(3, r + N, alpha, beta) == signer;
     }
 
-    /// @dev Whether `point` is on the curve and `y` is its ordinate. This is the cheap way to know the first.
-    function hasOrdinate(Compressed point, uint256 y) internal pure returns (bool) {
-        (uint256 parity, uint256 x) = point.read();
-        return y & 1 == parity && x < P && y < P && mulmod(y, y, P) == _ySquared(x);
+    /// @dev Whether the point is on the curve, by Euler's criterion.
+    function isOnCurve(uint256 prefix, uint256 x) internal view returns (bool) {
+        if ((prefix != 2 && prefix != 3) || x >= P) return false;
+        return _power(addmod(mulmod(mulmod(x, x, P), x, P), 7, P), (P - 1) / 2, P) == 1;
     }
 
-    /// @dev Whether `point` is on the curve, by Euler's criterion.
-    function isOnCurve(Compressed point) internal view returns (bool) {
-        (uint256 parity, uint256 x) = point.read();
-        return parity < 2 && x < P && _power(_ySquared(x), (P - 1) / 2, P) == 1;
-    }
-
-    /// @dev The caller sees to it that `data` has 33 bytes at `offset`.
-    function pointAt(bytes calldata data, uint256 offset) internal pure returns (Compressed point) {
+    /// @dev Whether the point is on the curve with the ordinate `y`. This costs far less than `isOnCurve`.
+    function hasOrdinate(uint256 prefix, uint256 x, uint256 y) internal pure returns (bool result) {
         assembly ("memory-safe") {
-            point := add(data.offset, offset)
-        }
-    }
-
-    /// @return parity That of y, or more than 1 if the prefix is neither 2 nor 3.
-    /// @return x Any 32 bytes.
-    function read(Compressed point) internal pure returns (uint256 parity, uint256 x) {
-        assembly ("memory-safe") {
-            parity := xor(byte(0, calldataload(point)), 2)
-            x := calldataload(add(point, 1))
+            let p := P
+            let canonical := and(eq(prefix, add(2, and(y, 1))), and(lt(x, p), lt(y, p)))
+            result := and(canonical, eq(mulmod(y, y, p), addmod(mulmod(mulmod(x, x, p), x, p), 7, p)))
         }
     }
 
@@ -116,29 +102,9 @@ library Secp256k1 {
         }
     }
 
-    function _ySquared(uint256 x) private pure returns (uint256) {
-        return addmod(mulmod(mulmod(x, x, P), x, P), 7, P);
-    }
-
-    /// @dev Zero unless r and s are in [1, N − 1], r is an abscissa, and the recovered point is finite.
-    function _recover(uint256 digest, uint256 parity, uint256 r, uint256 s) private view returns (address signer) {
-        bool success;
-        assembly ("memory-safe") {
-            let input := mload(0x40)
-            mstore(input, digest)
-            mstore(add(input, 0x20), add(27, parity))
-            mstore(add(input, 0x40), r)
-            mstore(add(input, 0x60), s)
-            mstore(0x00, 0)
-            success := staticcall(gas(), 0x01, input, 0x80, 0x00, 0x20)
-            signer := mload(0x00)
-        }
-        if (!success) revert Secp256k1PrecompileFailed();
-    }
-
     function _power(uint256 base, uint256 exponent, uint256 modulus) private view returns (uint256) {
         (bool success, bytes memory result) = address(0x05).staticcall(abi.encode(32, 32, 32, base, exponent, modulus));
-        if (!success) revert Secp256k1PrecompileFailed();
+        if (!success) revert Secp256k1OutOfGas();
         return abi.decode(result, (uint256));
     }
 }

@@ -23,18 +23,18 @@ contract CFragVerifierHarness {
         for (uint256 i = 0; i < results.length; ++i) (, results[i]) = address(this).staticcall{gas: i * step}(call);
     }
 
-    /// @param points P2 ‖ P1
     function sumsTo(
         address expected,
-        bytes calldata points,
+        bytes calldata p2,
         uint256 h,
+        bytes calldata p1,
         CFragVerifier.Chord calldata q
     ) external view returns (bool) {
-        return CFragVerifier.sumsTo(expected, Secp256k1.pointAt(points, 0), h, Secp256k1.pointAt(points, 33), q);
+        return CFragVerifier.sumsTo(expected, CFragVerifier.startOf(p2), h, CFragVerifier.startOf(p1), q);
     }
 
-    function timesPlusG(bytes calldata point, uint256 alpha, uint256 beta) external view returns (address) {
-        return Secp256k1.pointAt(point, 0).timesPlusG(alpha, beta);
+    function combine(uint256 prefix, uint256 x, uint256 alpha, uint256 beta) external view returns (address) {
+        return Secp256k1.combine(prefix, x, alpha, beta);
     }
 
     function addressOf(bytes calldata compressedKey) external view returns (address) {

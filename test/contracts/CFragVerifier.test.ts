@@ -182,7 +182,7 @@ describe('CFragVerifier', () => {
   describe('one equation', () => {
     const sumsTo = (expected: Point, P2: Point, h: bigint, P1: Point) => {
       const [x, y, slope] = chord(h, P1.toBytes(), P2.toBytes())
-      return harness.sumsTo(addressOf(expected), concatBytes(P2.toBytes(), P1.toBytes()), h, { x, y, slope })
+      return harness.sumsTo(addressOf(expected), P2.toBytes(), h, P1.toBytes(), { x, y, slope })
     }
 
     it('holds for points with x ≥ n', async () => {
@@ -222,7 +222,7 @@ describe('CFragVerifier', () => {
       for (const R of points) {
         const [alpha, beta] = [randomScalar(), randomScalar()]
         const sum = Point.parse(R, 'R').times(alpha).plus(Point.generatorTimes(beta))
-        expect(await harness.timesPlusG(R, alpha, beta)).to.equal(addressOf(sum))
+        expect(await harness.combine(R[0], bytesToNumberBE(R.subarray(1)), alpha, beta)).to.equal(addressOf(sum))
       }
     })
   })
