@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.30;
 
+import {ICFragErrors} from "../interfaces/ICFragErrors.sol";
 import {Secp256k1} from "./Secp256k1.sol";
 
 /// @title Judges an Umbral capsule fragment
@@ -62,15 +63,6 @@ library CFragVerifier {
     bytes32 private constant CAPSULE_TAG = "\x00\x00\x00\x0eCAPSULE_POINTS";
     bytes32 private constant PROOF_TAG = "\x00\x00\x00\x12CFRAG_VERIFICATION";
 
-    /// @notice The capsule is malformed or fails its own check, so no fragment of it can be judged.
-    error CFragVerifierInvalidCapsule();
-
-    /// @notice The delegating or receiving key is not 33 bytes long, or the verifier is the zero address.
-    error CFragVerifierInvalidKey();
-
-    /// @notice A hint is wrong, or the hints have the wrong length.
-    error CFragVerifierWrongHint();
-
     /// @notice Whether `cfrag` is a correct re-encryption of `capsule`. Reverts where there is no verdict.
     /// @dev The caller must have authenticated every argument but the hints. The two keys are only hashed.
     /// @param capsule The simple form, 98 bytes.
@@ -91,9 +83,9 @@ library CFragVerifier {
             delegatingKey.length != Secp256k1.COMPRESSED_SIZE ||
             receivingKey.length != Secp256k1.COMPRESSED_SIZE ||
             verifier == address(0)
-        ) revert CFragVerifierInvalidKey();
-        if (capsule.length != CAPSULE_SIZE) revert CFragVerifierInvalidCapsule();
-        if (hints.length != HINTS_SIZE) revert CFragVerifierWrongHint();
+        ) revert ICFragErrors.CFragVerifierInvalidKey();
+        if (capsule.length != CAPSULE_SIZE) revert ICFragErrors.CFragVerifierInvalidCapsule();
+        if (hints.length != HINTS_SIZE) revert ICFragErrors.CFragVerifierWrongHint();
         _requireValid(startOf(capsule), _decode(hints).ordinateOfV);
 
         if (cfrag.length != CFRAG_SIZE) return false;
@@ -107,7 +99,7 @@ library CFragVerifier {
         address product = Secp256k1.combine(_prefix(p1), _x(p1), h, 0);
         if (product != Secp256k1.toAddress(q.x, q.y)) {
             if (product == address(0)) return false;
-            revert CFragVerifierWrongHint();
+            revert ICFragErrors.CFragVerifierWrongHint();
         }
         // P2 = ±Q has no chord. Since h hashes both P1 and P2, an honest proof meets it with negligible probability.
         if (_x(p2) == q.x) return false;
@@ -128,11 +120,12 @@ library CFragVerifier {
         Place e = _at(capsule, AT_E);
         Place v = _at(capsule, AT_V);
         uint256 s = _word(_at(capsule, AT_S));
-        if (s >= Secp256k1.N || !_isPoint(v, ordinateOfV)) revert CFragVerifierInvalidCapsule();
+        if (s >= Secp256k1.N || !_isPoint(v, ordinateOfV)) revert ICFragErrors.CFragVerifierInvalidCapsule();
         unchecked {
             // 0 < hc < N
             address difference = Secp256k1.combine(_prefix(e), _x(e), Secp256k1.N - _capsuleChallenge(capsule), s);
-            if (difference != Secp256k1.toAddress(_x(v), ordinateOfV)) revert CFragVerifierInvalidCapsule();
+            if (difference != Secp256k1.toAddress(_x(v), ordinateOfV))
+                revert ICFragErrors.CFragVerifierInvalidCapsule();
         }
     }
 
@@ -167,7 +160,7 @@ library CFragVerifier {
     /// @dev Whether `point` is on the curve. If it is, the hinted ordinate must be right.
     function _isPoint(Place point, uint256 hintedOrdinate) private view returns (bool) {
         if (Secp256k1.hasOrdinate(_prefix(point), _x(point), hintedOrdinate)) return true;
-        if (Secp256k1.isOnCurve(_prefix(point), _x(point))) revert CFragVerifierWrongHint();
+        if (Secp256k1.isOnCurve(_prefix(point), _x(point))) revert ICFragErrors.CFragVerifierWrongHint();
         return false;
     }
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.30;
 
+import {ISecp256k1Errors} from "../interfaces/ISecp256k1Errors.sol";
+
 /// @title Arithmetic on secp256k1, the curve y² = x³ + 7
 /// @notice `ecrecover` multiplies a point for 3,000 gas but returns only the product's address. So points are compared
 /// by address, and coordinates come from the caller and are checked.
@@ -18,17 +20,11 @@ library Secp256k1 {
     uint256 private constant OMEGA = 0x7ae96a2b657c07106e64479eac3434e99cf0497512f58995c1396c28719501ee;
     uint256 private constant MU_INVERSE = 0xac9c52b33fa3cf1f5ad9e3fd77ed9ba4a880b9fc8ec739c2e0cfc810b51283ce;
 
-    /// @notice The key is not the 33-byte compressed form of a point.
-    error Secp256k1InvalidKey();
-
-    /// @notice The exponentiation precompile ran out of gas. Call again with more.
-    error Secp256k1OutOfGas();
-
     /// @notice The Ethereum address of a compressed public key.
     function addressOf(bytes calldata compressedKey) internal view returns (address result) {
-        if (compressedKey.length != COMPRESSED_SIZE) revert Secp256k1InvalidKey();
+        if (compressedKey.length != COMPRESSED_SIZE) revert ISecp256k1Errors.Secp256k1InvalidKey();
         result = combine(uint8(compressedKey[0]), uint256(bytes32(compressedKey[1:])), 1, 0);
-        if (result == address(0)) revert Secp256k1InvalidKey();
+        if (result == address(0)) revert ISecp256k1Errors.Secp256k1InvalidKey();
     }
 
     /// @dev The address of α·R + β·G, for 0 < α < N. Zero if R is not on the curve or the sum is infinity.
@@ -104,7 +100,7 @@ library Secp256k1 {
 
     function _power(uint256 base, uint256 exponent, uint256 modulus) private view returns (uint256) {
         (bool success, bytes memory result) = address(0x05).staticcall(abi.encode(32, 32, 32, base, exponent, modulus));
-        if (!success) revert Secp256k1OutOfGas();
+        if (!success) revert ISecp256k1Errors.Secp256k1OutOfGas();
         return abi.decode(result, (uint256));
     }
 }

@@ -20,4 +20,5 @@ export {
 export { cfragHints } from './hints'
 export { PublicKey, SecretKey, SecretKeyFactory, type Label } from './keys'
 export { generateKFrags, KeyFrag, type GenerateKFragsOptions, type GrantKeys, type VerifiedKeyFrag } from './kfrag'
+export { decodeMessageKit, encodeMessageKit, type MessageKit } from './message-kit'
 export { RecoverableSignature, Signature, Signer } from './signing'
