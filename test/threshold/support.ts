@@ -1,8 +1,10 @@
 import { bls12_381 } from '@noble/curves/bls12-381.js'
-import { numberToBytesBE } from '@noble/curves/utils.js'
+import { secp256k1 } from '@noble/curves/secp256k1.js'
+import { bytesToNumberBE, equalBytes, numberToBytesBE } from '@noble/curves/utils.js'
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { getAddress, toBeHex } from 'ethers'
+import fc from 'fast-check'
 import { aggregateTranscripts, type Aggregate, type Dealing } from '../../src/threshold/aggregate'
 import type { Cohort } from '../../src/threshold/cohort'
 import { G1, G2 } from '../../src/threshold/curve'
@@ -59,6 +61,27 @@ export function patched(bytes: Uint8Array, offset: number, replacement: ArrayLik
 /** A copy with one bit changed. A negative offset counts from the end. */
 export function flipped(bytes: Uint8Array, offset: number, bit = 0) {
   return patched(bytes, offset < 0 ? bytes.length + offset : offset, [bytes.at(offset)! ^ (1 << bit)])
+}
+
+/** Anything but `valid`: with a bit flipped, a stretch replaced or cut off, or made up altogether. */
+export function corruptionsOf(valid: Uint8Array) {
+  const offset = fc.noBias(fc.nat(valid.length - 1))
+  const splice = (at: number, removed: number, added: Uint8Array) =>
+    concatBytes(valid.subarray(0, at), added, valid.subarray(at + removed))
+  return fc
+    .oneof(
+      fc.tuple(offset, fc.nat(7)).map(([at, bit]) => flipped(valid, at, bit)),
+      fc.tuple(offset, fc.nat(4), fc.uint8Array({ maxLength: 4 })).map((edit) => splice(...edit)),
+      offset.map((at) => valid.slice(0, at)),
+      fc.uint8Array({ maxLength: valid.length + 8, size: 'max' }),
+    )
+    .filter((bytes) => !equalBytes(bytes, valid))
+}
+
+/** The other encoding of an r‖s‖v signature. */
+export function withHighS(signature: Uint8Array) {
+  const s = secp256k1.Point.Fn.neg(bytesToNumberBE(signature.subarray(32, 64)))
+  return patched(signature, 32, [...numberToBytesBE(s, 32), 55 - signature[64]!])
 }
 
 const { Fp, Fp2 } = bls12_381.fields
