@@ -29,7 +29,12 @@ export class Field {
 
   /** The field `key`, holding `fallback` if it is absent. */
   getOr(key: string, fallback: Value): Field {
-    return this.optional(key) ?? new Field(fallback, `${this.path}.${key}`, this.survey)
+    return this.optional(key) ?? this.get(key).holding(fallback)
+  }
+
+  /** This place, with other content. */
+  holding(raw: unknown): Field {
+    return new Field(raw, this.path, this.survey)
   }
 
   fail(problem: string, remedy?: string): never {

@@ -44,20 +44,26 @@ export function serializeCondition(condition: Condition | string): string {
  * @example requirementsOf(tokenBalance({ chain: 1, token })).identity // [':userAddress']
  */
 export function requirementsOf(condition: Condition | string): Requirements {
-  const { found } = survey(condition)
-  return { identity: identityOf(found), variables: [...found.supplied.keys()], chains: [...found.chains] }
+  return requirementsIn(survey(condition).found)
 }
 
 /** Checks a part of a condition, where a rule that depends on its surroundings cannot be applied yet. */
-export function parseFragment(input: unknown): { condition: Condition; identity: IdentityVariable[] } {
-  const root = rootField(input)
+export function parseFragment(input: unknown, path?: string): Requirements & { condition: Condition } {
+  const root = rootField(input, path)
   root.survey.stepPaths.add(root.path)
-  return { condition: root.condition(), identity: identityOf(root.survey) }
+  return { condition: root.condition(), ...requirementsIn(root.survey) }
 }
 
-const identityOf = ({ identity }: Survey): IdentityVariable[] => IDENTITY_VARIABLES.filter((name) => identity.has(name))
+function requirementsIn({ identity, supplied, chains }: Survey): Requirements {
+  return {
+    identity: IDENTITY_VARIABLES.filter((name) => identity.has(name)),
+    variables: [...supplied.keys()],
+    chains: [...chains],
+  }
+}
 
-const rootField = (input: unknown, path = 'condition'): Field => new Field(input, path, new Survey(readCondition))
+export const rootField = (input: unknown, path = 'condition'): Field =>
+  new Field(input, path, new Survey(readCondition))
 
 function survey(input: unknown): { condition: Condition; found: Survey } {
   const root = rootField(unwrap(typeof input === 'string' ? readJson(input) : input))

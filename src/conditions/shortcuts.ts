@@ -2,6 +2,7 @@ import { contextVariable, contract, rpc, time } from './builders'
 import type { Comparator } from './comparison'
 import type { Condition } from './condition'
 import { InvalidConditionError } from './errors'
+import { SURELY_MILLISECONDS } from './types/time'
 import { type IdentityVariable, USER_ADDRESS } from './variables'
 
 export interface ReaderOption {
@@ -24,9 +25,6 @@ export interface TokenOptions extends BalanceOptions {
 export type Moment = { readonly chain: number } & (
   { readonly time: Date | number; readonly block?: never } | { readonly block: bigint | number; readonly time?: never }
 )
-
-/** As seconds this is the year 5138, and as milliseconds 1973. */
-const SURELY_MILLISECONDS = 1e11
 
 /**
  * The reader holds an ERC-20 token or, given an `id`, that id of an ERC-1155 token.

@@ -10,6 +10,9 @@ export interface TimeCondition extends Named {
   readonly returnValueTest: ReturnValueTest
 }
 
+/** As seconds this is the year 5138, and as milliseconds 1973. */
+export const SURELY_MILLISECONDS = 1e11
+
 export const time: ConditionType<TimeCondition> = {
   fields: ['chain', 'method', 'returnValueTest'],
 

@@ -1,0 +1,69 @@
+import { getAddress } from 'ethers'
+import { branchesOf, type Condition, typeOf } from './condition'
+import { quote } from './json'
+import { parseCondition, requirementsOf, serializeCondition } from './parse'
+import { SURELY_MILLISECONDS } from './types/time'
+import { BOUND_USER_ADDRESS, EXTERNAL_USER_ADDRESS, USER_ADDRESS } from './variables'
+
+/** One line of the outline of a condition. */
+export interface Line {
+  readonly path: string
+  readonly depth: number
+  readonly text: string
+  readonly condition: Condition
+}
+
+const IDENTITY_NOTES = {
+  [USER_ADDRESS]: "the reader's address, proven by a sign-in",
+  [EXTERNAL_USER_ADDRESS]: "the reader's address, proven by a sign-in to any application",
+  [BOUND_USER_ADDRESS]: "the reader's address, proven by a sign-in that only its requester can use",
+}
+
+/**
+ * Says in plain words what a condition requires: an indented outline, then what its variables stand for.
+ * @example
+ * explainCondition(after({ chain: 1, time: new Date('2030-01-01') }))
+ * // the time on chain 1 is at least 1893456000 (2030-01-01T00:00:00Z)
+ */
+export function explainCondition(condition: Condition | string): string {
+  const parsed = parseCondition(condition)
+  const notes = notesOn(parsed)
+  return [...outline(parsed).map(indented), ...(notes.length > 0 ? ['', ...notes] : [])].join('\n')
+}
+
+export const indented = ({ depth, text }: Pick<Line, 'depth' | 'text'>): string => '  '.repeat(depth) + text
+
+/** Every part of a parsed condition, each before its branches. */
+export function outline(condition: Condition, path = 'condition', depth = 0, label?: string): Line[] {
+  const branches = branchesOf(condition)
+  const heading = [label, condition.name && quote(condition.name)].filter(Boolean).join(' ')
+  const text = `${heading && `${heading}: `}${typeOf(condition).describe(condition)}${branches.length > 0 ? ':' : ''}`
+  return [
+    { path, depth, text, condition },
+    ...branches.flatMap((branch) => outline(branch.condition, `${path}.${branch.path}`, depth + 1, branch.label)),
+  ]
+}
+
+/** What the variables of a parsed condition stand for. */
+export function notesOn(condition: Condition): string[] {
+  const { identity, variables } = requirementsOf(condition)
+  return [
+    ...identity.map((name) => `${name} is ${IDENTITY_NOTES[name]}.`),
+    ...variables.map((name) => `${name} is whatever the reader supplies.`),
+  ]
+}
+
+/** Likely mistakes in a condition that is valid. */
+export function warningsOn(condition: Condition): string[] {
+  const addresses = new Set(serializeCondition(condition).match(/\b0x[0-9a-fA-F]{40}\b/g))
+  const mistyped = [...addresses].filter(
+    (address) => /[a-f]/.test(address) && /[A-F]/.test(address) && getAddress(address.toLowerCase()) !== address,
+  )
+  const inMilliseconds = outline(condition).filter(({ condition: part }) => {
+    return part.conditionType === 'time' && Number(part.returnValueTest.value) >= SURELY_MILLISECONDS
+  })
+  return [
+    ...mistyped.map((address) => `The capitals of ${address} do not match its checksum, so it may be mistyped.`),
+    ...inMilliseconds.map(({ path }) => `The time in ${path} looks like milliseconds, but a chain counts seconds.`),
+  ]
+}
