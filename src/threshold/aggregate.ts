@@ -5,7 +5,9 @@ import { evaluateCommitments, G1, G2, type G1Point } from './curve'
 import { AggregationError } from './errors'
 import { loadCurve } from './mcl'
 import { evaluationPoint, Fr, randomScalar } from './scalar'
-import { dealerCommitment, decodeTranscript, type RitualContext, type Sharing } from './transcript'
+import { dealerCommitment, type RitualContext, type Sharing, transcriptDecoder } from './transcript'
+
+const MAX_BUSY_MS = 100
 
 /** A transcript as the Coordinator emitted it. */
 export interface Dealing {
@@ -48,7 +50,7 @@ export async function aggregateTranscripts(ritual: RitualContext, dealings: read
   await loadCurve()
   const keys = decodeCohort(ritual)
   const ordered = orderDealings(ritual, dealings)
-  const sharings = ordered.map((dealing) => decodeDealing(ritual, dealing))
+  const sharings = await decodeDealings(ritual, ordered)
   const commitments = Array.from({ length: ritual.threshold }, (_, j) =>
     G1.sum(sharings.flatMap((sharing) => sharing.commitments[j] ?? [])),
   )
@@ -118,12 +120,25 @@ function orderDealings({ threshold, keys }: Cohort, dealings: readonly Dealing[]
   return ordered
 }
 
-function decodeDealing(ritual: RitualContext, { index, dealer, transcript }: Dealing): Sharing {
-  const sharing = decodeTranscript(ritual, dealer, transcript)
-  if (!('check' in sharing)) return sharing
-  throw new AggregationError(`The transcript of dealer ${index} is wrong. ${sharing.reason}`, {
-    remedy: 'Leave it out.',
-  })
+async function decodeDealings(ritual: RitualContext, dealings: readonly Dealing[]): Promise<Sharing[]> {
+  const decode = transcriptDecoder(ritual)
+  const sharings = []
+  let busySince = performance.now()
+  for (const { index, dealer, transcript } of dealings) {
+    const sharing = decode(dealer, transcript)
+    if ('check' in sharing) {
+      throw new AggregationError(`The transcript of dealer ${index} is wrong. ${sharing.reason}`, {
+        remedy: 'Leave it out.',
+      })
+    }
+    sharings.push(sharing)
+    // A large cohort's subgroup checks take seconds, during which a node must go on answering.
+    if (performance.now() - busySince > MAX_BUSY_MS) {
+      await new Promise((resolve) => setTimeout(resolve))
+      busySince = performance.now()
+    }
+  }
+  return sharings
 }
 
 function decodeAggregate(cohort: Cohort, points: Uint8Array): DealtShare[] | AggregateFault {

@@ -83,6 +83,5 @@ function keyContext({ chainId, nodeRegistry, provider }: KeyOwner): Uint8Array {
   return proofContext('quorate.key.v1', [
     ['uint256', chainId],
     ['address', nodeRegistry],
-    ['address', provider],
-  ])
+  ])(provider)
 }

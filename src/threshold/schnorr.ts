@@ -8,15 +8,12 @@ import { Fr, randomScalar, SCALAR_SIZE } from './scalar'
 
 export const PROOF_SIZE = 2 * SCALAR_SIZE
 
-/** keccak256(abi.encode(keccak256(tag), …fields)): what a proof is bound to. */
-export function proofContext(tag: string, fields: readonly (readonly [type: string, value: unknown])[]): Uint8Array {
-  const types = ['bytes32', ...fields.map(([type]) => type)]
-  const values = [id(tag), ...fields.map(([, value]) => value)]
-  try {
-    return keccak_256(getBytes(AbiCoder.defaultAbiCoder().encode(types, values)))
-  } catch (cause) {
-    throw new InvalidInputError(`A proof cannot be bound to this chain, id or address: ${messageOf(cause)}.`, { cause })
-  }
+type AbiField = readonly [type: string, value: unknown]
+
+/** What a provider's proof is bound to: keccak256(abi.encode(keccak256(tag), …fields, provider)). */
+export function proofContext(tag: string, fields: readonly AbiField[]): (provider: string) => Uint8Array {
+  const common = abiEncode([['bytes32', id(tag)], ...fields])
+  return (provider) => keccak_256(concatBytes(common, abiEncode([['address', provider]])))
 }
 
 /** c‖z: proves knowledge of `secret`, where `point` is `secret` times the group's generator. */
@@ -42,7 +39,10 @@ export function provesKnowledge<Name extends GroupName>(
   const c = bytesToNumberBE(proof.subarray(0, SCALAR_SIZE))
   const z = bytesToNumberBE(proof.subarray(SCALAR_SIZE))
   if (z >= Fr.ORDER) return false
-  const commitment = group.add(group.multiply(group.generator, z), group.multiply(point, -c))
+  const commitment = group.combine([
+    [group.generator, z],
+    [point, -c],
+  ])
   return c === challenge(group, context, point, commitment)
 }
 
@@ -54,4 +54,14 @@ function challenge<Name extends GroupName>(
 ): bigint {
   const digest = keccak_256(concatBytes(context, group.uncompressed(point), group.uncompressed(commitment)))
   return Fr.create(bytesToNumberBE(digest))
+}
+
+function abiEncode(fields: readonly AbiField[]): Uint8Array {
+  const types = fields.map(([type]) => type)
+  const values = fields.map(([, value]) => value)
+  try {
+    return getBytes(AbiCoder.defaultAbiCoder().encode(types, values))
+  } catch (cause) {
+    throw new InvalidInputError(`A proof cannot be bound to this chain, id or address: ${messageOf(cause)}.`, { cause })
+  }
 }

@@ -53,7 +53,7 @@ export async function dealPolynomial(
     Uint8Array.of(VERSION),
     ...f.map((coefficient) => G1.uncompressed(G1.multiply(G1.generator, coefficient))),
     ...keys.map((key, index) => G2.uncompressed(G2.multiply(key, evaluatePolynomial(f, evaluationPoint(index))))),
-    proveKnowledge(G1, G1.multiplySecret(G1.generator, secret), secret, transcriptContext(ritual, dealer)),
+    proveKnowledge(G1, G1.multiplySecret(G1.generator, secret), secret, transcriptContext(ritual)(dealer)),
   )
 }
 
@@ -67,7 +67,7 @@ export async function findTranscriptFault(
   transcript: Uint8Array,
 ): Promise<TranscriptFault | undefined> {
   await loadCurve()
-  const sharing = decodeTranscript(ritual, dealer, transcript)
+  const sharing = transcriptDecoder(ritual)(dealer, transcript)
   if ('check' in sharing) return sharing
   const member = findWrongShare(
     sharing.members.map((share, index) => ({
@@ -109,45 +109,45 @@ export function transcriptDigest(transcript: Uint8Array): Uint8Array {
   return keccak_256(concatBytes(dealerCommitment(transcript), keccak_256(transcript)))
 }
 
-/** Checks all but the shares' values. */
-export function decodeTranscript(
+/** Gives a decoder for the ritual's transcripts, which checks all but the shares' values. */
+export function transcriptDecoder(
   ritual: RitualContext,
-  dealer: string,
-  transcript: Uint8Array,
-): Sharing | TranscriptFault {
+): (dealer: string, transcript: Uint8Array) => Sharing | TranscriptFault {
   const keys = decodeCohort(ritual)
-  const context = transcriptContext(ritual, dealer)
-  let fields: TranscriptFields
-  let constant: G1Point
-  try {
-    fields = splitTranscript(ritual, transcript)
-    constant = G1.decodeFinite(dealerCommitment(transcript), 'F_0')
-  } catch (error) {
-    if (error instanceof MalformedDataError) return { check: 'encoding', reason: error.message }
-    throw error
+  const contextOf = transcriptContext(ritual)
+  return (dealer, transcript) => {
+    const context = contextOf(dealer)
+    let fields: TranscriptFields
+    let constant: G1Point
+    try {
+      fields = splitTranscript(ritual, transcript)
+      constant = G1.decodeFinite(dealerCommitment(transcript), 'F_0')
+    } catch (error) {
+      if (error instanceof MalformedDataError) return { check: 'encoding', reason: error.message }
+      throw error
+    }
+    if (!provesKnowledge(G1, constant, fields.proof, context)) {
+      return { check: 'proof', reason: 'The proof of knowledge does not hold for this dealer, ritual and cohort.' }
+    }
+    const commitments = decodeCommitments(fields.commitments, 0, [constant])
+    if ('check' in commitments) return commitments
+    const members = []
+    for (const [member, key] of keys.entries()) {
+      const encrypted = G2.decode(fieldAt(fields.shares, G2.uncompressedSize, member))
+      if (!encrypted) return invalidPoint(`Y_${member}`, member)
+      members.push({ key, encrypted })
+    }
+    return { commitments, members }
   }
-  if (!provesKnowledge(G1, constant, fields.proof, context)) {
-    return { check: 'proof', reason: 'The proof of knowledge does not hold for this dealer, ritual and cohort.' }
-  }
-  const commitments = decodeCommitments(fields.commitments, 0)
-  if ('check' in commitments) return commitments
-  const members = []
-  for (const [member, key] of keys.entries()) {
-    const encrypted = G2.decode(fieldAt(fields.shares, G2.uncompressedSize, member))
-    if (!encrypted) return invalidPoint(`Y_${member}`, member)
-    members.push({ key, encrypted })
-  }
-  return { commitments, members }
 }
 
-export function transcriptContext(ritual: RitualContext, dealer: string): Uint8Array {
+function transcriptContext(ritual: RitualContext): (dealer: string) => Uint8Array {
   return proofContext('quorate.transcript.v1', [
     ['uint256', ritual.chainId],
     ['address', ritual.coordinator],
     ['uint32', ritual.ritualId],
     ['bytes32', cohortHash(ritual.keys)],
     ['uint256', ritual.threshold],
-    ['address', dealer],
   ])
 }
 
@@ -171,10 +171,13 @@ function splitTranscript({ threshold, keys }: Cohort, transcript: Uint8Array): T
   }
 }
 
-/** @param member Whom to name in a fault: an invalid commitment spoils every member's share. */
-function decodeCommitments(bytes: Uint8Array, member: number): G1Point[] | TranscriptFault {
-  const commitments = []
-  for (let j = 0; j < bytes.length / G1.uncompressedSize; j++) {
+/**
+ * @param member Whom to name in a fault: an invalid commitment spoils every member's share.
+ * @param known The first commitments, where they are decoded already.
+ */
+function decodeCommitments(bytes: Uint8Array, member: number, known: G1Point[] = []): G1Point[] | TranscriptFault {
+  const commitments = [...known]
+  for (let j = known.length; j < bytes.length / G1.uncompressedSize; j++) {
     const commitment = G1.decode(fieldAt(bytes, G1.uncompressedSize, j))
     if (!commitment) return invalidPoint(`F_${j}`, member)
     commitments.push(commitment)
