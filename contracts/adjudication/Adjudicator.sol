@@ -73,7 +73,7 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         ) revert AdjudicatorUnknownTranscript(ritualId, dealerIndex);
         ICoordinator.RitualInfo memory ritual = $.coordinator.getRitual(ritualId);
         if (memberIndex >= ritual.recordIds.length) revert AdjudicatorUnknownMember(ritualId, memberIndex);
-        bytes memory memberKey = $.nodeRegistry.getRecord(ritual.recordIds[memberIndex]).keys.blsKey;
+        bytes memory memberKey = $.nodeRegistry.getRecord(ritual.recordIds[memberIndex]).publicKeys.blsKey;
         if (ShareVerifier.isDealtRightly(transcript, ritual.threshold, memberIndex, memberKey))
             revert AdjudicatorNoFault();
 
@@ -88,7 +88,7 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         INodeRegistry.Record memory record = _signedRecord(receipt.recordId, digest, signature);
         if (receipt.u.length != BLS12381.G1_LENGTH || BLS12381.isInfinity(receipt.u))
             revert AdjudicatorInvalidCiphertext();
-        if (ShareVerifier.isRightShare(receipt.u, receipt.c, record.keys.blsKey)) revert AdjudicatorNoFault();
+        if (ShareVerifier.isRightShare(receipt.u, receipt.c, record.publicKeys.blsKey)) revert AdjudicatorNoFault();
 
         _punish(digest, record.provider, Fault.WrongShare);
         _state().coordinator.convict(receipt.ritualId, receipt.recordId);
@@ -197,7 +197,7 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         record = _state().nodeRegistry.getRecord(recordId);
         if (signature.length != 65) revert AdjudicatorInvalidSignature(recordId);
         address signer = ecrecover(digest, uint8(signature[64]), bytes32(signature[:32]), bytes32(signature[32:64]));
-        if (signer != record.keys.stamp) revert AdjudicatorInvalidSignature(recordId);
+        if (signer != record.publicKeys.stamp) revert AdjudicatorInvalidSignature(recordId);
     }
 
     function _isCorrect(CFragReceipt calldata receipt, bytes calldata hints) private view returns (bool) {

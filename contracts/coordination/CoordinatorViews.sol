@@ -123,7 +123,7 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
             INodeRegistry.Record memory record = _state().nodeRegistry.getRecord(ritual.recordIds[start + i]);
             page[i].provider = record.provider;
             page[i].aggregated = ritual.published != address(0);
-            page[i].decryptionRequestStaticKey = bytes.concat(SESSION_KEY_PREFIX, record.keys.sessionKey);
+            page[i].decryptionRequestStaticKey = bytes.concat(SESSION_KEY_PREFIX, record.publicKeys.sessionKey);
         }
     }
 

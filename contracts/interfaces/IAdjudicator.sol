@@ -2,6 +2,8 @@
 pragma solidity ^0.8.24;
 
 import {IBLSErrors} from "./IBLSErrors.sol";
+import {ICFragErrors} from "./ICFragErrors.sol";
+import {ISecp256k1Errors} from "./ISecp256k1Errors.sol";
 
 /// @title Adjudicator
 /// @notice Slashes a provider on proof that its node dealt a wrong transcript or signed a wrong answer.
@@ -10,7 +12,7 @@ import {IBLSErrors} from "./IBLSErrors.sol";
 /// and are signed by the stamp of the record that they name: `r ‖ s ‖ v`, with `v` 27 or 28 and `s` high or low.
 /// @dev Owner: sets the penalty and the reporter's part.
 /// @dev Safety: no input, hint or gas limit convicts an honest node. Silence and unsigned answers are not provable.
-interface IAdjudicator is IBLSErrors {
+interface IAdjudicator is IBLSErrors, ICFragErrors, ISecp256k1Errors {
     enum Fault {
         WrongTranscript,
         WrongShare,

@@ -22,7 +22,7 @@ interface INodeRegistry is IBLSErrors {
     struct Record {
         uint32 id;
         address provider;
-        Keys keys;
+        Keys publicKeys;
         /// The provider's current URL, which is no part of the record and may change.
         string url;
     }

@@ -2,6 +2,7 @@
 pragma solidity ^0.8.24;
 
 import {IFeeService} from "./IFeeService.sol";
+import {ISecp256k1Errors} from "./ISecp256k1Errors.sol";
 
 /// @title PolicyManager
 /// @notice Re-encryption policies: Alice grants Bob what was encrypted to one of her labels, through named nodes.
@@ -9,7 +10,7 @@ import {IFeeService} from "./IFeeService.sol";
 /// `{name: "Quorate PolicyManager", version: "1", chainId, verifyingContract}`.
 /// @dev The contract's owner has no power but upgrades. A policy locks no stake.
 /// @dev Safety: fewer than `threshold` nodes go on re-encrypting after a policy has ended.
-interface IPolicyManager is IFeeService {
+interface IPolicyManager is IFeeService, ISecp256k1Errors {
     /// @dev Alice signs these fields in this order, then `uint32 nonce` and `uint256 deadline`, as the type `Grant`.
     struct Grant {
         /// Who may revoke.
