@@ -1,0 +1,298 @@
+import { takeSnapshot, time } from '@nomicfoundation/hardhat-network-helpers'
+import { expect } from 'chai'
+import { concat, getBytes, keccak256, Signature, toBeHex, type ContractTransaction } from 'ethers'
+import { ethers } from 'hardhat'
+import { dealerCommitment } from '../../src/threshold/transcript'
+import { flipped, g1Times, INVALID_G1, INVALID_G2, withCommitment, withShare } from '../threshold/support'
+import {
+  frameByForeignGenerator,
+  frameByLargeNonce,
+  frameByReceiverSignature,
+  hintsFor,
+  honestEvidence,
+  withHighS,
+  type Evidence,
+} from '../umbral/support'
+import { cfragReceipt, dealWrongly, rightShare, shareReceipt } from './faults'
+import { PARAMETERS } from './fixture'
+import { makeKeys, network, STAKE, startRitual, State, type Network, type TestNode, type TestRitual } from './network'
+
+const { basePenalty } = PARAMETERS
+
+describe('Adjudicator', () => {
+  let net: Network
+  let node: TestNode
+  let judge: Network['adjudicator']
+  const refuses = (call: Promise<unknown>, error: string) => expect(call).to.be.revertedWithCustomError(judge, error)
+  const convicts = (call: Promise<unknown>) => expect(call).to.emit(judge, 'Convicted')
+  const stakeOf = async ({ address }: TestNode) => (await net.staking.getProvider(address)).stake
+  beforeEach(async () => {
+    net = await network()
+    node = net.nodes[1]
+    judge = net.adjudicator.connect(net.stranger)
+  })
+
+  /** Tries a challenge at many gas limits, and gives the names of all that came of it. */
+  async function outcomesOf(call: ContractTransaction, from: number, to: number, step: number) {
+    const outcomes = new Set<string>()
+    for (let gasLimit = from; gasLimit <= to; gasLimit += step) {
+      const outcome = await ethers.provider.call({ ...call, gasLimit }).then(
+        () => 'convicted',
+        ({ data }: { data?: string }) =>
+          data && data.length >= 10 ? judge.interface.parseError(data)!.name : 'out of gas',
+      )
+      outcomes.add(outcome)
+    }
+    return [...outcomes]
+  }
+
+  describe('on a transcript', () => {
+    let ritual: TestRitual
+    beforeEach(async () => (ritual = await startRitual(net)))
+
+    it('convicts for the member whose share is wrong, once, and bars the dealer from the aggregate', async () => {
+      const [ritualId, , , transcript] = await dealWrongly(ritual, 1, 3)
+      await refuses(judge.challengeTranscript(ritualId, 1, 2, transcript), 'AdjudicatorNoFault')
+      await convicts(judge.challengeTranscript(ritualId, 1, 3, transcript)).withArgs(
+        await judge.transcriptFaultId(ritualId, 1),
+        node.address,
+        net.stranger,
+        0,
+        basePenalty,
+        basePenalty / 10n,
+      )
+      await refuses(judge.challengeTranscript(ritualId, 1, 3, transcript), 'AdjudicatorAlreadyConvicted')
+      expect(await stakeOf(node)).to.equal(STAKE - basePenalty)
+
+      await ritual.finishDealing()
+      const aggregate = await ritual.aggregateOf([0, 2, 3])
+      const convicted = {
+        index: 1,
+        commitment: dealerCommitment(transcript),
+        transcriptHash: getBytes(keccak256(transcript)),
+      }
+      const withConvicted = ritual.post({ ...aggregate, dealers: aggregate.dealers.toSpliced(1, 0, convicted) })
+      await expect(withConvicted).to.be.revertedWithCustomError(net.coordinator, 'CoordinatorMemberConvicted')
+    })
+
+    it('convicts for an invalid point', async () => {
+      const right = await ritual.transcriptOf(1)
+      const snapshot = await takeSnapshot()
+      for (const transcript of [
+        ...Object.values(INVALID_G1).map((point) => withCommitment(right, 2, point)),
+        ...Object.values(INVALID_G2).map((point) => withShare(right, ritual.context, 4, point)),
+      ]) {
+        await ritual.deal(1, transcript)
+        await convicts(judge.challengeTranscript(1, 1, 4, transcript))
+        await snapshot.restore()
+      }
+    })
+
+    it('judges only what the dealer posted, for a member of that ritual', async () => {
+      const transcript = await ritual.transcriptOf(1)
+      await ritual.deal(1, transcript)
+      await startRitual(net, { members: net.nodes.slice(1) })
+      const unknown = 'AdjudicatorUnknownTranscript'
+      await refuses(judge.challengeTranscript(1, 1, 0, withShare(transcript, ritual.context, 0)), unknown)
+      await refuses(judge.challengeTranscript(1, 1, 0, '0x'), unknown)
+      await refuses(judge.challengeTranscript(1, 2, 0, transcript), unknown)
+      await refuses(judge.challengeTranscript(2, 1, 0, transcript), unknown)
+      await refuses(judge.challengeTranscript(1, 1, 5, transcript), 'AdjudicatorUnknownMember')
+    })
+
+    it('convicts no honest dealer at any gas limit', async () => {
+      const transcript = await ritual.transcriptOf(1)
+      await ritual.deal(1, transcript)
+      const call = await judge.challengeTranscript.populateTransaction(1, 1, 4, transcript)
+      const outcomes = await outcomesOf(call, 90_000, 500_000, 1_999)
+      expect(outcomes).to.include.members(['BLSNotEnoughGas', 'AdjudicatorNoFault']).and.not.include('convicted')
+    })
+
+    it('makes a ritual invalid when too few are left, while dealing or after', async () => {
+      for (const dealer of [0, 1]) await judge.challengeTranscript(...(await dealWrongly(ritual, dealer)))
+      expect(await ritual.state()).to.equal(State.Dealing)
+      await judge.challengeTranscript(...(await dealWrongly(ritual, 2)))
+      expect(await ritual.state()).to.equal(State.Invalid)
+      await expect(net.coordinator.closeRitual(1)).to.emit(net.coordinator, 'EndRitual')
+
+      const second = await startRitual(net)
+      const evidence = await dealWrongly(second, 0)
+      await second.finishDealing([1, 2])
+      await judge.challengeTranscript(...evidence)
+      await second.timeOut()
+      expect(await second.state()).to.equal(State.Invalid)
+    })
+
+    it('leaves a ritual that has timed out as it is', async () => {
+      const evidence = await dealWrongly(ritual, 0)
+      await ritual.finishDealing([1, 2])
+      await ritual.timeOut()
+      await convicts(judge.challengeTranscript(...evidence))
+      expect(await ritual.state()).to.equal(State.TimedOut)
+    })
+  })
+
+  describe('on a decryption share', () => {
+    it('convicts for a wrong, invalid or malformed C', async () => {
+      const snapshot = await takeSnapshot()
+      for (const c of [g1Times(8n), g1Times(0n), '0x', ...Object.values(INVALID_G1)]) {
+        await convicts(judge.challengeShare(...(await shareReceipt(net, node, { c }))))
+        await snapshot.restore()
+      }
+    })
+
+    it('gives no verdict for an invalid U', async () => {
+      for (const u of [g1Times(0n), '0x01']) {
+        await refuses(judge.challengeShare(...(await shareReceipt(net, node, { u }))), 'AdjudicatorInvalidCiphertext')
+      }
+      for (const u of Object.values(INVALID_G1)) {
+        await refuses(judge.challengeShare(...(await shareReceipt(net, node, { u }))), 'BLSOperationFailed')
+      }
+    })
+
+    it('convicts no honest node at any gas limit', async () => {
+      const call = await judge.challengeShare.populateTransaction(
+        ...(await shareReceipt(net, node, await rightShare(node))),
+      )
+      const outcomes = await outcomesOf(call, 40_000, 400_000, 1_499)
+      expect(outcomes).to.include.members(['BLSNotEnoughGas', 'AdjudicatorNoFault']).and.not.include('convicted')
+    })
+
+    it('refuses a receipt moved to another ritual, key record, ciphertext, chain or deployment', async () => {
+      const share = await rightShare(node)
+      const [receipt, signature] = await shareReceipt(net, node, share)
+      const rotated = await makeKeys(net, node.address, 'rotated')
+      await net.nodeRegistry.connect(node.operator).registerKeys({ ...rotated.keys, stamp: node.stamp }, rotated.proof)
+      for (const change of [
+        { ritualId: 9 },
+        { recordId: 1 },
+        { recordId: 6 },
+        { u: g1Times(3n) },
+        { c: g1Times(3n) },
+      ]) {
+        await refuses(judge.challengeShare({ ...receipt, ...change }, signature), 'AdjudicatorInvalidSignature')
+      }
+      for (const domain of [{ chainId: 1 }, { verifyingContract: net.stranger.address }]) {
+        await refuses(
+          judge.challengeShare(...(await shareReceipt(net, node, {}, domain))),
+          'AdjudicatorInvalidSignature',
+        )
+      }
+      await refuses(judge.challengeShare(receipt, new Uint8Array(65)), 'AdjudicatorInvalidSignature')
+    })
+
+    it('slashes one fault once, however its signature is encoded', async () => {
+      const [receipt, signature] = await shareReceipt(net, node)
+      const { v, compactSerialized } = Signature.from(signature)
+      const highS = concat([withHighS(getBytes(signature)), toBeHex(v === 27 ? 28 : 27)])
+      await convicts(judge.challengeShare(receipt, highS))
+      await refuses(judge.challengeShare(receipt, signature), 'AdjudicatorAlreadyConvicted')
+      await refuses(judge.challengeShare(receipt, compactSerialized), 'AdjudicatorInvalidSignature')
+    })
+
+    it('ends no active ritual, and keeps a convicted member from dealing', async () => {
+      const active = await startRitual(net)
+      await active.activate()
+      for (const member of [...net.nodes, node]) {
+        const c = g1Times(9n + (await judge.faultCountOf(member.address)))
+        await judge.challengeShare(...(await shareReceipt(net, member, { ritualId: 1, c })))
+      }
+      expect([await active.state(), (await active.info()).convicted]).to.deep.equal([State.Active, 0b11111])
+
+      const open = await startRitual(net)
+      await judge.challengeShare(...(await shareReceipt(net, node, { ritualId: 2 })))
+      await expect(open.deal(1)).to.be.revertedWithCustomError(net.coordinator, 'CoordinatorMemberConvicted')
+    })
+  })
+
+  describe('on a capsule fragment', () => {
+    const challenge = async (evidence: Evidence, hints = hintsFor(evidence)) =>
+      judge.challengeCFrag(...(await cfragReceipt(net, node, evidence)), hints)
+
+    it('convicts for a wrong one, once', async () => {
+      const honest = honestEvidence()
+      const wrong = { ...honest, cfrag: flipped(honest.cfrag, 280) }
+      await convicts(challenge(wrong))
+      await refuses(challenge(wrong), 'AdjudicatorAlreadyConvicted')
+      expect(await stakeOf(node)).to.equal(STAKE - basePenalty)
+    })
+
+    it('convicts no honest node, with any hints or gas limit', async () => {
+      const evidence = honestEvidence()
+      const hints = hintsFor(evidence)
+      await refuses(challenge(evidence), 'AdjudicatorNoFault')
+      for (let offset = 31; offset < hints.length; offset += 32) {
+        await expect(challenge(evidence, flipped(hints, offset))).to.be.reverted
+      }
+      const call = await judge.challengeCFrag.populateTransaction(...(await cfragReceipt(net, node, evidence)), hints)
+      expect(await outcomesOf(call, 70_000, 160_000, 499))
+        .to.include('AdjudicatorNoFault')
+        .and.not.include('convicted')
+    })
+
+    it('refuses a receipt moved to another record, set of keys, capsule, chain or deployment', async () => {
+      const [evidence, other] = [honestEvidence(), honestEvidence()]
+      const [receipt, signature] = await cfragReceipt(net, node, evidence)
+      for (const [field, value] of Object.entries({ ...other, recordId: 1 })) {
+        const moved = { ...receipt, [field]: value }
+        await refuses(judge.challengeCFrag(moved, signature, hintsFor(moved)), 'AdjudicatorInvalidSignature')
+      }
+      const wrong = { ...evidence, cfrag: other.cfrag }
+      for (const domain of [{ chainId: 1 }, { verifyingContract: net.stranger.address }]) {
+        const foreign = await cfragReceipt(net, node, wrong, domain)
+        await refuses(judge.challengeCFrag(...foreign, hintsFor(wrong)), 'AdjudicatorInvalidSignature')
+      }
+    })
+
+    it('acquits a proxy whose delegator chose a signature with a nonce point of x ≥ n', async () => {
+      await refuses(challenge(frameByLargeNonce().evidence), 'AdjudicatorNoFault')
+    })
+
+    it('would convict a proxy that took a bad receiver signature or a foreign U, which is why none does', async () => {
+      for (const { kfrag, keys, evidence } of [frameByReceiverSignature(), frameByForeignGenerator()]) {
+        expect(() => kfrag.verify(keys)).to.throw()
+        await convicts(challenge(evidence))
+      }
+    })
+  })
+
+  describe('the penalty', () => {
+    const lie = async (n: number, reporter = judge) =>
+      reporter.challengeShare(...(await shareReceipt(net, node, { c: g1Times(BigInt(100 + n)) })))
+
+    it("grows with the provider's record, up to its stake", async () => {
+      const stakes = []
+      for (let n = 0; n < 7; n++) {
+        await lie(n)
+        stakes.push((await stakeOf(node)) / basePenalty)
+      }
+      expect(stakes).to.deep.equal([19, 17, 14, 10, 5, 0, 0])
+    })
+
+    it('reaches a provider that changed its keys and operator and asked to unstake', async () => {
+      const rotated = await makeKeys(net, node.address, 'rotated')
+      await net.nodeRegistry.connect(node.operator).registerKeys(rotated.keys, rotated.proof)
+      await net.staking.connect(node.provider).bond(node.provider)
+      await net.staking.connect(node.provider).requestUnstake()
+      await lie(0)
+      await time.increase(PARAMETERS.unbondingDelay)
+      await expect(net.staking.connect(node.provider).withdraw()).to.changeTokenBalance(
+        net.token,
+        node.provider,
+        STAKE - basePenalty,
+      )
+    })
+
+    it('makes reporting oneself a loss, even at the largest reward', async () => {
+      await net.adjudicator.setPenalty(basePenalty, 5_000)
+      await lie(0, judge.connect(node.provider))
+      expect((await stakeOf(node)) + (await net.staking.rewardOf(node.address))).to.equal(STAKE - basePenalty / 2n)
+    })
+
+    it('is set by the owner, within bounds', async () => {
+      await refuses(judge.setPenalty(1, 1), 'UpgradeableNotOwner')
+      await refuses(net.adjudicator.setPenalty(1, 5_001), 'AdjudicatorInvalidArgument')
+      await refuses(net.adjudicator.setPenalty(0, 1), 'AdjudicatorInvalidArgument')
+    })
+  })
+})
