@@ -46,19 +46,19 @@ export declare namespace INodeRegistry {
   export type RecordStruct = {
     id: BigNumberish;
     provider: AddressLike;
-    keys: INodeRegistry.KeysStruct;
+    publicKeys: INodeRegistry.KeysStruct;
     url: string;
   };
 
   export type RecordStructOutput = [
     id: bigint,
     provider: string,
-    keys: INodeRegistry.KeysStructOutput,
+    publicKeys: INodeRegistry.KeysStructOutput,
     url: string
   ] & {
     id: bigint;
     provider: string;
-    keys: INodeRegistry.KeysStructOutput;
+    publicKeys: INodeRegistry.KeysStructOutput;
     url: string;
   };
 }

@@ -150,6 +150,11 @@ const _abi = [
   },
   {
     inputs: [],
+    name: "Secp256k1OutOfGas",
+    type: "error",
+  },
+  {
+    inputs: [],
     name: "UpgradeableNotDispatched",
     type: "error",
   },

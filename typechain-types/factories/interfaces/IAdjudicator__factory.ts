@@ -95,6 +95,31 @@ const _abi = [
     type: "error",
   },
   {
+    inputs: [],
+    name: "CFragVerifierInvalidCapsule",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "CFragVerifierInvalidKey",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "CFragVerifierWrongHint",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "Secp256k1InvalidKey",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "Secp256k1OutOfGas",
+    type: "error",
+  },
+  {
     anonymous: false,
     inputs: [
       {

@@ -228,7 +228,7 @@ const _abi = [
               },
             ],
             internalType: "struct INodeRegistry.Keys",
-            name: "keys",
+            name: "publicKeys",
             type: "tuple",
           },
           {
@@ -320,7 +320,7 @@ const _abi = [
               },
             ],
             internalType: "struct INodeRegistry.Keys",
-            name: "keys",
+            name: "publicKeys",
             type: "tuple",
           },
           {

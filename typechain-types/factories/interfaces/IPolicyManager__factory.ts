@@ -123,6 +123,16 @@ const _abi = [
     type: "error",
   },
   {
+    inputs: [],
+    name: "Secp256k1InvalidKey",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "Secp256k1OutOfGas",
+    type: "error",
+  },
+  {
     anonymous: false,
     inputs: [
       {

@@ -313,7 +313,7 @@ const _abi = [
               },
             ],
             internalType: "struct INodeRegistry.Keys",
-            name: "keys",
+            name: "publicKeys",
             type: "tuple",
           },
           {
@@ -405,7 +405,7 @@ const _abi = [
               },
             ],
             internalType: "struct INodeRegistry.Keys",
-            name: "keys",
+            name: "publicKeys",
             type: "tuple",
           },
           {
