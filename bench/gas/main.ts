@@ -1,0 +1,76 @@
+import { id } from 'ethers'
+import { run } from 'hardhat'
+import { cfragReceipt, dealWrongly, shareReceipt } from '../../test/contracts/faults'
+import { deployNetwork, gasOf, startRitual, State, type Network } from '../../test/contracts/network'
+import { flipBit, hintsFor, honestEvidence } from '../../test/umbral/support'
+import { CFRAG_CHECK_GAS_TARGET, measureCFragCheck } from '../cfrag-gas'
+import { report, row, type Row } from '../harness'
+import { deployPeer, PEER } from './peer'
+
+const TRANSACTION_GAS_CAP = 2 ** 24
+const LARGEST_COHORT = 100
+const TIMES_CHEAPER = { 4: 1.8, 16: 4.8, 30: 6.5, 64: 7.5 }
+
+/** Gas from transaction receipts, through the Dispatchers, on Hardhat's chain with the Osaka rules. */
+async function gasBenchmark(): Promise<Row[]> {
+  await run('compile', { quiet: true })
+  const net = await deployNetwork(LARGEST_COHORT)
+  const peerRitual = await deployPeer(64)
+  const rows: Row[] = []
+  for (const [size, timesBetter] of Object.entries(TIMES_CHEAPER)) {
+    const { name, whole } = await ourRitual(net, Number(size))
+    const baseline = await peerRitual(Number(size))
+    const work = `Whole ritual, ${name}`
+    rows.push(row({ work, unit: 'gas', ours: whole, baseline, against: PEER, target: { timesBetter } }))
+    if (size === '30') rows.push(capped(work, whole, 15_500_000))
+  }
+  const { name, aggregate } = await ourRitual(net, LARGEST_COHORT)
+  const revocation = await gasOf(net.revocationRegistry.revoke(id('scope'), net.stranger, false))
+  const check = await measureCFragCheck()
+  return [
+    ...rows,
+    capped(`Aggregate, ${name}`, aggregate, TRANSACTION_GAS_CAP),
+    capped('Revoke a reader', revocation, 60_000),
+    capped('Check a cfrag, arguments packed', check.median, CFRAG_CHECK_GAS_TARGET),
+    figure('Check a cfrag, arguments ABI-encoded', check.abiEncoded.median),
+    ...(await convictions(net)),
+  ]
+}
+
+/** All members deal, and the threshold is a majority, as it always is for the peer. */
+async function ourRitual(net: Network, size: number): Promise<{ name: string; whole: number; aggregate: number }> {
+  const threshold = Math.floor(size / 2) + 1
+  const ritual = await startRitual(net, { threshold, members: net.nodes.slice(0, size) })
+  let gas = await gasOf(ritual.initiation)
+  for (let index = 0; index < size; index++) gas += await gasOf(ritual.deal(index))
+  // Nodes sum every transcript that verifies, so this does too.
+  const aggregate = await gasOf(ritual.post(await ritual.aggregateOf()))
+  if (Number(await ritual.state()) !== State.Active) throw new Error('The ritual is not active.')
+  return { name: `${threshold} of ${size}`, whole: gas + aggregate, aggregate }
+}
+
+/** Each is a provider's first fault, and the first is also the deployment's, which fills the most storage. */
+async function convictions(net: Network): Promise<Row[]> {
+  const { adjudicator, nodes } = net
+  const honest = honestEvidence()
+  const wrong = { ...honest, cfrag: flipBit(honest.cfrag, 280) }
+  const ritual = await startRitual(net, { threshold: 16, members: nodes.slice(0, 30) })
+  const cfrag = await cfragReceipt(net, nodes[0], wrong)
+  const share = await shareReceipt(net, nodes[1], { ritualId: ritual.ritualId })
+  const transcript = await dealWrongly(ritual, 2)
+  return [
+    figure('Convict for a cfrag', await gasOf(adjudicator.challengeCFrag(...cfrag, hintsFor(wrong)))),
+    figure('Convict for a decryption share', await gasOf(adjudicator.challengeShare(...share))),
+    figure('Convict for a 16-of-30 transcript', await gasOf(adjudicator.challengeTranscript(...transcript))),
+  ]
+}
+
+function capped(work: string, ours: number, cap: number): Row {
+  return row({ work, unit: 'gas', ours, baseline: cap, against: 'the cap', target: { timesAtMost: 1 } })
+}
+
+function figure(work: string, ours: number): Row {
+  return row({ work, unit: 'gas', ours, baseline: TRANSACTION_GAS_CAP, against: 'a transaction' })
+}
+
+void report(gasBenchmark)
