@@ -1,0 +1,105 @@
+import { base64 } from '@scure/base'
+import { getAddress } from 'ethers'
+import { z } from 'zod'
+import { InvalidInputError, messageOf } from '../common/errors'
+import { decodeEncryptedRequest } from '../threshold/messages'
+
+/** The largest cohort. */
+export const MAX_NODES = 100
+
+export interface SealedRequest {
+  /** The provider as the caller spelled it, which is how its answer must be labelled. */
+  readonly label: string
+  readonly provider: string
+  readonly bytes: Uint8Array
+}
+
+export interface DecryptionOrder {
+  readonly ritualId: number
+  readonly threshold: number
+  readonly requests: readonly SealedRequest[]
+}
+
+export interface NodeQuery {
+  readonly quantity: number
+  readonly include: readonly string[]
+  readonly exclude: readonly string[]
+}
+
+const Body = z.object({
+  encrypted_decryption_requests: z.record(z.string(), z.string()),
+  threshold: z.int().min(1),
+})
+
+/** Reads the body of `POST /decrypt`. */
+export function parseOrder(bytes: Uint8Array): DecryptionOrder {
+  const body = Body.safeParse(parseJson(bytes))
+  if (!body.success) {
+    const [issue] = body.error.issues
+    throw new InvalidInputError(`The body is wrong at "${String(issue?.path[0] ?? '')}". ${issue?.message}.`)
+  }
+  const { threshold } = body.data
+  const entries = Object.entries(body.data.encrypted_decryption_requests)
+  if (entries.length > MAX_NODES) {
+    throw new InvalidInputError(`There are ${entries.length} requests, and a ritual has at most ${MAX_NODES} members.`)
+  }
+  const requests = entries.map(([label, text]) => parseRequest(label, text))
+  const [first] = requests
+  if (!first || threshold > requests.length) {
+    throw new InvalidInputError(`The threshold is ${threshold}, but the number of requests is ${requests.length}.`)
+  }
+  // The same share twice would spoil the decryption.
+  const repeated = requests.find(({ provider }, i) => requests.findIndex((other) => other.provider === provider) < i)
+  if (repeated) throw new InvalidInputError(`There are two requests for ${repeated.provider}.`)
+  const stray = requests.find(({ ritualId }) => ritualId !== first.ritualId)
+  if (stray) throw new InvalidInputError(`The requests mix rituals ${first.ritualId} and ${stray.ritualId}.`)
+  return { ritualId: first.ritualId, threshold, requests }
+}
+
+/** Reads the query of `GET /get_ursulas`. */
+export function parseNodeQuery(query: URLSearchParams): NodeQuery {
+  const text = query.get('quantity') ?? ''
+  const quantity = /^\d+$/.test(text) ? Number(text) : 0
+  if (quantity < 1 || quantity > MAX_NODES) {
+    throw new InvalidInputError(`"quantity" must be a whole number from 1 to ${MAX_NODES}.`)
+  }
+  const listOf = (name: string): string[] => {
+    const items = query.getAll(name).flatMap((list) => list.split(',').map((item) => item.trim()))
+    return [...new Set(items.filter(Boolean).map((item) => parseProvider(item, `An entry of "${name}"`)))]
+  }
+  const [include, exclude] = [listOf('include_ursulas'), listOf('exclude_ursulas')]
+  if (include.length > quantity) {
+    throw new InvalidInputError(`"include_ursulas" names ${include.length} nodes, but "quantity" is ${quantity}.`)
+  }
+  const both = include.find((provider) => exclude.includes(provider))
+  if (both) throw new InvalidInputError(`${both} is both included and excluded.`)
+  return { quantity, include, exclude }
+}
+
+function parseJson(bytes: Uint8Array): unknown {
+  try {
+    return JSON.parse(new TextDecoder().decode(bytes))
+  } catch {
+    throw new InvalidInputError('The body is not JSON.')
+  }
+}
+
+function parseRequest(label: string, text: string): SealedRequest & { readonly ritualId: number } {
+  const provider = parseProvider(label, 'A key of "encrypted_decryption_requests"')
+  try {
+    const bytes = base64.decode(text)
+    return { label, provider, bytes, ritualId: decodeEncryptedRequest(bytes).ritualId }
+  } catch (cause) {
+    const reason = cause instanceof InvalidInputError ? messageOf(cause) : 'It is not padded base64.'
+    throw new InvalidInputError(`The request for ${provider} is malformed. ${reason}`, { cause })
+  }
+}
+
+function parseProvider(text: string, what: string): string {
+  if (!/^0x[0-9a-fA-F]{40}$/.test(text)) throw new InvalidInputError(`${what} is not an address.`)
+  try {
+    return getAddress(text)
+  } catch {
+    throw new InvalidInputError(`${what}, ${text}, does not match its checksum.`)
+  }
+}
