@@ -26,18 +26,19 @@ export interface NodeQuery {
   readonly exclude: readonly string[]
 }
 
-const Body = z.object({
-  encrypted_decryption_requests: z.record(z.string(), z.string()),
-  threshold: z.int().min(1),
-})
+const REQUESTS_WANTED = '"encrypted_decryption_requests" must map providers to base64 text.'
+const Body = z.object(
+  {
+    encrypted_decryption_requests: z.record(z.string(), z.string(REQUESTS_WANTED), REQUESTS_WANTED),
+    threshold: z.int('"threshold" must be a whole number, 1 or more.').min(1),
+  },
+  'The body must be an object.',
+)
 
 /** Reads the body of `POST /decrypt`. */
 export function parseOrder(bytes: Uint8Array): DecryptionOrder {
   const body = Body.safeParse(parseJson(bytes))
-  if (!body.success) {
-    const [issue] = body.error.issues
-    throw new InvalidInputError(`The body is wrong at "${String(issue?.path[0] ?? '')}". ${issue?.message}.`)
-  }
+  if (!body.success) throw new InvalidInputError(body.error.issues[0]?.message ?? body.error.message)
   const { threshold } = body.data
   const entries = Object.entries(body.data.encrypted_decryption_requests)
   if (entries.length > MAX_NODES) {

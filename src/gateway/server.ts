@@ -67,7 +67,8 @@ export async function serve(directory: Directory, dialler: Dialler, options: Ser
 }
 
 function routesOf(directory: Directory, nodes: NodeCaller, logger: Logger | undefined): Hono<HttpEnv> {
-  return new Hono<HttpEnv>()
+  const routes = new Hono<HttpEnv>()
+  routes
     .post('/decrypt', async (c) => {
       const order = parseOrder(bodyOf(c))
       const { ritualId, threshold } = order
@@ -96,4 +97,5 @@ function routesOf(directory: Directory, nodes: NodeCaller, logger: Logger | unde
       await directory.eligible()
       return c.json({ healthy: true })
     })
+  return routes
 }
