@@ -2,6 +2,7 @@ import { hexToBytes, isBytes } from '@noble/hashes/utils.js'
 import { base64nopad } from '@scure/base'
 import { getAddress } from 'ethers'
 import { InvalidInputError, messageOf, QuorateError } from '../common/errors'
+import type { ReceiptDomain } from '../common/receipts'
 import { decodeText } from '../common/text'
 
 /** Bytes, or their hex or base64 as a person pastes it: with or without `0x`, quotes, blanks and line breaks. */
@@ -9,6 +10,7 @@ export type BytesInput = Uint8Array | string
 
 const INVISIBLE = /[\s\p{Cf}]+/gu
 const QUOTED = /^["'`‘“](.*)["'`’”][,;]?$/s
+const COLON_HEX = /^[0-9a-f]{2}:[0-9a-f]{2}:/i
 const SAMPLE_SIZE = 256
 const remedy = 'Give it as hex or base64, and check that it was copied whole.'
 
@@ -21,7 +23,7 @@ export function toBytes(input: BytesInput, what: string): Uint8Array {
   if (typeof input !== 'string') throw new InvalidInputError(`${what} is missing, or is neither bytes nor text.`)
   const text = input.replace(INVISIBLE, '').replace(QUOTED, '$1')
   if (text === '') throw new InvalidInputError(`${what} is empty.`, { remedy })
-  const digits = text.replace(/^0x/i, '')
+  const digits = COLON_HEX.test(text) ? text.replaceAll(':', '') : text.replace(/^0x/i, '')
   // Mistyped hex is often valid base64, and would be read as other bytes.
   return !text.endsWith('=') && isMostly(/[0-9a-f]/gi, digits) ? fromHex(digits, what) : fromBase64(text, what)
 }
@@ -40,6 +42,21 @@ export function toAddress(input: string, what: string): string {
   } catch {
     throw new InvalidInputError(`${what} is not an address, or its capitals do not match its checksum.`)
   }
+}
+
+/** An id, an index or a count. ethers gives these as `bigint`. */
+export function toNumber(input: number | bigint, what: string, max = 2 ** 32 - 1): number {
+  const value = typeof input === 'bigint' ? Number(input) : input
+  if (Number.isInteger(value) && value >= 0 && value <= max) return value
+  throw new InvalidInputError(`${what} is missing, or is not a whole number from 0 to ${max}.`)
+}
+
+export function toChainId(input: number | bigint): number {
+  return toNumber(input, 'The chain id', Number.MAX_SAFE_INTEGER)
+}
+
+export function toDomain({ chainId, adjudicator }: ReceiptDomain): ReceiptDomain {
+  return { chainId: toChainId(chainId), adjudicator: toAddress(adjudicator, 'The Adjudicator') }
 }
 
 /** Parses what a verdict rests on. If that is unusable there is no verdict, whatever the kind of its own error. */

@@ -1,15 +1,17 @@
 // The Adjudicator's three judgements, off chain. Evidence is valid when the contract would convict on it.
 import { equalBytes } from '@noble/curves/utils.js'
 import type { ReceiptDomain } from '../common/receipts'
-import { G1 } from '../threshold/curve'
+import { decodeCohort } from '../threshold/cohort'
+import { G1, G2 } from '../threshold/curve'
 import { MalformedDataError, requireLength } from '../threshold/errors'
+import { loadCurve } from '../threshold/mcl'
 import { decodeShareReceipt, shareReceiptDigest } from '../threshold/receipt'
 import { findShareFault } from '../threshold/share'
 import { findFaultForMember, transcriptDigest } from '../threshold/transcript'
 import { CFRAG_LAYOUT } from '../umbral/cfrag'
 import { cfragReceiptDigest } from '../umbral/receipt'
 import { type CFragEvidence, shareEvidence, type ShareEvidence, type TranscriptEvidence } from './evidence'
-import { type BytesInput, toBytes } from './input'
+import { type BytesInput, toBytes, toDomain, toNumber } from './input'
 import { verifyStamp } from './receipts'
 import { type CohortInput, parseCohort } from './threshold'
 import { parseCapsule, verifyCFrag } from './umbral'
@@ -24,29 +26,45 @@ export interface AccusedRecord {
   readonly blsKey: BytesInput
 }
 
-/** @param ritual The cohort, and the digest that the Coordinator holds for the dealer. */
+/**
+ * Whether the Adjudicator would convict a dealer.
+ * @param ritual The cohort, and the digest that the Coordinator holds for the dealer.
+ */
 export async function verifyTranscriptEvidence(
   evidence: TranscriptEvidence,
   ritual: CohortInput & { readonly transcriptDigest: BytesInput },
 ): Promise<EvidenceVerdict> {
+  await loadCurve()
   const cohort = parseCohort(ritual)
+  const size = decodeCohort(cohort).length
+  const member = toNumber(evidence.memberIndex, "The member's index")
   const transcript = toBytes(evidence.transcript, 'The transcript')
   if (!equalBytes(transcriptDigest(transcript), toBytes(ritual.transcriptDigest, 'The digest'))) {
-    return invalid('digest', `Member ${evidence.dealerIndex} did not post this transcript.`)
+    return invalid('digest', 'The dealer did not post this transcript.')
   }
+  if (member >= size) return invalid('index', `A cohort of ${size} has no member ${member}.`)
   try {
-    const fault = await findFaultForMember(cohort, transcript, evidence.memberIndex)
-    return conviction(fault?.reason, `The share of member ${evidence.memberIndex} is right.`)
+    const fault = await findFaultForMember(cohort, transcript, member)
+    return conviction(fault?.reason, `The share of member ${member} is right.`)
   } catch (error) {
     return invalidFrom(error)
   }
 }
 
+/** Whether the Adjudicator would convict the node of `record` for a decryption share. */
 export async function verifyShareEvidence(evidence: ShareEvidence, record: AccusedRecord): Promise<EvidenceVerdict> {
+  await loadCurve()
   const key = toBytes(record.blsKey, "The member's key")
-  const statement = { ...evidence, u: toBytes(evidence.u, 'U'), c: toBytes(evidence.c, 'C') }
+  // A fault in the key is the caller's, and must not end as a verdict below.
+  G2.decodeKey(key, "The member's key")
+  const statement = {
+    ritualId: toNumber(evidence.ritualId, "The ritual's id"),
+    recordId: toNumber(evidence.recordId, "The record's id"),
+    u: toBytes(evidence.u, 'U'),
+    c: toBytes(evidence.c, 'C'),
+  }
   const signature = toBytes(evidence.signature, 'The signature')
-  const signed = verifyStamp(shareReceiptDigest(evidence, statement), signature, record.stamp)
+  const signed = verifyStamp(shareReceiptDigest(toDomain(evidence), statement), signature, record.stamp)
   if (!signed.valid) return signed
   try {
     requireLength(statement.u, G1.uncompressedSize, "The ciphertext's U")
@@ -58,9 +76,13 @@ export async function verifyShareEvidence(evidence: ShareEvidence, record: Accus
   }
 }
 
+/**
+ * Whether the Adjudicator would convict the node of `record` for a capsule fragment. It is stricter in one case that no
+ * grant leads to: a delegating or receiving key that is no point gets no verdict here, while the contract only hashes it.
+ */
 export function verifyCFragEvidence(evidence: CFragEvidence, record: Pick<AccusedRecord, 'stamp'>): EvidenceVerdict {
   const receipt = {
-    recordId: evidence.recordId,
+    recordId: toNumber(evidence.recordId, "The record's id"),
     capsule: toBytes(evidence.capsule, 'The capsule'),
     cfrag: toBytes(evidence.cfrag, 'The capsule fragment'),
     verifyingKey: toBytes(evidence.verifyingKey, 'The verifying key'),
@@ -68,7 +90,7 @@ export function verifyCFragEvidence(evidence: CFragEvidence, record: Pick<Accuse
     receivingKey: toBytes(evidence.receivingKey, 'The receiving key'),
   }
   const signature = toBytes(evidence.signature, 'The signature')
-  const signed = verifyStamp(cfragReceiptDigest(evidence, receipt), signature, record.stamp)
+  const signed = verifyStamp(cfragReceiptDigest(toDomain(evidence), receipt), signature, record.stamp)
   if (!signed.valid) return signed
   try {
     requireLength(receipt.capsule, parseCapsule(receipt.capsule).toSimpleBytes().length, 'The signed capsule')

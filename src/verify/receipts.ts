@@ -1,10 +1,10 @@
 import { type ReceiptDomain, recoverSigner } from '../common/receipts'
-import { decodeKit } from '../threshold/kit'
 import { coversShare, decodeShareReceipt, type ShareReceipt, shareReceiptDigest } from '../threshold/receipt'
 import { decodeShare } from '../threshold/share'
 import { CFRAG_LAYOUT } from '../umbral/cfrag'
 import { type CFragReceipt, cfragReceiptDigest } from '../umbral/receipt'
-import { type BytesInput, premise, toAddress, toBytes } from './input'
+import { type BytesInput, toAddress, toBytes, toDomain, toNumber } from './input'
+import { uOfKit } from './threshold'
 import { type CFragInput, parseCapsule, parseGrantKeys } from './umbral'
 import { invalid, invalidFrom, VALID, type Verdict } from './verdict'
 
@@ -17,11 +17,11 @@ export interface ShareReceiptInput extends ReceiptInput {
   /** The node's answer: the share, and the receipt behind it. */
   readonly share: BytesInput
   readonly kit: BytesInput
-  readonly ritualId: number
+  readonly ritualId: bigint | number
 }
 
 export interface CFragReceiptInput extends ReceiptInput, CFragInput {
-  readonly recordId: number
+  readonly recordId: bigint | number
   readonly signature: BytesInput
 }
 
@@ -30,21 +30,22 @@ export interface CFragReceiptInput extends ReceiptInput, CFragInput {
  * @throws {InvalidInputError} If the kit, the stamp or the domain is unusable.
  */
 export async function verifyShareReceipt(input: ShareReceiptInput): Promise<Verdict<{ readonly recordId: number }>> {
-  const { header } = premise(input.kit, 'The kit', decodeKit)
+  const u = await uOfKit(input.kit)
+  const domain = toDomain(input)
+  const ritualId = toNumber(input.ritualId, "The ritual's id")
   const bytes = toBytes(input.share, 'The share')
   let share
   let receipt: ShareReceipt
   try {
     share = decodeShare(bytes)
-    receipt = await decodeShareReceipt(share.receipt, input.ritualId, header.u)
+    receipt = await decodeShareReceipt(share.receipt, ritualId, u)
   } catch (error) {
     return invalidFrom(error)
   }
-  const verdict = verifyStamp(shareReceiptDigest(input, receipt), receipt.signature, input.stamp)
+  const verdict = verifyStamp(shareReceiptDigest(domain, receipt), receipt.signature, input.stamp)
   if (!verdict.valid) return verdict
-  if (!(await coversShare(receipt, share)))
-    return invalid('share', 'The receipt is for another C than the share holds.')
-  return { valid: true, recordId: receipt.recordId }
+  if (await coversShare(receipt, share)) return { valid: true, recordId: receipt.recordId }
+  return invalid('share', 'The receipt is for another C than the share holds.')
 }
 
 /**
@@ -54,14 +55,15 @@ export async function verifyShareReceipt(input: ShareReceiptInput): Promise<Verd
 export function verifyCFragReceipt(input: CFragReceiptInput): Verdict {
   const { verifyingKey, delegatingKey, receivingKey } = parseGrantKeys(input)
   const receipt: CFragReceipt = {
-    recordId: input.recordId,
+    recordId: toNumber(input.recordId, "The record's id"),
     capsule: parseCapsule(input.capsule).toSimpleBytes(),
     cfrag: signedForm(toBytes(input.cfrag, 'The capsule fragment')),
     verifyingKey: verifyingKey.toBytes(),
     delegatingKey: delegatingKey.toBytes(),
     receivingKey: receivingKey.toBytes(),
   }
-  return verifyStamp(cfragReceiptDigest(input, receipt), toBytes(input.signature, 'The signature'), input.stamp)
+  const digest = cfragReceiptDigest(toDomain(input), receipt)
+  return verifyStamp(digest, toBytes(input.signature, 'The signature'), input.stamp)
 }
 
 export function verifyStamp(digest: Uint8Array, signature: Uint8Array, stamp: string): Verdict {

@@ -1,5 +1,6 @@
 import { isBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { getBytes, hashMessage, Interface, isError, type Provider } from 'ethers'
+import { requireLength } from '../common/encoding'
 import { InvalidInputError, messageOf, UnavailableError } from '../common/errors'
 import { ETHEREUM_SIGNATURE_SIZE, ETHEREUM_V_OFFSET, recoverSigner } from '../common/receipts'
 import { VerificationError } from '../umbral/errors'
@@ -73,8 +74,7 @@ export async function verifyWalletSignature(
   ])
   try {
     // Without this, the identity precompile would approve anything, by echoing the selector.
-    if ((await provider.getCode(wallet)) === '0x')
-      return invalid('signature', `${wallet} is no contract on this chain.`)
+    if ((await provider.getCode(wallet)) === '0x') return invalid('signature', `${wallet} is no contract here.`)
     const answer = await provider.call({ to: wallet, data })
     if (answer.startsWith(WALLET_APPROVAL)) return VALID
   } catch (cause) {
@@ -84,11 +84,13 @@ export async function verifyWalletSignature(
 }
 
 function digestOf(content: SignedContent): Uint8Array {
-  if ('typedData' in content) return hashTypedData(content.typedData)
-  if (!('hash' in content)) return getBytes(hashMessage(messageBytes(content.message)))
-  const hash = toBytes(content.hash, 'The hash')
-  if (hash.length !== 32) throw new InvalidInputError(`The hash has ${hash.length} bytes instead of 32.`)
-  return hash
+  const { message, typedData, hash }: { message?: Message; typedData?: TypedData | string; hash?: BytesInput } = content
+  if ([message, typedData, hash].filter((given) => given !== undefined).length === 1) {
+    if (message !== undefined) return getBytes(hashMessage(messageBytes(message)))
+    if (typedData !== undefined) return hashTypedData(typedData)
+    if (hash !== undefined) return requireLength(toBytes(hash, 'The hash'), 32, 'The hash')
+  }
+  throw new InvalidInputError('A signature is checked against exactly one of a message, typed data and a hash.')
 }
 
 function messageBytes(message: Message): Uint8Array {

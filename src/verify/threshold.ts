@@ -4,17 +4,19 @@ import { InvalidInputError } from '../common/errors'
 import { recoverSigner } from '../common/receipts'
 import { findAggregateFault } from '../threshold/aggregate'
 import type { Cohort } from '../threshold/cohort'
+import { G1 } from '../threshold/curve'
 import { DamagedKitError } from '../threshold/errors'
 import { checkHeader, headerHash } from '../threshold/header'
 import { decodeKit, type Kit } from '../threshold/kit'
+import { loadCurve } from '../threshold/mcl'
 import { decodeShare, type DecryptionShare, findDerivedFault, findShareFault, type Seat } from '../threshold/share'
 import { findTranscriptFault } from '../threshold/transcript'
-import { type BytesInput, premise, toAddress, toBytes } from './input'
+import { type BytesInput, premise, toAddress, toBytes, toChainId, toNumber } from './input'
 import { invalid, invalidFrom, type Verdict, verdictOn } from './verdict'
 
 export interface KitInput {
   readonly kit: BytesInput
-  /** The ritual key (48 bytes) that the kit must be for. */
+  /** The ritual key that the kit must be for. */
   readonly publicKey?: BytesInput | undefined
   /** The account that must have signed it. */
   readonly encryptor?: string | undefined
@@ -36,13 +38,13 @@ export interface ShareInput {
   /** The member's BLS key, as NodeRegistry has it. */
   readonly memberKey: BytesInput
   /** The member's place in the ritual. With it and `encryptedShare`, the share's D and x are checked too. */
-  readonly index?: number | undefined
+  readonly index?: bigint | number | undefined
   /** The member's Y_i, as the Coordinator has it. */
   readonly encryptedShare?: BytesInput | undefined
 }
 
 export interface CohortInput {
-  readonly threshold: number
+  readonly threshold: bigint | number
   /** The members' BLS keys, in the Coordinator's order. */
   readonly keys: readonly BytesInput[]
 }
@@ -50,7 +52,7 @@ export interface CohortInput {
 export interface TranscriptInput extends CohortInput {
   readonly chainId: bigint | number
   readonly coordinator: string
-  readonly ritualId: number
+  readonly ritualId: bigint | number
   /** The dealer's provider address. */
   readonly dealer: string
   readonly transcript: BytesInput
@@ -66,7 +68,7 @@ export interface AggregateInput extends CohortInput {
 /** Checks that a kit's payload, conditions and key are those that it was encrypted with. */
 export async function verifyKit(input: KitInput): Promise<Verdict<KitDetails>> {
   const bytes = toBytes(input.kit, 'The kit')
-  const wantedKey = input.publicKey === undefined ? undefined : toBytes(input.publicKey, 'The public key')
+  const wantedKey = input.publicKey === undefined ? undefined : await parseRitualKey(input.publicKey)
   const wantedEncryptor = input.encryptor === undefined ? undefined : toAddress(input.encryptor, 'The encryptor')
   let kit: Kit | undefined
   try {
@@ -93,7 +95,7 @@ export async function verifyKit(input: KitInput): Promise<Verdict<KitDetails>> {
  * @throws {InvalidInputError} If the kit or the member's data is unusable.
  */
 export async function verifyShare(input: ShareInput): Promise<Verdict> {
-  const { header } = premise(input.kit, 'The kit', decodeKit)
+  const u = await uOfKit(input.kit)
   const key = toBytes(input.memberKey, "The member's key")
   const seat = parseSeat(input)
   const bytes = toBytes(input.share, 'The share')
@@ -103,7 +105,7 @@ export async function verifyShare(input: ShareInput): Promise<Verdict> {
   } catch (error) {
     return invalidFrom(error)
   }
-  const fault = await findShareFault(header.u, share.c, key)
+  const fault = await findShareFault(u, share.c, key)
   return verdictOn(fault ?? (seat && (await findDerivedFault({ ...seat, share }))))
 }
 
@@ -113,7 +115,8 @@ export async function verifyShare(input: ShareInput): Promise<Verdict> {
  * @throws {InvalidInputError} If the ritual's data is unusable.
  */
 export async function verifyTranscript(input: TranscriptInput): Promise<Verdict & { readonly member?: number }> {
-  const { chainId, ritualId } = input
+  const chainId = toChainId(input.chainId)
+  const ritualId = toNumber(input.ritualId, "The ritual's id")
   const coordinator = toAddress(input.coordinator, 'The Coordinator')
   const dealer = toAddress(input.dealer, 'The dealer')
   const ritual = { ...parseCohort(input), chainId, coordinator, ritualId }
@@ -131,7 +134,22 @@ export async function verifyAggregate(input: AggregateInput): Promise<Verdict> {
 
 export function parseCohort({ threshold, keys }: CohortInput): Cohort {
   if (!Array.isArray(keys)) throw new InvalidInputError("The members' keys are missing, or are not a list.")
-  return { threshold, keys: keys.map((key: BytesInput, index) => toBytes(key, `The key of member ${index}`)) }
+  return {
+    threshold: toNumber(threshold, 'The threshold'),
+    keys: Array.from(keys, (key: BytesInput, index) => toBytes(key, `The key of member ${index}`)),
+  }
+}
+
+/** The one part of a kit that a share and its receipt are judged by. */
+export async function uOfKit(kit: BytesInput): Promise<Uint8Array> {
+  await loadCurve()
+  return premise(kit, 'The kit', (bytes) => G1.uncompressed(G1.decodeFinite(decodeKit(bytes).header.u, 'Its U')))
+}
+
+async function parseRitualKey(input: BytesInput): Promise<Uint8Array> {
+  await loadCurve()
+  const bytes = toBytes(input, 'The public key')
+  return G1.compress(G1.decodeKey(bytes, `The public key, of ${bytes.length} bytes,`))
 }
 
 function parseSeat({ index, encryptedShare }: ShareInput): Seat | undefined {
@@ -139,6 +157,8 @@ function parseSeat({ index, encryptedShare }: ShareInput): Seat | undefined {
   if (index === undefined || encryptedShare === undefined) {
     throw new InvalidInputError("The member's index and its encrypted share go together: give both or neither.")
   }
-  if (index >>> 0 !== index) throw new InvalidInputError(`A member's index is a whole number from 0, not ${index}.`)
-  return { index, encryptedShare: toBytes(encryptedShare, 'The encrypted share') }
+  return {
+    index: toNumber(index, "The member's index"),
+    encryptedShare: toBytes(encryptedShare, 'The encrypted share'),
+  }
 }
