@@ -33,7 +33,7 @@ describe('gateway: POST /decrypt', () => {
       expect(received.map(({ path, body }) => [path, body.toString('base64')])).to.deep.equal([
         ['/decrypt', requests[provider]],
       ])
-      expect(responses[provider]).to.equal(replies[index]!.toString('base64'))
+      expect(responses[provider]).to.equal(replies[index].toString('base64'))
     })
   })
 
@@ -59,7 +59,7 @@ describe('gateway: POST /decrypt', () => {
     })
     const { responses } = await (await gatewayOver([slow, quick], { timeoutMs: 600_000 })).decrypt(1)
     expect(responses).to.have.keys(quick.provider)
-    await eventually('the connection closes', () => slow.received[0]!.response.closed)
+    await eventually('the connection closes', () => slow.received[0].response.closed)
   })
 
   it('lists each failure with its reason when, of five, two hang and one refuses', async () => {
@@ -68,10 +68,10 @@ describe('gateway: POST /decrypt', () => {
     const [first, second, third, ...good] = nodes.map(({ provider }) => provider)
 
     expect(responses).to.have.keys(good)
-    expect(errors).to.have.keys(first!, second!, third!)
-    expect(errors[first!]).to.match(/did not answer within 2000 ms/)
-    expect(errors[second!]).to.match(/did not answer within 2000 ms/)
-    expect(errors[third!]).to.equal('denied: The conditions do not hold.')
+    expect(errors).to.have.keys(first, second, third)
+    expect(errors[first]).to.match(/did not answer within 2000 ms/)
+    expect(errors[second]).to.match(/did not answer within 2000 ms/)
+    expect(errors[third]).to.equal('denied: The conditions do not hold.')
   })
 
   it('counts no answer that the client could not parse, and says what was wrong with it', async () => {
@@ -87,7 +87,7 @@ describe('gateway: POST /decrypt', () => {
     const nodes = await Promise.all(faults.map(([behaviour]) => mockNode(behaviour)))
     const { responses, errors } = await (await gatewayOver(nodes)).decrypt(1)
     expect(responses).to.deep.equal({})
-    nodes.forEach(({ provider }, index) => expect(errors[provider]).to.match(faults[index]![1]))
+    nodes.forEach(({ provider }, index) => expect(errors[provider]).to.match(faults[index][1]))
   })
 
   it('passes over a convicted member, however quick, unless the others are too few', async () => {

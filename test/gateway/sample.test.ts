@@ -39,13 +39,13 @@ describe('gateway: GET /get_ursulas', () => {
 
   it('leaves out nodes that are unhealthy, gone or without a URL, and says so when too few remain', async () => {
     const [good, sick, gone] = await mockNodes(answer, refuse(), (response) => response.destroy())
-    const gateway = await gatewayOver([sick!, gone!, listed(''), good!])
-    expect(await sample(gateway, 'quantity=1')).to.deep.equal([good!.provider])
+    const gateway = await gatewayOver([sick, gone, listed(''), good])
+    expect(await sample(gateway, 'quantity=1')).to.deep.equal([good.provider])
 
     const { status, error } = await gateway.call('/get_ursulas?quantity=2')
     expect([status, error.code]).to.deep.equal([503, 'too-few-nodes'])
     expect(error.message).to.match(/Of the 2 nodes asked for, only 1/)
-    for (const provider of [sick!.provider, randomAddress()]) {
+    for (const provider of [sick.provider, randomAddress()]) {
       const { error } = await gateway.call(`/get_ursulas?quantity=1&include_ursulas=${provider}`)
       expect(error.message).to.equal(`${provider} is not eligible, or does not answer.`)
     }
