@@ -1,0 +1,160 @@
+import { loadFixture, setCode, takeSnapshot, time } from '@nomicfoundation/hardhat-network-helpers'
+import { expect } from 'chai'
+import { getBytes, keccak256, toBeHex } from 'ethers'
+import { ethers } from 'hardhat'
+import { slotOf } from '../../scripts/deployment/layout'
+import { DISPATCHED } from '../../src/chain/deployment/plan'
+import { openKit } from '../../src/threshold/encryption'
+import { checkHeader, encodeHeader } from '../../src/threshold/header'
+import { decodeShare } from '../../src/threshold/share'
+import { State } from './network'
+import {
+  byName,
+  dispatcherOf,
+  filledNetwork,
+  MESSAGE,
+  REVOKED_HEADER,
+  SCOPE,
+  upgradeAnew,
+  type FilledNetwork,
+} from './upgrading'
+
+const REVERT_ALWAYS = '0x5f5ffd'
+const COMPRESSED_G1_SIZE = 48
+
+describe('upgrading a deployment that is full of state', () => {
+  let net: FilledNetwork
+  let moment: number
+  beforeEach(async () => {
+    net = await loadFixture(filledNetwork)
+    moment = (await time.latest()) + 100
+  })
+
+  /** What the views say at one fixed time, since fees grow by the second. */
+  async function readEverything() {
+    const { staking, nodeRegistry, feeEscrow, coordinator, allowList, revocationRegistry, policyManager } = net
+    const { adjudicator, authority, stranger, nodes, policy } = net
+    const snapshot = await takeSnapshot()
+    await time.increaseTo(moment)
+    const settings = Object.values(byName(net)).flatMap((contract) =>
+      contract.interface.fragments
+        .filter((fragment: any) => fragment.constant && fragment.inputs.length === 0)
+        .map((view: any) => contract.getFunction(view.name)()),
+    )
+    const answers = await Promise.all([
+      ...settings,
+      staking.getProviders(0, 9),
+      staking.offerOf(stranger),
+      staking.rewardOf(stranger),
+      ...nodes.flatMap(({ address, operator, recordId, keys }) => [
+        staking.providerOf(operator),
+        nodeRegistry.getRecord(recordId),
+        nodeRegistry.getRecordIds(address, 0, 9),
+        nodeRegistry.recordIdOfKey(keccak256(keys.blsKey)),
+        feeEscrow.claimable(net.active.depositId, address),
+        feeEscrow.rewardOf(address),
+        adjudicator.faultCountOf(address),
+      ]),
+      ...[net.active, policy, net.open].flatMap(({ depositId }) => [
+        feeEscrow.getDeposit(depositId),
+        feeEscrow.refundable(depositId),
+      ]),
+      ...[net.active, net.open].flatMap(({ ritualId }) => [
+        coordinator.getRitual(ritualId),
+        coordinator.getPublicShares(ritualId, 0, 9),
+        coordinator.getTranscriptDigest(ritualId, 1),
+        allowList.getEncryptors(ritualId, 0, 9),
+        allowList.getAdministrators(ritualId, 0, 9),
+        revocationRegistry.ciphertextStatus(ritualId, REVOKED_HEADER),
+      ]),
+      revocationRegistry.readerStatus(authority, SCOPE, net.reader),
+      revocationRegistry.nonces(authority),
+      policyManager.getPolicy(policy.policyId),
+      policyManager.getPolicyIds(policy.grant.aliceVerifyingKey, 0, 9),
+    ])
+    await snapshot.restore()
+    return answers.map(String)
+  }
+
+  async function expectWorking() {
+    const { coordinator, active, open, kit } = net
+    const { authorization } = kit.policy
+    expect(await coordinator.isEncryptionAuthorized(active.ritualId, authorization, encodeHeader(kit.header))).to.be
+      .true
+    const header = await checkHeader(kit.header, kit.policy)
+    const shares = [0, 2].map(async (index) => {
+      const published = getBytes(await coordinator.getPublicShares(active.ritualId, index, 1))
+      const seat = { index, encryptedShare: published.slice(COMPRESSED_G1_SIZE) }
+      return { ...seat, share: decodeShare(net.nodes[index].key.createShare(header, seat).bytes) }
+    })
+    expect(await openKit(kit, await Promise.all(shares))).to.deep.equal(MESSAGE)
+
+    await open.activate([2, 3])
+    expect(await open.state()).to.equal(State.Active)
+    await expect(net.adjudicator.challengeShare(...net.wrongShare)).to.be.revertedWithCustomError(
+      net.adjudicator,
+      'AdjudicatorAlreadyConvicted',
+    )
+  }
+
+  const targets = () => Promise.all(DISPATCHED.map((name) => dispatcherOf(net, name).implementation()))
+  async function upgradeAll() {
+    for (const name of DISPATCHED) await upgradeAnew(net, name)
+  }
+  async function rollBackAll() {
+    for (const name of DISPATCHED) await dispatcherOf(net, name).rollback()
+  }
+  async function breakAll(addresses: string[]) {
+    for (const address of addresses) await setCode(address, REVERT_ALWAYS)
+  }
+
+  it('reads the same without the old code, finishes the open ritual, and decrypts an old kit', async () => {
+    const [before, oldTargets] = [await readEverything(), await targets()]
+    await upgradeAll()
+    await breakAll(oldTargets)
+    expect(await readEverything()).to.deep.equal(before)
+    await expectWorking()
+  })
+
+  it('does the same after a rollback from targets that have started to revert on everything', async () => {
+    const before = await readEverything()
+    await upgradeAll()
+    await breakAll(await targets())
+    await rollBackAll()
+    expect(await readEverything()).to.deep.equal(before)
+    await expectWorking()
+  })
+
+  it('does the same after forceUpgrade from targets whose own check is broken', async () => {
+    const before = await readEverything()
+    for (const name of DISPATCHED) {
+      await breakAll([await dispatcherOf(net, name).implementation()])
+      const target = await ethers.deployContract(name)
+      await expect(dispatcherOf(net, name).upgrade(target, '0x')).to.be.reverted
+      await dispatcherOf(net, name).forceUpgrade(target, '0x')
+    }
+    expect(await readEverything()).to.deep.equal(before)
+    await expectWorking()
+  })
+
+  for (const name of DISPATCHED) {
+    it(`${name} refuses a moved namespace, a target without code, a stranger, and either hook`, async () => {
+      const [contract, dispatcher] = [byName(net)[name], dispatcherOf(net, name)]
+      const refuses = (call: Promise<unknown>, error: string) =>
+        expect(call).to.be.revertedWithCustomError(dispatcher, error)
+      const target = await dispatcher.implementation()
+
+      // The optimizer adds a field's offset to the slot's last byte.
+      const slot = toBeHex(slotOf(`quorate.storage.${name}`), 32).slice(2, -2)
+      const moved = toBeHex(0x1234, 20)
+      const code = await ethers.provider.getCode(target)
+      await setCode(moved, code.replaceAll(slot, 'a'.repeat(slot.length)))
+      await expect(dispatcher.upgrade(moved, '0x')).to.be.revertedWithCustomError(contract, 'UpgradeableStateDiffers')
+
+      await refuses(dispatcher.upgrade(net.stranger, '0x'), 'DispatcherTargetWithoutCode')
+      await refuses(dispatcher.connect(net.stranger).upgrade(moved, '0x'), 'DispatcherNotOwner')
+      await refuses(contract.getFunction('verifyState')(target), 'DispatcherHookNotForwarded')
+      await refuses(contract.getFunction('finishUpgrade')('0x'), 'DispatcherHookNotForwarded')
+    })
+  }
+})

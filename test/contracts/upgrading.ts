@@ -1,0 +1,75 @@
+import { time } from '@nomicfoundation/hardhat-network-helpers'
+import { getBytes, id, type BaseContract } from 'ethers'
+import { ethers } from 'hardhat'
+import type { DispatchedName } from '../../src/chain/deployment/plan'
+import { encryptKit } from '../../src/threshold/encryption'
+import { decodeKit } from '../../src/threshold/kit'
+import { Dispatcher__factory } from '../../typechain-types'
+import { shareReceipt } from './faults'
+import type { Deployed } from './fixture'
+import { createPolicy } from './grants'
+import { deployNetwork, startRitual } from './network'
+
+export const SCOPE = id('newsletter')
+export const REVOKED_HEADER = id('a revoked header')
+export const MESSAGE = new TextEncoder().encode('written before the upgrade')
+
+/** Each contract at its Dispatcher's address. */
+export function byName(deployed: Deployed): Record<DispatchedName, BaseContract> {
+  return {
+    Staking: deployed.staking,
+    NodeRegistry: deployed.nodeRegistry,
+    FeeEscrow: deployed.feeEscrow,
+    Coordinator: deployed.coordinator,
+    EncryptorAllowList: deployed.allowList,
+    RevocationRegistry: deployed.revocationRegistry,
+    PolicyManager: deployed.policyManager,
+    Adjudicator: deployed.adjudicator,
+  }
+}
+
+export function dispatcherOf(deployed: Deployed, name: DispatchedName) {
+  return Dispatcher__factory.connect(byName(deployed)[name].target as string, deployed.owner)
+}
+
+/** Upgrades to a new target with the same code. */
+export async function upgradeAnew(deployed: Deployed, name: DispatchedName) {
+  return dispatcherOf(deployed, name).upgrade(await ethers.deployContract(name), '0x')
+}
+
+/** A deployment with an entry in every mapping: one ritual is active, with a kit, and one is half dealt. */
+export async function filledNetwork() {
+  const net = await deployNetwork(4)
+  const { nodes, authority, stranger } = net
+  const [encryptor, administrator, reader] = net.accounts.slice(3)
+
+  const active = await startRitual(net, { threshold: 2 })
+  const { publicKey } = await active.activate()
+  const authorize = async (hash: Uint8Array) => getBytes(await encryptor.signMessage(hash))
+  const kit = decodeKit(await encryptKit({ publicKey, conditions: '{}', message: MESSAGE, authorize }))
+  await net.allowList.connect(authority).setAdministrators(active.ritualId, [administrator], 3)
+  await net.allowList.connect(administrator).authorize(active.ritualId, [encryptor])
+
+  const revocations = net.revocationRegistry.connect(authority)
+  await revocations.revoke(SCOPE, reader, true)
+  await revocations.revokeCiphertexts(active.ritualId, [REVOKED_HEADER], false)
+  await revocations.cancelOrder()
+
+  const policy = await createPolicy(net)
+  await net.policyManager.connect(authority).revokeNode(policy.policyId, 1)
+
+  await time.increase(600)
+  await net.feeEscrow.connect(nodes[3].provider).claim([active.depositId])
+  const wrongShare = await shareReceipt(net, nodes[1], { ritualId: active.ritualId })
+  await net.adjudicator.connect(stranger).challengeShare(...wrongShare)
+  await net.nodeRegistry.connect(nodes[0].operator).setUrl('https://node.example')
+  await net.staking.connect(stranger).offerBond(nodes[0].address)
+
+  const open = await startRitual(net, { threshold: 3 })
+  await open.deal(0)
+  await open.deal(1)
+  await net.staking.connect(nodes[3].provider).requestUnstake()
+  return { ...net, active, open, kit, policy, wrongShare, encryptor, administrator, reader }
+}
+
+export type FilledNetwork = Awaited<ReturnType<typeof filledNetwork>>
