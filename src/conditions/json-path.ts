@@ -20,7 +20,12 @@ export type Selector =
 
 export interface Path {
   readonly from: '$' | '@'
-  readonly segments: readonly { readonly descend: boolean; readonly selectors: readonly Selector[] }[]
+  readonly segments: readonly Segment[]
+}
+
+interface Segment {
+  readonly descend: boolean
+  readonly selectors: readonly Selector[]
 }
 
 export type Filter =
@@ -73,14 +78,15 @@ class QueryParser {
   constructor(private readonly text: string) {}
 
   query(): Query {
-    if (!this.#take('$')) this.#fail('"$"')
-    const path = this.#path('$')
+    // TACo lets a query start with a bare name.
+    const name = this.#take('$') ? undefined : (this.#match(NAME) ?? this.#fail('"$"'))
+    const first: Segment[] = name === undefined ? [] : [{ descend: false, selectors: [{ kind: 'key', key: this.#term({ literal: name }) }] }]
+    const path = this.#path('$', first)
     if (this.#at < this.text.length) this.#fail('".", "[" or the end')
     return { path, terms: this.#terms }
   }
 
-  #path(from: Path['from']): Path {
-    const segments: Path['segments'][number][] = []
+  #path(from: Path['from'], segments: Segment[] = []): Path {
     for (;;) {
       const descend = this.#take('..')
       if (this.#take('[')) segments.push({ descend, selectors: this.#bracket() })

@@ -6,10 +6,12 @@ import { checksummed, narrow, type Value } from '../values'
 import type { Budget } from './budget'
 
 const WORD = 64
-const ADDRESS_COST = 200
+/** A checksum takes a hash, and ethers computes one for every address. */
+const ADDRESS_COST = 1000
 const utf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
 
-export function encodeCall({ method, inputs, parameters }: ContractCall): string {
+export function encodeCall({ method, inputs, parameters }: ContractCall, budget: Budget): string {
+  budget.spendOn(parameters, ADDRESS_COST)
   const types = inputs.items.map(({ name }) => name)
   return id(method + inputs.name).slice(0, 10) + AbiCoder.defaultAbiCoder().encode(types, parameters).slice(2)
 }

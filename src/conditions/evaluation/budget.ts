@@ -1,6 +1,6 @@
 import { UndecidedError } from '../errors'
 import { LIMITS } from '../limits'
-import type { Value } from '../values'
+import { MAX_DIGITS, type Value } from '../values'
 
 /** What handling one value costs, in characters copied. */
 const VALUE_COST = 8
@@ -14,11 +14,11 @@ export class Budget {
     if (this.#left < 0) throw new UndecidedError('The condition handles more data than one request may.')
   }
 
-  /** Charges for one pass over `value`. */
-  spendOn(value: Value): void {
-    this.spend(typeof value === 'string' ? value.length : 0)
+  /** Charges for one pass over `value`, and `surcharge` more for each value in it. */
+  spendOn(value: Value, surcharge = 0): void {
+    this.spend(surcharge + (typeof value === 'string' ? value.length : typeof value === 'bigint' ? MAX_DIGITS : 0))
     if (value === null || typeof value !== 'object') return
     if (!Array.isArray(value)) for (const key of Object.keys(value)) this.spend(key.length)
-    for (const item of Object.values(value)) this.spendOn(item)
+    for (const item of Object.values(value)) this.spendOn(item, surcharge)
   }
 }

@@ -7,7 +7,7 @@ import { parseJson, plainJson } from '../json'
 import { parseQuery, type Term } from '../json-path'
 import { LIMITS } from '../limits'
 import { isList, own, type Value, type ValueRecord } from '../values'
-import { isIdentity, isVariable, NULL_ADDRESS, splitTemplate, type Variable } from '../variables'
+import { type IdentityVariable, isIdentity, isVariable, NULL_ADDRESS, splitTemplate, type Variable } from '../variables'
 import { decodeReturn, encodeCall } from './abi-codec'
 import { Budget } from './budget'
 import type { ChainReader, Environment } from './environment'
@@ -31,8 +31,10 @@ export class Evaluator implements Evaluation {
   readonly #readers = new Map<number, ChainReader>()
   readonly #steps = new Map<string, Value>()
   readonly #identity: Identity
-  /** The chain on which the running check uses the reader's address. */
-  #chain: number
+  /** The addresses that this request has proven, and by which variable. There is at most one. */
+  readonly #proven = new Map<Value, IdentityVariable>()
+  /** The chain of the running check, if it has one. */
+  #chain: number | undefined
 
   constructor(
     private readonly context: ValueRecord,
@@ -41,13 +43,12 @@ export class Evaluator implements Evaluation {
     private readonly options: EvaluatorOptions,
   ) {
     this.#identity = options.identity ?? new ProvenIdentity(context, environment, (chain) => this.#reader(chain))
-    this.#chain = environment.ritualChain
   }
 
   async check(condition: Condition): Promise<Outcome> {
     try {
       this.signal.throwIfAborted()
-      this.#chain = 'chain' in condition ? condition.chain : this.environment.ritualChain
+      this.#chain = 'chain' in condition ? condition.chain : undefined
       const outcome = await typeOf(condition).evaluate(condition, this)
       this.options.observe?.(condition, outcome)
       return outcome
@@ -59,7 +60,7 @@ export class Evaluator implements Evaluation {
   }
 
   async variable(name: Variable): Promise<Value> {
-    if (isIdentity(name)) return this.#identity.addressFor(name, this.#chain)
+    if (isIdentity(name)) return this.#prove(name)
     if (name === NULL_ADDRESS) return ZeroAddress
     const value = (this.isStep(name) ? this.#steps.get(name) : own(this.context, name)) ?? null
     if (value === null) {
@@ -69,7 +70,9 @@ export class Evaluator implements Evaluation {
       })
     }
     this.#budget.spendOn(value)
-    return value
+    // A step that hands the reader's address on must not carry one chain's proof to another.
+    const identity = this.isStep(name) && this.#chain !== undefined ? this.#proven.get(value) : undefined
+    return identity ? this.#prove(identity) : value
   }
 
   async substitute(value: Value, replace: (text: string) => Promise<Value>): Promise<Value> {
@@ -106,7 +109,7 @@ export class Evaluator implements Evaluation {
 
   async call(request: ContractCall): Promise<readonly Value[]> {
     const { chain, address, method, outputs } = request
-    const returned = await this.#reader(chain).call(address.toLowerCase(), encodeCall(request))
+    const returned = await this.#reader(chain).call(address.toLowerCase(), encodeCall(request, this.#budget))
     const call = `The call of ${method} on ${address} on chain ${chain}`
     if (returned === undefined) throw new UndecidedError(`${call} reverted.`)
     if (returned === '0x')
@@ -154,6 +157,13 @@ export class Evaluator implements Evaluation {
 
   verifyToken(token: string, publicKey: string, issuer: string | undefined): Promise<Value> {
     return verifyToken(token, publicKey, issuer, this.environment.now())
+  }
+
+  async #prove(variable: IdentityVariable): Promise<string> {
+    const address = await this.#identity.addressFor(variable, this.#chain ?? this.environment.ritualChain)
+    this.#budget.spendOn(address)
+    this.#proven.set(address, variable)
+    return address
   }
 
   async #paste(text: string, escape = (value: string): string => value): Promise<string> {

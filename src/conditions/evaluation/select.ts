@@ -32,7 +32,7 @@ export function select(path: Path, root: Value, terms: ReadonlyMap<Term, Value>,
     budget.spend()
     switch (selector.kind) {
       case 'key':
-        return member(node, terms.get(selector.key) ?? null)
+        return member(node, keyOf(selector.key, node))
       case 'wildcard':
         return childrenOf(node)
       case 'slice':
@@ -42,10 +42,17 @@ export function select(path: Path, root: Value, terms: ReadonlyMap<Term, Value>,
     }
   }
 
-  function member(node: Value, key: Value): Value[] {
-    if (typeof key !== 'string' && !Number.isInteger(key)) {
-      throw new ValueError(`A member is picked by text or a small whole number, not ${kindOf(key)}.`)
+  function keyOf(term: Term, node: Value): string | number {
+    const key = terms.get(term)
+    if (typeof key === 'string') return key
+    if (typeof key !== 'bigint' && !Number.isInteger(key)) {
+      throw new ValueError(`A member is picked by text or a whole number, not by ${kindOf(key)}.`)
     }
+    // A variable that holds an id finds it as the name of a member too.
+    return 'variable' in term && !isList(node) ? (key as number | bigint).toString() : Number(key)
+  }
+
+  function member(node: Value, key: string | number): Value[] {
     if (isList(node)) return typeof key === 'number' ? present(node.at(key)) : []
     if (!isRecord(node) || typeof key !== 'string') return []
     if (!isAddress(key)) return present(own(node, key))
