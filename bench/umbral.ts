@@ -5,6 +5,7 @@ import { compare, report, type Row } from './harness'
 
 const THRESHOLD = 3
 const SHARES = 5
+const WARM_UP_CALLS = 2000
 
 interface Operations {
   encrypt(plaintext: Uint8Array): void
@@ -19,6 +20,8 @@ export async function umbralBenchmark(): Promise<Row[]> {
   const message = randomBytes(1024)
   const largeMessage = randomBytes(4 * 1024 * 1024)
   const [own, other] = [ourOperations(message), peerOperations(message)]
+  // Until the engine has compiled them, hashing and framing run several times slower than in a working process.
+  for (const side of [own, other]) for (let call = 0; call < WARM_UP_CALLS; call++) side.encrypt(message)
   const against = '@nucypher/umbral-pre'
   const measure = (work: string, run: (side: Operations) => void, batch = 20): Promise<Row> =>
     compare({

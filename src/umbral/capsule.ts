@@ -1,5 +1,5 @@
 import { Point } from './curve/point'
-import { Fn, randomScalar } from './curve/scalar'
+import { Fn } from './curve/scalar'
 import { VerificationError } from './errors'
 import { capsuleChallenge } from './hashing'
 import type { PublicKey } from './keys'
@@ -51,10 +51,8 @@ export class Capsule {
   }
 }
 
-/** A fresh capsule, and the shared point K that it holds for the owner of `delegatingKey`. */
-export function encapsulate(delegatingKey: PublicKey): { capsule: Capsule; K: Point } {
-  const r = randomScalar()
-  const u = randomScalar()
+/** The capsule of two random scalars, and the shared point K that it holds for the owner of `delegatingKey`. */
+export function encapsulate(delegatingKey: PublicKey, r: bigint, u: bigint): { capsule: Capsule; K: Point } {
   const E = Point.generatorTimes(r)
   const V = Point.generatorTimes(u)
   const s = Fn.add(u, Fn.mul(r, capsuleChallenge(E, V)))

@@ -5,7 +5,7 @@ import { Fn, randomScalar } from './curve/scalar'
 import { InvalidCapsuleFragsError, VerificationError, type CapsuleFragFault, type VerificationCheck } from './errors'
 import { proofChallenge, U } from './hashing'
 import { PublicKey } from './keys'
-import { signedMessage, VerifiedKeyFrag, type GrantKeys } from './kfrag'
+import { requireGrantKeys, signedMessage, VerifiedKeyFrag, type GrantKeys } from './kfrag'
 import { identifier, Layout, opening, point, scalar, signature } from './layout'
 import type { Signature } from './signing'
 
@@ -135,8 +135,8 @@ export function verifyCFrags(capsule: Capsule, cfrags: readonly CapsuleFrag[], k
 function failedCheck(cfrag: CapsuleFragFields, capsule: Capsule, keys: GrantKeys): VerificationCheck | undefined {
   const { E, V } = capsule.fields
   const { E1, E2, V1, V2, U1, U2, z, sigR } = cfrag
-  const message = signedMessage(cfrag, keys.delegatingKey, keys.receivingKey)
-  if (!sigR.verify(keys.verifyingKey, message)) return 'receiver-signature'
+  const { verifyingKey, delegatingKey, receivingKey } = requireGrantKeys(keys)
+  if (!sigR.verify(verifyingKey, signedMessage(cfrag, delegatingKey, receivingKey))) return 'receiver-signature'
 
   const h = proofChallenge({ E, V }, cfrag)
   const holds = (P: Point, P1: Point, P2: Point): boolean => P.timesPublic(z).equals(P2.plus(P1.timesPublic(h)))

@@ -1,18 +1,17 @@
 // XChaCha20-Poly1305, as ChaCha20-Poly1305 under a derived key, because Node has only the latter natively.
 import { hchacha } from '@noble/ciphers/chacha.js'
-import { concatBytes, randomBytes, utf8ToBytes } from '@noble/hashes/utils.js'
+import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { primitives, TAG_SIZE, type CipherParameters } from '../common/primitives'
 import { wipingAfter } from './secret'
 
-const NONCE_SIZE = 24
+export const NONCE_SIZE = 24
 const SIGMA = words(utf8ToBytes('expand 32-byte k'))
 
 /** How much longer a ciphertext is than its plaintext. */
 export const CIPHER_OVERHEAD = NONCE_SIZE + TAG_SIZE
 
-/** nonce ‖ body ‖ tag, with a random nonce. */
-export function seal(key: Uint8Array, aad: Uint8Array, plaintext: Uint8Array): Uint8Array {
-  const nonce = randomBytes(NONCE_SIZE)
+/** nonce ‖ body ‖ tag */
+export function seal({ key, nonce, aad }: CipherParameters, plaintext: Uint8Array): Uint8Array {
   const ciphertext = new Uint8Array(plaintext.length + CIPHER_OVERHEAD)
   ciphertext.set(nonce)
   extended({ key, nonce, aad }, (inner) => primitives.seal(inner, plaintext, ciphertext.subarray(NONCE_SIZE)))

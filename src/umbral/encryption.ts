@@ -1,15 +1,15 @@
-import { bytesToHex } from '@noble/hashes/utils.js'
+import { bytesToHex, randomBytes } from '@noble/hashes/utils.js'
 import { InvalidInputError } from '../common/errors'
 import { requireBytes } from './arguments'
 import { encapsulate, type Capsule } from './capsule'
 import { VerifiedCapsuleFrag } from './cfrag'
-import { open, seal } from './cipher'
+import { NONCE_SIZE, open, seal } from './cipher'
 import { Point } from './curve/point'
-import { Fn } from './curve/scalar'
+import { Fn, SCALAR_SIZE, scalarFromRandomness } from './curve/scalar'
 import { DecryptionError, InvalidCapsuleFragsError, type CapsuleFragFault } from './errors'
 import { blindingFactor, capsuleChallenge, kdf, shareArgument } from './hashing'
-import { secretScalar, type PublicKey, type SecretKey } from './keys'
-import { lagrangeCoefficient } from './polynomial'
+import { requirePublicKey, secretScalar, type PublicKey, type SecretKey } from './keys'
+import { lagrangeCoefficients } from './polynomial'
 import { wipingAfter } from './secret'
 
 /** An encrypted message. Proxies need only the capsule. */
@@ -25,8 +25,19 @@ export interface Encrypted {
  */
 export function encrypt(delegatingKey: PublicKey, plaintext: Uint8Array): Encrypted {
   requireBytes(plaintext, 'A plaintext')
-  const { capsule, K } = encapsulate(delegatingKey)
-  return { capsule, ciphertext: wipingAfter(keyFrom(K), (key) => seal(key, capsule.toSimpleBytes(), plaintext)) }
+  requirePublicKey(delegatingKey, 'The delegating key')
+  // One draw for all three values: each call for randomness costs a twentieth of a short message's encryption.
+  return wipingAfter(randomBytes(2 * SCALAR_SIZE + NONCE_SIZE), (randomness) => {
+    const r = scalarFromRandomness(randomness.subarray(0, SCALAR_SIZE))
+    const u = scalarFromRandomness(randomness.subarray(SCALAR_SIZE, 2 * SCALAR_SIZE))
+    const nonce = randomness.subarray(2 * SCALAR_SIZE)
+    const { capsule, K } = encapsulate(delegatingKey, r, u)
+    const aad = capsule.toSimpleBytes()
+    return Object.freeze({
+      capsule,
+      ciphertext: wipingAfter(keyFrom(K), (key) => seal({ key, nonce, aad }, plaintext)),
+    })
+  })
 }
 
 /**
@@ -55,23 +66,32 @@ export interface DecryptReencryptedOptions {
  */
 export function decryptReencrypted(encrypted: Encrypted, options: DecryptReencryptedOptions): Uint8Array {
   const { receivingKey, delegatingKey, cfrags } = options
+  requirePublicKey(delegatingKey, 'The delegating key')
+  const b = secretScalar(receivingKey)
   const { E, V, s } = encrypted.capsule.fields
   const X = commonPrecursor(encrypted.capsule, cfrags)
-  const exchange = { X, B: receivingKey.publicKey.point, D: X.times(secretScalar(receivingKey)) }
+  const exchange = { X, B: receivingKey.publicKey.point, D: X.times(b) }
   const d = blindingFactor(exchange)
+  const lambdas = lagrangeCoefficients(cfrags.map(({ fields }) => shareArgument(exchange, fields.id)))
 
-  const shares = cfrags.map(({ fields: { E1, V1, id } }) => ({ E1, V1, x: shareArgument(exchange, id) }))
-  const xs = shares.map(({ x }) => x)
-  const weighted = shares.map(({ E1, V1, x }) => ({ E1, V1, lambda: lagrangeCoefficient(xs, x) }))
-  const Eprime = Point.sum(weighted.map(({ E1, lambda }) => E1.times(lambda)))
-  const Vprime = Point.sum(weighted.map(({ V1, lambda }) => V1.times(lambda)))
+  // The shares interpolate to a/d, so with the weights d·λᵢ the fragments add up to a·E and a·V.
+  const weights = lambdas.map((lambda) => Fn.mul(d, lambda))
+  const aE = Point.combination(
+    cfrags.map(({ fields }) => fields.E1),
+    weights,
+  )
+  const aV = Point.combination(
+    cfrags.map(({ fields }) => fields.V1),
+    weights,
+  )
 
-  if (!delegatingKey.point.times(Fn.div(s, d)).equals(Eprime.timesPublic(capsuleChallenge(E, V)).plus(Vprime))) {
+  // The capsule's equation, times a: s·A = a·V + hc·a·E.
+  if (!delegatingKey.point.timesPublic(s).equals(aV.plus(aE.times(capsuleChallenge(E, V))))) {
     throw new DecryptionError(`The capsule fragments (${cfrags.length}) do not open the capsule.`, {
       remedy: "Collect as many as the grant's threshold, and check both keys. If that fails, ask for a new grant.",
     })
   }
-  return decryptWith(Eprime.plus(Vprime).times(d), encrypted)
+  return decryptWith(aE.plus(aV), encrypted)
 }
 
 /** Refuses fragments that cannot be combined. Where grants are mixed, those outside the largest group are at fault. */

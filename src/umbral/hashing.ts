@@ -1,9 +1,8 @@
-import { bytesToNumberBE } from '@noble/curves/utils.js'
 import { hkdf } from '@noble/hashes/hkdf.js'
 import { sha256 } from '@noble/hashes/sha2.js'
 import { concatBytes, hexToBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { Point } from './curve/point'
-import { Fn } from './curve/scalar'
+import { bytesToInteger, Fn } from './curve/scalar'
 
 /** The second generator: RFC 9380's hash of `POINT_U` under the tag `PARAMETERS`, so nobody knows its logarithm. */
 export const U = new Point(
@@ -23,7 +22,7 @@ export function hashToScalar(tag: Uint8Array, ...data: readonly (Point | Uint8Ar
   const { length } = tag
   const prefix = Uint8Array.of(length >>> 24, length >>> 16, length >>> 8, length)
   const parts = data.map((part) => (part instanceof Point ? part.toBytes() : part))
-  return 1n + (bytesToNumberBE(sha256(concatBytes(prefix, tag, ...parts))) % (Fn.ORDER - 1n))
+  return 1n + (bytesToInteger(sha256(concatBytes(prefix, tag, ...parts))) % (Fn.ORDER - 1n))
 }
 
 /** HKDF-SHA-256 without salt. */

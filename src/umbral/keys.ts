@@ -1,9 +1,8 @@
-import { bytesToNumberBE } from '@noble/curves/utils.js'
 import { bytesToHex, concatBytes, randomBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { InvalidInputError } from '../common/errors'
 import { requireBytes } from './arguments'
 import { Point, POINT_SIZE } from './curve/point'
-import { parseScalar, randomScalar, SCALAR_SIZE, scalarToBytes } from './curve/scalar'
+import { bytesToInteger, parseScalar, randomScalar, SCALAR_SIZE, scalarToBytes } from './curve/scalar'
 import { hashToScalar, kdf } from './hashing'
 import { Secret, wipingAfter } from './secret'
 
@@ -78,8 +77,17 @@ function secretKeyOf(scalar: bigint): SecretKey {
   return wipingAfter(scalarToBytes(scalar), (bytes) => SecretKey.fromBytes(bytes))
 }
 
+/** Guards against callers without types, who mix up the two kinds of key, or pass bytes. */
+export function requirePublicKey(key: PublicKey, what: string): void {
+  if (key instanceof PublicKey) return
+  throw new InvalidInputError(`${what} must be a PublicKey.`, {
+    remedy: "Pass a secret key's `publicKey`, or the result of PublicKey.fromBytes.",
+  })
+}
+
 export function secretScalar(key: SecretKey): bigint {
-  return wipingAfter(key.exportSecretBytes(), bytesToNumberBE)
+  if (!(key instanceof SecretKey)) throw new InvalidInputError('Decrypting and delegating take a SecretKey.')
+  return wipingAfter(key.exportSecretBytes(), bytesToInteger)
 }
 
 /** Bytes count as they are. Text counts as UTF-8 in composed form (NFC), so that every spelling of "é" is one label. */

@@ -5,7 +5,7 @@ import { Point } from './curve/point'
 import { Fn, randomScalar } from './curve/scalar'
 import { VerificationError } from './errors'
 import { blindingFactor, shareArgument, U } from './hashing'
-import { PublicKey, secretScalar, type SecretKey } from './keys'
+import { PublicKey, requirePublicKey, secretScalar, type SecretKey } from './keys'
 import { flag, identifier, Layout, opening, point, scalar, signature } from './layout'
 import { evaluate } from './polynomial'
 import type { Signature, Signer } from './signing'
@@ -18,6 +18,14 @@ export interface GrantKeys {
   readonly delegatingKey: PublicKey
   /** The key of the reader. */
   readonly receivingKey: PublicKey
+}
+
+/** A missing key must not pass for one that the delegator chose to leave unsigned. */
+export function requireGrantKeys(keys: GrantKeys): GrantKeys {
+  requirePublicKey(keys.verifyingKey, 'The verifying key')
+  requirePublicKey(keys.delegatingKey, 'The delegating key')
+  requirePublicKey(keys.receivingKey, 'The receiving key')
+  return keys
 }
 
 interface KeyFragFields {
@@ -91,7 +99,8 @@ export class KeyFrag extends KeyFragData {
    * proxy. That takes all three keys, whichever of them the signature for the proxy covers.
    * @throws {VerificationError}
    */
-  verify({ verifyingKey, delegatingKey, receivingKey }: GrantKeys): VerifiedKeyFrag {
+  verify(keys: GrantKeys): VerifiedKeyFrag {
+    const { verifyingKey, delegatingKey, receivingKey } = requireGrantKeys(keys)
     const { fields } = this
     if (!fields.generator.equals(U)) throw new VerificationError('generator')
     if (!U.times(fields.rk).equals(fields.U1)) throw new VerificationError('commitment')
@@ -151,6 +160,7 @@ export function generateKFrags(options: GenerateKFragsOptions): VerifiedKeyFrag[
       remedy: 'Choose whole numbers with 1 ≤ threshold ≤ shares.',
     })
   }
+  requirePublicKey(receivingKey, 'The receiving key')
 
   const x = randomScalar()
   const X = Point.generatorTimes(x)

@@ -5,10 +5,12 @@ export function evaluate(coefficients: readonly bigint[], x: bigint): bigint {
   return coefficients.reduceRight((value, coefficient) => Fn.add(Fn.mul(value, x), coefficient), 0n)
 }
 
-/** λᵢ = ∏(j ≠ i) xⱼ / (xⱼ − xᵢ), the weight of f(xᵢ) in f(0). The arguments must differ. */
-export function lagrangeCoefficient(xs: readonly bigint[], xi: bigint): bigint {
-  const others = xs.filter((xj) => xj !== xi)
-  return Fn.div(product(others), product(others.map((xj) => Fn.sub(xj, xi))))
+/** λᵢ = ∏(j ≠ i) xⱼ / (xⱼ − xᵢ), the weight of each f(xᵢ) in f(0). The arguments must differ. */
+export function lagrangeCoefficients(xs: readonly bigint[]): bigint[] {
+  // Written as ∏ xⱼ over xᵢ · ∏(j ≠ i) (xⱼ − xᵢ), all share one numerator and one inversion.
+  const numerator = product(xs)
+  const denominators = xs.map((xi) => product(xs.map((xj) => (xj === xi ? xi : Fn.sub(xj, xi)))))
+  return Fn.invertBatch(denominators).map((inverse) => Fn.mul(numerator, inverse))
 }
 
 function product(factors: readonly bigint[]): bigint {

@@ -1,6 +1,6 @@
-import { bytesToNumberBE, equalBytes } from '@noble/curves/utils.js'
+import { equalBytes } from '@noble/curves/utils.js'
 import { EncodingError } from '../errors'
-import { scalarToBytes } from './scalar'
+import { bytesToInteger, scalarToBytes } from './scalar'
 import { backend } from './select'
 
 export const POINT_SIZE = 33
@@ -40,16 +40,21 @@ export class Point {
     return new Point(terms.length === 0 ? undefined : backend().sum(terms))
   }
 
+  /** Σ scalarᵢ·pointᵢ, for scalars that may be secret. */
+  static combination(points: readonly Point[], scalars: readonly bigint[]): Point {
+    return Point.sum(points.map((point, index) => point.times(scalars[index] ?? 0n)))
+  }
+
   get isInfinity(): boolean {
     return this.#uncompressed === undefined
   }
 
   get x(): bigint {
-    return bytesToNumberBE(this.#finite().subarray(1, 33))
+    return bytesToInteger(this.#finite().subarray(1, 33))
   }
 
   get y(): bigint {
-    return bytesToNumberBE(this.#finite().subarray(33))
+    return bytesToInteger(this.#finite().subarray(33))
   }
 
   plus(other: Point): Point {
