@@ -212,3 +212,13 @@ export function frameByLargeNonce(grant = makeGrant(), parity = 0) {
   const keys = { ...grant.keys, verifyingKey: recoverable.recover(message) }
   return framing(grant, keys, { sigP: signature, sigR: signature })
 }
+
+/** What `attempt` throws, to assert on its fields. */
+export function thrownBy(attempt: () => unknown): any {
+  try {
+    attempt()
+  } catch (error) {
+    return error
+  }
+  throw new Error('Nothing was thrown.')
+}
