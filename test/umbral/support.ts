@@ -5,7 +5,6 @@ import { concatBytes, randomBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { QuorateError } from '../../src/common/errors'
 import {
   Capsule,
-  CapsuleFrag,
   cfragHints,
   encrypt,
   generateKFrags,
@@ -27,6 +26,7 @@ import { backend, selectBackend } from '../../src/umbral/curve/select'
 import { proofChallenge, U } from '../../src/umbral/hashing'
 import { signedMessage, VerifiedKeyFrag } from '../../src/umbral/kfrag'
 import { addressOf } from '../../src/umbral/receipt'
+import { verifyCFrag } from '../../src/verify'
 
 export const N = Fn.ORDER
 export const P = Fp.ORDER
@@ -134,12 +134,11 @@ function unlessRefused<T>(attempt: () => T): T | undefined {
   }
 }
 
-/** The library's verdict. */
+/** The verdict of `quorate/verify`. */
 export function verdictOf(evidence: Evidence): Verdict {
-  const capsule = unlessRefused(() => Capsule.fromBytes(evidence.capsule))
-  if (!capsule) return 'no verdict'
-  const keys = keysOf(evidence)
-  return unlessRefused(() => CapsuleFrag.fromBytes(evidence.cfrag).verify(capsule, keys)) ? 'correct' : 'incorrect'
+  const verdict = unlessRefused(() => verifyCFrag(evidence))
+  if (!verdict) return 'no verdict'
+  return verdict.valid ? 'correct' : 'incorrect'
 }
 
 /** The right hints. Of those for an invalid capsule only V's ordinate matters. */
