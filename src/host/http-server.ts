@@ -24,7 +24,7 @@ export interface HttpLimits {
 }
 
 export const DEFAULT_LIMITS: HttpLimits = {
-  maxBodyBytes: 128 * 1024,
+  maxBodyBytes: 160 * 1024,
   requestsPerSecond: 50,
   burst: 200,
   maxConcurrent: 256,

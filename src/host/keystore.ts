@@ -41,9 +41,14 @@ export function generateSeed(): Uint8Array {
   return randomBytes(SEED_BYTES)
 }
 
+export function requireSeed(seed: Uint8Array): Uint8Array {
+  if (seed.length !== SEED_BYTES) throw new InvalidInputError(`A seed has ${SEED_BYTES} bytes, not ${seed.length}.`)
+  return seed
+}
+
 /** The seed as 24 English BIP-39 words. */
 export function mnemonicOf(seed: Uint8Array): string {
-  return Mnemonic.entropyToPhrase(seed)
+  return Mnemonic.entropyToPhrase(requireSeed(seed))
 }
 
 /** Reads the words as people write them down: in any case, on several lines, numbered or with commas. */
@@ -71,7 +76,7 @@ export function seedOfMnemonic(mnemonic: string): Uint8Array {
 
 /** Writes a new keystore that only its owner can read. It never replaces a file, which might be the only copy. */
 export async function writeKeystore(path: string, seed: Uint8Array, password: string): Promise<void> {
-  if (seed.length !== SEED_BYTES) throw new InvalidInputError(`A seed has ${SEED_BYTES} bytes, not ${seed.length}.`)
+  requireSeed(seed)
   if (password.length < MIN_PASSWORD_LENGTH) {
     throw new InvalidInputError(`A keystore's password needs at least ${MIN_PASSWORD_LENGTH} characters.`)
   }
