@@ -1,0 +1,58 @@
+import { JsonRpcProvider } from 'ethers'
+import { Hono } from 'hono'
+import { ICoordinator__factory } from '../../typechain-types/factories/interfaces/ICoordinator__factory'
+import { INodeRegistry__factory } from '../../typechain-types/factories/interfaces/INodeRegistry__factory'
+import type { Network } from '../chain/staking'
+import { RefusedError } from '../common/errors'
+import { bodyOf, startHttpServer, type HttpEnv } from '../host/http-server'
+import type { RunningNode } from '../node'
+import { Keyring } from '../node/keyring'
+import { G2 } from '../threshold/curve'
+import { checkHeader } from '../threshold/header'
+import { MemberKey } from '../threshold/member-key'
+import { decodeEncryptedRequest, openRequest, sealResponse } from '../threshold/messages'
+import { appendReceipt } from '../threshold/receipt'
+
+export interface LyingNodeOptions {
+  readonly network: Network
+  /** The seed of the honest node that it stands in for. */
+  readonly seed: Uint8Array
+  /** That node's port, once it has stopped. */
+  readonly port: number
+}
+
+/**
+ * Answers every request with a well-formed share made with a wrong key, and signs it with the node's real stamp. It is
+ * built from a node's seed, so that the node itself has no way to lie.
+ */
+export async function startLyingNode({ network, seed, port }: LyingNodeOptions): Promise<Omit<RunningNode, 'status'>> {
+  const { chainId, rpcUrl, contracts } = network
+  const keyring = new Keyring(seed, network)
+  const wrongKey = await MemberKey.random()
+  const chain = new JsonRpcProvider(rpcUrl, chainId, { staticNetwork: true, cacheTimeout: -1, batchMaxCount: 1 })
+  const coordinator = ICoordinator__factory.connect(contracts.Coordinator, chain)
+  const records = await keyring.recordsIn(INodeRegistry__factory.connect(contracts.NodeRegistry, chain))
+
+  const routes = new Hono<HttpEnv>().post('/decrypt', async (c) => {
+    const outer = decodeEncryptedRequest(bodyOf(c))
+    const { ritualId } = outer
+    const recordIds = Array.from((await coordinator.getRitual(ritualId)).recordIds, Number)
+    const record = records.find(({ recordId }) => recordIds.includes(recordId))
+    if (!record) throw new RefusedError(`This node is no member of ritual ${ritualId}.`)
+
+    const { recordId, keys } = record
+    const session = keys.session.sessionWith(outer.requesterKey)
+    const { header, policy } = openRequest(outer, session)
+    const seat = { index: recordIds.indexOf(recordId), encryptedShare: G2.compress(G2.generator) }
+    const lie = wrongKey.createShare(await checkHeader(header, policy), seat)
+    const share = appendReceipt(
+      lie,
+      { ritualId, recordId },
+      { chainId, adjudicator: contracts.Adjudicator },
+      keys.stamp,
+    )
+    return c.body(sealResponse({ ritualId, share }, session) as Uint8Array<ArrayBuffer>)
+  })
+  const server = await startHttpServer(routes, { port, cors: true })
+  return { url: server.url, port: server.port, stop: () => server.close().finally(() => chain.destroy()) }
+}

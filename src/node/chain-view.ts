@@ -1,0 +1,103 @@
+import { BaseContract, getBytes, type Interface } from 'ethers'
+import { ICoordinator__factory } from '../../typechain-types/factories/interfaces/ICoordinator__factory'
+import { INodeRegistry__factory } from '../../typechain-types/factories/interfaces/INodeRegistry__factory'
+import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
+import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator'
+import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
+import type { IStaking } from '../../typechain-types/interfaces/IStaking'
+import type { Network } from '../chain/staking'
+import type { Block } from './rpc/replies'
+import type { Snapshot } from './rpc/snapshot'
+
+export const COORDINATOR = ICoordinator__factory.createInterface()
+const REGISTRY = INodeRegistry__factory.createInterface()
+const STAKING = IStaking__factory.createInterface()
+
+const STATES = [
+  'none',
+  'awaiting-transcripts',
+  'awaiting-aggregation',
+  'timed-out',
+  'invalid',
+  'active',
+  'expired',
+] as const
+const PUBLIC_SHARE_BYTES = 48
+
+export interface Ritual {
+  readonly id: number
+  readonly state: (typeof STATES)[number]
+  readonly threshold: number
+  readonly recordIds: readonly number[]
+  readonly cohortHash: string
+  readonly initBlock: number
+  readonly dealingEnd: number
+  readonly aggregationDeadline: number
+  readonly endTimestamp: number
+  /** Members' indices, ascending. */
+  readonly dealt: readonly number[]
+  readonly convicted: readonly number[]
+  readonly publicKey: Uint8Array
+}
+
+/** Our contracts at one block. */
+export class ChainView {
+  constructor(
+    readonly snapshot: Snapshot,
+    readonly network: Network,
+  ) {}
+
+  get block(): Block {
+    return this.snapshot.block
+  }
+
+  get coordinator(): ICoordinator {
+    return this.#bind('Coordinator', COORDINATOR) as ICoordinator
+  }
+
+  get registry(): INodeRegistry {
+    return this.#bind('NodeRegistry', REGISTRY) as INodeRegistry
+  }
+
+  get staking(): IStaking {
+    return this.#bind('Staking', STAKING) as IStaking
+  }
+
+  async ritualCount(): Promise<number> {
+    return Number(await this.coordinator.ritualCount())
+  }
+
+  ritual(id: number): Promise<Ritual> {
+    return this.snapshot.share(`ritual ${id}`, async () => {
+      const info = await this.coordinator.getRitual(id)
+      const recordIds = Array.from(info.recordIds, Number)
+      const membersIn = (set: bigint): number[] => [...recordIds.keys()].filter((i) => (set >> BigInt(i)) & 1n)
+      return {
+        id,
+        state: STATES[Number(info.state)] ?? 'none',
+        threshold: Number(info.threshold),
+        recordIds,
+        cohortHash: info.cohortHash,
+        initBlock: Number(info.initBlock),
+        dealingEnd: Number(info.dealingEnd),
+        aggregationDeadline: Number(info.aggregationDeadline),
+        endTimestamp: Number(info.endTimestamp),
+        dealt: membersIn(info.dealt),
+        convicted: membersIn(info.convicted),
+        publicKey: getBytes(info.publicKey),
+      }
+    })
+  }
+
+  /** Y_i of an active ritual, compressed. */
+  encryptedShare(ritualId: number, index: number): Promise<Uint8Array> {
+    return this.snapshot.share(`share ${ritualId} ${index}`, async () =>
+      getBytes(await this.coordinator.getPublicShares(ritualId, index, 1)).subarray(PUBLIC_SHARE_BYTES),
+    )
+  }
+
+  // The factories' own `connect` parses the whole ABI each time, which costs more than a share.
+  #bind(name: keyof Network['contracts'], abi: Interface): BaseContract {
+    return new BaseContract(this.network.contracts[name], abi, this.snapshot)
+  }
+}

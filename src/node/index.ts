@@ -1,0 +1,6 @@
+export { generateSeed } from '../host/keystore'
+export { operatorOf } from './keys'
+export { type NodeOptions, type RunningNode, startNode } from './node'
+export { BondPendingError, type Registration, type RegistrationOptions, registerNode } from './register'
+export type { NodeProblem } from './standing'
+export type { NodeStatus } from './status'

@@ -1,0 +1,146 @@
+import { pino, type Logger } from 'pino'
+import { z } from 'zod'
+import type { Network } from '../chain/staking'
+import { Dialler } from '../host/dialler'
+import { startHttpServer, type HttpLimits } from '../host/http-server'
+import { ChainView } from './chain-view'
+import { Conditions } from './conditions'
+import { Follower, type Duty } from './follower'
+import { Keyring } from './keyring'
+import { describeRequestFailure } from './logging'
+import { Metrics } from './metrics'
+import { Watchlist } from './rituals/watchlist'
+import { RitualWorker } from './rituals/worker'
+import { answerCounter, routesOf } from './routes'
+import { ChainRpc } from './rpc/chain-rpc'
+import { LogReader } from './rpc/log-reader'
+import { Listen, parseSettings, Tuning } from './settings'
+import { Shares } from './shares'
+import { StatusReporter, type NodeStatus } from './status'
+import { Store } from './store'
+import { TimeSlices } from './time-slices'
+import { Transactions } from './transactions'
+
+export interface NodeOptions {
+  readonly network: Network
+  /** The 32 secret bytes from which all of the node's keys derive. */
+  readonly seed: Uint8Array
+  /** The folder of its database. */
+  readonly dataDir: string
+  readonly listen?: {
+    /** Defaults to 127.0.0.1. */
+    readonly host?: string
+    /** Defaults to a free one. */
+    readonly port?: number
+    /** PEM texts. */
+    readonly tls?: { readonly cert: string; readonly key: string }
+    /** How many reverse proxies stand in front. */
+    readonly proxies?: number
+  }
+  readonly limits?: Partial<HttpLimits>
+  /**
+   * RPC URLs by chain id, in order of preference. Conditions can read these chains and the network's own. An entry for
+   * the network's chain replaces the URL of the network file.
+   */
+  readonly chains?: Readonly<Record<number, readonly string[]>>
+  /** For conditions that ask an HTTPS endpoint. */
+  readonly endpoints?: {
+    /** What may be dialled besides public addresses: `loopback`, `private`, IP addresses, CIDR ranges. */
+    readonly allow?: readonly string[]
+    /** PEM texts to trust besides the usual authorities. */
+    readonly trustedCertificates?: readonly string[]
+  }
+  /** Defaults to 4,000. */
+  readonly pollIntervalMs?: number
+  /** After this an RPC URL counts as failed. Defaults to 5,000. */
+  readonly rpcTimeoutMs?: number
+  /** An RPC whose newest block is older is not believed. Defaults to 60. */
+  readonly maxHeadAgeSeconds?: number
+  /** How long each member gets to aggregate or report before the next one does. Defaults to 60. */
+  readonly turnSeconds?: number
+  /** How long a transaction may stay pending before its fee is raised. Defaults to 45. */
+  readonly resendSeconds?: number
+  /** The most to pay for a unit of gas. Defaults to 500. */
+  readonly maxFeeGwei?: number
+  /** Without one, the node logs nothing. */
+  readonly logger?: Logger
+}
+
+export interface RunningNode {
+  /** Where it listens. */
+  readonly url: string
+  readonly port: number
+  /** What `/status` answers, read afresh. */
+  status(): Promise<NodeStatus>
+  /** Finishes running requests and releases everything. Pending transactions resume at the next start. */
+  stop(): Promise<void>
+}
+
+const Settings = Tuning.extend({ dataDir: z.string().min(1), listen: Listen.loose().prefault({}) })
+
+/**
+ * Starts a node, and resolves once it listens. It waits by itself for a chain that is down, and for its registration.
+ * @example
+ * const node = await startNode({ network, seed, dataDir: 'data' })
+ * await registerNode({ network, seed, url: node.url, provider: wallet })
+ */
+export async function startNode(options: NodeOptions): Promise<RunningNode> {
+  const { network, seed, endpoints, logger = pino({ enabled: false }, { write: () => undefined }) } = options
+  const { chainId } = network
+  const settings = { ...parseSettings(Settings, options, () => 'of the node'), logger, metrics: new Metrics() }
+  const { metrics, pollIntervalMs } = settings
+
+  const keyring = new Keyring(seed, network)
+  const dialler = new Dialler({ allow: endpoints?.allow, certificates: endpoints?.trustedCertificates })
+  const { [chainId]: homeUrls = [network.rpcUrl], ...otherUrls } = settings.chains
+  const home = new ChainRpc(chainId, homeUrls, settings)
+  const rpcs = [home, ...Object.entries(otherUrls).map(([id, urls]) => new ChainRpc(Number(id), urls, settings))]
+  const look = async (): Promise<ChainView> => new ChainView(await home.snapshot(), network)
+
+  const store = await Store.open(settings.dataDir, deploymentOf(network))
+  const slices = new TimeSlices()
+  const transactions = new Transactions(home, keyring.operator, store, settings)
+  const watchlist = new Watchlist(home, keyring, store)
+  const rituals = new RitualWorker(watchlist, keyring, { ...settings, transactions, slices, logs: new LogReader(home) })
+  const duties: Duty[] = [
+    (chain) => transactions.settle(chain.snapshot).then(() => false),
+    (chain) => rituals.step(chain),
+  ]
+  const follower = new Follower(look, keyring, duties, settings)
+
+  const shares = new Shares(look, keyring, new Conditions(rpcs, dialler.request), slices)
+  const reporter = new StatusReporter({ chainId, pollIntervalMs, look, follower, keyring, watchlist, transactions })
+  const routes = routesOf(shares, reporter, metrics)
+
+  const release = async (): Promise<void> => {
+    const stopped = follower.stop()
+    for (const connection of [...rpcs, dialler]) connection.close()
+    await stopped
+    await store.close()
+  }
+  const server = await startHttpServer(routes, {
+    ...settings.listen,
+    limits: settings.limits,
+    cors: true,
+    onAnswer: answerCounter(routes, metrics),
+    onError: (error) => logger.error(describeRequestFailure(error), 'request failed'),
+  }).catch(async (error: unknown) => {
+    await release()
+    throw error
+  })
+  logger.info({ url: server.url, operator: keyring.operator.address, chain: chainId }, 'listening')
+  follower.start()
+
+  let stopping: Promise<void> | undefined
+  return {
+    url: server.url,
+    port: server.port,
+    status: () => reporter.read(),
+    stop: () => (stopping ??= server.close().then(release)),
+  }
+}
+
+/** Names a network in its database. */
+export function deploymentOf({ chainId, contracts }: Network): string {
+  return `Coordinator ${contracts.Coordinator.toLowerCase()} on chain ${chainId}`
+}

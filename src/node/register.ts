@@ -1,0 +1,142 @@
+import { getAddress, JsonRpcProvider, ZeroAddress, type Provider, type Signer } from 'ethers'
+import { INodeRegistry__factory } from '../../typechain-types/factories/interfaces/INodeRegistry__factory'
+import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
+import { readStake, StakingAccount, type Network } from '../chain/staking'
+import { InvalidInputError, RefusedError } from '../common/errors'
+import { Keyring } from './keyring'
+import { HttpUrl } from './settings'
+
+const MAX_URL_BYTES = 256
+
+export type RegistrationStep = 'stake' | 'offer' | 'bond' | 'keys' | 'url'
+
+export interface RegistrationOptions {
+  readonly network: Network
+  readonly seed: Uint8Array
+  /** Where clients reach the node. */
+  readonly url: string
+  /**
+   * The provider's signer, which then stakes and bonds too; or only its address, if its key is kept elsewhere. It may
+   * be left out once the operator is bonded.
+   */
+  readonly provider?: Signer | string | undefined
+  /** What to bring the stake up to, in the token's smallest unit. Defaults to the minimum. */
+  readonly stake?: bigint | undefined
+  /** Registers the seed's next keys, for future rituals. The earlier ones keep serving theirs. */
+  readonly rotate?: boolean | undefined
+  /** Hears of each step: `sent` is false if the chain showed it to be done already. */
+  readonly onStep?: ((step: RegistrationStep, sent: boolean) => void) | undefined
+}
+
+export interface Registration {
+  readonly provider: string
+  readonly operator: string
+  readonly recordId: number
+}
+
+/** The operator has made its offer, and registration goes on once the provider has bonded it. */
+export class BondPendingError extends RefusedError {
+  override readonly name: string = 'BondPendingError'
+  constructor(provider: string, operator: string) {
+    super(`Provider ${provider} has not bonded this node's operator yet.`, {
+      remedy: `With the provider's key, run \`quorate stake add\` if it has no stake, and \`quorate stake bond ${operator}\`. Then register again.`,
+    })
+  }
+}
+
+/**
+ * Takes a node through stake, bond, key record and URL. It sends only what the chain does not show yet, so it can be
+ * repeated, and goes on where it was interrupted. The account of `operatorOf(seed)` must be able to pay for gas.
+ * @throws {BondPendingError} If the provider is only an address, and has yet to bond.
+ * @example await registerNode({ network, seed, url: 'https://node.example', provider: wallet })
+ */
+export async function registerNode(options: RegistrationOptions): Promise<Registration> {
+  const { network } = options
+  const url = HttpUrl.safeParse(options.url).data
+  if (url === undefined || Buffer.byteLength(url) > MAX_URL_BYTES || new URL(url).username !== '') {
+    throw new InvalidInputError(
+      `A node's URL is http:// or https://, has no user, and takes ${MAX_URL_BYTES} bytes at most.`,
+    )
+  }
+  const chain = new JsonRpcProvider(network.rpcUrl, network.chainId, {
+    staticNetwork: true,
+    cacheTimeout: -1,
+    batchMaxCount: 1,
+  })
+  try {
+    return await register({ ...options, url }, chain)
+  } finally {
+    chain.destroy()
+  }
+}
+
+async function register(options: RegistrationOptions, chain: Provider): Promise<Registration> {
+  const { network, seed, url, rotate = false } = options
+  const keyring = new Keyring(seed, network)
+  const operator = await StakingAccount.open(network, keyring.operator.connect(chain))
+  const provider = await bond(options, operator, chain)
+
+  const registry = INodeRegistry__factory.connect(network.contracts.NodeRegistry, chain)
+  const [records, pinned] = await Promise.all([keyring.recordsIn(registry), registry.latestRecordId(provider)])
+  await step(options, 'keys', rotate || records.at(-1)?.recordId !== Number(pinned), async () => {
+    const { member, session, encrypting, stamp } = await keyring.keys(records.length)
+    await operator.registerKeys(
+      {
+        blsKey: member.publicKey,
+        sessionKey: session.publicKey,
+        encryptingKey: encrypting.publicKey.toBytes(),
+        stamp: stamp.address,
+      },
+      member.prove({ chainId: network.chainId, nodeRegistry: network.contracts.NodeRegistry, provider }),
+    )
+  })
+  await step(options, 'url', (await registry.urlOf(provider)) !== url, () => operator.setUrl(url))
+  return { provider, operator: operator.address, recordId: Number(await registry.latestRecordId(provider)) }
+}
+
+/** @returns The provider's address. */
+async function bond(options: RegistrationOptions, operator: StakingAccount, chain: Provider): Promise<string> {
+  const { network, provider: given } = options
+  const staking = IStaking__factory.connect(network.contracts.Staking, chain)
+  const [bondedTo, offeredTo] = await Promise.all([
+    staking.providerOf(operator.address),
+    staking.offerOf(operator.address),
+  ])
+  const account =
+    typeof given === 'object'
+      ? await StakingAccount.open(network, given.provider ? given : given.connect(chain))
+      : undefined
+  const isBonded = bondedTo !== ZeroAddress
+
+  const provider = account?.address ?? (typeof given === 'string' ? getAddress(given) : isBonded ? bondedTo : offeredTo)
+  if (provider === ZeroAddress) {
+    throw new InvalidInputError('The node has no provider yet.', { remedy: "Give the provider's address or its key." })
+  }
+  if (isBonded && bondedTo !== provider) {
+    throw new RefusedError(`This node's operator already acts for ${bondedTo}, not for ${provider}.`, {
+      remedy: 'Give each provider a node with a keystore of its own.',
+    })
+  }
+
+  if (account) {
+    const missing =
+      (options.stake ?? (await staking.minimumStake())) - (await readStake(network, chain, provider)).amount
+    await step(options, 'stake', missing > 0n, () => account.addStake(missing))
+  }
+  await step(options, 'offer', !isBonded && offeredTo !== provider, () => operator.offerBond(provider))
+  await step(options, 'bond', !isBonded, async () => {
+    if (!account) throw new BondPendingError(provider, operator.address)
+    await account.bond(operator.address)
+  })
+  return provider
+}
+
+async function step(
+  { onStep }: RegistrationOptions,
+  name: RegistrationStep,
+  isDue: boolean,
+  send: () => Promise<void>,
+): Promise<void> {
+  if (isDue) await send()
+  onStep?.(name, isDue)
+}

@@ -1,0 +1,139 @@
+import { getBytes } from 'ethers'
+import type { Logger } from 'pino'
+import { IAdjudicator__factory } from '../../../typechain-types/factories/interfaces/IAdjudicator__factory'
+import { aggregateTranscripts, type Aggregate } from '../../threshold/aggregate'
+import { AggregationError } from '../../threshold/errors'
+import { createTranscript, type RitualContext } from '../../threshold/transcript'
+import { COORDINATOR, type ChainView, type Ritual } from '../chain-view'
+import type { LogReader } from '../rpc/log-reader'
+import type { TimeSlices } from '../time-slices'
+import type { Transactions } from '../transactions'
+import { Transcripts, type CheckedDealing } from './transcripts'
+import { secondsUntilTurn } from './turns'
+
+const ADJUDICATOR = IAdjudicator__factory.createInterface()
+
+export interface RitualTools {
+  readonly transactions: Transactions
+  readonly logs: LogReader
+  readonly slices: TimeSlices
+  readonly logger: Logger
+  readonly turnSeconds: number
+}
+
+/** What a member does in one ritual. Each step looks at the chain to see whether it is due, so none is ever repeated. */
+export class Participation {
+  readonly transcripts: Transcripts
+
+  private constructor(
+    private readonly cohortHash: string,
+    private readonly context: RitualContext,
+    private readonly index: number,
+    private readonly provider: string,
+    private readonly tools: RitualTools,
+  ) {
+    this.transcripts = new Transcripts(context, tools.logs, tools.slices)
+  }
+
+  static async begin(ritual: Ritual, index: number, chain: ChainView, tools: RitualTools): Promise<Participation> {
+    const [keys, provider] = await Promise.all([
+      chain.registry.getBlsKeys([...ritual.recordIds]),
+      chain.registry.providerOf(ritual.recordIds[index] ?? 0),
+    ])
+    const { chainId, contracts } = chain.network
+    const { id: ritualId, threshold } = ritual
+    const context = {
+      chainId,
+      coordinator: contracts.Coordinator,
+      ritualId,
+      threshold,
+      keys: keys.map((key) => getBytes(key)),
+    }
+    tools.logger.info({ ritualId, index, threshold, size: keys.length }, 'member of a ritual')
+    return new Participation(ritual.cohortHash, context, index, provider, tools)
+  }
+
+  /** After a reorganization the same id can name another ritual, for which all that was done here is wrong. */
+  isFor({ cohortHash, threshold }: Ritual): boolean {
+    return cohortHash === this.cohortHash && threshold === this.context.threshold
+  }
+
+  async deal(ritual: Ritual, chain: ChainView): Promise<void> {
+    const { transactions, slices } = this.tools
+    const purpose = this.#purpose('deal')
+    if (ritual.state !== 'awaiting-transcripts' || transactions.isPending(purpose)) return
+    if (ritual.dealt.includes(this.index) || ritual.convicted.includes(this.index)) return
+    // A node whose operator was replaced keeps serving its old rituals, but the Coordinator takes no transcript from it.
+    if ((await chain.staking.providerOf(transactions.sender)) !== this.provider) return
+
+    const transcript = await slices.run(() => createTranscript(this.context, this.provider))
+    const data = COORDINATOR.encodeFunctionData('postTranscript', [ritual.id, this.index, transcript])
+    await transactions.submit(purpose, { to: this.context.coordinator, data }, chain.snapshot)
+  }
+
+  /** Reports wrong transcripts in this member's turn, and at the latest before it aggregates. */
+  async report(ritual: Ritual, chain: ChainView): Promise<void> {
+    const isAggregating = this.#isTurnToAggregate(ritual, chain)
+    for (const { index, transcript, fault, checkedAt } of this.#unreported(ritual)) {
+      const purpose = this.#purpose(`report dealer ${index}`)
+      if (fault?.member === undefined || this.tools.transactions.isPending(purpose)) continue
+      if (!isAggregating && chain.block.timestamp < checkedAt + this.#wait(ritual)) continue
+
+      this.tools.logger.warn(
+        { ritualId: ritual.id, dealer: index, reason: fault.reason },
+        'reporting a wrong transcript',
+      )
+      const data = ADJUDICATOR.encodeFunctionData('challengeTranscript', [ritual.id, index, fault.member, transcript])
+      await this.tools.transactions.submit(purpose, { to: chain.network.contracts.Adjudicator, data }, chain.snapshot)
+    }
+  }
+
+  async aggregate(ritual: Ritual, chain: ChainView): Promise<void> {
+    const purpose = this.#purpose('aggregate')
+    if (!this.#isTurnToAggregate(ritual, chain) || this.tools.transactions.isPending(purpose)) return
+    const usable = this.transcripts.checked.filter(({ index, fault }) => !fault && !ritual.convicted.includes(index))
+    if (usable.length < ritual.threshold) return
+
+    const { dealers, points } = await this.#sum(usable)
+    const data = COORDINATOR.encodeFunctionData('postAggregate', [ritual.id, dealers, points])
+    await this.tools.transactions.submit(purpose, { to: this.context.coordinator, data }, chain.snapshot)
+  }
+
+  /** Whether the ritual has ended one way or the other, and every transcript is either right or punished. */
+  isDone(ritual: Ritual): boolean {
+    const hasEnded = ritual.state !== 'awaiting-transcripts' && ritual.state !== 'awaiting-aggregation'
+    return hasEnded && this.transcripts.checked.length === ritual.dealt.length && this.#unreported(ritual).length === 0
+  }
+
+  // Any `threshold` dealers include an honest one, and more only cost gas.
+  async #sum(usable: readonly CheckedDealing[]): Promise<Aggregate> {
+    for (let count = this.context.threshold; ; count++) {
+      try {
+        return await this.tools.slices.run(() => aggregateTranscripts(this.context, usable.slice(0, count)))
+      } catch (error) {
+        // Colluding dealers can make one particular set cancel out.
+        if (!(error instanceof AggregationError) || count === usable.length) throw error
+      }
+    }
+  }
+
+  #unreported(ritual: Ritual): CheckedDealing[] {
+    return this.transcripts.checked.filter(
+      ({ index, fault }) => fault && index !== this.index && !ritual.convicted.includes(index),
+    )
+  }
+
+  #isTurnToAggregate(ritual: Ritual, chain: ChainView): boolean {
+    return ritual.state === 'awaiting-aggregation' && chain.block.timestamp >= ritual.dealingEnd + this.#wait(ritual)
+  }
+
+  #wait(ritual: Ritual): number {
+    const wrong = this.transcripts.checked.filter(({ fault }) => fault).map(({ index }) => index)
+    return secondsUntilTurn(ritual, this.index, [...wrong, ...ritual.convicted], this.tools.turnSeconds)
+  }
+
+  #purpose(action: string): string {
+    const { ritualId, threshold } = this.context
+    return `${action} in ritual ${ritualId} (threshold ${threshold}, cohort ${this.cohortHash.slice(0, 18)})`
+  }
+}

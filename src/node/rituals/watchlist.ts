@@ -1,0 +1,102 @@
+import { toQuantity } from 'ethers'
+import type { ChainView } from '../chain-view'
+import type { Keyring } from '../keyring'
+import { parseBlock, type Block } from '../rpc/replies'
+import type { Rpc } from '../rpc/snapshot'
+import type { Store, Table } from '../store'
+
+const PAGE = 16
+
+interface Cursor {
+  readonly number: number
+  readonly hash: string
+  readonly ritualCount: number
+  /** Whose rituals were looked for. With another keystore the search starts anew. */
+  readonly operator: string
+}
+
+/**
+ * Knows which rituals the node is a member of, and which of those may still need work.
+ *
+ * It reads state and not logs. A node that was off for a month catches up in a few calls, and an RPC that drops logs
+ * cannot hide a ritual.
+ */
+export class Watchlist {
+  readonly #cursor: Table<Cursor>
+  /** Whether each of our rituals is open. */
+  readonly #rituals: Table<boolean, number>
+
+  constructor(
+    private readonly rpc: Rpc,
+    private readonly keyring: Keyring,
+    store: Store,
+  ) {
+    this.#cursor = store.table('cursor')
+    this.#rituals = store.table('rituals')
+  }
+
+  /** The last block that was looked at. */
+  get position(): number | undefined {
+    return this.#cursor.get('rituals')?.number
+  }
+
+  get open(): number[] {
+    return [...this.#rituals.getRange().filter(({ value }) => value)].map(({ key }) => key)
+  }
+
+  newest(limit: number): number[] {
+    return [...this.#rituals.getKeys({ reverse: true, limit })]
+  }
+
+  async close(ritualId: number): Promise<void> {
+    await this.#rituals.put(ritualId, false)
+  }
+
+  /**
+   * Moves to the block of `chain`.
+   * @returns Whether the block that was looked at before is no longer part of the chain.
+   */
+  async advance(chain: ChainView): Promise<boolean> {
+    const operator = this.keyring.operator.address
+    const stored = this.#cursor.get('rituals')
+    const cursor = stored?.operator === operator ? stored : undefined
+    const { number, hash, timestamp } = chain.block
+    if (cursor?.hash === hash) return false
+
+    const [ritualCount, reorganized] = await Promise.all([
+      chain.ritualCount(),
+      cursor !== undefined && this.#isOrphaned(cursor, chain.block),
+    ])
+    const seen = cursor?.ritualCount ?? 0
+    const floor = reorganized ? 0 : seen
+    const found = new Map<number, boolean | undefined>()
+
+    for (let top = ritualCount; top > floor; top -= PAGE) {
+      const ids = Array.from({ length: Math.min(PAGE, top - floor) }, (_, i) => top - i)
+      const rituals = await Promise.all(ids.map((id) => chain.ritual(id)))
+      for (const ritual of rituals) {
+        const isOurs = (await this.keyring.membership(ritual, chain)) !== undefined
+        found.set(ritual.id, isOurs ? timestamp <= ritual.aggregationDeadline : undefined)
+      }
+      // After a reorganization any recent id may name another ritual, but one whose windows have passed needs no work.
+      if (rituals.every(({ id, aggregationDeadline }) => id <= seen && aggregationDeadline < timestamp)) break
+    }
+    for (const undone of this.#rituals.getKeys({ start: ritualCount + 1 })) found.set(undone, undefined)
+
+    // Writes of one event-loop turn form one transaction.
+    await Promise.all([
+      ...[...found].map(([id, isOpen]) =>
+        isOpen === undefined ? this.#rituals.remove(id) : this.#rituals.put(id, isOpen),
+      ),
+      this.#cursor.put('rituals', { number, hash, ritualCount, operator }),
+    ])
+    return reorganized
+  }
+
+  async #isOrphaned(cursor: Cursor, head: Block): Promise<boolean> {
+    if (head.number <= cursor.number) return true
+    if (head.parentHash === cursor.hash) return false
+    const block = await this.rpc.send('eth_getBlockByNumber', [toQuantity(cursor.number), false])
+    return block === null || parseBlock(block).hash !== cursor.hash
+  }
+}

@@ -1,0 +1,40 @@
+import { Hono } from 'hono'
+import { refusalOf } from '../host/http-errors'
+import { bodyOf, type HttpEnv, type HttpServerOptions } from '../host/http-server'
+import type { Metrics } from './metrics'
+import type { Shares } from './shares'
+import type { StatusReporter } from './status'
+import { renderStatusPage, STATUS_PAGE_POLICY } from './status-page'
+
+export function routesOf(shares: Shares, reporter: StatusReporter, metrics: Metrics): Hono<HttpEnv> {
+  return new Hono<HttpEnv>()
+    .post('/decrypt', async (c) => {
+      const answer = await shares.release(bodyOf(c)).catch((error: unknown) => {
+        metrics.refusals.add({ code: refusalOf(error).code })
+        throw error
+      })
+      return c.body(answer as Uint8Array<ArrayBuffer>, 200, { 'content-type': 'application/octet-stream' })
+    })
+    .get('/health', (c) => {
+      const health = reporter.health()
+      return c.json(health, health.healthy ? 200 : 503)
+    })
+    .get('/metrics', (c) => {
+      reporter.measure(metrics)
+      return c.body(metrics.render(), 200, { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' })
+    })
+    .get('/status', async (c) => {
+      const status = await reporter.recent()
+      if (!c.req.header('accept')?.includes('text/html')) return c.json(status)
+      return c.html(renderStatusPage(status), 200, { 'content-security-policy': STATUS_PAGE_POLICY })
+    })
+}
+
+/** Counts answers by route. Any other path is a client's own text, and would let it add series without end. */
+export function answerCounter(routes: Hono<HttpEnv>, metrics: Metrics): HttpServerOptions['onAnswer'] {
+  const known = new Set(routes.routes.map(({ path }) => path))
+  return ({ path, status, seconds }) => {
+    metrics.answers.add({ route: known.has(path) ? path : 'other', status })
+    if (path === '/decrypt' && status === 200) metrics.latency.observe(seconds)
+  }
+}

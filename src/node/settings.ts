@@ -1,0 +1,65 @@
+import { z } from 'zod'
+import { InvalidInputError } from '../common/errors'
+
+const HOUR_MS = 3_600_000
+
+const positive = z.int().positive()
+const milliseconds = positive.max(HOUR_MS)
+
+export const HttpUrl = z
+  .string()
+  .trim()
+  .refine((text) => /^https?:\/\/\S+$/i.test(text) && URL.canParse(text), 'expected an http:// or https:// URL')
+
+export const Listen = z.strictObject({
+  host: z.string().trim().min(1).default('127.0.0.1'),
+  port: z.int().min(0).max(65_535).default(0),
+  proxies: z.int().min(0).max(8).default(0),
+})
+
+/** The settings that are the same in code and in the configuration file. */
+export const Tuning = z.object({
+  chains: z
+    .record(z.string().regex(/^[1-9]\d{0,14}$/), z.array(HttpUrl).min(1), {
+      error: (issue) => (issue.code === 'invalid_key' ? 'expected a chain id' : undefined),
+    })
+    .default({}),
+  limits: z
+    .strictObject({
+      maxBodyBytes: positive,
+      requestsPerSecond: z.number().positive(),
+      burst: positive,
+      maxConcurrent: positive,
+      maxConnections: positive,
+      timeoutMs: milliseconds,
+    })
+    .partial()
+    .default({}),
+  pollIntervalMs: milliseconds.default(4000),
+  rpcTimeoutMs: milliseconds.default(5000),
+  maxHeadAgeSeconds: positive.default(60),
+  turnSeconds: z.number().positive().default(60),
+  resendSeconds: z.number().positive().default(45),
+  maxFeeGwei: z.number().positive().default(500),
+})
+export type Tuning = z.infer<typeof Tuning>
+
+/**
+ * Validates settings. An error names the setting and never its value, which may be a URL with an API key.
+ * @param originOf Says where a setting came from, such as "in node.json".
+ */
+export function parseSettings<T>(schema: z.ZodType<T>, input: unknown, originOf: (path: string) => string): T {
+  const result = schema.safeParse(input, { reportInput: true })
+  if (result.success) return result.data
+
+  const complaints = result.error.issues.flatMap((issue) => {
+    const about = (...path: PropertyKey[]): string => {
+      const name = path.map((part) => String(part).replace(/^.*:\/\/.*$/s, '…')).join('.')
+      return name === '' ? `The configuration ${originOf(name)}` : `The setting "${name}" ${originOf(name)}`
+    }
+    if (issue.code === 'unrecognized_keys') return issue.keys.map((key) => `${about(...issue.path, key)} is unknown.`)
+    if (issue.input === undefined) return `${about(...issue.path)} is missing.`
+    return `${about(...issue.path)} is invalid: ${issue.message.replace(/^(Invalid \w+|Too \w+): /, '')}.`
+  })
+  throw new InvalidInputError(complaints.join('\n'), { remedy: 'The settings are listed in docs/operating.md.' })
+}

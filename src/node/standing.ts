@@ -1,0 +1,67 @@
+import { ZeroAddress } from 'ethers'
+import { UnavailableError } from '../common/errors'
+import type { ChainView } from './chain-view'
+import type { Keyring } from './keyring'
+
+/** Something that the operator has to look into. */
+export interface NodeProblem {
+  readonly code: 'starting' | 'chain-unavailable' | 'not-registered' | 'wrong-keystore' | 'no-gas'
+  /** Cause and remedy. */
+  readonly message: string
+}
+
+/** Who the chain says that this node is. */
+export interface Standing {
+  readonly provider: string | undefined
+  readonly recordIds: readonly number[]
+  readonly balance: bigint
+  readonly problems: readonly NodeProblem[]
+}
+
+const RESTORE = 'restore the original keystore with `quorate node restore`'
+
+export async function readStanding(chain: ChainView, keyring: Keyring): Promise<Standing> {
+  const operator = keyring.operator.address
+  const [bondedTo, records, balance] = await Promise.all([
+    chain.staking.providerOf(operator),
+    keyring.records(chain),
+    chain.snapshot.balanceOf(operator),
+  ])
+  const recordIds = records.map(({ recordId }) => recordId)
+  const newest = recordIds.at(-1)
+
+  if (bondedTo === ZeroAddress) {
+    // With records of its own, the node has been replaced or has left, and still serves the rituals that it is in.
+    if (newest !== undefined)
+      return { provider: await chain.registry.providerOf(newest), recordIds, balance, problems: [] }
+    const message =
+      `No provider has registered this keystore (operator ${operator}), so the node takes part in nothing. ` +
+      `If it was registered before, ${RESTORE}. Otherwise run \`quorate node register\`.`
+    return { provider: undefined, recordIds, balance, problems: [{ code: 'not-registered', message }] }
+  }
+
+  const problems: NodeProblem[] = []
+  const pinned = Number(await chain.registry.latestRecordId(bondedTo))
+  if (pinned === 0) {
+    problems.push({ code: 'not-registered', message: 'The node has no key record. Run `quorate node register`.' })
+  } else if (pinned !== newest) {
+    const message =
+      `The registered keys of provider ${bondedTo} (record ${pinned}) are not in this keystore, so the node takes no ` +
+      `part in their rituals. To serve those, ${RESTORE}. To go on with new keys, run \`quorate node register\`.`
+    problems.push({ code: 'wrong-keystore', message })
+  }
+  if (balance === 0n) {
+    problems.push({ code: 'no-gas', message: `The operator cannot pay for gas. Send funds to ${operator}.` })
+  }
+  return { provider: bondedTo, recordIds, balance, problems }
+}
+
+/** Without this check, a wrong network file would show only as an answer that cannot be decoded. */
+export async function requireContracts({ snapshot, network }: ChainView): Promise<void> {
+  for (const name of ['Staking', 'NodeRegistry', 'Coordinator', 'Adjudicator'] as const) {
+    const address = network.contracts[name]
+    if ((await snapshot.codeAt(address)) === '0x') {
+      throw new UnavailableError(`Chain ${network.chainId} has no ${name} at ${address}. Check the network file.`)
+    }
+  }
+}

@@ -1,0 +1,191 @@
+import { formatAmount, readToken, stakeOf, type Stake, type Token } from '../chain/staking'
+import type { ChainView, Ritual } from './chain-view'
+import type { Follower } from './follower'
+import type { Keyring } from './keyring'
+import { describeFailure } from './logging'
+import type { Metrics } from './metrics'
+import type { Watchlist } from './rituals/watchlist'
+import { readStanding, type NodeProblem } from './standing'
+import type { Transactions } from './transactions'
+
+const MAX_RITUALS = 50
+const MAX_PEERS = 100
+/** `/status` is public and takes many RPC calls, so one reading serves for this many polling intervals. */
+const REUSE_POLLS = 5
+
+export interface NodeHealth {
+  readonly healthy: boolean
+  readonly problems: readonly NodeProblem[]
+}
+
+export interface StakeStatus {
+  /** In the token's smallest unit. */
+  readonly amount: string
+  /** In whole tokens, with their symbol. */
+  readonly display: string
+  readonly eligible: boolean
+  readonly lockedUntil: string | null
+  readonly withdrawableAt: string | null
+}
+
+export interface RitualStatus {
+  readonly id: number
+  readonly state: Ritual['state']
+  readonly threshold: number
+  readonly size: number
+  /** Whether this node dealt. */
+  readonly dealt: boolean
+  /** Whether this node was convicted. */
+  readonly convicted: boolean
+  readonly endsAt: string | null
+}
+
+/** What `/status` answers. Times are ISO 8601, and `null` stands for what does not exist or could not be read. */
+export interface NodeStatus extends NodeHealth {
+  readonly operator: string
+  readonly provider: string | null
+  /** The operator's, in wei. */
+  readonly balance: string | null
+  readonly recordIds: readonly number[]
+  readonly pendingTransactions: number
+  readonly chain: {
+    readonly id: number
+    readonly head: number | null
+    readonly headAgeSeconds: number | null
+    /** Blocks that the node has not yet searched for rituals. */
+    readonly lagBlocks: number | null
+  }
+  readonly stake: StakeStatus | null
+  /** The newest 50 that the node is a member of. */
+  readonly rituals: readonly RitualStatus[]
+  /** Up to 100 other providers. A URL is whatever text its operator registered. */
+  readonly peers: readonly { readonly provider: string; readonly url: string; readonly stake: StakeStatus }[]
+}
+
+export interface StatusSources {
+  readonly chainId: number
+  readonly pollIntervalMs: number
+  readonly look: () => Promise<ChainView>
+  readonly follower: Follower
+  readonly keyring: Keyring
+  readonly watchlist: Watchlist
+  readonly transactions: Transactions
+}
+
+export class StatusReporter {
+  #last: { readonly status: Promise<NodeStatus>; readonly at: number } | undefined
+
+  constructor(private readonly sources: StatusSources) {}
+
+  /** As of the follower's last round. It asks no RPC. */
+  health(): NodeHealth {
+    const { problems } = this.sources.follower
+    return { healthy: problems.length === 0, problems }
+  }
+
+  measure(metrics: Metrics): void {
+    const { healthy, chain, balance, pendingTransactions } = this.#known()
+    metrics.healthy.set(Number(healthy))
+    metrics.pending.set(pendingTransactions)
+    if (chain.headAgeSeconds !== null) metrics.headAge.set(chain.headAgeSeconds)
+    if (chain.lagBlocks !== null) metrics.lag.set(chain.lagBlocks)
+    if (balance !== null) metrics.balance.set(Number(balance))
+  }
+
+  recent(): Promise<NodeStatus> {
+    const now = performance.now()
+    if (!this.#last || now - this.#last.at > REUSE_POLLS * this.sources.pollIntervalMs) {
+      this.#last = { status: this.read(), at: now }
+    }
+    return this.#last.status
+  }
+
+  /** Without a chain it still answers, with what the node last knew. */
+  async read(): Promise<NodeStatus> {
+    try {
+      const chain = await this.sources.look()
+      const [{ provider, problems, balance, recordIds }, token] = await Promise.all([
+        readStanding(chain, this.sources.keyring),
+        readToken(chain.network, chain.snapshot),
+      ])
+      const [stake, rituals, peers] = await Promise.all([
+        provider === undefined ? null : chain.staking.getProvider(provider).then(stakeOf),
+        this.#rituals(chain),
+        readPeers(chain, provider, token),
+      ])
+      const all = [...this.health().problems.filter(({ code }) => code === 'chain-unavailable'), ...problems]
+      const standing = { provider: provider ?? null, balance: String(balance), recordIds }
+      const health = { healthy: all.length === 0, problems: all }
+      return {
+        ...this.#known(chain.block),
+        ...health,
+        ...standing,
+        stake: stake && present(stake, token),
+        rituals,
+        peers,
+      }
+    } catch (error) {
+      const problems = [{ code: 'chain-unavailable', message: describeFailure(error).reason } as const]
+      return { ...this.#known(), healthy: false, problems }
+    }
+  }
+
+  #known(head = this.sources.follower.head): NodeStatus {
+    const { chainId, follower, keyring, watchlist, transactions } = this.sources
+    const { standing } = follower
+    const { position } = watchlist
+    return {
+      ...this.health(),
+      operator: keyring.operator.address,
+      provider: standing?.provider ?? null,
+      balance: standing ? String(standing.balance) : null,
+      recordIds: standing?.recordIds ?? [],
+      pendingTransactions: transactions.pending.length,
+      chain: {
+        id: chainId,
+        head: head?.number ?? null,
+        headAgeSeconds: head ? Math.max(0, Math.floor(Date.now() / 1000) - head.timestamp) : null,
+        lagBlocks: head && position !== undefined ? Math.max(0, head.number - position) : null,
+      },
+      stake: null,
+      rituals: [],
+      peers: [],
+    }
+  }
+
+  async #rituals(chain: ChainView): Promise<RitualStatus[]> {
+    const { watchlist, keyring } = this.sources
+    const statuses = watchlist.newest(MAX_RITUALS).map(async (id) => {
+      const ritual = await chain.ritual(id)
+      const member = await keyring.membership(ritual, chain)
+      if (!member) return []
+      const { state, threshold, recordIds, dealt, convicted, endTimestamp } = ritual
+      const own = { dealt: dealt.includes(member.index), convicted: convicted.includes(member.index) }
+      return [{ id, state, threshold, size: recordIds.length, ...own, endsAt: isoTimeOf(endTimestamp) }]
+    })
+    return (await Promise.all(statuses)).flat()
+  }
+}
+
+async function readPeers(chain: ChainView, self: string | undefined, token: Token): Promise<NodeStatus['peers']> {
+  const stakes = Array.from(await chain.staking.getProviders(0, MAX_PEERS), stakeOf)
+  return Promise.all(
+    stakes
+      .filter(({ provider }) => provider !== self)
+      .map(async (stake) => ({
+        provider: stake.provider,
+        // Bytes that are not UTF-8 make the decoder throw, and one provider's URL must not take down every status page.
+        url: await chain.registry.urlOf(stake.provider).catch(() => ''),
+        stake: present(stake, token),
+      })),
+  )
+}
+
+function present({ amount, eligible, lockedUntil, withdrawableAt }: Stake, token: Token): StakeStatus {
+  const times = { lockedUntil: isoTimeOf(lockedUntil), withdrawableAt: isoTimeOf(withdrawableAt) }
+  return { amount: String(amount), display: formatAmount(amount, token), eligible, ...times }
+}
+
+function isoTimeOf(seconds: number): string | null {
+  return seconds === 0 ? null : new Date(1000 * seconds).toISOString()
+}

@@ -1,0 +1,74 @@
+import { mkdir } from 'node:fs/promises'
+import { open, type Database, type Key, type RootDatabase } from 'lmdb'
+import { InvalidInputError, messageOf } from '../common/errors'
+
+const FORMAT_VERSION = 1
+const MAX_TABLES = 16
+
+/** Values are MessagePack. A write is on disk by the time that its promise resolves. */
+export type Table<Value, K extends Key = string> = Database<Value, K>
+
+/** The node's database. Rituals need nothing in it: it only spares a restarted node from repeating work. */
+export class Store {
+  private constructor(private readonly root: RootDatabase) {}
+
+  /**
+   * Opens the database in `folder`, or makes one.
+   * @param deployment Names the chain and contracts. A database that was made for others is refused.
+   */
+  static async open(folder: string, deployment: string): Promise<Store> {
+    const store = new Store(await openRoot(folder))
+    try {
+      await store.#claim(folder, deployment)
+      return store
+    } catch (error) {
+      await store.close()
+      throw error
+    }
+  }
+
+  /** The table of that name, which is made on first use. */
+  table<Value, K extends Key = string>(name: string): Table<Value, K> {
+    return this.root.openDB<Value, K>({ name })
+  }
+
+  /** Writes a consistent copy into an empty folder, even while a node is running on this database. */
+  async copyTo(folder: string): Promise<void> {
+    await mkdir(folder, { recursive: true, mode: 0o700 })
+    await this.root.backup(folder, true)
+  }
+
+  close(): Promise<void> {
+    return this.root.close()
+  }
+
+  async #claim(folder: string, deployment: string): Promise<void> {
+    const meta = this.table<{ version: number; deployment: string }>('meta')
+    const found = meta.get('format')
+    if (found === undefined) {
+      await meta.put('format', { version: FORMAT_VERSION, deployment })
+    } else if (found.version > FORMAT_VERSION) {
+      throw new InvalidInputError(
+        `The database in ${folder} has format version ${found.version}, and this release reads version ${FORMAT_VERSION}.`,
+        { remedy: 'Upgrade Quorate, or restore the backup from before the upgrade.' },
+      )
+    } else if (found.deployment !== deployment) {
+      throw new InvalidInputError(`The database in ${folder} belongs to ${found.deployment}, not to ${deployment}.`, {
+        remedy: 'Give each network its own "dataDir".',
+      })
+    }
+  }
+}
+
+async function openRoot(folder: string): Promise<RootDatabase> {
+  try {
+    await mkdir(folder, { recursive: true, mode: 0o700 })
+    // With overlapping syncs, LMDB acknowledges a write before it is flushed.
+    return open({ path: folder, noSubdir: false, maxDbs: MAX_TABLES, overlappingSync: false })
+  } catch (cause) {
+    throw new InvalidInputError(`Cannot open the database in ${folder}: ${messageOf(cause)}.`, {
+      remedy: 'Check that "dataDir" names a folder that this user can write to.',
+      cause,
+    })
+  }
+}
