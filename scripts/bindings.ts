@@ -1,5 +1,8 @@
 import { TASK_COMPILE } from 'hardhat/builtin-tasks/task-names'
 import { task } from 'hardhat/config'
+import { HardhatPluginError } from 'hardhat/plugins'
+import type { HardhatRuntimeEnvironment } from 'hardhat/types'
+import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { runTypeChain } from 'typechain'
@@ -7,15 +10,26 @@ import { runTypeChain } from 'typechain'
 // Libraries and the tests' mocks get no bindings: whatever is generated ships, and stays supported.
 const SHIPPED = /^contracts\/((interfaces|proxy|staking|coordination|access|adjudication)\/|test\/TestToken\.sol)/
 
-task('bindings', 'Compiles the contracts and writes typechain-types/ anew', async (_, { artifacts, config, run }) => {
-  await run(TASK_COMPILE)
+task('bindings', 'Compiles the contracts and writes typechain-types/ anew')
+  .addFlag('check', 'Leave typechain-types/ as it is, and fail unless it is current')
+  .setAction(async ({ check }: { check: boolean }, hre) => {
+    await hre.run(TASK_COMPILE)
+    const committed = join(hre.config.paths.root, 'typechain-types')
+    const fresh = check ? join(hre.config.paths.cache, 'typechain-types') : committed
+    await generate(hre, fresh)
+    const stale = differingFiles(committed, fresh)
+    if (stale.length === 0) return
+    const lines = ['typechain-types/ is not current. Run `npm run bindings`. These files differ:', ...stale]
+    throw new HardhatPluginError('quorate', lines.join('\n  '))
+  })
+
+async function generate({ artifacts, config }: HardhatRuntimeEnvironment, outDir: string): Promise<void> {
   const files: string[] = []
   for (const name of (await artifacts.getAllFullyQualifiedNames()).filter((each) => SHIPPED.test(each))) {
     const { abi } = await artifacts.readArtifact(name)
     const callable = (abi as { type: string }[]).some(({ type }) => type === 'function' || type === 'constructor')
     if (callable) files.push(artifacts.formArtifactPathFromFullyQualifiedName(name))
   }
-  const outDir = join(config.paths.root, 'typechain-types')
   await rm(outDir, { recursive: true, force: true })
   await runTypeChain({
     cwd: config.paths.root,
@@ -25,4 +39,13 @@ task('bindings', 'Compiles the contracts and writes typechain-types/ anew', asyn
     outDir,
     target: 'ethers-v6',
   })
-})
+}
+
+function differingFiles(first: string, second: string): string[] {
+  const list = (folder: string): string[] =>
+    existsSync(folder) ? readdirSync(folder, { recursive: true, encoding: 'utf8' }) : []
+  const read = (path: string): string | undefined => (existsSync(path) ? readFileSync(path, 'utf8') : undefined)
+  return [...new Set([...list(first), ...list(second)])].filter(
+    (file) => file.endsWith('.ts') && read(join(first, file)) !== read(join(second, file)),
+  )
+}

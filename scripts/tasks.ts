@@ -5,10 +5,12 @@ import type { ActionType } from 'hardhat/types'
 import { createRequire } from 'node:module'
 import { messageOf, QuorateError } from '../src/common/errors'
 import type * as Deployment from './actions/deployment'
+import type * as Snapshots from './snapshots'
 
 // The actions import the bindings, which `hardhat bindings` must be able to write from nothing. So they load late.
 const load = createRequire(__filename)
 const deployment = () => load('./actions/deployment') as typeof Deployment
+const snapshots = () => load('./snapshots') as typeof Snapshots
 
 /** Hardhat then prints a failure as cause and remedy, and without a stack that could quote a URL. */
 function explained<T>(pick: () => ActionType<T>): ActionType<T> {
@@ -22,6 +24,10 @@ function explained<T>(pick: () => ActionType<T>): ActionType<T> {
     }
   }
 }
+
+task('snapshot', "Writes each contract's ABI and storage layout to snapshots/")
+  .addFlag('breaking', 'Also if something in them is removed or changed')
+  .setAction(explained(() => snapshots().writeSnapshots))
 
 task(TASK_DEPLOY).setAction(explained(() => deployment().deploy))
 

@@ -14,10 +14,15 @@ import {
   type StorageLayout,
   type ValidationRunData,
 } from '@openzeppelin/upgrades-core'
+import upgradesCore from '@openzeppelin/upgrades-core/package.json'
 import { id, keccak256, toBeHex } from 'ethers'
 import { TASK_COMPILE_SOLIDITY_RUN_SOLCJS } from 'hardhat/builtin-tasks/task-names'
 import type { BuildInfo, HardhatRuntimeEnvironment } from 'hardhat/types'
+import { existsSync } from 'node:fs'
+import { mkdir, readFile } from 'node:fs/promises'
+import { dirname, join } from 'node:path'
 import { RefusedError } from '../../src/common/errors'
+import { writeAtomically } from '../../src/host/files'
 
 // As with a transparent proxy, the code that upgrades is in the Dispatcher and not in the target.
 const OPTIONS = withValidationDefaults({ kind: 'transparent' })
@@ -39,7 +44,7 @@ export async function layoutOf(hre: HardhatRuntimeEnvironment, contract: string)
   const build = await hre.artifacts.getBuildInfo(name)
   if (!build)
     throw new RefusedError(`The compiler's output for ${name} is gone.`, { remedy: 'Run `npx hardhat clean`.' })
-  const pending = validations.get(build.id) ?? validateBuild(hre, build)
+  const pending = validations.get(build.id) ?? cachedValidation(hre, build)
   validations.set(build.id, pending)
   const validation = await pending
 
@@ -68,6 +73,16 @@ function checkSlots(contract: string, { namespaces = {} }: StorageLayout, code: 
       })
     }
   }
+}
+
+async function cachedValidation(hre: HardhatRuntimeEnvironment, build: BuildInfo): Promise<ValidationRunData> {
+  // A build's id is a hash of its sources and settings.
+  const path = join(hre.config.paths.cache, 'layouts', `${build.id}-${upgradesCore.version}.json`)
+  if (existsSync(path)) return JSON.parse(await readFile(path, 'utf8')) as ValidationRunData
+  const validation = await validateBuild(hre, build)
+  await mkdir(dirname(path), { recursive: true })
+  await writeAtomically(path, JSON.stringify(validation))
+  return validation
 }
 
 // The compiler reports slots only for state variables, so it gets the sources again with one for each namespace.

@@ -17,7 +17,7 @@ export interface UpgradeOptions {
 }
 
 /** Room for both runs of the longest `verifyState`. */
-const UPGRADE_GAS = 2_000_000
+export const UPGRADE_GAS = 2_000_000
 
 /**
  * Upgrades each contract whose live code is not this checkout's. The chain decides that, and no record, so an upgrade

@@ -1,0 +1,102 @@
+// Runs under `hardhat test`. It compiles dozens of versions of the contracts, which is too slow for the quick tests.
+import { loadFixture, setCode } from '@nomicfoundation/hardhat-network-helpers'
+import { expect } from 'chai'
+import { toBeHex } from 'ethers'
+import { artifacts } from 'hardhat'
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import solc from 'solc'
+import { UPGRADE_GAS } from '../../../scripts/deployment/upgrade'
+import { DISPATCHED, type DispatchedName } from '../../../src/chain/deployment/plan'
+import { createPolicy } from '../../contracts/grants'
+import { deployNetwork, gasOf, startRitual } from '../../contracts/network'
+import { byName, dispatcherOf, filledNetwork, upgradeAnew } from '../../contracts/upgrading'
+import { ROOT } from '../../support/cli'
+
+const CANDIDATE = toBeHex(0x1234, 20)
+const COORDINATOR_STORAGE = ['contracts/coordination/CoordinatorViews.sol', 'contracts/coordination/Rituals.sol']
+
+const sourceOf = (file: string) => readFileSync(join(ROOT, file.startsWith('@') ? 'node_modules' : '', file), 'utf8')
+const fileOf = (name: string) => artifacts.readArtifactSync(name).sourceName
+
+/** Unoptimized, which is quicker. */
+function compile(name: string, changed: Record<string, string> = {}) {
+  const file = fileOf(name)
+  const read = (path: string) => changed[path] ?? sourceOf(path)
+  const settings = { evmVersion: 'prague', outputSelection: { [file]: { [name]: ['evm.deployedBytecode.object'] } } }
+  const input = JSON.stringify({ language: 'Solidity', sources: { [file]: { content: read(file) } }, settings })
+  const output = JSON.parse(solc.compile(input, { import: (path: string) => ({ contents: read(path) }) }))
+  const failure = output.errors?.find(({ severity }: any) => severity === 'error')
+  if (failure) throw new Error(failure.formattedMessage)
+  return `0x${output.contracts[file][name].evm.deployedBytecode.object}`
+}
+
+/** For each struct, the source with a field inserted. For each mapping and array, with that one alone moved. */
+function* misplacements(source: string) {
+  for (const [declaration, struct, body] of source.matchAll(/struct (\w+) \{(.*?)\n *\}/gs)) {
+    const withBody = (fields: string) => source.replace(declaration, `struct ${struct} {${fields}\n}`)
+    const inserted = withBody(`uint256 inserted; ${body}`)
+      .replace(new RegExp(`\\b${struct}\\((?!\\{)`, 'g'), '$&0, ')
+      .replaceAll(` ${struct}({`, '$&inserted: 0, ')
+    yield [`a field inserted into ${struct}`, inserted]
+    for (const [field, label] of body.matchAll(/(?:mapping\(.*\)|\w+\[\]) (\w+);/g)) {
+      yield [`${struct}.${label} moved`, withBody(`${body.replace(field, 'uint256 vacated;')}\n${field}`)]
+    }
+  }
+}
+
+for (const name of DISPATCHED) {
+  describe(`the verifyState of ${name}`, () => {
+    async function offer(changed?: Record<string, string>) {
+      const net = await loadFixture(filledNetwork)
+      await setCode(CANDIDATE, compile(name, changed))
+      return { contract: byName(net)[name], upgrade: () => dispatcherOf(net, name).upgrade(CANDIDATE, '0x') }
+    }
+
+    it('accepts other code with the same layout', async () => {
+      await expect((await offer()).upgrade()).not.to.be.reverted
+    })
+
+    for (const file of name === 'Coordinator' ? COORDINATOR_STORAGE : [fileOf(name)]) {
+      for (const [change, source] of misplacements(sourceOf(file))) {
+        it(`refuses code with ${change}`, async () => {
+          const { contract, upgrade } = await offer({ [file]: source })
+          await expect(upgrade()).to.be.revertedWithCustomError(contract, 'UpgradeableStateDiffers')
+        })
+      }
+    }
+  })
+}
+
+describe('the gas of an upgrade', function () {
+  this.timeout(900_000)
+
+  it('is bounded for the largest cohort, and does not grow with the number of entries', async () => {
+    const net = await deployNetwork(100)
+    const recordIds = net.nodes.map(({ recordId }) => recordId)
+    async function addEntries(round: number) {
+      const ritual = await startRitual(net, { threshold: 1 })
+      await ritual.activate([...net.nodes.keys()].filter((index) => index % 33 === 0))
+      await createPolicy(net, { recordIds, labelHash: toBeHex(round, 32) })
+      const accounts = net.nodes.map(({ address }) => address)
+      await net.allowList.connect(net.authority).authorize(ritual.ritualId, accounts)
+      await net.revocationRegistry.revokeBatch(toBeHex(round, 32), accounts, false)
+    }
+    async function measure() {
+      const gas = {} as Record<DispatchedName, number>
+      for (const name of DISPATCHED) gas[name] = await gasOf(upgradeAnew(net, name))
+      return gas
+    }
+
+    // The first deposit is one of the samples, and costs most when all its seats earn.
+    await createPolicy(net, { recordIds })
+    await addEntries(1)
+    const before = await measure()
+    for (const round of [2, 3]) await addEntries(round)
+    const after = await measure()
+    for (const name of DISPATCHED) {
+      expect(before[name], name).to.be.below(UPGRADE_GAS)
+      expect(after[name], name).to.be.at.most(before[name] + 1_000)
+    }
+  })
+})
