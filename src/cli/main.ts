@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { run } from './program'
 
 // A reader that has seen enough, such as `head`, closes the pipe. That is no failure, and the work goes on.

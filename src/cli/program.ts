@@ -10,7 +10,12 @@ interface Entry {
 }
 
 // Only the command that runs is loaded, so none pays for another's cryptography or database.
-const COMMANDS: Readonly<Record<string, Entry>> = {}
+const COMMANDS: Readonly<Record<string, Entry>> = {
+  devnet: {
+    summary: 'run a local network to develop against',
+    load: async () => (await import('./commands/devnet.js')).devnetCommand(),
+  },
+}
 
 /** Runs one command line, and sets the exit status. */
 export async function run(args: readonly string[]): Promise<void> {

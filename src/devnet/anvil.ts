@@ -21,6 +21,8 @@ export interface AnvilOptions {
   readonly accounts?: number | undefined
   /** Defaults to `osaka`. */
   readonly hardfork?: string | undefined
+  /** How many seconds the chain's clock starts behind the real one. */
+  readonly clockLag?: number | undefined
   /** The chain is loaded from this file if it exists, and saved to it on stopping. */
   readonly stateFile?: string | undefined
 }
@@ -28,6 +30,8 @@ export interface AnvilOptions {
 export interface Anvil {
   readonly rpcUrl: string
   readonly chainId: number
+  /** A process that lives as long as the chain does. */
+  readonly pid: number | undefined
   /** Resolves when the process has ended, for whatever reason. */
   readonly ended: Promise<void>
   /** Makes one JSON-RPC call, such as `evm_mine`. */
@@ -79,11 +83,12 @@ export async function startAnvil(options: AnvilOptions = {}): Promise<Anvil> {
     await stop()
     throw error
   }
-  return { rpcUrl, chainId, ended, send, stop }
+  return { rpcUrl, chainId, pid: keeper.pid, ended, send, stop }
 }
 
 function argumentsOf(options: AnvilOptions): string[] {
-  const { port = 0, chainId, blockTime, instantMining = true, accounts = 10, hardfork = 'osaka', stateFile } = options
+  const { port = 0, chainId, blockTime, instantMining = true, accounts = 10, hardfork = 'osaka' } = options
+  const { clockLag, stateFile } = options
   const mining =
     blockTime === undefined
       ? [...(instantMining ? [] : ['--no-mining'])]
@@ -95,6 +100,7 @@ function argumentsOf(options: AnvilOptions): string[] {
     // Without a bound, old states spill into the user's home folder.
     ...['--prune-history', 512],
     ...mining,
+    ...(clockLag ? ['--timestamp', Math.floor(Date.now() / 1000) - clockLag] : []),
     ...(stateFile === undefined ? [] : ['--state', stateFile]),
   ].map(String)
 }

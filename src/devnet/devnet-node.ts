@@ -1,0 +1,78 @@
+import type { DevAccount } from './accounts'
+import { startLyingNode } from './lying-node'
+import { launchHere, launchProcess, type Launch, type Launched } from './node-launch'
+import { portOf } from './ports'
+
+/** A staked member of the devnet's ritual. It keeps its URL and its data from one start to the next. */
+export interface DevnetNode {
+  readonly provider: string
+  /** The provider's address and key. */
+  readonly account: DevAccount
+  readonly url: string
+  /** All of its keys derive from this. */
+  readonly seed: Uint8Array
+  /** Its process, if it runs as one. */
+  readonly pid: number | undefined
+  /** Switches it on, or restarts it. */
+  start(): Promise<void>
+  /** Replaces it, until the next `start()`, with a server that holds its keys and signs wrong shares. */
+  startLying(): Promise<void>
+  stop(): Promise<void>
+}
+
+export class ManagedNode implements DevnetNode {
+  url = ''
+  #port: number
+  #running: Launched | undefined
+  #queue: Promise<unknown> = Promise.resolve()
+
+  /** @param port The first start may be given 0. */
+  constructor(
+    readonly account: DevAccount,
+    private readonly launch: Omit<Launch, 'listen'>,
+    private readonly ownProcess: boolean,
+    port: number,
+  ) {
+    this.#port = port
+  }
+
+  get provider(): string {
+    return this.account.address
+  }
+
+  get seed(): Uint8Array {
+    return this.launch.seed
+  }
+
+  get pid(): number | undefined {
+    return this.#running?.pid
+  }
+
+  start(): Promise<void> {
+    const launcher = this.ownProcess ? launchProcess : launchHere
+    return this.#replaceWith(() => launcher({ ...this.launch, listen: { port: this.#port } }))
+  }
+
+  startLying(): Promise<void> {
+    return this.#replaceWith(() => startLyingNode({ network: this.launch.network, seed: this.seed, port: this.#port }))
+  }
+
+  stop(): Promise<void> {
+    return this.#replaceWith(undefined)
+  }
+
+  // Calls take turns, so that a stop cannot overtake a start and leave it running.
+  #replaceWith(launch: (() => Promise<Launched>) | undefined): Promise<void> {
+    const done = this.#queue.then(async () => {
+      const previous = this.#running
+      this.#running = undefined
+      await previous?.stop()
+      if (!launch) return
+      this.#running = await launch()
+      this.url = this.#running.url
+      this.#port = portOf(this.url)
+    })
+    this.#queue = done.catch(() => undefined)
+    return done
+  }
+}

@@ -1,0 +1,5 @@
+export type { DevAccount } from './accounts'
+export { startDevnet, type Devnet, type DevnetNetwork } from './devnet'
+export type { DevnetNode } from './devnet-node'
+export type { DevnetStep } from './meter'
+export type { DevnetOptions } from './options'

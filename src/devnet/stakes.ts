@@ -1,0 +1,40 @@
+import { parseEther, toQuantity, Wallet } from 'ethers'
+import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
+import { TestToken__factory } from '../../typechain-types/factories/test/TestToken__factory'
+import { Sender } from '../chain/deployment/sender'
+import type { Network } from '../chain/staking'
+import { operatorOf, registerNode } from '../node'
+import type { Anvil } from './anvil'
+import type { DevnetNode } from './devnet-node'
+
+/** Enough to stay eligible after a few convictions. */
+const MINIMUM_STAKES = 2n
+const GAS_MONEY = toQuantity(parseEther('10000'))
+
+/** Funds, stakes and registers the nodes. Of one that is staked already, it only brings the URL up to date. */
+export async function stakeNodes(
+  chain: Anvil,
+  network: Network,
+  owner: Wallet,
+  nodes: readonly DevnetNode[],
+): Promise<void> {
+  const staking = IStaking__factory.connect(network.contracts.Staking, owner)
+  const stake = MINIMUM_STAKES * (await staking.minimumStake())
+  const outcomes = await Promise.allSettled(
+    nodes.map(async ({ provider, account, seed, url }) => {
+      const operator = operatorOf(seed).address
+      if ((await staking.providerOf(operator)) === provider) return registerNode({ network, seed, url })
+      const signer = new Wallet(account.privateKey, owner.provider)
+      await Promise.all([chain.send('anvil_setBalance', [operator, GAS_MONEY]), mint(network, signer, stake)])
+      return registerNode({ network, seed, url, provider: signer, stake })
+    }),
+  )
+  // Only now, so that no registration is still polling a chain that the failure stops.
+  for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason
+}
+
+/** Gives `holder` some of the test token, which anyone can mint. */
+export async function mint({ contracts }: Network, holder: Wallet, amount: bigint): Promise<void> {
+  const data = TestToken__factory.createInterface().encodeFunctionData('mint', [holder.address, amount])
+  await (await Sender.open(holder)).send('Minting', { to: contracts.Token, data })
+}
