@@ -1,16 +1,20 @@
 import { BaseContract, getBytes, type Interface } from 'ethers'
 import { ICoordinator__factory } from '../../typechain-types/factories/interfaces/ICoordinator__factory'
 import { INodeRegistry__factory } from '../../typechain-types/factories/interfaces/INodeRegistry__factory'
+import { IPolicyManager__factory } from '../../typechain-types/factories/interfaces/IPolicyManager__factory'
 import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
 import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator'
 import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
+import type { IPolicyManager } from '../../typechain-types/interfaces/IPolicyManager'
 import type { IStaking } from '../../typechain-types/interfaces/IStaking'
 import type { Network } from '../chain/staking'
+import { readPolicy, type PolicyRecord } from '../chain/policies'
 import type { Block } from './rpc/replies'
 import type { Snapshot } from './rpc/snapshot'
 
 export const COORDINATOR = ICoordinator__factory.createInterface()
 const REGISTRY = INodeRegistry__factory.createInterface()
+const POLICY_MANAGER = IPolicyManager__factory.createInterface()
 const STAKING = IStaking__factory.createInterface()
 
 const STATES = [
@@ -61,6 +65,14 @@ export class ChainView {
 
   get staking(): IStaking {
     return this.#bind('Staking', STAKING) as IStaking
+  }
+
+  get policyManager(): IPolicyManager {
+    return this.#bind('PolicyManager', POLICY_MANAGER) as IPolicyManager
+  }
+
+  policy(id: string): Promise<PolicyRecord | undefined> {
+    return this.snapshot.share(`policy ${id}`, () => readPolicy(this.policyManager, id))
   }
 
   async ritualCount(): Promise<number> {

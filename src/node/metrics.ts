@@ -52,7 +52,7 @@ export class Metrics {
     'counter',
     'HTTP answers by route and status.',
   )
-  readonly refusals: Counter = this.#declare('quorate_refusals_total', 'counter', 'Refused share requests by code.')
+  readonly refusals: Counter = this.#declare('quorate_refusals_total', 'counter', 'Refused requests by code.')
   readonly latency: Histogram = this.#declare('quorate_share_seconds', 'histogram', 'Time taken to release a share.')
   readonly rpcCalls: Counter = this.#declare(
     'quorate_rpc_calls_total',

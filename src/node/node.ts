@@ -9,6 +9,9 @@ import { Follower, type Duty } from './follower'
 import { Keyring } from './keyring'
 import { describeRequestFailure } from './logging'
 import { Metrics } from './metrics'
+import { kfragTableOf } from './policies/kfrag-table'
+import { ReencryptionProxy } from './policies/proxy'
+import { Sweeper } from './policies/sweeper'
 import { Watchlist } from './rituals/watchlist'
 import { RitualWorker } from './rituals/worker'
 import { answerCounter, routesOf } from './routes'
@@ -102,15 +105,20 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
   const transactions = new Transactions(home, keyring.operator, store, settings)
   const watchlist = new Watchlist(home, keyring, store)
   const rituals = new RitualWorker(watchlist, keyring, { ...settings, transactions, slices, logs: new LogReader(home) })
+  const kfrags = kfragTableOf(store)
+  const sweeper = new Sweeper(home, kfrags, logger)
   const duties: Duty[] = [
     (chain) => transactions.settle(chain.snapshot).then(() => false),
     (chain) => rituals.step(chain),
+    (chain) => sweeper.step(chain).then(() => false),
   ]
   const follower = new Follower(look, keyring, duties, settings)
 
   const shares = new Shares(look, keyring, new Conditions(rpcs, dialler.request), slices)
   const reporter = new StatusReporter({ chainId, pollIntervalMs, look, follower, keyring, watchlist, transactions })
-  const routes = routesOf(shares, reporter, metrics)
+  const policyDomain = { chainId, policyManager: network.contracts.PolicyManager }
+  const proxy = new ReencryptionProxy(policyDomain, look, keyring, kfrags, slices)
+  const routes = routesOf(shares, proxy, reporter, metrics)
 
   const release = async (): Promise<void> => {
     const stopped = follower.stop()

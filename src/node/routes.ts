@@ -1,20 +1,41 @@
-import { Hono } from 'hono'
+import { Hono, type Handler } from 'hono'
 import { refusalOf } from '../host/http-errors'
 import { bodyOf, type HttpEnv, type HttpServerOptions } from '../host/http-server'
 import type { Metrics } from './metrics'
+import type { ReencryptionProxy } from './policies/proxy'
 import type { Shares } from './shares'
 import type { StatusReporter } from './status'
 import { renderStatusPage, STATUS_PAGE_POLICY } from './status-page'
 
-export function routesOf(shares: Shares, reporter: StatusReporter, metrics: Metrics): Hono<HttpEnv> {
-  return new Hono<HttpEnv>()
-    .post('/decrypt', async (c) => {
-      const answer = await shares.release(bodyOf(c)).catch((error: unknown) => {
+export function routesOf(
+  shares: Shares,
+  proxy: ReencryptionProxy,
+  reporter: StatusReporter,
+  metrics: Metrics,
+): Hono<HttpEnv> {
+  const binary =
+    (respond: (body: Uint8Array) => Promise<Uint8Array>): Handler<HttpEnv> =>
+    async (c) => {
+      const answer = await respond(bodyOf(c)).catch((error: unknown) => {
         metrics.refusals.add({ code: refusalOf(error).code })
         throw error
       })
       return c.body(answer as Uint8Array<ArrayBuffer>, 200, { 'content-type': 'application/octet-stream' })
-    })
+    }
+
+  return new Hono<HttpEnv>()
+    .post(
+      '/decrypt',
+      binary((body) => shares.release(body)),
+    )
+    .post(
+      '/kfrags',
+      binary((body) => proxy.accept(body)),
+    )
+    .post(
+      '/reencrypt',
+      binary((body) => proxy.reencrypt(body)),
+    )
     .get('/health', (c) => {
       const health = reporter.health()
       return c.json(health, health.healthy ? 200 : 503)

@@ -134,13 +134,17 @@ export class SecretKeyFactory extends Secret {
 }
 
 function infoFor(purpose: string, label: Label): Uint8Array {
+  return concatBytes(utf8ToBytes(purpose), labelBytes(label))
+}
+
+export function labelBytes(label: Label): Uint8Array {
   if (typeof label !== 'string') {
     requireBytes(label, 'A label that is not text')
-    return concatBytes(utf8ToBytes(purpose), label)
+    return label
   }
   // UTF-8 turns every lone surrogate into U+FFFD, which would give different labels one key.
   if (/\p{Surrogate}/u.test(label)) {
     throw new InvalidInputError('The label is not well-formed Unicode text.', { remedy: 'Pass it as bytes.' })
   }
-  return utf8ToBytes(purpose + label.normalize('NFC'))
+  return utf8ToBytes(label.normalize('NFC'))
 }

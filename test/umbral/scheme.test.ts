@@ -140,8 +140,7 @@ onBothBackends('Umbral', () => {
 
     it('re-encrypt only once verified', () => {
       const unverified = KeyFrag.fromBytes(grant.kfrags[0].toBytes())
-      // @ts-expect-error The types refuse it too.
-      expect(() => reencrypt(grant.capsule, unverified)).to.throw(InvalidInputError, 'verified')
+      expect(() => reencrypt(grant.capsule, unverified as never)).to.throw(InvalidInputError, 'verified')
     })
   })
 
@@ -215,8 +214,7 @@ onBothBackends('Umbral', () => {
 
     it('takes only verified fragments', () => {
       const unverified = cfrags.map((cfrag) => CapsuleFrag.fromBytes(cfrag.toBytes()))
-      // @ts-expect-error The types refuse it too.
-      expect(() => open(unverified)).to.throw(InvalidInputError, 'verified')
+      expect(() => open(unverified as never)).to.throw(InvalidInputError, 'verified')
     })
   })
 })
