@@ -1,0 +1,205 @@
+// Wallets are told apart by their shape, so that ethers 5 and viem need not be installed.
+import {
+  getAddress,
+  hexlify,
+  type Provider,
+  toQuantity,
+  toUtf8Bytes,
+  type TransactionLike,
+  type TypedDataDomain,
+  TypedDataEncoder,
+  type TypedDataField,
+  VoidSigner,
+} from 'ethers'
+import { InvalidInputError } from '../common/errors'
+import { failureOf, WalletRejectedError, WrongChainError } from './errors'
+
+/** A signer of ethers 6 or 5. These two methods alone are enough to encrypt and decrypt, also for a contract wallet. */
+export interface EthersSigner {
+  getAddress(): Promise<string>
+  signMessage(message: string | Uint8Array): Promise<string>
+}
+
+/** A local or smart account of viem. */
+export interface ViemAccount {
+  readonly address: string
+  readonly type: string
+  signMessage(parameters: never): Promise<string>
+}
+
+/** An EIP-1193 provider such as `window.ethereum`, or a client of viem. */
+export interface Eip1193Provider {
+  request(request: never): Promise<unknown>
+}
+
+/** Whatever can sign for a user. */
+export type AnySigner = EthersSigner | ViemAccount | Eip1193Provider
+
+export interface TypedData {
+  readonly domain: TypedDataDomain
+  readonly types: Record<string, TypedDataField[]>
+  readonly message: Record<string, unknown>
+}
+
+export interface Call {
+  readonly to: string
+  readonly data: string
+}
+
+interface Transaction extends Call {
+  readonly from: string
+  readonly chainId: number
+  readonly gasLimit: bigint
+}
+
+/** What the kinds of signer differ in. A wallet either sends a transaction itself, or signs it for us to send. */
+interface Adapter {
+  address(): Promise<string>
+  signMessage(message: string | Uint8Array): Promise<string>
+  signTypedData(data: TypedData): Promise<string>
+  readonly transactions:
+    | { sign(transaction: TransactionLike): Promise<string> }
+    | { chainId(): Promise<unknown>; send(transaction: Transaction): Promise<string> }
+}
+
+/** Any signer behind one interface, with typed errors. */
+export class Account {
+  readonly #adapter: Adapter
+  #lastSend: Promise<unknown> = Promise.resolve()
+
+  /** @throws {InvalidInputError} If `signer` is none of the kinds that we know. */
+  constructor(signer: AnySigner) {
+    this.#adapter = adapt(signer)
+  }
+
+  /** Asked anew each time, since a user can switch accounts in a wallet. */
+  address(): Promise<string> {
+    return asking(async () => getAddress((await this.#adapter.address()).toLowerCase()))
+  }
+
+  /** Signs by EIP-191. */
+  signMessage(message: string | Uint8Array): Promise<string> {
+    return asking(() => this.#adapter.signMessage(message))
+  }
+
+  /** Signs by EIP-712. */
+  signTypedData(data: TypedData): Promise<string> {
+    return asking(() => this.#adapter.signTypedData(data))
+  }
+
+  /** Gives the transaction's hash. Sends take turns, so that no two pick the same nonce. */
+  send(transaction: Transaction, provider: Provider): Promise<string> {
+    const sent = this.#lastSend.then(() => this.#send(transaction, provider))
+    this.#lastSend = sent.catch(() => undefined)
+    return sent
+  }
+
+  async #send(transaction: Transaction, provider: Provider): Promise<string> {
+    const { transactions } = this.#adapter
+    if ('sign' in transactions) {
+      const { from, ...filled } = await new VoidSigner(transaction.from, provider).populateTransaction(transaction)
+      return (await provider.broadcastTransaction(await transactions.sign(filled))).hash
+    }
+    const chainId = Number(await transactions.chainId())
+    if (chainId !== transaction.chainId) throw new WrongChainError('The wallet', chainId, transaction.chainId)
+    return transactions.send(transaction)
+  }
+}
+
+async function asking<T>(ask: () => Promise<T>): Promise<T> {
+  try {
+    return await ask()
+  } catch (error) {
+    throw failureOf(error, 'The wallet failed', 'Check that it is unlocked and connected.')
+  }
+}
+
+type Shape = Readonly<Record<string, unknown>>
+
+function adapt(signer: unknown): Adapter {
+  const shape = (typeof signer === 'object' ? (signer ?? {}) : {}) as Shape
+  if (has(shape, 'getAddress') && has(shape, 'signMessage') && !('type' in shape)) return adaptEthers(shape)
+  if (has(shape, 'request')) {
+    const account = shape.account as Shape | undefined
+    return account && has(account, 'signMessage') ? adaptViem(account) : adaptEip1193(shape, account?.address)
+  }
+  if (typeof shape.address === 'string' && has(shape, 'signMessage')) return adaptViem(shape)
+  throw new InvalidInputError('The signer is no ethers signer, viem account, viem wallet client or EIP-1193 wallet.', {
+    remedy: 'Pass one of these. For a private key, pass `new Wallet(key)` of ethers.',
+  })
+}
+
+function adaptEthers(signer: Shape): Adapter {
+  const provider = signer.provider as Shape | null | undefined
+  const isVersion5 = has(signer, '_signTypedData')
+  return {
+    address: () => invoke(signer, 'getAddress'),
+    signMessage: (message) => invoke(signer, 'signMessage', message),
+    signTypedData: ({ domain, types, message }) =>
+      invoke(signer, isVersion5 ? '_signTypedData' : 'signTypedData', domain, types, message),
+    // An ethers provider remembers a nonce for 250 ms, which fails a key's second transaction on a quick chain.
+    transactions:
+      !provider || 'privateKey' in signer
+        ? { sign: (transaction) => invoke(signer, 'signTransaction', transaction) }
+        : {
+            chainId: async () => (await invoke<Shape>(provider, 'getNetwork')).chainId,
+            send: async (transaction) => (await invoke<{ hash: string }>(signer, 'sendTransaction', transaction)).hash,
+          },
+  }
+}
+
+function adaptViem(account: Shape): Adapter {
+  return {
+    address: () => Promise.resolve(String(account.address)),
+    signMessage: (message) =>
+      invoke(account, 'signMessage', { message: typeof message === 'string' ? message : { raw: message } }),
+    signTypedData: (data) =>
+      invoke(account, 'signTypedData', { ...data, primaryType: TypedDataEncoder.getPrimaryType(data.types) }),
+    transactions: {
+      sign: ({ type, gasLimit, chainId, ...rest }) =>
+        invoke(account, 'signTransaction', {
+          ...rest,
+          type: type === 2 ? 'eip1559' : 'legacy',
+          gas: gasLimit,
+          chainId: Number(chainId),
+        }),
+    },
+  }
+}
+
+function adaptEip1193(wallet: Shape, chosen: unknown): Adapter {
+  const request = <T>(method: string, ...params: unknown[]): Promise<T> => invoke(wallet, 'request', { method, params })
+  const address = async (): Promise<string> => {
+    if (typeof chosen === 'string') return chosen
+    const account = (await request<string[]>('eth_accounts'))[0] ?? (await request<string[]>('eth_requestAccounts'))[0]
+    if (account === undefined) throw new WalletRejectedError()
+    return account
+  }
+  return {
+    address,
+    signMessage: async (message) =>
+      request('personal_sign', hexlify(typeof message === 'string' ? toUtf8Bytes(message) : message), await address()),
+    signTypedData: async ({ domain, types, message }) =>
+      request(
+        'eth_signTypedData_v4',
+        await address(),
+        JSON.stringify(TypedDataEncoder.getPayload(domain, types, message)),
+      ),
+    transactions: {
+      chainId: () => request('eth_chainId'),
+      send: ({ gasLimit, chainId, ...call }) =>
+        request('eth_sendTransaction', { ...call, gas: toQuantity(gasLimit), chainId: toQuantity(chainId) }),
+    },
+  }
+}
+
+function has(shape: Shape, method: string): boolean {
+  return typeof shape[method] === 'function'
+}
+
+function invoke<T>(shape: Shape, method: string, ...args: unknown[]): Promise<T> {
+  if (!has(shape, method)) {
+    throw new InvalidInputError(`The signer has no ${method} method.`, { remedy: 'Use a full signer for this.' })
+  }
+  return (shape[method] as (...args: unknown[]) => Promise<T>).apply(shape, args)
+}

@@ -1,0 +1,109 @@
+import type { JsonRpcApiProvider, TransactionReceipt, TransactionRequest } from 'ethers'
+import { QuorateError, RefusedError } from '../common/errors'
+import type { Account, Call } from './account'
+import { connectContracts, type Contracts } from './contracts'
+import { ContractError, failureOf, MissingContractError, revertDataOf, WrongChainError } from './errors'
+import { mined } from './mining'
+import type { Network } from './network'
+import { type AnyProvider, openProvider } from './provider'
+import { explainRevert } from './reverts'
+
+/** EIP-7825. */
+const MAX_TRANSACTION_GAS = 2n ** 24n
+const CHECK_THE_RPC = 'Check the RPC URL, and that the chain is running.'
+
+/**
+ * Reads and writes a deployment's contracts. Whatever fails, it throws a `QuorateError` that names the cause.
+ * @example
+ * const chain = new Chain(network)
+ * const { Coordinator } = chain.contracts
+ * await Coordinator.getRitual(1)
+ * await chain.send(new Account(signer), await Coordinator.closeRitual.populateTransaction(1))
+ */
+export class Chain {
+  /** For views, `staticCall` and `populateTransaction`. */
+  readonly contracts: Contracts
+  /** Its errors are ethers' own: use it inside `read`. */
+  readonly provider: JsonRpcApiProvider
+  readonly #withCode = new Set<string>()
+  #isRightChain = false
+
+  /** @param provider Replaces the network's `rpcUrl`. */
+  constructor(
+    readonly network: Network,
+    provider?: AnyProvider,
+  ) {
+    this.provider = openProvider(network, provider)
+    this.contracts = connectContracts(network, { provider: this.provider, call: (request) => this.call(request) })
+  }
+
+  /** Runs `look` with typed errors. The first time, it checks the endpoint's chain id alongside. */
+  async read<T>(look: (provider: JsonRpcApiProvider) => Promise<T>): Promise<T> {
+    const [chain, result] = await Promise.allSettled([this.#requireRightChain(), look(this.provider)])
+    if (chain.status === 'rejected') throw this.#explain(chain.reason)
+    if (result.status === 'rejected') throw this.#explain(result.reason)
+    return result.value
+  }
+
+  /** `eth_call` at the newest block. */
+  async call(request: TransactionRequest): Promise<string> {
+    const answer = await this.read((provider) => provider.call(request))
+    if (answer === '0x' && typeof request.to === 'string') await this.requireCode(request.to)
+    return answer
+  }
+
+  /** @throws {MissingContractError} If nothing is deployed at `address`. */
+  async requireCode(address: string): Promise<void> {
+    if (this.#withCode.has(address)) return
+    if ((await this.read((provider) => provider.getCode(address))) === '0x') {
+      const [name = 'a contract'] = Object.entries(this.network.contracts).find(([, at]) => at === address) ?? []
+      throw new MissingContractError(name, address, this.network.chainId)
+    }
+    this.#withCode.add(address)
+  }
+
+  /**
+   * Sends a transaction and waits until it is mined. One that would revert never reaches the wallet.
+   * @param call Without a `gasLimit`, it gets the estimate and a quarter more.
+   */
+  async send(account: Account, call: Call & { readonly gasLimit?: bigint }): Promise<TransactionReceipt> {
+    const request = { from: await account.address(), to: call.to, data: call.data }
+    // A transaction to an address without code would succeed, and a revocation would seem to be done.
+    await this.requireCode(call.to)
+    const [gasLimit, sentAt] = await this.read((provider) =>
+      Promise.all([this.#gasFor(request, call.gasLimit), provider.getBlockNumber()]),
+    )
+    const hash = await account
+      .send({ ...request, gasLimit, chainId: this.network.chainId }, this.provider)
+      .catch((error: unknown) => {
+        throw this.#explain(error, 'The transaction could not be sent')
+      })
+    const receipt = await mined(this.provider, hash, sentAt)
+    if (receipt.status === 1) return receipt
+
+    // A receipt has no reason, but whatever got in the way since the estimate is most likely still there.
+    await this.call(request).catch((error: unknown) => {
+      if (error instanceof ContractError) throw error
+    })
+    throw new RefusedError(`Transaction ${receipt.hash} reverted.`, { remedy: 'Try again.' })
+  }
+
+  async #gasFor(request: TransactionRequest, chosen: bigint | undefined): Promise<bigint> {
+    if (chosen !== undefined) return this.provider.call({ ...request, gasLimit: chosen }).then(() => chosen)
+    const estimate = await this.provider.estimateGas(request)
+    const padded = estimate + estimate / 4n
+    return estimate <= MAX_TRANSACTION_GAS && padded > MAX_TRANSACTION_GAS ? MAX_TRANSACTION_GAS : padded
+  }
+
+  async #requireRightChain(): Promise<void> {
+    if (this.#isRightChain) return
+    const chainId = Number(await this.provider.send('eth_chainId', []))
+    if (chainId !== this.network.chainId) throw new WrongChainError('The RPC endpoint', chainId, this.network.chainId)
+    this.#isRightChain = true
+  }
+
+  #explain(error: unknown, what = `Chain ${this.network.chainId} could not be read`): QuorateError {
+    const data = error instanceof QuorateError ? undefined : revertDataOf(error)
+    return data === undefined ? failureOf(error, what, CHECK_THE_RPC) : explainRevert(data)
+  }
+}

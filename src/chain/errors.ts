@@ -1,0 +1,107 @@
+import { isError } from 'ethers'
+import {
+  type ErrorDetails,
+  type ErrorKind,
+  InvalidInputError,
+  messageOf,
+  QuorateError,
+  RefusedError,
+  UnavailableError,
+} from '../common/errors'
+
+/** EIP-1193's code for a request that the user turned down. */
+const USER_REJECTED = 4001
+const MAX_NESTING = 8
+
+/** A contract refused a call or a transaction. */
+export class ContractError extends QuorateError {
+  override readonly name = 'ContractError'
+
+  /**
+   * @param errorName The Solidity error, such as `RevocationIsFinal`. Nothing, if the contract gave none that we know.
+   * @param args That error's arguments.
+   */
+  constructor(
+    readonly kind: ErrorKind,
+    readonly errorName: string | undefined,
+    readonly args: readonly unknown[],
+    message: string,
+    details?: ErrorDetails,
+  ) {
+    super(message, details)
+  }
+}
+
+/** A network file names an address at which nothing is deployed. */
+export class MissingContractError extends InvalidInputError {
+  override readonly name = 'MissingContractError'
+
+  constructor(
+    readonly contract: string,
+    readonly address: string,
+    readonly chainId: number,
+  ) {
+    super(`There is no code at ${address} on chain ${chainId}, where ${contract} should be.`, {
+      remedy: 'Check that the network file belongs to this chain. A devnet that was started anew has a new one.',
+    })
+  }
+}
+
+/** An RPC endpoint or a wallet is on another chain than the network. */
+export class WrongChainError extends InvalidInputError {
+  override readonly name = 'WrongChainError'
+
+  constructor(
+    what: string,
+    readonly actual: number,
+    readonly expected: number,
+  ) {
+    super(`${what} is on chain ${actual}, and the network is on chain ${expected}.`, {
+      remedy: `Switch it to chain ${expected}.`,
+    })
+  }
+}
+
+/** The user turned down a wallet's prompt. */
+export class WalletRejectedError extends RefusedError {
+  override readonly name = 'WalletRejectedError'
+
+  constructor() {
+    super('The request was rejected in the wallet.', { remedy: 'Try again, and confirm it.' })
+  }
+}
+
+/** What a contract reverted with, wherever a library or a wallet has put it. Nothing, if the failure is no revert. */
+export function revertDataOf(error: unknown): string | undefined {
+  const layers = layersOf(error)
+  // ethers calls every failed eth_call a revert, even a rate limit, so only the endpoint's own words count.
+  const reverted = layers.some(
+    ({ code, message }) => typeof code !== 'string' && typeof message === 'string' && /revert/i.test(message),
+  )
+  const data = layers.map((layer) => layer.data).find((each) => typeof each === 'string' && /^0x[\da-f]{8}/i.test(each))
+  return (data as string | undefined) ?? (reverted ? '0x' : undefined)
+}
+
+/**
+ * Types a failure that is no revert. The cause is left behind, since libraries put the RPC URL, API key and all, in it.
+ * @param what Starts the message, such as "Chain 1 could not be read".
+ */
+export function failureOf(error: unknown, what: string, remedy: string): QuorateError {
+  if (error instanceof QuorateError) return error
+  const layers = layersOf(error)
+  if (layers.some(({ code }) => code === USER_REJECTED || code === 'ACTION_REJECTED')) return new WalletRejectedError()
+  const said = layers.findLast(({ code, message }) => typeof code === 'number' && typeof message === 'string')?.message
+  const reason = (typeof said === 'string' ? said : messageOf(error)).replace(/\w+:\/\/\S+/g, '<URL>').slice(0, 300)
+  if (isError(error, 'INSUFFICIENT_FUNDS') || /insufficient funds|enough funds/i.test(reason)) {
+    return new RefusedError('The account cannot pay for gas.', { remedy: 'Send it funds, and try again.' })
+  }
+  return new UnavailableError(`${what}: ${reason.replace(/\.?$/, '.')}`, { remedy })
+}
+
+/** An error, and all the errors that are wrapped in it, outermost first. */
+function layersOf(error: unknown, depth = 0): Record<string, unknown>[] {
+  if (typeof error !== 'object' || error === null || depth > MAX_NESTING) return []
+  const layer = error as Record<string, unknown>
+  const inner = [layer.error, layer.info, layer.cause, layer.data, layer.originalError]
+  return [layer, ...inner.flatMap((each) => layersOf(each, depth + 1))]
+}

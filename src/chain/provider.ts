@@ -1,0 +1,34 @@
+import {
+  BrowserProvider,
+  FetchRequest,
+  type JsonRpcApiProvider,
+  JsonRpcProvider,
+  Network as EthersNetwork,
+} from 'ethers'
+import { InvalidInputError } from '../common/errors'
+import type { Eip1193Provider } from './account'
+import type { Network } from './network'
+
+const RPC_TIMEOUT_MS = 20_000
+
+/** A JSON-RPC provider of ethers 6 or 5, a client of viem, or an EIP-1193 provider. */
+export type AnyProvider = Eip1193Provider | { send(method: string, params: never): Promise<unknown> }
+
+type Request = (request: { method: string; params?: unknown }) => Promise<unknown>
+
+/** A provider that caches nothing and starts no timer, so that it shows the newest block and needs no closing. */
+export function openProvider({ chainId, rpcUrl }: Network, given?: AnyProvider): JsonRpcApiProvider {
+  // For a chain that it knows by its id, ethers would ask third parties about fees.
+  const chain = new EthersNetwork(`chain ${chainId}`, chainId)
+  const options = { staticNetwork: chain, cacheTimeout: -1, batchMaxCount: 1 }
+  if (given) return new BrowserProvider({ request: requestOf(given) }, chain, options)
+  return new JsonRpcProvider(Object.assign(new FetchRequest(rpcUrl), { timeout: RPC_TIMEOUT_MS }), chain, options)
+}
+
+function requestOf(provider: AnyProvider): Request {
+  if ('request' in provider) return (request) => provider.request(request as never)
+  if ('send' in provider) return ({ method, params = [] }) => provider.send(method, params as never)
+  throw new InvalidInputError('The provider has neither a request nor a send method.', {
+    remedy: "Pass a JSON-RPC provider, or leave it out to use the network's rpcUrl.",
+  })
+}
