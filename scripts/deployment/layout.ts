@@ -23,6 +23,7 @@ import { mkdir, readFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { RefusedError } from '../../src/common/errors'
 import { writeAtomically } from '../../src/host/files'
+import { buildOf } from './builds'
 
 // As with a transparent proxy, the code that upgrades is in the Dispatcher and not in the target.
 const OPTIONS = withValidationDefaults({ kind: 'transparent' })
@@ -41,9 +42,7 @@ export function slotOf(namespace: string): bigint {
 export async function layoutOf(hre: HardhatRuntimeEnvironment, contract: string): Promise<StorageLayout> {
   const { sourceName, contractName, deployedBytecode } = await hre.artifacts.readArtifact(contract)
   const name = `${sourceName}:${contractName}`
-  const build = await hre.artifacts.getBuildInfo(name)
-  if (!build)
-    throw new RefusedError(`The compiler's output for ${name} is gone.`, { remedy: 'Run `npx hardhat clean`.' })
+  const build = await buildOf(hre, name)
   const pending = validations.get(build.id) ?? cachedValidation(hre, build)
   validations.set(build.id, pending)
   const validation = await pending

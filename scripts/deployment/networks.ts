@@ -7,6 +7,9 @@ import { InvalidInputError } from '../../src/common/errors'
 const KEY_SETTING = 'QUORATE_PRIVATE_KEY'
 const BUILT_IN = ['hardhat', 'localhost']
 
+// An endpoint closes an idle connection unnoticed while a compilation blocks us, and Hardhat retries nothing.
+const CONNECTION = { httpHeaders: { connection: 'close' } }
+
 /** The file that describes a deployment to `network`. */
 export function parametersPath(root: string, network: string): string {
   return join(root, 'networks', `${network}.json`)
@@ -21,10 +24,14 @@ export function configuredNetworks(root: string): NetworksUserConfig {
   const networks: NetworksUserConfig = {}
   for (const file of readdirSync(join(root, 'networks')).filter((each) => each.endsWith('.json'))) {
     const name = basename(file, '.json')
-    if (!BUILT_IN.includes(name)) networks[name] = { url: rpcUrl(name) ?? '', accounts: key ? [key] : [] }
+    if (!BUILT_IN.includes(name))
+      networks[name] = { ...CONNECTION, url: rpcUrl(name) ?? '', accounts: key ? [key] : [] }
   }
   const localUrl = rpcUrl('localhost')
-  return { ...networks, localhost: { ...(localUrl && { url: localUrl }), ...(key && { accounts: [key] }) } }
+  return {
+    ...networks,
+    localhost: { ...CONNECTION, ...(localUrl && { url: localUrl }), ...(key && { accounts: [key] }) },
+  }
 }
 
 /** Whether the network works without settings or a parameter file. */

@@ -38,7 +38,7 @@ const amount = (min: bigint) => whole(min, UINT96_MAX, " of the token's smallest
 
 const schema = z.strictObject(
   {
-    version: z.literal(VERSION, { error: String(VERSION) }),
+    version: z.literal([VERSION, String(VERSION)], { error: String(VERSION) }),
     chainId: whole(1n, BigInt(Number.MAX_SAFE_INTEGER)).transform(Number),
     publicRpcUrl: z.url({ protocol: /^https?$/, error: 'an http or https URL that you are content to publish' }),
     owner: address(ADDRESS),
@@ -63,7 +63,7 @@ const schema = z.strictObject(
 export function parseParameters(text: string, path: string): NetworkParameters {
   const remedy = 'docs/deploying.md describes each field.'
   const json = parseJson(text, path)
-  const stated = z.object({ version: z.number() }).safeParse(json).data?.version ?? VERSION
+  const stated = z.object({ version: z.coerce.number() }).safeParse(json).data?.version ?? VERSION
   if (stated > VERSION) {
     throw new InvalidInputError(`${path} has version ${stated}, and this checkout reads only version ${VERSION}.`, {
       remedy: 'Use a newer checkout.',
@@ -97,6 +97,9 @@ function parseJson(text: string, path: string): unknown {
   try {
     return parse(text, null, (digits) => (/^\d{16,}$/.test(digits) || !isSafeNumber(digits) ? digits : Number(digits)))
   } catch (cause) {
-    throw new InvalidInputError(`${path} is not valid JSON: ${messageOf(cause)}.`, { cause })
+    const lineOf = (_: string, position: string): string =>
+      `on line ${text.slice(0, Number(position)).split('\n').length}`
+    const reason = messageOf(cause).replace(/at position (\d+)$/, lineOf)
+    throw new InvalidInputError(`${path} is not valid JSON: ${reason}.`, { cause })
   }
 }

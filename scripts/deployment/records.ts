@@ -1,7 +1,6 @@
 import type { StorageLayout } from '@openzeppelin/upgrades-core'
-import { concat, Interface, keccak256, type JsonFragment } from 'ethers'
+import { concat, dataSlice, getAddress, Interface, keccak256, type JsonFragment } from 'ethers'
 import type { Deployment } from 'hardhat-deploy/types'
-import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
 import {
   DISPATCHED,
   type ArtifactName,
@@ -11,6 +10,7 @@ import {
   type DispatchedName,
 } from '../../src/chain/deployment/plan'
 import { InvalidInputError, RefusedError } from '../../src/common/errors'
+import { buildOf } from './builds'
 import { layoutOf } from './layout'
 import type { SendingSession, Session } from './session'
 
@@ -91,19 +91,20 @@ export async function factoryArguments(session: Session): Promise<[owner: string
   return factory && !factory[2].unconfirmed ? (factory[1].args as [string, Blueprint[]]) : undefined
 }
 
-/** The addresses of a finished deployment. */
+/** The addresses of a finished deployment. No target is asked, since the caller may be about to replace a broken one. */
 export async function deployedContracts(session: Session): Promise<DeployedContracts> {
   const { hre, provider, network } = session
   const [, blueprints = []] = (await factoryArguments(session)) ?? []
   const dispatchers = Object.fromEntries(DISPATCHED.map((name, index) => [name, blueprints[index]?.[0]]))
-  const staking = dispatchers.Staking
+  const [staking, , stakingInitialization = '0x'] = blueprints[DISPATCHED.indexOf('Staking')] ?? []
   if (staking === undefined || (await provider.getCode(staking)) === '0x') {
     throw new InvalidInputError(`deployments/${network}/ records no finished deployment that is on this chain.`, {
       remedy: `Run \`npx hardhat deploy --network ${network}\`.`,
     })
   }
   return {
-    Token: await IStaking__factory.connect(staking, provider).token(),
+    // The first argument of Staking's initializer.
+    Token: getAddress(dataSlice(stakingInitialization, 16, 36)),
     OpenAuthorizer: (await hre.deployments.get('OpenAuthorizer')).address,
     ...(dispatchers as Record<DispatchedName, string>),
   }
@@ -123,11 +124,12 @@ export async function targetsOf(session: Session, name: DispatchedName): Promise
 
 /** What hardhat-deploy needs to verify a contract on an explorer, and what we need to upgrade it. */
 export async function describe({ hre, persistent }: Session, contract: ArtifactName | 'Dispatcher') {
-  const { abi, bytecode, deployedBytecode } = await hre.artifacts.readArtifact(contract)
+  const { sourceName, abi, bytecode, deployedBytecode } = await hre.artifacts.readArtifact(contract)
   const code = { abi: abi as JsonFragment[], bytecode, deployedBytecode }
   // Layouts cost a second compilation, which the tests' fixtures need not wait for.
   if (!persistent) return code
-  const { metadata } = await hre.deployments.getExtendedArtifact(contract)
+  const { output } = await buildOf(hre, `${sourceName}:${contract}`)
+  const { metadata } = output.contracts[sourceName]?.[contract] as { metadata?: string }
   return { ...code, metadata, storageLayout: isDispatched(contract) ? await layoutOf(hre, contract) : undefined }
 }
 
