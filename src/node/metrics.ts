@@ -72,7 +72,7 @@ export class Metrics {
   )
   readonly healthy: Gauge = this.#declare('quorate_healthy', 'gauge', '1 while /health answers 200.')
   readonly headAge: Gauge = this.#declare('quorate_head_age_seconds', 'gauge', 'Age of the newest block seen.')
-  readonly lag: Gauge = this.#declare('quorate_chain_lag_blocks', 'gauge', 'Blocks whose logs are still to be read.')
+  readonly lag: Gauge = this.#declare('quorate_chain_lag_blocks', 'gauge', 'Blocks not yet searched for rituals.')
   readonly balance: Gauge = this.#declare('quorate_operator_balance_wei', 'gauge', "The operator's gas money.")
   readonly memory: Gauge = this.#declare('process_resident_memory_bytes', 'gauge', 'Resident memory.')
   readonly heap: Gauge = this.#declare('nodejs_heap_size_used_bytes', 'gauge', 'JavaScript heap in use.')

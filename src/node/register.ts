@@ -1,12 +1,11 @@
 import { getAddress, JsonRpcProvider, ZeroAddress, type Provider, type Signer } from 'ethers'
+import { z } from 'zod'
 import { INodeRegistry__factory } from '../../typechain-types/factories/interfaces/INodeRegistry__factory'
 import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
 import { readStake, StakingAccount, type Network } from '../chain/staking'
 import { InvalidInputError, RefusedError } from '../common/errors'
 import { Keyring } from './keyring'
-import { HttpUrl } from './settings'
-
-const MAX_URL_BYTES = 256
+import { NodeUrl, parseSettings } from './settings'
 
 export type RegistrationStep = 'stake' | 'offer' | 'bond' | 'keys' | 'url'
 
@@ -52,12 +51,7 @@ export class BondPendingError extends RefusedError {
  */
 export async function registerNode(options: RegistrationOptions): Promise<Registration> {
   const { network } = options
-  const url = HttpUrl.safeParse(options.url).data
-  if (url === undefined || Buffer.byteLength(url) > MAX_URL_BYTES || new URL(url).username !== '') {
-    throw new InvalidInputError(
-      `A node's URL is http:// or https://, has no user, and takes ${MAX_URL_BYTES} bytes at most.`,
-    )
-  }
+  const { url } = parseSettings(z.object({ url: NodeUrl }), options, () => 'of the registration')
   const chain = new JsonRpcProvider(network.rpcUrl, network.chainId, {
     staticNetwork: true,
     cacheTimeout: -1,

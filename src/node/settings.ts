@@ -2,18 +2,28 @@ import { z } from 'zod'
 import { InvalidInputError } from '../common/errors'
 
 const HOUR_MS = 3_600_000
+/** NodeRegistry's limit. */
+const MAX_URL_BYTES = 256
 
 const positive = z.int().positive()
 const milliseconds = positive.max(HOUR_MS)
 
-export const HttpUrl = z
+const HttpUrl = z
   .string()
   .trim()
   .refine((text) => /^https?:\/\/\S+$/i.test(text) && URL.canParse(text), 'expected an http:// or https:// URL')
 
+/** Where clients reach a node. It is published, and clients append their routes to it. */
+export const NodeUrl = HttpUrl.refine(
+  (text) => Buffer.byteLength(text) <= MAX_URL_BYTES && !/[@?#]/.test(text),
+  `expected at most ${MAX_URL_BYTES} bytes, and no user, query or fragment`,
+)
+
+export const Port = z.int().min(0).max(65_535)
+
 export const Listen = z.strictObject({
   host: z.string().trim().min(1).default('127.0.0.1'),
-  port: z.int().min(0).max(65_535).default(0),
+  port: Port.default(0),
   proxies: z.int().min(0).max(8).default(0),
 })
 

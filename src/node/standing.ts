@@ -18,6 +18,8 @@ export interface Standing {
   readonly problems: readonly NodeProblem[]
 }
 
+/** About what it takes to deal in the largest cohort. */
+const DEALING_GAS = 1_000_000n
 const RESTORE = 'restore the original keystore with `quorate node restore`'
 
 export async function readStanding(chain: ChainView, keyring: Keyring): Promise<Standing> {
@@ -50,8 +52,8 @@ export async function readStanding(chain: ChainView, keyring: Keyring): Promise<
       `part in their rituals. To serve those, ${RESTORE}. To go on with new keys, run \`quorate node register\`.`
     problems.push({ code: 'wrong-keystore', message })
   }
-  if (balance === 0n) {
-    problems.push({ code: 'no-gas', message: `The operator cannot pay for gas. Send funds to ${operator}.` })
+  if (balance <= DEALING_GAS * (chain.block.baseFeePerGas ?? 0n)) {
+    problems.push({ code: 'no-gas', message: `The operator is short of gas money. Send funds to ${operator}.` })
   }
   return { provider: bondedTo, recordIds, balance, problems }
 }

@@ -1,9 +1,12 @@
-import { mkdir } from 'node:fs/promises'
+import { existsSync } from 'node:fs'
+import { chmod, copyFile, mkdir, rename } from 'node:fs/promises'
+import { join } from 'node:path'
 import { open, type Database, type Key, type RootDatabase } from 'lmdb'
 import { InvalidInputError, messageOf } from '../common/errors'
 
 const FORMAT_VERSION = 1
 const MAX_TABLES = 16
+const DATA_FILE = 'data.mdb'
 
 /** Values are MessagePack. A write is on disk by the time that its promise resolves. */
 export type Table<Value, K extends Key = string> = Database<Value, K>
@@ -27,15 +30,33 @@ export class Store {
     }
   }
 
+  static existsIn(folder: string): boolean {
+    return existsSync(join(folder, DATA_FILE))
+  }
+
+  /** Writes a consistent copy into a new folder, even while a node is running on the database. */
+  static async copy(from: string, to: string): Promise<void> {
+    const root = await openRoot(from)
+    try {
+      await mkdir(to, { mode: 0o700 })
+      await root.backup(to, true)
+    } finally {
+      await root.close()
+    }
+  }
+
+  /** Installs what `copy` wrote. It does not open the copy, which may be on a read-only medium. */
+  static async restore(from: string, to: string): Promise<void> {
+    const draft = join(to, `${DATA_FILE}.partial`)
+    await mkdir(to, { recursive: true, mode: 0o700 })
+    await copyFile(join(from, DATA_FILE), draft)
+    await chmod(draft, 0o600)
+    await rename(draft, join(to, DATA_FILE))
+  }
+
   /** The table of that name, which is made on first use. */
   table<Value, K extends Key = string>(name: string): Table<Value, K> {
     return this.root.openDB<Value, K>({ name })
-  }
-
-  /** Writes a consistent copy into an empty folder, even while a node is running on this database. */
-  async copyTo(folder: string): Promise<void> {
-    await mkdir(folder, { recursive: true, mode: 0o700 })
-    await this.root.backup(folder, true)
   }
 
   close(): Promise<void> {

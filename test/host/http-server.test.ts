@@ -6,7 +6,13 @@ import { expect } from 'chai'
 import { Hono } from 'hono'
 import { InvalidInputError, RefusedError, UnavailableError } from '../../src/common/errors'
 import { HttpError } from '../../src/host/http-errors'
-import { bodyOf, startHttpServer, type HttpEnv, type HttpServer, type HttpServerOptions } from '../../src/host/http-server'
+import {
+  bodyOf,
+  startHttpServer,
+  type HttpEnv,
+  type HttpServer,
+  type HttpServerOptions,
+} from '../../src/host/http-server'
 import { RateLimiter } from '../../src/host/rate-limiter'
 import { answers, eventually } from '../support/wait'
 
@@ -49,7 +55,9 @@ describe('the HTTP server', () => {
 
   it('answers each kind of error with its status, code, cause and remedy', async () => {
     await start()
-    expect((await ask('/fail/input')).body).to.deep.equal({ error: { code: 'invalid-input', message: 'Bad. Mend it.' } })
+    expect((await ask('/fail/input')).body).to.deep.equal({
+      error: { code: 'invalid-input', message: 'Bad. Mend it.' },
+    })
     expect(await ask('/fail/input')).to.include({ status: 400 })
     expect(await ask('/fail/refused')).to.include({ status: 403, code: 'refused' })
     expect(await ask('/fail/unavailable')).to.include({ status: 503, code: 'unavailable' })
@@ -132,7 +140,10 @@ describe('the HTTP server', () => {
 
   it('speaks TLS with a given certificate', async () => {
     await start({ tls: TLS })
-    const [response] = await once(request(`${server.url}/size`, { method: 'POST', ca: TLS.cert }).end('123'), 'response')
+    const [response] = await once(
+      request(`${server.url}/size`, { method: 'POST', ca: TLS.cert }).end('123'),
+      'response',
+    )
     expect(await text(response)).to.equal('3')
   })
 
@@ -147,12 +158,28 @@ describe('the rate limiter', () => {
   it('refills at its rate, and no further than the burst', () => {
     const limiter = new RateLimiter(1, 2)
     const times = [0, 0, 0, 500, 1000, 60_000, 60_000, 60_000]
-    expect(times.map((now) => limiter.admit('192.0.2.1', now))).to.deep.equal([true, true, false, false, true, true, true, false])
+    expect(times.map((now) => limiter.admit('192.0.2.1', now))).to.deep.equal([
+      true,
+      true,
+      false,
+      false,
+      true,
+      true,
+      true,
+      false,
+    ])
   })
 
   it('counts an IPv6 /64 as one client, and a mapped IPv4 address as itself', () => {
     const limiter = new RateLimiter(1, 1)
-    const addresses = ['2001:db8::1', '2001:db8::2', '2001:db8:0:1::1', '192.0.2.1', '::ffff:192.0.2.1', '::ffff:192.0.2.2']
+    const addresses = [
+      '2001:db8::1',
+      '2001:db8::2',
+      '2001:db8:0:1::1',
+      '192.0.2.1',
+      '::ffff:192.0.2.1',
+      '::ffff:192.0.2.2',
+    ]
     expect(addresses.map((address) => limiter.admit(address, 0))).to.deep.equal([true, false, true, true, false, true])
   })
 })

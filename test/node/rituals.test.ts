@@ -1,0 +1,121 @@
+import { expect } from 'chai'
+import { tempFolder } from '../support/folders'
+import { providersOf, startLab, STATE, type Lab } from './lab'
+import type { Member } from './member'
+import { expectToServe } from './reader'
+
+describe('nodes in a ritual', () => {
+  let lab: Lab
+  let a: Member, b: Member, c: Member, d: Member, e: Member
+  const start = (members: Member[], options = {}) => Promise.all(members.map((member) => member.start(options)))
+
+  before(async () => {
+    lab = await startLab(5)
+    ;[a, b, c, d, e] = lab.members as [Member, Member, Member, Member, Member]
+  })
+  afterEach(() => lab.reset())
+  after(() => lab.stop())
+
+  it('complete 3-of-5 with one off, pay for one aggregate, and the absentee serves when it returns', async () => {
+    const present = [a, b, c, d]
+    const nonces = () => Promise.all(present.map(lab.nonceOf)).then((all) => all.reduce((sum, n) => sum + n))
+    const before = await nonces()
+    await start(present, { turnSeconds: 200 })
+    const id = await lab.initiate(lab.members, 3)
+    await lab.untilDealt(id, 4)
+    await lab.closeDealing(id)
+    await expectToServe(lab, id, [a, b, c])
+
+    expect((await lab.coordinator.getRitual(id)).dealt).to.equal(0b01111n)
+    expect((await nonces()) - before).to.equal(4 + 1)
+    await e.start()
+    await expectToServe(lab, id, [c, d, e])
+  })
+
+  it('take over from a member that dealt and is gone when its turn to aggregate comes', async () => {
+    const id = await lab.initiate([a, b], 2)
+    const [first, second] = id % 2 === 0 ? [a, b] : [b, a]
+    await lab.dealAs(first, id)
+    await second.start({ turnSeconds: 1 })
+    await lab.untilActive(id)
+
+    const [posted] = await lab.coordinator.queryFilter(lab.coordinator.filters.AggregatePosted(id))
+    expect(posted!.args.aggregator).to.equal(second.operator.address)
+  })
+
+  it('report a wrong transcript by themselves, and finish a later ritual while the spoiled one is still open', async () => {
+    const stake = async () => (await lab.staking.getProvider(e.provider)).stake
+    const staked = await stake()
+    const spoiled = await lab.initiate([a, b, d, e], 2)
+    await lab.dealAs(e, spoiled, 1)
+    await start([a, b])
+
+    await expectToServe(lab, await lab.initiate([a, b], 2), [a, b])
+    await lab.until('the dealer is convicted', async () => (await lab.coordinator.getRitual(spoiled)).convicted)
+    expect(await lab.coordinator.getRitualState(spoiled)).to.equal(STATE.dealing)
+    expect((await lab.coordinator.getRitual(spoiled)).convicted).to.equal(0b1000n)
+    expect(staked - (await stake())).to.equal(await lab.adjudicator.basePenalty())
+
+    await lab.closeDealing(spoiled)
+    await expectToServe(lab, spoiled, [a, b])
+  })
+
+  it('have gas enough when all estimate against one state and land in one block', async () => {
+    const cohort = [a, b, c]
+    const id = await lab.initiate(cohort, 2)
+    await lab.send('evm_setAutomine', false)
+    await start(cohort, { resendSeconds: 600 })
+    await lab.untilPooled(3)
+    await lab.send('evm_mine')
+
+    const receipts = await lab.send('eth_getBlockReceipts', 'latest')
+    expect(receipts.map(({ status }: any) => status)).to.deep.equal(['0x1', '0x1', '0x1'])
+    expect(await lab.dealers(id)).to.have.members(providersOf(cohort))
+    await expectToServe(lab, id, [a, c])
+  })
+
+  it('deal once if restarted while the transcript is pending', async () => {
+    const id = await lab.initiate([a, b], 2)
+    const nonce = await lab.nonceOf(a)
+    await lab.send('evm_setAutomine', false)
+    await a.start({ resendSeconds: 600 })
+    await lab.untilPooled(1)
+
+    const node = await a.start({ resendSeconds: 600 })
+    await a.untilRounds(3)
+    expect((await node.status()).pendingTransactions).to.equal(1)
+    expect(a.rpc.callsOf('eth_sendRawTransaction')).to.have.length(1)
+    await lab.until('the node has seen it mined', () => a.logged('transaction mined').length)
+    expect(await lab.nonceOf(a)).to.equal(nonce + 1)
+
+    await b.start()
+    await expectToServe(lab, id, [a, b])
+    expect(await lab.dealers(id)).to.deep.equal([a.provider, b.provider])
+  })
+
+  it('discard their work when a reorganization gives the id to another cohort', async () => {
+    await start([a, b])
+    const fork = await lab.send('evm_snapshot')
+    const id = await lab.initiate([a, b, e], 2)
+    await lab.untilDealt(id, 2)
+    await Promise.all([a.untilRounds(2), b.untilRounds(2)])
+
+    await lab.send('evm_revert', fork)
+    expect(await lab.initiate([a, b, c], 3)).to.equal(id)
+    await c.start()
+    await expectToServe(lab, id, [a, b, c])
+    expect((await lab.coordinator.getRitual(id)).convicted).to.equal(0n)
+  })
+
+  it('serve every active ritual again from an empty data folder', async () => {
+    await start([c, d])
+    const ids = [await lab.initiate([c, d], 1), await lab.initiate([c, d], 2)]
+    for (const id of ids) await lab.untilActive(id)
+
+    c.dataDir = tempFolder()
+    c.rpc.intercept = ({ method }) => (method === 'eth_getLogs' ? { status: 500 } : undefined)
+    await c.start()
+    await expectToServe(lab, ids[0]!, [c])
+    await expectToServe(lab, ids[1]!, [c, d])
+  })
+})

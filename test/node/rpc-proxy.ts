@@ -1,0 +1,82 @@
+import { once } from 'node:events'
+import { createServer, type ServerResponse } from 'node:http'
+import type { AddressInfo } from 'node:net'
+import { text } from 'node:stream/consumers'
+
+export interface RpcCall {
+  method: string
+  params: any[]
+}
+
+/** A JSON-RPC answer, or else a bare HTTP one. */
+export type RpcReply =
+  | { result: any; error?: undefined }
+  | { result?: undefined; error: { code: number; message: string; data?: unknown } }
+  | { status: number; headers?: Record<string, string>; body?: string }
+
+/** Answers in the chain's place, or returns nothing to let the call through. */
+export type Interceptor = (
+  call: RpcCall,
+  forward: (call?: RpcCall) => Promise<{ result: any }>,
+) => RpcReply | undefined | Promise<RpcReply | undefined>
+
+export const rejection = (message: string): RpcReply => ({ error: { code: -32000, message } })
+export const silence = () => new Promise<never>(() => undefined)
+
+/** Stands between a node and the chain, and misbehaves as RPC providers do. */
+export class RpcProxy {
+  intercept: Interceptor | undefined
+  /** While set, every connection is dropped. */
+  isCut = false
+  calls: RpcCall[] = []
+
+  readonly #server = createServer((request, response) => {
+    if (this.isCut) request.socket.destroy()
+    else
+      text(request)
+        .then((body) => this.#answer(body, response))
+        .catch(() => request.socket.destroy())
+  })
+
+  private constructor(private readonly upstream: string) {}
+
+  static async start(upstream: string) {
+    const proxy = new RpcProxy(upstream)
+    await once(proxy.#server.listen(0, '127.0.0.1'), 'listening')
+    return proxy
+  }
+
+  /** With a path such as providers put an API key in. */
+  get url() {
+    return `http://127.0.0.1:${(this.#server.address() as AddressInfo).port}/v2/secret-api-key`
+  }
+
+  callsOf(method: string) {
+    return this.calls.filter((call) => call.method === method)
+  }
+
+  reset() {
+    this.intercept = undefined
+    this.isCut = false
+    this.calls = []
+  }
+
+  async stop() {
+    this.#server.close().closeAllConnections()
+    await once(this.#server, 'close')
+  }
+
+  async #answer(body: string, response: ServerResponse) {
+    const { id, method, params = [] } = JSON.parse(body)
+    const call = { method, params }
+    this.calls.push(call)
+    const forward = async (asked: RpcCall = call) => {
+      const request = JSON.stringify({ jsonrpc: '2.0', id, ...asked })
+      const headers = { 'content-type': 'application/json' }
+      return (await (await fetch(this.upstream, { method: 'POST', headers, body: request })).json()) as { result: any }
+    }
+    const reply = (await this.intercept?.(call, forward)) ?? (await forward())
+    if ('status' in reply) response.writeHead(reply.status, reply.headers).end(reply.body)
+    else response.setHeader('content-type', 'application/json').end(JSON.stringify({ jsonrpc: '2.0', id, ...reply }))
+  }
+}
