@@ -1,7 +1,7 @@
 import { JsonRpcProvider, Wallet } from 'ethers'
 import { deployDevelopment } from '../chain/deployment/development'
 import type { DeployedContracts } from '../chain/deployment/plan'
-import type { Network } from '../chain/staking'
+import type { Network } from '../chain/network'
 import { startGateway } from '../gateway'
 import { devAccount, ownerAccount, providerAccounts, USER_ACCOUNTS, type DevAccount } from './accounts'
 import { startAnvil, type Anvil } from './anvil'

@@ -5,7 +5,7 @@ import { IEncryptorAllowList__factory } from '../../typechain-types/factories/in
 import { IFeeEscrow__factory } from '../../typechain-types/factories/interfaces/IFeeEscrow__factory'
 import { TestToken__factory } from '../../typechain-types/factories/test/TestToken__factory'
 import { Sender } from '../chain/deployment/sender'
-import type { Network } from '../chain/staking'
+import type { Network } from '../chain/network'
 import { UnavailableError } from '../common/errors'
 import type { Anvil } from './anvil'
 import { catchUp } from './clock'

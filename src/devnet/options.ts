@@ -1,5 +1,5 @@
 import { DEVELOPMENT_PARAMETERS, type DeploymentParameters } from '../chain/deployment/plan'
-import type { Network } from '../chain/staking'
+import type { Network } from '../chain/network'
 import { InvalidInputError } from '../common/errors'
 import type { NodeOptions } from '../node'
 import { nodeSeed, type DevAccount } from './accounts'

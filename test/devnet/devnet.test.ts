@@ -38,9 +38,9 @@ describe('a devnet with an absent member', () => {
   })
 
   it('switches the absent member on at its registered URL', async () => {
-    const { url } = devnet.network.nodes[1]!
+    const { url } = devnet.network.nodes[1]
     expect(await answers(url)).to.equal(false)
-    await devnet.nodes[1]!.start()
+    await devnet.nodes[1].start()
     expect(await answers(url)).to.equal(true)
   })
 

@@ -28,7 +28,7 @@ export async function startTestDevnet(options: DevnetOptions = {}) {
     /** The ten funded accounts. */
     wallets,
     /** `wallets[0]`: the ritual's authority and only encryptor, and the token's only holder. */
-    authority: wallets[0]!,
+    authority: wallets[0],
     /** Gives `holder` an amount of `network.contracts.Token`. */
     mint: (holder: Wallet, amount: bigint) => mint(network, holder, amount),
     stop: () => devnet.stop().finally(() => provider.destroy()),
