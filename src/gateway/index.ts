@@ -1,5 +1,6 @@
+import type { Network } from '../chain/network'
 import { Dialler } from '../host/dialler'
-import { openDirectory, type Network } from './directory'
+import { openDirectory } from './directory'
 import { serve, type Gateway, type ServerOptions } from './server'
 
 export type { Gateway }

@@ -46,24 +46,17 @@ const LIMITS: Partial<HttpLimits> = {
   maxConnections: 512,
 }
 
-/** Serves Porter's routes. `directory` and `dialler` are closed with the gateway, or if it cannot start. */
+/** Serves Porter's routes. `dialler` is closed with the gateway. */
 export async function serve(directory: Directory, dialler: Dialler, options: ServerOptions = {}): Promise<Gateway> {
   const { listen, logger, timeoutMs = DEFAULT_TIMEOUT_MS } = options
-  const release = (): void => {
-    dialler.close()
-    directory.close()
-  }
   const server = await startHttpServer(routesOf(directory, new NodeCaller(dialler, timeoutMs), logger), {
     ...listen,
     cors: true,
     limits: { ...LIMITS, timeoutMs: timeoutMs + CHAIN_ALLOWANCE_MS },
     onError: (error) => logger?.error({ reason: messageOf(error) }, 'request failed'),
-  }).catch((error: unknown) => {
-    release()
-    throw error
   })
   logger?.info({ url: server.url }, 'listening')
-  return { url: server.url, port: server.port, stop: () => server.close().finally(release) }
+  return { url: server.url, port: server.port, stop: () => server.close().finally(() => dialler.close()) }
 }
 
 function routesOf(directory: Directory, nodes: NodeCaller, logger: Logger | undefined): Hono<HttpEnv> {

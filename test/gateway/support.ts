@@ -66,7 +66,6 @@ export async function gatewayOver(members: Listed[], options: ServerOptions & { 
     cohort: () => Promise.resolve(members),
     eligible: () => Promise.resolve(members.map(({ provider }) => provider)),
     listing: (wanted) => Promise.resolve(members.find(({ provider }) => provider === wanted)),
-    close: () => undefined,
   }
   const dialler = new Dialler({ plainHttp: true, ...(options.dialler ?? { allow: ['loopback'] }) })
   const gateway = await serve(directory, dialler, options)
