@@ -25,12 +25,11 @@ async function gasBenchmark(): Promise<Row[]> {
     if (size === '30') rows.push(capped(work, whole, 15_500_000))
   }
   const { name, aggregate } = await ourRitual(net, LARGEST_COHORT)
-  const revocation = await gasOf(net.revocationRegistry.revoke(id('scope'), net.stranger, false))
   const check = await measureCFragCheck()
   return [
     ...rows,
     capped(`Aggregate, ${name}`, aggregate, TRANSACTION_GAS_CAP),
-    capped('Revoke a reader', revocation, 60_000),
+    ...(await revocations(net)),
     capped('Check a cfrag, arguments packed', check.median, CFRAG_CHECK_GAS_TARGET),
     figure('Check a cfrag, arguments ABI-encoded', check.abiEncoded.median),
     ...(await convictions(net)),
@@ -47,6 +46,18 @@ async function ourRitual(net: Network, size: number): Promise<{ name: string; wh
   const aggregate = await gasOf(ritual.post(await ritual.aggregateOf()))
   if (Number(await ritual.state()) !== State.Active) throw new Error('The ritual is not active.')
   return { name: `${threshold} of ${size}`, whole: gas + aggregate, aggregate }
+}
+
+/** Those by a ritual's authority also pay for asking the Coordinator who that is. */
+async function revocations({ revocationRegistry, authority, stranger }: Network): Promise<Row[]> {
+  const registry = revocationRegistry.connect(authority)
+  const costs = {
+    'a reader': await gasOf(registry.revoke(id('scope'), stranger, false)),
+    'a scope': await gasOf(registry.revokeScope(id('scope'), false)),
+    'a ciphertext': await gasOf(registry.revokeCiphertexts(1, [id('header')], false)),
+    'a ritual': await gasOf(registry.revokeRitual(1, false)),
+  }
+  return Object.entries(costs).map(([what, gas]) => capped(`Revoke ${what}`, gas, 60_000))
 }
 
 /** Each is a provider's first fault, and the first is also the deployment's, which fills the most storage. */

@@ -1,0 +1,182 @@
+import { time } from '@nomicfoundation/hardhat-network-helpers'
+import { expect } from 'chai'
+import { id, MaxUint256, type BaseContract } from 'ethers'
+import { ethers } from 'hardhat'
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { flipBit, hintsFor, honestEvidence } from '../umbral/support'
+import { cfragReceipt, dealWrongly, shareReceipt, typeOf } from './faults'
+import { PARAMETERS } from './fixture'
+import { createPolicy, policyDomain, REVOKE_NODE, REVOKE_POLICY } from './grants'
+import { addNode, CHAIN_ID, DAY, network, STAKE, startRitual, type Network } from './network'
+import { byName, dispatcherOf } from './upgrading'
+
+const SNAPSHOT = join(__dirname, '../../snapshots/gas.json')
+// Keys and signatures are random, and a zero byte of calldata costs less than another.
+const TOLERANCE = 0.005
+
+/** No account can send these: their gas is part of their callers'. */
+const CALLED_BY_CONTRACTS: Record<string, string[]> = {
+  Staking: ['lock', 'extendLock', 'slash'],
+  FeeEscrow: ['open', 'settle', 'extend', 'stop', 'stopSeat', 'forfeit'],
+  Coordinator: ['convict'],
+}
+const CALLED_BY_DISPATCHER = ['initialize', 'verifyState', 'finishUpgrade']
+
+async function stake(net: Network) {
+  const { staking, nodeRegistry } = net
+  const { provider, operator } = await addNode(net, 5)
+  await nodeRegistry.connect(operator).setUrl('https://node.example:9151')
+  await staking.connect(provider).requestUnstake()
+  await staking.connect(provider).cancelUnstake()
+  await staking.connect(operator).resign()
+  await staking.connect(provider).requestUnstake()
+  await time.increase(PARAMETERS.unbondingDelay)
+  await staking.connect(provider).withdraw()
+}
+
+async function runRituals(net: Network) {
+  const { coordinator, adjudicator, feeEscrow, staking, authority, payer, stranger, nodes } = net
+  const ritual = await startRitual(net)
+  await ritual.activate()
+  await coordinator.connect(authority).extendRitual(1, DAY, MaxUint256)
+
+  const failing = await startRitual(net)
+  const [judge, honest] = [adjudicator.connect(stranger), honestEvidence()]
+  const wrong = { ...honest, cfrag: flipBit(honest.cfrag, 280) }
+  await judge.challengeTranscript(...(await dealWrongly(failing, 4)))
+  await judge.challengeShare(...(await shareReceipt(net, nodes[3], { ritualId: 1 })))
+  await judge.challengeCFrag(...(await cfragReceipt(net, nodes[4], wrong)), hintsFor(wrong))
+  await failing.timeOut()
+  await coordinator.closeRitual(2)
+  await coordinator.connect(authority).transferAuthority(2, stranger)
+  await coordinator.connect(stranger).acceptAuthority(2)
+
+  await feeEscrow.connect(payer).refund(failing.depositId)
+  await feeEscrow.connect(nodes[0].provider).claim([ritual.depositId])
+  await feeEscrow.connect(nodes[0].provider).withdrawReward()
+  await staking.connect(stranger).withdrawReward()
+}
+
+async function controlAccess({ allowList: list, revocationRegistry, authority, payer, stranger }: Network) {
+  const [allowList, registry] = [list.connect(authority), revocationRegistry.connect(authority)]
+  await allowList.setAdministrators(1, [payer], 10)
+  await allowList.authorize(1, [stranger, payer])
+  await allowList.deauthorize(1, [stranger])
+  await allowList.deauthorizeForGood(1, [payer])
+
+  const scope = id('scope')
+  await registry.revoke(scope, stranger, false)
+  await registry.lift(scope, stranger)
+  await registry.revokeBatch(scope, [stranger, payer], false)
+  await registry.liftBatch(scope, [stranger, payer])
+  await registry.revokeScope(scope, false)
+  await registry.liftScope(scope)
+  await registry.revokeRitual(1, false)
+  await registry.liftRitual(1)
+  await registry.revokeCiphertexts(1, [id('header')], false)
+  await registry.liftCiphertexts(1, [id('header')])
+
+  const order = {
+    issuer: authority.address,
+    scope,
+    readers: [stranger.address],
+    everyone: false,
+    status: 1,
+    nonce: 0,
+    deadline: MaxUint256,
+  }
+  const { name, version, verifyingContract } = await registry.eip712Domain()
+  const type = typeOf(
+    'Order',
+    'address issuer,bytes32 scope,address[] readers,bool everyone,uint8 status,uint256 nonce,uint256 deadline',
+  )
+  await registry.relay(
+    order,
+    await authority.signTypedData({ name, version, chainId: CHAIN_ID, verifyingContract }, type, order),
+  )
+  await registry.cancelOrder()
+}
+
+async function sharePolicies(net: Network) {
+  const manager = net.policyManager.connect(net.authority)
+  const { policyId } = await createPolicy(net)
+  await manager.revokeNode(policyId, 0)
+  await manager.revokePolicy(policyId)
+  await createPolicy(net)
+  const [domain, fields] = [await policyDomain(net), { policyId, index: 0, nonce: 2, deadline: MaxUint256 }]
+  await manager.revokeNodeBySignature(
+    policyId,
+    0,
+    MaxUint256,
+    await net.authority.signTypedData(domain, REVOKE_NODE, fields),
+  )
+  await manager.revokePolicyBySignature(
+    policyId,
+    MaxUint256,
+    await net.authority.signTypedData(domain, REVOKE_POLICY, fields),
+  )
+}
+
+async function govern(net: Network) {
+  const { staking, feeEscrow, coordinator, adjudicator, owner, stranger } = net
+  await staking.setMinimumStake(STAKE)
+  await staking.withdrawTreasury(owner)
+  await feeEscrow.setRates(1, 1)
+  await feeEscrow.withdrawTreasury(owner)
+  await coordinator.setTiming({ dealingWindow: 60, aggregationWindow: 60, maxDuration: DAY })
+  await adjudicator.setPenalty(1, 1)
+
+  const dispatcher = dispatcherOf(net, 'Coordinator')
+  const target = await ethers.deployContract('Coordinator')
+  await dispatcher.upgrade(target, '0x')
+  await dispatcher.rollback()
+  await dispatcher.forceUpgrade(target, '0x')
+  await dispatcher.transferOwnership(stranger)
+  await dispatcher.connect(stranger).acceptOwnership()
+}
+
+/** The gas of the first call of each function in the blocks after `start`. */
+async function gasSince(start: number, contracts: Map<string, BaseContract>) {
+  const gas: Record<string, number> = {}
+  for (let number = await time.latestBlock(); number > start; number--) {
+    for (const sent of (await ethers.provider.getBlock(number, true))!.prefetchedTransactions) {
+      for (const [name, { target, interface: abi }] of contracts) {
+        const called =
+          (name === 'Dispatcher' || sent.to === target) && sent.to && abi.getFunction(sent.data.slice(0, 10))
+        if (called) gas[`${name}.${called.name}`] = Number((await sent.wait())!.gasUsed)
+      }
+    }
+  }
+  return Object.fromEntries(Object.entries(gas).sort())
+}
+
+describe('Gas, for rituals of 3 of 5 and policies of 2 of 3 [uninstrumented]', () => {
+  let contracts: Map<string, BaseContract>
+  let measured: Record<string, number>
+  before(async () => {
+    const net = await network()
+    contracts = new Map(Object.entries({ ...byName(net), Dispatcher: dispatcherOf(net, 'Coordinator') }))
+    const start = await time.latestBlock()
+    for (const part of [stake, runRituals, controlAccess, sharePolicies, govern]) await part(net)
+    measured = await gasSince(start, contracts)
+    if (process.env.WRITE_GAS_SNAPSHOT) writeFileSync(SNAPSHOT, `${JSON.stringify(measured, undefined, 2)}\n`)
+  })
+
+  it('is measured for every function that changes state', () => {
+    const functions: string[] = []
+    for (const [contract, { interface: abi }] of contracts) {
+      const inner = [...CALLED_BY_DISPATCHER, ...(CALLED_BY_CONTRACTS[contract] ?? [])]
+      abi.forEachFunction(({ name, constant }) => {
+        if (!constant && !inner.includes(name)) functions.push(`${contract}.${name}`)
+      })
+    }
+    expect(Object.keys(measured)).to.have.members(functions)
+  })
+
+  it('matches the snapshot, which `npm run snapshot:gas` writes', () => {
+    const snapshot: Record<string, number> = JSON.parse(readFileSync(SNAPSHOT, 'utf8'))
+    expect(measured).to.have.all.keys(snapshot)
+    for (const [name, gas] of Object.entries(snapshot)) expect(measured[name], name).to.be.closeTo(gas, gas * TOLERANCE)
+  })
+})

@@ -1,0 +1,342 @@
+import { id, MaxUint256, type Signer } from 'ethers'
+import { flipBit, hintsFor, honestEvidence } from '../../umbral/support'
+import { g1Times } from '../../threshold/support'
+import { cfragReceipt, dealWrongly, rightShare, shareReceipt } from '../faults'
+import { PARAMETERS } from '../fixture'
+import { signGrant } from '../grants'
+import { makeKeys, startRitual, State, type TestNode } from '../network'
+import type { ModelRitual, Payout, View, World } from './world'
+
+const { minimumStake, unbondingDelay, dealingWindow, aggregationWindow } = PARAMETERS
+const DURATIONS = [2 * unbondingDelay, 5 * unbondingDelay]
+/** The first three nodes never cheat. */
+const CHEATERS = [3, 4]
+
+/** Picks one of the options, as the seeded numbers of this step say. Of none, it picks `undefined`. */
+export type Pick = <T>(options: readonly T[]) => T
+
+/** Resolves to something truthy if the chain accepted it. */
+export type Action = (world: World, pick: Pick) => Promise<unknown>
+
+async function ritualsIn(world: World, ...states: number[]) {
+  const found = await world.read(
+    world.rituals.map(({ ritualId }) => [world.net.coordinator, 'getRitualState', ritualId]),
+  )
+  return world.rituals.filter((_, i) => states.includes(Number(found[i])))
+}
+
+async function eligible({ net }: World) {
+  const providers = await Promise.all(net.nodes.map(({ address }) => net.staking.getProvider(address)))
+  return net.nodes.filter((_, i) => providers[i].eligible)
+}
+
+const isCheater = ({ net }: World, { address }: TestNode) => CHEATERS.some((i) => net.nodes[i].address === address)
+
+/** Asks twice in a row, and notes what arrives in the wallet each time. */
+async function collect(world: World, debt: Payout['debt'], signer: Signer, ask: () => Promise<unknown>) {
+  const to = await signer.getAddress()
+  let paid = false
+  for (let round = 0; round < 2; round++) {
+    const before = await world.net.token.balanceOf(to)
+    if (!(await world.attempt(ask))) break
+    world.payouts.push({ debt, to, amount: (await world.net.token.balanceOf(to)) - before, time: world.now })
+    paid = true
+  }
+  return paid
+}
+
+function noteFault(world: World, { address }: TestNode, challenge: World['faults'][number]['challenge']) {
+  world.providers.get(address)!.cheated = true
+  return world.faults.push({ challenge, convictions: 0 })
+}
+
+function bind(world: World, members: TestNode[], until: number) {
+  for (const { address } of members) {
+    const provider = world.providers.get(address)!
+    provider.boundUntil = Math.max(provider.boundUntil, until)
+  }
+}
+
+/** One of the five things that can be revoked, with the calls that revoke and lift it. */
+function revocable(world: World, pick: Pick) {
+  const { authority, stranger } = world.net
+  const registry = world.net.revocationRegistry.connect(authority)
+  const allowList = world.net.allowList.connect(authority)
+  const [scope, header, reader, ritualId] = [id('scope'), id('header'), stranger.address, 1]
+  const kinds: { view: View; revoke(final: boolean): Promise<unknown>; lift(): Promise<unknown> }[] = [
+    {
+      view: [registry, 'isRevoked', authority.address, scope, reader],
+      revoke: (final) => registry.revoke(scope, reader, final),
+      lift: () => registry.lift(scope, reader),
+    },
+    {
+      view: [registry, 'isRevoked', authority.address, header, reader],
+      revoke: (final) => registry.revokeScope(header, final),
+      lift: () => registry.liftScope(header),
+    },
+    {
+      view: [registry, 'isRitualRevoked', ritualId],
+      revoke: (final) => registry.revokeRitual(ritualId, final),
+      lift: () => registry.liftRitual(ritualId),
+    },
+    {
+      view: [registry, 'isCiphertextRevoked', ritualId, header],
+      revoke: (final) => registry.revokeCiphertexts(ritualId, [header], final),
+      lift: () => registry.liftCiphertexts(ritualId, [header]),
+    },
+    {
+      view: [allowList, 'isAddressAuthorized', ritualId, reader],
+      revoke: (final) => allowList[final ? 'deauthorizeForGood' : 'deauthorize'](ritualId, [reader]),
+      lift: () => allowList.authorize(ritualId, [reader]),
+    },
+  ]
+  return pick(kinds)
+}
+
+async function changeCode(world: World, change: () => Promise<unknown>) {
+  const views = await world.allViews()
+  const withoutIt = await world.afterIdle(1, () => world.readRaw(views))
+  return (await world.attempt(change)) && world.upgrades.push({ withoutIt, withIt: await world.readRaw(views) })
+}
+
+export const ACTIONS = {
+  async stake(world, pick) {
+    const { staking, token } = world.net
+    const { address, provider, operator } = pick(world.net.nodes)
+    const amount = pick([1n, minimumStake, minimumStake + 7n])
+    await world.attempt(() => token.mint(address, amount))
+    if (!(await world.attempt(() => staking.connect(provider).stake(amount)))) return false
+    world.providers.get(address)!.staked += amount
+    await world.attempt(() => staking.connect(operator).offerBond(provider))
+    await world.attempt(() => staking.connect(provider).bond(operator))
+    return true
+  },
+
+  async unstake(world, pick) {
+    const { address, provider } = pick(world.net.nodes)
+    const [staking, model] = [world.net.staking.connect(provider), world.providers.get(address)!]
+    const cancels = model.leavingSince !== undefined && pick([true, false])
+    if (!(await world.attempt(() => (cancels ? staking.cancelUnstake() : staking.requestUnstake())))) return false
+    model.leavingSince = cancels ? undefined : world.now
+    return true
+  },
+
+  async withdraw(world, pick) {
+    const leaving = world.net.nodes.filter(({ address }) => world.providers.get(address)!.leavingSince !== undefined)
+    const { address, provider } = pick(leaving) ?? pick(world.net.nodes)
+    const model = world.providers.get(address)!
+    // Now, a second too early, or in the first second that the contract names.
+    const { withdrawableAt } = await world.net.staking.getProvider(address)
+    const wait = Number(withdrawableAt) - world.now - pick([Infinity, 2, 1, 1])
+    if (wait > 0) await world.pass(wait)
+    const debt = `the stake that ${address} withdrew at ${world.now}`
+    if (!(await collect(world, debt, provider, () => world.net.staking.connect(provider).withdraw()))) return false
+    const { time, amount } = world.payouts.find((payout) => payout.debt === debt)!
+    world.withdrawals.push({ ...model, time })
+    // What an honest provider did not get back stays on the books, as a loss.
+    Object.assign(model, { staked: model.staked - amount, leavingSince: undefined })
+    return true
+  },
+
+  async 'rotate keys'(world, pick) {
+    const { nodes, nodeRegistry } = world.net
+    const node = pick(nodes)
+    const made = await makeKeys(world.net, node.address, `${node.address} at ${world.now}`)
+    const register = () => nodeRegistry.connect(node.operator).registerKeys(made.keys, made.proof)
+    if (!(await world.attempt(register))) return false
+    nodes[nodes.indexOf(node)] = { ...node, ...made, recordId: Number(await nodeRegistry.recordCount()) }
+    return true
+  },
+
+  async initiate(world, pick) {
+    const members = (await eligible(world)).slice(-pick([2, 3, 5]))
+    const [threshold, duration] = [pick([1, 2, 2, 3]), pick(DURATIONS)]
+    const ritual = await world.attempt(() => startRitual(world.net, { members, threshold, duration }))
+    return ritual && world.rituals.push({ ...ritual, members, duration, wrongDealers: new Set() })
+  },
+
+  async 'deal rightly'(world, pick) {
+    const ritual: ModelRitual | undefined = pick(await ritualsIn(world, State.Dealing))
+    if (!ritual) return false
+    const waiting = [...ritual.members.keys()].filter((index) => !ritual.dealings.has(index))
+    let dealt = false
+    for (const index of waiting.slice(0, pick([1, 2, 5, 5]))) {
+      if (await world.attempt(() => ritual.deal(index))) dealt = true
+    }
+    return dealt
+  },
+
+  async 'deal wrongly'(world, pick) {
+    const ritual: ModelRitual | undefined = pick(await ritualsIn(world, State.Dealing))
+    const dealer = ritual && pick(ritual.members.filter((member) => isCheater(world, member)))
+    if (!dealer) return false
+    const index = ritual.members.indexOf(dealer)
+    const proof = await world.attempt(() => dealWrongly(ritual, index))
+    if (!proof) return false
+    ritual.wrongDealers.add(index)
+    const judge = world.net.adjudicator.connect(pick(world.actors))
+    return noteFault(world, dealer, () => judge.challengeTranscript(...proof))
+  },
+
+  async aggregate(world, pick) {
+    // An active ritual is offered another aggregate too, of other dealers.
+    const ritual: ModelRitual | undefined =
+      pick(await ritualsIn(world, State.Aggregating)) ?? pick(await ritualsIn(world, State.Active))
+    if (!ritual) return false
+    const { threshold } = ritual.context
+    const { convicted } = await ritual.info()
+    const usable = [...ritual.dealings.keys()]
+      .filter((index) => !ritual.wrongDealers.has(index) && ((convicted >> BigInt(index)) & 1n) === 0n)
+      .sort()
+    if (usable.length < threshold) return false
+    const aggregate = await ritual.aggregateOf(pick([usable, usable.slice(-threshold)]))
+    const sender = pick([world.net.stranger, ritual.members[0].operator])
+    if (!(await world.attempt(() => ritual.post(aggregate, sender)))) return false
+    ritual.key ??= Buffer.from(aggregate.publicKey).toString('hex')
+    bind(world, ritual.members, (ritual.end = world.now + ritual.duration))
+    return true
+  },
+
+  async extend(world, pick) {
+    const { coordinator, authority, staking } = world.net
+    const ritual: ModelRitual | undefined = pick(await ritualsIn(world, State.Active))
+    const duration = pick(DURATIONS)
+    const extend = () => coordinator.connect(authority).extendRitual(ritual.ritualId, duration, MaxUint256)
+    if (!ritual || !(await world.attempt(extend))) return false
+    const stakes = await world.read(ritual.members.map(({ address }) => [staking, 'getProvider', address]))
+    const staying = ritual.members.filter(
+      ({ address }, i) => world.providers.get(address)!.leavingSince === undefined && stakes[i].stake >= minimumStake,
+    )
+    bind(world, staying, (ritual.end = ritual.end! + duration))
+    return true
+  },
+
+  async close(world, pick) {
+    const ritual: ModelRitual | undefined =
+      pick(await ritualsIn(world, State.TimedOut, State.Invalid)) ?? pick(world.rituals)
+    return ritual && world.attempt(() => world.net.coordinator.connect(pick(world.actors)).closeRitual(ritual.ritualId))
+  },
+
+  async grant(world, pick) {
+    const recordIds = (await eligible(world)).slice(pick([0, 2])).map(({ recordId }) => recordId)
+    const terms = { recordIds, labelHash: id(pick(['a', 'b'])), endTimestamp: world.now + pick(DURATIONS) }
+    const { policyId, send } = await signGrant(world.net, terms)
+    if (!(await world.attempt(send))) return false
+    return world.policies.push({
+      policyId,
+      nonce: (await world.net.policyManager.getPolicy(policyId)).nonce,
+      revoked: false,
+    })
+  },
+
+  async 'revoke a policy'(world, pick) {
+    const policyId: string | undefined = pick(world.policies.map((policy) => policy.policyId))
+    if (!policyId) return false
+    const manager = world.net.policyManager.connect(world.net.authority)
+    if (pick([true, false])) return world.attempt(() => manager.revokeNode(policyId, pick([0, 1, 2])))
+    if (!(await world.attempt(() => manager.revokePolicy(policyId)))) return false
+    return (world.policies.findLast((policy) => policy.policyId === policyId)!.revoked = true)
+  },
+
+  async revoke(world, pick) {
+    const [kind, final] = [revocable(world, pick), pick([true, false])]
+    if (!(await world.attempt(() => kind.revoke(final)))) return false
+    if (final) world.finalRevocations.push(kind.view)
+    return world.touched.push(kind.view)
+  },
+
+  lift: (world, pick) => world.attempt(() => revocable(world, pick).lift()),
+
+  async 'answer wrongly'(world, pick) {
+    const { net } = world
+    const judge = net.adjudicator.connect(pick(world.actors))
+    const ritual: ModelRitual | undefined = pick(world.rituals)
+    const member = ritual && pick(ritual.members.filter((each) => isCheater(world, each)))
+    if (member && pick([true, true, false])) {
+      const proof = await shareReceipt(net, member, {
+        ritualId: ritual.ritualId,
+        c: g1Times(BigInt(world.faults.length + 8)),
+      })
+      return noteFault(world, member, () => judge.challengeShare(...proof))
+    }
+    const [node, honest] = [net.nodes[pick(CHEATERS)], honestEvidence()]
+    const wrong = { ...honest, cfrag: flipBit(honest.cfrag, 280) }
+    const proof = await cfragReceipt(net, node, wrong)
+    return noteFault(world, node, () => judge.challengeCFrag(...proof, hintsFor(wrong)))
+  },
+
+  async challenge(world, pick) {
+    const fault: World['faults'][number] | undefined = pick(world.faults)
+    return fault && (await world.attempt(fault.challenge)) && ++fault.convictions
+  },
+
+  async 'accuse the honest'(world, pick) {
+    const { net } = world
+    const judge = net.adjudicator.connect(net.stranger)
+    const node = pick(net.nodes.filter((each) => !isCheater(world, each)))
+    const share = await shareReceipt(net, node, await rightShare(node))
+    const honest = honestEvidence()
+    const cfrag = await cfragReceipt(net, node, honest)
+    await world.attempt(() => judge.challengeShare(...share))
+    await world.attempt(() => judge.challengeCFrag(...cfrag, hintsFor(honest)))
+    const ritual: ModelRitual | undefined = pick(world.rituals)
+    for (const { index, transcript } of ritual?.dealings.values() ?? []) {
+      if (ritual.wrongDealers.has(index)) continue
+      await world.attempt(() => judge.challengeTranscript(ritual.ritualId, index, 0, transcript))
+    }
+    return true
+  },
+
+  async claim(world, pick) {
+    const [depositId, { provider }] = [pick(await world.depositIds()) ?? 0n, pick(world.net.nodes)]
+    return collect(world, depositId, provider, () =>
+      world.net.feeEscrow.connect(provider).claim([depositId, depositId]),
+    )
+  },
+
+  async refund(world, pick) {
+    const { feeEscrow, payer, authority } = world.net
+    let paid = false
+    for (const depositId of await world.depositIds()) {
+      const caller = pick([payer, payer, authority])
+      if (await collect(world, depositId, caller, () => feeEscrow.connect(caller).refund(depositId))) paid = true
+    }
+    return paid
+  },
+
+  async 'collect rewards'(world, pick) {
+    const contract = pick([world.net.staking, world.net.feeEscrow])
+    const { owner } = world.net
+    const debt = (whose: string) => `what ${contract.target as string} owed ${whose} at ${world.now}`
+    let paid = await collect(world, debt('the owner'), owner, () => contract.withdrawTreasury(owner))
+    for (const actor of world.actors) {
+      if (await collect(world, debt(actor.address), actor, () => contract.connect(actor).withdrawReward())) paid = true
+    }
+    return paid
+  },
+
+  async upgrade(world, pick) {
+    const { dispatcher, targets } = pick(world.stage.proxies)
+    const current = await dispatcher.implementation()
+    return changeCode(world, () =>
+      dispatcher.upgrade(
+        targets.find((target) => target !== current)!,
+        '0x',
+      ),
+    )
+  },
+
+  async 'roll back'(world, pick) {
+    const dispatchers = world.stage.proxies.map(({ dispatcher }) => dispatcher)
+    const previous = await world.read(dispatchers.map((dispatcher) => [dispatcher, 'previousImplementation']))
+    const dispatcher = pick(dispatchers.filter((_, i) => BigInt(previous[i]) !== 0n)) ?? pick(dispatchers)
+    return changeCode(world, () => dispatcher.rollback())
+  },
+
+  async 'let time pass'(world, pick) {
+    await world.pass(
+      pick([30, dealingWindow, dealingWindow, aggregationWindow, unbondingDelay, unbondingDelay, 3 * unbondingDelay]),
+    )
+    return true
+  },
+} satisfies Record<string, Action>

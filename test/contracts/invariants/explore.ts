@@ -1,0 +1,81 @@
+import { takeSnapshot, time } from '@nomicfoundation/hardhat-network-helpers'
+import fc from 'fast-check'
+import { STAKE } from '../network'
+import { ACTIONS, type Pick } from './actions'
+import { INVARIANTS, type InvariantName } from './invariants'
+import { World, type Stage } from './world'
+
+type ActionName = keyof typeof ACTIONS
+
+const MAX_STEPS = 150
+
+// A ritual takes several steps in a row, and most else needs a ritual.
+const WEIGHTS: Partial<Record<ActionName, number>> = {
+  initiate: 3,
+  'deal rightly': 5,
+  'deal wrongly': 2,
+  aggregate: 4,
+  challenge: 2,
+  claim: 3,
+  withdraw: 2,
+  'let time pass': 3,
+}
+
+const step = fc.record({
+  action: fc.oneof(
+    ...(Object.keys(ACTIONS) as ActionName[]).map((name) => ({
+      arbitrary: fc.constant(name),
+      weight: WEIGHTS[name] ?? 1,
+    })),
+  ),
+  choices: fc.array(fc.nat(839), { minLength: 6, maxLength: 6 }),
+})
+
+/** Every sequence starts by making a 3-of-5 ritual active. */
+const OPENING: { action: ActionName; choices: number[] }[] = [
+  { action: 'initiate', choices: [2, 3, 0] },
+  { action: 'deal rightly', choices: [0, 2] },
+  { action: 'aggregate', choices: [0] },
+]
+
+export interface Exploration {
+  seed: number
+  sequences: number
+  invariants?: InvariantName[]
+  shrink?: boolean
+}
+
+/**
+ * Runs random sequences of actions from the state of `stage`, and checks the invariants after every step.
+ * @returns How often the chain accepted each action.
+ */
+export async function explore(stage: Stage, exploration: Exploration) {
+  const { seed, sequences, invariants = Object.keys(INVARIANTS) as InvariantName[], shrink = true } = exploration
+  const accepted = Object.fromEntries(Object.keys(ACTIONS).map((name) => [name, 0]))
+  const start = await takeSnapshot()
+
+  const property = fc.asyncProperty(fc.array(step, { maxLength: MAX_STEPS, size: 'max' }), async (plan) => {
+    await start.restore()
+    const world = new World(stage, await time.latest(), STAKE)
+    for (const { action, choices } of [...OPENING, ...plan]) {
+      let turn = 0
+      const pick: Pick = (options) => options[choices[turn++ % choices.length] % options.length]
+      if (await ACTIONS[action](world, pick)) accepted[action]++
+      for (const name of invariants) {
+        try {
+          await INVARIANTS[name](world)
+        } catch (cause) {
+          throw new Error(`After "${action}" it no longer holds that ${name}: ${String(cause)}`, { cause })
+        }
+      }
+    }
+  })
+  await fc.assert(property, {
+    seed,
+    numRuns: sequences,
+    unbiased: true,
+    endOnFailure: !shrink,
+    includeErrorInReport: true,
+  })
+  return accepted
+}

@@ -1,0 +1,69 @@
+import { setCode, takeSnapshot } from '@nomicfoundation/hardhat-network-helpers'
+import { expect } from 'chai'
+import { artifacts, run } from 'hardhat'
+import solc from 'solc'
+import { explore } from '../contracts/invariants/explore'
+import { INVARIANTS, type InvariantName } from '../contracts/invariants/invariants'
+import { deployStage, type Stage } from '../contracts/invariants/world'
+
+/** For each invariant: a contract, a piece of its source, and the mistake to put in its place. */
+const FAULTS: Record<InvariantName, [contract: string, right: string, wrong: string]> = {
+  "each contract's tokens equal what it owes": ['Staking', '$.treasury += penalty - reward;', '$.treasury += penalty;'],
+  'nobody is paid twice': ['FeeEscrow', 'ledger.seats[index].paid += wage;', ''],
+  'stake does not leave while it is bound': [
+    'Staking',
+    'Math.max(account.leavingSince, account.lockedUntil)',
+    'account.leavingSince',
+  ],
+  'an honest provider never loses any': [
+    'Adjudicator',
+    'if (_isCorrect(receipt, hints))',
+    'if (!_isCorrect(receipt, hints))',
+  ],
+  "an active ritual's key never changes": [
+    'Coordinator',
+    'ritual.endTimestamp = oldEnd + duration;',
+    'ritual.endTimestamp = oldEnd + duration; delete ritual.published;',
+  ],
+  'a final revocation never lifts': ['RevocationRegistry', 'if (from != Status.Final) return', 'if (true) return'],
+  'an upgrade changes no view': [
+    'Staking',
+    'function _verifyState(',
+    'function _finishUpgrade(bytes calldata) internal override { ++_state().minimumStake; } function _verifyState(',
+  ],
+}
+
+async function compileWith(name: string, right: string, wrong: string) {
+  const { sourceName } = await artifacts.readArtifact(name)
+  const { input } = (await artifacts.getBuildInfo(`${sourceName}:${name}`))!
+  const { content } = input.sources[sourceName]
+  expect(content, `the source of ${name}`).to.include(right)
+  const sources = { ...input.sources, [sourceName]: { content: content.replace(right, () => wrong) } }
+  const settings = { ...input.settings, outputSelection: { [sourceName]: { [name]: ['evm.deployedBytecode.object'] } } }
+  const output = JSON.parse(solc.compile(JSON.stringify({ ...input, sources, settings })))
+  return `0x${output.contracts[sourceName][name].evm.deployedBytecode.object}`
+}
+
+describe('The invariant test, with a fault planted', function () {
+  this.timeout(600_000)
+  let stage: Stage
+  before(async () => {
+    await run('compile', { quiet: true })
+    stage = await deployStage()
+  })
+
+  for (const invariant of Object.keys(INVARIANTS) as InvariantName[]) {
+    it(`finds that it no longer holds that ${invariant}`, async () => {
+      const [name, right, wrong] = FAULTS[invariant]
+      const code = await compileWith(name, right, wrong)
+      const sound = await takeSnapshot()
+      try {
+        for (const target of stage.proxies.find((proxy) => proxy.name === name)!.targets) await setCode(target, code)
+        const exploration = explore(stage, { seed: 1, sequences: 40, invariants: [invariant], shrink: false })
+        await expect(exploration).to.be.rejectedWith(`it no longer holds that ${invariant}`)
+      } finally {
+        await sound.restore()
+      }
+    })
+  }
+})
