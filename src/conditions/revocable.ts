@@ -20,15 +20,16 @@ export interface RevocableOptions {
   readonly perReader?: boolean
 }
 
+// TACo's client cannot read a condition whose ABI leaves out `internalType`.
 const IS_REVOKED: FunctionAbi = {
   type: 'function',
   name: 'isRevoked',
   inputs: [
-    { name: 'issuer', type: 'address' },
-    { name: 'scope', type: 'bytes32' },
-    { name: 'reader', type: 'address' },
+    { name: 'issuer', type: 'address', internalType: 'address' },
+    { name: 'scope', type: 'bytes32', internalType: 'bytes32' },
+    { name: 'reader', type: 'address', internalType: 'address' },
   ],
-  outputs: [{ name: '', type: 'bool' }],
+  outputs: [{ name: '', type: 'bool', internalType: 'bool' }],
   stateMutability: 'view',
 }
 
