@@ -2,6 +2,7 @@ import { expect } from 'chai'
 import { Wallet } from 'ethers'
 import { connectContracts } from '../../src/chain/contracts'
 import { startGateway } from '../../src/gateway'
+import { operatorOf } from '../../src/node/keys'
 import { runCli, startCli } from '../support/cli'
 import { useDevnet } from '../support/devnet'
 import { eventually } from '../support/wait'
@@ -11,8 +12,8 @@ describe('gateway: on a chain', () => {
   const devnet = useDevnet()
   const caller = () => callerOf(devnet.network.gatewayUrl)
   const requests = () => requestsFor(devnet.nodes, devnet.ritualId)
-  const contractsOf = (node: number) =>
-    connectContracts(devnet.network, new Wallet(devnet.nodes[node].account.privateKey, devnet.provider))
+  const contractsFor = ({ privateKey }: { privateKey: string }) =>
+    connectContracts(devnet.network, new Wallet(privateKey, devnet.provider))
   after(stopAll)
 
   it('does not start on another chain, or without the contracts', async () => {
@@ -59,7 +60,7 @@ describe('gateway: on a chain', () => {
   it('stops offering a provider that is leaving', async () => {
     const offered = async () => (await caller().call('/get_ursulas?quantity=3')).status === 200
     await eventually('all three are offered', offered)
-    await (await contractsOf(0).Staking.requestUnstake()).wait()
+    await (await contractsFor(devnet.nodes[0].account).Staking.requestUnstake()).wait()
     await eventually('only two are', async () => !(await offered()))
     const { result } = await caller().call('/get_ursulas?quantity=2')
     const staying = devnet.nodes.slice(1).map(({ provider }) => provider)
@@ -68,7 +69,7 @@ describe('gateway: on a chain', () => {
 
   it('follows a node to the URL that it registers', async () => {
     const moved = await mockNode()
-    await (await contractsOf(1).NodeRegistry.setUrl(moved.url)).wait()
+    await (await contractsFor(operatorOf(devnet.nodes[1].seed)).NodeRegistry.setUrl(moved.url)).wait()
     await eventually('a request arrives there', async () => {
       await caller().decrypt(2, requests())
       return moved.received.length
