@@ -19,6 +19,14 @@ const COMMANDS: Readonly<Record<string, Entry>> = {
     summary: "relay between TACo's client and the nodes",
     load: async () => (await import('./commands/gateway.js')).gatewayCommand(),
   },
+  verify: {
+    summary: 'check a fragment, signature, kit, share, receipt or ritual',
+    load: async () => (await import('./commands/verify.js')).verifyCommand(),
+  },
+  challenge: {
+    summary: 'have a node slashed for wrong work',
+    load: async () => (await import('./commands/challenge.js')).challengeCommand(),
+  },
 }
 
 /** Runs one command line, and sets the exit status. */

@@ -1,0 +1,98 @@
+import { concat, hexlify } from 'ethers'
+import { G1 } from '../threshold/curve'
+import { dealerCommitment } from '../threshold/transcript'
+import { type TranscriptEvidence, transcriptEvidence } from '../verify/evidence'
+import { contextOf, type RitualFacts } from '../verify/ritual-facts'
+import { verifyAggregate, verifyTranscript } from '../verify/threshold'
+import { invalid, type Invalid, type Verdict } from '../verify/verdict'
+import { readRitualFacts, type RitualReading } from './audit-facts'
+import { membersIn, readRitualLogs, type RitualLogs } from './audit-logs'
+import type { Chain } from './chain'
+import { ritualStateOf, type RitualState } from './ritual-state'
+
+export interface MemberAudit {
+  readonly index: number
+  readonly provider: string
+  /** A member that has not dealt is `awaited` for as long as it still can, and `absent` after that. */
+  readonly transcript: 'right' | 'wrong' | 'absent' | 'awaited'
+  /** Whether its transcript is part of the ritual's key. */
+  readonly chosen: boolean
+  /** Whether the Adjudicator has convicted it in this ritual, for a transcript or for a share. */
+  readonly convicted: boolean
+  /** What is wrong with a wrong transcript. */
+  readonly fault?: Pick<Invalid, 'check' | 'reason'>
+  /** For a wrong transcript that has not been punished yet. */
+  readonly evidence?: TranscriptEvidence
+}
+
+export interface RitualAudit {
+  /** Whether every transcript, and the aggregate if there is one, is right. Absence is no fault. */
+  readonly valid: boolean
+  readonly state: RitualState
+  readonly ritual: RitualFacts
+  readonly members: readonly MemberAudit[]
+  /** Absent until the ritual is active. */
+  readonly aggregate: Verdict | undefined
+}
+
+/**
+ * Checks a ritual from chain data alone: every transcript, the stored shares, and that the key is the sum of the chosen
+ * dealers' parts. It asks no node.
+ * @throws {InvalidInputError} If there is no such ritual.
+ * @throws {UnavailableError} If the chain or the ritual's logs cannot be read.
+ * @example
+ * const { members } = await auditRitual(chain, 7)
+ * for (const { evidence } of members) if (evidence) await submitChallenge(chain, account, evidence)
+ */
+export async function auditRitual(chain: Chain, ritualId: number): Promise<RitualAudit> {
+  const reading = await readRitualFacts(chain, ritualId)
+  const { facts, info } = reading
+  const logs = await readRitualLogs(chain, reading)
+  const state = ritualStateOf(info.state)
+
+  const members: MemberAudit[] = []
+  for (const [index, { provider }] of facts.members.entries()) {
+    const convicted = membersIn(info.convicted).includes(index)
+    const member = { index, provider, chosen: logs.chosen.includes(index), convicted }
+    const transcript = logs.transcripts.get(index)
+    if (transcript) members.push({ ...member, ...(await auditTranscript(chain, facts, member, transcript)) })
+    else members.push({ ...member, transcript: state === 'awaiting-transcripts' && !convicted ? 'awaited' : 'absent' })
+  }
+  const aggregate = await auditAggregate(reading, logs)
+  const valid = aggregate?.valid !== false && members.every(({ transcript }) => transcript !== 'wrong')
+  return { valid, state, ritual: facts, members, aggregate }
+}
+
+async function auditTranscript(
+  { contracts: { Adjudicator } }: Chain,
+  facts: RitualFacts,
+  { index, provider }: Pick<MemberAudit, 'index' | 'provider'>,
+  transcript: Uint8Array,
+): Promise<Pick<MemberAudit, 'transcript' | 'fault' | 'evidence'>> {
+  const verdict = await verifyTranscript({ ...contextOf(facts), dealer: provider, transcript })
+  if (verdict.valid) return { transcript: 'right' }
+  const { check, reason, member: memberIndex } = verdict
+  const { ritualId } = facts
+  const wrong = { transcript: 'wrong', fault: { check, reason } } as const
+  const isPunished = await Adjudicator.isConvicted(await Adjudicator.transcriptFaultId(ritualId, index))
+  if (isPunished || memberIndex === undefined) return wrong
+  return { ...wrong, evidence: transcriptEvidence(facts, { ritualId, dealerIndex: index, memberIndex, transcript }) }
+}
+
+async function auditAggregate({ facts, publicShares }: RitualReading, logs: RitualLogs): Promise<Verdict | undefined> {
+  const { publicKey, threshold } = facts
+  if (publicKey === undefined) return undefined
+  const aggregate = concat([
+    ...publicShares.map(({ commitment }) => commitment),
+    ...publicShares.map(({ encryptedShare }) => encryptedShare),
+  ])
+  const verdict = await verifyAggregate({ ...contextOf(facts), publicKey, aggregate })
+  if (!verdict.valid) return verdict
+
+  const parts = logs.chosen.flatMap((index) => {
+    const transcript = logs.transcripts.get(index)
+    return (transcript && G1.decode(dealerCommitment(transcript))) ?? []
+  })
+  if (parts.length >= threshold && hexlify(G1.compress(G1.sum(parts))) === publicKey) return verdict
+  return invalid('public-key', `The ritual's key is not the sum of the parts of at least ${threshold} chosen dealers.`)
+}

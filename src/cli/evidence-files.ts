@@ -1,0 +1,26 @@
+import { mkdir } from 'node:fs/promises'
+import { join } from 'node:path'
+import { id } from 'ethers'
+import { InvalidInputError } from '../common/errors'
+import { readText, writeAtomically } from '../host/files'
+import { type Evidence, parseEvidence } from '../verify/evidence'
+
+/** Writes a file for `quorate challenge`, and gives its path. The name follows from the content, so none is lost. */
+export async function saveEvidence(folder: string, evidence: Evidence): Promise<string> {
+  const text = `${JSON.stringify(evidence, undefined, 2)}\n`
+  const path = join(folder, `${evidence.fault}-${id(text).slice(2, 14)}.json`)
+  // If the folder cannot be made, the write below says why.
+  await mkdir(folder, { recursive: true }).catch(() => undefined)
+  await writeAtomically(path, text)
+  return path
+}
+
+export async function loadEvidence(path: string): Promise<Evidence> {
+  const text = await readText(path, 'the evidence')
+  try {
+    return parseEvidence(text)
+  } catch (cause) {
+    if (!(cause instanceof InvalidInputError)) throw cause
+    throw new InvalidInputError(`${path}: ${cause.message}`, { remedy: cause.remedy, cause })
+  }
+}

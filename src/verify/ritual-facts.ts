@@ -1,0 +1,57 @@
+import { z } from 'zod'
+import { MAX_COHORT_SIZE } from '../threshold/cohort'
+import { address, chainId, hex, parseDocument, uint32 } from './document'
+import type { TranscriptInput } from './threshold'
+
+export const RITUAL_FACTS_VERSION = 1
+
+export interface MemberFacts {
+  readonly provider: string
+  readonly recordId: number
+  /** ek_i, uncompressed. */
+  readonly blsKey: string
+  readonly stamp: string
+  /** Y_i, compressed. Absent until the ritual is active. */
+  readonly encryptedShare?: string | undefined
+}
+
+/** All that the chain knows and that a member's work is judged by, as plain JSON: with it, no check needs an RPC. */
+export interface RitualFacts {
+  readonly version: typeof RITUAL_FACTS_VERSION
+  readonly chainId: number
+  readonly coordinator: string
+  readonly adjudicator: string
+  readonly ritualId: number
+  readonly threshold: number
+  /** Compressed. Absent until the ritual is active. */
+  readonly publicKey?: string | undefined
+  /** In the Coordinator's order. */
+  readonly members: readonly MemberFacts[]
+}
+
+const RITUAL_FACTS: z.ZodType<RitualFacts> = z.object({
+  version: z.literal(RITUAL_FACTS_VERSION),
+  chainId,
+  coordinator: address,
+  adjudicator: address,
+  ritualId: uint32,
+  threshold: uint32,
+  publicKey: hex.optional(),
+  members: z
+    .array(
+      z.object({ provider: address, recordId: uint32, blsKey: hex, stamp: address, encryptedShare: hex.optional() }),
+    )
+    .min(2)
+    .max(MAX_COHORT_SIZE),
+})
+
+/** @throws {InvalidInputError} Naming the field that is wrong, or a version that this release does not read. */
+export function parseRitualFacts(json: unknown): RitualFacts {
+  return parseDocument(json, RITUAL_FACTS, RITUAL_FACTS_VERSION, 'The ritual file')
+}
+
+/** What a transcript or an aggregate of this ritual is checked against. */
+export function contextOf(facts: RitualFacts): Omit<TranscriptInput, 'dealer' | 'transcript'> {
+  const { chainId, coordinator, ritualId, threshold, members } = facts
+  return { chainId, coordinator, ritualId, threshold, keys: members.map(({ blsKey }) => blsKey) }
+}
