@@ -1,7 +1,6 @@
 import type { AbiType } from './abi'
 import type { Condition } from './condition'
 import type { Field } from './field'
-import type { Curve } from './types/ecdsa'
 import type { Value } from './values'
 import type { Variable } from './variables'
 
@@ -43,8 +42,8 @@ export interface ConditionType<C> {
 }
 
 /**
- * What a condition can ask for while it is evaluated. All that is heavy or reaches outside lies behind this interface,
- * so that a program which only builds conditions bundles none of it.
+ * What a condition can ask for while it is evaluated. All that reaches outside lies behind this interface, so that a
+ * program which only builds conditions bundles none of it.
  */
 export interface Evaluation {
   /** Evaluates a branch. */
@@ -69,7 +68,6 @@ export interface Evaluation {
   prepareQuery(query: string | undefined): Promise<(document: Value) => Value>
   /** Returns the token's claims. */
   verifyToken(token: string, publicKey: string, issuer: string | undefined): Promise<Value>
-  verifySignature(curve: Curve, key: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean
 }
 
 export interface ContractCall {

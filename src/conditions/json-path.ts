@@ -80,7 +80,8 @@ class QueryParser {
   query(): Query {
     // TACo lets a query start with a bare name.
     const name = this.#take('$') ? undefined : (this.#match(NAME) ?? this.#fail('"$"'))
-    const first: Segment[] = name === undefined ? [] : [{ descend: false, selectors: [{ kind: 'key', key: this.#term({ literal: name }) }] }]
+    const first: Segment[] =
+      name === undefined ? [] : [{ descend: false, selectors: [{ kind: 'key', key: this.#term({ literal: name }) }] }]
     const path = this.#path('$', first)
     if (this.#at < this.text.length) this.#fail('".", "[" or the end')
     return { path, terms: this.#terms }

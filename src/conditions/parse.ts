@@ -35,7 +35,8 @@ export function parseCondition(input: unknown): Condition {
  */
 export function serializeCondition(condition: Condition | string): string {
   const text = canonicalJson({ condition: parseCondition(condition), version: VERSION })
-  if (text.length > LIMITS.conditionBytes) rootField(condition).fail(TOO_LARGE)
+  // Read as a node will read it, since the limits on size and nesting apply to the whole text.
+  readJson(text)
   return text
 }
 

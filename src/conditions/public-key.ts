@@ -1,10 +1,11 @@
 import { base64, hex } from '@scure/base'
+import { isPublicKey } from './curves'
 import { ValueError } from './errors'
 
 const PEM = /^-----BEGIN (RSA )?PUBLIC KEY-----([A-Za-z0-9+/=\s]+)-----END \1PUBLIC KEY-----$/
 
 // DER has one encoding for each value, so the few keys that tokens use can be recognized by their bytes.
-const P256_KEY = /^3059301306072a8648ce3d020106082a8648ce3d03010703420004[0-9a-f]{128}$/
+const P256_KEY = /^3059301306072a8648ce3d020106082a8648ce3d030107034200(04[0-9a-f]{128})$/
 const RSA_ALGORITHM = '300d06092a864886f70d0101010500'
 const RSA_WRAPPER = new RegExp(`^30(?:82..|81)?..${RSA_ALGORITHM}03(?:82..|81)?..00`)
 const RSA_KEY = /^3082(?<length>....)0282(?<modulusLength>....)/
@@ -19,7 +20,8 @@ export interface TokenKey {
 /** Reads the PEM key of a token's issuer. The key alone decides the algorithm; a token has no say in it. */
 export function readPublicKey(pem: string): TokenKey {
   const der = derOf(pem)
-  if (P256_KEY.test(der)) return { algorithm: 'ES256', spki: hex.decode(der) }
+  const point = P256_KEY.exec(der)?.[1]
+  if (point && isPublicKey('NIST256p', hex.decode(point))) return { algorithm: 'ES256', spki: hex.decode(der) }
 
   const key = der.replace(RSA_WRAPPER, '')
   const { length = '', modulusLength = '' } = RSA_KEY.exec(key)?.groups ?? {}

@@ -13,8 +13,11 @@ import { Budget } from './budget'
 import type { ChainReader, Environment } from './environment'
 import { type Identity, ProvenIdentity } from './identity'
 import { select } from './select'
-import { verifySignature, verifyToken } from './signatures'
+import { verifyToken } from './token'
 import { buildUrl, textOf } from './url'
+
+// Many APIs, GitHub's among them, refuse a request that names no user agent.
+const HEADERS = { accept: 'application/json', 'user-agent': 'quorate' }
 
 export interface EvaluatorOptions {
   /** Stands in for the request's sign-ins. For trying a condition out; a node never sets it. */
@@ -25,8 +28,6 @@ export interface EvaluatorOptions {
 
 /** The state of one request's evaluation. Checks run one at a time. */
 export class Evaluator implements Evaluation {
-  readonly verifySignature = verifySignature
-
   readonly #budget = new Budget()
   readonly #readers = new Map<number, ChainReader>()
   readonly #steps = new Map<string, Value>()
@@ -126,7 +127,7 @@ export class Evaluator implements Evaluation {
     const reply = await this.environment.http({
       url,
       method: body === undefined ? 'GET' : 'POST',
-      headers: { accept: 'application/json', ...(body && { 'content-type': 'application/json' }), ...request.headers },
+      headers: { ...HEADERS, ...(body && { 'content-type': 'application/json' }), ...request.headers },
       body,
       timeoutMs: LIMITS.endpointMs,
       maxBytes: LIMITS.replyBytes,

@@ -39,8 +39,10 @@ export function isLit(input: unknown): boolean {
   if (!isRecord(input)) return false
   const { conditionType: type, chain, functionName, returnValueTest: test } = input
   if (typeof type === 'string') return type === 'evmBasic' || type === 'evmContract' || OTHER_TYPES.has(type)
-  const named = typeof chain === 'string' && !/^\d*$/.test(chain) && input.method !== 'timelock'
-  return named || functionName !== undefined || (isRecord(test) && test.comparator === '=')
+  if (functionName !== undefined) return true
+  // TACo's first clients named their chains too.
+  if (input.method === 'timelock' || input.functionAbi !== undefined) return false
+  return (typeof chain === 'string' && !/^\d*$/.test(chain)) || (isRecord(test) && test.comparator === '=')
 }
 
 export function convertLit(field: Field, options: ImportOptions): unknown {

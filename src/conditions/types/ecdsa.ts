@@ -1,14 +1,11 @@
 import { getBytes } from 'ethers'
 import type { ConditionType, Named } from '../condition-type'
+import { type Curve, CURVE_BYTES, isPublicKey, verifySignature } from '../curves'
 import { parseCredential } from '../endpoint'
 import { ValueError } from '../errors'
 import { describeValue } from '../return-value-test'
 import type { Value } from '../values'
 import type { Variable } from '../variables'
-
-/** The bytes of one coordinate, and of each half of a signature. */
-const SIZES = { SECP256k1: 32, NIST256p: 32, NIST384p: 48, NIST521p: 66, BRAINPOOLP256r1: 32, Ed25519: 32 }
-export type Curve = keyof typeof SIZES
 
 /** Passes if the reader brings a signature of `message` by `verifyingKey`. */
 export interface EcdsaCondition extends Named {
@@ -27,7 +24,7 @@ export const ecdsa: ConditionType<EcdsaCondition> = {
 
   parse(field) {
     field.survey.count('signatures', field)
-    const curve = field.get('curve').oneOf(Object.keys(SIZES) as Curve[])
+    const curve = field.get('curve').oneOf(Object.keys(CURVE_BYTES) as Curve[])
     const key = field.get('verifyingKey')
     key.checking(() => keyBytes(key.text(), curve))
     const message = field.getOr('message', ':message')
@@ -47,8 +44,9 @@ export const ecdsa: ConditionType<EcdsaCondition> = {
   async evaluate({ message = ':message', signature = ':signature', verifyingKey, curve }, evaluation) {
     const signed = messageBytes(await evaluation.fill(message))
     const bytes = hexBytes(await evaluation.variable(signature), signature)
-    if (bytes.length !== 2 * SIZES[curve]) throw new ValueError(`${signature} must be ${2 * SIZES[curve]} bytes.`)
-    const passed = evaluation.verifySignature(curve, keyBytes(verifyingKey, curve), signed, bytes)
+    if (bytes.length !== 2 * CURVE_BYTES[curve])
+      throw new ValueError(`${signature} must be ${2 * CURVE_BYTES[curve]} bytes.`)
+    const passed = verifySignature(curve, keyBytes(verifyingKey, curve), signed, bytes)
     return { passed, result: passed }
   },
 }
@@ -67,14 +65,8 @@ function messageBytes(message: Value): Uint8Array {
 }
 
 function keyBytes(text: string, curve: Curve): Uint8Array {
-  const key = hexBytes(text, 'The key')
-  const size = SIZES[curve]
-  if (curve === 'Ed25519') {
-    if (key.length === size) return key
-  } else {
-    if (key.length === 2 * size) return Uint8Array.of(4, ...key)
-    if (key[0] === 4 ? key.length === 2 * size + 1 : (key[0] === 2 || key[0] === 3) && key.length === size + 1)
-      return key
-  }
-  throw new ValueError(`These ${key.length} bytes are not a public key of ${curve}.`)
+  const bytes = hexBytes(text, 'The key')
+  const key = curve !== 'Ed25519' && bytes.length === 2 * CURVE_BYTES[curve] ? Uint8Array.of(4, ...bytes) : bytes
+  if (isPublicKey(curve, key)) return key
+  throw new ValueError(`These ${bytes.length} bytes are not a public key of ${curve}.`)
 }

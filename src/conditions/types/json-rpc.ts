@@ -17,12 +17,13 @@ export const jsonRpc: ConditionType<JsonRpcCondition> = {
   fields: [...ENDPOINT_FIELDS, 'method', 'params'],
 
   parse(field) {
+    const method = field.get('method')
     const params = field.optional('params')
     if (params && !isList(params.raw) && !isRecord(params.raw)) params.expected('a list or an object')
     return {
       conditionType: 'json-rpc',
       ...parseEndpointFields(field),
-      method: field.get('method').text(),
+      method: method.noteVariables(method.text()),
       params: params?.template() as JsonRpcCondition['params'],
     }
   },
@@ -33,8 +34,9 @@ export const jsonRpc: ConditionType<JsonRpcCondition> = {
   },
 
   async evaluate(condition, evaluation) {
-    const params = await evaluation.fill(condition.params ?? [])
-    const body = { jsonrpc: '2.0', id: 1, method: condition.method, params }
+    const method = await evaluation.fill(condition.method)
+    if (typeof method !== 'string') throw new ValueError('The name of a JSON-RPC method must be text.')
+    const body = { jsonrpc: '2.0', id: 1, method, params: await evaluation.fill(condition.params ?? []) }
     return askEndpoint(condition, evaluation, { body }, resultOf)
   },
 }
