@@ -16,8 +16,10 @@ export interface UpgradeOptions {
   readonly data?: string
 }
 
-/** Room for both runs of the longest `verifyState`. */
-export const UPGRADE_GAS = 2_000_000
+/** Room for both runs of `verifyState` at their longest. FeeEscrow's reads every seat of two deposits. */
+export function upgradeGas(name: DispatchedName): number {
+  return name === 'FeeEscrow' ? 5_000_000 : 1_500_000
+}
 
 /**
  * Upgrades each contract whose live code is not this checkout's. The chain decides that, and no record, so an upgrade
@@ -38,7 +40,7 @@ export async function upgradeContracts(
     if (liveCode === (await hre.artifacts.readArtifact(name)).deployedBytecode) continue
     await checkLayout(session, name, liveCode)
     outdated.push(name)
-    if ((await dispatcher.owner()) === sender.address) ownGas += UPGRADE_GAS
+    if ((await dispatcher.owner()) === sender.address) ownGas += upgradeGas(name)
   }
   await checkFunds(session, await unrecorded(session, outdated), ownGas)
 

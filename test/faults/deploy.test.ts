@@ -3,6 +3,7 @@ import { parseUnits, Transaction, Wallet } from 'ethers'
 import { text } from 'node:stream/consumers'
 import solc from 'solc'
 import { creationsFor, DISPATCHED } from '../../src/chain/deployment/plan'
+import { parseNetwork } from '../../src/chain/network'
 import { IDispatcher__factory, IStaking__factory, TestToken__factory } from '../../typechain-types'
 import { copyCheckout, type Checkout } from './deployment/checkout'
 import { API_KEY, NETWORK_FILE, SEPOLIA, serve, startTestnet, type Testnet } from './deployment/testnet'
@@ -28,8 +29,12 @@ describe('hardhat deploy, over JSON-RPC', function () {
     after(() => testnet.stop())
 
     it('writes a network file that has every contract', async () => {
-      const network = checkout.json(NETWORK_FILE)
-      expect(network).to.include({ chainId: SEPOLIA, rpcUrl: checkout.json('networks/sepolia.json').publicRpcUrl })
+      const network = parseNetwork(checkout.read(NETWORK_FILE))
+      expect(network).to.include({
+        version: 1,
+        chainId: SEPOLIA,
+        rpcUrl: checkout.json('networks/sepolia.json').publicRpcUrl,
+      })
       expect(network.contracts).to.have.all.keys('Token', 'OpenAuthorizer', ...DISPATCHED)
       for (const address of Object.values<string>(network.contracts)) {
         expect(await testnet.provider.getCode(address)).not.to.equal('0x')

@@ -6,7 +6,7 @@ import { artifacts } from 'hardhat'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import solc from 'solc'
-import { UPGRADE_GAS } from '../../../scripts/deployment/upgrade'
+import { upgradeGas } from '../../../scripts/deployment/upgrade'
 import { DISPATCHED, type DispatchedName } from '../../../src/chain/deployment/plan'
 import { createPolicy } from '../../contracts/grants'
 import { deployNetwork, gasOf, startRitual } from '../../contracts/network'
@@ -19,11 +19,16 @@ const COORDINATOR_STORAGE = ['contracts/coordination/CoordinatorViews.sol', 'con
 const sourceOf = (file: string) => readFileSync(join(ROOT, file.startsWith('@') ? 'node_modules' : '', file), 'utf8')
 const fileOf = (name: string) => artifacts.readArtifactSync(name).sourceName
 
-/** Unoptimized, which is quicker. */
 function compile(name: string, changed: Record<string, string> = {}) {
   const file = fileOf(name)
   const read = (path: string) => changed[path] ?? sourceOf(path)
-  const settings = { evmVersion: 'prague', outputSelection: { [file]: { [name]: ['evm.deployedBytecode.object'] } } }
+  // Slow, but without it the Coordinator runs out of stack.
+  const optimizer = { enabled: name === 'Coordinator' }
+  const settings = {
+    evmVersion: 'prague',
+    optimizer,
+    outputSelection: { [file]: { [name]: ['evm.deployedBytecode.object'] } },
+  }
   const input = JSON.stringify({ language: 'Solidity', sources: { [file]: { content: read(file) } }, settings })
   const output = JSON.parse(solc.compile(input, { import: (path: string) => ({ contents: read(path) }) }))
   const failure = output.errors?.find(({ severity }: any) => severity === 'error')
@@ -95,7 +100,7 @@ describe('the gas of an upgrade', function () {
     for (const round of [2, 3]) await addEntries(round)
     const after = await measure()
     for (const name of DISPATCHED) {
-      expect(before[name], name).to.be.below(UPGRADE_GAS)
+      expect(before[name], name).to.be.below(upgradeGas(name))
       expect(after[name], name).to.be.at.most(before[name] + 1_000)
     }
   })
