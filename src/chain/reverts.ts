@@ -88,6 +88,14 @@ const REFUSALS: Readonly<Record<string, Explanation>> = {
     'Relay the earlier orders first. One with a used nonce was relayed or cancelled.',
   ],
   StakingBelowMinimum: ['A stake of {0} units is below the minimum of {1}.'],
+  StakingBondNotOffered: [
+    'Operator {0} has not offered to act for {1}.',
+    'On the node, run `quorate node register --provider` with this address.',
+  ],
+  StakingLeaving: ['{0} has asked to unstake.', 'To stay, run `quorate stake unstake --cancel`.'],
+  StakingNoStake: ['{0} has no stake.', 'Run `quorate stake add` first.'],
+  StakingNotLeaving: ['{0} has not asked to unstake.', 'To leave, run `quorate stake unstake` first.'],
+  StakingOperatorTaken: ['Operator {0} already acts for {1}.'],
   StakingNotEligible: [
     'Provider {0} is under the minimum stake, is leaving, or has no operator.',
     'Choose another provider.',

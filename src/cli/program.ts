@@ -27,6 +27,14 @@ const COMMANDS: Readonly<Record<string, Entry>> = {
     summary: 'have a node slashed for wrong work',
     load: async () => (await import('./commands/challenge.js')).challengeCommand(),
   },
+  node: {
+    summary: 'set up and run a node',
+    load: async () => (await import('./commands/node.js')).nodeCommand(),
+  },
+  stake: {
+    summary: "manage a provider's stake and fees",
+    load: async () => (await import('./commands/stake.js')).stakeCommand(),
+  },
 }
 
 /** Runs one command line, and sets the exit status. */

@@ -1,8 +1,6 @@
-import { JsonRpcProvider } from 'ethers'
 import { Hono } from 'hono'
-import { ICoordinator__factory } from '../../typechain-types/factories/interfaces/ICoordinator__factory'
-import { INodeRegistry__factory } from '../../typechain-types/factories/interfaces/INodeRegistry__factory'
-import type { Network } from '../chain/staking'
+import { Chain } from '../chain/chain'
+import type { Network } from '../chain/network'
 import { RefusedError } from '../common/errors'
 import { bodyOf, startHttpServer, type HttpEnv } from '../host/http-server'
 import type { RunningNode } from '../node'
@@ -26,17 +24,16 @@ export interface LyingNodeOptions {
  * built from a node's seed, so that the node itself has no way to lie.
  */
 export async function startLyingNode({ network, seed, port }: LyingNodeOptions): Promise<Omit<RunningNode, 'status'>> {
-  const { chainId, rpcUrl, contracts } = network
+  const { chainId, contracts } = network
   const keyring = new Keyring(seed, network)
   const wrongKey = await MemberKey.random()
-  const chain = new JsonRpcProvider(rpcUrl, chainId, { staticNetwork: true, cacheTimeout: -1, batchMaxCount: 1 })
-  const coordinator = ICoordinator__factory.connect(contracts.Coordinator, chain)
-  const records = await keyring.recordsIn(INodeRegistry__factory.connect(contracts.NodeRegistry, chain))
+  const { Coordinator, NodeRegistry } = new Chain(network).contracts
+  const records = await keyring.recordsIn(NodeRegistry)
 
   const routes = new Hono<HttpEnv>().post('/decrypt', async (c) => {
     const outer = decodeEncryptedRequest(bodyOf(c))
     const { ritualId } = outer
-    const recordIds = Array.from((await coordinator.getRitual(ritualId)).recordIds, Number)
+    const recordIds = Array.from((await Coordinator.getRitual(ritualId)).recordIds, Number)
     const record = records.find(({ recordId }) => recordIds.includes(recordId))
     if (!record) throw new RefusedError(`This node is no member of ritual ${ritualId}.`)
 
@@ -54,5 +51,5 @@ export async function startLyingNode({ network, seed, port }: LyingNodeOptions):
     return c.body(sealResponse({ ritualId, share }, session) as Uint8Array<ArrayBuffer>)
   })
   const server = await startHttpServer(routes, { port, cors: true })
-  return { url: server.url, port: server.port, stop: () => server.close().finally(() => chain.destroy()) }
+  return { url: server.url, port: server.port, stop: () => server.close() }
 }

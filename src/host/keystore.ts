@@ -46,6 +46,11 @@ export function requireSeed(seed: Uint8Array): Uint8Array {
   return seed
 }
 
+export function requireNewPassword(password: string): string {
+  if (password.length >= MIN_PASSWORD_LENGTH) return password
+  throw new InvalidInputError(`A keystore's password needs at least ${MIN_PASSWORD_LENGTH} characters.`)
+}
+
 /** The seed as 24 English BIP-39 words. */
 export function mnemonicOf(seed: Uint8Array): string {
   return Mnemonic.entropyToPhrase(requireSeed(seed))
@@ -77,9 +82,7 @@ export function seedOfMnemonic(mnemonic: string): Uint8Array {
 /** Writes a new keystore that only its owner can read. It never replaces a file, which might be the only copy. */
 export async function writeKeystore(path: string, seed: Uint8Array, password: string): Promise<void> {
   requireSeed(seed)
-  if (password.length < MIN_PASSWORD_LENGTH) {
-    throw new InvalidInputError(`A keystore's password needs at least ${MIN_PASSWORD_LENGTH} characters.`)
-  }
+  requireNewPassword(password)
   const parameters = { ...COST, salt: hex.encode(randomBytes(32)) }
   const nonce = randomBytes(12)
   const ciphertext = chacha20poly1305(await stretch(password, parameters), nonce).encrypt(seed)

@@ -7,8 +7,9 @@ import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator
 import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
 import type { IPolicyManager } from '../../typechain-types/interfaces/IPolicyManager'
 import type { IStaking } from '../../typechain-types/interfaces/IStaking'
-import type { Network } from '../chain/staking'
+import type { Network } from '../chain/network'
 import { readPolicy, type PolicyRecord } from '../chain/policies'
+import { ritualStateOf, type RitualState } from '../chain/ritual-state'
 import type { Block } from './rpc/replies'
 import type { Snapshot } from './rpc/snapshot'
 
@@ -17,20 +18,11 @@ const REGISTRY = INodeRegistry__factory.createInterface()
 const POLICY_MANAGER = IPolicyManager__factory.createInterface()
 const STAKING = IStaking__factory.createInterface()
 
-const STATES = [
-  'none',
-  'awaiting-transcripts',
-  'awaiting-aggregation',
-  'timed-out',
-  'invalid',
-  'active',
-  'expired',
-] as const
 const PUBLIC_SHARE_BYTES = 48
 
 export interface Ritual {
   readonly id: number
-  readonly state: (typeof STATES)[number]
+  readonly state: RitualState
   readonly threshold: number
   readonly recordIds: readonly number[]
   readonly cohortHash: string
@@ -86,7 +78,7 @@ export class ChainView {
       const membersIn = (set: bigint): number[] => [...recordIds.keys()].filter((i) => (set >> BigInt(i)) & 1n)
       return {
         id,
-        state: STATES[Number(info.state)] ?? 'none',
+        state: ritualStateOf(info.state),
         threshold: Number(info.threshold),
         recordIds,
         cohortHash: info.cohortHash,

@@ -1,6 +1,6 @@
 import { keccak256, type Wallet } from 'ethers'
 import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
-import type { Network } from '../chain/staking'
+import type { Network } from '../chain/network'
 import type { ChainView, Ritual } from './chain-view'
 import { deriveNodeKeys, operatorOf, type NodeKeys } from './keys'
 

@@ -1,6 +1,6 @@
 import { hkdfSync } from 'node:crypto'
 import { Wallet } from 'ethers'
-import type { Network } from '../chain/staking'
+import type { Network } from '../chain/network'
 import { mnemonicOf, requireSeed } from '../host/keystore'
 import { MemberKey } from '../threshold/member-key'
 import { SessionKey } from '../threshold/session'

@@ -1,6 +1,6 @@
 import { pino, type Logger } from 'pino'
 import { z } from 'zod'
-import type { Network } from '../chain/staking'
+import type { Network } from '../chain/network'
 import { Dialler } from '../host/dialler'
 import { startHttpServer, type HttpLimits } from '../host/http-server'
 import { ChainView } from './chain-view'

@@ -1,8 +1,9 @@
-import { getAddress, JsonRpcProvider, ZeroAddress, type Provider, type Signer } from 'ethers'
+import { getAddress, ZeroAddress } from 'ethers'
 import { z } from 'zod'
-import { INodeRegistry__factory } from '../../typechain-types/factories/interfaces/INodeRegistry__factory'
-import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
-import { readStake, StakingAccount, type Network } from '../chain/staking'
+import type { AnySigner } from '../chain/account'
+import { Chain } from '../chain/chain'
+import type { Network } from '../chain/network'
+import { readStake, StakingAccount } from '../chain/staking'
 import { InvalidInputError, RefusedError } from '../common/errors'
 import { Keyring } from './keyring'
 import { NodeUrl, parseSettings } from './settings'
@@ -18,7 +19,7 @@ export interface RegistrationOptions {
    * The provider's signer, which then stakes and bonds too; or only its address, if its key is kept elsewhere. It may
    * be left out once the operator is bonded.
    */
-  readonly provider?: Signer | string | undefined
+  readonly provider?: AnySigner | string | undefined
   /** What to bring the stake up to, in the token's smallest unit. Defaults to the minimum. */
   readonly stake?: bigint | undefined
   /** Registers the seed's next keys, for future rituals. The earlier ones keep serving theirs. */
@@ -50,27 +51,14 @@ export class BondPendingError extends RefusedError {
  * @example await registerNode({ network, seed, url: 'https://node.example', provider: wallet })
  */
 export async function registerNode(options: RegistrationOptions): Promise<Registration> {
-  const { network } = options
+  const { network, seed, rotate = false } = options
   const { url } = parseSettings(z.object({ url: NodeUrl }), options, () => 'of the registration')
-  const chain = new JsonRpcProvider(network.rpcUrl, network.chainId, {
-    staticNetwork: true,
-    cacheTimeout: -1,
-    batchMaxCount: 1,
-  })
-  try {
-    return await register({ ...options, url }, chain)
-  } finally {
-    chain.destroy()
-  }
-}
-
-async function register(options: RegistrationOptions, chain: Provider): Promise<Registration> {
-  const { network, seed, url, rotate = false } = options
+  const chain = new Chain(network)
   const keyring = new Keyring(seed, network)
-  const operator = await StakingAccount.open(network, keyring.operator.connect(chain))
+  const operator = await StakingAccount.open(chain, keyring.operator)
   const provider = await bond(options, operator, chain)
 
-  const registry = INodeRegistry__factory.connect(network.contracts.NodeRegistry, chain)
+  const registry = chain.contracts.NodeRegistry
   const [records, pinned] = await Promise.all([keyring.recordsIn(registry), registry.latestRecordId(provider)])
   await step(options, 'keys', rotate || records.at(-1)?.recordId !== Number(pinned), async () => {
     const { member, session, encrypting, stamp } = await keyring.keys(records.length)
@@ -89,17 +77,14 @@ async function register(options: RegistrationOptions, chain: Provider): Promise<
 }
 
 /** @returns The provider's address. */
-async function bond(options: RegistrationOptions, operator: StakingAccount, chain: Provider): Promise<string> {
-  const { network, provider: given } = options
-  const staking = IStaking__factory.connect(network.contracts.Staking, chain)
+async function bond(options: RegistrationOptions, operator: StakingAccount, chain: Chain): Promise<string> {
+  const { provider: given } = options
+  const staking = chain.contracts.Staking
   const [bondedTo, offeredTo] = await Promise.all([
     staking.providerOf(operator.address),
     staking.offerOf(operator.address),
   ])
-  const account =
-    typeof given === 'object'
-      ? await StakingAccount.open(network, given.provider ? given : given.connect(chain))
-      : undefined
+  const account = typeof given === 'object' ? await StakingAccount.open(chain, given) : undefined
   const isBonded = bondedTo !== ZeroAddress
 
   const provider = account?.address ?? (typeof given === 'string' ? getAddress(given) : isBonded ? bondedTo : offeredTo)
@@ -112,9 +97,13 @@ async function bond(options: RegistrationOptions, operator: StakingAccount, chai
     })
   }
 
+  if (!account && options.stake !== undefined) {
+    throw new InvalidInputError("Staking takes the provider's key.", {
+      remedy: 'Give the key, or leave the amount out and run `quorate stake add` where the key is.',
+    })
+  }
   if (account) {
-    const missing =
-      (options.stake ?? (await staking.minimumStake())) - (await readStake(network, chain, provider)).amount
+    const missing = (options.stake ?? (await staking.minimumStake())) - (await readStake(staking, provider)).amount
     await step(options, 'stake', missing > 0n, () => account.addStake(missing))
   }
   await step(options, 'offer', !isBonded && offeredTo !== provider, () => operator.offerBond(provider))

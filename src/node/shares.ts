@@ -1,4 +1,5 @@
 import { equalBytes } from '@noble/curves/utils.js'
+import { STATE_PHRASES } from '../chain/ritual-state'
 import { UnservedChainError } from '../conditions/errors'
 import { LIMITS } from '../conditions/limits'
 import { HttpError } from '../host/http-errors'
@@ -69,7 +70,7 @@ export class Shares {
 
 // C_i is the same in every ritual, so without this check a ritual of the reader's own would unlock any other.
 function requireKeyOf({ id, state, publicKey }: Ritual, { policy }: DecryptionRequest): void {
-  if (state !== 'active') throw refusal('ritual-not-active', `Ritual ${id} is not active: its state is ${state}.`)
+  if (state !== 'active') throw refusal('ritual-not-active', `Ritual ${id} ${STATE_PHRASES[state]}.`)
   if (!equalBytes(policy.publicKey, publicKey)) {
     throw refusal('wrong-ritual', `The ciphertext was not encrypted under the key of ritual ${id}.`)
   }

@@ -1,4 +1,6 @@
-import { formatAmount, readToken, stakeOf, type Stake, type Token } from '../chain/staking'
+import { readStake, stakeOf, type Stake } from '../chain/staking'
+import { formatAmount, readToken, type Token } from '../chain/token'
+import { isoTimeOf } from '../common/time'
 import type { ChainView, Ritual } from './chain-view'
 import type { Follower } from './follower'
 import type { Keyring } from './keyring'
@@ -109,7 +111,7 @@ export class StatusReporter {
         readToken(chain.network, chain.snapshot),
       ])
       const [stake, rituals, peers] = await Promise.all([
-        provider === undefined ? null : chain.staking.getProvider(provider).then(stakeOf),
+        provider === undefined ? null : readStake(chain.staking, provider),
         this.#rituals(chain),
         readPeers(chain, provider, token),
       ])
@@ -184,8 +186,4 @@ async function readPeers(chain: ChainView, self: string | undefined, token: Toke
 function present({ amount, eligible, lockedUntil, withdrawableAt }: Stake, token: Token): StakeStatus {
   const times = { lockedUntil: isoTimeOf(lockedUntil), withdrawableAt: isoTimeOf(withdrawableAt) }
   return { amount: String(amount), display: formatAmount(amount, token), eligible, ...times }
-}
-
-function isoTimeOf(seconds: number): string | null {
-  return seconds === 0 ? null : new Date(1000 * seconds).toISOString()
 }

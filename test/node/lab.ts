@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { getBytes, JsonRpcProvider, MaxUint256, parseEther, toQuantity, Wallet } from 'ethers'
 import { deployDevelopment } from '../../src/chain/deployment/development'
-import type { Network } from '../../src/chain/staking'
+import type { Network } from '../../src/chain/network'
 import { devAccount } from '../../src/devnet/accounts'
 import { startAnvil } from '../../src/devnet/anvil'
 import { registerNode } from '../../src/node'

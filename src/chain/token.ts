@@ -1,0 +1,63 @@
+import { type ContractRunner, formatUnits, Interface, parseUnits } from 'ethers'
+import { InvalidInputError } from '../common/errors'
+import type { Account } from './account'
+import type { Chain } from './chain'
+import type { Network } from './network'
+
+const ERC20 = new Interface([
+  'function symbol() view returns (string)',
+  'function decimals() view returns (uint8)',
+  'function balanceOf(address) view returns (uint256)',
+  'function allowance(address, address) view returns (uint256)',
+  'function approve(address, uint256) returns (bool)',
+])
+
+/** How amounts of a network's token are written. */
+export interface Token {
+  readonly symbol: string
+  readonly decimals: number
+}
+
+type Caller = Required<Pick<ContractRunner, 'call'>>
+
+export async function readToken(network: Network, caller: Caller): Promise<Token> {
+  const [decimals, symbol] = await Promise.all([
+    ask<bigint>(network, caller, 'decimals'),
+    // ERC-20 leaves it optional, and some old tokens return bytes32.
+    ask<string>(network, caller, 'symbol').catch(() => 'tokens'),
+  ])
+  return { decimals: Number(decimals), symbol }
+}
+
+export function tokenBalanceOf(chain: Chain, holder: string): Promise<bigint> {
+  return ask(chain.network, chain, 'balanceOf', holder)
+}
+
+/** Lets `spender` take `amount` and no more, unless it already may. */
+export async function approve(chain: Chain, account: Account, spender: string, amount: bigint): Promise<void> {
+  const allowance = await ask<bigint>(chain.network, chain, 'allowance', await account.address(), spender)
+  if (allowance >= amount) return
+  // Some tokens change an allowance only by way of zero.
+  for (const value of allowance === 0n ? [amount] : [0n, amount]) {
+    const data = ERC20.encodeFunctionData('approve', [spender, value])
+    await chain.send(account, { to: chain.network.contracts.Token, data })
+  }
+}
+
+export function formatAmount(amount: bigint, { decimals, symbol }: Token): string {
+  return `${formatUnits(amount, decimals).replace(/\.0$/, '')} ${symbol}`
+}
+
+/** Reads whole tokens, such as `1500` or `0.25`. A comma is refused: it groups digits in some places and not others. */
+export function parseAmount(text: string, { decimals }: Token): bigint {
+  const [, whole, fraction = ''] = /^(\d{1,40})(?:\.(\d+))?$/.exec(text.trim()) ?? []
+  if (whole === undefined || fraction.length > decimals) {
+    throw new InvalidInputError(`An amount is a number of tokens with at most ${decimals} decimals, such as 1500.5.`)
+  }
+  return parseUnits(text.trim(), decimals)
+}
+
+async function ask<T>({ contracts }: Network, caller: Caller, method: string, ...args: string[]): Promise<T> {
+  const answer = await caller.call({ to: contracts.Token, data: ERC20.encodeFunctionData(method, args) })
+  return ERC20.decodeFunctionResult(method, answer)[0] as T
+}

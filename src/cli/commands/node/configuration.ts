@@ -1,0 +1,42 @@
+import { existsSync } from 'node:fs'
+import { Command, Option } from 'commander'
+import type { Network } from '../../../chain/network'
+import { InvalidInputError } from '../../../common/errors'
+import { readKeystore } from '../../../host/keystore'
+import { readPassword } from '../../../host/password'
+import { loadConfig, type NodeConfig } from '../../../node/config'
+import { CONFIG_VARIABLE } from '../../../node/environment'
+import { loadNetwork } from '../../network-file'
+import { note, type JsonOptions } from '../../output'
+
+export interface ConfigOptions extends JsonOptions {
+  readonly config: string
+  readonly passwordFile?: string
+}
+
+/** A subcommand of `quorate node`, with `--config`. */
+export function configured(name: string, description: string): Command {
+  const config = new Option('--config <file>', "the node's configuration").env(CONFIG_VARIABLE)
+  return new Command(name).description(description).addOption(config.default('quorate-node.json'))
+}
+
+export async function configOf({ config: path }: ConfigOptions): Promise<NodeConfig> {
+  if (!existsSync(path)) {
+    throw new InvalidInputError(`There is no configuration ${path}.`, {
+      remedy: 'Name it with --config, or make one with `quorate node init`.',
+    })
+  }
+  const { config, strayVariables } = await loadConfig(path)
+  for (const variable of strayVariables) note(`warning: ${variable} names no setting, and is ignored.`)
+  return config
+}
+
+/** The network, read through the operator's own RPC URL if one is configured. */
+export async function networkOf(config: NodeConfig): Promise<Network> {
+  const network = await loadNetwork(config.network)
+  return { ...network, rpcUrl: config.chains[network.chainId]?.[0] ?? network.rpcUrl }
+}
+
+export function seedOf(config: NodeConfig, { passwordFile = config.passwordFile }: ConfigOptions): Promise<Uint8Array> {
+  return readKeystore(config.keystore, () => readPassword({ file: passwordFile }))
+}

@@ -1,0 +1,76 @@
+import { Option, type Command } from 'commander'
+import { Chain } from '../../../chain/chain'
+import { parseAmount, readToken } from '../../../chain/token'
+import { InvalidInputError } from '../../../common/errors'
+import { registerNode, type RegistrationOptions, type RegistrationStep } from '../../../node/register'
+import { parseAddress } from '../../arguments'
+import { jsonOption, passwordFileOption } from '../../options'
+import { note, printResult, table } from '../../output'
+import { hasKey, loadWallet } from '../../wallet'
+import { configOf, configured, networkOf, seedOf, type ConfigOptions } from './configuration'
+
+interface Options extends ConfigOptions {
+  readonly provider?: string
+  readonly providerKeystore?: string
+  readonly providerPasswordFile?: string
+  readonly stake?: string
+  readonly rotate?: boolean
+}
+
+const STEPS: Readonly<Record<RegistrationStep, string>> = {
+  stake: 'Stake',
+  offer: "Operator's offer",
+  bond: 'Bond',
+  keys: 'Key record',
+  url: 'URL',
+}
+
+export function registerCommand(): Command {
+  const provider = new Option('--provider <address>', 'the provider, if its key is kept elsewhere')
+  return configured('register', 'stake, bond, and publish keys and URL; what is done already is skipped')
+    .addOption(provider.argParser(parseAddress).conflicts('providerKeystore'))
+    .option('--provider-keystore <file>', "the provider's Ethereum JSON keystore, instead of QUORATE_PRIVATE_KEY")
+    .option('--provider-password-file <file>', "that keystore's password")
+    .option('--stake <amount>', 'what to bring the stake up to, in whole tokens (default: the minimum)')
+    .option('--rotate', "publish the seed's next keys, for future rituals")
+    .addOption(passwordFileOption())
+    .addOption(jsonOption())
+    .action(register)
+}
+
+async function register(options: Options): Promise<void> {
+  const config = await configOf(options)
+  const { url } = config
+  if (url === undefined) {
+    throw new InvalidInputError(`The setting "url" in ${options.config} is missing.`, {
+      remedy: 'Set it to where clients will reach the node, such as https://node.example.',
+    })
+  }
+  const network = await networkOf(config)
+  const provider = await providerOf(options)
+  const stake =
+    options.stake === undefined ? undefined : parseAmount(options.stake, await readToken(network, new Chain(network)))
+
+  const registration = await registerNode({
+    network,
+    url,
+    provider,
+    stake,
+    seed: await seedOf(config, options),
+    rotate: options.rotate,
+    onStep: (step, sent) => note(`${STEPS[step]}: ${sent ? 'sent' : 'already in place'}.`),
+  })
+  const rows = [
+    ['Provider', registration.provider],
+    ['Operator', registration.operator],
+    ['Key record', registration.recordId],
+    ['URL', url],
+  ]
+  printResult(options, { ...registration, url }, table(rows))
+}
+
+/** An address comes before QUORATE_PRIVATE_KEY, which may be left over from another command. */
+async function providerOf(options: Options): Promise<RegistrationOptions['provider']> {
+  const key = { keystore: options.providerKeystore, passwordFile: options.providerPasswordFile }
+  return options.provider ?? (hasKey(key) ? loadWallet(key) : undefined)
+}
