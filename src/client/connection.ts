@@ -1,0 +1,82 @@
+import type { TransactionReceipt } from 'ethers'
+import type { Account, Call } from '../chain/account'
+import type { Chain } from '../chain/chain'
+import { InvalidInputError } from '../common/errors'
+import { toAddress, toNumber } from '../verify/input'
+
+const PAGE_SIZE = 200
+
+/** A chain, and the account that acts on it if there is one. */
+export class Connection {
+  constructor(
+    readonly chain: Chain,
+    readonly optionalAccount: Account | undefined,
+  ) {}
+
+  get account(): Account {
+    if (this.optionalAccount) return this.optionalAccount
+    throw new InvalidInputError('This needs a signature, and the client has no signer.', {
+      remedy: 'Pass a signer to the client.',
+    })
+  }
+
+  async send(call: Promise<Call>): Promise<TransactionReceipt> {
+    const populated = await call
+    return this.chain.send(this.account, populated)
+  }
+
+  /** Splits a list into transactions that fit a block. If one fails, those before it stay done. */
+  async sendInBatches<Item>(
+    items: readonly Item[],
+    batchSize: number,
+    callFor: (batch: Item[]) => Promise<Call>,
+  ): Promise<TransactionReceipt[]> {
+    const receipts = []
+    for (let start = 0; start < items.length; start += batchSize) {
+      receipts.push(await this.send(callFor(items.slice(start, start + batchSize))))
+    }
+    return receipts
+  }
+}
+
+/** Reads a contract's paged list to its end. */
+export async function readPages<Item>(read: (start: number, count: number) => Promise<Item[]>): Promise<Item[]> {
+  const items: Item[] = []
+  for (;;) {
+    const page = await read(items.length, PAGE_SIZE)
+    items.push(...page)
+    if (page.length < PAGE_SIZE) return items
+  }
+}
+
+export function toRitualId(ritualId: number): number {
+  return toNumber(ritualId, "The ritual's id")
+}
+
+/** Checksums addresses, and drops repeats. @param what Such as "Reader". */
+export function toAddresses(addresses: readonly string[], what: string): string[] {
+  return [...new Set(toList(addresses, what).map((address, index) => toAddress(address, `${what} ${index + 1}`)))]
+}
+
+/** Callers without types may pass one item where a list belongs, and a string or a kit would be iterated. */
+export function toList<Item>(items: readonly Item[], what: string): readonly Item[] {
+  if (Array.isArray(items)) return items as readonly Item[]
+  throw new InvalidInputError(`The ${what.toLowerCase()}s must be given as a list.`)
+}
+
+/** An empty list is a mistake, and must not look like a revocation that was done. */
+export function requireSome<Item>(items: Item[], what: string): Item[] {
+  if (items.length > 0) return items
+  throw new InvalidInputError(`The list of ${what} is empty.`)
+}
+
+/** Only `true` makes something final: the text "false" from a form must not. */
+export function toFinal({ final = false }: FinalOption): boolean {
+  if (typeof final === 'boolean') return final
+  throw new InvalidInputError('The option "final" is true or false.')
+}
+
+export interface FinalOption {
+  /** Whether it can never be undone. */
+  readonly final?: boolean | undefined
+}

@@ -1,0 +1,68 @@
+import { getBytes, hexlify } from 'ethers'
+import type { Chain } from '../chain/chain'
+import { fieldAt, MAX_COHORT_SIZE } from '../threshold/cohort'
+import { G1, G2 } from '../threshold/curve'
+import type { Seat } from '../threshold/share'
+import { readActiveRitualInfo } from './ritual'
+
+/** Only URLs can change. Whether the ritual is still active, or anything is revoked, is for the nodes to say. */
+const FRESH_MS = 60_000
+
+export interface Member extends Seat {
+  readonly provider: string
+  readonly url: string
+  readonly recordId: number
+  readonly blsKey: Uint8Array
+  readonly sessionKey: Uint8Array
+  readonly stamp: string
+}
+
+/** All that it takes to ask a ritual's members for shares, and to check their answers. */
+export interface Roster {
+  readonly ritualId: number
+  readonly threshold: number
+  readonly members: readonly Member[]
+}
+
+/** Finds the ritual of a key. It remembers each for a minute, so that a page of kits reads the chain once. */
+export class Directory {
+  readonly #rosters = new Map<string, { readonly roster: Promise<Roster>; readonly readAt: number }>()
+
+  constructor(private readonly chain: Chain) {}
+
+  rosterOf(publicKey: Uint8Array): Promise<Roster> {
+    const key = hexlify(publicKey)
+    const known = this.#rosters.get(key)
+    if (known && Date.now() - known.readAt < FRESH_MS) return known.roster
+    const roster = this.#read(publicKey)
+    this.#rosters.set(key, { roster, readAt: Date.now() })
+    roster.catch(() => this.forget(publicKey))
+    return roster
+  }
+
+  forget(publicKey: Uint8Array): void {
+    this.#rosters.delete(hexlify(publicKey))
+  }
+
+  async #read(publicKey: Uint8Array): Promise<Roster> {
+    const { Coordinator, NodeRegistry } = this.chain.contracts
+    const words = { word0: publicKey.subarray(0, 32), word1: publicKey.subarray(32) }
+    const ritualId = Number(await Coordinator.getRitualIdFromPublicKey(words))
+    const [{ threshold, recordIds }, points] = await Promise.all([
+      readActiveRitualInfo(this.chain, ritualId),
+      Coordinator.getPublicShares(ritualId, 0, MAX_COHORT_SIZE).then(getBytes),
+    ])
+    const records = await NodeRegistry.getRecords([...recordIds])
+    const members = Array.from(records, ({ id, provider, url, publicKeys }, index) => ({
+      index,
+      provider,
+      url,
+      recordId: Number(id),
+      blsKey: getBytes(publicKeys.blsKey),
+      sessionKey: getBytes(publicKeys.sessionKey),
+      stamp: publicKeys.stamp,
+      encryptedShare: fieldAt(points, G1.compressedSize + G2.compressedSize, index).subarray(G1.compressedSize),
+    }))
+    return { ritualId, threshold: Number(threshold), members }
+  }
+}

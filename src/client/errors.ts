@@ -1,0 +1,76 @@
+import { type RitualState, STATE_PHRASES } from '../chain/ritual-state'
+import { type ErrorKind, QuorateError, RefusedError } from '../common/errors'
+import type { Evidence } from '../verify/evidence'
+
+/** Why one node gave no usable answer. */
+export interface NodeFailure {
+  readonly provider: string
+  readonly url: string
+  readonly kind: ErrorKind
+  /** The node's own code, such as `condition-not-met`, or ours, such as `unreachable`, `timeout` or `wrong-share`. */
+  readonly code: string
+  /** For people. If it is the node's own, nothing vouches for it. */
+  readonly reason: string
+  /** Present if the node signed a wrong answer, for which it can be slashed. */
+  readonly evidence?: Evidence
+}
+
+const REMEDIES: Readonly<Record<ErrorKind, string>> = {
+  refused: 'Check that this account meets the condition, and that nothing has been revoked.',
+  'bad-input': 'Correct the request as the nodes say.',
+  unavailable: 'Try again later, or with a longer timeout.',
+}
+
+/**
+ * Too few nodes gave a right share. Its `kind` is `refused` or `bad-input` only if so many nodes said so that the rest
+ * could not have made up the threshold. Otherwise it is `unavailable`, and another try may succeed.
+ */
+export class DecryptionError extends QuorateError {
+  override readonly name = 'DecryptionError'
+  readonly kind: ErrorKind
+  /** The evidence among `failures`. */
+  readonly evidence: readonly Evidence[]
+
+  /** @param failures One for each member that gave no right share. */
+  constructor(
+    readonly received: number,
+    readonly threshold: number,
+    readonly failures: readonly NodeFailure[],
+  ) {
+    const kind = kindOf(failures, received + failures.length - threshold)
+    const lines = failures.map(({ provider, reason }) => `\n  ${provider}: ${reason}`)
+    super(`Only ${received} of the ${threshold} shares needed arrived.${lines.join('')}`, { remedy: REMEDIES[kind] })
+    this.kind = kind
+    this.evidence = evidenceIn(failures)
+  }
+}
+
+/** A ritual does not exist, is not ready yet, has failed or has expired. */
+export class RitualNotActiveError extends RefusedError {
+  override readonly name = 'RitualNotActiveError'
+
+  constructor(
+    readonly ritualId: number,
+    readonly state: RitualState,
+  ) {
+    super(`Ritual ${ritualId} ${STATE_PHRASES[state]}.`, { remedy: remedyFor(state) })
+  }
+}
+
+export function evidenceIn(failures: readonly NodeFailure[]): Evidence[] {
+  return failures.flatMap(({ evidence }) => evidence ?? [])
+}
+
+/** @param spare How many members a decryption can do without. */
+export function kindOf(failures: readonly NodeFailure[], spare: number): ErrorKind {
+  const count = (kind: ErrorKind): number => failures.filter((failure) => failure.kind === kind).length
+  if (count('refused') + count('bad-input') <= spare) return 'unavailable'
+  return count('bad-input') > count('refused') ? 'bad-input' : 'refused'
+}
+
+function remedyFor(state: RitualState): string {
+  if (state === 'none') return 'Check the id and the network.'
+  if (state === 'expired') return 'Nodes no longer serve it. Encrypt the data again under an active ritual.'
+  if (state === 'timed-out' || state === 'invalid') return 'Have its payer collect the refund, and start another.'
+  return 'Wait until it is active.'
+}

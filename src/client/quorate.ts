@@ -1,0 +1,128 @@
+import { Account, type AnySigner } from '../chain/account'
+import { Chain } from '../chain/chain'
+import { type Network, parseNetwork } from '../chain/network'
+import type { AnyProvider } from '../chain/provider'
+import type { Condition } from '../conditions/condition'
+import { revocable } from '../conditions/revocable'
+import { AllowList } from './allow-list'
+import { Connection, toRitualId } from './connection'
+import { type DecryptOptions, Decryptor } from './decryptor'
+import { type ConditionOption, type Encryptor, ritualEncryptor } from './encryptor'
+import { Identity, type SignInOptions } from './identity'
+import type { Fetch } from './node-request'
+import { Revocations } from './revocations'
+import { Rituals } from './rituals'
+import type { DecryptionReport } from './tally'
+
+export interface QuorateOptions {
+  /** The content of a network file. */
+  readonly network: Network
+  /** An ethers 6 or 5 signer, a viem account or wallet client, or an EIP-1193 wallet. Reading needs none. */
+  readonly signer?: AnySigner | undefined
+  /** Reads the chain, in place of the network's `rpcUrl`. */
+  readonly provider?: AnyProvider | undefined
+  /** What a sign-in says, how long it lasts and where it is kept. */
+  readonly signIn?: SignInOptions | undefined
+  /** Calls the nodes, in place of the global `fetch`. */
+  readonly fetch?: Fetch | undefined
+}
+
+export interface RitualOptions extends ConditionOption {
+  readonly ritualId: number
+}
+
+export interface ScopeOptions {
+  /** What one revocation covers: a label, or 32 bytes of hex. */
+  readonly scope: string
+  /** Who may revoke. Defaults to the signer. */
+  readonly issuer?: string | undefined
+  /** Whether single readers can be revoked, and not only everyone at once. Defaults to true. */
+  readonly perReader?: boolean | undefined
+}
+
+/**
+ * A client of one network, acting as one signer. It contacts nothing until it is used, and needs no closing.
+ * @example
+ * const quorate = new Quorate({ network, signer })
+ * const kit = await quorate.encrypt('for holders', { ritualId, condition: tokenBalance({ chain, token }) })
+ * const message = await quorate.decrypt(kit)
+ */
+export class Quorate {
+  readonly rituals: Rituals
+  readonly allowList: AllowList
+  readonly revocations: Revocations
+  readonly #connection: Connection
+  readonly #identity: Identity
+  readonly #decryptor: Decryptor
+
+  /** @throws {InvalidInputError} If the network, the signer or the provider is malformed. */
+  constructor({ network, signer, provider, signIn, fetch }: QuorateOptions) {
+    const chain = new Chain(parseNetwork(network), provider)
+    this.#connection = new Connection(chain, signer === undefined ? undefined : new Account(signer))
+    this.#identity = new Identity(chain.network.chainId, signIn)
+    this.#decryptor = new Decryptor(this.#connection, this.#identity, fetch)
+    this.rituals = new Rituals(this.#connection)
+    this.allowList = new AllowList(this.#connection)
+    this.revocations = new Revocations(this.#connection)
+  }
+
+  /**
+   * Encrypts under a ritual, and gives a kit: bytes to store anywhere. No node is contacted.
+   * @param message Bytes, or text to be encoded as UTF-8.
+   * @throws {InvalidConditionError} With the path of the mistake.
+   * @throws {RefusedError} If the ritual is not active, is revoked, or does not allow the signer.
+   */
+  async encrypt(
+    message: Uint8Array | string,
+    options: RitualOptions & { readonly condition: Condition | string },
+  ): Promise<Uint8Array> {
+    return this.encryptor(options).encrypt(message)
+  }
+
+  /** An encryptor for one ritual, with a default condition that a single message can override. */
+  encryptor({ ritualId, condition }: RitualOptions): Encryptor {
+    return ritualEncryptor(this.#connection, toRitualId(ritualId), condition)
+  }
+
+  /**
+   * Asks the nodes of the kit's ritual for their shares, and opens the kit. It signs in if the condition asks who reads.
+   * @param kit Bytes, or hex or base64 text.
+   * @throws {DecryptionError} With each node's reason, if too few gave a right share.
+   */
+  async decrypt(kit: Uint8Array | string, options: DecryptOptions = {}): Promise<Uint8Array> {
+    return (await this.#decryptor.decrypt(kit, options)).message
+  }
+
+  /**
+   * `decrypt`, which also tells which nodes failed, with the evidence against those that signed a wrong share.
+   * @example
+   * const { message, evidence } = await quorate.decryptWithReport(kit, { checkAll: true })
+   * for (const each of evidence) await quorate.challenge(each)
+   */
+  decryptWithReport(kit: Uint8Array | string, options: DecryptOptions = {}): Promise<DecryptionReport> {
+    return this.#decryptor.decrypt(kit, options)
+  }
+
+  /** Requires `condition`, and that the issuer has not revoked the reader in this network's registry. */
+  async revocable(condition: Condition, { scope, issuer, perReader }: ScopeOptions): Promise<Condition> {
+    const { chainId, contracts } = this.#connection.chain.network
+    return revocable(condition, {
+      chain: chainId,
+      registry: contracts.RevocationRegistry,
+      issuer: issuer ?? (await this.#connection.account.address()),
+      scope,
+      perReader,
+    })
+  }
+
+  /** Signs in now, unless a sign-in is still fresh, so that no later `decrypt` has to prompt. */
+  async signIn(): Promise<{ readonly address: string; readonly expiresAt: Date }> {
+    const { proof, expiresAt } = await this.#identity.signIn(this.#connection.account)
+    return { address: proof.address, expiresAt: new Date(expiresAt) }
+  }
+
+  /** Forgets the sign-in and its session key, without which nobody can use it. */
+  async signOut(): Promise<void> {
+    this.#identity.signOut(await this.#connection.optionalAccount?.address().catch(() => undefined))
+  }
+}

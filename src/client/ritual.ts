@@ -1,0 +1,92 @@
+import { ZeroAddress } from 'ethers'
+import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
+import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator'
+import type { Chain } from '../chain/chain'
+import { type RitualState, ritualStateOf } from '../chain/ritual-state'
+import { RitualNotActiveError } from './errors'
+
+export interface RitualMember {
+  readonly provider: string
+  /** The key record that the ritual pinned. */
+  readonly recordId: number
+  /** The provider's present URL: its own text, unchecked. */
+  readonly url: string
+  readonly dealt: boolean
+  readonly convicted: boolean
+}
+
+/** A ritual as the chain shows it now. */
+export interface Ritual {
+  readonly id: number
+  readonly state: RitualState
+  readonly threshold: number
+  readonly members: readonly RitualMember[]
+  /** 48 bytes as hex, once the ritual has become active. */
+  readonly publicKey: string | undefined
+  /** Who paid for it. */
+  readonly initiator: string
+  readonly authority: string
+  /** Who has been offered the authority. */
+  readonly pendingAuthority: string | undefined
+  /** The contract that says who may encrypt. */
+  readonly authorizer: string
+  readonly startedAt: Date
+  /** When the last member dealt if all have, and otherwise the deadline for dealing. */
+  readonly dealingEndsAt: Date
+  readonly aggregationEndsAt: Date
+  /** Known once the ritual has become active. */
+  readonly endsAt: Date | undefined
+  /** The initiator's deposit in FeeEscrow. */
+  readonly depositId: number
+  /** Whether it failed, and its deposit has been settled. */
+  readonly closed: boolean
+}
+
+/** @throws {RitualNotActiveError} If there is no such ritual. */
+export async function readRitualInfo(chain: Chain, id: number): Promise<ICoordinator.RitualInfoStructOutput> {
+  const info = await chain.contracts.Coordinator.getRitual(id)
+  if (ritualStateOf(info.state) === 'none') throw new RitualNotActiveError(id, 'none')
+  return info
+}
+
+/** @throws {RitualNotActiveError} */
+export async function readActiveRitualInfo(chain: Chain, id: number): Promise<ICoordinator.RitualInfoStructOutput> {
+  const info = await readRitualInfo(chain, id)
+  if (ritualStateOf(info.state) !== 'active') throw new RitualNotActiveError(id, ritualStateOf(info.state))
+  return info
+}
+
+export function describeRitual(
+  id: number,
+  info: ICoordinator.RitualInfoStructOutput,
+  records: readonly INodeRegistry.RecordStructOutput[],
+): Ritual {
+  const has = (seats: bigint, index: number): boolean => ((seats >> BigInt(index)) & 1n) === 1n
+  return {
+    id,
+    state: ritualStateOf(info.state),
+    threshold: Number(info.threshold),
+    members: Array.from(records, (record, index) => ({
+      provider: record.provider,
+      recordId: Number(record.id),
+      url: record.url,
+      dealt: has(info.dealt, index),
+      convicted: has(info.convicted, index),
+    })),
+    publicKey: info.publicKey === '0x' ? undefined : info.publicKey,
+    initiator: info.initiator,
+    authority: info.authority,
+    pendingAuthority: info.pendingAuthority === ZeroAddress ? undefined : info.pendingAuthority,
+    authorizer: info.authorizer,
+    startedAt: dateOf(info.initTimestamp),
+    dealingEndsAt: dateOf(info.dealingEnd),
+    aggregationEndsAt: dateOf(info.aggregationDeadline),
+    endsAt: info.endTimestamp === 0n ? undefined : dateOf(info.endTimestamp),
+    depositId: Number(info.depositId),
+    closed: info.closed,
+  }
+}
+
+export function dateOf(seconds: bigint): Date {
+  return new Date(1000 * Number(seconds))
+}

@@ -1,0 +1,194 @@
+import { type BaseContract, type TransactionReceipt, ZeroAddress } from 'ethers'
+import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator'
+import type { Chain } from '../chain/chain'
+import { sendPaid } from '../chain/fees'
+import { ritualStateOf } from '../chain/ritual-state'
+import { InvalidInputError, UnavailableError } from '../common/errors'
+import { pause, unlessAborted } from '../common/waiting'
+import { MAX_COHORT_SIZE } from '../threshold/cohort'
+import { toAddress, toNumber } from '../verify/input'
+import { ascending, type CohortOptions, pickCohort } from './cohort'
+import { type Connection, toAddresses, toRitualId } from './connection'
+import { RitualNotActiveError } from './errors'
+import { dateOf, describeRitual, readRitualInfo, type Ritual } from './ritual'
+
+const LONGEST_PAUSE_MS = 3_000
+/** A wait can last hours, and should outlive a hiccup of the RPC endpoint. */
+const FAILED_LOOKS_TO_GIVE_UP = 5
+
+export interface TermOptions {
+  /** In seconds. */
+  readonly duration: number
+  /** The most to pay, in the token's smallest unit. Defaults to the fee at this moment. */
+  readonly maxFee?: bigint | undefined
+}
+
+export interface InitiateOptions extends TermOptions {
+  /** In any order. `pickCohort` draws them. */
+  readonly providers: readonly string[]
+  /** How many members it takes to decrypt. Defaults to a majority. */
+  readonly threshold?: number | undefined
+  /** Who manages the ritual. Defaults to the signer. */
+  readonly authority?: string | undefined
+  /** Says who may encrypt. Defaults to the network's EncryptorAllowList; its OpenAuthorizer lets anyone. */
+  readonly authorizer?: string | undefined
+}
+
+export interface WaitOptions {
+  /** Called at once, and whenever the state changes or a member deals or is convicted. */
+  readonly onProgress?: ((ritual: Ritual) => void) | undefined
+  readonly signal?: AbortSignal | undefined
+}
+
+/** A transaction that cost a fee. */
+export interface Payment {
+  readonly fee: bigint
+  readonly receipt: TransactionReceipt
+}
+
+/** Starts, reads and manages rituals. Each method that sends resolves once its transactions are mined. */
+export class Rituals {
+  readonly #connection: Connection
+  readonly #chain: Chain
+  readonly #coordinator: ICoordinator
+
+  /** @internal */
+  constructor(connection: Connection) {
+    this.#connection = connection
+    this.#chain = connection.chain
+    this.#coordinator = connection.chain.contracts.Coordinator
+  }
+
+  /** Draws eligible providers at random, each with a chance in proportion to its stake. It contacts no node. */
+  pickCohort(options: CohortOptions): Promise<string[]> {
+    return pickCohort(this.#chain, options)
+  }
+
+  /** What a new ritual of `size` members costs now, in the token's smallest unit. */
+  async quote({ size, duration }: { readonly size: number; readonly duration: number }): Promise<bigint> {
+    const seats = toNumber(size, "The cohort's size", MAX_COHORT_SIZE)
+    return this.#chain.contracts.FeeEscrow.quote(seats, toDuration(duration), true)
+  }
+
+  /**
+   * Approves the fee and starts a ritual. Nobody may encrypt under it until they are on its allow list.
+   * @example
+   * const providers = await quorate.rituals.pickCohort({ size: 5 })
+   * const { ritualId } = await quorate.rituals.initiate({ providers, threshold: 3, duration: 30 * 86_400 })
+   * await quorate.rituals.wait(ritualId)
+   */
+  async initiate(options: InitiateOptions): Promise<Payment & { readonly ritualId: number }> {
+    const { account } = this.#connection
+    const providers = ascending(toAddresses(options.providers, 'Provider'))
+    if (providers.length < options.providers.length) throw new InvalidInputError('A provider is named twice.')
+    const terms = [
+      toNumber(options.threshold ?? Math.floor(providers.length / 2) + 1, 'The threshold', MAX_COHORT_SIZE),
+      toAddress(options.authority ?? (await account.address()), 'The authority'),
+      toDuration(options.duration),
+      toAddress(options.authorizer ?? this.#chain.network.contracts.EncryptorAllowList, 'The authorizer'),
+    ] as const
+    const { initiateRitual } = this.#coordinator
+    const payment = await sendPaid(
+      this.#chain,
+      account,
+      (limit) => initiateRitual.populateTransaction(providers, ...terms, limit),
+      options.maxFee,
+    )
+    return { ...payment, ritualId: Number(emitted(payment.receipt, this.#coordinator, 'StartRitual', 'ritualId')) }
+  }
+
+  /**
+   * Resolves when the ritual is active. The ritual's own deadlines bound the wait.
+   * @throws {RitualNotActiveError} If it fails, has expired or does not exist.
+   */
+  async wait(ritualId: number, { onProgress, signal }: WaitOptions = {}): Promise<Ritual> {
+    let reported = ''
+    let failedLooks = 0
+    for (let wait = 50; ; wait = Math.min(1.3 * wait, LONGEST_PAUSE_MS)) {
+      const ritual = await unlessAborted(this.get(ritualId), signal).catch((error: unknown) => {
+        if (!(error instanceof UnavailableError) || ++failedLooks === FAILED_LOOKS_TO_GIVE_UP) throw error
+      })
+      if (ritual) {
+        failedLooks = 0
+        const progress = JSON.stringify([ritual.state, ritual.members])
+        if (progress !== reported) onProgress?.(ritual)
+        reported = progress
+        if (ritual.state === 'active') return ritual
+        if (!ritual.state.startsWith('awaiting')) throw new RitualNotActiveError(ritual.id, ritual.state)
+      }
+      await pause(wait, signal)
+    }
+  }
+
+  /** @throws {RitualNotActiveError} With the state `none`, if there is no such ritual. */
+  async get(ritualId: number): Promise<Ritual> {
+    const id = toRitualId(ritualId)
+    const info = await readRitualInfo(this.#chain, id)
+    return describeRitual(id, info, await this.#chain.contracts.NodeRegistry.getRecords([...info.recordIds]))
+  }
+
+  /** How many rituals there are, which is also the newest id. */
+  async count(): Promise<number> {
+    return Number(await this.#coordinator.ritualCount())
+  }
+
+  /** As the authority, pays for an active ritual to run `duration` longer. The extension has a deposit of its own. */
+  async extend(
+    ritualId: number,
+    { duration, maxFee }: TermOptions,
+  ): Promise<Payment & { readonly endsAt: Date; readonly depositId: number }> {
+    const terms = [toRitualId(ritualId), toDuration(duration)] as const
+    const payment = await sendPaid(
+      this.#chain,
+      this.#connection.account,
+      (limit) => this.#coordinator.extendRitual.populateTransaction(...terms, limit),
+      maxFee,
+    )
+    const field = (name: string): bigint => emitted(payment.receipt, this.#coordinator, 'RitualExtended', name)
+    return { ...payment, endsAt: dateOf(field('endTimestamp')), depositId: Number(field('depositId')) }
+  }
+
+  /** As the authority, offers the ritual to an account, which then accepts. `null` takes the offer back. */
+  async transferAuthority(ritualId: number, newAuthority: string | null): Promise<TransactionReceipt> {
+    const to = newAuthority === null ? ZeroAddress : toAddress(newAuthority, 'The new authority')
+    return this.#connection.send(this.#coordinator.transferAuthority.populateTransaction(toRitualId(ritualId), to))
+  }
+
+  async acceptAuthority(ritualId: number): Promise<TransactionReceipt> {
+    return this.#connection.send(this.#coordinator.acceptAuthority.populateTransaction(toRitualId(ritualId)))
+  }
+
+  /** As anyone, settles the deposit of a failed ritual, so that its payer and its dealers can collect. */
+  async close(ritualId: number): Promise<TransactionReceipt> {
+    return this.#connection.send(this.#coordinator.closeRitual.populateTransaction(toRitualId(ritualId)))
+  }
+
+  /**
+   * As the payer, collects what no member can earn any more. A failed ritual is closed first.
+   * @param options.depositId That of an extension, in place of the ritual's first deposit.
+   */
+  async refund(
+    ritualId: number,
+    options: { readonly depositId?: number | undefined } = {},
+  ): Promise<{ readonly amount: bigint; readonly receipt: TransactionReceipt }> {
+    const { FeeEscrow } = this.#chain.contracts
+    const info = await readRitualInfo(this.#chain, toRitualId(ritualId))
+    const depositId = toNumber(options.depositId ?? info.depositId, "The deposit's id", Number.MAX_SAFE_INTEGER)
+    if (['timed-out', 'invalid'].includes(ritualStateOf(info.state)) && !info.closed) await this.close(ritualId)
+    const receipt = await this.#connection.send(FeeEscrow.refund.populateTransaction(depositId))
+    return { amount: emitted(receipt, FeeEscrow, 'Refunded', 'amount'), receipt }
+  }
+}
+
+function toDuration(seconds: number): number {
+  return toNumber(seconds, 'The duration in seconds')
+}
+
+function emitted(receipt: TransactionReceipt, contract: BaseContract, event: string, field: string): bigint {
+  const logs = receipt.logs.filter(({ address }) => address === contract.target)
+  const found = logs.map((log) => contract.interface.parseLog(log)).find((log) => log?.name === event)
+  if (found) return found.args.getValue(field) as bigint
+  throw new UnavailableError(`Transaction ${receipt.hash} was mined, and its receipt has no ${event} event.`, {
+    remedy: 'Look the transaction up before you try again.',
+  })
+}
