@@ -6,7 +6,7 @@ import type { Condition } from '../conditions/condition'
 import { serializeCondition } from '../conditions/parse'
 import { encryptKit } from '../threshold/encryption'
 import { checkHeader, type CiphertextHeader, encodeHeader, headerHash } from '../threshold/header'
-import { encodeKit } from '../threshold/kit'
+import { encodeKit, type Kit } from '../threshold/kit'
 import { toBytes } from '../verify/input'
 import type { Connection } from './connection'
 import { readKit, toMessage } from './kits'
@@ -37,13 +37,13 @@ export interface Encryptor {
   reauthorize(kit: Uint8Array | string): Promise<Uint8Array>
 }
 
-/** A ritual's key, and how to get the evidence that its authorizer takes. */
+/** Under which key to encrypt, and as whom. */
 interface Target {
   readonly publicKey: Uint8Array
-  readonly authorize: (header: CiphertextHeader) => Promise<Uint8Array>
+  readonly account: Account | undefined
+  /** Throws if the nodes would refuse the kit. */
+  readonly confirm?: (kit: Kit) => Promise<void>
 }
-
-const UNSIGNED = new Uint8Array(0)
 
 /**
  * An encryptor that needs no chain, and so cannot tell whether the ritual is active or allows the signer.
@@ -52,10 +52,9 @@ const UNSIGNED = new Uint8Array(0)
  * const kit = await encryptor.encrypt('for holders')
  */
 export function createEncryptor({ publicKey, signer, condition }: PublicKeyOptions): Encryptor {
-  const account = signer === null ? undefined : new Account(signer)
   const target: Target = {
     publicKey: toBytes(publicKey, "The ritual's public key"),
-    authorize: async (header) => (account ? signHeader(account, header) : UNSIGNED),
+    account: signer === null ? undefined : new Account(signer),
   }
   return encryptorFor(() => Promise.resolve(target), condition)
 }
@@ -73,14 +72,12 @@ export function ritualEncryptor(connection: Connection, ritualId: number, condit
   const { chain } = connection
   return encryptorFor(async () => {
     const { publicKey, authorizer } = await readActiveRitualInfo(chain, ritualId)
-    const account = authorizer === chain.network.contracts.OpenAuthorizer ? undefined : connection.account
     return {
       publicKey: getBytes(publicKey),
-      async authorize(header) {
-        const evidence = account ? await signHeader(account, header) : UNSIGNED
-        if (await chain.contracts.Coordinator.isEncryptionAuthorized(ritualId, evidence, encodeHeader(header))) {
-          return evidence
-        }
+      account: authorizer === chain.network.contracts.OpenAuthorizer ? undefined : connection.account,
+      async confirm({ header, policy }) {
+        const { isEncryptionAuthorized } = chain.contracts.Coordinator
+        if (await isEncryptionAuthorized(ritualId, policy.authorization, encodeHeader(header))) return
         throw await refusalUnder(connection, ritualId, header)
       },
     }
@@ -98,25 +95,30 @@ function encryptorFor(findTarget: () => Promise<Target>, condition: Condition | 
         })
       }
       const bytes = toMessage(message)
-      const { publicKey, authorize } = await findTarget()
-      return encryptKit({ publicKey, conditions, message: bytes, authorize: (_, header) => authorize(header) })
+      const { publicKey, account, confirm } = await findTarget()
+      const authorize = account && ((hash: Uint8Array) => signHeader(account, hash))
+      const kit = await encryptKit({ publicKey, conditions, message: bytes, authorize })
+      await confirm?.(readKit(kit))
+      return kit
     },
 
     async reauthorize(kit) {
       const { header, payload, policy } = readKit(kit)
       await checkHeader(header, policy)
-      const { publicKey, authorize } = await findTarget()
+      const { publicKey, account, confirm } = await findTarget()
       if (hexlify(publicKey) !== hexlify(policy.publicKey)) {
         throw new InvalidInputError("The kit was encrypted under another ritual than this encryptor's.")
       }
-      return encodeKit({ header, payload, policy: { ...policy, authorization: await authorize(header) } })
+      const authorization = account ? await signHeader(account, headerHash(header)) : new Uint8Array(0)
+      const signed = { header, payload, policy: { ...policy, authorization } }
+      await confirm?.(signed)
+      return encodeKit(signed)
     },
   }
 }
 
 /** A key's signature as it is. Any other is a contract wallet's, and goes with the address that checks it (EIP-1271). */
-async function signHeader(account: Account, header: CiphertextHeader): Promise<Uint8Array> {
-  const hash = headerHash(header)
+async function signHeader(account: Account, hash: Uint8Array): Promise<Uint8Array> {
   const address = await account.address()
   const signature = toBytes(await account.signMessage(hash), "The wallet's signature")
   // Hardware wallets give v as 0 or 1.

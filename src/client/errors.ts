@@ -39,7 +39,8 @@ export class DecryptionError extends QuorateError {
   ) {
     const kind = kindOf(failures, received + failures.length - threshold)
     const lines = failures.map(({ provider, reason }) => `\n  ${provider}: ${reason}`)
-    super(`Only ${received} of the ${threshold} shares needed arrived.${lines.join('')}`, { remedy: REMEDIES[kind] })
+    const summary = `Decryption failed: ${received} of the ${threshold} shares needed arrived.`
+    super(summary + lines.join(''), { remedy: REMEDIES[kind] })
     this.kind = kind
     this.evidence = evidenceIn(failures)
   }

@@ -1,4 +1,5 @@
 export type { AnySigner } from '../chain/account'
+export { ChallengeRefusedError, type Conviction } from '../chain/challenge'
 export { ContractError, MissingContractError, WalletRejectedError, WrongChainError } from '../chain/errors'
 export { type Network, parseNetwork } from '../chain/network'
 export type { AnyProvider } from '../chain/provider'
@@ -7,6 +8,7 @@ export { type ErrorKind, InvalidInputError, QuorateError, RefusedError, Unavaila
 export type { Condition } from '../conditions/condition'
 export { InvalidConditionError, InvalidContextError } from '../conditions/errors'
 export type { Evidence } from '../verify/evidence'
+export type { MemberAudit, RitualAudit } from '../chain/audit'
 export type { Administrator, AllowedEncryptor, AllowList } from './allow-list'
 export type { CohortOptions } from './cohort'
 export type { DecryptOptions } from './decryptor'

@@ -1,9 +1,13 @@
 import { Account, type AnySigner } from '../chain/account'
+import { auditRitual } from '../chain/audit'
 import { Chain } from '../chain/chain'
+import { checkChallenge, type Conviction, submitChallenge } from '../chain/challenge'
 import { type Network, parseNetwork } from '../chain/network'
 import type { AnyProvider } from '../chain/provider'
 import type { Condition } from '../conditions/condition'
 import { revocable } from '../conditions/revocable'
+import type { RitualAudit } from '../chain/audit'
+import type { Evidence } from '../verify/evidence'
 import { AllowList } from './allow-list'
 import { Connection, toRitualId } from './connection'
 import { type DecryptOptions, Decryptor } from './decryptor'
@@ -124,5 +128,24 @@ export class Quorate {
   /** Forgets the sign-in and its session key, without which nobody can use it. */
   async signOut(): Promise<void> {
     this.#identity.signOut(await this.#connection.optionalAccount?.address().catch(() => undefined))
+  }
+
+  /**
+   * Has a node slashed for a wrong answer or transcript. Evidence that would not convict is never sent.
+   * @param evidence Evidence, or its JSON text.
+   * @throws {ChallengeRefusedError} If it would not convict.
+   */
+  async challenge(evidence: Evidence | string): Promise<Conviction & { readonly transactionHash: string }> {
+    return submitChallenge(this.#connection.chain, this.#connection.account, evidence)
+  }
+
+  /** What `challenge` would do. It sends nothing, and needs no signer. */
+  checkChallenge(evidence: Evidence | string): Promise<Conviction> {
+    return checkChallenge(this.#connection.chain, evidence)
+  }
+
+  /** Checks a ritual's transcripts and aggregate from chain data alone. */
+  async auditRitual(ritualId: number): Promise<RitualAudit> {
+    return auditRitual(this.#connection.chain, toRitualId(ritualId))
   }
 }
