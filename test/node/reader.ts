@@ -4,7 +4,7 @@ import { serializeCondition } from '../../src/conditions/parse'
 import { after } from '../../src/conditions/shortcuts'
 import { encryptKit, openKit } from '../../src/threshold/encryption'
 import { decodeKit, type Kit } from '../../src/threshold/kit'
-import { openResponse, sealRequest } from '../../src/threshold/messages'
+import { openResponse, sealRequest, type DecryptionRequest } from '../../src/threshold/messages'
 import { SessionKey } from '../../src/threshold/session'
 import { decodeShare } from '../../src/threshold/share'
 import type { Lab } from './lab'
@@ -46,8 +46,11 @@ export class Reader {
     return { index, encryptedShare, record: this.records[index]! }
   }
 
-  request(member: Member, { header, policy }: Pick<Kit, 'header' | 'policy'>, context?: string) {
-    const { ritualId } = this
+  request(
+    member: Member,
+    { header, policy }: Pick<Kit, 'header' | 'policy'>,
+    { ritualId = this.ritualId, context }: Partial<DecryptionRequest> = {},
+  ) {
     const session = SessionKey.random().sessionWith(getBytes(this.seatOf(member).record.publicKeys.sessionKey))
     return {
       body: sealRequest({ ritualId, header, policy, context }, session),
@@ -57,7 +60,7 @@ export class Reader {
 
   /** Gives the status, with the share or the refusal. */
   async ask(member: Member, kit: Pick<Kit, 'header' | 'policy'>, context?: string) {
-    const { body, open } = this.request(member, kit, context)
+    const { body, open } = this.request(member, kit, { context })
     const answer = await post(member, body)
     return { ...answer, share: answer.status === 200 ? open(answer.bytes) : undefined }
   }

@@ -1,0 +1,158 @@
+import { statSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect } from 'chai'
+import { hexlify } from 'ethers'
+import fc from 'fast-check'
+import type { Network } from '../../src/chain/network'
+import { formatAmount, parseAmount } from '../../src/chain/token'
+import { InvalidInputError, UnavailableError } from '../../src/common/errors'
+import { deriveNodeKeys, operatorOf } from '../../src/node/keys'
+import { secondsUntilTurn } from '../../src/node/rituals/turns'
+import { Endpoint, EndpointFault, RpcRejectionError } from '../../src/node/rpc/endpoint'
+import * as replies from '../../src/node/rpc/replies'
+import { Store } from '../../src/node/store'
+import { tempFolder } from '../support/folders'
+import { addressOf } from '../threshold/support'
+import { rejection, RpcProxy, type RpcReply } from './rpc-proxy'
+
+describe("a node's keys", () => {
+  const seed = new Uint8Array(32)
+  const networkOf = (chainId: number, registry: number) =>
+    ({ chainId, contracts: { NodeRegistry: addressOf(registry) } }) as Network
+  const publicKeys = async (network: Network, keyNumber: number) => {
+    const { member, session, encrypting, stamp } = await deriveNodeKeys(seed, network, keyNumber)
+    return [member.publicKey, session.publicKey, encrypting.publicKey.toBytes(), stamp.address].map((key) =>
+      hexlify(key),
+    )
+  }
+
+  it('differ for each chain, registry and key number', async () => {
+    const records = await Promise.all([
+      publicKeys(networkOf(1, 1), 0),
+      publicKeys(networkOf(2, 1), 0),
+      publicKeys(networkOf(1, 2), 0),
+      publicKeys(networkOf(1, 1), 1),
+    ])
+    expect(new Set(records.flat()).size).to.equal(16)
+  })
+
+  // If these change, no mnemonic restores its node any more.
+  it('derive as they always have', async () => {
+    expect(operatorOf(seed).address).to.equal('0xF278cF59F82eDcf871d630F28EcC8056f25C1cdb')
+    expect((await publicKeys(networkOf(1, 1), 0)).map((key) => key.slice(0, 18))).to.deep.equal([
+      '0x0190240fd87a7558',
+      '0x25838040c90659fd',
+      '0x035640ca64eb9cf2',
+      '0xb7a68dadbc4d8476',
+    ])
+  })
+})
+
+describe("a node's database", () => {
+  it('is refused by name in a newer format', async () => {
+    const folder = tempFolder()
+    const store = await Store.open(folder, 'here')
+    await store.table('meta').put('format', { version: 2 })
+    await store.close()
+    await expect(Store.open(folder, 'here')).to.be.rejectedWith(InvalidInputError, /format version 2.*reads version 1/)
+  })
+
+  it('is copied while it is open, and restored for its owner alone', async () => {
+    const [live, copy, restored] = [tempFolder(), join(tempFolder(), 'copy'), join(tempFolder(), 'data')]
+    const store = await Store.open(live, 'here')
+    await store.table('things').put('kept', 2n ** 60n)
+    await Store.copy(live, copy)
+    await store.table('things').put('later', 1)
+    await store.close()
+
+    await Store.restore(copy, restored)
+    expect(statSync(restored).mode & 0o777).to.equal(0o700)
+    const again = await Store.open(restored, 'here')
+    expect([...again.table('things').getRange()]).to.deep.equal([{ key: 'kept', value: 2n ** 60n }])
+    await again.close()
+  })
+})
+
+describe('turns', () => {
+  const ritual = { id: 6, recordIds: [1, 2, 3, 4], dealt: [0, 1, 3], dealingEnd: 1000, aggregationDeadline: 2000 }
+  const waits = (wrong: number[], seconds: number) =>
+    [0, 1, 2, 3].map((i) => secondsUntilTurn(ritual, i, wrong, seconds))
+
+  it("rotate with the ritual's id, and put absent and wrong dealers last", () => {
+    expect(waits([], 10)).to.deep.equal([10, 20, 30, 0])
+    expect(waits([3], 10)).to.deep.equal([0, 10, 20, 30])
+  })
+
+  it('shrink to fit the aggregation window', () => {
+    expect(Math.max(...waits([], 86_400))).to.be.below(1000)
+  })
+})
+
+describe("an RPC's answer", () => {
+  let server: RpcProxy
+  let endpoint: Endpoint
+  const outcomeOf = (reply: RpcReply) => {
+    server.intercept = () => reply
+    return endpoint.send('eth_call', []).catch((error: unknown) => error)
+  }
+  before(async () => {
+    server = await RpcProxy.start('')
+    endpoint = new Endpoint(server.url, 60_000)
+  })
+  after(() => {
+    endpoint.close()
+    return server.stop()
+  })
+
+  it('that is a revert cannot pose as a failing endpoint', async () => {
+    const outcome = await outcomeOf(rejection('execution reverted: rate limit, header not found'))
+    expect(outcome).to.be.instanceOf(RpcRejectionError).and.include({ revertData: '0x' })
+  })
+
+  it('gives a value or a typed error, whatever it is', async () => {
+    const error = fc.record({ code: fc.jsonValue(), message: fc.jsonValue(), data: fc.jsonValue() })
+    const json = fc.oneof(fc.jsonValue(), fc.record({ error }), fc.record({ result: fc.jsonValue() }))
+    const body = fc.oneof(
+      fc.string(),
+      json.map((value) => JSON.stringify(value)),
+    )
+    const reply = fc.record({ status: fc.constantFrom(200, 200, 302, 400, 401, 429, 502), body })
+    const isTyped = fc.asyncProperty(reply, async (sent) => {
+      const outcome = await outcomeOf(sent)
+      if (outcome instanceof Error) return outcome instanceof EndpointFault || outcome instanceof RpcRejectionError
+      return sent.status === 200 && JSON.stringify(outcome) === JSON.stringify(JSON.parse(sent.body).result)
+    })
+    await fc.assert(isTyped, { seed: 6, numRuns: 200 })
+  })
+
+  it('is parsed to a value or a typed error, whatever its fields', () => {
+    const field = fc.oneof(fc.stringMatching(/^0[xX][0-9a-fA-F]{0,70}$/), fc.jsonValue())
+    const names = ['number', 'hash', 'parentHash', 'timestamp', 'gasLimit', 'status', 'gasUsed', 'transactionHash']
+    const object = fc.record(Object.fromEntries(names.map((name) => [name, field])))
+    const isTyped = fc.property(fc.oneof(field, object, fc.array(object, { maxLength: 2 })), (reply) => {
+      for (const parse of Object.values(replies)) {
+        try {
+          parse(reply)
+        } catch (error) {
+          expect(error).to.be.instanceOf(UnavailableError)
+        }
+      }
+    })
+    fc.assert(isTyped, { seed: 6, numRuns: 300 })
+  })
+})
+
+describe('an amount of tokens', () => {
+  const token = { symbol: 'T', decimals: 6 }
+
+  it('is read back as it is written, without rounding', () => {
+    const survives = (amount: bigint) => parseAmount(formatAmount(amount, token).replace(' T', ''), token) === amount
+    fc.assert(fc.property(fc.bigInt(0n, 2n ** 96n), survives), { seed: 6 })
+  })
+
+  it('is refused where it could mean two things, or would be rounded', () => {
+    for (const text of ['1,500', '1e3', '-1', '0x10', '1.0000001', '1.500.000', '']) {
+      expect(() => parseAmount(text, token), text).to.throw(InvalidInputError)
+    }
+  })
+})
