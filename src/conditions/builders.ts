@@ -118,7 +118,11 @@ function readSignature(signature: string): FunctionAbi {
     })
   }
   const [inputs = [], outputs = []] = [fragment.inputs, fragment.outputs].map((parameters) =>
-    parameters.map((parameter) => JSON.parse(parameter.format('json')) as AbiParameter),
+    // TACo's client cannot read a condition whose parameters have no internalType.
+    parameters.map((parameter) => ({
+      ...(JSON.parse(parameter.format('json')) as AbiParameter),
+      internalType: parameter.type,
+    })),
   )
   const stateMutability = fragment.stateMutability as FunctionAbi['stateMutability']
   return { type: 'function', name: fragment.name, inputs, outputs, stateMutability }

@@ -47,7 +47,7 @@ const ESCAPES: Readonly<Record<string, string>> = { b: '\b', f: '\f', n: '\n', r
 // A hyphen in a bare name is not in the RFC, but TACo's nodes take it.
 const NAME = /[A-Za-z_\u0080-\uffff][\w\u0080-\uffff-]*/y
 const VARIABLE = /:[A-Za-z_]\w*/y
-const INTEGER = /-?[1-9]\d{0,14}|0/y
+const INTEGER = /-?[1-9]\d{0,15}|0/y
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y
 const QUOTED = /(['"])(?:(?!\1)[^\\]|\\[bfnrt/\\'"]|\\u[0-9a-fA-F]{4})*\1/y
 

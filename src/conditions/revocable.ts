@@ -73,5 +73,11 @@ function readerOf(condition: Condition): string {
 function namesReader(condition: Condition): boolean {
   const { container } = typeOf(condition)
   if (container) return container.guarantees(condition, namesReader)
+  // "Anyone but these" mentions the reader, yet admits every fresh address.
+  if (
+    condition.conditionType === 'context-variable' &&
+    !['==', 'in'].includes(condition.returnValueTest?.comparator ?? '')
+  )
+    return false
   return parseFragment(condition).identity.length > 0
 }

@@ -186,11 +186,8 @@ describe('conditions on a chain', () => {
     }
   })
 
-  it('give no answer from an RPC that is stale or down, and never quote its URL', async () => {
+  it('give no answer from an RPC that is down, and never quote its URL', async () => {
     const condition = not(build.before({ chain, time: 0 }))
-    const stale = pinChain(chain, home.provider, { maxHeadAgeSeconds: 60, now: () => Date.now() + 3_600_000 })
-    await expect(holds(condition, {}, { chain: () => stale })).to.be.rejectedWith(UndecidedError, 'seconds old')
-
     const server = createServer((_, response) => response.writeHead(500).end()).listen(0, '127.0.0.1')
     await once(server, 'listening')
     const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/secret-key`

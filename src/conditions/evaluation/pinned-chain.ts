@@ -10,13 +10,6 @@ export interface RpcSender {
   send(method: string, params: unknown[]): Promise<unknown>
 }
 
-export interface PinOptions {
-  /** Refuses a newest block that is older than this. */
-  readonly maxHeadAgeSeconds?: number
-  /** Milliseconds since 1970. */
-  readonly now?: () => number
-}
-
 interface Head {
   readonly number: number
   readonly timestamp: number
@@ -29,8 +22,7 @@ const EVM_FAILURE = /revert|out of gas|invalid opcode|invalid jump|EVM error/i
  * Reads `chain` at the block that is newest when it is first asked. Make one for each request, and share it between
  * all of that request's checks. The block is named by hash (EIP-1898), so a reorganization cannot mix two histories.
  */
-export function pinChain(chain: number, rpc: RpcSender, options: PinOptions = {}): ChainReader {
-  const { maxHeadAgeSeconds = Infinity, now = Date.now } = options
+export function pinChain(chain: number, rpc: RpcSender): ChainReader {
   // An RPC's own error can quote its URL, and with it an API key: it stays in `cause`.
   const unanswered = (cause?: unknown): UndecidedError =>
     new UndecidedError(`The RPC of chain ${chain} gave no usable answer.`, { cause })
@@ -44,12 +36,7 @@ export function pinChain(chain: number, rpc: RpcSender, options: PinOptions = {}
   async function readHead(): Promise<Head> {
     const head = await ask('eth_getBlockByNumber', ['latest', false])
     if (!isRecord(head)) throw unanswered()
-    const timestamp = Number(hex(head.timestamp))
-    const age = Math.floor(now() / 1000) - timestamp
-    if (age > maxHeadAgeSeconds) {
-      throw new UndecidedError(`The newest block of chain ${chain} is ${age} seconds old, so its RPC may be behind.`)
-    }
-    return { number: Number(hex(head.number)), timestamp, hash: hex(head.hash) }
+    return { number: Number(hex(head.number)), timestamp: Number(hex(head.timestamp)), hash: hex(head.hash) }
   }
   let head: Promise<Head> | undefined
   const block = (): Promise<Head> => (head ??= readHead())

@@ -35,7 +35,7 @@ export async function traceCondition(
   condition: Condition,
   address: string | undefined,
   context: string | undefined,
-  environment: Environment,
+  environment: Omit<Environment, 'ritualChain'>,
 ): Promise<Trace> {
   const endings = new Map<Condition, Outcome | QuorateError>()
   const options: EvaluatorOptions = {
@@ -47,8 +47,10 @@ export async function traceCondition(
           : Promise.resolve(checksummed(address)),
     },
   }
+  // Only a sign-in is checked on the ritual's chain, and there is none here.
+  const withoutRitual = { ...environment, ritualChain: 0 }
   const evaluate = (part: Condition): Promise<boolean | QuorateError> =>
-    evaluateCondition(part, context, environment, options).catch((error: unknown) => {
+    evaluateCondition(part, context, withoutRitual, options).catch((error: unknown) => {
       if (!(error instanceof QuorateError)) throw error
       endings.set(part, error)
       return error

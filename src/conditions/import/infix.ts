@@ -11,6 +11,7 @@ type Operator = 'and' | 'or'
 export function convertInfix(list: Field, convert: (item: Field) => unknown, andBindsTighter: boolean): unknown {
   const items = list.items()
   if (items.length === 0) list.fail('The list holds no condition.')
+  if (items.length > 2 * LIMITS.checks) list.fail(`A condition may have at most ${LIMITS.checks} checks.`)
   const alternatives: unknown[][] = [[]]
   const operators = new Set<Operator>()
   items.forEach((item, index) => {

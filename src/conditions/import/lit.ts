@@ -2,6 +2,7 @@ import { type AbiType, ADDRESS, type FunctionAbi, itemType, parseFunctionAbi, UI
 import type { Condition } from '../condition'
 import type { Field } from '../field'
 import { parseJson, quote } from '../json'
+import { LIMITS } from '../limits'
 import { parseFragment } from '../parse'
 import { signatureOf } from '../types/contract'
 import { isList, isRecord } from '../values'
@@ -34,8 +35,8 @@ const OTHER_TYPES = new Map([
 const STANDARDS = ['ERC20', 'ERC721', 'ERC1155'] as const
 
 /** Whether `input` is one of Lit's conditions, or a list that holds one. */
-export function isLit(input: unknown): boolean {
-  if (isList(input)) return input.some(isLit)
+export function isLit(input: unknown, depth = 0): boolean {
+  if (isList(input)) return depth < LIMITS.nesting && input.some((item) => isLit(item, depth + 1))
   if (!isRecord(input)) return false
   const { conditionType: type, chain, functionName, returnValueTest: test } = input
   if (typeof type === 'string') return type === 'evmBasic' || type === 'evmContract' || OTHER_TYPES.has(type)
@@ -46,7 +47,7 @@ export function isLit(input: unknown): boolean {
 }
 
 export function convertLit(field: Field, options: ImportOptions): unknown {
-  const other = OTHER_TYPES.get(String(field.get('conditionType').raw))
+  const other = OTHER_TYPES.get(textOrNothing(field.get('conditionType')) ?? '')
   if (other) noEquivalent(field, other)
   if (field.optional('pdaParams') ?? field.optional('params')) noEquivalent(field, 'A Solana condition')
   if (field.optional('path')) noEquivalent(field, 'A Cosmos condition')
@@ -113,6 +114,7 @@ function convertToken(field: Field, standard: string, chain: unknown): unknown {
   if (ids.length === 0 || holders.length !== ids.length || rest.length > 0) {
     list.fail('balanceOfBatch takes two comma-joined lists of the same length: addresses and ids.')
   }
+  if (ids.length > LIMITS.checks) list.fail(`A condition may have at most ${LIMITS.checks} checks.`)
   return joined(
     'or',
     holders.map((holder, index) => call('balanceOf', [holder, ...ids.slice(index, index + 1)])),
