@@ -17,7 +17,10 @@ export type AnyProvider = Eip1193Provider | { send(method: string, params: never
 type Request = (request: { method: string; params?: unknown }) => Promise<unknown>
 
 /** A provider that caches nothing and starts no timer, so that it shows the newest block and needs no closing. */
-export function openProvider({ chainId, rpcUrl }: Network, given?: AnyProvider): JsonRpcApiProvider {
+export function openProvider(
+  { chainId, rpcUrl }: Pick<Network, 'chainId' | 'rpcUrl'>,
+  given?: AnyProvider,
+): JsonRpcApiProvider {
   // For a chain that it knows by its id, ethers would ask third parties about fees.
   const chain = new EthersNetwork(`chain ${chainId}`, chainId)
   const options = { staticNetwork: chain, cacheTimeout: -1, batchMaxCount: 1 }

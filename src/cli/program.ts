@@ -15,6 +15,10 @@ const COMMANDS: Readonly<Record<string, Entry>> = {
     summary: 'run a local network to develop against',
     load: async () => (await import('./commands/devnet.js')).devnetCommand(),
   },
+  condition: {
+    summary: 'check, try out, import and write conditions',
+    load: async () => (await import('./commands/condition.js')).conditionCommand(),
+  },
   gateway: {
     summary: "relay between TACo's client and the nodes",
     load: async () => (await import('./commands/gateway.js')).gatewayCommand(),

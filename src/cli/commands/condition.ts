@@ -1,0 +1,94 @@
+import { Command, Option } from 'commander'
+import type { Condition } from '../../conditions/condition'
+import { explainCondition } from '../../conditions/explain'
+import { requirementsOf, serializeCondition } from '../../conditions/parse'
+import { addressList } from '../../conditions/shortcuts'
+import { writeAtomically } from '../../host/files'
+import { gatherAddresses } from '../address-list'
+import { integer, listOf, parseAddress } from '../arguments'
+import { readConditionFile } from '../condition-file'
+import { describeTrace, type TrialOptions, tryCondition } from '../condition-trial'
+import { contextOption } from '../context-file'
+import { exitAs } from '../failure'
+import { jsonOption, networkOption } from '../options'
+import { type JsonOptions, note, print, printResult } from '../output'
+
+interface OutOptions {
+  readonly out?: string
+}
+
+export function conditionCommand(): Command {
+  const outOption = (): Option => new Option('--out <file>', 'where to write the condition (default: standard output)')
+  const command = new Command('condition').description('Checks and writes the files that hold conditions.')
+
+  command
+    .command('check')
+    .summary('validate a condition, explain it, and try it for a reader')
+    .description(
+      'Validates a condition and says what it requires. With --network, --address or --context it also evaluates ' +
+        'every branch. The RPC URL of a further chain goes in QUORATE_RPC_<chain id>.',
+    )
+    .argument('<file>', 'the condition, as JSON')
+    .addOption(networkOption().makeOptionMandatory(false))
+    .option('--address <address>', 'the reader; no key is needed', parseAddress)
+    .addOption(contextOption())
+    .option(
+      '--allow <ranges>',
+      'endpoints to ask besides public ones: loopback, private, link-local, addresses, CIDR ranges',
+      listOf((range) => range.trim()),
+    )
+    .addOption(jsonOption())
+    .action(check)
+
+  command
+    .command('import')
+    .summary("convert an older TACo condition, or one of Lit Protocol's")
+    .description("Converts an older TACo condition or Lit Protocol's list, and refuses by name what has no equivalent.")
+    .argument('<file>', 'the condition, as JSON')
+    .option('--chain <id>', 'the chain of the parts that name none', integer(1, Number.MAX_SAFE_INTEGER))
+    .addOption(outOption())
+    .action(async (file: string, { chain, out }: OutOptions & { chain?: number }) => {
+      await write(await readConditionFile(file, { chain }), out)
+    })
+
+  command
+    .command('addresses')
+    .summary('write a condition that admits a list of addresses')
+    .description('Writes a condition that admits the given addresses, and nobody else.')
+    .argument('[addresses...]', 'the readers', listOf(parseAddress))
+    .option('--file <file>', 'more of them, one a line, as text or a table')
+    .addOption(outOption())
+    .action(async (addresses: string[], { file, out }: OutOptions & { file?: string }) => {
+      await write(addressList(await gatherAddresses(addresses, file)), out)
+    })
+
+  return command
+}
+
+async function check(file: string, options: TrialOptions & JsonOptions, command: Command): Promise<void> {
+  const condition = await readConditionFile(file)
+  const explanation = explainCondition(condition)
+  const facts = { valid: true, explanation, ...requirementsOf(condition) }
+  // QUORATE_NETWORK alone does not ask for an evaluation.
+  if (!['network', 'address', 'context'].some((name) => command.getOptionValueSource(name) === 'cli')) {
+    printResult(options, facts, `The condition is valid. It requires that:\n\n${explanation}`)
+    return
+  }
+
+  const trace = await tryCondition(condition, options)
+  const { verdict, lines } = trace
+  const outcome =
+    typeof verdict === 'boolean'
+      ? { holds: verdict }
+      : { holds: null, error: { kind: verdict.kind, message: verdict.message } }
+  printResult(options, { ...facts, ...outcome, parts: lines }, describeTrace(trace))
+  if (verdict !== true) exitAs(verdict === false ? 'refused' : verdict.kind)
+}
+
+async function write(condition: Condition, out: string | undefined): Promise<void> {
+  // The canonical text holds large integers as strings, so JSON.parse rounds nothing.
+  const text = JSON.stringify(JSON.parse(serializeCondition(condition)), null, 2)
+  if (out === undefined) print(text)
+  else await writeAtomically(out, `${text}\n`)
+  note(explainCondition(condition))
+}
