@@ -1,11 +1,23 @@
+import type { Command } from 'commander'
 import { InvalidInputError, messageOf } from '../common/errors'
 import { readText } from '../host/files'
-import { parseAddress } from './arguments'
+import { listOf, parseAddress } from './arguments'
 import { note } from './output'
 
 const SEPARATORS = /[\s,;|"'“”‘’[\]\u200b]+/
 // Wider than an address, so that a damaged one or an ENS name is reported rather than passed over.
 const MEANT_AS_ADDRESS = /^0x|[0-9a-f]{32}|\.eth$/i
+
+export interface ListOptions {
+  readonly file?: string
+}
+
+/** Adds the arguments and the option that `gatherAddresses` takes. */
+export function withAddresses(command: Command): Command {
+  return command
+    .argument('[addresses...]', 'whom it concerns', listOf(parseAddress))
+    .option('--file <list>', 'more addresses: one a line, or a column of a table')
+}
 
 /** The addresses given as arguments and in `file`, each once. There must be at least one. */
 export async function gatherAddresses(given: readonly string[], file: string | undefined): Promise<string[]> {

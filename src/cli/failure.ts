@@ -19,7 +19,9 @@ export function reportFailure(error: unknown, { json }: JsonOptions): void {
   note(`error: ${message}`)
   if (remedy !== undefined) note(remedy)
   if (process.env.QUORATE_DEBUG) note(framesOf(error))
-  if (json) printJson({ error: { kind, message, remedy } })
+  // A failed decryption lists what each node said.
+  const failures = error instanceof QuorateError && 'failures' in error ? error.failures : undefined
+  if (json) printJson({ error: { kind, message, remedy, failures } })
   exitAs(kind)
 }
 

@@ -11,9 +11,33 @@ interface Entry {
 
 // Only the command that runs is loaded, so none pays for another's cryptography or database.
 const COMMANDS: Readonly<Record<string, Entry>> = {
+  demo: {
+    summary: 'see it all work, on a network of its own',
+    load: async () => (await import('./commands/demo.js')).demoCommand(),
+  },
   devnet: {
     summary: 'run a local network to develop against',
     load: async () => (await import('./commands/devnet.js')).devnetCommand(),
+  },
+  encrypt: {
+    summary: 'encrypt a file for readers who meet a condition',
+    load: async () => (await import('./commands/encrypt.js')).encryptCommand(),
+  },
+  decrypt: {
+    summary: 'decrypt a kit with shares from the nodes',
+    load: async () => (await import('./commands/decrypt.js')).decryptCommand(),
+  },
+  ritual: {
+    summary: 'start, show and manage rituals',
+    load: async () => (await import('./commands/ritual.js')).ritualCommand(),
+  },
+  allowlist: {
+    summary: 'manage who may encrypt under a ritual',
+    load: async () => (await import('./commands/allowlist.js')).allowlistCommand(),
+  },
+  revoke: {
+    summary: 'revoke readers, ciphertexts or a ritual',
+    load: async () => (await import('./commands/revoke.js')).revokeCommand(),
   },
   condition: {
     summary: 'check, try out, import and write conditions',

@@ -24,3 +24,8 @@ export function aborted(signal: AbortSignal): Promise<void> {
     else signal.addEventListener('abort', () => resolve(), { once: true })
   })
 }
+
+/** The status with which a shell reports the signal behind `interruption()`. */
+export function statusAfter(signal: AbortSignal): number {
+  return 128 + constants.signals[signal.reason as NodeJS.Signals]
+}

@@ -3,6 +3,8 @@ import { InvalidInputError, RefusedError } from '../common/errors'
 import { readText } from '../host/files'
 import { readPassword } from '../host/password'
 
+export const KEY_REMEDY = 'Set QUORATE_PRIVATE_KEY, or pass --keystore with an Ethereum JSON keystore.'
+
 export interface KeyOptions {
   readonly keystore?: string | undefined
   readonly passwordFile?: string | undefined
@@ -16,9 +18,7 @@ export function hasKey({ keystore }: KeyOptions): boolean {
 /** The user's wallet: from `--keystore`, or else from `QUORATE_PRIVATE_KEY`. */
 export async function loadWallet(options: KeyOptions, provider?: Provider): Promise<Wallet> {
   if (!hasKey(options)) {
-    throw new InvalidInputError('This command signs, and it has no key.', {
-      remedy: 'Set QUORATE_PRIVATE_KEY, or pass --keystore with an Ethereum JSON keystore.',
-    })
+    throw new InvalidInputError('This command signs, and it has no key.', { remedy: KEY_REMEDY })
   }
   const { keystore, passwordFile } = options
   return new Wallet(keystore === undefined ? keyInEnvironment() : await keyInKeystore(keystore, passwordFile), provider)

@@ -126,7 +126,7 @@ class Start {
     const authority = new Wallet(devAccount(0).privateKey, provider)
     const plan = { ...shape, providers: nodes.map((node) => node.provider), absent: this.absent.size }
     const ritualId =
-      saved && (await isActive(base, authority, saved.ritualId))
+      saved && (await isActive(base, saved.ritualId))
         ? saved.ritualId
         : await step(describeRitual(shape, this.absent.size), () =>
             runRitual(chain, base, authority, { ...plan, signal: options.signal }),
@@ -183,7 +183,8 @@ class Start {
   }
 }
 
-const PROVIDER_OPTIONS = { staticNetwork: true, cacheTimeout: -1, batchMaxCount: 1, pollingInterval: 50 }
+/** For a chain that mines at once: nothing is cached, held back for a batch, or polled slowly. */
+export const PROVIDER_OPTIONS = { staticNetwork: true, cacheTimeout: -1, batchMaxCount: 1, pollingInterval: 50 }
 
 function describeRitual({ threshold, nodes }: Shape, absent: number): string {
   const without = absent === 0 ? '' : `, with ${absent === 1 ? 'one node' : `${absent} nodes`} switched off`

@@ -2,8 +2,8 @@ import { Command } from 'commander'
 import { UnavailableError } from '../../common/errors'
 import { startDevnet, type Devnet, type DevnetOptions } from '../../devnet'
 import { MAX_NODES } from '../../devnet/options'
-import { writeAtomically } from '../../host/files'
 import { integer, parsePort } from '../arguments'
+import { writeOutput } from '../data-files'
 import { note, printResult, table, type JsonOptions } from '../output'
 import { aborted, interruption } from '../signals'
 
@@ -40,7 +40,7 @@ async function run({ json, out, ...options }: Options): Promise<void> {
     throw error
   }
   try {
-    if (out !== undefined) await writeAtomically(out, `${JSON.stringify(devnet.network, null, 2)}\n`)
+    if (out !== undefined) await writeOutput(out, `${JSON.stringify(devnet.network, null, 2)}\n`)
     printResult({ json }, devnet.network, describe(devnet))
     note('Ready. Ctrl-C stops it.')
     await Promise.race([aborted(signal), devnet.ended])

@@ -1,0 +1,75 @@
+import { Command } from 'commander'
+import { DecryptionError, inspectKit, type DecryptOptions, type Evidence } from '../../client'
+import { InvalidInputError } from '../../common/errors'
+import { parseContext } from '../../conditions/context'
+import { requirementsOf } from '../../conditions/parse'
+import { readText } from '../../host/files'
+import { bytesInFile } from '../../verify/input'
+import { parseDuration } from '../arguments'
+import { counted, openReader, openSigner, signing, type ClientOptions } from '../client'
+import { printBeside, readInput, writeOutput, type OutOptions } from '../data-files'
+import { saveEvidence } from '../evidence-files'
+import { note, oneLine } from '../output'
+import { hasKey, KEY_REMEDY } from '../wallet'
+
+/** The plaintext was a secret, so other users of the machine do not get to read it. */
+const OWNER_ONLY = 0o600
+
+interface Options extends ClientOptions, OutOptions {
+  readonly context?: string
+  readonly timeout?: number
+  readonly checkAll?: boolean
+  readonly evidence?: string
+}
+
+export function decryptCommand(): Command {
+  const command = new Command('decrypt')
+    .description("Asks the nodes of a kit's ritual for their shares. It needs a key if the condition asks who reads.")
+    .argument('<kit>', 'what `quorate encrypt` wrote, or - for standard input')
+    .requiredOption('--out <file>', 'where the plaintext goes, or - for standard output')
+    .option('--context <file>', 'the condition\'s own variables, as JSON such as {":tier": 2}')
+    .option('--timeout <duration>', 'how long the chain and the nodes get (default: 30s)', parseDuration)
+    .option('--check-all', 'wait for every node and check each answer')
+    .option('--evidence <folder>', 'save proof of wrong shares there, for `quorate challenge`; implies --check-all')
+  return signing(command).action(run)
+}
+
+async function run(path: string, options: Options): Promise<void> {
+  const kit = bytesInFile(await readInput(path, 'the kit', options), 'The kit')
+  const { id, condition } = inspectKit(kit)
+  const settings: DecryptOptions = {
+    context: options.context === undefined ? {} : parseContext(await readText(options.context, 'the context file')),
+    timeoutMs: options.timeout === undefined ? undefined : 1000 * options.timeout,
+    checkAll: options.checkAll === true || options.evidence !== undefined,
+  }
+  const quorate = await (hasKey(options) ? openSigner(options) : openReader(options))
+
+  const { message, ritualId, providers, failures, evidence } = await quorate
+    .decryptWithReport(kit, settings)
+    .catch(async (error: unknown) => {
+      if (!(error instanceof DecryptionError)) throw error
+      await keep(error.evidence, options)
+      if (hasKey(options) || error.kind === 'unavailable' || requirementsOf(condition).identity.length === 0)
+        throw error
+      throw new InvalidInputError("The kit's condition asks who reads, and there is no key.", { remedy: KEY_REMEDY })
+    })
+  for (const { provider, reason } of failures) note(`warning: ${provider}: ${oneLine(reason)}`)
+  const evidenceFiles = await keep(evidence, options)
+  await writeOutput(options.out, message, OWNER_ONLY)
+  printBeside(
+    options,
+    { id, ritualId, bytes: message.length, out: options.out, providers, failures, evidenceFiles },
+    `Decrypted ${counted(message, 'byte')} with ${counted(providers, 'share')} of ritual ${ritualId}.`,
+  )
+}
+
+async function keep(evidence: readonly Evidence[], { evidence: folder }: Options): Promise<string[]> {
+  if (folder === undefined) {
+    if (evidence.length > 0) note('A node signed a wrong share. Pass --evidence to keep the proof.')
+    return []
+  }
+  const paths = await Promise.all(evidence.map((each) => saveEvidence(folder, each)))
+  for (const path of paths)
+    note(`Saved the proof of a wrong share. To have the node slashed: quorate challenge ${path}`)
+  return paths
+}

@@ -1,0 +1,142 @@
+import { Command, Option } from 'commander'
+import type { TransactionReceipt } from 'ethers'
+import { inspectKit, type Revocations, type RevocationStatus } from '../../client'
+import { InvalidInputError } from '../../common/errors'
+import { readBytes } from '../../host/files'
+import { bytesInFile } from '../../verify/input'
+import { gatherAddresses, withAddresses, type ListOptions } from '../address-list'
+import { parseAddress, parseRitualId } from '../arguments'
+import { counted, openReader, openSigner, printSent, signing, type ClientOptions } from '../client'
+import { exitAs } from '../failure'
+import { ritualOption } from '../options'
+import { printResult, table } from '../output'
+import { loadWallet } from '../wallet'
+
+interface Options extends ClientOptions {
+  readonly final?: boolean
+  readonly lift?: boolean
+  readonly check?: boolean
+  readonly issuer?: string
+}
+
+type Sent = Promise<TransactionReceipt | TransactionReceipt[]>
+
+/** One kind of thing that can be revoked. */
+interface Target {
+  /** Continues "Revoked …". */
+  readonly name: string
+  readonly items: readonly string[]
+  revoke(revocations: Revocations, options: { readonly final?: boolean }): Sent
+  lift(revocations: Revocations): Sent
+  status(revocations: Revocations, item: string): Promise<RevocationStatus>
+}
+
+export function revokeCommand(): Command {
+  const revoke = new Command('revoke').description(
+    'Takes access away, from the next request on. What has been decrypted already cannot be taken back. ' +
+      'To revoke an encryptor, use `quorate allowlist remove`.',
+  )
+  const command = (name: string, description: string): Command =>
+    signing(revoke.command(name).description(description))
+      .option('--final', 'so that it can never be lifted')
+      .addOption(new Option('--lift', 'undo the revocation').conflicts('final'))
+      .addOption(new Option('--check', 'send nothing, and exit with 1 if revoked').conflicts(['final', 'lift']))
+  const issuerOption = (): Option =>
+    new Option('--issuer <address>', 'with --check, whose revocations count (default: yours)').argParser(parseAddress)
+
+  withAddresses(command('reader', 'revoke readers of what was encrypted with --revocable'))
+    .requiredOption('--scope <scope>', 'the label or 32 bytes of hex that --revocable was given')
+    .addOption(issuerOption())
+    .action(readers)
+  command('scope', 'revoke everyone within one of your scopes')
+    .argument('<scope>', 'the label or 32 bytes of hex that --revocable was given')
+    .addOption(issuerOption())
+    .action(wholeScope)
+  command('ciphertext', "as the ritual's authority, revoke ciphertexts for every reader")
+    .argument('<kits...>', 'kit files, or the ids that `quorate encrypt` printed')
+    .addOption(ritualOption())
+    .action(ciphertexts)
+  command('ritual', 'as its authority, revoke all that is encrypted under a ritual')
+    .argument('<id>', "the ritual's id", parseRitualId)
+    .action(wholeRitual)
+  return revoke
+}
+
+async function readers(given: string[], options: Options & ListOptions & { readonly scope: string }): Promise<void> {
+  const { scope } = options
+  const items = await gatherAddresses(given, options.file)
+  const issuer = await issuerToCheck(options)
+  await apply(options, {
+    name: `${counted(items, 'reader')} within the scope ${scope}`,
+    items,
+    revoke: (revocations, final) => revocations.revokeReaders(scope, items, final),
+    lift: (revocations) => revocations.liftReaders(scope, items),
+    status: (revocations, reader) => revocations.readerStatus(issuer, scope, reader),
+  })
+}
+
+async function wholeScope(scope: string, options: Options): Promise<void> {
+  const issuer = await issuerToCheck(options)
+  await apply(options, {
+    name: `the scope ${scope}`,
+    items: [scope],
+    revoke: (revocations, final) => revocations.revokeScope(scope, final),
+    lift: (revocations) => revocations.liftScope(scope),
+    status: (revocations) => revocations.scopeStatus(issuer, scope),
+  })
+}
+
+async function ciphertexts(given: string[], options: Options & { readonly ritual: number }): Promise<void> {
+  const { ritual } = options
+  // The kits themselves go to the client, which refuses one of another ritual.
+  const byId = new Map<string, Uint8Array | string>()
+  for (const each of given) {
+    const kit = /^(0x)?[\da-f]{64}$/i.test(each) ? undefined : bytesInFile(await readBytes(each, 'the kit'), 'The kit')
+    byId.set(kit ? inspectKit(kit).id : each.toLowerCase().replace(/^(0x)?/, '0x'), kit ?? each)
+  }
+  const items = [...byId.keys()]
+  await apply(options, {
+    name: `${counted(items, 'ciphertext')} of ritual ${ritual}`,
+    items,
+    revoke: (revocations, final) => revocations.revokeCiphertexts(ritual, [...byId.values()], final),
+    lift: (revocations) => revocations.liftCiphertexts(ritual, [...byId.values()]),
+    status: (revocations, id) => revocations.ciphertextStatus(ritual, byId.get(id) ?? id),
+  })
+}
+
+function wholeRitual(id: number, options: Options): Promise<void> {
+  return apply(options, {
+    name: `ritual ${id}`,
+    items: [String(id)],
+    revoke: (revocations, final) => revocations.revokeRitual(id, final),
+    lift: (revocations) => revocations.liftRitual(id),
+    status: (revocations) => revocations.ritualStatus(id),
+  })
+}
+
+async function apply(options: Options, target: Target): Promise<void> {
+  const { check, lift, final } = options
+  const { name, items } = target
+  if (check) return checkStatus(options, target)
+  const { revocations } = await openSigner(options)
+  if (lift) printSent(options, await target.lift(revocations), `Lifted the revocation of ${name}.`, { lifted: items })
+  else {
+    const text = `Revoked ${name}${final ? ', for good' : ''}.`
+    printSent(options, await target.revoke(revocations, { final }), text, { revoked: items })
+  }
+}
+
+async function checkStatus(options: Options, target: Target): Promise<void> {
+  const { revocations } = await openReader(options)
+  const rows: [string, RevocationStatus][] = []
+  for (const item of target.items) rows.push([item, await target.status(revocations, item)])
+  printResult(options, { statuses: Object.fromEntries(rows) }, table(rows))
+  if (rows.some(([, status]) => status !== 'clear')) exitAs('refused')
+}
+
+/** Empty unless `--check` is given, since whoever sends a revocation is its issuer. */
+async function issuerToCheck(options: Options): Promise<string> {
+  if (options.check) return options.issuer ?? (await loadWallet(options)).address
+  if (options.issuer === undefined) return ''
+  throw new InvalidInputError('--issuer goes with --check. A revocation is always issued by the key that sends it.')
+}

@@ -1,0 +1,140 @@
+import { Command, Option } from 'commander'
+import { Chain } from '../../chain/chain'
+import { formatAmount, parseAmount, readToken, type Token } from '../../chain/token'
+import type { Quorate, Ritual } from '../../client'
+import { InvalidInputError } from '../../common/errors'
+import { MAX_COHORT_SIZE } from '../../threshold/cohort'
+import { integer, listOf, parseAddress, parseDuration, parseRitualId } from '../arguments'
+import { openReader, openSigner, printSent, reading, signing, type ClientOptions } from '../client'
+import { loadNetwork } from '../network-file'
+import { note, printResult, table } from '../output'
+import { describeProgress, describeRitual, rowOf } from '../ritual-text'
+
+interface TermOptions extends ClientOptions {
+  readonly duration: number
+  readonly maxFee?: string
+}
+
+interface InitiateOptions extends TermOptions {
+  readonly size?: number
+  readonly include?: string[]
+  readonly exclude?: string[]
+  readonly threshold?: number
+  readonly authority?: string
+  readonly authorizer?: string
+  readonly open?: boolean
+  readonly wait: boolean
+}
+
+export function ritualCommand(): Command {
+  const ritual = new Command('ritual').description(
+    'Starts, shows and manages rituals, in which nodes make a shared key.',
+  )
+  const about = (name: string, description: string): Command =>
+    ritual.command(name).description(description).argument('<id>', "the ritual's id", parseRitualId)
+  const paying = (command: Command): Command =>
+    signing(command)
+      .requiredOption('--duration <duration>', 'such as 12h, 30d or 2w', parseDuration)
+      .option('--max-fee <tokens>', 'the most to pay (default: the fee at this moment)')
+
+  paying(ritual.command('initiate').description('draw a cohort, pay for a ritual, and wait until it is active'))
+    .option('--size <n>', 'how many members, drawn by stake (default: those of --include)', integer(2, MAX_COHORT_SIZE))
+    .option('--threshold <t>', 'how many it takes to decrypt (default: a majority)', integer(1, MAX_COHORT_SIZE))
+    .option('--include <providers>', 'providers that must be members', listOf(parseAddress))
+    .option('--exclude <providers>', 'providers that must not', listOf(parseAddress))
+    .option('--authority <address>', 'who manages the ritual (default: you)', parseAddress)
+    .option('--authorizer <address>', 'a contract that says who may encrypt (default: the allow list)', parseAddress)
+    .addOption(new Option('--open', 'let anyone encrypt').conflicts('authorizer'))
+    .option('--no-wait', 'return as soon as it has been initiated')
+    .action(initiate)
+  reading(about('show', "show a ritual's state, key and members")).action(show)
+  reading(ritual.command('list').description('list the newest rituals'))
+    .option('--limit <n>', 'how many', integer(1, 10_000), 20)
+    .action(list)
+  reading(about('wait', 'wait until a ritual is active')).action(wait)
+  paying(about('extend', 'as the authority, pay for a ritual to run longer')).action(extend)
+  signing(about('transfer', 'as the authority, offer a ritual to another account'))
+    .option('--to <address>', 'who may accept it', parseAddress)
+    .addOption(new Option('--cancel', 'take the offer back').conflicts('to'))
+    .action(transfer)
+  signing(about('accept', 'become the authority of a ritual that was offered to you')).action(accept)
+  signing(about('refund', 'as the payer, collect what no member can earn any more'))
+    .option('--deposit <id>', "an extension's deposit, in place of the first", integer(1, Number.MAX_SAFE_INTEGER))
+    .action(refund)
+  return ritual
+}
+
+async function initiate(options: InitiateOptions): Promise<void> {
+  const { include, exclude, size = include && new Set(include).size, threshold, duration, authority } = options
+  if (size === undefined) throw new InvalidInputError('Give the cohort as --size, as --include, or both.')
+  const { token, maxFee } = await readPrice(options)
+  const { contracts } = await loadNetwork(options.network)
+  const authorizer = options.open ? contracts.OpenAuthorizer : options.authorizer
+  const quorate = await openSigner(options)
+
+  const providers = await quorate.rituals.pickCohort({ size, include, exclude })
+  const terms = { providers, threshold, duration, authority, authorizer, maxFee }
+  const { ritualId, fee, receipt } = await quorate.rituals.initiate(terms)
+  // Said at once, so that an interrupted wait does not lose the id of what has been paid for.
+  note(`Initiated ritual ${ritualId} for ${formatAmount(fee, token)}.`)
+  const ritual = await (options.wait ? follow(quorate, ritualId) : quorate.rituals.get(ritualId))
+  printSent(options, receipt, describeRitual(ritual), { ...ritual, fee })
+  if (authorizer === undefined) note(`To let an account encrypt: quorate allowlist add ADDRESS --ritual ${ritualId}`)
+}
+
+async function show(id: number, options: ClientOptions): Promise<void> {
+  const { rituals, revocations } = await openReader(options)
+  const [ritual, revocation] = await Promise.all([rituals.get(id), revocations.ritualStatus(id)])
+  printResult(options, { ...ritual, revocation }, describeRitual(ritual, revocation))
+}
+
+async function list(options: ClientOptions & { readonly limit: number }): Promise<void> {
+  const { rituals } = await openReader(options)
+  const count = await rituals.count()
+  const found: Ritual[] = []
+  for (let id = Math.max(1, count - options.limit + 1); id <= count; id++) found.push(await rituals.get(id))
+  printResult(options, { count, rituals: found }, table(found.map(rowOf)) || 'There is no ritual yet.')
+}
+
+async function wait(id: number, options: ClientOptions): Promise<void> {
+  const ritual = await follow(await openReader(options), id)
+  printResult(options, ritual, describeRitual(ritual))
+}
+
+async function extend(id: number, options: TermOptions): Promise<void> {
+  const { token, maxFee } = await readPrice(options)
+  const { rituals } = await openSigner(options)
+  const { receipt, ...extension } = await rituals.extend(id, { duration: options.duration, maxFee })
+  const { endsAt, fee, depositId } = extension
+  const text = `Ritual ${id} now ends at ${endsAt.toISOString()}, for ${formatAmount(fee, token)} in deposit ${depositId}.`
+  printSent(options, receipt, text, extension)
+}
+
+async function transfer(id: number, options: ClientOptions & { to?: string; cancel?: boolean }): Promise<void> {
+  const { to = null, cancel } = options
+  if (to === null && !cancel) throw new InvalidInputError('Name the new authority with --to, or pass --cancel.')
+  const receipt = await (await openSigner(options)).rituals.transferAuthority(id, to)
+  const text = to ? `Offered ritual ${id} to ${to}, who runs \`quorate ritual accept ${id}\`.` : 'Took the offer back.'
+  printSent(options, receipt, text, { pendingAuthority: to })
+}
+
+async function accept(id: number, options: ClientOptions): Promise<void> {
+  const receipt = await (await openSigner(options)).rituals.acceptAuthority(id)
+  printSent(options, receipt, `${receipt.from} is now the authority of ritual ${id}.`, { authority: receipt.from })
+}
+
+async function refund(id: number, options: ClientOptions & { readonly deposit?: number }): Promise<void> {
+  const { token } = await readPrice(options)
+  const { amount, receipt } = await (await openSigner(options)).rituals.refund(id, { depositId: options.deposit })
+  printSent(options, receipt, `Refunded ${formatAmount(amount, token)}.`, { amount })
+}
+
+function follow({ rituals }: Quorate, id: number): Promise<Ritual> {
+  return rituals.wait(id, { onProgress: (ritual) => note(describeProgress(ritual)) })
+}
+
+async function readPrice(options: ClientOptions & { maxFee?: string }): Promise<{ token: Token; maxFee?: bigint }> {
+  const chain = new Chain(await loadNetwork(options.network))
+  const token = await readToken(chain.network, chain)
+  return { token, maxFee: options.maxFee === undefined ? undefined : parseAmount(options.maxFee, token) }
+}

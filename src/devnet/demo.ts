@@ -1,0 +1,130 @@
+import { JsonRpcProvider, Wallet } from 'ethers'
+import { Chain } from '../chain/chain'
+import { formatAmount, readToken } from '../chain/token'
+import { DecryptionError, Quorate, type DecryptionReport } from '../client'
+import { RefusedError } from '../common/errors'
+import { tokenBalance } from '../conditions'
+import type { DevAccount } from './accounts'
+import { PROVIDER_OPTIONS, startDevnet, type Devnet } from './devnet'
+import { measure, type DevnetStep } from './meter'
+import { mint } from './stakes'
+
+const NODES = 5
+const THRESHOLD = 3
+const ABSENT = 4
+const LIAR = 1
+const SCOPE = 'demo'
+/** Five nodes and a chain share this machine, which may be busy. */
+const TIMEOUT_MS = 120_000
+
+export interface DemoOptions {
+  readonly onStep: (step: DevnetStep) => void
+  readonly signal?: AbortSignal | undefined
+}
+
+/** A step of the demo turned out otherwise than it should. */
+export class DemoError extends RefusedError {
+  override readonly name = 'DemoError'
+}
+
+/** Takes `message` through a network of its own, and stops that network again. */
+export async function runDemo(message: Uint8Array, options: DemoOptions): Promise<void> {
+  const devnet = await startDevnet({ nodes: NODES, threshold: THRESHOLD, absent: [ABSENT], ...options })
+  try {
+    await playDemo(devnet, message, options)
+  } finally {
+    await devnet.stop()
+  }
+}
+
+/** @throws {DemoError} If a reader gets other bytes or gets in wrongly, or the liar keeps its stake. */
+export async function playDemo(devnet: Devnet, message: Uint8Array, { onStep, signal }: DemoOptions): Promise<void> {
+  const { network } = devnet
+  const { chainId, contracts, ritualId } = network
+  const [owner, holder, secondHolder, stranger] = network.accounts
+  const provider = new JsonRpcProvider(network.rpcUrl, chainId, PROVIDER_OPTIONS)
+  const walletOf = ({ privateKey }: DevAccount): Wallet => new Wallet(privateKey, provider)
+  const as = (account: DevAccount): Quorate => new Quorate({ network, signer: walletOf(account) })
+
+  async function step<T>(work: () => Promise<T>, describe: (result: T) => string): Promise<T> {
+    signal?.throwIfAborted()
+    const { result, ...cost } = await measure(provider, work)
+    onStep({ description: describe(result), ...cost })
+    return result
+  }
+
+  async function read(reader: DevAccount, kit: Uint8Array, checkAll = false): Promise<DecryptionReport> {
+    const report = await as(reader).decryptWithReport(kit, { checkAll, signal, timeoutMs: TIMEOUT_MS })
+    if (Buffer.compare(report.message, message) !== 0) throw new DemoError('The decrypted bytes differ from the file.')
+    return report
+  }
+
+  /** Gives the number of nodes that refused because of the condition. */
+  async function beRefused(who: string, reader: DevAccount, kit: Uint8Array): Promise<number> {
+    try {
+      await read(reader, kit, true)
+    } catch (error) {
+      if (!(error instanceof DecryptionError)) throw error
+      const refusals = error.failures.filter(({ code }) => code === 'condition-not-met').length
+      if (error.received === 0 && refusals > NODES - THRESHOLD) return refusals
+      throw new DemoError(`${who} failed to decrypt, but not for the condition. ${error.message}`)
+    }
+    throw new DemoError(`${who} could decrypt.`)
+  }
+
+  async function convict({ evidence: [evidence] }: DecryptionReport, liar: string): Promise<string> {
+    if (!evidence) throw new DemoError('The wrong share left no evidence.')
+    const chain = new Chain(network)
+    const stakeOfLiar = async (): Promise<bigint> => (await chain.contracts.Staking.getProvider(liar)).stake
+    const before = await stakeOfLiar()
+    await as(secondHolder).challenge(evidence)
+    const [after, token] = await Promise.all([stakeOfLiar(), readToken(network, chain)])
+    if (after >= before) throw new DemoError('The node that lied has lost no stake.')
+    return `from ${formatAmount(before, token)} to ${formatAmount(after, token)}`
+  }
+
+  try {
+    await step(
+      () => Promise.all([holder, secondHolder].map((account) => mint(network, walletOf(account), 1n))),
+      () => 'Gave the token to two holders',
+    )
+    const kit = await step(
+      async () => {
+        const holders = tokenBalance({ chain: chainId, token: contracts.Token })
+        const condition = await as(owner).revocable(holders, { scope: SCOPE })
+        return as(owner).encrypt(message, { ritualId, condition })
+      },
+      () => `Encrypted ${message.length.toLocaleString('en-US')} bytes for holders of the token`,
+    )
+    await step(
+      () => read(holder, kit),
+      ({ providers }) => `A holder decrypted the same bytes, with ${providers.length} shares`,
+    )
+    await step(
+      () => beRefused('A stranger', stranger, kit),
+      (refusals) => `A stranger was refused by ${refusals} nodes`,
+    )
+    await step(
+      () => as(owner).revocations.revokeReaders(SCOPE, [holder.address]),
+      () => 'Revoked the holder on chain',
+    )
+    await step(
+      () => beRefused('The revoked holder', holder, kit),
+      (refusals) => `The revoked holder was refused by ${refusals} nodes`,
+    )
+
+    const liar = devnet.nodes[LIAR]
+    if (!liar) throw new DemoError('The network has no node to lie.')
+    await liar.startLying()
+    const report = await step(
+      () => read(secondHolder, kit, true),
+      () => 'A node lied, and the other holder still decrypted the same bytes',
+    )
+    await step(
+      () => convict(report, liar.provider),
+      (fall) => `The liar was convicted: its stake fell ${fall}`,
+    )
+  } finally {
+    provider.destroy()
+  }
+}
