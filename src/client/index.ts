@@ -16,6 +16,18 @@ export { createEncryptor, encrypt, type Encryptor } from './encryptor'
 export { DecryptionError, type NodeFailure, RitualNotActiveError } from './errors'
 export type { ExternalSignIn, SignInOptions } from './identity'
 export { inspectKit, type KitInfo } from './kits'
+export {
+  Alice,
+  type AliceOptions,
+  type Grant,
+  type GrantOptions,
+  type PolicyReference,
+  type PolicyRevocation,
+} from './policies/alice'
+export { Bob, type BobOptions, type PolicyQuery, type Retrieval, type RetrieveOptions } from './policies/bob'
+export { Enrico, type EnricoOptions, type SignedMessage } from './policies/enrico'
+export { GrantError, PolicyNotLiveError, RetrievalError } from './policies/errors'
+export type { Policy, PolicyNode } from './policies/policy'
 export { Quorate, type QuorateOptions } from './quorate'
 export type { RevocationStatus, SignedOrder } from './revocation-order'
 export type { OrderOptions, Revocations } from './revocations'

@@ -16,6 +16,8 @@ export interface NodeRequest {
   readonly body: Uint8Array
   readonly signal: AbortSignal
   readonly fetch?: Fetch | undefined
+  /** Defaults to 16 KiB. */
+  readonly maxAnswerSize?: number
 }
 
 /** One node gave no usable answer. */
@@ -38,6 +40,7 @@ export async function postToNode({
   body,
   signal,
   fetch = globalThis.fetch,
+  maxAnswerSize = MAX_ANSWER_SIZE,
 }: NodeRequest): Promise<Uint8Array> {
   const endpoint = endpointOf(url, route)
   try {
@@ -50,7 +53,7 @@ export async function postToNode({
       referrerPolicy: 'no-referrer',
       signal,
     })
-    const answer = await readBounded(response)
+    const answer = await readBounded(response, maxAnswerSize)
     if (response.status === 200) return answer
     throw refusalOf(response, answer)
   } catch (error) {
@@ -75,16 +78,16 @@ function endpointOf(url: string, route: string): string {
   return `${base.origin}${base.pathname.replace(/\/*$/, '/')}${route}`
 }
 
-async function readBounded({ body }: Response): Promise<Uint8Array> {
+async function readBounded({ body }: Response, maxSize: number): Promise<Uint8Array> {
   const reader = body?.getReader()
   const chunks: Uint8Array[] = []
   for (let size = 0; reader;) {
     const { done, value } = await reader.read()
     if (done) break
     chunks.push(value)
-    if ((size += value.length) <= MAX_ANSWER_SIZE) continue
+    if ((size += value.length) <= maxSize) continue
     await reader.cancel()
-    throw new NodeError('answer-too-large', `Its answer has more than ${MAX_ANSWER_SIZE} bytes.`)
+    throw new NodeError('answer-too-large', `Its answer has more than ${maxSize} bytes.`)
   }
   return concatBytes(...chunks)
 }

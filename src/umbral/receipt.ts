@@ -33,15 +33,18 @@ export function cfragReceiptDigest(domain: ReceiptDomain, receipt: CFragReceipt)
   return receiptDigest(domain, TYPE_HASH, [recordId, capsule, cfrag, verifyingKey, delegatingKey, receivingKey])
 }
 
-/** r ‖ s ‖ v, with Ethereum's v of 27 or 28. */
 export function signCFragReceipt(stamp: SecretKey, domain: ReceiptDomain, receipt: CFragReceipt): Uint8Array {
-  const { signature, v } = signDigest(stamp, cfragReceiptDigest(domain, receipt))
+  return signAsEthereum(stamp, cfragReceiptDigest(domain, receipt))
+}
+
+/** r ‖ s ‖ v, with Ethereum's v of 27 or 28. */
+export function signAsEthereum(key: SecretKey, digest: Uint8Array): Uint8Array {
+  const { signature, v } = signDigest(key, digest)
   return concatBytes(signature.toBytes(), Uint8Array.of(ETHEREUM_V_OFFSET + v))
 }
 
 /**
- * The address that signed the receipt, to compare with the key record's stamp. A reader does this for every fragment,
- * so it runs on the curve back end.
+ * The address that signed the receipt, to compare with the key record's stamp.
  * @throws {EncodingError | VerificationError} For a signature that the Adjudicator would refuse. It accepts a high s.
  */
 export function recoverCFragReceiptSigner(domain: ReceiptDomain, receipt: CFragReceipt, signature: Uint8Array): string {

@@ -1,0 +1,269 @@
+import { hexlify } from 'ethers'
+import { Account, type AnySigner } from '../../chain/account'
+import { Chain } from '../../chain/chain'
+import { parseNetwork, type Network } from '../../chain/network'
+import { policyIdOf, type PolicyRecord } from '../../chain/policies'
+import type { AnyProvider } from '../../chain/provider'
+import { requireLength } from '../../common/encoding'
+import { InvalidInputError, messageOf, RefusedError, UnavailableError } from '../../common/errors'
+import { MAX_COHORT_SIZE } from '../../threshold/cohort'
+import { decryptOriginal } from '../../umbral/encryption'
+import type { Label, PublicKey, SecretKey, SecretKeyFactory } from '../../umbral/keys'
+import { generateKFrags } from '../../umbral/kfrag'
+import { decodeMessageKit } from '../../umbral/message-kit'
+import { Signer } from '../../umbral/signing'
+import { toAddress, toBytes, toNumber, type BytesInput } from '../../verify/input'
+import { Connection, readPages } from '../connection'
+import { kindOf, type NodeFailure } from '../errors'
+import type { Fetch } from '../node-request'
+import { toTimeout } from './asking'
+import { Courier, failuresOf } from './courier'
+import { GrantError, PolicyNotLiveError } from './errors'
+import { factoryOf, labelHashOf, parseKey, parseLabel, type KeyInput } from './keys'
+import { Ledger, type GrantTerms } from './ledger'
+import { describePolicy, encodeTreasureMap, proxiesOf, seatOf, type Policy } from './policy'
+import { POLICY_ID_SIZE } from './wire'
+
+export interface AliceOptions {
+  /** The 32 secret bytes from which her signing key and the key of every label derive. */
+  readonly seed: Uint8Array
+  /** Deriving keys and decrypting need none. */
+  readonly network?: Network | undefined
+  /** The account that pays for her policies and owns them. Listing needs none. */
+  readonly signer?: AnySigner | undefined
+  /** Reads the chain, in place of the network's `rpcUrl`. */
+  readonly provider?: AnyProvider | undefined
+  /** Calls the nodes, in place of the global `fetch`. */
+  readonly fetch?: Fetch | undefined
+}
+
+export interface GrantOptions {
+  /** The reader's public keys. A `Bob` has both. */
+  readonly bob: { readonly verifyingKey: KeyInput; readonly encryptingKey: KeyInput }
+  readonly label: Label
+  /** How many nodes the reader needs. */
+  readonly threshold: number
+  /** How many nodes get a key fragment. */
+  readonly shares: number
+  /** The policy's last second. */
+  readonly expiration: Date
+  /** Providers that must be among the nodes. The rest are drawn by stake. */
+  readonly include?: readonly string[] | undefined
+  readonly exclude?: readonly string[] | undefined
+  /** The most to pay, in the token's smallest unit. */
+  readonly maxFee?: bigint | undefined
+  /** How long a node may take to answer, and for how long a failed delivery is repeated. Defaults to 30 seconds. */
+  readonly timeoutMs?: number | undefined
+}
+
+export interface Grant {
+  readonly policy: Policy
+  /** The policy's id, threshold and nodes, as bytes. A reader finds all of it on chain too. */
+  readonly treasureMap: Uint8Array
+  readonly fee: bigint
+  readonly transactionHash: string
+}
+
+/** A policy's id, or the reader and label that it derives from. */
+export type PolicyReference = string | { readonly bobVerifyingKey: KeyInput; readonly label: Label }
+
+export interface PolicyRevocation {
+  readonly policyId: string
+  readonly transactionHash: string
+  /** What came back of the fee. */
+  readonly refund: bigint
+}
+
+/**
+ * The owner of data. She publishes a key for each label, and grants and revokes readers later.
+ * @example
+ * const alice = new Alice({ seed, network, signer })
+ * const policyKey = alice.policyKey('heart rate')
+ * const { policy } = await alice.grant({ bob, label: 'heart rate', threshold: 2, shares: 3, expiration })
+ * await alice.revoke(policy.id)
+ */
+export class Alice {
+  /** Readers find her policies by this key, given in hex. */
+  readonly verifyingKey: string
+  readonly #signingKey: SecretKey
+  readonly #labels: SecretKeyFactory
+  readonly #fetch: Fetch | undefined
+  readonly #online: { readonly connection: Connection; readonly ledger: Ledger } | undefined
+
+  constructor({ seed, network, signer, provider, fetch }: AliceOptions) {
+    const factory = factoryOf('alice', seed)
+    this.#signingKey = factory.makeKey('signing')
+    this.#labels = factory.makeFactory('labels')
+    this.verifyingKey = this.#signingKey.publicKey.toString()
+    this.#fetch = fetch
+    if (network === undefined) return
+    const connection = new Connection(new Chain(parseNetwork(network), provider), signer && new Account(signer))
+    this.#online = { connection, ledger: new Ledger(connection) }
+  }
+
+  /** The public key, in hex, that sources encrypt to. It is the same for every reader, and on every network. */
+  policyKey(label: Label): string {
+    return this.#withKeyOf(label, ({ publicKey }) => publicKey.toString())
+  }
+
+  /** Opens her own data, without any node. */
+  decrypt(label: Label, messageKit: BytesInput): Uint8Array {
+    const kit = decodeMessageKit(toBytes(messageKit, 'The message kit'))
+    return this.#withKeyOf(label, (key) => decryptOriginal(key, kit))
+  }
+
+  /**
+   * Lets a reader open all that was or will be encrypted to a label. It resolves once every node has stored its part.
+   * @throws {GrantError} With the nodes' reasons. If the policy was already paid for, it is revoked and refunded.
+   */
+  async grant(options: GrantOptions): Promise<Grant> {
+    const { bob, label, include, exclude, maxFee } = options
+    const { connection, ledger } = this.#requireNetwork()
+    const threshold = toNumber(options.threshold, 'The threshold', MAX_COHORT_SIZE)
+    const shares = toNumber(options.shares, 'The number of shares', MAX_COHORT_SIZE)
+    const endTimestamp = toTimestamp(options.expiration)
+    const bobVerifyingKey = hexOf(parseKey(bob.verifyingKey, "Bob's verifying key"))
+    const receivingKey = parseKey(bob.encryptingKey, "Bob's encrypting key")
+    const signer = new Signer(this.#signingKey)
+    const kfrags = this.#withKeyOf(label, (delegatingKey) =>
+      generateKFrags({ delegatingKey, receivingKey, signer, threshold, shares }),
+    )
+    const owner = await connection.account.address()
+
+    const courier = new Courier(connection.chain, signer, toTimeout(options.timeoutMs), this.#fetch)
+    const proxies = await courier.recruit({ size: shares, include, exclude })
+    const terms: GrantTerms = {
+      id: this.#idOf({ bobVerifyingKey, label }),
+      state: 'live',
+      owner,
+      aliceVerifyingKey: hexOf(signer.verifyingKey),
+      policyKey: `0x${this.policyKey(label)}`,
+      bobVerifyingKey,
+      bobEncryptingKey: hexOf(receivingKey),
+      labelHash: labelHashOf(label),
+      precursor: hexOf(itemOf(kfrags, 0).precursor),
+      seats: proxies.map(({ recordId }) => ({ recordId, revoked: false })),
+      threshold,
+      endTimestamp,
+    }
+    // Nodes check a fragment against the chain, so the payment has to come first.
+    const payment = await ledger.create(terms, this.#signingKey, maxFee)
+    const failures = await failuresOf(proxies, (proxy, index) =>
+      courier.deliver(proxy, seatOf(terms, proxy), itemOf(kfrags, index)),
+    )
+    if (failures.length > 0) throw await this.#undo(terms.id, failures)
+    const policy = describePolicy(terms, proxies)
+    return { policy, treasureMap: encodeTreasureMap(policy), ...payment }
+  }
+
+  /** The newest grant under each id that she has ever granted, oldest id first. */
+  async list(): Promise<Policy[]> {
+    const { chain } = this.#requireNetwork().connection
+    const ownKey = hexOf(this.#signingKey.publicKey)
+    const policies: Policy[] = []
+    for (const id of await readPages((start, count) =>
+      chain.contracts.PolicyManager.getPolicyIds(ownKey, start, count),
+    )) {
+      const record = await this.#recordOf(id)
+      policies.push(describePolicy(record, await proxiesOf(chain, record)))
+    }
+    return policies
+  }
+
+  /**
+   * Ends a policy, or with `provider` that one node's part, and collects the unused fee if the signer paid it.
+   * @throws {PolicyNotLiveError}
+   */
+  async revoke(
+    policy: PolicyReference,
+    { provider }: { readonly provider?: string | undefined } = {},
+  ): Promise<PolicyRevocation> {
+    const { ledger } = this.#requireNetwork()
+    const record = await this.#recordOf(policy)
+    if (record.state !== 'live') throw new PolicyNotLiveError(record.id, record.state)
+    const index = provider === undefined ? undefined : await this.#indexOf(record, provider)
+    const transactionHash = await ledger.revoke(record.id, index)
+    const refund = await ledger.refund(record).catch((cause: unknown) => {
+      throw new UnavailableError(
+        `The revocation stands (${transactionHash}), and its refund failed. ${messageOf(cause)}`,
+        {
+          remedy: `Collect the refund of policy ${record.id} later.`,
+          cause,
+        },
+      )
+    })
+    return { policyId: record.id, transactionHash, refund }
+  }
+
+  /** Collects what a revocation left unused, and gives the amount: zero if none is due to the signer. */
+  async refund(policy: PolicyReference): Promise<bigint> {
+    return this.#requireNetwork().ledger.refund(await this.#recordOf(policy))
+  }
+
+  async #undo(policyId: string, failures: readonly NodeFailure[]): Promise<GrantError> {
+    const failed = `Not every node took its key fragment of policy ${policyId}.`
+    try {
+      const { refund } = await this.revoke(policyId)
+      return new GrantError(kindOf(failures, 0), `${failed} It is revoked, and ${refund} units came back.`, failures, {
+        remedy: 'Grant again, without these nodes.',
+      })
+    } catch (cause) {
+      return new GrantError('unavailable', `${failed} Undoing it failed too. ${messageOf(cause)}`, failures, {
+        remedy: 'Revoke it if it is still live, and collect its refund.',
+        cause,
+      })
+    }
+  }
+
+  async #indexOf(record: PolicyRecord, provider: string): Promise<number> {
+    const address = toAddress(provider, 'The provider')
+    const proxies = await proxiesOf(this.#requireNetwork().connection.chain, record)
+    const index = proxies.findIndex((proxy) => proxy.provider === address)
+    if (index < 0) throw new RefusedError(`${address} is no node of policy ${record.id}.`)
+    return index
+  }
+
+  async #recordOf(policy: PolicyReference): Promise<PolicyRecord> {
+    const id = this.#idOf(policy)
+    const record = await this.#requireNetwork().ledger.find(id)
+    if (!record) throw new PolicyNotLiveError(id, 'none')
+    return record
+  }
+
+  #idOf(policy: PolicyReference): string {
+    if (typeof policy === 'string')
+      return hexlify(requireLength(toBytes(policy, 'The policy id'), POLICY_ID_SIZE, 'The policy id'))
+    const bobKey = parseKey(policy.bobVerifyingKey, "Bob's verifying key")
+    return policyIdOf(this.#signingKey.publicKey.toBytes(), bobKey.toBytes(), labelHashOf(policy.label))
+  }
+
+  #withKeyOf<T>(label: Label, use: (key: SecretKey) => T): T {
+    const key = this.#labels.makeKey(parseLabel(label))
+    try {
+      return use(key)
+    } finally {
+      key.wipe()
+    }
+  }
+
+  #requireNetwork(): { readonly connection: Connection; readonly ledger: Ledger } {
+    if (this.#online) return this.#online
+    throw new InvalidInputError('This needs a network, and Alice has none.', { remedy: 'Pass her a network.' })
+  }
+}
+
+function toTimestamp(expiration: Date): number {
+  const seconds = expiration instanceof Date ? Math.floor(expiration.getTime() / 1000) : NaN
+  if (seconds > 0 && seconds < 2 ** 40) return seconds
+  throw new InvalidInputError('The expiration must be a valid Date in the future.')
+}
+
+function hexOf(key: PublicKey): string {
+  return hexlify(key.toBytes())
+}
+
+function itemOf<T>(items: readonly T[], index: number): T {
+  const item = items[index]
+  if (item === undefined) throw new RangeError('There is one key fragment for each node.')
+  return item
+}

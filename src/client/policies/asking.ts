@@ -1,0 +1,22 @@
+import { toNumber } from '../../verify/input'
+import { NodeError, postToNode, type NodeRequest } from '../node-request'
+
+const DEFAULT_TIMEOUT_MS = 30_000
+const MAX_TIMEOUT_MS = 2 ** 31 - 1
+
+export function toTimeout(timeoutMs = DEFAULT_TIMEOUT_MS): number {
+  return toNumber(timeoutMs, 'The timeout in milliseconds', MAX_TIMEOUT_MS)
+}
+
+/** `postToNode` with a time limit. @throws {NodeError} */
+export async function askNode(
+  request: Omit<NodeRequest, 'signal'> & { readonly signal?: AbortSignal },
+  timeoutMs: number,
+): Promise<Uint8Array> {
+  const late = AbortSignal.timeout(timeoutMs)
+  try {
+    return await postToNode({ ...request, signal: request.signal ? AbortSignal.any([late, request.signal]) : late })
+  } catch (error) {
+    throw late.aborted ? new NodeError('timeout', 'It did not answer in time.') : error
+  }
+}

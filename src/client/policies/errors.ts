@@ -1,0 +1,52 @@
+import { QuorateError, RefusedError, type ErrorDetails, type ErrorKind } from '../../common/errors'
+import type { Evidence } from '../../verify/evidence'
+import { evidenceIn, type NodeFailure } from '../errors'
+
+/** A grant did not reach all of its nodes. The message says what became of the policy and the fee. */
+export class GrantError extends QuorateError {
+  override readonly name = 'GrantError'
+
+  constructor(
+    readonly kind: ErrorKind,
+    summary: string,
+    readonly failures: readonly NodeFailure[],
+    details?: ErrorDetails,
+  ) {
+    super(withReasons(summary, failures), details)
+  }
+}
+
+/** Too few nodes gave right fragments, or a message does not open with them. */
+export class RetrievalError extends QuorateError {
+  override readonly name = 'RetrievalError'
+  /** The evidence among `failures`. */
+  readonly evidence: readonly Evidence[]
+
+  constructor(
+    readonly kind: ErrorKind,
+    summary: string,
+    readonly failures: readonly NodeFailure[],
+    details?: ErrorDetails,
+  ) {
+    super(withReasons(summary, failures), details)
+    this.evidence = evidenceIn(failures)
+  }
+}
+
+/** A policy was never granted, has expired or is revoked. */
+export class PolicyNotLiveError extends RefusedError {
+  override readonly name = 'PolicyNotLiveError'
+
+  constructor(
+    readonly policyId: string,
+    readonly state: 'none' | 'revoked' | 'expired',
+  ) {
+    super(state === 'none' ? `There is no policy ${policyId}.` : `Policy ${policyId} is ${state}.`, {
+      remedy: state === 'none' ? 'Check the label, both verifying keys and the network.' : 'It takes a new grant.',
+    })
+  }
+}
+
+function withReasons(summary: string, failures: readonly NodeFailure[]): string {
+  return [summary, ...failures.map(({ provider, reason }) => `  ${provider}: ${reason}`)].join('\n')
+}

@@ -1,0 +1,112 @@
+import { concatBytes } from '@noble/hashes/utils.js'
+import { getBytes } from 'ethers'
+import type { Chain } from '../../chain/chain'
+import type { PolicyRecord } from '../../chain/policies'
+import { write, type Brand } from '../../common/envelope'
+import type { PolicyDomain, Seat } from './wire'
+
+const TREASURE_MAP: Brand = { tag: 'QMap', major: 1, noun: 'treasure map' }
+
+export interface PolicyNode {
+  readonly provider: string
+  readonly recordId: number
+  readonly url: string
+  /** Whether this node's part alone was revoked. */
+  readonly revoked: boolean
+}
+
+/** The newest grant of one label to one reader. Keys are hex. */
+export interface Policy {
+  readonly id: string
+  readonly state: 'live' | 'revoked' | 'expired'
+  /** The account that may revoke it. */
+  readonly owner: string
+  /** The keccak256 of the label, which itself is not on chain. */
+  readonly labelHash: string
+  readonly policyKey: string
+  readonly aliceVerifyingKey: string
+  readonly bobVerifyingKey: string
+  readonly bobEncryptingKey: string
+  readonly threshold: number
+  readonly nodes: readonly PolicyNode[]
+  /** Its last second. */
+  readonly expiration: Date
+}
+
+/** The parts of a key record that policies need. */
+export interface ProxyRecord {
+  readonly provider: string
+  readonly recordId: number
+  readonly url: string
+  readonly encryptingKey: string
+  readonly stamp: string
+}
+
+export async function readProxies(chain: Chain, recordIds: readonly (number | bigint)[]): Promise<ProxyRecord[]> {
+  const records = await chain.contracts.NodeRegistry.getRecords([...recordIds])
+  return Array.from(records, ({ id, provider, url, publicKeys: { encryptingKey, stamp } }) => ({
+    provider,
+    recordId: Number(id),
+    url,
+    encryptingKey,
+    stamp,
+  }))
+}
+
+export function proxiesOf(chain: Chain, { seats }: PolicyRecord): Promise<ProxyRecord[]> {
+  return readProxies(
+    chain,
+    seats.map(({ recordId }) => recordId),
+  )
+}
+
+/** @param proxies In the order of the record's seats. */
+export function describePolicy(
+  record: Omit<PolicyRecord, 'nonce' | 'depositId'>,
+  proxies: readonly ProxyRecord[],
+): Policy {
+  const { id, state, owner, labelHash, threshold, seats } = record
+  return {
+    id,
+    state,
+    owner,
+    labelHash,
+    policyKey: record.policyKey.slice(2),
+    aliceVerifyingKey: record.aliceVerifyingKey.slice(2),
+    bobVerifyingKey: record.bobVerifyingKey.slice(2),
+    bobEncryptingKey: record.bobEncryptingKey.slice(2),
+    threshold,
+    nodes: proxies.map(({ provider, recordId, url }, index) => ({
+      provider,
+      recordId,
+      url,
+      revoked: seats[index]?.revoked ?? false,
+    })),
+    expiration: new Date(1000 * record.endTimestamp),
+  }
+}
+
+/** `[policyId, threshold, [[recordId, provider, url], …]]` */
+export function encodeTreasureMap({ id, threshold, nodes }: Policy): Uint8Array {
+  return concatBytes(
+    write.brand(TREASURE_MAP),
+    write.array(3),
+    write.bytes(getBytes(id)),
+    write.uint(threshold),
+    write.array(nodes.length),
+    ...nodes.flatMap(({ recordId, provider, url }) => [
+      write.array(3),
+      write.uint(recordId),
+      write.bytes(getBytes(provider)),
+      write.text(url),
+    ]),
+  )
+}
+
+export function domainOf({ network }: Chain): PolicyDomain {
+  return { chainId: network.chainId, policyManager: network.contracts.PolicyManager }
+}
+
+export function seatOf({ id, precursor }: Pick<PolicyRecord, 'id' | 'precursor'>, { recordId }: ProxyRecord): Seat {
+  return { policyId: getBytes(id), precursor: getBytes(precursor), recordId }
+}
