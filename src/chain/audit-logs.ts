@@ -1,6 +1,7 @@
 import { getBytes, hexlify, isError, type Log } from 'ethers'
 import type { AggregatePostedEvent, TranscriptPostedEvent } from '../../typechain-types/interfaces/ICoordinator'
 import { UnavailableError } from '../common/errors'
+import { MAX_COHORT_SIZE } from '../threshold/cohort'
 import { transcriptDigest } from '../threshold/transcript'
 import type { RitualReading } from './audit-facts'
 import type { Chain } from './chain'
@@ -16,7 +17,7 @@ export interface RitualLogs {
 
 /** The members in one of the Coordinator's bit sets. */
 export function membersIn(seats: bigint): number[] {
-  return [...seats.toString(2)].toReversed().flatMap((bit, index) => (bit === '1' ? [index] : []))
+  return [...Array(MAX_COHORT_SIZE).keys()].filter((index) => ((seats >> BigInt(index)) & 1n) === 1n)
 }
 
 /**

@@ -77,8 +77,10 @@ export async function verifyWalletSignature(
     if ((await provider.getCode(wallet)) === '0x') return invalid('signature', `${wallet} is no contract here.`)
     const answer = await provider.call({ to: wallet, data })
     if (answer.startsWith(WALLET_APPROVAL)) return VALID
-  } catch (cause) {
-    if (!isRevert(cause)) throw new UnavailableError(`Cannot ask the wallet ${wallet}: ${messageOf(cause)}.`, { cause })
+  } catch (error) {
+    // The cause is left behind, since ethers puts the RPC URL in it, API key and all.
+    if (!isRevert(error))
+      throw new UnavailableError(`Cannot ask the wallet ${wallet}: ${refusalIn(error) ?? messageOf(error)}.`)
   }
   return invalid('signature', `The wallet ${wallet} does not accept this signature for this content.`)
 }
@@ -119,6 +121,11 @@ function standardForm(signature: Uint8Array): Uint8Array {
 // ethers reports every failed call as a CALL_EXCEPTION, even one that the RPC refused to run.
 function isRevert(error: unknown): boolean {
   if (!isError(error, 'CALL_EXCEPTION')) return false
-  const refusal = (error.info?.error as { message?: unknown } | undefined)?.message
-  return error.data !== null || /revert|invalid opcode/i.test(String(refusal))
+  return error.data !== null || /revert|invalid opcode/i.test(refusalIn(error) ?? '')
+}
+
+/** The RPC's own words for a failed call. */
+function refusalIn(error: unknown): string | undefined {
+  const said = isError(error, 'CALL_EXCEPTION') && (error.info?.error as { message?: unknown } | undefined)?.message
+  return typeof said === 'string' ? said.replace(/\w+:\/\/\S+/g, '<URL>') : undefined
 }
