@@ -4,7 +4,7 @@ import { ETHEREUM_SIGNATURE_SIZE } from '../common/receipts'
 import { associatedData, type AuthenticatedData, writeAccessPolicy } from './access-policy'
 import { MAX_COHORT_SIZE } from './cohort'
 import { G1, G2, type Pair, pairingProduct } from './curve'
-import { headerBase, headerHash } from './header'
+import { type CiphertextHeader, headerBase, headerHash } from './header'
 import { type Kit, kitOpening } from './kit'
 import { loadCurve } from './mcl'
 import { type CipherParameters, NONCE_SIZE, primitives, TAG_SIZE } from '../common/primitives'
@@ -17,7 +17,7 @@ export interface EncryptionRequest extends AuthenticatedData {
    * Gives the encryptor's evidence for the header's hash. Without it the authorization is empty.
    * @example authorize: async (hash) => getBytes(await signer.signMessage(hash))
    */
-  readonly authorize?: (headerHash: Uint8Array) => Uint8Array | Promise<Uint8Array>
+  readonly authorize?: (headerHash: Uint8Array, header: CiphertextHeader) => Uint8Array | Promise<Uint8Array>
 }
 
 /** Encrypts to a ritual's key, and gives the encoded kit. */
@@ -47,7 +47,7 @@ export async function encryptKitWith(r: bigint, request: EncryptionRequest): Pro
   const payloadHash = primitives.sha256(payload)
   const header = { u, w: G2.compress(G2.multiply(headerBase(u, payloadHash, aad), r)), payloadHash }
   kit.set(kitOpening(header, payloadSize))
-  const authorization = (await authorize?.(headerHash(header))) ?? usualAuthorization
+  const authorization = (await authorize?.(headerHash(header), header)) ?? usualAuthorization
   const policy = writeAccessPolicy({ publicKey, conditions, authorization })
   if (policy.length !== room) return concatBytes(kit.subarray(0, end), policy)
   kit.set(policy, end)
