@@ -100,7 +100,7 @@ describe('Adjudicator', () => {
       await refuses(judge.challengeTranscript(1, 1, 5, transcript), 'AdjudicatorUnknownMember')
     })
 
-    it('convicts no honest dealer at any gas limit', async () => {
+    it('convicts no honest dealer at any gas limit [uninstrumented]', async () => {
       const transcript = await ritual.transcriptOf(1)
       await ritual.deal(1, transcript)
       const call = await judge.challengeTranscript.populateTransaction(1, 1, 4, transcript)
@@ -150,7 +150,7 @@ describe('Adjudicator', () => {
       }
     })
 
-    it('convicts no honest node at any gas limit', async () => {
+    it('convicts no honest node at any gas limit [uninstrumented]', async () => {
       const call = await judge.challengeShare.populateTransaction(
         ...(await shareReceipt(net, node, await rightShare(node))),
       )
@@ -217,7 +217,7 @@ describe('Adjudicator', () => {
       expect(await stakeOf(node)).to.equal(STAKE - basePenalty)
     })
 
-    it('convicts no honest node, with any hints or gas limit', async () => {
+    it('convicts no honest node, with any hints or gas limit [uninstrumented]', async () => {
       const evidence = honestEvidence()
       const hints = hintsFor(evidence)
       await refuses(challenge(evidence), 'AdjudicatorNoFault')

@@ -62,7 +62,7 @@ describe('CFragVerifier', () => {
   }
 
   describe('gives the verdict of the TypeScript library', () => {
-    it('on over 1,000 seeded cases: right, tampered in each field, and with a bit flipped in each byte', async () => {
+    it('on over 1,000 seeded cases: right, tampered in each field, and with a bit flipped in each byte [uninstrumented]', async () => {
       const cases = seeded('agreement', () => [
         ...Array.from({ length: 24 }, tamperedFieldCases).flat(),
         ...bitFlipCases(),
@@ -126,7 +126,7 @@ describe('CFragVerifier', () => {
     })
   })
 
-  describe('with too little gas', () => {
+  describe('with too little gas [uninstrumented]', () => {
     const [honest, largeNonce] = seeded('gas', () => [honestEvidence(), frameByLargeNonce(makeGrant(), 1).evidence])
 
     // The calldata floor keeps a transaction's own limit above what the first steps cost, so the harness sets it.

@@ -170,7 +170,7 @@ describe('RevocationRegistry', () => {
     describe(`the revocation of a ${kind}`, () => {
       beforeEach(() => (registry = registry.connect(f.authority)))
 
-      it(`takes at most ${maxGas} gas through the Dispatcher`, async () => {
+      it(`takes at most ${maxGas} gas through the Dispatcher [uninstrumented]`, async () => {
         expect(await gasOf(revoke(false))).to.be.at.most(maxGas)
       })
 

@@ -24,7 +24,7 @@ function erc7201(namespace: string) {
 }
 
 describe('every contract', () => {
-  it('fits the limit on code size', () => {
+  it('fits the limit on code size [uninstrumented]', () => {
     for (const name of [...creationsFor({ token: 'test' }), 'Dispatcher']) {
       expect(dataLength(artifacts.readArtifactSync(name).deployedBytecode), name).to.be.within(1, MAX_CODE_SIZE)
     }

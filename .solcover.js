@@ -1,0 +1,7 @@
+module.exports = {
+  skipFiles: ['test', 'interfaces'],
+  configureYulOptimizer: true,
+  istanbulReporter: ['text', 'html', 'json-summary'],
+  // Leaves out the tests of gas and code size, which instrumenting changes, and the long sweeps, which it slows.
+  mocha: { grep: '\\[uninstrumented\\]', invert: true },
+}
