@@ -1,12 +1,11 @@
 import { Command } from 'commander'
 import { DecryptionError, inspectKit, type DecryptOptions, type Evidence } from '../../client'
 import { InvalidInputError } from '../../common/errors'
-import { parseContext } from '../../conditions/context'
 import { requirementsOf } from '../../conditions/parse'
-import { readText } from '../../host/files'
 import { bytesInFile } from '../../verify/input'
 import { parseDuration } from '../arguments'
 import { counted, openReader, openSigner, signing, type ClientOptions } from '../client'
+import { contextOption, readContextFile } from '../context-file'
 import { printBeside, readInput, writeOutput, type OutOptions } from '../data-files'
 import { saveEvidence } from '../evidence-files'
 import { note, oneLine } from '../output'
@@ -27,7 +26,7 @@ export function decryptCommand(): Command {
     .description("Asks the nodes of a kit's ritual for their shares. It needs a key if the condition asks who reads.")
     .argument('<kit>', 'what `quorate encrypt` wrote, or - for standard input')
     .requiredOption('--out <file>', 'where the plaintext goes, or - for standard output')
-    .option('--context <file>', 'the condition\'s own variables, as JSON such as {":tier": 2}')
+    .addOption(contextOption())
     .option('--timeout <duration>', 'how long the chain and the nodes get (default: 30s)', parseDuration)
     .option('--check-all', 'wait for every node and check each answer')
     .option('--evidence <folder>', 'save proof of wrong shares there, for `quorate challenge`; implies --check-all')
@@ -38,7 +37,7 @@ async function run(path: string, options: Options): Promise<void> {
   const kit = bytesInFile(await readInput(path, 'the kit', options), 'The kit')
   const { id, condition } = inspectKit(kit)
   const settings: DecryptOptions = {
-    context: options.context === undefined ? {} : parseContext(await readText(options.context, 'the context file')),
+    context: await readContextFile(options.context),
     timeoutMs: options.timeout === undefined ? undefined : 1000 * options.timeout,
     checkAll: options.checkAll === true || options.evidence !== undefined,
   }

@@ -1,0 +1,22 @@
+import assert from 'node:assert/strict'
+import { Wallet } from 'ethers'
+import { Quorate } from 'quorate'
+import { nativeBalance } from 'quorate/conditions'
+import { startDevnet } from 'quorate/devnet'
+
+const devnet = await startDevnet({ nodes: 3, threshold: 2 })
+const { network } = devnet
+const [alice, bob] = network.accounts
+const owner = new Quorate({ network, signer: new Wallet(alice.privateKey) })
+const reader = new Quorate({ network, signer: new Wallet(bob.privateKey) })
+
+const hasEther = nativeBalance({ chain: network.chainId, atLeast: 10n ** 18n })
+const condition = await owner.revocable(hasEther, { scope: 'greetings' })
+const kit = await owner.encrypt('Hello, Bob', { ritualId: network.ritualId, condition })
+console.log(new TextDecoder().decode(await reader.decrypt(kit)))
+
+await owner.revocations.revokeReaders('greetings', [bob.address])
+await assert.rejects(reader.decrypt(kit), { kind: 'refused' })
+console.log('Bob is revoked, and the nodes refuse him.')
+
+await devnet.stop()
