@@ -37,7 +37,7 @@ async function run(path: string, options: Options): Promise<void> {
   const kit = bytesInFile(await readInput(path, 'the kit', options), 'The kit')
   const { id, condition } = inspectKit(kit)
   const settings: DecryptOptions = {
-    context: await readContextFile(options.context),
+    context: options.context === undefined ? {} : await readContextFile(options.context),
     timeoutMs: options.timeout === undefined ? undefined : 1000 * options.timeout,
     checkAll: options.checkAll === true || options.evidence !== undefined,
   }
