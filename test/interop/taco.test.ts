@@ -1,16 +1,19 @@
+import { randomBytes } from 'node:crypto'
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import { text } from 'node:stream/consumers'
 import { PorterClient } from '@nucypher/shared'
 import { conditions, ThresholdMessageKit } from '@nucypher/taco'
 import { EIP1271AuthProvider, SingleSignOnEIP4361AuthProvider } from '@nucypher/taco-auth'
 import { expect } from 'chai'
-import { hashMessage, hexlify, keccak256 } from 'ethers'
-import { revocable, scopeOf, serializeCondition, tokenBalance } from '../../src/conditions'
+import { hashMessage, hexlify, keccak256, Wallet } from 'ethers'
+import { inspectKit, Quorate } from '../../src/client'
+import { addressList, after as since, revocable, scopeOf, serializeCondition, tokenBalance } from '../../src/conditions'
 import {
   IEncryptorAllowList__factory,
   INodeRegistry__factory,
   IRevocationRegistry__factory,
 } from '../../typechain-types'
+import { startGateway } from '../../src/gateway'
 import { deployTestContract } from '../support/contracts'
 import { useDevnet } from '../support/devnet'
 import { certificate, startHttps } from '../support/https'
@@ -18,7 +21,8 @@ import { CASES, castOf, HOLDING, type Case, type Stage } from './conditions'
 import { connectTaco, type Taco } from './taco'
 
 const MESSAGE = 'Meet at the old mill. 🌾'
-const DENIED = /Threshold of responses not met.*conditions/
+const DENIED = /Threshold of responses not met.*condition-not-met/
+const NOT_AUTHORIZED = /Threshold of responses not met.*not-authorized/
 
 describe('@nucypher/taco 0.6.0 on a devnet', () => {
   const devnet = useDevnet({ nodeOptions: { endpoints: { allow: ['loopback'], trustedCertificates: [certificate] } } })
@@ -29,6 +33,8 @@ describe('@nucypher/taco 0.6.0 on a devnet', () => {
   let open: Case, gated: Case
 
   const mined = async (sent: Promise<{ wait(): Promise<unknown> }>) => (await sent).wait()
+  const ours = (account?: { privateKey: string }) =>
+    new Quorate({ network: devnet.network, signer: account && new Wallet(account.privateKey) })
   const read = async (...args: Parameters<Taco['decrypt']>) => (await taco.decrypt(...args)).toString()
 
   before(async () => {
@@ -61,6 +67,36 @@ describe('@nucypher/taco 0.6.0 on a devnet', () => {
         await expect(read(unmet ? await taco.encrypt(MESSAGE, unmet) : kit, refused)).to.be.rejectedWith(reason)
       })
     }
+  })
+
+  describe("shares kits with Quorate's client, both ways", () => {
+    for (const [name, build] of Object.entries(CASES)) {
+      it(name, async () => {
+        const { condition, admitted } = await build(stage)
+        const theirs = await taco.encrypt(MESSAGE, condition)
+        const opened = await ours(admitted.as).decrypt(theirs, { context: admitted.variables })
+        expect(Buffer.from(opened).toString()).to.equal(MESSAGE)
+
+        const options = { ritualId: devnet.ritualId, condition: inspectKit(theirs).condition }
+        expect(await read(await ours(devnet.authority).encrypt(MESSAGE, options), admitted)).to.equal(MESSAGE)
+      })
+    }
+
+    it('an empty message and a large one', async () => {
+      const condition = since({ chain: devnet.network.chainId, time: 1_700_000_000 })
+      for (const message of [Buffer.alloc(0), randomBytes(300_000)]) {
+        const kit = await ours(devnet.authority).encrypt(message, { ritualId: devnet.ritualId, condition })
+        expect(message.equals(await taco.decrypt(kit))).to.be.true
+        expect(message.equals(await ours().decrypt(await taco.encrypt(message, open.condition)))).to.be.true
+      }
+    })
+
+    it("but cannot read a condition that only Quorate's client writes", async () => {
+      const { holder } = castOf(devnet)
+      const options = { ritualId: devnet.ritualId, condition: addressList([holder.address]) }
+      const kit = await ours(devnet.authority).encrypt(MESSAGE, options)
+      await expect(read(kit, { as: holder })).to.be.rejectedWith(/Invalid condition type/)
+    })
   })
 
   describe('identity', () => {
@@ -103,7 +139,7 @@ describe('@nucypher/taco 0.6.0 on a devnet', () => {
       expect(await read(kit)).to.equal(MESSAGE)
       const headerHash = keccak256(ThresholdMessageKit.fromBytes(kit).ciphertextHeader.toBytes())
       await mined(registry().revokeCiphertexts(devnet.ritualId, [headerHash], true))
-      await expect(read(kit)).to.be.rejectedWith(/not met.*revoked/)
+      await expect(read(kit)).to.be.rejectedWith(NOT_AUTHORIZED)
       expect(await read(other)).to.equal(MESSAGE)
     })
 
@@ -114,13 +150,13 @@ describe('@nucypher/taco 0.6.0 on a devnet', () => {
       const kit = await taco.encrypt(MESSAGE, open.condition, encryptor)
       expect(await read(kit)).to.equal(MESSAGE)
       await mined(list.deauthorize(devnet.ritualId, [encryptor.address]))
-      await expect(read(kit)).to.be.rejectedWith(/not met.*encryptor/)
+      await expect(read(kit)).to.be.rejectedWith(NOT_AUTHORIZED)
     })
 
     it('of the ritual, until it is lifted', async () => {
       const kit = await taco.encrypt(MESSAGE, open.condition)
       await mined(registry().revokeRitual(devnet.ritualId, false))
-      await expect(read(kit)).to.be.rejectedWith(/not met.*revoked/)
+      await expect(read(kit)).to.be.rejectedWith(NOT_AUTHORIZED)
       await mined(registry().liftRitual(devnet.ritualId))
       expect(await read(kit)).to.equal(MESSAGE)
     })
@@ -151,6 +187,24 @@ describe('@nucypher/taco 0.6.0 on a devnet', () => {
     )
     const { publicKeys } = await registry.getRecord(await registry.latestRecordId(third.provider))
     expect(hexlify(listed[0].encryptingKey.toCompressedBytes())).to.equal(publicKeys.encryptingKey)
+  })
+
+  it('fails on a wrong share, and gets past its maker once the chain has convicted it', async () => {
+    const [liar, second] = devnet.nodes
+    const kit = await taco.encrypt(MESSAGE, open.condition)
+    try {
+      await Promise.all([liar.startLying(), second.stop()])
+      await expect(read(kit)).to.be.rejectedWith(/Ciphertext verification failed/)
+      await second.start()
+      const { evidence } = await ours().decryptWithReport(kit, { checkAll: true })
+      await ours(devnet.authority).challenge(evidence[0])
+      // The liar checks nothing, and so is the first to answer. A new gateway knows of the conviction at once.
+      const gateway = await startGateway({ network: devnet.network, allow: ['loopback'] })
+      const client = await connectTaco({ ...devnet.network, gatewayUrl: gateway.url })
+      expect(String(await client.decrypt(kit).finally(() => gateway.stop()))).to.equal(MESSAGE)
+    } finally {
+      await Promise.all([liar.start(), second.start()])
+    }
   })
 
   it('decrypts with one node off, and with two off is told which and why', async () => {
