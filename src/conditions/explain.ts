@@ -1,6 +1,6 @@
 import { getAddress } from 'ethers'
 import { branchesOf, type Condition, typeOf } from './condition'
-import { quote } from './json'
+import { asciiOnly } from './json'
 import { parseCondition, requirementsOf, serializeCondition } from './parse'
 import { SURELY_MILLISECONDS } from './types/time'
 import { BOUND_USER_ADDRESS, EXTERNAL_USER_ADDRESS, USER_ADDRESS } from './variables'
@@ -36,13 +36,16 @@ export const indented = ({ depth, text }: Pick<Line, 'depth' | 'text'>): string 
 /** Every part of a parsed condition, each before its branches. */
 export function outline(condition: Condition, path = 'condition', depth = 0, label?: string): Line[] {
   const branches = branchesOf(condition)
-  const heading = [label, condition.name && quote(condition.name)].filter(Boolean).join(' ')
+  const heading = [label, condition.name && quoteName(condition.name)].filter(Boolean).join(' ')
   const text = `${heading && `${heading}: `}${typeOf(condition).describe(condition)}${branches.length > 0 ? ':' : ''}`
   return [
     { path, depth, text, condition },
     ...branches.flatMap((branch) => outline(branch.condition, `${path}.${branch.path}`, depth + 1, branch.label)),
   ]
 }
+
+// A name stays readable in any script. Values are shown in ASCII, where look-alikes differ.
+const quoteName = (name: string): string => JSON.stringify(name).replace(/[\p{C}\p{Z}]/gu, asciiOnly)
 
 /** What the variables of a parsed condition stand for. */
 export function notesOn(condition: Condition): string[] {

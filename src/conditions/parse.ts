@@ -96,7 +96,7 @@ function readCondition(field: Field): Condition {
     (typeof typeField.raw === 'string' ? own<ConditionType<Condition>>(TYPES, typeField.raw) : undefined) ??
     typeField.expected(
       `one of ${Object.keys(TYPES).join(', ')}`,
-      'If this is an older TACo condition or one of Lit Protocol, convert it with importCondition.',
+      typeField.present ? undefined : 'Convert an older TACo condition, or one of Lit Protocol, with importCondition.',
     )
   field.only(['conditionType', 'name', ...type.fields])
   if (!type.container) field.survey.count('checks', field)

@@ -156,7 +156,8 @@ describe('explaining a condition', () => {
   })
 
   it('lets no text of the condition pass for a line, or drive a terminal', () => {
-    expect(explainCondition({ ...variable(':nullAddress', '==', ADDRESS), name: 'a\n\x1b[2J' })).to.match(/^[ -~]+$/)
+    const [line] = explainCondition({ ...variable(':x', '==', 'ü\u202e\n'), name: 'Zürich\n\x1b[2J\u202e' }).split('\n')
+    expect(line).to.equal('"Zürich\\n\\u001b[2J\\u202e": :x is "\\u00fc\\u202e\\n"')
   })
 
   it('warns of a wrong checksum and of milliseconds', () => {

@@ -192,7 +192,9 @@ describe('conditions on a chain', () => {
     await once(server, 'listening')
     const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/secret-key`
     const down = new JsonRpcProvider(url, chain, { staticNetwork: true })
-    const error = await holds(condition, {}, { chain: () => pinChain(chain, down) }).catch((thrown: any) => thrown)
+    const error = await holds(condition, {}, { chain: () => pinChain(chain, down) }).catch(
+      (thrown: unknown) => thrown as any,
+    )
     down.destroy()
     server.close().closeAllConnections()
     expect(error).to.be.instanceOf(UndecidedError)

@@ -133,7 +133,7 @@ describe('for any input', () => {
           if (condition === undefined) return
           accepted++
           expect(parseCondition(serializeCondition(condition))).to.deep.equal(condition)
-          expect(explainCondition(condition)).to.match(/^[ -~\n]+$/)
+          expect(explainCondition(condition)).to.match(/^[\P{C}\n]+$/u)
         }),
         runs(2000),
       )

@@ -1,6 +1,6 @@
 import { UndecidedError } from '../errors'
 import { LIMITS } from '../limits'
-import { MAX_DIGITS, type Value } from '../values'
+import { isList, MAX_DIGITS, type Value } from '../values'
 
 /** What handling one value costs, in characters copied. */
 const VALUE_COST = 8
@@ -18,7 +18,7 @@ export class Budget {
   spendOn(value: Value, surcharge = 0): void {
     this.spend(surcharge + (typeof value === 'string' ? value.length : typeof value === 'bigint' ? MAX_DIGITS : 0))
     if (value === null || typeof value !== 'object') return
-    if (!Array.isArray(value)) for (const key of Object.keys(value)) this.spend(key.length)
+    if (!isList(value)) for (const key of Object.keys(value)) this.spend(key.length)
     for (const item of Object.values(value)) this.spendOn(item, surcharge)
   }
 }
