@@ -90,12 +90,17 @@ export function failureOf(error: unknown, what: string, remedy: string): Quorate
   if (error instanceof QuorateError) return error
   const layers = layersOf(error)
   if (layers.some(({ code }) => code === USER_REJECTED || code === 'ACTION_REJECTED')) return new WalletRejectedError()
-  const said = layers.findLast(({ code, message }) => typeof code === 'number' && typeof message === 'string')?.message
-  const reason = (typeof said === 'string' ? said : messageOf(error)).replace(/\w+:\/\/\S+/g, '<URL>').slice(0, 300)
+  const reason = (rpcErrorIn(error)?.message ?? messageOf(error)).replace(/\w+:\/\/\S+/g, '<URL>').slice(0, 300)
   if (isError(error, 'INSUFFICIENT_FUNDS') || /insufficient funds|enough funds/i.test(reason)) {
     return new RefusedError('The account cannot pay for gas.', { remedy: 'Send it funds, and try again.' })
   }
   return new UnavailableError(`${what}: ${reason.replace(/\.?$/, '.')}`, { remedy })
+}
+
+/** The JSON-RPC error as the endpoint sent it, from inside whatever a library has wrapped it in. */
+export function rpcErrorIn(error: unknown): Error | undefined {
+  const found = layersOf(error).findLast(({ code, message }) => typeof code === 'number' && typeof message === 'string')
+  return found as Error | undefined
 }
 
 /** An error, and all the errors that are wrapped in it, outermost first. */

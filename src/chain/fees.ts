@@ -1,14 +1,9 @@
-import { Interface, type TransactionReceipt } from 'ethers'
+import type { TransactionReceipt } from 'ethers'
 import { InvalidInputError, RefusedError } from '../common/errors'
 import type { Account, Call } from './account'
 import type { Chain } from './chain'
 import { ContractError } from './errors'
-
-const ERC20 = new Interface([
-  'function balanceOf(address) view returns (uint256)',
-  'function allowance(address, address) view returns (uint256)',
-  'function approve(address, uint256) returns (bool)',
-])
+import { approve, formatAmount, readToken, tokenBalanceOf } from './token'
 
 /**
  * Sends a transaction that FeeEscrow charges for. It approves the fee and no more, and only once the rest is in order.
@@ -26,27 +21,19 @@ export async function sendPaid(
   }
   const payer = await account.address()
   const fee = await feeOf(chain, { ...(await callWith(0n)), from: payer })
+  const show = async (amount: bigint): Promise<string> => formatAmount(amount, await readToken(chain.network, chain))
   if (maxFee !== undefined && fee > maxFee) {
-    throw new RefusedError(`The fee is ${fee} units of the token, above the limit of ${maxFee}.`, {
+    throw new RefusedError(`The fee is ${await show(fee)}, above the limit of ${await show(maxFee)}.`, {
       remedy: 'Raise the limit, or choose fewer nodes or a shorter time.',
     })
   }
-
-  const { Token, FeeEscrow } = chain.network.contracts
-  const ask = async (method: string, ...args: string[]): Promise<bigint> =>
-    BigInt((await chain.call({ to: Token, data: ERC20.encodeFunctionData(method, args) })).slice(0, 66))
-  const [balance, allowance] = await Promise.all([ask('balanceOf', payer), ask('allowance', payer, FeeEscrow)])
+  const balance = await tokenBalanceOf(chain, payer)
   if (balance < fee) {
-    throw new RefusedError(`${payer} holds ${balance} units of the token ${Token}, and the fee is ${fee}.`, {
-      remedy: 'Send it tokens, and try again.',
+    throw new RefusedError(`${payer} holds ${await show(balance)}, and the fee is ${await show(fee)}.`, {
+      remedy: `Send it some of the token ${chain.network.contracts.Token}, and try again.`,
     })
   }
-  if (allowance < fee) {
-    // Some tokens change an allowance only by way of zero.
-    for (const amount of allowance === 0n ? [fee] : [0n, fee]) {
-      await chain.send(account, { to: Token, data: ERC20.encodeFunctionData('approve', [FeeEscrow, amount]) })
-    }
-  }
+  await approve(chain, account, chain.network.contracts.FeeEscrow, fee)
   return { receipt: await chain.send(account, await callWith(fee)), fee }
 }
 

@@ -7,6 +7,7 @@ import {
 } from 'ethers'
 import { InvalidInputError } from '../common/errors'
 import type { Eip1193Provider } from './account'
+import { rpcErrorIn } from './errors'
 import type { Network } from './network'
 
 const RPC_TIMEOUT_MS = 20_000
@@ -29,9 +30,17 @@ export function openProvider(
 }
 
 function requestOf(provider: AnyProvider): Request {
-  if ('request' in provider) return (request) => provider.request(request as never)
-  if ('send' in provider) return ({ method, params = [] }) => provider.send(method, params as never)
+  // On a string, `in` would throw an error that quotes it, and it may be a URL with an API key.
+  if (typeof provider === 'object' && 'request' in provider)
+    return (request) => provider.request(request as never).catch(unwrap)
+  if (typeof provider === 'object' && 'send' in provider)
+    return ({ method, params = [] }) => provider.send(method, params as never).catch(unwrap)
   throw new InvalidInputError('The provider has neither a request nor a send method.', {
     remedy: "Pass a JSON-RPC provider, or leave it out to use the network's rpcUrl.",
   })
+}
+
+// ethers keeps only the top layer of an error, and ethers 5 has a revert's data further down.
+function unwrap(error: unknown): never {
+  throw rpcErrorIn(error) ?? error
 }

@@ -70,10 +70,14 @@ export function requireSome<Item>(items: Item[], what: string): Item[] {
   throw new InvalidInputError(`The list of ${what} is empty.`)
 }
 
-/** Only `true` makes something final: the text "false" from a form must not. */
-export function toFinal({ final = false }: FinalOption): boolean {
-  if (typeof final === 'boolean') return final
-  throw new InvalidInputError('The option "final" is true or false.')
+/** The text "false" from a form must not make a revocation final, or one of everyone. */
+export function toFlag(value: boolean | undefined, option: string): boolean {
+  if (value === undefined || typeof value === 'boolean') return value ?? false
+  throw new InvalidInputError(`The option "${option}" is true or false.`)
+}
+
+export function toFinal({ final }: FinalOption): boolean {
+  return toFlag(final, 'final')
 }
 
 export interface FinalOption {

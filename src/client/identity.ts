@@ -55,6 +55,7 @@ export class Identity {
   readonly #signIns = new Map<string, BoundSignIn>()
   readonly #prompts = new Map<string, Promise<BoundSignIn>>()
   readonly #lifetimeMs: number
+  #signOuts = 0
 
   constructor(
     private readonly chainId: number,
@@ -84,6 +85,7 @@ export class Identity {
       this.options.storage?.removeItem(this.#storageKey(each))
     }
     this.#signIns.clear()
+    this.#signOuts++
   }
 
   async #prompt(account: Account, address: string): Promise<BoundSignIn> {
@@ -104,8 +106,10 @@ export class Identity {
       issuedAt,
       expiresAt: new Date(expiresAt),
     })
+    const signOuts = this.#signOuts
     const signature = await account.signMessage(message)
     const signIn = { sessionKey, proof: signInProof(message, signature), expiresAt }
+    if (this.#signOuts !== signOuts) return signIn
     this.#signIns.set(address, signIn)
     try {
       const stored = { version: STORED_VERSION, secret: hexlify(secret), message, signature }

@@ -3,7 +3,16 @@ import type { IRevocationRegistry } from '../../typechain-types/interfaces/IRevo
 import { InvalidInputError } from '../common/errors'
 import { scopeOf } from '../conditions/revocable'
 import { toAddress, toNumber } from '../verify/input'
-import { type Connection, type FinalOption, requireSome, toAddresses, toFinal, toList, toRitualId } from './connection'
+import {
+  type Connection,
+  type FinalOption,
+  requireSome,
+  toAddresses,
+  toFinal,
+  toFlag,
+  toList,
+  toRitualId,
+} from './connection'
 import { identifyCiphertext } from './kits'
 import {
   type Order,
@@ -147,7 +156,8 @@ export class Revocations {
    * await relayer.revocations.relayOrder(order)
    */
   async signOrder(options: OrderOptions): Promise<SignedOrder> {
-    const { scope, everyone = false, status = 'revoked', deadline } = options
+    const { scope, status = 'revoked', deadline } = options
+    const everyone = toFlag(options.everyone, 'everyone')
     const readers = toAddresses(options.readers ?? [], 'Reader')
     if (readers.length > BATCH_SIZE || (readers.length === 0 && !everyone)) {
       throw new InvalidInputError(`An order is for 1 to ${BATCH_SIZE} readers, or for everyone.`)

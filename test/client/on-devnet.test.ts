@@ -1,0 +1,23 @@
+import { useDevnet } from '../support/devnet'
+import { describeChain } from './on-devnet/chain'
+import { describeDecryption } from './on-devnet/decryption'
+import { describeEncryption } from './on-devnet/encryption'
+import { describeIdentity } from './on-devnet/identity'
+import { describeRevocation } from './on-devnet/revocation'
+import { describeRituals } from './on-devnet/rituals'
+import { describeSigners } from './on-devnet/signers'
+import { useStage } from './on-devnet/stage'
+
+// One file, so that all of these share a devnet.
+describe('the client, on a 3-of-5 devnet', () => {
+  const stage = useStage(useDevnet({ nodes: 5, threshold: 3 }))
+
+  describeChain(stage)
+  describeEncryption(stage)
+  describeDecryption(stage)
+  describeIdentity(stage)
+  describeSigners(stage)
+  describeRevocation(stage)
+  // Last, since it moves the chain's clock.
+  describeRituals(stage)
+})

@@ -1,0 +1,124 @@
+import { expect } from 'chai'
+import { id, toQuantity, Transaction, Wallet } from 'ethers'
+import { createPublicClient, http } from 'viem'
+import { connectContracts, revocationRegistryAbi } from '../../../src/chain/typechain'
+import { ContractError, MissingContractError, UnavailableError, WrongChainError } from '../../../src/client'
+import { rejection, RpcProxy } from '../../node/rpc-proxy'
+import { eventually } from '../../support/wait'
+import { failureOf, type Stage } from './stage'
+
+export function describeChain({ devnet, client, kit }: Stage) {
+  describe('talking to the chain', () => {
+    let proxy: RpcProxy
+    const proxied = (signer?: Wallet) => client(signer, { network: { ...devnet.network, rpcUrl: proxy.url } })
+    before(async () => (proxy = await RpcProxy.start(devnet.network.rpcUrl)))
+    afterEach(() => proxy.reset())
+    after(() => proxy.stop())
+
+    it('names an address without code and its chain, and sends nothing there', async () => {
+      const { address } = Wallet.createRandom()
+      const contracts = { ...devnet.network.contracts, Coordinator: address, RevocationRegistry: address }
+      const quorate = client(devnet.wallets[1], { network: { ...devnet.network, contracts } })
+      const nonce = await devnet.wallets[1].getNonce()
+
+      for (const attempt of [quorate.rituals.get(1), quorate.revocations.revokeScope('news')].map(failureOf)) {
+        const error = await attempt
+        expect(error).to.be.instanceOf(MissingContractError).and.include({ kind: 'bad-input' })
+        expect(error.message).to.include(`${address} on chain 31337`)
+      }
+      expect(await devnet.wallets[1].getNonce()).to.equal(nonce)
+    })
+
+    it('refuses an endpoint of another chain', async () => {
+      const error = await failureOf(client(undefined, { network: { ...devnet.network, chainId: 1 } }).rituals.get(1))
+      expect(error).to.be.instanceOf(WrongChainError).and.include({ actual: 31337, expected: 1 })
+    })
+
+    it('takes neither a rate limit nor a cut line for a verdict, shows no API key, and recovers', async () => {
+      const quorate = proxied()
+      proxy.isCut = true
+      const cut = await failureOf(quorate.rituals.count())
+      proxy.reset()
+      proxy.intercept = ({ method }) => (method === 'eth_call' ? rejection(`Slow down, ${proxy.url}`) : undefined)
+      const limited = await failureOf(quorate.rituals.count())
+      proxy.intercept = () => ({ status: 401, body: 'no' })
+      const unauthorized = await failureOf(quorate.rituals.count())
+
+      expect(limited.message).to.include('Slow down')
+      for (const error of [cut, limited, unauthorized]) {
+        expect(error).to.be.instanceOf(UnavailableError)
+        expect(`${error.stack} ${String(error.cause)}`).not.to.include('secret-api-key')
+      }
+      proxy.reset()
+      expect(await quorate.rituals.count()).to.be.at.least(1)
+    })
+
+    it('reads the chain once for many decryptions', async () => {
+      const [quorate, sealed] = [proxied(), await kit()]
+      await Promise.all([quorate.decrypt(sealed), quorate.decrypt(sealed)])
+      await quorate.decrypt(sealed)
+      expect(proxy.callsOf('eth_call')).to.have.length(4)
+    })
+
+    it('gives up on a silent chain by the deadline of a decryption', async () => {
+      const provider = { request: () => new Promise(() => undefined) }
+      const error = await failureOf(client(undefined, { provider }).decrypt(await kit(), { timeoutMs: 50 }))
+      expect(error).to.be.instanceOf(UnavailableError)
+      expect(error.message).to.equal('Chain 31337 did not answer within 50 ms.')
+    })
+
+    it('says so when an account has no gas', async () => {
+      const error = await failureOf(client(Wallet.createRandom()).revocations.revokeScope('news'))
+      expect(error).to.include({ kind: 'refused', message: 'The account cannot pay for gas.' })
+    })
+
+    it('gives transactions that are sent at once a nonce each', async () => {
+      const { revocations } = client(devnet.wallets[1])
+      const receipts = await Promise.all(['a', 'b', 'c'].map((scope) => revocations.revokeScope(`at once ${scope}`)))
+      expect(new Set(receipts.map(({ hash }) => hash)).size).to.equal(3)
+    })
+
+    it('explains a transaction that passed its estimate and then reverted', async () => {
+      const { revocations } = proxied(devnet.wallets[1])
+      await revocations.revokeScope('overtaken', { final: true })
+      proxy.intercept = ({ method }) => (method === 'eth_estimateGas' ? { result: toQuantity(100_000) } : undefined)
+      const error = await failureOf(revocations.liftScope('overtaken'))
+      expect(error).to.be.instanceOf(ContractError).and.include({ errorName: 'RevocationIsFinal' })
+    })
+
+    for (const outcome of ['sped up', 'cancelled']) {
+      it(`follows a transaction that was ${outcome} in the wallet`, async () => {
+        const wallet = devnet.wallets[1]
+        // The chain never sees the first transaction, and the endpoint shows it as pending.
+        let first: Transaction | undefined
+        proxy.intercept = ({ method, params }) => {
+          if (method === 'eth_sendRawTransaction') return { result: (first = Transaction.from(params[0])).hash }
+          if (method !== 'eth_getTransactionByHash' || params[0] !== first?.hash) return undefined
+          return { result: { ...first!.toJSON(), hash: first!.hash, from: first!.from, ...first!.signature!.toJSON() } }
+        }
+        const sending = proxied(wallet).revocations.revokeScope(outcome)
+        const settled = sending.catch((error: unknown) => error)
+        const { to, data, nonce } = (await eventually('it is sent', () => first))!
+        const second = await wallet.sendTransaction(outcome === 'sped up' ? { to, data, nonce } : { to: wallet, nonce })
+
+        if (outcome === 'sped up') expect(await settled).to.include({ hash: second.hash })
+        else
+          expect(await settled).to.include({ message: `Transaction ${first!.hash} was cancelled by ${second.hash}.` })
+      })
+    }
+
+    it('has bindings that write with ethers, and plain ABIs that read with viem', async () => {
+      const [issuer, reader] = devnet.wallets.slice(1)
+      const { RevocationRegistry } = connectContracts(devnet.network, issuer)
+      await (await RevocationRegistry.revoke(id('bindings'), reader, false)).wait()
+
+      const isRevoked: boolean = await createPublicClient({ transport: http(devnet.network.rpcUrl) }).readContract({
+        address: devnet.network.contracts.RevocationRegistry as `0x${string}`,
+        abi: revocationRegistryAbi,
+        functionName: 'isRevoked',
+        args: [issuer.address, id('bindings'), reader.address] as [`0x${string}`, `0x${string}`, `0x${string}`],
+      })
+      expect(isRevoked).to.equal(true)
+    })
+  })
+}

@@ -1,0 +1,111 @@
+import { expect } from 'chai'
+import { hashMessage, type Wallet } from 'ethers'
+import { addressList, and, nativeBalance, revocable } from '../../../src/conditions'
+import { signInProof, signInText } from '../../../src/conditions/sign-in'
+import { postToNode } from '../../../src/client/node-request'
+import { connectContracts } from '../../../src/chain/typechain'
+import { decodeKit } from '../../../src/threshold/kit'
+import { sealRequest } from '../../../src/threshold/messages'
+import { SessionKey } from '../../../src/threshold/session'
+import { eavesdrop, nodesThat } from './nodes'
+import { expectOpens, expectRefused, failureOf, type Stage, watched } from './stage'
+
+export function describeIdentity({ devnet, client, owner, funded, kit, contractWallet }: Stage) {
+  async function signInElsewhere(wallet: Wallet, address = wallet.address) {
+    const message = signInText({ address, chainId: 1, domain: 'forum.example', uri: 'https://forum.example' })
+    return { message, signature: await wallet.signMessage(message) }
+  }
+
+  /** What the first node says to variables that the client would never send. */
+  async function refusalOf(sealed: Uint8Array, context: object) {
+    const { NodeRegistry } = connectContracts(devnet.network, devnet.provider)
+    const { url, publicKeys } = await NodeRegistry.getRecord(
+      await NodeRegistry.latestRecordId(devnet.nodes[0].provider),
+    )
+    const session = SessionKey.random().sessionWith(Buffer.from(publicKeys.sessionKey.slice(2), 'hex'))
+    const body = sealRequest(
+      { ...decodeKit(sealed), ritualId: devnet.ritualId, context: JSON.stringify(context) },
+      session,
+    )
+    return failureOf(postToNode({ url, route: 'decrypt', body, signal: new AbortController().signal }))
+  }
+
+  describe('proving who reads', () => {
+    it('has a user sign once for many kits, and not at all where nobody asks', async () => {
+      const signer = watched(devnet.wallets[1])
+      const quorate = client(signer)
+      await expectOpens(quorate.decrypt(await kit()))
+      expect(signer.signed).to.have.length(0)
+
+      const kits = [await kit(funded()), await kit(funded(':boundUserAddress'))]
+      await Promise.all(kits.map((each) => expectOpens(quorate.decrypt(each))))
+      await expectOpens(quorate.decrypt(await kit(funded(':userAddressExternalEIP4361'))))
+      expect(signer.signed).to.have.length(1)
+    })
+
+    it('tells a reader without a signer that it needs one', async () => {
+      const error = await expectRefused(client().decrypt(await kit(funded())), 'invalid-context', 'bad-input')
+      expect(error.message).to.include('signer')
+    })
+
+    it('gives a node a sign-in that is worthless from any other session key', async () => {
+      const [sealed, seen] = [await kit(funded()), [] as any[]]
+      const fetch = nodesThat(devnet, { 0: eavesdrop(devnet, seen) })
+      await expectOpens(client(devnet.wallets[1], { fetch }).decrypt(sealed, { checkAll: true }))
+
+      const { typedData: message, signature } = seen[0][':userAddress']
+      const replay = client().decrypt(sealed, { externalSignIn: { message, signature } })
+      expect((await expectRefused(replay, 'identity-refused')).message).to.include('another session key')
+    })
+
+    it("takes another application's sign-in without a prompt, unless the condition wants a bound one", async () => {
+      const externalSignIn = await signInElsewhere(devnet.wallets[1])
+      const signer = watched(devnet.wallets[1])
+      await expectOpens(client(signer).decrypt(await kit(funded()), { externalSignIn }))
+      await expectOpens(client().decrypt(await kit(funded(':userAddressExternalEIP4361')), { externalSignIn }))
+      expect(signer.signed).to.have.length(0)
+
+      const bound = await kit(funded(':boundUserAddress'))
+      await expectRefused(client().decrypt(bound, { externalSignIn }), 'identity-refused')
+      await expectOpens(client(signer).decrypt(bound, { externalSignIn }))
+    })
+
+    it('gains a revoked reader nothing by proving a second address', async () => {
+      const [member, fresh] = devnet.wallets.slice(2)
+      const { chainId: chain, contracts } = devnet.network
+      // The revocation is checked for :userAddress, and the membership for another variable.
+      const membership = addressList([member.address], { reader: ':userAddressExternalEIP4361' })
+      const terms = {
+        chain,
+        registry: contracts.RevocationRegistry,
+        issuer: devnet.authority.address,
+        scope: 'two faces',
+      }
+      const sealed = await kit(revocable(and(nativeBalance({ chain }), membership), terms))
+      await expectOpens(client(member).decrypt(sealed))
+      await owner().revocations.revokeReaders('two faces', [member.address])
+
+      const [asMember, asFresh] = [await signInElsewhere(member), await signInElsewhere(fresh)]
+      await expectRefused(client(fresh).decrypt(sealed, { externalSignIn: asMember }), 'condition-not-met')
+      const refusal = await refusalOf(sealed, {
+        ':userAddress': signInProof(asFresh.message, asFresh.signature),
+        ':userAddressExternalEIP4361': signInProof(asMember.message, asMember.signature),
+      })
+      expect(refusal.message).to.include('more than one address')
+    })
+
+    it('signs a contract wallet in, and takes none of its other signatures for a login', async () => {
+      const { address, signer } = await contractWallet()
+      const sealed = await kit(addressList([address]))
+      await expectOpens(client(signer).decrypt(sealed))
+      await expectRefused(client((await contractWallet(devnet.wallets[1])).signer).decrypt(sealed), 'identity-refused')
+
+      const signature = await signer.signMessage('Sell one ticket.')
+      const { message } = await signInElsewhere(devnet.wallets[1], address)
+      await expectRefused(client().decrypt(sealed, { externalSignIn: { message, signature } }), 'identity-refused')
+      const typedData = { chain: devnet.network.chainId, dataHash: hashMessage('Sell one ticket.') }
+      const refusal = await refusalOf(sealed, { ':userAddress': { scheme: 'EIP1271', address, signature, typedData } })
+      expect(refusal).to.include({ code: 'identity-refused', kind: 'refused' })
+    })
+  })
+}

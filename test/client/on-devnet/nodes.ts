@@ -1,0 +1,48 @@
+// Faults between the client and the real nodes, put in through the client's `fetch` option.
+import { deriveNodeKeys, type NodeKeys } from '../../../src/node/keys'
+import { decodeEncryptedRequest, openRequest, openResponse, sealResponse } from '../../../src/threshold/messages'
+import type { TestDevnet } from '../../support/devnet'
+
+export type Behaviour = (url: string, init: RequestInit, node: TestDevnet['nodes'][number]) => Promise<Response>
+
+/** A `fetch` under which the nodes with these indexes behave as given, and the others as they are. */
+export function nodesThat(devnet: TestDevnet, behaviours: Record<number, Behaviour | undefined>) {
+  return (url: string, init: RequestInit) => {
+    const index = devnet.nodes.findIndex((node) => url.startsWith(`${node.url}/`))
+    return behaviours[index]?.(url, init, devnet.nodes[index]) ?? fetch(url, init)
+  }
+}
+
+export const areOff: Behaviour = () => Promise.reject(new TypeError('fetch failed'))
+
+export const hang: Behaviour = (_, { signal }) =>
+  new Promise((_resolve, reject) => signal!.addEventListener('abort', () => reject(new Error('aborted'))))
+
+export function refuse(status = 403, code = 'condition-not-met', message = 'Not for you.'): Behaviour {
+  return () => Promise.resolve(Response.json({ error: { code, message } }, { status }))
+}
+
+/** Changes the share and receipt that the real node sent, with that node's keys at hand. */
+export function alter(devnet: TestDevnet, change: (answer: Uint8Array, keys: NodeKeys) => Uint8Array): Behaviour {
+  return async (url, init, node) => {
+    const { keys, session, ritualId } = await sessionOf(devnet, node, init)
+    const honest = new Uint8Array(await (await fetch(url, init)).arrayBuffer())
+    const share = change(openResponse(honest, ritualId, session), keys)
+    return new Response(Buffer.from(sealResponse({ ritualId, share }, session)))
+  }
+}
+
+/** Notes the variables of each request as the node sees them. */
+export function eavesdrop(devnet: TestDevnet, contexts: any[]): Behaviour {
+  return async (url, init, node) => {
+    const { outer, session } = await sessionOf(devnet, node, init)
+    contexts.push(JSON.parse(openRequest(outer, session).context!))
+    return fetch(url, init)
+  }
+}
+
+async function sessionOf(devnet: TestDevnet, node: TestDevnet['nodes'][number], { body }: RequestInit) {
+  const keys = await deriveNodeKeys(node.seed, devnet.network, 0)
+  const outer = decodeEncryptedRequest(body as Uint8Array)
+  return { keys, outer, ritualId: outer.ritualId, session: keys.session.sessionWith(outer.requesterKey) }
+}
