@@ -6,11 +6,13 @@ import type { Condition } from '../conditions/condition'
 import { serializeCondition } from '../conditions/parse'
 import { encryptKit } from '../threshold/encryption'
 import { checkHeader, type CiphertextHeader, encodeHeader, headerHash } from '../threshold/header'
-import { encodeKit, type Kit } from '../threshold/kit'
+import { encodeKit } from '../threshold/kit'
 import { toBytes } from '../verify/input'
 import type { Connection } from './connection'
 import { readKit, toMessage } from './kits'
 import { readActiveRitualInfo } from './ritual'
+
+const ONLY_THE_AUTHORITY = { remedy: "Only the ritual's authority can lift that." }
 
 export interface ConditionOption {
   /** Who may decrypt: a condition of `quorate/conditions`, or its JSON text. */
@@ -37,12 +39,10 @@ export interface Encryptor {
   reauthorize(kit: Uint8Array | string): Promise<Uint8Array>
 }
 
-/** Under which key to encrypt, and as whom. */
+/** Under which key to encrypt, and how to get the evidence that the ritual's authorizer takes, if it needs any. */
 interface Target {
   readonly publicKey: Uint8Array
-  readonly account: Account | undefined
-  /** Throws if the nodes would refuse the kit. */
-  readonly confirm?: (kit: Kit) => Promise<void>
+  readonly authorize: ((hash: Uint8Array, header: CiphertextHeader) => Promise<Uint8Array>) | undefined
 }
 
 /**
@@ -52,9 +52,10 @@ interface Target {
  * const kit = await encryptor.encrypt('for holders')
  */
 export function createEncryptor({ publicKey, signer, condition }: PublicKeyOptions): Encryptor {
+  const account = signer === null ? undefined : new Account(signer)
   const target: Target = {
     publicKey: toBytes(publicKey, "The ritual's public key"),
-    account: signer === null ? undefined : new Account(signer),
+    authorize: account && ((hash) => signHeader(account, hash)),
   }
   return encryptorFor(() => Promise.resolve(target), condition)
 }
@@ -69,19 +70,33 @@ export async function encrypt(
 
 /** An encryptor that asks the chain about each kit, and gives none that the nodes would refuse. */
 export function ritualEncryptor(connection: Connection, ritualId: number, condition?: Condition | string): Encryptor {
-  const { chain } = connection
-  return encryptorFor(async () => {
-    const { publicKey, authorizer } = await readActiveRitualInfo(chain, ritualId)
-    return {
-      publicKey: getBytes(publicKey),
-      account: authorizer === chain.network.contracts.OpenAuthorizer ? undefined : connection.account,
-      async confirm({ header, policy }) {
-        const { isEncryptionAuthorized } = chain.contracts.Coordinator
-        if (await isEncryptionAuthorized(ritualId, policy.authorization, encodeHeader(header))) return
-        throw await refusalUnder(connection, ritualId, header)
-      },
-    }
-  }, condition)
+  return encryptorFor(() => targetOf(connection, ritualId), condition)
+}
+
+async function targetOf(connection: Connection, ritualId: number): Promise<Target> {
+  const { contracts, network } = connection.chain
+  const [ritual, isRevoked] = await Promise.all([
+    readActiveRitualInfo(connection.chain, ritualId),
+    contracts.RevocationRegistry.isRitualRevoked(ritualId),
+  ])
+  if (isRevoked) throw new RefusedError(`Ritual ${ritualId} has been revoked.`, ONLY_THE_AUTHORITY)
+  const publicKey = getBytes(ritual.publicKey)
+  if (ritual.authorizer === network.contracts.OpenAuthorizer) return { publicKey, authorize: undefined }
+
+  const { account } = connection
+  return {
+    publicKey,
+    async authorize(hash, header) {
+      const evidence = await signHeader(account, hash)
+      if (await contracts.Coordinator.isEncryptionAuthorized(ritualId, evidence, encodeHeader(header))) return evidence
+      if (await contracts.RevocationRegistry.isCiphertextRevoked(ritualId, hash)) {
+        throw new RefusedError('The ciphertext has been revoked.', ONLY_THE_AUTHORITY)
+      }
+      throw new RefusedError(`${await account.address()} is not allowed to encrypt under ritual ${ritualId}.`, {
+        remedy: "Ask the ritual's authority to put it on the allow list.",
+      })
+    },
+  }
 }
 
 function encryptorFor(findTarget: () => Promise<Target>, condition: Condition | string | undefined): Encryptor {
@@ -95,24 +110,18 @@ function encryptorFor(findTarget: () => Promise<Target>, condition: Condition | 
         })
       }
       const bytes = toMessage(message)
-      const { publicKey, account, confirm } = await findTarget()
-      const authorize = account && ((hash: Uint8Array) => signHeader(account, hash))
-      const kit = await encryptKit({ publicKey, conditions, message: bytes, authorize })
-      await confirm?.(readKit(kit))
-      return kit
+      return encryptKit({ ...(await findTarget()), conditions, message: bytes })
     },
 
     async reauthorize(kit) {
       const { header, payload, policy } = readKit(kit)
       await checkHeader(header, policy)
-      const { publicKey, account, confirm } = await findTarget()
+      const { publicKey, authorize } = await findTarget()
       if (hexlify(publicKey) !== hexlify(policy.publicKey)) {
         throw new InvalidInputError("The kit was encrypted under another ritual than this encryptor's.")
       }
-      const authorization = account ? await signHeader(account, headerHash(header)) : new Uint8Array(0)
-      const signed = { header, payload, policy: { ...policy, authorization } }
-      await confirm?.(signed)
-      return encodeKit(signed)
+      const authorization = (await authorize?.(headerHash(header), header)) ?? policy.authorization
+      return encodeKit({ header, payload, policy: { ...policy, authorization } })
     },
   }
 }
@@ -125,16 +134,4 @@ async function signHeader(account: Account, hash: Uint8Array): Promise<Uint8Arra
   const standard = signature.map((byte, index) => (index === 64 && byte < 2 ? byte + ETHEREUM_V_OFFSET : byte))
   if (recoverSigner(getBytes(hashMessage(hash)), standard) === address) return standard
   return getBytes(AbiCoder.defaultAbiCoder().encode(['address', 'bytes'], [address, signature]))
-}
-
-async function refusalUnder(connection: Connection, ritualId: number, header: CiphertextHeader): Promise<RefusedError> {
-  const { RevocationRegistry } = connection.chain.contracts
-  if (await RevocationRegistry.isCiphertextRevoked(ritualId, headerHash(header))) {
-    const what = (await RevocationRegistry.isRitualRevoked(ritualId)) ? `Ritual ${ritualId}` : 'The ciphertext'
-    return new RefusedError(`${what} has been revoked.`, { remedy: "Only the ritual's authority can lift that." })
-  }
-  const encryptor = (await connection.optionalAccount?.address()) ?? 'This account'
-  return new RefusedError(`${encryptor} is not allowed to encrypt under ritual ${ritualId}.`, {
-    remedy: "Ask the ritual's authority to put it on the allow list.",
-  })
 }
