@@ -33,7 +33,8 @@ export function refusalOf(error: unknown): Refusal {
   }
   const message = error.remedy === undefined ? error.message : `${error.message} ${error.remedy}`
   if (error instanceof HttpError) return { status: error.status, code: error.code, message }
-  return { status: STATUS_OF_KIND[error.kind], code: codeOf(error.name), message }
+  const code = 'code' in error && typeof error.code === 'string' ? error.code : codeOf(error.name)
+  return { status: STATUS_OF_KIND[error.kind], code, message }
 }
 
 /** `InvalidInputError` becomes `invalid-input`. */
