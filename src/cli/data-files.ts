@@ -4,7 +4,9 @@ import { InvalidInputError, messageOf } from '../common/errors'
 import { readBytes, writeAtomically } from '../host/files'
 import { note, printResult, type JsonOptions } from './output'
 
-const STANDARD_STREAM = '-'
+export const STANDARD_STREAM = '-'
+/** A plaintext was a secret, so other users of the machine do not get to read it. */
+export const OWNER_ONLY = 0o600
 
 export interface OutOptions extends JsonOptions {
   readonly out: string
@@ -37,7 +39,7 @@ export async function writeOutput(path: string, data: Uint8Array | string, mode?
 }
 
 /** Prints a result, and keeps it out of the data if that went to standard output. */
-export function printBeside(options: OutOptions, value: unknown, text: string): void {
+export function printBeside(options: JsonOptions, value: unknown, text: string): void {
   if (options.json) printResult(options, value, text)
   else note(text)
 }

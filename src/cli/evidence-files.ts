@@ -4,6 +4,7 @@ import { id } from 'ethers'
 import { InvalidInputError } from '../common/errors'
 import { readText, writeAtomically } from '../host/files'
 import { type Evidence, parseEvidence } from '../verify/evidence'
+import { note } from './output'
 
 /** Writes a file for `quorate challenge`, and gives its path. The name follows from the content, so none is lost. */
 export async function saveEvidence(folder: string, evidence: Evidence): Promise<string> {
@@ -13,6 +14,18 @@ export async function saveEvidence(folder: string, evidence: Evidence): Promise<
   await mkdir(folder, { recursive: true }).catch(() => undefined)
   await writeAtomically(path, text)
   return path
+}
+
+/** Saves a reader's evidence into the folder of `--evidence`, or points out that option. */
+export async function keepEvidence(evidence: readonly Evidence[], folder: string | undefined): Promise<string[]> {
+  if (folder === undefined) {
+    if (evidence.length > 0) note('A node signed a wrong answer. Pass --evidence to keep the proof.')
+    return []
+  }
+  const paths = await Promise.all(evidence.map((each) => saveEvidence(folder, each)))
+  for (const path of paths)
+    note(`Saved the proof of a wrong answer. To have the node slashed: quorate challenge ${path}`)
+  return paths
 }
 
 export async function loadEvidence(path: string): Promise<Evidence> {

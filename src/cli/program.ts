@@ -39,6 +39,18 @@ const COMMANDS: Readonly<Record<string, Entry>> = {
     summary: 'revoke readers, ciphertexts or a ritual',
     load: async () => (await import('./commands/revoke.js')).revokeCommand(),
   },
+  alice: {
+    summary: 'grant and revoke named readers of your data',
+    load: async () => (await import('./commands/alice.js')).aliceCommand(),
+  },
+  bob: {
+    summary: 'read what you have been granted',
+    load: async () => (await import('./commands/bob.js')).bobCommand(),
+  },
+  enrico: {
+    summary: 'encrypt to the key of a label',
+    load: async () => (await import('./commands/enrico.js')).enricoCommand(),
+  },
   condition: {
     summary: 'check, try out, import and write conditions',
     load: async () => (await import('./commands/condition.js')).conditionCommand(),

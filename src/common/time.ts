@@ -1,4 +1,18 @@
+import { InvalidInputError } from './errors'
+
+const ISO_8601 = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d(?::?\d\d)?)$/
+
 /** A contract's time in ISO 8601, or `null` for the zero that stands for none. */
 export function isoTimeOf(seconds: number): string | null {
   return seconds === 0 ? null : new Date(1000 * seconds).toISOString()
+}
+
+/** Reads an ISO 8601 time. One without a zone is refused, since it would mean another moment on another machine. */
+export function parseTime(text: string): Date {
+  const [, day = '', clock = '', zone = ''] = ISO_8601.exec(text.trim().toUpperCase()) ?? []
+  const offset = zone === 'Z' ? zone : `${zone.slice(0, 3)}:${zone.slice(3).replace(':', '') || '00'}`
+  const time = new Date(`${day}T${clock}${offset}`)
+  // Date takes 30 February for a day in March.
+  if (day !== '' && !Number.isNaN(time.getTime()) && new Date(day).toJSON().startsWith(day)) return time
+  throw new InvalidInputError('A time must be ISO 8601 with a zone, such as 2030-01-31T12:00:00Z.')
 }

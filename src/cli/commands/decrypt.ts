@@ -1,18 +1,15 @@
 import { Command } from 'commander'
-import { DecryptionError, inspectKit, type DecryptOptions, type Evidence } from '../../client'
+import { DecryptionError, inspectKit, type DecryptOptions } from '../../client'
 import { InvalidInputError } from '../../common/errors'
 import { requirementsOf } from '../../conditions/parse'
 import { bytesInFile } from '../../verify/input'
 import { parseDuration } from '../arguments'
 import { counted, openReader, openSigner, signing, type ClientOptions } from '../client'
 import { contextOption, readContextFile } from '../context-file'
-import { printBeside, readInput, writeOutput, type OutOptions } from '../data-files'
-import { saveEvidence } from '../evidence-files'
+import { OWNER_ONLY, printBeside, readInput, writeOutput, type OutOptions } from '../data-files'
+import { keepEvidence } from '../evidence-files'
 import { note, oneLine } from '../output'
 import { hasKey, KEY_REMEDY } from '../wallet'
-
-/** The plaintext was a secret, so other users of the machine do not get to read it. */
-const OWNER_ONLY = 0o600
 
 interface Options extends ClientOptions, OutOptions {
   readonly context?: string
@@ -47,28 +44,17 @@ async function run(path: string, options: Options): Promise<void> {
     .decryptWithReport(kit, settings)
     .catch(async (error: unknown) => {
       if (!(error instanceof DecryptionError)) throw error
-      await keep(error.evidence, options)
+      await keepEvidence(error.evidence, options.evidence)
       if (hasKey(options) || error.kind === 'unavailable' || requirementsOf(condition).identity.length === 0)
         throw error
       throw new InvalidInputError("The kit's condition asks who reads, and there is no key.", { remedy: KEY_REMEDY })
     })
   for (const { provider, reason } of failures) note(`warning: ${provider}: ${oneLine(reason)}`)
-  const evidenceFiles = await keep(evidence, options)
+  const evidenceFiles = await keepEvidence(evidence, options.evidence)
   await writeOutput(options.out, message, OWNER_ONLY)
   printBeside(
     options,
     { id, ritualId, bytes: message.length, out: options.out, providers, failures, evidenceFiles },
     `Decrypted ${counted(message, 'byte')} with ${counted(providers, 'share')} of ritual ${ritualId}.`,
   )
-}
-
-async function keep(evidence: readonly Evidence[], { evidence: folder }: Options): Promise<string[]> {
-  if (folder === undefined) {
-    if (evidence.length > 0) note('A node signed a wrong share. Pass --evidence to keep the proof.')
-    return []
-  }
-  const paths = await Promise.all(evidence.map((each) => saveEvidence(folder, each)))
-  for (const path of paths)
-    note(`Saved the proof of a wrong share. To have the node slashed: quorate challenge ${path}`)
-  return paths
 }

@@ -1,16 +1,15 @@
 import { existsSync } from 'node:fs'
 import { mkdir } from 'node:fs/promises'
 import { dirname, relative, resolve } from 'node:path'
-import { buffer } from 'node:stream/consumers'
 import { Option, type Command } from 'commander'
 import { InvalidInputError } from '../../../common/errors'
-import { decodeText } from '../../../common/text'
-import { readText, writeAtomically } from '../../../host/files'
+import { writeAtomically } from '../../../host/files'
 import { generateSeed, mnemonicOf, requireNewPassword, seedOfMnemonic, writeKeystore } from '../../../host/keystore'
-import { promptSecret, readPassword } from '../../../host/password'
+import { readPassword } from '../../../host/password'
 import { restoreBackup } from '../../../node/backup'
 import { CONFIG_VERSION, DEFAULT_PORT, parseConfig, type NodeConfig } from '../../../node/config'
 import { operatorOf } from '../../../node/keys'
+import { numbered, readMnemonic } from '../../mnemonic'
 import { loadNetwork } from '../../network-file'
 import { jsonOption, passwordFileOption } from '../../options'
 import { note, printResult, table } from '../../output'
@@ -132,12 +131,6 @@ async function install({ config, draft }: Plan, options: Options, seed: Uint8Arr
   await writeKeystore(config.keystore, seed, password)
 }
 
-async function readMnemonic({ mnemonicFile }: Options): Promise<string> {
-  if (mnemonicFile !== undefined) return readText(mnemonicFile, 'the mnemonic')
-  if (process.stdin.isTTY) return promptSecret('The 24 words, on one line: ')
-  return decodeText(await buffer(process.stdin), 'Standard input')
-}
-
 function summaryOf(
   { config: { keystore } }: Plan,
   options: Options,
@@ -150,9 +143,4 @@ function summaryOf(
     ['Operator', facts.operator],
   ])
   return { facts, text }
-}
-
-function numbered(mnemonic: string): string {
-  const words = mnemonic.split(' ').map((word, index) => `${String(index + 1).padStart(2)}. ${word}`)
-  return table(Array.from({ length: words.length / 6 }, (_, row) => words.slice(6 * row, 6 * row + 6)))
 }

@@ -1,0 +1,17 @@
+import { buffer } from 'node:stream/consumers'
+import { decodeText } from '../common/text'
+import { readText } from '../host/files'
+import { promptSecret } from '../host/password'
+import { table } from './output'
+
+/** From the file, or else from a prompt or standard input. */
+export async function readMnemonic({ mnemonicFile }: { readonly mnemonicFile?: string }): Promise<string> {
+  if (mnemonicFile !== undefined) return readText(mnemonicFile, 'the mnemonic')
+  if (process.stdin.isTTY) return promptSecret('The 24 words, on one line: ')
+  return decodeText(await buffer(process.stdin), 'Standard input')
+}
+
+export function numbered(mnemonic: string): string {
+  const words = mnemonic.split(' ').map((word, index) => `${String(index + 1).padStart(2)}. ${word}`)
+  return table(Array.from({ length: words.length / 6 }, (_, row) => words.slice(6 * row, 6 * row + 6)))
+}
