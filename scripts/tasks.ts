@@ -5,11 +5,13 @@ import type { ActionType } from 'hardhat/types'
 import { createRequire } from 'node:module'
 import { messageOf, QuorateError } from '../src/common/errors'
 import type * as Deployment from './actions/deployment'
+import type * as Usage from './actions/usage'
 import type * as Snapshots from './snapshots'
 
 // The actions import the bindings, which `hardhat bindings` must be able to write from nothing. So they load late.
 const load = createRequire(__filename)
 const deployment = () => load('./actions/deployment') as typeof Deployment
+const usage = () => load('./actions/usage') as typeof Usage
 const snapshots = () => load('./snapshots') as typeof Snapshots
 
 /** Hardhat then prints a failure as cause and remedy, and without a stack that could quote a URL. */
@@ -48,3 +50,46 @@ task('rollback', 'Undoes the last upgrade of each of the contracts')
 task('configure', "Applies the network's parameter file to its deployment").setAction(
   explained(() => deployment().configure),
 )
+
+task('mint', "Mints the deployment's test token")
+  .addPositionalParam('amount', 'In whole tokens, such as 1500.5')
+  .addOptionalParam('to', 'Defaults to the sender')
+  .setAction(explained(() => usage().mint))
+
+task('stake', "Adds to the sender's stake")
+  .addPositionalParam('amount', 'In whole tokens, such as 1500.5')
+  .setAction(explained(() => usage().stake))
+
+task('bond', "Names the operator of the sender's stake")
+  .addPositionalParam('operator', 'The sender itself, or an account that has offered by `quorate node register`')
+  .setAction(explained(() => usage().bond))
+
+task('ritual', 'Initiates a ritual, and waits until it is active')
+  .addParam('duration', 'Such as 12h, 30d or 2w')
+  .addOptionalParam('size', 'How many members. Those that are not named are drawn at random, weighted by stake')
+  .addOptionalParam('include', 'Providers that must be members, between commas')
+  .addOptionalParam('exclude', 'Providers that must not')
+  .addOptionalParam('threshold', 'How many members it takes to decrypt. Defaults to a majority')
+  .addOptionalParam('authority', 'Who manages the ritual. Defaults to the sender')
+  .addOptionalParam('maxFee', 'The most to pay, in whole tokens')
+  .addFlag('open', 'Let anyone encrypt, without an allow list')
+  .addFlag('noWait', 'End once the ritual is initiated')
+  .setAction(explained(() => usage().ritual))
+
+task('allowlist', 'Allows or removes encryptors of a ritual. Given none, it lists them')
+  .addParam('ritual', "The ritual's id")
+  .addOptionalVariadicPositionalParam('encryptors', 'Addresses', [])
+  .addOptionalParam('file', 'More addresses, one a line')
+  .addFlag('remove', 'Remove them, which revokes all that they signed')
+  .addFlag('final', 'With --remove: for good')
+  .setAction(explained(() => usage().allowList))
+
+task('revoke', "Revokes readers within one of the sender's scopes, or ciphertexts of a ritual")
+  .addOptionalParam('scope', 'A label, or 32 bytes of hex')
+  .addOptionalParam('ritual', "The ritual's id")
+  .addOptionalVariadicPositionalParam('subjects', "For a scope, readers. For a ritual, kits' files or ids", [])
+  .addOptionalParam('file', 'More readers, one a line')
+  .addFlag('all', 'Revoke the whole scope or ritual')
+  .addFlag('final', 'Revoke for good')
+  .addFlag('lift', 'Lift the revocation instead')
+  .setAction(explained(() => usage().revoke))

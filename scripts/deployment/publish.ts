@@ -1,6 +1,7 @@
 import { Fragment, type JsonFragment } from 'ethers'
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
 import { DISPATCHED } from '../../src/chain/deployment/plan'
+import type { Network } from '../../src/chain/network'
 import { writeAtomically } from '../../src/host/files'
 import { deployedContracts, describe, factoryArguments, targetsOf } from './records'
 import { outputPath, type Session } from './session'
@@ -9,8 +10,8 @@ const UNREACHABLE = ['initialize', 'verifyState', 'finishUpgrade']
 
 /** Brings the Dispatchers' records in line with the chain, and writes the network file. */
 export async function publish(session: Session): Promise<void> {
-  const { hre, provider, parameters } = session
-  const contracts = await deployedContracts(session)
+  const { hre, provider } = session
+  const network = await networkOf(session)
   const [owner, blueprints = []] = (await factoryArguments(session)) ?? []
   let dispatcher: Awaited<ReturnType<typeof describe>> | undefined
 
@@ -36,9 +37,13 @@ export async function publish(session: Session): Promise<void> {
 
   if (!session.persistent) return
   const path = outputPath(session, 'network')
-  const network = { version: 1, chainId: parameters.chainId, rpcUrl: parameters.publicRpcUrl, contracts }
-  await writeAtomically(path, `${JSON.stringify(network, null, 2)}\n`)
+  await writeAtomically(path, `${JSON.stringify({ version: 1, ...network }, null, 2)}\n`)
   session.log(`The network file is ${path}.`)
+}
+
+export async function networkOf(session: Session): Promise<Network> {
+  const { chainId, publicRpcUrl } = session.parameters
+  return { chainId, rpcUrl: publicRpcUrl, contracts: await deployedContracts(session) }
 }
 
 function mergeAbis(dispatcher: readonly JsonFragment[], target: readonly JsonFragment[]): JsonFragment[] {

@@ -4,7 +4,13 @@ import { text } from 'node:stream/consumers'
 import solc from 'solc'
 import { creationsFor, DISPATCHED } from '../../src/chain/deployment/plan'
 import { parseNetwork } from '../../src/chain/network'
-import { IDispatcher__factory, IStaking__factory, TestToken__factory } from '../../typechain-types'
+import { scopeOf } from '../../src/conditions/revocable'
+import {
+  IDispatcher__factory,
+  IRevocationRegistry__factory,
+  IStaking__factory,
+  TestToken__factory,
+} from '../../typechain-types'
 import { copyCheckout, type Checkout } from './deployment/checkout'
 import { API_KEY, NETWORK_FILE, SEPOLIA, serve, startTestnet, type Testnet } from './deployment/testnet'
 
@@ -68,6 +74,20 @@ describe('hardhat deploy, over JSON-RPC', function () {
       const status = JSON.parse(await testnet.succeed(['status', '--json'], { QUORATE_PRIVATE_KEY: undefined }))
       expect(status.findings).to.deep.equal([])
       expect(status.contracts.Staking).to.include({ owner, current: true })
+    })
+
+    it('stakes and revokes from the local key, and explains what a contract refuses', async () => {
+      const { address } = testnet.deployer
+      const { Staking, RevocationRegistry } = checkout.json(NETWORK_FILE).contracts
+      await testnet.succeed(['mint', '1000'])
+      await testnet.succeed(['stake', '1000'])
+      const { stake } = await IStaking__factory.connect(Staking, testnet.provider).getProvider(address)
+      expect(stake).to.equal(parseUnits('1000'))
+      expect((await testnet.run(['bond', owner])).stderr).to.include('has not offered')
+
+      await testnet.succeed(['revoke', '--scope', 'newsletter', owner])
+      const registry = IRevocationRegistry__factory.connect(RevocationRegistry, testnet.provider)
+      expect(await registry.isRevoked(address, scopeOf('newsletter'), owner)).to.be.true
     })
 
     it('gives an explorer sources and arguments that reproduce what is on chain', async () => {

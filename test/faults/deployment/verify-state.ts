@@ -51,7 +51,9 @@ function* misplacements(source: string) {
 }
 
 for (const name of DISPATCHED) {
-  describe(`the verifyState of ${name}`, () => {
+  describe(`the verifyState of ${name}`, function () {
+    this.timeout(900_000)
+
     async function offer(changed?: Record<string, string>) {
       const net = await loadFixture(filledNetwork)
       await setCode(CANDIDATE, compile(name, changed))

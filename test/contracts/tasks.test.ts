@@ -1,0 +1,228 @@
+import { loadFixture, setCode } from '@nomicfoundation/hardhat-network-helpers'
+import { expect } from 'chai'
+import { parseEther, ZeroAddress } from 'ethers'
+import hre from 'hardhat'
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { inspectKit } from '../../src/client/kits'
+import { scopeOf } from '../../src/conditions/revocable'
+import { aggregateTranscripts } from '../../src/threshold/aggregate'
+import { encryptKit } from '../../src/threshold/encryption'
+import { createTranscript } from '../../src/threshold/transcript'
+import { tempFolder } from '../support/folders'
+import { eventually } from '../support/wait'
+import { PARAMETERS } from './fixture'
+import { CHAIN_ID, DAY, deployNetwork, fund, startRitual } from './network'
+import { dispatcherOf, upgradeAnew } from './upgrading'
+
+const Status = { Clear: 0, Revoked: 1, Final: 2 }
+const SCOPE = scopeOf('newsletter')
+
+/** The tasks send from `owner`, which here is also the authority of ritual 1. */
+async function networkWithRitual() {
+  const net = await deployNetwork(3)
+  for (const [index, { operator }] of net.nodes.entries()) {
+    await net.nodeRegistry.connect(operator).setUrl(`http://127.0.0.1/${index}`)
+  }
+  const { publicKey } = await (await startRitual({ ...net, authority: net.owner }, { threshold: 2 })).activate()
+  const [ann, ben] = net.accounts.slice(3).map(({ address }) => address)
+  return { ...net, publicKey, ann, ben }
+}
+
+/** Runs a task, and gives what it printed. */
+async function run(task: string, flags: object = {}) {
+  const write = process.stdout.write.bind(process.stdout)
+  let printed = ''
+  process.stdout.write = (text) => Boolean((printed += String(text)))
+  try {
+    await hre.run(task, flags)
+  } finally {
+    process.stdout.write = write
+  }
+  return printed
+}
+
+function fileWith(content: string | Uint8Array) {
+  const path = join(tempFolder(), 'file')
+  writeFileSync(path, content)
+  return path
+}
+
+describe('the Hardhat tasks', () => {
+  let f: Awaited<ReturnType<typeof networkWithRitual>>
+  beforeEach(async () => (f = await loadFixture(networkWithRitual)))
+
+  async function refuses(task: string, flags: object, reason: string) {
+    const sent = await f.owner.getNonce()
+    await expect(run(task, flags)).to.be.rejectedWith(reason)
+    expect(await f.owner.getNonce()).to.equal(sent)
+  }
+
+  describe('mint, stake and bond', () => {
+    it('make an eligible provider', async () => {
+      await refuses('stake', { amount: '1000.5' }, 'holds 0 QTT')
+      await run('mint', { amount: '1000.5' })
+      expect(await run('stake', { amount: '1000.5' })).to.include('has a stake of 1000.5 QTT')
+
+      await refuses('bond', { operator: f.stranger.address }, 'has not offered')
+      await f.staking.connect(f.stranger).offerBond(f.owner)
+      await run('bond', { operator: f.stranger.address })
+      const { stake, operator, eligible } = await f.staking.getProvider(f.owner)
+      expect([stake, operator, eligible]).to.deep.equal([parseEther('1000.5'), f.stranger.address, true])
+    })
+
+    it('name a malformed amount or address', async () => {
+      await refuses('stake', { amount: '1,000' }, 'An amount is a number of tokens')
+      await refuses('bond', { operator: '0x12' }, 'The operator is not valid')
+      await refuses('mint', { amount: '1', to: 'me' }, '--to is not valid')
+    })
+  })
+
+  describe('ritual', () => {
+    beforeEach(() => fund(f, f.owner))
+
+    it('draws a cohort, and waits until the ritual is active', async () => {
+      const running = run('ritual', { size: '3', threshold: '1', duration: '2d' })
+      await eventually('it is initiated', async () => (await f.coordinator.ritualCount()) === 2n)
+      const keys = f.nodes.map(({ key }) => key.publicKey)
+      const context = {
+        chainId: CHAIN_ID,
+        coordinator: await f.coordinator.getAddress(),
+        ritualId: 2,
+        threshold: 1,
+        keys,
+      }
+      const dealings = []
+      for (const [index, { address: dealer, operator }] of f.nodes.entries()) {
+        dealings.push({ index, dealer, transcript: await createTranscript(context, dealer) })
+        await f.coordinator.connect(operator).postTranscript(2, index, dealings[index].transcript)
+      }
+      const { dealers, points } = await aggregateTranscripts(context, dealings)
+      await f.coordinator.connect(f.stranger).postAggregate(2, dealers, points)
+
+      expect(await running).to.include('Ritual 2 is active: 3 of 3 have dealt.')
+      expect((await f.feeEscrow.getDeposit(2)).duration).to.equal(2 * DAY)
+    })
+
+    it('takes named providers in any order, another authority, and no allow list', async () => {
+      const include = `${f.nodes[2].address},${f.nodes[0].address}`
+      await run('ritual', { include, duration: '1h', authority: f.ann, open: true, noWait: true })
+      const { recordIds, threshold, authority, authorizer } = await f.coordinator.getRitual(2)
+      expect([recordIds, threshold, authority, authorizer]).to.deep.equal([
+        [1n, 3n],
+        2n,
+        f.ann,
+        f.openAuthorizer.target,
+      ])
+    })
+
+    it('refuses wrong terms before it sends anything', async () => {
+      await refuses('ritual', { duration: '1d' }, 'No cohort was given')
+      await refuses('ritual', { size: '3', duration: '30' }, '--duration is not valid')
+      await refuses('ritual', { size: '3', duration: '1d', threshold: '4' }, '--threshold is not valid')
+      await refuses('ritual', { size: '3', duration: '1d', exclude: f.nodes[0].address }, 'only 2 providers can join')
+      await refuses('ritual', { size: '3', duration: '1d', maxFee: '0.001' }, 'above the limit')
+    })
+  })
+
+  describe('allowlist', () => {
+    it('allows from arguments and a file, lists, and removes', async () => {
+      await run('allowlist', { ritual: '1', encryptors: [f.ann], file: fileWith(`${f.ben}\r\n`) })
+      expect(await run('allowlist', { ritual: '1' })).to.equal(`${f.ann}\n${f.ben}\n`)
+      await run('allowlist', { ritual: '1', encryptors: [f.ann], remove: true, final: true })
+      expect(await run('allowlist', { ritual: '1' })).to.equal(`${f.ben}\n`)
+      await refuses('allowlist', { ritual: '1', encryptors: [f.ann] }, 'for good')
+    })
+
+    it('refuses a removal of nobody, and a ritual of another authority', async () => {
+      await refuses('allowlist', { ritual: '1', remove: true }, 'No address was given')
+      await refuses('allowlist', { ritual: '1', encryptors: [f.ann], final: true }, '--final goes with --remove')
+      await startRitual(f)
+      await refuses('allowlist', { ritual: '2', encryptors: [f.ann] }, 'authority')
+    })
+  })
+
+  describe('revoke', () => {
+    it('revokes, lifts and makes final a reader, a scope, a ciphertext and a ritual', async () => {
+      const registry = f.revocationRegistry
+      const kit = await encryptKit({ publicKey: f.publicKey, conditions: '{}', message: new Uint8Array() })
+      const { id } = inspectKit(kit)
+      const statuses = () =>
+        Promise.all([
+          registry.readerStatus(f.owner, SCOPE, f.ann),
+          registry.scopeStatus(f.owner, SCOPE),
+          registry.ciphertextStatus(1, id),
+          registry.ritualStatus(1),
+        ])
+      const expected = [Status.Clear, Status.Clear, Status.Clear, Status.Clear]
+      for (const [index, flags] of [
+        { scope: 'newsletter', subjects: [f.ann] },
+        { scope: 'newsletter', all: true },
+        { ritual: '1', subjects: [fileWith(kit), id] },
+        { ritual: '1', all: true },
+      ].entries()) {
+        for (const [extra, status] of [
+          [{}, Status.Revoked],
+          [{ lift: true }, Status.Clear],
+          [{ final: true }, Status.Final],
+        ] as const) {
+          await run('revoke', { ...flags, ...extra })
+          expected[index] = status
+          expect(await statuses()).to.deep.equal(expected)
+        }
+      }
+    })
+
+    it('does not guess what is meant', async () => {
+      await refuses('revoke', { scope: 'newsletter' }, 'or pass --all')
+      await refuses('revoke', { scope: 'newsletter', subjects: [f.ann], all: true }, 'and not both')
+      await refuses('revoke', { scope: 'newsletter', ritual: '1', all: true }, 'Give either --scope')
+      await refuses('revoke', { ritual: '1', all: true, lift: true, final: true }, 'Give --lift or --final')
+      await refuses('revoke', { ritual: '1', file: 'readers.txt' }, 'goes with --scope')
+      await refuses('revoke', { ritual: '1', subjects: [f.ann] }, 'Cannot read the kit')
+    })
+  })
+
+  describe('status, upgrade, rollback and configure', () => {
+    async function findings() {
+      const { findings } = JSON.parse(await run('status', { json: true }))
+      expect(process.exitCode ?? 0).to.equal(findings.length > 0 ? 1 : 0)
+      process.exitCode = undefined
+      return findings
+    }
+
+    it('have nothing to do on a fresh deployment', async () => {
+      expect(await run('status')).to.match(/^ +adjudicator +Adjudicator$.*The chain agrees/ms)
+      expect(await run('upgrade')).to.include('Nothing to upgrade')
+      await refuses('rollback', { contracts: ['Staking'] }, 'DispatcherNothingToRollBack')
+      await refuses('rollback', { contracts: ['Token'] }, 'Token is not behind a Dispatcher')
+      await refuses('upgrade', { force: true }, 'apply to one contract')
+    })
+
+    it('report and roll back a Staking that has started to revert on everything', async () => {
+      await upgradeAnew(f, 'Staking')
+      await setCode(await dispatcherOf(f, 'Staking').implementation(), '0x5f5ffd')
+      expect(await findings()).to.include.members([
+        "Staking does not run this checkout's code.",
+        'Staking.token() fails.',
+      ])
+      await run('rollback', { contracts: ['Staking'] })
+      expect(await findings()).to.be.empty
+    })
+
+    it('report parameters and offers that are not those of the file, and put them back', async () => {
+      await f.staking.setMinimumStake(1)
+      await f.feeEscrow.setRates(2, 3)
+      await f.coordinator.setTiming({ dealingWindow: 4, aggregationWindow: 5, maxDuration: 6 })
+      await f.adjudicator.setPenalty(7, 8)
+      await dispatcherOf(f, 'FeeEscrow').transferOwnership(f.ann)
+      expect(await findings())
+        .to.have.length(9)
+        .and.to.include(`minimumStake is 1 on chain, and ${PARAMETERS.minimumStake} in the parameters.`)
+
+      await run('configure')
+      expect(await findings()).to.be.empty
+      expect(await dispatcherOf(f, 'FeeEscrow').pendingOwner()).to.equal(ZeroAddress)
+    })
+  })
+})
