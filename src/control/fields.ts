@@ -41,7 +41,7 @@ function checkedBy<In>(check: (input: In) => unknown): (input: In, context: z.Re
 
 export const key = text.transform(by((hex) => parseKey(hex, 'The key')))
 export const label = text.transform(checkedBy(parseLabel))
-export const time = text.transform(by(parseTime))
+export const time = text.transform(by(parseTime)).refine((date) => date.getTime() >= 1000, 'It must be in the future.')
 export const count = z.int(COUNT).min(1, COUNT).max(MAX_COHORT_SIZE, COUNT)
 export const amount = z
   .union([z.int(AMOUNT).min(0, AMOUNT), z.bigint().min(0n, AMOUNT), z.string().regex(/^\d{1,78}$/, AMOUNT)], AMOUNT)
