@@ -75,7 +75,10 @@ export function describeLayout({ storage, namespaces = {}, types }: StorageLayou
     fields.map(({ label, type, slot = '?', offset = 0 }) => {
       return `${owner}, slot ${slot} byte ${offset}: ${types[type]?.label ?? type} ${label}`
     })
-  const inner = Object.values(types).map(({ label, members = [] }) =>
+  // A namespace's own struct is among the types, and would repeat the namespace.
+  const mentions = JSON.stringify([storage, namespaces, Object.values(types)])
+  const held = Object.entries(types).filter(([id]) => mentions.includes(id))
+  const inner = held.map(([, { label, members = [] }]) =>
     members.flatMap((member, value) =>
       typeof member === 'string' ? `${label}, value ${value}: ${member}` : fieldsOf(label, [member]),
     ),

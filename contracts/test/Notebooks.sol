@@ -7,6 +7,7 @@ import {Upgradeable} from "../proxy/Upgradeable.sol";
 
 bytes32 constant NOTEBOOK_SLOT = 0x2e122853bf1dd56401976df22c3357789d82aaf402bb2d0684d116e3e36f8900;
 bytes32 constant ELSEWHERE_SLOT = 0x7d2884f2c640086c3b6037e7741c68bd77162715b1adf78c3d695abc5f094b00;
+bytes32 constant MISTYPED_SLOT = 0xe2122853bf1dd56401976df22c3357789d82aaf402bb2d0684d116e3e36f8900;
 
 /// @notice A small target. Its versions below differ in where they keep their pages, or in their hooks.
 abstract contract NotebookBase is Upgradeable {
@@ -151,7 +152,7 @@ contract NotebookWithMovedSlot is NotebookBase {
 
     function _state() private pure returns (NotebookStorage storage $) {
         assembly {
-            $.slot := ELSEWHERE_SLOT
+            $.slot := MISTYPED_SLOT
         }
     }
 }

@@ -3,7 +3,7 @@ import hre from 'hardhat'
 import { incompatibility, layoutOf } from '../../scripts/deployment/layout'
 import { committedSnapshot, describeLayout, missingLines, SNAPSHOTTED, takeSnapshot } from '../../scripts/snapshots'
 
-describe('the ABI and storage layout', function () {
+describe('the ABI and storage layout [uninstrumented]', function () {
   this.timeout(600_000)
 
   for (const contract of SNAPSHOTTED) {
