@@ -61,9 +61,7 @@ describe('the control API', () => {
     const { result: sealed } = await call(enrico, 'POST', '/encrypt_message', { message: base64('73 bpm') })
     expect(sealed).to.have.keys('message_kit', 'signature')
 
-    expect((await call(alice, 'PUT', '/grant', { ...grant, value: '1' })).error.message).to.include(
-      'above the limit',
-    )
+    expect((await call(alice, 'PUT', '/grant', { ...grant, value: '1' })).error.message).to.include('above the limit')
     const withLargeValue = JSON.stringify(grant).replace('{', '{"value": 1000000000000000000001, ')
     const { result: granted } = await call(alice, 'PUT', '/grant', withLargeValue)
     expect(granted).to.have.keys('treasure_map', 'policy_encrypting_pubkey', 'alice_verifying_pubkey')

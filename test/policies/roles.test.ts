@@ -318,23 +318,23 @@ describe('policies', () => {
 
   // Last, since it costs a provider stake.
   describe('a wrong fragment that a node has signed', () => {
-  it('is skipped, and comes back as evidence that the Adjudicator accepts', async () => {
-    const parties = cast(devnet)
-    await parties.grant()
-    const [liar, absent] = devnet.nodes
-    const lies = intercepting(liar, lying(devnet, liar))
-    const { failures, evidence } = await parties.read({ fetch: lies, checkAll: true })
-    expect(failures.map(({ provider, code }) => [provider, code])).to.deep.equal([[liar.provider, 'wrong-cfrag']])
-    const error = await rejectionOf(parties.retrieve({ fetch: intercepting(absent, unreachable, lies) }))
-    expect(error.evidence).to.have.length(1)
+    it('is skipped, and comes back as evidence that the Adjudicator accepts', async () => {
+      const parties = cast(devnet)
+      await parties.grant()
+      const [liar, absent] = devnet.nodes
+      const lies = intercepting(liar, lying(devnet, liar))
+      const { failures, evidence } = await parties.read({ fetch: lies, checkAll: true })
+      expect(failures.map(({ provider, code }) => [provider, code])).to.deep.equal([[liar.provider, 'wrong-cfrag']])
+      const error = await rejectionOf(parties.retrieve({ fetch: intercepting(absent, unreachable, lies) }))
+      expect(error.evidence).to.have.length(1)
 
-    const stakeOf = async () => (await contracts().Staking.getProvider(liar.provider)).stake
-    const before = await stakeOf()
-    const reporter = new Quorate({ network: devnet.network, signer: devnet.wallets[2] })
-    const { provider, penalty } = await reporter.challenge(JSON.stringify(evidence[0]))
-    expect(provider).to.equal(liar.provider)
-    expect(penalty > 0n).to.be.true
-    expect(await stakeOf()).to.equal(before - penalty)
+      const stakeOf = async () => (await contracts().Staking.getProvider(liar.provider)).stake
+      const before = await stakeOf()
+      const reporter = new Quorate({ network: devnet.network, signer: devnet.wallets[2] })
+      const { provider, penalty } = await reporter.challenge(JSON.stringify(evidence[0]))
+      expect(provider).to.equal(liar.provider)
+      expect(penalty > 0n).to.be.true
+      expect(await stakeOf()).to.equal(before - penalty)
+    })
   })
-})
 })
