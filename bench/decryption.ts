@@ -1,4 +1,6 @@
 import { randomBytes } from 'node:crypto'
+import { performance } from 'node:perf_hooks'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { getBytes, Wallet } from 'ethers'
 import { readRitualFacts } from '../src/chain/audit-facts'
 import { Chain } from '../src/chain/chain'
@@ -30,7 +32,10 @@ export async function decryptionBenchmark(threshold = 16, nodes = 30): Promise<R
   const parameters = { dealingWindow: 1200, aggregationWindow: 2000 }
   const devnet = await startDevnet({ nodes, threshold, absent, parameters, nodeOptions: NODE_DEFAULTS })
   try {
+    // A node that first sees a ritual after its windows has nothing left to check.
+    await devnet.send('anvil_mine', [2, parameters.aggregationWindow + 1])
     await Promise.all(devnet.nodes.slice(threshold).map((node) => node.start()))
+    await untilIdle()
     const { network } = devnet
     const message = randomBytes(1024)
     const encryptor = new Quorate({ network, signer: new Wallet(network.accounts[0].privateKey) })
@@ -50,6 +55,15 @@ export async function decryptionBenchmark(threshold = 16, nodes = 30): Promise<R
     ]
   } finally {
     await devnet.stop()
+  }
+}
+
+/** Members may still be checking transcripts when the ritual turns active, which would be timed with both sides. */
+async function untilIdle(): Promise<void> {
+  for (let utilization = 1; utilization > 0.9;) {
+    const before = performance.eventLoopUtilization()
+    await sleep(NODE_DEFAULTS.pollIntervalMs)
+    utilization = performance.eventLoopUtilization(before).utilization
   }
 }
 

@@ -6,7 +6,7 @@ import { G1, G2, type G2Point } from './curve'
 import type { CheckedHeader } from './header'
 import { loadCurve } from './mcl'
 import { Fr, scalarFromEntropy } from './scalar'
-import { proofContext, proveKnowledge, provesKnowledge } from './schnorr'
+import { proofContext, proveKnowledge } from './schnorr'
 import { encodeShare, type Seat } from './share'
 
 const MIN_SEED_SIZE = 32
@@ -70,13 +70,6 @@ export class MemberKey {
     const c = G1.multiplySecret(header.u, this.#inverse)
     return { bytes: encodeShare(c, seat), u: G1.uncompressed(header.u), c: G1.uncompressed(c) }
   }
-}
-
-/** Whether NodeRegistry would take `proof` for `publicKey`. */
-export async function isKeyProofValid(publicKey: Uint8Array, proof: Uint8Array, owner: KeyOwner): Promise<boolean> {
-  await loadCurve()
-  const point = G2.decode(publicKey)
-  return point !== undefined && !G2.isInfinity(point) && provesKnowledge(G2, point, proof, keyContext(owner))
 }
 
 function keyContext({ chainId, nodeRegistry, provider }: KeyOwner): Uint8Array {

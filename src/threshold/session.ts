@@ -1,13 +1,11 @@
 import { hkdf } from '@noble/hashes/hkdf.js'
 import { sha256 } from '@noble/hashes/sha2.js'
-import { concatBytes, randomBytes, utf8ToBytes } from '@noble/hashes/utils.js'
-import { type Brand, readObject, write } from '../common/envelope'
+import { randomBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { MalformedDataError, requireLength } from './errors'
 import { type KeyAgreement, NONCE_SIZE, primitives, TAG_SIZE } from '../common/primitives'
 
 export const SESSION_KEY_SIZE = 32
 export const BOX_OVERHEAD = NONCE_SIZE + TAG_SIZE
-const STATIC_KEY: Brand = { tag: 'TSSk', major: 2, noun: 'session key' }
 const DERIVATION_INFO = utf8ToBytes('SESSION_SHARED_SECRET_DERIVATION/')
 const NO_AAD = new Uint8Array(0)
 
@@ -61,13 +59,4 @@ export class Session {
     if (!message) throw new MalformedDataError(`${what} was altered, or encrypted to another session key.`)
     return message
   }
-}
-
-/** The 42 bytes of TACo's SessionStaticKey, as `getParticipants` returns them. */
-export function encodeSessionKey(publicKey: Uint8Array): Uint8Array {
-  return concatBytes(write.brand(STATIC_KEY), write.bytes(publicKey))
-}
-
-export function decodeSessionKey(bytes: Uint8Array): Uint8Array {
-  return readObject(bytes, STATIC_KEY, (reader) => reader.bytes('key', SESSION_KEY_SIZE))
 }

@@ -32,8 +32,11 @@ export function parseShape<T>(value: unknown, schema: z.ZodType<T>, what: string
 }
 
 export function parseJson(text: string, what: string): unknown {
+  const json = text.trim()
+  if (json === '') throw new InvalidInputError(`${what} is empty.`)
+  if (!json.startsWith('{')) throw new InvalidInputError(`${what} is no JSON object: it does not start with {.`)
   try {
-    return JSON.parse(text.trim())
+    return JSON.parse(json)
   } catch (error) {
     // The parser's own message can quote the text.
     const position = /at position \d+/.exec(messageOf(error))

@@ -1,16 +1,15 @@
 // The Adjudicator's three judgements, off chain. Evidence is valid when the contract would convict on it.
 import { equalBytes } from '@noble/curves/utils.js'
-import type { ReceiptDomain } from '../common/receipts'
 import { decodeCohort } from '../threshold/cohort'
 import { G1, G2 } from '../threshold/curve'
-import { MalformedDataError, requireLength } from '../threshold/errors'
+import { requireLength } from '../threshold/errors'
 import { loadCurve } from '../threshold/mcl'
-import { decodeShareReceipt, shareReceiptDigest } from '../threshold/receipt'
+import { shareReceiptDigest } from '../threshold/receipt'
 import { findShareFault } from '../threshold/share'
 import { findFaultForMember, transcriptDigest } from '../threshold/transcript'
 import { CFRAG_LAYOUT } from '../umbral/cfrag'
 import { cfragReceiptDigest } from '../umbral/receipt'
-import { type CFragEvidence, shareEvidence, type ShareEvidence, type TranscriptEvidence } from './evidence'
+import type { CFragEvidence, ShareEvidence, TranscriptEvidence } from './evidence'
 import { type BytesInput, toBytes, toDomain, toNumber } from './input'
 import { verifyStamp } from './receipts'
 import { type CohortInput, parseCohort } from './threshold'
@@ -100,24 +99,6 @@ export function verifyCFragEvidence(evidence: CFragEvidence, record: Pick<Accuse
     return conviction(verdict.valid ? misframed : verdict.reason, 'The capsule fragment is correct.')
   } catch (error) {
     return invalidFrom(error)
-  }
-}
-
-/**
- * Evidence against a node, if the receipt that came with its share will convict it.
- * @param answer `u` is the kit's, and `receipt` is what followed the share: it may be missing or garbage.
- */
-export async function evidenceInAnswer(
-  domain: ReceiptDomain,
-  answer: { readonly ritualId: number; readonly u: Uint8Array; readonly receipt: Uint8Array },
-  record: AccusedRecord & { readonly id: number },
-): Promise<ShareEvidence | undefined> {
-  try {
-    const evidence = shareEvidence(domain, await decodeShareReceipt(answer.receipt, answer.ritualId, answer.u))
-    return evidence.recordId === record.id && (await verifyShareEvidence(evidence, record)).valid ? evidence : undefined
-  } catch (error) {
-    if (error instanceof MalformedDataError) return undefined
-    throw error
   }
 }
 

@@ -13,11 +13,13 @@ import {
   sealResponse,
 } from '../../src/threshold/messages'
 import { appendReceipt } from '../../src/threshold/receipt'
-import { decodeSessionKey, encodeSessionKey, SessionKey } from '../../src/threshold/session'
+import { SessionKey } from '../../src/threshold/session'
 import { decodeShare, findShareFault } from '../../src/threshold/share'
 import { Stamp } from '../../src/threshold/signature'
 import { addressOf, type LocalRitual, runRitual, seedOf } from './support'
 
+/** The envelope in which the Coordinator gives a session key to TACo's client. */
+const SESSION_KEY_PREFIX = Buffer.from('5453536b00020000c420', 'hex')
 const conditions = '{"condition":{"conditionType":"time"},"version":"1.0.0"}'
 const authorization = new Uint8Array(65).fill(9)
 const messages = [0, 1, 300, 70_000].map((size) => Uint8Array.from(randomBytes(size)))
@@ -97,8 +99,10 @@ describe('@nucypher/nucypher-core 0.14.5', () => {
     it(`exchanges requests and responses for ritual ${ritualId} with us, in either role`, async () => {
       const theirSecret = peer.SessionStaticSecret.random()
       const ourKey = SessionKey.random()
-      const shared = theirSecret.deriveSharedSecret(peer.SessionStaticKey.fromBytes(encodeSessionKey(ourKey.publicKey)))
-      const session = ourKey.sessionWith(decodeSessionKey(theirSecret.publicKey().toBytes()))
+      const shared = theirSecret.deriveSharedSecret(
+        peer.SessionStaticKey.fromBytes(Uint8Array.of(...SESSION_KEY_PREFIX, ...ourKey.publicKey)),
+      )
+      const session = ourKey.sessionWith(theirSecret.publicKey().toBytes().subarray(SESSION_KEY_PREFIX.length))
       const kit = peerKit(local.publicKey, messages[1]!)
       const theirContext = context === undefined ? null : new peer.Context(context)
       const variant = peer.FerveoVariant.simple

@@ -18,7 +18,7 @@ import {
   sealResponse,
 } from '../../src/threshold/messages'
 import { appendReceipt, decodeShareReceipt, recoverShareReceipt } from '../../src/threshold/receipt'
-import { decodeSessionKey, encodeSessionKey, SessionKey } from '../../src/threshold/session'
+import { SessionKey } from '../../src/threshold/session'
 import { decodeShare } from '../../src/threshold/share'
 import { Stamp } from '../../src/threshold/signature'
 import { findTranscriptFault } from '../../src/threshold/transcript'
@@ -59,9 +59,6 @@ describe('a parser given corrupted bytes', () => {
     await fuzz(bytes, 2000, (input) => expect(encodeKit(decodeKit(input))).to.deep.equal(input))
     await fuzz(encodeRequest(request()), 2000, (input) =>
       expect(encodeRequest(decodeRequest(input))).to.deep.equal(input),
-    )
-    await fuzz(encodeSessionKey(key.publicKey), 500, (input) =>
-      expect(encodeSessionKey(decodeSessionKey(input))).to.deep.equal(input),
     )
   })
 

@@ -4,7 +4,7 @@ import { expect } from 'chai'
 import { InvalidInputError } from '../../src/common/errors'
 import { aggregateTranscripts, findAggregateFault } from '../../src/threshold/aggregate'
 import { AggregationError } from '../../src/threshold/errors'
-import { isKeyProofValid, MemberKey } from '../../src/threshold/member-key'
+import { MemberKey } from '../../src/threshold/member-key'
 import { Fr } from '../../src/threshold/scalar'
 import {
   createTranscript,
@@ -31,8 +31,6 @@ import {
 } from './support'
 
 describe('a member key', () => {
-  const owner = { chainId: 1, nodeRegistry: addressOf(1), provider: addressOf(2) }
-
   it('follows from its seed alone', async () => {
     const [a, again, b] = await Promise.all(['a', 'a', 'b'].map((label) => MemberKey.fromSeed(seedOf(label))))
     expect(a!.publicKey).to.deep.equal(again!.publicKey).and.not.deep.equal(b!.publicKey)
@@ -46,16 +44,6 @@ describe('a member key', () => {
     const key = await MemberKey.random()
     expect(Reflect.ownKeys(key)).to.deep.equal(['publicKey'])
     expect(inspect(key, { showHidden: true })).not.to.match(/\d{20}/)
-  })
-
-  it('proves possession for one key, chain, registry and provider only', async () => {
-    const key = await MemberKey.random()
-    const proof = key.prove(owner)
-    expect(await isKeyProofValid(key.publicKey, proof, owner)).to.equal(true)
-    for (const change of [{ chainId: 2 }, { nodeRegistry: addressOf(3) }, { provider: addressOf(3) }]) {
-      expect(await isKeyProofValid(key.publicKey, proof, { ...owner, ...change })).to.equal(false)
-    }
-    for (const other of [g2Times(5n), g2Times(0n)]) expect(await isKeyProofValid(other, proof, owner)).to.equal(false)
   })
 })
 

@@ -1,13 +1,10 @@
 import { expect } from 'chai'
 import { InvalidInputError } from '../../src/common/errors'
-import { decodeKit } from '../../src/threshold/kit'
-import { appendReceipt } from '../../src/threshold/receipt'
-import { SHARE_SIZE } from '../../src/threshold/share'
+import { shareReceiptDigest } from '../../src/threshold/receipt'
 import { transcriptDigest } from '../../src/threshold/transcript'
 import { signCFragReceipt } from '../../src/umbral/receipt'
 import { parseEvidence, verifyCFragEvidence, verifyShareEvidence, verifyTranscriptEvidence } from '../../src/verify'
-import { cfragEvidence, transcriptEvidence } from '../../src/verify/evidence'
-import { evidenceInAnswer } from '../../src/verify/judge'
+import { cfragEvidence, shareEvidence, transcriptEvidence } from '../../src/verify/evidence'
 import { addressOf, flipped, g1Times, INVALID_G2, withShare } from '../threshold/support'
 import { DOMAIN, expectInvalid, thresholdSamples, umbralSamples, type ThresholdSamples } from './support'
 
@@ -36,6 +33,8 @@ describe('evidence', () => {
         [{ ...wrongCFrag, signature: undefined }, 'at "signature"'],
         [{ ...wrongCFrag, cfrag: '0xabc' }, 'at "cfrag". It has an odd number of hex digits'],
         ['{"version": 1,}', 'not valid JSON at position 14'],
+        [' ', 'is empty'],
+        ['```json\n{}', 'does not start with {'],
         [null, 'malformed'],
       ] as const
       for (const [json, message] of cases) expect(() => parseEvidence(json)).to.throw(InvalidInputError, message)
@@ -63,30 +62,20 @@ describe('evidence', () => {
     expectInvalid(await verdictOn(2, right.transcript.transcript), 'digest')
   })
 
-  describe("in a node's answer", () => {
-    const record = () => ({ id: 4, stamp: right.stamp.address, blsKey: right.share.memberKey })
-    const receiptFor = (c: Uint8Array) =>
-      appendReceipt({ ...right.answers[1].released, c }, right.ids, DOMAIN, right.stamp).subarray(SHARE_SIZE)
-    const found = (receipt: Uint8Array, changes = {}) =>
-      evidenceInAnswer(DOMAIN, { ritualId: 7, u: decodeKit(right.kit).header.u, receipt }, { ...record(), ...changes })
-
-    it('is found when the node signed a wrong share', async () => {
-      expect(await found(receiptFor(g1Times(3n)))).to.include({ fault: 'wrong-share', ritualId: 7, recordId: 4 })
-    })
-
-    it("is not found in a right share, in garbage or under another's name", async () => {
-      const wrong = receiptFor(g1Times(3n))
-      for (const receipt of [receiptFor(right.answers[1].released.c), new Uint8Array(), flipped(wrong, -2)]) {
-        expect(await found(receipt)).to.equal(undefined)
-      }
-      expect(await found(wrong, { id: 5 })).to.equal(undefined)
-    })
-
-    it("gets no verdict by a key that is no member's", async () => {
-      const evidence = (await found(receiptFor(g1Times(3n))))!
-      await expect(
-        verifyShareEvidence(evidence, { ...record(), blsKey: INVALID_G2['off the curve'] }),
-      ).to.be.rejectedWith(InvalidInputError, "member's key")
-    })
+  it('against a member holds only for a wrong share that its stamp signed', async () => {
+    const record = { stamp: right.stamp.address, blsKey: right.share.memberKey }
+    const { u, c } = right.answers[1].released
+    const signed = (c: Uint8Array) => {
+      const statement = { ...right.ids, u, c }
+      return shareEvidence(DOMAIN, { ...statement, signature: right.stamp.sign(shareReceiptDigest(DOMAIN, statement)) })
+    }
+    const wrong = signed(g1Times(3n))
+    expect(await verifyShareEvidence(wrong, record))
+      .to.have.property('finding')
+      .that.includes("share's C")
+    expectInvalid(await verifyShareEvidence({ ...wrong, ritualId: 8 }, record), 'signature')
+    expectInvalid(await verifyShareEvidence(signed(c), record), 'no-fault')
+    const unusable = { ...record, blsKey: INVALID_G2['off the curve'] }
+    await expect(verifyShareEvidence(wrong, unusable)).to.be.rejectedWith(InvalidInputError, "member's key")
   })
 })
