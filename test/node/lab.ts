@@ -15,6 +15,7 @@ import {
   IStaking__factory,
   TestToken__factory,
 } from '../../typechain-types'
+import { tempFolder } from '../support/folders'
 import { eventually } from '../support/wait'
 import { withShare } from '../threshold/support'
 import { Member } from './member'
@@ -152,11 +153,15 @@ export async function startLab(size: number) {
     /** How many of its operator's transactions are mined. */
     nonceOf: (member: Member) => chain.getTransactionCount(member.operator.address),
 
-    /** Switches every node off, and mends every RPC. */
+    /** Switches every node off and empties its data, mends every RPC, and mines what is pending. */
     async reset() {
       await Promise.all(everyone.map((member) => member.stop()))
-      for (const { rpc } of everyone) rpc.reset()
+      for (const member of everyone) {
+        member.rpc.reset()
+        member.dataDir = tempFolder()
+      }
       await send('evm_setAutomine', true)
+      await send('evm_mine')
     },
 
     async stop() {

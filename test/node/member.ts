@@ -61,7 +61,7 @@ export class Member {
   }
 
   /** Starts or restarts it as an operator does, with `quorate node run`. */
-  async spawn(settings: object = {}, launch = startCli) {
+  async spawn(settings: object = {}) {
     await this.stop()
     const folder = tempFolder()
     if (this.#keystore === undefined) {
@@ -74,7 +74,7 @@ export class Member {
       join(folder, 'quorate-node.json'),
       JSON.stringify({ ...TUNING, ...paths, listen: { port: 0 }, ...settings }),
     )
-    this.#process = launch(['node', 'run'], { cwd: folder, env: { QUORATE_PASSWORD: PASSWORD } })
+    this.#process = startCli(['node', 'run'], { cwd: folder, env: { QUORATE_PASSWORD: PASSWORD } })
     this.url = (await this.#process.printed(/"url":"([^"]+)"/))[1]!
     return this.#process
   }

@@ -74,19 +74,18 @@ describe('nodes in a ritual', () => {
     await expectToServe(lab, id, [a, c])
   })
 
-  it('deal once if restarted while the transcript is pending', async () => {
+  it('deal once if killed and restarted while the transcript is pending', async () => {
     const id = await lab.initiate([a, b], 2)
-    const nonce = await lab.nonceOf(a)
     await lab.send('evm_setAutomine', false)
-    await a.start({ resendSeconds: 600 })
+    await a.spawn({ resendSeconds: 600 })
     await lab.untilPooled(1)
+    await a.stop()
 
     const node = await a.start({ resendSeconds: 600 })
     await a.untilRounds(3)
     expect((await node.status()).pendingTransactions).to.equal(1)
-    expect(a.rpc.callsOf('eth_sendRawTransaction')).to.have.length(1)
     await lab.until('the node has seen it mined', () => a.logged('transaction mined').length)
-    expect(await lab.nonceOf(a)).to.equal(nonce + 1)
+    expect(a.rpc.callsOf('eth_sendRawTransaction')).to.have.length(1)
 
     await b.start()
     await expectToServe(lab, id, [a, b])

@@ -36,7 +36,7 @@ function selfSigned() {
   return { cert: new X509Certificate(signed).toString(), key: privateKey.export({ type: 'pkcs8', format: 'pem' }) }
 }
 
-const credentials = selfSigned()
+export const credentials = selfSigned()
 
 /** The PEM certificate of every server that this process starts. */
 export const certificate = credentials.cert
