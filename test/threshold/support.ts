@@ -42,7 +42,7 @@ export async function runRitual(threshold: number, size: number) {
   async function sharesOf(kit: Kit) {
     const header = await checkHeader(kit.header, kit.policy)
     return seats.map((seat) => {
-      const released = keys[seat.index]!.createShare(header, seat)
+      const released = keys.at(seat.index)!.createShare(header, seat)
       return { ...seat, released, share: decodeShare(released.bytes) }
     })
   }
@@ -81,7 +81,7 @@ export function corruptionsOf(valid: Uint8Array) {
 /** The other encoding of an r‖s‖v signature. */
 export function withHighS(signature: Uint8Array) {
   const s = secp256k1.Point.Fn.neg(bytesToNumberBE(signature.subarray(32, 64)))
-  return patched(signature, 32, [...numberToBytesBE(s, 32), 55 - signature[64]!])
+  return patched(signature, 32, [...numberToBytesBE(s, 32), 55 - signature.at(64)!])
 }
 
 const { Fp, Fp2 } = bls12_381.fields
