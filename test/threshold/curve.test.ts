@@ -47,7 +47,7 @@ describe('BLS12-381', () => {
 
       it('refuses infinity with stray bits, a missing compression flag, and any other length', () => {
         const infinity = group.compress(group.infinity)
-        const strays = [flipped(infinity, -1), flipped(infinity, 0, 5), patched(expected, 0, [expected[0]! & 0x7f])]
+        const strays = [flipped(infinity, -1), flipped(infinity, 0, 5), patched(expected, 0, [expected[0] & 0x7f])]
         for (const bytes of [...strays, expected.subarray(1), new Uint8Array()]) {
           expect(group.decode(bytes)).to.equal(undefined)
         }

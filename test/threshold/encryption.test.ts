@@ -56,28 +56,26 @@ describe('threshold encryption', () => {
   })
 
   it('refuses to count one member twice', async () => {
-    await expect(openKit(kit, [shares[0]!, shares[1]!, shares[0]!])).to.be.rejectedWith(InvalidInputError)
+    await expect(openKit(kit, [shares[0], shares[1], shares[0]])).to.be.rejectedWith(InvalidInputError)
   })
 
   it('stays shut with a wrong C, which the share check then names', async () => {
     const [first, ...others] = shares.slice(0, 3) as [any, ...any[]]
     const [ofOtherKit] = await local.sharesOf(decodeKit(await encrypt()))
     for (const [c, check] of [
-      [shares[4]!.share.c, 'share'],
-      [ofOtherKit!.share.c, 'share'],
+      [shares[4].share.c, 'share'],
+      [ofOtherKit.share.c, 'share'],
       [G1.compress(G1.infinity), 'share'],
       [flipped(first.share.c, 20), 'point'],
     ] as const) {
       expect(await openKit(kit, [{ ...first, share: { ...first.share, c } }, ...others])).to.equal(undefined)
-      expect(await findShareFault(kit.header.u, c, local.keys[0]!.publicKey)).to.include({ check })
+      expect(await findShareFault(kit.header.u, c, local.keys[0].publicKey)).to.include({ check })
     }
   })
 
   it('finds no fault in an honest share', async () => {
     for (const member of shares) {
-      expect(await findShareFault(kit.header.u, member.share.c, local.keys[member.index]!.publicKey)).to.equal(
-        undefined,
-      )
+      expect(await findShareFault(kit.header.u, member.share.c, local.keys[member.index].publicKey)).to.equal(undefined)
       expect(await findDerivedFault(member)).to.equal(undefined)
     }
   })
@@ -102,7 +100,7 @@ describe('threshold encryption', () => {
   }
 
   it('works for the largest cohort', async () => {
-    const keys = Array.from({ length: 100 }, (_, index) => local.keys[index % 5]!)
+    const keys = Array.from({ length: 100 }, (_, index) => local.keys[index % 5])
     const ritual = { ...local.ritual, threshold: 2, keys: keys.map(({ publicKey }) => publicKey) }
     const deal = async (index: number, dealer = addressOf(index)) => ({
       index,
@@ -114,7 +112,7 @@ describe('threshold encryption', () => {
     const header = await checkHeader(kit.header, kit.policy)
     const all = encryptedShares.map((encryptedShare, index) => {
       const seat = { index, encryptedShare }
-      return { ...seat, share: decodeShare(keys[index]!.createShare(header, seat).bytes) }
+      return { ...seat, share: decodeShare(keys[index].createShare(header, seat).bytes) }
     })
     expect(await openKit(kit, all)).to.deep.equal(message)
   })

@@ -75,16 +75,16 @@ describe('@nucypher/nucypher-core 0.14.5', () => {
       ({ publicKey }, i) => new peer.Validator(peer.EthereumAddress.fromString(addressOf(i + 1)), publicKey),
     )
     const dkgs = validators.map((me) => new peer.Dkg(0, 2, 2, validators, me))
-    const dealt = dkgs.map((dkg, i) => new peer.ValidatorMessage(validators[i]!, dkg.generateTranscript()))
-    const aggregate = dkgs[0]!.aggregateTranscript(dealt)
-    const publicKey = dkgs[0]!.publicKey().toBytes()
-    const bytes = await encryptKit({ publicKey, conditions, message: messages[2]! })
+    const dealt = dkgs.map((dkg, i) => new peer.ValidatorMessage(validators[i], dkg.generateTranscript()))
+    const aggregate = dkgs[0].aggregateTranscript(dealt)
+    const publicKey = dkgs[0].publicKey().toBytes()
+    const bytes = await encryptKit({ publicKey, conditions, message: messages[2] })
     const theirs = peer.ThresholdMessageKit.fromBytes(bytes)
     const shares = dkgs.map((dkg, i) =>
-      aggregate.createDecryptionShareSimple(dkg, theirs.ciphertextHeader, theirs.acp.aad(), keypairs[i]!),
+      aggregate.createDecryptionShareSimple(dkg, theirs.ciphertextHeader, theirs.acp.aad(), keypairs[i]),
     )
-    const { c } = decodeShare(shares[0]!.toBytes())
-    const faultFor = (i: number) => findShareFault(decodeKit(bytes).header.u, c, keypairs[i]!.publicKey.toBytes())
+    const { c } = decodeShare(shares[0].toBytes())
+    const faultFor = (i: number) => findShareFault(decodeKit(bytes).header.u, c, keypairs[i].publicKey.toBytes())
     expect(await faultFor(0)).to.equal(undefined)
     expect(await faultFor(1)).to.include({ check: 'share' })
     expect(theirs.decryptWithSharedSecret(peer.combineDecryptionSharesSimple(shares))).to.deep.equal(messages[2])
@@ -103,7 +103,7 @@ describe('@nucypher/nucypher-core 0.14.5', () => {
         peer.SessionStaticKey.fromBytes(Uint8Array.of(...SESSION_KEY_PREFIX, ...ourKey.publicKey)),
       )
       const session = ourKey.sessionWith(theirSecret.publicKey().toBytes().subarray(SESSION_KEY_PREFIX.length))
-      const kit = peerKit(local.publicKey, messages[1]!)
+      const kit = peerKit(local.publicKey, messages[1])
       const theirContext = context === undefined ? null : new peer.Context(context)
       const variant = peer.FerveoVariant.simple
       const theirs = new peer.ThresholdDecryptionRequest(ritualId, variant, kit.ciphertextHeader, kit.acp, theirContext)

@@ -29,7 +29,7 @@ describe('between client and node', () => {
   before(async () => {
     const local = await runRitual(2, 2)
     kit = decodeKit(await encryptKit({ publicKey: local.publicKey, conditions: '{}', message: seedOf('message') }))
-    released = (await local.sharesOf(kit))[0]!.released
+    released = (await local.sharesOf(kit))[0].released
   })
 
   describe('a request', () => {

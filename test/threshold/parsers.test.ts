@@ -52,7 +52,7 @@ describe('a parser given corrupted bytes', () => {
     local = await runRitual(2, 2)
     bytes = await encryptKit({ publicKey: local.publicKey, conditions: '{"a":"é"}', message: seedOf('message') })
     kit = decodeKit(bytes)
-    answer = appendReceipt((await local.sharesOf(kit))[0]!.released, { ritualId: 1, recordId: 1 }, domain, stamp)
+    answer = appendReceipt((await local.sharesOf(kit))[0].released, { ritualId: 1, recordId: 1 }, domain, stamp)
   })
 
   it('takes a kit, a request or a session key only in the one encoding that it writes back', async () => {
@@ -107,7 +107,7 @@ describe('a parser given corrupted bytes', () => {
   })
 
   it('finds a fault in every changed transcript and aggregate', async () => {
-    const { dealer, transcript } = local.dealings[0]!
+    const { dealer, transcript } = local.dealings[0]
     await fuzz(transcript, 150, async (input) => {
       expect((await findTranscriptFault(local.ritual, dealer, input)) === undefined).to.equal(input === transcript)
     })

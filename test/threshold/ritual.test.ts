@@ -33,7 +33,7 @@ import {
 describe('a member key', () => {
   it('follows from its seed alone', async () => {
     const [a, again, b] = await Promise.all(['a', 'a', 'b'].map((label) => MemberKey.fromSeed(seedOf(label))))
-    expect(a!.publicKey).to.deep.equal(again!.publicKey).and.not.deep.equal(b!.publicKey)
+    expect(a.publicKey).to.deep.equal(again.publicKey).and.not.deep.equal(b.publicKey)
   })
 
   it('refuses a short seed', async () => {
@@ -94,7 +94,7 @@ describe('a 3-of-5 ritual', () => {
 
     it('may hold infinity, except as its first commitment', async () => {
       const rootAtOne = [5n, Fr.neg(5n), 0n]
-      expect(await faultOf(await dealPolynomial(ritual, dealer, (j) => rootAtOne[j]!))).to.equal(undefined)
+      expect(await faultOf(await dealPolynomial(ritual, dealer, (j) => rootAtOne[j]))).to.equal(undefined)
       expect(await faultOf(await dealPolynomial(ritual, dealer, BigInt))).to.include({ check: 'encoding' })
     })
 
@@ -137,7 +137,7 @@ describe('a 3-of-5 ritual', () => {
 
   describe('aggregate', () => {
     const faultOf = ({ points }: { points: Uint8Array }) => findAggregateFault(ritual, local.publicKey, points)
-    const replacing = (wrong: Uint8Array) => [{ ...local.dealings[0]!, transcript: wrong }, ...local.dealings.slice(1)]
+    const replacing = (wrong: Uint8Array) => [{ ...local.dealings[0], transcript: wrong }, ...local.dealings.slice(1)]
 
     it('passes when summed from all dealers, or from any three in any order', async () => {
       expect(await faultOf(local.aggregate)).to.equal(undefined)
