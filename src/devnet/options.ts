@@ -84,6 +84,7 @@ export function launchOf({ nodeOptions }: DevnetOptions, { account, clockLag, ..
     maxHeadAgeSeconds: 60 + clockLag,
     rpcTimeoutMs: 20_000,
     ...nodeOptions,
+    endpoints: { allow: ['loopback'], ...nodeOptions?.endpoints },
     limits: { requestsPerSecond: 10_000, burst: 10_000, ...nodeOptions?.limits },
     ...seat,
     seed: nodeSeed(account.address),

@@ -25,7 +25,7 @@ const DENIED = /Threshold of responses not met.*condition-not-met/
 const NOT_AUTHORIZED = /Threshold of responses not met.*not-authorized/
 
 describe('@nucypher/taco 0.6.0 on a devnet', () => {
-  const devnet = useDevnet({ nodeOptions: { endpoints: { allow: ['loopback'], trustedCertificates: [certificate] } } })
+  const devnet = useDevnet({ nodeOptions: { endpoints: { trustedCertificates: [certificate] } } })
   let taco: Taco
   let stage: Stage
   let echo: Awaited<ReturnType<typeof startHttps>>
