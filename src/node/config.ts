@@ -73,7 +73,7 @@ function readFields(text: string, path: string): Record<string, unknown> {
   const { version = CONFIG_VERSION, ...fields } = json
   if (version === CONFIG_VERSION) return fields
   if (typeof version !== 'number' || version < CONFIG_VERSION) {
-    throw new InvalidInputError(`The setting "version" in ${path} is invalid: expected ${CONFIG_VERSION}.`)
+    throw new InvalidInputError(`The setting "version" in ${path} is invalid: expected the number ${CONFIG_VERSION}.`)
   }
   throw new InvalidInputError(
     `The configuration ${path} has format version ${version}, and this release reads version ${CONFIG_VERSION}.`,
