@@ -1,7 +1,8 @@
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { hex } from '@scure/base'
 import { AbiCoder } from 'ethers'
-import { ecdsaRecover } from 'secp256k1'
+// Node's ESM loader finds no named export in this CommonJS package.
+import secp256k1 from 'secp256k1'
 import { IdentityError, InvalidContextError } from '../errors'
 import { parseSignIn, SESSION_RESOURCE, sessionResource, type SignIn } from '../sign-in'
 import { checksummed, isAddress, isHex, isRecord, own, type Value, type ValueRecord } from '../values'
@@ -136,7 +137,7 @@ function recoverAccount(digest: Uint8Array, signature: string): string | undefin
   const recovery = [27, 28, 0, 1].indexOf(bytes[64] ?? -1)
   if (bytes.length !== 65 || recovery < 0) return undefined
   try {
-    const key = ecdsaRecover(bytes.subarray(0, 64), recovery % 2, digest, false)
+    const key = secp256k1.ecdsaRecover(bytes.subarray(0, 64), recovery % 2, digest, false)
     return hex.encode(keccak_256(key.subarray(1)).subarray(12))
   } catch {
     return undefined
