@@ -132,7 +132,7 @@ async function fixtureFor(network: DevnetNetwork): Promise<Fixture> {
   const signer = new Wallet(accounts[0].privateKey)
   const liveKit = await new Quorate({ network, signer }).encrypt(MESSAGE, { ritualId, condition })
   const chain = { getNetwork: () => Promise.resolve({ chainId }) }
-  const proof = await new EIP4361AuthProvider(chain as never, signer as never).getOrCreateAuthSignature()
+  const proof = await new EIP4361AuthProvider(chain, signer).getOrCreateAuthSignature()
 
   const { publicKey, sharesOf } = await runRitual(THRESHOLD, SIZE)
   const kit = await encryptKit({ publicKey, conditions: condition, message: MESSAGE })

@@ -27,7 +27,7 @@ describe('the message board, in Chromium', function () {
     const env = { TSX_TSCONFIG_PATH: join(ROOT, 'examples/tsconfig.json') }
     server = startScript(join(ROOT, 'examples/message-board/start.mts'), ['--port', '0'], { env })
     browser = await launchChromium()
-    url = (await server.printed(/The board is at (\S+)/))![1]
+    url = (await server.printed(/The board is at (\S+)/))[1]
   })
   afterEach(async () => {
     const leaving = visitors

@@ -41,7 +41,7 @@ describe('gateway: on a chain', () => {
   it('runs as `quorate gateway` until it is told to stop', async () => {
     const cli = startCli(['gateway', '--network', devnet.networkFile, '--port', '0', '--allow', 'private, loopback'])
     try {
-      const [, url] = (await cli.printed(/"url":"(.*?)"/))!
+      const [, url] = await cli.printed(/"url":"(.*?)"/)
       expect(await callerOf(url).call('/health')).to.include({ status: 200, healthy: true })
       // The requests are noise, so the reasons can only be the nodes' own.
       const { errors } = await callerOf(url).decrypt(2, requests())

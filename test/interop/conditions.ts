@@ -150,8 +150,8 @@ export const CASES: Record<string, (stage: Stage) => Case | Promise<Case>> = {
 
   'compound: and, or, not'(stage) {
     const { never, holds, byHolding } = blocks(stage)
-    const { and, or, not } = compound.CompoundCondition
-    return { condition: and([not(never), or([never, holds])]), ...byHolding }
+    const { CompoundCondition: Compound } = compound
+    return { condition: Compound.and([Compound.not(never), Compound.or([never, holds])]), ...byHolding }
   },
 
   'if-then-else'(stage) {
