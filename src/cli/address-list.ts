@@ -1,6 +1,7 @@
 import type { Command } from 'commander'
 import { InvalidInputError, messageOf } from '../common/errors'
-import { readText } from '../host/files'
+import { decodeText } from '../common/text'
+import { readBytes } from '../host/files'
 import { listOf, parseAddress } from './arguments'
 import { note } from './output'
 
@@ -21,10 +22,20 @@ export function withAddresses(command: Command): Command {
 
 /** The addresses given as arguments and in `file`, each once. There must be at least one. */
 export async function gatherAddresses(given: readonly string[], file: string | undefined): Promise<string[]> {
-  const listed = file === undefined ? [] : parseAddressList(await readText(file, 'the address list'), file, note)
+  const listed = file === undefined ? [] : parseAddressList(await readList(file), file, note)
   const addresses = [...new Set([...given, ...listed])]
   if (addresses.length > 0) return addresses
   throw new InvalidInputError('No address was given.', { remedy: 'Name addresses as arguments, or pass --file.' })
+}
+
+// A spreadsheet saves names in a legacy code page. Which one does not matter, since only the addresses are read.
+async function readList(path: string): Promise<string> {
+  const bytes = await readBytes(path, 'the address list')
+  try {
+    return decodeText(bytes, path)
+  } catch {
+    return Buffer.from(bytes).toString('latin1').replace(/\r\n?/g, '\n')
+  }
 }
 
 /**

@@ -1,7 +1,10 @@
 import { expect } from 'chai'
-import { parseAddressList } from '../../src/cli/address-list'
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { gatherAddresses, parseAddressList } from '../../src/cli/address-list'
 import { InvalidInputError } from '../../src/common/errors'
 import { devAccount } from '../../src/devnet/accounts'
+import { tempFolder } from '../support/folders'
 
 const [A, B, C] = [0, 1, 2].map((index) => devAccount(index).address)
 const parse = (text: string) => parseAddressList(text, 'list.txt', () => undefined)
@@ -34,6 +37,12 @@ describe('an address list', () => {
   ] as const) {
     it(`is refused with ${fault}`, () => expect(() => parse(text)).to.throw(InvalidInputError, message))
   }
+
+  it('is read from a spreadsheet in a legacy code page, and joined with the arguments', async () => {
+    const file = join(tempFolder(), 'list.csv')
+    writeFileSync(file, `Zoë;${A}\r\nRené;${B}\r\n`, 'latin1')
+    expect(await gatherAddresses([C, A], file)).to.deep.equal([C, A, B])
+  })
 
   it('does not quote a private key that was listed by mistake', () => {
     const { privateKey } = devAccount(0)
