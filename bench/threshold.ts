@@ -56,7 +56,7 @@ async function quorate(message: Uint8Array): Promise<Contender> {
     encryptKit({ publicKey, conditions: CONDITIONS, message })
   const bytes = await encrypt(message)
   const kit = decodeKit(bytes)
-  const answers = (await sharesOf(kit)).slice(0, THRESHOLD)
+  const answers = (await sharesOf(kit)).filter(isAnswering)
   const [key, seat] = [first(keys), first(answers)]
   return {
     deal: () => createTranscript(ritual, addressOf(1)),
@@ -107,7 +107,7 @@ async function nucypher(message: Uint8Array): Promise<Contender> {
   const [header, aad] = [ciphertextHeader.toBytes(), acp.aad()]
   const share = (dkg: peer.Dkg, keypair: peer.Keypair): Uint8Array =>
     aggregate.createDecryptionShareSimple(dkg, peer.CiphertextHeader.fromBytes(header), aad, keypair).toBytes()
-  const answers = dealers.slice(0, THRESHOLD).map((dealer) => share(dealer.dkg, dealer.keypair))
+  const answers = dealers.filter(isAnswering).map((dealer) => share(dealer.dkg, dealer.keypair))
   return {
     deal: () => dkg.generateTranscript().toBytes(),
     aggregate() {
@@ -135,6 +135,11 @@ async function peakMemory(mebibytes: number): Promise<Row> {
     against: "the file's size",
     target: { timesAtMost: 3 },
   })
+}
+
+/** Sixteen members from all over the cohort. Neighbours have small Lagrange weights, which would flatter both sides. */
+function isAnswering(_: unknown, index: number): boolean {
+  return (index * 7) % SIZE < THRESHOLD
 }
 
 function first<T>([item]: readonly T[]): T {

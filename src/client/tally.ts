@@ -85,7 +85,7 @@ export class Tally {
   }
 
   async #openWith(answers: readonly Answer[]): Promise<DecryptionReport | undefined> {
-    const message = await openKit(this.kit, answers)
+    const message = await openKit(this.kit, answers, { ignoreD: this.#isSuspicious })
     if (!message) return undefined
     const failures = inOrder([...this.#failures, ...this.#flaws])
     const providers = answers.map(({ provider }) => provider)

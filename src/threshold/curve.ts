@@ -163,11 +163,25 @@ export function hashToG2(message: Uint8Array): G2Point {
 
 /** Π e(P, Q), as the twelve little-endian coordinates that TACo hashes. */
 export function pairingProduct(pairs: readonly Pair[]): Uint8Array {
-  const bytes = new Uint8Array(GT_SIZE)
-  callInto('GT_serialize', bytes, GT_SIZE, pair(pairs))
-  // mcl writes each element of Fp2 big-endian, its second coordinate first.
-  for (let at = 0; at < GT_SIZE; at += 2 * FP_SIZE) bytes.subarray(at, at + 2 * FP_SIZE).reverse()
-  return bytes
+  return encodeGT(pair(pairs))
+}
+
+/**
+ * Π base^exponent, with bases and result as `pairingProduct` writes them. A base outside GT gives a meaningless result,
+ * and one that is no field element gives nothing.
+ */
+export function powerProduct(
+  terms: readonly (readonly [base: Uint8Array, exponent: bigint])[],
+): Uint8Array | undefined {
+  const bases: Words[] = []
+  for (const [bytes] of terms) {
+    const base = new Uint32Array(GT_SIZE / 4)
+    if (callInto('GT_deserialize', base, swapByteOrder(Uint8Array.from(bytes)), bytes.length) !== GT_SIZE)
+      return undefined
+    bases.push(base)
+  }
+  const exponents = terms.map(([, exponent]) => scalarWords(exponent))
+  return encodeGT(compute('GT_powVec', GT_SIZE, bases, exponents, terms.length))
 }
 
 /** Whether Π e(P, Q) over `left` equals e(P, Q) of `right`. */
@@ -179,6 +193,18 @@ function pair(pairs: readonly Pair[]): Words {
   const ps = pairs.map(([p]) => p)
   const qs = pairs.map(([, q]) => q)
   return compute('_finalExp', GT_SIZE, compute('_millerLoopVec', GT_SIZE, ps, qs, pairs.length))
+}
+
+function encodeGT(element: Words): Uint8Array {
+  const bytes = new Uint8Array(GT_SIZE)
+  callInto('GT_serialize', bytes, GT_SIZE, element)
+  return swapByteOrder(bytes)
+}
+
+// In place. mcl writes each element of Fp2 big-endian, its second coordinate first.
+function swapByteOrder(bytes: Uint8Array): Uint8Array {
+  for (let at = 0; at < GT_SIZE; at += 2 * FP_SIZE) bytes.subarray(at, at + 2 * FP_SIZE).reverse()
+  return bytes
 }
 
 function scalarWords(scalar: bigint): Words {

@@ -3,7 +3,7 @@ import { InvalidInputError } from '../common/errors'
 import { ETHEREUM_SIGNATURE_SIZE } from '../common/receipts'
 import { associatedData, type AuthenticatedData, writeAccessPolicy } from './access-policy'
 import { MAX_COHORT_SIZE } from './cohort'
-import { G1, G2, type Pair, pairingProduct } from './curve'
+import { G1, G2, type Pair, pairingProduct, powerProduct } from './curve'
 import { type CiphertextHeader, headerBase, headerHash } from './header'
 import { type Kit, kitOpening } from './kit'
 import { loadCurve } from './mcl'
@@ -55,24 +55,39 @@ export async function encryptKitWith(r: bigint, request: EncryptionRequest): Pro
 }
 
 /**
- * Combines shares and decrypts a kit whose header was checked. Only each share's C_i is used: x_i follows from the
- * member's index and D_i from its Y_i, so a node cannot do harm with either.
+ * Combines shares and decrypts a kit whose header was checked. The payload's tag decides whether they were right. The
+ * D_i are tried first, since that takes no pairing. If they fail, they are made anew from the C_i, and x_i always follows
+ * from the member's index, so a node whose C_i is right can do no harm with either.
+ * @param options.ignoreD For shares whose C_i were checked, which then give the one true secret. An encryptor can make a
+ * payload that opens under two keys, and a node in league with it could steer the D_i to the other.
  * @returns The message, or nothing if a share is wrong, the shares are too few, or the payload is not for this key.
  */
-export async function openKit(kit: Kit, shares: readonly MemberShare[]): Promise<Uint8Array | undefined> {
+export async function openKit(
+  kit: Kit,
+  shares: readonly MemberShare[],
+  { ignoreD = false } = {},
+): Promise<Uint8Array | undefined> {
   await loadCurve()
   const xs = shares.map(({ index }) => evaluationPoint(index))
   if (shares.length === 0 || shares.length > MAX_COHORT_SIZE || new Set(xs).size !== xs.length) {
     throw new InvalidInputError(`Combining takes 1 to ${MAX_COHORT_SIZE} shares, each from another member.`)
   }
+  const weighted = shares.map((member) => ({ ...member, weight: lagrangeWeight(evaluationPoint(member.index), xs) }))
+  const aad = associatedData(kit.policy)
+  const openWith = (secret: Uint8Array): Uint8Array | undefined =>
+    primitives.open(cipherParameters(secret, kit.header.u, aad), kit.payload)
+
+  const claimed = !ignoreD && powerProduct(weighted.map(({ share, weight }) => [share.d, weight]))
+  const message = claimed && openWith(claimed)
+  if (message) return message
+
   const pairs: Pair[] = []
-  for (const member of shares) {
+  for (const member of weighted) {
     const c = G1.decode(member.share.c)
     if (!c) return undefined
-    pairs.push([G1.multiply(c, lagrangeWeight(evaluationPoint(member.index), xs)), decodeEncryptedShare(member)])
+    pairs.push([G1.multiply(c, member.weight), decodeEncryptedShare(member)])
   }
-  const parameters = cipherParameters(pairingProduct(pairs), kit.header.u, associatedData(kit.policy))
-  return primitives.open(parameters, kit.payload)
+  return openWith(pairingProduct(pairs))
 }
 
 function cipherParameters(secret: Uint8Array, u: Uint8Array, aad: Uint8Array): CipherParameters {

@@ -65,7 +65,7 @@ export function decodeShare(bytes: Uint8Array): DecryptionShare {
 }
 
 /**
- * Checks C_i, the one field that `openKit` uses and that the Adjudicator judges. Each point may be in either form.
+ * Checks C_i, the one field that `openKit` cannot do without and that the Adjudicator judges. Each point may be in either form.
  * @param key The member's ek.
  * @throws {MalformedDataError} If U or the key is invalid or infinity, which leaves nothing to judge.
  */

@@ -59,7 +59,7 @@ describe('threshold encryption', () => {
     await expect(openKit(kit, [shares[0], shares[1], shares[0]])).to.be.rejectedWith(InvalidInputError)
   })
 
-  it('stays shut with a wrong C, which the share check then names', async () => {
+  it('stays shut with a wrong C and D, and the share check then names the C', async () => {
     const [first, ...others] = shares.slice(0, 3) as [any, ...any[]]
     const [ofOtherKit] = await local.sharesOf(decodeKit(await encrypt()))
     for (const [c, check] of [
@@ -68,8 +68,20 @@ describe('threshold encryption', () => {
       [G1.compress(G1.infinity), 'share'],
       [flipped(first.share.c, 20), 'point'],
     ] as const) {
-      expect(await openKit(kit, [{ ...first, share: { ...first.share, c } }, ...others])).to.equal(undefined)
+      expect(
+        await openKit(kit, [{ ...first, share: { ...first.share, c, d: ofOtherKit.share.d } }, ...others]),
+      ).to.equal(undefined)
       expect(await findShareFault(kit.header.u, c, local.keys[0].publicKey)).to.include({ check })
+    }
+  })
+
+  it('opens by the D alone if all are right, and by the C whatever bytes a D holds', async () => {
+    const withField = (change: object) =>
+      shares.slice(0, 3).map((each) => ({ ...each, share: { ...each.share, ...change } }))
+    expect(await openKit(kit, withField({ c: new Uint8Array(48) }))).to.deep.equal(message)
+    expect(await openKit(kit, withField({ c: new Uint8Array(48) }), { ignoreD: true })).to.equal(undefined)
+    for (const byte of [0, 1, 0xff]) {
+      expect(await openKit(kit, withField({ d: new Uint8Array(576).fill(byte) }))).to.deep.equal(message)
     }
   })
 
