@@ -45,7 +45,8 @@ const RETRIEVE = {
 }
 
 export function aliceRoutes(alice: Alice): Hono<HttpEnv> {
-  return new Hono<HttpEnv>()
+  const routes = new Hono<HttpEnv>()
+  routes
     .post('*', async (c, next) => {
       // From the request line itself: a router would resolve the dots in a label such as "a/../b".
       const target = c.env.incoming.url ?? ''
@@ -80,19 +81,23 @@ export function aliceRoutes(alice: Alice): Hono<HttpEnv> {
       const { transactionHash } = await alice.revoke({ bobVerifyingKey: fields.bob_verifying_key, label: fields.label })
       return c.json({ result: { transaction_hash: transactionHash } })
     })
+  return routes
 }
 
 export function enricoRoutes(enrico: Enrico): Hono<HttpEnv> {
-  return new Hono<HttpEnv>().post('/encrypt_message', (c) => {
+  const routes = new Hono<HttpEnv>()
+  routes.post('/encrypt_message', (c) => {
     const signed = enrico.encrypt(fieldsOf(c, { message: bytes }).message)
     return c.json({
       result: { message_kit: base64.encode(signed.messageKit), signature: base64.encode(signed.signature) },
     })
   })
+  return routes
 }
 
 export function bobRoutes(bob: Bob): Hono<HttpEnv> {
-  return new Hono<HttpEnv>().post('/retrieve', async (c) => {
+  const routes = new Hono<HttpEnv>()
+  routes.post('/retrieve', async (c) => {
     const fields = fieldsOf(c, RETRIEVE)
     const { message_kit: kits, signature: signatures, enrico_verifying_key: sourceKey } = fields
     if (signatures && !sourceKey)
@@ -108,6 +113,7 @@ export function bobRoutes(bob: Bob): Hono<HttpEnv> {
     const encoded = cleartexts.map((cleartext) => base64.encode(cleartext))
     return c.json({ result: { cleartexts: encoded, ...(evidence.length > 0 && { evidence }) } })
   })
+  return routes
 }
 
 /** A token has 18 decimals, so most amounts are beyond what a JavaScript number holds. */

@@ -33,6 +33,7 @@ export async function startControl(
     throw new InvalidInputError('A token has at least 16 characters: letters, digits and any of . _ ~ + / = -')
   }
   const guarded = new Hono<HttpEnv>()
+  guarded
     .use(async (c, next) => {
       const { host = '', origin, authorization = '' } = c.env.incoming.headers
       // A page can reach loopback directly, which sends an Origin, or by rebinding its own name, which shows in Host.

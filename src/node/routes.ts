@@ -23,7 +23,8 @@ export function routesOf(
       return c.body(answer as Uint8Array<ArrayBuffer>, 200, { 'content-type': 'application/octet-stream' })
     }
 
-  return new Hono<HttpEnv>()
+  const routes = new Hono<HttpEnv>()
+  routes
     .post(
       '/decrypt',
       binary((body) => shares.release(body)),
@@ -49,6 +50,7 @@ export function routesOf(
       if (!c.req.header('accept')?.includes('text/html')) return c.json(status)
       return c.html(renderStatusPage(status), 200, { 'content-security-policy': STATUS_PAGE_POLICY })
     })
+  return routes
 }
 
 /** Counts answers by route. Any other path is a client's own text, and would let it add series without end. */

@@ -58,7 +58,7 @@ export function cast(devnet: TestDevnet, aliceOptions: Partial<AliceOptions> = {
     grant: async (changes: Partial<GrantOptions> = {}) =>
       alice.grant({ bob, label, threshold: 2, shares: 3, expiration: await inAnHour(devnet), ...changes }),
     /** Requires that the message opens. */
-    async read(changes?: Parameters<typeof retrieve>[0]) {
+    read: async (changes?: Parameters<typeof retrieve>[0]) => {
       const retrieval = await retrieve(changes)
       expect(retrieval.cleartexts.map(textOf)).to.deep.equal(['72 bpm'])
       return retrieval
@@ -108,7 +108,7 @@ export async function directly(devnet: TestDevnet, policyId: string) {
         proxies.map((_, index) =>
           post(index, 'reencrypt', request(index, reader)).then(
             () => 'answered',
-            (error: { code: string }) => error.code,
+            (error: unknown) => (error as { code: string }).code,
           ),
         ),
       ),

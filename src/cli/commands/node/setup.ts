@@ -72,7 +72,8 @@ async function restore({ from, ...options }: Options & { readonly from?: string 
   if (from !== undefined) {
     const { keystore, dataDir } = await restoreBackup(from, options.config)
     const facts = { config: resolve(options.config), keystore, dataDir }
-    return printResult(options, facts, `Restored ${from}. Start the node with \`quorate node run\`.`)
+    printResult(options, facts, `Restored ${from}. Start the node with \`quorate node run\`.`)
+    return
   }
   const plan = await planFor(options)
   const seed = seedOfMnemonic(await readMnemonic(options))
