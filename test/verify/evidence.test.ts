@@ -49,7 +49,7 @@ describe('evidence', () => {
 
   it('against a dealer holds only for the posted transcript and a member that it wrongs', async () => {
     const transcript = withShare(right.transcript.transcript, right.transcript, 2)
-    const verdictOn = (memberIndex: number, posted = transcript) =>
+    const verdictOn = (memberIndex: number, posted: Uint8Array = transcript) =>
       verifyTranscriptEvidence(transcriptEvidence(DOMAIN, { ritualId: 7, dealerIndex: 0, memberIndex, transcript }), {
         ...right.transcript,
         transcriptDigest: transcriptDigest(posted),
