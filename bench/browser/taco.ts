@@ -20,7 +20,8 @@ export const enter: Enter = async ({ network, liveKit, publicKey, kit, shares, .
   Object.assign(domainRegistry, { [DOMAIN]: { [chainId]: { Coordinator: { address: contracts.Coordinator } } } })
   const provider = new providers.StaticJsonRpcProvider(rpcUrl, chainId)
   const signer = new Wallet(accounts[0].privateKey)
-  const signIn = Object.assign(new EIP4361AuthProvider(provider, signer), {
+  // Here the package's types resolve to ethers 6, though it was written for 5.
+  const signIn = Object.assign(new EIP4361AuthProvider(provider, signer as never), {
     getOrCreateAuthSignature: () => Promise.resolve(fixture.proof),
   })
   const { condition } = conditions.conditionExpr.ConditionExpression.fromJSON(fixture.condition)

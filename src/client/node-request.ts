@@ -55,7 +55,7 @@ export async function postToNode({
     })
     const answer = await readBounded(response, maxAnswerSize)
     if (response.status === 200) return answer
-    throw refusalOf(response, answer)
+    throw refusalIn(response, answer)
   } catch (error) {
     if (error instanceof NodeError) throw error
     const { code = messageOf(error) } = ((error as Error | undefined)?.cause ?? {}) as { code?: string }
@@ -70,7 +70,8 @@ export function nodeFailure({ provider, url }: Pick<NodeFailure, 'provider' | 'u
   return { provider, url, kind, code, reason: messageOf(error) }
 }
 
-function endpointOf(url: string, route: string): string {
+/** The URL of a node's route. @throws {NodeError} */
+export function endpointOf(url: string, route: string): string {
   const base = URL.canParse(url) ? new URL(url) : undefined
   if (!base || !['http:', 'https:'].includes(base.protocol) || base.username || base.password) {
     throw new NodeError('bad-url', 'Its registered URL is not a plain http or https URL.')
@@ -92,7 +93,8 @@ async function readBounded({ body }: Response, maxSize: number): Promise<Uint8Ar
   return concatBytes(...chunks)
 }
 
-function refusalOf({ status, type }: Response, answer: Uint8Array): NodeError {
+/** Quotes only a refusal in the nodes' own format. */
+export function refusalIn({ status, type }: { status: number; type?: string }, answer: Uint8Array): NodeError {
   if (type === 'opaqueredirect' || (status >= 300 && status < 400)) {
     return new NodeError('redirect', 'It answered with a redirect, which is not followed.')
   }

@@ -1,6 +1,5 @@
-import { messageOf } from '../common/errors'
 import type { Member } from './directory'
-import type { NodeCaller } from './node-caller'
+import { reasonOf, type NodeCaller } from './node-caller'
 import type { DecryptionOrder, SealedRequest } from './requests'
 
 /** How long a request that is no longer needed may go on. Cancelling it costs its connection, and so a handshake. */
@@ -28,7 +27,7 @@ export async function relay(order: DecryptionOrder, cohort: readonly Member[], n
   const ask = async ({ label, provider, bytes }: SealedRequest): Promise<void> => {
     const member = cohort.find((candidate) => candidate.provider === provider)
     if (!member) {
-      errors.push([label, `The provider is no member of ritual ${ritualId}.`])
+      errors.push([label, `not-a-member: It is no member of ritual ${ritualId}.`])
       return
     }
     const cancellation = new AbortController()
@@ -38,7 +37,7 @@ export async function relay(order: DecryptionOrder, cohort: readonly Member[], n
       const responses = member.convicted ? suspect : trusted
       responses.push([label, response])
     } catch (error) {
-      errors.push([label, messageOf(error)])
+      errors.push([label, reasonOf(error)])
     }
   }
 

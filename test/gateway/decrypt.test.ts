@@ -80,9 +80,9 @@ describe('gateway: POST /decrypt', () => {
       [(response) => response.end(sealedResponse(RITUAL + 1)), /answered for ritual 8, not 7/],
       [(response) => response.end(Buffer.alloc(100_000)), /is over 16384 bytes/],
       [(response) => response.writeHead(307, { location: '/elsewhere' }).end(), /redirects/],
-      [(response) => response.writeHead(502).end('private text'), /^The node answered with HTTP status 502\.$/],
+      [(response) => response.writeHead(502).end('private text'), /^http-error: It answered with HTTP status 502\.$/],
       [(response) => response.destroy(), /could not be reached/],
-      [refuse(`\u001b[2J\n${'x'.repeat(5000)}`), /^denied: {2}\[2J x{487}$/],
+      [refuse(`\u001b[2J\n${'x'.repeat(5000)}`), /^denied: {2}\[2J x{395}$/],
     ]
     const nodes = await Promise.all(faults.map(([behaviour]) => mockNode(behaviour)))
     const { responses, errors } = await (await gatewayOver(nodes)).decrypt(1)
@@ -106,7 +106,7 @@ describe('gateway: POST /decrypt', () => {
   it('asks only members of the ritual', async () => {
     const stranger = { provider: randomAddress() }
     const { errors } = await (await gatewayOver([await mockNode()])).decrypt(1, requestsFor([stranger]))
-    expect(errors).to.deep.equal({ [stranger.provider]: 'The provider is no member of ritual 7.' })
+    expect(errors).to.deep.equal({ [stranger.provider]: 'not-a-member: It is no member of ritual 7.' })
   })
 
   it("keeps the path of a node's URL, and lets nothing in it displace the route", async () => {
@@ -226,10 +226,10 @@ describe('gateway: POST /decrypt', () => {
     it('dials no other URL than https:// at a public address, whatever else is allowed', async () => {
       const cases = {
         'http://api.example.com': /https:\/\/ only/,
-        'ftp://api.example.com': /Only https/,
-        'https://user:password@api.example.com': /user or password/,
-        'api.example.com': /malformed/,
-        '': /registered no URL/,
+        'ftp://api.example.com': /^bad-url/,
+        'https://user:password@api.example.com': /^bad-url/,
+        'api.example.com': /^bad-url/,
+        '': /^bad-url/,
       }
       const { dialled, outcomes } = await guarded(Object.keys(cases), ['private'])
       expect(dialled).to.be.empty

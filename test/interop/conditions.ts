@@ -38,7 +38,7 @@ function blocks({ devnet, endpoint }: Stage) {
   const { chainId: chain, contracts } = devnet.network
   const { holder, stranger } = castOf(devnet)
   const time = (comparator: '>' | '<') =>
-    new base.time.TimeCondition({ chain, returnValueTest: { comparator, value: 1_700_000_000 } })
+    new base.time.TimeCondition({ chain, method: 'blocktime', returnValueTest: { comparator, value: 1_700_000_000 } })
   const balance = (comparator: '>=' | '<', value: bigint) =>
     new predefined.erc20.ERC20Balance({
       chain,

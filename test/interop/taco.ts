@@ -31,7 +31,7 @@ export async function connectTaco({ chainId, rpcUrl, contracts, gatewayUrl, ritu
     async decrypt(bytes: Uint8Array, { as, proof, variables = {} }: Reading = {}) {
       const kit = ThresholdMessageKit.fromBytes(bytes)
       const context = conditions.context.ConditionContext.fromMessageKit(kit)
-      const identity = as ? new EIP4361AuthProvider(provider, new Wallet(as.privateKey)) : proof
+      const identity = as ? new EIP4361AuthProvider(provider, new Wallet(as.privateKey) as any) : proof
       if (identity) context.addAuthProvider(':userAddress', identity)
       context.addCustomContextParameterValues(variables)
       return Buffer.from(await decrypt(provider, DOMAIN, kit, context, [gatewayUrl]))
