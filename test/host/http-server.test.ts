@@ -14,6 +14,7 @@ import {
   type HttpServerOptions,
 } from '../../src/host/http-server'
 import { RateLimiter } from '../../src/host/rate-limiter'
+import { credentials } from '../support/https'
 import { answers, eventually } from '../support/wait'
 
 describe('the HTTP server', () => {
@@ -139,9 +140,9 @@ describe('the HTTP server', () => {
   })
 
   it('speaks TLS with a given certificate', async () => {
-    await start({ tls: TLS })
+    await start({ tls: credentials })
     const [response] = await once(
-      request(`${server.url}/size`, { method: 'POST', ca: TLS.cert }).end('123'),
+      request(`${server.url}/size`, { method: 'POST', ca: credentials.cert }).end('123'),
       'response',
     )
     expect(await text(response)).to.equal('3')
@@ -150,7 +151,9 @@ describe('the HTTP server', () => {
   it('names a port that is taken, and a key that is unusable', async () => {
     await start()
     await expect(startHttpServer(new Hono(), { port: server.port })).to.be.rejectedWith(/the port is in use/)
-    await expect(startHttpServer(new Hono(), { tls: { ...TLS, key: 'no' } })).to.be.rejectedWith(/TLS certificate/)
+    await expect(startHttpServer(new Hono(), { tls: { ...credentials, key: 'no' } })).to.be.rejectedWith(
+      /TLS certificate/,
+    )
   })
 })
 
