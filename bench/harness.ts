@@ -1,4 +1,3 @@
-import { parseArgs } from 'node:util'
 import { table } from '../src/cli/output'
 
 /** A bound on a row's ratio. */
@@ -12,16 +11,16 @@ export interface Measurement {
   readonly work: string
   readonly unit: string
   readonly ours: number
-  /** The figure that ours is held against, and whose it is. */
-  readonly baseline: number
-  readonly against: string
+  /** The figure that ours is held against, and whose it is. Without them ours stands alone. */
+  readonly baseline?: number
+  readonly against?: string
   /** Without one the row is only reported. */
   readonly target?: Target | undefined
 }
 
 export interface Row extends Measurement {
-  readonly ratio: number
-  readonly met: boolean | undefined
+  readonly ratio?: number
+  readonly met?: boolean | undefined
 }
 
 export type Benchmark = () => Promise<Row[]>
@@ -41,6 +40,7 @@ export interface Comparison {
 
 export function row(measurement: Measurement): Row {
   const { ours, baseline, target } = measurement
+  if (baseline === undefined) return measurement
   if (target && 'timesAtMost' in target) {
     return { ...measurement, ratio: ours / baseline, met: ours / baseline <= target.timesAtMost }
   }
@@ -65,7 +65,7 @@ export function median(values: readonly number[]): number {
   return (low + high) / 2
 }
 
-export function formatRows(rows: readonly Row[]): string {
+function formatRows(rows: readonly Row[]): string {
   const figure = (value: number, unit: string): string =>
     `${value.toLocaleString('en-US', value < 100 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 })} ${unit}`
   return table([
@@ -73,9 +73,9 @@ export function formatRows(rows: readonly Row[]): string {
     ...rows.map(({ work, unit, ours, baseline, against, ratio, target, met }) => [
       work,
       figure(ours, unit),
-      figure(baseline, unit),
-      against,
-      `${ratio.toFixed(2)}×`,
+      baseline === undefined ? '' : figure(baseline, unit),
+      against ?? '',
+      ratio === undefined ? '' : `${ratio.toFixed(2)}×`,
       target ? ('timesBetter' in target ? `≥ ${target.timesBetter}×` : `≤ ${target.timesAtMost}×`) : '',
       met === undefined ? '' : met ? 'met' : 'MISSED',
     ]),
@@ -87,10 +87,9 @@ export function formatRows(rows: readonly Row[]): string {
  * @example if (require.main === module) void report(thresholdBenchmark)
  */
 export async function report(...benchmarks: Benchmark[]): Promise<void> {
-  const { values } = parseArgs({ options: { json: { type: 'boolean' } } })
   const rows: Row[] = []
   for (const benchmark of benchmarks) rows.push(...(await benchmark()))
-  console.log(values.json ? JSON.stringify(rows, undefined, 2) : formatRows(rows))
+  console.log(process.argv.includes('--json') ? JSON.stringify(rows, undefined, 2) : formatRows(rows))
   if (rows.some(({ met }) => met === false)) process.exitCode = 1
 }
 

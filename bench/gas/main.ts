@@ -81,7 +81,7 @@ function capped(work: string, ours: number, cap: number): Row {
 }
 
 function figure(work: string, ours: number): Row {
-  return row({ work, unit: 'gas', ours, baseline: TRANSACTION_GAS_CAP, against: 'a transaction' })
+  return row({ work, unit: 'gas', ours })
 }
 
 void report(gasBenchmark)
