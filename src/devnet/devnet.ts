@@ -172,7 +172,13 @@ class Start {
     const { options, folder, shape } = this
     const nodes = await Promise.all(
       providerAccounts(shape.nodes).map(async (account, index) => {
-        const launch = launchOf(options, { network, account, clockLag: this.clockLag, ...folder.placeOfNode(index) })
+        const launch = launchOf(options, {
+          network,
+          account,
+          size: shape.nodes,
+          clockLag: this.clockLag,
+          ...folder.placeOfNode(index),
+        })
         const port = await portIfFree(folder.saved?.ports.nodes[index])
         return new ManagedNode(account, launch, options.processes ?? false, port)
       }),

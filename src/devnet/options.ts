@@ -71,15 +71,20 @@ export function parametersOf({ nodes }: Shape, { parameters }: DevnetOptions): O
 }
 
 interface Seat extends Pick<Launch, 'dataDir' | 'logFile'> {
+  /** How many nodes share the machine. */
+  readonly size: number
   readonly network: Network
   readonly account: DevAccount
   readonly clockLag: number
 }
 
 /** A node's settings: quick to react, and without the rate limit that would throttle a developer's own tests. */
-export function launchOf({ nodeOptions }: DevnetOptions, { account, clockLag, ...seat }: Seat): Omit<Launch, 'listen'> {
+export function launchOf(
+  { nodeOptions }: DevnetOptions,
+  { account, size, clockLag, ...seat }: Seat,
+): Omit<Launch, 'listen'> {
   return {
-    pollIntervalMs: 200,
+    pollIntervalMs: Math.max(200, 50 * size),
     turnSeconds: 5,
     maxHeadAgeSeconds: 60 + clockLag,
     rpcTimeoutMs: 20_000,
