@@ -13,6 +13,7 @@ const TSC_FLAGS = ['--strict', '--module', 'nodenext', '--target', 'es2022', '--
 // Each expected error fails the compilation if a type has decayed to `any`.
 const TYPE_PROBE = `
 import { Wallet } from 'ethers'
+import type { Condition } from 'quorate'
 import { RevocationRegistry__factory, revocationRegistryAbi } from 'quorate/typechain'
 export const registry = RevocationRegistry__factory.connect('', Wallet.createRandom())
 // @ts-expect-error
@@ -21,6 +22,8 @@ type Name = Extract<(typeof revocationRegistryAbi)[number], { type: 'function' }
 export const known: Name = 'revoke'
 // @ts-expect-error
 export const unknown: Name = 'revoek'
+// @ts-expect-error
+export const condition: Condition = { conditionType: 'time' }
 `
 
 function itWorksIn(project: () => string) {
