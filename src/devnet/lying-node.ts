@@ -30,7 +30,8 @@ export async function startLyingNode({ network, seed, port }: LyingNodeOptions):
   const { Coordinator, NodeRegistry } = new Chain(network).contracts
   const records = await keyring.recordsIn(NodeRegistry)
 
-  const routes = new Hono<HttpEnv>().post('/decrypt', async (c) => {
+  const routes = new Hono<HttpEnv>()
+  routes.post('/decrypt', async (c) => {
     const outer = decodeEncryptedRequest(bodyOf(c))
     const { ritualId } = outer
     const recordIds = Array.from((await Coordinator.getRitual(ritualId)).recordIds, Number)

@@ -206,7 +206,10 @@ function clientAddress(request: IncomingMessage, proxies: number): string {
 function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const refuse = (): void => reject(new HttpError(413, 'too-large', `The body is longer than ${maxBytes} bytes.`))
-    if (Number(request.headers['content-length']) > maxBytes) return refuse()
+    if (Number(request.headers['content-length']) > maxBytes) {
+      refuse()
+      return
+    }
 
     const chunks: Buffer[] = []
     let length = 0

@@ -19,6 +19,7 @@ const POLICY_MANAGER = IPolicyManager__factory.createInterface()
 const STAKING = IStaking__factory.createInterface()
 
 const PUBLIC_SHARE_BYTES = 48
+const MAX_DECODED = 256
 
 export interface Ritual {
   readonly id: number
@@ -71,37 +72,69 @@ export class ChainView {
     return Number(await this.coordinator.ritualCount())
   }
 
+  // The three reads of every share request go without a contract object, whose making takes longer than the call.
   ritual(id: number): Promise<Ritual> {
-    return this.snapshot.share(`ritual ${id}`, async () => {
-      const info = await this.coordinator.getRitual(id)
-      const recordIds = Array.from(info.recordIds, Number)
-      const membersIn = (set: bigint): number[] => [...recordIds.keys()].filter((i) => (set >> BigInt(i)) & 1n)
-      return {
-        id,
-        state: ritualStateOf(info.state),
-        threshold: Number(info.threshold),
-        recordIds,
-        cohortHash: info.cohortHash,
-        initBlock: Number(info.initBlock),
-        dealingEnd: Number(info.dealingEnd),
-        aggregationDeadline: Number(info.aggregationDeadline),
-        endTimestamp: Number(info.endTimestamp),
-        dealt: membersIn(info.dealt),
-        convicted: membersIn(info.convicted),
-        publicKey: getBytes(info.publicKey),
-      }
-    })
+    return this.snapshot.share(`ritual ${id}`, async () => ({
+      id,
+      ...decodeRitual(await this.#ask('getRitual', [id])),
+    }))
   }
 
   /** Y_i of an active ritual, compressed. */
   encryptedShare(ritualId: number, index: number): Promise<Uint8Array> {
-    return this.snapshot.share(`share ${ritualId} ${index}`, async () =>
-      getBytes(await this.coordinator.getPublicShares(ritualId, index, 1)).subarray(PUBLIC_SHARE_BYTES),
-    )
+    return this.snapshot.share(`share ${ritualId} ${index}`, async () => {
+      const answer = await this.#ask('getPublicShares', [ritualId, index, 1])
+      const [shares] = COORDINATOR.decodeFunctionResult('getPublicShares', answer)
+      return getBytes(shares as string).subarray(PUBLIC_SHARE_BYTES)
+    })
+  }
+
+  /** @param gasLimit The ritual's authorizer is anyone's contract. */
+  async isEncryptionAuthorized(
+    ritualId: number,
+    evidence: Uint8Array,
+    header: Uint8Array,
+    gasLimit: number,
+  ): Promise<boolean> {
+    const answer = await this.#ask('isEncryptionAuthorized', [ritualId, evidence, header], gasLimit)
+    return COORDINATOR.decodeFunctionResult('isEncryptionAuthorized', answer)[0] as boolean
+  }
+
+  #ask(method: string, args: readonly unknown[], gasLimit?: number): Promise<string> {
+    const data = (COORDINATOR as Interface).encodeFunctionData(method, args)
+    return this.snapshot.call({ to: this.network.contracts.Coordinator, data, gasLimit })
   }
 
   // The factories' own `connect` parses the whole ABI each time, which costs more than a share.
   #bind(name: keyof Network['contracts'], abi: Interface): BaseContract {
     return new BaseContract(this.network.contracts[name], abi, this.snapshot)
   }
+}
+
+// By the bytes that the chain answered, so it spares the decoding and never the read.
+const decoded = new Map<string, Omit<Ritual, 'id'>>()
+
+function decodeRitual(answer: string): Omit<Ritual, 'id'> {
+  const known = decoded.get(answer)
+  if (known) return known
+
+  const info = COORDINATOR.decodeFunctionResult('getRitual', answer)[0] as ICoordinator.RitualInfoStructOutput
+  const recordIds = Array.from(info.recordIds, Number)
+  const membersIn = (set: bigint): number[] => [...recordIds.keys()].filter((i) => (set >> BigInt(i)) & 1n)
+  const ritual = {
+    state: ritualStateOf(info.state),
+    threshold: Number(info.threshold),
+    recordIds,
+    cohortHash: info.cohortHash,
+    initBlock: Number(info.initBlock),
+    dealingEnd: Number(info.dealingEnd),
+    aggregationDeadline: Number(info.aggregationDeadline),
+    endTimestamp: Number(info.endTimestamp),
+    dealt: membersIn(info.dealt),
+    convicted: membersIn(info.convicted),
+    publicKey: getBytes(info.publicKey),
+  }
+  if (decoded.size >= MAX_DECODED) decoded.clear()
+  decoded.set(answer, ritual)
+  return ritual
 }

@@ -4,8 +4,9 @@ import type { Network } from '../chain/network'
 import { mnemonicOf, requireSeed } from '../host/keystore'
 import { MemberKey } from '../threshold/member-key'
 import { SessionKey } from '../threshold/session'
-import { Stamp } from '../threshold/signature'
+import type { Stamp } from '../threshold/signature'
 import { SecretKey } from '../umbral/keys'
+import { addressOf, signAsEthereum } from '../umbral/receipt'
 
 const SECRET_BYTES = 32
 
@@ -15,7 +16,7 @@ export interface NodeKeys {
   readonly session: SessionKey
   /** Key fragments are encrypted to it. */
   readonly encrypting: SecretKey
-  readonly stamp: Stamp
+  readonly stamp: Pick<Stamp, 'address' | 'sign'>
   /** The stamp's secret once more, as the Umbral library takes it. */
   readonly umbralStamp: SecretKey
 }
@@ -31,13 +32,14 @@ export function operatorOf(seed: Uint8Array): Wallet {
 /** No two deployments share a key. @param keyNumber Counts from 0, and rises with each rotation. */
 export async function deriveNodeKeys(seed: Uint8Array, network: Network, keyNumber: number): Promise<NodeKeys> {
   const record = `${network.chainId}/${network.contracts.NodeRegistry.toLowerCase()}/${keyNumber}`
-  const stamp = derive(seed, `${record}/stamp`)
+  const stamp = SecretKey.fromBytes(derive(seed, `${record}/stamp`))
   return {
     member: await MemberKey.fromSeed(derive(seed, `${record}/member`)),
     session: new SessionKey(derive(seed, `${record}/session`)),
     encrypting: SecretKey.fromBytes(derive(seed, `${record}/encrypting`)),
-    stamp: new Stamp(stamp),
-    umbralStamp: SecretKey.fromBytes(stamp),
+    // Umbral's back end signs natively where it can, and every share takes a signature.
+    stamp: { address: addressOf(stamp.publicKey), sign: (digest) => signAsEthereum(stamp, digest) },
+    umbralStamp: stamp,
   }
 }
 

@@ -77,8 +77,8 @@ function requireKeyOf({ id, state, publicKey }: Ritual, { policy }: DecryptionRe
 }
 
 async function requireAuthorized({ ritualId, header, policy }: DecryptionRequest, chain: ChainView): Promise<void> {
-  const isAuthorized = await chain.coordinator
-    .isEncryptionAuthorized(ritualId, policy.authorization, encodeHeader(header), { gasLimit: LIMITS.callGas })
+  const isAuthorized = await chain
+    .isEncryptionAuthorized(ritualId, policy.authorization, encodeHeader(header), LIMITS.callGas)
     .catch((error: unknown) => {
       // The authorizer is anyone's contract, and may say no by reverting.
       if (error instanceof RpcRejectionError && error.revertData !== undefined) return false

@@ -12,7 +12,7 @@ const STYLE = `
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 2rem 0 .5rem }
 .good { color: var(--good) } .bad { color: var(--bad) }
-dl { display: grid; grid-template-columns: max-content 1fr; gap: .25rem 1.5rem; margin: 0 }
+dl { display: grid; grid-template-columns: 12rem 1fr; gap: .25rem 1.5rem; margin: 0 }
 dt, th { opacity: .75; font-weight: normal } dd { margin: 0 } dd, li { overflow-wrap: anywhere }
 .scroll { overflow-x: auto } table { border-collapse: collapse; width: 100% }
 th, td { text-align: left; padding: .3rem 1.5rem .3rem 0; border-bottom: 1px solid var(--line); white-space: nowrap }

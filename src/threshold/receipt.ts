@@ -35,7 +35,7 @@ export function appendReceipt(
   { bytes, u, c }: ReleasedShare,
   { ritualId, recordId }: Pick<ShareStatement, 'ritualId' | 'recordId'>,
   domain: ReceiptDomain,
-  stamp: Stamp,
+  stamp: Pick<Stamp, 'sign'>,
 ): Uint8Array {
   const signature = stamp.sign(shareReceiptDigest(domain, { ritualId, recordId, u, c }))
   return concatBytes(bytes, Uint8Array.of(VERSION), numberToBytesBE(recordId, 4), c, signature)

@@ -31,6 +31,7 @@ describe('the HTTP server', () => {
   async function start(options?: HttpServerOptions) {
     waiting = []
     const routes = new Hono<HttpEnv>()
+    routes
       .post('/size', (c) => c.json(bodyOf(c).length))
       .post('/json', async (c) => c.json(await c.req.json()))
       .get('/fail/:name', (c) => Promise.reject(failures[c.req.param('name')]!))
