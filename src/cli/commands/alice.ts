@@ -114,7 +114,8 @@ async function grant(options: GrantOptions): Promise<void> {
     maxFee,
     timeoutMs: timeout && 1000 * timeout,
   })
-  const text = `${describePolicy(granted.policy)}\nPaid ${formatAmount(granted.fee, token)} in ${granted.transactionHash}.`
+  const where = granted.transactionHash === undefined ? '' : ` in ${granted.transactionHash}`
+  const text = `${describePolicy(granted.policy)}\nPaid ${formatAmount(granted.fee, token)}${where}.`
   printResult(options, { ...granted, treasureMap: base64.encode(granted.treasureMap) }, text)
 }
 

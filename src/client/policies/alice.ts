@@ -20,7 +20,7 @@ import { toTimeout } from './asking'
 import { Courier, failuresOf } from './courier'
 import { GrantError, PolicyNotLiveError } from './errors'
 import { factoryOf, labelHashOf, parseKey, parseLabel, type KeyInput } from './keys'
-import { Ledger, type GrantTerms } from './ledger'
+import { Ledger, type GrantTerms, type Payment } from './ledger'
 import { describePolicy, encodeTreasureMap, proxiesOf, seatOf, type Policy } from './policy'
 import { POLICY_ID_SIZE } from './wire'
 
@@ -56,12 +56,10 @@ export interface GrantOptions {
   readonly timeoutMs?: number | undefined
 }
 
-export interface Grant {
+export interface Grant extends Payment {
   readonly policy: Policy
   /** The policy's id, threshold and nodes, as bytes. A reader finds all of it on chain too. */
   readonly treasureMap: Uint8Array
-  readonly fee: bigint
-  readonly transactionHash: string
 }
 
 /** A policy's id, or the reader and label that it derives from. */

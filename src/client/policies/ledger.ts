@@ -1,4 +1,5 @@
 import { getBytes, hexlify, TypedDataEncoder, type TransactionReceipt } from 'ethers'
+import { WalletRejectedError } from '../../chain/errors'
 import { sendPaid } from '../../chain/fees'
 import { GRANT_TYPES, readPolicy, type PolicyRecord } from '../../chain/policies'
 import type { SecretKey } from '../../umbral/keys'
@@ -11,6 +12,13 @@ const SIGNATURE_LIFETIME_SECONDS = 3600
 /** What a grant records on chain. */
 export type GrantTerms = Omit<PolicyRecord, 'nonce' | 'depositId'>
 
+export interface Payment {
+  /** What the signer paid: nothing, if another account sent her signed grant first. */
+  readonly fee: bigint
+  /** Undefined if the grant reached the chain although the signer's transaction failed, or seemed to. */
+  readonly transactionHash: string | undefined
+}
+
 /** Alice's transactions. They take turns, or one grant's approval would replace another's. */
 export class Ledger {
   #last: Promise<unknown> = Promise.resolve()
@@ -22,7 +30,7 @@ export class Ledger {
   }
 
   /** Records and pays for a grant. */
-  create(terms: GrantTerms, signingKey: SecretKey, maxFee?: bigint): Promise<{ transactionHash: string; fee: bigint }> {
+  create(terms: GrantTerms, signingKey: SecretKey, maxFee?: bigint): Promise<Payment> {
     return this.#inTurn(async () => {
       const { chain, account } = this.connection
       const { chainId, contracts } = chain.network
@@ -41,13 +49,22 @@ export class Ledger {
       const digest = TypedDataEncoder.hash(domain, GRANT_TYPES, { ...grant, nonce: earlier?.nonce ?? 0, deadline })
       const signature = hexlify(signAsEthereum(signingKey, getBytes(digest)))
       const { createPolicy } = chain.contracts.PolicyManager
-      const { receipt } = await sendPaid(
-        chain,
-        account,
-        (limit) => createPolicy.populateTransaction(grant, deadline, signature, limit),
-        maxFee,
-      )
-      return { transactionHash: receipt.hash, fee: this.#amountIn(receipt, 'Deposited') }
+      try {
+        const { receipt } = await sendPaid(
+          chain,
+          account,
+          (limit) => createPolicy.populateTransaction(grant, deadline, signature, limit),
+          maxFee,
+        )
+        return { transactionHash: receipt.hash, fee: this.#amountIn(receipt, 'Deposited') }
+      } catch (error) {
+        // Anyone who sees the call can send it first, and an RPC can lose its answer. To give up then would leave the
+        // id taken by a policy without fragments. But a no in the wallet stands, whoever has paid.
+        if (error instanceof WalletRejectedError) throw error
+        const payment = await this.#paymentFor(terms).catch(() => undefined)
+        if (payment) return payment
+        throw error
+      }
     })
   }
 
@@ -66,6 +83,15 @@ export class Ledger {
   /** Collects what is unused of a grant's fee. That is nothing for any account but its payer. */
   refund(policy: Pick<PolicyRecord, 'depositId'>): Promise<bigint> {
     return this.#inTurn(() => this.#collect(policy))
+  }
+
+  /** Nothing, unless this very grant is live. Alice signs each precursor once, so it stands for all the terms. */
+  async #paymentFor({ id, precursor }: GrantTerms): Promise<Payment | undefined> {
+    const { chain, account } = this.connection
+    const record = await this.find(id)
+    if (record?.state !== 'live' || record.precursor !== precursor) return undefined
+    const { payer, rate, seats, duration } = await chain.contracts.FeeEscrow.getDeposit(record.depositId)
+    return { fee: payer === (await account.address()) ? rate * seats * duration : 0n, transactionHash: undefined }
   }
 
   async #collect({ depositId }: Pick<PolicyRecord, 'depositId'>): Promise<bigint> {
