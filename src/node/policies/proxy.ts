@@ -30,6 +30,11 @@ import type { KFragTable, SeatKey } from './kfrag-table'
 
 /** Other requests get a turn between so many capsules. */
 const CAPSULES_PER_TURN = 25
+/**
+ * Requests of more than one turn that are worked on at once. The rate limit counts a thousand capsules as one request,
+ * so without this a single reader could fill all of the server's places and shut out the readers of rituals too.
+ */
+const MAX_LONG_REQUESTS = 32
 
 interface LiveSeat {
   readonly policy: PolicyRecord
@@ -40,6 +45,8 @@ interface LiveSeat {
 
 /** The node's part in policies. Every fact that it goes by is read from one block, fetched after the request arrived. */
 export class ReencryptionProxy {
+  #longRequests = 0
+
   constructor(
     private readonly domain: PolicyDomain,
     private readonly look: () => Promise<ChainView>,
@@ -80,12 +87,26 @@ export class ReencryptionProxy {
       const receipt = { ...checkedAgainst, capsule, cfrag }
       return { cfrag, signature: signCFragReceipt(seat.nodeKeys.umbralStamp, receiptDomain, receipt) }
     }
+    return encodeFragments(await this.#inTurns(capsules, answer))
+  }
 
-    const fragments: SignedFragment[] = []
-    for (let start = 0; start < capsules.length; start += CAPSULES_PER_TURN) {
-      fragments.push(...(await this.slices.run(() => capsules.slice(start, start + CAPSULES_PER_TURN).map(answer))))
+  async #inTurns(capsules: Uint8Array[], answer: (capsule: Uint8Array) => SignedFragment): Promise<SignedFragment[]> {
+    if (capsules.length <= CAPSULES_PER_TURN) return this.slices.run(() => capsules.map(answer))
+    if (this.#longRequests >= MAX_LONG_REQUESTS) {
+      throw new HttpError(503, 'busy', 'The node is at its limit of long requests.', {
+        remedy: `Retry later, or with at most ${CAPSULES_PER_TURN} capsules.`,
+      })
     }
-    return encodeFragments(fragments)
+    this.#longRequests++
+    try {
+      const fragments: SignedFragment[] = []
+      for (let start = 0; start < capsules.length; start += CAPSULES_PER_TURN) {
+        fragments.push(...(await this.slices.run(() => capsules.slice(start, start + CAPSULES_PER_TURN).map(answer))))
+      }
+      return fragments
+    } finally {
+      this.#longRequests--
+    }
   }
 
   async #liveSeat(request: SignedRequest, signer: 'aliceVerifyingKey' | 'bobVerifyingKey'): Promise<LiveSeat> {
