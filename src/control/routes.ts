@@ -1,11 +1,14 @@
 import { base64 } from '@scure/base'
 import { Hono } from 'hono'
+import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import { isInteger, isSafeNumber, parse } from 'lossless-json'
 import { z } from 'zod'
 import { ContractError } from '../chain/errors'
 import type { Alice } from '../client/policies/alice'
 import type { Bob } from '../client/policies/bob'
 import type { Enrico } from '../client/policies/enrico'
+import { RetrievalError } from '../client/policies/errors'
+import { refusalOf } from '../host/http-errors'
 import type { HttpEnv } from '../host/http-server'
 import {
   amount,
@@ -103,15 +106,22 @@ export function bobRoutes(bob: Bob): Hono<HttpEnv> {
     if (signatures && !sourceKey)
       throw invalidField('signature', 'It cannot be checked without "enrico_verifying_key".')
     if (sourceKey && signatures?.length !== kits.length) throw invalidField('signature', 'Each message kit needs one.')
-    const { cleartexts, evidence } = await bob.retrieve({
+    const retrieval = bob.retrieve({
       aliceVerifyingKey: fields.alice_verifying_pubkey,
       policyKey: fields.policy_encrypting_pubkey,
       label: fields.label,
       messages: kits.map((kit, index) => ({ messageKit: kit, signature: signatures?.[index] })),
       sourceKey,
     })
-    const encoded = cleartexts.map((cleartext) => base64.encode(cleartext))
-    return c.json({ result: { cleartexts: encoded, ...(evidence.length > 0 && { evidence }) } })
+    try {
+      const { cleartexts, evidence } = await retrieval
+      const encoded = cleartexts.map((cleartext) => base64.encode(cleartext))
+      return c.json({ result: { cleartexts: encoded, ...(evidence.length > 0 && { evidence }) } })
+    } catch (error) {
+      if (!(error instanceof RetrievalError) || error.evidence.length === 0) throw error
+      const { status, ...refusal } = refusalOf(error)
+      return c.json({ error: { ...refusal, evidence: error.evidence } }, status as ContentfulStatusCode)
+    }
   })
   return routes
 }

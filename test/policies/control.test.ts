@@ -4,15 +4,16 @@ import { request, type IncomingMessage } from 'node:http'
 import { join } from 'node:path'
 import { json } from 'node:stream/consumers'
 import { expect } from 'chai'
-import { Alice } from '../../src/client'
+import { Alice, Bob } from '../../src/client'
 import { aliceRoutes, bobRoutes, enricoRoutes } from '../../src/control/routes'
 import { startControl } from '../../src/control/server'
 import type { HttpServer } from '../../src/host/http-server'
 import { writeKeystore } from '../../src/host/keystore'
+import { parseEvidence } from '../../src/verify'
 import { runCli } from '../support/cli'
 import { useDevnet } from '../support/devnet'
 import { tempFolder } from '../support/folders'
-import { cast, inAnHour, type Cast } from './support'
+import { cast, inAnHour, intercepting, lying, type Cast } from './support'
 
 const TOKEN = randomBytes(16).toString('hex')
 const DERIVE = '/derive_policy_encrypting_key/'
@@ -84,6 +85,19 @@ describe('the control API', () => {
     )
     const refused = await call(bob, 'POST', '/retrieve', retrieve)
     expect([refused.status, refused.error.code]).to.deep.equal([403, 'policy-not-live'])
+  })
+
+  it('gives the evidence against a node whose lie made a retrieval fail', async () => {
+    await parties.grant({ shares: 2 })
+    const [liar] = devnet.nodes
+    const fetch = intercepting(liar, lying(devnet, liar))
+    const reader = new Bob({ seed: parties.seeds.bob, network: devnet.network, fetch })
+    const server = await startControl(bobRoutes(reader), { token: TOKEN })
+    const { status, error } = await call(server, 'POST', '/retrieve', retrieve).finally(() => server.close())
+    await parties.alice.revoke({ bobVerifyingKey: reader.verifyingKey, label: parties.label })
+    expect([status, error.code]).to.deep.equal([503, 'retrieval'])
+    expect(error.message).to.include('Only 1 of the 2')
+    expect(error.evidence.map((each: unknown) => parseEvidence(each).fault)).to.deep.equal(['wrong-cfrag'])
   })
 
   it('answers 400 with the name of each missing, malformed or unknown field', async () => {
