@@ -175,6 +175,13 @@ describe('the control API', () => {
     expect(await overHttp('..')).to.equal(parties.alice.policyKey('..'))
   })
 
+  it('refuses a label that is not UTF-8 on the command line too, where its bytes are lost', async () => {
+    // This is how Node reads both "caf\xe9" and "caf\xe8" from a Latin-1 terminal.
+    const { status, stderr } = await runCli(['alice', 'policy-key', '--label', 'caf\ufffd'])
+    expect(stderr).to.include('not UTF-8')
+    expect(status).to.equal(2)
+  })
+
   it('needs its bearer token', async () => {
     for (const authorization of ['', TOKEN, `Bearer ${TOKEN}0`, `Bearer ${TOKEN.slice(1)}`, `Basic ${TOKEN}`]) {
       const { status, headers } = await call(alice, 'POST', `${DERIVE}a`, '', { authorization })
