@@ -2,10 +2,9 @@
 pragma solidity 0.8.30;
 
 import {EIP712Upgradeable} from "@openzeppelin/contracts-upgradeable/utils/cryptography/EIP712Upgradeable.sol";
-import {ECDSA} from "@openzeppelin/contracts/utils/cryptography/ECDSA.sol";
-import {SignatureChecker} from "@openzeppelin/contracts/utils/cryptography/SignatureChecker.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {IRevocationRegistry} from "../interfaces/IRevocationRegistry.sol";
+import {Signatures} from "../libraries/Signatures.sol";
 import {Upgradeable} from "../proxy/Upgradeable.sol";
 
 contract RevocationRegistry is IRevocationRegistry, Upgradeable, EIP712Upgradeable {
@@ -233,7 +232,6 @@ contract RevocationRegistry is IRevocationRegistry, Upgradeable, EIP712Upgradeab
             revert RevocationNotAuthority(ritualId, msg.sender);
     }
 
-    /// @dev ECDSA comes first, since under EIP-7702 an account with a key can also have code.
     function _isSigned(Order calldata order, bytes calldata signature) private view returns (bool) {
         bytes32 digest = _hashTypedDataV4(
             keccak256(
@@ -249,9 +247,7 @@ contract RevocationRegistry is IRevocationRegistry, Upgradeable, EIP712Upgradeab
                 )
             )
         );
-        (address signer, ECDSA.RecoverError failure, ) = ECDSA.tryRecover(digest, signature);
-        if (failure == ECDSA.RecoverError.NoError && signer == order.issuer) return true;
-        return SignatureChecker.isValidERC1271SignatureNow(order.issuer, digest, signature);
+        return Signatures.isSignedBy(order.issuer, digest, signature);
     }
 
     /// @dev The one place that says which transitions are legal.

@@ -3,7 +3,6 @@ pragma solidity 0.8.30;
 
 import {EIP712Upgradeable} from "@openzeppelin/contracts-upgradeable/utils/cryptography/EIP712Upgradeable.sol";
 import {ECDSA} from "@openzeppelin/contracts/utils/cryptography/ECDSA.sol";
-import {SignatureChecker} from "@openzeppelin/contracts/utils/cryptography/SignatureChecker.sol";
 import {Secp256k1} from "../crypto/Secp256k1.sol";
 import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
 import {IFeeService} from "../interfaces/IFeeService.sol";
@@ -13,6 +12,7 @@ import {IStaking} from "../interfaces/IStaking.sol";
 import {CodeStore} from "../libraries/CodeStore.sol";
 import {Pages} from "../libraries/Pages.sol";
 import {Seats} from "../libraries/Seats.sol";
+import {Signatures} from "../libraries/Signatures.sol";
 import {Upgradeable} from "../proxy/Upgradeable.sol";
 
 contract PolicyManager is IPolicyManager, Upgradeable, EIP712Upgradeable {
@@ -279,9 +279,7 @@ contract PolicyManager is IPolicyManager, Upgradeable, EIP712Upgradeable {
     }
 
     function _requireOwnerSigned(bytes32 policyId, bytes32 digest, bytes calldata signature) private view {
-        if (!SignatureChecker.isValidSignatureNow(_latest(policyId).owner, digest, signature)) {
-            revert PolicyManagerInvalidSignature();
-        }
+        if (!Signatures.isSignedBy(_latest(policyId).owner, digest, signature)) revert PolicyManagerInvalidSignature();
     }
 
     function _digest(bytes32 structHash, uint256 deadline) private view returns (bytes32) {

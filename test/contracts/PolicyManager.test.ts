@@ -1,6 +1,7 @@
-import { time } from '@nomicfoundation/hardhat-network-helpers'
+import { setCode, time } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
 import { id, MaxUint256, Wallet, ZeroAddress, ZeroHash, type Signer } from 'ethers'
+import { ethers } from 'hardhat'
 import { createPolicy, pointOf, policyDomain, REVOKE_NODE, REVOKE_POLICY, signGrant } from './grants'
 import { DAY, network, type Network } from './network'
 
@@ -134,6 +135,22 @@ describe('PolicyManager', () => {
       await expect(relayer.revokePolicyBySignature(policyId, MaxUint256, forPolicy)).to.emit(policies, 'PolicyRevoked')
       await createPolicy(net)
       await refuses(relayer.revokePolicyBySignature(policyId, MaxUint256, forPolicy), invalid)
+    })
+
+    const relay = async (signer: Signer) =>
+      policies.connect(net.stranger).revokePolicyBySignature(policyId, MaxUint256, await sign(signer, REVOKE_POLICY))
+
+    it('can be relayed for a contract wallet, by EIP-1271', async () => {
+      const { target: owner } = await ethers.deployContract('OwnedWallet', [net.authority])
+      policyId = (await createPolicy(net, { owner, labelHash: id('of a wallet') })).policyId
+      await refuses(relay(net.payer), 'PolicyManagerInvalidSignature')
+      await expect(relay(net.authority)).to.emit(policies, 'PolicyRevoked')
+    })
+
+    it('can be relayed for an owner that has delegated its code by EIP-7702', async () => {
+      await setCode(net.authority.address, `0xef0100${(await net.token.getAddress()).slice(2)}`)
+      await refuses(relay(net.payer), 'PolicyManagerInvalidSignature')
+      await expect(relay(net.authority)).to.emit(policies, 'PolicyRevoked')
     })
   })
 })

@@ -1,0 +1,16 @@
+// SPDX-License-Identifier: MIT
+pragma solidity 0.8.30;
+
+import {ECDSA} from "@openzeppelin/contracts/utils/cryptography/ECDSA.sol";
+import {SignatureChecker} from "@openzeppelin/contracts/utils/cryptography/SignatureChecker.sol";
+
+library Signatures {
+    /// @notice Whether `account` signed `digest` with its key, or vouches for the signature by EIP-1271.
+    /// @dev `SignatureChecker.isValidSignatureNow` tries no key for an account with code, and under EIP-7702 an account
+    /// can have both.
+    function isSignedBy(address account, bytes32 digest, bytes calldata signature) internal view returns (bool) {
+        (address signer, ECDSA.RecoverError failure, ) = ECDSA.tryRecover(digest, signature);
+        if (failure == ECDSA.RecoverError.NoError && signer == account) return true;
+        return SignatureChecker.isValidERC1271SignatureNow(account, digest, signature);
+    }
+}
