@@ -3,9 +3,11 @@ import { expect } from 'chai'
 import { concat, getBytes, hexlify, keccak256, MaxUint256, ZeroAddress } from 'ethers'
 import { ethers } from 'hardhat'
 import { createTranscript, transcriptDigest } from '../../src/threshold/transcript'
+import { Coordinator__factory } from '../../typechain-types'
 import { flipped, INVALID_G1, patched, withCommitment } from '../threshold/support'
 import { PARAMETERS } from './fixture'
 import { DAY, gasOf, network, startRitual, State, type Network, type TestRitual } from './network'
+import { dispatcherOf } from './upgrading'
 
 describe('Coordinator', () => {
   let net: Network
@@ -59,6 +61,23 @@ describe('Coordinator', () => {
       const [first, second] = net.nodes.map((node) => node.address)
       const twice = initiate({ providers: [first, second, second] })
       await expect(twice).to.be.revertedWithCustomError(net.staking, 'StakingProvidersNotAscending').withArgs(second)
+    })
+
+    it('refuses every ritual of a deployment whose windows are not shorter than the unbonding delay', async () => {
+      const { staking, nodeRegistry, feeEscrow, revocationRegistry, adjudicator, owner } = net
+      const { unbondingDelay } = PARAMETERS
+      const initialization = coordinator.interface.encodeFunctionData('initialize', [
+        staking.target,
+        nodeRegistry.target,
+        feeEscrow.target,
+        revocationRegistry.target,
+        adjudicator.target,
+        { dealingWindow: 10, aggregationWindow: unbondingDelay - 10, maxDuration: DAY },
+      ])
+      const target = await dispatcherOf(net, 'Coordinator').implementation()
+      const dispatcher = await ethers.deployContract('Dispatcher', [target, owner, initialization])
+      coordinator = Coordinator__factory.connect(await dispatcher.getAddress(), owner)
+      await refuses(initiate({}), 'CoordinatorWindowsTooLong').withArgs(unbondingDelay, unbondingDelay)
     })
 
     it("refuses a fee above the payer's limit", async () => {
