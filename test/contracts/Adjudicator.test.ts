@@ -283,6 +283,20 @@ describe('Adjudicator', () => {
       )
     })
 
+    it("can be brought by a former operator's stamp, even on stake that is put in after an exit", async () => {
+      const staking = net.staking.connect(node.provider)
+      await staking.requestUnstake()
+      await time.increase(PARAMETERS.unbondingDelay)
+      await staking.withdraw()
+      await staking.stake(STAKE)
+      await staking.bond(node.provider)
+      const rotated = await makeKeys(net, node.address, 'rotated')
+      await net.nodeRegistry.connect(node.provider).registerKeys(rotated.keys, rotated.proof)
+
+      for (let n = 0; n < 6; n++) await lie(n, judge.connect(node.operator))
+      expect([await stakeOf(node), await staking.rewardOf(node.operator)]).to.deep.equal([0, STAKE / 10n])
+    })
+
     it('makes reporting oneself a loss, even at the largest reward', async () => {
       await net.adjudicator.setPenalty(basePenalty, 5_000)
       await lie(0, judge.connect(node.provider))
