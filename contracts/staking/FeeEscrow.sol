@@ -44,13 +44,13 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         uint256 treasury;
         mapping(uint64 depositId => Ledger) ledgers;
         mapping(address aggregator => uint256) rewards;
-        /// A live entry of `rewards`, for `verifyState`.
-        address lastAggregator;
     }
 
     bytes32 private constant STORAGE_SLOT = 0xfccb0076a09776afce4f950a30447ac732c59d874709def0342204c2dc9a4c00;
     /// @dev The aggregate takes about a third of the gas of a mid-sized ritual.
     uint256 private constant AGGREGATOR_DIVISOR = 3;
+    /// @dev An id that is never reached.
+    uint64 private constant SAMPLE_DEPOSIT = type(uint64).max;
 
     function initialize(
         address token_,
@@ -68,6 +68,14 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         $.coordinator = coordinator_;
         $.policyManager = policyManager_;
         _setRates(rate_, initiationRate_);
+
+        // `_verifyState` needs a live entry in each mapping, but paid rewards are deleted and unclaimed seats are blank.
+        // Nobody can collect these: the deposit has no payer or service, and this contract never calls itself.
+        $.rewards[address(this)] = 1;
+        Ledger storage sample = $.ledgers[SAMPLE_DEPOSIT];
+        (sample.deposit.firstDepositId, sample.deposit.seats, sample.deposit.earners) = (SAMPLE_DEPOSIT, 2, 3);
+        (sample.deposit.rate, sample.deposit.start, sample.deposit.duration) = (1, 1, 100);
+        (sample.seats[0].stoppedAt, sample.seats[1].paid, sample.seats[1].forfeited) = (11, 3, true);
     }
 
     /// @inheritdoc IFeeEscrow
@@ -255,7 +263,8 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         _requireSame(target, abi.encodeCall(this.initiationRate, ()));
         _requireSame(target, abi.encodeCall(this.treasury, ()));
         _requireSame(target, abi.encodeCall(this.depositCount, ()));
-        _requireSame(target, abi.encodeCall(this.rewardOf, ($.lastAggregator)));
+        _requireSame(target, abi.encodeCall(this.rewardOf, (address(this))));
+        _requireSame(target, abi.encodeCall(this.refundable, (SAMPLE_DEPOSIT)));
 
         if ($.depositCount == 0) return;
         _verifyDeposit(target, 1);
@@ -314,7 +323,6 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         if (aggregator != address(0)) {
             uint256 reward = rest / AGGREGATOR_DIVISOR;
             $.rewards[aggregator] += reward;
-            $.lastAggregator = aggregator;
             rest -= reward;
         }
         uint256 dealers = ledger.deposit.earners.count();

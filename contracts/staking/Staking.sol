@@ -38,9 +38,6 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
         mapping(address operator => address provider) providerOf;
         mapping(address operator => address provider) offers;
         mapping(address reporter => uint256) rewards;
-        /// Live entries of the last two mappings, for `verifyState`.
-        address lastOfferer;
-        address lastReporter;
     }
 
     bytes32 private constant STORAGE_SLOT = 0xad8c1ffa534e63d374658e4ec1b1169cd69d8d93f5a9470947fe07c85bb39000;
@@ -62,6 +59,11 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
         $.adjudicator = adjudicator_;
         $.unbondingDelay = unbondingDelay_;
         _setMinimumStake(minimumStake_);
+
+        // `_verifyState` needs a live entry in each mapping, and offers and rewards are deleted once they are taken up.
+        // These two stay, and the reward is owed to nobody, since this contract never calls itself.
+        $.offers[address(this)] = address(this);
+        $.rewards[address(this)] = 1;
     }
 
     /// @inheritdoc IStaking
@@ -81,9 +83,7 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
 
     /// @inheritdoc IStaking
     function offerBond(address provider) external onlyDispatched {
-        StakingStorage storage $ = _state();
-        $.offers[msg.sender] = provider;
-        if (provider != address(0)) $.lastOfferer = msg.sender;
+        _state().offers[msg.sender] = provider;
         emit BondOffered(msg.sender, provider);
     }
 
@@ -176,7 +176,6 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
         $.accounts[provider].stake -= penalty;
         $.rewards[reporter] += reward;
         $.treasury += penalty - reward;
-        $.lastReporter = reporter;
         emit Slashed(provider, reporter, penalty, reward);
     }
 
@@ -287,8 +286,8 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
         _requireSame(target, abi.encodeCall(this.unbondingDelay, ()));
         _requireSame(target, abi.encodeCall(this.treasury, ()));
         _requireSame(target, abi.encodeCall(this.providerCount, ()));
-        _requireSame(target, abi.encodeCall(this.offerOf, ($.lastOfferer)));
-        _requireSame(target, abi.encodeCall(this.rewardOf, ($.lastReporter)));
+        _requireSame(target, abi.encodeCall(this.offerOf, (address(this))));
+        _requireSame(target, abi.encodeCall(this.rewardOf, (address(this))));
 
         uint256 count = $.providers.length();
         if (count == 0) return;

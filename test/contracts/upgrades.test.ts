@@ -137,6 +137,13 @@ describe('upgrading a deployment that is full of state', () => {
     await expectWorking()
   })
 
+  it("pays nobody from the deposit that FeeEscrow's verifyState samples", async () => {
+    const sample = 2n ** 64n - 1n
+    expect(await net.feeEscrow.refundable(sample)).to.be.above(0)
+    await expect(net.feeEscrow.refund(sample)).to.be.revertedWithCustomError(net.feeEscrow, 'FeeEscrowUnauthorized')
+    await expect(net.feeEscrow.connect(net.nodes[0].provider).claim([sample])).to.be.reverted
+  })
+
   for (const name of DISPATCHED) {
     it(`${name} refuses a moved namespace, a target without code, a stranger, and either hook`, async () => {
       const [contract, dispatcher] = [byName(net)[name], dispatcherOf(net, name)]

@@ -50,12 +50,22 @@ function* misplacements(source: string) {
   }
 }
 
+/** Offers and rewards are deleted once they are taken up, and a seat is blank until its first claim. */
+async function networkWithoutOpenEntries() {
+  const net = await deployNetwork(3)
+  await (await startRitual(net)).activate()
+  await net.feeEscrow.connect(net.nodes[0].provider).withdrawReward()
+  return net
+}
+
 for (const name of DISPATCHED) {
+  const fixture = name === 'Staking' || name === 'FeeEscrow' ? networkWithoutOpenEntries : filledNetwork
+
   describe(`the verifyState of ${name}`, function () {
     this.timeout(900_000)
 
     async function offer(changed?: Record<string, string>) {
-      const net = await loadFixture(filledNetwork)
+      const net = await loadFixture(fixture)
       await setCode(CANDIDATE, compile(name, changed))
       return { contract: byName(net)[name], upgrade: () => dispatcherOf(net, name).upgrade(CANDIDATE, '0x') }
     }
