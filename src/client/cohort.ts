@@ -1,5 +1,6 @@
 import { randomBytes, toBigInt } from 'ethers'
 import type { Chain } from '../chain/chain'
+import { readUrl } from '../chain/node-url'
 import { InvalidInputError, RefusedError } from '../common/errors'
 import { MAX_COHORT_SIZE } from '../threshold/cohort'
 import { toNumber } from '../verify/input'
@@ -32,10 +33,7 @@ export async function pickCohort(chain: Chain, options: CohortOptions): Promise<
   const eligible = new Map(listed.filter((each) => each.eligible).map((each) => [each.provider, each]))
   const ready = async (providers: readonly string[]): Promise<string[]> => {
     const verdicts = await Promise.all(
-      providers.map(async (provider) => {
-        const [recordId, url] = await Promise.all([NodeRegistry.latestRecordId(provider), NodeRegistry.urlOf(provider)])
-        return eligible.has(provider) && recordId !== 0n && url !== ''
-      }),
+      providers.map(async (provider) => eligible.has(provider) && (await readUrl(NodeRegistry, provider)) !== ''),
     )
     return providers.filter((_, index) => verdicts[index])
   }

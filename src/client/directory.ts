@@ -1,5 +1,6 @@
 import { getBytes, hexlify } from 'ethers'
 import type { Chain } from '../chain/chain'
+import { urlIn } from '../chain/node-url'
 import { fieldAt, MAX_COHORT_SIZE } from '../threshold/cohort'
 import { G1, G2 } from '../threshold/curve'
 import type { Seat } from '../threshold/share'
@@ -53,14 +54,14 @@ export class Directory {
       Coordinator.getPublicShares(ritualId, 0, MAX_COHORT_SIZE).then(getBytes),
     ])
     const records = await NodeRegistry.getRecords([...recordIds])
-    const members = Array.from(records, ({ id, provider, url, publicKeys }, index) => ({
+    const members = Array.from(records, (record, index) => ({
       index,
-      provider,
-      url,
-      recordId: Number(id),
-      blsKey: getBytes(publicKeys.blsKey),
-      sessionKey: getBytes(publicKeys.sessionKey),
-      stamp: publicKeys.stamp,
+      provider: record.provider,
+      url: urlIn(record),
+      recordId: Number(record.id),
+      blsKey: getBytes(record.publicKeys.blsKey),
+      sessionKey: getBytes(record.publicKeys.sessionKey),
+      stamp: record.publicKeys.stamp,
       encryptedShare: fieldAt(points, G1.compressedSize + G2.compressedSize, index).subarray(G1.compressedSize),
     }))
     return { ritualId, threshold: Number(threshold), members }

@@ -2,6 +2,7 @@ import { ZeroAddress } from 'ethers'
 import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
 import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator'
 import type { Chain } from '../chain/chain'
+import { urlIn } from '../chain/node-url'
 import { type RitualState, ritualStateOf } from '../chain/ritual-state'
 import { RitualNotActiveError } from './errors'
 
@@ -9,7 +10,7 @@ export interface RitualMember {
   readonly provider: string
   /** The key record that the ritual pinned. */
   readonly recordId: number
-  /** The provider's present URL: its own text, unchecked. */
+  /** The provider's present URL: its own text, unchecked. Empty if it has none, or one that is not UTF-8. */
   readonly url: string
   readonly dealt: boolean
   readonly convicted: boolean
@@ -69,7 +70,7 @@ export function describeRitual(
     members: Array.from(records, (record, index) => ({
       provider: record.provider,
       recordId: Number(record.id),
-      url: record.url,
+      url: urlIn(record),
       dealt: has(info.dealt, index),
       convicted: has(info.convicted, index),
     })),

@@ -1,5 +1,7 @@
+import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
 import { Chain } from '../chain/chain'
 import type { Network } from '../chain/network'
+import { urlIn } from '../chain/node-url'
 import { HttpError } from '../host/http-errors'
 import { Recent } from './recent'
 
@@ -50,10 +52,8 @@ async function readCohort({ contracts, network }: Chain, ritualId: number): Prom
     throw new HttpError(404, 'unknown-ritual', `There is no ritual ${ritualId} on chain ${network.chainId}.`)
   }
   const records = await contracts.NodeRegistry.getRecords([...recordIds])
-  return Array.from(records, ({ provider, url, publicKeys }, index) => ({
-    provider,
-    url,
-    encryptingKey: publicKeys.encryptingKey,
+  return Array.from(records, (record, index) => ({
+    ...listingOf(record),
     convicted: ((convicted >> BigInt(index)) & 1n) === 1n,
   }))
 }
@@ -69,7 +69,9 @@ async function readEligible({ contracts }: Chain): Promise<string[]> {
 
 async function readListing({ contracts }: Chain, provider: string): Promise<Listing | undefined> {
   const recordId = await contracts.NodeRegistry.latestRecordId(provider)
-  if (recordId === 0n) return undefined
-  const { url, publicKeys } = await contracts.NodeRegistry.getRecord(recordId)
-  return { provider, url, encryptingKey: publicKeys.encryptingKey }
+  return recordId === 0n ? undefined : listingOf(await contracts.NodeRegistry.getRecord(recordId))
+}
+
+function listingOf(record: INodeRegistry.RecordStructOutput): Listing {
+  return { provider: record.provider, url: urlIn(record), encryptingKey: record.publicKeys.encryptingKey }
 }

@@ -3,6 +3,7 @@ import { z } from 'zod'
 import type { AnySigner } from '../chain/account'
 import { Chain } from '../chain/chain'
 import type { Network } from '../chain/network'
+import { readUrl } from '../chain/node-url'
 import { readStake, StakingAccount } from '../chain/staking'
 import { InvalidInputError, RefusedError } from '../common/errors'
 import { Keyring } from './keyring'
@@ -72,7 +73,7 @@ export async function registerNode(options: RegistrationOptions): Promise<Regist
       member.prove({ chainId: network.chainId, nodeRegistry: network.contracts.NodeRegistry, provider }),
     )
   })
-  await step(options, 'url', (await registry.urlOf(provider)) !== url, () => operator.setUrl(url))
+  await step(options, 'url', (await readUrl(registry, provider)) !== url, () => operator.setUrl(url))
   return { provider, operator: operator.address, recordId: Number(await registry.latestRecordId(provider)) }
 }
 

@@ -12,6 +12,7 @@ import { headerHash } from '../../src/threshold/header'
 import type { Kit } from '../../src/threshold/kit'
 import { decodeShareReceipt, recoverShareReceipt } from '../../src/threshold/receipt'
 import { findDerivedFault, findShareFault } from '../../src/threshold/share'
+import { NOT_UTF8, setRawUrl } from '../support/urls'
 import { eventually } from '../support/wait'
 import { corruptionsOf } from '../threshold/support'
 import { startLab, type Lab } from './lab'
@@ -247,13 +248,10 @@ describe('a node with an active ritual', () => {
     })
 
     it("keeps another node's URL as text on its page, even one that is not UTF-8", async () => {
-      const setUrl = (member: Member, url: Uint8Array) => {
-        const data = lab.registry.interface.encodeFunctionData('setUrl', ['x'.repeat(url.length)])
-        const patched = data.replace('78'.repeat(url.length), hexlify(url).slice(2))
-        return lab.mined(member.operator.connect(lab.chain).sendTransaction({ to: lab.registry, data: patched }))
-      }
+      const setUrl = ({ operator }: Member, url: Uint8Array) =>
+        lab.mined(setRawUrl(lab.network, operator.connect(lab.chain), url))
       await setUrl(b, toUtf8Bytes('"><script>alert(1)</script>'))
-      await setUrl(c, Uint8Array.of(0xff, 0xfe, 0xfd, 0xfc))
+      await setUrl(c, NOT_UTF8)
 
       const response = await fetch(`${a.url}/status`, { headers: { accept: 'text/html' } })
       expect(response.headers.get('content-security-policy')).to.contain("default-src 'none'")

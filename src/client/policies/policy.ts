@@ -1,6 +1,7 @@
 import { concatBytes } from '@noble/hashes/utils.js'
 import { getBytes } from 'ethers'
 import type { Chain } from '../../chain/chain'
+import { urlIn } from '../../chain/node-url'
 import type { PolicyRecord } from '../../chain/policies'
 import { write, type Brand } from '../../common/envelope'
 import type { PolicyDomain, Seat } from './wire'
@@ -44,12 +45,12 @@ export interface ProxyRecord {
 
 export async function readProxies(chain: Chain, recordIds: readonly (number | bigint)[]): Promise<ProxyRecord[]> {
   const records = await chain.contracts.NodeRegistry.getRecords([...recordIds])
-  return Array.from(records, ({ id, provider, url, publicKeys: { encryptingKey, stamp } }) => ({
-    provider,
-    recordId: Number(id),
-    url,
-    encryptingKey,
-    stamp,
+  return Array.from(records, (record) => ({
+    provider: record.provider,
+    recordId: Number(record.id),
+    url: urlIn(record),
+    encryptingKey: record.publicKeys.encryptingKey,
+    stamp: record.publicKeys.stamp,
   }))
 }
 
