@@ -9,7 +9,7 @@ import { IdentityError, InvalidContextError, UndecidedError, UnservedChainError 
 import { pinChain } from '../../src/conditions/evaluation/pinned-chain'
 import { RevocationRegistry__factory } from '../../typechain-types/factories/access/RevocationRegistry__factory'
 import { type Chain, mined, serving, startChain } from './chain'
-import { ADDRESS, alice, as, bob, CHAIN as chain, holds, signIn, steps, test, variable, YES } from './support'
+import { ADDRESS, alice, as, bob, CHAIN as chain, holds, signIn, steps, test, times, variable, YES } from './support'
 
 const { addressList, and, contract, nativeBalance, nftOwner, not, or, revocable, rpc, scopeOf, tokenBalance } = build
 const OTHER = 31338
@@ -170,6 +170,16 @@ describe('conditions on a chain', () => {
     expect(await running(returnGas)).to.equal(true)
     await expect(running(loop)).to.be.rejectedWith(UndecidedError, 'reverted')
     await expect(running(returnMebibyteAndOne)).to.be.rejectedWith(UndecidedError, 'more than 1048576 bytes')
+  })
+
+  it('count all that a contract returns as work, read or not', async () => {
+    const [address, returnMebibyte] = [Wallet.createRandom().address, '0x621000005ff3']
+    await home.anvil.send('anvil_setCode', [address, returnMebibyte])
+    await home.anvil.send('evm_mine')
+    const calls = (count: number) =>
+      and(...times(count, (n) => view('function f(uint256) view returns (uint256)', [n], test('==', 0), address)))
+    expect(await passes(calls(1))).to.equal(true)
+    await expect(passes(calls(8))).to.be.rejectedWith(UndecidedError, 'more data than one request may')
   })
 
   it('follow no off-chain lookup', async () => {

@@ -118,6 +118,8 @@ export class Evaluator implements Evaluation {
     if (returned.length > 2 + 2 * LIMITS.replyBytes) {
       throw new UndecidedError(`${call} returned more than ${LIMITS.replyBytes} bytes.`)
     }
+    // The bytes are held until the request ends, also those that the ABI does not read.
+    this.#budget.spend(returned.length / 2)
     return blaming(call, () => decodeReturn(outputs, returned, this.#budget))
   }
 
