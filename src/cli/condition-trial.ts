@@ -4,13 +4,14 @@ import { InvalidInputError, UnavailableError } from '../common/errors'
 import type { Condition } from '../conditions/condition'
 import { serializeContext } from '../conditions/context'
 import { UnservedChainError } from '../conditions/errors'
-import type { ChainReader } from '../conditions/evaluation/environment'
-import { pinChain } from '../conditions/evaluation/pinned-chain'
 import { type Trace, traceCondition, type TraceLine } from '../conditions/evaluation/trace'
 import { indented } from '../conditions/explain'
+import { LIMITS } from '../conditions/limits'
 import { requirementsOf } from '../conditions/parse'
 import { describeValue } from '../conditions/return-value-test'
 import { Dialler } from '../host/dialler'
+import { readerOf } from '../node/rpc/chain-reader'
+import { ChainRpc } from '../node/rpc/chain-rpc'
 import { readContextFile } from './context-file'
 import { loadNetwork } from './network-file'
 
@@ -32,20 +33,21 @@ export async function tryCondition(condition: Condition, options: TrialOptions):
   }
   const context = options.context === undefined ? undefined : serializeContext(await readContextFile(options.context))
   const network = options.network === undefined ? undefined : await loadNetwork(options.network)
+  const rpcs = (await Promise.all(chains.map((id) => openChain(id, network)))).filter((rpc) => rpc !== undefined)
   const dialler = new Dialler({ allow: options.allow })
   try {
-    const readers = new Map(await Promise.all(chains.map(async (id) => [id, await openChain(id, network)] as const)))
+    const readers = new Map(rpcs.map((rpc) => [rpc.chainId, readerOf(rpc.snapshot())]))
     return await traceCondition(condition, options.address, context, {
       chain: (id) => readers.get(id),
       http: dialler.request,
       now: Date.now,
     })
   } finally {
-    dialler.close()
+    for (const connection of [...rpcs, dialler]) connection.close()
   }
 }
 
-async function openChain(chainId: number, network: Network | undefined): Promise<ChainReader | undefined> {
+async function openChain(chainId: number, network: Network | undefined): Promise<ChainRpc | undefined> {
   const rpcUrl = rpcFromEnvironment(chainId) ?? (network?.chainId === chainId ? network.rpcUrl : undefined)
   if (rpcUrl === undefined) return undefined
   const provider = openProvider({ chainId, rpcUrl })
@@ -54,7 +56,8 @@ async function openChain(chainId: number, network: Network | undefined): Promise
   })
   if (served !== chainId)
     throw new InvalidInputError(`The RPC that is given for chain ${chainId} serves chain ${served}.`)
-  return pinChain(chainId, provider)
+  // A development chain may have mined nothing for hours.
+  return new ChainRpc(chainId, [rpcUrl], { rpcTimeoutMs: LIMITS.evaluationMs, maxHeadAgeSeconds: Infinity })
 }
 
 // Not an argument, since an RPC URL often holds an API key.

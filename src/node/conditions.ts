@@ -1,11 +1,8 @@
-import { isHexString, toQuantity } from 'ethers'
-import type { ChainReader, Environment } from '../conditions/evaluation/environment'
+import type { Environment } from '../conditions/evaluation/environment'
 import { evaluateCondition } from '../conditions/evaluation/evaluate'
-import { LIMITS } from '../conditions/limits'
 import { parseCondition } from '../conditions/parse'
+import { readerOf } from './rpc/chain-reader'
 import type { ChainRpc } from './rpc/chain-rpc'
-import { RpcRejectionError } from './rpc/endpoint'
-import type { Snapshot } from './rpc/snapshot'
 import type { ChainView } from './chain-view'
 
 export interface Question {
@@ -36,25 +33,5 @@ export class Conditions {
         return rpc && readerOf(id === ritualChain ? Promise.resolve(home.snapshot) : rpc.snapshot())
       },
     })
-  }
-}
-
-function readerOf(snapshot: Promise<Snapshot>): ChainReader {
-  // The evaluation may end for another reason before anything awaits the snapshot.
-  snapshot.catch(() => undefined)
-  return {
-    block: async () => (await snapshot).block,
-    async call(to, data) {
-      try {
-        return await (await snapshot).call({ to, data, gasLimit: LIMITS.callGas })
-      } catch (error) {
-        if (error instanceof RpcRejectionError && error.revertData !== undefined) return undefined
-        throw error
-      }
-    },
-    async balance(address, block) {
-      const at = typeof block === 'number' ? toQuantity(block) : isHexString(block) ? { blockHash: block } : block
-      return (await snapshot).balanceOf(address, at)
-    },
   }
 }

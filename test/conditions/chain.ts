@@ -1,10 +1,14 @@
 import { JsonRpcProvider, toQuantity } from 'ethers'
-import { pinChain } from '../../src/conditions/evaluation/pinned-chain'
 import { startAnvil } from '../../src/devnet/anvil'
+import { readerOf } from '../../src/node/rpc/chain-reader'
+import { ChainRpc } from '../../src/node/rpc/chain-rpc'
 import { deployTestContract } from '../support/contracts'
 import { CHAIN } from './support'
 
 export type Chain = Awaited<ReturnType<typeof startChain>>
+
+export const rpcAt = (url: string, chainId = CHAIN) =>
+  new ChainRpc(chainId, [url], { rpcTimeoutMs: 30_000, maxHeadAgeSeconds: Infinity })
 
 export async function startChain(chainId = CHAIN) {
   const anvil = await startAnvil({ chainId })
@@ -15,8 +19,10 @@ export async function startChain(chainId = CHAIN) {
     pollingInterval: 25,
   })
   const signer = await provider.getSigner()
+  const rpc = rpcAt(anvil.rpcUrl, chainId)
   return {
     chainId,
+    rpc,
     anvil,
     provider,
     signer,
@@ -26,6 +32,7 @@ export async function startChain(chainId = CHAIN) {
       await anvil.send('evm_mine')
     },
     async stop() {
+      rpc.close()
       provider.destroy()
       await anvil.stop()
     },
@@ -34,10 +41,10 @@ export async function startChain(chainId = CHAIN) {
 
 export const mined = async (sent: Promise<any>) => (await sent).wait()
 
-/** The part of an environment that reads these chains. */
-export const serving = (...chains: Chain[]) => ({
+/** The part of an environment that reads these chains, as a node does. */
+export const serving = (...chains: Pick<Chain, 'rpc'>[]) => ({
   chain(id: number) {
-    const chain = chains.find(({ chainId }) => chainId === id)
-    return chain && pinChain(id, chain.provider)
+    const chain = chains.find(({ rpc }) => rpc.chainId === id)
+    return chain && readerOf(chain.rpc.snapshot())
   },
 })

@@ -1,14 +1,13 @@
 import { expect } from 'chai'
-import { JsonRpcProvider, MaxUint256, Wallet, ZeroAddress } from 'ethers'
+import { MaxUint256, Wallet, ZeroAddress } from 'ethers'
 import { once } from 'node:events'
 import { createServer } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { deployDevelopment } from '../../src/chain/deployment/development'
 import * as build from '../../src/conditions'
 import { IdentityError, InvalidContextError, UndecidedError, UnservedChainError } from '../../src/conditions/errors'
-import { pinChain } from '../../src/conditions/evaluation/pinned-chain'
 import { RevocationRegistry__factory } from '../../typechain-types/factories/access/RevocationRegistry__factory'
-import { type Chain, mined, serving, startChain } from './chain'
+import { type Chain, mined, rpcAt, serving, startChain } from './chain'
 import { ADDRESS, alice, as, bob, CHAIN as chain, holds, signIn, steps, test, times, variable, YES } from './support'
 
 const { addressList, and, contract, nativeBalance, nftOwner, not, or, revocable, rpc, scopeOf, tokenBalance } = build
@@ -201,14 +200,12 @@ describe('conditions on a chain', () => {
     const server = createServer((_, response) => response.writeHead(500).end()).listen(0, '127.0.0.1')
     await once(server, 'listening')
     const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/secret-key`
-    const down = new JsonRpcProvider(url, chain, { staticNetwork: true })
-    const error = await holds(condition, {}, { chain: () => pinChain(chain, down) }).catch(
-      (thrown: unknown) => thrown as any,
-    )
-    down.destroy()
+    const down = rpcAt(url)
+    const error = await holds(condition, {}, serving({ rpc: down })).catch((thrown: unknown) => thrown as any)
+    down.close()
     server.close().closeAllConnections()
     expect(error).to.be.instanceOf(UndecidedError)
-    expect(error.message).to.equal('The RPC of chain 31337 gave no usable answer.')
+    expect(error.message).to.equal('The node cannot read chain 31337. RPC 1: it answered with HTTP status 500.')
   })
 
   describe('with a contract wallet as the reader', () => {

@@ -1,7 +1,8 @@
 import { expect } from 'chai'
-import { getBytes, hexlify, parseEther, toUtf8Bytes, Wallet } from 'ethers'
+import { getAddress, getBytes, hexlify, parseEther, toUtf8Bytes, Wallet } from 'ethers'
 import fc from 'fast-check'
 import { contract } from '../../src/conditions/builders'
+import { LIMITS } from '../../src/conditions/limits'
 import { serializeCondition } from '../../src/conditions/parse'
 import { after as afterMoment, before as beforeMoment } from '../../src/conditions/shortcuts'
 import { startAnvil } from '../../src/devnet/anvil'
@@ -116,6 +117,28 @@ describe('a node with an active ritual', () => {
     it('refuses conditions that are false or malformed', async () => {
       expect(await refusalOf(await under(beforeMoment({ chain, time: 1000 })))).to.equal('403 condition-not-met')
       expect(await refusalOf(await reader.encrypt({ conditions: '{}' }))).to.equal('400 invalid-condition')
+    })
+
+    it('reads all that a request needs at one block, and caps the gas of calls that others choose', async () => {
+      const supply = contract({
+        chain,
+        contractAddress: lab.network.contracts.Token,
+        standardContractType: 'ERC20',
+        method: 'totalSupply',
+        returnValueTest: { comparator: '>', value: 0 },
+      })
+      const asked = await under(supply)
+      await a.start({ pollIntervalMs: 600_000 })
+      await untilHealthy()
+      a.rpc.calls = []
+      a.rpc.intercept = () => lab.send('evm_mine').then(() => undefined)
+      await expectShare(asked)
+
+      const calls = a.rpc.callsOf('eth_call').map(({ params: [call, block] }) => ({ ...call, ...block }))
+      expect([...new Set(calls.map(({ blockHash }) => blockHash))]).to.have.length(1)
+      expect(calls[0].blockHash).to.be.a('string')
+      const capped = calls.filter(({ gas }) => Number(gas) === LIMITS.callGas).map(({ to }) => getAddress(to))
+      expect(capped).to.deep.equal([lab.network.contracts.Coordinator, lab.network.contracts.Token])
     })
 
     it('reads a second chain once it has an RPC URL for it', async () => {

@@ -14,8 +14,8 @@ const DEMOTION_MS = 30_000
 export interface RpcSettings {
   readonly rpcTimeoutMs: number
   readonly maxHeadAgeSeconds: number
-  readonly logger: Logger
-  readonly metrics: Metrics
+  readonly logger?: Logger
+  readonly metrics?: Metrics
 }
 
 /** None of a chain's RPC URLs gave a usable answer. */
@@ -98,7 +98,7 @@ export class ChainRpc {
     const age = Math.floor(Date.now() / 1000) - head.timestamp
     if (age > this.settings.maxHeadAgeSeconds) throw new EndpointFault(`it is stale: its newest block is ${age} s old`)
 
-    if (route.fault) this.settings.logger.info({ chain: this.chainId, rpc: route.position }, 'RPC recovered')
+    if (route.fault) this.settings.logger?.info({ chain: this.chainId, rpc: route.position }, 'RPC recovered')
     route.fault = undefined
     route.failedAt = -Infinity
     route.verified = true
@@ -107,7 +107,7 @@ export class ChainRpc {
 
   #ask(route: Route, method: string, params: readonly unknown[]): Promise<unknown> {
     if (this.#closed.signal.aborted) throw new UnavailableError('The node is stopping.')
-    this.settings.metrics.rpcCalls.add({ chain: this.chainId, rpc: route.position })
+    this.settings.metrics?.rpcCalls.add({ chain: this.chainId, rpc: route.position })
     return route.endpoint.send(method, params)
   }
 
@@ -138,9 +138,9 @@ export class ChainRpc {
 
   #demote(route: Route, fault: EndpointFault): void {
     const labels = { chain: this.chainId, rpc: route.position }
-    this.settings.metrics.rpcFaults.add(labels)
+    this.settings.metrics?.rpcFaults.add(labels)
     if (!route.fault && !this.#closed.signal.aborted) {
-      this.settings.logger.warn({ ...labels, reason: fault.message }, 'RPC failed')
+      this.settings.logger?.warn({ ...labels, reason: fault.message }, 'RPC failed')
     }
     route.fault = fault
     route.failedAt = performance.now()
