@@ -2,8 +2,9 @@ import { id, ZeroAddress } from 'ethers'
 import { InvalidInputError } from '../common/errors'
 import type { FunctionAbi } from './abi'
 import { and, contract } from './builders'
-import { type Condition, typeOf } from './condition'
+import type { Condition } from './condition'
 import { InvalidConditionError } from './errors'
+import { excludesFreshAddress } from './fresh-address'
 import { parseFragment } from './parse'
 import { isAddress, isHex } from './values'
 
@@ -35,8 +36,8 @@ const IS_REVOKED: FunctionAbi = {
 
 /**
  * Requires `condition`, and that `issuer` has revoked neither the reader nor everyone within `scope`.
- * @throws {InvalidConditionError} If `perReader` is asked for a condition that some way passes without naming the
- * reader, who could then return with a fresh address.
+ * @throws {InvalidConditionError} If `perReader` is asked for a condition that a fresh address could pass, with which
+ * a revoked reader would return.
  * @example revocable(tokenBalance({ chain, token }), { chain, registry, issuer, scope: 'newsletter' })
  */
 export function revocable(condition: Condition, options: RevocableOptions): Condition {
@@ -61,23 +62,12 @@ export function scopeOf(scope: string): string {
 }
 
 function readerOf(condition: Condition): string {
-  const [reader] = parseFragment(condition).identity
-  if (reader !== undefined && namesReader(condition)) return reader
+  const { identity, condition: parsed } = parseFragment(condition)
+  const [reader] = identity
+  if (reader !== undefined && excludesFreshAddress(parsed)) return reader
   throw new InvalidConditionError(
     'condition',
-    'It can pass without depending on who the reader is, so a revoked reader could return with a fresh address.',
-    { remedy: 'Make only the branches that test :userAddress revocable, or pass perReader: false.' },
+    'It can pass whoever the reader is, so a revoked reader could return with a fresh address.',
+    { remedy: 'Make only the branches that ask something of :userAddress revocable, or pass perReader: false.' },
   )
-}
-
-function namesReader(condition: Condition): boolean {
-  const { container } = typeOf(condition)
-  if (container) return container.guarantees(condition, namesReader)
-  // "Anyone but these" mentions the reader, yet admits every fresh address.
-  if (
-    condition.conditionType === 'context-variable' &&
-    !['==', 'in'].includes(condition.returnValueTest?.comparator ?? '')
-  )
-    return false
-  return parseFragment(condition).identity.length > 0
 }

@@ -173,6 +173,15 @@ describe('explaining a condition', () => {
 describe('revocable', () => {
   const options = { chain: 1, registry: ADDRESS, issuer: ADDRESS, scope: 'news' }
 
+  const isBanned = (value: boolean) =>
+    build.contract({
+      chain: 1,
+      contractAddress: ADDRESS,
+      functionAbi: 'function isBanned(address) view returns (bool)',
+      parameters: [':userAddress'],
+      returnValueTest: test('==', value),
+    })
+
   it('checks the reader that the condition names', () => {
     const bound = addressList([ADDRESS], { reader: ':boundUserAddress' })
     expect(requirementsOf(revocable(bound, options)).identity).to.deep.equal([':boundUserAddress'])
@@ -184,6 +193,21 @@ describe('revocable', () => {
   it('refuses a condition that a fresh address could pass', () => {
     const allBut = [variable(':userAddress', '!in', [ADDRESS]), variable(':userAddress', '!=', ADDRESS)]
     const untested = steps(['who', build.contextVariable({ contextVariable: ':userAddress' })], ['now', embargo])
+    const chosenByReader = [
+      variable(':userAddress', '==', ':claimed'),
+      variable(':userAddress', 'in', [ADDRESS, ':claimed']),
+      variable(':claimed', '==', ':userAddress'),
+      { ...holder, returnValueTest: test('>=', ':least') },
+      steps(
+        ['copy', build.contextVariable({ contextVariable: ':claimed' })],
+        ['same', variable(':userAddress', '==', ':copy')],
+      ),
+      build.json({ data: ':claims', query: '$[?@.wallet == :userAddress].tier', returnValueTest: test('==', 2) }),
+    ]
+    const metByNothing = [test('>=', 0), test('<', 5), test('==', '0'), test('!=', 1)].flatMap((returnValueTest) => [
+      { ...holder, returnValueTest },
+      { ...build.nativeBalance({ chain: 1 }), returnValueTest },
+    ])
     for (const condition of [
       embargo,
       or(holder, embargo),
@@ -191,9 +215,28 @@ describe('revocable', () => {
       ifThenElse(holder, member, true),
       ...allBut,
       untested,
+      ...chosenByReader,
+      { ...nftOwner({ chain: 1, token: ADDRESS, id: 1 }), returnValueTest: test('!=', ':userAddress') },
+      ...metByNothing,
+      isBanned(false),
     ]) {
       refusedAt(() => revocable(condition, options), 'condition', 'fresh address')
       expect(revocable(condition, { ...options, perReader: false })).to.have.property('operator', 'and')
+    }
+  })
+
+  it('takes a reader that is compared with what a step has read', () => {
+    const owner = { ...nftOwner({ chain: 1, token: ADDRESS, id: 1 }), returnValueTest: test('!=', ':nullAddress') }
+    const condition = steps(['owner', owner], ['same', variable(':userAddress', '==', ':owner')])
+    const priced = steps(['price', embargo], ['rich', { ...holder, returnValueTest: test('>=', ':price') }])
+    for (const each of [condition, priced]) expect(revocable(each, options)).to.have.property('operator', 'and')
+  })
+
+  it('takes a check that zero fails, also beside one that it passes', () => {
+    const owner = nftOwner({ chain: 1, token: ADDRESS, id: 1 })
+    const some = { ...holder, returnValueTest: test('!in', [0, 1]) }
+    for (const condition of [owner, some, isBanned(true), and(isBanned(false), holder)]) {
+      expect(revocable(condition, options)).to.have.property('operator', 'and')
     }
   })
 
