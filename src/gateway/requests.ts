@@ -1,4 +1,3 @@
-import { base64 } from '@scure/base'
 import { getAddress } from 'ethers'
 import { z } from 'zod'
 import { InvalidInputError, messageOf } from '../common/errors'
@@ -6,6 +5,9 @@ import { decodeEncryptedRequest } from '../threshold/messages'
 
 /** The largest cohort. */
 export const MAX_NODES = 100
+
+/** Of `{`, `[` and `,` in a body. An order needs one for each node and a few more. */
+const MAX_JSON_MARKS = 10 * MAX_NODES
 
 export interface SealedRequest {
   /** The provider as the caller spelled it, which is how its answer must be labelled. */
@@ -78,8 +80,14 @@ export function parseNodeQuery(query: URLSearchParams): NodeQuery {
 }
 
 function parseJson(bytes: Uint8Array): unknown {
+  const text = new TextDecoder().decode(bytes)
+  // Within the size limit, a body of tiny values or deep nesting would keep the process busy for a second.
+  const marks = /[{[,]/g
+  for (let count = 1; marks.test(text); count++) {
+    if (count > MAX_JSON_MARKS) throw new InvalidInputError('The body has more JSON values than an order needs.')
+  }
   try {
-    return JSON.parse(new TextDecoder().decode(bytes))
+    return JSON.parse(text)
   } catch {
     throw new InvalidInputError('The body is not JSON.')
   }
@@ -88,12 +96,18 @@ function parseJson(bytes: Uint8Array): unknown {
 function parseRequest(label: string, text: string): SealedRequest & { readonly ritualId: number } {
   const provider = parseProvider(label, 'A key of "encrypted_decryption_requests"')
   try {
-    const bytes = base64.decode(text)
+    const bytes = decodeBase64(text)
     return { label, provider, bytes, ritualId: decodeEncryptedRequest(bytes).ritualId }
   } catch (cause) {
-    const reason = cause instanceof InvalidInputError ? messageOf(cause) : 'It is not padded base64.'
-    throw new InvalidInputError(`The request for ${provider} is malformed. ${reason}`, { cause })
+    throw new InvalidInputError(`The request for ${provider} is malformed. ${messageOf(cause)}`, { cause })
   }
+}
+
+// Node's decoder is much faster than a strict one, but skips what it does not know.
+function decodeBase64(text: string): Uint8Array {
+  const bytes = Buffer.from(text, 'base64')
+  if (bytes.toString('base64') !== text) throw new InvalidInputError('It is not padded base64.')
+  return bytes
 }
 
 function parseProvider(text: string, what: string): string {

@@ -150,6 +150,8 @@ describe('gateway: POST /decrypt', () => {
       [order(good, 2), /threshold is 2, but the number of requests is 1/],
       [order({}), /number of requests is 0/],
       [order(requestsFor(crowd)), /at most 100 members/],
+      [order(Object.fromEntries(Array.from({ length: 2000 }, (_, n) => [n, 1]))), /more JSON values/],
+      ['['.repeat(2000) + ']'.repeat(2000), /more JSON values/],
       [order(requestsFor([{ provider: node.url }])), /is not an address/],
       [order(requestsFor([{ provider: '0xF39Fd6e51aad88F6F4ce6aB8827279cffFb92266' }])), /checksum/],
       [order({ ...good, [node.provider.toLowerCase()]: good[node.provider] }), /two requests for/],
