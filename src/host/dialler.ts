@@ -1,5 +1,4 @@
 import type { LookupAddress } from 'node:dns'
-import { lookup } from 'node:dns/promises'
 import http from 'node:http'
 import https from 'node:https'
 import net from 'node:net'
@@ -7,6 +6,7 @@ import type { Duplex } from 'node:stream'
 import tls from 'node:tls'
 import { UnavailableError } from '../common/errors'
 import { AddressGuard } from './address-guard'
+import { Names } from './names'
 
 export interface DiallerOptions {
   /** What may be dialled besides public addresses: `loopback`, `private`, `link-local`, IP addresses, CIDR ranges. */
@@ -67,6 +67,7 @@ const POOL: http.AgentOptions = { keepAlive: true, timeout: IDLE_MS, maxFreeSock
  */
 export class Dialler {
   readonly #guard: AddressGuard
+  readonly #names = new Names()
   readonly #secureContext: tls.SecureContext | undefined
   readonly #agents = { 'https:': new https.Agent(POOL), 'http:': new http.Agent(POOL) }
   #closed = false
@@ -114,6 +115,7 @@ export class Dialler {
   /** Ends every connection, and opens no more. */
   close(): void {
     this.#closed = true
+    this.#names.close()
     for (const agent of Object.values(this.#agents)) agent.destroy()
   }
 
@@ -127,7 +129,7 @@ export class Dialler {
   }
 
   async #connect(host: string, port: number, secure: boolean): Promise<Duplex> {
-    const { resolve = resolveName, dial = dialAny } = this.options
+    const { resolve = (name: string) => this.#names.resolve(name), dial = dialAny } = this.options
     const addresses = net.isIP(host) ? [host] : await resolve(host)
     if (addresses.length === 0) throw new DialError('unreachable', `${host} has no address.`)
     const classes = addresses.map((address) => this.#guard.classify(address))
@@ -190,10 +192,6 @@ async function readReply(incoming: http.IncomingMessage, host: string, maxBytes:
     chunks.push(chunk)
   }
   return { status, body: Buffer.concat(chunks) }
-}
-
-async function resolveName(hostname: string): Promise<string[]> {
-  return (await lookup(hostname, { all: true })).map(({ address }) => address)
 }
 
 /** Connects to the first of `addresses` that answers. */
