@@ -1,10 +1,11 @@
 import { once } from 'node:events'
 import { createServer, type IncomingMessage, type RequestListener, type Server, type ServerResponse } from 'node:http'
 import { createServer as createTlsServer } from 'node:https'
-import { isIPv6, type AddressInfo } from 'node:net'
+import { isIPv6, type AddressInfo, type Socket } from 'node:net'
 import { getRequestListener, type HttpBindings } from '@hono/node-server'
 import { Hono, type Context } from 'hono'
 import { InvalidInputError, messageOf, QuorateError } from '../common/errors'
+import { FairSlots } from './fair-slots'
 import { HttpError, refusalOf } from './http-errors'
 import { RateLimiter } from './rate-limiter'
 
@@ -15,9 +16,9 @@ export interface HttpLimits {
   readonly requestsPerSecond: number
   /** Requests that one client address may send at once before the rate applies. */
   readonly burst: number
-  /** Requests being worked on; more get 503. */
+  /** Requests being worked on; more get 503. One client address can hold four fifths of them. */
   readonly maxConcurrent: number
-  /** Open connections; more are dropped. */
+  /** Open connections; more are dropped. Without a proxy, one client address can hold four fifths of them. */
   readonly maxConnections: number
   /** Time for a request to arrive (408), and again for its answer (503). */
   readonly timeoutMs: number
@@ -89,6 +90,8 @@ export async function startHttpServer(routes: Hono<HttpEnv>, options: HttpServer
   const { host = '127.0.0.1', port = 0, tls } = options
   const limits = { ...DEFAULT_LIMITS, ...options.limits }
   const server = createWith(tls, limits, guard(listenerOf(routes, limits, options), limits, options))
+  // Behind a proxy every connection is the proxy's.
+  if (!options.proxies) shareConnections(server, limits)
 
   try {
     await once(server.listen(port, host), 'listening')
@@ -131,6 +134,16 @@ function createWith(tls: HttpServerOptions['tls'], limits: HttpLimits, listener:
   }
 }
 
+/** A connection that sends nothing is no request, so the rate does not limit how many a client holds. */
+function shareConnections(server: Server, { maxConnections }: HttpLimits): void {
+  const slots = new FairSlots(maxConnections)
+  server.on('connection', (socket: Socket) => {
+    const release = slots.take(socket.remoteAddress ?? '')
+    if (release) socket.once('close', release)
+    else socket.destroy()
+  })
+}
+
 /** Applies the limits that need no route: rate and size. A slow upload holds a connection, but no work slot. */
 function guard(next: RequestListener, limits: HttpLimits, options: HttpServerOptions): RequestListener {
   const limiter = new RateLimiter(limits.requestsPerSecond, limits.burst)
@@ -163,7 +176,8 @@ function guard(next: RequestListener, limits: HttpLimits, options: HttpServerOpt
   }
 }
 
-function listenerOf(routes: Hono<HttpEnv>, limits: HttpLimits, { onError }: HttpServerOptions): RequestListener {
+function listenerOf(routes: Hono<HttpEnv>, limits: HttpLimits, options: HttpServerOptions): RequestListener {
+  const { onError, proxies = 0 } = options
   const refuse = (error: unknown): Response => {
     if (!(error instanceof QuorateError)) onError?.(error)
     const { status, headers, body } = answerTo(error)
@@ -174,14 +188,15 @@ function listenerOf(routes: Hono<HttpEnv>, limits: HttpLimits, { onError }: Http
     .notFound(() => refuse(new HttpError(404, 'not-found', 'There is no such route.')))
     .onError(refuse)
 
-  let running = 0
+  // Within its rate, one client could fill every slot with requests that wait for a slow endpoint.
+  const slots = new FairSlots(limits.maxConcurrent)
   const answer = async (request: Request, bindings: unknown): Promise<Response> => {
-    if (running >= limits.maxConcurrent) {
+    const release = slots.take(clientAddress((bindings as HttpBindings).incoming, proxies))
+    if (!release) {
       return refuse(new HttpError(503, 'busy', 'The server is at its limit.', { remedy: 'Retry in a second.' }))
     }
-    running++
     // The slot stays taken until the work ends, even after its client was told that time is up.
-    const work = Promise.resolve(app.fetch(request, bindings as HttpBindings)).finally(() => running--)
+    const work = Promise.resolve(app.fetch(request, bindings as HttpBindings)).finally(release)
     let timer: NodeJS.Timeout | undefined
     const deadline = new Promise<Response>((resolve) => {
       const message = `There was no answer within ${limits.timeoutMs} ms.`

@@ -33,8 +33,8 @@ export class RateLimiter {
   }
 }
 
-// One IPv6 subscriber holds a whole /64.
-function clientOf(address: string): string {
+/** Whom an address stands for. One IPv6 subscriber holds a whole /64. */
+export function clientOf(address: string): string {
   if (!ipaddr.isValid(address)) return 'unknown'
   const parsed = ipaddr.process(address)
   return parsed instanceof ipaddr.IPv6 ? parsed.parts.slice(0, 4).join(':') : parsed.toString()

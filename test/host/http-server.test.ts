@@ -108,6 +108,26 @@ describe('the HTTP server', () => {
     expect(await post('')).to.include({ status: 200 })
   })
 
+  it('keeps slots for others while one client holds all that it may', async () => {
+    await start({ proxies: 1, limits: { maxConcurrent: 10 } })
+    const [greedy, other] = [{ 'x-forwarded-for': '192.0.2.1' }, { 'x-forwarded-for': '192.0.2.2' }]
+    const slow = Array.from({ length: 8 }, () => fetch(`${server.url}/wait`, { headers: greedy }))
+    await eventually('the routes run', () => waiting.length === 8)
+    expect(await post('', greedy)).to.include({ status: 503, code: 'busy' })
+    expect(await post('', other)).to.include({ status: 200 })
+    for (const finish of waiting) finish()
+    await Promise.all(slow)
+    expect(await post('', greedy)).to.include({ status: 200 })
+  })
+
+  it('drops the idle connections of one client before they leave no room for others', async () => {
+    await start({ limits: { maxConnections: 10 } })
+    const sockets = Array.from({ length: 10 }, () => connect(server.port, '127.0.0.1').on('error', () => undefined))
+    await eventually('two are dropped', () => sockets.filter(({ destroyed }) => destroyed).length === 2)
+    for (const socket of sockets) socket.destroy()
+    await eventually('it has room again', () => answers(server.url))
+  })
+
   it('answers 503 when a route takes too long, and 408 when a request does', async () => {
     await start({ limits: { timeoutMs: 300 } })
     const socket = connect(server.port, '127.0.0.1')
