@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { getAddress, getBytes, hexlify, parseEther, toUtf8Bytes, Wallet } from 'ethers'
 import fc from 'fast-check'
-import { contract } from '../../src/conditions/builders'
+import { contract, rpc as rpcCondition } from '../../src/conditions/builders'
 import { LIMITS } from '../../src/conditions/limits'
 import { serializeCondition } from '../../src/conditions/parse'
 import { after as afterMoment, before as beforeMoment } from '../../src/conditions/shortcuts'
@@ -215,6 +215,25 @@ describe('a node with an active ritual', () => {
         await expectShare()
         expect(a.logged('RPC failed').map(({ rpc }) => rpc)).to.deep.equal([1])
       }
+    })
+
+    it('is not steered to its second URL by a condition that names a block which the first lacks', async () => {
+      const parameters = [a.provider, 1]
+      const returnValueTest = { comparator: '>=', value: 0 } as const
+      const old = await under(rpcCondition({ chain, method: 'eth_getBalance', parameters, returnValueTest }))
+      const pruned: Interceptor = ({ params }) => (params[1] === '0x1' ? rejection('missing trie node') : undefined)
+      await a.start({ chains: { [chain]: [a.rpc.url, c.rpc.url] } })
+      a.rpc.intercept = pruned
+      await expectShare(old)
+
+      c.rpc.reset()
+      await expectShare()
+      expect(c.rpc.calls).to.be.empty
+
+      c.rpc.intercept = pruned
+      expect((await reader.ask(a, old)).message).to.contain('RPC 2: it does not have the block')
+      expect(c.rpc.callsOf('eth_getBalance')).to.have.length(1)
+      expect(a.logged('RPC failed')).to.be.empty
     })
 
     it('gives up on one that hangs', async () => {

@@ -2,9 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Logger } from 'pino'
 import { UnavailableError } from '../../common/errors'
 import type { Metrics } from '../metrics'
-import { Endpoint, EndpointFault, RpcRejectionError } from './endpoint'
+import { Endpoint, EndpointFault, MissingBlockFault, RpcRejectionError } from './endpoint'
 import { parseBlock, parseQuantity, type Block } from './replies'
-import { Snapshot } from './snapshot'
+import { Snapshot, type SendOptions } from './snapshot'
 
 const RETRY_DELAYS_MS = [50, 250, 1000]
 const MAX_RETRY_AFTER_MS = 30_000
@@ -73,11 +73,11 @@ export class ChainRpc {
   }
 
   /** @throws {RpcUnavailableError | RpcRejectionError} */
-  send(method: string, params: readonly unknown[]): Promise<unknown> {
+  send(method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown> {
     return this.#failOver(async (route) => {
       if (!route.verified) await this.#verify(route)
       return this.#ask(route, method, params)
-    })
+    }, options)
   }
 
   close(): void {
@@ -111,7 +111,7 @@ export class ChainRpc {
     return route.endpoint.send(method, params)
   }
 
-  async #failOver<T>(attempt: (route: Route) => Promise<T>): Promise<T> {
+  async #failOver<T>(attempt: (route: Route) => Promise<T>, { anyBlock }: SendOptions = {}): Promise<T> {
     const reasons = this.#routes.map(({ fault }) => fault?.message ?? '')
     const now = performance.now()
     const isDemoted = (route: Route): number => Number(now - route.failedAt < DEMOTION_MS)
@@ -124,6 +124,10 @@ export class ChainRpc {
           if (!isResting(route)) return await attempt(route)
         } catch (error) {
           if (!(error instanceof EndpointFault)) throw error
+          if (anyBlock && error instanceof MissingBlockFault) {
+            reasons[route.position - 1] = error.message
+            continue
+          }
           this.#demote(route, error)
         }
         reasons[route.position - 1] = route.fault?.message ?? ''

@@ -23,6 +23,13 @@ export class EndpointFault extends Error {
   }
 }
 
+/** Behind a load balancer, the server that is asked may be a moment behind the one that named the block. */
+export class MissingBlockFault extends EndpointFault {
+  constructor() {
+    super('it does not have the block', 0)
+  }
+}
+
 /** The endpoint works, and answered a call with an error. */
 export class RpcRejectionError extends UnavailableError {
   override readonly name: string = 'RpcRejectionError'
@@ -121,8 +128,7 @@ export class Endpoint {
       )
     }
     if (code === 429 || RATE_LIMITED.test(reason)) return new EndpointFault('it limits our rate', 0)
-    // Behind a load balancer, the server that is asked may be a moment behind the one that named the block.
-    if (BLOCK_UNKNOWN.test(reason)) return new EndpointFault('it does not have the block', 0)
+    if (BLOCK_UNKNOWN.test(reason)) return new MissingBlockFault()
     return new RpcRejectionError(method, reason, undefined)
   }
 

@@ -1,8 +1,13 @@
 import { toQuantity, type ContractRunner, type TransactionRequest } from 'ethers'
 import { parseData, parseQuantity, type Block } from './replies'
 
+export interface SendOptions {
+  /** A condition or a reader named the block, so it is no fault of a URL not to have it. */
+  readonly anyBlock?: boolean
+}
+
 export interface Rpc {
-  send(method: string, params: readonly unknown[]): Promise<unknown>
+  send(method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown>
 }
 
 /**
@@ -42,8 +47,9 @@ export class Snapshot implements ContractRunner {
     return parseData(await this.#read('eth_getCode', address))
   }
 
-  #read(method: string, subject: unknown, block: unknown = { blockHash: this.block.hash }): Promise<unknown> {
-    const params = [subject, block]
-    return this.share(method + JSON.stringify(params), () => this.rpc.send(method, params))
+  #read(method: string, subject: unknown, block?: unknown): Promise<unknown> {
+    const params = [subject, block ?? { blockHash: this.block.hash }]
+    const options = { anyBlock: block !== undefined }
+    return this.share(method + JSON.stringify(params), () => this.rpc.send(method, params, options))
   }
 }
