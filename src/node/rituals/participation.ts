@@ -109,7 +109,8 @@ export class Participation {
   async #sum(usable: readonly CheckedDealing[]): Promise<Aggregate> {
     for (let count = this.context.threshold; ; count++) {
       try {
-        return await this.tools.slices.run(() => aggregateTranscripts(this.context, usable.slice(0, count)))
+        // It pauses by itself. As one slice it would keep every share waiting until it ends.
+        return await aggregateTranscripts(this.context, usable.slice(0, count))
       } catch (error) {
         // Colluding dealers can make one particular set cancel out.
         if (!(error instanceof AggregationError) || count === usable.length) throw error
