@@ -34,7 +34,7 @@ describe('the HTTP server', () => {
     routes
       .post('/size', (c) => c.json(bodyOf(c).length))
       .post('/json', async (c) => c.json(await c.req.json()))
-      .get('/fail/:name', (c) => Promise.reject(failures[c.req.param('name')]!))
+      .get('/fail/:name', (c) => Promise.reject(failures[c.req.param('name')]))
       .get('/wait', (c) => new Promise<Response>((resolve) => waiting.push(() => resolve(c.text('done')))))
     server = await startHttpServer(routes, options)
   }
@@ -103,7 +103,7 @@ describe('the HTTP server', () => {
     const slow = fetch(`${server.url}/wait`).then((response) => response.text())
     await eventually('the route runs', () => waiting.length)
     expect(await post('')).to.include({ status: 503, code: 'busy' })
-    waiting[0]!()
+    waiting[0]()
     await slow
     expect(await post('')).to.include({ status: 200 })
   })
@@ -154,7 +154,7 @@ describe('the HTTP server', () => {
     const slow = fetch(`${server.url}/wait`).then((response) => response.text())
     await eventually('the route runs', () => waiting.length)
     const closed = server.close()
-    waiting[0]!()
+    waiting[0]()
     expect(await slow).to.equal('done')
     await closed
     expect(await answers(server.url)).to.be.false

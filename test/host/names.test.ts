@@ -18,12 +18,15 @@ describe("the resolver of strangers' names", () => {
   beforeEach(async () => {
     unanswered = 0
     server = createSocket('udp4').on('message', (query, { port, address }) => {
-      const label = query.toString('latin1', 13, 13 + query[12]!).toLowerCase()
-      if (label === 'silent') return void unanswered++
+      const label = query.toString('latin1', 13, 13 + query[12]).toLowerCase()
+      if (label === 'silent') {
+        unanswered++
+        return
+      }
       const question = query.subarray(12, query.indexOf(0, 12) + 5)
       const type = question.readUInt16BE(question.length - 4)
       const data = RECORDS[label]?.[type]
-      const header = [query[0]!, query[1]!, 0x81, label in RECORDS ? 0x80 : 0x83, 0, 1, 0, data ? 1 : 0, 0, 0, 0, 0]
+      const header = [query[0], query[1], 0x81, label in RECORDS ? 0x80 : 0x83, 0, 1, 0, data ? 1 : 0, 0, 0, 0, 0]
       const answer = data ? [0xc0, 12, 0, type, 0, 1, 0, 0, 0, 0, 0, data.length, ...data] : []
       server.send(Buffer.from([...header, ...question, ...answer]), port, address)
     })
@@ -44,7 +47,9 @@ describe("the resolver of strangers' names", () => {
   })
 
   it("lets no silent name hold up another, or the system's resolver", async () => {
-    const silent = Array.from({ length: 8 }, (_, n) => names.resolve(`silent.${n}.test`).catch(({ code }) => code))
+    const silent = Array.from({ length: 8 }, (_, n) =>
+      names.resolve(`silent.${n}.test`).catch((error: unknown) => (error as NodeJS.ErrnoException).code),
+    )
     await eventually('all are asked at once', () => unanswered === 16)
     expect(await names.resolve('four.test')).to.deep.equal(['127.0.0.3'])
     expect(await names.resolve('localhost')).to.include('127.0.0.1')
