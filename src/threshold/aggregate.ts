@@ -1,9 +1,11 @@
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes } from '@noble/hashes/utils.js'
+import { pause } from '../common/waiting'
 import { areSharesRight, type Cohort, type DealtShare, decodeCohort, fieldAt, findWrongShare } from './cohort'
 import { evaluateCommitments, G1, G2, type G1Point } from './curve'
 import { AggregationError } from './errors'
 import { loadCurve } from './mcl'
+import { PointBatch } from './point-batch'
 import { evaluationPoint, Fr, randomScalar } from './scalar'
 import { dealerCommitment, type RitualContext, type Sharing, transcriptDecoder } from './transcript'
 
@@ -121,9 +123,20 @@ function orderDealings({ threshold, keys }: Cohort, dealings: readonly Dealing[]
 }
 
 async function decodeDealings(ritual: RitualContext, dealings: readonly Dealing[]): Promise<Sharing[]> {
-  const decode = transcriptDecoder(ritual)
+  const breathe = breather()
+  const [g1, g2] = [new PointBatch(G1), new PointBatch(G2)]
+  const sharings = await decodeEach(dealings, transcriptDecoder(ritual, g1, g2), breathe)
+  if ((await g1.isInSubgroup(breathe)) && (await g2.isInSubgroup(breathe))) return sharings
+  // One by one, to name the dealer.
+  return decodeEach(dealings, transcriptDecoder(ritual), breathe)
+}
+
+async function decodeEach(
+  dealings: readonly Dealing[],
+  decode: ReturnType<typeof transcriptDecoder>,
+  breathe: () => Promise<void>,
+): Promise<Sharing[]> {
   const sharings = []
-  let busySince = performance.now()
   for (const { index, dealer, transcript } of dealings) {
     const sharing = decode(dealer, transcript)
     if ('check' in sharing) {
@@ -132,13 +145,19 @@ async function decodeDealings(ritual: RitualContext, dealings: readonly Dealing[
       })
     }
     sharings.push(sharing)
-    // A large cohort's subgroup checks take seconds, during which a node must go on answering.
-    if (performance.now() - busySince > MAX_BUSY_MS) {
-      await new Promise((resolve) => setTimeout(resolve))
-      busySince = performance.now()
-    }
+    await breathe()
   }
   return sharings
+}
+
+// A large cohort's checks take seconds, during which a node must go on answering.
+function breather(): () => Promise<void> {
+  let busySince = performance.now()
+  return async () => {
+    if (performance.now() - busySince < MAX_BUSY_MS) return
+    await pause(0)
+    busySince = performance.now()
+  }
 }
 
 function decodeAggregate(cohort: Cohort, points: Uint8Array): DealtShare[] | AggregateFault {

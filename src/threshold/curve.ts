@@ -11,6 +11,7 @@ declare const group: unique symbol
 export type Point<Name extends GroupName> = Words & { readonly [group]: Name }
 export type G1Point = Point<'G1'>
 export type G2Point = Point<'G2'>
+export type PointReader<Name extends GroupName> = Pick<Group<Name>, 'decode'>
 export type Pair = readonly [G1Point, G2Point]
 
 const FP_SIZE = 48
@@ -97,6 +98,20 @@ export class Group<Name extends GroupName> {
   decode(bytes: Uint8Array): Point<Name> | undefined {
     if (bytes.length === this.compressedSize) return this.#decodeCompressed(bytes)
     return bytes.length === this.uncompressedSize ? this.#decodeUncompressed(bytes) : undefined
+  }
+
+  /** `decode` without its subgroup check, which the caller must make up for before it multiplies or pairs the point. */
+  decodeOnCurve(bytes: Uint8Array): Point<Name> | undefined {
+    call(`_verifyOrder${this.#name}`, 0)
+    try {
+      return this.decode(bytes)
+    } finally {
+      call(`_verifyOrder${this.#name}`, 1)
+    }
+  }
+
+  isInSubgroup(point: Point<Name>): boolean {
+    return call(`${this.#name}_isValid`, point) === 1
   }
 
   /** @throws {MalformedDataError} Unless the bytes are a valid point other than infinity. */

@@ -1,7 +1,7 @@
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes } from '@noble/hashes/utils.js'
 import { areSharesRight, type Cohort, cohortHash, decodeCohort, fieldAt, findWrongShare } from './cohort'
-import { evaluateCommitments, G1, G2, type G1Point, type G2Point } from './curve'
+import { evaluateCommitments, G1, G2, type G1Point, type G2Point, type PointReader } from './curve'
 import { MalformedDataError, requireLength } from './errors'
 import { loadCurve } from './mcl'
 import { evaluatePolynomial, evaluationPoint, randomScalar } from './scalar'
@@ -112,6 +112,8 @@ export function transcriptDigest(transcript: Uint8Array): Uint8Array {
 /** Gives a decoder for the ritual's transcripts, which checks all but the shares' values. */
 export function transcriptDecoder(
   ritual: RitualContext,
+  g1: PointReader<'G1'> = G1,
+  g2: PointReader<'G2'> = G2,
 ): (dealer: string, transcript: Uint8Array) => Sharing | TranscriptFault {
   const keys = decodeCohort(ritual)
   const contextOf = transcriptContext(ritual)
@@ -129,11 +131,11 @@ export function transcriptDecoder(
     if (!provesKnowledge(G1, constant, fields.proof, context)) {
       return { check: 'proof', reason: 'The proof of knowledge does not hold for this dealer, ritual and cohort.' }
     }
-    const commitments = decodeCommitments(fields.commitments, 0, [constant])
+    const commitments = decodeCommitments(fields.commitments, 0, [constant], g1)
     if ('check' in commitments) return commitments
     const members = []
     for (const [member, key] of keys.entries()) {
-      const encrypted = G2.decode(fieldAt(fields.shares, G2.uncompressedSize, member))
+      const encrypted = g2.decode(fieldAt(fields.shares, G2.uncompressedSize, member))
       if (!encrypted) return invalidPoint(`Y_${member}`, member)
       members.push({ key, encrypted })
     }
@@ -175,10 +177,15 @@ function splitTranscript({ threshold, keys }: Cohort, transcript: Uint8Array): T
  * @param member Whom to name in a fault: an invalid commitment spoils every member's share.
  * @param known The first commitments, where they are decoded already.
  */
-function decodeCommitments(bytes: Uint8Array, member: number, known: G1Point[] = []): G1Point[] | TranscriptFault {
+function decodeCommitments(
+  bytes: Uint8Array,
+  member: number,
+  known: G1Point[] = [],
+  g1: PointReader<'G1'> = G1,
+): G1Point[] | TranscriptFault {
   const commitments = [...known]
   for (let j = known.length; j < bytes.length / G1.uncompressedSize; j++) {
-    const commitment = G1.decode(fieldAt(bytes, G1.uncompressedSize, j))
+    const commitment = g1.decode(fieldAt(bytes, G1.uncompressedSize, j))
     if (!commitment) return invalidPoint(`F_${j}`, member)
     commitments.push(commitment)
   }

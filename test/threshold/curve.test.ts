@@ -4,6 +4,7 @@ import { expect } from 'chai'
 import * as sharedMcl from 'mcl-wasm'
 import { G1, G2, type Group, hashToG2, pairingProduct, pairingsMatch } from '../../src/threshold/curve'
 import { loadCurve } from '../../src/threshold/mcl'
+import { PointBatch } from '../../src/threshold/point-batch'
 import { Fr } from '../../src/threshold/scalar'
 import { flipped, INVALID_G1, INVALID_G2, patched } from './support'
 
@@ -35,6 +36,24 @@ describe('BLS12-381', () => {
 
       for (const [fault, bytes] of Object.entries(invalid)) {
         it(`refuses a point ${fault}`, () => expect(group.decode(bytes)).to.equal(undefined))
+      }
+
+      for (const size of [5, 200]) {
+        it(`finds what is outside the subgroup in a batch of ${size}, even if it cancels out`, async () => {
+          const passes = (extra: Uint8Array[]) => {
+            const batch = new PointBatch(group)
+            const right = Array.from({ length: size }, () => group.uncompressed(group.generator))
+            const decoded = [...right, ...extra, group.uncompressed(group.infinity)].map((bytes) => batch.decode(bytes))
+            return !decoded.includes(undefined) && batch.isInSubgroup(() => Promise.resolve())
+          }
+          expect(await passes([])).to.equal(true)
+          for (const bytes of Object.values(invalid)) {
+            expect(await passes([bytes])).to.equal(false)
+            const point = group.decodeOnCurve(bytes)
+            if (point) expect(await passes([bytes, group.uncompressed(group.negate(point))])).to.equal(false)
+            expect(group.decode(bytes)).to.equal(undefined)
+          }
+        })
       }
 
       it('refuses a compressed point outside the subgroup', () => {

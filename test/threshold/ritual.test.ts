@@ -3,6 +3,7 @@ import { bytesToNumberBE, numberToBytesBE } from '@noble/curves/utils.js'
 import { expect } from 'chai'
 import { InvalidInputError } from '../../src/common/errors'
 import { aggregateTranscripts, findAggregateFault } from '../../src/threshold/aggregate'
+import { G2 } from '../../src/threshold/curve'
 import { AggregationError } from '../../src/threshold/errors'
 import { MemberKey } from '../../src/threshold/member-key'
 import { Fr } from '../../src/threshold/scalar'
@@ -158,6 +159,17 @@ describe('a 3-of-5 ritual', () => {
       await expect(aggregateTranscripts(ritual, replacing(outside))).to.be.rejectedWith(/dealer 0 is wrong/)
       const mismatched = withShare(transcript, ritual, 1)
       await expect(aggregateTranscripts(ritual, replacing(mismatched))).to.be.rejectedWith(/do not match/)
+    })
+
+    it('is not made from points outside the subgroup, even where their sum is inside', async () => {
+      const stray = G2.decodeOnCurve(INVALID_G2['outside the subgroup'])!
+      const dealings = local.dealings.map((dealing, index) => {
+        if (index > 1) return dealing
+        const right = G2.decode(dealing.transcript.subarray(1 + 96 * ritual.threshold).subarray(0, 192))!
+        const share = G2.uncompressed(G2.add(right, index === 0 ? stray : G2.negate(stray)))
+        return { ...dealing, transcript: withShare(dealing.transcript, ritual, 0, share) }
+      })
+      await expect(aggregateTranscripts(ritual, dealings)).to.be.rejectedWith(/dealer 0 is wrong. Y_0 is/)
     })
 
     it('is not made from dealers who cancel each other', async () => {
