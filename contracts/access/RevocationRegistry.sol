@@ -21,6 +21,8 @@ contract RevocationRegistry is IRevocationRegistry, Upgradeable, EIP712Upgradeab
         mapping(uint32 ritualId => Group) rituals;
         mapping(address issuer => mapping(bytes32 scope => Group)) scopes;
         mapping(address issuer => uint256) nonces;
+        /// Repeats what the Coordinator says, since asking it through its Dispatcher costs 10,000 gas more.
+        mapping(uint32 ritualId => address) authorities;
     }
 
     bytes32 private constant STORAGE_SLOT = 0xcae3caa5e987f70fcdc0115dc077498c40c904c75fb88a5ea658843cd7566200;
@@ -51,6 +53,14 @@ contract RevocationRegistry is IRevocationRegistry, Upgradeable, EIP712Upgradeab
         Group storage scope = $.scopes[address(this)][SAMPLE_KEY];
         (scope.whole, scope.members[_key(address(this))]) = (Status.Final, Status.Revoked);
         $.nonces[address(this)] = type(uint256).max;
+        $.authorities[SAMPLE_RITUAL] = address(this);
+    }
+
+    /// @inheritdoc IRevocationRegistry
+    function recordAuthority(uint32 ritualId, address authority) external onlyDispatched {
+        RevocationRegistryStorage storage $ = _state();
+        if (msg.sender != address($.coordinator)) revert RevocationNotCoordinator(msg.sender);
+        $.authorities[ritualId] = authority;
     }
 
     /// @inheritdoc IRevocationRegistry
@@ -178,6 +188,11 @@ contract RevocationRegistry is IRevocationRegistry, Upgradeable, EIP712Upgradeab
     }
 
     /// @inheritdoc IRevocationRegistry
+    function authorityOf(uint32 ritualId) external view returns (address) {
+        return _state().authorities[ritualId];
+    }
+
+    /// @inheritdoc IRevocationRegistry
     function coordinator() external view returns (address) {
         return address(_state().coordinator);
     }
@@ -191,6 +206,7 @@ contract RevocationRegistry is IRevocationRegistry, Upgradeable, EIP712Upgradeab
         _requireSame(target, abi.encodeCall(this.scopeStatus, (self, SAMPLE_KEY)));
         _requireSame(target, abi.encodeCall(this.readerStatus, (self, SAMPLE_KEY, self)));
         _requireSame(target, abi.encodeCall(this.nonces, (self)));
+        _requireSame(target, abi.encodeCall(this.authorityOf, (SAMPLE_RITUAL)));
         _requireSame(target, abi.encodeCall(this.isRitualRevoked, (SAMPLE_RITUAL)));
         _requireSame(target, abi.encodeCall(this.isCiphertextRevoked, (SAMPLE_RITUAL, SAMPLE_KEY)));
         _requireSame(target, abi.encodeCall(this.isRevoked, (self, SAMPLE_KEY, self)));
@@ -228,8 +244,7 @@ contract RevocationRegistry is IRevocationRegistry, Upgradeable, EIP712Upgradeab
     }
 
     function _checkAuthority(uint32 ritualId) private view {
-        if (msg.sender != _state().coordinator.getAuthority(ritualId))
-            revert RevocationNotAuthority(ritualId, msg.sender);
+        if (msg.sender != _state().authorities[ritualId]) revert RevocationNotAuthority(ritualId, msg.sender);
     }
 
     function _isSigned(Order calldata order, bytes calldata signature) private view returns (bool) {

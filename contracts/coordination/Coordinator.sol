@@ -56,7 +56,7 @@ contract Coordinator is CoordinatorViews {
 
         ritualId = ++_state().ritualCount;
         Ritual storage ritual = _state().rituals[ritualId];
-        ritual.authority = _nonZero(authority);
+        _setAuthority(ritualId, _nonZero(authority));
         ritual.duration = duration;
         ritual.threshold = threshold;
         ritual.authorizer = authorizer;
@@ -152,8 +152,8 @@ contract Coordinator is CoordinatorViews {
         Ritual storage ritual = _state().rituals[ritualId];
         _requireCaller(ritual.pendingAuthority);
         emit AuthorityTransferred(ritualId, ritual.authority, msg.sender);
-        ritual.authority = msg.sender;
         delete ritual.pendingAuthority;
+        _setAuthority(ritualId, msg.sender);
     }
 
     /// @inheritdoc ICoordinator
@@ -183,6 +183,13 @@ contract Coordinator is CoordinatorViews {
         }
         _state().timing = newTiming;
         emit TimingSet(newTiming);
+    }
+
+    /// @dev The only place that may write an authority, since the registry keeps a copy.
+    function _setAuthority(uint32 ritualId, address authority) private {
+        CoordinatorStorage storage $ = _state();
+        $.rituals[ritualId].authority = authority;
+        $.revocationRegistry.recordAuthority(ritualId, authority);
     }
 
     function _startClock(Ritual storage ritual) private {

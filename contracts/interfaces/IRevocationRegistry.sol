@@ -66,6 +66,9 @@ interface IRevocationRegistry {
     /// @notice `caller` is not the ritual's authority, or there is no such ritual.
     error RevocationNotAuthority(uint32 ritualId, address caller);
 
+    /// @notice Only the Coordinator says who a ritual's authority is.
+    error RevocationNotCoordinator(address caller);
+
     /// @notice A final revocation cannot be lifted.
     error RevocationIsFinal();
 
@@ -126,6 +129,10 @@ interface IRevocationRegistry {
     /// @dev Only the ritual's authority.
     function liftCiphertexts(uint32 ritualId, bytes32[] calldata headerHashes) external;
 
+    /// @notice Notes who may revoke the ritual and its ciphertexts from now on.
+    /// @dev Only the Coordinator, in every transaction that gives a ritual an authority.
+    function recordAuthority(uint32 ritualId, address authority) external;
+
     /// @notice Whether `issuer` has revoked `reader`, or everyone, within `scope`.
     function isRevoked(address issuer, bytes32 scope, address reader) external view returns (bool);
 
@@ -149,6 +156,9 @@ interface IRevocationRegistry {
 
     /// @notice The nonce that the next order of `issuer` must carry.
     function nonces(address issuer) external view returns (uint256);
+
+    /// @notice The ritual's authority, as the Coordinator last recorded it. Zero for an unknown ritual.
+    function authorityOf(uint32 ritualId) external view returns (address);
 
     /// @notice The contract that says who a ritual's authority is.
     function coordinator() external view returns (address);

@@ -125,6 +125,17 @@ describe('RevocationRegistry', () => {
       }
     })
 
+    it('learns who it is from the Coordinator alone, and of a successor only once that has accepted', async () => {
+      for (const caller of [f.authority, f.owner]) {
+        await refuses(registry.connect(caller).recordAuthority(f.ritualId, f.ann), 'RevocationNotCoordinator')
+      }
+      await f.coordinator.connect(f.authority).transferAuthority(f.ritualId, f.ann)
+      expect(await registry.authorityOf(f.ritualId)).to.equal(f.authority)
+      await f.coordinator.connect(f.ann).acceptAuthority(f.ritualId)
+      expect(await registry.authorityOf(f.ritualId)).to.equal(f.ann)
+      expect(await registry.authorityOf(f.otherRitualId)).to.equal(f.authority)
+    })
+
     it('passes its revocations on to the next authority, which can lift only those that are not final', async () => {
       await registry.revokeCiphertexts(f.ritualId, [HEADER], true)
       await registry.revokeCiphertexts(f.ritualId, [OTHER_HEADER], false)
@@ -141,37 +152,32 @@ describe('RevocationRegistry', () => {
 
   const KINDS = {
     reader: {
-      maxGas: 60_000,
       revoke: (isFinal: boolean) => registry.revoke(SCOPE, f.ann, isFinal),
       lift: () => registry.lift(SCOPE, f.ann),
       status: () => registry.readerStatus(f.authority, SCOPE, f.ann),
     },
     scope: {
-      maxGas: 60_000,
       revoke: (isFinal: boolean) => registry.revokeScope(SCOPE, isFinal),
       lift: () => registry.liftScope(SCOPE),
       status: () => registry.scopeStatus(f.authority, SCOPE),
     },
-    // These two also ask the Coordinator, through its own Dispatcher, who the authority is.
     ciphertext: {
-      maxGas: 67_000,
       revoke: (isFinal: boolean) => registry.revokeCiphertexts(f.ritualId, [HEADER], isFinal),
       lift: () => registry.liftCiphertexts(f.ritualId, [HEADER]),
       status: () => registry.ciphertextStatus(f.ritualId, HEADER),
     },
     ritual: {
-      maxGas: 65_000,
       revoke: (isFinal: boolean) => registry.revokeRitual(f.ritualId, isFinal),
       lift: () => registry.liftRitual(f.ritualId),
       status: () => registry.ritualStatus(f.ritualId),
     },
   }
-  for (const [kind, { maxGas, revoke, lift, status }] of Object.entries(KINDS)) {
+  for (const [kind, { revoke, lift, status }] of Object.entries(KINDS)) {
     describe(`the revocation of a ${kind}`, () => {
       beforeEach(() => (registry = registry.connect(f.authority)))
 
-      it(`takes at most ${maxGas} gas through the Dispatcher [uninstrumented]`, async () => {
-        expect(await gasOf(revoke(false))).to.be.at.most(maxGas)
+      it('takes at most 60,000 gas through the Dispatcher [uninstrumented]', async () => {
+        expect(await gasOf(revoke(false))).to.be.at.most(60_000)
       })
 
       it('emits nothing when it is repeated, or lifted without having been made', async () => {

@@ -20,6 +20,7 @@ const CALLED_BY_CONTRACTS: Record<string, string[]> = {
   Staking: ['lock', 'extendLock', 'slash'],
   FeeEscrow: ['open', 'settle', 'extend', 'stop', 'stopSeat', 'forfeit'],
   Coordinator: ['convict'],
+  RevocationRegistry: ['recordAuthority'],
 }
 const CALLED_BY_DISPATCHER = ['initialize', 'verifyState', 'finishUpgrade']
 

@@ -56,6 +56,7 @@ export declare namespace IRevocationRegistry {
 export interface RevocationRegistryInterface extends Interface {
   getFunction(
     nameOrSignature:
+      | "authorityOf"
       | "cancelOrder"
       | "ciphertextStatus"
       | "coordinator"
@@ -72,6 +73,7 @@ export interface RevocationRegistryInterface extends Interface {
       | "liftScope"
       | "nonces"
       | "readerStatus"
+      | "recordAuthority"
       | "relay"
       | "revoke"
       | "revokeBatch"
@@ -99,6 +101,10 @@ export interface RevocationRegistryInterface extends Interface {
       | "ScopeRevoked"
   ): EventFragment;
 
+  encodeFunctionData(
+    functionFragment: "authorityOf",
+    values: [BigNumberish]
+  ): string;
   encodeFunctionData(
     functionFragment: "cancelOrder",
     values?: undefined
@@ -161,6 +167,10 @@ export interface RevocationRegistryInterface extends Interface {
     values: [AddressLike, BytesLike, AddressLike]
   ): string;
   encodeFunctionData(
+    functionFragment: "recordAuthority",
+    values: [BigNumberish, AddressLike]
+  ): string;
+  encodeFunctionData(
     functionFragment: "relay",
     values: [IRevocationRegistry.OrderStruct, BytesLike]
   ): string;
@@ -197,6 +207,10 @@ export interface RevocationRegistryInterface extends Interface {
     values: [AddressLike]
   ): string;
 
+  decodeFunctionResult(
+    functionFragment: "authorityOf",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "cancelOrder",
     data: BytesLike
@@ -238,6 +252,10 @@ export interface RevocationRegistryInterface extends Interface {
   decodeFunctionResult(functionFragment: "nonces", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "readerStatus",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "recordAuthority",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "relay", data: BytesLike): Result;
@@ -497,6 +515,8 @@ export interface RevocationRegistry extends BaseContract {
     event?: TCEvent
   ): Promise<this>;
 
+  authorityOf: TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
+
   cancelOrder: TypedContractMethod<[], [void], "nonpayable">;
 
   ciphertextStatus: TypedContractMethod<
@@ -583,6 +603,12 @@ export interface RevocationRegistry extends BaseContract {
     "view"
   >;
 
+  recordAuthority: TypedContractMethod<
+    [ritualId: BigNumberish, authority: AddressLike],
+    [void],
+    "nonpayable"
+  >;
+
   relay: TypedContractMethod<
     [order: IRevocationRegistry.OrderStruct, signature: BytesLike],
     [void],
@@ -633,6 +659,9 @@ export interface RevocationRegistry extends BaseContract {
     key: string | FunctionFragment
   ): T;
 
+  getFunction(
+    nameOrSignature: "authorityOf"
+  ): TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
   getFunction(
     nameOrSignature: "cancelOrder"
   ): TypedContractMethod<[], [void], "nonpayable">;
@@ -722,6 +751,13 @@ export interface RevocationRegistry extends BaseContract {
     [issuer: AddressLike, scope: BytesLike, reader: AddressLike],
     [bigint],
     "view"
+  >;
+  getFunction(
+    nameOrSignature: "recordAuthority"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, authority: AddressLike],
+    [void],
+    "nonpayable"
   >;
   getFunction(
     nameOrSignature: "relay"

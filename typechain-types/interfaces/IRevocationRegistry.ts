@@ -56,6 +56,7 @@ export declare namespace IRevocationRegistry {
 export interface IRevocationRegistryInterface extends Interface {
   getFunction(
     nameOrSignature:
+      | "authorityOf"
       | "cancelOrder"
       | "ciphertextStatus"
       | "coordinator"
@@ -69,6 +70,7 @@ export interface IRevocationRegistryInterface extends Interface {
       | "liftScope"
       | "nonces"
       | "readerStatus"
+      | "recordAuthority"
       | "relay"
       | "revoke"
       | "revokeBatch"
@@ -93,6 +95,10 @@ export interface IRevocationRegistryInterface extends Interface {
       | "ScopeRevoked"
   ): EventFragment;
 
+  encodeFunctionData(
+    functionFragment: "authorityOf",
+    values: [BigNumberish]
+  ): string;
   encodeFunctionData(
     functionFragment: "cancelOrder",
     values?: undefined
@@ -143,6 +149,10 @@ export interface IRevocationRegistryInterface extends Interface {
     values: [AddressLike, BytesLike, AddressLike]
   ): string;
   encodeFunctionData(
+    functionFragment: "recordAuthority",
+    values: [BigNumberish, AddressLike]
+  ): string;
+  encodeFunctionData(
     functionFragment: "relay",
     values: [IRevocationRegistry.OrderStruct, BytesLike]
   ): string;
@@ -176,6 +186,10 @@ export interface IRevocationRegistryInterface extends Interface {
   ): string;
 
   decodeFunctionResult(
+    functionFragment: "authorityOf",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "cancelOrder",
     data: BytesLike
   ): Result;
@@ -207,6 +221,10 @@ export interface IRevocationRegistryInterface extends Interface {
   decodeFunctionResult(functionFragment: "nonces", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "readerStatus",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "recordAuthority",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "relay", data: BytesLike): Result;
@@ -440,6 +458,8 @@ export interface IRevocationRegistry extends BaseContract {
     event?: TCEvent
   ): Promise<this>;
 
+  authorityOf: TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
+
   cancelOrder: TypedContractMethod<[], [void], "nonpayable">;
 
   ciphertextStatus: TypedContractMethod<
@@ -502,6 +522,12 @@ export interface IRevocationRegistry extends BaseContract {
     "view"
   >;
 
+  recordAuthority: TypedContractMethod<
+    [ritualId: BigNumberish, authority: AddressLike],
+    [void],
+    "nonpayable"
+  >;
+
   relay: TypedContractMethod<
     [order: IRevocationRegistry.OrderStruct, signature: BytesLike],
     [void],
@@ -550,6 +576,9 @@ export interface IRevocationRegistry extends BaseContract {
     key: string | FunctionFragment
   ): T;
 
+  getFunction(
+    nameOrSignature: "authorityOf"
+  ): TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
   getFunction(
     nameOrSignature: "cancelOrder"
   ): TypedContractMethod<[], [void], "nonpayable">;
@@ -616,6 +645,13 @@ export interface IRevocationRegistry extends BaseContract {
     [issuer: AddressLike, scope: BytesLike, reader: AddressLike],
     [bigint],
     "view"
+  >;
+  getFunction(
+    nameOrSignature: "recordAuthority"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, authority: AddressLike],
+    [void],
+    "nonpayable"
   >;
   getFunction(
     nameOrSignature: "relay"

@@ -44,6 +44,17 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "address",
+        name: "caller",
+        type: "address",
+      },
+    ],
+    name: "RevocationNotCoordinator",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
         internalType: "uint256",
         name: "deadline",
         type: "uint256",
@@ -288,6 +299,25 @@ const _abi = [
     type: "event",
   },
   {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "authorityOf",
+    outputs: [
+      {
+        internalType: "address",
+        name: "",
+        type: "address",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
     inputs: [],
     name: "cancelOrder",
     outputs: [],
@@ -529,6 +559,24 @@ const _abi = [
       },
     ],
     stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "address",
+        name: "authority",
+        type: "address",
+      },
+    ],
+    name: "recordAuthority",
+    outputs: [],
+    stateMutability: "nonpayable",
     type: "function",
   },
   {
