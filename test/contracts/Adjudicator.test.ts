@@ -38,8 +38,10 @@ describe('Adjudicator', () => {
     for (let gasLimit = from; gasLimit <= to; gasLimit += step) {
       const outcome = await ethers.provider.call({ ...call, gasLimit }).then(
         () => 'convicted',
-        ({ data }: { data?: string }) =>
-          data && data.length >= 10 ? judge.interface.parseError(data)!.name : 'out of gas',
+        (error: unknown) => {
+          const { data } = error as { data?: string }
+          return data && data.length >= 10 ? judge.interface.parseError(data)!.name : 'out of gas'
+        },
       )
       outcomes.add(outcome)
     }
