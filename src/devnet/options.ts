@@ -86,6 +86,7 @@ export function launchOf(
   return {
     pollIntervalMs: Math.max(200, 50 * size),
     turnSeconds: 5,
+    resendSeconds: 10,
     maxHeadAgeSeconds: 60 + clockLag,
     rpcTimeoutMs: 20_000,
     ...nodeOptions,

@@ -106,6 +106,18 @@ describe('nodes in a ritual', () => {
     expect((await lab.coordinator.getRitual(id)).convicted).to.equal(0n)
   })
 
+  it('look again at a ritual that the RPC has counted, but read from an older state', async () => {
+    const older = await lab.send('eth_blockNumber')
+    const id = await lab.initiate([a, b], 2)
+    const getRitual = lab.coordinator.interface.encodeFunctionData('getRitual', [id])
+    let stale = 0
+    a.rpc.intercept = ({ method, params: [call] }, forward) =>
+      call?.data === getRitual && stale++ === 0 ? forward({ method, params: [call, older] }) : undefined
+    await start([a, b])
+    await expectToServe(lab, id, [a, b])
+    expect(stale).to.be.above(1)
+  })
+
   it('serve every active ritual again from an empty data folder', async () => {
     await start([c, d])
     const ids = [await lab.initiate([c, d], 1), await lab.initiate([c, d], 2)]

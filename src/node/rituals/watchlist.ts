@@ -1,4 +1,5 @@
 import { toQuantity } from 'ethers'
+import { UnavailableError } from '../../common/errors'
 import type { ChainView } from '../chain-view'
 import type { Keyring } from '../keyring'
 import { parseBlock, type Block } from '../rpc/replies'
@@ -75,6 +76,9 @@ export class Watchlist {
       const ids = Array.from({ length: Math.min(PAGE, top - floor) }, (_, i) => top - i)
       const rituals = await Promise.all(ids.map((id) => chain.ritual(id)))
       for (const ritual of rituals) {
+        // Each id is looked at once, so an answer from an older state would hide the ritual for good.
+        if (ritual.state === 'none')
+          throw new UnavailableError(`The RPC counts ritual ${ritual.id}, but does not show it.`)
         const isOurs = (await this.keyring.membership(ritual, chain)) !== undefined
         found.set(ritual.id, isOurs ? timestamp <= ritual.aggregationDeadline : undefined)
       }
