@@ -2,7 +2,7 @@ import { getStorageAt, loadFixture, setCode } from '@nomicfoundation/hardhat-net
 import { expect } from 'chai'
 import { getCreateAddress, id, toBeHex, toUtf8Bytes, ZeroAddress, zeroPadValue } from 'ethers'
 import { ethers } from 'hardhat'
-import { Dispatcher__factory, DispatcherFactory__factory } from '../../typechain-types'
+import { Dispatcher__factory } from '../../typechain-types'
 
 const TITLE = toUtf8Bytes('Second edition')
 const REVERT_ALWAYS = '0x5f5ffd'
@@ -14,7 +14,7 @@ async function notebookBehindDispatcher() {
   const first = await create('Notebook')
   const second = await create('NotebookWithTitle')
   const initialization = first.interface.encodeFunctionData('initialize', ['first page'])
-  const dispatchers = new Dispatcher__factory(deployer)
+  const dispatchers = (await ethers.getContractFactory('Dispatcher', deployer)) as unknown as Dispatcher__factory
   const dispatcher = (await dispatchers.deploy(first, owner, initialization)).connect(owner)
   const notebook = second.attach(dispatcher.target).connect(stranger)
   return { deployer, owner, stranger, first, second, initialization, dispatchers, dispatcher, notebook }
@@ -286,7 +286,7 @@ describe('Dispatcher', () => {
 
     it('creates initialized Dispatchers at addresses that are known beforehand', async () => {
       const planned = await blueprints()
-      await new DispatcherFactory__factory(f.deployer).deploy(f.owner, planned)
+      await create('DispatcherFactory', [f.owner, planned])
       for (const [index, { expected }] of planned.entries()) {
         expect(await Dispatcher__factory.connect(expected, f.owner).owner()).to.equal(f.owner)
         expect(await f.first.attach(expected).read(1)).to.equal(toBeHex(index + 1))
@@ -296,7 +296,7 @@ describe('Dispatcher', () => {
     it('creates nothing if another transaction has taken its nonce', async () => {
       const planned = await blueprints()
       await f.deployer.sendTransaction({ to: f.deployer })
-      const factories = new DispatcherFactory__factory(f.deployer)
+      const factories = await ethers.getContractFactory('DispatcherFactory')
       await expect(factories.deploy(f.owner, planned)).to.be.revertedWithCustomError(
         factories,
         'DispatcherFactoryUnexpectedAddress',
