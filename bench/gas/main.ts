@@ -30,6 +30,7 @@ async function gasBenchmark(): Promise<Row[]> {
     ...rows,
     capped(`Aggregate, ${name}`, aggregate, TRANSACTION_GAS_CAP),
     ...(await revocations(net)),
+    ...(await removals(net)),
     capped('Check a cfrag, arguments packed', check.median, CFRAG_CHECK_GAS_TARGET),
     figure('Check a cfrag, arguments ABI-encoded', check.abiEncoded.median),
     ...(await convictions(net)),
@@ -42,13 +43,12 @@ async function ourRitual(net: Network, size: number): Promise<{ name: string; wh
   const ritual = await startRitual(net, { threshold, members: net.nodes.slice(0, size) })
   let gas = await gasOf(ritual.initiation)
   for (let index = 0; index < size; index++) gas += await gasOf(ritual.deal(index))
-  // Nodes sum every transcript that verifies, so this does too.
+  // The dearest choice. Nodes sum only a threshold of the transcripts.
   const aggregate = await gasOf(ritual.post(await ritual.aggregateOf()))
   if (Number(await ritual.state()) !== State.Active) throw new Error('The ritual is not active.')
   return { name: `${threshold} of ${size}`, whole: gas + aggregate, aggregate }
 }
 
-/** Those by a ritual's authority also pay for asking the Coordinator who that is. */
 async function revocations({ revocationRegistry, authority, stranger }: Network): Promise<Row[]> {
   const registry = revocationRegistry.connect(authority)
   const costs = {
@@ -58,6 +58,17 @@ async function revocations({ revocationRegistry, authority, stranger }: Network)
     'a ritual': await gasOf(registry.revokeRitual(1, false)),
   }
   return Object.entries(costs).map(([what, gas]) => capped(`Revoke ${what}`, gas, 60_000))
+}
+
+/** The allow list can be paged, so its last entry moves into the gap that another leaves. */
+async function removals({ allowList, authority, nodes }: Network): Promise<Row[]> {
+  const list = allowList.connect(authority)
+  const [first, second, last] = [nodes[0].provider, nodes[1].provider, nodes[2].provider]
+  await list.authorize(1, [first, second, last])
+  return [
+    figure("Remove an encryptor, the list's last", await gasOf(list.deauthorize(1, [last]))),
+    figure('Remove an encryptor, any other', await gasOf(list.deauthorize(1, [first]))),
+  ]
 }
 
 /** Each is a provider's first fault, and the first is also the deployment's, which fills the most storage. */
