@@ -27,7 +27,7 @@ const config: HardhatUserConfig = {
   networks: configuredNetworks(__dirname),
   verify: { etherscan: { apiKey: setting('ETHERSCAN_API_KEY') } },
   paths: { tests: 'test/contracts' },
-  mocha: { timeout: 120_000 },
+  mocha: { timeout: 120_000, jobs: 2 },
 }
 
 export default config
