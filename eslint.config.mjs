@@ -35,6 +35,7 @@ const layerRules = LAYERS.flatMap((row, depth) =>
 export default defineConfig(
   { ignores: ['**/dist', 'artifacts', 'cache', 'coverage', 'typechain-types'] },
   js.configs.recommended,
+  { files: ['.solcover.js'], languageOptions: { sourceType: 'commonjs' } },
   {
     files: ['**/*.{ts,mts,cts}'],
     extends: [ts.configs.strictTypeChecked],

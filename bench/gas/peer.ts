@@ -55,7 +55,7 @@ export async function deployPeer(members: number): Promise<(size: number) => Pro
   for (const provider of providers) {
     await staking.forceUpdateAuthorization(provider, 1, 0, 0)
     await staking.forceUpdateOperator(provider, provider)
-    const caller = coordinator.connect(await impersonate(provider)) as Contract
+    const caller = new Contract(coordinator.target, coordinator.interface, await impersonate(provider))
     await caller.setProviderPublicKey([id(provider), ZeroHash, ZeroHash])
     callers.push(caller)
   }

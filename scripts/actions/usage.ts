@@ -127,15 +127,20 @@ export async function revoke(flags: RevokeFlags, hre: Hre): Promise<void> {
   const { revocations } = (await connect(hre)).quorate
 
   if (scope !== undefined && ritualId === undefined) {
-    if (all) return printSent(await (lift ? revocations.liftScope(scope) : revocations.revokeScope(scope, { final })))
+    if (all) {
+      printSent(await (lift ? revocations.liftScope(scope) : revocations.revokeScope(scope, { final })))
+      return
+    }
     const readers = await addressesOf(subjects, file)
     printSent(
       await (lift ? revocations.liftReaders(scope, readers) : revocations.revokeReaders(scope, readers, { final })),
     )
   } else if (scope === undefined && ritualId !== undefined) {
     if (file !== undefined) throw new InvalidInputError('--file lists readers, and goes with --scope.')
-    if (all)
-      return printSent(await (lift ? revocations.liftRitual(ritualId) : revocations.revokeRitual(ritualId, { final })))
+    if (all) {
+      printSent(await (lift ? revocations.liftRitual(ritualId) : revocations.revokeRitual(ritualId, { final })))
+      return
+    }
     const kits = await Promise.all(subjects.map(kitOrId))
     printSent(
       await (lift

@@ -30,7 +30,7 @@ describe('the primitives', () => {
 
       it('open nothing that is altered, cut short or bound to other data', () => {
         const sealed = seal(random(20))
-        expect(ours.open(parameters, sealed.with(0, sealed[0]! ^ 1))).to.equal(undefined)
+        expect(ours.open(parameters, sealed.with(0, sealed[0] ^ 1))).to.equal(undefined)
         expect(ours.open(parameters, sealed.subarray(0, 12))).to.equal(undefined)
         expect(ours.open({ ...parameters, aad: random(50) }, sealed)).to.equal(undefined)
       })

@@ -53,7 +53,9 @@ for (const name of DISPATCHED) {
       const withheld = []
       const dispatcher = dispatcherOf(f, name)
       for (const { name: method, selector } of functionsOf(name)) {
-        const answer = await ethers.provider.call({ to: dispatcher, data: selector }).catch((error: any) => error.data)
+        const answer = await ethers.provider
+          .call({ to: dispatcher, data: selector })
+          .catch((error: unknown) => (error as any).data)
         if (answer === dispatcher.interface.encodeErrorResult('DispatcherHookNotForwarded', [selector])) {
           withheld.push(method)
         }

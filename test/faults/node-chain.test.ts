@@ -71,8 +71,8 @@ describe('a node that follows a faulty chain', () => {
 
     expect(new Set(sent.map((each) => each.nonce))).to.deep.equal(new Set([nonce]))
     for (const [i, later] of sent.slice(1).entries()) {
-      expect(10n * later.maxFeePerGas! >= 11n * sent[i]!.maxFeePerGas!).to.equal(true)
-      expect(10n * later.maxPriorityFeePerGas! >= 11n * sent[i]!.maxPriorityFeePerGas!).to.equal(true)
+      expect(10n * later.maxFeePerGas! >= 11n * sent[i].maxFeePerGas!).to.equal(true)
+      expect(10n * later.maxPriorityFeePerGas! >= 11n * sent[i].maxPriorityFeePerGas!).to.equal(true)
     }
     expect(a.logged('transaction underpriced')).to.have.length(1)
     expect(await lab.nonceOf(a)).to.equal(nonce + 1)

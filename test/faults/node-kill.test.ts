@@ -82,7 +82,7 @@ describe('a node that gets SIGKILL', () => {
   }
 
   it('with its transcript in the pool posts no second one, and serves after yet another kill', async () => {
-    const cohort = [victim, others[0]!]
+    const cohort = [victim, others[0]]
     const id = await lab.initiate(cohort, 2)
     await lab.send('evm_setAutomine', false)
     await victim.spawn({ resendSeconds: 600 })
@@ -91,7 +91,7 @@ describe('a node that gets SIGKILL', () => {
     await victim.untilRounds(3)
     expect(victim.rpc.callsOf('eth_sendRawTransaction')).to.have.length(1)
 
-    await cohort[1]!.start()
+    await cohort[1].start()
     await lab.untilActive(id)
     await victim.spawn()
     await expectToServe(lab, id, cohort)

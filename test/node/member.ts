@@ -98,7 +98,7 @@ export class Member {
 
   async health(): Promise<{ status: number; healthy: boolean; problems: { code: string; message: string }[] }> {
     const response = await fetch(`${this.url}/health`)
-    return { status: response.status, ...((await response.json()) as any) }
+    return { status: response.status, ...(await response.json()) }
   }
 
   /** The node's first problem with this code, if it has one. */

@@ -40,7 +40,7 @@ describe('nodes in a ritual', () => {
     await lab.untilActive(id)
 
     const [posted] = await lab.coordinator.queryFilter(lab.coordinator.filters.AggregatePosted(id))
-    expect(posted!.args.aggregator).to.equal(second.operator.address)
+    expect(posted.args.aggregator).to.equal(second.operator.address)
   })
 
   it('report a wrong transcript by themselves, and finish a later ritual while the spoiled one is still open', async () => {
@@ -126,7 +126,7 @@ describe('nodes in a ritual', () => {
     c.dataDir = tempFolder()
     c.rpc.intercept = ({ method }) => (method === 'eth_getLogs' ? { status: 500 } : undefined)
     await c.start()
-    await expectToServe(lab, ids[0]!, [c])
-    await expectToServe(lab, ids[1]!, [c, d])
+    await expectToServe(lab, ids[0], [c])
+    await expectToServe(lab, ids[1], [c, d])
   })
 })

@@ -98,7 +98,7 @@ export function describeChain({ devnet, client, kit }: Stage) {
         }
         const sending = proxied(wallet).revocations.revokeScope(outcome)
         const settled = sending.catch((error: unknown) => error)
-        const { to, data, nonce } = (await eventually('it is sent', () => first))!
+        const { to, data, nonce } = await eventually('it is sent', () => first)
         const second = await wallet.sendTransaction(outcome === 'sped up' ? { to, data, nonce } : { to: wallet, nonce })
 
         if (outcome === 'sped up') expect(await settled).to.include({ hash: second.hash })

@@ -31,7 +31,7 @@ export function useStage(devnet: TestDevnet) {
       stage.owner().encrypt(TEXT, { ritualId: devnet.ritualId, condition: condition ?? stage.anyone() }),
 
     /** A contract wallet, and a signer that signs for it with `key`, by default its owner's. */
-    async contractWallet(key: Wallet = devnet.wallets[9]) {
+    contractWallet: async (key: Wallet = devnet.wallets[9]) => {
       const { wallets } = devnet
       const address = await (await (wallet ??= deployTestContract('OwnedWallet', wallets[9], wallets[9]))).getAddress()
       const signer = {

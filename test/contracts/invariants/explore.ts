@@ -73,7 +73,7 @@ export async function explore(stage: Stage, exploration: Exploration) {
   await fc.assert(property, {
     seed,
     numRuns: sequences,
-    unbiased: true,
+    plugins: [fc.unbiased()],
     endOnFailure: !shrink,
     includeErrorInReport: true,
   })

@@ -1,5 +1,5 @@
 import { mine, takeSnapshot, time } from '@nomicfoundation/hardhat-network-helpers'
-import type { BaseContract, Contract, ContractTransactionResponse } from 'ethers'
+import type { BaseContract, ContractTransactionResponse } from 'ethers'
 import { ethers } from 'hardhat'
 import { DISPATCHED } from '../../../src/chain/deployment/plan'
 import { deployNetwork, type TestNode, type TestRitual } from '../network'
@@ -16,7 +16,7 @@ export async function deployStage() {
     const spare = await (await ethers.deployContract(name)).getAddress()
     proxies.push({ name, dispatcher, targets: [await dispatcher.implementation(), spare] })
   }
-  return { net, proxies, reader: (await ethers.deployContract('BatchReader')) as Contract }
+  return { net, proxies, reader: await ethers.deployContract('BatchReader') }
 }
 
 export type Stage = Awaited<ReturnType<typeof deployStage>>
