@@ -128,6 +128,15 @@ describe('the HTTP server', () => {
     await eventually('it has room again', () => answers(server.url))
   })
 
+  it('frees the place of a TLS connection that has ended', async () => {
+    await start({ tls: credentials, limits: { maxConnections: 5 } })
+    for (let count = 0; count < 10; count++) {
+      const outgoing = request(`${server.url}/size`, { method: 'POST', ca: credentials.cert, agent: false })
+      const [response] = await once(outgoing.end('123'), 'response')
+      expect(await text(response)).to.equal('3')
+    }
+  })
+
   it('answers 503 when a route takes too long, and 408 when a request does', async () => {
     await start({ limits: { timeoutMs: 300 } })
     const socket = connect(server.port, '127.0.0.1')
