@@ -52,7 +52,7 @@ export async function restoreBackup(folder: string, configPath: string): Promise
   if (existsSync(config.keystore) && !equalBytes(keystore, await readBytes(config.keystore, 'the keystore'))) {
     throw new InvalidInputError(`Another keystore is at ${config.keystore}.`, { remedy: 'Move it away first.' })
   }
-  const hasDatabase = Store.existsIn(saved('dataDir'))
+  const hasDatabase = existsSync(saved('dataDir'))
   if (hasDatabase && Store.existsIn(config.dataDir)) {
     throw new InvalidInputError(`There is a database in ${config.dataDir}.`, {
       remedy: 'Stop the node, and move that folder away first.',

@@ -1,12 +1,16 @@
+import { createHash } from 'node:crypto'
 import { existsSync } from 'node:fs'
-import { chmod, copyFile, mkdir, rename } from 'node:fs/promises'
+import { chmod, copyFile, mkdir, open as openFile, rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { open, type Database, type Key, type RootDatabase } from 'lmdb'
 import { InvalidInputError, messageOf } from '../common/errors'
+import { readText, writeAtomically } from '../host/files'
 
 const FORMAT_VERSION = 1
 const MAX_TABLES = 16
 const DATA_FILE = 'data.mdb'
+/** Beside a copy, as `sha256sum` writes it. LMDB takes a short file for a whole one, and the process dies reading it. */
+const CHECKSUM_FILE = 'SHA256SUMS'
 
 /** Values are MessagePack. A write is on disk by the time that its promise resolves. */
 export type Table<Value, K extends Key = string> = Database<Value, K>
@@ -40,6 +44,7 @@ export class Store {
     try {
       await mkdir(to, { mode: 0o700 })
       await root.backup(to, true)
+      await writeAtomically(join(to, CHECKSUM_FILE), await flushAndSum(join(to, DATA_FILE)))
     } finally {
       await root.close()
     }
@@ -47,10 +52,17 @@ export class Store {
 
   /** Installs what `copy` wrote. It does not open the copy, which may be on a read-only medium. */
   static async restore(from: string, to: string): Promise<void> {
+    const checksum = await readText(join(from, CHECKSUM_FILE), "the database's checksum")
     const draft = join(to, `${DATA_FILE}.partial`)
     await mkdir(to, { recursive: true, mode: 0o700 })
     await copyFile(join(from, DATA_FILE), draft)
     await chmod(draft, 0o600)
+    if ((await flushAndSum(draft)) !== checksum) {
+      await rm(draft)
+      throw new InvalidInputError(`The database in ${from} is damaged: it does not match its checksum.`, {
+        remedy: 'Restore another backup, or move that folder away to restore the keys alone.',
+      })
+    }
     await rename(draft, join(to, DATA_FILE))
   }
 
@@ -78,6 +90,19 @@ export class Store {
         remedy: 'Give each network its own "dataDir".',
       })
     }
+  }
+}
+
+/** Neither LMDB's copy nor `copyFile` waits for the disk. */
+async function flushAndSum(path: string): Promise<string> {
+  const file = await openFile(path, 'r+')
+  try {
+    await file.sync()
+    const hash = createHash('sha256')
+    for await (const chunk of file.createReadStream({ autoClose: false })) hash.update(chunk as Buffer)
+    return `${hash.digest('hex')}  ${DATA_FILE}\n`
+  } finally {
+    await file.close()
   }
 }
 

@@ -1,7 +1,7 @@
-import { statSync } from 'node:fs'
+import { readdirSync, statSync, truncateSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect } from 'chai'
-import { hexlify } from 'ethers'
+import { hexlify, recoverAddress } from 'ethers'
 import fc from 'fast-check'
 import type { Network } from '../../src/chain/network'
 import { formatAmount, parseAmount } from '../../src/chain/token'
@@ -13,6 +13,7 @@ import * as replies from '../../src/node/rpc/replies'
 import { Store } from '../../src/node/store'
 import { tempFolder } from '../support/folders'
 import { addressOf } from '../threshold/support'
+import { onBothBackends } from '../umbral/support'
 import { rejection, RpcProxy, type RpcReply } from './rpc-proxy'
 
 describe("a node's keys", () => {
@@ -46,6 +47,19 @@ describe("a node's keys", () => {
       '0xb7a68dadbc4d8476',
     ])
   })
+
+  onBothBackends('include a stamp', () => {
+    it('whose signatures have a low s, and recover its address', async () => {
+      const { stamp } = await deriveNodeKeys(seed, networkOf(1, 1), 0)
+      for (const byte of [0, 1, 2, 3, 4, 5, 6, 255]) {
+        const digest = new Uint8Array(32).fill(byte)
+        const signature = stamp.sign(digest)
+        expect(signature[64]).to.be.oneOf([27, 28])
+        expect(signature[32]).to.be.below(0x80)
+        expect(recoverAddress(digest, hexlify(signature))).to.equal(stamp.address)
+      }
+    })
+  })
 })
 
 describe("a node's database", () => {
@@ -70,6 +84,18 @@ describe("a node's database", () => {
     const again = await Store.open(restored, 'here')
     expect([...again.table('things').getRange()]).to.deep.equal([{ key: 'kept', value: 2n ** 60n }])
     await again.close()
+  })
+
+  it('is not restored from a copy that was cut short', async () => {
+    const [live, copy, restored] = [tempFolder(), join(tempFolder(), 'copy'), tempFolder()]
+    await (await Store.open(live, 'here')).close()
+    await Store.copy(live, copy)
+    const file = join(copy, 'data.mdb')
+    for (const size of [statSync(file).size - 1, 0]) {
+      truncateSync(file, size)
+      await expect(Store.restore(copy, restored)).to.be.rejectedWith(InvalidInputError, 'is damaged')
+      expect(readdirSync(restored)).to.be.empty
+    }
   })
 })
 
