@@ -1,6 +1,6 @@
 import { expect } from 'chai'
 import { Contract, ContractFactory, id, Transaction, Wallet } from 'ethers'
-import { cpSync, rmSync } from 'node:fs'
+import { cpSync, readFileSync, rmSync } from 'node:fs'
 import { IDispatcher__factory, IRevocationRegistry__factory } from '../../typechain-types'
 import { copyCheckout, type Checkout } from './deployment/checkout'
 import { NETWORK_FILE, SEPOLIA, startTestnet, type Testnet } from './deployment/testnet'
@@ -10,7 +10,7 @@ const RECORDS = 'deployments/sepolia'
 const SCOPE = id('newsletter')
 const READER = Wallet.createRandom().address
 
-const LAST_FIELD = 'mapping(address issuer => uint256) nonces;'
+const LAST_FIELD = /struct RevocationRegistryStorage \{[^}]*\n *(.+;)\n *\}/.exec(readFileSync(SOURCE, 'utf8'))![1]
 const FIRST_FUNCTION = 'function initialize('
 const SECOND_EDITION: [string, string][] = [
   [LAST_FIELD, `${LAST_FIELD} bytes edition;`],
