@@ -18,8 +18,9 @@ const IN_BACKUP = {
 /**
  * Copies configuration, network file, keystore and database into a new folder, which appears whole or not at all. The
  * node may be running. The keystore stays encrypted, so no password is needed.
+ * @returns Whether there was a database to copy.
  */
-export async function backUp(configPath: string, config: NodeConfig, folder: string): Promise<void> {
+export async function backUp(configPath: string, config: NodeConfig, folder: string): Promise<boolean> {
   if (existsSync(folder)) {
     throw new InvalidInputError(`${folder} already exists.`, { remedy: 'Name a new folder for each backup.' })
   }
@@ -30,8 +31,10 @@ export async function backUp(configPath: string, config: NodeConfig, folder: str
     await copy('the configuration', configPath, join(draft, IN_BACKUP.config))
     await copy('the network file', config.network, join(draft, IN_BACKUP.network))
     await copy('the keystore', config.keystore, join(draft, IN_BACKUP.keystore))
-    if (Store.existsIn(config.dataDir)) await Store.copy(config.dataDir, join(draft, IN_BACKUP.dataDir))
+    const hasDatabase = Store.existsIn(config.dataDir)
+    if (hasDatabase) await Store.copy(config.dataDir, join(draft, IN_BACKUP.dataDir))
     await rename(draft, folder)
+    return hasDatabase
   } catch (cause) {
     if (draft !== undefined) await rm(draft, { recursive: true, force: true })
     throw failure(`Cannot write the backup ${folder}`, cause)

@@ -133,6 +133,9 @@ describe('quorate node and quorate stake', () => {
     await json(node(['backup', backup, '--json'], { env: { QUORATE_PASSWORD: undefined } }))
     expect(readdirSync(backup)).to.have.members(['quorate-node.json', 'network.json', 'keystore.json', 'data'])
     await expectFailure(node(['backup', backup]), 2, 'already exists')
+
+    const { stderr } = await node(['backup', `${backup}-bare`], { env: { QUORATE_NODE_DATA_DIR: 'elsewhere' } })
+    expect(stderr).to.include('There is no database')
   })
 
   it('run stops cleanly on SIGTERM, and has logged only JSON without a secret', async () => {

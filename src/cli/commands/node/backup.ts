@@ -2,7 +2,7 @@ import { resolve } from 'node:path'
 import type { Command } from 'commander'
 import { backUp } from '../../../node/backup'
 import { jsonOption } from '../../options'
-import { printResult } from '../../output'
+import { note, printResult } from '../../output'
 import { configOf, configured, type ConfigOptions } from './configuration'
 
 export function backupCommand(): Command {
@@ -10,7 +10,13 @@ export function backupCommand(): Command {
     .argument('<folder>', 'a folder that does not exist yet')
     .addOption(jsonOption())
     .action(async (folder: string, options: ConfigOptions) => {
-      await backUp(options.config, await configOf(options), folder)
-      printResult(options, { folder: resolve(folder) }, `Wrote ${folder}. The keystore's password is not in it.`)
+      const config = await configOf(options)
+      const hasDatabase = await backUp(options.config, config, folder)
+      if (!hasDatabase) note(`There is no database in ${config.dataDir}, so the backup holds no key fragments.`)
+      printResult(
+        options,
+        { folder: resolve(folder), hasDatabase },
+        `Wrote ${folder}. The keystore's password is not in it.`,
+      )
     })
 }
