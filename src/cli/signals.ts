@@ -17,6 +17,20 @@ export function interruption(): AbortSignal {
   return controller.signal
 }
 
+/** Runs short `work` to its end, and only then lets a signal that came meanwhile end the process. */
+export async function uninterrupted(work: () => Promise<void>): Promise<void> {
+  const signals = (['SIGINT', 'SIGTERM', 'SIGHUP'] as const).filter((signal) => process.listenerCount(signal) === 0)
+  const received: NodeJS.Signals[] = []
+  const hold = (signal: NodeJS.Signals): void => void received.push(signal)
+  for (const signal of signals) process.on(signal, hold)
+  try {
+    await work()
+  } finally {
+    for (const signal of signals) process.off(signal, hold)
+    if (received[0]) process.kill(process.pid, received[0])
+  }
+}
+
 /** Resolves once `signal` has aborted. */
 export function aborted(signal: AbortSignal): Promise<void> {
   return new Promise((resolve) => {
