@@ -12,6 +12,7 @@ import { Quorate } from '../../src/client/quorate'
 import { InvalidInputError, messageOf, RefusedError } from '../../src/common/errors'
 import { readBytes } from '../../src/host/files'
 import { MAX_COHORT_SIZE } from '../../src/threshold/cohort'
+import { bytesInFile } from '../../src/verify/input'
 import { networkOf } from '../deployment/publish'
 import { openSession, signerOf } from '../deployment/session'
 
@@ -178,7 +179,7 @@ function addressesOf(given: string[], file: string | undefined): Promise<string[
 }
 
 async function kitOrId(text: string): Promise<Uint8Array | string> {
-  return isHexString(text, 32) ? text : readBytes(text, 'the kit')
+  return isHexString(text, 32) ? text : bytesInFile(await readBytes(text, 'the kit'), 'The kit')
 }
 
 function printSent(receipts: TransactionReceipt | TransactionReceipt[]): void {

@@ -158,7 +158,7 @@ describe('the Hardhat tasks', () => {
       for (const [index, flags] of [
         { scope: 'newsletter', subjects: [f.ann] },
         { scope: 'newsletter', all: true },
-        { ritual: '1', subjects: [fileWith(kit), id] },
+        { ritual: '1', subjects: [fileWith(kit), fileWith(Buffer.from(kit).toString('base64')), id] },
         { ritual: '1', all: true },
       ].entries()) {
         for (const [extra, status] of [
