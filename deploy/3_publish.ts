@@ -1,4 +1,5 @@
 import { differences } from '../scripts/deployment/configure'
+import { warnOfUnseenOwner } from '../scripts/deployment/preflight'
 import { publish } from '../scripts/deployment/publish'
 import { deployedContracts } from '../scripts/deployment/records'
 import { step } from '../scripts/deployment/step'
@@ -8,4 +9,5 @@ export default step('publish', ['create'], async (session) => {
   // Applying them here would let a stale file undo what the owner has set since.
   const found = await differences(session, await deployedContracts(session))
   if (found.length > 0) session.log([...found, '`npx hardhat configure` applies the parameters.'].join('\n'))
+  await warnOfUnseenOwner(session)
 })

@@ -1,6 +1,6 @@
 import { creationsFor, deployContracts } from '../../src/chain/deployment/plan'
 import { layoutOf } from './layout'
-import { checkFunds, checkPrecompiles, checkToken } from './preflight'
+import { checkFunds, checkOwner, checkPrecompiles, checkToken } from './preflight'
 import { factoryArguments, isDispatched, reconcileRecords, recordingCreator, unrecorded } from './records'
 import type { SendingSession } from './session'
 
@@ -12,6 +12,7 @@ export async function createContracts(session: SendingSession): Promise<void> {
   const missing = await unrecorded(session, creationsFor(session.parameters))
   await checkPrecompiles(session)
   await checkToken(session)
+  checkOwner(session)
   await checkFunds(session, missing)
   if (session.persistent) for (const name of missing.filter(isDispatched)) await layoutOf(session.hre, name)
   await deployContracts(recordingCreator(session), session.parameters)

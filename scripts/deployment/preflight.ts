@@ -50,6 +50,23 @@ export async function checkToken({ provider, parameters: { token, chainId } }: S
     })
 }
 
+/** The first owner does not have to accept, so a wrong one owns the deployment for good. */
+export function checkOwner({ parameters: { owner, token } }: Session): void {
+  if (owner !== token) return
+  throw new InvalidInputError(`The owner ${owner} is the token, which could never act as one.`, {
+    remedy: 'Give the address of an account, a multisig or a timelock.',
+  })
+}
+
+/** Not a refusal: a new cold key looks the same as a mistyped address, or a multisig of another chain. */
+export async function warnOfUnseenOwner({ provider, parameters: { owner, chainId }, log }: Session): Promise<void> {
+  if ((await provider.getTransactionCount(owner)) > 0 || (await provider.getCode(owner)) !== '0x') return
+  log(
+    `Warning: The owner ${owner} has no code on chain ${chainId}, and has never sent a transaction there. ` +
+      'Make sure that you control it on this chain before anyone stakes: nobody else can upgrade or hand over.',
+  )
+}
+
 /** @param otherGas What the run will spend besides creating `contracts`. */
 export async function checkFunds(
   session: SendingSession,

@@ -55,6 +55,10 @@ describe('hardhat deploy, over JSON-RPC', function () {
       }
     })
 
+    it('warns that the chain has never seen that owner', () => {
+      expect(output).to.include(`The owner ${owner} has no code on chain ${SEPOLIA}`)
+    })
+
     it('leaves neither the key nor the private URL in a file or in its output', () => {
       const records = checkout.list('deployments/sepolia').map((file) => `deployments/sepolia/${file}`)
       const everything = [output, ...[NETWORK_FILE, ...records].map(checkout.read)].join()
@@ -179,6 +183,12 @@ describe('hardhat deploy, over JSON-RPC', function () {
       expect(await refusal()).to.include('does not answer as an ERC-20')
     })
 
+    it('refuses the token as the owner', async () => {
+      const { target } = await new TestToken__factory(await testnet.provider.getSigner(0)).deploy()
+      testnet.describe({ token: target, owner: target })
+      expect(await refusal()).to.include('is the token')
+    })
+
     it('refuses a chain without the BLS12-381 precompiles', async () => {
       await testnet.stop()
       testnet = await startTestnet(checkout, { hardfork: 'cancun' })
@@ -206,8 +216,9 @@ describe('hardhat deploy, over JSON-RPC', function () {
       await checkout.hardhat(['vars', 'set', 'MY_CHAIN_RPC_URL', testnet.settings.SEPOLIA_RPC_URL])
 
       const key = { HARDHAT_VAR_QUORATE_PRIVATE_KEY: testnet.deployer.privateKey }
-      const { status, stderr } = await checkout.hardhat(['deploy', '--network', 'my-chain'], key)
+      const { status, stdout, stderr } = await checkout.hardhat(['deploy', '--network', 'my-chain'], key)
       expect(status, stderr).to.equal(0)
+      expect(stdout).not.to.include('Warning: The owner')
       const { contracts } = checkout.json('deployments/my-chain.network.json')
       expect(await IStaking__factory.connect(contracts.Staking, testnet.provider).token()).to.equal(token.target)
     })
