@@ -39,7 +39,7 @@ task('status', 'Shows targets, owners, roles and parameters, and fails unless th
 
 task('upgrade', "Upgrades the contracts whose code on chain is not this checkout's")
   .addOptionalVariadicPositionalParam('contracts', 'Only these, such as Coordinator', [])
-  .addOptionalParam('data', "Hex for the new code's finishUpgrade", '0x')
+  .addOptionalParam('data', "Hex for the new code's finishUpgrade. Defaults to what was last given for that code")
   .addFlag('force', "Skip the deployed code's verifyState, for when that check is itself at fault")
   .setAction(explained(() => deployment().upgrade))
 

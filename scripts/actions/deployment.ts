@@ -38,11 +38,16 @@ export async function status(options: { json: boolean }, hre: Hre): Promise<void
   if (found.findings.length > 0) process.exitCode = 1
 }
 
-export async function upgrade(options: { contracts: string[]; data: string; force: boolean }, hre: Hre): Promise<void> {
+export async function upgrade(
+  options: { contracts: string[]; data?: string; force: boolean },
+  hre: Hre,
+): Promise<void> {
   const { data, force } = options
   const names = contractNames(options.contracts)
-  if (!/^0x([0-9a-f]{2})*$/i.test(data)) throw new InvalidInputError('--data must be 0x and pairs of hex digits.')
-  if ((force || data !== '0x') && names.length !== 1) {
+  if (data !== undefined && !/^0x([0-9a-f]{2})*$/i.test(data)) {
+    throw new InvalidInputError('--data must be 0x and pairs of hex digits.')
+  }
+  if ((force || data !== undefined) && names.length !== 1) {
     throw new InvalidInputError('--force and --data apply to one contract.', { remedy: 'Name that contract.' })
   }
   const session = await ownerSession(hre)

@@ -20,6 +20,8 @@ interface Notes {
   readonly contract: ArtifactName
   /** The record is written before its transaction is sent. This is set until the contract is seen on chain. */
   readonly unconfirmed?: true
+  /** For a target's `finishUpgrade`. It is kept because another run may be the one that makes or writes the call. */
+  readonly migration?: string | undefined
 }
 
 /** One of the targets that have been created for a contract. */
@@ -53,19 +55,23 @@ export async function reconcileRecords(session: SendingSession): Promise<void> {
   }
 }
 
-/** Creates only what has no record yet. */
-export function recordingCreator(session: SendingSession): Creator {
+/**
+ * Creates only what has no record yet.
+ * @param migration Goes into the record, in place of any earlier one.
+ */
+export function recordingCreator(session: SendingSession, migration?: string): Creator {
   const { hre, sender, log } = session
   return {
     abiOf: async (contract) => (await hre.artifacts.readArtifact(contract)).abi as JsonFragment[],
     async create(contract, argsFor) {
       const label = await labelOf(session, contract)
+      const notes: Notes = { version: VERSION, contract, migration }
       const existing = await hre.deployments.getOrNull(label)
+      if (existing && migration !== undefined) await hre.deployments.save(label, { ...existing, linkedData: notes })
       if (existing) return existing.address
 
       const address = sender.nextAddress
       const args = argsFor?.(address) ?? []
-      const notes: Notes = { version: VERSION, contract }
       const record = { ...(await describe(session, contract)), address, args, linkedData: notes }
       await hre.deployments.save(label, { ...record, linkedData: { ...notes, unconfirmed: true } })
       const data = concat([record.bytecode, new Interface(record.abi).encodeDeploy(args)])
@@ -75,6 +81,12 @@ export function recordingCreator(session: SendingSession): Creator {
       return address
     },
   }
+}
+
+/** The data that was last given for an upgrade to this checkout's code of `name`. */
+export async function migrationOf(session: Session, name: DispatchedName): Promise<string> {
+  const record = await session.hre.deployments.get(await labelOf(session, name))
+  return (record.linkedData as Notes).migration ?? '0x'
 }
 
 /** Those of `contracts` that `recordingCreator` would have to create. */

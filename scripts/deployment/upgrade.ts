@@ -4,7 +4,7 @@ import { InvalidInputError, RefusedError } from '../../src/common/errors'
 import { incompatibility, layoutOf } from './layout'
 import { carryOut, type OwnerCall } from './owner-calls'
 import { checkFunds } from './preflight'
-import { deployedContracts, recordingCreator, targetsOf, unrecorded } from './records'
+import { deployedContracts, migrationOf, recordingCreator, targetsOf, unrecorded } from './records'
 import type { SendingSession, Session } from './session'
 
 export interface UpgradeOptions {
@@ -12,8 +12,8 @@ export interface UpgradeOptions {
   readonly names?: readonly DispatchedName[]
   /** Skips the deployed code's `verifyState`, but no other check. */
   readonly force?: boolean
-  /** For the new code's `finishUpgrade`. */
-  readonly data?: string
+  /** For the new code's `finishUpgrade`. Defaults to what was last given for that code, or else to nothing. */
+  readonly data?: string | undefined
 }
 
 /** Room for both runs of `verifyState` at their longest. FeeEscrow's reads every seat of two deposits. */
@@ -28,7 +28,7 @@ export function upgradeGas(name: DispatchedName): number {
  */
 export async function upgradeContracts(
   session: SendingSession,
-  { names = DISPATCHED, force = false, data = '0x' }: UpgradeOptions = {},
+  { names = DISPATCHED, force = false, data }: UpgradeOptions = {},
 ): Promise<DispatchedName[]> {
   const { hre, provider, sender } = session
   const contracts = await deployedContracts(session)
@@ -44,10 +44,11 @@ export async function upgradeContracts(
   }
   await checkFunds(session, await unrecorded(session, outdated), ownGas)
 
-  const creator = recordingCreator(session)
+  const creator = recordingCreator(session, data)
   const calls: OwnerCall[] = []
   for (const name of outdated) {
-    calls.push({ contract: name, method: force ? 'forceUpgrade' : 'upgrade', args: [await creator.create(name), data] })
+    const args = [await creator.create(name), await migrationOf(session, name)]
+    calls.push({ contract: name, method: force ? 'forceUpgrade' : 'upgrade', args })
   }
   await carryOut(session, contracts, 'upgrade', calls)
   return outdated

@@ -93,6 +93,20 @@ describe('upgrading from a changed checkout, over JSON-RPC', function () {
       expect(await dispatcher().queryFilter(dispatcher().filters.UpgradeForced())).to.have.length(1)
     })
 
+    it('keeps the data last given for the run that completes the upgrade', async () => {
+      testnet.gate = (forward, raw) =>
+        Transaction.from(raw).to ? Promise.reject(new Error('over capacity')) : forward()
+      for (const data of ['0x02', '0x03']) {
+        expect((await testnet.run(['upgrade', 'RevocationRegistry', '--data', data])).stderr).to.include(
+          'over capacity',
+        )
+      }
+      testnet.gate = undefined
+      await testnet.succeed(['deploy'])
+      const { abi } = checkout.json(`${RECORDS}/RevocationRegistry.json`)
+      expect(await new Contract(address, abi, testnet.provider).edition()).to.equal('0x03')
+    })
+
     it('writes the calls out for an owner that is a contract, and notices when they have been made', async () => {
       const artifact = checkout.json('artifacts/contracts/test/OwnedWallet.sol/OwnedWallet.json')
       const signer = await testnet.provider.getSigner(0)
