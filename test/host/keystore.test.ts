@@ -1,6 +1,7 @@
 import { readFileSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect } from 'chai'
+import fc from 'fast-check'
 import { InvalidInputError } from '../../src/common/errors'
 import {
   generateSeed,
@@ -26,6 +27,21 @@ describe('a keystore', () => {
   const edited = (change: object) => fileWith(JSON.stringify({ ...JSON.parse(readFileSync(path, 'utf8')), ...change }))
 
   before(() => writeKeystore(path, seed, password))
+
+  it('is refused with a typed error, or reaches the password, whatever its fields hold', async () => {
+    const { scrypt } = JSON.parse(readFileSync(path, 'utf8'))
+    const asked = new Error('asked for the password')
+    const value = fc.oneof(fc.jsonValue({ maxDepth: 1 }), fc.integer())
+    const change = fc.oneof(
+      fc.dictionary(fc.constantFrom('format', 'version', 'scrypt', 'nonce', 'ciphertext'), value),
+      fc.dictionary(fc.constantFrom('n', 'r', 'p', 'salt'), value).map((part) => ({ scrypt: { ...scrypt, ...part } })),
+    )
+    const property = fc.asyncProperty(change, async (fields) => {
+      const error = await readKeystore(edited(fields), () => Promise.reject(asked)).catch((e: unknown) => e)
+      if (error !== asked) expect(error).to.be.instanceOf(InvalidInputError)
+    })
+    await fc.assert(property, { seed: 1, numRuns: 100 })
+  })
 
   it('gives its seed back, however the password is composed', async () => {
     expect([...(await readKeystore(path, password.normalize('NFD')))]).to.deep.equal([...seed])
