@@ -43,7 +43,7 @@ export class Reader {
   seatOf(member: Member) {
     const index = this.records.findIndex(({ provider }) => provider === member.provider)
     const encryptedShare = this.publicShares.subarray(144 * index + 48, 144 * (index + 1))
-    return { index, encryptedShare, record: this.records[index] }
+    return { index, encryptedShare, record: this.records.at(index)! }
   }
 
   request(
