@@ -1,6 +1,6 @@
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes } from '@noble/hashes/utils.js'
-import { pause } from '../common/waiting'
+import { Pacer } from '../common/pacer'
 import { areSharesRight, type Cohort, type DealtShare, decodeCohort, fieldAt, findWrongShare } from './cohort'
 import { evaluateCommitments, G1, G2, type G1Point } from './curve'
 import { AggregationError } from './errors'
@@ -8,8 +8,6 @@ import { loadCurve } from './mcl'
 import { PointBatch } from './point-batch'
 import { evaluationPoint, Fr, randomScalar } from './scalar'
 import { dealerCommitment, type RitualContext, type Sharing, transcriptDecoder } from './transcript'
-
-const MAX_BUSY_MS = 100
 
 /** A transcript as the Coordinator emitted it. */
 export interface Dealing {
@@ -123,18 +121,19 @@ function orderDealings({ threshold, keys }: Cohort, dealings: readonly Dealing[]
 }
 
 async function decodeDealings(ritual: RitualContext, dealings: readonly Dealing[]): Promise<Sharing[]> {
-  const breathe = breather()
+  // A large cohort's checks take seconds.
+  const pacer = new Pacer()
   const [g1, g2] = [new PointBatch(G1), new PointBatch(G2)]
-  const sharings = await decodeEach(dealings, transcriptDecoder(ritual, g1, g2), breathe)
-  if ((await g1.isInSubgroup(breathe)) && (await g2.isInSubgroup(breathe))) return sharings
+  const sharings = await decodeEach(dealings, transcriptDecoder(ritual, g1, g2), pacer)
+  if ((await g1.isInSubgroup(pacer)) && (await g2.isInSubgroup(pacer))) return sharings
   // One by one, to name the dealer.
-  return decodeEach(dealings, transcriptDecoder(ritual), breathe)
+  return decodeEach(dealings, transcriptDecoder(ritual), pacer)
 }
 
 async function decodeEach(
   dealings: readonly Dealing[],
   decode: ReturnType<typeof transcriptDecoder>,
-  breathe: () => Promise<void>,
+  pacer: Pacer,
 ): Promise<Sharing[]> {
   const sharings = []
   for (const { index, dealer, transcript } of dealings) {
@@ -145,19 +144,9 @@ async function decodeEach(
       })
     }
     sharings.push(sharing)
-    await breathe()
+    await pacer.giveWay()
   }
   return sharings
-}
-
-// A large cohort's checks take seconds, during which a node must go on answering.
-function breather(): () => Promise<void> {
-  let busySince = performance.now()
-  return async () => {
-    if (performance.now() - busySince < MAX_BUSY_MS) return
-    await pause(0)
-    busySince = performance.now()
-  }
 }
 
 function decodeAggregate(cohort: Cohort, points: Uint8Array): DealtShare[] | AggregateFault {

@@ -1,4 +1,5 @@
 import { randomBytes } from '@noble/hashes/utils.js'
+import type { Pacer } from '../common/pacer'
 import type { Group, GroupName, Point } from './curve'
 
 const TRIALS = 64
@@ -23,13 +24,12 @@ export class PointBatch<Name extends GroupName> {
     return point
   }
 
-  /** @param breathe Awaited between passes over the points. */
-  async isInSubgroup(breathe: () => Promise<void>): Promise<boolean> {
+  async isInSubgroup(pacer: Pacer): Promise<boolean> {
     const isInside = (point: Point<Name>): boolean => this.group.isInSubgroup(point)
     if (this.#points.length < SMALLEST_BATCH) return this.#points.every(isInside)
     for (let done = 0; done < TRIALS; done += TRIALS_PER_PASS) {
       if (!this.#subsetSums().every(isInside)) return false
-      await breathe()
+      await pacer.giveWay()
     }
     return true
   }

@@ -2,6 +2,7 @@ import { bls12_381 } from '@noble/curves/bls12-381.js'
 import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js'
 import { expect } from 'chai'
 import * as sharedMcl from 'mcl-wasm'
+import { Pacer } from '../../src/common/pacer'
 import { G1, G2, type Group, hashToG2, pairingProduct, pairingsMatch } from '../../src/threshold/curve'
 import { loadCurve } from '../../src/threshold/mcl'
 import { PointBatch } from '../../src/threshold/point-batch'
@@ -44,7 +45,7 @@ describe('BLS12-381', () => {
             const batch = new PointBatch(group)
             const right = Array.from({ length: size }, () => group.uncompressed(group.generator))
             const decoded = [...right, ...extra, group.uncompressed(group.infinity)].map((bytes) => batch.decode(bytes))
-            return !decoded.includes(undefined) && batch.isInSubgroup(() => Promise.resolve())
+            return !decoded.includes(undefined) && batch.isInSubgroup(new Pacer())
           }
           expect(await passes([])).to.equal(true)
           for (const bytes of Object.values(invalid)) {

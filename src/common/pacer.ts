@@ -1,12 +1,12 @@
-import { pause } from '../../common/waiting'
+import { pause } from './waiting'
 
 const SLICE_MS = 100
 
-/** Lets a long computation give way now and then, so that a page stays alive and answers that are waiting get read. */
+/** Lets a long computation give way now and then, so that a page or a node goes on answering. */
 export class Pacer {
   #since = performance.now()
 
-  constructor(private readonly signal: AbortSignal | undefined) {}
+  constructor(private readonly signal?: AbortSignal) {}
 
   /** Rejects with the signal's reason. */
   async giveWay(): Promise<void> {
