@@ -3,8 +3,8 @@ import { Wallet } from 'ethers'
 import type { Network } from '../chain/network'
 import { mnemonicOf, requireSeed } from '../host/keystore'
 import { MemberKey } from '../threshold/member-key'
+import type { Stamp } from '../threshold/receipt'
 import { SessionKey } from '../threshold/session'
-import type { Stamp } from '../threshold/signature'
 import { SecretKey } from '../umbral/keys'
 import { addressOf, signAsEthereum } from '../umbral/receipt'
 
@@ -16,7 +16,7 @@ export interface NodeKeys {
   readonly session: SessionKey
   /** Key fragments are encrypted to it. */
   readonly encrypting: SecretKey
-  readonly stamp: Pick<Stamp, 'address' | 'sign'>
+  readonly stamp: Stamp
   /** The stamp's secret once more, as the Umbral library takes it. */
   readonly umbralStamp: SecretKey
 }
@@ -37,10 +37,14 @@ export async function deriveNodeKeys(seed: Uint8Array, network: Network, keyNumb
     member: await MemberKey.fromSeed(derive(seed, `${record}/member`)),
     session: new SessionKey(derive(seed, `${record}/session`)),
     encrypting: SecretKey.fromBytes(derive(seed, `${record}/encrypting`)),
-    // Umbral's back end signs natively where it can, and every share takes a signature.
-    stamp: { address: addressOf(stamp.publicKey), sign: (digest) => signAsEthereum(stamp, digest) },
+    stamp: stampOf(stamp),
     umbralStamp: stamp,
   }
+}
+
+/** Umbral's back end signs natively where it can, and every share takes a signature. */
+export function stampOf(key: SecretKey): Stamp {
+  return { address: addressOf(key.publicKey), sign: (digest) => signAsEthereum(key, digest) }
 }
 
 // Any 32 bytes are a secp256k1 key, but for a chance of 2^-128.

@@ -7,7 +7,13 @@ import { MalformedDataError, requireLength } from './errors'
 import { loadCurve } from './mcl'
 import type { ReleasedShare } from './member-key'
 import type { DecryptionShare } from './share'
-import type { Stamp } from './signature'
+
+/** The key with which a node signs its receipts. */
+export interface Stamp {
+  readonly address: string
+  /** r‖s‖v, with the low s. */
+  sign(digest: Uint8Array): Uint8Array
+}
 
 export type { ReceiptDomain }
 
@@ -35,7 +41,7 @@ export function appendReceipt(
   { bytes, u, c }: ReleasedShare,
   { ritualId, recordId }: Pick<ShareStatement, 'ritualId' | 'recordId'>,
   domain: ReceiptDomain,
-  stamp: Pick<Stamp, 'sign'>,
+  stamp: Stamp,
 ): Uint8Array {
   const signature = stamp.sign(shareReceiptDigest(domain, { ritualId, recordId, u, c }))
   return concatBytes(bytes, Uint8Array.of(VERSION), numberToBytesBE(recordId, 4), c, signature)

@@ -15,8 +15,7 @@ import {
 import { appendReceipt } from '../../src/threshold/receipt'
 import { SessionKey } from '../../src/threshold/session'
 import { decodeShare, findShareFault } from '../../src/threshold/share'
-import { Stamp } from '../../src/threshold/signature'
-import { addressOf, type LocalRitual, runRitual, seedOf } from './support'
+import { addressOf, type LocalRitual, runRitual, testStamp } from './support'
 
 /** The envelope in which the Coordinator gives a session key to TACo's client. */
 const SESSION_KEY_PREFIX = Buffer.from('5453536b00020000c420', 'hex')
@@ -49,7 +48,7 @@ describe('@nucypher/nucypher-core 0.14.5', () => {
   })
 
   it('opens our kits with our shares, receipts and all', async () => {
-    const [domain, stamp] = [{ chainId: 1, adjudicator: addressOf(1) }, new Stamp(seedOf('stamp'))]
+    const [domain, stamp] = [{ chainId: 1, adjudicator: addressOf(1) }, testStamp()]
     for (const message of messages) {
       const bytes = await encryptKit({
         publicKey: local.publicKey,

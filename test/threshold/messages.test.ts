@@ -17,8 +17,7 @@ import {
 import { appendReceipt, decodeShareReceipt, recoverShareReceipt } from '../../src/threshold/receipt'
 import { SessionKey } from '../../src/threshold/session'
 import { decodeShare } from '../../src/threshold/share'
-import { Stamp } from '../../src/threshold/signature'
-import { addressOf, flipped, g1Times, patched, runRitual, seedOf, withHighS } from './support'
+import { addressOf, flipped, g1Times, patched, runRitual, seedOf, withHighS, testStamp } from './support'
 
 describe('between client and node', () => {
   const [client, node] = [SessionKey.random(), SessionKey.random()]
@@ -72,7 +71,7 @@ describe('between client and node', () => {
 
   describe('a receipt', () => {
     const domain = { chainId: 31337, adjudicator: addressOf(0xad) }
-    const stamp = new Stamp(seedOf('stamp'))
+    const stamp = testStamp()
     const trailer = () => decodeShare(appendReceipt(released, { ritualId: 7, recordId: 70_000 }, domain, stamp)).receipt
     const received = () => decodeShareReceipt(trailer(), 7, kit.header.u)
 

@@ -20,9 +20,8 @@ import {
 import { appendReceipt, decodeShareReceipt, recoverShareReceipt } from '../../src/threshold/receipt'
 import { SessionKey } from '../../src/threshold/session'
 import { decodeShare } from '../../src/threshold/share'
-import { Stamp } from '../../src/threshold/signature'
 import { findTranscriptFault } from '../../src/threshold/transcript'
-import { addressOf, corruptionsOf, type LocalRitual, patched, runRitual, seedOf } from './support'
+import { addressOf, corruptionsOf, type LocalRitual, patched, runRitual, seedOf, testStamp } from './support'
 
 /** `parse` gets corruptions of `valid`. It may return, or throw one of the two errors for bad data. */
 async function fuzz(valid: Uint8Array, numRuns: number, parse: (bytes: Uint8Array) => unknown) {
@@ -41,7 +40,7 @@ describe('a parser given corrupted bytes', () => {
   const key = new SessionKey(seedOf('session'))
   const session = key.sessionWith(key.publicKey)
   const domain = { chainId: 1, adjudicator: addressOf(1) }
-  const stamp = new Stamp(seedOf('stamp'))
+  const stamp = testStamp()
   let local: LocalRitual
   let bytes: Uint8Array
   let kit: Kit

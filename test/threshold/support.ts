@@ -5,6 +5,7 @@ import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { getAddress, toBeHex } from 'ethers'
 import fc from 'fast-check'
+import { stampOf } from '../../src/node/keys'
 import { aggregateTranscripts, type Aggregate, type Dealing } from '../../src/threshold/aggregate'
 import type { Cohort } from '../../src/threshold/cohort'
 import { G1, G2 } from '../../src/threshold/curve'
@@ -14,6 +15,7 @@ import { MemberKey } from '../../src/threshold/member-key'
 import { evaluationPoint, Fr } from '../../src/threshold/scalar'
 import { decodeShare } from '../../src/threshold/share'
 import { createTranscript, type RitualContext } from '../../src/threshold/transcript'
+import { SecretKey } from '../../src/umbral/keys'
 
 // Everything here that is not async needs the curve loaded, as it is once any key or transcript has been made.
 
@@ -83,6 +85,8 @@ export function withHighS(signature: Uint8Array) {
   const s = secp256k1.Point.Fn.neg(bytesToNumberBE(signature.subarray(32, 64)))
   return patched(signature, 32, [...numberToBytesBE(s, 32), 55 - signature.at(64)!])
 }
+
+export const testStamp = () => stampOf(SecretKey.fromBytes(seedOf('stamp')))
 
 const { Fp, Fp2 } = bls12_381.fields
 const coordinates = (...values: bigint[]) => concatBytes(...values.map((value) => numberToBytesBE(value, 48)))

@@ -4,11 +4,10 @@ import { getBytes, id, Wallet } from 'ethers'
 import { encryptKit } from '../../src/threshold/encryption'
 import { decodeKit } from '../../src/threshold/kit'
 import { appendReceipt } from '../../src/threshold/receipt'
-import { Stamp } from '../../src/threshold/signature'
 import { SecretKey } from '../../src/umbral'
 import { addressOf as addressOfKey, signCFragReceipt } from '../../src/umbral/receipt'
 import type { Check, Verdict } from '../../src/verify'
-import { addressOf, runRitual, seedOf } from '../threshold/support'
+import { addressOf, runRitual, testStamp } from '../threshold/support'
 import { honestEvidence, makeGrant, seeded } from '../umbral/support'
 
 export const DOMAIN = { chainId: 31337, adjudicator: addressOf(0xad) }
@@ -53,7 +52,7 @@ export async function thresholdSamples() {
   const kit = await encrypt()
   const answers = await local.sharesOf(decodeKit(kit))
   const { released, index, encryptedShare } = answers[1]
-  const stamp = new Stamp(seedOf('stamp'))
+  const stamp = testStamp()
   const ids = { ritualId: ritual.ritualId, recordId: 4 }
   const share = appendReceipt(released, ids, DOMAIN, stamp)
   return {
