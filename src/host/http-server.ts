@@ -215,7 +215,12 @@ function listenerOf(routes: Hono<HttpEnv>, limits: HttpLimits, options: HttpServ
 function clientAddress(request: IncomingMessage, proxies: number): string {
   // Entries further left than our own proxies' are the client's to invent.
   const forwarded = proxies > 0 ? request.headersDistinct['x-forwarded-for']?.join().split(',').at(-proxies) : undefined
-  return forwarded?.trim() ?? request.socket.remoteAddress ?? ''
+  return forwarded === undefined ? (request.socket.remoteAddress ?? '') : withoutPort(forwarded.trim())
+}
+
+/** Some proxies, such as Azure's, write `203.0.113.7:51234` or `[2001:db8::1]:51234`. */
+function withoutPort(address: string): string {
+  return /^\[(.+)\](?::\d+)?$/.exec(address)?.[1] ?? /^([^:]+):\d+$/.exec(address)?.[1] ?? address
 }
 
 function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer> {

@@ -98,6 +98,17 @@ describe('the HTTP server', () => {
     expect(await statusFor('192.0.2.3, 192.0.2.1')).to.equal(429)
   })
 
+  it('ignores a port that the proxy adds to the address', async () => {
+    await start({ proxies: 1, limits: { burst: 1, requestsPerSecond: 0.001 } })
+    const statusFor = async (chain: string) => (await post('', { 'x-forwarded-for': chain })).status
+    for (const client of ['203.0.113.7:51234', '203.0.113.8:51234', '[2001:db8:1::1]:443', '[2001:db8:2::1]']) {
+      expect(await statusFor(client), client).to.equal(200)
+    }
+    for (const again of ['203.0.113.7:51235', '203.0.113.8', '2001:db8:1::1', '[2001:db8:2::1]:80']) {
+      expect(await statusFor(again), again).to.equal(429)
+    }
+  })
+
   it('answers 503 while all slots are taken, and serves again once one is free', async () => {
     await start({ limits: { maxConcurrent: 1 } })
     const slow = fetch(`${server.url}/wait`).then((response) => response.text())
