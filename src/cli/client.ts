@@ -3,7 +3,7 @@ import type { TransactionReceipt } from 'ethers'
 import { Quorate } from '../client'
 import { loadNetwork } from './network-file'
 import { jsonOption, keystoreOption, networkOption, passwordFileOption } from './options'
-import { printResult, type JsonOptions } from './output'
+import { onWarning, printResult, type JsonOptions } from './output'
 import { loadWallet, type KeyOptions } from './wallet'
 
 export interface ClientOptions extends JsonOptions, KeyOptions {
@@ -21,11 +21,11 @@ export function signing(command: Command): Command {
 }
 
 export async function openReader(options: ClientOptions): Promise<Quorate> {
-  return new Quorate({ network: await loadNetwork(options.network) })
+  return new Quorate({ network: await loadNetwork(options.network), onWarning })
 }
 
 export async function openSigner(options: ClientOptions): Promise<Quorate> {
-  return new Quorate({ network: await loadNetwork(options.network), signer: await loadWallet(options) })
+  return new Quorate({ network: await loadNetwork(options.network), signer: await loadWallet(options), onWarning })
 }
 
 /** Prints what was done, and the transactions that did it. */

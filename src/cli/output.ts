@@ -1,3 +1,5 @@
+import type { Warning } from '../common/warnings'
+
 export interface JsonOptions {
   readonly json?: boolean | undefined
 }
@@ -29,6 +31,11 @@ export function print(text: string): void {
 /** Prints progress or a warning, on standard error. */
 export function note(text: string): void {
   process.stderr.write(`${harmless(text)}\n`)
+}
+
+/** Prints a warning of the library. */
+export function onWarning({ message }: Warning): void {
+  note(`warning: ${message}`)
 }
 
 /** One line of JSON, with big integers as decimal strings and bytes as hex. */

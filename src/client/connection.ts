@@ -2,6 +2,7 @@ import type { TransactionReceipt } from 'ethers'
 import type { Account, Call } from '../chain/account'
 import type { Chain } from '../chain/chain'
 import { InvalidInputError } from '../common/errors'
+import { type Warn, warnerFor } from '../common/warnings'
 import { toAddress, toNumber } from '../verify/input'
 
 const PAGE_SIZE = 200
@@ -11,6 +12,7 @@ export class Connection {
   constructor(
     readonly chain: Chain,
     readonly optionalAccount: Account | undefined,
+    readonly warn: Warn = warnerFor({}),
   ) {}
 
   get account(): Account {

@@ -4,6 +4,7 @@ import { Chain } from '../chain/chain'
 import { checkChallenge, type Conviction, submitChallenge } from '../chain/challenge'
 import { type Network, parseNetwork } from '../chain/network'
 import type { AnyProvider } from '../chain/provider'
+import { warnerFor, type WarningOption } from '../common/warnings'
 import type { Condition } from '../conditions/condition'
 import { revocable } from '../conditions/revocable'
 import type { RitualAudit } from '../chain/audit'
@@ -18,7 +19,7 @@ import { Revocations } from './revocations'
 import { Rituals } from './rituals'
 import type { DecryptionReport } from './tally'
 
-export interface QuorateOptions {
+export interface QuorateOptions extends WarningOption {
   /** The content of a network file. */
   readonly network: Network
   /** An ethers 6 or 5 signer, a viem account or wallet client, or an EIP-1193 wallet. Reading needs none. */
@@ -60,9 +61,10 @@ export class Quorate {
   readonly #decryptor: Decryptor
 
   /** @throws {InvalidInputError} If the network, the signer or the provider is malformed. */
-  constructor({ network, signer, provider, signIn, fetch }: QuorateOptions) {
+  constructor({ network, signer, provider, signIn, fetch, onWarning }: QuorateOptions) {
     const chain = new Chain(parseNetwork(network), provider)
-    this.#connection = new Connection(chain, signer === undefined ? undefined : new Account(signer))
+    const account = signer === undefined ? undefined : new Account(signer)
+    this.#connection = new Connection(chain, account, warnerFor({ onWarning }))
     this.#identity = new Identity(chain.network.chainId, signIn)
     this.#decryptor = new Decryptor(this.#connection, this.#identity, fetch)
     this.rituals = new Rituals(this.#connection)

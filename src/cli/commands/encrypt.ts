@@ -8,7 +8,7 @@ import { readConditionFile } from '../condition-file'
 import { printBeside, readInput, writeOutput, type OutOptions } from '../data-files'
 import { loadNetwork } from '../network-file'
 import { ritualOption } from '../options'
-import { note } from '../output'
+import { note, onWarning } from '../output'
 import { hasKey, loadWallet } from '../wallet'
 
 interface Options extends ClientOptions, OutOptions {
@@ -50,7 +50,7 @@ async function run(path: string, options: Options): Promise<void> {
   const isOpen = async (): Promise<boolean> =>
     (await new Quorate({ network }).rituals.get(ritualId)).authorizer === network.contracts.OpenAuthorizer
   const signer = needsKey || !(await isOpen()) ? await loadWallet(options) : undefined
-  const quorate = new Quorate({ network, signer })
+  const quorate = new Quorate({ network, signer, onWarning })
   const condition = scope === undefined ? given : await quorate.revocable(given, { scope, issuer, perReader })
   const kit = await quorate.encrypt(message, { ritualId, condition })
   await writeOutput(out, kit)
