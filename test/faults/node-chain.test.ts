@@ -6,7 +6,7 @@ import { Chain } from '../../src/chain/chain'
 import { startLab, STATE, type Lab } from '../node/lab'
 import type { Member } from '../node/member'
 import { expectToServe, Reader } from '../node/reader'
-import { rejection } from '../node/rpc-proxy'
+import { rejection } from '../support/rpc-proxy'
 import { eventually } from '../support/wait'
 
 describe('a node that follows a faulty chain', () => {

@@ -3,7 +3,7 @@ import { Transaction } from 'ethers'
 import { providersOf, startLab, type Lab } from '../node/lab'
 import type { Member } from '../node/member'
 import { expectToServe } from '../node/reader'
-import { silence, type RpcCall } from '../node/rpc-proxy'
+import { silence, type RpcCall } from '../support/rpc-proxy'
 
 interface Stage {
   /** The RPC call during which the node dies. */

@@ -19,7 +19,7 @@ import { tempFolder } from '../support/folders'
 import { eventually } from '../support/wait'
 import { withShare } from '../threshold/support'
 import { Member } from './member'
-import { RpcProxy } from './rpc-proxy'
+import { RpcProxy } from '../support/rpc-proxy'
 
 export const STATE = { dealing: 1n, aggregating: 2n, timedOut: 3n, active: 5n }
 export const TOKENS = parseEther('100000')

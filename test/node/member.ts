@@ -8,7 +8,7 @@ import { generateSeed, operatorOf, startNode, type NodeOptions, type RunningNode
 import { startCli } from '../support/cli'
 import { tempFolder } from '../support/folders'
 import { eventually } from '../support/wait'
-import type { RpcProxy } from './rpc-proxy'
+import type { RpcProxy } from '../support/rpc-proxy'
 
 export const PASSWORD = 'correct horse battery'
 

@@ -14,7 +14,7 @@ import { Store } from '../../src/node/store'
 import { tempFolder } from '../support/folders'
 import { addressOf } from '../threshold/support'
 import { onBothBackends } from '../umbral/support'
-import { rejection, RpcProxy, type RpcReply } from './rpc-proxy'
+import { rejection, RpcProxy, type RpcReply } from '../support/rpc-proxy'
 
 describe("a node's keys", () => {
   const seed = new Uint8Array(32)

@@ -19,7 +19,7 @@ import { corruptionsOf } from '../threshold/support'
 import { startLab, type Lab } from './lab'
 import type { Member } from './member'
 import { post, Reader } from './reader'
-import { rejection, RpcProxy, silence, type Interceptor } from './rpc-proxy'
+import { rejection, RpcProxy, silence, type Interceptor } from '../support/rpc-proxy'
 
 describe('a node with an active ritual', () => {
   let lab: Lab

@@ -8,7 +8,7 @@ import { ChallengeRefusedError, checkChallenge, submitChallenge } from '../../sr
 import { DEVELOPMENT_PARAMETERS } from '../../src/chain/deployment/plan'
 import { InvalidInputError, QuorateError, UnavailableError } from '../../src/common/errors'
 import { verifyWalletSignature, type Evidence } from '../../src/verify'
-import { rejection, RpcProxy } from '../node/rpc-proxy'
+import { rejection, RpcProxy } from '../support/rpc-proxy'
 import { deployTestContract } from '../support/contracts'
 import { addressOf, flipped } from '../threshold/support'
 import { useScene } from './scene'

@@ -3,7 +3,7 @@ import { id, toQuantity, Transaction, Wallet } from 'ethers'
 import { createPublicClient, http } from 'viem'
 import { connectContracts, revocationRegistryAbi } from '../../../src/chain/typechain'
 import { ContractError, MissingContractError, UnavailableError, WrongChainError } from '../../../src/client'
-import { rejection, RpcProxy } from '../../node/rpc-proxy'
+import { rejection, RpcProxy } from '../../support/rpc-proxy'
 import { eventually } from '../../support/wait'
 import { failureOf, type Stage } from './stage'
 

@@ -14,16 +14,27 @@ export type RpcReply =
   | { result?: undefined; error: { code: number; message: string; data?: unknown } }
   | { status: number; headers?: Record<string, string>; body?: string }
 
+export type Forward = (call?: RpcCall) => Promise<{ result: any }>
+
 /** Answers in the chain's place, or returns nothing to let the call through. */
-export type Interceptor = (
-  call: RpcCall,
-  forward: (call?: RpcCall) => Promise<{ result: any }>,
-) => RpcReply | undefined | Promise<RpcReply | undefined>
+export type Interceptor = (call: RpcCall, forward: Forward) => RpcReply | undefined | Promise<RpcReply | undefined>
 
 export const rejection = (message: string): RpcReply => ({ error: { code: -32000, message } })
 export const silence = () => new Promise<never>(() => undefined)
 
-/** Stands between a node and the chain, and misbehaves as RPC providers do. */
+/** Passes each call through `interceptors`. The first is nearest to the caller. */
+export function inSeries(...interceptors: Interceptor[]): Interceptor {
+  return (call, upstream) => {
+    const from = async (index: number, asked: RpcCall): Promise<any> => {
+      if (index === interceptors.length) return upstream(asked)
+      const forward: Forward = (passed = asked) => from(index + 1, passed)
+      return (await interceptors[index](asked, forward)) ?? forward()
+    }
+    return from(0, call)
+  }
+}
+
+/** Stands in front of a chain, and misbehaves as RPC providers do. `rpc-faults.ts` has their usual faults. */
 export class RpcProxy {
   intercept: Interceptor | undefined
   /** While set, every connection is dropped. */
@@ -40,8 +51,8 @@ export class RpcProxy {
 
   private constructor(private readonly upstream: string) {}
 
-  static async start(upstream: string) {
-    const proxy = new RpcProxy(upstream)
+  static async start(upstream: string, intercept?: Interceptor) {
+    const proxy = Object.assign(new RpcProxy(upstream), { intercept })
     await once(proxy.#server.listen(0, '127.0.0.1'), 'listening')
     return proxy
   }
@@ -67,16 +78,22 @@ export class RpcProxy {
   }
 
   async #answer(body: string, response: ServerResponse) {
-    const { id, method, params = [] } = JSON.parse(body)
+    const asked = JSON.parse(body)
+    const replies = await Promise.all([asked].flat().map((request) => this.#reply(request)))
+    const bare = replies.find((reply) => 'status' in reply)
+    const json = JSON.stringify(Array.isArray(asked) ? replies : replies[0])
+    if (bare) response.writeHead(bare.status, bare.headers).end(bare.body)
+    else response.setHeader('content-type', 'application/json').end(json)
+  }
+
+  async #reply({ id, method, params = [] }: RpcCall & { id: unknown }) {
     const call = { method, params }
     this.calls.push(call)
-    const forward = async (asked: RpcCall = call) => {
+    const forward: Forward = async (asked = call) => {
       const request = JSON.stringify({ jsonrpc: '2.0', id, ...asked })
       const headers = { 'content-type': 'application/json' }
       return (await (await fetch(this.upstream, { method: 'POST', headers, body: request })).json()) as { result: any }
     }
-    const reply = (await this.intercept?.(call, forward)) ?? (await forward())
-    if ('status' in reply) response.writeHead(reply.status, reply.headers).end(reply.body)
-    else response.setHeader('content-type', 'application/json').end(JSON.stringify({ jsonrpc: '2.0', id, ...reply }))
+    return { jsonrpc: '2.0', id, ...((await this.intercept?.(call, forward)) ?? (await forward())) }
   }
 }
