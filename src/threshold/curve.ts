@@ -168,10 +168,14 @@ export function evaluateCommitments(commitments: readonly G1Point[], x: bigint):
   return compute('_G1EvaluatePolynomial', size, commitments, commitments.length, scalarWords(x)) as G1Point
 }
 
+/** RFC 9380's hash to G2. */
+export function hashToG2WithTag(message: Uint8Array, tag: Uint8Array): G2Point {
+  return compute('G2_hashAndMapToWithDst', 3 * G2.compressedSize, message, message.length, tag, tag.length) as G2Point
+}
+
 /** RFC 9380's hash to G2, then the larger of the two y, as TACo has it. */
 export function hashToG2(message: Uint8Array): G2Point {
-  const size = 3 * G2.compressedSize
-  const point = compute('G2_hashAndMapToWithDst', size, message, message.length, HASH_DST, HASH_DST.length) as G2Point
+  const point = hashToG2WithTag(message, HASH_DST)
   const [flags = 0] = G2.compress(point)
   return flags & LARGER_Y_FLAG ? point : G2.negate(point)
 }
@@ -190,13 +194,18 @@ export function powerProduct(
 ): Uint8Array | undefined {
   const bases: Words[] = []
   for (const [bytes] of terms) {
-    const base = new Uint32Array(GT_SIZE / 4)
-    if (callInto('GT_deserialize', base, swapByteOrder(Uint8Array.from(bytes)), bytes.length) !== GT_SIZE)
-      return undefined
+    const base = decodeGT(bytes)
+    if (!base) return undefined
     bases.push(base)
   }
   const exponents = terms.map(([, exponent]) => scalarWords(exponent))
   return encodeGT(compute('GT_powVec', GT_SIZE, bases, exponents, terms.length))
+}
+
+/** The power of any element of Fp12, without the shortcuts of `powerProduct`, which hold only in GT. */
+export function fieldPower(base: Uint8Array, exponent: bigint): Uint8Array | undefined {
+  const element = decodeGT(base)
+  return element && encodeGT(compute('GT_powGeneric', GT_SIZE, element, scalarWords(exponent)))
 }
 
 /** Whether Π e(P, Q) over `left` equals e(P, Q) of `right`. */
@@ -208,6 +217,12 @@ function pair(pairs: readonly Pair[]): Words {
   const ps = pairs.map(([p]) => p)
   const qs = pairs.map(([, q]) => q)
   return compute('_finalExp', GT_SIZE, compute('_millerLoopVec', GT_SIZE, ps, qs, pairs.length))
+}
+
+function decodeGT(bytes: Uint8Array): Words | undefined {
+  const element = new Uint32Array(GT_SIZE / 4)
+  const read = callInto('GT_deserialize', element, swapByteOrder(Uint8Array.from(bytes)), bytes.length)
+  return read === GT_SIZE ? element : undefined
 }
 
 function encodeGT(element: Words): Uint8Array {

@@ -12,7 +12,7 @@ type GroupFunction = 'add' | 'neg' | 'mul' | 'mulVec' | 'normalize' | 'isValid' 
 export type FunctionName =
   | `${'G1' | 'G2'}_${GroupFunction}`
   | `Fp_${'serialize' | 'deserialize' | 'setInt32'}`
-  | `GT_${'serialize' | 'deserialize' | 'isOne' | 'powVec'}`
+  | `GT_${'serialize' | 'deserialize' | 'isOne' | 'powVec' | 'powGeneric'}`
   | `_${'init' | 'setETHserialization' | 'setMapToMode' | 'verifyOrderG1' | 'verifyOrderG2'}`
   | `_${'millerLoopVec' | 'finalExp' | 'G1EvaluatePolynomial'}`
   | 'Fr_deserialize'
