@@ -2,6 +2,7 @@ import type * as NodeCrypto from 'node:crypto'
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js'
 import { x25519 } from '@noble/curves/ed25519.js'
 import { sha256 } from '@noble/hashes/sha2.js'
+import { concatBytes, hexToBytes } from '@noble/hashes/utils.js'
 import { base64urlnopad } from '@scure/base'
 
 export const NONCE_SIZE = 12
@@ -48,6 +49,8 @@ export const portablePrimitives: Primitives = {
 const CIPHER = 'chacha20-poly1305'
 // Node allocates each result anew. Small pieces stay in the cache, and spare a second copy of the whole payload.
 const CHUNK_SIZE = 64 * 1024
+// RFC 8410, section 7: all of a private key's encoding but its 32 bytes.
+const X25519_PKCS8_PREFIX = hexToBytes('302e020100300506032b656e04220420')
 
 export function nativePrimitives(node: typeof NodeCrypto): Primitives {
   return {
@@ -72,17 +75,14 @@ export function nativePrimitives(node: typeof NodeCrypto): Primitives {
         return message
       }),
     x25519(secret) {
-      const curve = { kty: 'OKP', crv: 'X25519' }
-      // Node wants an `x`, but derives the public key from `d`.
-      const privateKey = node.createPrivateKey({
-        format: 'jwk',
-        key: { ...curve, d: base64urlnopad.encode(secret), x: '' },
-      })
+      // A private JWK must hold the public key too, which is what we are here to compute.
+      const der = concatBytes(X25519_PKCS8_PREFIX, secret) as Buffer
+      const privateKey = node.createPrivateKey({ format: 'der', type: 'pkcs8', key: der })
       return {
         publicKey: base64urlnopad.decode(privateKey.export({ format: 'jwk' }).x ?? ''),
         agree: (otherKey) =>
           unlessRefused(() => {
-            const key = { ...curve, x: base64urlnopad.encode(otherKey) }
+            const key = { kty: 'OKP', crv: 'X25519', x: base64urlnopad.encode(otherKey) }
             const publicKey = node.createPublicKey({ format: 'jwk', key })
             return Uint8Array.from(node.diffieHellman({ privateKey, publicKey }))
           }),
