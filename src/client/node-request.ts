@@ -1,5 +1,5 @@
-import { concatBytes } from '@noble/hashes/utils.js'
 import { type ErrorKind, messageOf, QuorateError } from '../common/errors'
+import { readBounded } from '../common/response-body'
 import type { NodeFailure } from './errors'
 
 const MAX_ANSWER_SIZE = 16 * 1024
@@ -54,6 +54,7 @@ export async function postToNode({
       signal,
     })
     const answer = await readBounded(response, maxAnswerSize)
+    if (!answer) throw new NodeError('answer-too-large', `Its answer has more than ${maxAnswerSize} bytes.`)
     if (response.status === 200) return answer
     throw refusalIn(response, answer)
   } catch (error) {
@@ -77,20 +78,6 @@ export function endpointOf(url: string, route: string): string {
     throw new NodeError('bad-url', 'Its registered URL is not a plain http or https URL.')
   }
   return `${base.origin}${base.pathname.replace(/\/*$/, '/')}${route}`
-}
-
-async function readBounded({ body }: Response, maxSize: number): Promise<Uint8Array> {
-  const reader = body?.getReader()
-  const chunks: Uint8Array[] = []
-  for (let size = 0; reader;) {
-    const { done, value } = await reader.read()
-    if (done) break
-    chunks.push(value)
-    if ((size += value.length) <= maxSize) continue
-    await reader.cancel()
-    throw new NodeError('answer-too-large', `Its answer has more than ${maxSize} bytes.`)
-  }
-  return concatBytes(...chunks)
 }
 
 /** Quotes only a refusal in the nodes' own format. */

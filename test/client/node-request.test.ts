@@ -2,6 +2,7 @@ import { expect } from 'chai'
 import { once } from 'node:events'
 import { createServer, type RequestListener } from 'node:http'
 import type { AddressInfo } from 'node:net'
+import { Readable } from 'node:stream'
 import { kindOf } from '../../src/client/errors'
 import { postToNode } from '../../src/client/node-request'
 
@@ -13,8 +14,8 @@ describe('a request to a node', () => {
     answer(request, response)
   })
   const origin = () => `http://127.0.0.1:${(server.address() as AddressInfo).port}`
-  const post = (url = origin()) =>
-    postToNode({ url, route: 'decrypt', body: Uint8Array.of(1), signal: new AbortController().signal })
+  const post = (url = origin(), fetch?: any) =>
+    postToNode({ url, fetch, route: 'decrypt', body: Uint8Array.of(1), signal: new AbortController().signal })
   const failure = (url?: string) =>
     post(url).then(
       () => expect.fail('It succeeded.'),
@@ -52,6 +53,24 @@ describe('a request to a node', () => {
     answer = (_, response) => response.write(Buffer.alloc(100_000))
     expect(await failure()).to.include({ code: 'answer-too-large' })
   })
+
+  const bodies = {
+    'a Node stream': async (response: Response) => ({ body: Readable.fromWeb(response.body as any) }),
+    missing: async (response: Response) => ({ arrayBuffer: () => response.arrayBuffer() }),
+  }
+  for (const [kind, bodyOf] of Object.entries(bodies)) {
+    it(`reads an answer up to the limit, through a fetch whose body is ${kind}`, async () => {
+      const ask = (size: number) => {
+        answer = (_, response) => response.end(Buffer.alloc(size, 7))
+        return post(origin(), async (url: string, init: RequestInit) => {
+          const response = await fetch(url, init)
+          return { status: response.status, ...(await bodyOf(response)) }
+        })
+      }
+      expect(await ask(16_384)).to.deep.equal(new Uint8Array(16_384).fill(7))
+      await expect(ask(16_385)).to.be.rejectedWith('more than 16384 bytes')
+    })
+  }
 
   it("takes its kind from the status, but only with a node's own JSON", async () => {
     const kinds = { 400: 'bad-input', 403: 'refused', 404: 'unavailable', 429: 'unavailable', 503: 'unavailable' }
