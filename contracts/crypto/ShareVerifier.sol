@@ -6,18 +6,12 @@ import {BLS12381} from "./BLS12381.sol";
 import {Transcripts} from "./Transcripts.sol";
 
 /// @notice Verdicts on a node's BLS12-381 work, in which an invalid point counts as wrong.
-/// @dev A precompile fails alike for an invalid point and for too little gas. So each call gets a fixed cap, which must
-/// be available, and a failure counts only if generators in the same number pass under the same cap. Should the
-/// precompiles ever cost more than the caps, challenges revert and convict nobody.
+/// @dev A precompile fails alike for an invalid point and for too little gas, and chains differ in its price. So it is
+/// first run on generators, which shows the price of an input of that size. A failure counts only if the call is known
+/// to have had twice as much.
 library ShareVerifier {
     using BLS12381 for BLS12381.Terms;
     using Transcripts for bytes;
-
-    /// @dev Twice the prices in EIP-2537: of one product in G1 before any discount, and of two pairings.
-    uint256 private constant GAS_PER_PRODUCT = 2 * 12_000;
-    uint256 private constant GAS_FOR_TWO_PAIRINGS = 2 * (37_700 + 2 * 32_600);
-    /// @dev Covers the steps between the test of `gasleft` and the call, among them a copy of the input.
-    uint256 private constant CALL_OVERHEAD = 20_000;
 
     /// @notice Whether a transcript's commitments and `Y_i` are valid, and `e(Σ (i + 1)^j·F_j, ek_i) = e(G, Y_i)`.
     /// @param key `ek_i`, which must be valid.
@@ -46,13 +40,14 @@ library ShareVerifier {
         uint256 x
     ) private view returns (bool, bytes memory) {
         BLS12381.Terms memory terms = BLS12381.g1Sum(threshold);
+        BLS12381.Terms memory knownGood = BLS12381.g1Sum(threshold);
         uint256 power = 1;
         for (uint256 j = 0; j < threshold; ++j) {
             terms.addProduct(power, transcript.commitment(j));
+            knownGood.addProduct(BLS12381.Q - 1, BLS12381.G);
             power = mulmod(power, x, BLS12381.Q);
         }
-        (bool valid, bytes memory output) = _attempt(terms, threshold * GAS_PER_PRODUCT);
-        if (!valid) _requireSumPasses(threshold);
+        (bool valid, bytes memory output) = _attempt(terms, knownGood);
         return (valid, BLS12381.toPoint(output));
     }
 
@@ -63,28 +58,26 @@ library ShareVerifier {
         bytes memory c,
         bytes memory d
     ) private view returns (bool) {
-        (bool valid, bytes memory output) = _attempt(_twoPairings(a, b, c, d), GAS_FOR_TWO_PAIRINGS);
-        if (valid) return BLS12381.toBool(output);
-        _requirePasses(_twoPairings(BLS12381.G, BLS12381.H, BLS12381.MINUS_G, BLS12381.H), GAS_FOR_TWO_PAIRINGS);
-        return false;
+        BLS12381.Terms memory knownGood = _twoPairings(BLS12381.G, BLS12381.H, BLS12381.MINUS_G, BLS12381.H);
+        (bool valid, bytes memory output) = _attempt(_twoPairings(a, b, c, d), knownGood);
+        return valid && BLS12381.toBool(output);
     }
 
-    function _requireSumPasses(uint256 count) private view {
-        BLS12381.Terms memory knownGood = BLS12381.g1Sum(count);
-        for (uint256 j = 0; j < count; ++j) knownGood.addProduct(BLS12381.Q - 1, BLS12381.G);
-        _requirePasses(knownGood, count * GAS_PER_PRODUCT);
-    }
+    /// @param knownGood Valid points, as many as `terms` has and for the same precompile.
+    /// @return valid False only if a point is invalid. Lack of gas reverts.
+    function _attempt(
+        BLS12381.Terms memory terms,
+        BLS12381.Terms memory knownGood
+    ) private view returns (bool valid, bytes memory output) {
+        uint256 gasBefore = gasleft();
+        knownGood.run();
+        // EIP-2537 prices by size alone, so the second half is a margin. A failure burns the cap and no more.
+        uint256 gasCap = 2 * (gasBefore - gasleft());
 
-    function _requirePasses(BLS12381.Terms memory knownGood, uint256 gasCap) private view {
-        (bool passed, ) = _attempt(knownGood, gasCap);
-        if (!passed) revert IBLSErrors.BLSOperationFailed();
-    }
-
-    function _attempt(BLS12381.Terms memory terms, uint256 gasCap) private view returns (bool, bytes memory) {
-        // A call forwards at most 63/64 of the gas that is left (EIP-150).
-        uint256 needed = (gasCap * 64) / 63 + CALL_OVERHEAD;
-        if (gasleft() < needed) revert IBLSErrors.BLSNotEnoughGas(needed);
-        return terms.tryRun(gasCap);
+        (valid, output) = terms.tryRun(gasCap);
+        // A call gets at most 63/64 of the gas that is left (EIP-150). If that covers the cap even now, it did before.
+        uint256 needed = (gasCap * 64) / 63 + 1;
+        if (!valid && gasleft() < needed) revert IBLSErrors.BLSNotEnoughGas(needed);
     }
 
     function _twoPairings(
