@@ -6,8 +6,9 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { runTypeChain } from 'typechain'
+import { isLibrary } from '../src/chain/deployment/linking'
 
-// Libraries and the tests' mocks get no bindings: whatever is generated ships, and stays supported.
+// Inlined libraries and the tests' mocks get no bindings: whatever is generated ships, and stays supported.
 const SHIPPED = /^contracts\/((interfaces|proxy|staking|coordination|access|adjudication)\/|test\/TestToken\.sol)/
 
 task('bindings', 'Compiles the contracts and writes typechain-types/ anew')
@@ -26,9 +27,9 @@ task('bindings', 'Compiles the contracts and writes typechain-types/ anew')
 async function generate({ artifacts, config }: HardhatRuntimeEnvironment, outDir: string): Promise<void> {
   const files: string[] = []
   for (const name of (await artifacts.getAllFullyQualifiedNames()).filter((each) => SHIPPED.test(each))) {
-    const { abi } = await artifacts.readArtifact(name)
+    const { abi, contractName } = await artifacts.readArtifact(name)
     const callable = (abi as { type: string }[]).some(({ type }) => type === 'function' || type === 'constructor')
-    if (callable) files.push(artifacts.formArtifactPathFromFullyQualifiedName(name))
+    if (callable || isLibrary(contractName)) files.push(artifacts.formArtifactPathFromFullyQualifiedName(name))
   }
   await rm(outDir, { recursive: true, force: true })
   await runTypeChain({

@@ -28,6 +28,8 @@ export type { Coordinator } from "./coordination/Coordinator";
 export { Coordinator__factory } from "./factories/coordination/Coordinator__factory";
 export type { CoordinatorViews } from "./coordination/CoordinatorViews";
 export { CoordinatorViews__factory } from "./factories/coordination/CoordinatorViews__factory";
+export type { KeyGeneration } from "./coordination/KeyGeneration";
+export { KeyGeneration__factory } from "./factories/coordination/KeyGeneration__factory";
 export type { PolicyManager } from "./coordination/PolicyManager";
 export { PolicyManager__factory } from "./factories/coordination/PolicyManager__factory";
 export type { IAdjudicator } from "./interfaces/IAdjudicator";

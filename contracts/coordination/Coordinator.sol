@@ -1,23 +1,24 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.30;
 
-import {Aggregates} from "../crypto/Aggregates.sol";
-import {BLS12381} from "../crypto/BLS12381.sol";
-import {Schnorr} from "../crypto/Schnorr.sol";
 import {Transcripts} from "../crypto/Transcripts.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
 import {IRevocationRegistry} from "../interfaces/IRevocationRegistry.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
-import {CodeStore} from "../libraries/CodeStore.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {CoordinatorViews} from "./CoordinatorViews.sol";
+import {KeyGeneration} from "./KeyGeneration.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
 
+/// @custom:oz-upgrades-unsafe-allow external-library-linking
 contract Coordinator is CoordinatorViews {
     using Rituals for Ritual;
     using Seats for uint128;
+
+    /// @notice The key and shares could not be stored. `KeyGeneration` raises it, and a library's errors reach no ABI.
+    error FailedDeployment();
 
     function initialize(
         address staking_,
@@ -77,7 +78,7 @@ contract Coordinator is CoordinatorViews {
         if (_state().staking.providerOf(msg.sender) != dealer) revert CoordinatorUnauthorized(msg.sender);
         if (Seats.has(ritual.dealt, index)) revert CoordinatorAlreadyDealt(ritualId, index);
         if (Seats.has(ritual.convicted, index)) revert CoordinatorMemberConvicted(ritualId, index);
-        _checkTranscript(ritualId, dealer, transcript);
+        KeyGeneration.checkTranscript(ritual, ritualId, dealer, transcript);
 
         ritual.dealt |= uint104(Seats.only(index));
         ritual.lastDealtAt = uint40(block.timestamp);
@@ -92,10 +93,7 @@ contract Coordinator is CoordinatorViews {
         bytes calldata aggregate
     ) external onlyDispatched {
         Ritual storage ritual = _ritualIn(ritualId, RitualState.AwaitingAggregation);
-        (bytes memory publicKey, uint128 chosen) = _sumCommitments(ritualId, dealers);
-        _checkAggregate(ritualId, publicKey, aggregate);
-
-        _publish(ritualId, publicKey, aggregate);
+        uint128 chosen = KeyGeneration.publishAggregate(_state(), ritualId, dealers, aggregate);
         ritual.endTimestamp = uint40(block.timestamp) + ritual.duration;
         emit AggregatePosted(ritualId, msg.sender, chosen);
         emit EndRitual(ritualId, true);
@@ -209,67 +207,10 @@ contract Coordinator is CoordinatorViews {
         for (uint256 i = 0; i < recordIds.length; ++i) ritual.recordIds[i] = recordIds[i];
     }
 
-    /// @dev Keeps the verified key and shares where a node or client finds them without old logs.
-    function _publish(uint32 ritualId, bytes memory publicKey, bytes calldata aggregate) private {
-        CoordinatorStorage storage $ = _state();
-        bytes memory compressedKey = BLS12381.compressG1(publicKey);
-        bytes32 keyHash = keccak256(compressedKey);
-        if ($.ritualIdOfKey[keyHash] != 0) revert CoordinatorKeyTaken($.ritualIdOfKey[keyHash]);
-        $.ritualIdOfKey[keyHash] = ritualId;
-        $.lastActivated = ritualId;
-        $.rituals[ritualId].published = CodeStore.write(bytes.concat(compressedKey, Aggregates.compress(aggregate)));
-    }
-
     function _extendLocks(Ritual storage ritual) private returns (uint128 staying) {
         CoordinatorStorage storage $ = _state();
         staying = $.staking.extendLock($.nodeRegistry.getProviders(ritual.members()), ritual.endTimestamp);
         if (staying.count() < ritual.threshold) revert CoordinatorTooFewStay(staying.count(), ritual.threshold);
-    }
-
-    function _checkTranscript(uint32 ritualId, address dealer, bytes calldata transcript) private view {
-        Ritual storage ritual = _state().rituals[ritualId];
-        uint256 expectedLength = Transcripts.expectedLength(ritual.threshold, ritual.size);
-        if (transcript.length != expectedLength || transcript[0] != Transcripts.VERSION) {
-            revert CoordinatorMalformedTranscript(transcript.length, expectedLength);
-        }
-        bytes32 context = Transcripts.proofContext(ritualId, ritual.cohortHash, ritual.threshold, dealer);
-        if (!Schnorr.verifyG1(context, Transcripts.commitment(transcript, 0), Transcripts.proof(transcript))) {
-            revert CoordinatorInvalidProof();
-        }
-    }
-
-    /// @dev `PK = ΣF_0`. A digest vouches for its `F_0`, which passed the subgroup check when it was posted.
-    function _sumCommitments(
-        uint32 ritualId,
-        Dealer[] calldata dealers
-    ) private view returns (bytes memory publicKey, uint128 chosen) {
-        Ritual storage ritual = _state().rituals[ritualId];
-        if (dealers.length < ritual.threshold) revert CoordinatorTooFewDealers(dealers.length, ritual.threshold);
-        publicKey = new bytes(BLS12381.G1_LENGTH);
-        for (uint256 i = 0; i < dealers.length; ++i) {
-            Dealer calldata dealer = dealers[i];
-            uint8 index = dealer.index;
-            if (chosen >> index != 0) revert CoordinatorDealersNotAscending(index);
-            if (Seats.has(ritual.convicted, index)) revert CoordinatorMemberConvicted(ritualId, index);
-            if (ritual.transcriptDigests[index] != Transcripts.digestOf(dealer.commitment, dealer.transcriptHash)) {
-                revert CoordinatorTranscriptMismatch(index);
-            }
-            chosen |= Seats.only(index);
-            publicKey = BLS12381.add(publicKey, dealer.commitment);
-        }
-    }
-
-    function _checkAggregate(uint32 ritualId, bytes memory publicKey, bytes calldata aggregate) private view {
-        Ritual storage ritual = _state().rituals[ritualId];
-        uint256 expectedLength = Aggregates.expectedLength(ritual.size);
-        if (aggregate.length != expectedLength) revert CoordinatorMalformedAggregate(aggregate.length, expectedLength);
-        if (BLS12381.isInfinity(publicKey) || Aggregates.hasInfinity(aggregate)) revert CoordinatorPointAtInfinity();
-
-        (uint256 alpha, uint256 beta) = Aggregates.challenges(aggregate, ritualId, publicKey);
-        if (!Aggregates.hasDegreeBelow(aggregate, publicKey, ritual.threshold, alpha))
-            revert CoordinatorWrongPolynomial();
-        bytes[] memory keys = _state().nodeRegistry.getBlsKeys(ritual.members());
-        if (!Aggregates.hasRightShares(aggregate, keys, beta)) revert CoordinatorWrongShares();
     }
 
     function _ritualIn(uint32 ritualId, RitualState expected) private view returns (Ritual storage ritual) {

@@ -90,8 +90,13 @@ export async function checkFunds(
 // A bound from the code's size, since a chain cannot estimate the factory before the targets exist.
 async function creationGas({ hre }: Session, contract: ArtifactName): Promise<number> {
   const { bytecode, deployedBytecode } = await hre.artifacts.readArtifact(contract)
-  const own = GAS.creation + GAS.initCodeByte * dataLength(bytecode) + GAS.storedByte * dataLength(deployedBytecode)
+  const own = GAS.creation + GAS.initCodeByte * sizeOf(bytecode) + GAS.storedByte * sizeOf(deployedBytecode)
   if (contract !== 'DispatcherFactory') return own
   const dispatcher = await hre.artifacts.readArtifact('Dispatcher')
-  return own + DISPATCHED.length * (GAS.dispatcher + GAS.storedByte * dataLength(dispatcher.deployedBytecode))
+  return own + DISPATCHED.length * (GAS.dispatcher + GAS.storedByte * sizeOf(dispatcher.deployedBytecode))
+}
+
+// Code that is not linked yet is not all hex.
+function sizeOf(code: string): number {
+  return code.length / 2 - 1
 }

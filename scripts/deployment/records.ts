@@ -1,6 +1,7 @@
 import type { StorageLayout } from '@openzeppelin/upgrades-core'
-import { concat, dataSlice, getAddress, Interface, keccak256, type JsonFragment } from 'ethers'
+import { concat, dataSlice, getAddress, Interface, type JsonFragment } from 'ethers'
 import type { Deployment } from 'hardhat-deploy/types'
+import { isLibrary, librariesIn, link, sourceOf, type LibraryName } from '../../src/chain/deployment/linking'
 import {
   DISPATCHED,
   type ArtifactName,
@@ -11,6 +12,7 @@ import {
 } from '../../src/chain/deployment/plan'
 import { InvalidInputError, RefusedError } from '../../src/common/errors'
 import { buildOf } from './builds'
+import { codeAt, fingerprintOf } from './code'
 import { layoutOf } from './layout'
 import type { SendingSession, Session } from './session'
 
@@ -61,6 +63,7 @@ export async function reconcileRecords(session: SendingSession): Promise<void> {
  */
 export function recordingCreator(session: SendingSession, migration?: string): Creator {
   const { hre, sender, log } = session
+  const libraryAt = (library: LibraryName): Promise<string> => recordingCreator(session).create(library)
   return {
     abiOf: async (contract) => (await hre.artifacts.readArtifact(contract)).abi as JsonFragment[],
     async create(contract, argsFor) {
@@ -70,9 +73,12 @@ export function recordingCreator(session: SendingSession, migration?: string): C
       if (existing && migration !== undefined) await hre.deployments.save(label, { ...existing, linkedData: notes })
       if (existing) return existing.address
 
+      // Linking may create libraries, and so comes before the address is known.
+      const compiled = await describe(session, contract, libraryAt)
       const address = sender.nextAddress
+      const deployedBytecode = await codeAt(hre, contract, address, libraryAt)
       const args = argsFor?.(address) ?? []
-      const record = { ...(await describe(session, contract)), address, args, linkedData: notes }
+      const record = { ...compiled, deployedBytecode, address, args, linkedData: notes }
       await hre.deployments.save(label, { ...record, linkedData: { ...notes, unconfirmed: true } })
       const data = concat([record.bytecode, new Interface(record.abi).encodeDeploy(args)])
       const { hash, gasUsed } = await sender.send(`The creation of ${label}`, { data })
@@ -89,12 +95,17 @@ export async function migrationOf(session: Session, name: DispatchedName): Promi
   return (record.linkedData as Notes).migration ?? '0x'
 }
 
-/** Those of `contracts` that `recordingCreator` would have to create. */
-export async function unrecorded<T extends ArtifactName>(session: Session, contracts: readonly T[]): Promise<T[]> {
+/** Those of `contracts`, and of their libraries, that `recordingCreator` would have to create. */
+export async function unrecorded(session: Session, contracts: readonly ArtifactName[]): Promise<ArtifactName[]> {
   const records = await session.hre.deployments.all()
-  const missing: T[] = []
-  for (const contract of contracts) if (!records[await labelOf(session, contract)]) missing.push(contract)
-  return missing
+  const missing = new Set<ArtifactName>()
+  for (const contract of contracts) {
+    if (records[await labelOf(session, contract)]) continue
+    const { bytecode } = await session.hre.artifacts.readArtifact(contract)
+    for (const library of await unrecorded(session, librariesIn(bytecode))) missing.add(library)
+    missing.add(contract)
+  }
+  return [...missing]
 }
 
 /** The factory's arguments, or undefined before the Dispatchers exist. */
@@ -135,21 +146,36 @@ export async function targetsOf(session: Session, name: DispatchedName): Promise
 }
 
 /** What hardhat-deploy needs to verify a contract on an explorer, and what we need to upgrade it. */
-export async function describe({ hre, persistent }: Session, contract: ArtifactName | 'Dispatcher') {
+export async function describe(
+  { hre, persistent }: Session,
+  contract: ArtifactName | 'Dispatcher',
+  libraryAt: (library: LibraryName) => Promise<string> = (library) =>
+    Promise.reject(new Error(`${library} is not linked.`)),
+) {
   const { sourceName, abi, bytecode, deployedBytecode } = await hre.artifacts.readArtifact(contract)
-  const code = { abi: abi as JsonFragment[], bytecode, deployedBytecode }
+  const code = { abi: abi as JsonFragment[], bytecode: await link(bytecode, libraryAt), deployedBytecode }
   // Layouts cost a second compilation, which the tests' fixtures need not wait for.
   if (!persistent) return code
   const { output } = await buildOf(hre, `${sourceName}:${contract}`)
-  const { metadata } = output.contracts[sourceName]?.[contract] as { metadata?: string }
-  return { ...code, metadata, storageLayout: isDispatched(contract) ? await layoutOf(hre, contract) : undefined }
+  const compiled = output.contracts[sourceName]?.[contract] as unknown as { metadata: string }
+  // hardhat-deploy sends an explorer the metadata's settings as they are, but files a record's own `libraries` under
+  // the contract that uses them, where the compiler does not look.
+  const metadata = JSON.parse(compiled.metadata) as { settings: { libraries: Record<string, unknown> } }
+  const libraries = librariesIn(bytecode)
+  for (const library of libraries)
+    metadata.settings.libraries[sourceOf(library)] = { [library]: await libraryAt(library) }
+  return {
+    ...code,
+    metadata: libraries.length > 0 ? JSON.stringify(metadata) : compiled.metadata,
+    storageLayout: isDispatched(contract) ? await layoutOf(hre, contract) : undefined,
+  }
 }
 
-// A target is named after its code, so every version keeps its record and none is created twice.
+// Targets and libraries are named after their code, so every version keeps its record and none is created twice.
 async function labelOf({ hre }: Session, contract: ArtifactName): Promise<string> {
-  if (!isDispatched(contract)) return contract === 'TestToken' ? 'Token' : contract
-  const { deployedBytecode } = await hre.artifacts.readArtifact(contract)
-  return `${contract}_Implementation_${keccak256(deployedBytecode).slice(2, 14)}`
+  if (!isDispatched(contract) && !isLibrary(contract)) return contract === 'TestToken' ? 'Token' : contract
+  const kind = isLibrary(contract) ? 'Library' : 'Implementation'
+  return `${contract}_${kind}_${(await fingerprintOf(hre, contract)).slice(2, 14)}`
 }
 
 async function ourRecords({ hre, network }: Session): Promise<[string, Deployment, Notes][]> {

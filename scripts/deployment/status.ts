@@ -3,6 +3,7 @@ import { IDispatcher__factory } from '../../typechain-types/factories/interfaces
 import { DISPATCHED, type DeployedContracts, type DispatchedName } from '../../src/chain/deployment/plan'
 import { table } from '../../src/cli/output'
 import { messageOf } from '../../src/common/errors'
+import { runs } from './code'
 import { differences, readSettings, type Settings } from './configure'
 import { deployedContracts } from './records'
 import type { Session } from './session'
@@ -119,8 +120,4 @@ async function contractStatus(
 /** A contract names each peer in a view such as `nodeRegistry()`. */
 function rolesIn(addresses: DeployedContracts): [view: string, address: string][] {
   return Object.entries(addresses).map(([name, address]) => [name.charAt(0).toLowerCase() + name.slice(1), address])
-}
-
-async function runs({ hre, provider }: Session, address: string, contract: string): Promise<boolean> {
-  return (await provider.getCode(address)) === (await hre.artifacts.readArtifact(contract)).deployedBytecode
 }

@@ -1,6 +1,7 @@
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
 import { DISPATCHED, type DispatchedName } from '../../src/chain/deployment/plan'
 import { InvalidInputError, RefusedError } from '../../src/common/errors'
+import { runs } from './code'
 import { incompatibility, layoutOf } from './layout'
 import { carryOut, type OwnerCall } from './owner-calls'
 import { checkFunds } from './preflight'
@@ -30,15 +31,15 @@ export async function upgradeContracts(
   session: SendingSession,
   { names = DISPATCHED, force = false, data }: UpgradeOptions = {},
 ): Promise<DispatchedName[]> {
-  const { hre, provider, sender } = session
+  const { provider, sender } = session
   const contracts = await deployedContracts(session)
   const outdated: DispatchedName[] = []
   let ownGas = 0
   for (const name of names) {
     const dispatcher = IDispatcher__factory.connect(contracts[name], provider)
-    const liveCode = await provider.getCode(await dispatcher.implementation())
-    if (liveCode === (await hre.artifacts.readArtifact(name)).deployedBytecode) continue
-    await checkLayout(session, name, liveCode)
+    const target = await dispatcher.implementation()
+    if (await runs(session, target, name)) continue
+    await checkLayout(session, name, await provider.getCode(target))
     outdated.push(name)
     if ((await dispatcher.owner()) === sender.address) ownGas += upgradeGas(name)
   }

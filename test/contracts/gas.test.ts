@@ -9,7 +9,7 @@ import { cfragReceipt, dealWrongly, shareReceipt, typeOf } from './faults'
 import { PARAMETERS } from './fixture'
 import { createPolicy, policyDomain, REVOKE_NODE, REVOKE_POLICY } from './grants'
 import { addNode, CHAIN_ID, DAY, network, STAKE, startRitual, type Network } from './network'
-import { byName, dispatcherOf } from './upgrading'
+import { byName, deployLinked, dispatcherOf } from './upgrading'
 
 const SNAPSHOT = join(__dirname, '../../snapshots/gas.json')
 // Keys and signatures are random, and a zero byte of calldata costs less than another.
@@ -129,7 +129,7 @@ async function govern(net: Network) {
   await adjudicator.setPenalty(1, 1)
 
   const dispatcher = dispatcherOf(net, 'Coordinator')
-  const target = await ethers.deployContract('Coordinator')
+  const target = await deployLinked('Coordinator')
   await dispatcher.upgrade(target, '0x')
   await dispatcher.rollback()
   await dispatcher.forceUpgrade(target, '0x')

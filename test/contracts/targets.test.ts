@@ -1,6 +1,6 @@
 import { getStorageAt } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
-import { AbiCoder, dataLength, id, Interface, keccak256, type FunctionFragment } from 'ethers'
+import { AbiCoder, id, Interface, keccak256, type FunctionFragment } from 'ethers'
 import { artifacts, ethers } from 'hardhat'
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -26,7 +26,7 @@ function erc7201(namespace: string) {
 describe('every contract', () => {
   it('fits the limit on code size [uninstrumented]', () => {
     for (const name of [...creationsFor({ token: 'test' }), 'Dispatcher']) {
-      expect(dataLength(artifacts.readArtifactSync(name).deployedBytecode), name).to.be.within(1, MAX_CODE_SIZE)
+      expect(artifacts.readArtifactSync(name).deployedBytecode.length / 2 - 1, name).to.be.within(1, MAX_CODE_SIZE)
     }
   })
 

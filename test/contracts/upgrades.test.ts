@@ -10,6 +10,7 @@ import { decodeShare } from '../../src/threshold/share'
 import { State } from './network'
 import {
   byName,
+  deployLinked,
   dispatcherOf,
   filledNetwork,
   MESSAGE,
@@ -129,7 +130,7 @@ describe('upgrading a deployment that is full of state', () => {
     const before = await readEverything()
     for (const name of DISPATCHED) {
       await breakAll([await dispatcherOf(net, name).implementation()])
-      const target = await ethers.deployContract(name)
+      const target = await deployLinked(name)
       await expect(dispatcherOf(net, name).upgrade(target, '0x')).to.be.reverted
       await dispatcherOf(net, name).forceUpgrade(target, '0x')
     }

@@ -1,6 +1,7 @@
 import { time } from '@nomicfoundation/hardhat-network-helpers'
 import { getBytes, id, type BaseContract } from 'ethers'
-import { ethers } from 'hardhat'
+import { artifacts, ethers } from 'hardhat'
+import { librariesIn } from '../../src/chain/deployment/linking'
 import type { DispatchedName } from '../../src/chain/deployment/plan'
 import { encryptKit } from '../../src/threshold/encryption'
 import { decodeKit } from '../../src/threshold/kit'
@@ -32,9 +33,18 @@ export function dispatcherOf(deployed: Deployed, name: DispatchedName) {
   return Dispatcher__factory.connect(byName(deployed)[name].target as string, deployed.owner)
 }
 
+/** Creates a contract with libraries of its own. */
+export async function deployLinked(name: string): Promise<BaseContract> {
+  const libraries: Record<string, BaseContract> = {}
+  for (const library of librariesIn((await artifacts.readArtifact(name)).bytecode)) {
+    libraries[library] = await deployLinked(library)
+  }
+  return ethers.deployContract(name, { libraries })
+}
+
 /** Upgrades to a new target with the same code. */
 export async function upgradeAnew(deployed: Deployed, name: DispatchedName) {
-  return dispatcherOf(deployed, name).upgrade(await ethers.deployContract(name), '0x')
+  return dispatcherOf(deployed, name).upgrade(await deployLinked(name), '0x')
 }
 
 /** A deployment with an entry in every mapping: one ritual is active, with a kit, and one is half dealt. */

@@ -102,8 +102,9 @@ describe('hardhat deploy, over JSON-RPC', function () {
         const status = request.url!.includes('getabi') ? '0' : '1'
         response.setHeader('content-type', 'application/json').end(JSON.stringify({ status, result: 'ok' }))
       })
-      const target = checkout.list('deployments/sepolia').find((file) => file.startsWith('RevocationRegistry_'))!
-      const names = ['Coordinator', 'DispatcherFactory', target.replace('.json', '')]
+      const linked = checkout.list('deployments/sepolia').filter((file) => /^(Coordinator|KeyGeneration)_/.test(file))
+      expect(linked).to.have.length(2)
+      const names = ['Coordinator', 'DispatcherFactory', ...linked.map((file) => file.replace('.json', ''))]
       const verify = ['etherscan-verify', '--api-url', explorer.url, '--contract-name']
       await Promise.all(names.map((name) => testnet.succeed([...verify, name], { ETHERSCAN_API_KEY: 'any' }))).finally(
         explorer.stop,
@@ -116,7 +117,9 @@ describe('hardhat deploy, over JSON-RPC', function () {
         const [file, contract] = form.get('contractname')!.split(':')
         input.settings.outputSelection = { [file]: { [contract]: ['evm.bytecode', 'evm.deployedBytecode'] } }
         const { evm } = JSON.parse(solc.compile(JSON.stringify(input))).contracts[file][contract]
-        expect(await testnet.provider.getCode(address)).to.equal(`0x${evm.deployedBytecode.object}`)
+        // A library's code begins with its own address, which the compiler leaves zero.
+        const code = evm.deployedBytecode.object.replace(/^730{40}/, `73${address.slice(2).toLowerCase()}`)
+        expect(await testnet.provider.getCode(address)).to.equal(`0x${code}`)
 
         const creation = `0x${evm.bytecode.object}${form.get('constructorArguements') ?? ''}`
         const hash = transactionHash ?? checkout.json('deployments/sepolia/DispatcherFactory.json').transactionHash

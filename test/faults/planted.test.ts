@@ -2,9 +2,11 @@ import { setCode, takeSnapshot } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
 import { artifacts, run } from 'hardhat'
 import solc from 'solc'
+import { link } from '../../src/chain/deployment/linking'
 import { explore } from '../contracts/invariants/explore'
 import { INVARIANTS, type InvariantName } from '../contracts/invariants/invariants'
 import { deployStage, type Stage } from '../contracts/invariants/world'
+import { deployLinked } from '../contracts/upgrading'
 
 /** For each invariant: a contract, a piece of its source, and the mistake to put in its place. */
 const FAULTS: Record<InvariantName, [contract: string, right: string, wrong: string]> = {
@@ -41,7 +43,8 @@ async function compileWith(name: string, right: string, wrong: string) {
   const sources = { ...input.sources, [sourceName]: { content: content.replace(right, () => wrong) } }
   const settings = { ...input.settings, outputSelection: { [sourceName]: { [name]: ['evm.deployedBytecode.object'] } } }
   const output = JSON.parse(solc.compile(JSON.stringify({ ...input, sources, settings })))
-  return `0x${output.contracts[sourceName][name].evm.deployedBytecode.object}`
+  const code = `0x${output.contracts[sourceName][name].evm.deployedBytecode.object}`
+  return link(code, async (library) => (await deployLinked(library)).getAddress())
 }
 
 describe('The invariant test, with a fault planted', function () {

@@ -3,4 +3,5 @@
 /* eslint-disable */
 export type { Coordinator } from "./Coordinator";
 export type { CoordinatorViews } from "./CoordinatorViews";
+export type { KeyGeneration } from "./KeyGeneration";
 export type { PolicyManager } from "./PolicyManager";

@@ -10,6 +10,8 @@ import { DispatcherFactory__factory } from '../../../typechain-types/factories/p
 import { NodeRegistry__factory } from '../../../typechain-types/factories/staking/NodeRegistry__factory'
 import { Staking__factory } from '../../../typechain-types/factories/staking/Staking__factory'
 import { TestToken__factory } from '../../../typechain-types/factories/test/TestToken__factory'
+import { Linker } from './libraries'
+import { isLibrary, type LibraryName } from './linking'
 import {
   deployContracts,
   DEVELOPMENT_PARAMETERS,
@@ -20,7 +22,7 @@ import {
 } from './plan'
 import { Sender } from './sender'
 
-const BINDINGS: Record<ArtifactName, { abi: readonly JsonFragment[]; bytecode: string }> = {
+const BINDINGS: Record<Exclude<ArtifactName, LibraryName>, { abi: readonly JsonFragment[]; bytecode: string }> = {
   TestToken: TestToken__factory,
   OpenAuthorizer: OpenAuthorizer__factory,
   Staking: Staking__factory,
@@ -43,14 +45,19 @@ export async function deployDevelopment(
   overrides: Partial<DeploymentParameters> = {},
 ): Promise<DeployedContracts> {
   const sender = await Sender.open(signer)
+  async function create(data: string, contract: ArtifactName): Promise<string> {
+    const address = sender.nextAddress
+    await sender.send(`The creation of ${contract}`, { data })
+    return address
+  }
+  const linker = new Linker(create)
   const creator: Creator = {
     abiOf: (contract) => Promise.resolve(BINDINGS[contract].abi),
     async create(contract, args) {
+      if (isLibrary(contract)) return linker.addressOf(contract)
       const { abi, bytecode } = BINDINGS[contract]
-      const address = sender.nextAddress
-      const data = args ? concat([bytecode, new Interface(abi).encodeDeploy(args(address))]) : bytecode
-      await sender.send(`The creation of ${contract}`, { data })
-      return address
+      const code = await linker.link(bytecode)
+      return create(args ? concat([code, new Interface(abi).encodeDeploy(args(sender.nextAddress))]) : code, contract)
     },
   }
   return deployContracts(creator, { ...DEVELOPMENT_PARAMETERS, owner: sender.address, ...overrides })

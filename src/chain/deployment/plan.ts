@@ -1,4 +1,5 @@
 import { getCreateAddress, Interface, type JsonFragment } from 'ethers'
+import { LIBRARIES, type LibraryName } from './linking'
 
 /** The contracts that sit behind a Dispatcher. Their addresses follow from this order: add new ones at the end. */
 export const DISPATCHED = [
@@ -18,7 +19,7 @@ export type DispatchedName = (typeof DISPATCHED)[number]
 export type DeployedContracts = Record<DispatchedName | 'Token' | 'OpenAuthorizer', string>
 
 /** The compiled contracts that a deployment creates. */
-export type ArtifactName = DispatchedName | 'TestToken' | 'OpenAuthorizer' | 'DispatcherFactory'
+export type ArtifactName = DispatchedName | LibraryName | 'TestToken' | 'OpenAuthorizer' | 'DispatcherFactory'
 
 /** Amounts are in the token's smallest unit, and times in seconds. */
 export interface DeploymentParameters {
@@ -43,9 +44,10 @@ export interface DeploymentParameters {
 
 /** Where the code comes from and how it gets on chain: the devnet and the deploy scripts differ only in this. */
 export interface Creator {
-  abiOf(contract: ArtifactName): Promise<readonly JsonFragment[]>
+  abiOf(contract: DispatchedName): Promise<readonly JsonFragment[]>
   /**
-   * Creates a contract, and resolves to its address once it is mined.
+   * Creates a contract, and resolves to its address once it is mined. It is linked to its libraries, each of which
+   * is created once.
    * @param args Gives the constructor's arguments, for the address that the contract is about to have.
    */
   create(contract: ArtifactName, args?: (address: string) => unknown[]): Promise<string>
@@ -75,13 +77,20 @@ export const DEVELOPMENT_PARAMETERS: Omit<DeploymentParameters, 'owner'> = {
 
 /** Every contract that `deployContracts` creates, in order. */
 export function creationsFor({ token }: Pick<DeploymentParameters, 'token'>): ArtifactName[] {
-  return [...(token === TEST_TOKEN ? ['TestToken' as const] : []), 'OpenAuthorizer', ...DISPATCHED, 'DispatcherFactory']
+  return [
+    ...(token === TEST_TOKEN ? ['TestToken' as const] : []),
+    'OpenAuthorizer',
+    ...LIBRARIES,
+    ...DISPATCHED,
+    'DispatcherFactory',
+  ]
 }
 
 /** Creates the targets one by one, then all Dispatchers, initialized and wired, in a single transaction. */
 export async function deployContracts(creator: Creator, parameters: DeploymentParameters): Promise<DeployedContracts> {
   const Token = parameters.token === TEST_TOKEN ? await creator.create('TestToken') : parameters.token
   const OpenAuthorizer = await creator.create('OpenAuthorizer')
+  for (const library of LIBRARIES) await creator.create(library)
   const targets: { name: DispatchedName; address: string; abi: Interface }[] = []
   for (const name of DISPATCHED) {
     targets.push({ name, address: await creator.create(name), abi: new Interface(await creator.abiOf(name)) })

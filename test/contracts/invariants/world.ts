@@ -3,7 +3,7 @@ import type { BaseContract, ContractTransactionResponse } from 'ethers'
 import { ethers } from 'hardhat'
 import { DISPATCHED } from '../../../src/chain/deployment/plan'
 import { deployNetwork, type TestNode, type TestRitual } from '../network'
-import { byName, dispatcherOf } from '../upgrading'
+import { byName, deployLinked, dispatcherOf } from '../upgrading'
 
 export type View = [contract: BaseContract, name: string, ...args: unknown[]]
 
@@ -13,7 +13,7 @@ export async function deployStage() {
   const proxies = []
   for (const name of DISPATCHED) {
     const dispatcher = dispatcherOf(net, name)
-    const spare = await (await ethers.deployContract(name)).getAddress()
+    const spare = await (await deployLinked(name)).getAddress()
     proxies.push({ name, dispatcher, targets: [await dispatcher.implementation(), spare] })
   }
   return { net, proxies, reader: await ethers.deployContract('BatchReader') }

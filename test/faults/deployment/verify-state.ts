@@ -7,10 +7,11 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import solc from 'solc'
 import { upgradeGas } from '../../../scripts/deployment/upgrade'
+import { link } from '../../../src/chain/deployment/linking'
 import { DISPATCHED, type DispatchedName } from '../../../src/chain/deployment/plan'
 import { createPolicy } from '../../contracts/grants'
 import { deployNetwork, gasOf, startRitual } from '../../contracts/network'
-import { byName, dispatcherOf, filledNetwork, upgradeAnew } from '../../contracts/upgrading'
+import { byName, deployLinked, dispatcherOf, filledNetwork, upgradeAnew } from '../../contracts/upgrading'
 import { ROOT } from '../../support/cli'
 
 const CANDIDATE = toBeHex(0x1234, 20)
@@ -66,7 +67,10 @@ for (const name of DISPATCHED) {
 
     async function offer(changed?: Record<string, string>) {
       const net = await loadFixture(fixture)
-      await setCode(CANDIDATE, compile(name, changed))
+      await setCode(
+        CANDIDATE,
+        await link(compile(name, changed), async (library) => (await deployLinked(library)).getAddress()),
+      )
       return { contract: byName(net)[name], upgrade: () => dispatcherOf(net, name).upgrade(CANDIDATE, '0x') }
     }
 

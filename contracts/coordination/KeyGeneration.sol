@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: MIT
+pragma solidity 0.8.30;
+
+import {Aggregates} from "../crypto/Aggregates.sol";
+import {BLS12381} from "../crypto/BLS12381.sol";
+import {Schnorr} from "../crypto/Schnorr.sol";
+import {Transcripts} from "../crypto/Transcripts.sol";
+import {ICoordinator} from "../interfaces/ICoordinator.sol";
+import {CodeStore} from "../libraries/CodeStore.sol";
+import {Seats} from "../libraries/Seats.sol";
+import {CoordinatorViews} from "./CoordinatorViews.sol";
+import {Ritual, Rituals} from "./Rituals.sol";
+
+/// @notice The Coordinator's cryptography. It is linked, not inlined, to keep the Coordinator under the size limit.
+/// @dev It runs on the Coordinator's storage, and leaves it to the Coordinator to check the caller and the state.
+library KeyGeneration {
+    using Rituals for Ritual;
+
+    /// @notice Reverts unless `transcript` has the ritual's shape, and proves that `dealer` knows its secret.
+    function checkTranscript(
+        Ritual storage ritual,
+        uint32 ritualId,
+        address dealer,
+        bytes calldata transcript
+    ) external view {
+        uint256 expectedLength = Transcripts.expectedLength(ritual.threshold, ritual.size);
+        if (transcript.length != expectedLength || transcript[0] != Transcripts.VERSION) {
+            revert ICoordinator.CoordinatorMalformedTranscript(transcript.length, expectedLength);
+        }
+        bytes32 context = Transcripts.proofContext(ritualId, ritual.cohortHash, ritual.threshold, dealer);
+        if (!Schnorr.verifyG1(context, Transcripts.commitment(transcript, 0), Transcripts.proof(transcript))) {
+            revert ICoordinator.CoordinatorInvalidProof();
+        }
+    }
+
+    /// @notice Verifies the sum of the dealers' transcripts, and stores the key and the shares.
+    /// @return chosen The dealers.
+    function publishAggregate(
+        CoordinatorViews.CoordinatorStorage storage $,
+        uint32 ritualId,
+        ICoordinator.Dealer[] calldata dealers,
+        bytes calldata aggregate
+    ) external returns (uint128 chosen) {
+        bytes memory publicKey;
+        (publicKey, chosen) = _sumCommitments($.rituals[ritualId], ritualId, dealers);
+        _checkAggregate($, ritualId, publicKey, aggregate);
+        _publish($, ritualId, publicKey, aggregate);
+    }
+
+    /// @dev Keeps the verified key and shares where a node or client finds them without old logs.
+    function _publish(
+        CoordinatorViews.CoordinatorStorage storage $,
+        uint32 ritualId,
+        bytes memory publicKey,
+        bytes calldata aggregate
+    ) private {
+        bytes memory compressedKey = BLS12381.compressG1(publicKey);
+        bytes32 keyHash = keccak256(compressedKey);
+        if ($.ritualIdOfKey[keyHash] != 0) revert ICoordinator.CoordinatorKeyTaken($.ritualIdOfKey[keyHash]);
+        $.ritualIdOfKey[keyHash] = ritualId;
+        $.lastActivated = ritualId;
+        $.rituals[ritualId].published = CodeStore.write(bytes.concat(compressedKey, Aggregates.compress(aggregate)));
+    }
+
+    /// @dev `PK = ΣF_0`. A digest vouches for its `F_0`, which passed the subgroup check when it was posted.
+    function _sumCommitments(
+        Ritual storage ritual,
+        uint32 ritualId,
+        ICoordinator.Dealer[] calldata dealers
+    ) private view returns (bytes memory publicKey, uint128 chosen) {
+        if (dealers.length < ritual.threshold)
+            revert ICoordinator.CoordinatorTooFewDealers(dealers.length, ritual.threshold);
+        publicKey = new bytes(BLS12381.G1_LENGTH);
+        for (uint256 i = 0; i < dealers.length; ++i) {
+            ICoordinator.Dealer calldata dealer = dealers[i];
+            uint8 index = dealer.index;
+            if (chosen >> index != 0) revert ICoordinator.CoordinatorDealersNotAscending(index);
+            if (Seats.has(ritual.convicted, index)) revert ICoordinator.CoordinatorMemberConvicted(ritualId, index);
+            if (ritual.transcriptDigests[index] != Transcripts.digestOf(dealer.commitment, dealer.transcriptHash)) {
+                revert ICoordinator.CoordinatorTranscriptMismatch(index);
+            }
+            chosen |= Seats.only(index);
+            publicKey = BLS12381.add(publicKey, dealer.commitment);
+        }
+    }
+
+    function _checkAggregate(
+        CoordinatorViews.CoordinatorStorage storage $,
+        uint32 ritualId,
+        bytes memory publicKey,
+        bytes calldata aggregate
+    ) private view {
+        Ritual storage ritual = $.rituals[ritualId];
+        uint256 expectedLength = Aggregates.expectedLength(ritual.size);
+        if (aggregate.length != expectedLength)
+            revert ICoordinator.CoordinatorMalformedAggregate(aggregate.length, expectedLength);
+        if (BLS12381.isInfinity(publicKey) || Aggregates.hasInfinity(aggregate))
+            revert ICoordinator.CoordinatorPointAtInfinity();
+
+        (uint256 alpha, uint256 beta) = Aggregates.challenges(aggregate, ritualId, publicKey);
+        if (!Aggregates.hasDegreeBelow(aggregate, publicKey, ritual.threshold, alpha))
+            revert ICoordinator.CoordinatorWrongPolynomial();
+        bytes[] memory keys = $.nodeRegistry.getBlsKeys(ritual.members());
+        if (!Aggregates.hasRightShares(aggregate, keys, beta)) revert ICoordinator.CoordinatorWrongShares();
+    }
+}

@@ -1,0 +1,23 @@
+import { KeyGeneration__factory } from '../../../typechain-types/factories/coordination/KeyGeneration__factory'
+import { link, type LibraryName } from './linking'
+
+const BINDINGS: Record<LibraryName, { bytecode: string }> = { KeyGeneration: KeyGeneration__factory }
+
+/** Creates libraries from the committed bindings, each once, and links code to them. */
+export class Linker {
+  private readonly addresses = new Map<LibraryName, string>()
+
+  /** @param create Sends creation code, and resolves to the contract's address once it is mined. */
+  constructor(private readonly create: (code: string, library: LibraryName) => Promise<string>) {}
+
+  async addressOf(library: LibraryName): Promise<string> {
+    const address =
+      this.addresses.get(library) ?? (await this.create(await this.link(BINDINGS[library].bytecode), library))
+    this.addresses.set(library, address)
+    return address
+  }
+
+  link(code: string): Promise<string> {
+    return link(code, (library) => this.addressOf(library))
+  }
+}
