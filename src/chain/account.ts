@@ -57,6 +57,8 @@ interface Adapter {
   address(): Promise<string>
   signMessage(message: string | Uint8Array): Promise<string>
   signTypedData(data: TypedData): Promise<string>
+  /** Absent for a bare key, which is on no chain. */
+  readonly network?: { chainId(): Promise<unknown>; switchTo?(chainId: number): Promise<unknown> }
   readonly transactions:
     | { sign(transaction: TransactionLike): Promise<string> }
     | { chainId(): Promise<unknown>; send(transaction: Transaction): Promise<string> }
@@ -80,6 +82,38 @@ export class Account {
   /** Signs by EIP-191. */
   signMessage(message: string | Uint8Array): Promise<string> {
     return asking(() => this.#adapter.signMessage(message))
+  }
+
+  /** The chain that the wallet is on, if it is on one and tells. */
+  async chainId(): Promise<number | undefined> {
+    try {
+      const chainId = Number(await this.#adapter.network?.chainId())
+      return Number.isSafeInteger(chainId) && chainId > 0 ? chainId : undefined
+    } catch {
+      return undefined
+    }
+  }
+
+  /** Signs by EIP-191 with the wallet on `chainId`, and leaves it on the chain where it was. */
+  async signMessageOn(chainId: number, message: string): Promise<string> {
+    const before = await this.chainId()
+    if (before === undefined || before === chainId) return this.signMessage(message)
+    await this.#switchTo(chainId)
+    try {
+      return await this.signMessage(message)
+    } finally {
+      await this.#switchTo(before).catch(() => undefined)
+    }
+  }
+
+  async #switchTo(chainId: number): Promise<void> {
+    await asking(async () => this.#adapter.network?.switchTo?.(chainId)).catch((error: unknown) => {
+      if (error instanceof WalletRejectedError) throw error
+    })
+    if ((await this.chainId()) === chainId) return
+    throw new InvalidInputError(`The wallet has to sign in on chain ${chainId} too, and cannot be switched to it.`, {
+      remedy: `Switch it to chain ${chainId} yourself and try again, or pass the option signIn.signerFor.`,
+    })
   }
 
   /** Signs by EIP-712. */
@@ -132,24 +166,41 @@ function adapt(signer: unknown): Adapter {
 function adaptEthers(signer: Shape): Adapter {
   const provider = signer.provider as Shape | null | undefined
   const isVersion5 = has(signer, '_signTypedData')
+  const isKey = !provider || 'privateKey' in signer
   return {
     address: () => invoke(signer, 'getAddress'),
     signMessage: (message) => invoke(signer, 'signMessage', message),
     signTypedData: ({ domain, types, message }) =>
       invoke(signer, isVersion5 ? '_signTypedData' : 'signTypedData', domain, types, message),
+    network: isKey ? undefined : ethersNetwork(provider),
     // An ethers provider remembers a nonce for 250 ms, which fails a key's second transaction on a quick chain.
-    transactions:
-      !provider || 'privateKey' in signer
-        ? { sign: (transaction) => invoke(signer, 'signTransaction', transaction) }
-        : {
-            chainId: async () => (await invoke<Shape>(provider, 'getNetwork')).chainId,
-            send: async (transaction) => (await invoke<{ hash: string }>(signer, 'sendTransaction', transaction)).hash,
-          },
+    transactions: isKey
+      ? { sign: (transaction) => invoke(signer, 'signTransaction', transaction) }
+      : {
+          chainId: async () => (await invoke<Shape>(provider, 'getNetwork')).chainId,
+          send: async (transaction) => (await invoke<{ hash: string }>(signer, 'sendTransaction', transaction)).hash,
+        },
+  }
+}
+
+// `getNetwork` remembers the first chain that it saw.
+function ethersNetwork(provider: Shape): Adapter['network'] {
+  if (has(provider, 'send')) return walletNetwork((method, ...params) => invoke(provider, 'send', method, params))
+  return { chainId: async () => (await invoke<Shape>(provider, 'getNetwork')).chainId }
+}
+
+function walletNetwork(request: (method: string, ...params: unknown[]) => Promise<unknown>): Adapter['network'] {
+  return {
+    chainId: () => request('eth_chainId'),
+    switchTo: (chainId) => request('wallet_switchEthereumChain', { chainId: toQuantity(chainId) }),
   }
 }
 
 function adaptViem(account: Shape): Adapter {
+  // A smart account signs for the chain of its client.
+  const chain = (account.client as Shape | undefined)?.chain as Shape | undefined
   return {
+    network: chain && { chainId: () => Promise.resolve(chain.id) },
     address: () => Promise.resolve(String(account.address)),
     signMessage: (message) =>
       invoke(account, 'signMessage', { message: typeof message === 'string' ? message : { raw: message } }),
@@ -177,6 +228,7 @@ function adaptEip1193(wallet: Shape, chosen: unknown): Adapter {
   }
   return {
     address,
+    network: walletNetwork(request),
     signMessage: async (message) =>
       request('personal_sign', hexlify(typeof message === 'string' ? toUtf8Bytes(message) : message), await address()),
     signTypedData: async ({ domain, types, message }) =>

@@ -1,4 +1,4 @@
-import { decryptKeystoreJson, isError, isKeystoreJson, Wallet, type Provider } from 'ethers'
+import { decryptKeystoreJson, isError, isKeystoreJson, toUtf8Bytes, Wallet, type Provider } from 'ethers'
 import { InvalidInputError, RefusedError } from '../common/errors'
 import { readText } from '../host/files'
 import { readPassword } from '../host/password'
@@ -44,12 +44,14 @@ async function keyInKeystore(path: string, passwordFile: string | undefined): Pr
     })
   }
   const password = await readPassword({ file: passwordFile })
-  try {
-    return (await decryptKeystoreJson(json, password)).privateKey
-  } catch (error) {
-    if (isError(error, 'INVALID_ARGUMENT') && error.argument === 'password') {
-      throw new RefusedError(`The password does not open the keystore ${path}.`)
+  // geth takes the bytes as they were typed, composed or not, and ethers normalizes them.
+  for (const spelling of new Set([password, ...['NFKC', 'NFC', 'NFD'].map((form) => password.normalize(form))])) {
+    try {
+      return (await decryptKeystoreJson(json, toUtf8Bytes(spelling))).privateKey
+    } catch (error) {
+      if (isError(error, 'INVALID_ARGUMENT') && error.argument === 'password') continue
+      throw new InvalidInputError(`The keystore ${path} is damaged.`, { remedy: 'Restore it from a backup.' })
     }
-    throw new InvalidInputError(`The keystore ${path} is damaged.`, { remedy: 'Restore it from a backup.' })
   }
+  throw new RefusedError(`The password does not open the keystore ${path}.`)
 }

@@ -1,10 +1,11 @@
 import { serializeContext } from '../conditions/context'
 import { InvalidContextError } from '../conditions/errors'
 import { requirementsOf } from '../conditions/parse'
-import { signInProof } from '../conditions/sign-in'
+import { refusedChainIn, refusesSignIn, type SignInProof, signInProof } from '../conditions/sign-in'
 import { BOUND_USER_ADDRESS, RESERVED_VARIABLES } from '../conditions/variables'
 import { SessionKey } from '../threshold/session'
-import type { BoundSignIn, ExternalSignIn } from './identity'
+import { DecryptionError, decisive } from './errors'
+import type { ExternalSignIn, Identity, SignedIn } from './identity'
 
 export interface CredentialOptions {
   /** Values of the condition's own variables, by name with the colon: `{ ':tier': 2 }`. Every node sees them. */
@@ -18,17 +19,21 @@ export interface Credentials {
   readonly sessionKey: SessionKey
   /** The variables, as a request carries them. */
   readonly context: string
+  /**
+   * Learns from a decryption that failed, and gives other credentials if they are worth a try. It may prompt.
+   * It gives some at most once for each chain.
+   */
+  afterFailure(error: unknown): Promise<Credentials | undefined>
 }
 
 /**
  * Gathers what a condition names, and nothing else: a token that is meant for one kit must not travel with another.
  * What is missing is left to the nodes, since a branch that is not reached needs nothing.
- * @param signIn Absent if the reader has no signer.
  */
 export async function credentialsFor(
   conditions: string,
   { context = {}, externalSignIn }: CredentialOptions,
-  signIn: (() => Promise<BoundSignIn>) | undefined,
+  reader: Identity,
 ): Promise<Credentials> {
   const reserved = RESERVED_VARIABLES.find((name) => Object.hasOwn(context, name))
   if (reserved) {
@@ -39,16 +44,50 @@ export async function credentialsFor(
   // Checks every name, so that one without its colon is reported and not just left out.
   serializeContext(context)
 
-  const { identity, variables } = requirementsOf(conditions)
+  const { identity, variables, chains } = requirementsOf(conditions)
   const external = externalSignIn && signInProof(externalSignIn.message, externalSignIn.signature)
   const needsOwn = external ? identity.includes(BOUND_USER_ADDRESS) : identity.length > 0
-  const own = needsOwn ? await signIn?.() : undefined
-  const values = [
-    ...variables.map((name) => [name, context[name]] as const),
-    ...identity.map((name) => [name, own?.proof ?? external] as const),
-  ]
-  return {
-    sessionKey: own?.sessionKey ?? SessionKey.random(),
-    context: serializeContext(Object.fromEntries(values.filter(([, value]) => value !== undefined))),
+  const walletChains = [...new Set([...chains, reader.networkChain])]
+
+  /** @param unasked The chains for which this decryption may still prompt. */
+  function credentialsWith(own: SignedIn | undefined, unasked: readonly number[]): Credentials {
+    const proof = own ? proofFor(own, walletChains) : external
+    const values = [
+      ...variables.map((name) => [name, context[name]] as const),
+      ...identity.map((name) => [name, proof] as const),
+    ]
+    return {
+      sessionKey: own?.sessionKey ?? SessionKey.random(),
+      context: serializeContext(Object.fromEntries(values.filter(([, value]) => value !== undefined))),
+      async afterFailure(error) {
+        const reason = signInRefusalIn(error)
+        if (!own || reason === undefined) return undefined
+        const chain = refusedChainIn(reason)
+        // Many contract wallets sign for all chains at once, so another prompt waits until a chain has said no.
+        if (chain !== undefined && !own.proofs.has(chain) && unasked.includes(chain)) {
+          const rest = unasked.filter((each) => each !== chain)
+          return credentialsWith(await reader.signIn(chain), rest)
+        }
+        const refused = [...own.proofs].filter(([id]) => chain === undefined || id === chain)
+        await reader.drop(own.address, [...new Map(refused).values()])
+        return undefined
+      },
+    }
   }
+  return credentialsWith(needsOwn && reader.hasSigner ? await reader.signIn() : undefined, walletChains)
+}
+
+/** The one for the first of `chains` is on top, where nodes that know no `byChain` look. */
+function proofFor({ proofs }: SignedIn, chains: readonly number[]): SignInProof | undefined {
+  const [general] = proofs.values()
+  const [top, ...rest] = chains.map((chain) => [chain, proofs.get(chain) ?? general] as const)
+  const main = top?.[1]
+  const others = rest.flatMap(([chain, proof]) => (proof && proof !== main ? [[chain, proof] as const] : []))
+  return main && others.length > 0 ? { ...main, byChain: Object.fromEntries(others) } : main
+}
+
+/** What the nodes hold against the sign-in, if so many do that it cannot open the kit. */
+function signInRefusalIn(error: unknown): string | undefined {
+  if (!(error instanceof DecryptionError)) return undefined
+  return decisive(error, ({ code, reason }) => code === 'identity-refused' && refusesSignIn(reason))?.reason
 }

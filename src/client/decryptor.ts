@@ -42,7 +42,7 @@ export class Decryptor {
   readonly #domain: ReceiptDomain
 
   constructor(
-    private readonly connection: Connection,
+    connection: Connection,
     private readonly identity: Identity,
     private readonly fetch: Fetch | undefined,
   ) {
@@ -61,17 +61,21 @@ export class Decryptor {
     const { publicKey, conditions } = kit.policy
     const began = performance.now()
     const roster = await this.#rosterWithin(publicKey, timeoutMs, signal)
-    const timeLeft = timeoutMs - (performance.now() - began)
+    let timeLeft = timeoutMs - (performance.now() - began)
 
-    const account = this.connection.optionalAccount
-    const signIn = account && (() => this.identity.signIn(account))
-    const credentials = await unlessAborted(credentialsFor(conditions, options, signIn), signal)
-    try {
-      return await this.#gather({ kit, roster, credentials }, timeLeft, options)
-    } catch (error) {
-      // A node may have moved.
-      this.#directory.forget(publicKey)
-      throw error
+    let credentials = await unlessAborted(credentialsFor(conditions, options, this.identity), signal)
+    for (;;) {
+      const asked = performance.now()
+      try {
+        return await this.#gather({ kit, roster, credentials }, timeLeft, options)
+      } catch (error) {
+        // A node may have moved.
+        this.#directory.forget(publicKey)
+        timeLeft -= performance.now() - asked
+        const next = await unlessAborted(credentials.afterFailure(error), signal)
+        if (!next) throw error
+        credentials = next
+      }
     }
   }
 

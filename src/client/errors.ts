@@ -21,6 +21,11 @@ const REMEDIES: Readonly<Record<ErrorKind, string>> = {
   unavailable: 'Try again later, or with a longer timeout.',
 }
 
+const REVERTED =
+  'A contract call of the condition reverted, so another try helps only once the contract answers it. ' +
+  '`quorate condition check --address` shows which call it is.'
+const NO_CONTRACT = 'The condition calls an address where nothing answers. Check that a contract is deployed there.'
+
 /**
  * Too few nodes gave a right share. Its `kind` is `refused` or `bad-input` only if so many nodes said so that the rest
  * could not have made up the threshold. Otherwise it is `unavailable`, and another try may succeed.
@@ -40,7 +45,7 @@ export class DecryptionError extends QuorateError {
     const kind = kindOf(failures, received + failures.length - threshold)
     const lines = failures.map(({ provider, reason }) => `\n  ${provider}: ${reason}`)
     const summary = `Decryption failed: ${received} of the ${threshold} shares needed arrived.`
-    super(summary + lines.join(''), { remedy: REMEDIES[kind] })
+    super(summary + lines.join(''), { remedy: remedyIn({ received, threshold, failures }) ?? REMEDIES[kind] })
     this.kind = kind
     this.evidence = evidenceIn(failures)
   }
@@ -56,6 +61,21 @@ export class RitualNotActiveError extends RefusedError {
   ) {
     super(`Ritual ${ritualId} ${STATE_PHRASES[state]}.`, { remedy: remedyFor(state) })
   }
+}
+
+type Count = Pick<DecryptionError, 'received' | 'threshold' | 'failures'>
+
+/** One of the failures of a sort, if there are so many that the other nodes could not have made up the threshold. */
+export function decisive(count: Count, isOfSort: (failure: NodeFailure) => boolean): NodeFailure | undefined {
+  const found = count.failures.filter(isOfSort)
+  return found.length > count.received + count.failures.length - count.threshold ? found[0] : undefined
+}
+
+function remedyIn(count: Count): string | undefined {
+  const undecided = (pattern: RegExp): NodeFailure | undefined =>
+    decisive(count, ({ code, reason }) => code === 'condition-undecided' && pattern.test(reason))
+  if (undecided(/ on chain \d+ reverted/)) return REVERTED
+  return undecided(/ on chain \d+ returned nothing/) && NO_CONTRACT
 }
 
 export function evidenceIn(failures: readonly NodeFailure[]): Evidence[] {

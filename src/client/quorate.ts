@@ -65,7 +65,7 @@ export class Quorate {
     const chain = new Chain(parseNetwork(network), provider)
     const account = signer === undefined ? undefined : new Account(signer)
     this.#connection = new Connection(chain, account, warnerFor({ onWarning }))
-    this.#identity = new Identity(chain.network.chainId, signIn)
+    this.#identity = new Identity(this.#connection, signIn)
     this.#decryptor = new Decryptor(this.#connection, this.#identity, fetch)
     this.rituals = new Rituals(this.#connection)
     this.allowList = new AllowList(this.#connection)
@@ -121,15 +121,20 @@ export class Quorate {
     })
   }
 
-  /** Signs in now, unless a sign-in is still fresh, so that no later `decrypt` has to prompt. */
-  async signIn(): Promise<{ readonly address: string; readonly expiresAt: Date }> {
-    const { proof, expiresAt } = await this.#identity.signIn(this.#connection.account)
-    return { address: proof.address, expiresAt: new Date(expiresAt) }
+  /**
+   * Signs in now, unless a sign-in is still fresh, so that no later `decrypt` has to prompt.
+   * @param options.chainId Signs in for that chain, for a contract wallet whose signatures hold on one chain each.
+   */
+  async signIn(
+    options: { readonly chainId?: number } = {},
+  ): Promise<{ readonly address: string; readonly expiresAt: Date }> {
+    const { address, expiresAt } = await this.#identity.signIn(options.chainId)
+    return { address, expiresAt: new Date(expiresAt) }
   }
 
   /** Forgets the sign-in and its session key, without which nobody can use it. */
-  async signOut(): Promise<void> {
-    this.#identity.signOut(await this.#connection.optionalAccount?.address().catch(() => undefined))
+  signOut(): Promise<void> {
+    return this.#identity.signOut()
   }
 
   /**

@@ -23,10 +23,14 @@ export const LIMITS = Object.freeze({
   replyBytes: 1_048_576,
   /** Gas of one contract call. */
   callGas: 10_000_000,
+  /** Calls that run the factory of a contract wallet (ERC-6492). */
+  factoryCalls: 8,
   /** Values visited and characters copied, by queries and variables together. */
   work: 4_000_000,
   /** Milliseconds for one endpoint. */
   endpointMs: 5_000,
   /** Milliseconds for the whole condition. */
   evaluationMs: 10_000,
+  /** Milliseconds by which the clock of a reader, or of a token's issuer, may be ahead of the node's. */
+  clockSkewMs: 60_000,
 })

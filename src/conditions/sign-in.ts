@@ -13,6 +13,8 @@ export interface SignInProof {
   readonly signature: string
   /** The text that was signed. */
   readonly typedData: string
+  /** Takes this proof's place on other chains, for a contract wallet whose signatures hold on one chain each. */
+  readonly byChain?: Readonly<Record<number, SignInProof>>
 }
 
 export interface SignInRequest {
@@ -34,6 +36,7 @@ export interface SignInRequest {
 /** The parts of a sign-in text that decide whether it is accepted. Times are in milliseconds. */
 export interface SignIn {
   readonly address: string
+  readonly chainId: number
   readonly issuedAt: number
   /** When nodes stop accepting it: at its stated expiry, or two hours after it was issued if that is sooner. */
   readonly expiresAt: number
@@ -45,7 +48,7 @@ const TIME = String.raw`\d{4}-\d\d-\d\d[Tt]\d\d:\d\d:\d\d(?:\.\d+)?(?:[Zz]|[+-]\
 // EIP-4361's grammar. Libraries differ on the number of empty lines where there is no statement.
 const SIGN_IN = new RegExp(
   String.raw`^\S+ wants you to sign in with your Ethereum account:\n(?<address>0x[0-9a-fA-F]{40})\n\n(?:.+\n\n|\n)?` +
-    String.raw`URI: \S+\nVersion: 1\nChain ID: \d+\nNonce: \S+\nIssued At: (?<issuedAt>${TIME})` +
+    String.raw`URI: \S+\nVersion: 1\nChain ID: (?<chainId>\d+)\nNonce: \S+\nIssued At: (?<issuedAt>${TIME})` +
     String.raw`(?:\nExpiration Time: (?<expiresAt>${TIME}))?(?:\nNot Before: (?<notBefore>${TIME}))?` +
     String.raw`(?:\nRequest ID: .*)?(?:\nResources:(?<resources>(?:\n- \S+)*))?$`,
 )
@@ -58,6 +61,9 @@ export function signInText(request: SignInRequest): string {
   const { statement = 'Prove this address to the nodes that decrypt for you. This sends no transaction.' } = request
   const { expiresAt = new Date(issuedAt.getTime() + SIGN_IN_LIFETIME_MS) } = request
   if (!isAddress(address)) throw new InvalidInputError('The address to sign in with is not 40 hex digits.')
+  if (!Number.isSafeInteger(chainId) || chainId < 1) {
+    throw new InvalidInputError('The chain id of a sign-in is a positive whole number.')
+  }
   if (!/^\S+$/.test(domain) || !/^\S+$/.test(uri) || !/^.+$/.test(statement)) {
     throw new InvalidInputError('A sign-in needs a domain and a URI without spaces, and a statement of one line.')
   }
@@ -77,9 +83,35 @@ export function signInText(request: SignInRequest): string {
   ].join('\n')
 }
 
+/** What EIP-4361 allows in the parts that an application chooses. Nodes take more. */
+const GRAMMAR = {
+  statement: /^[\w .~:/?#[\]@!$&'()*+,;=-]+$/,
+  domain: /^([a-z][a-z\d+.-]*:\/\/)?([\w.~:[\]@!$&'()*+,;=-]|%[\da-f]{2})+$/i,
+  uri: /^[a-z][a-z\d+.-]*:([\w.~:/?#[\]@!$&'()*+,;=-]|%[\da-f]{2})*$/i,
+}
+
+/** A sentence for each part that keeps the text from being EIP-4361. */
+export function outsideGrammar(site: Pick<SignInRequest, keyof typeof GRAMMAR>): string[] {
+  return (['statement', 'domain', 'uri'] as const).flatMap((part) => {
+    const text = site[part]
+    if (text === undefined || GRAMMAR[part].test(text)) return []
+    const stray = Array.from(text).find((character) => !GRAMMAR.statement.test(character))
+    return `The sign-in's ${part} is outside EIP-4361${stray ? `, which does not allow ${JSON.stringify(stray)} there` : ''}.`
+  })
+}
+
+// A refusal has only a code and a sentence, and a token's has the same code. So the client goes by these words, which
+// nodes of every release use.
+export const refusesSignIn = (reason: string): boolean => /\bsign-in\b/.test(reason)
+export const noWalletOn = (chain: number): string => `no contract wallet at that address on chain ${chain} accepts it`
+export function refusedChainIn(reason: string): number | undefined {
+  const chain = Number(/ on chain (\d+) accepts it/.exec(reason)?.[1])
+  return reason.includes(noWalletOn(chain)) ? chain : undefined
+}
+
 /** Reads an EIP-4361 text, or returns undefined if it is not one. It checks neither signature nor age. */
 export function parseSignIn(text: string): SignIn | undefined {
-  const { address, resources = '', ...times } = SIGN_IN.exec(text)?.groups ?? {}
+  const { address, chainId, resources = '', ...times } = SIGN_IN.exec(text)?.groups ?? {}
   const [issuedAt, expiresAt = Infinity, notBefore] = [times.issuedAt, times.expiresAt, times.notBefore].map((time) =>
     time === undefined ? undefined : Date.parse(time),
   )
@@ -87,6 +119,7 @@ export function parseSignIn(text: string): SignIn | undefined {
     return undefined
   return {
     address,
+    chainId: Number(chainId),
     issuedAt,
     expiresAt: Math.min(expiresAt, issuedAt + SIGN_IN_LIFETIME_MS),
     notBefore,

@@ -79,6 +79,14 @@ describe("the user's key", () => {
     expect((await loadWallet({ keystore, passwordFile: file('sésame\r\n') })).address).to.equal(account.address)
   })
 
+  it("opens geth's keystore, whose password is not normalized, and that of ethers, whose is", async () => {
+    const password = (process.env.QUORATE_PASSWORD = 'passwordµ²é')
+    for (const stored of [Buffer.from(password), Buffer.from(password.normalize('NFD')), password]) {
+      const keystore = file(await encryptKeystoreJson(account, stored, { scrypt: { N: 16 } }))
+      expect((await loadWallet({ keystore })).address).to.equal(account.address)
+    }
+  })
+
   it('tells a wrong password from a damaged keystore and from another kind of file', async () => {
     process.env.QUORATE_PASSWORD = 'wrong'
     const json = await keystoreJson()

@@ -6,8 +6,10 @@ import type { AddressInfo } from 'node:net'
 import { deployDevelopment } from '../../src/chain/deployment/development'
 import * as build from '../../src/conditions'
 import { IdentityError, InvalidContextError, UndecidedError, UnservedChainError } from '../../src/conditions/errors'
+import { signInProof, signInText } from '../../src/conditions/sign-in'
 import { RevocationRegistry__factory } from '../../typechain-types/factories/access/RevocationRegistry__factory'
 import { type Chain, mined, rpcAt, serving, startChain } from './chain'
+import { deployFactory, type SmartWallet, smartWallet } from './smart-wallet'
 import { ADDRESS, alice, as, bob, CHAIN as chain, holds, signIn, steps, test, times, variable, YES } from './support'
 
 const { addressList, and, contract, nativeBalance, nftOwner, not, or, revocable, rpc, scopeOf, tokenBalance } = build
@@ -251,6 +253,93 @@ describe('conditions on a chain', () => {
       const identityPrecompile = `0x${'4'.padStart(40, '0')}`
       const context = await as(bob, { address: identityPrecompile })
       await expect(passes(addressList([identityPrecompile]), context)).to.be.rejectedWith(IdentityError)
+    })
+  })
+
+  describe('with a smart wallet as the reader', () => {
+    let factory: any, wallet: SmartWallet
+    before(async () => (factory = await deployFactory(home.provider, other.provider)))
+    beforeEach(async () => (wallet = await smartWallet(factory)))
+
+    function proof(sign: (text: string) => string, address = wallet.address) {
+      const text = signInText({ address, chainId: chain, domain: 'app.example', uri: 'https://app.example' })
+      return signInProof(text, sign(text))
+    }
+    const opens = (sign: (text: string) => string, address = wallet.address) =>
+      passes(addressList([address]), { ':userAddress': proof(sign, address) })
+    const wrapped = (text: string) => wallet.wrap(wallet.sign(text, chain))
+
+    it('take an ERC-6492 wrapper before and after the wallet is deployed, and change nothing', async () => {
+      const block = await home.provider.getBlockNumber()
+      expect(await opens(wrapped)).to.equal(true)
+      expect([await home.provider.getCode(wallet.address), await home.provider.getBlockNumber()]).to.eql(['0x', block])
+      await wallet.deploy(home.provider)
+      expect(await opens(wrapped)).to.equal(true)
+    })
+
+    it("refuse a stranger's key or wallet, and a wrapper that is damaged", async () => {
+      const stranger = await smartWallet(factory)
+      for (const sign of [
+        (text: string) => wallet.wrap(wallet.sign(text, chain, stranger.key)),
+        (text: string) => stranger.wrap(wallet.sign(text, chain, stranger.key)),
+        (text: string) => wallet.wrap(wallet.sign(text, OTHER)),
+        (text: string) => `0x${wrapped(text).slice(-128)}`,
+        (text: string) => wallet.sign(text, chain),
+      ]) {
+        await expect(opens(sign)).to.be.rejectedWith(IdentityError, 'no contract wallet')
+      }
+    })
+
+    it('take no echo, and no silence, for a yes', async () => {
+      for (const address of [`0x${'4'.padStart(40, '0')}`, ADDRESS]) {
+        await expect(opens(wrapped, address)).to.be.rejectedWith(IdentityError, 'no contract wallet')
+      }
+    })
+
+    it("run the call that prepares a deployed wallet, and go by the wallet's present key", async () => {
+      await wallet.deploy(home.provider)
+      await home.setBalance(wallet.key.address, 10n ** 18n)
+      const contract: any = wallet.contract.connect(wallet.key.connect(home.provider))
+      await mined(contract.bequeath(bob))
+      const migration = await contract.migrate.populateTransaction()
+      expect(await opens((text) => wallet.wrap(wallet.sign(text, chain, bob), migration))).to.equal(true)
+      expect(await opens((text) => wallet.wrap(wallet.sign(text, chain), migration))).to.equal(true)
+      await mined(contract.migrate())
+      await expect(opens(wrapped)).to.be.rejectedWith(IdentityError)
+    })
+
+    it('stop a factory that burns gas', async () => {
+      const to = Wallet.createRandom().address
+      await home.anvil.send('anvil_setCode', [to, '0x5b5f56'])
+      await home.anvil.send('evm_mine')
+      const sign = (text: string) => wallet.wrap(wallet.sign(text, chain), { to, data: '0x' })
+      await expect(opens(sign)).to.be.rejectedWith(IdentityError)
+    })
+
+    it('make one call for each chain, and only so many in a request', async () => {
+      let calls = 0
+      const reader = serving(home).chain(chain)!
+      const counting = { ...reader, call: (to: any, data: string) => (calls++, reader.call(to, data)) }
+      const onChains = (count: number) =>
+        and(...times(2 * count, (n) => nativeBalance({ chain: 1 + (n % count), atLeast: 0 })))
+      const context = { ':userAddress': proof(wrapped) }
+      expect(await holds(onChains(8), context, { chain: () => counting })).to.equal(true)
+      expect(calls).to.equal(8)
+      await expect(holds(onChains(9), context, { chain: () => counting })).to.be.rejectedWith(
+        UndecidedError,
+        'at most 8',
+      )
+    })
+
+    it('take a sign-in for each chain, which must be fresh and of the same address', async () => {
+      const both = and(addressList([wallet.address]), nativeBalance({ chain: OTHER, atLeast: 0 }))
+      const withOther = (second: unknown) =>
+        passes(both, { ':userAddress': { ...proof(wrapped), byChain: { [OTHER]: second } } })
+      expect(await withOther(proof((text) => wallet.wrap(wallet.sign(text, OTHER))))).to.equal(true)
+      await expect(withOther(undefined)).to.be.rejectedWith(IdentityError, `chain ${OTHER}`)
+      await expect(withOther(await signIn(bob))).to.be.rejectedWith(IdentityError, 'more than one address')
+      const stale = await signIn(bob, { address: wallet.address, issuedAt: new Date(0) })
+      await expect(withOther(stale)).to.be.rejectedWith(IdentityError, 'expired')
     })
   })
 

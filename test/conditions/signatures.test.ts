@@ -15,6 +15,14 @@ describe('a jwt condition', () => {
     expect(await holds(condition, { ':jwtToken': token, ':web': 'x' }, { now: () => 100_000 })).to.equal(true)
   })
 
+  it("allows for an issuer's clock that is a minute fast, and lets no token live longer", async () => {
+    const context = { ':jwtToken': await sign({ nbf: 1000, exp: 2000 }) }
+    const at = (seconds: number) => holds(jwt({ publicKey }), context, { now: () => 1000 * seconds })
+    for (const seconds of [940, 999, 1999.9]) expect(await at(seconds)).to.equal(true)
+    await expect(at(939)).to.be.rejectedWith(IdentityError, '"nbf"')
+    await expect(at(2000)).to.be.rejectedWith(IdentityError, 'expired')
+  })
+
   it('reads an RSA key in both PEM forms, with any line ends', async () => {
     const rsa = issuer('RS256')
     const pkcs1 = rsa.keys.publicKey.export({ type: 'pkcs1', format: 'pem' }) as string

@@ -4,9 +4,10 @@ export interface ChainReader {
   block(): Promise<{ readonly number: number; readonly timestamp: number }>
   /**
    * Runs `eth_call` at that block, without following off-chain lookups (EIP-3668).
+   * @param to Undefined to run `data` as creation code.
    * @returns The return data as hex, or undefined if the call reverted.
    */
-  call(to: string, data: string): Promise<string | undefined>
+  call(to: string | undefined, data: string): Promise<string | undefined>
   /** @param block A tag, a block hash or a number. Defaults to the pinned block. */
   balance(address: string, block?: string | number): Promise<bigint>
 }

@@ -43,7 +43,8 @@ export class Evaluator implements Evaluation {
     private readonly signal: AbortSignal,
     private readonly options: EvaluatorOptions,
   ) {
-    this.#identity = options.identity ?? new ProvenIdentity(context, environment, (chain) => this.#reader(chain))
+    this.#identity =
+      options.identity ?? new ProvenIdentity(context, environment, (chain) => this.#reader(chain), this.#budget)
   }
 
   async check(condition: Condition): Promise<Outcome> {

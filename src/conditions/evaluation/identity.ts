@@ -1,18 +1,16 @@
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { hex } from '@scure/base'
-import { AbiCoder } from 'ethers'
 // Node's ESM loader finds no named export in this CommonJS package.
 import secp256k1 from 'secp256k1'
-import { IdentityError, InvalidContextError } from '../errors'
-import { parseSignIn, SESSION_RESOURCE, sessionResource, type SignIn } from '../sign-in'
+import { IdentityError, InvalidContextError, UndecidedError } from '../errors'
+import { LIMITS } from '../limits'
+import { noWalletOn, parseSignIn, SESSION_RESOURCE, sessionResource, type SignIn } from '../sign-in'
 import { checksummed, isAddress, isHex, isRecord, own, type Value, type ValueRecord } from '../values'
 import { BOUND_USER_ADDRESS, IDENTITY_VARIABLES, type IdentityVariable } from '../variables'
+import type { Budget } from './budget'
+import { walletQuestion } from './contract-wallet'
 import type { ChainReader, Environment } from './environment'
 
-/** How far ahead of the node's clock a reader's may run. */
-const CLOCK_SKEW_MS = 60_000
-/** The selector of `isValidSignature(bytes32,bytes)`, which is also its answer for "yes" (EIP-1271). */
-const IS_VALID_SIGNATURE = '0x1626ba7e'
 const SIGN_IN_AGAIN = { remedy: 'Sign in again.' }
 
 /** Says who the reader is. */
@@ -30,40 +28,66 @@ interface Proof {
 
 /** The identity that a request's sign-ins prove. Each is checked when a condition first uses it. */
 export class ProvenIdentity implements Identity {
-  readonly #proofs = new Map<IdentityVariable, Proof>()
+  readonly #proofs = new Map<string, Proof>()
   readonly #acceptedByWallet = new Set<string>()
+  #factoryCalls = 0
 
   constructor(
     private readonly context: ValueRecord,
     private readonly environment: Environment,
     private readonly reader: (chain: number) => ChainReader,
+    private readonly budget: Budget,
   ) {
     // Otherwise one address could hold the token while another passes the check for revocation.
     const claims = IDENTITY_VARIABLES.map((name) => own(context, name)).map((proof) =>
       isRecord(proof) ? proof.address : undefined,
     )
     if (new Set(claims.filter(isAddress).map((address) => address.slice(-40).toLowerCase())).size > 1) {
-      throw new IdentityError('The request signs in with more than one address.', {
-        remedy: 'Use the same account for every identity variable.',
-      })
+      throw twoAddresses()
     }
   }
 
   async addressFor(variable: IdentityVariable, chain: number): Promise<string> {
-    const proof = this.#proofs.get(variable) ?? readProof(variable, own(this.context, variable), this.environment)
-    this.#proofs.set(variable, proof)
-    if (proof.signedByKey) return proof.address
+    const value = own(this.context, variable)
+    const main = this.#read(variable, value, variable)
+    if (main.signedByKey) return main.address
 
+    const other = isRecord(value) && isRecord(value.byChain) ? own(value.byChain, String(chain)) : undefined
+    const proof = other === undefined ? main : this.#read(variable, other, `${variable} ${chain}`)
+    if (proof.address !== main.address) throw twoAddresses()
     // The same address can be another wallet, with other owners, on another chain.
-    const question = `${variable} ${chain}`
-    if (!this.#acceptedByWallet.has(question) && !(await walletAccepts(this.reader(chain), proof))) {
-      throw new IdentityError(
-        `The sign-in for ${variable} was not signed by ${proof.address}, and no contract wallet at that address on chain ${chain} accepts it.`,
-      )
-    }
-    this.#acceptedByWallet.add(question)
-    return proof.address
+    if (proof.signedByKey || (await this.#walletAccepts(proof, chain))) return proof.address
+    throw new IdentityError(`The sign-in for ${variable} was not signed by ${proof.address}, and ${noWalletOn(chain)}.`)
   }
+
+  #read(variable: IdentityVariable, value: Value | undefined, place: string): Proof {
+    const proof = this.#proofs.get(place) ?? readProof(variable, value, this.environment)
+    this.#proofs.set(place, proof)
+    return proof
+  }
+
+  async #walletAccepts({ address, digest, signature }: Proof, chain: number): Promise<boolean> {
+    // The text names the address, and once the wallet has accepted it, no other signature of it need be asked about.
+    const key = `${chain} ${hex.encode(digest)}`
+    if (this.#acceptedByWallet.has(key)) return true
+    const question = walletQuestion(address, digest, signature)
+    if (question === undefined) return false
+    if (question.to === undefined) {
+      if (++this.#factoryCalls > LIMITS.factoryCalls) {
+        throw new UndecidedError(`A request may have at most ${LIMITS.factoryCalls} ERC-6492 signatures checked.`)
+      }
+      this.budget.spend(question.data.length)
+    }
+    if (!question.isYes(await this.reader(chain).call(question.to, question.data))) return false
+    this.#acceptedByWallet.add(key)
+    return true
+  }
+}
+
+function twoAddresses(): IdentityError {
+  return new IdentityError('The request signs in with more than one address.', {
+    remedy: 'Use the same account for every identity variable.',
+  })
 }
 
 function readProof(variable: IdentityVariable, value: Value | undefined, environment: Environment): Proof {
@@ -105,7 +129,7 @@ function readProof(variable: IdentityVariable, value: Value | undefined, environ
 
 function checkAge({ issuedAt, notBefore = issuedAt, expiresAt }: SignIn, now: number): void {
   if (now >= expiresAt) throw new IdentityError('The sign-in has expired, or is over two hours old.', SIGN_IN_AGAIN)
-  if (Math.max(issuedAt, notBefore) > now + CLOCK_SKEW_MS) {
+  if (Math.max(issuedAt, notBefore) > now + LIMITS.clockSkewMs) {
     throw new IdentityError('The sign-in is not valid yet.', {
       remedy: "Check this device's clock, and sign in again.",
     })
@@ -142,11 +166,4 @@ function recoverAccount(digest: Uint8Array, signature: string): string | undefin
   } catch {
     return undefined
   }
-}
-
-async function walletAccepts(reader: ChainReader, { address, digest, signature }: Proof): Promise<boolean> {
-  const question = AbiCoder.defaultAbiCoder().encode(['bytes32', 'bytes'], [digest, signature])
-  const answer = await reader.call(address, IS_VALID_SIGNATURE + question.slice(2))
-  // The whole word counts: a contract that echoes its input starts with the same four bytes.
-  return answer?.slice(0, 66).toLowerCase() === IS_VALID_SIGNATURE.padEnd(66, '0')
 }

@@ -2,6 +2,7 @@ import { base64, base64urlnopad } from '@scure/base'
 import { errors, importSPKI, jwtVerify } from 'jose'
 import { IdentityError, UndecidedError } from '../errors'
 import { parseJson } from '../json'
+import { LIMITS } from '../limits'
 import { readPublicKey } from '../public-key'
 import type { Value } from '../values'
 
@@ -15,7 +16,10 @@ export async function verifyToken(token: string, pem: string, issuer: string | u
     throw new UndecidedError("The condition's public key is not a valid key.", { cause })
   })
   try {
-    await jwtVerify(token, key, { algorithms: [algorithm], issuer, currentDate: new Date(now) })
+    const clock = { currentDate: new Date(now), clockTolerance: LIMITS.clockSkewMs / 1000 }
+    const { payload } = await jwtVerify(token, key, { algorithms: [algorithm], issuer, ...clock })
+    // jose applies the tolerance to both ends, and an issuer's fast clock is no reason to let a token live longer.
+    if ((payload.exp ?? Infinity) <= Math.floor(now / 1000)) throw new errors.JWTExpired('', payload)
     // Read again, because jose rounds large integers.
     return parseJson(new TextDecoder().decode(base64urlnopad.decode(token.split('.')[1] ?? '')))
   } catch (error) {

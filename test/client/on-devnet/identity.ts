@@ -1,13 +1,15 @@
 import { expect } from 'chai'
 import { hashMessage, type Wallet } from 'ethers'
-import { addressList, and, nativeBalance, revocable } from '../../../src/conditions'
+import { mock } from 'node:test'
+import { addressList, and, contract, jwt, nativeBalance, revocable } from '../../../src/conditions'
 import { signInProof, signInText } from '../../../src/conditions/sign-in'
 import { postToNode } from '../../../src/client/node-request'
 import { connectContracts } from '../../../src/chain/typechain'
 import { decodeKit } from '../../../src/threshold/kit'
 import { sealRequest } from '../../../src/threshold/messages'
 import { SessionKey } from '../../../src/threshold/session'
-import { eavesdrop, nodesThat } from './nodes'
+import { issuer } from '../../conditions/issuer'
+import { eavesdrop, nodesThat, refuse } from './nodes'
 import { expectOpens, expectRefused, failureOf, type Stage, watched } from './stage'
 
 export function describeIdentity({ devnet, client, owner, funded, kit, contractWallet }: Stage) {
@@ -41,6 +43,47 @@ export function describeIdentity({ devnet, client, owner, funded, kit, contractW
       await Promise.all(kits.map((each) => expectOpens(quorate.decrypt(each))))
       await expectOpens(quorate.decrypt(await kit(funded(':userAddressExternalEIP4361'))))
       expect(signer.signed).to.have.length(1)
+    })
+
+    it('drops a sign-in that the nodes refuse, also from storage', async () => {
+      const [sealed, signer, stored] = [await kit(funded()), watched(devnet.wallets[1]), new Map<string, string>()]
+      const storage = {
+        getItem: stored.get.bind(stored),
+        setItem: stored.set.bind(stored),
+        removeItem: stored.delete.bind(stored),
+      }
+      const quorate = client(signer, { signIn: { storage } })
+      const fiveMinutesFast = Date.now() + 5 * 60_000
+      const clock = mock.method(Date, 'now', () => fiveMinutesFast)
+      await quorate.signIn().finally(() => clock.mock.restore())
+
+      await expectRefused(quorate.decrypt(sealed), 'identity-refused')
+      expect(stored.size).to.equal(0)
+      await expectOpens(quorate.decrypt(sealed))
+      expect(signer.signed).to.have.length(2)
+    })
+
+    it('keeps its sign-in if a token is refused, or if only a few nodes blame it', async () => {
+      const signer = watched(devnet.wallets[1])
+      let fetchNode = nodesThat(devnet, {})
+      const quorate = client(signer, { fetch: (url, init) => fetchNode(url, init) })
+      const withToken = await kit(and(funded(), jwt({ publicKey: issuer('ES256').publicKey })))
+      await expectRefused(quorate.decrypt(withToken, { context: { ':jwtToken': 'a.b.c' } }), 'identity-refused')
+      fetchNode = nodesThat(devnet, { 0: refuse(403, 'identity-refused', 'The sign-in has expired.') })
+      await failureOf(quorate.decrypt(await kit(addressList([devnet.authority.address]))))
+      await quorate.signIn()
+      expect(signer.signed).to.have.length(1)
+    })
+
+    it('names a revert in its remedy, and does not advise waiting', async () => {
+      const missing = contract({
+        chain: devnet.network.chainId,
+        contractAddress: devnet.network.contracts.Token,
+        functionAbi: 'function missing() view returns (bool)',
+        returnValueTest: { comparator: '==', value: true },
+      })
+      const error = await expectRefused(client().decrypt(await kit(missing)), 'condition-undecided', 'unavailable')
+      expect(error.remedy).to.include('reverted').and.not.include('later')
     })
 
     it('tells a reader without a signer that it needs one', async () => {
