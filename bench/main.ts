@@ -7,6 +7,7 @@ const SUITES: Readonly<Record<string, string>> = {
   gas: 'gas/main.ts',
   threshold: 'threshold.ts',
   umbral: 'umbral.ts',
+  transform: 'transform.ts',
   decryption: 'decryption.ts',
   policies: 'policies.ts',
   browser: 'browser.ts',

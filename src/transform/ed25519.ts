@@ -1,0 +1,48 @@
+import type * as NodeCrypto from 'node:crypto'
+import { ed25519 } from '@noble/curves/ed25519.js'
+import { base64urlnopad } from '@scure/base'
+import { portablePrimitives, primitives } from '../common/primitives'
+
+export interface Ed25519 {
+  sign(message: Uint8Array, secret: Uint8Array, publicKey: Uint8Array): Uint8Array
+  verify(signature: Uint8Array, message: Uint8Array, publicKey: Uint8Array): boolean
+}
+
+export const portableEd25519: Ed25519 = {
+  sign: (message, secret) => ed25519.sign(message, secret),
+  verify: (signature, message, publicKey) => ed25519.verify(signature, message, publicKey, { zip215: false }),
+}
+
+/** Ten times as fast. */
+function nativeEd25519(node: typeof NodeCrypto): Ed25519 {
+  const jwk = (key: Uint8Array): NodeCrypto.JsonWebKey => ({
+    kty: 'OKP',
+    crv: 'Ed25519',
+    x: base64urlnopad.encode(key),
+  })
+  return {
+    sign(message, secret, publicKey) {
+      const key = { ...jwk(publicKey), d: base64urlnopad.encode(secret) }
+      return node.sign(null, message, node.createPrivateKey({ format: 'jwk', key }))
+    },
+    verify: (signature, message, publicKey) =>
+      node.verify(null, message, node.createPublicKey({ format: 'jwk', key: jwk(publicKey) }), signature),
+  }
+}
+
+export const signatures: Ed25519 =
+  primitives === portablePrimitives ? portableEd25519 : nativeEd25519(process.getBuiltinModule('node:crypto'))
+
+/** A key of small order would pass signatures that nobody made. */
+export function isStrongKey(publicKey: Uint8Array): boolean {
+  try {
+    const point = ed25519.Point.fromBytes(publicKey)
+    return !point.isSmallOrder() && point.isTorsionFree()
+  } catch {
+    return false
+  }
+}
+
+export function publicKeyOf(secret: Uint8Array): Uint8Array {
+  return ed25519.getPublicKey(secret)
+}
