@@ -79,8 +79,16 @@ export class Reader {
   }
 
   array(field: string, length: number): void {
-    const found = this.#number(FAMILIES.array, field)
-    if (found !== length) this.#fail(`its ${field} has ${found} elements instead of ${length}`)
+    this.list(field, length, length, () => undefined)
+  }
+
+  /** A list of any length within the bounds. */
+  list<Item>(field: string, min: number, max: number, readItem: () => Item): Item[] {
+    const length = this.#number(FAMILIES.array, field)
+    if (length < min || length > max) {
+      this.#fail(`its ${field} has ${length} elements instead of ${min === max ? min : `${min} to ${max}`}`)
+    }
+    return Array.from({ length }, readItem)
   }
 
   /** A view into the input. */

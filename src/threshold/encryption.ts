@@ -3,7 +3,7 @@ import { InvalidInputError } from '../common/errors'
 import { ETHEREUM_SIGNATURE_SIZE } from '../common/receipts'
 import { associatedData, type AuthenticatedData, writeAccessPolicy } from './access-policy'
 import { MAX_COHORT_SIZE } from './cohort'
-import { G1, G2, type Pair, pairingProduct, powerProduct } from './curve'
+import { G1, type G1Point, G2, type Pair, pairingProduct, powerProduct } from './curve'
 import { type CiphertextHeader, headerBase, headerHash } from './header'
 import { type Kit, kitOpening } from './kit'
 import { loadCurve } from './mcl'
@@ -30,9 +30,8 @@ export async function encryptKitWith(r: bigint, request: EncryptionRequest): Pro
   const { publicKey, conditions, message, authorize } = request
   await loadCurve()
   const aad = associatedData(request)
-  const key = G1.decodeKey(publicKey, "The ritual's public key")
+  const secret = secretOf(G1.decodeKey(publicKey, "The ritual's public key"), r)
   const u = G1.compress(G1.multiply(G1.generator, r))
-  const secret = pairingProduct([[G1.multiply(key, r), G2.generator]])
 
   // The payload is encrypted into its place in the kit, so that a large message is not held a third time.
   const payloadSize = message.length + TAG_SIZE
@@ -56,7 +55,7 @@ export async function encryptKitWith(r: bigint, request: EncryptionRequest): Pro
 
 /**
  * Combines shares and decrypts a kit whose header was checked. The payload's tag decides whether they were right. The
- * D_i are tried first, since that takes no pairing. If they fail, they are made anew from the C_i, and x_i always follows
+ * D_i are tried first, since that takes no pairing. If they fail or are missing, they are made anew from the C_i, and x_i always follows
  * from the member's index, so a node whose C_i is right can do no harm with either.
  * @param options.ignoreD For shares whose C_i were checked, which then give the one true secret. An encryptor can make a
  * payload that opens under two keys, and a node in league with it could steer the D_i to the other.
@@ -77,7 +76,8 @@ export async function openKit(
   const openWith = (secret: Uint8Array): Uint8Array | undefined =>
     primitives.open(cipherParameters(secret, kit.header.u, aad), kit.payload)
 
-  const claimed = !ignoreD && powerProduct(weighted.map(({ share, weight }) => [share.d, weight]))
+  const powers = weighted.flatMap(({ share, weight }) => ('d' in share ? [[share.d, weight] as const] : []))
+  const claimed = !ignoreD && powers.length === shares.length && powerProduct(powers)
   const message = claimed && openWith(claimed)
   if (message) return message
 
@@ -88,6 +88,18 @@ export async function openKit(
     pairs.push([G1.multiply(c, member.weight), decodeEncryptedShare(member)])
   }
   return openWith(pairingProduct(pairs))
+}
+
+// By the point that `decodeKey` remembers, so this holds no more keys than that does.
+const pairedKeys = new WeakMap<G1Point, Uint8Array>()
+
+/** S = e(PK, H)^r. The power takes a third of the time of the pairing, which is needed once for each key. */
+function secretOf(key: G1Point, r: bigint): Uint8Array {
+  const base = pairedKeys.get(key) ?? pairingProduct([[key, G2.generator]])
+  pairedKeys.set(key, base)
+  const secret = powerProduct([[base, r]])
+  if (!secret) throw new Error('A pairing gave no element of GT.')
+  return secret
 }
 
 function cipherParameters(secret: Uint8Array, u: Uint8Array, aad: Uint8Array): CipherParameters {

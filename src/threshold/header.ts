@@ -3,10 +3,15 @@ import { concatBytes } from '@noble/hashes/utils.js'
 import { associatedData, type AuthenticatedData } from './access-policy'
 import { G1, G2, type G1Point, type G2Point, hashToG2, pairingsMatch } from './curve'
 import { lengthPrefixed } from '../common/envelope'
+import { InvalidInputError } from '../common/errors'
+import { chunksOf } from '../common/lists'
 import { DamagedKitError } from './errors'
 import { loadCurve } from './mcl'
+import { randomWeight } from './scalar'
 
 export const PAYLOAD_HASH_SIZE = 32
+/** A product that fails is split into this many. With halves, a batch of only wrong headers would cost much more. */
+const PARTS = 6
 
 /** The part of a ciphertext that nodes see. */
 export interface CiphertextHeader {
@@ -19,10 +24,23 @@ export interface CiphertextHeader {
 }
 
 declare const checked: unique symbol
-/** Comes only from `checkHeader`, so that no share can be made for an unchecked header. */
+/** Comes only from `checkHeader` and `checkHeaders`, so that no share can be made for an unchecked header. */
 export interface CheckedHeader {
   readonly u: G1Point
   readonly [checked]: true
+}
+
+/** A header, and what it claims to be bound to. */
+export interface HeaderClaim {
+  readonly header: CiphertextHeader
+  readonly policy: AuthenticatedData
+}
+
+/** e(U, base) = e(G, W), on points that are in their groups and not infinity. */
+interface Equation {
+  readonly u: G1Point
+  readonly base: G2Point
+  readonly w: G2Point
 }
 
 /** The 192 bytes that `isEncryptionAuthorized` takes. */
@@ -42,12 +60,55 @@ export function headerHash(header: CiphertextHeader): Uint8Array {
  */
 export async function checkHeader(header: CiphertextHeader, data: AuthenticatedData): Promise<CheckedHeader> {
   await loadCurve()
-  G1.decodeKey(data.publicKey, "The ciphertext's public key")
+  const equation = equationOf({ header, policy: data })
+  if (!holds(equation)) throw new DamagedKitError()
+  return { u: equation.u } as CheckedHeader
+}
+
+/**
+ * `checkHeader` for each of a few dozen headers, in one product of pairings. Each U and W is tested alone for its subgroup
+ * and for infinity, since a weighted sum would hide a point of small order. Without secret weights, two wrong headers
+ * could cancel out.
+ * @returns For each, in order, the checked header or what `checkHeader` would have thrown.
+ */
+export async function checkHeaders(claims: readonly HeaderClaim[]): Promise<(CheckedHeader | InvalidInputError)[]> {
+  await loadCurve()
+  const parsed = claims.map((claim) => {
+    try {
+      return equationOf(claim)
+    } catch (error) {
+      if (error instanceof InvalidInputError) return error
+      throw error
+    }
+  })
+  const failing = new Set(failingAmong(parsed.filter((each): each is Equation => !(each instanceof Error))))
+  return parsed.map((each) => {
+    if (each instanceof Error) return each
+    return failing.has(each) ? new DamagedKitError() : ({ u: each.u } as CheckedHeader)
+  })
+}
+
+function equationOf({ header, policy }: HeaderClaim): Equation {
+  G1.decodeKey(policy.publicKey, "The ciphertext's public key")
   const u = G1.decodeFinite(header.u, "The ciphertext's U")
   const w = G2.decodeFinite(header.w, "The ciphertext's W")
-  const base = headerBase(header.u, header.payloadHash, associatedData(data))
-  if (!pairingsMatch([[u, base]], [G1.generator, w])) throw new DamagedKitError()
-  return { u } as CheckedHeader
+  return { u, w, base: headerBase(header.u, header.payloadHash, associatedData(policy)) }
+}
+
+function holds({ u, base, w }: Equation): boolean {
+  return pairingsMatch([[u, base]], [G1.generator, w])
+}
+
+/** Splits a set that fails, so that an equation passes only within a product that holds. Each product has new weights. */
+function failingAmong(equations: readonly Equation[]): Equation[] {
+  if (equations.length <= 1) return equations.filter((equation) => !holds(equation))
+  const weighted = equations.map((equation) => ({ ...equation, weight: randomWeight() }))
+  const allHold = pairingsMatch(
+    weighted.map(({ u, base, weight }) => [G1.multiply(u, weight), base]),
+    [G1.generator, G2.combine(weighted.map(({ w, weight }) => [w, weight]))],
+  )
+  if (allHold) return []
+  return chunksOf(equations, Math.floor(equations.length / PARTS) || 1).flatMap(failingAmong)
 }
 
 /** The point that W is a multiple of. */

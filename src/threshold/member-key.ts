@@ -19,13 +19,17 @@ export interface KeyOwner {
   readonly provider: string
 }
 
-export interface ReleasedShare {
-  /** The 680 bytes that a client combines. */
-  readonly bytes: Uint8Array
-  /** U, uncompressed, for the receipt. */
+/** What a receipt signs. */
+export interface SharePoints {
+  /** U, uncompressed. */
   readonly u: Uint8Array
-  /** C_i, uncompressed, for the receipt. */
+  /** C_i, uncompressed. */
   readonly c: Uint8Array
+}
+
+export interface ReleasedShare extends SharePoints {
+  /** The 680 bytes that TACo's client combines. */
+  readonly bytes: Uint8Array
 }
 
 /** A node's BLS key dk. The secret never leaves this object, and shows in no printout. */
@@ -69,6 +73,11 @@ export class MemberKey {
   createShare(header: CheckedHeader, seat: Seat): ReleasedShare {
     const c = G1.multiplySecret(header.u, this.#inverse)
     return { bytes: encodeShare(c, seat), u: G1.uncompressed(header.u), c: G1.uncompressed(c) }
+  }
+
+  /** `createShare` without D_i, whose pairing is most of the work. */
+  createBareShare(header: CheckedHeader): SharePoints {
+    return { u: G1.uncompressed(header.u), c: G1.uncompressed(G1.multiplySecret(header.u, this.#inverse)) }
   }
 }
 

@@ -13,16 +13,20 @@ const ENCRYPTED_RESPONSE: Brand = { tag: 'ETRs', major: 2, noun: 'encrypted resp
 
 const VARIANT = 'Simple'
 const MAX_VARIANT_SIZE = 32
-const MAX_CONTEXT_SIZE = 256 * 1024
+export const MAX_CONTEXT_SIZE = 256 * 1024
 const MAX_REQUEST_BOX_SIZE = 1024 * 1024
 const MAX_RESPONSE_BOX_SIZE = 4096
 
-export interface DecryptionRequest {
-  readonly ritualId: number
+/** What a node needs to judge one kit. */
+export interface KitRequest {
   readonly header: CiphertextHeader
   readonly policy: AccessPolicy
   /** JSON text: the values of the conditions' variables. */
   readonly context?: string | undefined
+}
+
+export interface DecryptionRequest extends KitRequest {
+  readonly ritualId: number
 }
 
 export interface EncryptedRequest {
@@ -41,12 +45,17 @@ export interface DecryptionResponse {
 
 /** The body of `POST /decrypt`. */
 export function sealRequest(request: DecryptionRequest, session: Session): Uint8Array {
+  return encloseRequest(request.ritualId, encodeRequest(request), session)
+}
+
+/** The outside of a request, which a batch has too. */
+export function encloseRequest(ritualId: number, inside: Uint8Array, session: Session): Uint8Array {
   return concatBytes(
     write.brand(ENCRYPTED_REQUEST),
     write.array(3),
-    write.uint(request.ritualId),
+    write.uint(ritualId),
     write.bytes(session.ownKey),
-    write.bytes(session.seal(encodeRequest(request))),
+    write.bytes(session.seal(inside)),
   )
 }
 
@@ -64,7 +73,14 @@ export function decodeEncryptedRequest(bytes: Uint8Array): EncryptedRequest {
 
 /** @throws {MalformedDataError} If the box does not open, or holds anything but a request for the same ritual. */
 export function openRequest({ ritualId, box }: EncryptedRequest, session: Session): DecryptionRequest {
-  const request = decodeRequest(session.open(box, 'The request'))
+  return requireRitual(decodeRequest(session.open(box, 'The request')), ritualId)
+}
+
+/** @param ritualId As the outside of the request has it. */
+export function requireRitual<Request extends { readonly ritualId: number }>(
+  request: Request,
+  ritualId: number,
+): Request {
   if (request.ritualId !== ritualId) {
     throw new MalformedDataError(`The request names ritual ${ritualId} outside and ritual ${request.ritualId} inside.`)
   }

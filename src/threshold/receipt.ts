@@ -5,8 +5,8 @@ import { ETHEREUM_SIGNATURE_SIZE, receiptDigest, type ReceiptDomain, recoverSign
 import { G1 } from './curve'
 import { MalformedDataError, requireLength } from './errors'
 import { loadCurve } from './mcl'
-import type { ReleasedShare } from './member-key'
-import type { DecryptionShare } from './share'
+import type { ReleasedShare, SharePoints } from './member-key'
+import type { BareShare } from './share'
 
 /** The key with which a node signs its receipts. */
 export interface Stamp {
@@ -36,15 +36,33 @@ export interface ShareReceipt extends ShareStatement {
   readonly signature: Uint8Array
 }
 
-/** A node's whole answer: the share's 680 bytes, then its signed receipt. */
-export function appendReceipt(
-  { bytes, u, c }: ReleasedShare,
-  { ritualId, recordId }: Pick<ShareStatement, 'ritualId' | 'recordId'>,
+type ReceiptIds = Pick<ShareStatement, 'ritualId' | 'recordId'>
+
+/** A node's whole answer to one request: the share's 680 bytes, then its signed receipt. */
+export function appendReceipt(share: ReleasedShare, ids: ReceiptIds, domain: ReceiptDomain, stamp: Stamp): Uint8Array {
+  return concatBytes(share.bytes, signReceipt(share, ids, domain, stamp))
+}
+
+/** A node's whole answer for one kit of a batch, since the receipt holds C_i. */
+export function signReceipt(
+  { u, c }: SharePoints,
+  { ritualId, recordId }: ReceiptIds,
   domain: ReceiptDomain,
   stamp: Stamp,
 ): Uint8Array {
   const signature = stamp.sign(shareReceiptDigest(domain, { ritualId, recordId, u, c }))
-  return concatBytes(bytes, Uint8Array.of(VERSION), numberToBytesBE(recordId, 4), c, signature)
+  return concatBytes(Uint8Array.of(VERSION), numberToBytesBE(recordId, 4), c, signature)
+}
+
+/** The share that a receipt holds. @throws {MalformedDataError} If it has another version or size. */
+export function shareInReceipt(receipt: Uint8Array): BareShare {
+  const [version] = receipt
+  if (version === undefined) throw new MalformedDataError('The share comes without a receipt.')
+  if (version !== VERSION) {
+    throw new MalformedDataError(`The receipt has version ${version}, and this release reads version ${VERSION}.`)
+  }
+  requireLength(receipt, SHARE_RECEIPT_SIZE, 'The receipt')
+  return { c: receipt.subarray(RECORD_ID_END, -ETHEREUM_SIGNATURE_SIZE), receipt }
 }
 
 /**
@@ -53,18 +71,13 @@ export function appendReceipt(
  * @throws {MalformedDataError} If the receipt is missing, or has another version or size.
  */
 export async function decodeShareReceipt(bytes: Uint8Array, ritualId: number, u: Uint8Array): Promise<ShareReceipt> {
-  const [version] = bytes
-  if (version === undefined) throw new MalformedDataError('The share comes without a receipt.')
-  if (version !== VERSION) {
-    throw new MalformedDataError(`The receipt has version ${version}, and this release reads version ${VERSION}.`)
-  }
-  requireLength(bytes, SHARE_RECEIPT_SIZE, 'The receipt')
+  const { c } = shareInReceipt(bytes)
   await loadCurve()
   return {
     ritualId,
     recordId: new DataView(bytes.buffer, bytes.byteOffset).getUint32(1),
     u: G1.uncompressed(G1.decodeFinite(u, "The ciphertext's U")),
-    c: bytes.subarray(RECORD_ID_END, -ETHEREUM_SIGNATURE_SIZE),
+    c,
     signature: bytes.subarray(-ETHEREUM_SIGNATURE_SIZE),
   }
 }
@@ -79,7 +92,7 @@ export function shareReceiptDigest(domain: ReceiptDomain, { ritualId, recordId, 
 }
 
 /** Whether the C that a node signed is the valid point that it sent in the share. */
-export async function coversShare(receipt: ShareReceipt, share: DecryptionShare): Promise<boolean> {
+export async function coversShare(receipt: ShareReceipt, share: BareShare): Promise<boolean> {
   await loadCurve()
   const c = G1.decode(share.c)
   return c !== undefined && equalBytes(G1.uncompressed(c), receipt.c)

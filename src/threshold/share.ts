@@ -16,20 +16,24 @@ export interface Seat {
   readonly encryptedShare: Uint8Array
 }
 
-/** The fields of a node's answer, none of them checked yet. */
-export interface DecryptionShare {
-  /** D_i = e(C_i, Y_i) */
-  readonly d: Uint8Array
-  /** C_i = dk_i⁻¹·U, compressed. */
+/** All that our client needs of a node's answer, and all that a batch gives. Nothing in it is checked yet. */
+export interface BareShare {
+  /** C_i = dk_i⁻¹·U, compressed or not. */
   readonly c: Uint8Array
-  /** x_i, little-endian. */
-  readonly x: Uint8Array
-  /** Whatever follows the share: the node's receipt, or nothing. */
+  /** The node's receipt, or nothing. */
   readonly receipt: Uint8Array
 }
 
+/** The fields of TACo's share, of which the others follow from C_i and the chain. */
+export interface DecryptionShare extends BareShare {
+  /** D_i = e(C_i, Y_i) */
+  readonly d: Uint8Array
+  /** x_i, little-endian. */
+  readonly x: Uint8Array
+}
+
 export interface MemberShare extends Seat {
-  readonly share: DecryptionShare
+  readonly share: DecryptionShare | BareShare
 }
 
 export interface ShareFault {
@@ -81,6 +85,7 @@ export async function findShareFault(u: Uint8Array, c: Uint8Array, key: Uint8Arr
 
 /** Checks D_i and x_i against C_i. TACo's client trusts both, so a fault here breaks it; it does not break ours. */
 export async function findDerivedFault({ share, ...seat }: MemberShare): Promise<ShareFault | undefined> {
+  if (!('d' in share)) return undefined
   await loadCurve()
   const y = decodeEncryptedShare(seat)
   const c = G1.decode(share.c)

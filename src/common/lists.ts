@@ -1,0 +1,41 @@
+/** The items in order, at most `size` in each part. */
+export function chunksOf<Item>(items: readonly Item[], size: number): Item[][] {
+  return Array.from({ length: Math.ceil(items.length / size) }, (_, at) => items.slice(at * size, (at + 1) * size))
+}
+
+/** As few parts of at most `size` items as possible, without a small one at the end. */
+export function evenChunksOf<Item>(items: readonly Item[], size: number): Item[][] {
+  return chunksOf(items, Math.ceil(items.length / Math.ceil(items.length / size)) || 1)
+}
+
+/** The items that have the same key, in the order in which the keys first appear. */
+export function groupsOf<Item>(items: Iterable<Item>, keyOf: (item: Item) => unknown): [Item, ...Item[]][] {
+  const groups = new Map<unknown, [Item, ...Item[]]>()
+  for (const item of items) {
+    const key = keyOf(item)
+    const group = groups.get(key)
+    if (group) group.push(item)
+    else groups.set(key, [item])
+  }
+  return [...groups.values()]
+}
+
+/** Pairs each item with the value at its place. */
+export function zip<Item, Value>(items: readonly Item[], values: readonly Value[]): [Item, Value][] {
+  if (items.length !== values.length)
+    throw new RangeError(`There are ${values.length} values for ${items.length} items.`)
+  return items.map((item, at) => [item, values[at] as Value])
+}
+
+/** Works through the items in order, at most `width` at a time. */
+export async function inLanes<Item>(
+  items: readonly Item[],
+  width: number,
+  work: (item: Item) => Promise<void>,
+): Promise<void> {
+  const queue = items.values()
+  const lane = async (): Promise<void> => {
+    for (const item of queue) await work(item)
+  }
+  await Promise.all(Array.from({ length: Math.min(width, items.length) }, lane))
+}
