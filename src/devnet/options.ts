@@ -89,6 +89,8 @@ export function launchOf(
     resendSeconds: 10,
     maxHeadAgeSeconds: 60 + clockLag,
     rpcTimeoutMs: 20_000,
+    // They share one machine, and a thread for each core of it would add up.
+    threads: 0,
     ...nodeOptions,
     endpoints: { allow: ['loopback'], ...nodeOptions?.endpoints },
     limits: { requestsPerSecond: 10_000, burst: 10_000, ...nodeOptions?.limits },

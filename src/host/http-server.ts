@@ -5,6 +5,7 @@ import { isIPv6, type AddressInfo, type Socket } from 'node:net'
 import { getRequestListener, type HttpBindings } from '@hono/node-server'
 import { Hono, type Context } from 'hono'
 import { InvalidInputError, messageOf, QuorateError } from '../common/errors'
+import { Allowance, rateLimited } from './allowance'
 import { FairSlots } from './fair-slots'
 import { HttpError, refusalOf } from './http-errors'
 import { RateLimiter } from './rate-limiter'
@@ -12,7 +13,7 @@ import { RateLimiter } from './rate-limiter'
 export interface HttpLimits {
   /** A longer body gets 413. */
   readonly maxBodyBytes: number
-  /** Sustained requests from one client address; more get 429. */
+  /** Sustained requests from one client address; more get 429. A route may count one as several. */
   readonly requestsPerSecond: number
   /** Requests that one client address may send at once before the rate applies. */
   readonly burst: number
@@ -63,7 +64,7 @@ export interface HttpEnv {
 }
 
 // @hono/node-server takes a body that was already read from `rawBody`, so `c.req.json()` and the like still work.
-type ReadRequest = IncomingMessage & { rawBody: Buffer }
+type ReadRequest = IncomingMessage & { rawBody: Buffer; allowance: Allowance }
 
 const SHUTDOWN_GRACE_MS = 5000
 // Longer than the 60 s for which common proxies keep an idle connection, so that they never reuse a closed one.
@@ -77,6 +78,11 @@ const LISTEN_FAILURES: Readonly<Record<string, string>> = {
 /** The request's body, which is within the size limit. */
 export function bodyOf(context: Context<HttpEnv>): Uint8Array {
   return (context.env.incoming as ReadRequest).rawBody
+}
+
+/** For a route whose requests differ in cost. */
+export function allowanceOf(context: Context<HttpEnv>): Allowance {
+  return (context.env.incoming as ReadRequest).allowance
 }
 
 /**
@@ -147,6 +153,8 @@ function shareConnections(server: Server, { maxConnections }: HttpLimits): void 
 /** Applies the limits that need no route: rate and size. A slow upload holds a connection, but no work slot. */
 function guard(next: RequestListener, limits: HttpLimits, options: HttpServerOptions): RequestListener {
   const limiter = new RateLimiter(limits.requestsPerSecond, limits.burst)
+  // Within its rate, one client could fill every slot with requests that wait for a slow endpoint.
+  const slots = new FairSlots(limits.maxConcurrent)
 
   return (request, response) => {
     const start = performance.now()
@@ -157,8 +165,9 @@ function guard(next: RequestListener, limits: HttpLimits, options: HttpServerOpt
     response.setHeader('x-content-type-options', 'nosniff').setHeader('cache-control', 'no-store')
     if (options.cors) response.setHeader('access-control-allow-origin', '*')
 
-    if (!limiter.admit(clientAddress(request, options.proxies ?? 0))) {
-      send(response, new HttpError(429, 'rate-limited', 'Too many requests.', { remedy: 'Retry in a second.' }))
+    const address = clientAddress(request, options.proxies ?? 0)
+    if (!limiter.admit(address)) {
+      send(response, rateLimited())
     } else if (options.cors && request.method === 'OPTIONS') {
       response
         .writeHead(204, {
@@ -169,7 +178,8 @@ function guard(next: RequestListener, limits: HttpLimits, options: HttpServerOpt
         .end()
     } else {
       readBody(request, limits.maxBodyBytes).then(
-        (rawBody) => next(Object.assign(request, { rawBody }), response),
+        (rawBody) =>
+          next(Object.assign(request, { rawBody, allowance: new Allowance(address, limiter, slots) }), response),
         (error: unknown) => send(response, error),
       )
     }
@@ -177,7 +187,7 @@ function guard(next: RequestListener, limits: HttpLimits, options: HttpServerOpt
 }
 
 function listenerOf(routes: Hono<HttpEnv>, limits: HttpLimits, options: HttpServerOptions): RequestListener {
-  const { onError, proxies = 0 } = options
+  const { onError } = options
   const refuse = (error: unknown): Response => {
     if (!(error instanceof QuorateError)) onError?.(error)
     const { status, headers, body } = answerTo(error)
@@ -188,15 +198,12 @@ function listenerOf(routes: Hono<HttpEnv>, limits: HttpLimits, options: HttpServ
     .notFound(() => refuse(new HttpError(404, 'not-found', 'There is no such route.')))
     .onError(refuse)
 
-  // Within its rate, one client could fill every slot with requests that wait for a slow endpoint.
-  const slots = new FairSlots(limits.maxConcurrent)
   const answer = async (request: Request, bindings: unknown): Promise<Response> => {
-    const release = slots.take(clientAddress((bindings as HttpBindings).incoming, proxies))
-    if (!release) {
-      return refuse(new HttpError(503, 'busy', 'The server is at its limit.', { remedy: 'Retry in a second.' }))
-    }
-    // The slot stays taken until the work ends, even after its client was told that time is up.
-    const work = Promise.resolve(app.fetch(request, bindings as HttpBindings)).finally(release)
+    const { allowance } = (bindings as HttpBindings).incoming as ReadRequest
+    const refusal = allowance.begin()
+    if (refusal) return refuse(refusal)
+    // Its slots stay taken until the work ends, even after its client was told that time is up.
+    const work = Promise.resolve(app.fetch(request, bindings as HttpBindings)).finally(() => allowance.end())
     let timer: NodeJS.Timeout | undefined
     const deadline = new Promise<Response>((resolve) => {
       const message = `There was no answer within ${limits.timeoutMs} ms.`

@@ -16,20 +16,29 @@ export class RateLimiter {
     private readonly burst: number,
   ) {}
 
-  /** Counts one request from `address`, and tells whether it is within the limit. */
+  /** Takes one token from `address` if it has one, and tells whether it had. */
   admit(address: string, now: number = performance.now()): boolean {
+    return this.#withdraw(address, now, (tokens) => (tokens >= 1 ? 1 : 0)) > 0
+  }
+
+  /** Takes tokens for work that is already under way. The client is admitted again once it has earned them back. */
+  charge(address: string, cost: number, now: number = performance.now()): void {
+    this.#withdraw(address, now, () => cost)
+  }
+
+  #withdraw(address: string, now: number, amountOf: (tokens: number) => number): number {
     const client = clientOf(address)
     const bucket = this.#buckets.get(client)
     const tokens = bucket
       ? Math.min(this.burst, bucket.tokens + ((now - bucket.at) * this.perSecond) / 1000)
       : this.burst
-    const admitted = tokens >= 1
+    const amount = amountOf(tokens)
 
     // A Map keeps insertion order, so after this the first entry is the client that has been quiet for longest.
     this.#buckets.delete(client)
-    this.#buckets.set(client, { tokens: admitted ? tokens - 1 : tokens, at: now })
+    this.#buckets.set(client, { tokens: tokens - amount, at: now })
     if (this.#buckets.size > MAX_CLIENTS) this.#buckets.delete(this.#buckets.keys().next().value as string)
-    return admitted
+    return amount
   }
 }
 

@@ -1,17 +1,12 @@
-import type { Environment } from '../conditions/evaluation/environment'
+import type { ChainReader, Environment } from '../conditions/evaluation/environment'
 import { evaluateCondition } from '../conditions/evaluation/evaluate'
 import { parseCondition } from '../conditions/parse'
+import type { ChainView } from './chain-view'
 import { readerOf } from './rpc/chain-reader'
 import type { ChainRpc } from './rpc/chain-rpc'
-import type { ChainView } from './chain-view'
 
-export interface Question {
-  /** Authenticated text. */
-  readonly conditions: string
-  readonly context: string | undefined
-  /** The X25519 key that the answer is encrypted to. */
-  readonly sessionKey: Uint8Array
-}
+/** Says whether authenticated conditions hold, with these variables. */
+export type Judge = (conditions: string, context: string | undefined) => Promise<boolean>
 
 /** Evaluates conditions against the chains and endpoints that the node can reach. */
 export class Conditions {
@@ -20,18 +15,52 @@ export class Conditions {
     private readonly http: Environment['http'],
   ) {}
 
-  /** @param home The ritual's chain, at the block that the request's other checks read. */
-  hold({ conditions, context, sessionKey }: Question, home: ChainView): Promise<boolean> {
+  /**
+   * The judge of one request, which reads one block of each chain. Kits share an evaluation only if both texts are the
+   * same, and each evaluation has the work limits to itself.
+   * @param home The ritual's chain, at the block that the request's other checks read.
+   * @param sessionKey The X25519 key that the answer is encrypted to.
+   * @param onCall Hears of each call that a condition or a sign-in makes to a chain or an endpoint.
+   */
+  judgeFor(home: ChainView, sessionKey: Uint8Array, onCall: () => void): Judge {
     const ritualChain = home.network.chainId
-    return evaluateCondition(parseCondition(conditions), context, {
+    const readers = new Map<number, ChainReader>()
+    const environment: Environment = {
       ritualChain,
       sessionKey,
-      http: this.http,
+      http: counted(this.http, onCall),
       now: Date.now,
       chain: (id) => {
         const rpc = this.chains.find(({ chainId }) => chainId === id)
-        return rpc && readerOf(id === ritualChain ? Promise.resolve(home.snapshot) : rpc.snapshot())
+        if (!rpc) return undefined
+        const reader = readers.get(id) ?? readerOf(id === ritualChain ? Promise.resolve(home.snapshot) : rpc.snapshot())
+        readers.set(id, reader)
+        return {
+          block: () => reader.block(),
+          call: counted(reader.call.bind(reader), onCall),
+          balance: counted(reader.balance.bind(reader), onCall),
+        }
       },
-    })
+    }
+
+    const verdicts = new Map<string, Map<string | undefined, Promise<boolean>>>()
+    const evaluate: Judge = async (conditions, context) =>
+      evaluateCondition(parseCondition(conditions), context, environment)
+    return (conditions, context) => {
+      const byContext = verdicts.get(conditions) ?? new Map<string | undefined, Promise<boolean>>()
+      const verdict = byContext.get(context) ?? evaluate(conditions, context)
+      verdicts.set(conditions, byContext.set(context, verdict))
+      return verdict
+    }
+  }
+}
+
+function counted<Args extends unknown[], Result>(
+  call: (...args: Args) => Result,
+  onCall: () => void,
+): (...args: Args) => Result {
+  return (...args) => {
+    onCall()
+    return call(...args)
   }
 }

@@ -50,5 +50,6 @@ function find(shape: Shape, name: string): { keys: string[]; shape: Shape } | un
 
 function valueOf(text: string, { type }: Shape): unknown {
   if (type === 'array') return text.split(/[\s,]+/).filter((item) => item !== '')
+  if (type === 'boolean' && /^(true|false)$/.test(text)) return text === 'true'
   return (type === 'integer' || type === 'number') && /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : text
 }

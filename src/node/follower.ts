@@ -14,6 +14,7 @@ export type Duty = (chain: ChainView) => Promise<boolean>
 
 export interface FollowerSettings {
   readonly pollIntervalMs: number
+  readonly serveOnly: boolean
   readonly logger: Logger
 }
 
@@ -44,6 +45,13 @@ export class Follower {
     await this.#running
   }
 
+  /** A node that only serves shares needs no gas, and a load balancer must not take it out for lack of it. */
+  async readStanding(chain: ChainView): Promise<Standing> {
+    const standing = await readStanding(chain, this.keyring)
+    if (!this.settings.serveOnly) return standing
+    return { ...standing, problems: standing.problems.filter(({ code }) => code !== 'no-gas') }
+  }
+
   async #run(): Promise<void> {
     const { signal } = this.#stopping
     for (let round = 0; !signal.aborted; round++) {
@@ -60,7 +68,7 @@ export class Follower {
     this.head = chain.block
     if (!this.standing) await requireContracts(chain)
     if (!this.standing || this.#isStandingDue(chain.block, round)) {
-      this.standing = await readStanding(chain, this.keyring)
+      this.standing = await this.readStanding(chain)
       this.#standingAt = { hash: chain.block.hash, round }
     }
 

@@ -13,6 +13,8 @@ const SECRET_BYTES = 32
 /** The secrets behind one key record. */
 export interface NodeKeys {
   readonly member: MemberKey
+  /** What a worker thread makes `member` from. It is a function, so that it shows in no printout. */
+  readonly memberSeed: () => Uint8Array
   readonly session: SessionKey
   /** Key fragments are encrypted to it. */
   readonly encrypting: SecretKey
@@ -33,8 +35,10 @@ export function operatorOf(seed: Uint8Array): Wallet {
 export async function deriveNodeKeys(seed: Uint8Array, network: Network, keyNumber: number): Promise<NodeKeys> {
   const record = `${network.chainId}/${network.contracts.NodeRegistry.toLowerCase()}/${keyNumber}`
   const stamp = SecretKey.fromBytes(derive(seed, `${record}/stamp`))
+  const memberSeed = derive(seed, `${record}/member`)
   return {
-    member: await MemberKey.fromSeed(derive(seed, `${record}/member`)),
+    member: await MemberKey.fromSeed(memberSeed),
+    memberSeed: () => memberSeed,
     session: new SessionKey(derive(seed, `${record}/session`)),
     encrypting: SecretKey.fromBytes(derive(seed, `${record}/encrypting`)),
     stamp: stampOf(stamp),

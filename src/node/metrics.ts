@@ -52,7 +52,13 @@ export class Metrics {
     'counter',
     'HTTP answers by route and status.',
   )
-  readonly refusals: Counter = this.#declare('quorate_refusals_total', 'counter', 'Refused requests by code.')
+  readonly refusals: Counter = this.#declare(
+    'quorate_refusals_total',
+    'counter',
+    'Refused requests, and refused kits of batches, by code.',
+  )
+  readonly shares: Counter = this.#declare('quorate_shares_total', 'counter', 'Shares released, alone or in batches.')
+  readonly threads: Gauge = this.#declare('quorate_worker_threads', 'gauge', 'Worker threads that take pairings.')
   readonly latency: Histogram = this.#declare('quorate_share_seconds', 'histogram', 'Time taken to release a share.')
   readonly rpcCalls: Counter = this.#declare(
     'quorate_rpc_calls_total',

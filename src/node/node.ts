@@ -21,6 +21,7 @@ import { Listen, parseSettings, Tuning } from './settings'
 import { Shares } from './shares'
 import { StatusReporter, type NodeStatus } from './status'
 import { Store } from './store'
+import { ThreadPool } from './threads/pool'
 import { TimeSlices } from './time-slices'
 import { Transactions } from './transactions'
 
@@ -28,8 +29,15 @@ export interface NodeOptions {
   readonly network: Network
   /** The 32 secret bytes from which all of the node's keys derive. */
   readonly seed: Uint8Array
-  /** The folder of its database. */
+  /** The folder of its database, which `serveOnly` never touches. */
   readonly dataDir: string
+  /**
+   * Releases decryption shares and does nothing else: it sends no transaction and serves no policy. Any number of these
+   * can run on the seed of one main node.
+   */
+  readonly serveOnly?: boolean
+  /** The most worker threads for pairings. Defaults to one for each core, up to 8. With 0 the main thread does them. */
+  readonly threads?: number
   readonly listen?: {
     /** Defaults to 127.0.0.1. */
     readonly host?: string
@@ -91,7 +99,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
   const { network, seed, endpoints, logger = pino({ enabled: false }, { write: () => undefined }) } = options
   const { chainId } = network
   const settings = { ...parseSettings(Settings, options, () => 'of the node'), logger, metrics: new Metrics() }
-  const { metrics, pollIntervalMs } = settings
+  const { metrics, pollIntervalMs, serveOnly } = settings
 
   const keyring = new Keyring(seed, network)
   const dialler = new Dialler({ allow: endpoints?.allow, certificates: endpoints?.trustedCertificates })
@@ -100,43 +108,35 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
   const rpcs = [home, ...Object.entries(otherUrls).map(([id, urls]) => new ChainRpc(Number(id), urls, settings))]
   const look = async (): Promise<ChainView> => new ChainView(await home.snapshot(), network)
 
-  const store = await Store.open(settings.dataDir, deploymentOf(network))
   const slices = new TimeSlices()
-  const transactions = new Transactions(home, keyring.operator, store, settings)
-  const watchlist = new Watchlist(home, keyring, store)
-  const rituals = new RitualWorker(watchlist, keyring, { ...settings, transactions, slices, logs: new LogReader(home) })
-  const kfrags = kfragTableOf(store)
-  const sweeper = new Sweeper(home, kfrags, logger)
-  const duties: Duty[] = [
-    (chain) => transactions.settle(chain.snapshot).then(() => false),
-    (chain) => rituals.step(chain),
-    (chain) => sweeper.step(chain).then(() => false),
-  ]
-  const follower = new Follower(look, keyring, duties, settings)
+  const threads = new ThreadPool(slices, settings)
+  const main = serveOnly
+    ? undefined
+    : await openMainParts({ ...settings, network, home, look, keyring, slices, threads })
+  const follower = new Follower(look, keyring, main?.duties ?? [], settings)
 
-  const shares = new Shares(look, keyring, new Conditions(rpcs, dialler.request), slices)
-  const reporter = new StatusReporter({ chainId, pollIntervalMs, look, follower, keyring, watchlist, transactions })
-  const policyDomain = { chainId, policyManager: network.contracts.PolicyManager }
-  const proxy = new ReencryptionProxy(policyDomain, look, keyring, kfrags, slices)
-  const routes = routesOf(shares, proxy, reporter, metrics)
+  const shares = new Shares(look, keyring, new Conditions(rpcs, dialler.request), threads, metrics)
+  const reporter = new StatusReporter({ ...main, chainId, pollIntervalMs, look, follower, keyring })
+  const onError = (error: unknown): void => logger.error(describeRequestFailure(error), 'request failed')
+  const routes = routesOf({ shares, proxy: main?.proxy, reporter, metrics, onError })
 
   const release = async (): Promise<void> => {
     const stopped = follower.stop()
     for (const connection of [...rpcs, dialler]) connection.close()
-    await stopped
-    await store.close()
+    await Promise.all([stopped, threads.close()])
+    await main?.store.close()
   }
   const server = await startHttpServer(routes, {
     ...settings.listen,
     limits: settings.limits,
     cors: true,
     onAnswer: answerCounter(routes, metrics),
-    onError: (error) => logger.error(describeRequestFailure(error), 'request failed'),
+    onError,
   }).catch(async (error: unknown) => {
     await release()
     throw error
   })
-  logger.info({ url: server.url, operator: keyring.operator.address, chain: chainId }, 'listening')
+  logger.info({ url: server.url, operator: keyring.operator.address, chain: chainId, serveOnly }, 'listening')
   follower.start()
 
   let stopping: Promise<void> | undefined
@@ -146,6 +146,44 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
     status: () => reporter.read(),
     stop: () => (stopping ??= server.close().then(release)),
   }
+}
+
+interface Surroundings extends Omit<z.infer<typeof Settings>, 'threads'> {
+  readonly network: Network
+  readonly home: ChainRpc
+  readonly look: () => Promise<ChainView>
+  readonly keyring: Keyring
+  readonly slices: TimeSlices
+  readonly threads: ThreadPool
+  readonly logger: Logger
+  readonly metrics: Metrics
+}
+
+interface MainParts {
+  readonly store: Store
+  readonly transactions: Transactions
+  readonly watchlist: Watchlist
+  readonly proxy: ReencryptionProxy
+  readonly duties: readonly Duty[]
+}
+
+/** All that keeps state or spends gas, of which a provider runs only one. */
+async function openMainParts(surroundings: Surroundings): Promise<MainParts> {
+  const { network, dataDir, home, look, keyring, slices, logger } = surroundings
+  const store = await Store.open(dataDir, deploymentOf(network))
+  const transactions = new Transactions(home, keyring.operator, store, surroundings)
+  const watchlist = new Watchlist(home, keyring, store)
+  const rituals = new RitualWorker(watchlist, keyring, { ...surroundings, transactions, logs: new LogReader(home) })
+  const kfrags = kfragTableOf(store)
+  const sweeper = new Sweeper(home, kfrags, logger)
+  const duties: Duty[] = [
+    (chain) => transactions.settle(chain.snapshot).then(() => false),
+    (chain) => rituals.step(chain),
+    (chain) => sweeper.step(chain).then(() => false),
+  ]
+  const policyDomain = { chainId: network.chainId, policyManager: network.contracts.PolicyManager }
+  const proxy = new ReencryptionProxy(policyDomain, look, keyring, kfrags, slices)
+  return { store, transactions, watchlist, proxy, duties }
 }
 
 /** Names a network in its database. */

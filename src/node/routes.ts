@@ -1,41 +1,64 @@
 import { Hono, type Handler } from 'hono'
-import { refusalOf } from '../host/http-errors'
-import { bodyOf, type HttpEnv, type HttpServerOptions } from '../host/http-server'
+import { QuorateError } from '../common/errors'
+import type { Allowance } from '../host/allowance'
+import { HttpError, refusalOf, type Refusal } from '../host/http-errors'
+import { allowanceOf, bodyOf, type HttpEnv, type HttpServerOptions } from '../host/http-server'
 import type { Metrics } from './metrics'
 import type { ReencryptionProxy } from './policies/proxy'
 import type { Shares } from './shares'
 import type { StatusReporter } from './status'
 import { renderStatusPage, STATUS_PAGE_POLICY } from './status-page'
 
-export function routesOf(
-  shares: Shares,
-  proxy: ReencryptionProxy,
-  reporter: StatusReporter,
-  metrics: Metrics,
-): Hono<HttpEnv> {
+export interface Services {
+  readonly shares: Shares
+  /** Absent in a node that only serves shares. */
+  readonly proxy: ReencryptionProxy | undefined
+  readonly reporter: StatusReporter
+  readonly metrics: Metrics
+  /** Hears of an unforeseen error with one kit of a batch. */
+  readonly onError: (error: unknown) => void
+}
+
+export function routesOf({ shares, proxy, reporter, metrics, onError }: Services): Hono<HttpEnv> {
   const binary =
-    (respond: (body: Uint8Array) => Promise<Uint8Array>): Handler<HttpEnv> =>
+    (respond: (body: Uint8Array, allowance: Allowance) => Promise<Uint8Array>): Handler<HttpEnv> =>
     async (c) => {
-      const answer = await respond(bodyOf(c)).catch((error: unknown) => {
+      const answer = await respond(bodyOf(c), allowanceOf(c)).catch((error: unknown) => {
         metrics.refusals.add({ code: refusalOf(error).code })
         throw error
       })
       return c.body(answer as Uint8Array<ArrayBuffer>, 200, { 'content-type': 'application/octet-stream' })
     }
+  const refuseKit = (error: unknown): Refusal => {
+    if (!(error instanceof QuorateError)) onError(error)
+    const refusal = refusalOf(error)
+    metrics.refusals.add({ code: refusal.code })
+    return refusal
+  }
+  const notHere = (): Promise<never> =>
+    Promise.reject(
+      new HttpError(501, 'serve-only', 'This process only releases shares, and holds no key fragments.', {
+        remedy: "Its operator must send this route to the provider's main node.",
+      }),
+    )
 
   const routes = new Hono<HttpEnv>()
   routes
     .post(
       '/decrypt',
-      binary((body) => shares.release(body)),
+      binary((body, allowance) => shares.release(body, allowance)),
+    )
+    .post(
+      '/decrypt-batch',
+      binary((body, allowance) => shares.releaseBatch(body, allowance, refuseKit)),
     )
     .post(
       '/kfrags',
-      binary((body) => proxy.accept(body)),
+      binary((body) => proxy?.accept(body) ?? notHere()),
     )
     .post(
       '/reencrypt',
-      binary((body) => proxy.reencrypt(body)),
+      binary((body) => proxy?.reencrypt(body) ?? notHere()),
     )
     .get('/health', (c) => {
       const health = reporter.health()

@@ -1,9 +1,13 @@
+import { availableParallelism } from 'node:os'
 import { z } from 'zod'
 import { InvalidInputError } from '../common/errors'
 
 const HOUR_MS = 3_600_000
 /** NodeRegistry's limit. */
 const MAX_URL_BYTES = 256
+
+/** Beyond about this many, the main thread cannot keep them busy. */
+const MAX_DEFAULT_THREADS = 8
 
 const positive = z.int().positive()
 const milliseconds = positive.max(HOUR_MS)
@@ -45,6 +49,8 @@ export const Tuning = z.object({
     })
     .partial()
     .default({}),
+  serveOnly: z.boolean().default(false),
+  threads: z.int().min(0).max(256).default(Math.min(availableParallelism(), MAX_DEFAULT_THREADS)),
   pollIntervalMs: milliseconds.default(4000),
   rpcTimeoutMs: milliseconds.default(5000),
   maxHeadAgeSeconds: positive.default(60),

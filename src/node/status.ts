@@ -7,7 +7,7 @@ import type { Keyring } from './keyring'
 import { describeFailure } from './logging'
 import type { Metrics } from './metrics'
 import type { Watchlist } from './rituals/watchlist'
-import { readStanding, type NodeProblem } from './standing'
+import type { NodeProblem } from './standing'
 import type { Transactions } from './transactions'
 
 const MAX_RITUALS = 50
@@ -58,7 +58,7 @@ export interface NodeStatus extends NodeHealth {
     readonly lagBlocks: number | null
   }
   readonly stake: StakeStatus | null
-  /** The newest 50 that the node is a member of. */
+  /** The newest 50 that the node is a member of. One that only serves shares lists none. */
   readonly rituals: readonly RitualStatus[]
   /** Up to 100 other providers. A URL is whatever text its operator registered. */
   readonly peers: readonly { readonly provider: string; readonly url: string; readonly stake: StakeStatus }[]
@@ -70,8 +70,9 @@ export interface StatusSources {
   readonly look: () => Promise<ChainView>
   readonly follower: Follower
   readonly keyring: Keyring
-  readonly watchlist: Watchlist
-  readonly transactions: Transactions
+  /** A node that only serves shares has neither. */
+  readonly watchlist?: Watchlist
+  readonly transactions?: Transactions
 }
 
 export class StatusReporter {
@@ -107,7 +108,7 @@ export class StatusReporter {
     try {
       const chain = await this.sources.look()
       const [{ provider, problems, balance, recordIds }, token] = await Promise.all([
-        readStanding(chain, this.sources.keyring),
+        this.sources.follower.readStanding(chain),
         readToken(chain.network, chain.snapshot),
       ])
       const [stake, rituals, peers] = await Promise.all([
@@ -135,14 +136,14 @@ export class StatusReporter {
   #known(head = this.sources.follower.head): NodeStatus {
     const { chainId, follower, keyring, watchlist, transactions } = this.sources
     const { standing } = follower
-    const { position } = watchlist
+    const position = watchlist?.position
     return {
       ...this.health(),
       operator: keyring.operator.address,
       provider: standing?.provider ?? null,
       balance: standing ? String(standing.balance) : null,
       recordIds: standing?.recordIds ?? [],
-      pendingTransactions: transactions.pending.length,
+      pendingTransactions: transactions?.pending.length ?? 0,
       chain: {
         id: chainId,
         head: head?.number ?? null,
@@ -157,7 +158,7 @@ export class StatusReporter {
 
   async #rituals(chain: ChainView): Promise<RitualStatus[]> {
     const { watchlist, keyring } = this.sources
-    const statuses = watchlist.newest(MAX_RITUALS).map(async (id) => {
+    const statuses = (watchlist?.newest(MAX_RITUALS) ?? []).map(async (id) => {
       const ritual = await chain.ritual(id)
       const member = await keyring.membership(ritual, chain)
       if (!member) return []

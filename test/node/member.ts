@@ -18,6 +18,7 @@ export const TUNING = {
   rpcTimeoutMs: 30_000,
   maxHeadAgeSeconds: 3600,
   turnSeconds: 2,
+  threads: 0,
   limits: { requestsPerSecond: 100_000, burst: 100_000, timeoutMs: 60_000 },
 }
 

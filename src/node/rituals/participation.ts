@@ -6,7 +6,7 @@ import { AggregationError } from '../../threshold/errors'
 import { createTranscript, type RitualContext } from '../../threshold/transcript'
 import { COORDINATOR, type ChainView, type Ritual } from '../chain-view'
 import type { LogReader } from '../rpc/log-reader'
-import type { TimeSlices } from '../time-slices'
+import type { ThreadPool } from '../threads/pool'
 import type { Transactions } from '../transactions'
 import { Transcripts, type CheckedDealing } from './transcripts'
 import { secondsUntilTurn } from './turns'
@@ -16,7 +16,7 @@ const ADJUDICATOR = IAdjudicator__factory.createInterface()
 export interface RitualTools {
   readonly transactions: Transactions
   readonly logs: LogReader
-  readonly slices: TimeSlices
+  readonly threads: ThreadPool
   readonly logger: Logger
   readonly turnSeconds: number
 }
@@ -32,7 +32,7 @@ export class Participation {
     private readonly provider: string,
     private readonly tools: RitualTools,
   ) {
-    this.transcripts = new Transcripts(context, tools.logs, tools.slices)
+    this.transcripts = new Transcripts(context, tools.logs, tools.threads)
   }
 
   static async begin(ritual: Ritual, index: number, chain: ChainView, tools: RitualTools): Promise<Participation> {
@@ -59,14 +59,14 @@ export class Participation {
   }
 
   async deal(ritual: Ritual, chain: ChainView): Promise<void> {
-    const { transactions, slices } = this.tools
+    const { transactions, threads } = this.tools
     const purpose = this.#purpose('deal')
     if (ritual.state !== 'awaiting-transcripts' || transactions.isPending(purpose)) return
     if (ritual.dealt.includes(this.index) || ritual.convicted.includes(this.index)) return
     // A node whose operator was replaced keeps serving its old rituals, but the Coordinator takes no transcript from it.
     if ((await chain.staking.providerOf(transactions.sender)) !== this.provider) return
 
-    const transcript = await slices.run(() => createTranscript(this.context, this.provider))
+    const transcript = await threads.run('createTranscript', this.context, this.provider)
     const data = COORDINATOR.encodeFunctionData('postTranscript', [ritual.id, this.index, transcript])
     await transactions.submit(purpose, { to: this.context.coordinator, data }, chain.snapshot)
   }

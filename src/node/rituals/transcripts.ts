@@ -1,14 +1,9 @@
 import { getBytes, hexlify } from 'ethers'
 import type { Dealing } from '../../threshold/aggregate'
-import {
-  findTranscriptFault,
-  transcriptDigest,
-  type RitualContext,
-  type TranscriptFault,
-} from '../../threshold/transcript'
+import { transcriptDigest, type RitualContext, type TranscriptFault } from '../../threshold/transcript'
 import { COORDINATOR, type ChainView, type Ritual } from '../chain-view'
 import type { LogReader } from '../rpc/log-reader'
-import type { TimeSlices } from '../time-slices'
+import type { ThreadPool } from '../threads/pool'
 
 /** How long one ritual may keep the others waiting. */
 const BUDGET_MS = 1000
@@ -33,7 +28,7 @@ export class Transcripts {
   constructor(
     private readonly context: RitualContext,
     private readonly logs: LogReader,
-    private readonly slices: TimeSlices,
+    private readonly threads: ThreadPool,
   ) {}
 
   /** In the order of the cohort. */
@@ -85,7 +80,7 @@ export class Transcripts {
   async #check(dealing: Dealing, chain: ChainView): Promise<void> {
     const digest = hexlify(transcriptDigest(dealing.transcript))
     if (this.#checked.has(dealing.index) || digest !== (await this.#digestOnChain(dealing.index, chain))) return
-    const fault = await this.slices.run(() => findTranscriptFault(this.context, dealing.dealer, dealing.transcript))
+    const fault = await this.threads.run('findTranscriptFault', this.context, dealing.dealer, dealing.transcript)
     this.#checked.set(dealing.index, { ...dealing, digest, fault, checkedAt: chain.block.timestamp })
   }
 

@@ -9,11 +9,12 @@ import { configOf, configured, networkOf, seedOf, type ConfigOptions } from './c
 
 export function runCommand(): Command {
   return configured('run', 'run the node until SIGINT or SIGTERM, with a JSON log on standard output')
+    .option('--serve-only', "release shares and do nothing else, beside the provider's main node")
     .addOption(passwordFileOption())
     .action(run)
 }
 
-async function run(options: ConfigOptions): Promise<void> {
+async function run(options: ConfigOptions & { readonly serveOnly?: boolean }): Promise<void> {
   const config = await configOf(options)
   const files = { network: await networkOf(config), ...(await certificatesOf(config)) }
   const seed = await seedOf(config, options)
@@ -24,7 +25,7 @@ async function run(options: ConfigOptions): Promise<void> {
   })
 
   const signal = interruption()
-  const node = await startNode({ ...config, ...files, seed, logger })
+  const node = await startNode({ ...config, ...files, seed, logger, serveOnly: options.serveOnly ?? config.serveOnly })
   await aborted(signal)
   logger.info({ signal: signal.reason as string }, 'stopping')
   await node.stop()

@@ -1,0 +1,45 @@
+import type { FairSlots } from './fair-slots'
+import { HttpError } from './http-errors'
+import type { RateLimiter } from './rate-limiter'
+
+const RETRY = { remedy: 'Retry in a second.' }
+
+export function rateLimited(): HttpError {
+  return new HttpError(429, 'rate-limited', 'Too many requests.', RETRY)
+}
+
+/** What one request takes of its client's rate and of the server's work slots. */
+export class Allowance {
+  readonly #releases: (() => void)[] = []
+
+  constructor(
+    private readonly address: string,
+    private readonly limiter: RateLimiter,
+    private readonly slots: FairSlots,
+  ) {}
+
+  /** Takes a work slot. @returns The refusal, if there is none for this client. */
+  begin(): HttpError | undefined {
+    const release = this.slots.take(this.address)
+    if (!release) return new HttpError(503, 'busy', 'The server is at its limit.', RETRY)
+    this.#releases.push(release)
+    return undefined
+  }
+
+  /** Counts a further part of the request as a request of its own. @returns The refusal, if that is over a limit. */
+  extend(): HttpError | undefined {
+    const refusal = this.begin()
+    if (refusal || this.limiter.admit(this.address)) return refusal
+    this.#releases.pop()?.()
+    return rateLimited()
+  }
+
+  /** Counts work that was not known beforehand against the client's next requests. @param cost In requests. */
+  charge(cost: number): void {
+    this.limiter.charge(this.address, cost)
+  }
+
+  end(): void {
+    for (const release of this.#releases.splice(0)) release()
+  }
+}

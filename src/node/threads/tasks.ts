@@ -1,0 +1,47 @@
+// The node's heavy work on the curve. Arguments and results are plain data, so that any thread can do it.
+import { bytesToHex } from '@noble/hashes/utils.js'
+import { primitives } from '../../common/primitives'
+import { type Refusal, refusalOf } from '../../host/http-errors'
+import { type CheckedHeader, checkHeaders, type HeaderClaim } from '../../threshold/header'
+import { MemberKey, type ReleasedShare, type SharePoints } from '../../threshold/member-key'
+import type { Seat } from '../../threshold/share'
+import { createTranscript, findTranscriptFault } from '../../threshold/transcript'
+
+export const TASKS = {
+  checkHeaders: async (claims: readonly HeaderClaim[]): Promise<(CheckedHeader | Refusal)[]> =>
+    (await checkHeaders(claims)).map((result) => (result instanceof Error ? refusalOf(result) : result)),
+
+  createShare: async (keySeed: Uint8Array, header: CheckedHeader, seat: Seat): Promise<ReleasedShare> =>
+    (await keyOf(keySeed)).createShare(header, seat),
+
+  createBareShares: async (keySeed: Uint8Array, headers: readonly CheckedHeader[]): Promise<SharePoints[]> => {
+    const key = await keyOf(keySeed)
+    return headers.map((header) => key.createBareShare(header))
+  },
+
+  createTranscript,
+  findTranscriptFault,
+}
+
+export type TaskName = keyof typeof TASKS
+export type TaskArguments<Name extends TaskName> = Parameters<(typeof TASKS)[Name]>
+export type TaskResult<Name extends TaskName> = Awaited<ReturnType<(typeof TASKS)[Name]>>
+
+export interface Task {
+  readonly name: TaskName
+  readonly args: readonly unknown[]
+}
+
+export function perform({ name, args }: Task): Promise<unknown> {
+  return (TASKS[name] as (...args: readonly unknown[]) => Promise<unknown>)(...args)
+}
+
+const keys = new Map<string, Promise<MemberKey>>()
+
+/** A node has one for each of its key records. */
+function keyOf(seed: Uint8Array): Promise<MemberKey> {
+  const name = bytesToHex(primitives.sha256(seed))
+  const key = keys.get(name) ?? MemberKey.fromSeed(seed)
+  keys.set(name, key)
+  return key
+}
