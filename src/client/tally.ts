@@ -3,7 +3,7 @@ import type { ReceiptDomain } from '../common/receipts'
 import { openKit } from '../threshold/encryption'
 import type { Kit } from '../threshold/kit'
 import { coversShare, decodeShareReceipt, recoverShareReceipt, type ShareReceipt } from '../threshold/receipt'
-import { type DecryptionShare, findDerivedFault, findShareFault } from '../threshold/share'
+import { findDerivedFault, findShareFault, type MemberShare } from '../threshold/share'
 import { type Evidence, shareEvidence } from '../verify/evidence'
 import type { Member, Roster } from './directory'
 import { DecryptionError, evidenceIn, kindOf, type NodeFailure } from './errors'
@@ -21,7 +21,7 @@ export interface DecryptionReport {
   readonly evidence: readonly Evidence[]
 }
 
-export type Answer = Member & { readonly share: DecryptionShare }
+export type Answer = Member & MemberShare
 
 /** Counts the answers of one decryption. Checking a share costs more than using it, so it checks only when it must. */
 export class Tally {
@@ -44,6 +44,19 @@ export class Tally {
     return kindOf([...this.#failures.values()], members.length - threshold) !== 'unavailable'
   }
 
+  /** How many shares may be right. */
+  get shareCount(): number {
+    return this.#right.length + this.#unchecked.length
+  }
+
+  get failureCount(): number {
+    return this.#failures.size
+  }
+
+  hasFailed({ index }: Member): boolean {
+    return this.#failures.has(index)
+  }
+
   add(answer: Answer): void {
     this.#unchecked.push(answer)
   }
@@ -55,7 +68,7 @@ export class Tally {
   /** Opens the kit if the answers so far allow it. */
   async open(): Promise<DecryptionReport | undefined> {
     const { threshold } = this.roster
-    if (this.#right.length + this.#unchecked.length < threshold) return undefined
+    if (this.shareCount < threshold) return undefined
     if (!this.#isSuspicious) {
       const report = await this.#openWith(this.#unchecked.slice(0, threshold))
       if (report) return report
