@@ -2,7 +2,7 @@ import type * as NodeCrypto from 'node:crypto'
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js'
 import { x25519 } from '@noble/curves/ed25519.js'
 import { sha256 } from '@noble/hashes/sha2.js'
-import { concatBytes, hexToBytes } from '@noble/hashes/utils.js'
+import { bytesToHex, concatBytes, hexToBytes } from '@noble/hashes/utils.js'
 import { base64urlnopad } from '@scure/base'
 
 export const NONCE_SIZE = 12
@@ -91,13 +91,30 @@ export function nativePrimitives(node: typeof NodeCrypto): Primitives {
   }
 }
 
+// What `givesKnownAnswers` must arrive at. A test checks it against the portable primitives.
+const KNOWN_ANSWER = '692cd7c753448294274f807bad064160847da9286358b5a6c0e5f9f04c881d66'
+
 export const primitives: Primitives = choosePrimitives()
 
-function choosePrimitives(): Primitives {
+/** Workers, Bun, Deno and Electron offer `node:crypto` with parts missing, so it is tried before it is relied on. */
+export function choosePrimitives(node = builtInCrypto()): Primitives {
+  const native = node && nativePrimitives(node)
+  return native && unlessRefused(() => givesKnownAnswers(native)) ? native : portablePrimitives
+}
+
+function builtInCrypto(): typeof NodeCrypto | undefined {
   const { process } = globalThis as { process?: { getBuiltinModule?: (id: string) => unknown } }
-  const node = process?.getBuiltinModule?.('node:crypto') as typeof NodeCrypto | undefined
-  // Runtimes built on BoringSSL have the module without this cipher.
-  return node?.getCiphers().includes(CIPHER) ? nativePrimitives(node) : portablePrimitives
+  return unlessRefused(() => process?.getBuiltinModule?.('node:crypto') as typeof NodeCrypto | undefined)
+}
+
+export function givesKnownAnswers(candidate: Primitives): boolean {
+  const agreement = candidate.x25519(new Uint8Array(32).fill(1))
+  const key = agreement.agree(agreement.publicKey) ?? new Uint8Array()
+  const parameters = { key, nonce: new Uint8Array(NONCE_SIZE), aad: agreement.publicKey }
+  const sealed = new Uint8Array(key.length + TAG_SIZE)
+  candidate.seal(parameters, key, sealed)
+  const opened = candidate.open(parameters, sealed) ?? new Uint8Array()
+  return bytesToHex(candidate.sha256(concatBytes(sealed, opened))) === KNOWN_ANSWER
 }
 
 function runCipher(cipher: NodeCrypto.Cipher | NodeCrypto.Decipher, input: Uint8Array, output: Uint8Array): void {

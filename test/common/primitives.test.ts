@@ -1,12 +1,33 @@
 import * as nodeCrypto from 'node:crypto'
 import { expect } from 'chai'
-import { nativePrimitives, portablePrimitives, primitives, TAG_SIZE } from '../../src/common/primitives'
+import {
+  choosePrimitives,
+  givesKnownAnswers,
+  nativePrimitives,
+  portablePrimitives,
+  primitives,
+  TAG_SIZE,
+} from '../../src/common/primitives'
 
 const random = (size: number) => Uint8Array.from(nodeCrypto.randomBytes(size))
 const native = nativePrimitives(nodeCrypto)
 
 describe('the primitives', () => {
   it('are native in Node', () => expect(primitives).not.to.equal(portablePrimitives))
+
+  it('are portable where a part of node:crypto is missing, or gives something else', () => {
+    const missing = () => expect.fail('Not implemented.')
+    const otherHash = () => nodeCrypto.createHash('sha512-256')
+    const faults = [
+      { createCipheriv: missing },
+      { createPrivateKey: missing },
+      { diffieHellman: missing },
+      { createHash: otherHash },
+    ]
+    for (const fault of faults)
+      expect(choosePrimitives({ ...nodeCrypto, ...fault } as any)).to.equal(portablePrimitives)
+    expect(givesKnownAnswers(portablePrimitives)).to.equal(true)
+  })
 
   for (const [name, ours, theirs] of [
     ['native', native, portablePrimitives],
