@@ -88,7 +88,14 @@ function formatRows(rows: readonly Row[]): string {
  */
 export async function report(...benchmarks: Benchmark[]): Promise<void> {
   const rows: Row[] = []
-  for (const benchmark of benchmarks) rows.push(...(await benchmark()))
+  // Standard output is for the rows alone. Whatever a compiler or a peer says meanwhile goes to standard error.
+  const write = process.stdout.write.bind(process.stdout)
+  process.stdout.write = process.stderr.write.bind(process.stderr)
+  try {
+    for (const benchmark of benchmarks) rows.push(...(await benchmark()))
+  } finally {
+    process.stdout.write = write
+  }
   console.log(process.argv.includes('--json') ? JSON.stringify(rows, undefined, 2) : formatRows(rows))
   if (rows.some(({ met }) => met === false)) process.exitCode = 1
 }
