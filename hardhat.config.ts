@@ -2,18 +2,11 @@ import '@nomicfoundation/hardhat-chai-matchers'
 import '@nomicfoundation/hardhat-ethers'
 import 'hardhat-deploy'
 import 'solidity-coverage'
-import { TASK_COMPILE_SOLIDITY_GET_SOLC_BUILD } from 'hardhat/builtin-tasks/task-names'
-import { subtask, type HardhatUserConfig } from 'hardhat/config'
+import type { HardhatUserConfig } from 'hardhat/config'
 import './scripts/bindings'
+import { SOLC } from './scripts/compiler'
 import { configuredNetworks, setting } from './scripts/deployment/networks'
 import './scripts/tasks'
-
-const SOLC = { version: '0.8.30', longVersion: '0.8.30+commit.73712a01' }
-
-// The compiler comes from the `solc` package, so a build downloads nothing.
-subtask(TASK_COMPILE_SOLIDITY_GET_SOLC_BUILD, () =>
-  Promise.resolve({ ...SOLC, compilerPath: require.resolve('solc/soljson.js'), isSolcJs: true }),
-)
 
 const config: HardhatUserConfig = {
   solidity: {
