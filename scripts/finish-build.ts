@@ -1,7 +1,11 @@
 // Adds to dist/ what zshy does not write.
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import * as bindings from '../src/chain/typechain'
+import { rewriteBuilt } from './build/dist'
+import { writeNotices } from './build/notices'
+import { vendorEsmOnlyDependencies } from './build/vendor'
+import { writeWorkerModules } from './build/worker'
 
 function writePlainAbis(): void {
   mkdirSync('dist/abi', { recursive: true })
@@ -14,15 +18,15 @@ function writePlainAbis(): void {
 
 // The compiler spells an inferred type as `import("./file").Name`. ESM needs the extension, or the type becomes `any`.
 function completeInferredImports(): void {
-  const files = readdirSync('dist', { recursive: true, encoding: 'utf8' }).filter((file) => file.endsWith('.d.mts'))
-  for (const path of files.map((file) => join('dist', file))) {
-    const text = readFileSync(path, 'utf8').replace(/import\("(\.[^"]*)"\)/g, (whole, target: string) => {
+  rewriteBuilt('.d.mts', (text, path) =>
+    text.replace(/import\("(\.[^"]*)"\)/g, (whole, target: string) => {
       const module = [target, `${target}/index`].find((each) => existsSync(join(dirname(path), `${each}.d.mts`)))
       return module === undefined ? whole : `import("${module}.mjs")`
-    })
-    writeFileSync(path, text)
-  }
+    }),
+  )
 }
 
 writePlainAbis()
 completeInferredImports()
+writeWorkerModules()
+writeNotices(['node_modules/mcl-wasm', ...vendorEsmOnlyDependencies()])
