@@ -1,13 +1,16 @@
 import { expect } from 'chai'
 import { buildSync } from 'esbuild'
 import { copyFileSync, cpSync, readFileSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { delimiter, join } from 'node:path'
 import { revocationRegistryAbi } from '../../src/chain/typechain'
 import { ROOT } from '../support/cli'
 import { recordedNames } from './exported-names'
-import { gitUrl, pack, projectWith, run, tool } from './project'
+import { gitUrl, installed, projectWith, run, tool } from './project'
 
 const INSTALL_TIMEOUT_MS = 20 * 60_000
+const FILE = join(ROOT, 'package-lock.json')
+// CI names the Nodes between the oldest and the newest, on which it runs these tests whole.
+const OTHER_NODES = process.env.OTHER_NODES?.split(delimiter) ?? []
 const TSC_FLAGS = ['--strict', '--module', 'nodenext', '--target', 'es2022', '--skipLibCheck']
 
 // Each expected error fails the compilation if a type has decayed to `any`.
@@ -27,8 +30,8 @@ export const condition: Condition = { conditionType: 'time' }
 `
 
 function itWorksIn(project: () => string) {
-  it('runs `npx quorate demo`', async () => {
-    expect(await run(project(), 'npx', '--no', 'quorate', 'demo')).to.include('Every step went as it should')
+  it('runs `npx quorate demo` on a file', async () => {
+    expect(await run(project(), 'npx', '--no', 'quorate', 'demo', FILE)).to.include('Every step went as it should')
   })
 
   for (const [system, extension] of Object.entries({ ESM: 'm', CommonJS: 'c' })) {
@@ -46,11 +49,19 @@ describe('the package, from `npm pack`', function () {
   this.timeout(INSTALL_TIMEOUT_MS)
   let tarball: string
   let project: string
-  before(async () => (project = await projectWith((tarball = await pack()))))
+  before(async () => ({ tarball, project } = await installed()))
   const evaluate = async (expression: string, type = 'commonjs') =>
     JSON.parse(await run(project, 'node', `--input-type=${type}`, '-e', `console.log(JSON.stringify(${expression}))`))
 
   itWorksIn(() => project)
+
+  for (const node of OTHER_NODES) {
+    it(`runs the demo with ${node}`, async () => {
+      expect(await run(project, node, 'node_modules/.bin/quorate', 'demo', FILE)).to.include(
+        'Every step went as it should',
+      )
+    })
+  }
 
   it('passes publint', () => run(ROOT, tool('publint'), 'run', '--strict', tarball))
 
@@ -115,7 +126,7 @@ describe('the package, from `npm pack`', function () {
 describe('the package, from a git URL', function () {
   this.timeout(INSTALL_TIMEOUT_MS)
   let project: string
-  before(async () => (project = await projectWith(await gitUrl())))
+  before(async () => (project = await projectWith('git+file:///path/to/quorate', await gitUrl())))
 
   itWorksIn(() => project)
 })

@@ -1,10 +1,10 @@
-import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { basename, dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { ROOT, startProcess } from '../support/cli'
 import { tempFolder } from '../support/folders'
 
-const { dependencies, devDependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
+const { devDependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
 
 // `npm run` tells its children where this project is, and they would take it for their own.
 const OUTSIDE_THIS_PROJECT = Object.fromEntries(
@@ -26,8 +26,8 @@ export const tool = (name: string) => join(ROOT, 'node_modules/.bin', name)
 /** The path of a new tarball. */
 export async function pack() {
   const folder = tempFolder()
-  const [{ filename }] = JSON.parse(await run(ROOT, 'npm', 'pack', '--json', '--pack-destination', folder))
-  return join(folder, filename)
+  await run(ROOT, 'npm', 'pack', '--pack-destination', folder)
+  return join(folder, readdirSync(folder)[0])
 }
 
 /** The URL of a new repository with the working tree as its one commit, so that uncommitted changes are tested too. */
@@ -45,11 +45,25 @@ export async function gitUrl() {
   return `git+${pathToFileURL(folder).href}`
 }
 
-/** A new project that has installed `source`, beside what a TypeScript dapp has anyway. */
-export async function projectWith(source: string) {
+/** A new TypeScript project that has run the README's install line for `placeholder`, with `source` in its place. */
+export async function projectWith(placeholder: string, source: string) {
+  const lines = readFileSync(join(ROOT, 'README.md'), 'utf8').match(/npm install [^#`\n]*[^#`\s]/g) ?? []
+  const words = lines.map((line) => line.split(' ')).find((line) => line.includes(placeholder))
+  if (!words) throw new Error(`No line of the README installs ${placeholder}.`)
   const folder = tempFolder()
-  writeFileSync(join(folder, 'package.json'), JSON.stringify({ name: 'dapp', private: true }))
-  const others = [`ethers@${dependencies.ethers}`, `@types/node@${devDependencies['@types/node']}`]
-  await run(folder, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', source, ...others)
+  const manifest = { name: 'dapp', private: true, devDependencies: { '@types/node': devDependencies['@types/node'] } }
+  writeFileSync(join(folder, 'package.json'), JSON.stringify(manifest))
+  const args = words.slice(1).map((word) => (word === placeholder ? source : word))
+  await run(folder, 'npm', ...args, '--prefer-offline', '--no-audit', '--no-fund')
   return folder
+}
+
+let installing: Promise<{ tarball: string; project: string }> | undefined
+
+/** One project with the packed package, for all the tests of this process. */
+export function installed() {
+  return (installing ??= pack().then(async (tarball) => ({
+    tarball,
+    project: await projectWith(`/path/to/quorate/${basename(tarball)}`, tarball),
+  })))
 }
