@@ -1,5 +1,5 @@
-import { randomBytes } from '@noble/hashes/utils.js'
 import type { Pacer } from '../common/pacer'
+import { randomBytes } from '../common/random'
 import type { Group, GroupName, Point } from './curve'
 
 const TRIALS = 64

@@ -1,6 +1,6 @@
 import { Field } from '@noble/curves/abstract/modular.js'
 import { bytesToNumberBE } from '@noble/curves/utils.js'
-import { randomBytes } from '@noble/hashes/utils.js'
+import { randomBytes } from '../common/random'
 
 export const SCALAR_SIZE = 32
 

@@ -1,6 +1,7 @@
 import { hkdf } from '@noble/hashes/hkdf.js'
 import { sha256 } from '@noble/hashes/sha2.js'
-import { randomBytes, utf8ToBytes } from '@noble/hashes/utils.js'
+import { utf8ToBytes } from '@noble/hashes/utils.js'
+import { randomBytes } from '../common/random'
 import { MalformedDataError, requireLength } from './errors'
 import { type KeyAgreement, NONCE_SIZE, primitives, TAG_SIZE } from '../common/primitives'
 

@@ -1,6 +1,7 @@
 import { equalBytes } from '@noble/curves/utils.js'
-import { bytesToHex, concatBytes, randomBytes } from '@noble/hashes/utils.js'
+import { bytesToHex, concatBytes } from '@noble/hashes/utils.js'
 import { InvalidInputError } from '../common/errors'
+import { randomBytes } from '../common/random'
 import { Secret, wipingAfter } from '../umbral/secret'
 import { isStrongKey, publicKeyOf, signatures } from './ed25519'
 import { EncodingError, VerificationError } from './errors'

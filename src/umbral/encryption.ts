@@ -1,5 +1,6 @@
-import { bytesToHex, randomBytes } from '@noble/hashes/utils.js'
+import { bytesToHex } from '@noble/hashes/utils.js'
 import { InvalidInputError } from '../common/errors'
+import { randomBytes } from '../common/random'
 import { requireBytes } from './arguments'
 import { encapsulate, type Capsule } from './capsule'
 import { VerifiedCapsuleFrag } from './cfrag'

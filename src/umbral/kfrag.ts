@@ -1,5 +1,6 @@
-import { concatBytes, randomBytes } from '@noble/hashes/utils.js'
+import { concatBytes } from '@noble/hashes/utils.js'
 import { InvalidInputError } from '../common/errors'
+import { randomBytes } from '../common/random'
 import { requireBytes } from './arguments'
 import { Point } from './curve/point'
 import { Fn, randomScalar } from './curve/scalar'

@@ -83,6 +83,12 @@ describe('the client, in a page', function () {
     expect(await load({ lacking: ['WebAssembly'] })).to.deep.equal({ outcome: EXPECTED, askedForStandIn: true })
   })
 
+  it('says so when there is no secure source of randomness', async () => {
+    const { outcome } = await load({ lacking: ['Crypto.prototype.getRandomValues'] })
+    expect(outcome.isOurs).to.equal(true)
+    expect(outcome.says).to.include('no crypto.getRandomValues')
+  })
+
   it('names the cause and the policy to add, if the stand-in does not load either', async () => {
     const { outcome } = await load({ policy: STRICT, servesStandIn: false })
     expect(outcome.isOurs).to.equal(true)

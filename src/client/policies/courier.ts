@@ -1,6 +1,6 @@
-import { randomBytes } from '@noble/hashes/utils.js'
 import type { Chain } from '../../chain/chain'
 import { RefusedError } from '../../common/errors'
+import { randomBytes } from '../../common/random'
 import { pause } from '../../common/waiting'
 import { POINT_SIZE } from '../../umbral/curve/point'
 import { encrypt } from '../../umbral/encryption'

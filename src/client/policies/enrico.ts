@@ -1,5 +1,6 @@
-import { concatBytes, randomBytes, utf8ToBytes } from '@noble/hashes/utils.js'
+import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { primitives } from '../../common/primitives'
+import { randomBytes } from '../../common/random'
 import { encrypt } from '../../umbral/encryption'
 import type { PublicKey } from '../../umbral/keys'
 import { encodeMessageKit } from '../../umbral/message-kit'

@@ -1,5 +1,5 @@
-import { randomBytes } from '@noble/hashes/utils.js'
 import type * as Secp256k1 from 'secp256k1'
+import { randomBytes } from '../../common/random'
 import { pointIfAny, type CurveBackend } from './backend'
 
 type Binding = typeof Secp256k1

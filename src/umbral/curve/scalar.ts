@@ -1,5 +1,5 @@
 import { secp256k1 } from '@noble/curves/secp256k1.js'
-import { randomBytes } from '@noble/hashes/utils.js'
+import { randomBytes } from '../../common/random'
 import { EncodingError } from '../errors'
 import { wipingAfter } from '../secret'
 
