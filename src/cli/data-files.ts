@@ -1,12 +1,15 @@
 import { fstatSync, writeFileSync } from 'node:fs'
-import { realpath, stat, writeFile } from 'node:fs/promises'
+import { open, realpath, stat } from 'node:fs/promises'
 import { buffer } from 'node:stream/consumers'
-import { InvalidInputError, messageOf } from '../common/errors'
-import { readBytes, writeAtomically } from '../host/files'
+import { ByteReader } from '../client/age/byte-reader'
+import { InvalidInputError } from '../common/errors'
+import { readBytes, writeAtomically, writeContent, writeFailure, type Content } from '../host/files'
+import { STANDARD_STREAM, type InputStream } from './input-stream'
 import { note, printResult, type JsonOptions } from './output'
+import { withProgress } from './progress'
 import { uninterrupted } from './signals'
 
-export const STANDARD_STREAM = '-'
+export { STANDARD_STREAM }
 /** A plaintext was a secret, so other users of the machine do not get to read it. */
 export const OWNER_ONLY = 0o600
 
@@ -14,42 +17,86 @@ export interface OutOptions extends JsonOptions {
   readonly out: string
 }
 
-/** Reads a file, or standard input for `-`. It refuses an `--out` that would replace that file. */
-export async function readInput(path: string, what: string, { out, json }: OutOptions): Promise<Uint8Array> {
+/** Refuses an `--out` that would replace the input at `path`, or share standard output with JSON. */
+export async function checkOutput(path: string, what: string, { out, json }: OutOptions): Promise<void> {
   if (out === STANDARD_STREAM && json) throw new InvalidInputError('--json and --out - both need standard output.')
-  if (path === STANDARD_STREAM) return buffer(process.stdin)
+  if (path === STANDARD_STREAM) return
   const [input, output] = await Promise.all(
     [path, out].map((each) => stat(each, { bigint: true }).catch(() => undefined)),
   )
   if (input?.isFile() && input.dev === output?.dev && input.ino === output.ino) {
     throw new InvalidInputError(`--out would replace ${what} ${path}.`, { remedy: 'Name another file.' })
   }
-  return readBytes(path, what)
+}
+
+/** Reads a file, or standard input for `-`, after `checkOutput`. */
+export async function readInput(path: string, what: string, options: OutOptions): Promise<Uint8Array> {
+  await checkOutput(path, what, options)
+  return path === STANDARD_STREAM ? buffer(process.stdin) : readBytes(path, what)
 }
 
 /** Writes a whole file or none of it, or writes to standard output for `-`. */
 export async function writeOutput(path: string, data: Uint8Array | string, mode?: number): Promise<void> {
-  if (path === STANDARD_STREAM) return writeStandardOutput(data)
+  if (path === STANDARD_STREAM) await writeStandardOutput(data)
+  else await writeNamed(path, () => data, mode)
+}
+
+/** `writeOutput` for a stream that is made from `input`, whose progress it shows. Tells how many bytes it wrote. */
+export async function writeStream(
+  path: string,
+  stream: ReadableStream<Uint8Array>,
+  input: InputStream,
+  mode?: number,
+): Promise<number> {
+  let size = 0
+  async function* pieces(stop?: AbortSignal): AsyncGenerator<Uint8Array> {
+    for await (const piece of new ByteReader(stream, stop)) {
+      size += piece.length
+      yield piece
+    }
+  }
+  const write = (): Promise<void> =>
+    path === STANDARD_STREAM ? streamToStandardOutput(pieces()) : writeNamed(path, pieces, mode)
+  // A bar would be drawn over what the terminal shows.
+  const isShown = path === STANDARD_STREAM && process.stdout.isTTY
+  await (isShown ? write() : withProgress(input, write)).finally(() => input.reader.close())
+  return size
+}
+
+async function writeNamed(path: string, content: (stop?: AbortSignal) => Content, mode?: number): Promise<void> {
   // A rename would put a file in the place of a link, a pipe or a device.
   const existing = await stat(path).catch(() => undefined)
   if (!existing || existing.isFile() || existing.isDirectory()) {
     const target = existing ? await realpath(path) : path
     // A signal in between would leave the draft, which may be a plaintext, under a hidden name.
-    return uninterrupted(() => writeAtomically(target, data, { mode }))
+    return uninterrupted((stop) => writeAtomically(target, content(stop), { mode }))
   }
-  await writeFile(path, data).catch((cause: unknown) => {
-    throw new InvalidInputError(`Cannot write ${path}: ${messageOf(cause)}.`, { cause })
-  })
+  try {
+    const file = await open(path, 'w')
+    await writeContent(file, content()).finally(() => file.close())
+  } catch (cause) {
+    throw writeFailure(path, cause)
+  }
 }
 
-async function writeStandardOutput(data: Uint8Array | string): Promise<void> {
+/** A stream may have no end, so it stops when its reader has gone. */
+async function streamToStandardOutput(pieces: AsyncIterable<Uint8Array>): Promise<void> {
+  for await (const piece of pieces) {
+    const closed = await writeStandardOutput(piece)
+    if (closed) throw writeFailure('to standard output', closed)
+  }
+}
+
+/** Gives the error of a pipe whose reader has gone. */
+async function writeStandardOutput(data: Uint8Array | string): Promise<Error | null | undefined> {
   const { fd } = process.stdout
-  if (!fstatSync(fd).isFile()) return new Promise((resolve) => process.stdout.write(data, () => resolve()))
+  if (!fstatSync(fd).isFile()) return new Promise((resolve) => process.stdout.write(data, resolve))
   // Node's stream writes to a file once, and does not notice if a full disk takes only a part.
   try {
     writeFileSync(fd, data)
+    return undefined
   } catch (cause) {
-    throw new InvalidInputError(`Cannot write to standard output: ${messageOf(cause)}.`, { cause })
+    throw writeFailure('to standard output', cause)
   }
 }
 

@@ -24,8 +24,12 @@ const COMMANDS: Readonly<Record<string, Entry>> = {
     load: async () => (await import('./commands/encrypt.js')).encryptCommand(),
   },
   decrypt: {
-    summary: 'decrypt a kit with shares from the nodes',
+    summary: 'decrypt a kit or an age file with shares from the nodes',
     load: async () => (await import('./commands/decrypt.js')).decryptCommand(),
+  },
+  rewrap: {
+    summary: 'move a kit or an age file to another condition or ritual',
+    load: async () => (await import('./commands/rewrap.js')).rewrapCommand(),
   },
   ritual: {
     summary: 'start, show and manage rituals',

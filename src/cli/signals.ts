@@ -17,17 +17,17 @@ export function interruption(): AbortSignal {
   return controller.signal
 }
 
-/** Runs short `work` to its end, and only then lets a signal that came meanwhile end the process. */
-export async function uninterrupted(work: () => Promise<void>): Promise<void> {
+/** Runs `work` to its end, and only then lets a signal that came meanwhile end the process. Long work is told to stop. */
+export async function uninterrupted(work: (stop: AbortSignal) => Promise<void>): Promise<void> {
   const signals = (['SIGINT', 'SIGTERM', 'SIGHUP'] as const).filter((signal) => process.listenerCount(signal) === 0)
-  const received: NodeJS.Signals[] = []
-  const hold = (signal: NodeJS.Signals): void => void received.push(signal)
+  const stop = new AbortController()
+  const hold = (signal: NodeJS.Signals): void => stop.abort(signal)
   for (const signal of signals) process.on(signal, hold)
   try {
-    await work()
+    await work(stop.signal)
   } finally {
     for (const signal of signals) process.off(signal, hold)
-    if (received[0]) process.kill(process.pid, received[0])
+    if (stop.signal.aborted) process.kill(process.pid, stop.signal.reason as NodeJS.Signals)
   }
 }
 

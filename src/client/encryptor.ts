@@ -4,10 +4,13 @@ import { InvalidInputError, RefusedError } from '../common/errors'
 import { ETHEREUM_V_OFFSET, recoverSigner } from '../common/receipts'
 import type { Condition } from '../conditions/condition'
 import { serializeCondition } from '../conditions/parse'
+import { isAgeFile } from '../threshold/age-header'
 import { encryptKit } from '../threshold/encryption'
 import { checkHeader, type CiphertextHeader, encodeHeader, headerHash } from '../threshold/header'
 import { encodeKit } from '../threshold/kit'
 import { toBytes } from '../verify/input'
+import { type BackupOption, encryptAgeFile } from './age/age-file'
+import { ByteReader, type ByteSource } from './age/byte-reader'
 import type { Connection } from './connection'
 import { readKit, toMessage } from './kits'
 import { readActiveRitualInfo } from './ritual'
@@ -35,6 +38,8 @@ export interface Encryptor {
    * @throws {InvalidConditionError} With the path of the mistake, before anything is signed.
    */
   encrypt(message: Uint8Array | string, options?: ConditionOption): Promise<Uint8Array>
+  /** Gives an age file, for content of any size. Its header holds a kit of the file's key. */
+  encryptStream(content: ByteSource, options?: ConditionOption & BackupOption): Promise<ReadableStream<Uint8Array>>
   /** Gives a copy of a kit that this encryptor has signed, in place of one that was removed from the allow list. */
   reauthorize(kit: Uint8Array | string): Promise<Uint8Array>
 }
@@ -101,7 +106,7 @@ async function targetOf(connection: Connection, ritualId: number): Promise<Targe
 
 function encryptorFor(findTarget: () => Promise<Target>, condition: Condition | string | undefined): Encryptor {
   const usual = condition === undefined ? undefined : serializeCondition(condition)
-  return {
+  const encryptor: Encryptor = {
     async encrypt(message, options = {}) {
       const conditions = options.condition === undefined ? usual : serializeCondition(options.condition)
       if (conditions === undefined) {
@@ -113,7 +118,15 @@ function encryptorFor(findTarget: () => Promise<Target>, condition: Condition | 
       return encryptKit({ ...(await findTarget()), conditions, message: bytes })
     },
 
+    async encryptStream(content, options = {}) {
+      const wrap = (fileKey: Uint8Array): Promise<Uint8Array> => encryptor.encrypt(fileKey, options)
+      return (await encryptAgeFile(new ByteReader(content), { wrap, backup: options.backup })).stream
+    },
+
     async reauthorize(kit) {
+      if (isAgeFile(toBytes(kit, 'The kit'))) {
+        throw new InvalidInputError("An age file's header cannot be changed without its key.", { remedy: 'Rewrap it.' })
+      }
       const { header, payload, policy } = readKit(kit)
       await checkHeader(header, policy)
       const { publicKey, authorize } = await findTarget()
@@ -124,6 +137,7 @@ function encryptorFor(findTarget: () => Promise<Target>, condition: Condition | 
       return encodeKit({ header, payload, policy: { ...policy, authorization } })
     },
   }
+  return encryptor
 }
 
 /** A key's signature as it is. Any other is a contract wallet's, and goes with the address that checks it (EIP-1271). */

@@ -1,5 +1,6 @@
 import { hexlify } from 'ethers'
 import { InvalidInputError } from '../common/errors'
+import { kitIn } from '../threshold/age-header'
 import { headerHash } from '../threshold/header'
 import { decodeKit, type Kit } from '../threshold/kit'
 import { toBytes } from '../verify/input'
@@ -16,10 +17,10 @@ export interface KitInfo {
 
 /**
  * Reads a kit without decrypting it. It checks the encoding only: `verifyKit` of `quorate/verify` checks the rest.
- * @param kit Bytes, or hex or base64 text.
+ * @param kit Bytes, or hex or base64 text. Of an age file, the header is enough.
  */
 export function inspectKit(kit: Uint8Array | string): KitInfo {
-  const { header, policy } = readKit(kit)
+  const { header, policy } = readKit(kitIn(toBytes(kit, 'The kit')))
   return { id: hexlify(headerHash(header)), publicKey: hexlify(policy.publicKey), condition: policy.conditions }
 }
 
@@ -37,6 +38,7 @@ export function toMessage(message: Uint8Array | string): Uint8Array {
   if (typeof message === 'string') return new TextEncoder().encode(message)
   if (message instanceof Uint8Array) return message
   throw new InvalidInputError('A message is a Uint8Array or a string.', {
-    remedy: 'Wrap an ArrayBuffer in a Uint8Array, and serialize any other value first.',
+    remedy:
+      'Pass a Blob or a stream to encryptStream. Wrap an ArrayBuffer in a Uint8Array, and serialize other values.',
   })
 }

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
-import { link, open, readFile, rename, rm } from 'node:fs/promises'
+import { link, open, readFile, rename, rm, type FileHandle } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
-import { InvalidInputError, messageOf } from '../common/errors'
+import { InvalidInputError, messageOf, QuorateError } from '../common/errors'
 import { decodeText } from '../common/text'
 
 const REASONS: Readonly<Record<string, string>> = {
@@ -11,7 +11,10 @@ const REASONS: Readonly<Record<string, string>> = {
   ENOENT: 'no such file or folder',
   ENOSPC: 'the disk is full',
   ENOTDIR: 'part of the path is not a folder',
+  EPIPE: 'its reader has gone',
 }
+
+export type Content = Uint8Array | string | AsyncIterable<Uint8Array>
 
 export interface WriteOptions {
   /** Permissions of the new file. */
@@ -25,8 +28,18 @@ export async function readBytes(path: string, what: string): Promise<Uint8Array>
   try {
     return await readFile(path)
   } catch (cause) {
-    throw new InvalidInputError(`Cannot read ${what} ${path}: ${reasonOf(cause)}.`, { cause })
+    throw readFailure(path, what, cause)
   }
+}
+
+export function readFailure(path: string, what: string, cause: unknown): InvalidInputError {
+  return new InvalidInputError(`Cannot read ${what} ${path}: ${reasonOf(cause)}.`, { cause })
+}
+
+/** A failure of the content's source is not one of writing, and stays as it is. */
+export function writeFailure(path: string, cause: unknown): QuorateError {
+  if (cause instanceof QuorateError) return cause
+  return new InvalidInputError(`Cannot write ${path}: ${reasonOf(cause)}.`, { cause })
 }
 
 /** Reads a file that a person may have edited. */
@@ -37,14 +50,14 @@ export async function readText(path: string, what: string): Promise<string> {
 /** Writes the whole file or leaves `path` as it was. */
 export async function writeAtomically(
   path: string,
-  data: Uint8Array | string,
+  content: Content,
   { mode = 0o666, overwrite = true }: WriteOptions = {},
 ): Promise<void> {
   const draft = join(dirname(path), `.${basename(path).slice(0, 64)}.${randomBytes(6).toString('hex')}.tmp`)
   try {
     const file = await open(draft, 'wx', mode)
     try {
-      await file.writeFile(data)
+      await writeContent(file, content)
       await file.sync()
     } finally {
       await file.close()
@@ -52,10 +65,28 @@ export async function writeAtomically(
     // Unlike a rename, a link fails if the name is taken.
     await (overwrite ? rename(draft, path) : link(draft, path))
   } catch (cause) {
-    throw new InvalidInputError(`Cannot write ${path}: ${reasonOf(cause)}.`, { cause })
+    throw writeFailure(path, cause)
   } finally {
     await rm(draft, { force: true }).catch(() => undefined)
   }
+}
+
+/** The next piece of a stream is made while the last is written. */
+export async function writeContent(file: FileHandle, content: Content): Promise<void> {
+  if (typeof content === 'string' || content instanceof Uint8Array) return file.writeFile(content)
+  let writing = Promise.resolve()
+  for await (const piece of content) {
+    await writing
+    writing = writeWhole(file, piece)
+    // It is awaited, but only once the next piece has come.
+    writing.catch(() => undefined)
+  }
+  await writing
+}
+
+// `writeFile` would wait for this thread after each 512 KiB.
+async function writeWhole(file: FileHandle, bytes: Uint8Array): Promise<void> {
+  for (let at = 0; at < bytes.length;) at += (await file.write(bytes, at)).bytesWritten
 }
 
 function reasonOf(error: unknown): string {

@@ -7,6 +7,7 @@ import type { Cohort } from '../threshold/cohort'
 import { G1 } from '../threshold/curve'
 import { DamagedKitError } from '../threshold/errors'
 import { checkHeader, headerHash } from '../threshold/header'
+import { kitIn } from '../threshold/age-header'
 import { decodeKit, type Kit } from '../threshold/kit'
 import { loadCurve } from '../threshold/mcl'
 import { decodeShare, type DecryptionShare, findDerivedFault, findShareFault, type Seat } from '../threshold/share'
@@ -65,14 +66,17 @@ export interface AggregateInput extends CohortInput {
   readonly aggregate: BytesInput
 }
 
-/** Checks that a kit's payload, conditions and key are those that it was encrypted with. */
+/**
+ * Checks that a kit's payload, conditions and key are those that it was encrypted with. Of an age file it checks the kit
+ * in the header: the file's own payload can be checked only by a reader.
+ */
 export async function verifyKit(input: KitInput): Promise<Verdict<KitDetails>> {
   const bytes = toBytes(input.kit, 'The kit')
   const wantedKey = input.publicKey === undefined ? undefined : await parseRitualKey(input.publicKey)
   const wantedEncryptor = input.encryptor === undefined ? undefined : toAddress(input.encryptor, 'The encryptor')
   let kit: Kit | undefined
   try {
-    kit = decodeKit(bytes)
+    kit = decodeKit(kitIn(bytes))
     await checkHeader(kit.header, kit.policy)
   } catch (error) {
     if (!kit) return invalidFrom(error)
@@ -143,7 +147,7 @@ export function parseCohort({ threshold, keys }: CohortInput): Cohort {
 /** The one part of a kit that a share and its receipt are judged by. */
 export async function uOfKit(kit: BytesInput): Promise<Uint8Array> {
   await loadCurve()
-  return premise(kit, 'The kit', (bytes) => G1.uncompressed(G1.decodeFinite(decodeKit(bytes).header.u, 'Its U')))
+  return premise(kit, 'The kit', (bytes) => G1.uncompressed(G1.decodeFinite(decodeKit(kitIn(bytes)).header.u, 'Its U')))
 }
 
 async function parseRitualKey(input: BytesInput): Promise<Uint8Array> {

@@ -1,64 +1,89 @@
-import { Command } from 'commander'
-import { inspectKit, Quorate } from '../../client'
+import { Command, Option } from 'commander'
+import { inspectKit, Quorate, type Condition, type Encryptor, type Network } from '../../client'
+import { encryptAgeFile } from '../../client/age/age-file'
 import { InvalidInputError } from '../../common/errors'
-import { requirementsOf } from '../../conditions/parse'
-import { parseAddress } from '../arguments'
+import { checkAudience, readCondition, scoped, warnOfBackup, withAudience, type AudienceOptions } from '../audience'
 import { counted, signing, type ClientOptions } from '../client'
-import { readConditionFile } from '../condition-file'
-import { printBeside, readInput, writeOutput, type OutOptions } from '../data-files'
+import { checkOutput, printBeside, writeOutput, writeStream, type OutOptions } from '../data-files'
+import { MAX_KIT_SIZE } from '../encrypted-input'
+import { InputStream } from '../input-stream'
 import { loadNetwork } from '../network-file'
 import { ritualOption } from '../options'
-import { note, onWarning } from '../output'
+import { onWarning } from '../output'
 import { hasKey, loadWallet } from '../wallet'
 
-interface Options extends ClientOptions, OutOptions {
+/** Leaves room for the rest of the kit, so that `decrypt` can read it. */
+const MAX_MESSAGE_SIZE = MAX_KIT_SIZE - 512 * 1024
+
+interface Options extends ClientOptions, OutOptions, AudienceOptions {
   readonly ritual: number
   readonly condition: string
-  readonly revocable?: string
-  readonly issuer?: string
-  readonly perReader: boolean
+  readonly format: 'kit' | 'age'
 }
 
+/** Writes the output, and gives the kit in it. */
+type Format = (input: InputStream, open: () => Promise<Encryptor>, options: Options) => Promise<Uint8Array>
+
 export function encryptCommand(): Command {
+  const format = new Option('--format <format>', 'a kit is made in memory; an age file is streamed, and has any size')
   const command = new Command('encrypt')
     .description('Encrypts a file under a ritual, for readers who meet a condition. No node is contacted.')
     .argument('<file>', 'what to encrypt, or - for standard input')
     .addOption(ritualOption())
     .requiredOption('--condition <file>', 'who may decrypt, as JSON')
-    .requiredOption('--out <kit>', 'where the kit goes, or - for standard output')
-    .option('--revocable <scope>', 'let `quorate revoke` shut readers out within this scope')
-    .option('--issuer <address>', 'who may revoke within the scope (default: you)', parseAddress)
-    .option('--no-per-reader', 'let the scope be revoked only as a whole, for a condition that names no reader')
-  return signing(command).action(run)
+    .requiredOption('--out <kit>', 'where the result goes, or - for standard output')
+    .addOption(format.choices(['kit', 'age']).default('kit'))
+  return signing(withAudience(command)).action(run)
 }
 
 async function run(path: string, options: Options): Promise<void> {
-  const { ritual: ritualId, revocable: scope, issuer, perReader, out } = options
-  if (scope === undefined && (issuer !== undefined || !perReader)) {
-    throw new InvalidInputError('--issuer and --no-per-reader go with --revocable.')
-  }
+  const { ritual: ritualId, format, out } = options
+  checkAudience(options)
+  if (options.backup && format !== 'age') throw new InvalidInputError('--backup goes with --format age.')
   const network = await loadNetwork(options.network)
-  const given = await readConditionFile(options.condition)
-  for (const chain of requirementsOf(given).chains.filter((id) => id !== network.chainId)) {
-    note(
-      `warning: The condition reads chain ${chain}, not the network's. Nodes that have no RPC URL for it will refuse.`,
-    )
-  }
-  const message = await readInput(path, 'the file', options)
+  const condition = await readCondition(options.condition, network)
+  await checkOutput(path, 'the file', options)
 
+  const input = await InputStream.open(path, 'the file')
+  const write = format === 'age' ? writeAgeFile : writeKit
+  const kit = await write(input, () => openEncryptor(network, condition, options), options).finally(() =>
+    input.reader.close(),
+  )
+  const { id } = inspectKit(kit)
+  printBeside(
+    options,
+    { id, ritualId, bytes: input.position, out },
+    `Encrypted ${counted({ length: input.position }, 'byte')} under ritual ${ritualId}, as ciphertext ${id}.`,
+  )
+}
+
+const writeKit: Format = async (input, open, { out }) => {
+  const message = await input.readAll(MAX_MESSAGE_SIZE)
+  if (!message) {
+    throw new InvalidInputError('The file is too large for a kit, which holds less than 2 GiB.', {
+      remedy: 'Add --format age, which streams a file of any size.',
+    })
+  }
+  const kit = await (await open()).encrypt(message)
+  await writeOutput(out, kit)
+  return kit
+}
+
+const writeAgeFile: Format = async (input, open, options) => {
+  const encryptor = await open()
+  const wrap = (fileKey: Uint8Array): Promise<Uint8Array> => encryptor.encrypt(fileKey)
+  const { kit, stream } = await encryptAgeFile(input.reader, { wrap, backup: options.backup })
+  warnOfBackup(options)
+  await writeStream(options.out, stream, input)
+  return kit
+}
+
+async function openEncryptor(network: Network, condition: Condition, options: Options): Promise<Encryptor> {
+  const { ritual: ritualId, revocable: scope, issuer } = options
   const needsKey = hasKey(options) || (scope !== undefined && issuer === undefined)
   const isOpen = async (): Promise<boolean> =>
     (await new Quorate({ network }).rituals.get(ritualId)).authorizer === network.contracts.OpenAuthorizer
   const signer = needsKey || !(await isOpen()) ? await loadWallet(options) : undefined
   const quorate = new Quorate({ network, signer, onWarning })
-  const condition = scope === undefined ? given : await quorate.revocable(given, { scope, issuer, perReader })
-  const kit = await quorate.encrypt(message, { ritualId, condition })
-  await writeOutput(out, kit)
-
-  const { id } = inspectKit(kit)
-  printBeside(
-    options,
-    { id, ritualId, bytes: message.length, out },
-    `Encrypted ${counted(message, 'byte')} under ritual ${ritualId}, as ciphertext ${id}.`,
-  )
+  return quorate.encryptor({ ritualId, condition: await scoped(condition, quorate, options) })
 }

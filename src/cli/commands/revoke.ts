@@ -2,11 +2,10 @@ import { Command, Option } from 'commander'
 import type { TransactionReceipt } from 'ethers'
 import { inspectKit, type Revocations, type RevocationStatus } from '../../client'
 import { InvalidInputError } from '../../common/errors'
-import { readBytes } from '../../host/files'
-import { bytesInFile } from '../../verify/input'
 import { gatherAddresses, withAddresses, type ListOptions } from '../address-list'
 import { parseAddress, parseRitualId } from '../arguments'
 import { counted, openReader, openSigner, printSent, signing, type ClientOptions } from '../client'
+import { readKitFile } from '../encrypted-input'
 import { exitAs } from '../failure'
 import { ritualOption } from '../options'
 import { printResult, table } from '../output'
@@ -53,7 +52,7 @@ export function revokeCommand(): Command {
     .addOption(issuerOption())
     .action(wholeScope)
   command('ciphertext', "as the ritual's authority, revoke ciphertexts for every reader")
-    .argument('<kits...>', 'kit files, or the ids that `quorate encrypt` printed')
+    .argument('<kits...>', 'kits, age files, or the ids that `quorate encrypt` printed')
     .addOption(ritualOption())
     .action(ciphertexts)
   command('ritual', 'as its authority, revoke all that is encrypted under a ritual')
@@ -91,7 +90,7 @@ async function ciphertexts(given: string[], options: Options & { readonly ritual
   // The kits themselves go to the client, which refuses one of another ritual.
   const byId = new Map<string, Uint8Array | string>()
   for (const each of given) {
-    const kit = /^(0x)?[\da-f]{64}$/i.test(each) ? undefined : bytesInFile(await readBytes(each, 'the kit'), 'The kit')
+    const kit = /^(0x)?[\da-f]{64}$/i.test(each) ? undefined : await readKitFile(each)
     byId.set(kit ? inspectKit(kit).id : each.toLowerCase().replace(/^(0x)?/, '0x'), kit ?? each)
   }
   const items = [...byId.keys()]

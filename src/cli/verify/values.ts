@@ -3,6 +3,7 @@ import { buffer } from 'node:stream/consumers'
 import { InvalidInputError } from '../../common/errors'
 import { readBytes } from '../../host/files'
 import { bytesInFile, toBytes } from '../../verify/input'
+import { readKitFile } from '../encrypted-input'
 
 export const VALUE_HELP =
   'Each <value> is hex, base64, @FILE or @- for standard input. A file holds hex, base64 or the raw bytes.'
@@ -16,7 +17,10 @@ let isInputTaken = false
 export async function readValue(argument: string, flag: string): Promise<Uint8Array> {
   const what = `The value of ${flag}`
   if (argument.startsWith('@')) {
-    return bytesInFile(await readFileOrInput(argument.slice(1), flag), `${what}, in ${argument.slice(1)},`)
+    const path = argument.slice(1)
+    if (flag !== '--kit') return bytesInFile(await readFileOrInput(path, flag), `${what}, in ${path},`)
+    if (path === '-') takeInput(flag)
+    return readKitFile(path, 'the --kit file')
   }
   // A file's name can be valid base64, and would be judged as if it were the data.
   if (existsSync(argument)) {
@@ -40,7 +44,11 @@ export async function readValues<Name extends string>(
 /** @param path `-` stands for standard input. */
 export async function readFileOrInput(path: string, flag: string): Promise<Uint8Array> {
   if (path !== '-') return readBytes(path, `the ${flag} file`)
+  takeInput(flag)
+  return buffer(process.stdin)
+}
+
+function takeInput(flag: string): void {
   if (isInputTaken) throw new InvalidInputError(`Standard input cannot serve for ${flag} too: it is read only once.`)
   isInputTaken = true
-  return buffer(process.stdin)
 }

@@ -1,0 +1,54 @@
+// Who may read what `encrypt` and `rewrap` write.
+import type { Command } from 'commander'
+import type { Condition, Network, Quorate } from '../client'
+import { InvalidInputError } from '../common/errors'
+import { requirementsOf } from '../conditions/parse'
+import { parseAddress } from './arguments'
+import { readConditionFile } from './condition-file'
+import { note } from './output'
+
+export interface AudienceOptions {
+  readonly revocable?: string
+  readonly issuer?: string
+  readonly perReader: boolean
+  readonly backup?: string[]
+}
+
+export function withAudience(command: Command): Command {
+  return command
+    .option('--revocable <scope>', 'let `quorate revoke` shut readers out within this scope')
+    .option('--issuer <address>', 'who may revoke within the scope (default: you)', parseAddress)
+    .option('--no-per-reader', 'let the scope be revoked only as a whole, for a condition that names no reader')
+    .option(
+      '--backup <age-recipient>',
+      'let this age key open an age file too, bypassing the condition and all revocation; may be repeated',
+      (recipient: string, others: string[] | undefined) => [...(others ?? []), recipient],
+    )
+}
+
+export function checkAudience({ revocable, issuer, perReader }: AudienceOptions): void {
+  if (revocable === undefined && (issuer !== undefined || !perReader)) {
+    throw new InvalidInputError('--issuer and --no-per-reader go with --revocable.')
+  }
+}
+
+export async function readCondition(path: string, network: Network): Promise<Condition> {
+  const condition = await readConditionFile(path)
+  for (const chain of requirementsOf(condition).chains.filter((id) => id !== network.chainId)) {
+    note(
+      `warning: The condition reads chain ${chain}, not the network's. Nodes that have no RPC URL for it will refuse.`,
+    )
+  }
+  return condition
+}
+
+/** The condition, made revocable if the options say so. */
+export async function scoped(condition: Condition, quorate: Quorate, options: AudienceOptions): Promise<Condition> {
+  const { revocable: scope, issuer, perReader } = options
+  return scope === undefined ? condition : quorate.revocable(condition, { scope, issuer, perReader })
+}
+
+export function warnOfBackup({ backup }: AudienceOptions): void {
+  if (backup)
+    note('warning: The backup key opens this file without the nodes. No condition or revocation applies to it.')
+}

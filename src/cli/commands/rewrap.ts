@@ -1,0 +1,79 @@
+import { Command } from 'commander'
+import { inspectKit, Quorate } from '../../client'
+import { InvalidInputError } from '../../common/errors'
+import { parseCondition } from '../../conditions/parse'
+import { parseDuration, parseRitualId } from '../arguments'
+import { checkAudience, readCondition, scoped, warnOfBackup, withAudience, type AudienceOptions } from '../audience'
+import { signing, type ClientOptions } from '../client'
+import { contextOption, readContextFile } from '../context-file'
+import { checkOutput, printBeside, writeOutput, writeStream, type OutOptions } from '../data-files'
+import { openEncrypted, type EncryptedInput } from '../encrypted-input'
+import { loadNetwork } from '../network-file'
+import { onWarning } from '../output'
+import { loadWallet } from '../wallet'
+
+interface Options extends ClientOptions, OutOptions, AudienceOptions {
+  readonly ritual?: number
+  readonly condition?: string
+  readonly context?: string
+  readonly timeout?: number
+}
+
+export function rewrapCommand(): Command {
+  const command = new Command('rewrap')
+    .description(
+      'Writes a kit or an age file anew, under another condition or ritual. You must be able to read it, and be ' +
+        "allowed to encrypt. An age file's payload is copied and keeps its key, so whoever could open the old file can open it.",
+    )
+    .argument('<file>', 'what `quorate encrypt` wrote, or - for standard input')
+    .option('--ritual <id>', 'the new ritual (default: the same)', parseRitualId)
+    .option('--condition <file>', 'the new condition, as JSON (default: the same)')
+    .requiredOption('--out <file>', 'where the result goes, or - for standard output')
+    .addOption(contextOption())
+    .option('--timeout <duration>', 'how long the chain and the nodes get (default: 30s)', parseDuration)
+  return signing(withAudience(command)).action(run)
+}
+
+async function run(path: string, options: Options): Promise<void> {
+  checkAudience(options)
+  const network = await loadNetwork(options.network)
+  const given = options.condition === undefined ? undefined : await readCondition(options.condition, network)
+  await checkOutput(path, 'the file', options)
+  const input = await openEncrypted(path, 'the file')
+  if (options.backup && !input.resume) throw new InvalidInputError('--backup goes with an age file, and this is a kit.')
+  const old = inspectKit(input.kit)
+
+  const quorate = new Quorate({ network, signer: await loadWallet(options), onWarning })
+  const condition = await scoped(given ?? parseCondition(old.condition), quorate, options)
+  const report = await quorate.decryptWithReport(input.kit, {
+    context: options.context === undefined ? {} : await readContextFile(options.context),
+    timeoutMs: options.timeout === undefined ? undefined : 1000 * options.timeout,
+  })
+  const ritualId = options.ritual ?? report.ritualId
+  const wrap = (message: Uint8Array): Promise<Uint8Array> => quorate.encrypt(message, { ritualId, condition })
+  const { id } = inspectKit(await write(input, report.message, wrap, options))
+  printBeside(
+    options,
+    { id, previousId: old.id, ritualId, out: options.out },
+    `Rewrapped under ritual ${ritualId}, as ciphertext ${id}. Copies of the old one, ${old.id}, open as before.`,
+  )
+}
+
+/** Gives the new kit. */
+async function write(
+  { resume }: EncryptedInput,
+  message: Uint8Array,
+  wrap: (message: Uint8Array) => Promise<Uint8Array>,
+  options: Options,
+): Promise<Uint8Array> {
+  if (!resume) {
+    const kit = await wrap(message)
+    await writeOutput(options.out, kit)
+    return kit
+  }
+  const { file, input } = await resume()
+  const { kit, stream } = await file.rewrap(message, { wrap, backup: options.backup }, onWarning)
+  warnOfBackup(options)
+  await writeStream(options.out, stream, input)
+  return kit
+}

@@ -1,0 +1,71 @@
+// Kits and age files, told apart by how they start.
+import { AgeFile, startsAsAgeFile } from '../client/age/age-file'
+import { InvalidInputError } from '../common/errors'
+import { isAgeFile } from '../threshold/age-header'
+import { bytesInFile } from '../verify/input'
+import { OWNER_ONLY, writeOutput, writeStream } from './data-files'
+import { InputStream } from './input-stream'
+
+/** Node reads and hashes no more at once. */
+export const MAX_KIT_SIZE = 2 ** 31 - 1
+
+export interface OpenAgeFile {
+  readonly file: AgeFile
+  readonly input: InputStream
+}
+
+export interface EncryptedInput {
+  /** All of a kit file, or the kit in an age file's header. */
+  readonly kit: Uint8Array
+  /** Set for an age file, whose key is the message of `kit`. */
+  readonly resume?: () => Promise<OpenAgeFile>
+}
+
+/**
+ * Reads a kit, or only the header of an age file. It keeps no regular file open, so that a command can take any number.
+ * @param path `-` stands for standard input.
+ */
+export async function openEncrypted(path: string, what = 'the kit'): Promise<EncryptedInput> {
+  const input = await InputStream.open(path, what)
+  if (!(await startsAsAgeFile(input.reader))) return { kit: await readKit(input, what) }
+  const file = await AgeFile.read(input.reader)
+  const { kit } = file.header
+  if (input.size === undefined) return { kit, resume: () => Promise.resolve({ file, input }) }
+  input.reader.close()
+  return {
+    kit,
+    async resume() {
+      const again = await InputStream.open(path, what)
+      return { file: await AgeFile.read(again.reader), input: again }
+    },
+  }
+}
+
+/** For a command that needs nothing of an age file but its kit. */
+export async function readKitFile(path: string, what?: string): Promise<Uint8Array> {
+  const { kit, resume } = await openEncrypted(path, what)
+  if (resume) (await resume()).input.reader.close()
+  return kit
+}
+
+/**
+ * Writes what was encrypted, whole or not at all, and tells its size.
+ * @param message What the nodes' shares made of the input's kit.
+ */
+export async function writePlaintext({ resume }: EncryptedInput, message: Uint8Array, out: string): Promise<number> {
+  if (!resume) {
+    await writeOutput(out, message, OWNER_ONLY)
+    return message.length
+  }
+  const { file, input } = await resume()
+  return writeStream(out, await file.decrypt(message), input, OWNER_ONLY)
+}
+
+async function readKit(input: InputStream, what: string): Promise<Uint8Array> {
+  const name = what.replace(/^./, (first) => first.toUpperCase())
+  const content = await input.readAll(MAX_KIT_SIZE)
+  if (!content) throw new InvalidInputError(`${name} is no age file, and is too large for a kit.`)
+  const kit = bytesInFile(content, name)
+  if (!isAgeFile(kit)) return kit
+  throw new InvalidInputError(`${name} is an age file that was turned into text.`, { remedy: 'Decode it first.' })
+}
