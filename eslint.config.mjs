@@ -11,6 +11,7 @@ const LAYERS = [
   ['client'],
   ['chain'],
   ['conditions', 'verify'],
+  ['transform'],
   ['threshold', 'umbral'],
   ['common'],
 ]
@@ -21,7 +22,9 @@ const layerRules = LAYERS.flatMap((row, depth) =>
     const forbidden = LAYERS.slice(0, depth + 1)
       .flat()
       .filter((other) => other !== folder)
-    const patterns = [{ regex: '^(hardhat|@nomicfoundation/|@nucypher/)', message: 'Not a runtime dependency.' }]
+    const patterns = [
+      { regex: '^(hardhat|@nomicfoundation/|@nucypher/|@ironcorelabs/)', message: 'Not a runtime dependency.' },
+    ]
     if (forbidden.length > 0) {
       patterns.push({ regex: `^(\\.\\./)+(${forbidden.join('|')})(/|$)`, message: 'Imports point down the layers.' })
     }
