@@ -8,21 +8,32 @@ export function exitAs(kind: ErrorKind): void {
   process.exitCode = EXIT_STATUS[kind]
 }
 
-/** Prints cause and remedy. An unforeseen error counts as "could not tell": a script must not take it for a verdict. */
-export function reportFailure(error: unknown, { json }: JsonOptions): void {
-  const { kind, remedy } =
-    error instanceof QuorateError
-      ? error
-      : ({ kind: 'unavailable', remedy: 'Set QUORATE_DEBUG=1 to see where this came from.' } as const)
-  const message = messageOf(error)
+/** An error as `--json` shows it. */
+export interface Failure {
+  readonly kind: ErrorKind
+  readonly message: string
+  readonly remedy: string | undefined
+  /** A failed decryption lists what each node said. */
+  readonly failures?: unknown
+}
 
-  note(`error: ${message}`)
-  if (remedy !== undefined) note(remedy)
+/** An unforeseen error counts as "could not tell": a script must not take it for a verdict. */
+export function failureOf(error: unknown): Failure {
+  const message = messageOf(error)
+  if (!(error instanceof QuorateError)) {
+    return { kind: 'unavailable', message, remedy: 'Set QUORATE_DEBUG=1 to see where this came from.' }
+  }
+  return { kind: error.kind, message, remedy: error.remedy, failures: 'failures' in error ? error.failures : undefined }
+}
+
+/** Prints cause and remedy. */
+export function reportFailure(error: unknown, { json }: JsonOptions): void {
+  const failure = failureOf(error)
+  note(`error: ${failure.message}`)
+  if (failure.remedy !== undefined) note(failure.remedy)
   if (process.env.QUORATE_DEBUG) note(framesOf(error))
-  // A failed decryption lists what each node said.
-  const failures = error instanceof QuorateError && 'failures' in error ? error.failures : undefined
-  if (json) printJson({ error: { kind, message, remedy, failures } })
-  exitAs(kind)
+  if (json) printJson({ error: failure })
+  exitAs(failure.kind)
 }
 
 // A stack starts with the long form of the message, in which ethers quotes the RPC URL.

@@ -3,7 +3,7 @@ import { InvalidContextError } from '../conditions/errors'
 import { requirementsOf } from '../conditions/parse'
 import { refusedChainIn, refusesSignIn, type SignInProof, signInProof } from '../conditions/sign-in'
 import { BOUND_USER_ADDRESS, RESERVED_VARIABLES } from '../conditions/variables'
-import { SessionKey } from '../threshold/session'
+import type { SessionKey } from '../threshold/session'
 import { DecryptionError, decisive } from './errors'
 import type { ExternalSignIn, Identity, SignedIn } from './identity'
 
@@ -16,7 +16,8 @@ export interface CredentialOptions {
 
 /** What a reader brings to the nodes. */
 export interface Credentials {
-  readonly sessionKey: SessionKey
+  /** The key that the sign-in is bound to. Without one, any will do. */
+  readonly sessionKey: SessionKey | undefined
   /** The variables, as a request carries them. */
   readonly context: string
   /**
@@ -26,6 +27,35 @@ export interface Credentials {
   afterFailure(error: unknown): Promise<Credentials | undefined>
 }
 
+export type Reader = Pick<Identity, 'networkChain' | 'hasSigner' | 'signIn' | 'drop'>
+
+/** A sign-in that ends sooner is not worth sending. */
+const LAST_MINUTE_MS = 60_000
+
+/**
+ * The reader as one call sees it. The wallet is asked once for each chain, however many kits there are: a prompt that was
+ * declined, or a sign-in that nodes refused, would only go the same way again.
+ */
+export function readerOfOneCall(identity: Identity): Reader {
+  const signIns = new Map<number | undefined, Promise<SignedIn>>()
+  return {
+    networkChain: identity.networkChain,
+    hasSigner: identity.hasSigner,
+    drop: (address, refused) => identity.drop(address, refused),
+    async signIn(chain) {
+      const earlier = signIns.get(chain)
+      const known = earlier && (await earlier)
+      if (known && known.expiresAt - Date.now() > LAST_MINUTE_MS) return known
+      const signIn = identity.signIn(chain)
+      signIns.set(chain, signIn)
+      const signedIn = await signIn
+      // It has the proofs of the other chains too.
+      signIns.set(undefined, signIn)
+      return signedIn
+    },
+  }
+}
+
 /**
  * Gathers what a condition names, and nothing else: a token that is meant for one kit must not travel with another.
  * What is missing is left to the nodes, since a branch that is not reached needs nothing.
@@ -33,7 +63,7 @@ export interface Credentials {
 export async function credentialsFor(
   conditions: string,
   { context = {}, externalSignIn }: CredentialOptions,
-  reader: Identity,
+  reader: Reader,
 ): Promise<Credentials> {
   const reserved = RESERVED_VARIABLES.find((name) => Object.hasOwn(context, name))
   if (reserved) {
@@ -57,7 +87,7 @@ export async function credentialsFor(
       ...identity.map((name) => [name, proof] as const),
     ]
     return {
-      sessionKey: own?.sessionKey ?? SessionKey.random(),
+      sessionKey: own?.sessionKey,
       context: serializeContext(Object.fromEntries(values.filter(([, value]) => value !== undefined))),
       async afterFailure(error) {
         const reason = signInRefusalIn(error)

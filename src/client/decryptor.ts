@@ -1,82 +1,166 @@
-import type { ReceiptDomain } from '../common/receipts'
+import { hexlify } from 'ethers'
 import { UnavailableError } from '../common/errors'
+import { evenChunksOf, groupsOf, inLanes, zip } from '../common/lists'
+import { Pacer } from '../common/pacer'
+import type { ReceiptDomain } from '../common/receipts'
 import { pause, unlessAborted } from '../common/waiting'
+import { batchSize, MAX_BATCH_KITS } from '../threshold/batch'
 import { checkHeader } from '../threshold/header'
 import type { Kit } from '../threshold/kit'
-import { openResponse, sealRequest } from '../threshold/messages'
-import { decodeShare } from '../threshold/share'
+import { SessionKey } from '../threshold/session'
 import { toNumber } from '../verify/input'
-import type { Connection } from './connection'
-import { type CredentialOptions, type Credentials, credentialsFor } from './credentials'
-import { Directory, type Member, type Roster } from './directory'
+import { Canvass } from './canvass'
+import { type Connection, toList } from './connection'
+import { type CredentialOptions, type Credentials, credentialsFor, type Reader, readerOfOneCall } from './credentials'
+import { Directory, type Roster } from './directory'
+import { DecryptionError } from './errors'
 import type { Identity } from './identity'
 import { readKit } from './kits'
-import { type Fetch, NodeError, postToNode } from './node-request'
-import { type Answer, type DecryptionReport, Tally } from './tally'
+import type { Fetch } from './node-request'
+import { Rota } from './rota'
+import { ShareCourier } from './share-courier'
+import type { DecryptionReport } from './tally'
 
 const DEFAULT_TIMEOUT_MS = 30_000
 const MAX_TIMEOUT_MS = 2 ** 31 - 1
-/** Once the answer is no, the remaining nodes get this long to give their reasons. */
-const GRACE_MS = 2_000
+/** Below the 160 KiB that a node takes by default. */
+const MAX_BATCH_BYTES = 128 * 1024
+/** The nodes work on one while the client combines the other. */
+const BATCHES_AT_ONCE = 2
+const RITUALS_AT_ONCE = 4
 
 export interface DecryptOptions extends CredentialOptions {
-  /** For the chain and the nodes together; a wallet's prompt does not count. Defaults to 30 seconds. */
+  /**
+   * For the chain and the nodes together; a wallet's prompt does not count. With many kits it starts anew whenever one is
+   * settled. Defaults to 30 seconds.
+   */
   readonly timeoutMs?: number | undefined
   /** Cancels the decryption, which then rejects with the signal's reason. */
   readonly signal?: AbortSignal | undefined
-  /** Waits for every node and checks each answer, where the first few that open the kit would do. */
+  /** Asks every node and checks each answer, where the first few that open the kit would do. */
   readonly checkAll?: boolean | undefined
 }
 
-interface Inquiry {
-  readonly kit: Kit
-  readonly roster: Roster
-  readonly credentials: Credentials
+type Result = PromiseSettledResult<DecryptionReport>
+
+/** What the kits of one call share. */
+interface Call {
+  readonly options: DecryptOptions
+  readonly timeoutMs: number
+  readonly reader: Reader
+  readonly settle: (entry: Entry, result: Result) => void
 }
 
-type Outcome = { readonly member: Member } & ({ readonly answer: Answer } | { readonly error: unknown })
+interface Entry {
+  readonly kit: Kit
+  /** Its place in the caller's list. */
+  readonly at: number
+}
 
-/** Asks a ritual's members for their shares, all at once. */
+type Attempt = Entry & { readonly credentials: Credentials }
+
+/** Sorts kits into batches, finds their rituals and credentials, and has the nodes asked. One kit is a batch of one. */
 export class Decryptor {
   readonly #directory: Directory
   readonly #domain: ReceiptDomain
+  readonly #courier: ShareCourier
+  readonly #rota = new Rota()
 
   constructor(
     connection: Connection,
     private readonly identity: Identity,
-    private readonly fetch: Fetch | undefined,
+    fetch: Fetch | undefined,
   ) {
     const { chainId, contracts } = connection.chain.network
     this.#directory = new Directory(connection.chain)
     this.#domain = { chainId, adjudicator: contracts.Adjudicator }
+    this.#courier = new ShareCourier(fetch)
   }
 
-  async decrypt(bytes: Uint8Array | string, options: DecryptOptions): Promise<DecryptionReport> {
+  async decrypt(kit: Uint8Array | string, options: DecryptOptions): Promise<DecryptionReport> {
+    const [result] = (await this.decryptMany([kit], options)) as [Result]
+    if (result.status === 'rejected') throw result.reason
+    return result.value
+  }
+
+  async decryptMany(kits: readonly (Uint8Array | string)[], options: DecryptOptions): Promise<Result[]> {
     const { signal } = options
     const timeoutMs = toNumber(options.timeoutMs ?? DEFAULT_TIMEOUT_MS, 'The timeout in milliseconds', MAX_TIMEOUT_MS)
     signal?.throwIfAborted()
-    const kit = readKit(bytes)
-    await checkHeader(kit.header, kit.policy)
-
-    const { publicKey, conditions } = kit.policy
-    const began = performance.now()
-    const roster = await this.#rosterWithin(publicKey, timeoutMs, signal)
-    let timeLeft = timeoutMs - (performance.now() - began)
-
-    let credentials = await unlessAborted(credentialsFor(conditions, options, this.identity), signal)
-    for (;;) {
-      const asked = performance.now()
+    const pacer = new Pacer(signal)
+    const results: Result[] = []
+    const entries: Entry[] = []
+    for (const [at, bytes] of toList(kits, 'Kit').entries()) {
       try {
-        return await this.#gather({ kit, roster, credentials }, timeLeft, options)
-      } catch (error) {
-        // A node may have moved.
-        this.#directory.forget(publicKey)
-        timeLeft -= performance.now() - asked
-        const next = await unlessAborted(credentials.afterFailure(error), signal)
-        if (!next) throw error
-        credentials = next
+        const kit = readKit(bytes)
+        // Nodes check every header, and the payload's tag covers the rest. Checking first would nearly double the client's
+        // work for a list, but tells of one damaged kit without a chain or a node.
+        if (kits.length === 1) await checkHeader(kit.header, kit.policy)
+        entries.push({ kit, at })
+      } catch (reason) {
+        results[at] = { status: 'rejected', reason }
+      }
+      await pacer.giveWay()
+    }
+
+    const settle: Call['settle'] = ({ at }, result) => void (results[at] = result)
+    const call = { options, timeoutMs, reader: readerOfOneCall(this.identity), settle }
+    const rituals = groupsOf(entries, ({ kit }) => hexlify(kit.policy.publicKey))
+    await inLanes(rituals, RITUALS_AT_ONCE, (group) => this.#openUnderRitual(group, call))
+
+    for (const { kit, at } of entries) {
+      if (!mayBeDamaged(results[at])) continue
+      await checkHeader(kit.header, kit.policy).catch(
+        (reason: unknown) => (results[at] = { status: 'rejected', reason }),
+      )
+      await pacer.giveWay()
+    }
+    signal?.throwIfAborted()
+    return results
+  }
+
+  async #openUnderRitual(entries: readonly [Entry, ...Entry[]], call: Call): Promise<void> {
+    const { signal, checkAll = false } = call.options
+    const began = performance.now()
+    const [found] = await Promise.allSettled([
+      this.#rosterWithin(entries[0].kit.policy.publicKey, call.timeoutMs, signal),
+    ])
+    signal?.throwIfAborted()
+    if (found.status === 'rejected') return entries.forEach((entry) => call.settle(entry, found))
+
+    const timeoutMs = call.timeoutMs - (performance.now() - began)
+    const [roster, domain, courier, rota] = [found.value, this.#domain, this.#courier, this.#rota]
+    const canvass = new Canvass({ roster, domain, courier, rota, timeoutMs, checkAll, signal })
+    // Nodes evaluate a condition once for each batch that it is in.
+    const sorted = groupsOf(entries, conditionsOf).flat()
+    await inLanes(evenChunksOf(sorted, MAX_BATCH_KITS), BATCHES_AT_ONCE, async (batch) => {
+      const attempts: Attempt[] = []
+      for (const alike of groupsOf(batch, conditionsOf)) {
+        const gathering = credentialsFor(conditionsOf(alike[0]), call.options, call.reader)
+        attempts.push(...(await attemptsWith(gathering, alike, call)))
+      }
+      await this.#attempt(attempts, canvass, call)
+    })
+  }
+
+  async #attempt(attempts: readonly Attempt[], canvass: Canvass, call: Call): Promise<void> {
+    const [ownKey] = attempts.flatMap(({ credentials }) => credentials.sessionKey ?? [])
+    const usualKey = ownKey ?? SessionKey.random()
+    const keyOf = ({ credentials }: Attempt): SessionKey => credentials.sessionKey ?? usualKey
+
+    const retries: Attempt[] = []
+    for (const group of groupsOf(attempts, keyOf)) {
+      for (const batch of withinSize(group)) {
+        for (const [attempt, result] of zip(batch, await canvass.gather(batch.map(requestOf), keyOf(group[0])))) {
+          call.settle(attempt, result)
+          if (result.status === 'fulfilled') continue
+          // A node may have moved.
+          this.#directory.forget(attempt.kit.policy.publicKey)
+          retries.push(...(await attemptsWith(attempt.credentials.afterFailure(result.reason), [attempt], call)))
+        }
       }
     }
+    if (retries.length > 0) await this.#attempt(retries, canvass, call)
   }
 
   async #rosterWithin(publicKey: Uint8Array, timeoutMs: number, signal: AbortSignal | undefined): Promise<Roster> {
@@ -89,48 +173,36 @@ export class Decryptor {
     })
     return unlessAborted(Promise.race([this.#directory.rosterOf(publicKey), late]), signal).finally(() => done.abort())
   }
+}
 
-  async #gather(inquiry: Inquiry, timeLeft: number, { signal, checkAll }: DecryptOptions): Promise<DecryptionReport> {
-    const { kit, roster } = inquiry
-    const tally = new Tally(kit, roster, this.#domain)
-    const done = new AbortController()
-    const pending = new Map(roster.members.map((member) => [member, this.#ask(member, inquiry, done.signal)]))
-    const after = (milliseconds: number): Promise<void> => pause(milliseconds, done.signal).catch(() => undefined)
-    const deadline = after(timeLeft)
-    let grace: Promise<void> | undefined
-    try {
-      while (pending.size > 0) {
-        const outcome = await unlessAborted(Promise.race([...pending.values(), deadline, grace ?? deadline]), signal)
-        if (!outcome) break
-        pending.delete(outcome.member)
-        if ('answer' in outcome) tally.add(outcome.answer)
-        else tally.fail(outcome.member, outcome.error)
-        if (checkAll) continue
-        const report = await tally.open()
-        if (report) return report
-        if (tally.isDenied) grace ??= after(GRACE_MS)
-      }
-    } finally {
-      done.abort()
-    }
+/** Gives none if there are no credentials. A failure to get them, such as a declined prompt, settles these kits alone. */
+async function attemptsWith(
+  gathering: Promise<Credentials | undefined>,
+  entries: readonly Entry[],
+  call: Call,
+): Promise<Attempt[]> {
+  const [outcome] = await unlessAborted(Promise.allSettled([gathering]), call.options.signal)
+  if (outcome.status === 'rejected') entries.forEach((entry) => call.settle(entry, outcome))
+  const credentials = outcome.status === 'fulfilled' && outcome.value
+  return credentials ? entries.map((entry) => ({ ...entry, credentials })) : []
+}
 
-    for (const member of pending.keys()) tally.fail(member, new NodeError('timeout', 'It did not answer in time.'))
-    if (checkAll) await tally.audit()
-    const report = await tally.open()
-    if (report) return report
-    throw await tally.failure()
-  }
+/** Halves a batch until each part fits a request, or is one kit. */
+function withinSize(batch: readonly Attempt[]): (readonly Attempt[])[] {
+  if (batch.length === 1 || batchSize(batch.map(requestOf)) <= MAX_BATCH_BYTES) return [batch]
+  return evenChunksOf(batch, Math.ceil(batch.length / 2)).flatMap(withinSize)
+}
 
-  async #ask(member: Member, { kit, roster, credentials }: Inquiry, signal: AbortSignal): Promise<Outcome> {
-    const { ritualId } = roster
-    try {
-      const session = credentials.sessionKey.sessionWith(member.sessionKey)
-      const request = { ritualId, header: kit.header, policy: kit.policy, context: credentials.context }
-      const body = sealRequest(request, session)
-      const response = await postToNode({ url: member.url, route: 'decrypt', body, signal, fetch: this.fetch })
-      return { member, answer: { ...member, share: decodeShare(openResponse(response, ritualId, session)) } }
-    } catch (error) {
-      return { member, error }
-    }
-  }
+function requestOf({ kit, credentials }: Attempt): Kit & { readonly context: string } {
+  return { ...kit, context: credentials.context }
+}
+
+function conditionsOf({ kit }: Entry): string {
+  return kit.policy.conditions
+}
+
+/** A header that nodes have ruled on, or that nobody could be asked about, explains no failure. */
+function mayBeDamaged(result: Result | undefined): boolean {
+  if (result?.status !== 'rejected' || result.reason instanceof UnavailableError) return false
+  return !(result.reason instanceof DecryptionError) || result.reason.failures.some(({ kind }) => kind === 'bad-input')
 }

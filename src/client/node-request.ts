@@ -85,7 +85,11 @@ export function refusalIn({ status, type }: { status: number; type?: string }, a
   if (type === 'opaqueredirect' || (status >= 300 && status < 400)) {
     return new NodeError('redirect', 'It answered with a redirect, which is not followed.')
   }
-  const { code, message } = errorIn(answer)
+  return nodeRefusal(status, errorIn(answer))
+}
+
+/** A node's no, to a request or to one kit of a batch. */
+export function nodeRefusal(status: number, { code, message }: { code?: unknown; message?: unknown }): NodeError {
   // Without a node's JSON, a 403 or a 404 is the word of some proxy, and says nothing about the request.
   if (typeof code !== 'string' || !/^[a-z\d-]{1,64}$/.test(code) || typeof message !== 'string') {
     return new NodeError('http-error', `It answered with HTTP status ${status}.`)

@@ -109,6 +109,32 @@ export class Quorate {
     return this.#decryptor.decrypt(kit, options)
   }
 
+  /**
+   * Opens any number of kits, of any rituals, in batches and with one sign-in. A kit that fails spoils no other.
+   * @returns For each kit, in order, its message or what `decrypt` would have thrown, as `Promise.allSettled` gives them.
+   * @example
+   * for (const result of await quorate.decryptMany(kits)) {
+   *   console.log(result.status === 'fulfilled' ? new TextDecoder().decode(result.value) : 'locked')
+   * }
+   */
+  async decryptMany(
+    kits: readonly (Uint8Array | string)[],
+    options: DecryptOptions = {},
+  ): Promise<PromiseSettledResult<Uint8Array>[]> {
+    const results = await this.decryptManyWithReport(kits, options)
+    return results.map((result) =>
+      result.status === 'fulfilled' ? { ...result, value: result.value.message } : result,
+    )
+  }
+
+  /** `decryptMany`, with the report of `decryptWithReport` in place of each message. */
+  decryptManyWithReport(
+    kits: readonly (Uint8Array | string)[],
+    options: DecryptOptions = {},
+  ): Promise<PromiseSettledResult<DecryptionReport>[]> {
+    return this.#decryptor.decryptMany(kits, options)
+  }
+
   /** Requires `condition`, and that the issuer has not revoked the reader in this network's registry. */
   async revocable(condition: Condition, { scope, issuer, perReader }: ScopeOptions): Promise<Condition> {
     const { chainId, contracts } = this.#connection.chain.network

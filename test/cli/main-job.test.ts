@@ -57,6 +57,20 @@ describe('the main job, from the command line', () => {
     expect(stderr).to.match(/^error: .*kit/i)
   })
 
+  it('decrypts several kits into a folder, goes on past bad ones, and ends with the worst status', async () => {
+    user.write('notes', user.read('secret.kit'))
+    user.write('bad.kit', 'no kit')
+    const { results } = await user.json('decrypt secret.kit bad.kit missing.kit notes --out plain', 0, 2)
+    expect(results.map(({ kit, out, error }: any) => `${kit} ${out ?? error.kind}`)).to.deep.equal([
+      'secret.kit plain/secret',
+      'bad.kit bad-input',
+      'missing.kit bad-input',
+      'notes plain/notes.out',
+    ])
+    expect(readdirSync(join(user.cwd, 'plain'))).to.have.members(['secret', 'notes.out'])
+    expect(user.read('plain/notes.out').equals(secret)).to.equal(true)
+  })
+
   it('lets an account encrypt only once it is on the allow list', async () => {
     const { error } = await user.json(encrypt('secret.bin --out other.kit'), 2, 1)
     expect(error.message).to.include('is not allowed to encrypt')

@@ -3,6 +3,7 @@ import { describeChain } from './on-devnet/chain'
 import { describeDecryption } from './on-devnet/decryption'
 import { describeEncryption } from './on-devnet/encryption'
 import { describeIdentity } from './on-devnet/identity'
+import { describeMany } from './on-devnet/many'
 import { describeRevocation } from './on-devnet/revocation'
 import { describeRituals } from './on-devnet/rituals'
 import { describeSigners } from './on-devnet/signers'
@@ -14,6 +15,7 @@ describe('the client, on a 3-of-5 devnet', () => {
 
   describeChain(stage)
   describeEncryption(stage)
+  describeMany(stage)
   describeDecryption(stage)
   describeIdentity(stage)
   describeSigners(stage)

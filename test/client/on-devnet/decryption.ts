@@ -8,7 +8,7 @@ import { headerBase } from '../../../src/threshold/header'
 import { decodeKit, encodeKit } from '../../../src/threshold/kit'
 import { SHARE_SIZE } from '../../../src/threshold/share'
 import { patched } from '../../threshold/support'
-import { alter, areOff, type Behaviour, eavesdrop, hang, nodesThat, refuse } from './nodes'
+import { alter, areOff, type Behaviour, eavesdrop, hang, nodesThat, refuse, withoutSlowness } from './nodes'
 import { expectOpens, expectRefused, failureOf, type Stage, TEXT, textOf } from './stage'
 
 const OFFSET = { d: 8, c: 592, x: 648 }
@@ -24,15 +24,15 @@ export function describeDecryption({ devnet, client, owner, anyone, kit }: Stage
       failures.map(({ provider, code }) => `${devnet.nodes.findIndex((node) => node.provider === provider)} ${code}`)
 
     it('succeeds with any three nodes', async () => {
-      for (let first = 0; first < 5; first++) {
-        for (let second = first + 1; second < 5; second++) {
+      const all = [0, 1, 2, 3, 4]
+      const pairs = all.flatMap((first) => all.slice(first + 1).map((second) => [first, second]))
+      await Promise.all(
+        pairs.map(async ([first, second]) => {
           const report = await among({ [first]: areOff, [second]: hang }).decryptWithReport(sealed)
           expect(textOf(report.message)).to.equal(TEXT)
-          expect(report.providers).to.have.members(
-            providers(...[0, 1, 2, 3, 4].filter((i) => i !== first && i !== second)),
-          )
-        }
-      }
+          expect(report.providers).to.have.members(providers(...all.filter((i) => i !== first && i !== second)))
+        }),
+      )
     })
 
     it('succeeds with two nodes switched off, and with three says that two of three shares arrived', async () => {
@@ -68,32 +68,35 @@ export function describeDecryption({ devnet, client, owner, anyone, kit }: Stage
       await expectRefused(quorate.decrypt(sealed, { timeoutMs: 3_600_000 }), 'condition-not-met')
     })
 
+    it('asks three nodes first, and not the same three each time', async () => {
+      const asked: string[] = []
+      const quorate = client(undefined, { fetch: (url, init) => (asked.push(url), fetch(url, init)) })
+      await withoutSlowness(async () => {
+        for (let call = 0; call < 2; call++) await expectOpens(quorate.decrypt(sealed))
+      })
+      expect(asked).to.have.length(6)
+      expect(new Set(asked).size).to.equal(5)
+    })
+
     it("stops at a signal with the signal's reason, and drops its requests", async () => {
       const controller = new AbortController()
       const signals: AbortSignal[] = []
       const fetch = (url: string, init: RequestInit) => {
-        if (signals.push(init.signal!) === 5) queueMicrotask(() => controller.abort(new Error('Enough.')))
+        if (signals.push(init.signal!) === 3) queueMicrotask(() => controller.abort(new Error('Enough.')))
         return hang(url, init, devnet.nodes[0])
       }
       await expect(client(undefined, { fetch }).decrypt(sealed, { signal: controller.signal })).to.be.rejectedWith(
         'Enough.',
       )
-      expect(signals.filter(({ aborted }) => aborted)).to.have.length(5)
+      expect(signals.filter(({ aborted }) => aborted)).to.have.length(3)
     })
 
     it('gets past two lying nodes, names them, and has one slashed once', async () => {
       const liars = [devnet.nodes[1], devnet.nodes[3]]
       try {
         await Promise.all(liars.map((node) => node.startLying()))
-        // The third honest answer comes last, so that the first three cannot all be right.
-        const answers: Promise<unknown>[] = []
-        const early: Behaviour = async (url, init) => {
-          const body = fetch(url, init).then((response) => response.arrayBuffer())
-          answers.push(body)
-          return new Response(await body)
-        }
-        const late: Behaviour = (url, init) => Promise.all(answers).then(() => fetch(url, init))
-        const report = await among({ 0: early, 1: early, 2: early, 3: early, 4: late }).decryptWithReport(sealed)
+        await expectOpens(client().decrypt(sealed))
+        const report = await client().decryptWithReport(sealed, { checkAll: true })
         expect(textOf(report.message)).to.equal(TEXT)
         expect(report.providers).to.have.members(providers(0, 2, 4))
         expect(summary(report.failures)).to.deep.equal(['1 wrong-share', '3 wrong-share'])
@@ -120,10 +123,8 @@ export function describeDecryption({ devnet, client, owner, anyone, kit }: Stage
         3: areOff,
         4: areOff,
       })
-      expect(summary((await quorate.decryptWithReport(sealed)).failures)).to.deep.equal([
-        '3 unreachable',
-        '4 unreachable',
-      ])
+      const { failures } = await quorate.decryptWithReport(sealed)
+      expect(['3 unreachable', '4 unreachable']).to.include.members(summary(failures))
       const report = await quorate.decryptWithReport(sealed, { checkAll: true })
       expect(textOf(report.message)).to.equal(TEXT)
       expect(summary(report.failures).slice(0, 3)).to.deep.equal([

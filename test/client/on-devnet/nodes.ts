@@ -1,6 +1,9 @@
 // Faults between the client and the real nodes, put in through the client's `fetch` option.
 import { deriveNodeKeys, type NodeKeys } from '../../../src/node/keys'
+import { openBatch, openVerdicts, sealVerdicts } from '../../../src/threshold/batch'
+import { G1 } from '../../../src/threshold/curve'
 import { decodeEncryptedRequest, openRequest, openResponse, sealResponse } from '../../../src/threshold/messages'
+import { signReceipt } from '../../../src/threshold/receipt'
 import type { TestDevnet } from '../../support/devnet'
 
 export type Behaviour = (url: string, init: RequestInit, node: TestDevnet['nodes'][number]) => Promise<Response>
@@ -11,6 +14,13 @@ export function nodesThat(devnet: TestDevnet, behaviours: Record<number, Behavio
     const index = devnet.nodes.findIndex((node) => url.startsWith(`${node.url}/`))
     return behaviours[index]?.(url, init, devnet.nodes[index]) ?? fetch(url, init)
   }
+}
+
+/** Keeps the clock of durations still, so that the client takes no node for slow on a busy machine. */
+export function withoutSlowness<T>(work: () => Promise<T>) {
+  const now = performance.now()
+  performance.now = () => now
+  return work().finally(() => Reflect.deleteProperty(performance, 'now'))
 }
 
 export const areOff: Behaviour = () => Promise.reject(new TypeError('fetch failed'))
@@ -30,6 +40,32 @@ export function alter(devnet: TestDevnet, change: (answer: Uint8Array, keys: Nod
     const share = change(openResponse(honest, ritualId, session), keys)
     return new Response(Buffer.from(sealResponse({ ritualId, share }, session)))
   }
+}
+
+interface HonestAnswer {
+  receipt: Uint8Array
+  u: Uint8Array
+  keys: NodeKeys
+}
+
+/** Changes the receipts that the real node sent for a batch. */
+export function alterReceipts(devnet: TestDevnet, change: (honest: HonestAnswer, at: number) => Uint8Array): Behaviour {
+  return async (url, init, node) => {
+    const { keys, session, outer } = await sessionOf(devnet, node, init)
+    const [body, { kits }] = [init.body as Uint8Array, openBatch(outer, session)]
+    const answer = new Uint8Array(await (await fetch(url, init)).arrayBuffer())
+    const changed = openVerdicts(answer, body, kits.length, session).map((receipt, at) =>
+      change({ receipt: receipt as Uint8Array, u: kits[at].header.u, keys }, at),
+    )
+    return new Response(Buffer.from(sealVerdicts(changed, body, session)))
+  }
+}
+
+/** A wrong share, signed with the node's stamp. */
+export function lie({ network, ritualId }: TestDevnet, { receipt, u, keys }: HonestAnswer) {
+  const points = { u: G1.uncompressed(G1.decode(u)!), c: G1.uncompressed(G1.generator) }
+  const domain = { chainId: network.chainId, adjudicator: network.contracts.Adjudicator }
+  return signReceipt(points, { ritualId, recordId: Buffer.from(receipt).readUint32BE(1) }, domain, keys.stamp)
 }
 
 /** Notes the variables of each request as the node sees them. */
