@@ -1,5 +1,6 @@
 import { ValueError } from './errors'
-import { isList, isNumeric, kindOf, type Value } from './values'
+import { Fraction } from './fraction'
+import { isList, isNumeric, kindOf as kindOfValue, type Value } from './values'
 
 export const COMPARATORS = ['==', '!=', '<', '<=', '>', '>=', 'in', '!in'] as const
 export type Comparator = (typeof COMPARATORS)[number]
@@ -7,11 +8,15 @@ export type Comparator = (typeof COMPARATORS)[number]
 export const isMembership = (comparator: Comparator): boolean => comparator === 'in' || comparator === '!in'
 export const isOrdering = (comparator: Comparator): boolean => /^[<>]/.test(comparator)
 
+type Side = Value | Fraction
+const isNumber = (value: Side): value is number | bigint | Fraction => isNumeric(value) || value instanceof Fraction
+const kindOf = (value: Side): string => kindOfValue(isNumber(value) ? 0 : value)
+
 /**
  * Whether `actual comparator expected` holds.
  * @throws {ValueError} If the types differ anywhere, so that `!=` cannot pass by accident.
  */
-export function compare(actual: Value, comparator: Comparator, expected: Value): boolean {
+export function compare(actual: Side, comparator: Comparator, expected: Side): boolean {
   switch (comparator) {
     case '==':
       return equal(actual, expected)
@@ -33,21 +38,23 @@ export function compare(actual: Value, comparator: Comparator, expected: Value):
 }
 
 // Nothing here stops at the first difference or match: a later item may be of the wrong type.
-function equal(left: Value, right: Value): boolean {
-  if (isNumeric(left) && isNumeric(right)) return order(left, right) === 0
+function equal(left: Side, right: Side): boolean {
+  if (isNumber(left) && isNumber(right)) return order(left, right) === 0
   if (isList(left) && isList(right)) return pairs(left, right, equal).every(Boolean) && left.length === right.length
   if (typeof left === typeof right && typeof left !== 'object') return left === right
   throw new ValueError(`Cannot compare ${kindOf(left)} with ${kindOf(right)}.`)
 }
 
-function contains(list: Value, value: Value): boolean {
+function contains(list: Side, value: Side): boolean {
   if (!isList(list)) throw new ValueError(`"in" and "!in" need a list, not ${kindOf(list)}.`)
-  if (typeof value === 'object' && !isList(value)) throw new ValueError(`Cannot look for ${kindOf(value)} in a list.`)
+  if (typeof value === 'object' && !isList(value) && !isNumber(value))
+    throw new ValueError(`Cannot look for ${kindOf(value)} in a list.`)
   return list.map((item) => equal(value, item)).includes(true)
 }
 
-function order(left: Value, right: Value): number {
+function order(left: Side, right: Side): number {
   if (isNumeric(left) && isNumeric(right)) return left < right ? -1 : Number(left > right)
+  if (isNumber(left) && isNumber(right)) return Fraction.of(left).compareTo(Fraction.of(right))
   if (!isList(left) || !isList(right)) {
     throw new ValueError(`Only numbers have an order, not ${kindOf(left)} and ${kindOf(right)}.`)
   }

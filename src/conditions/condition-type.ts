@@ -1,6 +1,8 @@
 import type { AbiType } from './abi'
 import type { Condition } from './condition'
 import type { Field } from './field'
+import type { Exact, Fraction } from './fraction'
+import type { Operation } from './operations'
 import type { Value } from './values'
 import type { Variable } from './variables'
 
@@ -14,6 +16,8 @@ export interface Outcome {
   readonly passed: boolean
   /** What was read, before `index` and the comparison. A later step of a sequence can use it. */
   readonly result: Value
+  /** The same as operations take it, where that differs. */
+  readonly exact?: Exact
 }
 
 /** A condition inside a container. */
@@ -50,19 +54,24 @@ export interface Evaluation {
   check(condition: Condition): Promise<Outcome>
 
   variable(name: Variable): Promise<Value>
+  /** A step's result as operations take it, where that differs from the variable. */
+  exactStep(name: string): Exact | undefined
+  /** Resolves the variables of `operations`, and returns what applies them. */
+  prepareOperations(operations: readonly Operation[]): Promise<(input: Exact) => Value | Fraction>
   /** Replaces every string in `value`, at any depth. What a string is replaced by is not looked into again. */
   substitute(value: Value, replace: (text: string) => Promise<Value>): Promise<Value>
   /** Fills in variables. A string that is exactly one variable takes its type. */
   fill(value: Value): Promise<Value>
   /** Whether `name` is the result of an earlier step. */
   isStep(name: string): boolean
-  setStep(name: Variable, result: Value): void
+  setStep(name: Variable, outcome: Outcome, operations: readonly Operation[] | undefined): Promise<void>
   clearStep(name: Variable): void
 
   block(chain: number): Promise<{ readonly number: number; readonly timestamp: number }>
   /** @param block A tag, a hash or a number. Defaults to the request's block. */
   balance(chain: number, address: string, block?: string | number): Promise<bigint>
-  call(request: ContractCall): Promise<readonly Value[]>
+  /** Undefined only after a revert that the request allows. */
+  call(request: ContractCall): Promise<readonly Value[] | undefined>
   fetchJson(request: JsonRequest): Promise<Value>
   /** Resolves the variables of a JSONPath query, and returns what picks its one match from a document. */
   prepareQuery(query: string | undefined): Promise<(document: Value) => Value>
@@ -77,6 +86,7 @@ export interface ContractCall {
   readonly inputs: AbiType & { kind: 'tuple' }
   readonly outputs: AbiType & { kind: 'tuple' }
   readonly parameters: readonly Value[]
+  readonly mayRevert?: boolean
 }
 
 export interface JsonRequest {

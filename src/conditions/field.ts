@@ -66,7 +66,6 @@ export class Field {
   only(keys: readonly string[]): void {
     for (const [key, value] of Object.entries(this.record())) {
       if (value === undefined || keys.includes(key)) continue
-      if (key === 'operations') this.fail('"operations" are not supported.', 'Compare the result as it is.')
       this.fail(`Unknown field ${quote(key)}.`, `The fields here are ${keys.join(', ')}.`)
     }
   }

@@ -2,11 +2,12 @@ import { ZeroAddress } from 'ethers'
 import { type AbiType, conform, itemType, UINT256 } from './abi'
 import { compare, isMembership } from './comparison'
 import { branchesOf, type Condition, typeOf } from './condition'
+import type { Operation } from './operations'
 import { parseFragment } from './parse'
 import type { ReturnValueTest } from './return-value-test'
 import { signatureOf } from './types/contract'
 import { isList, mapText, type Value } from './values'
-import { isIdentity, isVariable, NULL_ADDRESS, type Variable } from './variables'
+import { isIdentity, isVariable, NULL_ADDRESS, splitTemplate, type Template, type Variable } from './variables'
 
 /**
  * Whether every way to pass has a check that an address without a past would fail. It goes by the condition's form,
@@ -24,7 +25,7 @@ export function excludesFreshAddress(condition: Condition): boolean {
 function noteFacts(condition: Condition, facts: Set<string>): boolean {
   if (condition.conditionType === 'sequential') {
     const steps = condition.conditionVariables.map(
-      (step) => noteFacts(step.condition, facts) && facts.add(`:${step.varName}`),
+      (step) => noteFacts(step.condition, facts) && usesOnly(facts, step.operations) && facts.add(`:${step.varName}`),
     )
     return steps.every(Boolean)
   }
@@ -35,12 +36,23 @@ function noteFacts(condition: Condition, facts: Set<string>): boolean {
     .every(Boolean)
 }
 
+function usesOnly(facts: ReadonlySet<string>, operations: readonly Operation[] = []): boolean {
+  const parts: Template[number][] = []
+  mapText(
+    operations.map(({ value = null }) => value),
+    (text) => parts.push(...splitTemplate(text, (name) => facts.has(name))),
+  )
+  return parts.every((part) => typeof part === 'string' || facts.has(part.variable))
+}
+
 function checkExcludes(check: Condition, facts: ReadonlySet<string>): boolean {
   if (parseFragment(check).identity.length === 0) return false
   const source = sourceOf(check)
   if (source !== undefined && !isIdentity(source) && !facts.has(source)) return false
   const test = 'returnValueTest' in check ? check.returnValueTest : undefined
   if (test === undefined) return source === undefined || !isIdentity(source)
+  // Whether a fresh address passes cannot be told from the form.
+  if (test.operations) return false
 
   const variables = variablesIn(test.value)
   // The reader would set the bar.

@@ -8,6 +8,8 @@ export const LIMITS = Object.freeze({
   operands: 32,
   /** Steps of one sequence. */
   steps: 20,
+  /** Operations of one test or step. */
+  operations: 5,
   /** Conditions that are not containers. Each makes at most one call. */
   checks: 64,
   /** Checks that ask an HTTPS endpoint. */

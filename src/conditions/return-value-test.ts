@@ -3,7 +3,9 @@ import { type Comparator, COMPARATORS, compare, isMembership, isOrdering } from 
 import type { Evaluation, Outcome } from './condition-type'
 import { ValueError } from './errors'
 import type { Field } from './field'
+import { type Exact, Fraction } from './fraction'
 import { asciiOnly, plainJson } from './json'
+import { type Operation, parseOperations } from './operations'
 import { foldHex, isHex, isList, isNumeric, kindOf, mapText, type Value } from './values'
 import { isVariable, RESERVED_VARIABLES } from './variables'
 
@@ -16,6 +18,8 @@ export interface ReturnValueTest {
   readonly value: TestValue
   /** Tests one item of a result that is a list, a tuple or several outputs. */
   readonly index?: number
+  /** Change the result, or its item, before it is compared. */
+  readonly operations?: readonly Operation[]
 }
 
 const WORDS: Readonly<Record<Comparator, string>> = {
@@ -32,10 +36,12 @@ const ITEMS_SHOWN = 5
 
 /** @param resultType The type of the result, if that is known in advance. */
 export function parseTest(field: Field, resultType?: AbiType): ReturnValueTest {
-  field.only(['comparator', 'value', 'index'])
+  field.only(['comparator', 'value', 'index', 'operations'])
   const comparator = field.get('comparator').oneOf(COMPARATORS)
   const index = field.optional('index')?.wholeNumber('an index of 0 or more', 0)
-  const type = resultType && field.get('index').checking(() => testedType(resultType, index))
+  const { operations } = parseOperations(field)
+  const itemsType = resultType && field.get('index').checking(() => testedType(resultType, index))
+  const type = operations ? undefined : itemsType
   if (type && isOrdering(comparator) && !isOrdered(type)) {
     field.get('comparator').fail(`A result of type ${type.name} has no order.`, 'Use ==, !=, in or !in.')
   }
@@ -53,7 +59,7 @@ export function parseTest(field: Field, resultType?: AbiType): ReturnValueTest {
     else if (isOrdering(comparator) && !isOrderable(item)) candidate.expected(`a number after ${comparator}`)
     else if ((knownKind(item) ?? kind) !== kind) candidate.expected(`${kind ?? ''} like the other items`)
   })
-  return { comparator, value, ...(index !== undefined && { index }) }
+  return { comparator, value, ...(index !== undefined && { index }), ...(operations && { operations }) }
 }
 
 /** For the types that only fetch a value: as a step of a sequence, they need not test it. */
@@ -80,27 +86,40 @@ export async function prepareTest(
   test: ReturnValueTest | undefined,
   evaluation: Evaluation,
   resultType?: AbiType,
-): Promise<(result: Value) => Outcome> {
-  if (test === undefined) return (result) => ({ passed: true, result })
-  const { comparator, index } = test
-  const type = resultType && testedType(resultType, index)
+): Promise<(result: Value, exact?: Exact) => Outcome> {
+  if (test === undefined) return (result, exact) => ({ passed: true, result, exact })
+  const { comparator, index, operations } = test
+  const type = resultType && !operations ? testedType(resultType, index) : undefined
   const normalize = (value: Value): Value => (type ? conform(value, type) : mapText(value, foldHex))
+  const operate = operations && (await evaluation.prepareOperations(operations))
 
   const value = await evaluation.substitute(test.value, async (text) => {
     if (!isVariable(text)) return unquote(text)
     const resolved = await evaluation.variable(text)
     return evaluation.isStep(text) ? resolved : mapText(resolved, unquote)
   })
-  const expected = isMembership(comparator) && isList(value) ? value.map(normalize) : normalize(value)
-  return (result) => ({ passed: compare(normalize(pick(result, index)), comparator, expected), result })
+  const computed = isVariable(test.value) && !type ? evaluation.exactStep(test.value) : undefined
+  const expected =
+    computed instanceof Fraction
+      ? computed
+      : isMembership(comparator) && isList(value)
+        ? value.map(normalize)
+        : normalize(value)
+
+  return (result, exact) => {
+    const isComputed = exact instanceof Fraction && index === undefined
+    const actual = operate ? operate(pick(exact ?? result, index)) : isComputed ? exact : pick(result, index)
+    const passed = compare(actual instanceof Fraction ? actual : normalize(actual), comparator, expected)
+    return { passed, result, exact }
+  }
 }
 
 // TACo's nodes read text as a Python literal, so its users write 'active' with the quotes.
 const unquote = (text: string): string => (/^(['"]).*\1$/s.test(text) ? text.slice(1, -1) : text)
 
-function pick(result: Value, index: number | undefined): Value {
+function pick<T extends Exact>(result: T, index: number | undefined): T {
   if (index === undefined) return result
-  const item = isList(result) ? result[index] : undefined
+  const item = isList(result) ? (result[index] as T | undefined) : undefined
   if (item === undefined) throw new ValueError(`The result is ${kindOf(result)}, and has no item ${index}.`)
   return item
 }
@@ -109,7 +128,16 @@ function pick(result: Value, index: number | undefined): Value {
 export function describeTest(subject: string, test: ReturnValueTest | undefined): string {
   if (test === undefined) return `take ${subject}`
   const item = test.index === undefined ? '' : `item ${test.index} of `
-  return `${item}${subject} ${WORDS[test.comparator]} ${describeValue(test.value)}`
+  const changed = test.operations ? `, ${describeOperations(test.operations)},` : ''
+  return `${item}${subject}${changed} ${WORDS[test.comparator]} ${describeValue(test.value)}`
+}
+
+/** Such as "after += 1, then floor". */
+export function describeOperations(operations: readonly Operation[]): string {
+  const each = operations.map(({ operation, value }) =>
+    value === undefined ? operation : `${operation} ${describeValue(value)}`,
+  )
+  return `after ${each.join(', then ')}`
 }
 
 /** Shows a value in a sentence, on one line and with a long list cut short. */

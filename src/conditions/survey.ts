@@ -22,6 +22,7 @@ export class Survey {
   readonly #steps = new Set<string>()
   readonly #finishedSteps = new Set<string>()
   #depth = 0
+  #negations = 0
 
   /** @param read Parses a nested condition. */
   constructor(readonly read: (field: Field) => Condition) {}
@@ -37,6 +38,18 @@ export class Survey {
     const content = parse()
     this.#depth--
     return content
+  }
+
+  /** Parses a part whose failing can admit a reader. */
+  negating<T>(parse: () => T): T {
+    this.#negations++
+    const content = parse()
+    this.#negations--
+    return content
+  }
+
+  get isNegated(): boolean {
+    return this.#negations > 0
   }
 
   use(name: Variable, field: Field): void {

@@ -29,12 +29,7 @@ describe('a mistake in a condition', () => {
     [embargo, { chain: '1' }, '.chain', 'a chain id'],
     [embargo, { chian: 1 }, '', 'Unknown field "chian"'],
     [embargo, { returnValueTest: undefined }, '.returnValueTest', 'found nothing'],
-    [
-      embargo,
-      { returnValueTest: { ...test('>', 1), operations: [] } },
-      '.returnValueTest',
-      '"operations" are not supported',
-    ],
+    [embargo, { returnValueTest: { ...test('>', 1), operations: [] } }, '.returnValueTest.operations', '1 to 5 items'],
     [embargo, tested('=>', 1), '.returnValueTest.comparator', 'found "=>"'],
     [embargo, tested('>', '2030-01-01'), '.returnValueTest.value', 'uint256'],
     [embargo, tested('>', 1, 0), '.returnValueTest.index', 'no item 0'],

@@ -160,6 +160,25 @@ describe('conditions on a chain', () => {
     }
   })
 
+  it('take a revert for no where the check says so, and nothing else', async () => {
+    const owns = (id: bigint, address = nft.target) => ({
+      ...nftOwner({ chain, token: address, id }),
+      revertIsFalse: true,
+    })
+    const mine = nftOwner({ chain, token: nft.target, id: MaxUint256 })
+    expect(await admits(or(owns(1n), owns(1n, ADDRESS), mine))).to.eql([true, false])
+    expect(await admits(owns(MaxUint256))).to.eql([true, false])
+    await expect(passes(or({ ...owns(1n), chain: 5 }, mine), await as(alice))).to.be.rejectedWith(UnservedChainError)
+    for (const negated of [
+      () => not(owns(1n)),
+      () => not(not(or(mine, owns(1n)))),
+      () => build.ifThenElse(owns(1n), mine, true),
+    ]) {
+      expect(negated).to.throw(build.InvalidConditionError, 'a revert would let a reader in')
+    }
+    expect(await admits(build.ifThenElse(mine, owns(1n), owns(1n)))).to.eql([false, false])
+  })
+
   it('stop a call that burns gas, or returns too much', async () => {
     const running = async (code: string) => {
       const { address } = Wallet.createRandom()

@@ -3,15 +3,18 @@ import { QuorateError } from '../../common/errors'
 import { type Condition, typeOf } from '../condition'
 import type { ContractCall, Evaluation, JsonRequest, Outcome } from '../condition-type'
 import { IdentityError, InvalidContextError, UndecidedError, UnservedChainError, ValueError } from '../errors'
+import { type Exact, Fraction } from '../fraction'
 import { parseJson, plainJson } from '../json'
 import { parseQuery, type Term } from '../json-path'
 import { LIMITS } from '../limits'
+import type { Operation } from '../operations'
 import { isList, own, type Value, type ValueRecord } from '../values'
 import { type IdentityVariable, isIdentity, isVariable, NULL_ADDRESS, splitTemplate, type Variable } from '../variables'
 import { decodeReturn, encodeCall } from './abi-codec'
 import { Budget } from './budget'
 import type { ChainReader, Environment } from './environment'
 import { type Identity, ProvenIdentity } from './identity'
+import { operate, plain, type Resolved } from './operate'
 import { select } from './select'
 import { verifyToken } from './token'
 import { buildUrl, textOf } from './url'
@@ -30,7 +33,7 @@ export interface EvaluatorOptions {
 export class Evaluator implements Evaluation {
   readonly #budget = new Budget()
   readonly #readers = new Map<number, ChainReader>()
-  readonly #steps = new Map<string, Value>()
+  readonly #steps = new Map<string, Pick<Outcome, 'result' | 'exact'>>()
   readonly #identity: Identity
   /** The addresses that this request has proven, and by which variable. There is at most one. */
   readonly #proven = new Map<Value, IdentityVariable>()
@@ -64,7 +67,7 @@ export class Evaluator implements Evaluation {
   async variable(name: Variable): Promise<Value> {
     if (isIdentity(name)) return this.#prove(name)
     if (name === NULL_ADDRESS) return ZeroAddress
-    const value = (this.isStep(name) ? this.#steps.get(name) : own(this.context, name)) ?? null
+    const value = (this.isStep(name) ? this.#steps.get(name)?.result : own(this.context, name)) ?? null
     if (value === null) {
       if (this.isStep(name)) throw new UndecidedError(`The step ${name} yielded null.`)
       throw new InvalidContextError(`The condition needs a value for ${name}, and the request has none.`, {
@@ -75,6 +78,18 @@ export class Evaluator implements Evaluation {
     // A step that hands the reader's address on must not carry one chain's proof to another.
     const identity = this.isStep(name) && this.#chain !== undefined ? this.#proven.get(value) : undefined
     return identity ? this.#prove(identity) : value
+  }
+
+  exactStep(name: string): Exact | undefined {
+    return this.#steps.get(name)?.exact
+  }
+
+  async prepareOperations(operations: readonly Operation[]): Promise<(input: Exact) => Value | Fraction> {
+    const resolved = await this.#resolve(operations)
+    return (input) => {
+      const exact = operate(input, resolved, this.#budget)
+      return exact instanceof Fraction ? exact : plain(exact)
+    }
   }
 
   async substitute(value: Value, replace: (text: string) => Promise<Value>): Promise<Value> {
@@ -93,8 +108,9 @@ export class Evaluator implements Evaluation {
     return this.#steps.has(name)
   }
 
-  setStep(name: Variable, result: Value): void {
-    this.#steps.set(name, result)
+  async setStep(name: Variable, outcome: Outcome, operations: readonly Operation[] | undefined): Promise<void> {
+    const exact = operations && operate(outcome.exact ?? outcome.result, await this.#resolve(operations), this.#budget)
+    this.#steps.set(name, exact === undefined ? outcome : { result: plain(exact), exact })
   }
 
   clearStep(name: Variable): void {
@@ -109,9 +125,10 @@ export class Evaluator implements Evaluation {
     return this.#reader(chain).balance(address, block)
   }
 
-  async call(request: ContractCall): Promise<readonly Value[]> {
-    const { chain, address, method, outputs } = request
+  async call(request: ContractCall): Promise<readonly Value[] | undefined> {
+    const { chain, address, method, outputs, mayRevert } = request
     const returned = await this.#reader(chain).call(address.toLowerCase(), encodeCall(request, this.#budget))
+    if (mayRevert && (returned === undefined || returned === '0x')) return undefined
     const call = `The call of ${method} on ${address} on chain ${chain}`
     if (returned === undefined) throw new UndecidedError(`${call} reverted.`)
     if (returned === '0x')
@@ -161,6 +178,15 @@ export class Evaluator implements Evaluation {
 
   verifyToken(token: string, publicKey: string, issuer: string | undefined): Promise<Value> {
     return verifyToken(token, publicKey, issuer, this.environment.now())
+  }
+
+  async #resolve(operations: readonly Operation[]): Promise<Resolved[]> {
+    const resolved: Resolved[] = []
+    for (const { operation, value = null } of operations) {
+      const filled = await this.fill(value)
+      resolved.push({ operation, value: (isVariable(value) ? this.exactStep(value) : undefined) ?? filled })
+    }
+    return resolved
   }
 
   async #prove(variable: IdentityVariable): Promise<string> {

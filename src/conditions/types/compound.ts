@@ -1,47 +1,73 @@
 import type { Condition } from '../condition'
 import type { ConditionType, Named } from '../condition-type'
+import type { Field } from '../field'
 import { LIMITS } from '../limits'
 import type { Value } from '../values'
 
 /** Runs its operands from left to right, and stops once the answer is known. */
 export interface CompoundCondition extends Named {
   readonly conditionType: 'compound'
-  readonly operator: 'and' | 'or' | 'not'
+  readonly operator: 'and' | 'or' | 'not' | 'at-least'
   readonly operands: readonly Condition[]
+  /** With `at-least`: how many operands must pass. */
+  readonly threshold?: number
 }
 
 const WORDS = { and: 'all of these hold', or: 'at least one of these holds', not: 'this does not hold' }
 
 export const compound: ConditionType<CompoundCondition> = {
-  fields: ['operator', 'operands'],
+  fields: ['operator', 'operands', 'threshold'],
 
   parse(field) {
-    const operator = field.get('operator').oneOf(['and', 'or', 'not'])
+    const operator = field.get('operator').oneOf(['and', 'or', 'not', 'at-least'])
     const list = field.get('operands')
     const operands = list.items()
     if (operator === 'not' ? operands.length !== 1 : operands.length < 2 || operands.length > LIMITS.operands) {
       const allowed = operator === 'not' ? 'one operand' : `2 to ${LIMITS.operands} operands`
       list.fail(`"${operator}" takes ${allowed}, not ${operands.length}.`)
     }
-    return { conditionType: 'compound', operator, operands: operands.map((operand) => operand.condition()) }
+    const threshold = parseThreshold(field.get('threshold'), operator, operands.length)
+    const parse = (): Condition[] => operands.map((operand) => operand.condition())
+    return {
+      conditionType: 'compound',
+      operator,
+      operands: operator === 'not' ? field.survey.negating(parse) : parse(),
+      threshold,
+    }
   },
 
-  describe: ({ operator }) => WORDS[operator],
+  describe: ({ operator, threshold = 1 }) =>
+    operator === 'at-least' ? `at least ${threshold} of these hold` : WORDS[operator],
 
-  async evaluate({ operator, operands }, evaluation) {
+  async evaluate(condition, evaluation) {
+    const { operator, operands } = condition
+    let missing = needed(condition)
     const results: Value[] = []
     for (const operand of operands) {
       const { passed, result } = await evaluation.check(operand)
       if (operator === 'not') return { passed: !passed, result }
       results.push(result)
-      if (passed === (operator === 'or')) return { passed, result: results }
+      if (passed ? --missing === 0 : operator === 'and') break
     }
-    return { passed: operator === 'and', result: results }
+    return { passed: missing === 0, result: results }
   },
 
   container: {
     branches: ({ operands }) => operands.map((condition, index) => ({ path: `operands[${index}]`, condition })),
-    guarantees: ({ operator, operands }, holds) =>
-      operator === 'and' ? operands.some(holds) : operator === 'or' && operands.every(holds),
+    guarantees: (condition, holds) =>
+      condition.operator !== 'not' &&
+      condition.operands.filter((operand) => !holds(operand)).length < needed(condition),
   },
+}
+
+/** How many operands must pass. */
+function needed({ operator, operands, threshold = 1 }: CompoundCondition): number {
+  return operator === 'and' ? operands.length : threshold
+}
+
+function parseThreshold(field: Field, operator: CompoundCondition['operator'], most: number): number | undefined {
+  if (operator !== 'at-least') return field.present ? field.fail('Only "at-least" takes a threshold.') : undefined
+  const what = `a threshold from 1 to ${most}`
+  const threshold = field.wholeNumber(what, 1)
+  return threshold <= most ? threshold : field.expected(what)
 }

@@ -26,6 +26,6 @@ export const contextVariable: ConditionType<ContextVariableCondition> = {
 
   async evaluate({ contextVariable: name, returnValueTest }, evaluation) {
     const judge = await prepareTest(returnValueTest, evaluation, knownType(name))
-    return judge(await evaluation.variable(name))
+    return judge(await evaluation.variable(name), evaluation.exactStep(name))
   },
 }

@@ -1,9 +1,12 @@
+import { getBytes } from 'ethers'
 import { type AbiType, conform, type FunctionAbi, itemType, parseFunctionAbi, tupleOf } from '../abi'
 import type { ConditionType, Named } from '../condition-type'
 import { ValueError } from '../errors'
+import type { Field } from '../field'
+import type { Exact } from '../fraction'
 import { quote } from '../json'
 import { describeTest, describeValue, parseTest, prepareTest, type ReturnValueTest } from '../return-value-test'
-import { own, type Value } from '../values'
+import { isList, own, type Value } from '../values'
 
 /** Tests what a `view` or `pure` function returns. It has either `standardContractType` or `functionAbi`. */
 export interface ContractCondition extends Named {
@@ -15,6 +18,8 @@ export interface ContractCondition extends Named {
   readonly method: string
   readonly parameters?: readonly Value[]
   readonly returnValueTest: ReturnValueTest
+  /** A call that reverts or returns nothing then fails this check, where it would end the whole evaluation. */
+  readonly revertIsFalse?: boolean
 }
 
 /** The views of each standard: their inputs, then their one output. */
@@ -58,6 +63,7 @@ export const contract: ConditionType<ContractCondition> = {
     'method',
     'parameters',
     'returnValueTest',
+    'revertIsFalse',
   ],
 
   parse(field) {
@@ -85,24 +91,47 @@ export const contract: ConditionType<ContractCondition> = {
       return value
     })
     const returnValueTest = parseTest(field.get('returnValueTest'), result)
-    return { conditionType: 'contract', chain, contractAddress, ...callee, parameters, returnValueTest }
+    const revertIsFalse = parseRevertIsFalse(field.getOr('revertIsFalse', false))
+    return { conditionType: 'contract', chain, contractAddress, ...callee, parameters, returnValueTest, revertIsFalse }
   },
 
-  describe({ chain, contractAddress, standardContractType, method, parameters = [], returnValueTest }) {
+  describe({ chain, contractAddress, standardContractType, method, parameters = [], returnValueTest, revertIsFalse }) {
     const call = `${method}(${parameters.map(describeValue).join(', ')})`
     const callee = `${standardContractType ? `${standardContractType} token` : 'contract'} ${contractAddress}`
-    return describeTest(`${call} of ${callee} on chain ${chain}`, returnValueTest)
+    return (
+      describeTest(`${call} of ${callee} on chain ${chain}`, returnValueTest) +
+      (revertIsFalse ? ' (a revert counts as no)' : '')
+    )
   },
 
   async evaluate(condition, evaluation) {
-    const { chain, contractAddress, method, returnValueTest } = condition
+    const { chain, contractAddress, method, returnValueTest, revertIsFalse: mayRevert } = condition
     const { inputs, outputs, result } = signatureOf(condition)
     const parameters = conform(await evaluation.fill(condition.parameters ?? []), inputs) as readonly Value[]
     const judge = await prepareTest(returnValueTest, evaluation, result)
     const address = `0x${contractAddress.slice(-40)}`
-    const returned = await evaluation.call({ chain, address, method, inputs, outputs, parameters })
-    return judge(result === outputs ? returned : (returned[0] ?? null))
+    const returned = await evaluation.call({ chain, address, method, inputs, outputs, parameters, mayRevert })
+    if (returned === undefined) return { passed: false, result: null }
+    const value = result === outputs ? returned : (returned[0] ?? null)
+    return judge(value, result.name.includes('bytes') ? withBytes(value, result) : undefined)
   },
+}
+
+/** Left out unless it is set, so that nodes which do not know it can read the condition. */
+function parseRevertIsFalse(field: Field): true | undefined {
+  if (typeof field.raw !== 'boolean') field.expected('true or false')
+  if (field.raw && field.survey.isNegated) {
+    field.fail(
+      'Under "not", or as the condition of an "if", a revert would let a reader in.',
+      'Leave revertIsFalse out here.',
+    )
+  }
+  return field.raw || undefined
+}
+
+function withBytes(value: Value, type: AbiType): Exact {
+  if (isList(value)) return value.map((item, index) => withBytes(item, itemType(type, index)))
+  return type.kind === 'bytes' && typeof value === 'string' ? getBytes(value) : value
 }
 
 export interface Signature {

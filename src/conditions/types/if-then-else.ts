@@ -16,7 +16,7 @@ export const ifThenElse: ConditionType<IfThenElseCondition> = {
     const otherwise = field.get('elseCondition')
     return {
       conditionType: 'if-then-else',
-      ifCondition: field.get('ifCondition').condition(),
+      ifCondition: field.survey.negating(() => field.get('ifCondition').condition()),
       thenCondition: field.get('thenCondition').condition(),
       elseCondition: typeof otherwise.raw === 'boolean' ? otherwise.raw : otherwise.condition(),
     }

@@ -2,6 +2,8 @@ import type { Condition } from '../condition'
 import type { ConditionType, Named } from '../condition-type'
 import type { Field } from '../field'
 import { LIMITS } from '../limits'
+import { type Operation, parseOperations } from '../operations'
+import { describeOperations } from '../return-value-test'
 import type { Value } from '../values'
 import { isVariable, type Variable } from '../variables'
 
@@ -14,6 +16,8 @@ export interface SequentialCondition extends Named {
 export interface Step {
   readonly varName: string
   readonly condition: Condition
+  /** Change the result before later steps see it. */
+  readonly operations?: readonly Operation[]
 }
 
 const variableOf = ({ varName }: Step): Variable => `:${varName}`
@@ -42,7 +46,7 @@ export const sequential: ConditionType<SequentialCondition> = {
       results.push(outcome.result)
       passed = outcome.passed
       if (!passed) break
-      evaluation.setStep(variableOf(step), outcome.result)
+      await evaluation.setStep(variableOf(step), outcome, step.operations)
     }
     for (const step of conditionVariables) evaluation.clearStep(variableOf(step))
     return { passed, result: results }
@@ -52,7 +56,7 @@ export const sequential: ConditionType<SequentialCondition> = {
     branches: ({ conditionVariables }) =>
       conditionVariables.map((step, index) => ({
         path: `conditionVariables[${index}].condition`,
-        label: `step ${variableOf(step)}`,
+        label: `step ${variableOf(step)}${step.operations ? ` (${describeOperations(step.operations)})` : ''}`,
         condition: step.condition,
       })),
     guarantees: ({ conditionVariables }, holds) => conditionVariables.some(({ condition }) => holds(condition)),
@@ -60,7 +64,7 @@ export const sequential: ConditionType<SequentialCondition> = {
 }
 
 function parseStep(field: Field): Step {
-  field.only(['varName', 'condition'])
+  field.only(['varName', 'condition', 'operations'])
   const name = field.get('varName')
   const variable = `:${name.text()}`
   if (!isVariable(variable)) return name.expected('a name of letters, digits and underscores, without a colon')
@@ -68,6 +72,7 @@ function parseStep(field: Field): Step {
   const body = field.get('condition')
   field.survey.stepPaths.add(body.path)
   const condition = body.condition()
+  const operations = parseOperations(field)
   field.survey.finishStep(variable)
-  return { varName: name.text(), condition }
+  return { varName: name.text(), condition, ...operations }
 }
