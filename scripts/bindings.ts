@@ -9,7 +9,8 @@ import { runTypeChain } from 'typechain'
 import { isLibrary } from '../src/chain/deployment/linking'
 
 // Inlined libraries and the tests' mocks get no bindings: whatever is generated ships, and stays supported.
-const SHIPPED = /^contracts\/((interfaces|proxy|staking|coordination|access|adjudication)\/|test\/TestToken\.sol)/
+const SHIPPED =
+  /^contracts\/((interfaces|proxy|staking|coordination|access|adjudication)\/|(test\/TestToken|simulation\/AggregationTrial)\.sol)/
 
 task('bindings', 'Compiles the contracts and writes typechain-types/ anew')
   .addFlag('check', 'Leave typechain-types/ as it is, and fail unless it is current')

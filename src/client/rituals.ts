@@ -1,6 +1,7 @@
 import { type BaseContract, type TransactionReceipt, ZeroAddress } from 'ethers'
 import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator'
 import type { Chain } from '../chain/chain'
+import { requireCohortFits } from '../chain/cohort-limit'
 import { sendPaid } from '../chain/fees'
 import { ritualStateOf } from '../chain/ritual-state'
 import { InvalidInputError, UnavailableError } from '../common/errors'
@@ -11,6 +12,7 @@ import { ascending, type CohortOptions, pickCohort } from './cohort'
 import { type Connection, toAddresses, toRitualId } from './connection'
 import { RitualNotActiveError } from './errors'
 import { dateOf, describeRitual, readRitualInfo, type Ritual } from './ritual'
+import { StallWatch } from './stall'
 
 const LONGEST_PAUSE_MS = 3_000
 /** A wait can last hours, and should outlive a hiccup of the RPC endpoint. */
@@ -72,6 +74,7 @@ export class Rituals {
 
   /**
    * Approves the fee and starts a ritual. Nobody may encrypt under it until they are on its allow list.
+   * @throws {RefusedError} Before anything is paid, if the cohort is too large for this chain to aggregate.
    * @example
    * const providers = await quorate.rituals.pickCohort({ size: 5 })
    * const { ritualId } = await quorate.rituals.initiate({ providers, threshold: 3, duration: 30 * 86_400 })
@@ -87,6 +90,7 @@ export class Rituals {
       toDuration(options.duration),
       toAddress(options.authorizer ?? this.#chain.network.contracts.EncryptorAllowList, 'The authorizer'),
     ] as const
+    await requireCohortFits(this.#chain, providers.length)
     const { initiateRitual } = this.#coordinator
     const payment = await sendPaid(
       this.#chain,
@@ -100,12 +104,15 @@ export class Rituals {
   /**
    * Resolves when the ritual is active. The ritual's own deadlines bound the wait.
    * @throws {RitualNotActiveError} If it fails, has expired or does not exist.
+   * @throws {UnavailableError} If a deadline passes on a chain that has stopped mining.
    */
   async wait(ritualId: number, { onProgress, signal }: WaitOptions = {}): Promise<Ritual> {
     let reported = ''
     let failedLooks = 0
+    const stall = new StallWatch(this.#chain)
     for (let wait = 50; ; wait = Math.min(1.3 * wait, LONGEST_PAUSE_MS)) {
-      const ritual = await unlessAborted(this.get(ritualId), signal).catch((error: unknown) => {
+      const looking = Promise.all([this.get(ritualId), stall.look()]).then(([ritual]) => ritual)
+      const ritual = await unlessAborted(looking, signal).catch((error: unknown) => {
         if (!(error instanceof UnavailableError) || ++failedLooks === FAILED_LOOKS_TO_GIVE_UP) throw error
       })
       if (ritual) {
@@ -115,6 +122,7 @@ export class Rituals {
         reported = progress
         if (ritual.state === 'active') return ritual
         if (!ritual.state.startsWith('awaiting')) throw new RitualNotActiveError(ritual.id, ritual.state)
+        stall.check(ritual)
       }
       await pause(wait, signal)
     }

@@ -6,5 +6,6 @@ export * as adjudication from "./adjudication";
 export * as coordination from "./coordination";
 export * as interfaces from "./interfaces";
 export * as proxy from "./proxy";
+export * as simulation from "./simulation";
 export * as staking from "./staking";
 export * as test from "./test";

@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: MIT
+pragma solidity 0.8.30;
+
+import {Aggregates} from "../crypto/Aggregates.sol";
+import {BLS12381} from "../crypto/BLS12381.sol";
+import {CodeStore} from "../libraries/CodeStore.sol";
+
+/// @notice Never deployed. Its creation takes a little more gas than `postAggregate` does for a cohort of `size` in
+/// which all have dealt. So `eth_estimateGas` tells whether such a ritual can activate, at the chain's own prices and
+/// under its own limit, with no contract or member in place.
+/// @dev It runs the Coordinator's checks on points at infinity, which are valid and cost what any point does.
+contract AggregationTrial {
+    /// @dev A new contract has no old storage to rewrite, so first reads stand in for that too.
+    uint256 private constant READS_PER_MEMBER = 7;
+    uint256 private constant READS_PER_RITUAL = 60;
+    uint256 private constant NEW_SLOTS = 3;
+    /// @dev For the plain steps that are left out, such as encoding calls between contracts, and as a margin.
+    uint256 private constant OTHER_GAS_PER_MEMBER = 12_000;
+
+    error AggregationTrialFailed();
+
+    /// @dev The caller appends bytes to the arguments, to stand in for the calldata.
+    constructor(uint256 size) {
+        bytes memory publicKey = _readCohort(size);
+        bytes[] memory keys = new bytes[](size);
+        for (uint256 i = 0; i < size; ++i) keys[i] = CodeStore.read(address(uint160(~i)), 0, BLS12381.G2_LENGTH);
+
+        // A creation has no calldata, so all of it reads as zeros.
+        bytes calldata aggregate = msg.data;
+        uint256 length = Aggregates.expectedLength(size);
+        assembly ("memory-safe") {
+            aggregate.length := length
+        }
+        (uint256 alpha, uint256 beta) = Aggregates.challenges(aggregate, 0, publicKey);
+        if (
+            !Aggregates.hasDegreeBelow(aggregate, publicKey, 1, alpha) ||
+            !Aggregates.hasRightShares(aggregate, keys, beta)
+        ) revert AggregationTrialFailed();
+
+        CodeStore.write(bytes.concat(BLS12381.compressG1(publicKey), Aggregates.compress(aggregate)));
+        for (uint256 slot = 0; slot < NEW_SLOTS; ++slot) {
+            assembly ("memory-safe") {
+                sstore(not(slot), 1)
+            }
+        }
+        uint256 rest = gasleft() - size * OTHER_GAS_PER_MEMBER;
+        // solhint-disable-next-line no-empty-blocks
+        while (gasleft() > rest) {}
+    }
+
+    function _readCohort(uint256 size) private view returns (bytes memory publicKey) {
+        uint256 reads = READS_PER_RITUAL + size * READS_PER_MEMBER;
+        bytes32 found;
+        for (uint256 slot = 0; slot < reads; ++slot) {
+            assembly ("memory-safe") {
+                found := or(found, sload(slot))
+            }
+        }
+        // The optimizer would drop reads whose result is not used.
+        bytes memory commitment = abi.encode(found, 0, 0);
+        publicKey = commitment;
+        for (uint256 i = 0; i < size; ++i) publicKey = BLS12381.add(publicKey, commitment);
+    }
+}
