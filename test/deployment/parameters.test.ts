@@ -15,8 +15,15 @@ const refuses = (text: string, message: string | RegExp) =>
   expect(() => parse(text)).to.throw(InvalidInputError, message)
 
 describe('a parameter file', () => {
-  it('is shipped for three testnets, and lacks only its owner', () => {
-    for (const [network, chainId] of Object.entries({ sepolia: 11_155_111, hoodi: 560_048, amoy: 80_002 })) {
+  it('is shipped for five testnets, and lacks only its owner', () => {
+    const chains = {
+      sepolia: 11_155_111,
+      hoodi: 560_048,
+      amoy: 80_002,
+      'base-sepolia': 84_532,
+      'arbitrum-sepolia': 421_614,
+    }
+    for (const [network, chainId] of Object.entries(chains)) {
       refuses(JSON.stringify(shipped(network)), /valid:\n- owner must be an address[^\n]*$/)
       expect(parse(JSON.stringify({ ...shipped(network), owner: OWNER }))).to.include({ chainId, owner: OWNER })
     }
