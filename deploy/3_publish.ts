@@ -1,5 +1,5 @@
 import { differences } from '../scripts/deployment/configure'
-import { warnOfUnseenOwner } from '../scripts/deployment/preflight'
+import { warnOfPublicUrl, warnOfUnseenOwner } from '../scripts/deployment/preflight'
 import { publish } from '../scripts/deployment/publish'
 import { deployedContracts } from '../scripts/deployment/records'
 import { step } from '../scripts/deployment/step'
@@ -10,4 +10,5 @@ export default step('publish', ['create'], async (session) => {
   const found = await differences(session, await deployedContracts(session))
   if (found.length > 0) session.log([...found, '`npx hardhat configure` applies the parameters.'].join('\n'))
   await warnOfUnseenOwner(session)
+  if (session.hre.network.live) await warnOfPublicUrl(session)
 })

@@ -31,7 +31,9 @@ task('snapshot', "Writes each contract's ABI and storage layout to snapshots/")
   .addFlag('breaking', 'Also if something in them is removed or changed')
   .setAction(explained(() => snapshots().writeSnapshots))
 
-task(TASK_DEPLOY).setAction(explained(() => deployment().deploy))
+task(TASK_DEPLOY)
+  .addFlag('yes', 'Upgrade a live network without asking')
+  .setAction(explained(() => deployment().deploy))
 
 task('status', 'Shows targets, owners, roles and parameters, and fails unless they are those of this checkout')
   .addFlag('json', 'Print one line of JSON')

@@ -1,11 +1,14 @@
+import type { TransactionReceipt } from 'ethers'
 import { TASK_COMPILE } from 'hardhat/builtin-tasks/task-names'
 import type { HardhatRuntimeEnvironment, RunSuperFunction } from 'hardhat/types'
 import { DISPATCHED, type DispatchedName } from '../../src/chain/deployment/plan'
 import { print, printResult } from '../../src/cli/output'
 import { InvalidInputError } from '../../src/common/errors'
+import { backUpRecords } from '../deployment/backup'
 import { applyParameters } from '../deployment/configure'
 import { publish } from '../deployment/publish'
 import { isDispatched, reconcileRecords } from '../deployment/records'
+import { reportRun } from '../deployment/report'
 import { openSendingSession, openSession, signerOf, type SendingSession } from '../deployment/session'
 import { formatStatus, readStatus } from '../deployment/status'
 import { currentRun } from '../deployment/step'
@@ -13,21 +16,29 @@ import { rollBack, upgradeContracts } from '../deployment/upgrade'
 
 type Hre = HardhatRuntimeEnvironment
 type FeeFlags = Partial<Record<'gasprice' | 'maxfee' | 'priorityfee', string>>
+type DeployFlags = FeeFlags & Record<'reset' | 'silent' | 'yes', boolean>
 
 /** Wraps hardhat-deploy's task. */
-export async function deploy(flags: FeeFlags, hre: Hre, runSuper: RunSuperFunction<FeeFlags>): Promise<void> {
+export async function deploy(flags: DeployFlags, hre: Hre, runSuper: RunSuperFunction<DeployFlags>): Promise<void> {
   // Before the compiler runs, and before hardhat-deploy meets a missing URL in its own way.
-  await openSession(hre)
+  const session = await openSession(hre)
   await signerOf(hre)
+  const receipts: TransactionReceipt[] = []
   currentRun.failure = undefined
-  currentRun.fees = {
-    gasPrice: wei(flags, 'gasprice'),
-    maxFeePerGas: wei(flags, 'maxfee'),
-    maxPriorityFeePerGas: wei(flags, 'priorityfee'),
+  currentRun.yes = flags.yes
+  currentRun.options = {
+    onMined: (receipt) => receipts.push(receipt),
+    fees: {
+      gasPrice: wei(flags, 'gasprice'),
+      maxFeePerGas: wei(flags, 'maxfee'),
+      maxPriorityFeePerGas: wei(flags, 'priorityfee'),
+    },
   }
+  if (flags.reset && session.persistent) await backUpRecords(session)
   await runSuper().catch((error: unknown) => {
     throw currentRun.failure ?? error
   })
+  if (!flags.silent) await reportRun(session, receipts)
 }
 
 export async function status(options: { json: boolean }, hre: Hre): Promise<void> {

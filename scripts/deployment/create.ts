@@ -1,8 +1,10 @@
 import { creationsFor, deployContracts } from '../../src/chain/deployment/plan'
+import { checkFunds, estimateCreations } from './funds'
 import { layoutOf } from './layout'
-import { checkFunds, checkOwner, checkPrecompiles, checkToken } from './preflight'
+import { checkOwner, checkPrecompiles, checkToken } from './preflight'
 import { factoryArguments, isDispatched, reconcileRecords, recordingCreator, unrecorded } from './records'
 import type { SendingSession } from './session'
+import { tryChain } from './trials'
 
 /** Makes the first deployment, or the rest of an interrupted one. Sends nothing unless every check passes. */
 export async function createContracts(session: SendingSession): Promise<void> {
@@ -13,7 +15,11 @@ export async function createContracts(session: SendingSession): Promise<void> {
   await checkPrecompiles(session)
   await checkToken(session)
   checkOwner(session)
-  await checkFunds(session, missing)
-  if (session.persistent) for (const name of missing.filter(isDispatched)) await layoutOf(session.hre, name)
+  // The tests' fixtures need not wait for these.
+  if (session.persistent) {
+    await tryChain(session)
+    await checkFunds(session, await estimateCreations(session, missing))
+    for (const name of missing.filter(isDispatched)) await layoutOf(session.hre, name)
+  }
   await deployContracts(recordingCreator(session), session.parameters)
 }

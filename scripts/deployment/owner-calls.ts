@@ -5,6 +5,7 @@ import { IDispatcher__factory } from '../../typechain-types/factories/interfaces
 import type { DeployedContracts, DispatchedName } from '../../src/chain/deployment/plan'
 import { messageOf, RefusedError } from '../../src/common/errors'
 import { writeAtomically } from '../../src/host/files'
+import { checkFunds, estimate } from './funds'
 import { outputPath, type SendingSession, type Session } from './session'
 
 /** A call that only a contract's owner may make. */
@@ -24,8 +25,8 @@ interface PreparedCall {
 }
 
 /**
- * Tries every call as its owner. If all would succeed, sends those whose owner is the sender, and writes the others to
- * one file for each owner.
+ * Tries every call as its owner. If all would succeed, and the sender can pay for its own, sends those and writes the
+ * others to one file for each owner.
  * @param purpose Names the files. Those of an earlier run for the same purpose are out of date, and are removed.
  */
 export async function carryOut(
@@ -39,7 +40,12 @@ export async function carryOut(
   const prepared: PreparedCall[] = []
   for (const call of calls) prepared.push(await prepare(session, contracts[call.contract], call))
 
-  for (const { summary, to, data } of prepared.filter(({ from }) => from === sender.address)) {
+  const own = prepared.filter(({ from }) => from === sender.address)
+  await checkFunds(
+    session,
+    await Promise.all(own.map(({ summary, to, data }) => estimate(session, summary, { to, data }))),
+  )
+  for (const { summary, to, data } of own) {
     const { hash } = await sender.send(summary, { to, data })
     log(`Sent ${summary} in ${hash}.`)
   }

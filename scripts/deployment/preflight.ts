@@ -1,7 +1,9 @@
-import { Contract, dataLength, formatEther, hexlify, toBeHex } from 'ethers'
-import { DISPATCHED, TEST_TOKEN, type ArtifactName } from '../../src/chain/deployment/plan'
+import { Contract, dataLength, FetchRequest, getNumber, hexlify, toBeHex } from 'ethers'
+import { TEST_TOKEN } from '../../src/chain/deployment/plan'
 import { InvalidInputError, RefusedError } from '../../src/common/errors'
-import type { SendingSession, Session } from './session'
+import type { Session } from './session'
+
+const PUBLIC_URL_TIMEOUT_MS = 10_000
 
 /** The EIP-2537 precompiles, each with the sizes of its smallest input and of its output. */
 const PRECOMPILES = [
@@ -11,16 +13,6 @@ const PRECOMPILES = [
   { name: 'G2MSM', address: 0x0e, input: 288, output: 256 },
   { name: 'PAIRING_CHECK', address: 0x0f, input: 384, output: 32 },
 ]
-
-const GAS = {
-  /** A creation's base cost, with room for a constructor. */
-  creation: 150_000,
-  /** Calldata and its hashing. */
-  initCodeByte: 17,
-  storedByte: 200,
-  /** A Dispatcher's creation and its initializer, apart from storing its code. */
-  dispatcher: 400_000,
-}
 
 /** Nodes could stake on a chain without the precompiles, but never register a key or finish a ritual. */
 export async function checkPrecompiles({ provider, parameters }: Session): Promise<void> {
@@ -67,36 +59,19 @@ export async function warnOfUnseenOwner({ provider, parameters: { owner, chainId
   )
 }
 
-/** @param otherGas What the run will spend besides creating `contracts`. */
-export async function checkFunds(
-  session: SendingSession,
-  contracts: readonly ArtifactName[],
-  otherGas = 0,
-): Promise<void> {
-  const { provider, sender } = session
-  let gas = otherGas
-  for (const contract of contracts) gas += await creationGas(session, contract)
-  const needed = BigInt(gas) * (await sender.feeCap())
-  const balance = await provider.getBalance(sender.address)
-  if (balance < needed) {
-    throw new RefusedError(
-      `${sender.address} holds ${formatEther(balance)} of the chain's currency, ` +
-        `and up to ${gas} gas can cost ${formatEther(needed)} at today's fees.`,
-      { remedy: `Send it ${formatEther(needed - balance)} more, or wait for lower fees.` },
-    )
-  }
+/** Not a refusal: the deployment works without that URL, and public endpoints come and go. */
+export async function warnOfPublicUrl({ network, parameters: { publicRpcUrl, chainId }, log }: Session): Promise<void> {
+  const found = await chainIdAt(publicRpcUrl).catch(() => undefined)
+  if (found === chainId) return
+  const fault = found === undefined ? 'does not answer as a chain' : `leads to chain ${found}`
+  log(
+    `Warning: The publicRpcUrl in networks/${network}.json ${fault}, and users of the network file will ask it for ` +
+      `chain ${chainId}. Correct it and run \`npx hardhat deploy\` again, which writes that file anew.`,
+  )
 }
 
-// A bound from the code's size, since a chain cannot estimate the factory before the targets exist.
-async function creationGas({ hre }: Session, contract: ArtifactName): Promise<number> {
-  const { bytecode, deployedBytecode } = await hre.artifacts.readArtifact(contract)
-  const own = GAS.creation + GAS.initCodeByte * sizeOf(bytecode) + GAS.storedByte * sizeOf(deployedBytecode)
-  if (contract !== 'DispatcherFactory') return own
-  const dispatcher = await hre.artifacts.readArtifact('Dispatcher')
-  return own + DISPATCHED.length * (GAS.dispatcher + GAS.storedByte * sizeOf(dispatcher.deployedBytecode))
-}
-
-// Code that is not linked yet is not all hex.
-function sizeOf(code: string): number {
-  return code.length / 2 - 1
+async function chainIdAt(rpcUrl: string): Promise<number> {
+  const request = Object.assign(new FetchRequest(rpcUrl), { timeout: PUBLIC_URL_TIMEOUT_MS })
+  request.body = { jsonrpc: '2.0', id: 1, method: 'eth_chainId', params: [] }
+  return getNumber(((await request.send()).bodyJson as { result: string }).result)
 }

@@ -1,9 +1,10 @@
-import type { Provider, Signer } from 'ethers'
+import { JsonRpcSigner, type JsonRpcApiProvider, type Signer } from 'ethers'
 import type { HardhatRuntimeEnvironment } from 'hardhat/types'
 import { existsSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { DEVELOPMENT_PARAMETERS } from '../../src/chain/deployment/plan'
 import { Sender, type SenderOptions } from '../../src/chain/deployment/sender'
+import { openProvider } from '../../src/chain/provider'
 import { InvalidInputError, messageOf, UnavailableError } from '../../src/common/errors'
 import { readText } from '../../src/host/files'
 import { isBuiltIn, parametersPath, requireKey, requireUrl, urlSetting } from './networks'
@@ -12,7 +13,8 @@ import { parseParameters, type NetworkParameters } from './parameters'
 /** One network, with its settings checked. */
 export interface Session {
   readonly hre: HardhatRuntimeEnvironment
-  readonly provider: Provider
+  /** Hardhat's connection, behind the RPC layer that clients and nodes use. */
+  readonly provider: JsonRpcApiProvider
   readonly network: string
   readonly parameters: NetworkParameters
   /** False on Hardhat's in-process chain, about which nothing is written to disk. */
@@ -25,9 +27,8 @@ export interface SendingSession extends Session {
   readonly sender: Sender
 }
 
-export interface SessionOptions {
+export interface SessionOptions extends Pick<SenderOptions, 'fees' | 'onMined'> {
   readonly log?: Session['log']
-  readonly fees?: SenderOptions['fees']
 }
 
 const DEVELOPMENT_CHAINS = [31_337, 1_337]
@@ -55,7 +56,8 @@ export async function openSession(hre: HardhatRuntimeEnvironment, options: Sessi
     owner: await (await signerOf(hre)).getAddress(),
   }
   const { log = console.log } = options
-  return { hre, provider: hre.ethers.provider, network, parameters, persistent: network !== 'hardhat', log }
+  const provider = openProvider({ chainId, rpcUrl: '' }, hre.network.provider)
+  return { hre, provider, network, parameters, persistent: network !== 'hardhat', log }
 }
 
 /** Also needs the key, and waits for whatever an interrupted run left pending. */
@@ -64,8 +66,10 @@ export async function openSendingSession(
   options: SessionOptions = {},
 ): Promise<SendingSession> {
   const session = await openSession(hre, options)
-  const sender = await Sender.open(await signerOf(hre), {
+  const signer = new JsonRpcSigner(session.provider, await (await signerOf(hre)).getAddress())
+  const sender = await Sender.open(signer, {
     fees: options.fees,
+    onMined: options.onMined,
     onWait: (nonce) => session.log(`Waiting for the pending transaction with nonce ${nonce}.`),
   })
   return { ...session, sender }

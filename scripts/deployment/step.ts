@@ -1,8 +1,8 @@
 import type { DeployFunction } from 'hardhat-deploy/types'
 import { openSendingSession, type SendingSession, type SessionOptions } from './session'
 
-/** What hardhat-deploy does not carry between the `deploy` task and the scripts: fee flags in, a typed error out. */
-export const currentRun: { fees?: SessionOptions['fees']; failure?: unknown } = {}
+/** What hardhat-deploy does not carry between the `deploy` task and the scripts: flags in, receipts and a typed error out. */
+export const currentRun: { options?: SessionOptions; yes?: boolean; failure?: unknown } = {}
 
 /** Makes a script for deploy/. */
 export function step(
@@ -12,7 +12,7 @@ export function step(
 ): DeployFunction {
   const script: DeployFunction = async (hre) => {
     try {
-      await action(await openSendingSession(hre, { fees: currentRun.fees, log: (line) => hre.deployments.log(line) }))
+      await action(await openSendingSession(hre, { ...currentRun.options, log: (line) => hre.deployments.log(line) }))
     } catch (error) {
       currentRun.failure = error
       throw error

@@ -2,9 +2,9 @@ import { IDispatcher__factory } from '../../typechain-types/factories/interfaces
 import { DISPATCHED, type DispatchedName } from '../../src/chain/deployment/plan'
 import { InvalidInputError, RefusedError } from '../../src/common/errors'
 import { runs } from './code'
+import { checkFunds, estimateCreations } from './funds'
 import { incompatibility, layoutOf } from './layout'
 import { carryOut, type OwnerCall } from './owner-calls'
-import { checkFunds } from './preflight'
 import { deployedContracts, migrationOf, recordingCreator, targetsOf, unrecorded } from './records'
 import type { SendingSession, Session } from './session'
 
@@ -15,11 +15,8 @@ export interface UpgradeOptions {
   readonly force?: boolean
   /** For the new code's `finishUpgrade`. Defaults to what was last given for that code, or else to nothing. */
   readonly data?: string | undefined
-}
-
-/** Room for both runs of `verifyState` at their longest. FeeEscrow's reads every seat of two deposits. */
-export function upgradeGas(name: DispatchedName): number {
-  return name === 'FeeEscrow' ? 5_000_000 : 1_500_000
+  /** Called once the upgrades have been shown, and before anything is sent. It cancels them by throwing. */
+  readonly approve?: ((outdated: readonly DispatchedName[]) => Promise<void>) | undefined
 }
 
 /**
@@ -29,21 +26,29 @@ export function upgradeGas(name: DispatchedName): number {
  */
 export async function upgradeContracts(
   session: SendingSession,
-  { names = DISPATCHED, force = false, data }: UpgradeOptions = {},
+  { names = DISPATCHED, force = false, data, approve }: UpgradeOptions = {},
 ): Promise<DispatchedName[]> {
-  const { provider, sender } = session
+  const { provider, sender, log } = session
   const contracts = await deployedContracts(session)
   const outdated: DispatchedName[] = []
-  let ownGas = 0
+  const lines: string[] = []
   for (const name of names) {
     const dispatcher = IDispatcher__factory.connect(contracts[name], provider)
     const target = await dispatcher.implementation()
     if (await runs(session, target, name)) continue
     await checkLayout(session, name, await provider.getCode(target))
     outdated.push(name)
-    if ((await dispatcher.owner()) === sender.address) ownGas += upgradeGas(name)
+    const owner = await dispatcher.owner()
+    lines.push(
+      `${name} at ${contracts[name]}, ${owner === sender.address ? 'at once' : `when ${owner} makes the call`}`,
+    )
   }
-  await checkFunds(session, await unrecorded(session, outdated), ownGas)
+  if (outdated.length > 0) {
+    log([`To be upgraded to this checkout's code on ${session.network}:`, ...lines].join('\n  '))
+    // The owner's calls can be estimated only once their targets exist, which `carryOut` does.
+    await checkFunds(session, await estimateCreations(session, await unrecorded(session, outdated)))
+    await approve?.(outdated)
+  }
 
   const creator = recordingCreator(session, data)
   const calls: OwnerCall[] = []

@@ -63,7 +63,9 @@ describe('upgrading from a changed checkout, over JSON-RPC', function () {
 
     it('upgrades that contract alone, keeps its state, and records its new ABI', async () => {
       expect(await findings()).to.deep.equal(["RevocationRegistry does not run this checkout's code."])
-      await testnet.succeed(['deploy'])
+      expect(await testnet.succeed(['deploy'])).to.include(
+        `code on sepolia:\n  RevocationRegistry at ${address}, at once\n`,
+      )
 
       expect(await sent()).to.equal(2)
       expect(await registry().isRevoked(testnet.deployer, SCOPE, READER)).to.be.true
@@ -71,6 +73,20 @@ describe('upgrading from a changed checkout, over JSON-RPC', function () {
       expect(record).to.include({ address, implementation: await dispatcher().implementation() })
       expect(await new Contract(address, record.abi, testnet.provider).edition()).to.equal('0x')
       expect(await findings()).to.deep.equal([])
+    })
+
+    it('asks first at a terminal, and sends nothing without a yes', async () => {
+      const deploy = (input: string) => checkout.atTerminal(['deploy', '--network', 'sepolia'], testnet.settings, input)
+      const declined = await deploy('\n')
+      expect(declined.stdout).to.match(/Upgrade RevocationRegistry on sepolia\? \[y\/N\].*Cancelled/s)
+      expect([declined.status, await sent()]).to.deep.equal([1, 0])
+      expect([(await deploy('y\n')).status, await sent()]).to.deep.equal([0, 2])
+    })
+
+    it('does not ask with --yes', async () => {
+      const { stdout } = await checkout.atTerminal(['deploy', '--yes', '--network', 'sepolia'], testnet.settings, '')
+      expect(stdout).not.to.include('[y/N]')
+      expect(await sent()).to.equal(2)
     })
 
     it('completes on a rerun an upgrade whose call failed, and sends nothing on a third run', async () => {

@@ -1,5 +1,6 @@
 import { expect } from 'chai'
-import { parseUnits, Transaction, Wallet } from 'ethers'
+import { formatEther, parseEther, parseUnits, toBeHex, toQuantity, Transaction, Wallet } from 'ethers'
+import { cpSync, rmSync } from 'node:fs'
 import { text } from 'node:stream/consumers'
 import solc from 'solc'
 import { creationsFor, DISPATCHED } from '../../src/chain/deployment/plan'
@@ -11,6 +12,7 @@ import {
   IStaking__factory,
   TestToken__factory,
 } from '../../typechain-types'
+import { RpcProxy } from '../support/rpc-proxy'
 import { copyCheckout, type Checkout } from './deployment/checkout'
 import { API_KEY, NETWORK_FILE, SEPOLIA, serve, startTestnet, type Testnet } from './deployment/testnet'
 
@@ -57,6 +59,29 @@ describe('hardhat deploy, over JSON-RPC', function () {
 
     it('warns that the chain has never seen that owner', () => {
       expect(output).to.include(`The owner ${owner} has no code on chain ${SEPOLIA}`)
+    })
+
+    it('reports its trials, what it spent, and the largest cohort', async () => {
+      const spent = parseEther('100') - (await testnet.provider.getBalance(testnet.deployer))
+      expect(output).to.match(/aggregates a cohort of 100 and convicts.*Created Token/s)
+      expect(output)
+        .to.include(`and cost ${formatEther(spent)} of`)
+        .and.include('can aggregate is 100.')
+      expect(output).not.to.include('publicRpcUrl')
+    })
+
+    it('warns of a public URL that is dead, or leads to another chain', async () => {
+      const other = await RpcProxy.start(testnet.anvil.rpcUrl, () => ({ result: '0x5' }))
+      try {
+        testnet.describe({ owner, publicRpcUrl: other.url })
+        expect(await testnet.succeed(['deploy'])).to.include('publicRpcUrl in networks/sepolia.json leads to chain 5,')
+        other.isCut = true
+        expect(await testnet.succeed(['deploy'])).to.include('publicRpcUrl in networks/sepolia.json does not answer')
+      } finally {
+        await other.stop()
+        testnet.describe({ owner })
+        await testnet.succeed(['deploy'])
+      }
     })
 
     it('leaves neither the key nor the private URL in a file or in its output', () => {
@@ -198,6 +223,23 @@ describe('hardhat deploy, over JSON-RPC', function () {
       expect(await refusal()).to.include('lacks the BLS12-381 precompile')
     })
 
+    it('refuses a chain whose transactions are too small to aggregate, or to convict', async () => {
+      for (const [limit, task] of [
+        [500_000, 'aggregate a ritual'],
+        [1_000_000, 'convict a node'],
+      ] as const) {
+        await testnet.anvil.send('evm_setBlockGasLimit', [toQuantity(limit)])
+        await testnet.anvil.send('evm_mine')
+        expect(await refusal()).to.include(`In simulation, chain ${SEPOLIA} cannot ${task}`)
+      }
+    })
+
+    it("counts the fee for data that an OP Stack chain's oracle quotes", async () => {
+      const answersAlways = `0x7f${toBeHex(parseEther('500'), 32).slice(2)}5f5260205ff3`
+      await testnet.anvil.send('anvil_setCode', ['0x420000000000000000000000000000000000000F', answersAlways])
+      expect(await refusal()).to.match(/can cost 500\.\d+ at/)
+    })
+
     it('says how much a poor deployer lacks, and that much is enough', async () => {
       const fees = ['--gasprice', String(parseUnits('3', 'gwei'))]
       await testnet.fund(testnet.deployer.address, 0n)
@@ -235,6 +277,19 @@ describe('hardhat deploy, over JSON-RPC', function () {
       await testnet.anvil.send('evm_revert', [empty])
       expect((await deploy()).stderr).to.include('deploy anew with --reset')
       expect((await deploy('--reset')).status).to.equal(0)
+    })
+
+    it('keeps the old records on --reset, and they can be put back as it says', async () => {
+      testnet = await startTestnet(checkout)
+      await testnet.succeed(['deploy'])
+      const first = checkout.read(NETWORK_FILE)
+      const [, backup] = /The old records are kept in (\S+)\. /.exec(await testnet.succeed(['deploy', '--reset']))!
+      expect(checkout.read(NETWORK_FILE)).not.to.equal(first)
+
+      rmSync(checkout.path('deployments/sepolia'), { recursive: true })
+      cpSync(checkout.path(backup), checkout.path('deployments'), { recursive: true })
+      expect(await testnet.succeed(['deploy'])).to.include('This run sent nothing.')
+      expect(checkout.read(NETWORK_FILE)).to.equal(first)
     })
   })
 

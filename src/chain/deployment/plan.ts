@@ -113,7 +113,10 @@ function dispatchersOf(factory: string): Record<DispatchedName, string> {
   return Object.fromEntries(entries) as Record<DispatchedName, string>
 }
 
-function initializerArguments(at: DeployedContracts, p: DeploymentParameters): Record<DispatchedName, unknown[]> {
+export function initializerArguments(
+  at: DeployedContracts,
+  p: DeploymentParameters,
+): Record<DispatchedName, unknown[]> {
   const timing = [p.dealingWindow, p.aggregationWindow, p.maxDuration]
   return {
     Staking: [at.Token, at.Coordinator, at.Adjudicator, p.minimumStake, p.unbondingDelay],

@@ -1,5 +1,9 @@
 import { getCreateAddress, type Provider, type Signer, type TransactionReceipt, type TransactionRequest } from 'ethers'
 import { InvalidInputError, RefusedError, UnavailableError } from '../../common/errors'
+import { failureOf } from '../errors'
+
+/** EIP-7825. */
+const USUAL_GAS_CAP = 2n ** 24n
 
 export interface SenderOptions {
   /** Replaces the fees that the chain suggests. */
@@ -8,6 +12,8 @@ export interface SenderOptions {
   readonly patience?: number | undefined
   /** Called if an earlier transaction has to be waited for. */
   readonly onWait?: ((nonce: number) => void) | undefined
+  /** Called with each receipt, also of a transaction that reverted. */
+  readonly onMined?: ((receipt: TransactionReceipt) => void) | undefined
 }
 
 /** Sends one transaction at a time and picks each nonce itself, so that a contract's address is known beforehand. */
@@ -51,15 +57,40 @@ export class Sender {
 
   /** @param what Names the transaction in an error, such as "The creation of Staking". */
   async send(what: string, request: Pick<TransactionRequest, 'to' | 'data'>): Promise<TransactionReceipt> {
-    const { hash } = await this.signer.sendTransaction({ ...request, ...this.options.fees, nonce: this.nonce })
+    const { hash } = await gasFor(this.provider, { ...request, from: this.address })
+      .then((gasLimit) =>
+        this.signer.sendTransaction({ ...request, ...this.options.fees, gasLimit, nonce: this.nonce }),
+      )
+      .catch((error: unknown) => {
+        throw failureOf(error, `${what} could not be sent`, 'Run the command again.')
+      })
     const receipt = await poll(`${what}, ${hash} with nonce ${this.nonce},`, this.options, () =>
       this.provider.getTransactionReceipt(hash),
     )
     this.nonce += 1
+    this.options.onMined?.(receipt)
     if (receipt.status !== 1) {
       throw new RefusedError(`${what} reverted in ${hash}.`, { remedy: 'Run the command again to retry or see why.' })
     }
     return receipt
+  }
+}
+
+/**
+ * The chain's estimate. Hardhat 2's chain and some releases of reth give none for a sound transaction, because their
+ * search strays between the cap and the block's limit. The cap is then taken, if the call succeeds with it.
+ */
+export async function gasFor(provider: Provider, request: TransactionRequest): Promise<bigint> {
+  try {
+    return await provider.estimateGas(request)
+  } catch (refusal) {
+    const [block, call] = await Promise.allSettled([
+      provider.getBlock('latest'),
+      provider.call({ ...request, gasLimit: USUAL_GAS_CAP }),
+    ])
+    const hasRoom = block.status === 'fulfilled' && (block.value?.gasLimit ?? 0n) > USUAL_GAS_CAP
+    if (hasRoom && call.status === 'fulfilled') return USUAL_GAS_CAP
+    throw refusal
   }
 }
 

@@ -1,4 +1,5 @@
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { ROOT, startProcess } from '../../support/cli'
 import { tempFolder } from '../../support/folders'
@@ -31,8 +32,9 @@ export async function copyCheckout() {
     HOME: home,
     XDG_CONFIG_HOME: home,
   }
+  const placeOf = (settings: Settings) => ({ cwd: root, env: { ...isolated, NO_COLOR: '1', ...settings } })
   const start = (args: string[], settings: Settings = {}) =>
-    startProcess(process.execPath, [HARDHAT, ...args], { cwd: root, env: { ...isolated, NO_COLOR: '1', ...settings } })
+    startProcess(process.execPath, [HARDHAT, ...args], placeOf(settings))
 
   return {
     path,
@@ -40,9 +42,18 @@ export async function copyCheckout() {
     write,
     start,
     json: (file: string) => JSON.parse(read(file)),
+    /** One of the copy's own modules. */
+    load: (module: string) => createRequire(__filename)(path(module)),
     list: (folder: string) => (existsSync(path(folder)) ? readdirSync(path(folder)) : []),
     /** Runs `npx hardhat …args` to its end. */
     hardhat: (args: string[], settings?: Settings) => start(args, settings).ended,
+    /** The same at a terminal, which util-linux's `script` provides, where someone types `input`. */
+    atTerminal(args: string[], settings: Settings, input: string) {
+      const command = [process.execPath, HARDHAT, ...args].map((word) => `'${word}'`).join(' ')
+      // With its standard output on a terminal too, Hardhat would fetch news of itself from the internet.
+      const session = ['-qec', `${command} >/dev/null`, '/dev/null']
+      return startProcess('script', session, { ...placeOf({ ...settings, CI: undefined }), input }).ended
+    },
     /** Starts from this repository's version of the file, and replaces each first text with the second. */
     edit(file: string, ...replacements: [string, string][]) {
       let text = readFileSync(join(ROOT, file), 'utf8')

@@ -71,11 +71,12 @@ export async function startTestnet(checkout: Checkout, options: AnvilOptions = {
       if (status !== 0) throw new Error(`hardhat ${args.join(' ')} failed:\n${stdout}${stderr}`)
       return stdout
     },
-    /** Changes fields of the parameter file that the repository ships. */
+    /** Changes fields of the parameter file that the repository ships. `deploy` calls its public URL, so that is replaced. */
     describe(parameters: object) {
       checkout.edit('networks/sepolia.json')
       const shipped = checkout.json('networks/sepolia.json')
-      checkout.write('networks/sepolia.json', JSON.stringify({ ...shipped, owner: deployer.address, ...parameters }))
+      const own = { owner: deployer.address, publicRpcUrl: anvil.rpcUrl }
+      checkout.write('networks/sepolia.json', JSON.stringify({ ...shipped, ...own, ...parameters }))
     },
     async stop() {
       endpoint.stop()

@@ -6,7 +6,6 @@ import { artifacts } from 'hardhat'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import solc from 'solc'
-import { upgradeGas } from '../../../scripts/deployment/upgrade'
 import { link } from '../../../src/chain/deployment/linking'
 import { DISPATCHED, type DispatchedName } from '../../../src/chain/deployment/plan'
 import { createPolicy } from '../../contracts/grants'
@@ -116,7 +115,8 @@ describe('the gas of an upgrade', function () {
     for (const round of [2, 3]) await addEntries(round)
     const after = await measure()
     for (const name of DISPATCHED) {
-      expect(before[name], name).to.be.below(upgradeGas(name))
+      // FeeEscrow's check reads every seat of two deposits.
+      expect(before[name], name).to.be.below(name === 'FeeEscrow' ? 5_000_000 : 1_500_000)
       expect(after[name], name).to.be.at.most(before[name] + 1_000)
     }
   })

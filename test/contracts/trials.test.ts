@@ -1,0 +1,36 @@
+import { expect } from 'chai'
+import hre, { ethers } from 'hardhat'
+import { estimateCreations } from '../../scripts/deployment/funds'
+import { openSendingSession } from '../../scripts/deployment/session'
+import { tryChain } from '../../scripts/deployment/trials'
+import { aggregationTrial, largestCohort } from '../../src/chain/cohort-limit'
+import { deployed } from './fixture'
+import { network, startRitual } from './network'
+
+describe('the trials that a chain is given in simulation', () => {
+  it('take a little more gas for an aggregation than it does [uninstrumented]', async () => {
+    const net = await network()
+    const ritual = await startRitual(net)
+    await ritual.finishDealing()
+    const { dealers, points } = await ritual.aggregateOf()
+    const real = Number(await net.coordinator.postAggregate.estimateGas(ritual.ritualId, dealers, points))
+    const trial = Number(await ethers.provider.estimateGas({ data: aggregationTrial(net.nodes.length) }))
+    expect(trial).to.be.within(real, 1.15 * real)
+  })
+
+  it('take a little more gas for the Dispatchers than their factory does [uninstrumented]', async () => {
+    await deployed()
+    const { transactionHash } = await hre.deployments.get('DispatcherFactory')
+    const real = Number((await ethers.provider.getTransactionReceipt(transactionHash!))!.gasUsed)
+    const estimates = await estimateCreations(await openSendingSession(hre), ['DispatcherFactory'])
+    expect(estimates.reduce((sum, { gas }) => sum + Number(gas), 0)).to.be.within(real, 1.25 * real)
+  })
+
+  it("pass under Ethereum's rules, with every size of cohort [uninstrumented]", async () => {
+    const lines: string[] = []
+    const session = await openSendingSession(hre, { log: (line) => lines.push(line) })
+    expect(await largestCohort(session.provider)).to.equal(100)
+    await tryChain(session)
+    expect(lines.join()).to.include('aggregates a cohort of 100 and convicts')
+  })
+})
