@@ -1,0 +1,115 @@
+import { expect } from 'chai'
+import { getAddress, id, MaxUint256, toBeHex, Wallet, type ContractTransaction } from 'ethers'
+import type { aggregationTrial } from '../../src/chain/cohort-limit'
+import { connectContracts } from '../../src/chain/contracts'
+import { aggregateTranscripts } from '../../src/threshold/aggregate'
+import { MemberKey } from '../../src/threshold/member-key'
+import { createTranscript } from '../../src/threshold/transcript'
+import { TestToken__factory } from '../../typechain-types'
+import { eventually } from '../support/wait'
+import { INVALID_G1, seedOf, withCommitment } from '../threshold/support'
+import { contextOf, note } from './main-job'
+import type { Stage } from './stage'
+
+/** Shows that the size which `deploy` and the client name can be used. Its members are impersonated, and run no nodes. */
+export function servesItsLargestCohort(stage: Stage, size: number) {
+  const contracts = () => connectContracts(stage.network(), stage.direct)
+  const providers = Array.from({ length: size }, (_, index) =>
+    getAddress(toBeHex(0x10 + index) + id(`${index}`).slice(-38)),
+  )
+
+  /** @param gas Saves the estimate, where the gas is not in question. */
+  async function send(from: string, populated: Promise<ContractTransaction>, gas?: number) {
+    const call = { from, ...(await populated) }
+    const limit = gas === undefined ? await stage.direct.estimateGas(call) : BigInt(gas)
+    const hash = await stage.direct.send('eth_sendTransaction', [
+      stage.direct.getRpcTransaction({ ...call, gasLimit: limit }),
+    ])
+    const receipt = await eventually('it is mined', () => stage.direct.getTransactionReceipt(hash))
+    expect(receipt.status).to.equal(1)
+    return { limit: Number(limit), used: Number(receipt.gasUsed) }
+  }
+
+  async function enrol(provider: string) {
+    const { chainId, contracts: at } = stage.network()
+    const [{ Staking, NodeRegistry }, token] = [contracts(), TestToken__factory.connect(at.Token)]
+    const [key, stamp, stake] = [
+      await MemberKey.fromSeed(seedOf(provider)),
+      new Wallet(id(provider)),
+      await Staking.minimumStake(),
+    ]
+    const keys = {
+      blsKey: key.publicKey,
+      sessionKey: id(provider),
+      encryptingKey: stamp.signingKey.compressedPublicKey,
+      stamp: stamp.address,
+    }
+    await stage.fund(provider)
+    await stage.direct.send('hardhat_impersonateAccount', [provider])
+    for (const call of [
+      token.mint.populateTransaction(provider, 2n * stake),
+      token.approve.populateTransaction(at.Staking, stake),
+      Staking.stake.populateTransaction(stake),
+      Staking.bond.populateTransaction(provider),
+      NodeRegistry.registerKeys.populateTransaction(
+        keys,
+        key.prove({ chainId, nodeRegistry: at.NodeRegistry, provider }),
+      ),
+    ]) {
+      await send(provider, call, 5_000_000)
+    }
+  }
+
+  async function initiate(threshold: number) {
+    const [{ Coordinator }, { OpenAuthorizer }, [payer]] = [contracts(), stage.network().contracts, providers]
+    await send(
+      payer,
+      Coordinator.initiateRitual.populateTransaction(providers, threshold, payer, 60, OpenAuthorizer, MaxUint256),
+    )
+    return contextOf(stage, Number(await Coordinator.ritualCount()))
+  }
+
+  describe(`with a cohort of ${size}`, () => {
+    before(async () => {
+      await Promise.all(stage.nodes.map((node) => node.stop()))
+      for (const provider of providers) await enrol(provider)
+      const { Token, FeeEscrow } = stage.network().contracts
+      await send(providers[0], TestToken__factory.connect(Token).approve.populateTransaction(FeeEscrow, MaxUint256))
+    })
+
+    it("aggregates all members' transcripts, for a little less gas than the trial takes", async () => {
+      const { Coordinator } = contracts()
+      const context = await initiate(1)
+      const dealings = []
+      for (const [index, dealer] of providers.entries()) {
+        const transcript = await createTranscript(context, dealer)
+        await send(
+          dealer,
+          Coordinator.postTranscript.populateTransaction(context.ritualId, index, transcript),
+          5_000_000,
+        )
+        dealings.push({ index, dealer, transcript })
+      }
+      const { dealers, points } = await aggregateTranscripts(context, dealings)
+      const { limit, used } = await send(
+        providers[0],
+        Coordinator.postAggregate.populateTransaction(context.ritualId, dealers, points),
+      )
+
+      // Only the checkout's own trial calls the precompiles that its contracts do.
+      const own: { aggregationTrial: typeof aggregationTrial } = stage.checkout.load('src/chain/cohort-limit')
+      const trial = Number(await stage.direct.estimateGas({ data: own.aggregationTrial(size) }))
+      note(`The aggregation used ${used} gas.`)
+      expect(trial).to.be.within(limit, 1.1 * limit)
+    })
+
+    it('convicts for an invalid point at the highest threshold, which is the dearest challenge', async () => {
+      const [{ Adjudicator, Coordinator }, [dealer, reporter]] = [contracts(), providers]
+      const context = await initiate(size)
+      const transcript = withCommitment(await createTranscript(context, dealer), 1, Object.values(INVALID_G1)[0])
+      await send(dealer, Coordinator.postTranscript.populateTransaction(context.ritualId, 0, transcript))
+      await send(reporter, Adjudicator.challengeTranscript.populateTransaction(context.ritualId, 0, 1, transcript))
+      expect(await Adjudicator.faultCountOf(dealer)).to.equal(1n)
+    })
+  })
+}
