@@ -1,7 +1,7 @@
 import type * as NodeCrypto from 'node:crypto'
 import { ed25519 } from '@noble/curves/ed25519.js'
+import { equalBytes } from '@noble/curves/utils.js'
 import { base64urlnopad } from '@scure/base'
-import { portablePrimitives, primitives } from '../common/primitives'
 
 export interface Ed25519 {
   sign(message: Uint8Array, secret: Uint8Array, publicKey: Uint8Array): Uint8Array
@@ -30,8 +30,21 @@ function nativeEd25519(node: typeof NodeCrypto): Ed25519 {
   }
 }
 
-export const signatures: Ed25519 =
-  primitives === portablePrimitives ? portableEd25519 : nativeEd25519(process.getBuiltinModule('node:crypto'))
+export const signatures: Ed25519 = chooseSignatures()
+
+/** Some runtimes offer `node:crypto` with parts missing, so it is tried before it is relied on. */
+function chooseSignatures(): Ed25519 {
+  try {
+    const native = nativeEd25519(process.getBuiltinModule('node:crypto'))
+    const secret = new Uint8Array(32)
+    const publicKey = publicKeyOf(secret)
+    const signature = native.sign(secret, secret, publicKey)
+    const isRight = equalBytes(signature, ed25519.sign(secret, secret)) && native.verify(signature, secret, publicKey)
+    return isRight && !native.verify(signature, publicKey, publicKey) ? native : portableEd25519
+  } catch {
+    return portableEd25519
+  }
+}
 
 /** A key of small order would pass signatures that nobody made. */
 export function isStrongKey(publicKey: Uint8Array): boolean {
