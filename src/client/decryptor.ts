@@ -4,11 +4,13 @@ import { evenChunksOf, groupsOf, inLanes, zip } from '../common/lists'
 import { Pacer } from '../common/pacer'
 import type { ReceiptDomain } from '../common/receipts'
 import { pause, unlessAborted } from '../common/waiting'
+import { isAgeFile, kitIn } from '../threshold/age-header'
 import { batchSize, MAX_BATCH_KITS } from '../threshold/batch'
 import { checkHeader } from '../threshold/header'
 import type { Kit } from '../threshold/kit'
 import { SessionKey } from '../threshold/session'
-import { toNumber } from '../verify/input'
+import { toBytes, toNumber } from '../verify/input'
+import { openAgeBytes } from './age/age-file'
 import { Canvass } from './canvass'
 import { type Connection, toList } from './connection'
 import { type CredentialOptions, type Credentials, credentialsFor, type Reader, readerOfOneCall } from './credentials'
@@ -90,9 +92,12 @@ export class Decryptor {
     const pacer = new Pacer(signal)
     const results: Result[] = []
     const entries: Entry[] = []
-    for (const [at, bytes] of toList(kits, 'Kit').entries()) {
+    const ageFiles = new Map<number, Uint8Array>()
+    for (const [at, given] of toList(kits, 'Kit').entries()) {
       try {
-        const kit = readKit(bytes)
+        const bytes = toBytes(given, 'The kit')
+        if (isAgeFile(bytes)) ageFiles.set(at, bytes)
+        const kit = readKit(kitIn(bytes))
         // Nodes check every header, and the payload's tag covers the rest. Checking first would nearly double the client's
         // work for a list, but tells of one damaged kit without a chain or a node.
         if (kits.length === 1) await checkHeader(kit.header, kit.policy)
@@ -113,6 +118,11 @@ export class Decryptor {
       await checkHeader(kit.header, kit.policy).catch(
         (reason: unknown) => (results[at] = { status: 'rejected', reason }),
       )
+      await pacer.giveWay()
+    }
+    for (const [at, file] of ageFiles) {
+      const result = results[at]
+      if (result?.status === 'fulfilled') [results[at]] = await Promise.allSettled([withContent(file, result.value)])
       await pacer.giveWay()
     }
     signal?.throwIfAborted()
@@ -173,6 +183,11 @@ export class Decryptor {
     })
     return unlessAborted(Promise.race([this.#directory.rosterOf(publicKey), late]), signal).finally(() => done.abort())
   }
+}
+
+/** The message of an age file's kit is only the file's key. */
+async function withContent(file: Uint8Array, report: DecryptionReport): Promise<DecryptionReport> {
+  return { ...report, message: await openAgeBytes(file, report.message) }
 }
 
 /** Gives none if there are no credentials. A failure to get them, such as a declined prompt, settles these kits alone. */

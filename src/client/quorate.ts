@@ -9,6 +9,9 @@ import type { Condition } from '../conditions/condition'
 import { revocable } from '../conditions/revocable'
 import type { RitualAudit } from '../chain/audit'
 import type { Evidence } from '../verify/evidence'
+import type { BackupOption } from './age/age-file'
+import type { ByteSource } from './age/byte-reader'
+import { Files, type RewrapOptions } from './age/files'
 import { AllowList } from './allow-list'
 import { Connection, toRitualId } from './connection'
 import { type DecryptOptions, Decryptor } from './decryptor'
@@ -59,6 +62,7 @@ export class Quorate {
   readonly #connection: Connection
   readonly #identity: Identity
   readonly #decryptor: Decryptor
+  readonly #files: Files
 
   /** @throws {InvalidInputError} If the network, the signer or the provider is malformed. */
   constructor({ network, signer, provider, signIn, fetch, onWarning }: QuorateOptions) {
@@ -67,6 +71,7 @@ export class Quorate {
     this.#connection = new Connection(chain, account, warnerFor({ onWarning }))
     this.#identity = new Identity(this.#connection, signIn)
     this.#decryptor = new Decryptor(this.#connection, this.#identity, fetch)
+    this.#files = new Files(this.#connection, this.#decryptor)
     this.rituals = new Rituals(this.#connection)
     this.allowList = new AllowList(this.#connection)
     this.revocations = new Revocations(this.#connection)
@@ -85,6 +90,17 @@ export class Quorate {
     return this.encryptor(options).encrypt(message)
   }
 
+  /**
+   * `encrypt` for content of any size. It gives an age file, whose header holds a kit of the file's key.
+   * @example await (await quorate.encryptStream(file, { ritualId, condition })).pipeTo(destination)
+   */
+  async encryptStream(
+    content: ByteSource,
+    options: RitualOptions & BackupOption & { readonly condition: Condition | string },
+  ): Promise<ReadableStream<Uint8Array>> {
+    return this.encryptor(options).encryptStream(content, options)
+  }
+
   /** An encryptor for one ritual, with a default condition that a single message can override. */
   encryptor({ ritualId, condition }: RitualOptions): Encryptor {
     return ritualEncryptor(this.#connection, toRitualId(ritualId), condition)
@@ -92,7 +108,7 @@ export class Quorate {
 
   /**
    * Asks the nodes of the kit's ritual for their shares, and opens the kit. It signs in if the condition asks who reads.
-   * @param kit Bytes, or hex or base64 text.
+   * @param kit Bytes, or hex or base64 text. A whole age file will do too.
    * @throws {DecryptionError} With each node's reason, if too few gave a right share.
    */
   async decrypt(kit: Uint8Array | string, options: DecryptOptions = {}): Promise<Uint8Array> {
@@ -133,6 +149,27 @@ export class Quorate {
     options: DecryptOptions = {},
   ): Promise<PromiseSettledResult<DecryptionReport>[]> {
     return this.#decryptor.decryptMany(kits, options)
+  }
+
+  /**
+   * `decrypt` for an age file of any size. It resolves once the nodes have given the file's key. The stream releases only
+   * verified chunks, but fails later if the file is cut or altered further on: keep nothing until it has ended.
+   */
+  decryptStream(file: ByteSource, options: DecryptOptions = {}): Promise<ReadableStream<Uint8Array>> {
+    return this.#files.decryptStream(file, options)
+  }
+
+  /**
+   * Gives a kit or an age file anew, under another condition or ritual. The signer must be able to read it, and be allowed
+   * to encrypt. Copies of the old one open as before.
+   */
+  rewrap(kit: Uint8Array | string, options: RewrapOptions): Promise<Uint8Array> {
+    return this.#files.rewrap(kit, options)
+  }
+
+  /** `rewrap` for an age file of any size. Its payload is checked and copied, and keeps its key. */
+  rewrapStream(file: ByteSource, options: RewrapOptions): Promise<ReadableStream<Uint8Array>> {
+    return this.#files.rewrapStream(file, options)
   }
 
   /** Requires `condition`, and that the issuer has not revoked the reader in this network's registry. */

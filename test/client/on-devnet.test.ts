@@ -2,6 +2,7 @@ import { useDevnet } from '../support/devnet'
 import { describeChain } from './on-devnet/chain'
 import { describeDecryption } from './on-devnet/decryption'
 import { describeEncryption } from './on-devnet/encryption'
+import { describeFiles } from './on-devnet/files'
 import { describeIdentity } from './on-devnet/identity'
 import { describeMany } from './on-devnet/many'
 import { describeRevocation } from './on-devnet/revocation'
@@ -16,6 +17,7 @@ describe('the client, on a 3-of-5 devnet', () => {
   describeChain(stage)
   describeEncryption(stage)
   describeMany(stage)
+  describeFiles(stage)
   describeDecryption(stage)
   describeIdentity(stage)
   describeSigners(stage)

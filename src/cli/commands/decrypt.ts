@@ -3,11 +3,11 @@ import { DecryptionError, inspectKit, type DecryptionReport, type DecryptOptions
 import { InvalidInputError } from '../../common/errors'
 import { zip } from '../../common/lists'
 import { requirementsOf } from '../../conditions/parse'
-import { bytesInFile } from '../../verify/input'
 import { parseDuration } from '../arguments'
 import { counted, openReader, openSigner, signing, type ClientOptions } from '../client'
 import { contextOption, readContextFile } from '../context-file'
-import { OWNER_ONLY, printBeside, readInput, writeOutput, type OutOptions } from '../data-files'
+import { checkOutput, printBeside, type OutOptions } from '../data-files'
+import { openEncrypted, writePlaintext, type EncryptedInput } from '../encrypted-input'
 import { keepEvidence } from '../evidence-files'
 import { exitAs, EXIT_STATUS, failureOf, type Failure } from '../failure'
 import { note, oneLine } from '../output'
@@ -21,8 +21,7 @@ interface Options extends ClientOptions, OutOptions {
   readonly evidence?: string
 }
 
-interface Input {
-  readonly kit: Uint8Array
+interface Input extends EncryptedInput {
   readonly out: string
 }
 
@@ -36,7 +35,7 @@ interface Decrypted extends Pick<DecryptionReport, 'ritualId' | 'providers' | 'f
 export function decryptCommand(): Command {
   const command = new Command('decrypt')
     .description("Asks the nodes of a kit's ritual for their shares. It needs a key if the condition asks who reads.")
-    .argument('<kit...>', 'what `quorate encrypt` wrote, or - for standard input')
+    .argument('<kit...>', 'a kit or an age file that `quorate encrypt` wrote, or - for standard input')
     .requiredOption('--out <file>', 'where the plaintext goes, or - for standard output; for several kits, a folder')
     .addOption(contextOption())
     .option('--timeout <duration>', 'how long the chain and the nodes get (default: 30s)', parseDuration)
@@ -81,10 +80,11 @@ async function runMany(paths: readonly string[], options: Options): Promise<void
 }
 
 async function read(path: string, options: Options): Promise<Input> {
-  const kit = bytesInFile(await readInput(path, 'the kit', options), 'The kit')
+  await checkOutput(path, 'the kit', options)
+  const input = await openEncrypted(path)
   // A file that is no kit is reported before anyone is asked for a password.
-  inspectKit(kit)
-  return { kit, out: options.out }
+  inspectKit(input.kit)
+  return { ...input, out: options.out }
 }
 
 async function decryptAll(inputs: readonly Input[], options: Options): Promise<PromiseSettledResult<Decrypted>[]> {
@@ -111,11 +111,12 @@ async function decryptAll(inputs: readonly Input[], options: Options): Promise<P
   return results
 }
 
-async function save({ kit, out }: Input, report: DecryptionReport, options: Options): Promise<Decrypted> {
+async function save(input: Input, report: DecryptionReport, options: Options): Promise<Decrypted> {
+  const { kit, out } = input
   const { message, ritualId, providers, failures, evidence } = report
   const evidenceFiles = await keepEvidence(evidence, options.evidence)
-  await writeOutput(out, message, OWNER_ONLY)
-  return { id: inspectKit(kit).id, ritualId, bytes: message.length, out, providers, failures, evidenceFiles }
+  const bytes = await writePlaintext(input, message, out)
+  return { id: inspectKit(kit).id, ritualId, bytes, out, providers, failures, evidenceFiles }
 }
 
 async function fail({ kit }: Input, error: unknown, options: Options): Promise<never> {

@@ -1,4 +1,4 @@
-import { InvalidInputError } from '../../common/errors'
+import { InvalidInputError, UnavailableError } from '../../common/errors'
 import type { Warn } from '../../common/warnings'
 import {
   AGE_SIGNATURE,
@@ -10,7 +10,7 @@ import {
   wholeAgeHeader,
   type AgeHeader,
 } from '../../threshold/age-header'
-import { ByteReader, closingOnFailure, streamOf, type ByteSource } from './byte-reader'
+import { ByteReader, bytesOf, closingOnFailure, streamOf, type ByteSource } from './byte-reader'
 import { copyPayload, openPayload, sealPayload } from './payload'
 
 const FILE_KEY_SIZE = 16
@@ -98,9 +98,19 @@ export async function kitOfFile(file: ByteSource): Promise<Uint8Array> {
   return header.kit
 }
 
+/** Opens an age file that is in memory. */
+export async function openAgeBytes(file: Uint8Array, fileKey: Uint8Array): Promise<Uint8Array> {
+  return bytesOf(await (await AgeFile.read(new ByteReader(file))).decrypt(fileKey))
+}
+
 /** It is large, and most pages never need it. */
 function loadAge(): Promise<typeof import('age-encryption')> {
-  return import('age-encryption')
+  return import('age-encryption').catch((cause: unknown) => {
+    throw new UnavailableError('The code for age files could not be loaded.', {
+      remedy: "In a page it is a script of its own: check that all of the bundle's files are served.",
+      cause,
+    })
+  })
 }
 
 async function makeHeader(

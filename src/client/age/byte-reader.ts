@@ -1,4 +1,4 @@
-import { isBytes } from '@noble/hashes/utils.js'
+import { concatBytes, isBytes } from '@noble/hashes/utils.js'
 import { InvalidInputError } from '../../common/errors'
 import { unlessAborted } from '../../common/waiting'
 
@@ -126,4 +126,11 @@ export async function closingOnFailure<T>(reader: ByteReader, work: () => Promis
     reader.close()
     throw error
   }
+}
+
+/** All of a stream whose pieces are its reader's to keep. A `Response` would do, but in browsers it hides the error. */
+export async function bytesOf(stream: ReadableStream<Uint8Array>): Promise<Uint8Array> {
+  const pieces = []
+  for await (const piece of new ByteReader(stream)) pieces.push(piece)
+  return concatBytes(...pieces)
 }

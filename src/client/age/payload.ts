@@ -3,8 +3,9 @@
 // while it is copied.
 import { hkdf } from '@noble/hashes/hkdf.js'
 import { sha256 } from '@noble/hashes/sha2.js'
-import { concatBytes, randomBytes, utf8ToBytes } from '@noble/hashes/utils.js'
+import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { NONCE_SIZE, primitives, TAG_SIZE, type CipherParameters } from '../../common/primitives'
+import { randomBytes } from '../../common/random'
 import { DamagedFileError } from '../../threshold/age-header'
 import type { ByteReader } from './byte-reader'
 

@@ -1,0 +1,52 @@
+import { expect } from 'chai'
+import { randomBytes } from 'node:crypto'
+import { buffer } from 'node:stream/consumers'
+import { inspectKit, InvalidInputError, kitOfFile } from '../../../src/client'
+import { before as beforeMoment } from '../../../src/conditions'
+import { expectOpens, expectRefused, textOf, TEXT, type Stage } from './stage'
+
+export function describeFiles(stage: Stage) {
+  describe('age files', () => {
+    const content = randomBytes(200_000)
+    const never = () => beforeMoment({ chain: stage.devnet.network.chainId, time: 1 })
+    let file: Buffer<ArrayBuffer>
+
+    before(async () => {
+      const options = { ritualId: stage.devnet.ritualId, condition: stage.anyone() }
+      file = Buffer.from(await buffer(await stage.owner().encryptStream(new Blob([content]), options)))
+    })
+
+    it('open as a stream, which fails where the file is cut', async () => {
+      expect(content.equals(await buffer(await stage.client().decryptStream(new Blob([file]))))).to.equal(true)
+      const cut = await stage.client().decryptStream(file.subarray(0, -1))
+      await expect(buffer(cut)).to.be.rejectedWith(InvalidInputError, 'cut short or altered')
+    })
+
+    it('open from memory among kits, where a cut one spoils no other', async () => {
+      const [whole, cut, kit]: any[] = await stage.client().decryptMany([file, file.subarray(0, -1), await stage.kit()])
+      expect(content.equals(whole.value)).to.equal(true)
+      expect(cut.reason).to.be.instanceOf(InvalidInputError)
+      expect(textOf(kit.value)).to.equal(TEXT)
+    })
+
+    it('show their kit from the header alone', async () => {
+      expect(inspectKit(file.subarray(0, 4096))).to.deep.equal(inspectKit(await kitOfFile(new Blob([file]))))
+    })
+
+    it('move to another condition with the same payload, but only for a reader', async () => {
+      const locked = await buffer(await stage.owner().rewrapStream(file, { condition: never() }))
+      expect(locked.subarray(-content.length).equals(file.subarray(-content.length))).to.equal(true)
+      await expectRefused(stage.owner().rewrap(locked, { condition: stage.anyone() }), 'condition-not-met')
+      const again = await stage.owner().rewrap(file, {})
+      expect(inspectKit(again).id).not.to.equal(inspectKit(file).id)
+      expect(content.equals(await stage.client().decrypt(again))).to.equal(true)
+    })
+
+    it('share rewrapping with kits, which take no backup', async () => {
+      const kit = await stage.owner().rewrap(await stage.kit(), { condition: stage.funded() })
+      expect(inspectKit(kit).condition).to.include('eth_getBalance')
+      await expectOpens(stage.owner().decrypt(kit))
+      await expect(stage.owner().rewrap(kit, { backup: 'age1' })).to.be.rejectedWith(InvalidInputError, 'this is a kit')
+    })
+  })
+}
