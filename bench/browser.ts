@@ -119,8 +119,8 @@ async function pages(): Promise<Hono<HttpEnv>> {
   const routes = new Hono<HttpEnv>()
   for (const side of SIDES) {
     routes.get(`/${side}/`, (c) => c.html('<!doctype html><link rel="icon" href="data:,">'))
-    for (const [name, file] of await bundle(`export { enter } from './browser/${side}'`)) {
-      routes.get(`/${side}/${name}`, (c) => c.body(new Uint8Array(file), 200, { 'content-type': 'text/javascript' }))
+    for (const [name, { content }] of await bundle(`export { enter } from './browser/${side}'`)) {
+      routes.get(`/${side}/${name}`, (c) => c.body(new Uint8Array(content), 200, { 'content-type': 'text/javascript' }))
     }
   }
   return routes

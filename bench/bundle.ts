@@ -25,16 +25,34 @@ const USES: readonly Use[] = [
   },
 ]
 
-/** What a page downloads for each use, minified by Vite and gzipped, beside `@nucypher/taco`. WebAssembly counts. */
+/** 5% above the first release's 390 kB. */
+const LIMIT_KB = 409.5
+
+/**
+ * What a page downloads for each use, minified by Vite and gzipped, beside `@nucypher/taco`. WebAssembly counts. Scripts
+ * that are fetched on demand, for age files or in place of WebAssembly, have a row of their own.
+ */
 export async function bundleBenchmark(): Promise<Row[]> {
   const rows: Row[] = []
-  for (const { work, ours, peer, ...options } of USES) {
-    const kilobytes = async (source: string): Promise<number> =>
-      [...(await bundle(source, options)).values()].reduce((sum, file) => sum + gzipSync(file).length, 0) / 1000
-    const sizes = { ours: await kilobytes(ours), baseline: await kilobytes(peer) }
-    rows.push(row({ work, unit: 'kB', against: '@nucypher/taco', ...sizes }))
+  for (const use of USES) {
+    const [own, other] = [await kilobytes(use.ours, use), await kilobytes(use.peer, use)]
+    rows.push(row({ work: use.work, unit: 'kB', ours: own.eager, baseline: other.eager, against: '@nucypher/taco' }))
+    if (use !== USES[0]) continue
+    const limit = { baseline: LIMIT_KB, against: 'the limit', target: { timesAtMost: 1 } }
+    rows.push(
+      row({ work: use.work, unit: 'kB', ours: own.eager, ...limit }),
+      row({ work: 'Bundle: fetched on demand', unit: 'kB', ours: own.lazy }),
+    )
   }
   return rows
+}
+
+async function kilobytes(source: string, options: BundleOptions): Promise<Record<'eager' | 'lazy', number>> {
+  const sizes = { eager: 0, lazy: 0 }
+  for (const { content, isLazy } of (await bundle(source, options)).values()) {
+    sizes[isLazy ? 'lazy' : 'eager'] += gzipSync(content).length / 1000
+  }
+  return sizes
 }
 
 if (require.main === module) void report(bundleBenchmark)

@@ -9,6 +9,7 @@ const SUITES: Readonly<Record<string, string>> = {
   umbral: 'umbral.ts',
   transform: 'transform.ts',
   decryption: 'decryption.ts',
+  files: 'files.ts',
   policies: 'policies.ts',
   browser: 'browser.ts',
   bundle: 'bundle.ts',

@@ -8,11 +8,17 @@ export interface BundleOptions {
   readonly external?: RegExp
 }
 
+export interface BundledFile {
+  readonly content: Buffer
+  /** Whether only a dynamic import leads to it, so that a page fetches it when it needs it. */
+  readonly isLazy: boolean
+}
+
 /**
  * Bundles a module as Vite does for a page, and gives the files by name. The first to load is `entry.js`.
  * @param source Its imports are resolved from bench/, and its exports are kept.
  */
-export async function bundle(source: string, { external }: BundleOptions = {}): Promise<Map<string, Buffer>> {
+export async function bundle(source: string, { external }: BundleOptions = {}): Promise<Map<string, BundledFile>> {
   const { build } = await import('vite')
   const result = await build({
     root: BENCH,
@@ -35,7 +41,15 @@ export async function bundle(source: string, { external }: BundleOptions = {}): 
     },
   })
   if (!('output' in result)) throw new Error('Vite gave no single bundle.')
+  const chunks = new Map(result.output.filter((file) => file.type === 'chunk').map((chunk) => [chunk.fileName, chunk]))
+  const eager = new Set(['entry.js'])
+  for (const name of eager) chunks.get(name)?.imports.forEach((imported) => eager.add(imported))
   return new Map(
-    result.output.map((file) => [file.fileName, Buffer.from(file.type === 'chunk' ? file.code : file.source)]),
+    result.output.map((file) => [
+      file.fileName,
+      file.type === 'chunk'
+        ? { content: Buffer.from(file.code), isLazy: !eager.has(file.fileName) }
+        : { content: Buffer.from(file.source), isLazy: false },
+    ]),
   )
 }
