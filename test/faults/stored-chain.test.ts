@@ -35,6 +35,11 @@ describe('the chain of the first release', function () {
       expect([text(report.message), report.failures]).to.deep.equal(['Stored as threshold', []])
     })
 
+    it('opens the age file', async () => {
+      const content = await client(1).decrypt(readFileSync(stored('file.age')))
+      expect(text(content)).to.equal('Stored as an age file\n'.repeat(3000))
+    })
+
     it('still refuses the revoked reader, ciphertext, encryptor and ritual, and the expired ritual', async () => {
       const kits = ['revoked-ciphertext', 'removed-encryptor', 'revoked-ritual', 'expired-ritual']
       const outcomes = await Promise.allSettled([open('threshold', 2), ...kits.map((kit) => open(kit))])

@@ -1,4 +1,5 @@
-// The files in v1/ were written by the first release. They are never written anew: a new format gets a folder beside it.
+// Each file in v1/ was written by the first release that had its format. None is written anew: a new version gets a folder
+// beside it.
 import { expect } from 'chai'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
