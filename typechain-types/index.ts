@@ -34,6 +34,8 @@ export type { KeyGeneration } from "./coordination/KeyGeneration";
 export { KeyGeneration__factory } from "./factories/coordination/KeyGeneration__factory";
 export type { PolicyManager } from "./coordination/PolicyManager";
 export { PolicyManager__factory } from "./factories/coordination/PolicyManager__factory";
+export type { Renewals } from "./coordination/Renewals";
+export { Renewals__factory } from "./factories/coordination/Renewals__factory";
 export type { IAdjudicator } from "./interfaces/IAdjudicator";
 export { IAdjudicator__factory } from "./factories/interfaces/IAdjudicator__factory";
 export type { ICoordinator } from "./interfaces/ICoordinator";

@@ -12,6 +12,7 @@ import {IAdjudicator} from "../interfaces/IAdjudicator.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
+import {Rollout} from "../libraries/Rollout.sol";
 import {Upgradeable} from "../proxy/Upgradeable.sol";
 
 contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
@@ -78,7 +79,12 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
             revert AdjudicatorNoFault();
 
         uint32 recordId = ritual.recordIds[dealerIndex];
-        _punish(transcriptFaultId(ritualId, dealerIndex), $.nodeRegistry.providerOf(recordId), Fault.WrongTranscript);
+        _punish(
+            transcriptFaultId(ritualId, dealerIndex),
+            recordId,
+            $.nodeRegistry.providerOf(recordId),
+            Fault.WrongTranscript
+        );
         $.coordinator.convict(ritualId, recordId);
     }
 
@@ -90,7 +96,7 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
             revert AdjudicatorInvalidCiphertext();
         if (ShareVerifier.isRightShare(receipt.u, receipt.c, record.publicKeys.blsKey)) revert AdjudicatorNoFault();
 
-        _punish(digest, record.provider, Fault.WrongShare);
+        _punish(digest, receipt.recordId, record.provider, Fault.WrongShare);
         _state().coordinator.convict(receipt.ritualId, receipt.recordId);
     }
 
@@ -104,7 +110,7 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         address provider = _signedRecord(receipt.recordId, digest, signature).provider;
         if (_isCorrect(receipt, hints)) revert AdjudicatorNoFault();
 
-        _punish(digest, provider, Fault.WrongCFrag);
+        _punish(digest, receipt.recordId, provider, Fault.WrongCFrag);
     }
 
     /// @inheritdoc IAdjudicator
@@ -148,6 +154,11 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
     }
 
     /// @inheritdoc IAdjudicator
+    function retiredPenalty() public view returns (uint96) {
+        return _state().staking.minimumStake() / 2;
+    }
+
+    /// @inheritdoc IAdjudicator
     function transcriptFaultId(uint32 ritualId, uint8 dealerIndex) public pure returns (bytes32) {
         return keccak256(abi.encode(Fault.WrongTranscript, ritualId, dealerIndex));
     }
@@ -164,16 +175,31 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         _requireSame(target, abi.encodeCall(this.faultCountOf, ($.lastOffender)));
     }
 
-    function _punish(bytes32 faultId, address provider, Fault fault) private {
+    function _punish(bytes32 faultId, uint32 recordId, address provider, Fault fault) private {
         AdjudicatorStorage storage $ = _state();
         if ($.convicted[faultId]) revert AdjudicatorAlreadyConvicted(faultId);
         $.convicted[faultId] = true;
         $.lastFaultId = faultId;
-        $.lastOffender = provider;
 
-        uint256 faults = ++$.faultCounts[provider];
-        uint96 penalty = uint96(Math.min(faults * $.basePenalty, $.staking.getProvider(provider).stake));
-        uint96 reward = uint96((uint256(penalty) * $.rewardBps) / BPS);
+        uint40 liableUntil = _liabilityEnd(recordId);
+        if (liableUntil == 0 || block.timestamp < liableUntil) {
+            if (liableUntil != 0) $.nodeRegistry.endLiability(recordId);
+            _slash(faultId, provider, fault, liableUntil == 0 ? 0 : retiredPenalty());
+        } else {
+            if (fault != Fault.WrongTranscript) revert AdjudicatorNoLongerLiable(recordId);
+            // It costs no stake, but the dealer must still be barred from the ritual.
+            emit Convicted(faultId, provider, msg.sender, fault, 0, 0);
+        }
+    }
+
+    /// @dev What `floor` adds is not rewarded, or it would tempt whoever kept a retired stamp.
+    function _slash(bytes32 faultId, address provider, Fault fault, uint96 floor) private {
+        AdjudicatorStorage storage $ = _state();
+        $.lastOffender = provider;
+        uint256 stake = $.staking.getProvider(provider).stake;
+        uint256 ordinary = uint256(++$.faultCounts[provider]) * $.basePenalty;
+        uint96 penalty = uint96(Math.min(Math.max(ordinary, floor), stake));
+        uint96 reward = uint96((Math.min(ordinary, stake) * $.rewardBps) / BPS);
         emit Convicted(faultId, provider, msg.sender, fault, penalty, reward);
         $.staking.slash(provider, penalty, msg.sender, reward);
     }
@@ -185,6 +211,19 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         $.basePenalty = newBasePenalty;
         $.rewardBps = newRewardBps;
         emit PenaltySet(newBasePenalty, newRewardBps);
+    }
+
+    /// @dev Zero unless the record is retired.
+    function _liabilityEnd(uint32 recordId) private view returns (uint40) {
+        uint32[] memory recordIds = new uint32[](1);
+        recordIds[0] = recordId;
+        uint256 gasBefore = gasleft();
+        try _state().nodeRegistry.getRetirements(recordIds) returns (INodeRegistry.Retirement[] memory retirements) {
+            return retirements[0].liableUntil;
+        } catch (bytes memory reason) {
+            Rollout.requireMissing(reason, gasBefore);
+            return 0;
+        }
     }
 
     /// @dev Plain `ecrecover`, which takes a high `s`: a liar must not escape by it, and faults are counted by digest.

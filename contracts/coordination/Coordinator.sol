@@ -7,14 +7,17 @@ import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
 import {IRevocationRegistry} from "../interfaces/IRevocationRegistry.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
+import {Rollout} from "../libraries/Rollout.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {CoordinatorViews} from "./CoordinatorViews.sol";
 import {KeyGeneration} from "./KeyGeneration.sol";
+import {Renewals} from "./Renewals.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
 
 /// @custom:oz-upgrades-unsafe-allow external-library-linking
 contract Coordinator is CoordinatorViews {
     using Rituals for Ritual;
+    using Rollout for INodeRegistry;
     using Seats for uint128;
 
     /// @notice The key and shares could not be stored. `KeyGeneration` raises it, and a library's errors reach no ABI.
@@ -34,6 +37,7 @@ contract Coordinator is CoordinatorViews {
         $.feeEscrow = IFeeEscrow(_nonZero(feeEscrow_));
         $.revocationRegistry = IRevocationRegistry(_nonZero(revocationRegistry_));
         $.adjudicator = _nonZero(adjudicator_);
+        $.renewableSince = uint40(block.timestamp);
         _setTiming(timing_);
     }
 
@@ -50,7 +54,7 @@ contract Coordinator is CoordinatorViews {
         if (threshold == 0 || threshold > providers.length)
             revert CoordinatorInvalidThreshold(threshold, providers.length);
         if (authorizer.code.length == 0) revert CoordinatorAuthorizerWithoutCode(authorizer);
-        _requireDuration(duration, duration);
+        Rituals.requireDuration(duration, duration, _state().timing.maxDuration);
         // Checked here as well, since `initialize` cannot ask Staking.
         _requireShortWindows();
         _state().staking.requireEligible(providers);
@@ -97,15 +101,7 @@ contract Coordinator is CoordinatorViews {
         ritual.endTimestamp = uint40(block.timestamp) + ritual.duration;
         emit AggregatePosted(ritualId, msg.sender, chosen);
         emit EndRitual(ritualId, true);
-
-        CoordinatorStorage storage $ = _state();
-        $.staking.lock($.nodeRegistry.getProviders(ritual.members()), ritual.endTimestamp);
-        address provider = $.staking.providerOf(msg.sender);
-        $.feeEscrow.settle(
-            ritual.depositId,
-            ritual.unconvictedDealers(),
-            provider == address(0) ? msg.sender : provider
-        );
+        _startFirstTerm(ritual);
     }
 
     /// @inheritdoc ICoordinator
@@ -126,15 +122,12 @@ contract Coordinator is CoordinatorViews {
 
     /// @inheritdoc ICoordinator
     function extendRitual(uint32 ritualId, uint32 duration, uint256 maxFee) external onlyDispatched {
-        Ritual storage ritual = _ritualIn(ritualId, RitualState.Active);
-        _requireCaller(ritual.authority);
-        uint40 oldEnd = ritual.endTimestamp;
-        _requireDuration(duration, oldEnd + duration - block.timestamp);
-        ritual.endTimestamp = oldEnd + duration;
+        Renewals.renew(_state(), ritualId, duration, maxFee);
+    }
 
-        uint128 earners = _extendLocks(ritual) & ritual.unconvictedDealers();
-        uint64 depositId = _state().feeEscrow.extend(ritual.depositId, msg.sender, earners, oldEnd, duration, maxFee);
-        emit RitualExtended(ritualId, oldEnd + duration, depositId);
+    /// @inheritdoc ICoordinator
+    function declineRenewals(uint32 ritualId, bool declines) external onlyDispatched {
+        Renewals.decline(_state(), ritualId, declines);
     }
 
     /// @inheritdoc ICoordinator
@@ -175,6 +168,17 @@ contract Coordinator is CoordinatorViews {
         _requireShortWindows();
     }
 
+    /// @inheritdoc ICoordinator
+    function getRenewal(uint32 ritualId, uint32 duration) external view returns (bool renewable, uint128 staying) {
+        return Renewals.preview(_state(), ritualId, duration);
+    }
+
+    /// @dev The first release promised that expiry is final, and for the rituals that expired under it, it is.
+    function _finishUpgrade(bytes calldata) internal override {
+        CoordinatorStorage storage $ = _state();
+        if ($.renewableSince == 0) $.renewableSince = uint40(block.timestamp);
+    }
+
     function _setTiming(Timing calldata newTiming) private {
         if (newTiming.dealingWindow == 0 || newTiming.aggregationWindow == 0 || newTiming.maxDuration == 0) {
             revert CoordinatorInvalidArgument();
@@ -207,21 +211,25 @@ contract Coordinator is CoordinatorViews {
         for (uint256 i = 0; i < recordIds.length; ++i) ritual.recordIds[i] = recordIds[i];
     }
 
-    function _extendLocks(Ritual storage ritual) private returns (uint128 staying) {
+    /// @dev Locks and pays those that consented. A conviction forfeits the pay, and is no way out of the lock.
+    function _startFirstTerm(Ritual storage ritual) private {
         CoordinatorStorage storage $ = _state();
-        staying = $.staking.extendLock($.nodeRegistry.getProviders(ritual.members()), ritual.endTimestamp);
-        if (staying.count() < ritual.threshold) revert CoordinatorTooFewStay(staying.count(), ritual.threshold);
+        address[] memory backers = $.nodeRegistry.backersOf(ritual.members(), ritual.endTimestamp);
+        uint128 bound = ritual.dealt & ~Seats.heldBy(backers, address(0));
+        $.staking.lock(bound.select(backers), ritual.endTimestamp);
+
+        uint128 earners = bound & ~ritual.convicted;
+        address aggregator = $.staking.providerOf(msg.sender);
+        if (aggregator == address(0)) aggregator = msg.sender;
+        // Anyone can copy a pending aggregate.
+        if (Seats.heldBy(backers, aggregator) & earners == 0) aggregator = address(0);
+        $.feeEscrow.settle(ritual.depositId, earners, aggregator);
     }
 
     function _ritualIn(uint32 ritualId, RitualState expected) private view returns (Ritual storage ritual) {
         ritual = _state().rituals[ritualId];
         RitualState state = ritual.state();
         if (state != expected) revert CoordinatorWrongState(ritualId, state);
-    }
-
-    function _requireDuration(uint32 added, uint256 remaining) private view {
-        uint32 maxDuration = _state().timing.maxDuration;
-        if (added == 0 || remaining > maxDuration) revert CoordinatorInvalidDuration(remaining, maxDuration);
     }
 
     /// @dev A member that asks to unstake just after initiation must still be there to be locked or slashed.

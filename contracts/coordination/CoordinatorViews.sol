@@ -36,6 +36,8 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
         Timing timing;
         mapping(uint32 ritualId => Ritual) rituals;
         mapping(bytes32 publicKeyHash => uint32 ritualId) ritualIdOfKey;
+        /// Never zero, once this code runs.
+        uint40 renewableSince;
     }
 
     bytes32 private constant STORAGE_SLOT = 0xb111e59299b96a209f320050751b89b8bfa3d2b275ab7175339e1e6b36b69a00;
@@ -176,6 +178,16 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
     }
 
     /// @inheritdoc ICoordinator
+    function getDeclined(uint32 ritualId) external view returns (uint128) {
+        return _state().rituals[ritualId].declined;
+    }
+
+    /// @inheritdoc ICoordinator
+    function renewableSince() external view returns (uint40) {
+        return _state().renewableSince;
+    }
+
+    /// @inheritdoc ICoordinator
     function timing() external view returns (Timing memory) {
         return _state().timing;
     }
@@ -214,6 +226,7 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
         _requireSame(target, abi.encodeCall(this.adjudicator, ()));
         _requireSame(target, abi.encodeCall(this.timing, ()));
         _requireSame(target, abi.encodeCall(this.ritualCount, ()));
+        _requireSame(target, abi.encodeCall(this.renewableSince, ()));
         _verifyRitual(target, $.lastActivated);
         _verifyRitual(target, $.ritualCount);
     }
@@ -227,6 +240,7 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
     function _verifyRitual(address target, uint32 ritualId) private {
         Ritual storage ritual = _state().rituals[ritualId];
         _requireSame(target, abi.encodeCall(this.getRitual, (ritualId)));
+        _requireSame(target, abi.encodeCall(this.getDeclined, (ritualId)));
         _requireSame(target, abi.encodeCall(this.getPublicShares, (ritualId, 0, 1)));
         _requireSame(target, abi.encodeCall(this.getRitualIdFromPublicKey, (_publicKey(ritual))));
         _requireSame(target, abi.encodeCall(this.getTranscriptDigest, (ritualId, uint8(Math.log2(ritual.dealt)))));

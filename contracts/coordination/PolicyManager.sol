@@ -11,12 +11,14 @@ import {IPolicyManager} from "../interfaces/IPolicyManager.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
 import {CodeStore} from "../libraries/CodeStore.sol";
 import {Pages} from "../libraries/Pages.sol";
+import {Rollout} from "../libraries/Rollout.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {Signatures} from "../libraries/Signatures.sol";
 import {Upgradeable} from "../proxy/Upgradeable.sol";
 
 contract PolicyManager is IPolicyManager, Upgradeable, EIP712Upgradeable {
     using CodeStore for address;
+    using Rollout for INodeRegistry;
     using Seats for uint128;
 
     struct StoredGrant {
@@ -84,15 +86,15 @@ contract PolicyManager is IPolicyManager, Upgradeable, EIP712Upgradeable {
     ) external onlyDispatched returns (bytes32 policyId) {
         policyId = policyIdOf(grant.aliceVerifyingKey, grant.bobVerifyingKey, grant.labelHash);
         if (_isLive(_latest(policyId))) revert PolicyManagerStillLive(policyId);
-        _checkGrant(grant);
+        address[] memory providers = _checkGrant(grant);
         _checkAlice(
             grant.aliceVerifyingKey,
             _digest(_hashGrant(grant, _nonce(policyId), deadline), deadline),
             signature
         );
 
-        uint64 depositId = _charge(_record(policyId, grant), maxFee);
-        emit PolicyGranted(policyId, grant.owner, msg.sender, depositId);
+        uint64 grantNumber = _record(policyId, grant);
+        _charge(policyId, grantNumber, _lock(providers, grant.endTimestamp), maxFee);
     }
 
     /// @inheritdoc IPolicyManager
@@ -164,6 +166,19 @@ contract PolicyManager is IPolicyManager, Upgradeable, EIP712Upgradeable {
     }
 
     /// @inheritdoc IPolicyManager
+    function getBackingEnds(uint64 grantNumber, uint40 since) external view returns (uint40[] memory ends) {
+        PolicyManagerStorage storage $ = _state();
+        uint32[] memory recordIds = $.grants[grantNumber].recordIds;
+        INodeRegistry.Retirement[] memory retirements = $.nodeRegistry.getRetirements(recordIds);
+        ends = $.staking.getExits($.nodeRegistry.getProviders(recordIds), since);
+        for (uint256 i = 0; i < ends.length; ++i) {
+            uint40 liableUntil = retirements[i].liableUntil;
+            if (liableUntil == 0 || liableUntil > block.timestamp) continue;
+            if (ends[i] == 0 || liableUntil < ends[i]) ends[i] = liableUntil;
+        }
+    }
+
+    /// @inheritdoc IPolicyManager
     function grantCount() external view returns (uint64) {
         return _state().grantCount;
     }
@@ -228,14 +243,32 @@ contract PolicyManager is IPolicyManager, Upgradeable, EIP712Upgradeable {
         stored.recordIds = grant.recordIds;
     }
 
-    function _charge(uint64 grantNumber, uint256 maxFee) private returns (uint64 depositId) {
-        PolicyManagerStorage storage $ = _state();
-        StoredGrant storage stored = $.grants[grantNumber];
+    function _lock(address[] memory providers, uint40 until) private returns (uint128) {
+        uint256 gasBefore = gasleft();
+        try _state().staking.lockForPolicy(providers, until) returns (uint128 locked) {
+            return locked;
+        } catch (bytes memory reason) {
+            Rollout.requireMissing(reason, gasBefore);
+            return 0;
+        }
+    }
+
+    /// @dev A lock never falls, so the locked nodes are paid from a second deposit, which no revocation stops.
+    function _charge(bytes32 policyId, uint64 grantNumber, uint128 locked, uint256 maxFee) private {
+        IFeeEscrow escrow = _state().feeEscrow;
+        StoredGrant storage stored = _state().grants[grantNumber];
         uint8 size = uint8(stored.recordIds.length);
         uint32 duration = uint32(stored.endTimestamp - block.timestamp);
-        depositId = $.feeEscrow.open(msg.sender, grantNumber, size, duration, false, maxFee);
+        uint256 fee = escrow.quote(size, duration, false);
+        if (fee > maxFee) revert IFeeEscrow.FeeEscrowFeeAboveLimit(fee, maxFee);
+
+        uint64 depositId = escrow.open(msg.sender, grantNumber, size - locked.count(), duration, false, fee);
         stored.depositId = depositId;
-        $.feeEscrow.settle(depositId, Seats.all(size), address(0));
+        escrow.settle(depositId, Seats.all(size) & ~locked, address(0));
+        emit PolicyGranted(policyId, stored.owner, msg.sender, depositId);
+        if (locked == 0) return;
+        depositId = escrow.extend(depositId, msg.sender, locked, uint40(block.timestamp), duration, fee);
+        emit PolicyLocked(policyId, locked, depositId);
     }
 
     function _revokePolicy(bytes32 policyId) private {
@@ -255,7 +288,7 @@ contract PolicyManager is IPolicyManager, Upgradeable, EIP712Upgradeable {
         _state().feeEscrow.stopSeat(stored.depositId, index);
     }
 
-    function _checkGrant(Grant calldata grant) private view {
+    function _checkGrant(Grant calldata grant) private view returns (address[] memory providers) {
         uint256 size = grant.recordIds.length;
         if (grant.owner == address(0)) revert PolicyManagerInvalidArgument();
         if (grant.threshold == 0 || grant.threshold > size || size > Seats.MAX) {
@@ -264,7 +297,11 @@ contract PolicyManager is IPolicyManager, Upgradeable, EIP712Upgradeable {
         if (grant.endTimestamp <= block.timestamp || grant.endTimestamp - block.timestamp > type(uint32).max) {
             revert PolicyManagerInvalidEnd(grant.endTimestamp);
         }
-        _state().staking.requireEligible(_state().nodeRegistry.getProviders(grant.recordIds));
+        // Nobody can back a retired record for this long.
+        providers = _state().nodeRegistry.backersOf(grant.recordIds, type(uint40).max);
+        for (uint256 i = 0; i < size; ++i)
+            if (providers[i] == address(0)) revert PolicyManagerRecordRetired(grant.recordIds[i]);
+        _state().staking.requireEligible(providers);
     }
 
     function _checkAlice(bytes calldata verifyingKey, bytes32 digest, bytes calldata signature) private view {

@@ -4,7 +4,7 @@ pragma solidity 0.8.30;
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {Seats} from "../libraries/Seats.sol";
 
-/// @dev Append only. Replacing a member later takes no new field: it changes one of `recordIds`, and `published`.
+/// @dev Append only. `recordIds` never changes: convictions and pay go by its seats.
 struct Ritual {
     address authority;
     uint40 endTimestamp;
@@ -32,6 +32,8 @@ struct Ritual {
     address pendingAuthority;
     uint32[100] recordIds;
     mapping(uint8 index => bytes32) transcriptDigests;
+    /// The members that take no part in renewals.
+    uint104 declined;
 }
 
 /// @notice What follows from a ritual's fields.
@@ -39,7 +41,7 @@ library Rituals {
     using Seats for uint128;
 
     /// @notice The one place that decides a ritual's state. The transitions are:
-    /// None → AwaitingTranscripts → AwaitingAggregation → Active → Expired, and from either waiting state to TimedOut
+    /// None → AwaitingTranscripts → AwaitingAggregation → Active ⇄ Expired, and from either waiting state to TimedOut
     /// or Invalid.
     function state(Ritual storage ritual) internal view returns (ICoordinator.RitualState) {
         if (ritual.size == 0) return ICoordinator.RitualState.None;
@@ -67,6 +69,13 @@ library Rituals {
 
     function unconvictedDealers(Ritual storage ritual) internal view returns (uint128) {
         return ritual.dealt & ~ritual.convicted;
+    }
+
+    /// @param added The length of the new term.
+    /// @param remaining What the ritual would have left to run.
+    function requireDuration(uint32 added, uint256 remaining, uint32 maxDuration) internal pure {
+        if (added == 0 || remaining > maxDuration)
+            revert ICoordinator.CoordinatorInvalidDuration(remaining, maxDuration);
     }
 
     function members(Ritual storage ritual) internal view returns (uint32[] memory recordIds) {

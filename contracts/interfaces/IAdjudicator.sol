@@ -10,6 +10,8 @@ import {ISecp256k1Errors} from "./ISecp256k1Errors.sol";
 /// @dev A challenge convicts or reverts, so a call that succeeds in simulation will convict unless another comes first.
 /// @dev Receipts are EIP-712, in the domain `{name: "Quorate Adjudicator", version: "1", chainId, verifyingContract}`,
 /// and are signed by the stamp of the record that they name: `r ‖ s ‖ v`, with `v` 27 or 28 and `s` high or low.
+/// @dev Records that were retired together cost stake once more at most: see `INodeRegistry.retireRecords`. After that
+/// their receipts are refused, and a wrong transcript only bars its dealer from that ritual.
 /// @dev Owner: sets the penalty and the reporter's part.
 /// @dev Safety: no input, hint or gas limit convicts an honest node. Silence and unsigned answers are not provable.
 interface IAdjudicator is IBLSErrors, ICFragErrors, ISecp256k1Errors {
@@ -61,6 +63,8 @@ interface IAdjudicator is IBLSErrors, ICFragErrors, ISecp256k1Errors {
     error AdjudicatorInvalidSignature(uint32 recordId);
     /// @notice `U` has the wrong length or is the point at infinity, so no share is right or wrong for it.
     error AdjudicatorInvalidCiphertext();
+    /// @notice The record is retired, and its one conviction has been had or its time has passed.
+    error AdjudicatorNoLongerLiable(uint32 recordId);
 
     /// @notice Convicts a dealer whose share for member `memberIndex` is invalid or not on its committed polynomial.
     function challengeTranscript(
@@ -88,6 +92,10 @@ interface IAdjudicator is IBLSErrors, ICFragErrors, ISecp256k1Errors {
     function faultCountOf(address provider) external view returns (uint32);
 
     function basePenalty() external view returns (uint96);
+
+    /// @notice The least that a retired record's conviction costs: half the minimum stake. The reporter's part is still
+    /// reckoned from the ordinary penalty.
+    function retiredPenalty() external view returns (uint96);
 
     function rewardBps() external view returns (uint16);
 

@@ -23,7 +23,7 @@ interface ICoordinator is IBLSErrors, IFeeService {
         /// Convictions left too few dealers before activation. Final.
         Invalid,
         Active,
-        /// Its duration has run out. Final.
+        /// Its term has run out, and nobody is served until it is renewed.
         Expired
     }
 
@@ -98,6 +98,7 @@ interface ICoordinator is IBLSErrors, IFeeService {
     event AggregatePosted(uint32 indexed ritualId, address indexed aggregator, uint128 dealers);
     event MemberConvicted(uint32 indexed ritualId, uint8 index);
     event RitualExtended(uint32 indexed ritualId, uint40 endTimestamp, uint64 depositId);
+    event RenewalsDeclined(uint32 indexed ritualId, address indexed provider, bool declines);
     event AuthorityOffered(uint32 indexed ritualId, address indexed newAuthority);
     event AuthorityTransferred(uint32 indexed ritualId, address indexed oldAuthority, address indexed newAuthority);
     event TimingSet(Timing timing);
@@ -137,8 +138,10 @@ interface ICoordinator is IBLSErrors, IFeeService {
     error CoordinatorKeyTaken(uint32 ritualId);
     error CoordinatorUnknownKey();
     error CoordinatorAlreadyClosed(uint32 ritualId);
-    /// @notice Only `count` members are neither leaving nor under the minimum stake.
+    /// @notice Only `count` members stay, and a renewal needs `threshold`, which is one.
     error CoordinatorTooFewStay(uint256 count, uint8 threshold);
+    error CoordinatorRevokedForGood(uint32 ritualId);
+    error CoordinatorNotAMember(uint32 ritualId, address provider);
 
     /// @notice Starts a ritual. The caller pays, and must have approved FeeEscrow.
     /// @param providers 2 to 100 eligible providers with a key record, in ascending order.
@@ -156,13 +159,14 @@ interface ICoordinator is IBLSErrors, IFeeService {
         uint256 maxFee
     ) external returns (uint32 ritualId);
 
-    /// @notice Records the transcript of member `index`.
+    /// @notice Records the transcript of member `index`, which thereby consents to be locked for the ritual's duration.
     /// @dev Only its operator, once, while dealing is open. Every dealer pays the same gas: the last does no more.
     /// @dev Safety: length and proof are checked here; the shares, in the aggregate and by the Adjudicator.
     function postTranscript(uint32 ritualId, uint8 index, bytes calldata transcript) external;
 
-    /// @notice Verifies the sum of the chosen dealers' transcripts, makes the ritual active and locks its members.
-    /// @dev Anyone, once dealing has ended. The reward goes to the caller's provider if it is an operator.
+    /// @notice Verifies the sum of the chosen dealers' transcripts, makes the ritual active and locks its dealers.
+    /// A dealer whose record has been retired since is neither locked nor paid.
+    /// @dev Anyone, once dealing has ended. Only an unconvicted dealer is rewarded, whether it or its operator calls.
     /// @param dealers At least `threshold` unconvicted dealers, in ascending order.
     /// @param aggregate Every public share `A_i`, then every encrypted share `Y_i`, uncompressed.
     function postAggregate(uint32 ritualId, Dealer[] calldata dealers, bytes calldata aggregate) external;
@@ -171,9 +175,16 @@ interface ICoordinator is IBLSErrors, IFeeService {
     /// @dev Anyone, once.
     function closeRitual(uint32 ritualId) external;
 
-    /// @notice Lengthens an active ritual. The caller pays for the unconvicted dealers that stay.
-    /// @dev Only the authority. At least `threshold` members must be neither leaving nor under the minimum.
+    /// @notice Renews a ritual: adds a term from its end or, if it has expired, from now. The members that stay are
+    /// locked, and the caller pays for them. A member stays if it dealt, is unconvicted and has not declined, if
+    /// `INodeRegistry.getBackers` names it, and if `IStaking.getStaying` counts it.
+    /// @dev Only the authority, and only while one member stays. Not after a final revocation, nor if the ritual
+    /// expired before `renewableSince`.
     function extendRitual(uint32 ritualId, uint32 duration, uint256 maxFee) external;
+
+    /// @notice Keeps the caller out of the ritual's later renewals, or lets it in again. Its present lock stands.
+    /// @dev Only a member's provider.
+    function declineRenewals(uint32 ritualId, bool declines) external;
 
     /// @notice Offers the authority to `newAuthority`. Zero takes the offer back.
     /// @dev Only the authority.
@@ -201,6 +212,17 @@ interface ICoordinator is IBLSErrors, IFeeService {
     function getRitual(uint32 ritualId) external view returns (RitualInfo memory);
 
     function getRitualState(uint32 ritualId) external view returns (RitualState);
+
+    /// @notice What `extendRitual` would find now.
+    /// @param duration Zero asks who would stay for any renewal at all: the shortest, made when the ritual ends.
+    /// @return renewable Whether the ritual's state and revocations allow it. It also takes a member that stays.
+    function getRenewal(uint32 ritualId, uint32 duration) external view returns (bool renewable, uint128 staying);
+
+    /// @notice The members that have declined the ritual's renewals.
+    function getDeclined(uint32 ritualId) external view returns (uint128);
+
+    /// @notice When this deployment learned to renew expired rituals. One that had expired by then stays expired.
+    function renewableSince() external view returns (uint40);
 
     /// @notice Zero for an unknown ritual.
     function getAuthority(uint32 ritualId) external view returns (address);

@@ -115,6 +115,10 @@ interface IFeeEscrow is ITransferErrors {
 
     function refundable(uint64 depositId) external view returns (uint256);
 
+    /// @notice For each seat of a policy, when it stopped earning because no stake answered for it, or zero. A claim or
+    /// refund makes that final. Empty for a ritual, whose earners are locked.
+    function getCutoffs(uint64 depositId) external view returns (uint40[] memory);
+
     /// @notice All zero for an unknown id.
     function getDeposit(uint64 depositId) external view returns (Deposit memory);
 

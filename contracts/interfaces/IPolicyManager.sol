@@ -8,7 +8,9 @@ import {ISecp256k1Errors} from "./ISecp256k1Errors.sol";
 /// @notice Re-encryption policies: Alice grants Bob what was encrypted to one of her labels, through named nodes.
 /// @dev Keys are compressed secp256k1 points (33 bytes). Signatures are EIP-712, in the domain
 /// `{name: "Quorate PolicyManager", version: "1", chainId, verifyingContract}`.
-/// @dev The contract's owner has no power but upgrades. A policy locks no stake.
+/// @dev The contract's owner has no power but upgrades.
+/// @dev A policy locks, until its end, the providers whose limit for policies allows that. They are paid to its end even
+/// if it is revoked. Any node earns only while stake answers for its record.
 /// @dev Safety: fewer than `threshold` nodes go on re-encrypting after a policy has ended.
 interface IPolicyManager is IFeeService, ISecp256k1Errors {
     /// @dev Alice signs these fields in this order, then `uint32 nonce` and `uint256 deadline`, as the type `Grant`.
@@ -24,7 +26,7 @@ interface IPolicyManager is IFeeService, ISecp256k1Errors {
         bytes32 labelHash;
         /// The point `X` that this grant's key fragments carry.
         bytes precursor;
-        /// 1 to 100 key records of eligible providers, ordered by the providers' addresses.
+        /// 1 to 100 unretired key records of eligible providers, ordered by the providers' addresses.
         uint32[] recordIds;
         uint8 threshold;
         /// The last second of the policy.
@@ -41,11 +43,13 @@ interface IPolicyManager is IFeeService, ISecp256k1Errors {
         uint128 revokedNodes;
         /// How many grants there have been under this id: the nonce of the next grant, and of a revocation of this one.
         uint32 nonce;
-        /// The payer's deposit in FeeEscrow.
+        /// The payer's deposit in FeeEscrow, for the nodes that are not locked.
         uint64 depositId;
     }
 
     event PolicyGranted(bytes32 indexed policyId, address indexed owner, address indexed payer, uint64 depositId);
+    /// @notice The policy locked `nodes`, which are paid from a deposit of their own.
+    event PolicyLocked(bytes32 indexed policyId, uint128 nodes, uint64 depositId);
     event PolicyRevoked(bytes32 indexed policyId);
     event NodeRevoked(bytes32 indexed policyId, uint8 index);
 
@@ -57,6 +61,7 @@ interface IPolicyManager is IFeeService, ISecp256k1Errors {
     error PolicyManagerInvalidThreshold(uint8 threshold, uint256 size);
     /// @notice The end is not in the future, or more than 2³² − 1 seconds away.
     error PolicyManagerInvalidEnd(uint40 endTimestamp);
+    error PolicyManagerRecordRetired(uint32 recordId);
     error PolicyManagerSignatureExpired(uint256 deadline);
     error PolicyManagerInvalidSignature();
     /// @notice The earlier grant must be revoked first.
@@ -77,7 +82,7 @@ interface IPolicyManager is IFeeService, ISecp256k1Errors {
         uint256 maxFee
     ) external returns (bytes32 policyId);
 
-    /// @notice Ends a policy for good. The payer can then get the unused fee back from FeeEscrow.
+    /// @notice Ends a policy for good. The payer can then get the unlocked nodes' unused fee back from FeeEscrow.
     /// @dev Only the policy's owner.
     function revokePolicy(bytes32 policyId) external;
 
@@ -105,6 +110,11 @@ interface IPolicyManager is IFeeService, ISecp256k1Errors {
 
     /// @notice Whether a grant under this id has had this precursor.
     function isPrecursorUsed(bytes32 policyId, bytes calldata precursor) external view returns (bool);
+
+    /// @notice For each node of a grant, when stake ceased to answer for it, or zero if it still does: the provider's
+    /// first exit after `since`, or the end of its retired record's liability.
+    /// @param grantNumber The `subject` of the grant's deposits.
+    function getBackingEnds(uint64 grantNumber, uint40 since) external view returns (uint40[] memory);
 
     /// @notice The number of grants, under all ids.
     function grantCount() external view returns (uint64);

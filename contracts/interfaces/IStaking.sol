@@ -7,14 +7,14 @@ import {ITransferErrors} from "./ITransferErrors.sol";
 /// @notice Holds each provider's stake, and names the operator that runs its node.
 /// @dev Owner: sets the minimum stake, and collects what slashing leaves after the reporter's part.
 /// @dev Safety: the token does not rebase. One that delivers less than was sent is refused.
-/// @dev Safety: a provider trusts every operator that it has ever bonded, since their keys can get it slashed.
+/// @dev Safety: an operator's keys can get its provider slashed, until `INodeRegistry.retireRecords` bounds that.
 interface IStaking is ITransferErrors {
     struct Provider {
         address provider;
         /// Zero while none is bonded.
         address operator;
         uint96 stake;
-        /// The end of the last ritual that binds the stake.
+        /// The end of the last ritual or policy that binds the stake.
         uint40 lockedUntil;
         /// When the stake may leave; zero unless the provider has asked to unstake.
         uint40 withdrawableAt;
@@ -26,6 +26,7 @@ interface IStaking is ITransferErrors {
     event BondOffered(address indexed operator, address indexed provider);
     /// @notice `operator` now acts for `provider`. Zero means that nobody does.
     event OperatorBonded(address indexed provider, address indexed operator);
+    event LockLimitsSet(address indexed provider, uint32 forRenewals, uint32 forPolicies);
     event UnstakeRequested(address indexed provider);
     event UnstakeCancelled(address indexed provider);
     event Withdrawn(address indexed provider, uint96 amount);
@@ -37,7 +38,7 @@ interface IStaking is ITransferErrors {
 
     /// @notice An address is zero, or an amount or delay that must be positive is not.
     error StakingInvalidArgument();
-    /// @notice Only the Coordinator locks, and only the Adjudicator slashes.
+    /// @notice Only the Coordinator and the PolicyManager lock, and only the Adjudicator slashes.
     error StakingUnauthorized(address caller);
     error StakingBelowMinimum(uint96 stake, uint96 minimumStake);
     error StakingNoStake(address provider);
@@ -68,6 +69,12 @@ interface IStaking is ITransferErrors {
     /// @notice The caller stops acting as an operator.
     function resign() external;
 
+    /// @notice Says how many seconds ahead the caller's stake may be locked from now on. A renewal or a policy that
+    /// ends later does not lock it at all. No lock falls, and dealing is consent to a ritual's first term regardless.
+    /// @param forRenewals By default 2³² − 1, which is no limit.
+    /// @param forPolicies By default 0.
+    function setLockLimits(uint32 forRenewals, uint32 forPolicies) external;
+
     /// @notice Starts the caller's exit. It joins nothing new from now on, and can be slashed until it has withdrawn.
     function requestUnstake() external;
 
@@ -84,10 +91,14 @@ interface IStaking is ITransferErrors {
     /// @dev Only the Coordinator, when a ritual becomes active.
     function lock(address[] calldata providers, uint40 until) external;
 
-    /// @notice Like `lock`, but passes over providers that are leaving or under the minimum.
+    /// @notice Like `lock`, but only for those that `getStaying` counts.
     /// @dev Only the Coordinator, when a ritual is extended.
     /// @return locked Bit `i` is set if `providers[i]` is now bound.
     function extendLock(address[] calldata providers, uint40 until) external returns (uint128 locked);
+
+    /// @notice Like `extendLock`, for those whose limit for policies reaches `until`.
+    /// @dev Only the PolicyManager, for eligible providers.
+    function lockForPolicy(address[] calldata providers, uint40 until) external returns (uint128 locked);
 
     /// @notice Takes `penalty` from a stake, credits `reward` of it to `reporter`, and the rest to the treasury.
     /// @dev Only the Adjudicator.
@@ -106,6 +117,15 @@ interface IStaking is ITransferErrors {
 
     /// @notice Up to `count` of the providers that have staked and not withdrawn. A withdrawal changes the order.
     function getProviders(uint256 start, uint256 count) external view returns (Provider[] memory);
+
+    /// @notice Bit `i` is set if `providers[i]` has the minimum, is not leaving, and lets a renewal lock it to `until`.
+    function getStaying(address[] calldata providers, uint40 until) external view returns (uint128);
+
+    /// @notice When each provider was first left without stake after `since`, by a withdrawal or a slash, or zero.
+    /// @dev The first release kept no such times: for a provider that it left without stake, this is the present.
+    function getExits(address[] calldata providers, uint40 since) external view returns (uint40[] memory);
+
+    function lockLimitsOf(address provider) external view returns (uint32 forRenewals, uint32 forPolicies);
 
     function providerCount() external view returns (uint256);
 
@@ -127,6 +147,9 @@ interface IStaking is ITransferErrors {
     function token() external view returns (address);
 
     function coordinator() external view returns (address);
+
+    /// @notice The one that the Coordinator's FeeEscrow names.
+    function policyManager() external view returns (address);
 
     function adjudicator() external view returns (address);
 }

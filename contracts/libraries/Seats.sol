@@ -18,6 +18,18 @@ library Seats {
         return (set >> index) & 1 == 1;
     }
 
+    /// @notice The seats in which `holders` names `account`.
+    function heldBy(address[] memory holders, address account) internal pure returns (uint128 set) {
+        for (uint256 i = 0; i < holders.length; ++i) if (holders[i] == account) set |= only(i);
+    }
+
+    /// @notice Those of `holders` whose seats are in `set`.
+    function select(uint128 set, address[] memory holders) internal pure returns (address[] memory selected) {
+        selected = new address[](count(set));
+        uint256 next = 0;
+        for (uint256 i = 0; i < holders.length; ++i) if (has(set, i)) selected[next++] = holders[i];
+    }
+
     /// @dev Takes the same gas for every set, so that an estimate holds when others deal first.
     function count(uint128 set) internal pure returns (uint8) {
         // Sums bits in pairs, then in fours, then in bytes; the product adds all bytes into the 16th. Nothing overflows.

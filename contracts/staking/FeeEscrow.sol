@@ -7,6 +7,8 @@ import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
 import {IFeeService} from "../interfaces/IFeeService.sol";
+import {IPolicyManager} from "../interfaces/IPolicyManager.sol";
+import {Rollout} from "../libraries/Rollout.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {Transfers} from "../libraries/Transfers.sol";
 import {Upgradeable} from "../proxy/Upgradeable.sol";
@@ -86,9 +88,12 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
 
     /// @inheritdoc IFeeEscrow
     function refund(uint64 depositId) external onlyDispatched nonReentrant returns (uint256 amount) {
-        Deposit storage deposit = _state().ledgers[depositId].deposit;
+        Ledger storage ledger = _state().ledgers[depositId];
+        Deposit storage deposit = ledger.deposit;
         if (msg.sender != deposit.payer) revert FeeEscrowUnauthorized(msg.sender);
-        amount = refundable(depositId);
+        uint40[] memory cutoffs = _cutoffs(depositId);
+        for (uint256 index = 0; index < cutoffs.length; ++index) _cutOff(depositId, index, cutoffs[index]);
+        amount = _refundable(ledger, cutoffs);
         deposit.refunded += amount;
         emit Refunded(depositId, msg.sender, amount);
         _pay(msg.sender, amount);
@@ -193,7 +198,7 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         Ledger storage ledger = _state().ledgers[depositId];
         (bool earns, uint256 index) = _findEarner(ledger.deposit, provider);
         if (!earns) return 0;
-        (uint128 wage, uint96 dealerPart) = _due(ledger, index);
+        (uint128 wage, uint96 dealerPart) = _due(ledger, index, _at(_cutoffs(depositId), index));
         return uint256(wage) + dealerPart;
     }
 
@@ -243,14 +248,21 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
     }
 
     /// @inheritdoc IFeeEscrow
-    function refundable(uint64 depositId) public view returns (uint256 amount) {
+    function refundable(uint64 depositId) external view returns (uint256 amount) {
+        amount = _refundable(_state().ledgers[depositId], _cutoffs(depositId));
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function getCutoffs(uint64 depositId) external view returns (uint40[] memory cutoffs) {
         Ledger storage ledger = _state().ledgers[depositId];
         Deposit storage deposit = ledger.deposit;
-        if (deposit.start == 0) return 0;
-        amount = _timeFee(deposit) - deposit.refunded;
-        uint128 earners = deposit.earners;
-        for (uint256 index = 0; earners >> index != 0; ++index) {
-            if (earners.has(index)) amount -= _earnedBy(ledger, index, type(uint40).max);
+        if (deposit.service != _state().policyManager) return cutoffs;
+        cutoffs = IPolicyManager(deposit.service).getBackingEnds(deposit.subject, deposit.start);
+        for (uint256 i = 0; i < cutoffs.length; ++i) {
+            if (cutoffs[i] == 0) continue;
+            // The first release may have paid for later time, which cannot be taken back.
+            uint256 paidUntil = deposit.start + ledger.seats[i].paid / Math.max(deposit.rate, 1);
+            cutoffs[i] = uint40(Math.max(cutoffs[i], paidUntil));
         }
     }
 
@@ -337,11 +349,21 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         Ledger storage ledger = _state().ledgers[depositId];
         (bool earns, uint256 index) = _findEarner(ledger.deposit, msg.sender);
         if (!earns) return 0;
-        (uint128 wage, uint96 dealerPart) = _due(ledger, index);
+        uint40 cutoff = _at(_cutoffs(depositId), index);
+        _cutOff(depositId, index, cutoff);
+        (uint128 wage, uint96 dealerPart) = _due(ledger, index, cutoff);
         ledger.seats[index].paid += wage;
         ledger.seats[index].dealerPartGone = true;
         amount = uint256(wage) + dealerPart;
         emit Claimed(depositId, msg.sender, amount);
+    }
+
+    /// @dev Written down before anything is paid by it, so that neither new stake nor a rollback pays that time twice.
+    function _cutOff(uint64 depositId, uint256 index, uint40 cutoff) private {
+        Seat storage seat = _state().ledgers[depositId].seats[index];
+        if (cutoff == 0 || _until(cutoff, seat.stoppedAt) == seat.stoppedAt) return;
+        seat.stoppedAt = cutoff;
+        emit SeatStopped(depositId, uint8(index));
     }
 
     function _pay(address to, uint256 amount) private {
@@ -361,10 +383,36 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         earns = deposit.earners.has(index);
     }
 
+    /// @dev Asks through the Dispatcher, so that no seat is cut off before this code is the target: the first release's
+    /// `verifyState` refuses code whose amounts differ from its own. Nor is one while a peer is of that release.
+    function _cutoffs(uint64 depositId) private view returns (uint40[] memory none) {
+        if (_state().ledgers[depositId].deposit.service != _state().policyManager) return none;
+        uint256 gasBefore = gasleft();
+        try this.getCutoffs(depositId) returns (uint40[] memory cutoffs) {
+            return cutoffs;
+        } catch (bytes memory reason) {
+            Rollout.requireMissing(reason, gasBefore);
+        }
+    }
+
+    function _refundable(Ledger storage ledger, uint40[] memory cutoffs) private view returns (uint256 amount) {
+        Deposit storage deposit = ledger.deposit;
+        if (deposit.start == 0) return 0;
+        amount = _timeFee(deposit) - deposit.refunded;
+        uint128 earners = deposit.earners;
+        for (uint256 index = 0; earners >> index != 0; ++index) {
+            if (earners.has(index)) amount -= _earnedBy(ledger, index, _until(type(uint40).max, _at(cutoffs, index)));
+        }
+    }
+
     /// @dev What an earner can claim now.
-    function _due(Ledger storage ledger, uint256 index) private view returns (uint128 wage, uint96 dealerPart) {
+    function _due(
+        Ledger storage ledger,
+        uint256 index,
+        uint40 cutoff
+    ) private view returns (uint128 wage, uint96 dealerPart) {
         Seat storage seat = ledger.seats[index];
-        wage = _earnedBy(ledger, index, block.timestamp) - seat.paid;
+        wage = _earnedBy(ledger, index, _until(block.timestamp, cutoff)) - seat.paid;
         dealerPart = seat.dealerPartGone ? 0 : ledger.dealerPart;
     }
 
@@ -384,6 +432,10 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
 
     function _initiationFee(uint256 seats) private view returns (uint96) {
         return SafeCast.toUint96(_state().initiationRate * seats * seats);
+    }
+
+    function _at(uint40[] memory cutoffs, uint256 index) private pure returns (uint40) {
+        return cutoffs.length == 0 ? 0 : cutoffs[index];
     }
 
     /// @dev The earlier of `time` and `stoppedAt`, where zero means never.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.30;
 
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {BLS12381} from "../crypto/BLS12381.sol";
 import {Schnorr} from "../crypto/Schnorr.sol";
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
@@ -21,10 +22,12 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
     }
 
     struct Node {
-        /// Repeats the last of `recordIds`, which would take a ritual two reads.
+        /// Repeats the last of `recordIds`, which would take a ritual two reads. Zero once that one is retired.
         uint32 latestRecordId;
         uint32[] recordIds;
         string url;
+        /// In ascending order. Each covers the records after the one before.
+        Retirement[] retirements;
     }
 
     /// @dev Append only. Invariant: records 1 to `recordCount` exist, never change, and have distinct BLS keys.
@@ -35,6 +38,8 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
         mapping(uint32 recordId => StoredRecord) records;
         mapping(address provider => Node) nodes;
         mapping(bytes32 blsKeyHash => uint32 recordId) recordIdOfKey;
+        /// A retired record, for `verifyState`.
+        uint32 lastRetired;
     }
 
     bytes32 private constant STORAGE_SLOT = 0x604b660886bf943112f57a6ddcf87d1a5d0edf1a5df88b1b44c0620df51f6200;
@@ -76,6 +81,43 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
     }
 
     /// @inheritdoc INodeRegistry
+    function retireRecords(uint32 throughId) external onlyDispatched {
+        NodeRegistryStorage storage $ = _state();
+        Node storage node = _callersNode(throughId);
+        if (_retirementIndex(node, throughId) < node.retirements.length) revert NodeRegistryAlreadyRetired(throughId);
+
+        uint256 lockEnd = Math.max(block.timestamp, $.staking.getProvider(msg.sender).lockedUntil);
+        uint40 liableUntil = uint40(lockEnd) + $.staking.unbondingDelay();
+        node.retirements.push(Retirement(throughId, liableUntil, 0));
+        if (node.latestRecordId == throughId) delete node.latestRecordId;
+        $.lastRetired = throughId;
+        emit RecordsRetired(msg.sender, throughId, liableUntil);
+    }
+
+    /// @inheritdoc INodeRegistry
+    function backRetired(uint32 recordId, uint40 until) external onlyDispatched {
+        Retirement storage retirement = _retirement(_callersNode(recordId), recordId);
+        if (until > block.timestamp + type(uint32).max) revert NodeRegistryInvalidArgument();
+        retirement.backedUntil = until;
+        if (until > block.timestamp) {
+            retirement.liableUntil = uint40(
+                Math.max(retirement.liableUntil, until + _state().staking.unbondingDelay())
+            );
+        }
+        emit RetiredRecordsBacked(msg.sender, retirement.throughId, until, retirement.liableUntil);
+    }
+
+    /// @inheritdoc INodeRegistry
+    function endLiability(uint32 recordId) external onlyDispatched {
+        NodeRegistryStorage storage $ = _state();
+        if (msg.sender != $.staking.adjudicator()) revert NodeRegistryUnauthorized(msg.sender);
+        address provider = _record(recordId).provider;
+        Retirement storage retirement = _retirement($.nodes[provider], recordId);
+        (retirement.liableUntil, retirement.backedUntil) = (uint40(block.timestamp), 0);
+        emit LiabilityEnded(provider, retirement.throughId);
+    }
+
+    /// @inheritdoc INodeRegistry
     function pinCohort(
         address[] calldata providers
     ) external view returns (uint32[] memory recordIds, bytes32 cohortHash) {
@@ -107,6 +149,28 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
     function getProviders(uint32[] calldata recordIds) external view returns (address[] memory providers) {
         providers = new address[](recordIds.length);
         for (uint256 i = 0; i < providers.length; ++i) providers[i] = _record(recordIds[i]).provider;
+    }
+
+    /// @inheritdoc INodeRegistry
+    function getBackers(uint32[] calldata recordIds, uint40 until) external view returns (address[] memory backers) {
+        backers = new address[](recordIds.length);
+        for (uint256 i = 0; i < backers.length; ++i) {
+            uint32 recordId = recordIds[i];
+            address provider = _record(recordId).provider;
+            Node storage node = _state().nodes[provider];
+            uint256 index = _retirementIndex(node, recordId);
+            if (index == node.retirements.length || until <= node.retirements[index].backedUntil) backers[i] = provider;
+        }
+    }
+
+    /// @inheritdoc INodeRegistry
+    function getRetirements(uint32[] calldata recordIds) external view returns (Retirement[] memory retirements) {
+        retirements = new Retirement[](recordIds.length);
+        for (uint256 i = 0; i < retirements.length; ++i) {
+            Node storage node = _state().nodes[_record(recordIds[i]).provider];
+            uint256 index = _retirementIndex(node, recordIds[i]);
+            if (index < node.retirements.length) retirements[i] = node.retirements[index];
+        }
     }
 
     /// @inheritdoc INodeRegistry
@@ -165,6 +229,10 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
         if (count == 0) return;
         _verifyRecord(target, 1);
         _verifyRecord(target, count);
+
+        uint32[] memory retired = new uint32[](1);
+        retired[0] = _state().lastRetired;
+        _requireSame(target, abi.encodeCall(this.getRetirements, (retired)));
     }
 
     function _verifyRecord(address target, uint32 recordId) private {
@@ -180,6 +248,27 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
     function _callersProvider() private view returns (address provider) {
         provider = _state().staking.providerOf(msg.sender);
         if (provider == address(0)) revert NodeRegistryNotOperator(msg.sender);
+    }
+
+    function _callersNode(uint32 recordId) private view returns (Node storage) {
+        if (msg.sender != _record(recordId).provider) revert NodeRegistryUnauthorized(msg.sender);
+        return _state().nodes[msg.sender];
+    }
+
+    function _retirement(Node storage node, uint32 recordId) private view returns (Retirement storage) {
+        uint256 index = _retirementIndex(node, recordId);
+        if (index == node.retirements.length) revert NodeRegistryNotRetired(recordId);
+        return node.retirements[index];
+    }
+
+    /// @dev The list's length if the record is not retired. By bisection, so that no list is too long for a challenge.
+    function _retirementIndex(Node storage node, uint32 recordId) private view returns (uint256 low) {
+        uint256 high = node.retirements.length;
+        while (low < high) {
+            uint256 middle = (low + high) / 2;
+            if (node.retirements[middle].throughId < recordId) low = middle + 1;
+            else high = middle;
+        }
     }
 
     function _record(uint32 recordId) private view returns (StoredRecord storage record) {

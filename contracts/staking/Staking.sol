@@ -5,6 +5,8 @@ import {ReentrancyGuardTransientUpgradeable} from "@openzeppelin/contracts-upgra
 import {IERC20} from "@openzeppelin/contracts/token/ERC20/IERC20.sol";
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {EnumerableSet} from "@openzeppelin/contracts/utils/structs/EnumerableSet.sol";
+import {ICoordinator} from "../interfaces/ICoordinator.sol";
+import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
 import {Pages} from "../libraries/Pages.sol";
 import {Seats} from "../libraries/Seats.sol";
@@ -24,6 +26,13 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
         address operator;
     }
 
+    /// @dev In seconds from the moment of locking.
+    struct Limits {
+        /// Inverted, so that a provider that has set nothing has no limit.
+        uint32 invertedForRenewals;
+        uint32 forPolicies;
+    }
+
     /// @dev Append only. Invariant: the token balance covers all stakes, all rewards and the treasury.
     /// @custom:storage-location erc7201:quorate.storage.Staking
     struct StakingStorage {
@@ -38,6 +47,9 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
         mapping(address operator => address provider) providerOf;
         mapping(address operator => address provider) offers;
         mapping(address reporter => uint256) rewards;
+        mapping(address provider => Limits) limits;
+        /// Each time at which the provider was left without stake, oldest first.
+        mapping(address provider => uint40[]) exits;
     }
 
     bytes32 private constant STORAGE_SLOT = 0xad8c1ffa534e63d374658e4ec1b1169cd69d8d93f5a9470947fe07c85bb39000;
@@ -64,6 +76,7 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
         // These two stay, and the reward is owed to nobody, since this contract never calls itself.
         $.offers[address(this)] = address(this);
         $.rewards[address(this)] = 1;
+        _writeLaterSamples();
     }
 
     /// @inheritdoc IStaking
@@ -107,6 +120,12 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
     }
 
     /// @inheritdoc IStaking
+    function setLockLimits(uint32 forRenewals, uint32 forPolicies) external onlyDispatched {
+        _state().limits[msg.sender] = Limits(~forRenewals, forPolicies);
+        emit LockLimitsSet(msg.sender, forRenewals, forPolicies);
+    }
+
+    /// @inheritdoc IStaking
     function requestUnstake() external onlyDispatched {
         StakingStorage storage $ = _state();
         Account storage account = $.accounts[msg.sender];
@@ -136,6 +155,7 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
         if (account.bonded) _setOperator(msg.sender, address(0));
         delete $.accounts[msg.sender];
         $.providers.remove(msg.sender);
+        $.exits[msg.sender].push(uint40(block.timestamp));
         emit Withdrawn(msg.sender, amount);
         $.token.pay(msg.sender, amount);
     }
@@ -161,10 +181,20 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
     function extendLock(address[] calldata providers, uint40 until) external onlyDispatched returns (uint128 locked) {
         StakingStorage storage $ = _state();
         _requireCaller($.coordinator);
+        locked = getStaying(providers, until);
+        for (uint256 i = 0; i < providers.length; ++i) if (Seats.has(locked, i)) _lock($.accounts[providers[i]], until);
+    }
+
+    /// @inheritdoc IStaking
+    function lockForPolicy(
+        address[] calldata providers,
+        uint40 until
+    ) external onlyDispatched returns (uint128 locked) {
+        StakingStorage storage $ = _state();
+        _requireCaller(policyManager());
         for (uint256 i = 0; i < providers.length; ++i) {
-            Account storage account = $.accounts[providers[i]];
-            if (!_isStaying(account)) continue;
-            _lock(account, until);
+            if (until > block.timestamp + $.limits[providers[i]].forPolicies) continue;
+            _lock($.accounts[providers[i]], until);
             locked |= Seats.only(i);
         }
     }
@@ -174,6 +204,7 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
         StakingStorage storage $ = _state();
         _requireCaller($.adjudicator);
         $.accounts[provider].stake -= penalty;
+        if (penalty != 0 && $.accounts[provider].stake == 0) $.exits[provider].push(uint40(block.timestamp));
         $.rewards[reporter] += reward;
         $.treasury += penalty - reward;
         emit Slashed(provider, reporter, penalty, reward);
@@ -211,6 +242,17 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
         EnumerableSet.AddressSet storage providers = _state().providers;
         page = new Provider[](Pages.length(providers.length(), start, count));
         for (uint256 i = 0; i < page.length; ++i) page[i] = getProvider(providers.at(start + i));
+    }
+
+    /// @inheritdoc IStaking
+    function getExits(address[] calldata providers, uint40 since) external view returns (uint40[] memory times) {
+        StakingStorage storage $ = _state();
+        times = new uint40[](providers.length);
+        for (uint256 i = 0; i < times.length; ++i) {
+            if ($.accounts[providers[i]].stake == 0) times[i] = uint40(block.timestamp);
+            uint40[] storage exits = $.exits[providers[i]];
+            for (uint256 k = exits.length; k > 0 && exits[k - 1] > since; --k) times[i] = exits[k - 1];
+        }
     }
 
     /// @inheritdoc IStaking
@@ -264,6 +306,26 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
     }
 
     /// @inheritdoc IStaking
+    function policyManager() public view returns (address) {
+        return IFeeEscrow(ICoordinator(_state().coordinator).feeEscrow()).policyManager();
+    }
+
+    /// @inheritdoc IStaking
+    function lockLimitsOf(address provider) public view returns (uint32 forRenewals, uint32 forPolicies) {
+        Limits storage limits = _state().limits[provider];
+        return (~limits.invertedForRenewals, limits.forPolicies);
+    }
+
+    /// @inheritdoc IStaking
+    function getStaying(address[] calldata providers, uint40 until) public view returns (uint128 staying) {
+        for (uint256 i = 0; i < providers.length; ++i) {
+            (uint32 limit, ) = lockLimitsOf(providers[i]);
+            if (until <= block.timestamp + limit && _isStaying(_state().accounts[providers[i]]))
+                staying |= Seats.only(i);
+        }
+    }
+
+    /// @inheritdoc IStaking
     function getProvider(address provider) public view returns (Provider memory) {
         Account storage account = _state().accounts[provider];
         return
@@ -288,11 +350,26 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
         _requireSame(target, abi.encodeCall(this.providerCount, ()));
         _requireSame(target, abi.encodeCall(this.offerOf, (address(this))));
         _requireSame(target, abi.encodeCall(this.rewardOf, (address(this))));
+        _requireSame(target, abi.encodeCall(this.lockLimitsOf, (address(this))));
+        address[] memory self = new address[](1);
+        self[0] = address(this);
+        _requireSame(target, abi.encodeCall(this.getExits, (self, 0)));
 
         uint256 count = $.providers.length();
         if (count == 0) return;
         _verifyProvider(target, 0);
         _verifyProvider(target, count - 1);
+    }
+
+    function _finishUpgrade(bytes calldata) internal override {
+        _writeLaterSamples();
+    }
+
+    /// @dev Live entries for `_verifyState`, in the mappings that the first release did not have.
+    function _writeLaterSamples() private {
+        StakingStorage storage $ = _state();
+        $.limits[address(this)] = Limits(1, 2);
+        $.exits[address(this)] = [1];
     }
 
     function _verifyProvider(address target, uint256 position) private {

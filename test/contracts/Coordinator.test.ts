@@ -203,16 +203,18 @@ describe('Coordinator', () => {
       await time.increaseTo(endTimestamp + 100n)
       expect(await ritual.state()).to.equal(State.Active)
       await mine()
-      await refuses(extend(100), 'CoordinatorWrongState').withArgs(1, State.Expired)
+      expect(await ritual.state()).to.equal(State.Expired)
     })
 
-    it('caps what is left to run, and needs t members who stay', async () => {
+    it('caps what is left to run, and needs one member who stays', async () => {
       await ritual.activate()
       await refuses(extend(0), 'CoordinatorInvalidDuration')
       await refuses(extend(PARAMETERS.maxDuration - DAY + 60), 'CoordinatorInvalidDuration')
       await refuses(coordinator.connect(net.payer).extendRitual(1, 1, MaxUint256), 'CoordinatorUnauthorized')
-      for (const { provider } of net.nodes.slice(2)) await net.staking.connect(provider).requestUnstake()
-      await refuses(extend(1), 'CoordinatorTooFewStay').withArgs(2, 3)
+      for (const { provider } of net.nodes.slice(1)) await net.staking.connect(provider).requestUnstake()
+      await extend(1)
+      await net.staking.connect(net.nodes[0].provider).requestUnstake()
+      await refuses(extend(1), 'CoordinatorTooFewStay').withArgs(0, 1)
     })
   })
 

@@ -61,15 +61,29 @@ describe('FeeEscrow', () => {
     expect(await drain()).to.equal(0)
   })
 
-  it("rewards an aggregating operator's provider, or else whoever aggregated", async () => {
+  it("rewards an aggregating operator's provider, once", async () => {
     await ritual.activate()
-    expect(await escrow.rewardOf(net.nodes[0].provider)).to.equal(INITIATION_FEE / 3n)
-    const second = await startRitual(net)
-    await second.finishDealing()
-    await second.post(await second.aggregateOf(), net.stranger)
-    await pays(escrow.connect(net.stranger).withdrawReward(), net.stranger, INITIATION_FEE / 3n)
-    await refuses(escrow.connect(net.stranger).withdrawReward(), 'FeeEscrowNothingToPay')
+    const { provider } = net.nodes[0]
+    await pays(escrow.connect(provider).withdrawReward(), provider, INITIATION_FEE / 3n)
+    await refuses(escrow.connect(provider).withdrawReward(), 'FeeEscrowNothingToPay')
   })
+
+  for (const [who, senderIn] of Object.entries({
+    'a stranger': () => net.stranger,
+    'a member that did not deal': () => net.nodes[4].operator,
+    'a convicted dealer': () => net.nodes[3].operator,
+  })) {
+    it(`shares the reward among the dealers if ${who} posts the aggregate`, async () => {
+      await net.adjudicator.challengeTranscript(...(await dealWrongly(ritual, 3)))
+      await ritual.finishDealing([0, 1, 2])
+      await ritual.post(await ritual.aggregateOf([0, 1, 2]), senderIn())
+      for (const account of [senderIn(), ...net.nodes.map(({ provider }) => provider)]) {
+        expect(await escrow.rewardOf(account)).to.equal(0)
+      }
+      expect(await claimable(0)).to.equal(INITIATION_FEE / 3n)
+      expect(await drain()).to.equal(0)
+    })
+  }
 
   it('refunds the part of members that did not deal', async () => {
     await ritual.activate([0, 2, 4])

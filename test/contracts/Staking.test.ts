@@ -98,11 +98,11 @@ describe('Staking', () => {
       expect(await staking.providerCount()).to.equal(4)
     })
 
-    it('binds a member that asked to leave before activation until the delay has passed after the ritual', async () => {
+    it('binds a dealer that asked to leave before activation until the delay has passed after the ritual', async () => {
       const { provider } = net.nodes[4]
       const ritual = await startRitual(net)
       await staking.connect(provider).requestUnstake()
-      await ritual.activate([0, 1, 2])
+      await ritual.activate([0, 1, 4])
       const free = (await ritual.info()).endTimestamp + BigInt(unbondingDelay)
       await time.increase(DAY)
       await refuses(staking.connect(provider).withdraw(), 'StakingStillLocked').withArgs(free)

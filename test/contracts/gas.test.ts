@@ -17,7 +17,8 @@ const TOLERANCE = 0.005
 
 /** No account can send these: their gas is part of their callers'. */
 const CALLED_BY_CONTRACTS: Record<string, string[]> = {
-  Staking: ['lock', 'extendLock', 'slash'],
+  Staking: ['lock', 'extendLock', 'lockForPolicy', 'slash'],
+  NodeRegistry: ['endLiability'],
   FeeEscrow: ['open', 'settle', 'extend', 'stop', 'stopSeat', 'forfeit'],
   Coordinator: ['convict'],
   RevocationRegistry: ['recordAuthority'],
@@ -26,7 +27,10 @@ const CALLED_BY_DISPATCHER = ['initialize', 'verifyState', 'finishUpgrade']
 
 async function stake(net: Network) {
   const { staking, nodeRegistry } = net
-  const { provider, operator } = await addNode(net, 5)
+  const { provider, operator, recordId } = await addNode(net, 5)
+  await staking.connect(provider).setLockLimits(30 * DAY, DAY)
+  await nodeRegistry.connect(provider).retireRecords(recordId)
+  await nodeRegistry.connect(provider).backRetired(recordId, (await time.latest()) + DAY)
   await nodeRegistry.connect(operator).setUrl('https://node.example:9151')
   await staking.connect(provider).requestUnstake()
   await staking.connect(provider).cancelUnstake()
@@ -41,6 +45,7 @@ async function runRituals(net: Network) {
   const ritual = await startRitual(net)
   await ritual.activate()
   await coordinator.connect(authority).extendRitual(1, DAY, MaxUint256)
+  await coordinator.connect(nodes[0].provider).declineRenewals(1, true)
 
   const failing = await startRitual(net)
   const [judge, honest] = [adjudicator.connect(stranger), honestEvidence()]

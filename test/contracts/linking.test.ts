@@ -1,8 +1,9 @@
 import { setCode } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
-import hre, { deployments, ethers } from 'hardhat'
+import hre, { artifacts, ethers } from 'hardhat'
 import { runs } from '../../scripts/deployment/code'
 import { openSession } from '../../scripts/deployment/session'
+import { LIBRARIES, placeholderOf } from '../../src/chain/deployment/linking'
 import { Coordinator__factory } from '../../src/chain/typechain'
 import { network, startRitual, State } from './network'
 import { dispatcherOf } from './upgrading'
@@ -18,13 +19,16 @@ describe("the Coordinator's library", () => {
     expect(await ritual.state()).to.equal(State.Active)
   })
 
-  it('is compared too, when the scripts ask whether the chain runs this checkout', async () => {
-    const target = await dispatcherOf(await network(), 'Coordinator').implementation()
-    const session = await openSession(hre)
-    expect(await runs(session, target, 'Coordinator')).to.be.true
+  for (const library of LIBRARIES) {
+    it(`${library} is compared too, when the scripts ask whether the chain runs this checkout`, async () => {
+      const target = await dispatcherOf(await network(), 'Coordinator').implementation()
+      const session = await openSession(hre)
+      expect(await runs(session, target, 'Coordinator')).to.be.true
 
-    const [, { address }] = Object.entries(await deployments.all()).find(([label]) => label.includes('_Library_'))!
-    await setCode(address, `${await ethers.provider.getCode(address)}00`)
-    expect(await runs(session, target, 'Coordinator')).to.be.false
-  })
+      const start = (await artifacts.readArtifact('Coordinator')).deployedBytecode.indexOf(placeholderOf(library))
+      const address = `0x${(await ethers.provider.getCode(target)).slice(start, start + 40)}`
+      await setCode(address, `${await ethers.provider.getCode(address)}00`)
+      expect(await runs(session, target, 'Coordinator')).to.be.false
+    })
+  }
 })

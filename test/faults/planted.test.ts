@@ -24,14 +24,14 @@ const FAULTS: Record<InvariantName, [contract: string, right: string, wrong: str
   ],
   "an active ritual's key never changes": [
     'Coordinator',
-    'ritual.endTimestamp = oldEnd + duration;',
-    'ritual.endTimestamp = oldEnd + duration; delete ritual.published;',
+    'Renewals.renew(_state(), ritualId, duration, maxFee);',
+    'Renewals.renew(_state(), ritualId, duration, maxFee); delete _state().rituals[ritualId].published;',
   ],
   'a final revocation never lifts': ['RevocationRegistry', 'if (from != Status.Final) return', 'if (true) return'],
   'an upgrade changes no view': [
     'Staking',
-    'function _verifyState(',
-    'function _finishUpgrade(bytes calldata) internal override { ++_state().minimumStake; } function _verifyState(',
+    'function _finishUpgrade(bytes calldata) internal override {',
+    'function _finishUpgrade(bytes calldata) internal override { ++_state().minimumStake;',
   ],
 }
 

@@ -78,6 +78,7 @@ export interface AdjudicatorInterface extends Interface {
       | "initialize"
       | "isConvicted"
       | "nodeRegistry"
+      | "retiredPenalty"
       | "rewardBps"
       | "setPenalty"
       | "staking"
@@ -137,6 +138,10 @@ export interface AdjudicatorInterface extends Interface {
     functionFragment: "nodeRegistry",
     values?: undefined
   ): string;
+  encodeFunctionData(
+    functionFragment: "retiredPenalty",
+    values?: undefined
+  ): string;
   encodeFunctionData(functionFragment: "rewardBps", values?: undefined): string;
   encodeFunctionData(
     functionFragment: "setPenalty",
@@ -191,6 +196,10 @@ export interface AdjudicatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(
     functionFragment: "nodeRegistry",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "retiredPenalty",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "rewardBps", data: BytesLike): Result;
@@ -382,6 +391,8 @@ export interface Adjudicator extends BaseContract {
 
   nodeRegistry: TypedContractMethod<[], [string], "view">;
 
+  retiredPenalty: TypedContractMethod<[], [bigint], "view">;
+
   rewardBps: TypedContractMethod<[], [bigint], "view">;
 
   setPenalty: TypedContractMethod<
@@ -482,6 +493,9 @@ export interface Adjudicator extends BaseContract {
   getFunction(
     nameOrSignature: "nodeRegistry"
   ): TypedContractMethod<[], [string], "view">;
+  getFunction(
+    nameOrSignature: "retiredPenalty"
+  ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "rewardBps"
   ): TypedContractMethod<[], [bigint], "view">;

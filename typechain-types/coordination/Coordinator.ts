@@ -143,12 +143,15 @@ export interface CoordinatorInterface extends Interface {
       | "adjudicator"
       | "closeRitual"
       | "convict"
+      | "declineRenewals"
       | "extendRitual"
       | "feeEscrow"
       | "finishUpgrade"
       | "getAuthority"
+      | "getDeclined"
       | "getParticipants"
       | "getPublicShares"
+      | "getRenewal"
       | "getRitual"
       | "getRitualIdFromPublicKey"
       | "getRitualState"
@@ -160,6 +163,7 @@ export interface CoordinatorInterface extends Interface {
       | "payeesOf"
       | "postAggregate"
       | "postTranscript"
+      | "renewableSince"
       | "revocationRegistry"
       | "ritualCount"
       | "rituals"
@@ -178,6 +182,7 @@ export interface CoordinatorInterface extends Interface {
       | "EndRitual"
       | "Initialized"
       | "MemberConvicted"
+      | "RenewalsDeclined"
       | "RitualExtended"
       | "StartRitual"
       | "TimingSet"
@@ -201,6 +206,10 @@ export interface CoordinatorInterface extends Interface {
     values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "declineRenewals",
+    values: [BigNumberish, boolean]
+  ): string;
+  encodeFunctionData(
     functionFragment: "extendRitual",
     values: [BigNumberish, BigNumberish, BigNumberish]
   ): string;
@@ -214,12 +223,20 @@ export interface CoordinatorInterface extends Interface {
     values: [BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "getDeclined",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "getParticipants",
     values: [BigNumberish, BigNumberish, BigNumberish, boolean]
   ): string;
   encodeFunctionData(
     functionFragment: "getPublicShares",
     values: [BigNumberish, BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getRenewal",
+    values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "getRitual",
@@ -280,6 +297,10 @@ export interface CoordinatorInterface extends Interface {
     values: [BigNumberish, BigNumberish, BytesLike]
   ): string;
   encodeFunctionData(
+    functionFragment: "renewableSince",
+    values?: undefined
+  ): string;
+  encodeFunctionData(
     functionFragment: "revocationRegistry",
     values?: undefined
   ): string;
@@ -320,6 +341,10 @@ export interface CoordinatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(functionFragment: "convict", data: BytesLike): Result;
   decodeFunctionResult(
+    functionFragment: "declineRenewals",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "extendRitual",
     data: BytesLike
   ): Result;
@@ -333,6 +358,10 @@ export interface CoordinatorInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(
+    functionFragment: "getDeclined",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "getParticipants",
     data: BytesLike
   ): Result;
@@ -340,6 +369,7 @@ export interface CoordinatorInterface extends Interface {
     functionFragment: "getPublicShares",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "getRenewal", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getRitual", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getRitualIdFromPublicKey",
@@ -373,6 +403,10 @@ export interface CoordinatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(
     functionFragment: "postTranscript",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "renewableSince",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
@@ -485,6 +519,28 @@ export namespace MemberConvictedEvent {
   export interface OutputObject {
     ritualId: bigint;
     index: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace RenewalsDeclinedEvent {
+  export type InputTuple = [
+    ritualId: BigNumberish,
+    provider: AddressLike,
+    declines: boolean
+  ];
+  export type OutputTuple = [
+    ritualId: bigint,
+    provider: string,
+    declines: boolean
+  ];
+  export interface OutputObject {
+    ritualId: bigint;
+    provider: string;
+    declines: boolean;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -636,6 +692,12 @@ export interface Coordinator extends BaseContract {
     "nonpayable"
   >;
 
+  declineRenewals: TypedContractMethod<
+    [ritualId: BigNumberish, declines: boolean],
+    [void],
+    "nonpayable"
+  >;
+
   extendRitual: TypedContractMethod<
     [ritualId: BigNumberish, duration: BigNumberish, maxFee: BigNumberish],
     [void],
@@ -647,6 +709,8 @@ export interface Coordinator extends BaseContract {
   finishUpgrade: TypedContractMethod<[data: BytesLike], [void], "nonpayable">;
 
   getAuthority: TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
+
+  getDeclined: TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
 
   getParticipants: TypedContractMethod<
     [
@@ -662,6 +726,12 @@ export interface Coordinator extends BaseContract {
   getPublicShares: TypedContractMethod<
     [ritualId: BigNumberish, start: BigNumberish, count: BigNumberish],
     [string],
+    "view"
+  >;
+
+  getRenewal: TypedContractMethod<
+    [ritualId: BigNumberish, duration: BigNumberish],
+    [[boolean, bigint] & { renewable: boolean; staying: bigint }],
     "view"
   >;
 
@@ -740,6 +810,8 @@ export interface Coordinator extends BaseContract {
     [void],
     "nonpayable"
   >;
+
+  renewableSince: TypedContractMethod<[], [bigint], "view">;
 
   revocationRegistry: TypedContractMethod<[], [string], "view">;
 
@@ -820,6 +892,13 @@ export interface Coordinator extends BaseContract {
     "nonpayable"
   >;
   getFunction(
+    nameOrSignature: "declineRenewals"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, declines: boolean],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "extendRitual"
   ): TypedContractMethod<
     [ritualId: BigNumberish, duration: BigNumberish, maxFee: BigNumberish],
@@ -835,6 +914,9 @@ export interface Coordinator extends BaseContract {
   getFunction(
     nameOrSignature: "getAuthority"
   ): TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
+  getFunction(
+    nameOrSignature: "getDeclined"
+  ): TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
   getFunction(
     nameOrSignature: "getParticipants"
   ): TypedContractMethod<
@@ -852,6 +934,13 @@ export interface Coordinator extends BaseContract {
   ): TypedContractMethod<
     [ritualId: BigNumberish, start: BigNumberish, count: BigNumberish],
     [string],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "getRenewal"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, duration: BigNumberish],
+    [[boolean, bigint] & { renewable: boolean; staying: bigint }],
     "view"
   >;
   getFunction(
@@ -937,6 +1026,9 @@ export interface Coordinator extends BaseContract {
     [void],
     "nonpayable"
   >;
+  getFunction(
+    nameOrSignature: "renewableSince"
+  ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "revocationRegistry"
   ): TypedContractMethod<[], [string], "view">;
@@ -1047,6 +1139,13 @@ export interface Coordinator extends BaseContract {
     MemberConvictedEvent.OutputObject
   >;
   getEvent(
+    key: "RenewalsDeclined"
+  ): TypedContractEvent<
+    RenewalsDeclinedEvent.InputTuple,
+    RenewalsDeclinedEvent.OutputTuple,
+    RenewalsDeclinedEvent.OutputObject
+  >;
+  getEvent(
     key: "RitualExtended"
   ): TypedContractEvent<
     RitualExtendedEvent.InputTuple,
@@ -1140,6 +1239,17 @@ export interface Coordinator extends BaseContract {
       MemberConvictedEvent.InputTuple,
       MemberConvictedEvent.OutputTuple,
       MemberConvictedEvent.OutputObject
+    >;
+
+    "RenewalsDeclined(uint32,address,bool)": TypedContractEvent<
+      RenewalsDeclinedEvent.InputTuple,
+      RenewalsDeclinedEvent.OutputTuple,
+      RenewalsDeclinedEvent.OutputObject
+    >;
+    RenewalsDeclined: TypedContractEvent<
+      RenewalsDeclinedEvent.InputTuple,
+      RenewalsDeclinedEvent.OutputTuple,
+      RenewalsDeclinedEvent.OutputObject
     >;
 
     "RitualExtended(uint32,uint40,uint64)": TypedContractEvent<

@@ -143,12 +143,15 @@ export interface CoordinatorViewsInterface extends Interface {
       | "adjudicator"
       | "closeRitual"
       | "convict"
+      | "declineRenewals"
       | "extendRitual"
       | "feeEscrow"
       | "finishUpgrade"
       | "getAuthority"
+      | "getDeclined"
       | "getParticipants"
       | "getPublicShares"
+      | "getRenewal"
       | "getRitual"
       | "getRitualIdFromPublicKey"
       | "getRitualState"
@@ -159,6 +162,7 @@ export interface CoordinatorViewsInterface extends Interface {
       | "payeesOf"
       | "postAggregate"
       | "postTranscript"
+      | "renewableSince"
       | "revocationRegistry"
       | "ritualCount"
       | "rituals"
@@ -177,6 +181,7 @@ export interface CoordinatorViewsInterface extends Interface {
       | "EndRitual"
       | "Initialized"
       | "MemberConvicted"
+      | "RenewalsDeclined"
       | "RitualExtended"
       | "StartRitual"
       | "TimingSet"
@@ -200,6 +205,10 @@ export interface CoordinatorViewsInterface extends Interface {
     values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "declineRenewals",
+    values: [BigNumberish, boolean]
+  ): string;
+  encodeFunctionData(
     functionFragment: "extendRitual",
     values: [BigNumberish, BigNumberish, BigNumberish]
   ): string;
@@ -213,12 +222,20 @@ export interface CoordinatorViewsInterface extends Interface {
     values: [BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "getDeclined",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "getParticipants",
     values: [BigNumberish, BigNumberish, BigNumberish, boolean]
   ): string;
   encodeFunctionData(
     functionFragment: "getPublicShares",
     values: [BigNumberish, BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getRenewal",
+    values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "getRitual",
@@ -268,6 +285,10 @@ export interface CoordinatorViewsInterface extends Interface {
     values: [BigNumberish, BigNumberish, BytesLike]
   ): string;
   encodeFunctionData(
+    functionFragment: "renewableSince",
+    values?: undefined
+  ): string;
+  encodeFunctionData(
     functionFragment: "revocationRegistry",
     values?: undefined
   ): string;
@@ -308,6 +329,10 @@ export interface CoordinatorViewsInterface extends Interface {
   ): Result;
   decodeFunctionResult(functionFragment: "convict", data: BytesLike): Result;
   decodeFunctionResult(
+    functionFragment: "declineRenewals",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "extendRitual",
     data: BytesLike
   ): Result;
@@ -321,6 +346,10 @@ export interface CoordinatorViewsInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(
+    functionFragment: "getDeclined",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "getParticipants",
     data: BytesLike
   ): Result;
@@ -328,6 +357,7 @@ export interface CoordinatorViewsInterface extends Interface {
     functionFragment: "getPublicShares",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "getRenewal", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getRitual", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getRitualIdFromPublicKey",
@@ -360,6 +390,10 @@ export interface CoordinatorViewsInterface extends Interface {
   ): Result;
   decodeFunctionResult(
     functionFragment: "postTranscript",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "renewableSince",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
@@ -472,6 +506,28 @@ export namespace MemberConvictedEvent {
   export interface OutputObject {
     ritualId: bigint;
     index: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace RenewalsDeclinedEvent {
+  export type InputTuple = [
+    ritualId: BigNumberish,
+    provider: AddressLike,
+    declines: boolean
+  ];
+  export type OutputTuple = [
+    ritualId: bigint,
+    provider: string,
+    declines: boolean
+  ];
+  export interface OutputObject {
+    ritualId: bigint;
+    provider: string;
+    declines: boolean;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -623,6 +679,12 @@ export interface CoordinatorViews extends BaseContract {
     "nonpayable"
   >;
 
+  declineRenewals: TypedContractMethod<
+    [ritualId: BigNumberish, declines: boolean],
+    [void],
+    "nonpayable"
+  >;
+
   extendRitual: TypedContractMethod<
     [ritualId: BigNumberish, duration: BigNumberish, maxFee: BigNumberish],
     [void],
@@ -634,6 +696,8 @@ export interface CoordinatorViews extends BaseContract {
   finishUpgrade: TypedContractMethod<[data: BytesLike], [void], "nonpayable">;
 
   getAuthority: TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
+
+  getDeclined: TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
 
   getParticipants: TypedContractMethod<
     [
@@ -649,6 +713,12 @@ export interface CoordinatorViews extends BaseContract {
   getPublicShares: TypedContractMethod<
     [ritualId: BigNumberish, start: BigNumberish, count: BigNumberish],
     [string],
+    "view"
+  >;
+
+  getRenewal: TypedContractMethod<
+    [ritualId: BigNumberish, duration: BigNumberish],
+    [[boolean, bigint] & { renewable: boolean; staying: bigint }],
     "view"
   >;
 
@@ -714,6 +784,8 @@ export interface CoordinatorViews extends BaseContract {
     [void],
     "nonpayable"
   >;
+
+  renewableSince: TypedContractMethod<[], [bigint], "view">;
 
   revocationRegistry: TypedContractMethod<[], [string], "view">;
 
@@ -794,6 +866,13 @@ export interface CoordinatorViews extends BaseContract {
     "nonpayable"
   >;
   getFunction(
+    nameOrSignature: "declineRenewals"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, declines: boolean],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "extendRitual"
   ): TypedContractMethod<
     [ritualId: BigNumberish, duration: BigNumberish, maxFee: BigNumberish],
@@ -809,6 +888,9 @@ export interface CoordinatorViews extends BaseContract {
   getFunction(
     nameOrSignature: "getAuthority"
   ): TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
+  getFunction(
+    nameOrSignature: "getDeclined"
+  ): TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
   getFunction(
     nameOrSignature: "getParticipants"
   ): TypedContractMethod<
@@ -826,6 +908,13 @@ export interface CoordinatorViews extends BaseContract {
   ): TypedContractMethod<
     [ritualId: BigNumberish, start: BigNumberish, count: BigNumberish],
     [string],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "getRenewal"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, duration: BigNumberish],
+    [[boolean, bigint] & { renewable: boolean; staying: bigint }],
     "view"
   >;
   getFunction(
@@ -897,6 +986,9 @@ export interface CoordinatorViews extends BaseContract {
     [void],
     "nonpayable"
   >;
+  getFunction(
+    nameOrSignature: "renewableSince"
+  ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "revocationRegistry"
   ): TypedContractMethod<[], [string], "view">;
@@ -1007,6 +1099,13 @@ export interface CoordinatorViews extends BaseContract {
     MemberConvictedEvent.OutputObject
   >;
   getEvent(
+    key: "RenewalsDeclined"
+  ): TypedContractEvent<
+    RenewalsDeclinedEvent.InputTuple,
+    RenewalsDeclinedEvent.OutputTuple,
+    RenewalsDeclinedEvent.OutputObject
+  >;
+  getEvent(
     key: "RitualExtended"
   ): TypedContractEvent<
     RitualExtendedEvent.InputTuple,
@@ -1100,6 +1199,17 @@ export interface CoordinatorViews extends BaseContract {
       MemberConvictedEvent.InputTuple,
       MemberConvictedEvent.OutputTuple,
       MemberConvictedEvent.OutputObject
+    >;
+
+    "RenewalsDeclined(uint32,address,bool)": TypedContractEvent<
+      RenewalsDeclinedEvent.InputTuple,
+      RenewalsDeclinedEvent.OutputTuple,
+      RenewalsDeclinedEvent.OutputObject
+    >;
+    RenewalsDeclined: TypedContractEvent<
+      RenewalsDeclinedEvent.InputTuple,
+      RenewalsDeclinedEvent.OutputTuple,
+      RenewalsDeclinedEvent.OutputObject
     >;
 
     "RitualExtended(uint32,uint40,uint64)": TypedContractEvent<

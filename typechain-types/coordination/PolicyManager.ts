@@ -94,6 +94,7 @@ export interface PolicyManagerInterface extends Interface {
       | "eip712Domain"
       | "feeEscrow"
       | "finishUpgrade"
+      | "getBackingEnds"
       | "getPolicy"
       | "getPolicyIds"
       | "grantCount"
@@ -116,6 +117,7 @@ export interface PolicyManagerInterface extends Interface {
       | "Initialized"
       | "NodeRevoked"
       | "PolicyGranted"
+      | "PolicyLocked"
       | "PolicyRevoked"
   ): EventFragment;
 
@@ -131,6 +133,10 @@ export interface PolicyManagerInterface extends Interface {
   encodeFunctionData(
     functionFragment: "finishUpgrade",
     values: [BytesLike]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getBackingEnds",
+    values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "getPolicy",
@@ -197,6 +203,10 @@ export interface PolicyManagerInterface extends Interface {
   decodeFunctionResult(functionFragment: "feeEscrow", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "finishUpgrade",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "getBackingEnds",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "getPolicy", data: BytesLike): Result;
@@ -296,6 +306,28 @@ export namespace PolicyGrantedEvent {
   export type LogDescription = TypedLogDescription<Event>;
 }
 
+export namespace PolicyLockedEvent {
+  export type InputTuple = [
+    policyId: BytesLike,
+    nodes: BigNumberish,
+    depositId: BigNumberish
+  ];
+  export type OutputTuple = [
+    policyId: string,
+    nodes: bigint,
+    depositId: bigint
+  ];
+  export interface OutputObject {
+    policyId: string;
+    nodes: bigint;
+    depositId: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
 export namespace PolicyRevokedEvent {
   export type InputTuple = [policyId: BytesLike];
   export type OutputTuple = [policyId: string];
@@ -381,6 +413,12 @@ export interface PolicyManager extends BaseContract {
   feeEscrow: TypedContractMethod<[], [string], "view">;
 
   finishUpgrade: TypedContractMethod<[data: BytesLike], [void], "nonpayable">;
+
+  getBackingEnds: TypedContractMethod<
+    [grantNumber: BigNumberish, since: BigNumberish],
+    [bigint[]],
+    "view"
+  >;
 
   getPolicy: TypedContractMethod<
     [policyId: BytesLike],
@@ -499,6 +537,13 @@ export interface PolicyManager extends BaseContract {
     nameOrSignature: "finishUpgrade"
   ): TypedContractMethod<[data: BytesLike], [void], "nonpayable">;
   getFunction(
+    nameOrSignature: "getBackingEnds"
+  ): TypedContractMethod<
+    [grantNumber: BigNumberish, since: BigNumberish],
+    [bigint[]],
+    "view"
+  >;
+  getFunction(
     nameOrSignature: "getPolicy"
   ): TypedContractMethod<
     [policyId: BytesLike],
@@ -615,6 +660,13 @@ export interface PolicyManager extends BaseContract {
     PolicyGrantedEvent.OutputObject
   >;
   getEvent(
+    key: "PolicyLocked"
+  ): TypedContractEvent<
+    PolicyLockedEvent.InputTuple,
+    PolicyLockedEvent.OutputTuple,
+    PolicyLockedEvent.OutputObject
+  >;
+  getEvent(
     key: "PolicyRevoked"
   ): TypedContractEvent<
     PolicyRevokedEvent.InputTuple,
@@ -665,6 +717,17 @@ export interface PolicyManager extends BaseContract {
       PolicyGrantedEvent.InputTuple,
       PolicyGrantedEvent.OutputTuple,
       PolicyGrantedEvent.OutputObject
+    >;
+
+    "PolicyLocked(bytes32,uint128,uint64)": TypedContractEvent<
+      PolicyLockedEvent.InputTuple,
+      PolicyLockedEvent.OutputTuple,
+      PolicyLockedEvent.OutputObject
+    >;
+    PolicyLocked: TypedContractEvent<
+      PolicyLockedEvent.InputTuple,
+      PolicyLockedEvent.OutputTuple,
+      PolicyLockedEvent.OutputObject
     >;
 
     "PolicyRevoked(bytes32)": TypedContractEvent<

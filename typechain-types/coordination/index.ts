@@ -5,3 +5,4 @@ export type { Coordinator } from "./Coordinator";
 export type { CoordinatorViews } from "./CoordinatorViews";
 export type { KeyGeneration } from "./KeyGeneration";
 export type { PolicyManager } from "./PolicyManager";
+export type { Renewals } from "./Renewals";

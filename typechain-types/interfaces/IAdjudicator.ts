@@ -75,6 +75,7 @@ export interface IAdjudicatorInterface extends Interface {
       | "faultCountOf"
       | "isConvicted"
       | "nodeRegistry"
+      | "retiredPenalty"
       | "rewardBps"
       | "setPenalty"
       | "staking"
@@ -113,6 +114,10 @@ export interface IAdjudicatorInterface extends Interface {
   ): string;
   encodeFunctionData(
     functionFragment: "nodeRegistry",
+    values?: undefined
+  ): string;
+  encodeFunctionData(
+    functionFragment: "retiredPenalty",
     values?: undefined
   ): string;
   encodeFunctionData(functionFragment: "rewardBps", values?: undefined): string;
@@ -156,6 +161,10 @@ export interface IAdjudicatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(
     functionFragment: "nodeRegistry",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "retiredPenalty",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "rewardBps", data: BytesLike): Result;
@@ -291,6 +300,8 @@ export interface IAdjudicator extends BaseContract {
 
   nodeRegistry: TypedContractMethod<[], [string], "view">;
 
+  retiredPenalty: TypedContractMethod<[], [bigint], "view">;
+
   rewardBps: TypedContractMethod<[], [bigint], "view">;
 
   setPenalty: TypedContractMethod<
@@ -356,6 +367,9 @@ export interface IAdjudicator extends BaseContract {
   getFunction(
     nameOrSignature: "nodeRegistry"
   ): TypedContractMethod<[], [string], "view">;
+  getFunction(
+    nameOrSignature: "retiredPenalty"
+  ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "rewardBps"
   ): TypedContractMethod<[], [bigint], "view">;

@@ -143,11 +143,14 @@ export interface ICoordinatorInterface extends Interface {
       | "adjudicator"
       | "closeRitual"
       | "convict"
+      | "declineRenewals"
       | "extendRitual"
       | "feeEscrow"
       | "getAuthority"
+      | "getDeclined"
       | "getParticipants"
       | "getPublicShares"
+      | "getRenewal"
       | "getRitual"
       | "getRitualIdFromPublicKey"
       | "getRitualState"
@@ -158,6 +161,7 @@ export interface ICoordinatorInterface extends Interface {
       | "payeesOf"
       | "postAggregate"
       | "postTranscript"
+      | "renewableSince"
       | "revocationRegistry"
       | "ritualCount"
       | "rituals"
@@ -174,6 +178,7 @@ export interface ICoordinatorInterface extends Interface {
       | "AuthorityTransferred"
       | "EndRitual"
       | "MemberConvicted"
+      | "RenewalsDeclined"
       | "RitualExtended"
       | "StartRitual"
       | "TimingSet"
@@ -197,6 +202,10 @@ export interface ICoordinatorInterface extends Interface {
     values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "declineRenewals",
+    values: [BigNumberish, boolean]
+  ): string;
+  encodeFunctionData(
     functionFragment: "extendRitual",
     values: [BigNumberish, BigNumberish, BigNumberish]
   ): string;
@@ -206,12 +215,20 @@ export interface ICoordinatorInterface extends Interface {
     values: [BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "getDeclined",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "getParticipants",
     values: [BigNumberish, BigNumberish, BigNumberish, boolean]
   ): string;
   encodeFunctionData(
     functionFragment: "getPublicShares",
     values: [BigNumberish, BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getRenewal",
+    values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "getRitual",
@@ -261,6 +278,10 @@ export interface ICoordinatorInterface extends Interface {
     values: [BigNumberish, BigNumberish, BytesLike]
   ): string;
   encodeFunctionData(
+    functionFragment: "renewableSince",
+    values?: undefined
+  ): string;
+  encodeFunctionData(
     functionFragment: "revocationRegistry",
     values?: undefined
   ): string;
@@ -297,12 +318,20 @@ export interface ICoordinatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(functionFragment: "convict", data: BytesLike): Result;
   decodeFunctionResult(
+    functionFragment: "declineRenewals",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "extendRitual",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "feeEscrow", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getAuthority",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "getDeclined",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
@@ -313,6 +342,7 @@ export interface ICoordinatorInterface extends Interface {
     functionFragment: "getPublicShares",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "getRenewal", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getRitual", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getRitualIdFromPublicKey",
@@ -345,6 +375,10 @@ export interface ICoordinatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(
     functionFragment: "postTranscript",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "renewableSince",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
@@ -441,6 +475,28 @@ export namespace MemberConvictedEvent {
   export interface OutputObject {
     ritualId: bigint;
     index: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace RenewalsDeclinedEvent {
+  export type InputTuple = [
+    ritualId: BigNumberish,
+    provider: AddressLike,
+    declines: boolean
+  ];
+  export type OutputTuple = [
+    ritualId: bigint,
+    provider: string,
+    declines: boolean
+  ];
+  export interface OutputObject {
+    ritualId: bigint;
+    provider: string;
+    declines: boolean;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -592,6 +648,12 @@ export interface ICoordinator extends BaseContract {
     "nonpayable"
   >;
 
+  declineRenewals: TypedContractMethod<
+    [ritualId: BigNumberish, declines: boolean],
+    [void],
+    "nonpayable"
+  >;
+
   extendRitual: TypedContractMethod<
     [ritualId: BigNumberish, duration: BigNumberish, maxFee: BigNumberish],
     [void],
@@ -601,6 +663,8 @@ export interface ICoordinator extends BaseContract {
   feeEscrow: TypedContractMethod<[], [string], "view">;
 
   getAuthority: TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
+
+  getDeclined: TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
 
   getParticipants: TypedContractMethod<
     [
@@ -616,6 +680,12 @@ export interface ICoordinator extends BaseContract {
   getPublicShares: TypedContractMethod<
     [ritualId: BigNumberish, start: BigNumberish, count: BigNumberish],
     [string],
+    "view"
+  >;
+
+  getRenewal: TypedContractMethod<
+    [ritualId: BigNumberish, duration: BigNumberish],
+    [[boolean, bigint] & { renewable: boolean; staying: bigint }],
     "view"
   >;
 
@@ -681,6 +751,8 @@ export interface ICoordinator extends BaseContract {
     [void],
     "nonpayable"
   >;
+
+  renewableSince: TypedContractMethod<[], [bigint], "view">;
 
   revocationRegistry: TypedContractMethod<[], [string], "view">;
 
@@ -759,6 +831,13 @@ export interface ICoordinator extends BaseContract {
     "nonpayable"
   >;
   getFunction(
+    nameOrSignature: "declineRenewals"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, declines: boolean],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "extendRitual"
   ): TypedContractMethod<
     [ritualId: BigNumberish, duration: BigNumberish, maxFee: BigNumberish],
@@ -771,6 +850,9 @@ export interface ICoordinator extends BaseContract {
   getFunction(
     nameOrSignature: "getAuthority"
   ): TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
+  getFunction(
+    nameOrSignature: "getDeclined"
+  ): TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
   getFunction(
     nameOrSignature: "getParticipants"
   ): TypedContractMethod<
@@ -788,6 +870,13 @@ export interface ICoordinator extends BaseContract {
   ): TypedContractMethod<
     [ritualId: BigNumberish, start: BigNumberish, count: BigNumberish],
     [string],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "getRenewal"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, duration: BigNumberish],
+    [[boolean, bigint] & { renewable: boolean; staying: bigint }],
     "view"
   >;
   getFunction(
@@ -859,6 +948,9 @@ export interface ICoordinator extends BaseContract {
     [void],
     "nonpayable"
   >;
+  getFunction(
+    nameOrSignature: "renewableSince"
+  ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "revocationRegistry"
   ): TypedContractMethod<[], [string], "view">;
@@ -959,6 +1051,13 @@ export interface ICoordinator extends BaseContract {
     MemberConvictedEvent.OutputObject
   >;
   getEvent(
+    key: "RenewalsDeclined"
+  ): TypedContractEvent<
+    RenewalsDeclinedEvent.InputTuple,
+    RenewalsDeclinedEvent.OutputTuple,
+    RenewalsDeclinedEvent.OutputObject
+  >;
+  getEvent(
     key: "RitualExtended"
   ): TypedContractEvent<
     RitualExtendedEvent.InputTuple,
@@ -1041,6 +1140,17 @@ export interface ICoordinator extends BaseContract {
       MemberConvictedEvent.InputTuple,
       MemberConvictedEvent.OutputTuple,
       MemberConvictedEvent.OutputObject
+    >;
+
+    "RenewalsDeclined(uint32,address,bool)": TypedContractEvent<
+      RenewalsDeclinedEvent.InputTuple,
+      RenewalsDeclinedEvent.OutputTuple,
+      RenewalsDeclinedEvent.OutputObject
+    >;
+    RenewalsDeclined: TypedContractEvent<
+      RenewalsDeclinedEvent.InputTuple,
+      RenewalsDeclinedEvent.OutputTuple,
+      RenewalsDeclinedEvent.OutputObject
     >;
 
     "RitualExtended(uint32,uint40,uint64)": TypedContractEvent<

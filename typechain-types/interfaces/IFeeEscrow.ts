@@ -77,6 +77,7 @@ export interface IFeeEscrowInterface extends Interface {
       | "depositCount"
       | "extend"
       | "forfeit"
+      | "getCutoffs"
       | "getDeposit"
       | "initiationRate"
       | "open"
@@ -140,6 +141,10 @@ export interface IFeeEscrowInterface extends Interface {
   encodeFunctionData(
     functionFragment: "forfeit",
     values: [BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getCutoffs",
+    values: [BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "getDeposit",
@@ -217,6 +222,7 @@ export interface IFeeEscrowInterface extends Interface {
   ): Result;
   decodeFunctionResult(functionFragment: "extend", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "forfeit", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "getCutoffs", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getDeposit", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "initiationRate",
@@ -479,6 +485,12 @@ export interface IFeeEscrow extends BaseContract {
     "nonpayable"
   >;
 
+  getCutoffs: TypedContractMethod<
+    [depositId: BigNumberish],
+    [bigint[]],
+    "view"
+  >;
+
   getDeposit: TypedContractMethod<
     [depositId: BigNumberish],
     [IFeeEscrow.DepositStructOutput],
@@ -593,6 +605,9 @@ export interface IFeeEscrow extends BaseContract {
     [void],
     "nonpayable"
   >;
+  getFunction(
+    nameOrSignature: "getCutoffs"
+  ): TypedContractMethod<[depositId: BigNumberish], [bigint[]], "view">;
   getFunction(
     nameOrSignature: "getDeposit"
   ): TypedContractMethod<

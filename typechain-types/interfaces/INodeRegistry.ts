@@ -61,29 +61,65 @@ export declare namespace INodeRegistry {
     publicKeys: INodeRegistry.KeysStructOutput;
     url: string;
   };
+
+  export type RetirementStruct = {
+    throughId: BigNumberish;
+    liableUntil: BigNumberish;
+    backedUntil: BigNumberish;
+  };
+
+  export type RetirementStructOutput = [
+    throughId: bigint,
+    liableUntil: bigint,
+    backedUntil: bigint
+  ] & { throughId: bigint; liableUntil: bigint; backedUntil: bigint };
 }
 
 export interface INodeRegistryInterface extends Interface {
   getFunction(
     nameOrSignature:
+      | "backRetired"
+      | "endLiability"
+      | "getBackers"
       | "getBlsKeys"
       | "getProviders"
       | "getRecord"
       | "getRecordIds"
       | "getRecords"
+      | "getRetirements"
       | "latestRecordId"
       | "pinCohort"
       | "providerOf"
       | "recordCount"
       | "recordIdOfKey"
       | "registerKeys"
+      | "retireRecords"
       | "setUrl"
       | "staking"
       | "urlOf"
   ): FunctionFragment;
 
-  getEvent(nameOrSignatureOrTopic: "KeysRegistered" | "UrlSet"): EventFragment;
+  getEvent(
+    nameOrSignatureOrTopic:
+      | "KeysRegistered"
+      | "LiabilityEnded"
+      | "RecordsRetired"
+      | "RetiredRecordsBacked"
+      | "UrlSet"
+  ): EventFragment;
 
+  encodeFunctionData(
+    functionFragment: "backRetired",
+    values: [BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "endLiability",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getBackers",
+    values: [BigNumberish[], BigNumberish]
+  ): string;
   encodeFunctionData(
     functionFragment: "getBlsKeys",
     values: [BigNumberish[]]
@@ -102,6 +138,10 @@ export interface INodeRegistryInterface extends Interface {
   ): string;
   encodeFunctionData(
     functionFragment: "getRecords",
+    values: [BigNumberish[]]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getRetirements",
     values: [BigNumberish[]]
   ): string;
   encodeFunctionData(
@@ -128,10 +168,23 @@ export interface INodeRegistryInterface extends Interface {
     functionFragment: "registerKeys",
     values: [INodeRegistry.KeysStruct, BytesLike]
   ): string;
+  encodeFunctionData(
+    functionFragment: "retireRecords",
+    values: [BigNumberish]
+  ): string;
   encodeFunctionData(functionFragment: "setUrl", values: [string]): string;
   encodeFunctionData(functionFragment: "staking", values?: undefined): string;
   encodeFunctionData(functionFragment: "urlOf", values: [AddressLike]): string;
 
+  decodeFunctionResult(
+    functionFragment: "backRetired",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "endLiability",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(functionFragment: "getBackers", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getBlsKeys", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getProviders",
@@ -143,6 +196,10 @@ export interface INodeRegistryInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "getRecords", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "getRetirements",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "latestRecordId",
     data: BytesLike
@@ -161,6 +218,10 @@ export interface INodeRegistryInterface extends Interface {
     functionFragment: "registerKeys",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(
+    functionFragment: "retireRecords",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(functionFragment: "setUrl", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "staking", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "urlOf", data: BytesLike): Result;
@@ -177,6 +238,66 @@ export namespace KeysRegisteredEvent {
     recordId: bigint;
     provider: string;
     stamp: string;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace LiabilityEndedEvent {
+  export type InputTuple = [provider: AddressLike, throughId: BigNumberish];
+  export type OutputTuple = [provider: string, throughId: bigint];
+  export interface OutputObject {
+    provider: string;
+    throughId: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace RecordsRetiredEvent {
+  export type InputTuple = [
+    provider: AddressLike,
+    throughId: BigNumberish,
+    liableUntil: BigNumberish
+  ];
+  export type OutputTuple = [
+    provider: string,
+    throughId: bigint,
+    liableUntil: bigint
+  ];
+  export interface OutputObject {
+    provider: string;
+    throughId: bigint;
+    liableUntil: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace RetiredRecordsBackedEvent {
+  export type InputTuple = [
+    provider: AddressLike,
+    throughId: BigNumberish,
+    backedUntil: BigNumberish,
+    liableUntil: BigNumberish
+  ];
+  export type OutputTuple = [
+    provider: string,
+    throughId: bigint,
+    backedUntil: bigint,
+    liableUntil: bigint
+  ];
+  export interface OutputObject {
+    provider: string;
+    throughId: bigint;
+    backedUntil: bigint;
+    liableUntil: bigint;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -240,6 +361,24 @@ export interface INodeRegistry extends BaseContract {
     event?: TCEvent
   ): Promise<this>;
 
+  backRetired: TypedContractMethod<
+    [recordId: BigNumberish, until: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+
+  endLiability: TypedContractMethod<
+    [recordId: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+
+  getBackers: TypedContractMethod<
+    [recordIds: BigNumberish[], until: BigNumberish],
+    [string[]],
+    "view"
+  >;
+
   getBlsKeys: TypedContractMethod<
     [recordIds: BigNumberish[]],
     [string[]],
@@ -270,6 +409,12 @@ export interface INodeRegistry extends BaseContract {
     "view"
   >;
 
+  getRetirements: TypedContractMethod<
+    [recordIds: BigNumberish[]],
+    [INodeRegistry.RetirementStructOutput[]],
+    "view"
+  >;
+
   latestRecordId: TypedContractMethod<
     [provider: AddressLike],
     [bigint],
@@ -294,6 +439,12 @@ export interface INodeRegistry extends BaseContract {
     "nonpayable"
   >;
 
+  retireRecords: TypedContractMethod<
+    [throughId: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+
   setUrl: TypedContractMethod<[url: string], [void], "nonpayable">;
 
   staking: TypedContractMethod<[], [string], "view">;
@@ -304,6 +455,23 @@ export interface INodeRegistry extends BaseContract {
     key: string | FunctionFragment
   ): T;
 
+  getFunction(
+    nameOrSignature: "backRetired"
+  ): TypedContractMethod<
+    [recordId: BigNumberish, until: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
+    nameOrSignature: "endLiability"
+  ): TypedContractMethod<[recordId: BigNumberish], [void], "nonpayable">;
+  getFunction(
+    nameOrSignature: "getBackers"
+  ): TypedContractMethod<
+    [recordIds: BigNumberish[], until: BigNumberish],
+    [string[]],
+    "view"
+  >;
   getFunction(
     nameOrSignature: "getBlsKeys"
   ): TypedContractMethod<[recordIds: BigNumberish[]], [string[]], "view">;
@@ -329,6 +497,13 @@ export interface INodeRegistry extends BaseContract {
   ): TypedContractMethod<
     [recordIds: BigNumberish[]],
     [INodeRegistry.RecordStructOutput[]],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "getRetirements"
+  ): TypedContractMethod<
+    [recordIds: BigNumberish[]],
+    [INodeRegistry.RetirementStructOutput[]],
     "view"
   >;
   getFunction(
@@ -358,6 +533,9 @@ export interface INodeRegistry extends BaseContract {
     "nonpayable"
   >;
   getFunction(
+    nameOrSignature: "retireRecords"
+  ): TypedContractMethod<[throughId: BigNumberish], [void], "nonpayable">;
+  getFunction(
     nameOrSignature: "setUrl"
   ): TypedContractMethod<[url: string], [void], "nonpayable">;
   getFunction(
@@ -373,6 +551,27 @@ export interface INodeRegistry extends BaseContract {
     KeysRegisteredEvent.InputTuple,
     KeysRegisteredEvent.OutputTuple,
     KeysRegisteredEvent.OutputObject
+  >;
+  getEvent(
+    key: "LiabilityEnded"
+  ): TypedContractEvent<
+    LiabilityEndedEvent.InputTuple,
+    LiabilityEndedEvent.OutputTuple,
+    LiabilityEndedEvent.OutputObject
+  >;
+  getEvent(
+    key: "RecordsRetired"
+  ): TypedContractEvent<
+    RecordsRetiredEvent.InputTuple,
+    RecordsRetiredEvent.OutputTuple,
+    RecordsRetiredEvent.OutputObject
+  >;
+  getEvent(
+    key: "RetiredRecordsBacked"
+  ): TypedContractEvent<
+    RetiredRecordsBackedEvent.InputTuple,
+    RetiredRecordsBackedEvent.OutputTuple,
+    RetiredRecordsBackedEvent.OutputObject
   >;
   getEvent(
     key: "UrlSet"
@@ -392,6 +591,39 @@ export interface INodeRegistry extends BaseContract {
       KeysRegisteredEvent.InputTuple,
       KeysRegisteredEvent.OutputTuple,
       KeysRegisteredEvent.OutputObject
+    >;
+
+    "LiabilityEnded(address,uint32)": TypedContractEvent<
+      LiabilityEndedEvent.InputTuple,
+      LiabilityEndedEvent.OutputTuple,
+      LiabilityEndedEvent.OutputObject
+    >;
+    LiabilityEnded: TypedContractEvent<
+      LiabilityEndedEvent.InputTuple,
+      LiabilityEndedEvent.OutputTuple,
+      LiabilityEndedEvent.OutputObject
+    >;
+
+    "RecordsRetired(address,uint32,uint40)": TypedContractEvent<
+      RecordsRetiredEvent.InputTuple,
+      RecordsRetiredEvent.OutputTuple,
+      RecordsRetiredEvent.OutputObject
+    >;
+    RecordsRetired: TypedContractEvent<
+      RecordsRetiredEvent.InputTuple,
+      RecordsRetiredEvent.OutputTuple,
+      RecordsRetiredEvent.OutputObject
+    >;
+
+    "RetiredRecordsBacked(address,uint32,uint40,uint40)": TypedContractEvent<
+      RetiredRecordsBackedEvent.InputTuple,
+      RetiredRecordsBackedEvent.OutputTuple,
+      RetiredRecordsBackedEvent.OutputObject
+    >;
+    RetiredRecordsBacked: TypedContractEvent<
+      RetiredRecordsBackedEvent.InputTuple,
+      RetiredRecordsBackedEvent.OutputTuple,
+      RetiredRecordsBackedEvent.OutputObject
     >;
 
     "UrlSet(address,string)": TypedContractEvent<

@@ -92,6 +92,7 @@ export interface IPolicyManagerInterface extends Interface {
     nameOrSignature:
       | "createPolicy"
       | "feeEscrow"
+      | "getBackingEnds"
       | "getPolicy"
       | "getPolicyIds"
       | "grantCount"
@@ -107,7 +108,11 @@ export interface IPolicyManagerInterface extends Interface {
   ): FunctionFragment;
 
   getEvent(
-    nameOrSignatureOrTopic: "NodeRevoked" | "PolicyGranted" | "PolicyRevoked"
+    nameOrSignatureOrTopic:
+      | "NodeRevoked"
+      | "PolicyGranted"
+      | "PolicyLocked"
+      | "PolicyRevoked"
   ): EventFragment;
 
   encodeFunctionData(
@@ -115,6 +120,10 @@ export interface IPolicyManagerInterface extends Interface {
     values: [IPolicyManager.GrantStruct, BigNumberish, BytesLike, BigNumberish]
   ): string;
   encodeFunctionData(functionFragment: "feeEscrow", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "getBackingEnds",
+    values: [BigNumberish, BigNumberish]
+  ): string;
   encodeFunctionData(
     functionFragment: "getPolicy",
     values: [BytesLike]
@@ -166,6 +175,10 @@ export interface IPolicyManagerInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "feeEscrow", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "getBackingEnds",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(functionFragment: "getPolicy", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getPolicyIds",
@@ -228,6 +241,28 @@ export namespace PolicyGrantedEvent {
     policyId: string;
     owner: string;
     payer: string;
+    depositId: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace PolicyLockedEvent {
+  export type InputTuple = [
+    policyId: BytesLike,
+    nodes: BigNumberish,
+    depositId: BigNumberish
+  ];
+  export type OutputTuple = [
+    policyId: string,
+    nodes: bigint,
+    depositId: bigint
+  ];
+  export interface OutputObject {
+    policyId: string;
+    nodes: bigint;
     depositId: bigint;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
@@ -303,6 +338,12 @@ export interface IPolicyManager extends BaseContract {
   >;
 
   feeEscrow: TypedContractMethod<[], [string], "view">;
+
+  getBackingEnds: TypedContractMethod<
+    [grantNumber: BigNumberish, since: BigNumberish],
+    [bigint[]],
+    "view"
+  >;
 
   getPolicy: TypedContractMethod<
     [policyId: BytesLike],
@@ -388,6 +429,13 @@ export interface IPolicyManager extends BaseContract {
   getFunction(
     nameOrSignature: "feeEscrow"
   ): TypedContractMethod<[], [string], "view">;
+  getFunction(
+    nameOrSignature: "getBackingEnds"
+  ): TypedContractMethod<
+    [grantNumber: BigNumberish, since: BigNumberish],
+    [bigint[]],
+    "view"
+  >;
   getFunction(
     nameOrSignature: "getPolicy"
   ): TypedContractMethod<
@@ -477,6 +525,13 @@ export interface IPolicyManager extends BaseContract {
     PolicyGrantedEvent.OutputObject
   >;
   getEvent(
+    key: "PolicyLocked"
+  ): TypedContractEvent<
+    PolicyLockedEvent.InputTuple,
+    PolicyLockedEvent.OutputTuple,
+    PolicyLockedEvent.OutputObject
+  >;
+  getEvent(
     key: "PolicyRevoked"
   ): TypedContractEvent<
     PolicyRevokedEvent.InputTuple,
@@ -505,6 +560,17 @@ export interface IPolicyManager extends BaseContract {
       PolicyGrantedEvent.InputTuple,
       PolicyGrantedEvent.OutputTuple,
       PolicyGrantedEvent.OutputObject
+    >;
+
+    "PolicyLocked(bytes32,uint128,uint64)": TypedContractEvent<
+      PolicyLockedEvent.InputTuple,
+      PolicyLockedEvent.OutputTuple,
+      PolicyLockedEvent.OutputObject
+    >;
+    PolicyLocked: TypedContractEvent<
+      PolicyLockedEvent.InputTuple,
+      PolicyLockedEvent.OutputTuple,
+      PolicyLockedEvent.OutputObject
     >;
 
     "PolicyRevoked(bytes32)": TypedContractEvent<

@@ -58,18 +58,24 @@ export interface IStakingInterface extends Interface {
       | "cancelUnstake"
       | "coordinator"
       | "extendLock"
+      | "getExits"
       | "getProvider"
       | "getProviders"
+      | "getStaying"
       | "lock"
+      | "lockForPolicy"
+      | "lockLimitsOf"
       | "minimumStake"
       | "offerBond"
       | "offerOf"
+      | "policyManager"
       | "providerCount"
       | "providerOf"
       | "requestUnstake"
       | "requireEligible"
       | "resign"
       | "rewardOf"
+      | "setLockLimits"
       | "setMinimumStake"
       | "slash"
       | "stake"
@@ -84,6 +90,7 @@ export interface IStakingInterface extends Interface {
   getEvent(
     nameOrSignatureOrTopic:
       | "BondOffered"
+      | "LockLimitsSet"
       | "MinimumStakeSet"
       | "OperatorBonded"
       | "RewardWithdrawn"
@@ -113,6 +120,10 @@ export interface IStakingInterface extends Interface {
     values: [AddressLike[], BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "getExits",
+    values: [AddressLike[], BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "getProvider",
     values: [AddressLike]
   ): string;
@@ -121,8 +132,20 @@ export interface IStakingInterface extends Interface {
     values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "getStaying",
+    values: [AddressLike[], BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "lock",
     values: [AddressLike[], BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "lockForPolicy",
+    values: [AddressLike[], BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "lockLimitsOf",
+    values: [AddressLike]
   ): string;
   encodeFunctionData(
     functionFragment: "minimumStake",
@@ -135,6 +158,10 @@ export interface IStakingInterface extends Interface {
   encodeFunctionData(
     functionFragment: "offerOf",
     values: [AddressLike]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "policyManager",
+    values?: undefined
   ): string;
   encodeFunctionData(
     functionFragment: "providerCount",
@@ -156,6 +183,10 @@ export interface IStakingInterface extends Interface {
   encodeFunctionData(
     functionFragment: "rewardOf",
     values: [AddressLike]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "setLockLimits",
+    values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "setMinimumStake",
@@ -196,6 +227,7 @@ export interface IStakingInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "extendLock", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "getExits", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getProvider",
     data: BytesLike
@@ -204,13 +236,26 @@ export interface IStakingInterface extends Interface {
     functionFragment: "getProviders",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "getStaying", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "lock", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "lockForPolicy",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "lockLimitsOf",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "minimumStake",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "offerBond", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "offerOf", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "policyManager",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "providerCount",
     data: BytesLike
@@ -226,6 +271,10 @@ export interface IStakingInterface extends Interface {
   ): Result;
   decodeFunctionResult(functionFragment: "resign", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "rewardOf", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "setLockLimits",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "setMinimumStake",
     data: BytesLike
@@ -255,6 +304,28 @@ export namespace BondOfferedEvent {
   export interface OutputObject {
     operator: string;
     provider: string;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace LockLimitsSetEvent {
+  export type InputTuple = [
+    provider: AddressLike,
+    forRenewals: BigNumberish,
+    forPolicies: BigNumberish
+  ];
+  export type OutputTuple = [
+    provider: string,
+    forRenewals: bigint,
+    forPolicies: bigint
+  ];
+  export interface OutputObject {
+    provider: string;
+    forRenewals: bigint;
+    forPolicies: bigint;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -445,6 +516,12 @@ export interface IStaking extends BaseContract {
     "nonpayable"
   >;
 
+  getExits: TypedContractMethod<
+    [providers: AddressLike[], since: BigNumberish],
+    [bigint[]],
+    "view"
+  >;
+
   getProvider: TypedContractMethod<
     [provider: AddressLike],
     [IStaking.ProviderStructOutput],
@@ -457,10 +534,28 @@ export interface IStaking extends BaseContract {
     "view"
   >;
 
+  getStaying: TypedContractMethod<
+    [providers: AddressLike[], until: BigNumberish],
+    [bigint],
+    "view"
+  >;
+
   lock: TypedContractMethod<
     [providers: AddressLike[], until: BigNumberish],
     [void],
     "nonpayable"
+  >;
+
+  lockForPolicy: TypedContractMethod<
+    [providers: AddressLike[], until: BigNumberish],
+    [bigint],
+    "nonpayable"
+  >;
+
+  lockLimitsOf: TypedContractMethod<
+    [provider: AddressLike],
+    [[bigint, bigint] & { forRenewals: bigint; forPolicies: bigint }],
+    "view"
   >;
 
   minimumStake: TypedContractMethod<[], [bigint], "view">;
@@ -468,6 +563,8 @@ export interface IStaking extends BaseContract {
   offerBond: TypedContractMethod<[provider: AddressLike], [void], "nonpayable">;
 
   offerOf: TypedContractMethod<[operator: AddressLike], [string], "view">;
+
+  policyManager: TypedContractMethod<[], [string], "view">;
 
   providerCount: TypedContractMethod<[], [bigint], "view">;
 
@@ -484,6 +581,12 @@ export interface IStaking extends BaseContract {
   resign: TypedContractMethod<[], [void], "nonpayable">;
 
   rewardOf: TypedContractMethod<[reporter: AddressLike], [bigint], "view">;
+
+  setLockLimits: TypedContractMethod<
+    [forRenewals: BigNumberish, forPolicies: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
 
   setMinimumStake: TypedContractMethod<
     [newMinimumStake: BigNumberish],
@@ -544,6 +647,13 @@ export interface IStaking extends BaseContract {
     "nonpayable"
   >;
   getFunction(
+    nameOrSignature: "getExits"
+  ): TypedContractMethod<
+    [providers: AddressLike[], since: BigNumberish],
+    [bigint[]],
+    "view"
+  >;
+  getFunction(
     nameOrSignature: "getProvider"
   ): TypedContractMethod<
     [provider: AddressLike],
@@ -558,11 +668,32 @@ export interface IStaking extends BaseContract {
     "view"
   >;
   getFunction(
+    nameOrSignature: "getStaying"
+  ): TypedContractMethod<
+    [providers: AddressLike[], until: BigNumberish],
+    [bigint],
+    "view"
+  >;
+  getFunction(
     nameOrSignature: "lock"
   ): TypedContractMethod<
     [providers: AddressLike[], until: BigNumberish],
     [void],
     "nonpayable"
+  >;
+  getFunction(
+    nameOrSignature: "lockForPolicy"
+  ): TypedContractMethod<
+    [providers: AddressLike[], until: BigNumberish],
+    [bigint],
+    "nonpayable"
+  >;
+  getFunction(
+    nameOrSignature: "lockLimitsOf"
+  ): TypedContractMethod<
+    [provider: AddressLike],
+    [[bigint, bigint] & { forRenewals: bigint; forPolicies: bigint }],
+    "view"
   >;
   getFunction(
     nameOrSignature: "minimumStake"
@@ -573,6 +704,9 @@ export interface IStaking extends BaseContract {
   getFunction(
     nameOrSignature: "offerOf"
   ): TypedContractMethod<[operator: AddressLike], [string], "view">;
+  getFunction(
+    nameOrSignature: "policyManager"
+  ): TypedContractMethod<[], [string], "view">;
   getFunction(
     nameOrSignature: "providerCount"
   ): TypedContractMethod<[], [bigint], "view">;
@@ -591,6 +725,13 @@ export interface IStaking extends BaseContract {
   getFunction(
     nameOrSignature: "rewardOf"
   ): TypedContractMethod<[reporter: AddressLike], [bigint], "view">;
+  getFunction(
+    nameOrSignature: "setLockLimits"
+  ): TypedContractMethod<
+    [forRenewals: BigNumberish, forPolicies: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
   getFunction(
     nameOrSignature: "setMinimumStake"
   ): TypedContractMethod<[newMinimumStake: BigNumberish], [void], "nonpayable">;
@@ -634,6 +775,13 @@ export interface IStaking extends BaseContract {
     BondOfferedEvent.InputTuple,
     BondOfferedEvent.OutputTuple,
     BondOfferedEvent.OutputObject
+  >;
+  getEvent(
+    key: "LockLimitsSet"
+  ): TypedContractEvent<
+    LockLimitsSetEvent.InputTuple,
+    LockLimitsSetEvent.OutputTuple,
+    LockLimitsSetEvent.OutputObject
   >;
   getEvent(
     key: "MinimumStakeSet"
@@ -709,6 +857,17 @@ export interface IStaking extends BaseContract {
       BondOfferedEvent.InputTuple,
       BondOfferedEvent.OutputTuple,
       BondOfferedEvent.OutputObject
+    >;
+
+    "LockLimitsSet(address,uint32,uint32)": TypedContractEvent<
+      LockLimitsSetEvent.InputTuple,
+      LockLimitsSetEvent.OutputTuple,
+      LockLimitsSetEvent.OutputObject
+    >;
+    LockLimitsSet: TypedContractEvent<
+      LockLimitsSetEvent.InputTuple,
+      LockLimitsSetEvent.OutputTuple,
+      LockLimitsSetEvent.OutputObject
     >;
 
     "MinimumStakeSet(uint96)": TypedContractEvent<

@@ -78,6 +78,7 @@ export interface FeeEscrowInterface extends Interface {
       | "extend"
       | "finishUpgrade"
       | "forfeit"
+      | "getCutoffs"
       | "getDeposit"
       | "initialize"
       | "initiationRate"
@@ -148,6 +149,10 @@ export interface FeeEscrowInterface extends Interface {
   encodeFunctionData(
     functionFragment: "forfeit",
     values: [BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getCutoffs",
+    values: [BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "getDeposit",
@@ -237,6 +242,7 @@ export interface FeeEscrowInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "forfeit", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "getCutoffs", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getDeposit", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "initialize", data: BytesLike): Result;
   decodeFunctionResult(
@@ -518,6 +524,12 @@ export interface FeeEscrow extends BaseContract {
     "nonpayable"
   >;
 
+  getCutoffs: TypedContractMethod<
+    [depositId: BigNumberish],
+    [bigint[]],
+    "view"
+  >;
+
   getDeposit: TypedContractMethod<
     [depositId: BigNumberish],
     [IFeeEscrow.DepositStructOutput],
@@ -649,6 +661,9 @@ export interface FeeEscrow extends BaseContract {
     [void],
     "nonpayable"
   >;
+  getFunction(
+    nameOrSignature: "getCutoffs"
+  ): TypedContractMethod<[depositId: BigNumberish], [bigint[]], "view">;
   getFunction(
     nameOrSignature: "getDeposit"
   ): TypedContractMethod<

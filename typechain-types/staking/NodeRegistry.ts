@@ -61,17 +61,33 @@ export declare namespace INodeRegistry {
     publicKeys: INodeRegistry.KeysStructOutput;
     url: string;
   };
+
+  export type RetirementStruct = {
+    throughId: BigNumberish;
+    liableUntil: BigNumberish;
+    backedUntil: BigNumberish;
+  };
+
+  export type RetirementStructOutput = [
+    throughId: bigint,
+    liableUntil: bigint,
+    backedUntil: bigint
+  ] & { throughId: bigint; liableUntil: bigint; backedUntil: bigint };
 }
 
 export interface NodeRegistryInterface extends Interface {
   getFunction(
     nameOrSignature:
+      | "backRetired"
+      | "endLiability"
       | "finishUpgrade"
+      | "getBackers"
       | "getBlsKeys"
       | "getProviders"
       | "getRecord"
       | "getRecordIds"
       | "getRecords"
+      | "getRetirements"
       | "initialize"
       | "latestRecordId"
       | "pinCohort"
@@ -79,6 +95,7 @@ export interface NodeRegistryInterface extends Interface {
       | "recordCount"
       | "recordIdOfKey"
       | "registerKeys"
+      | "retireRecords"
       | "setUrl"
       | "staking"
       | "urlOf"
@@ -86,12 +103,30 @@ export interface NodeRegistryInterface extends Interface {
   ): FunctionFragment;
 
   getEvent(
-    nameOrSignatureOrTopic: "Initialized" | "KeysRegistered" | "UrlSet"
+    nameOrSignatureOrTopic:
+      | "Initialized"
+      | "KeysRegistered"
+      | "LiabilityEnded"
+      | "RecordsRetired"
+      | "RetiredRecordsBacked"
+      | "UrlSet"
   ): EventFragment;
 
   encodeFunctionData(
+    functionFragment: "backRetired",
+    values: [BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "endLiability",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "finishUpgrade",
     values: [BytesLike]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getBackers",
+    values: [BigNumberish[], BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "getBlsKeys",
@@ -111,6 +146,10 @@ export interface NodeRegistryInterface extends Interface {
   ): string;
   encodeFunctionData(
     functionFragment: "getRecords",
+    values: [BigNumberish[]]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getRetirements",
     values: [BigNumberish[]]
   ): string;
   encodeFunctionData(
@@ -141,6 +180,10 @@ export interface NodeRegistryInterface extends Interface {
     functionFragment: "registerKeys",
     values: [INodeRegistry.KeysStruct, BytesLike]
   ): string;
+  encodeFunctionData(
+    functionFragment: "retireRecords",
+    values: [BigNumberish]
+  ): string;
   encodeFunctionData(functionFragment: "setUrl", values: [string]): string;
   encodeFunctionData(functionFragment: "staking", values?: undefined): string;
   encodeFunctionData(functionFragment: "urlOf", values: [AddressLike]): string;
@@ -150,9 +193,18 @@ export interface NodeRegistryInterface extends Interface {
   ): string;
 
   decodeFunctionResult(
+    functionFragment: "backRetired",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "endLiability",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "finishUpgrade",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "getBackers", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getBlsKeys", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getProviders",
@@ -164,6 +216,10 @@ export interface NodeRegistryInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "getRecords", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "getRetirements",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(functionFragment: "initialize", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "latestRecordId",
@@ -181,6 +237,10 @@ export interface NodeRegistryInterface extends Interface {
   ): Result;
   decodeFunctionResult(
     functionFragment: "registerKeys",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "retireRecords",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "setUrl", data: BytesLike): Result;
@@ -215,6 +275,66 @@ export namespace KeysRegisteredEvent {
     recordId: bigint;
     provider: string;
     stamp: string;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace LiabilityEndedEvent {
+  export type InputTuple = [provider: AddressLike, throughId: BigNumberish];
+  export type OutputTuple = [provider: string, throughId: bigint];
+  export interface OutputObject {
+    provider: string;
+    throughId: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace RecordsRetiredEvent {
+  export type InputTuple = [
+    provider: AddressLike,
+    throughId: BigNumberish,
+    liableUntil: BigNumberish
+  ];
+  export type OutputTuple = [
+    provider: string,
+    throughId: bigint,
+    liableUntil: bigint
+  ];
+  export interface OutputObject {
+    provider: string;
+    throughId: bigint;
+    liableUntil: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace RetiredRecordsBackedEvent {
+  export type InputTuple = [
+    provider: AddressLike,
+    throughId: BigNumberish,
+    backedUntil: BigNumberish,
+    liableUntil: BigNumberish
+  ];
+  export type OutputTuple = [
+    provider: string,
+    throughId: bigint,
+    backedUntil: bigint,
+    liableUntil: bigint
+  ];
+  export interface OutputObject {
+    provider: string;
+    throughId: bigint;
+    backedUntil: bigint;
+    liableUntil: bigint;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -278,7 +398,25 @@ export interface NodeRegistry extends BaseContract {
     event?: TCEvent
   ): Promise<this>;
 
+  backRetired: TypedContractMethod<
+    [recordId: BigNumberish, until: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+
+  endLiability: TypedContractMethod<
+    [recordId: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+
   finishUpgrade: TypedContractMethod<[data: BytesLike], [void], "nonpayable">;
+
+  getBackers: TypedContractMethod<
+    [recordIds: BigNumberish[], until: BigNumberish],
+    [string[]],
+    "view"
+  >;
 
   getBlsKeys: TypedContractMethod<
     [recordIds: BigNumberish[]],
@@ -307,6 +445,12 @@ export interface NodeRegistry extends BaseContract {
   getRecords: TypedContractMethod<
     [recordIds: BigNumberish[]],
     [INodeRegistry.RecordStructOutput[]],
+    "view"
+  >;
+
+  getRetirements: TypedContractMethod<
+    [recordIds: BigNumberish[]],
+    [INodeRegistry.RetirementStructOutput[]],
     "view"
   >;
 
@@ -340,6 +484,12 @@ export interface NodeRegistry extends BaseContract {
     "nonpayable"
   >;
 
+  retireRecords: TypedContractMethod<
+    [throughId: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+
   setUrl: TypedContractMethod<[url: string], [void], "nonpayable">;
 
   staking: TypedContractMethod<[], [string], "view">;
@@ -353,8 +503,25 @@ export interface NodeRegistry extends BaseContract {
   ): T;
 
   getFunction(
+    nameOrSignature: "backRetired"
+  ): TypedContractMethod<
+    [recordId: BigNumberish, until: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
+    nameOrSignature: "endLiability"
+  ): TypedContractMethod<[recordId: BigNumberish], [void], "nonpayable">;
+  getFunction(
     nameOrSignature: "finishUpgrade"
   ): TypedContractMethod<[data: BytesLike], [void], "nonpayable">;
+  getFunction(
+    nameOrSignature: "getBackers"
+  ): TypedContractMethod<
+    [recordIds: BigNumberish[], until: BigNumberish],
+    [string[]],
+    "view"
+  >;
   getFunction(
     nameOrSignature: "getBlsKeys"
   ): TypedContractMethod<[recordIds: BigNumberish[]], [string[]], "view">;
@@ -380,6 +547,13 @@ export interface NodeRegistry extends BaseContract {
   ): TypedContractMethod<
     [recordIds: BigNumberish[]],
     [INodeRegistry.RecordStructOutput[]],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "getRetirements"
+  ): TypedContractMethod<
+    [recordIds: BigNumberish[]],
+    [INodeRegistry.RetirementStructOutput[]],
     "view"
   >;
   getFunction(
@@ -412,6 +586,9 @@ export interface NodeRegistry extends BaseContract {
     "nonpayable"
   >;
   getFunction(
+    nameOrSignature: "retireRecords"
+  ): TypedContractMethod<[throughId: BigNumberish], [void], "nonpayable">;
+  getFunction(
     nameOrSignature: "setUrl"
   ): TypedContractMethod<[url: string], [void], "nonpayable">;
   getFunction(
@@ -437,6 +614,27 @@ export interface NodeRegistry extends BaseContract {
     KeysRegisteredEvent.InputTuple,
     KeysRegisteredEvent.OutputTuple,
     KeysRegisteredEvent.OutputObject
+  >;
+  getEvent(
+    key: "LiabilityEnded"
+  ): TypedContractEvent<
+    LiabilityEndedEvent.InputTuple,
+    LiabilityEndedEvent.OutputTuple,
+    LiabilityEndedEvent.OutputObject
+  >;
+  getEvent(
+    key: "RecordsRetired"
+  ): TypedContractEvent<
+    RecordsRetiredEvent.InputTuple,
+    RecordsRetiredEvent.OutputTuple,
+    RecordsRetiredEvent.OutputObject
+  >;
+  getEvent(
+    key: "RetiredRecordsBacked"
+  ): TypedContractEvent<
+    RetiredRecordsBackedEvent.InputTuple,
+    RetiredRecordsBackedEvent.OutputTuple,
+    RetiredRecordsBackedEvent.OutputObject
   >;
   getEvent(
     key: "UrlSet"
@@ -467,6 +665,39 @@ export interface NodeRegistry extends BaseContract {
       KeysRegisteredEvent.InputTuple,
       KeysRegisteredEvent.OutputTuple,
       KeysRegisteredEvent.OutputObject
+    >;
+
+    "LiabilityEnded(address,uint32)": TypedContractEvent<
+      LiabilityEndedEvent.InputTuple,
+      LiabilityEndedEvent.OutputTuple,
+      LiabilityEndedEvent.OutputObject
+    >;
+    LiabilityEnded: TypedContractEvent<
+      LiabilityEndedEvent.InputTuple,
+      LiabilityEndedEvent.OutputTuple,
+      LiabilityEndedEvent.OutputObject
+    >;
+
+    "RecordsRetired(address,uint32,uint40)": TypedContractEvent<
+      RecordsRetiredEvent.InputTuple,
+      RecordsRetiredEvent.OutputTuple,
+      RecordsRetiredEvent.OutputObject
+    >;
+    RecordsRetired: TypedContractEvent<
+      RecordsRetiredEvent.InputTuple,
+      RecordsRetiredEvent.OutputTuple,
+      RecordsRetiredEvent.OutputObject
+    >;
+
+    "RetiredRecordsBacked(address,uint32,uint40,uint40)": TypedContractEvent<
+      RetiredRecordsBackedEvent.InputTuple,
+      RetiredRecordsBackedEvent.OutputTuple,
+      RetiredRecordsBackedEvent.OutputObject
+    >;
+    RetiredRecordsBacked: TypedContractEvent<
+      RetiredRecordsBackedEvent.InputTuple,
+      RetiredRecordsBackedEvent.OutputTuple,
+      RetiredRecordsBackedEvent.OutputObject
     >;
 
     "UrlSet(address,string)": TypedContractEvent<

@@ -59,19 +59,25 @@ export interface StakingInterface extends Interface {
       | "coordinator"
       | "extendLock"
       | "finishUpgrade"
+      | "getExits"
       | "getProvider"
       | "getProviders"
+      | "getStaying"
       | "initialize"
       | "lock"
+      | "lockForPolicy"
+      | "lockLimitsOf"
       | "minimumStake"
       | "offerBond"
       | "offerOf"
+      | "policyManager"
       | "providerCount"
       | "providerOf"
       | "requestUnstake"
       | "requireEligible"
       | "resign"
       | "rewardOf"
+      | "setLockLimits"
       | "setMinimumStake"
       | "slash"
       | "stake"
@@ -88,6 +94,7 @@ export interface StakingInterface extends Interface {
     nameOrSignatureOrTopic:
       | "BondOffered"
       | "Initialized"
+      | "LockLimitsSet"
       | "MinimumStakeSet"
       | "OperatorBonded"
       | "RewardWithdrawn"
@@ -121,6 +128,10 @@ export interface StakingInterface extends Interface {
     values: [BytesLike]
   ): string;
   encodeFunctionData(
+    functionFragment: "getExits",
+    values: [AddressLike[], BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "getProvider",
     values: [AddressLike]
   ): string;
@@ -129,12 +140,24 @@ export interface StakingInterface extends Interface {
     values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "getStaying",
+    values: [AddressLike[], BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "initialize",
     values: [AddressLike, AddressLike, AddressLike, BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "lock",
     values: [AddressLike[], BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "lockForPolicy",
+    values: [AddressLike[], BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "lockLimitsOf",
+    values: [AddressLike]
   ): string;
   encodeFunctionData(
     functionFragment: "minimumStake",
@@ -147,6 +170,10 @@ export interface StakingInterface extends Interface {
   encodeFunctionData(
     functionFragment: "offerOf",
     values: [AddressLike]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "policyManager",
+    values?: undefined
   ): string;
   encodeFunctionData(
     functionFragment: "providerCount",
@@ -168,6 +195,10 @@ export interface StakingInterface extends Interface {
   encodeFunctionData(
     functionFragment: "rewardOf",
     values: [AddressLike]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "setLockLimits",
+    values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "setMinimumStake",
@@ -216,6 +247,7 @@ export interface StakingInterface extends Interface {
     functionFragment: "finishUpgrade",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "getExits", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getProvider",
     data: BytesLike
@@ -224,14 +256,27 @@ export interface StakingInterface extends Interface {
     functionFragment: "getProviders",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "getStaying", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "initialize", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "lock", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "lockForPolicy",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "lockLimitsOf",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "minimumStake",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "offerBond", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "offerOf", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "policyManager",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "providerCount",
     data: BytesLike
@@ -247,6 +292,10 @@ export interface StakingInterface extends Interface {
   ): Result;
   decodeFunctionResult(functionFragment: "resign", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "rewardOf", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "setLockLimits",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "setMinimumStake",
     data: BytesLike
@@ -292,6 +341,28 @@ export namespace InitializedEvent {
   export type OutputTuple = [version: bigint];
   export interface OutputObject {
     version: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace LockLimitsSetEvent {
+  export type InputTuple = [
+    provider: AddressLike,
+    forRenewals: BigNumberish,
+    forPolicies: BigNumberish
+  ];
+  export type OutputTuple = [
+    provider: string,
+    forRenewals: bigint,
+    forPolicies: bigint
+  ];
+  export interface OutputObject {
+    provider: string;
+    forRenewals: bigint;
+    forPolicies: bigint;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -484,6 +555,12 @@ export interface Staking extends BaseContract {
 
   finishUpgrade: TypedContractMethod<[data: BytesLike], [void], "nonpayable">;
 
+  getExits: TypedContractMethod<
+    [providers: AddressLike[], since: BigNumberish],
+    [bigint[]],
+    "view"
+  >;
+
   getProvider: TypedContractMethod<
     [provider: AddressLike],
     [IStaking.ProviderStructOutput],
@@ -493,6 +570,12 @@ export interface Staking extends BaseContract {
   getProviders: TypedContractMethod<
     [start: BigNumberish, count: BigNumberish],
     [IStaking.ProviderStructOutput[]],
+    "view"
+  >;
+
+  getStaying: TypedContractMethod<
+    [providers: AddressLike[], until: BigNumberish],
+    [bigint],
     "view"
   >;
 
@@ -514,11 +597,25 @@ export interface Staking extends BaseContract {
     "nonpayable"
   >;
 
+  lockForPolicy: TypedContractMethod<
+    [providers: AddressLike[], until: BigNumberish],
+    [bigint],
+    "nonpayable"
+  >;
+
+  lockLimitsOf: TypedContractMethod<
+    [provider: AddressLike],
+    [[bigint, bigint] & { forRenewals: bigint; forPolicies: bigint }],
+    "view"
+  >;
+
   minimumStake: TypedContractMethod<[], [bigint], "view">;
 
   offerBond: TypedContractMethod<[provider: AddressLike], [void], "nonpayable">;
 
   offerOf: TypedContractMethod<[operator: AddressLike], [string], "view">;
+
+  policyManager: TypedContractMethod<[], [string], "view">;
 
   providerCount: TypedContractMethod<[], [bigint], "view">;
 
@@ -535,6 +632,12 @@ export interface Staking extends BaseContract {
   resign: TypedContractMethod<[], [void], "nonpayable">;
 
   rewardOf: TypedContractMethod<[reporter: AddressLike], [bigint], "view">;
+
+  setLockLimits: TypedContractMethod<
+    [forRenewals: BigNumberish, forPolicies: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
 
   setMinimumStake: TypedContractMethod<
     [newMinimumStake: BigNumberish],
@@ -600,6 +703,13 @@ export interface Staking extends BaseContract {
     nameOrSignature: "finishUpgrade"
   ): TypedContractMethod<[data: BytesLike], [void], "nonpayable">;
   getFunction(
+    nameOrSignature: "getExits"
+  ): TypedContractMethod<
+    [providers: AddressLike[], since: BigNumberish],
+    [bigint[]],
+    "view"
+  >;
+  getFunction(
     nameOrSignature: "getProvider"
   ): TypedContractMethod<
     [provider: AddressLike],
@@ -611,6 +721,13 @@ export interface Staking extends BaseContract {
   ): TypedContractMethod<
     [start: BigNumberish, count: BigNumberish],
     [IStaking.ProviderStructOutput[]],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "getStaying"
+  ): TypedContractMethod<
+    [providers: AddressLike[], until: BigNumberish],
+    [bigint],
     "view"
   >;
   getFunction(
@@ -634,6 +751,20 @@ export interface Staking extends BaseContract {
     "nonpayable"
   >;
   getFunction(
+    nameOrSignature: "lockForPolicy"
+  ): TypedContractMethod<
+    [providers: AddressLike[], until: BigNumberish],
+    [bigint],
+    "nonpayable"
+  >;
+  getFunction(
+    nameOrSignature: "lockLimitsOf"
+  ): TypedContractMethod<
+    [provider: AddressLike],
+    [[bigint, bigint] & { forRenewals: bigint; forPolicies: bigint }],
+    "view"
+  >;
+  getFunction(
     nameOrSignature: "minimumStake"
   ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
@@ -642,6 +773,9 @@ export interface Staking extends BaseContract {
   getFunction(
     nameOrSignature: "offerOf"
   ): TypedContractMethod<[operator: AddressLike], [string], "view">;
+  getFunction(
+    nameOrSignature: "policyManager"
+  ): TypedContractMethod<[], [string], "view">;
   getFunction(
     nameOrSignature: "providerCount"
   ): TypedContractMethod<[], [bigint], "view">;
@@ -660,6 +794,13 @@ export interface Staking extends BaseContract {
   getFunction(
     nameOrSignature: "rewardOf"
   ): TypedContractMethod<[reporter: AddressLike], [bigint], "view">;
+  getFunction(
+    nameOrSignature: "setLockLimits"
+  ): TypedContractMethod<
+    [forRenewals: BigNumberish, forPolicies: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
   getFunction(
     nameOrSignature: "setMinimumStake"
   ): TypedContractMethod<[newMinimumStake: BigNumberish], [void], "nonpayable">;
@@ -713,6 +854,13 @@ export interface Staking extends BaseContract {
     InitializedEvent.InputTuple,
     InitializedEvent.OutputTuple,
     InitializedEvent.OutputObject
+  >;
+  getEvent(
+    key: "LockLimitsSet"
+  ): TypedContractEvent<
+    LockLimitsSetEvent.InputTuple,
+    LockLimitsSetEvent.OutputTuple,
+    LockLimitsSetEvent.OutputObject
   >;
   getEvent(
     key: "MinimumStakeSet"
@@ -799,6 +947,17 @@ export interface Staking extends BaseContract {
       InitializedEvent.InputTuple,
       InitializedEvent.OutputTuple,
       InitializedEvent.OutputObject
+    >;
+
+    "LockLimitsSet(address,uint32,uint32)": TypedContractEvent<
+      LockLimitsSetEvent.InputTuple,
+      LockLimitsSetEvent.OutputTuple,
+      LockLimitsSetEvent.OutputObject
+    >;
+    LockLimitsSet: TypedContractEvent<
+      LockLimitsSetEvent.InputTuple,
+      LockLimitsSetEvent.OutputTuple,
+      LockLimitsSetEvent.OutputObject
     >;
 
     "MinimumStakeSet(uint96)": TypedContractEvent<

@@ -1,7 +1,11 @@
 import { KeyGeneration__factory } from '../../../typechain-types/factories/coordination/KeyGeneration__factory'
+import { Renewals__factory } from '../../../typechain-types/factories/coordination/Renewals__factory'
 import { link, type LibraryName } from './linking'
 
-const BINDINGS: Record<LibraryName, { bytecode: string }> = { KeyGeneration: KeyGeneration__factory }
+const BINDINGS: Record<LibraryName, { bytecode: string }> = {
+  KeyGeneration: KeyGeneration__factory,
+  Renewals: Renewals__factory,
+}
 
 /** Creates libraries from the committed bindings, each once, and links code to them. */
 export class Linker {

@@ -193,7 +193,11 @@ export const ACTIONS = {
     const sender = pick([world.net.stranger, ritual.members[0].operator])
     if (!(await world.attempt(() => ritual.post(aggregate, sender)))) return false
     ritual.key ??= Buffer.from(aggregate.publicKey).toString('hex')
-    bind(world, ritual.members, (ritual.end = world.now + ritual.duration))
+    bind(
+      world,
+      ritual.members.filter((_, i) => ritual.dealings.has(i)),
+      (ritual.end = world.now + ritual.duration),
+    )
     return true
   },
 
@@ -204,8 +208,13 @@ export const ACTIONS = {
     const extend = () => coordinator.connect(authority).extendRitual(ritual.ritualId, duration, MaxUint256)
     if (!ritual || !(await world.attempt(extend))) return false
     const stakes = await world.read(ritual.members.map(({ address }) => [staking, 'getProvider', address]))
+    const { convicted } = await ritual.info()
     const staying = ritual.members.filter(
-      ({ address }, i) => world.providers.get(address)!.leavingSince === undefined && stakes[i].stake >= minimumStake,
+      ({ address }, i) =>
+        ritual.dealings.has(i) &&
+        ((convicted >> BigInt(i)) & 1n) === 0n &&
+        world.providers.get(address)!.leavingSince === undefined &&
+        stakes[i].stake >= minimumStake,
     )
     bind(world, staying, (ritual.end = ritual.end! + duration))
     return true

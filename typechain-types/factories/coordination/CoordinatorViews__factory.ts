@@ -187,8 +187,35 @@ const _abi = [
     type: "error",
   },
   {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "address",
+        name: "provider",
+        type: "address",
+      },
+    ],
+    name: "CoordinatorNotAMember",
+    type: "error",
+  },
+  {
     inputs: [],
     name: "CoordinatorPointAtInfinity",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "CoordinatorRevokedForGood",
     type: "error",
   },
   {
@@ -486,6 +513,31 @@ const _abi = [
         type: "uint32",
       },
       {
+        indexed: true,
+        internalType: "address",
+        name: "provider",
+        type: "address",
+      },
+      {
+        indexed: false,
+        internalType: "bool",
+        name: "declines",
+        type: "bool",
+      },
+    ],
+    name: "RenewalsDeclined",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
         indexed: false,
         internalType: "uint40",
         name: "endTimestamp",
@@ -652,6 +704,24 @@ const _abi = [
         type: "uint32",
       },
       {
+        internalType: "bool",
+        name: "declines",
+        type: "bool",
+      },
+    ],
+    name: "declineRenewals",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
         internalType: "uint32",
         name: "duration",
         type: "uint32",
@@ -707,6 +777,25 @@ const _abi = [
         internalType: "address",
         name: "",
         type: "address",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "getDeclined",
+    outputs: [
+      {
+        internalType: "uint128",
+        name: "",
+        type: "uint128",
       },
     ],
     stateMutability: "view",
@@ -792,6 +881,35 @@ const _abi = [
         internalType: "bytes",
         name: "",
         type: "bytes",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "uint32",
+        name: "duration",
+        type: "uint32",
+      },
+    ],
+    name: "getRenewal",
+    outputs: [
+      {
+        internalType: "bool",
+        name: "renewable",
+        type: "bool",
+      },
+      {
+        internalType: "uint128",
+        name: "staying",
+        type: "uint128",
       },
     ],
     stateMutability: "view",
@@ -1148,6 +1266,19 @@ const _abi = [
     name: "postTranscript",
     outputs: [],
     stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [],
+    name: "renewableSince",
+    outputs: [
+      {
+        internalType: "uint40",
+        name: "",
+        type: "uint40",
+      },
+    ],
+    stateMutability: "view",
     type: "function",
   },
   {

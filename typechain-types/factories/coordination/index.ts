@@ -5,3 +5,4 @@ export { Coordinator__factory } from "./Coordinator__factory";
 export { CoordinatorViews__factory } from "./CoordinatorViews__factory";
 export { KeyGeneration__factory } from "./KeyGeneration__factory";
 export { PolicyManager__factory } from "./PolicyManager__factory";
+export { Renewals__factory } from "./Renewals__factory";

@@ -50,6 +50,17 @@ const _abi = [
     inputs: [
       {
         internalType: "uint32",
+        name: "recordId",
+        type: "uint32",
+      },
+    ],
+    name: "AdjudicatorNoLongerLiable",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
         name: "ritualId",
         type: "uint32",
       },
@@ -376,6 +387,19 @@ const _abi = [
         internalType: "address",
         name: "",
         type: "address",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [],
+    name: "retiredPenalty",
+    outputs: [
+      {
+        internalType: "uint96",
+        name: "",
+        type: "uint96",
       },
     ],
     stateMutability: "view",

@@ -420,6 +420,25 @@ const _abi = [
         type: "uint64",
       },
     ],
+    name: "getCutoffs",
+    outputs: [
+      {
+        internalType: "uint40[]",
+        name: "",
+        type: "uint40[]",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint64",
+        name: "depositId",
+        type: "uint64",
+      },
+    ],
     name: "getDeposit",
     outputs: [
       {

@@ -26,6 +26,17 @@ const _abi = [
     type: "error",
   },
   {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "recordId",
+        type: "uint32",
+      },
+    ],
+    name: "NodeRegistryAlreadyRetired",
+    type: "error",
+  },
+  {
     inputs: [],
     name: "NodeRegistryInvalidArgument",
     type: "error",
@@ -71,6 +82,28 @@ const _abi = [
       },
     ],
     name: "NodeRegistryNotOperator",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "recordId",
+        type: "uint32",
+      },
+    ],
+    name: "NodeRegistryNotRetired",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address",
+        name: "caller",
+        type: "address",
+      },
+    ],
+    name: "NodeRegistryUnauthorized",
     type: "error",
   },
   {
@@ -136,6 +169,81 @@ const _abi = [
       },
       {
         indexed: false,
+        internalType: "uint32",
+        name: "throughId",
+        type: "uint32",
+      },
+    ],
+    name: "LiabilityEnded",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "address",
+        name: "provider",
+        type: "address",
+      },
+      {
+        indexed: false,
+        internalType: "uint32",
+        name: "throughId",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "uint40",
+        name: "liableUntil",
+        type: "uint40",
+      },
+    ],
+    name: "RecordsRetired",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "address",
+        name: "provider",
+        type: "address",
+      },
+      {
+        indexed: false,
+        internalType: "uint32",
+        name: "throughId",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "uint40",
+        name: "backedUntil",
+        type: "uint40",
+      },
+      {
+        indexed: false,
+        internalType: "uint40",
+        name: "liableUntil",
+        type: "uint40",
+      },
+    ],
+    name: "RetiredRecordsBacked",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "address",
+        name: "provider",
+        type: "address",
+      },
+      {
+        indexed: false,
         internalType: "string",
         name: "url",
         type: "string",
@@ -143,6 +251,61 @@ const _abi = [
     ],
     name: "UrlSet",
     type: "event",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "recordId",
+        type: "uint32",
+      },
+      {
+        internalType: "uint40",
+        name: "until",
+        type: "uint40",
+      },
+    ],
+    name: "backRetired",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "recordId",
+        type: "uint32",
+      },
+    ],
+    name: "endLiability",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32[]",
+        name: "recordIds",
+        type: "uint32[]",
+      },
+      {
+        internalType: "uint40",
+        name: "until",
+        type: "uint40",
+      },
+    ],
+    name: "getBackers",
+    outputs: [
+      {
+        internalType: "address[]",
+        name: "",
+        type: "address[]",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
   },
   {
     inputs: [
@@ -340,6 +503,42 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "uint32[]",
+        name: "recordIds",
+        type: "uint32[]",
+      },
+    ],
+    name: "getRetirements",
+    outputs: [
+      {
+        components: [
+          {
+            internalType: "uint32",
+            name: "throughId",
+            type: "uint32",
+          },
+          {
+            internalType: "uint40",
+            name: "liableUntil",
+            type: "uint40",
+          },
+          {
+            internalType: "uint40",
+            name: "backedUntil",
+            type: "uint40",
+          },
+        ],
+        internalType: "struct INodeRegistry.Retirement[]",
+        name: "",
+        type: "tuple[]",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
         internalType: "address",
         name: "provider",
         type: "address",
@@ -474,6 +673,19 @@ const _abi = [
         type: "uint32",
       },
     ],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "throughId",
+        type: "uint32",
+      },
+    ],
+    name: "retireRecords",
+    outputs: [],
     stateMutability: "nonpayable",
     type: "function",
   },

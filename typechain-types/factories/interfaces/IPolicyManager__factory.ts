@@ -92,6 +92,17 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "uint32",
+        name: "recordId",
+        type: "uint32",
+      },
+    ],
+    name: "PolicyManagerRecordRetired",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
         internalType: "uint256",
         name: "deadline",
         type: "uint256",
@@ -180,6 +191,31 @@ const _abi = [
       },
     ],
     name: "PolicyGranted",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "bytes32",
+        name: "policyId",
+        type: "bytes32",
+      },
+      {
+        indexed: false,
+        internalType: "uint128",
+        name: "nodes",
+        type: "uint128",
+      },
+      {
+        indexed: false,
+        internalType: "uint64",
+        name: "depositId",
+        type: "uint64",
+      },
+    ],
+    name: "PolicyLocked",
     type: "event",
   },
   {
@@ -289,6 +325,30 @@ const _abi = [
         internalType: "address",
         name: "",
         type: "address",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint64",
+        name: "grantNumber",
+        type: "uint64",
+      },
+      {
+        internalType: "uint40",
+        name: "since",
+        type: "uint40",
+      },
+    ],
+    name: "getBackingEnds",
+    outputs: [
+      {
+        internalType: "uint40[]",
+        name: "",
+        type: "uint40[]",
       },
     ],
     stateMutability: "view",

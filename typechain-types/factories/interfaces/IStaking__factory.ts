@@ -191,6 +191,31 @@ const _abi = [
     anonymous: false,
     inputs: [
       {
+        indexed: true,
+        internalType: "address",
+        name: "provider",
+        type: "address",
+      },
+      {
+        indexed: false,
+        internalType: "uint32",
+        name: "forRenewals",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "uint32",
+        name: "forPolicies",
+        type: "uint32",
+      },
+    ],
+    name: "LockLimitsSet",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
         indexed: false,
         internalType: "uint96",
         name: "minimumStake",
@@ -425,6 +450,30 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "address[]",
+        name: "providers",
+        type: "address[]",
+      },
+      {
+        internalType: "uint40",
+        name: "since",
+        type: "uint40",
+      },
+    ],
+    name: "getExits",
+    outputs: [
+      {
+        internalType: "uint40[]",
+        name: "",
+        type: "uint40[]",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
         internalType: "address",
         name: "provider",
         type: "address",
@@ -542,9 +591,81 @@ const _abi = [
         type: "uint40",
       },
     ],
+    name: "getStaying",
+    outputs: [
+      {
+        internalType: "uint128",
+        name: "",
+        type: "uint128",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address[]",
+        name: "providers",
+        type: "address[]",
+      },
+      {
+        internalType: "uint40",
+        name: "until",
+        type: "uint40",
+      },
+    ],
     name: "lock",
     outputs: [],
     stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address[]",
+        name: "providers",
+        type: "address[]",
+      },
+      {
+        internalType: "uint40",
+        name: "until",
+        type: "uint40",
+      },
+    ],
+    name: "lockForPolicy",
+    outputs: [
+      {
+        internalType: "uint128",
+        name: "locked",
+        type: "uint128",
+      },
+    ],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address",
+        name: "provider",
+        type: "address",
+      },
+    ],
+    name: "lockLimitsOf",
+    outputs: [
+      {
+        internalType: "uint32",
+        name: "forRenewals",
+        type: "uint32",
+      },
+      {
+        internalType: "uint32",
+        name: "forPolicies",
+        type: "uint32",
+      },
+    ],
+    stateMutability: "view",
     type: "function",
   },
   {
@@ -582,6 +703,19 @@ const _abi = [
       },
     ],
     name: "offerOf",
+    outputs: [
+      {
+        internalType: "address",
+        name: "",
+        type: "address",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [],
+    name: "policyManager",
     outputs: [
       {
         internalType: "address",
@@ -668,6 +802,24 @@ const _abi = [
       },
     ],
     stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "forRenewals",
+        type: "uint32",
+      },
+      {
+        internalType: "uint32",
+        name: "forPolicies",
+        type: "uint32",
+      },
+    ],
+    name: "setLockLimits",
+    outputs: [],
+    stateMutability: "nonpayable",
     type: "function",
   },
   {

@@ -1,0 +1,105 @@
+// SPDX-License-Identifier: MIT
+pragma solidity 0.8.30;
+
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+import {ICoordinator} from "../interfaces/ICoordinator.sol";
+import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
+import {IRevocationRegistry} from "../interfaces/IRevocationRegistry.sol";
+import {IStaking} from "../interfaces/IStaking.sol";
+import {Rollout} from "../libraries/Rollout.sol";
+import {Seats} from "../libraries/Seats.sol";
+import {CoordinatorViews} from "./CoordinatorViews.sol";
+import {Ritual, Rituals} from "./Rituals.sol";
+
+/// @notice Whether a ritual can be renewed, and who stays if it is. `ICoordinator` documents the rules.
+/// @dev Linked, and runs on the Coordinator's storage.
+library Renewals {
+    using Rituals for Ritual;
+    using Rollout for INodeRegistry;
+    using Seats for uint128;
+
+    function renew(
+        CoordinatorViews.CoordinatorStorage storage $,
+        uint32 ritualId,
+        uint32 duration,
+        uint256 maxFee
+    ) external {
+        Ritual storage ritual = $.rituals[ritualId];
+        if (!_hasRenewableState($, ritual)) revert ICoordinator.CoordinatorWrongState(ritualId, ritual.state());
+        if (msg.sender != ritual.authority) revert ICoordinator.CoordinatorUnauthorized(msg.sender);
+        if (_isRevokedForGood($, ritualId)) revert ICoordinator.CoordinatorRevokedForGood(ritualId);
+        uint40 start = _nextStart(ritual);
+        uint40 end = start + duration;
+        Rituals.requireDuration(duration, end - block.timestamp, $.timing.maxDuration);
+
+        ritual.endTimestamp = end;
+        uint128 staying = $.staking.extendLock(_willing($, ritual, end), end);
+        if (staying == 0) revert ICoordinator.CoordinatorTooFewStay(0, 1);
+        uint64 depositId = $.feeEscrow.extend(ritual.depositId, msg.sender, staying, start, duration, maxFee);
+        emit ICoordinator.RitualExtended(ritualId, end, depositId);
+    }
+
+    function decline(CoordinatorViews.CoordinatorStorage storage $, uint32 ritualId, bool declines) external {
+        Ritual storage ritual = $.rituals[ritualId];
+        uint104 seat = uint104(Seats.heldBy($.nodeRegistry.getProviders(ritual.members()), msg.sender));
+        if (seat == 0) revert ICoordinator.CoordinatorNotAMember(ritualId, msg.sender);
+        ritual.declined = declines ? ritual.declined | seat : ritual.declined & ~seat;
+        emit ICoordinator.RenewalsDeclined(ritualId, msg.sender, declines);
+    }
+
+    function preview(
+        CoordinatorViews.CoordinatorStorage storage $,
+        uint32 ritualId,
+        uint32 duration
+    ) external view returns (bool renewable, uint128 staying) {
+        Ritual storage ritual = $.rituals[ritualId];
+        renewable = _hasRenewableState($, ritual) && !_isRevokedForGood($, ritualId);
+        uint40 end = _nextStart(ritual) + uint40(Math.max(duration, 1));
+        // The shortest renewal, made in the ritual's last second, locks one second ahead.
+        staying = _staying($.staking, _willing($, ritual, end), duration == 0 ? uint40(block.timestamp) + 1 : end);
+    }
+
+    /// @dev The provider of each seat, or zero, which has no stake, where the seat takes no part in a term to `end`.
+    function _willing(
+        CoordinatorViews.CoordinatorStorage storage $,
+        Ritual storage ritual,
+        uint40 end
+    ) private view returns (address[] memory providers) {
+        providers = $.nodeRegistry.backersOf(ritual.members(), end);
+        uint128 consenting = ritual.unconvictedDealers() & ~ritual.declined;
+        for (uint256 i = 0; i < providers.length; ++i) if (!consenting.has(i)) delete providers[i];
+    }
+
+    function _staying(IStaking staking, address[] memory providers, uint40 end) private view returns (uint128 staying) {
+        uint256 gasBefore = gasleft();
+        try staking.getStaying(providers, end) returns (uint128 answer) {
+            return answer;
+        } catch (bytes memory reason) {
+            Rollout.requireMissing(reason, gasBefore);
+        }
+        uint96 minimumStake = staking.minimumStake();
+        for (uint256 i = 0; i < providers.length; ++i) {
+            IStaking.Provider memory provider = staking.getProvider(providers[i]);
+            if (provider.withdrawableAt == 0 && provider.stake >= minimumStake) staying |= Seats.only(i);
+        }
+    }
+
+    /// @dev The end is zero until a ritual has been active.
+    function _hasRenewableState(
+        CoordinatorViews.CoordinatorStorage storage $,
+        Ritual storage ritual
+    ) private view returns (bool) {
+        return ritual.endTimestamp >= $.renewableSince;
+    }
+
+    function _isRevokedForGood(
+        CoordinatorViews.CoordinatorStorage storage $,
+        uint32 ritualId
+    ) private view returns (bool) {
+        return $.revocationRegistry.ritualStatus(ritualId) == IRevocationRegistry.Status.Final;
+    }
+
+    function _nextStart(Ritual storage ritual) private view returns (uint40) {
+        return uint40(Math.max(ritual.endTimestamp, block.timestamp));
+    }
+}
