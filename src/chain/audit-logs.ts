@@ -1,11 +1,18 @@
-import { getBytes, hexlify, isError, type Log } from 'ethers'
+import { getBytes, hexlify } from 'ethers'
 import type { AggregatePostedEvent, TranscriptPostedEvent } from '../../typechain-types/interfaces/ICoordinator'
 import { UnavailableError } from '../common/errors'
+import { pause } from '../common/waiting'
 import { MAX_COHORT_SIZE } from '../threshold/cohort'
 import { transcriptDigest } from '../threshold/transcript'
 import type { RitualReading } from './audit-facts'
 import type { Chain } from './chain'
-import { LogRanges } from './log-ranges'
+import { locateBlock, readBlock } from './rpc/blocks'
+import { type LogFilter, LogReader } from './rpc/logs'
+import type { Log } from './rpc/replies'
+import type { Rpc } from './rpc/rpc'
+
+/** A server that lags leaves out the logs of the newest blocks, and says nothing. */
+const PAUSES_FOR_LAG_MS = [50, 100, 200, 400, 800]
 
 /** What only a ritual's logs hold. */
 export interface RitualLogs {
@@ -41,7 +48,10 @@ export async function readRitualLogs(chain: Chain, { facts, info }: RitualReadin
   const [posted, aggregated] = [abi.getEvent('TranscriptPosted'), abi.getEvent('AggregatePosted')]
   const [, ritualTopic = null] = abi.encodeFilterTopics(posted, [facts.ritualId])
   const topics = [[posted.topicHash, aggregated.topicHash], ritualTopic]
-  for await (const log of logsWhileOpen(chain, info, { address: facts.coordinator, topics })) {
+  const noted = { number: Number(info.initBlock), timestamp: Number(info.initTimestamp) }
+  const from = await locateBlock(chain.rpc, noted, await readBlock(chain.rpc, 'latest'))
+  const until = Number(info.aggregationDeadline)
+  for await (const log of logsBetween(chain.rpc, from, until, { address: facts.coordinator, topics })) {
     if (log.topics[0] === aggregated.topicHash) {
       const event = abi.decodeEventLog(aggregated, log.data, log.topics) as unknown as AggregatePostedEvent.OutputObject
       chosen = membersIn(event.dealers)
@@ -55,28 +65,24 @@ export async function readRitualLogs(chain: Chain, { facts, info }: RitualReadin
   const [first, ...others] = missing()
   const rest = others.length > 0 ? ` and ${others.length} more` : ''
   throw new UnavailableError(`The RPC's logs of ritual ${facts.ritualId} lack ${first ?? ''}${rest}.`, {
-    remedy: `Use an RPC that keeps logs back to block ${info.initBlock}.`,
+    remedy: `Use an RPC that keeps logs back to block ${from}.`,
   })
 }
 
-/** Stops at the aggregation deadline, so that a search for logs that are gone does not cross the whole chain. */
-async function* logsWhileOpen(
-  chain: Chain,
-  { initBlock, aggregationDeadline }: RitualReading['info'],
-  filter: { address: string; topics: (string | string[] | null)[] },
-): AsyncGenerator<Log> {
-  // Providers refuse a range by a JSON-RPC error, by an HTTP status, or by taking too long.
-  const ranges = new LogRanges((error) =>
-    (['UNKNOWN_ERROR', 'SERVER_ERROR', 'TIMEOUT'] as const).some((code) => isError(error, code)),
-  )
-  const head = await chain.read((provider) => provider.getBlockNumber())
-  for (let from = Number(initBlock); from <= head;) {
-    const { logs, next } = await chain.read((provider) =>
-      ranges.read(from, head, (range) => provider.getLogs({ ...filter, ...range })),
-    )
-    yield* logs
-    const last = await chain.read((provider) => provider.getBlock(next - 1))
-    if (last && last.timestamp > aggregationDeadline) return
-    from = next
+/**
+ * Stops at the first block after the time `until`, so that a search for logs that are gone does not cross the whole
+ * chain. If it meets the head first, it goes over the same blocks a few more times.
+ */
+async function* logsBetween(rpc: Rpc, first: number, until: number, filter: LogFilter): AsyncGenerator<Log> {
+  const reader = new LogReader(rpc)
+  for (const milliseconds of [0, ...PAUSES_FOR_LAG_MS]) {
+    await pause(milliseconds)
+    const head = await readBlock(rpc, 'latest')
+    for (let from = first; from <= head.number;) {
+      const { logs, next } = await reader.read(filter, from, head.number)
+      yield* logs
+      if (head.timestamp > until && (await readBlock(rpc, next - 1)).timestamp > until) return
+      from = next
+    }
   }
 }

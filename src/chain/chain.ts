@@ -5,11 +5,12 @@ import { connectContracts, type Contracts } from './contracts'
 import { ContractError, failureOf, MissingContractError, revertDataOf, WrongChainError } from './errors'
 import { mined } from './mining'
 import type { Network } from './network'
-import { type AnyProvider, openProvider } from './provider'
+import { type AnyProvider, openRpc, providerOf } from './provider'
 import { explainRevert } from './reverts'
+import { readBlock } from './rpc/blocks'
+import type { Rpc } from './rpc/rpc'
+import { gasLimitFor } from './rpc/sending'
 
-/** EIP-7825. */
-const MAX_TRANSACTION_GAS = 2n ** 24n
 const CHECK_THE_RPC = 'Check the RPC URL, and that the chain is running.'
 
 /**
@@ -25,6 +26,8 @@ export class Chain {
   readonly contracts: Contracts
   /** Its errors are ethers' own: use it inside `read`. */
   readonly provider: JsonRpcApiProvider
+  /** What `provider` sends through. */
+  readonly rpc: Rpc
   readonly #withCode = new Set<string>()
   #isRightChain = false
 
@@ -33,7 +36,8 @@ export class Chain {
     readonly network: Network,
     provider?: AnyProvider,
   ) {
-    this.provider = openProvider(network, provider)
+    this.rpc = openRpc(network, provider)
+    this.provider = providerOf(this.rpc, network.chainId)
     this.contracts = connectContracts(network, { provider: this.provider, call: (request) => this.call(request) })
   }
 
@@ -70,15 +74,16 @@ export class Chain {
     const request = { from: await account.address(), to: call.to, data: call.data }
     // A transaction to an address without code would succeed, and a revocation would seem to be done.
     await this.requireCode(call.to)
-    const [gasLimit, sentAt] = await this.read((provider) =>
-      Promise.all([this.#gasFor(request, call.gasLimit), provider.getBlockNumber()]),
+    const [gas, head] = await this.read(() =>
+      Promise.all([this.#gasOf(request, call.gasLimit), readBlock(this.rpc, 'latest')]),
     )
+    const gasLimit = call.gasLimit ?? gasLimitFor(gas, head.gasLimit)
     const hash = await account
       .send({ ...request, gasLimit, chainId: this.network.chainId }, this.provider)
       .catch((error: unknown) => {
         throw this.#explain(error, 'The transaction could not be sent')
       })
-    const receipt = await mined(this.provider, hash, sentAt)
+    const receipt = await mined(this.provider, hash, head.number)
     if (receipt.status === 1) return receipt
 
     // A receipt has no reason, but whatever got in the way since the estimate is most likely still there.
@@ -88,11 +93,10 @@ export class Chain {
     throw new RefusedError(`Transaction ${receipt.hash} reverted.`, { remedy: 'Try again.' })
   }
 
-  async #gasFor(request: TransactionRequest, chosen: bigint | undefined): Promise<bigint> {
-    if (chosen !== undefined) return this.provider.call({ ...request, gasLimit: chosen }).then(() => chosen)
-    const estimate = await this.provider.estimateGas(request)
-    const padded = estimate + estimate / 4n
-    return estimate <= MAX_TRANSACTION_GAS && padded > MAX_TRANSACTION_GAS ? MAX_TRANSACTION_GAS : padded
+  /** Fails if the transaction would. */
+  #gasOf(request: TransactionRequest, chosen: bigint | undefined): Promise<bigint> {
+    if (chosen === undefined) return this.provider.estimateGas(request)
+    return this.provider.call({ ...request, gasLimit: chosen }).then(() => chosen)
   }
 
   async #requireRightChain(): Promise<void> {

@@ -13,6 +13,9 @@ import {
 const USER_REJECTED = 4001
 const MAX_NESTING = 8
 
+/** The code under which ethers is told that an endpoint gave no answer, not even an error. */
+export const NO_ANSWER = 'NO_ANSWER'
+
 /** A contract refused a call or a transaction. */
 export class ContractError extends QuorateError {
   override readonly name = 'ContractError'
@@ -88,13 +91,17 @@ export function revertDataOf(error: unknown): string | undefined {
  */
 export function failureOf(error: unknown, what: string, remedy: string): QuorateError {
   if (error instanceof QuorateError) return error
-  const layers = layersOf(error)
-  if (layers.some(({ code }) => code === USER_REJECTED || code === 'ACTION_REJECTED')) return new WalletRejectedError()
-  const reason = (rpcErrorIn(error)?.message ?? messageOf(error)).replace(/\w+:\/\/\S+/g, '<URL>').slice(0, 300)
+  if (isWalletRejection(error)) return new WalletRejectedError()
+  const cause = rpcErrorIn(error) ?? (layersOf(error).find(({ code }) => code === NO_ANSWER) as Error | undefined)
+  const reason = (cause?.message ?? messageOf(error)).replace(/\w+:\/\/\S+/g, '<URL>').slice(0, 300)
   if (isError(error, 'INSUFFICIENT_FUNDS') || /insufficient funds|enough funds/i.test(reason)) {
     return new RefusedError('The account cannot pay for gas.', { remedy: 'Send it funds, and try again.' })
   }
   return new UnavailableError(`${what}: ${reason.replace(/\.?$/, '.')}`, { remedy })
+}
+
+export function isWalletRejection(error: unknown): boolean {
+  return layersOf(error).some(({ code }) => code === USER_REJECTED || code === 'ACTION_REJECTED')
 }
 
 /** The JSON-RPC error as the endpoint sent it, from inside whatever a library has wrapped it in. */

@@ -1,46 +1,59 @@
-import {
-  BrowserProvider,
-  FetchRequest,
-  type JsonRpcApiProvider,
-  JsonRpcProvider,
-  Network as EthersNetwork,
-} from 'ethers'
-import { InvalidInputError } from '../common/errors'
-import type { Eip1193Provider } from './account'
-import { rpcErrorIn } from './errors'
+import { BrowserProvider, type JsonRpcApiProvider, Network as EthersNetwork } from 'ethers'
+import { NO_ANSWER } from './errors'
 import type { Network } from './network'
+import { CaughtUpRpc } from './rpc/caught-up'
+import { Failover, resultOf } from './rpc/failover'
+import { RpcRejectionError, RpcUnavailableError } from './rpc/faults'
+import { type AnyProvider, endpointOf } from './rpc/given-endpoint'
+import { HttpEndpoint } from './rpc/http-endpoint'
+import type { Rpc } from './rpc/rpc'
+import { broadcast } from './rpc/sending'
+
+export type { AnyProvider }
 
 const RPC_TIMEOUT_MS = 20_000
+const INTERNAL_ERROR = -32603
+/** Anything else may prompt a user, send a second transaction or change a development chain. */
+const REPEATABLE = /^eth_(get|call$|estimateGas|blockNumber|chainId|gasPrice|maxPriority|feeHistory|sendRawTransaction)/
 
-/** A JSON-RPC provider of ethers 6 or 5, a client of viem, or an EIP-1193 provider. */
-export type AnyProvider = Eip1193Provider | { send(method: string, params: never): Promise<unknown> }
-
-type Request = (request: { method: string; params?: unknown }) => Promise<unknown>
-
-/** A provider that caches nothing and starts no timer, so that it shows the newest block and needs no closing. */
-export function openProvider(
-  { chainId, rpcUrl }: Pick<Network, 'chainId' | 'rpcUrl'>,
-  given?: AnyProvider,
-): JsonRpcApiProvider {
-  // For a chain that it knows by its id, ethers would ask third parties about fees.
-  const chain = new EthersNetwork(`chain ${chainId}`, chainId)
-  const options = { staticNetwork: chain, cacheTimeout: -1, batchMaxCount: 1 }
-  if (given) return new BrowserProvider({ request: requestOf(given) }, chain, options)
-  return new JsonRpcProvider(Object.assign(new FetchRequest(rpcUrl), { timeout: RPC_TIMEOUT_MS }), chain, options)
-}
-
-function requestOf(provider: AnyProvider): Request {
-  // On a string, `in` would throw an error that quotes it, and it may be a URL with an API key.
-  if (typeof provider === 'object' && 'request' in provider)
-    return (request) => provider.request(request as never).catch(unwrap)
-  if (typeof provider === 'object' && 'send' in provider)
-    return ({ method, params = [] }) => provider.send(method, params as never).catch(unwrap)
-  throw new InvalidInputError('The provider has neither a request nor a send method.', {
-    remedy: "Pass a JSON-RPC provider, or leave it out to use the network's rpcUrl.",
+/** A client's way to its chain. It rides out rate limits and lag, and reads its own writes. */
+export function openRpc({ chainId, rpcUrl }: Pick<Network, 'chainId' | 'rpcUrl'>, given?: AnyProvider): Rpc {
+  const failover = new Failover([given ? endpointOf(given) : new HttpEndpoint(rpcUrl, RPC_TIMEOUT_MS)], {
+    failure: `Chain ${chainId} could not be read`,
+    rateLimitPatienceMs: RPC_TIMEOUT_MS,
+  })
+  return new CaughtUpRpc({
+    send: (method, params, options) =>
+      REPEATABLE.test(method)
+        ? failover.run((endpoint) => resultOf(endpoint, method, params, options), options)
+        : failover.run((endpoint) => endpoint.send(method, params), { patienceMs: 0 }),
   })
 }
 
-// ethers keeps only the top layer of an error, and ethers 5 has a revert's data further down.
-function unwrap(error: unknown): never {
-  throw rpcErrorIn(error) ?? error
+/** A provider that caches nothing and starts no timer, so that it shows the newest block and needs no closing. */
+export function providerOf(rpc: Rpc, chainId: number): JsonRpcApiProvider {
+  const request = ({ method, params = [] }: { method: string; params?: unknown }): Promise<unknown> => {
+    const list = params as unknown[]
+    const asking = method === 'eth_sendRawTransaction' ? broadcast(rpc, String(list[0])) : rpc.send(method, list)
+    return asking.catch(asJsonRpcError)
+  }
+  // For a chain that it knows by its id, ethers would ask third parties about fees.
+  const chain = new EthersNetwork(`chain ${chainId}`, chainId)
+  return new BrowserProvider({ request }, chain, { staticNetwork: chain, cacheTimeout: -1 })
+}
+
+export function openProvider(network: Pick<Network, 'chainId' | 'rpcUrl'>, given?: AnyProvider): JsonRpcApiProvider {
+  return providerOf(openRpc(network, given), network.chainId)
+}
+
+// ethers keeps only `code`, `message` and `data` of an error.
+function asJsonRpcError(error: unknown): never {
+  if (!(error instanceof RpcUnavailableError)) throw error
+  if (!(error instanceof RpcRejectionError))
+    throw Object.assign(new Error(error.faults[0]?.message), { code: NO_ANSWER })
+  const { code, message, data } = error.answer
+  throw Object.assign(new Error(message), {
+    code: typeof code === 'number' ? code : INTERNAL_ERROR,
+    data: error.revertData === '0x' ? data : (error.revertData ?? data),
+  })
 }

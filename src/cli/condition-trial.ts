@@ -1,5 +1,5 @@
 import type { Network } from '../chain/network'
-import { openProvider } from '../chain/provider'
+import { openRpc } from '../chain/provider'
 import { InvalidInputError, UnavailableError } from '../common/errors'
 import type { Condition } from '../conditions/condition'
 import { serializeContext } from '../conditions/context'
@@ -50,10 +50,11 @@ export async function tryCondition(condition: Condition, options: TrialOptions):
 async function openChain(chainId: number, network: Network | undefined): Promise<ChainRpc | undefined> {
   const rpcUrl = rpcFromEnvironment(chainId) ?? (network?.chainId === chainId ? network.rpcUrl : undefined)
   if (rpcUrl === undefined) return undefined
-  const provider = openProvider({ chainId, rpcUrl })
-  const served = await provider.send('eth_chainId', []).then(Number, (cause: unknown) => {
-    throw new UnavailableError(`The RPC of chain ${chainId} does not answer.`, { cause })
-  })
+  const served = await openRpc({ chainId, rpcUrl })
+    .send('eth_chainId', [])
+    .then(Number, (cause: unknown) => {
+      throw new UnavailableError(`The RPC of chain ${chainId} does not answer.`, { cause })
+    })
   if (served !== chainId)
     throw new InvalidInputError(`The RPC that is given for chain ${chainId} serves chain ${served}.`)
   // A development chain may have mined nothing for hours.

@@ -10,7 +10,7 @@ import type { IStaking } from '../../typechain-types/interfaces/IStaking'
 import type { Network } from '../chain/network'
 import { readPolicy, type PolicyRecord } from '../chain/policies'
 import { ritualStateOf, type RitualState } from '../chain/ritual-state'
-import type { Block } from './rpc/replies'
+import type { Block } from '../chain/rpc/replies'
 import type { Snapshot } from './rpc/snapshot'
 
 export const COORDINATOR = ICoordinator__factory.createInterface()
@@ -27,7 +27,9 @@ export interface Ritual {
   readonly threshold: number
   readonly recordIds: readonly number[]
   readonly cohortHash: string
+  /** `block.number`, which on some chains is not the RPC's. */
   readonly initBlock: number
+  readonly initTimestamp: number
   readonly dealingEnd: number
   readonly aggregationDeadline: number
   readonly endTimestamp: number
@@ -127,6 +129,7 @@ function decodeRitual(answer: string): Omit<Ritual, 'id'> {
     recordIds,
     cohortHash: info.cohortHash,
     initBlock: Number(info.initBlock),
+    initTimestamp: Number(info.initTimestamp),
     dealingEnd: Number(info.dealingEnd),
     aggregationDeadline: Number(info.aggregationDeadline),
     endTimestamp: Number(info.endTimestamp),

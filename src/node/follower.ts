@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Logger } from 'pino'
+import type { Block } from '../chain/rpc/replies'
 import type { ChainView } from './chain-view'
 import type { Keyring } from './keyring'
 import { describeFailure } from './logging'
-import type { Block } from './rpc/replies'
 import { readStanding, requireContracts, type NodeProblem, type Standing } from './standing'
 
 /** The standing of a healthy node seldom changes, and takes more RPC calls than all the rest of an idle round. */

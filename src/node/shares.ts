@@ -1,5 +1,6 @@
 import { equalBytes } from '@noble/curves/utils.js'
 import { STATE_PHRASES } from '../chain/ritual-state'
+import { RpcRejectionError } from '../chain/rpc/faults'
 import { evenChunksOf, zip } from '../common/lists'
 import type { ReceiptDomain } from '../common/receipts'
 import { UnservedChainError } from '../conditions/errors'
@@ -21,7 +22,6 @@ import type { ChainView, Ritual } from './chain-view'
 import type { Conditions, Judge } from './conditions'
 import type { Keyring, Membership } from './keyring'
 import type { Metrics } from './metrics'
-import { RpcRejectionError } from './rpc/endpoint'
 import type { ThreadPool } from './threads/pool'
 
 /** The headers in one product of pairings. More would hardly be cheaper, and would keep other requests waiting. */

@@ -1,5 +1,7 @@
 import { ZeroAddress } from 'ethers'
 import { UnavailableError } from '../common/errors'
+import { MAX_COHORT_SIZE } from '../threshold/cohort'
+import { transcriptSize } from '../threshold/transcript'
 import type { ChainView } from './chain-view'
 import type { Keyring } from './keyring'
 
@@ -18,8 +20,9 @@ export interface Standing {
   readonly problems: readonly NodeProblem[]
 }
 
-/** About what it takes to deal in the largest cohort. */
-const DEALING_GAS = 1_000_000n
+const LARGEST_TRANSCRIPT = `0x${'ff'.repeat(transcriptSize(MAX_COHORT_SIZE / 2 + 1, MAX_COHORT_SIZE))}`
+/** Gas figures change only with a fork. */
+const ESTIMATE_LIFETIME_SECONDS = 3600
 const RESTORE = 'restore the original keystore with `quorate node restore`'
 
 export async function readStanding(chain: ChainView, keyring: Keyring): Promise<Standing> {
@@ -52,10 +55,27 @@ export async function readStanding(chain: ChainView, keyring: Keyring): Promise<
       `part in their rituals. To serve those, ${RESTORE}. To go on with new keys, run \`quorate node register\`.`
     problems.push({ code: 'wrong-keystore', message })
   }
-  if (balance <= DEALING_GAS * (chain.block.baseFeePerGas ?? 0n)) {
+  if (balance <= (await dealingCost(chain, keyring))) {
     problems.push({ code: 'no-gas', message: `The operator is short of gas money. Send funds to ${operator}.` })
   }
   return { provider: bondedTo, recordIds, balance, problems }
+}
+
+const estimates = new WeakMap<Keyring, { readonly gas: bigint; readonly at: number }>()
+
+/**
+ * What it takes to deal in the largest cohort. Nearly all of that pays for the transcript's bytes, so the chain is asked
+ * about a transfer that carries as many. An RPC that will not say leaves the node healthy.
+ */
+async function dealingCost({ snapshot, block }: ChainView, keyring: Keyring): Promise<bigint> {
+  const { address } = keyring.operator
+  let estimate = estimates.get(keyring)
+  if (!estimate || block.timestamp - estimate.at > ESTIMATE_LIFETIME_SECONDS) {
+    const gas = await snapshot.gasFor({ from: address, to: address, data: LARGEST_TRANSCRIPT }).catch(() => 0n)
+    estimate = { gas, at: block.timestamp }
+    if (gas > 0n) estimates.set(keyring, estimate)
+  }
+  return estimate.gas * ((block.baseFeePerGas ?? 0n) + (await snapshot.tip().catch(() => 0n)))
 }
 
 /** Without this check, a wrong network file would show only as an answer that cannot be decoded. */

@@ -1,21 +1,15 @@
-import { keccak256, parseUnits, type Wallet } from 'ethers'
+import { keccak256, type Wallet } from 'ethers'
 import type { Logger } from 'pino'
+import { RpcRejectionError } from '../chain/rpc/faults'
+import { parseQuantity, parseReceipt, type Receipt } from '../chain/rpc/replies'
+import { broadcast, isUnderpriced, max, min, tipNeeded } from '../chain/rpc/sending'
 import { UnavailableError } from '../common/errors'
 import type { Metrics } from './metrics'
 import type { ChainRpc } from './rpc/chain-rpc'
-import { RpcRejectionError } from './rpc/endpoint'
-import { parseQuantity, parseReceipt, type Receipt } from './rpc/replies'
 import type { Snapshot } from './rpc/snapshot'
 import type { Store, Table } from './store'
 
-/** EIP-7825. */
-const MAX_GAS = 2n ** 24n
-/** The last of several dealers in one block also pays for ending the phase, which no estimate has seen. */
-const GAS_HEADROOM = 100_000n
-const FALLBACK_TIP = parseUnits('1', 'gwei')
 const CANCELLATION = 'cancellation'
-const UNDERPRICED = /underpriced|fee too low|fee ?cap|less than block base fee|too low to replace|could not replace/i
-const ALREADY_SENT = /already known|already imported|known transaction|already exists|nonce too low|nonce has already/i
 
 export interface Call {
   readonly to: string
@@ -52,6 +46,8 @@ export interface TransactionSettings {
 export class Transactions {
   readonly #table: Table<Pending, [string, number]>
   readonly #reverted = new Set<string>()
+  /** What the last refusal calls for. An RPC may suggest less than the chain's pools take. */
+  #leastTip = 0n
 
   constructor(
     private readonly rpc: ChainRpc,
@@ -96,16 +92,8 @@ export class Transactions {
     while (taken.has(nonce)) nonce++
 
     try {
-      await this.#broadcast({
-        to: call.to,
-        data: call.data,
-        ...fees,
-        purpose,
-        nonce,
-        gasLimit,
-        hashes: [],
-        resendAt: 0,
-      })
+      const { to, data } = call
+      await this.#broadcast({ to, data, ...fees, purpose, nonce, gasLimit, hashes: [], resendAt: 0 }, chain)
     } catch (error) {
       // No pool holds it, so it must not hold up later nonces. Without an answer it may have arrived, and it stays.
       if (error instanceof RpcRejectionError) await this.#table.remove([this.sender, nonce])
@@ -143,21 +131,20 @@ export class Transactions {
       },
     )
     const market = await this.#marketFees(chain)
-    // Pools take a replacement only if both fees rise by a tenth or more.
-    const raise = (fee: keyof Fees): bigint => max(market[fee], entry[fee] + entry[fee] / 4n + 1n)
+    const raise = (fee: keyof Fees): bigint => max(market[fee], raised(entry[fee]))
     const fees = this.#capped(raise('maxFeePerGas'), raise('maxPriorityFeePerGas'))
     try {
-      await this.#broadcast({ ...entry, ...work, ...fees })
+      await this.#broadcast({ ...entry, ...work, ...fees }, chain)
     } catch (error) {
       if (!(error instanceof RpcRejectionError)) throw error
       const { purpose, nonce } = entry
-      this.settings.logger.warn({ purpose, nonce, reason: error.reason }, 'replacement rejected')
+      this.settings.logger.warn({ purpose, nonce, reason: error.answer.message }, 'replacement rejected')
       // Otherwise a fee that the operator cannot pay would keep growing.
       await this.#save({ ...entry, resendAt: this.#nextResend() })
     }
   }
 
-  async #broadcast({ purpose, hashes, resendAt: _, ...fields }: Pending): Promise<void> {
+  async #broadcast({ purpose, hashes, resendAt: _, ...fields }: Pending, chain: Snapshot): Promise<void> {
     const raw = await this.operator.signTransaction({ ...fields, type: 2, chainId: this.rpc.chainId })
     const hash = keccak256(raw)
     const entry = { ...fields, purpose, hashes: [...new Set([...hashes, hash])] }
@@ -165,17 +152,28 @@ export class Transactions {
 
     await this.#save({ ...entry, resendAt: this.#nextResend() })
     try {
-      await this.rpc.send('eth_sendRawTransaction', [raw])
+      await broadcast(this.rpc, raw, { patienceMs: 0 })
+      this.#leastTip = 0n
       this.settings.metrics.transactions.add({ outcome: hashes.length === 0 ? 'sent' : 'replaced' })
       this.settings.logger.info(facts, 'transaction sent')
     } catch (error) {
       if (!(error instanceof RpcRejectionError)) throw error
-      if (ALREADY_SENT.test(error.reason)) return
-      if (!UNDERPRICED.test(error.reason)) throw error
-      const isAtCap = fields.maxFeePerGas >= this.#maxFee()
+      await this.#learnFrom(error, fields, chain)
+      if (!isUnderpriced(error)) throw error
+      const isAtCap = fields.maxPriorityFeePerGas >= this.#maxFee()
       this.settings.logger.warn(facts, isAtCap ? 'transaction underpriced at "maxFeeGwei"' : 'transaction underpriced')
       if (!isAtCap) await this.#save({ ...entry, resendAt: 0 })
     }
+  }
+
+  /** Pools word a low price in many ways, so any refusal raises the next tip, unless it is money that is lacking. */
+  async #learnFrom(refusal: RpcRejectionError, sent: Fees & Pick<Pending, 'gasLimit'>, chain: Snapshot): Promise<void> {
+    if ((await chain.balanceOf(this.sender)) < sent.gasLimit * sent.maxFeePerGas) {
+      this.#leastTip = 0n
+      return
+    }
+    const [tip, needed] = [sent.maxPriorityFeePerGas, await tipNeeded(this.rpc, refusal.answer)]
+    this.#leastTip = needed > tip ? needed : isUnderpriced(refusal) ? 2n * tip + 1n : raised(tip)
   }
 
   async #conclude({ purpose, nonce, hashes }: Pending): Promise<void> {
@@ -183,7 +181,7 @@ export class Transactions {
     for (const hash of hashes.toReversed()) {
       // The nonce has settled the matter. A receipt only says how, and some RPCs have none while they index.
       receipt ??= await this.rpc
-        .send('eth_getTransactionReceipt', [hash])
+        .send('eth_getTransactionReceipt', [hash], { isSuspect: true })
         .then(parseReceipt)
         .catch(() => null)
     }
@@ -201,17 +199,12 @@ export class Transactions {
     return { ...call, purpose: CANCELLATION, gasLimit: await this.#gasFor(call, chain) }
   }
 
-  async #gasFor({ to, data }: Call, chain: Snapshot): Promise<bigint> {
-    const call = { from: this.sender, to, data }
-    const estimate = parseQuantity(await this.rpc.send('eth_estimateGas', [call, 'latest']))
-    return max(estimate, min(estimate + estimate / 5n + GAS_HEADROOM, min(MAX_GAS, chain.block.gasLimit)))
+  #gasFor({ to, data }: Call, chain: Snapshot): Promise<bigint> {
+    return chain.gasFor({ from: this.sender, to, data })
   }
 
   async #marketFees(chain: Snapshot): Promise<Fees> {
-    const tip = await this.rpc.send('eth_maxPriorityFeePerGas', []).then(parseQuantity, (error: unknown) => {
-      if (error instanceof RpcRejectionError) return FALLBACK_TIP
-      throw error
-    })
+    const tip = max(await chain.tip(), this.#leastTip)
     return this.#capped(2n * (chain.block.baseFeePerGas ?? 0n) + tip, tip)
   }
 
@@ -233,5 +226,5 @@ export class Transactions {
   }
 }
 
-const min = (a: bigint, b: bigint): bigint => (a < b ? a : b)
-const max = (a: bigint, b: bigint): bigint => (a > b ? a : b)
+/** Pools take a replacement only if both fees rise by a tenth or more. */
+const raised = (fee: bigint): bigint => fee + fee / 4n + 1n

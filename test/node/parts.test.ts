@@ -5,16 +5,13 @@ import { hexlify, recoverAddress } from 'ethers'
 import fc from 'fast-check'
 import type { Network } from '../../src/chain/network'
 import { formatAmount, parseAmount } from '../../src/chain/token'
-import { InvalidInputError, UnavailableError } from '../../src/common/errors'
+import { InvalidInputError } from '../../src/common/errors'
 import { deriveNodeKeys, operatorOf } from '../../src/node/keys'
 import { secondsUntilTurn } from '../../src/node/rituals/turns'
-import { Endpoint, EndpointFault, RpcRejectionError } from '../../src/node/rpc/endpoint'
-import * as replies from '../../src/node/rpc/replies'
 import { Store } from '../../src/node/store'
 import { tempFolder } from '../support/folders'
 import { addressOf } from '../threshold/support'
 import { onBothBackends } from '../umbral/support'
-import { rejection, RpcProxy, type RpcReply } from '../support/rpc-proxy'
 
 describe("a node's keys", () => {
   const seed = new Uint8Array(32)
@@ -111,60 +108,6 @@ describe('turns', () => {
 
   it('shrink to fit the aggregation window', () => {
     expect(Math.max(...waits([], 86_400))).to.be.below(1000)
-  })
-})
-
-describe("an RPC's answer", () => {
-  let server: RpcProxy
-  let endpoint: Endpoint
-  const outcomeOf = (reply: RpcReply) => {
-    server.intercept = () => reply
-    return endpoint.send('eth_call', []).catch((error: unknown) => error)
-  }
-  before(async () => {
-    server = await RpcProxy.start('')
-    endpoint = new Endpoint(server.url, 60_000)
-  })
-  after(() => {
-    endpoint.close()
-    return server.stop()
-  })
-
-  it('that is a revert cannot pose as a failing endpoint', async () => {
-    const outcome = await outcomeOf(rejection('execution reverted: rate limit, header not found'))
-    expect(outcome).to.be.instanceOf(RpcRejectionError).and.include({ revertData: '0x' })
-  })
-
-  it('gives a value or a typed error, whatever it is', async () => {
-    const error = fc.record({ code: fc.jsonValue(), message: fc.jsonValue(), data: fc.jsonValue() })
-    const json = fc.oneof(fc.jsonValue(), fc.record({ error }), fc.record({ result: fc.jsonValue() }))
-    const body = fc.oneof(
-      fc.string(),
-      json.map((value) => JSON.stringify(value)),
-    )
-    const reply = fc.record({ status: fc.constantFrom(200, 200, 302, 400, 401, 429, 502), body })
-    const isTyped = fc.asyncProperty(reply, async (sent) => {
-      const outcome = await outcomeOf(sent)
-      if (outcome instanceof Error) return outcome instanceof EndpointFault || outcome instanceof RpcRejectionError
-      return sent.status === 200 && JSON.stringify(outcome) === JSON.stringify(JSON.parse(sent.body).result)
-    })
-    await fc.assert(isTyped, { seed: 6, numRuns: 200 })
-  })
-
-  it('is parsed to a value or a typed error, whatever its fields', () => {
-    const field = fc.oneof(fc.stringMatching(/^0[xX][0-9a-fA-F]{0,70}$/), fc.jsonValue())
-    const names = ['number', 'hash', 'parentHash', 'timestamp', 'gasLimit', 'status', 'gasUsed', 'transactionHash']
-    const object = fc.record(Object.fromEntries(names.map((name) => [name, field])))
-    const isTyped = fc.property(fc.oneof(field, object, fc.array(object, { maxLength: 2 })), (reply) => {
-      for (const parse of Object.values(replies)) {
-        try {
-          parse(reply)
-        } catch (error) {
-          expect(error).to.be.instanceOf(UnavailableError)
-        }
-      }
-    })
-    fc.assert(isTyped, { seed: 6, numRuns: 300 })
   })
 })
 

@@ -231,7 +231,7 @@ describe('a node with an active ritual', () => {
       expect(c.rpc.calls).to.be.empty
 
       c.rpc.intercept = pruned
-      expect((await reader.ask(a, old)).message).to.contain('RPC 2: it does not have the block')
+      expect((await reader.ask(a, old)).message).to.contain('RPC 2: it rejected eth_getBalance (missing trie node)')
       expect(c.rpc.callsOf('eth_getBalance')).to.have.length(1)
       expect(a.logged('RPC failed')).to.be.empty
     })

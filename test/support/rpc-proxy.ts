@@ -28,7 +28,7 @@ export function inSeries(...interceptors: Interceptor[]): Interceptor {
     const from = async (index: number, asked: RpcCall): Promise<any> => {
       if (index === interceptors.length) return upstream(asked)
       const forward: Forward = (passed = asked) => from(index + 1, passed)
-      return (await interceptors[index](asked, forward)) ?? forward()
+      return (await interceptors[index]!(asked, forward)) ?? forward()
     }
     return from(0, call)
   }

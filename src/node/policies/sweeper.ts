@@ -1,9 +1,9 @@
-import { toQuantity } from 'ethers'
 import type { Logger } from 'pino'
+import { readBlock } from '../../chain/rpc/blocks'
+import { RpcRejectionError } from '../../chain/rpc/faults'
+import { parseBlock, type Block } from '../../chain/rpc/replies'
+import type { Rpc } from '../../chain/rpc/rpc'
 import type { ChainView } from '../chain-view'
-import { RpcRejectionError } from '../rpc/endpoint'
-import { parseBlock, type Block } from '../rpc/replies'
-import type { Rpc } from '../rpc/snapshot'
 import type { KFragTable, SeatKey } from './kfrag-table'
 
 // Requests are refused by the chain's state, not by a fragment's absence, so deleting can take its time.
@@ -55,7 +55,7 @@ export class Sweeper {
     for (const sighting of this.#sightings.filter(({ block }) => block.number <= finalized)) {
       const { block, seats } = sighting
       // An end that was seen on a fork does not count. If it stands on this chain too, a later sweep sees it.
-      const { hash } = parseBlock(await this.rpc.send('eth_getBlockByNumber', [toQuantity(block.number), false]))
+      const { hash } = await readBlock(this.rpc, block.number)
       if (hash === block.hash) {
         await Promise.all(seats.map((key) => this.kfrags.remove(key)))
         this.logger.info({ policies: seats.map(([policyId]) => policyId) }, 'key fragments deleted')
@@ -65,7 +65,8 @@ export class Sweeper {
   }
 
   async #finalizedNumber(): Promise<number> {
-    const reply = await this.rpc.send('eth_getBlockByNumber', ['finalized', false]).catch((error: unknown) => {
+    const once = { isSuspect: true, patienceMs: 0 }
+    const reply = await this.rpc.send('eth_getBlockByNumber', ['finalized', false], once).catch((error: unknown) => {
       if (error instanceof RpcRejectionError) return null
       throw error
     })

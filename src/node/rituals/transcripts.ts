@@ -1,8 +1,9 @@
 import { getBytes, hexlify } from 'ethers'
+import { locateBlock } from '../../chain/rpc/blocks'
+import type { LogReader } from '../../chain/rpc/logs'
 import type { Dealing } from '../../threshold/aggregate'
 import { transcriptDigest, type RitualContext, type TranscriptFault } from '../../threshold/transcript'
 import { COORDINATOR, type ChainView, type Ritual } from '../chain-view'
-import type { LogReader } from '../rpc/log-reader'
 import type { ThreadPool } from '../threads/pool'
 
 /** How long one ritual may keep the others waiting. */
@@ -22,6 +23,7 @@ export interface CheckedDealing extends Dealing {
 export class Transcripts {
   readonly #checked = new Map<number, CheckedDealing>()
   #unchecked: Dealing[] = []
+  #firstBlock: number | undefined
   #nextBlock: number | undefined
   #doubted = false
 
@@ -39,6 +41,7 @@ export class Transcripts {
   /** Has what was collected compared with the chain again, as after a reorganization. */
   doubt(): void {
     this.#doubted = true
+    this.#firstBlock = undefined
   }
 
   /** Fetches and checks what is new, for a limited time. @returns Whether there is more to do at this block. */
@@ -54,7 +57,7 @@ export class Transcripts {
         this.#unchecked.shift()
         continue
       }
-      const from = this.#nextBlock ?? ritual.initBlock
+      const from = this.#nextBlock ?? (await this.#firstBlockOf(ritual, chain))
       if (from > chain.block.number) {
         this.#nextBlock = undefined
         return false
@@ -63,6 +66,10 @@ export class Transcripts {
     }
     this.#nextBlock = chain.block.number + 1
     return false
+  }
+
+  async #firstBlockOf({ initBlock: number, initTimestamp: timestamp }: Ritual, chain: ChainView): Promise<number> {
+    return (this.#firstBlock ??= await locateBlock(this.logs.rpc, { number, timestamp }, chain.block))
   }
 
   async #read(from: number, chain: ChainView): Promise<void> {

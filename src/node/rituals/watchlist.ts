@@ -1,9 +1,9 @@
-import { toQuantity } from 'ethers'
+import { readBlock } from '../../chain/rpc/blocks'
+import { type Block } from '../../chain/rpc/replies'
+import type { Rpc } from '../../chain/rpc/rpc'
 import { UnavailableError } from '../../common/errors'
 import type { ChainView } from '../chain-view'
 import type { Keyring } from '../keyring'
-import { parseBlock, type Block } from '../rpc/replies'
-import type { Rpc } from '../rpc/snapshot'
 import type { Store, Table } from '../store'
 
 const PAGE = 16
@@ -100,7 +100,6 @@ export class Watchlist {
   async #isOrphaned(cursor: Cursor, head: Block): Promise<boolean> {
     if (head.number <= cursor.number) return true
     if (head.parentHash === cursor.hash) return false
-    const block = await this.rpc.send('eth_getBlockByNumber', [toQuantity(cursor.number), false])
-    return block === null || parseBlock(block).hash !== cursor.hash
+    return (await readBlock(this.rpc, cursor.number)).hash !== cursor.hash
   }
 }

@@ -1,15 +1,20 @@
-import { setTimeout as sleep } from 'node:timers/promises'
+import { setMaxListeners } from 'node:events'
 import type { Logger } from 'pino'
+import { Failover, resultOf } from '../../chain/rpc/failover'
+import { EndpointFault } from '../../chain/rpc/faults'
+import { HttpEndpoint } from '../../chain/rpc/http-endpoint'
+import { parseBlock, parseQuantity, type Block } from '../../chain/rpc/replies'
+import type { Endpoint, Rpc, SendOptions } from '../../chain/rpc/rpc'
 import { UnavailableError } from '../../common/errors'
 import type { Metrics } from '../metrics'
-import { Endpoint, EndpointFault, MissingBlockFault, RpcRejectionError } from './endpoint'
-import { parseBlock, parseQuantity, type Block } from './replies'
-import { Snapshot, type SendOptions } from './snapshot'
+import { Connections } from './connections'
+import { Heads } from './heads'
+import { Snapshot } from './snapshot'
 
-const RETRY_DELAYS_MS = [50, 250, 1000]
-const MAX_RETRY_AFTER_MS = 30_000
-/** How long a URL that failed is asked only after the others. */
-const DEMOTION_MS = 30_000
+/** A reader is waiting, and has other nodes to ask. */
+const RATE_LIMIT_PATIENCE_MS = 3500
+const IF_IDLE =
+  'If the chain mines no empty blocks, start it with a block time (anvil --block-time 1), or raise "maxHeadAgeSeconds"'
 
 export interface RpcSettings {
   readonly rpcTimeoutMs: number
@@ -18,27 +23,20 @@ export interface RpcSettings {
   readonly metrics?: Metrics
 }
 
-/** None of a chain's RPC URLs gave a usable answer. */
-export class RpcUnavailableError extends UnavailableError {
-  override readonly name: string = 'RpcUnavailableError'
-  constructor(chainId: number, reasons: readonly string[]) {
-    super(`The node cannot read chain ${chainId}. ${reasons.map((reason, i) => `RPC ${i + 1}: ${reason}.`).join(' ')}`)
-  }
-}
-
 interface Route {
   readonly endpoint: Endpoint
+  readonly connections: Connections
   /** From 1, in the order of the configuration. It stands for the URL wherever one has to be named. */
   readonly position: number
-  /** Why it last failed, until it next shows a fresh head of the right chain. */
-  fault: EndpointFault | undefined
-  failedAt: number
-  verified: boolean
+  /** Whether it has shown a fresh head of the right chain since it was last lost. */
+  isVerified: boolean
 }
 
 /** One chain, read through the first of its URLs that works. */
-export class ChainRpc {
+export class ChainRpc implements Rpc {
   readonly #routes: readonly Route[]
+  readonly #failover: Failover<Route>
+  readonly #heads: Heads
   readonly #closed = new AbortController()
   #fetching: Promise<unknown> = Promise.resolve()
   #next: Promise<Snapshot> | undefined
@@ -48,13 +46,19 @@ export class ChainRpc {
     urls: readonly string[],
     private readonly settings: RpcSettings,
   ) {
-    this.#routes = urls.map((url, index) => ({
-      endpoint: new Endpoint(url, settings.rpcTimeoutMs),
-      position: index + 1,
-      fault: undefined,
-      failedAt: -Infinity,
-      verified: false,
-    }))
+    this.#routes = urls.map((url, index) => {
+      const connections = new Connections()
+      const endpoint = new HttpEndpoint(url, settings.rpcTimeoutMs, connections.post)
+      return { endpoint, connections, position: index + 1, isVerified: false }
+    })
+    this.#heads = new Heads(settings.maxHeadAgeSeconds)
+    setMaxListeners(0, this.#closed.signal)
+    this.#failover = new Failover(this.#routes, {
+      failure: `The node cannot read chain ${chainId}`,
+      rateLimitPatienceMs: RATE_LIMIT_PATIENCE_MS,
+      signal: this.#closed.signal,
+      onChange: (index, fault) => this.#log(index + 1, fault),
+    })
   }
 
   /**
@@ -66,94 +70,73 @@ export class ChainRpc {
     if (this.#next) return this.#next
     const next = this.#fetching.then(async () => {
       this.#next = undefined
-      return new Snapshot(this, await this.#failOver((route) => this.#verify(route)))
+      return new Snapshot(this, await this.#run((route) => this.#newestBlock(route)))
     })
     this.#fetching = next.catch(() => undefined)
     return (this.#next = next)
   }
 
-  /** @throws {RpcUnavailableError | RpcRejectionError} */
   send(method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown> {
-    return this.#failOver(async (route) => {
-      if (!route.verified) await this.#verify(route)
-      return this.#ask(route, method, params)
+    return this.#run(async (route) => {
+      if (!route.isVerified) await this.#verify(route)
+      return this.#ask(route, method, params, options)
     }, options)
   }
 
   close(): void {
     this.#closed.abort()
-    for (const { endpoint } of this.#routes) endpoint.close()
+    for (const { connections } of this.#routes) connections.close()
+  }
+
+  #run<T>(attempt: (route: Route) => Promise<T>, options?: SendOptions): Promise<T> {
+    const watched = (route: Route): Promise<T> =>
+      attempt(route).catch((error: unknown) => {
+        if (error instanceof EndpointFault && error.kind !== 'revert') {
+          this.settings.metrics?.rpcFaults.add({ chain: this.chainId, rpc: route.position })
+          // Only an endpoint that was lost may come back as another server.
+          if (error.kind === 'broken' || error.kind === 'refused') route.isVerified = false
+        }
+        throw error
+      })
+    return this.#failover.run(watched, options)
+  }
+
+  async #newestBlock(route: Route): Promise<Block> {
+    const head = await this.#verify(route)
+    const lag = this.#heads.admit(head)
+    if (lag === 0) return head
+    throw new EndpointFault('passing', `it lags: its newest block is ${head.number}, and ${head.number + lag} was seen`)
   }
 
   /** Returns the endpoint's head, provided that it is a recent block of this chain. */
   async #verify(route: Route): Promise<Block> {
     const [id, head] = await Promise.all([
       this.#ask(route, 'eth_chainId', []).then(parseQuantity),
-      this.#ask(route, 'eth_getBlockByNumber', ['latest', false]).then(parseBlock),
+      this.#ask(route, 'eth_getBlockByNumber', ['latest', false], { mustExist: true }).then(parseBlock),
     ]).catch((error: unknown) => {
-      if (error instanceof RpcRejectionError) throw new EndpointFault(`it names no head (${error.reason})`)
-      throw error instanceof EndpointFault ? error : new EndpointFault('its answer is malformed')
+      if (!(error instanceof EndpointFault)) throw new EndpointFault('broken', 'its answer is malformed')
+      // Such an error is the endpoint's own, and no answer to the request that it is being checked for.
+      throw error.kind === 'error' ? new EndpointFault('passing', error.message) : error
     })
-    if (id !== BigInt(this.chainId)) throw new EndpointFault(`it serves chain ${id}`)
+    if (id !== BigInt(this.chainId)) throw new EndpointFault('broken', `it serves chain ${id}`)
     const age = Math.floor(Date.now() / 1000) - head.timestamp
-    if (age > this.settings.maxHeadAgeSeconds) throw new EndpointFault(`it is stale: its newest block is ${age} s old`)
-
-    if (route.fault) this.settings.logger?.info({ chain: this.chainId, rpc: route.position }, 'RPC recovered')
-    route.fault = undefined
-    route.failedAt = -Infinity
-    route.verified = true
+    if (age > this.settings.maxHeadAgeSeconds) {
+      throw new EndpointFault('broken', `it is stale: its newest block is ${age} s old. ${IF_IDLE}`)
+    }
+    route.isVerified = true
     return head
   }
 
-  #ask(route: Route, method: string, params: readonly unknown[]): Promise<unknown> {
+  #ask(route: Route, method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown> {
     if (this.#closed.signal.aborted) throw new UnavailableError('The node is stopping.')
     this.settings.metrics?.rpcCalls.add({ chain: this.chainId, rpc: route.position })
-    return route.endpoint.send(method, params)
+    return resultOf(route.endpoint, method, params, options)
   }
 
-  async #failOver<T>(attempt: (route: Route) => Promise<T>, { anyBlock }: SendOptions = {}): Promise<T> {
-    const reasons = this.#routes.map(({ fault }) => fault?.message ?? '')
-    const now = performance.now()
-    const isDemoted = (route: Route): number => Number(now - route.failedAt < DEMOTION_MS)
-    let candidates = this.#routes.toSorted((a, b) => isDemoted(a) - isDemoted(b))
-
-    for (const delay of [...RETRY_DELAYS_MS, undefined]) {
-      const worthRetrying: Route[] = []
-      for (const route of candidates) {
-        try {
-          if (!isResting(route)) return await attempt(route)
-        } catch (error) {
-          if (!(error instanceof EndpointFault)) throw error
-          if (anyBlock && error instanceof MissingBlockFault) {
-            reasons[route.position - 1] = error.message
-            continue
-          }
-          this.#demote(route, error)
-        }
-        reasons[route.position - 1] = route.fault?.message ?? ''
-        if (route.fault?.retryAfterMs !== undefined) worthRetrying.push(route)
-      }
-      if (delay === undefined || worthRetrying.length === 0) break
-      candidates = worthRetrying
-      await sleep(delay, undefined, { signal: this.#closed.signal }).catch(() => undefined)
-    }
-    throw new RpcUnavailableError(this.chainId, reasons)
+  #log(position: number, fault: EndpointFault | undefined): void {
+    if (this.#closed.signal.aborted) return
+    const labels = { chain: this.chainId, rpc: position }
+    if (fault) this.settings.logger?.warn({ ...labels, reason: fault.message }, 'RPC failed')
+    else this.settings.logger?.info(labels, 'RPC recovered')
   }
-
-  #demote(route: Route, fault: EndpointFault): void {
-    const labels = { chain: this.chainId, rpc: route.position }
-    this.settings.metrics?.rpcFaults.add(labels)
-    if (!route.fault && !this.#closed.signal.aborted) {
-      this.settings.logger?.warn({ ...labels, reason: fault.message }, 'RPC failed')
-    }
-    route.fault = fault
-    route.failedAt = performance.now()
-    // Only an endpoint that was lost may come back as another server.
-    route.verified &&= fault.retryAfterMs !== undefined
-  }
-}
-
-/** Whether the endpoint asked, with `Retry-After`, to be left alone for now. */
-function isResting({ fault, failedAt }: Route): boolean {
-  return performance.now() - failedAt < Math.min(fault?.retryAfterMs ?? 0, MAX_RETRY_AFTER_MS)
 }

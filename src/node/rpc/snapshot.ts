@@ -1,14 +1,7 @@
 import { toQuantity, type ContractRunner, type TransactionRequest } from 'ethers'
-import { parseData, parseQuantity, type Block } from './replies'
-
-export interface SendOptions {
-  /** A condition or a reader named the block, so it is no fault of a URL not to have it. */
-  readonly anyBlock?: boolean
-}
-
-export interface Rpc {
-  send(method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown>
-}
+import { parseData, parseQuantity, type Block } from '../../chain/rpc/replies'
+import type { Rpc, SendOptions } from '../../chain/rpc/rpc'
+import { gasLimitFor, suggestedTip } from '../../chain/rpc/sending'
 
 /**
  * A chain at one block, named by its hash, so that neither a reorganization nor a change of RPC can mix two states.
@@ -30,13 +23,16 @@ export class Snapshot implements ContractRunner {
     return reading
   }
 
+  /** @param gasLimit Given for a stranger's contract. */
   async call({ to, data, gasLimit }: Pick<TransactionRequest, 'to' | 'data' | 'gasLimit'>): Promise<string> {
-    return parseData(await this.#read('eth_call', { to, data, gas: gasLimit ? toQuantity(gasLimit) : undefined }))
+    const gas = gasLimit ? toQuantity(gasLimit) : undefined
+    return parseData(await this.#read('eth_call', { to, data, gas }, { isSuspect: gas !== undefined }))
   }
 
-  /** @param block Another block than this one, as JSON-RPC names it. */
+  /** @param block Another block than this one, as JSON-RPC names it. It is no fault of a URL not to have that. */
   async balanceOf(address: string, block?: unknown): Promise<bigint> {
-    return parseQuantity(await this.#read('eth_getBalance', address, block))
+    const options = block === undefined ? {} : { isSuspect: true, patienceMs: 0 }
+    return parseQuantity(await this.#read('eth_getBalance', address, options, block))
   }
 
   async nonceOf(address: string): Promise<number> {
@@ -47,9 +43,18 @@ export class Snapshot implements ContractRunner {
     return parseData(await this.#read('eth_getCode', address))
   }
 
-  #read(method: string, subject: unknown, block?: unknown): Promise<unknown> {
+  /** The gas limit for a transaction. Not every client takes a block's hash here, so this goes by its number. */
+  async gasFor(transaction: { from: string; to: string; data: string }): Promise<bigint> {
+    const estimate = await this.rpc.send('eth_estimateGas', [transaction, toQuantity(this.block.number)])
+    return gasLimitFor(parseQuantity(estimate), this.block.gasLimit)
+  }
+
+  tip(): Promise<bigint> {
+    return this.share('tip', () => suggestedTip(this.rpc, this.block.baseFeePerGas ?? 0n))
+  }
+
+  #read(method: string, subject: unknown, options?: SendOptions, block?: unknown): Promise<unknown> {
     const params = [subject, block ?? { blockHash: this.block.hash }]
-    const options = { anyBlock: block !== undefined }
     return this.share(method + JSON.stringify(params), () => this.rpc.send(method, params, options))
   }
 }

@@ -24,10 +24,13 @@ export type Log = z.infer<typeof Log>
 const Receipt = z.object({ transactionHash: Data, status: Count, gasUsed: Count })
 export type Receipt = z.infer<typeof Receipt>
 
+const FeeHistory = z.object({ reward: z.array(z.array(Quantity)) })
+
 export const parseQuantity = parserOf(Quantity, 'a number')
 export const parseData = parserOf(Data, 'bytes')
 export const parseBlock = parserOf(Block, 'a block')
 export const parseLogs = parserOf(z.array(Log), 'a list of logs')
+export const parseFeeHistory = parserOf(FeeHistory, 'a history of fees')
 export const parseReceipt = parserOf(Receipt.nullable(), 'a receipt')
 
 function parserOf<T>(schema: z.ZodType<T>, what: string): (reply: unknown) => T {

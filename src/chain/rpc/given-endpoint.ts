@@ -1,0 +1,46 @@
+import { InvalidInputError, messageOf } from '../../common/errors'
+import type { Eip1193Provider } from '../account'
+import { isWalletRejection, revertDataOf, rpcErrorIn } from '../errors'
+import { type EthersProvider, requestThrough } from './ethers-adapter'
+import { EndpointFault, faultOf } from './faults'
+import type { Endpoint } from './rpc'
+
+/** A provider of ethers 6 or 5, a client of viem, or an EIP-1193 provider. */
+export type AnyProvider = Eip1193Provider | { send(method: string, params: never): Promise<unknown> } | EthersProvider
+
+/** @throws {InvalidInputError} If `provider` is none of the kinds that we know. */
+export function endpointOf(provider: AnyProvider): Endpoint {
+  const ask = askerOf(provider)
+  return {
+    async send(method, params) {
+      try {
+        return await ask(method, params)
+      } catch (error) {
+        throw faultIn(method, error)
+      }
+    },
+  }
+}
+
+function askerOf(provider: AnyProvider): Endpoint['send'] {
+  // On a string, `in` would throw an error that quotes it, and it may be a URL with an API key.
+  if (typeof provider === 'object') {
+    if ('request' in provider) return (method, params) => provider.request({ method, params } as never)
+    if ('send' in provider) return (method, params) => provider.send(method, params as never)
+    if ('getBlockNumber' in provider) return (method, params) => requestThrough(provider, method, params)
+  }
+  throw new InvalidInputError('The provider has neither a request nor a send method.', {
+    remedy: "Pass a provider of ethers, viem or a wallet, or leave it out to use the network's rpcUrl.",
+  })
+}
+
+function faultIn(method: string, error: unknown): EndpointFault {
+  const answer = rpcErrorIn(error) as { code: number; message: string; data?: unknown } | undefined
+  const message = (answer?.message ?? messageOf(error)).replace(/\w+:\/\/\S+/g, '<URL>')
+  if (isWalletRejection(error)) return new EndpointFault('refused', message, { answer: { code: 4001, message } })
+  const data = revertDataOf(error)
+  if (data !== undefined) return faultOf(method, { code: 3, message, data })
+  // A library has its own retries for an endpoint that gives no answer.
+  if (!answer) return new EndpointFault('broken', message.replace(/\.$/, ''))
+  return faultOf(method, { code: answer.code, message, data: answer.data })
+}
