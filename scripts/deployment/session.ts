@@ -4,7 +4,7 @@ import { existsSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { DEVELOPMENT_PARAMETERS } from '../../src/chain/deployment/plan'
 import { Sender, type SenderOptions } from '../../src/chain/deployment/sender'
-import { openProvider } from '../../src/chain/provider'
+import { inProcessProvider, openProvider } from '../../src/chain/provider'
 import { InvalidInputError, messageOf, UnavailableError } from '../../src/common/errors'
 import { readText } from '../../src/host/files'
 import { isBuiltIn, parametersPath, requireKey, requireUrl, urlSetting } from './networks'
@@ -56,7 +56,10 @@ export async function openSession(hre: HardhatRuntimeEnvironment, options: Sessi
     owner: await (await signerOf(hre)).getAddress(),
   }
   const { log = console.log } = options
-  const provider = openProvider({ chainId, rpcUrl: '' }, hre.network.provider)
+  const provider =
+    hre.network.name === 'hardhat'
+      ? inProcessProvider(chainId, hre.network.provider)
+      : openProvider({ chainId, rpcUrl: '' }, hre.network.provider)
   return { hre, provider, network, parameters, persistent: network !== 'hardhat', log }
 }
 

@@ -1,5 +1,5 @@
 import { BrowserProvider, type JsonRpcApiProvider, Network as EthersNetwork } from 'ethers'
-import { NO_ANSWER } from './errors'
+import { NO_ANSWER, rpcErrorIn } from './errors'
 import type { Network } from './network'
 import { CaughtUpRpc } from './rpc/caught-up'
 import { Failover, resultOf } from './rpc/failover'
@@ -46,9 +46,17 @@ export function openProvider(network: Pick<Network, 'chainId' | 'rpcUrl'>, given
   return providerOf(openRpc(network, given), network.chainId)
 }
 
+/** For a chain in this process, whose first answer is its last. Errors come out as that chain threw them. */
+export function inProcessProvider(
+  chainId: number,
+  chain: { send(method: string, params: unknown[]): Promise<unknown> },
+): JsonRpcApiProvider {
+  return providerOf({ send: (method, params) => chain.send(method, [...params]) }, chainId)
+}
+
 // ethers keeps only `code`, `message` and `data` of an error.
 function asJsonRpcError(error: unknown): never {
-  if (!(error instanceof RpcUnavailableError)) throw error
+  if (!(error instanceof RpcUnavailableError)) throw rpcErrorIn(error) ?? error
   if (!(error instanceof RpcRejectionError))
     throw Object.assign(new Error(error.faults[0]?.message), { code: NO_ANSWER })
   const { code, message, data } = error.answer
