@@ -1,6 +1,7 @@
 import { getAddress, ZeroAddress } from 'ethers'
 import { InvalidInputError } from '../common/errors'
 import { decodeText } from '../common/text'
+import { parseHttpUrl } from '../common/url'
 import { DISPATCHED, type DeployedContracts } from './deployment/plan'
 
 export type { DeployedContracts }
@@ -58,7 +59,7 @@ function readChainId(value: unknown): number {
 
 function readRpcUrl(value: unknown): string {
   const url = typeof value === 'string' ? value.trim() : ''
-  if (/^https?:\/\//i.test(url) && URL.canParse(url)) return url
+  if (/^https?:\/\//i.test(url) && parseHttpUrl(url)) return url
   throw malformed('needs an "rpcUrl" that starts with http:// or https://')
 }
 

@@ -1,6 +1,6 @@
 import { Pacer } from '../common/pacer'
 import type { ReceiptDomain } from '../common/receipts'
-import { pause } from '../common/waiting'
+import { pause, throwIfAborted } from '../common/waiting'
 import type { Kit } from '../threshold/kit'
 import type { KitRequest } from '../threshold/messages'
 import type { SessionKey } from '../threshold/session'
@@ -83,7 +83,7 @@ export class Canvass {
     signal?.addEventListener('abort', wake)
     try {
       for (let open = polls; open.length > 0; open = open.filter(({ result }) => !result)) {
-        signal?.throwIfAborted()
+        throwIfAborted(signal)
         alarm = new AbortController()
         const now = performance.now()
         const isSlow = now >= slowAt

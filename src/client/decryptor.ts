@@ -3,7 +3,7 @@ import { UnavailableError } from '../common/errors'
 import { evenChunksOf, groupsOf, inLanes, zip } from '../common/lists'
 import { Pacer } from '../common/pacer'
 import type { ReceiptDomain } from '../common/receipts'
-import { pause, unlessAborted } from '../common/waiting'
+import { pause, throwIfAborted, unlessAborted } from '../common/waiting'
 import { isAgeFile, kitIn } from '../threshold/age-header'
 import { batchSize, MAX_BATCH_KITS } from '../threshold/batch'
 import { checkHeader } from '../threshold/header'
@@ -88,7 +88,7 @@ export class Decryptor {
   async decryptMany(kits: readonly (Uint8Array | string)[], options: DecryptOptions): Promise<Result[]> {
     const { signal } = options
     const timeoutMs = toNumber(options.timeoutMs ?? DEFAULT_TIMEOUT_MS, 'The timeout in milliseconds', MAX_TIMEOUT_MS)
-    signal?.throwIfAborted()
+    throwIfAborted(signal)
     const pacer = new Pacer(signal)
     const results: Result[] = []
     const entries: Entry[] = []
@@ -125,7 +125,7 @@ export class Decryptor {
       if (result?.status === 'fulfilled') [results[at]] = await Promise.allSettled([withContent(file, result.value)])
       await pacer.giveWay()
     }
-    signal?.throwIfAborted()
+    throwIfAborted(signal)
     return results
   }
 
@@ -135,7 +135,7 @@ export class Decryptor {
     const [found] = await Promise.allSettled([
       this.#rosterWithin(entries[0].kit.policy.publicKey, call.timeoutMs, signal),
     ])
-    signal?.throwIfAborted()
+    throwIfAborted(signal)
     if (found.status === 'rejected') return entries.forEach((entry) => call.settle(entry, found))
 
     const timeoutMs = call.timeoutMs - (performance.now() - began)

@@ -1,5 +1,6 @@
 import { type ErrorKind, messageOf, QuorateError } from '../common/errors'
 import { readBounded } from '../common/response-body'
+import { parseHttpUrl } from '../common/url'
 import type { NodeFailure } from './errors'
 
 const MAX_ANSWER_SIZE = 16 * 1024
@@ -73,8 +74,8 @@ export function nodeFailure({ provider, url }: Pick<NodeFailure, 'provider' | 'u
 
 /** The URL of a node's route. @throws {NodeError} */
 export function endpointOf(url: string, route: string): string {
-  const base = URL.canParse(url) ? new URL(url) : undefined
-  if (!base || !['http:', 'https:'].includes(base.protocol) || base.username || base.password) {
+  const base = parseHttpUrl(url)
+  if (!base || base.username || base.password) {
     throw new NodeError('bad-url', 'Its registered URL is not a plain http or https URL.')
   }
   return `${base.origin}${base.pathname.replace(/\/*$/, '/')}${route}`

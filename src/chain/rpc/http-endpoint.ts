@@ -1,6 +1,8 @@
 import { encodeBase64, toUtf8Bytes } from 'ethers'
 import { InvalidInputError } from '../../common/errors'
 import { readBounded } from '../../common/response-body'
+import { parseHttpUrl } from '../../common/url'
+import { withinTime } from '../../common/waiting'
 import { EndpointFault, faultOf } from './faults'
 import type { Endpoint } from './rpc'
 
@@ -59,18 +61,16 @@ export class HttpEndpoint implements Endpoint {
     return reply.result
   }
 
-  async #exchange(json: string): Promise<HttpReply> {
-    const deadline = new AbortController()
-    const timer = setTimeout(() => deadline.abort(), this.timeoutMs)
-    try {
-      return await this.post({ url: this.#url, json, maxReplyBytes: MAX_REPLY_BYTES, signal: deadline.signal })
-    } catch (error) {
-      if (deadline.signal.aborted) throw new EndpointFault('refused', `it gave no answer within ${this.timeoutMs} ms`)
-      const code = codeOf(error) ?? 'no reason given'
-      throw new EndpointFault(NOBODY_THERE.test(code) ? 'broken' : 'passing', `it cannot be reached (${code})`)
-    } finally {
-      clearTimeout(timer)
-    }
+  #exchange(json: string): Promise<HttpReply> {
+    const late = (): Error => new EndpointFault('refused', `it gave no answer within ${this.timeoutMs} ms`)
+    return withinTime({ timeoutMs: this.timeoutMs, late }, async (signal) => {
+      try {
+        return await this.post({ url: this.#url, json, maxReplyBytes: MAX_REPLY_BYTES, signal })
+      } catch (error) {
+        const code = codeOf(error) ?? 'no reason given'
+        throw new EndpointFault(NOBODY_THERE.test(code) ? 'broken' : 'passing', `it cannot be reached (${code})`)
+      }
+    })
   }
 
   #scrub(text: string): string {
@@ -95,12 +95,8 @@ async function postByFetch({ url, json, maxReplyBytes, signal }: PostRequest): P
 }
 
 function httpUrlOf(text: string): URL {
-  try {
-    const url = new URL(text)
-    if (/^https?:$/.test(url.protocol)) return url
-  } catch {
-    // That error quotes the URL.
-  }
+  const url = parseHttpUrl(text)
+  if (url) return url
   throw new InvalidInputError('An RPC URL must start with http:// or https://.')
 }
 

@@ -1,6 +1,6 @@
 import { concatBytes, isBytes } from '@noble/hashes/utils.js'
 import { InvalidInputError } from '../../common/errors'
-import { unlessAborted } from '../../common/waiting'
+import { throwIfAborted, unlessAborted } from '../../common/waiting'
 
 /** A web stream, a `Blob` or `File`, a stream of Node's or any other async iterable of bytes, or the bytes themselves. */
 export type ByteSource = ReadableStream<Uint8Array> | Blob | AsyncIterable<Uint8Array> | Uint8Array
@@ -60,7 +60,7 @@ export class ByteReader {
 
   /** Waits until bytes are available, or the source has ended. */
   async hasMore(): Promise<boolean> {
-    this.#signal?.throwIfAborted()
+    throwIfAborted(this.#signal)
     while (this.#held.length === 0) {
       const { done, value } = await unlessAborted(this.#pieces.next(), this.#signal)
       if (done) return false

@@ -1,3 +1,4 @@
+import { withinTime } from '../../common/waiting'
 import { toNumber } from '../../verify/input'
 import { NodeError, postToNode, type NodeRequest } from '../node-request'
 
@@ -9,14 +10,10 @@ export function toTimeout(timeoutMs = DEFAULT_TIMEOUT_MS): number {
 }
 
 /** `postToNode` with a time limit. @throws {NodeError} */
-export async function askNode(
+export function askNode(
   request: Omit<NodeRequest, 'signal'> & { readonly signal?: AbortSignal },
   timeoutMs: number,
 ): Promise<Uint8Array> {
-  const late = AbortSignal.timeout(timeoutMs)
-  try {
-    return await postToNode({ ...request, signal: request.signal ? AbortSignal.any([late, request.signal]) : late })
-  } catch (error) {
-    throw late.aborted ? new NodeError('timeout', 'It did not answer in time.') : error
-  }
+  const late = (): Error => new NodeError('timeout', 'It did not answer in time.')
+  return withinTime({ timeoutMs, late, signal: request.signal }, (signal) => postToNode({ ...request, signal }))
 }

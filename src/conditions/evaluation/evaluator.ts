@@ -1,5 +1,6 @@
 import { ZeroAddress } from 'ethers'
 import { QuorateError } from '../../common/errors'
+import { throwIfAborted } from '../../common/waiting'
 import { type Condition, typeOf } from '../condition'
 import type { ContractCall, Evaluation, JsonRequest, Outcome } from '../condition-type'
 import { IdentityError, InvalidContextError, UndecidedError, UnservedChainError, ValueError } from '../errors'
@@ -52,7 +53,7 @@ export class Evaluator implements Evaluation {
 
   async check(condition: Condition): Promise<Outcome> {
     try {
-      this.signal.throwIfAborted()
+      throwIfAborted(this.signal)
       this.#chain = 'chain' in condition ? condition.chain : undefined
       const outcome = await typeOf(condition).evaluate(condition, this)
       this.options.observe?.(condition, outcome)
