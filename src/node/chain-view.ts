@@ -1,19 +1,23 @@
 import { BaseContract, getBytes, type Interface } from 'ethers'
 import { ICoordinator__factory } from '../../typechain-types/factories/interfaces/ICoordinator__factory'
+import { IFeeEscrow__factory } from '../../typechain-types/factories/interfaces/IFeeEscrow__factory'
 import { INodeRegistry__factory } from '../../typechain-types/factories/interfaces/INodeRegistry__factory'
 import { IPolicyManager__factory } from '../../typechain-types/factories/interfaces/IPolicyManager__factory'
 import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
 import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator'
+import type { IFeeEscrow } from '../../typechain-types/interfaces/IFeeEscrow'
 import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
 import type { IPolicyManager } from '../../typechain-types/interfaces/IPolicyManager'
 import type { IStaking } from '../../typechain-types/interfaces/IStaking'
 import type { Network } from '../chain/network'
 import { readPolicy, type PolicyRecord } from '../chain/policies'
 import { ritualStateOf, type RitualState } from '../chain/ritual-state'
+import { RpcRejectionError } from '../chain/rpc/faults'
 import type { Block } from '../chain/rpc/replies'
 import type { Snapshot } from './rpc/snapshot'
 
 export const COORDINATOR = ICoordinator__factory.createInterface()
+const ESCROW = IFeeEscrow__factory.createInterface()
 const REGISTRY = INodeRegistry__factory.createInterface()
 const POLICY_MANAGER = IPolicyManager__factory.createInterface()
 const STAKING = IStaking__factory.createInterface()
@@ -33,6 +37,7 @@ export interface Ritual {
   readonly dealingEnd: number
   readonly aggregationDeadline: number
   readonly endTimestamp: number
+  readonly depositId: number
   /** Members' indices, ascending. */
   readonly dealt: readonly number[]
   readonly convicted: readonly number[]
@@ -68,6 +73,22 @@ export class ChainView {
 
   policy(id: string): Promise<PolicyRecord | undefined> {
     return this.snapshot.share(`policy ${id}`, () => readPolicy(this.policyManager, id))
+  }
+
+  /** Who paid for a ritual's first term, and its length in seconds. */
+  async firstTermOf({ depositId }: Ritual): Promise<{ payer: string; duration: number }> {
+    const { payer, duration } = await (this.#bind('FeeEscrow', ESCROW) as IFeeEscrow).getDeposit(depositId)
+    return { payer, duration: Number(duration) }
+  }
+
+  async isRetired(recordId: number): Promise<boolean> {
+    try {
+      return (await this.registry.getRetirements([recordId])).some(({ throughId }) => throughId !== 0n)
+    } catch (error) {
+      // The first release's registry lacks the function, and retires nothing.
+      if (error instanceof RpcRejectionError && error.revertData === '0x') return false
+      throw error
+    }
   }
 
   async ritualCount(): Promise<number> {
@@ -133,6 +154,7 @@ function decodeRitual(answer: string): Omit<Ritual, 'id'> {
     dealingEnd: Number(info.dealingEnd),
     aggregationDeadline: Number(info.aggregationDeadline),
     endTimestamp: Number(info.endTimestamp),
+    depositId: Number(info.depositId),
     dealt: membersIn(info.dealt),
     convicted: membersIn(info.convicted),
     publicKey: getBytes(info.publicKey),

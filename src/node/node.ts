@@ -49,6 +49,13 @@ export interface NodeOptions {
     readonly proxies?: number
   }
   readonly limits?: Partial<HttpLimits>
+  /** Which rituals the node deals in, and so lets lock its provider's stake. By default, all that name it. */
+  readonly dealing?: {
+    /** The longest first term. Renewals go by the provider's limits on chain. */
+    readonly maxDays?: number
+    /** The only accounts whose rituals it joins. With an empty list it joins none. */
+    readonly payers?: readonly string[]
+  }
   /**
    * RPC URLs by chain id, in order of preference. Conditions can read these chains and the network's own. An entry for
    * the network's chain replaces the URL of the network file.

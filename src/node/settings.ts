@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os'
+import { isAddress } from 'ethers'
 import { z } from 'zod'
 import { InvalidInputError } from '../common/errors'
 
@@ -22,6 +23,14 @@ export const NodeUrl = HttpUrl.refine(
   (text) => Buffer.byteLength(text) <= MAX_URL_BYTES && !/[@?#]/.test(text),
   `expected at most ${MAX_URL_BYTES} bytes, and no user, query or fragment`,
 )
+
+const Address = z
+  .string()
+  .trim()
+  .refine(
+    (text) => /^0x/.test(text) && isAddress(text),
+    'expected an address, with a right checksum if it has capitals',
+  )
 
 export const Port = z.int().min(0).max(65_535)
 
@@ -47,6 +56,10 @@ export const Tuning = z.object({
       maxConnections: positive,
       timeoutMs: milliseconds,
     })
+    .partial()
+    .default({}),
+  dealing: z
+    .strictObject({ maxDays: z.number().positive(), payers: z.array(Address) })
     .partial()
     .default({}),
   serveOnly: z.boolean().default(false),

@@ -43,6 +43,41 @@ describe('nodes in a ritual', () => {
     expect(posted.args.aggregator).to.equal(second.operator.address)
   })
 
+  it('deal only for as long and for whom their settings say, and spend no gas on the rest', async () => {
+    const [stakes, nonces] = [() => lab.staking.getProviders(0, 9), () => Promise.all([c, d].map(lab.nonceOf))]
+    const before = await nonces()
+    await a.start({ dealing: { maxDays: 30, payers: [lab.owner.address.toLowerCase()] } })
+    await c.start({ dealing: { maxDays: 29.9 }, turnSeconds: 0.001 })
+    await d.start({ dealing: { payers: [a.provider] }, turnSeconds: 0.001 })
+    const id = await lab.initiate([a, c, d], 1)
+    await lab.untilDealt(id, 1)
+    await a.stop()
+    await lab.closeDealing(id)
+    await lab.send('evm_mine', (await lab.chain.getBlock('latest'))!.timestamp + 5)
+    await Promise.all([c.untilRounds(4), d.untilRounds(4)])
+    expect(await nonces()).to.deep.equal(before)
+    expect([c, d].map((member) => member.logged('not dealing').map(({ reason }) => reason))).to.deep.equal([
+      ['This node deals for at most 29.9 days.'],
+      [`This node does not deal for the payer ${lab.owner.address}.`],
+    ])
+
+    await a.start()
+    await lab.untilActive(id)
+    const { endTimestamp } = await lab.coordinator.getRitual(id)
+    const locked = (await stakes()).filter(({ lockedUntil }) => lockedUntil === endTimestamp)
+    expect(locked.map(({ provider }) => provider)).to.deep.equal([a.provider])
+  })
+
+  it('do not deal once their provider has asked to unstake', async () => {
+    const id = await lab.initiate([a, b], 1)
+    await lab.mined(lab.staking.connect(b.wallet).requestUnstake())
+    await b.start()
+    await lab.until('it has decided', () => b.logged('not dealing').length)
+    expect(await lab.dealers(id)).to.deep.equal([])
+    await lab.mined(lab.staking.connect(b.wallet).cancelUnstake())
+    await lab.untilDealt(id, 1)
+  })
+
   it('report a wrong transcript by themselves, and finish a later ritual while the spoiled one is still open', async () => {
     const stake = async () => (await lab.staking.getProvider(e.provider)).stake
     const staked = await stake()

@@ -6,8 +6,10 @@ import { aggregateTranscripts, type Aggregate } from '../../threshold/aggregate'
 import { AggregationError } from '../../threshold/errors'
 import { createTranscript, type RitualContext } from '../../threshold/transcript'
 import { COORDINATOR, type ChainView, type Ritual } from '../chain-view'
+import type { Tuning } from '../settings'
 import type { ThreadPool } from '../threads/pool'
 import type { Transactions } from '../transactions'
+import { objectionTo } from './consent'
 import { Transcripts, type CheckedDealing } from './transcripts'
 import { secondsUntilTurn } from './turns'
 
@@ -19,11 +21,13 @@ export interface RitualTools {
   readonly threads: ThreadPool
   readonly logger: Logger
   readonly turnSeconds: number
+  readonly dealing: Tuning['dealing']
 }
 
 /** What a member does in one ritual. Each step looks at the chain to see whether it is due, so none is ever repeated. */
 export class Participation {
   readonly transcripts: Transcripts
+  #objection: string | undefined
 
   private constructor(
     private readonly cohortHash: string,
@@ -63,8 +67,7 @@ export class Participation {
     const purpose = this.#purpose('deal')
     if (ritual.state !== 'awaiting-transcripts' || transactions.isPending(purpose)) return
     if (ritual.dealt.includes(this.index) || ritual.convicted.includes(this.index)) return
-    // A node whose operator was replaced keeps serving its old rituals, but the Coordinator takes no transcript from it.
-    if ((await chain.staking.providerOf(transactions.sender)) !== this.provider) return
+    if (!(await this.#consents(ritual, chain))) return
 
     const transcript = await threads.run('createTranscript', this.context, this.provider)
     const data = COORDINATOR.encodeFunctionData('postTranscript', [ritual.id, this.index, transcript])
@@ -91,6 +94,8 @@ export class Participation {
   async aggregate(ritual: Ritual, chain: ChainView): Promise<void> {
     const purpose = this.#purpose('aggregate')
     if (!this.#isTurnToAggregate(ritual, chain) || this.tools.transactions.isPending(purpose)) return
+    // Or a payer that the node turned down could still make it spend gas.
+    if (!ritual.dealt.includes(this.index) && !(await this.#consents(ritual, chain))) return
     const usable = this.transcripts.checked.filter(({ index, fault }) => !fault && !ritual.convicted.includes(index))
     if (usable.length < ritual.threshold) return
 
@@ -103,6 +108,15 @@ export class Participation {
   isDone(ritual: Ritual): boolean {
     const hasEnded = ritual.state !== 'awaiting-transcripts' && ritual.state !== 'awaiting-aggregation'
     return hasEnded && this.transcripts.checked.length === ritual.dealt.length && this.#unreported(ritual).length === 0
+  }
+
+  async #consents(ritual: Ritual, chain: ChainView): Promise<boolean> {
+    const { transactions, dealing, logger } = this.tools
+    const offer = { ...(await chain.firstTermOf(ritual)), recordId: ritual.recordIds[this.index] ?? 0 }
+    const reason = await objectionTo(offer, { operator: transactions.sender, dealing }, chain)
+    if (reason !== undefined && reason !== this.#objection) logger.info({ ritualId: ritual.id, reason }, 'not dealing')
+    this.#objection = reason
+    return reason === undefined
   }
 
   // Any `threshold` dealers include an honest one, and more only cost gas.
