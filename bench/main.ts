@@ -10,6 +10,7 @@ const SUITES: Readonly<Record<string, string>> = {
   transform: 'transform.ts',
   decryption: 'decryption.ts',
   files: 'files.ts',
+  many: 'many.ts',
   policies: 'policies.ts',
   browser: 'browser.ts',
   bundle: 'bundle.ts',

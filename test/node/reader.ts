@@ -2,9 +2,10 @@ import { expect } from 'chai'
 import { getBytes, type Signer } from 'ethers'
 import { serializeCondition } from '../../src/conditions/parse'
 import { after } from '../../src/conditions/shortcuts'
+import { openVerdicts, sealBatch } from '../../src/threshold/batch'
 import { encryptKit, openKit } from '../../src/threshold/encryption'
 import { decodeKit, type Kit } from '../../src/threshold/kit'
-import { openResponse, sealRequest, type DecryptionRequest } from '../../src/threshold/messages'
+import { openResponse, sealRequest, type DecryptionRequest, type KitRequest } from '../../src/threshold/messages'
 import { SessionKey } from '../../src/threshold/session'
 import { decodeShare } from '../../src/threshold/share'
 import type { Lab } from './lab'
@@ -65,6 +66,15 @@ export class Reader {
     return { ...answer, share: answer.status === 200 ? open(answer.bytes) : undefined }
   }
 
+  /** Gives the node's verdict on each kit of one batch. */
+  async askMany(member: Member, kits: KitRequest[]) {
+    const session = SessionKey.random().sessionWith(getBytes(this.seatOf(member).record.publicKeys.sessionKey))
+    const body = sealBatch({ ritualId: this.ritualId, kits }, session)
+    const { status, bytes, message } = await post(member, body, 'decrypt-batch')
+    expect(status, message).to.equal(200)
+    return openVerdicts(bytes, body, kits.length, session)
+  }
+
   /** Fails unless the shares of exactly these members open a fresh kit. */
   async expectToDecrypt(members: Member[]) {
     const kit = await this.encrypt()
@@ -77,8 +87,8 @@ export class Reader {
   }
 }
 
-export async function post({ url }: { url: string }, body: Uint8Array) {
-  const response = await fetch(`${url}/decrypt`, { method: 'POST', body: body as Uint8Array<ArrayBuffer> })
+export async function post({ url }: { url: string }, body: Uint8Array, route = 'decrypt') {
+  const response = await fetch(`${url}/${route}`, { method: 'POST', body: body as Uint8Array<ArrayBuffer> })
   const bytes = new Uint8Array(await response.arrayBuffer())
   const refusal: { code?: string; message?: string } = response.ok
     ? {}

@@ -16,6 +16,7 @@ import { findDerivedFault, findShareFault } from '../../src/threshold/share'
 import { NOT_UTF8, setRawUrl } from '../support/urls'
 import { eventually } from '../support/wait'
 import { corruptionsOf } from '../threshold/support'
+import { describeBatches } from './batches'
 import { startLab, type Lab } from './lab'
 import type { Member } from './member'
 import { post, Reader } from './reader'
@@ -176,6 +177,8 @@ describe('a node with an active ritual', () => {
       await next.expectToDecrypt([a, b])
     })
   })
+
+  describeBatches(() => ({ lab, a, reader, otherReader, kit }))
 
   describe('on a faulty RPC', () => {
     const staleHead: Interceptor = async ({ method }, forward) =>

@@ -117,10 +117,11 @@ export class ThreadPool {
       const thread: Thread = { worker: startWorker(), state: 'starting' }
       this.#threads.add(thread)
       thread.worker.on('message', (reply: Reply) => this.#hear(thread, reply))
-      thread.worker.on('error', (error) => {
-        this.#noteFailure(error)
+      const lose = (error: unknown): void => {
+        if (this.#threads.has(thread)) this.#noteFailure(error)
         void this.#remove(thread)
-      })
+      }
+      thread.worker.on('error', lose).on('exit', lose)
     } catch (error) {
       this.#noteFailure(error)
     }
