@@ -5,7 +5,7 @@ import { promisify } from 'node:util'
 import * as peer from '@nucypher/nucypher-core'
 import { aggregateTranscripts } from '../src/threshold/aggregate'
 import { encryptKit, openKit } from '../src/threshold/encryption'
-import { checkHeader } from '../src/threshold/header'
+import { checkHeader, checkHeaders } from '../src/threshold/header'
 import { decodeKit } from '../src/threshold/kit'
 import { decodeShare } from '../src/threshold/share'
 import { createTranscript } from '../src/threshold/transcript'
@@ -14,6 +14,8 @@ import { compare, type Comparison, report, row, type Row } from './harness'
 
 const THRESHOLD = 16
 const SIZE = 30
+/** As many headers as a node checks in one product. */
+const BATCH = 32
 const KIB = 1024
 const MIB = 1024 * KIB
 const CONDITIONS = '{"condition":{"chain":1,"conditionType":"time"},"version":"1.0.0"}'
@@ -24,6 +26,7 @@ interface Contender {
   readonly aggregate: () => unknown
   readonly encrypt: (message: Uint8Array) => unknown
   readonly share: () => unknown
+  readonly batchOfShares: () => unknown
   readonly decrypt: () => Uint8Array | Promise<Uint8Array | undefined>
 }
 
@@ -42,8 +45,9 @@ export async function thresholdBenchmark(): Promise<Row[]> {
   return [
     await race(`Make a ${THRESHOLD}-of-${SIZE} transcript`, 15, (side) => side.deal(), 7),
     await race(`Parse ${SIZE} transcripts, aggregate and verify`, 5, (side) => side.aggregate(), 5),
-    await race('Encrypt 1 KiB', 2, (side) => side.encrypt(small), 41),
+    await race('Encrypt 1 KiB', 3.5, (side) => side.encrypt(small), 41),
     await race('Make one share', 2, (side) => side.share(), 41),
+    await race(`Make ${BATCH} shares in a batch`, 4, (side) => side.batchOfShares(), 9),
     await race(`Combine ${THRESHOLD} shares and decrypt`, 4, (side) => side.decrypt(), 21),
     await race('Encrypt 10 MiB', 3, (side) => side.encrypt(large), 9),
     await peakMemory(100),
@@ -58,11 +62,18 @@ async function quorate(message: Uint8Array): Promise<Contender> {
   const kit = decodeKit(bytes)
   const answers = (await sharesOf(kit)).filter(isAnswering)
   const [key, seat] = [first(keys), first(answers)]
+  const batch = (await Promise.all(Array.from({ length: BATCH }, () => encrypt(message)))).map((each) => decodeKit(each))
   return {
     deal: () => createTranscript(ritual, addressOf(1)),
     aggregate: () => aggregateTranscripts(ritual, dealings),
     encrypt,
     share: async () => key.createShare(await checkHeader(kit.header, kit.policy), seat),
+    async batchOfShares() {
+      for (const header of await checkHeaders(batch)) {
+        if (header instanceof Error) throw header
+        key.createBareShare(header)
+      }
+    },
     async decrypt() {
       const received = decodeKit(bytes)
       await checkHeader(received.header, received.policy)
@@ -116,6 +127,8 @@ async function nucypher(message: Uint8Array): Promise<Contender> {
     },
     encrypt,
     share: () => share(dkg, keypair),
+    // It has no batches.
+    batchOfShares: () => Array.from({ length: BATCH }, () => share(dkg, keypair)),
     decrypt() {
       const shares = answers.map((answer) => peer.DecryptionShareSimple.fromBytes(answer))
       const secret = peer.combineDecryptionSharesSimple(shares)

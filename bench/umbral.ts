@@ -23,22 +23,22 @@ export async function umbralBenchmark(): Promise<Row[]> {
   // Until the engine has compiled them, hashing and framing run several times slower than in a working process.
   for (const side of [own, other]) for (let call = 0; call < WARM_UP_CALLS; call++) side.encrypt(message)
   const against = '@nucypher/umbral-pre'
-  const measure = (work: string, run: (side: Operations) => void, batch = 20): Promise<Row> =>
+  const measure = (work: string, run: (side: Operations) => void, { batch = 20, timesBetter = 2 } = {}): Promise<Row> =>
     compare({
       work: `Umbral (${ours.curveBackend()}): ${work}`,
       ours: () => run(own),
       peer: () => run(other),
       against,
-      target: { timesBetter: 2 },
+      target: { timesBetter },
       rounds: 31,
       batch,
     })
 
   return [
     await measure('encrypt 1 KiB', (side) => side.encrypt(message)),
-    await measure('encrypt 4 MiB', (side) => side.encrypt(largeMessage), 1),
+    await measure('encrypt 4 MiB', (side) => side.encrypt(largeMessage), { batch: 1 }),
     await measure(`make kfrags, ${THRESHOLD} of ${SHARES}`, (side) => side.generateKFrags()),
-    await measure('re-encrypt', (side) => side.reencrypt()),
+    await measure('re-encrypt', (side) => side.reencrypt(), { timesBetter: 2.5 }),
     await measure('verify a cfrag', (side) => side.verify()),
     await measure(`decrypt 1 KiB from ${THRESHOLD} cfrags`, (side) => side.decrypt()),
   ]
