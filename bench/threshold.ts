@@ -62,7 +62,9 @@ async function quorate(message: Uint8Array): Promise<Contender> {
   const kit = decodeKit(bytes)
   const answers = (await sharesOf(kit)).filter(isAnswering)
   const [key, seat] = [first(keys), first(answers)]
-  const batch = (await Promise.all(Array.from({ length: BATCH }, () => encrypt(message)))).map((each) => decodeKit(each))
+  const batch = (await Promise.all(Array.from({ length: BATCH }, () => encrypt(message)))).map((each) =>
+    decodeKit(each),
+  )
   return {
     deal: () => createTranscript(ritual, addressOf(1)),
     aggregate: () => aggregateTranscripts(ritual, dealings),
