@@ -30,7 +30,7 @@ export class StallWatch {
       `Ritual ${id} is past its deadline, and chain ${this.chain.network.chainId} has mined nothing since block ${number}.`,
       {
         remedy:
-          'A development chain has to mine empty blocks, as `anvil --block-time 2` does. ' +
+          'A development chain has to mine empty blocks, as `anvil --block-time 1` does. ' +
           'On any other, check the RPC endpoint. Then wait for the ritual again.',
       },
     )

@@ -6,6 +6,9 @@ import { servesItsLargestCohort } from './largest-cohort'
 import { doesTheMainJob } from './main-job'
 import { useStage } from './stage'
 
+const STORED_BYTES_PER_MEMBER = 48 + 96
+const GAS_PER_CODE_BYTE = 1_530
+
 describe("a chain with Glamsterdam's rules", function () {
   const stage = useStage(this, {
     network: 'sepolia',
@@ -25,4 +28,12 @@ describe("a chain with Glamsterdam's rules", function () {
   doesTheMainJob(stage, { deployFlags })
   convictsNoHonestNode(stage)
   servesItsLargestCohort(stage, 100)
+
+  // Hardhat serves these rules only with no cap at all. Under EIP-8037 the cap holds for all but the gas of new state.
+  describe('under the cap on execution', () => {
+    it('has room for that aggregation', () => {
+      const { aggregation, largestCohort } = stage.figures
+      expect(aggregation - largestCohort * STORED_BYTES_PER_MEMBER * GAS_PER_CODE_BYTE).to.be.within(0, 2 ** 24)
+    })
+  })
 })

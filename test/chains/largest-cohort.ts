@@ -8,7 +8,7 @@ import { createTranscript } from '../../src/threshold/transcript'
 import { TestToken__factory } from '../../typechain-types'
 import { eventually } from '../support/wait'
 import { INVALID_G1, seedOf, withCommitment } from '../threshold/support'
-import { contextOf, note } from './main-job'
+import { contextOf } from './main-job'
 import type { Stage } from './stage'
 
 /** Shows that the size which `deploy` and the client name can be used. Its members are impersonated, and run no nodes. */
@@ -99,7 +99,7 @@ export function servesItsLargestCohort(stage: Stage, size: number) {
       // Only the checkout's own trial calls the precompiles that its contracts do.
       const own: { aggregationTrial: typeof aggregationTrial } = stage.checkout.load('src/chain/cohort-limit')
       const trial = Number(await stage.direct.estimateGas({ data: own.aggregationTrial(size) }))
-      note(`The aggregation used ${used} gas.`)
+      Object.assign(stage.figures, { largestCohort: size, aggregation: used })
       expect(trial).to.be.within(limit, 1.1 * limit)
     })
 

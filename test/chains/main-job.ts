@@ -24,9 +24,6 @@ const MESSAGE = new TextEncoder().encode('The same on every chain')
 const [HONEST, PROXY, LIAR, DEALER] = [0, 1, 2, 3]
 const PATIENCE_MS = 300_000
 
-/** Prints a figure for the manual's table of chains. */
-export const note = (text: string) => console.log(`      ${text}`)
-
 /** What is needed to deal in a ritual. */
 export async function contextOf(stage: Stage, ritualId: number) {
   const { Coordinator, NodeRegistry } = stage.chain().contracts
@@ -60,7 +57,7 @@ export function doesTheMainJob(stage: Stage, { largestCohort = 100, deployFlags 
     const [foreseen, used] = [/up to (\d+) gas/, /This run used (\d+) gas/].map((each) => Number(each.exec(output)![1]))
     expect(foreseen).to.be.within(used, 1.1 * used)
     expect(output).to.include(`can aggregate is ${largestCohort}.`).and.not.include('Warning')
-    note(`The deployment used ${used} gas.`)
+    stage.figures.deployment = used
   })
 
   it('has nodes stake and register', async () => {
@@ -127,7 +124,7 @@ export function doesTheMainJob(stage: Stage, { largestCohort = 100, deployFlags 
     const { transactionHash } = await stage.clientOf(stage.reporter).challenge(evidence[0])
     await expectSlashed(LIAR)
     await stage.nodes[LIAR].start()
-    note(`The conviction used ${(await stage.direct.getTransactionReceipt(transactionHash))!.gasUsed} gas.`)
+    stage.figures.conviction = Number((await stage.direct.getTransactionReceipt(transactionHash))!.gasUsed)
   })
 
   it('convicts a node of a wrong cfrag', async () => {

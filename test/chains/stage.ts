@@ -60,6 +60,8 @@ async function openStage({ network: name, startChain, frontEnd }: StageOptions, 
     deployer,
     reporter,
     nodes,
+    /** For the manual's table of chains. They are printed at the end. */
+    figures: {} as Record<string, number>,
     fund,
     run,
     network,
@@ -100,6 +102,7 @@ export function useStage(suite: Mocha.Suite, options: StageOptions) {
   before(async () => void Object.assign(stage, await openStage(options, undo)))
   after(async () => {
     for (const step of undo.reverse()) await step()
+    console.log(`Figures for ${options.network}: ${JSON.stringify(stage.figures)}`)
   })
   return stage
 }

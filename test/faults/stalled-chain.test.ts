@@ -41,6 +41,6 @@ describe('waiting for a ritual on a chain that mines no empty blocks', () => {
     await eventually('it gives up', () => failure)
     expect(failure).to.be.instanceOf(UnavailableError)
     expect(failure.message).to.include(`Ritual ${ritualId} is past its deadline`)
-    expect(failure.remedy).to.include('anvil --block-time 2')
+    expect(failure.remedy).to.include('anvil --block-time 1')
   })
 })
