@@ -24,7 +24,8 @@ export async function largestCohort(
   provider: JsonRpcApiProvider,
   wanted = MAX_COHORT_SIZE,
 ): Promise<number | undefined> {
-  const isEstimated = (size: number): Promise<boolean> =>
+  // Endpoints have many words for lack of gas. The provider asks again after any other error, so one that stays counts.
+  const fits = (size: number): Promise<boolean> =>
     provider.send('eth_estimateGas', [{ data: aggregationTrial(size) }]).then(
       () => true,
       (error: unknown) => {
@@ -32,8 +33,6 @@ export async function largestCohort(
         throw error
       },
     )
-  // Endpoints have many words for lack of gas. What tells it from a passing fault is that it comes again.
-  const fits = async (size: number): Promise<boolean> => (await isEstimated(size)) || isEstimated(size)
 
   if (await fits(wanted)) return wanted
   if (!(await fits(MIN_COHORT_SIZE))) return undefined
