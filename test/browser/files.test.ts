@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { buildSync } from 'esbuild'
 import { randomBytes } from 'node:crypto'
-import { basename, join } from 'node:path'
+import { basename } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import type { Browser, Page } from 'playwright-core'
 import { Quorate } from '../../src/client'
@@ -78,7 +78,8 @@ describe('a page', function () {
     await page.goto(server.url)
     await page.evaluate(`void (globalThis.client = enter(${JSON.stringify(devnet.network)}))`)
   })
-  after(() => Promise.all([browser?.close(), server?.stop()]))
+  after(() => server?.stop())
+  after(() => browser?.close())
 
   const inNode = () => new Quorate({ network: devnet.network, signer: devnet.authority })
 
