@@ -83,6 +83,12 @@ describe('the client, in a page', function () {
     expect(await load({ lacking: ['WebAssembly'] })).to.deep.equal({ outcome: EXPECTED, askedForStandIn: true })
   })
 
+  it('works without the later additions to URL and AbortSignal', async () => {
+    const ofSignals = ['any', 'timeout', 'prototype.throwIfAborted', 'prototype.reason']
+    const { outcome } = await load({ lacking: ['URL.canParse', ...ofSignals.map((name) => `AbortSignal.${name}`)] })
+    expect(outcome).to.deep.equal(EXPECTED)
+  })
+
   it('says so when there is no secure source of randomness', async () => {
     const { outcome } = await load({ lacking: ['Crypto.prototype.getRandomValues'] })
     expect(outcome.isOurs).to.equal(true)
