@@ -37,6 +37,8 @@ const layerRules = LAYERS.flatMap((row, depth) =>
 
 export default defineConfig(
   { ignores: ['**/dist', 'artifacts', 'cache', 'coverage', 'typechain-types'] },
+  // Their types are known only once their own dependencies are installed.
+  { ignores: ['examples/orbitdb', 'examples/did-session'] },
   js.configs.recommended,
   { files: ['.solcover.js'], languageOptions: { sourceType: 'commonjs' } },
   {
