@@ -1,70 +1,42 @@
-// Starts a devnet, sets the board up on it, and serves the page until interrupted.
+// Serves the page until interrupted, on a new devnet or on the network that --network names.
 import { once } from 'node:events'
 import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
-import { Contract, JsonRpcProvider, Wallet } from 'ethers'
-import { Quorate } from 'quorate'
-import { startDevnet, type DevnetNetwork } from 'quorate/devnet'
+import { InvalidInputError, QuorateError } from 'quorate'
 import { build, createServer, preview, type Connect, type PreviewServer } from 'vite'
 import { boardApi } from './server.mjs'
-import type { Person, Post, Setup } from './src/api.js'
-import { Board } from './src/board.js'
+import { onDevnet, onNetwork, type Stage } from './setup.mjs'
 
-const { values } = parseArgs({ options: { build: { type: 'boolean' }, port: { type: 'string', default: '5173' } } })
+const { values } = parseArgs({
+  options: {
+    network: { type: 'string' },
+    ritual: { type: 'string' },
+    token: { type: 'string' },
+    build: { type: 'boolean' },
+    port: { type: 'string', default: '5173' },
+  },
+})
 const interrupted = Promise.race([once(process, 'SIGINT'), once(process, 'SIGTERM')])
 
-console.log('Starting a devnet…')
-const devnet = await startDevnet()
+const stage = await setStage().catch((error: unknown) => {
+  console.error(error instanceof QuorateError ? error.message : error)
+  process.exit(2)
+})
 try {
-  const setup = await setUp(devnet.network)
-  const server = await servePage(boardApi(setup, await firstPosts(setup)))
+  const server = await servePage(boardApi(stage))
   console.log(`The board is at ${server.resolvedUrls?.local[0]} until you press Ctrl-C.`)
   await interrupted
   await server.close()
 } finally {
-  await devnet.stop()
+  await stage.stop()
 }
 
-/** Alice moderates. Bob and Carol get a token and may post. Dave gets nothing. */
-async function setUp({
-  chainId,
-  rpcUrl,
-  contracts,
-  ritualId,
-  threshold,
-  nodes,
-  accounts,
-}: DevnetNetwork): Promise<Setup> {
-  const network = { chainId, rpcUrl, contracts }
-  const [alice, bob, carol, dave] = accounts
-  const provider = new JsonRpcProvider(rpcUrl, chainId, { cacheTimeout: -1, pollingInterval: 50 })
-  const moderator = new Wallet(alice.privateKey, provider)
-  const transfer = new Contract(contracts.Token, ['function transfer(address, uint256)'], moderator).getFunction(
-    'transfer',
-  )
-  for (const { address } of [bob, carol]) await (await transfer.send(address, 1)).wait()
-  await new Quorate({ network, signer: moderator }).allowList.add(ritualId, [bob.address, carol.address])
-  provider.destroy()
-
-  const people: Person[] = Object.entries({ Alice: alice, Bob: bob, Carol: carol, Dave: dave }).map(
-    ([name, account]) => ({ name, ...account, holder: account !== dave }),
-  )
-  return { network, ritualId, threshold, nodes: nodes.length, moderator: alice.address, people }
-}
-
-async function firstPosts(setup: Setup): Promise<Post[]> {
-  const texts: Record<string, string> = {
-    Alice: 'Welcome. If you can read this, the nodes have checked your balance on chain just now.',
-    Carol: 'Try this: sign in as Alice, revoke Bob, then come back as Bob.',
-  }
-  const posts: Post[] = []
-  for (const { name, privateKey } of setup.people) {
-    const text = texts[name]
-    if (text === undefined) continue
-    const body = await new Board(setup, new Wallet(privateKey)).seal(text)
-    posts.push({ author: name, time: new Date().toISOString(), body })
-  }
-  return posts
+async function setStage(): Promise<Stage> {
+  const { network, ritual, token } = values
+  if (network !== undefined && ritual !== undefined) return onNetwork(network, Number(ritual), token)
+  if (network ?? ritual ?? token) throw new InvalidInputError('Give both --network FILE and --ritual ID.')
+  console.log('Starting a devnet…')
+  return onDevnet()
 }
 
 /** Vite is told where things are, and nothing about how to bundle. */

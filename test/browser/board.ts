@@ -2,8 +2,9 @@ import { expect } from 'chai'
 import type { Browser, Page } from 'playwright-core'
 
 /** A visitor of the message board, in a browser profile of their own. */
-export async function visit(browser: Browser, url: string) {
+export async function visit(browser: Browser, url: string, prepare?: (page: Page) => Promise<void>) {
   const page = await browser.newPage()
+  await prepare?.(page)
   page.setDefaultTimeout(90_000)
   const faults: string[] = []
   const requests: string[] = []
@@ -11,12 +12,14 @@ export async function visit(browser: Browser, url: string) {
   page.on('request', (request) => requests.push(request.url()))
   await page.goto(url)
 
-  const person = (name: string) => page.locator('#people > li', { hasText: name })
+  const person = (name: string) => page.locator('.accounts > li', { hasText: name })
   const press = (within: Pick<Page, 'getByRole'>, name: string) =>
     within.getByRole('button', { name, exact: true }).click()
   return {
     page,
     requests,
+    press: (name: string) => press(page, name),
+    sees: (text: string | RegExp) => page.getByText(text).first().waitFor(),
     async signIn(name: string) {
       await press(person(name), 'Sign in')
       await person(name).getByText('Signed in').waitFor()

@@ -1,24 +1,30 @@
 // Everything that the board asks of Quorate.
-import { encodeBase64 } from 'ethers'
-import { DecryptionError, Quorate, type AnySigner, type Network } from 'quorate'
+import { Contract, encodeBase64, JsonRpcProvider } from 'ethers'
+import { DecryptionError, Quorate, RitualNotActiveError, type AnySigner, type Network } from 'quorate'
 import { tokenBalance } from 'quorate/conditions'
 
 export interface Settings {
   readonly network: Network
   readonly ritualId: number
+  /** The ERC-20 or ERC-721 whose holders may read. */
+  readonly token: string
   /** The ritual's authority, who may revoke readers and posts. */
   readonly moderator: string
 }
 
-export type Reading = { readonly text: string } | { readonly refusal: 'reader' | 'post' }
+export type Lock =
+  'signed-out' | 'no-token' | 'reader-revoked' | 'other-condition' | 'post-revoked' | 'author-removed' | 'ritual-ended'
+
+export type Reading = { readonly text: string } | { readonly lock: Lock } | { readonly error: unknown }
 
 const SCOPE = 'message-board'
+const BALANCE_OF = 'function balanceOf(address) view returns (uint256)'
 
 /** The board as one account uses it. */
 export class Board {
   readonly #quorate: Quorate
 
-  /** @param signer `window.ethereum` will do. Without one, the board can only look at the chain. */
+  /** @param signer Any EIP-1193 wallet will do. Without one, the board can only look at the chain. */
   constructor(
     private readonly settings: Settings,
     signer?: AnySigner,
@@ -35,19 +41,44 @@ export class Board {
 
   /** Gives base64 text that only holders whom the moderator has not revoked can open. */
   async seal(text: string): Promise<string> {
-    const { network, ritualId, moderator } = this.settings
-    const holders = tokenBalance({ chain: network.chainId, token: network.contracts.Token })
+    const { network, ritualId, token, moderator } = this.settings
+    const holders = tokenBalance({ chain: network.chainId, token })
     const condition = await this.#quorate.revocable(holders, { issuer: moderator, scope: SCOPE })
     return encodeBase64(await this.#quorate.encrypt(text, { ritualId, condition }))
   }
 
-  async open(sealed: string): Promise<Reading> {
-    try {
-      return { text: new TextDecoder().decode(await this.#quorate.decrypt(sealed)) }
-    } catch (error) {
-      if (!(error instanceof DecryptionError) || error.kind !== 'refused') throw error
-      return { refusal: error.failures.some(({ code }) => code === 'not-authorized') ? 'post' : 'reader' }
+  /** Opens all posts in one batch. Nodes tell only that a condition is not met, so the chain is asked why. */
+  async open(posts: readonly string[], reader: string): Promise<Reading[]> {
+    let standing: Promise<Lock> | undefined
+    const explain = async (error: unknown, post: string): Promise<Reading> => {
+      const codes =
+        error instanceof DecryptionError && error.kind === 'refused' ? error.failures.map(({ code }) => code) : []
+      if (error instanceof RitualNotActiveError || codes.includes('ritual-not-active')) return { lock: 'ritual-ended' }
+      if (codes.includes('not-authorized')) return { lock: await this.#lockOnPost(post) }
+      if (codes.includes('condition-not-met')) return { lock: await (standing ??= this.#lockOnReader(reader)) }
+      return { error }
     }
+    const results = await this.#quorate.decryptMany(posts)
+    return Promise.all(
+      results.map(async (result, i) =>
+        result.status === 'fulfilled'
+          ? { text: new TextDecoder().decode(result.value) }
+          : explain(result.reason, posts[i] ?? '').catch((error: unknown) => ({ error })),
+      ),
+    )
+  }
+
+  async #lockOnPost(post: string): Promise<Lock> {
+    const status = await this.#quorate.revocations.ciphertextStatus(this.settings.ritualId, post)
+    return status === 'clear' ? 'author-removed' : 'post-revoked'
+  }
+
+  async #lockOnReader(reader: string): Promise<Lock> {
+    if (await this.isRevoked(reader)) return 'reader-revoked'
+    const { network, token } = this.settings
+    const provider = new JsonRpcProvider(network.rpcUrl, network.chainId, { staticNetwork: true })
+    const balanceOf = new Contract(token, [BALANCE_OF], provider).getFunction('balanceOf')
+    return (await balanceOf(reader)) === 0n ? 'no-token' : 'other-condition'
   }
 
   mayPost(address: string): Promise<boolean> {
