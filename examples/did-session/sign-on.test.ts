@@ -52,26 +52,26 @@ async function at<T>(now: number, act: () => T | Promise<T>): Promise<T> {
 const refusedAs = (code: string) => (error: unknown) =>
   error instanceof DecryptionError && error.kind === 'refused' && error.failures.some((each) => each.code === code)
 
-await test("the application's one prompt also opens kits, and so does a session that was stored", async () => {
+void test("the application's one prompt also opens kits, and so does a session that was stored", async () => {
   const { session, read, prompts } = await logIn(bob)
   assert.equal(await read(signInOf(session)), 'for Bob')
   assert.equal(await read(signInOf(await DIDSession.fromSession(session.serialize()))), 'for Bob')
   assert.equal(prompts(), 1)
 })
 
-await test("another account's session opens nothing", async () => {
+void test("another account's session opens nothing", async () => {
   const { session, read } = await logIn(carol)
   await assert.rejects(read(signInOf(session)), refusedAs('condition-not-met'))
 })
 
-await test('nodes refuse a session of over two hours, though did-session still takes it', async () => {
+void test('nodes refuse a session of over two hours, though did-session still takes it', async () => {
   const { session, read } = await logIn(bob, { hoursAgo: 3 })
   assert.equal(session.isExpired, false)
   const stale = await at(Date.now() - 3 * HOUR_MS, () => signInOf(session))
   await assert.rejects(read(stale), refusedAs('identity-refused'))
 })
 
-await test('the recipe then leaves it to the client, which prompts once', async () => {
+void test('the recipe then leaves it to the client, which prompts once', async () => {
   const { session, read, prompts } = await logIn(bob, { hoursAgo: 3 })
   assert.deepEqual([await read(signInOf(session)), await read(signInOf(session))], ['for Bob', 'for Bob'])
   assert.equal(prompts(), 2)

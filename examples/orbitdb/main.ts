@@ -18,6 +18,8 @@ try {
 } finally {
   await Promise.all([writer.stop(), replica.stop(), devnet.stop()])
 }
+// A stopped peer leaves timers running for half a minute.
+process.exit()
 
 async function share(network: DevnetNetwork, writer: Peer, replica: Peer): Promise<void> {
   const [alice, bob, carol] = network.accounts
