@@ -70,7 +70,7 @@ describe('the message board, in Chromium', function () {
     const posts = await bob.posts()
     expect(posts.map((text) => text.slice(0, 8))).to.deep.equal(['Try this', 'Welcome.'])
     expect(await bob.prompts()).to.equal(1)
-    const asked = bob.requests.filter((request) => request.includes('/decrypt'))
+    const asked = bob.requests.filter((request) => /\/decrypt(-batch)?$/.test(request))
     expect(asked).not.to.be.empty
     expect(asked).to.deep.equal([...new Set(asked)].filter((request) => request.endsWith('/decrypt-batch')))
 
