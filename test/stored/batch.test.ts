@@ -1,0 +1,32 @@
+// v1/batch.json is one exchange as it went over the wire. It is never written anew.
+import { expect } from 'chai'
+import { openBatch, openVerdicts } from '../../src/threshold/batch'
+import { checkHeader } from '../../src/threshold/header'
+import { decodeEncryptedRequest } from '../../src/threshold/messages'
+import { shareInReceipt } from '../../src/threshold/receipt'
+import { SessionKey } from '../../src/threshold/session'
+import { findShareFault } from '../../src/threshold/share'
+import sample from './v1/batch.json'
+
+describe('a batch in version 1 of its format', () => {
+  it('is read by a node, and its answer by a reader', async () => {
+    const [reader, node] = [1, 2].map((byte) => new SessionKey(new Uint8Array(32).fill(byte)))
+    const [request, response, memberKey] = [sample.request, sample.response, sample.memberKey].map((hex) =>
+      Buffer.from(hex, 'hex'),
+    )
+
+    const { ritualId, kits } = openBatch(decodeEncryptedRequest(request), node.sessionWith(reader.publicKey))
+    expect(ritualId).to.equal(7)
+    expect(kits.map(({ policy, context }) => [policy.conditions, context])).to.deep.equal([
+      ['{"n":1}', undefined],
+      ['{"n":2}', '{":é":1}'],
+    ])
+    for (const { header, policy } of kits) await checkHeader(header, policy)
+
+    const [receipt, refusal] = openVerdicts(response, request, 2, reader.sessionWith(node.publicKey))
+    expect(await findShareFault(kits[0].header.u, shareInReceipt(receipt as Uint8Array).c, memberKey)).to.equal(
+      undefined,
+    )
+    expect(refusal).to.deep.equal({ status: 403, code: 'condition-not-met', message: 'No.' })
+  })
+})
