@@ -6,7 +6,7 @@ import { Account, type AnySigner, type Call } from './account'
 import type { Chain } from './chain'
 import type { Contracts } from './contracts'
 import { Sender } from './deployment/sender'
-import { approve, formatAmount, readToken, tokenBalanceOf } from './token'
+import { approve, formatAmount, readToken, tokenBalanceOf, type Token } from './token'
 
 const MAX_STAKE = 2n ** 96n - 1n
 const DEPOSITS_PER_BATCH = 50
@@ -62,6 +62,12 @@ export async function readEarnings({ FeeEscrow, Staking }: Contracts, provider: 
   return { deposits, forAggregating, forReporting, total }
 }
 
+export function stakeBelowMinimum(stake: bigint, minimum: bigint, token: Token): RefusedError {
+  return new RefusedError(
+    `A stake of ${formatAmount(stake, token)} is below the minimum of ${formatAmount(minimum, token)}.`,
+  )
+}
+
 /** The transactions of a provider or of an operator. Each method resolves once its transactions are mined. */
 export class StakingAccount {
   private constructor(
@@ -90,9 +96,7 @@ export class StakingAccount {
       Staking.minimumStake(),
     ])
     const show = (value: bigint): string => formatAmount(value, token)
-    if (stake.amount + amount < minimum) {
-      throw new RefusedError(`A stake of ${show(stake.amount + amount)} is below the minimum of ${show(minimum)}.`)
-    }
+    if (stake.amount + amount < minimum) throw stakeBelowMinimum(stake.amount + amount, minimum, token)
     if (balance < amount) {
       throw new RefusedError(`${address} holds ${show(balance)}, and staking needs ${show(amount)}.`)
     }

@@ -1,6 +1,6 @@
 import { type ContractRunner, formatUnits, Interface, parseUnits } from 'ethers'
 import { InvalidInputError } from '../common/errors'
-import type { Account } from './account'
+import type { Account, Call } from './account'
 import type { Chain } from './chain'
 import type { Network } from './network'
 
@@ -10,7 +10,19 @@ const ERC20 = new Interface([
   'function balanceOf(address) view returns (uint256)',
   'function allowance(address, address) view returns (uint256)',
   'function approve(address, uint256) returns (bool)',
+  'function mint(address, uint256)',
 ])
+
+/** The chains that are known to pay for gas in another coin than ether. */
+const COINS: Readonly<Record<number, string>> = {
+  56: 'BNB',
+  97: 'tBNB',
+  100: 'xDAI',
+  137: 'POL',
+  10200: 'xDAI',
+  80002: 'POL',
+}
+const SHOWN_DIGITS = 4
 
 /** How amounts of a network's token are written. */
 export interface Token {
@@ -27,6 +39,23 @@ export async function readToken(network: Network, caller: Caller): Promise<Token
     ask<string>(network, caller, 'symbol').catch(() => 'tokens'),
   ])
   return { decimals: Number(decimals), symbol }
+}
+
+/** What a chain's gas is paid in. No RPC call tells its symbol. */
+export function coinOf(chainId: number): Token {
+  return { symbol: COINS[chainId] ?? 'ETH', decimals: 18 }
+}
+
+/** Mints a test token. */
+export function mintCall({ contracts }: Network, to: string, amount: bigint): Call {
+  return { to: contracts.Token, data: ERC20.encodeFunctionData('mint', [to, amount]) }
+}
+
+export async function canMint(chain: Chain, from: string, amount: bigint): Promise<boolean> {
+  return chain.call({ ...mintCall(chain.network, from, amount), from }).then(
+    () => true,
+    () => false,
+  )
 }
 
 export function tokenBalanceOf(chain: Chain, holder: string): Promise<bigint> {
@@ -46,6 +75,13 @@ export async function approve(chain: Chain, account: Account, spender: string, a
 
 export function formatAmount(amount: bigint, { decimals, symbol }: Token): string {
   return `${formatUnits(amount, decimals).replace(/\.0$/, '')} ${symbol}`
+}
+
+/** For a glance: four significant digits, or all the whole ones, in groups. */
+export function roundAmount(amount: bigint, { decimals, symbol }: Token): string {
+  const value = Number(formatUnits(amount, decimals))
+  const digits = value < 10 ** SHOWN_DIGITS ? { maximumSignificantDigits: SHOWN_DIGITS } : { maximumFractionDigits: 0 }
+  return `${value.toLocaleString('en-US', digits)} ${symbol}`
 }
 
 /** Reads whole tokens, such as `1500` or `0.25`. A comma is refused: it groups digits in some places and not others. */

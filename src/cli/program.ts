@@ -1,6 +1,5 @@
-import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
-import { ANCHOR } from '../host/package-root.cjs'
+import { packageVersion } from '../host/version'
 import { EXIT_STATUS, reportFailure } from './failure'
 import { harmless } from './output'
 
@@ -94,10 +93,9 @@ export async function run(args: readonly string[]): Promise<void> {
 }
 
 async function programFor(args: readonly string[]): Promise<Command> {
-  const { version } = createRequire(ANCHOR)('quorate/package.json') as { version: string }
   const program = new Command('quorate')
     .description('Threshold access control for EVM chains.')
-    .version(version)
+    .version(packageVersion())
     .enablePositionalOptions()
     .addHelpText(
       'after',

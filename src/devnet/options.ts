@@ -91,6 +91,8 @@ export function launchOf(
     rpcTimeoutMs: 20_000,
     // They share one machine, and a thread for each core of it would add up.
     threads: 0,
+    // The devnet publishes their URLs itself.
+    checkUrl: false,
     ...nodeOptions,
     endpoints: { allow: ['loopback'], ...nodeOptions?.endpoints },
     limits: { requestsPerSecond: 10_000, burst: 10_000, ...nodeOptions?.limits },

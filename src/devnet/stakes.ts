@@ -1,8 +1,8 @@
 import { parseEther, toQuantity, Wallet } from 'ethers'
 import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
-import { TestToken__factory } from '../../typechain-types/factories/test/TestToken__factory'
 import { Sender } from '../chain/deployment/sender'
 import type { Network } from '../chain/network'
+import { mintCall } from '../chain/token'
 import { operatorOf, registerNode } from '../node'
 import type { Anvil } from './anvil'
 import type { DevnetNode } from './devnet-node'
@@ -34,7 +34,6 @@ export async function stakeNodes(
 }
 
 /** Gives `holder` some of the test token, which anyone can mint. */
-export async function mint({ contracts }: Network, holder: Wallet, amount: bigint): Promise<void> {
-  const data = TestToken__factory.createInterface().encodeFunctionData('mint', [holder.address, amount])
-  await (await Sender.open(holder)).send('Minting', { to: contracts.Token, data })
+export async function mint(network: Network, holder: Wallet, amount: bigint): Promise<void> {
+  await (await Sender.open(holder)).send('Minting', mintCall(network, holder.address, amount))
 }

@@ -77,6 +77,7 @@ export class Metrics {
     'Transactions sent and not yet mined.',
   )
   readonly healthy: Gauge = this.#declare('quorate_healthy', 'gauge', '1 while /health answers 200.')
+  readonly reachable: Gauge = this.#declare('quorate_url_reachable', 'gauge', '1 while the published URL leads here.')
   readonly headAge: Gauge = this.#declare('quorate_head_age_seconds', 'gauge', 'Age of the newest block seen.')
   readonly lag: Gauge = this.#declare('quorate_chain_lag_blocks', 'gauge', 'Blocks not yet searched for rituals.')
   readonly balance: Gauge = this.#declare('quorate_operator_balance_wei', 'gauge', "The operator's gas money.")

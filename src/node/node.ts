@@ -20,6 +20,7 @@ import { ChainRpc } from './rpc/chain-rpc'
 import { Listen, parseSettings, Tuning } from './settings'
 import { Shares } from './shares'
 import { StatusReporter, type NodeStatus } from './status'
+import { UrlCheck } from './status/url-check'
 import { Store } from './store'
 import { ThreadPool } from './threads/pool'
 import { TimeSlices } from './time-slices'
@@ -68,6 +69,8 @@ export interface NodeOptions {
     /** PEM texts to trust besides the usual authorities. */
     readonly trustedCertificates?: readonly string[]
   }
+  /** Whether the node keeps calling its published URL, to tell if readers can reach it. Defaults to true. */
+  readonly checkUrl?: boolean
   /** Defaults to 4,000. */
   readonly pollIntervalMs?: number
   /** After this an RPC URL counts as failed. Defaults to 5,000. */
@@ -120,16 +123,31 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
   const main = serveOnly
     ? undefined
     : await openMainParts({ ...settings, network, home, look, keyring, slices, threads })
-  const follower = new Follower(look, keyring, main?.duties ?? [], settings)
+  const urlCheck = new UrlCheck(keyring.operator.address, settings)
+  const watchUrl: Duty = () => {
+    urlCheck.watch(follower.standing?.url)
+    return Promise.resolve(false)
+  }
+  const follower: Follower = new Follower(look, keyring, [watchUrl, ...(main?.duties ?? [])], settings)
 
   const shares = new Shares(look, keyring, new Conditions(rpcs, dialler.request), threads, metrics)
-  const reporter = new StatusReporter({ ...main, chainId, pollIntervalMs, look, follower, keyring })
+  const servedChains = [chainId, ...Object.keys(otherUrls).map(Number)]
+  const reporter = new StatusReporter({
+    ...main,
+    chainId,
+    servedChains,
+    urlCheck,
+    pollIntervalMs,
+    look,
+    follower,
+    keyring,
+  })
   const onError = (error: unknown): void => logger.error(describeRequestFailure(error), 'request failed')
   const routes = routesOf({ shares, proxy: main?.proxy, reporter, metrics, onError })
 
   const release = async (): Promise<void> => {
     const stopped = follower.stop()
-    for (const connection of [...rpcs, dialler]) connection.close()
+    for (const connection of [...rpcs, dialler, urlCheck]) connection.close()
     await Promise.all([stopped, threads.close()])
     await main?.store.close()
   }

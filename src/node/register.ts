@@ -4,9 +4,11 @@ import type { AnySigner } from '../chain/account'
 import { Chain } from '../chain/chain'
 import type { Network } from '../chain/network'
 import { readUrl } from '../chain/node-url'
-import { readStake, StakingAccount } from '../chain/staking'
+import { readStake, stakeBelowMinimum, StakingAccount } from '../chain/staking'
+import { readToken } from '../chain/token'
 import { InvalidInputError, RefusedError } from '../common/errors'
 import { Keyring } from './keyring'
+import { requireFunds, type Needs } from './registration/funds'
 import { NodeUrl, parseSettings } from './settings'
 
 export type RegistrationStep = 'stake' | 'offer' | 'bond' | 'keys' | 'url'
@@ -45,23 +47,62 @@ export class BondPendingError extends RefusedError {
   }
 }
 
+interface Step {
+  readonly name: RegistrationStep
+  readonly isDue: boolean
+  /** Nobody, for a step that the provider has to take elsewhere. */
+  readonly payer: 'provider' | 'operator' | undefined
+  send(): Promise<void>
+}
+
+export interface RegistrationPlan {
+  readonly needs: Needs
+  readonly steps: readonly Step[]
+}
+
+/** A little under what each step takes, so that the check of funds refuses no registration that could be paid. */
+const GAS: Readonly<Record<RegistrationStep, bigint>> = {
+  stake: 100_000n,
+  offer: 45_000n,
+  bond: 70_000n,
+  keys: 330_000n,
+  url: 45_000n,
+}
+
 /**
  * Takes a node through stake, bond, key record and URL. It sends only what the chain does not show yet, so it can be
  * repeated, and goes on where it was interrupted. The account of `operatorOf(seed)` must be able to pay for gas.
+ * @throws {RefusedError} Before anything is sent, if tokens or gas money are missing.
  * @throws {BondPendingError} If the provider is only an address, and has yet to bond.
  * @example await registerNode({ network, seed, url: 'https://node.example', provider: wallet })
  */
 export async function registerNode(options: RegistrationOptions): Promise<Registration> {
+  const chain = new Chain(options.network)
+  const { needs, steps } = await planRegistration(chain, options)
+  await requireFunds(chain, needs)
+  for (const step of steps) {
+    if (step.isDue) await step.send()
+    options.onStep?.(step.name, step.isDue)
+  }
+  const { provider, operator } = needs
+  return { provider, operator, recordId: Number(await chain.contracts.NodeRegistry.latestRecordId(provider)) }
+}
+
+/** Finds out which steps are due, and what they will take. It sends nothing. */
+export async function planRegistration(chain: Chain, options: RegistrationOptions): Promise<RegistrationPlan> {
   const { network, seed, rotate = false } = options
   const { url } = parseSettings(z.object({ url: NodeUrl }), options, () => 'of the registration')
-  const chain = new Chain(network)
   const keyring = new Keyring(seed, network)
   const operator = await StakingAccount.open(chain, keyring.operator)
-  const provider = await bond(options, operator, chain)
+  const { provider, tokens, steps: bonding } = await planBond(options, operator, chain)
 
   const registry = chain.contracts.NodeRegistry
-  const [records, pinned] = await Promise.all([keyring.recordsIn(registry), registry.latestRecordId(provider)])
-  await step(options, 'keys', rotate || records.at(-1)?.recordId !== Number(pinned), async () => {
+  const [records, pinned, published] = await Promise.all([
+    keyring.recordsIn(registry),
+    registry.latestRecordId(provider),
+    readUrl(registry, provider),
+  ])
+  const registerKeys = async (): Promise<void> => {
     const { member, session, encrypting, stamp } = await keyring.keys(records.length)
     await operator.registerKeys(
       {
@@ -72,13 +113,28 @@ export async function registerNode(options: RegistrationOptions): Promise<Regist
       },
       member.prove({ chainId: network.chainId, nodeRegistry: network.contracts.NodeRegistry, provider }),
     )
-  })
-  await step(options, 'url', (await readUrl(registry, provider)) !== url, () => operator.setUrl(url))
-  return { provider, operator: operator.address, recordId: Number(await registry.latestRecordId(provider)) }
+  }
+  const steps: Step[] = [
+    ...bonding,
+    {
+      name: 'keys',
+      isDue: rotate || records.at(-1)?.recordId !== Number(pinned),
+      payer: 'operator',
+      send: registerKeys,
+    },
+    { name: 'url', isDue: published !== url, payer: 'operator', send: () => operator.setUrl(url) },
+  ]
+  const gasOf = (payer: Step['payer']): bigint =>
+    steps.reduce((sum, step) => (step.isDue && step.payer === payer ? sum + GAS[step.name] : sum), 0n)
+  const gas = { providerGas: gasOf('provider'), operatorGas: gasOf('operator') }
+  return { needs: { provider, operator: operator.address, tokens, ...gas }, steps }
 }
 
-/** @returns The provider's address. */
-async function bond(options: RegistrationOptions, operator: StakingAccount, chain: Chain): Promise<string> {
+async function planBond(
+  options: RegistrationOptions,
+  operator: StakingAccount,
+  chain: Chain,
+): Promise<{ provider: string; tokens: bigint; steps: Step[] }> {
   const { provider: given } = options
   const staking = chain.contracts.Staking
   const [bondedTo, offeredTo] = await Promise.all([
@@ -103,24 +159,25 @@ async function bond(options: RegistrationOptions, operator: StakingAccount, chai
       remedy: 'Give the key, or leave the amount out and run `quorate stake add` where the key is.',
     })
   }
-  if (account) {
-    const missing = (options.stake ?? (await staking.minimumStake())) - (await readStake(staking, provider)).amount
-    await step(options, 'stake', missing > 0n, () => account.addStake(missing))
-  }
-  await step(options, 'offer', !isBonded && offeredTo !== provider, () => operator.offerBond(provider))
-  await step(options, 'bond', !isBonded, async () => {
-    if (!account) throw new BondPendingError(provider, operator.address)
-    await account.bond(operator.address)
-  })
-  return provider
-}
 
-async function step(
-  { onStep }: RegistrationOptions,
-  name: RegistrationStep,
-  isDue: boolean,
-  send: () => Promise<void>,
-): Promise<void> {
-  if (isDue) await send()
-  onStep?.(name, isDue)
+  const offer: Step = {
+    name: 'offer',
+    isDue: !isBonded && offeredTo !== provider,
+    payer: 'operator',
+    send: () => operator.offerBond(provider),
+  }
+  if (!account) {
+    const send = (): Promise<void> => Promise.reject(new BondPendingError(provider, operator.address))
+    return { provider, tokens: 0n, steps: [offer, { name: 'bond', isDue: !isBonded, payer: undefined, send }] }
+  }
+  const [minimum, { amount }] = await Promise.all([staking.minimumStake(), readStake(staking, provider)])
+  const goal = options.stake ?? minimum
+  const tokens = goal > amount ? goal - amount : 0n
+  if (tokens > 0n && goal < minimum) throw stakeBelowMinimum(goal, minimum, await readToken(chain.network, chain))
+  const steps: Step[] = [
+    { name: 'stake', isDue: tokens > 0n, payer: 'provider', send: () => account.addStake(tokens) },
+    offer,
+    { name: 'bond', isDue: !isBonded, payer: 'provider', send: () => account.bond(operator.address) },
+  ]
+  return { provider, tokens, steps }
 }

@@ -7,7 +7,8 @@ import type { Metrics } from './metrics'
 import type { ReencryptionProxy } from './policies/proxy'
 import type { Shares } from './shares'
 import type { StatusReporter } from './status'
-import { renderStatusPage, STATUS_PAGE_POLICY } from './status-page'
+import { renderStatusPage, STATUS_PAGE_POLICY } from './status/page'
+import { OPERATOR_HEADER } from './status/url-check'
 
 export interface Services {
   readonly shares: Shares
@@ -42,6 +43,9 @@ export function routesOf({ shares, proxy, reporter, metrics, onError }: Services
       }),
     )
 
+  const statusPage: Handler<HttpEnv> = async (c) =>
+    c.html(renderStatusPage(await reporter.recent()), 200, { 'content-security-policy': STATUS_PAGE_POLICY })
+
   const routes = new Hono<HttpEnv>()
   routes
     .post(
@@ -62,17 +66,18 @@ export function routesOf({ shares, proxy, reporter, metrics, onError }: Services
     )
     .get('/health', (c) => {
       const health = reporter.health()
-      return c.json(health, health.healthy ? 200 : 503)
+      return c.json(health, health.healthy ? 200 : 503, { [OPERATOR_HEADER]: reporter.operator })
     })
     .get('/metrics', (c) => {
       reporter.measure(metrics)
       return c.body(metrics.render(), 200, { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' })
     })
-    .get('/status', async (c) => {
-      const status = await reporter.recent()
-      if (!c.req.header('accept')?.includes('text/html')) return c.json(status)
-      return c.html(renderStatusPage(status), 200, { 'content-security-policy': STATUS_PAGE_POLICY })
-    })
+    .get('/', statusPage)
+    .get(
+      '/status',
+      async (c, next) => (c.req.header('accept')?.includes('text/html') ? next() : c.json(await reporter.recent())),
+      statusPage,
+    )
   return routes
 }
 

@@ -62,6 +62,7 @@ export const Tuning = z.object({
     .strictObject({ maxDays: z.number().positive(), payers: z.array(Address) })
     .partial()
     .default({}),
+  checkUrl: z.boolean().default(true),
   serveOnly: z.boolean().default(false),
   threads: z.int().min(0).max(256).default(Math.min(availableParallelism(), MAX_DEFAULT_THREADS)),
   pollIntervalMs: milliseconds.default(4000),

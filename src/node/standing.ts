@@ -1,4 +1,5 @@
 import { ZeroAddress } from 'ethers'
+import { urlIn } from '../chain/node-url'
 import { UnavailableError } from '../common/errors'
 import { MAX_COHORT_SIZE } from '../threshold/cohort'
 import { transcriptSize } from '../threshold/transcript'
@@ -7,7 +8,7 @@ import type { Keyring } from './keyring'
 
 /** Something that the operator has to look into. */
 export interface NodeProblem {
-  readonly code: 'starting' | 'chain-unavailable' | 'not-registered' | 'wrong-keystore' | 'no-gas'
+  readonly code: 'starting' | 'chain-unavailable' | 'not-registered' | 'wrong-keystore' | 'no-gas' | 'url-unreachable'
   /** Cause and remedy. */
   readonly message: string
 }
@@ -15,6 +16,8 @@ export interface NodeProblem {
 /** Who the chain says that this node is. */
 export interface Standing {
   readonly provider: string | undefined
+  /** Where readers look for the node, once it has a key record. */
+  readonly url: string | undefined
   readonly recordIds: readonly number[]
   readonly balance: bigint
   readonly problems: readonly NodeProblem[]
@@ -34,15 +37,16 @@ export async function readStanding(chain: ChainView, keyring: Keyring): Promise<
   ])
   const recordIds = records.map(({ recordId }) => recordId)
   const newest = recordIds.at(-1)
+  const url = newest === undefined ? undefined : urlIn(await chain.registry.getRecord(newest))
 
   if (bondedTo === ZeroAddress) {
     // With records of its own, the node has been replaced or has left, and still serves the rituals that it is in.
     if (newest !== undefined)
-      return { provider: await chain.registry.providerOf(newest), recordIds, balance, problems: [] }
+      return { provider: await chain.registry.providerOf(newest), url, recordIds, balance, problems: [] }
     const message =
       `No provider has registered this keystore (operator ${operator}), so the node takes part in nothing. ` +
       `If it was registered before, ${RESTORE}. Otherwise run \`quorate node register\`.`
-    return { provider: undefined, recordIds, balance, problems: [{ code: 'not-registered', message }] }
+    return { provider: undefined, url, recordIds, balance, problems: [{ code: 'not-registered', message }] }
   }
 
   const problems: NodeProblem[] = []
@@ -58,7 +62,7 @@ export async function readStanding(chain: ChainView, keyring: Keyring): Promise<
   if (balance <= (await dealingCost(chain, keyring))) {
     problems.push({ code: 'no-gas', message: `The operator is short of gas money. Send funds to ${operator}.` })
   }
-  return { provider: bondedTo, recordIds, balance, problems }
+  return { provider: bondedTo, url, recordIds, balance, problems }
 }
 
 const estimates = new WeakMap<Keyring, { readonly gas: bigint; readonly at: number }>()

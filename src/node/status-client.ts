@@ -7,16 +7,20 @@ import { NodeUrl, parseSettings } from './settings'
 const TIMEOUT_MS = 30_000
 const LOOPBACK_FOR: Readonly<Record<string, string>> = { '0.0.0.0': '127.0.0.1', '::': '::1' }
 
-// Loose, since the node may be of a later release.
+const Amount = z.string().regex(/^\d{1,78}$/)
+
+// Loose, since the node may be of a later release. What is optional, an earlier one lacks.
 const ReportedStatus = z.looseObject({
   healthy: z.boolean(),
   problems: z.array(z.looseObject({ code: z.string(), message: z.string() })),
   operator: z.string(),
   provider: z.string().nullable(),
-  balance: z
-    .string()
-    .regex(/^\d{1,78}$/)
-    .nullable(),
+  version: z.string().optional(),
+  url: z.string().nullish(),
+  servedChains: z.array(z.number()).optional(),
+  token: z.looseObject({ symbol: z.string(), decimals: z.int().min(0).max(80) }).nullish(),
+  earnings: Amount.nullish(),
+  balance: Amount.nullable(),
   pendingTransactions: z.number(),
   chain: z.looseObject({
     id: z.number(),
@@ -24,7 +28,7 @@ const ReportedStatus = z.looseObject({
     headAgeSeconds: z.number().nullable(),
     lagBlocks: z.number().nullable(),
   }),
-  stake: z.looseObject({ display: z.string(), eligible: z.boolean() }).nullable(),
+  stake: z.looseObject({ amount: Amount, display: z.string(), eligible: z.boolean() }).nullable(),
   rituals: z.array(
     z.looseObject({
       id: z.number(),

@@ -1,6 +1,8 @@
-import { readStake, stakeOf, type Stake } from '../chain/staking'
+import { connectContracts } from '../chain/contracts'
+import { readEarnings, readStake, stakeOf, type Stake } from '../chain/staking'
 import { formatAmount, readToken, type Token } from '../chain/token'
 import { isoTimeOf } from '../common/time'
+import { packageVersion } from '../host/version'
 import type { ChainView, Ritual } from './chain-view'
 import type { Follower } from './follower'
 import type { Keyring } from './keyring'
@@ -8,12 +10,16 @@ import { describeFailure } from './logging'
 import type { Metrics } from './metrics'
 import type { Watchlist } from './rituals/watchlist'
 import type { NodeProblem } from './standing'
+import type { UrlCheck } from './status/url-check'
 import type { Transactions } from './transactions'
 
 const MAX_RITUALS = 50
 const MAX_PEERS = 100
 /** `/status` is public and takes many RPC calls, so one reading serves for this many polling intervals. */
 const REUSE_POLLS = 5
+/** Earnings take a call for each deposit of the network, so they are read more seldom, and only up to a point. */
+const REUSE_EARNINGS_POLLS = 75
+const MAX_DEPOSITS = 500
 
 export interface NodeHealth {
   readonly healthy: boolean
@@ -44,6 +50,12 @@ export interface RitualStatus {
 
 /** What `/status` answers. Times are ISO 8601, and `null` stands for what does not exist or could not be read. */
 export interface NodeStatus extends NodeHealth {
+  /** Of the `quorate` package. */
+  readonly version: string
+  /** As the provider has published it. */
+  readonly url: string | null
+  /** The ids of the chains that conditions can read. */
+  readonly servedChains: readonly number[]
   readonly operator: string
   readonly provider: string | null
   /** The operator's, in wei. */
@@ -57,7 +69,11 @@ export interface NodeStatus extends NodeHealth {
     /** Blocks that the node has not yet searched for rituals. */
     readonly lagBlocks: number | null
   }
+  /** What stakes and earnings are in. */
+  readonly token: Token | null
   readonly stake: StakeStatus | null
+  /** What the provider could claim, in the token's smallest unit. It may be some minutes old. */
+  readonly earnings: string | null
   /** The newest 50 that the node is a member of. One that only serves shares lists none. */
   readonly rituals: readonly RitualStatus[]
   /** Up to 100 other providers. A URL is whatever text its operator registered. */
@@ -66,6 +82,8 @@ export interface NodeStatus extends NodeHealth {
 
 export interface StatusSources {
   readonly chainId: number
+  readonly servedChains: readonly number[]
+  readonly urlCheck: UrlCheck
   readonly pollIntervalMs: number
   readonly look: () => Promise<ChainView>
   readonly follower: Follower
@@ -77,8 +95,14 @@ export interface StatusSources {
 
 export class StatusReporter {
   #last: { readonly status: Promise<NodeStatus>; readonly at: number } | undefined
+  #earnings: { readonly amount: Promise<string | null>; readonly provider: string; readonly at: number } | undefined
+  readonly #version = packageVersion()
 
   constructor(private readonly sources: StatusSources) {}
+
+  get operator(): string {
+    return this.sources.keyring.operator.address
+  }
 
   /** As of the follower's last round. It asks no RPC. */
   health(): NodeHealth {
@@ -107,22 +131,30 @@ export class StatusReporter {
   async read(): Promise<NodeStatus> {
     try {
       const chain = await this.sources.look()
-      const [{ provider, problems, balance, recordIds }, token] = await Promise.all([
+      const [{ provider, url, problems, balance, recordIds }, token] = await Promise.all([
         this.sources.follower.readStanding(chain),
         readToken(chain.network, chain.snapshot),
       ])
-      const [stake, rituals, peers] = await Promise.all([
+      const [stake, earnings, urlProblems, rituals, peers] = await Promise.all([
         provider === undefined ? null : readStake(chain.staking, provider),
+        provider === undefined ? null : this.#recentEarnings(chain, provider),
+        this.sources.urlCheck.problemsOf(url),
         this.#rituals(chain),
         readPeers(chain, provider, token),
       ])
-      const all = [...this.health().problems.filter(({ code }) => code === 'chain-unavailable'), ...problems]
-      const standing = { provider: provider ?? null, balance: String(balance), recordIds }
+      const all = [
+        ...this.health().problems.filter(({ code }) => code === 'chain-unavailable'),
+        ...problems,
+        ...urlProblems,
+      ]
+      const standing = { provider: provider ?? null, url: url ?? null, balance: String(balance), recordIds }
       const health = { healthy: all.length === 0, problems: all }
       return {
         ...this.#known(chain.block),
         ...health,
         ...standing,
+        token,
+        earnings,
         stake: stake && present(stake, token),
         rituals,
         peers,
@@ -134,12 +166,15 @@ export class StatusReporter {
   }
 
   #known(head = this.sources.follower.head): NodeStatus {
-    const { chainId, follower, keyring, watchlist, transactions } = this.sources
+    const { chainId, servedChains, follower, watchlist, transactions } = this.sources
     const { standing } = follower
     const position = watchlist?.position
     return {
       ...this.health(),
-      operator: keyring.operator.address,
+      version: this.#version,
+      url: standing?.url ?? null,
+      servedChains,
+      operator: this.operator,
       provider: standing?.provider ?? null,
       balance: standing ? String(standing.balance) : null,
       recordIds: standing?.recordIds ?? [],
@@ -150,10 +185,23 @@ export class StatusReporter {
         headAgeSeconds: head ? Math.max(0, Math.floor(Date.now() / 1000) - head.timestamp) : null,
         lagBlocks: head && position !== undefined ? Math.max(0, head.number - position) : null,
       },
+      token: null,
       stake: null,
+      earnings: null,
       rituals: [],
       peers: [],
     }
+  }
+
+  #recentEarnings(chain: ChainView, provider: string): Promise<string | null> {
+    const at = performance.now()
+    if (
+      this.#earnings?.provider !== provider ||
+      at - this.#earnings.at > REUSE_EARNINGS_POLLS * this.sources.pollIntervalMs
+    ) {
+      this.#earnings = { amount: earningsOf(chain, provider).catch(() => null), provider, at }
+    }
+    return this.#earnings.amount
   }
 
   async #rituals(chain: ChainView): Promise<RitualStatus[]> {
@@ -168,6 +216,12 @@ export class StatusReporter {
     })
     return (await Promise.all(statuses)).flat()
   }
+}
+
+async function earningsOf({ network, snapshot }: ChainView, provider: string): Promise<string | null> {
+  const contracts = connectContracts(network, snapshot)
+  if ((await contracts.FeeEscrow.depositCount()) > MAX_DEPOSITS) return null
+  return String((await readEarnings(contracts, provider)).total)
 }
 
 async function readPeers(chain: ChainView, self: string | undefined, token: Token): Promise<NodeStatus['peers']> {

@@ -29,7 +29,7 @@ describe('quorate node and quorate stake', () => {
   const inFolder = ({ cwd = home, env, input }: RunOptions = {}) => ({
     cwd,
     input,
-    env: { QUORATE_PASSWORD: PASSWORD, QUORATE_NODE_LISTEN_PORT: '0', ...env },
+    env: { QUORATE_PASSWORD: PASSWORD, QUORATE_NODE_LISTEN_PORT: '0', QUORATE_NODE_CHECK_URL: 'false', ...env },
   })
   const node = (args: string[], options?: RunOptions) => runCli(['node', ...args], inFolder(options))
   const stake = (...args: string[]) =>
@@ -127,6 +127,33 @@ describe('quorate node and quorate stake', () => {
     const { status, stdout } = await node(['status'], { env })
     expect(status).to.equal(0)
     expect(stdout).to.match(new RegExp(`${ritualId} +active +2 of 2`))
+  })
+
+  it('register refuses the URL of another node, and a loopback URL on a network that is not local', async () => {
+    const env = { QUORATE_NODE_CHECK_URL: 'true', QUORATE_NODE_URL: peer.url }
+    await expectFailure(node(['register'], { env }), 2, 'leads to another node')
+
+    const remote = join(tempFolder(), 'network.json')
+    writeFileSync(remote, JSON.stringify({ ...lab.network, rpcUrl: 'https://rpc.example' }))
+    const through = { QUORATE_NODE_NETWORK: remote, [`QUORATE_NODE_CHAINS_${lab.network.chainId}`]: lab.network.rpcUrl }
+    await expectFailure(node(['register'], { env: { ...env, ...through } }), 2, 'Only this machine can reach')
+    expect(await lab.registry.urlOf(member.provider)).to.equal(URL)
+  })
+
+  it('register mints and pays only if all can be paid, and only once', async () => {
+    const newcomer = await lab.newcomer()
+    const options = { cwd: tempFolder(), env: { QUORATE_PRIVATE_KEY: newcomer.wallet.privateKey } }
+    const made = await json(node(['init', '--network', networkFile, '--url', URL, '--port', '9200', '--json'], options))
+    expect(JSON.parse(readFileSync(made.config, 'utf8')).listen.port).to.equal(9200)
+
+    const register = (...args: string[]) =>
+      node(['register', '--stake', '150000', '--mint', '--json', ...args], options)
+    await expectFailure(register(), 1, '--gas-money')
+    expect(await lab.token.balanceOf(newcomer.provider)).to.equal(TOKENS)
+    await json(register('--gas-money', '0.5'))
+    await json(register('--gas-money', '0.25'))
+    expect(await lab.token.balanceOf(newcomer.provider)).to.equal(0n)
+    expect(Number(await lab.chain.getBalance(made.operator))).to.be.within(0.49e18, 0.5e18)
   })
 
   it('backup copies a running node without its password', async () => {

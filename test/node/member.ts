@@ -19,6 +19,7 @@ export const TUNING = {
   maxHeadAgeSeconds: 3600,
   turnSeconds: 2,
   threads: 0,
+  checkUrl: false,
   limits: { requestsPerSecond: 100_000, burst: 100_000, timeoutMs: 60_000 },
 }
 

@@ -56,7 +56,7 @@ export class Sender {
   }
 
   /** @param what Names the transaction in an error, such as "The creation of Staking". */
-  async send(what: string, request: Pick<TransactionRequest, 'to' | 'data'>): Promise<TransactionReceipt> {
+  async send(what: string, request: Pick<TransactionRequest, 'to' | 'data' | 'value'>): Promise<TransactionReceipt> {
     const { hash } = await gasFor(this.provider, { ...request, from: this.address })
       .then((gasLimit) =>
         this.signer.sendTransaction({ ...request, ...this.options.fees, gasLimit, nonce: this.nonce }),

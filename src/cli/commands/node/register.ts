@@ -1,19 +1,24 @@
 import { Option, type Command } from 'commander'
+import type { Wallet } from 'ethers'
 import { Chain } from '../../../chain/chain'
-import { parseAmount, readToken } from '../../../chain/token'
+import { coinOf, parseAmount, readToken } from '../../../chain/token'
 import { InvalidInputError } from '../../../common/errors'
-import { registerNode, type RegistrationOptions, type RegistrationStep } from '../../../node/register'
+import { operatorOf } from '../../../node/keys'
+import { planRegistration, registerNode, type RegistrationStep } from '../../../node/register'
 import { parseAddress } from '../../arguments'
 import { jsonOption, passwordFileOption } from '../../options'
 import { note, printResult, table } from '../../output'
 import { hasKey, loadWallet } from '../../wallet'
 import { configOf, configured, networkOf, seedOf, type ConfigOptions } from './configuration'
+import { checkUrl, topUp } from './preflight'
 
 interface Options extends ConfigOptions {
   readonly provider?: string
   readonly providerKeystore?: string
   readonly providerPasswordFile?: string
   readonly stake?: string
+  readonly mint?: boolean
+  readonly gasMoney?: string
   readonly rotate?: boolean
 }
 
@@ -32,6 +37,8 @@ export function registerCommand(): Command {
     .option('--provider-keystore <file>', "the provider's Ethereum JSON keystore, instead of QUORATE_PRIVATE_KEY")
     .option('--provider-password-file <file>', "that keystore's password")
     .option('--stake <amount>', 'what to bring the stake up to, in whole tokens (default: the minimum)')
+    .option('--mint', 'mint what the stake lacks, on a network with a test token')
+    .option('--gas-money <amount>', "have the provider bring the operator's balance up to this, such as 0.05")
     .option('--rotate', "publish the seed's next keys, for future rituals")
     .addOption(passwordFileOption())
     .addOption(jsonOption())
@@ -48,16 +55,23 @@ async function register(options: Options): Promise<void> {
   }
   const network = await networkOf(config)
   const provider = await providerOf(options)
-  const stake =
-    options.stake === undefined ? undefined : parseAmount(options.stake, await readToken(network, new Chain(network)))
+  const chain = new Chain(network)
+  const stake = options.stake === undefined ? undefined : parseAmount(options.stake, await readToken(network, chain))
+  const gasMoney = options.gasMoney === undefined ? undefined : parseAmount(options.gasMoney, coinOf(network.chainId))
+  const isFunding = options.mint === true || gasMoney !== undefined
+  if (isFunding && typeof provider !== 'object') {
+    throw new InvalidInputError("--mint and --gas-money take the provider's key.", {
+      remedy: 'Set QUORATE_PRIVATE_KEY, or pass --provider-keystore.',
+    })
+  }
+  const request = { network, url, provider, stake, seed: await seedOf(config, options), rotate: options.rotate }
+  if (config.checkUrl) await checkUrl(url, operatorOf(request.seed).address, config)
+  if (isFunding && typeof provider === 'object') {
+    await topUp(chain, provider, (await planRegistration(chain, request)).needs, { mint: options.mint, gasMoney })
+  }
 
   const registration = await registerNode({
-    network,
-    url,
-    provider,
-    stake,
-    seed: await seedOf(config, options),
-    rotate: options.rotate,
+    ...request,
     onStep: (step, sent) => note(`${STEPS[step]}: ${sent ? 'sent' : 'already in place'}.`),
   })
   const rows = [
@@ -70,7 +84,7 @@ async function register(options: Options): Promise<void> {
 }
 
 /** An address comes before QUORATE_PRIVATE_KEY, which may be left over from another command. */
-async function providerOf(options: Options): Promise<RegistrationOptions['provider']> {
+async function providerOf(options: Options): Promise<Wallet | string | undefined> {
   const key = { keystore: options.providerKeystore, passwordFile: options.providerPasswordFile }
   return options.provider ?? (hasKey(key) ? loadWallet(key) : undefined)
 }

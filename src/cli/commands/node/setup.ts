@@ -9,6 +9,8 @@ import { readPassword } from '../../../host/password'
 import { restoreBackup } from '../../../node/backup'
 import { CONFIG_VERSION, DEFAULT_PORT, parseConfig, type NodeConfig } from '../../../node/config'
 import { operatorOf } from '../../../node/keys'
+import { loopbackListenerOf } from '../../../node/registration/loopback'
+import { parsePort } from '../../arguments'
 import { numbered, readMnemonic } from '../../mnemonic'
 import { loadNetwork } from '../../network-file'
 import { jsonOption, passwordFileOption } from '../../options'
@@ -18,6 +20,7 @@ import { configOf, configured, type ConfigOptions } from './configuration'
 interface Options extends ConfigOptions {
   readonly network?: string
   readonly url?: string
+  readonly port?: number
   readonly mnemonicFile?: string
 }
 
@@ -38,7 +41,7 @@ export function restoreCommand(): Command {
   const from = new Option('--from <folder>', 'a folder that `quorate node backup` wrote, instead of the words')
   return setupCommand('restore', 'restore a node from its 24 words, or from a backup')
     .option('--mnemonic-file <file>', 'read the words from this file, instead of a prompt or standard input')
-    .addOption(from.conflicts(['mnemonicFile', 'network', 'url', 'passwordFile']))
+    .addOption(from.conflicts(['mnemonicFile', 'network', 'url', 'port', 'passwordFile']))
     .action(restore)
 }
 
@@ -46,6 +49,7 @@ function setupCommand(name: string, description: string): Command {
   return configured(name, description)
     .option('--network <file>', 'the network file, for a new configuration')
     .option('--url <url>', 'where clients will reach the node, for a new configuration')
+    .option('--port <port>', `where it listens (default: a loopback URL's port, or else ${DEFAULT_PORT})`, parsePort)
     .addOption(passwordFileOption())
     .addOption(jsonOption())
 }
@@ -65,7 +69,7 @@ async function init(options: Options): Promise<void> {
   if (mnemonicFile === undefined) printResult(options, { ...facts, mnemonic }, `${text}\n\n${numbered(mnemonic)}\n`)
   else printResult(options, facts, text)
   note(`Keep the 24 words offline, and in order. They restore the node, and whoever has them can get it slashed.`)
-  note(`Next, send gas money to the operator, and run \`quorate node register\`.`)
+  note(`Next, run \`quorate node register --gas-money AMOUNT\` with the provider's key.`)
 }
 
 async function restore({ from, ...options }: Options & { readonly from?: string }): Promise<void> {
@@ -92,19 +96,29 @@ async function planFor(options: Options): Promise<Plan> {
 }
 
 async function planWithConfig(options: Options): Promise<Plan> {
-  if (options.network === undefined && options.url === undefined) return { config: await configOf(options) }
-  throw new InvalidInputError(`The configuration ${options.config} exists, so --network and --url have no effect.`, {
-    remedy: 'Leave them out and edit the file, or name a new one with --config.',
-  })
+  if ((options.network ?? options.url ?? options.port) === undefined) return { config: await configOf(options) }
+  throw new InvalidInputError(
+    `The configuration ${options.config} exists, so --network, --url and --port have no effect.`,
+    {
+      remedy: 'Leave them out and edit the file, or name a new one with --config.',
+    },
+  )
 }
 
-function planNewConfig({ config: path, network = process.env.QUORATE_NETWORK, url, passwordFile }: Options): Plan {
+function planNewConfig({
+  config: path,
+  network = process.env.QUORATE_NETWORK,
+  url,
+  port,
+  passwordFile,
+}: Options): Plan {
   if (!network) throw new InvalidInputError('A new configuration needs a network file.', { remedy: 'Pass --network.' })
   // What lies beside the configuration moves with it.
   const portable = (file: string): string => {
     const fromConfig = relative(dirname(path), file)
     return fromConfig.startsWith('..') ? resolve(file) : fromConfig
   }
+  const listener = loopbackListenerOf(url ?? '') ?? { host: '127.0.0.1', port: DEFAULT_PORT }
   const settings = {
     version: CONFIG_VERSION,
     network: portable(network),
@@ -112,7 +126,7 @@ function planNewConfig({ config: path, network = process.env.QUORATE_NETWORK, ur
     passwordFile: passwordFile && portable(passwordFile),
     dataDir: 'data',
     url,
-    listen: { host: '127.0.0.1', port: DEFAULT_PORT },
+    listen: { host: listener.host, port: port ?? listener.port },
   }
   const draft = `${JSON.stringify(settings, null, 2)}\n`
   return { config: parseConfig(draft, path, process.env).config, draft }

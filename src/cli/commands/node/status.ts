@@ -1,6 +1,7 @@
 import type { Command } from 'commander'
-import { formatEther } from 'ethers'
+import { coinOf, roundAmount } from '../../../chain/token'
 import { fetchStatus, localUrlOf, type ReportedStatus } from '../../../node/status-client'
+import { timeLeft } from '../../../node/status/time-left'
 import { exitAs } from '../../failure'
 import { jsonOption } from '../../options'
 import { oneLine, printResult, table } from '../../output'
@@ -18,14 +19,19 @@ export function statusCommand(): Command {
 }
 
 function describe(status: ReportedStatus): string {
-  const { chain, stake, rituals, problems } = status
+  const { chain, token, stake, earnings, rituals, problems } = status
+  const staked = stake && (token ? roundAmount(BigInt(stake.amount), token) : stake.display)
   const head = chain.head === null ? 'not read yet' : `block ${chain.head}, ${chain.headAgeSeconds ?? 0} s old`
   const facts = table([
     ['Health', status.healthy ? 'healthy' : 'unhealthy'],
+    ['URL', status.url ?? 'unknown'],
+    ['Version', status.version ?? 'unknown'],
     ['Provider', status.provider ?? 'none'],
     ['Operator', status.operator],
-    ['Gas money', status.balance === null ? 'unknown' : formatEther(status.balance)],
-    ['Stake', stake ? `${stake.display}, ${stake.eligible ? 'joins' : 'does not join'} new rituals` : 'unknown'],
+    ['Gas money', status.balance === null ? 'unknown' : roundAmount(BigInt(status.balance), coinOf(chain.id))],
+    ['Stake', stake ? `${staked ?? ''}, ${stake.eligible ? 'joins' : 'does not join'} new rituals` : 'unknown'],
+    ['Earnings', token && earnings ? roundAmount(BigInt(earnings), token) : 'unknown'],
+    ['Served chains', status.servedChains?.join(', ') ?? 'unknown'],
     ['Chain', `${chain.id}, ${head}`],
     ['Lag', chain.lagBlocks === null ? 'unknown' : `${chain.lagBlocks} blocks`],
     ['Pending transactions', status.pendingTransactions],
@@ -35,10 +41,11 @@ function describe(status: ReportedStatus): string {
     state,
     `${threshold} of ${size}`,
     endsAt ?? '',
+    timeLeft(endsAt),
   ])
   return [
     facts,
-    ...(rows.length > 0 ? [table([['Ritual', 'State', 'Threshold', 'Ends'], ...rows])] : []),
+    ...(rows.length > 0 ? [table([['Ritual', 'State', 'Threshold', 'Ends', 'Time left'], ...rows])] : []),
     ...problems.map(({ code, message }) => oneLine(`${code}: ${message}`)),
   ].join('\n\n')
 }

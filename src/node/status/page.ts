@@ -1,6 +1,7 @@
-import { formatEther } from 'ethers'
 import { html, raw } from 'hono/html'
-import type { NodeStatus } from './status'
+import { coinOf, roundAmount } from '../../chain/token'
+import type { NodeStatus } from '../status'
+import { timeLeft } from './time-left'
 
 type Html = ReturnType<typeof html>
 
@@ -9,18 +10,24 @@ export const STATUS_PAGE_POLICY = "default-src 'none'; style-src 'unsafe-inline'
 
 const STYLE = `
 :root { color-scheme: light dark; --line: #8884; --good: light-dark(#11692f, #62d28a); --bad: light-dark(#b3261e, #ff8a80) }
-body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
-h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 2rem 0 .5rem }
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 1.5rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 1.75rem 0 .5rem }
 .good { color: var(--good) } .bad { color: var(--bad) }
-dl { display: grid; grid-template-columns: 12rem 1fr; gap: .25rem 1.5rem; margin: 0 }
-dt, th { opacity: .75; font-weight: normal } dd { margin: 0 } dd, li { overflow-wrap: anywhere }
-.scroll { overflow-x: auto } table { border-collapse: collapse; width: 100% }
-th, td { text-align: left; padding: .3rem 1.5rem .3rem 0; border-bottom: 1px solid var(--line); white-space: nowrap }
-code { font: 13px ui-monospace, monospace }`
+ul { margin: 0; padding: .75rem 1rem; border: 1px solid; border-radius: .5rem; list-style: none } li + li { margin-top: .5rem }
+dl { display: grid; grid-template-columns: 12rem 1fr; gap: .25rem 1rem; margin: 0 }
+dt, th, td::before { opacity: .75; font-weight: normal } dd { margin: 0 }
+table { border-collapse: collapse; width: 100% } tr { border-bottom: 1px solid var(--line) }
+th, td { text-align: left; padding: .3rem 1rem .3rem 0; vertical-align: baseline }
+code { font: 13px ui-monospace, monospace }
+@media (width < 48rem) {
+  dl, td { display: grid; grid-template-columns: 8.5rem 1fr; gap: .25rem 1rem; padding: 0 }
+  thead { display: none } tr { display: block; padding: .5rem 0 } td::before { content: attr(data-column) }
+}`
 
 /** `html` escapes every value. A node's URL is anyone's text, so it is shown and never linked. */
 export function renderStatusPage(status: NodeStatus): Html {
-  const { healthy, problems, chain, stake } = status
+  const { healthy, problems, chain, token, stake } = status
+  const tokens = (amount: string | null): string => (amount && token ? roundAmount(BigInt(amount), token) : 'unknown')
   return html`<!doctype html>
     <html lang="en">
       <head>
@@ -40,16 +47,20 @@ export function renderStatusPage(status: NodeStatus): Html {
           </ul>`
         }
         ${facts('Node', [
+          ['URL', status.url ? html`<bdi>${status.url}</bdi>` : 'none'],
+          ['Version', status.version],
+          ['Served chains', status.servedChains.join(', ')],
           ['Provider', status.provider === null ? 'none' : code(status.provider)],
           ['Operator', code(status.operator)],
-          ['Gas money', status.balance === null ? 'unknown' : formatEther(status.balance)],
+          ['Gas money', status.balance === null ? 'unknown' : roundAmount(BigInt(status.balance), coinOf(chain.id))],
           ['Key records', status.recordIds.join(', ') || 'none'],
           ['Pending transactions', status.pendingTransactions],
         ])}
         ${
           stake &&
           facts('Stake', [
-            ['Amount', stake.display],
+            ['Amount', tokens(stake.amount)],
+            ['Earnings to claim', tokens(status.earnings)],
             ['Joins new rituals', stake.eligible ? 'yes' : 'no'],
             ['Locked until', dateOf(stake.lockedUntil)],
             ['Can be withdrawn', dateOf(stake.withdrawableAt)],
@@ -62,13 +73,14 @@ export function renderStatusPage(status: NodeStatus): Html {
         ])}
         ${table(
           'Rituals',
-          ['Id', 'State', 'Threshold', 'This node', 'Ends'],
+          ['Id', 'State', 'Threshold', 'This node', 'Ends', 'Time left'],
           status.rituals.map((ritual) => [
             ritual.id,
             ritual.state.replaceAll('-', ' '),
             `${ritual.threshold} of ${ritual.size}`,
             ritual.convicted ? 'convicted' : ritual.dealt ? 'dealt' : 'has not dealt',
             dateOf(ritual.endsAt),
+            timeLeft(ritual.endsAt),
           ]),
         )}
         ${table(
@@ -76,7 +88,7 @@ export function renderStatusPage(status: NodeStatus): Html {
           ['Provider', 'Stake', 'Eligible', 'URL'],
           status.peers.map((peer) => [
             code(peer.provider),
-            peer.stake.display,
+            tokens(peer.stake.amount),
             peer.stake.eligible ? 'yes' : 'no',
             html`<bdi>${peer.url}</bdi>`,
           ]),
@@ -99,16 +111,19 @@ function table(title: string, columns: readonly string[], rows: readonly (readon
       ${cells}
     </tr>`
   const head = row(columns.map((name) => html`<th scope="col">${name}</th>`))
-  const body = rows.map((cells) => row(cells.map((cell) => html`<td>${cell}</td>`)))
+  const body = rows.map((cells) => row(cells.map((cell, i) => html`<td data-column="${columns[i]}">${cell}</td>`)))
   return html`<h2>${title}</h2>
     ${
       rows.length === 0
         ? html`<p>None.</p>`
-        : html`<div class="scroll">
-            <table>
-              ${head}${body}
-            </table>
-          </div>`
+        : html`<table>
+            <thead>
+              ${head}
+            </thead>
+            <tbody>
+              ${body}
+            </tbody>
+          </table>`
     }`
 }
 

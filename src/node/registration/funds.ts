@@ -1,0 +1,76 @@
+import type { Chain } from '../../chain/chain'
+import { canMint, coinOf, formatAmount, readToken, roundAmount, tokenBalanceOf } from '../../chain/token'
+import { RefusedError } from '../../common/errors'
+
+/** What the steps that are due will take from each account. */
+export interface Needs {
+  readonly provider: string
+  readonly operator: string
+  readonly tokens: bigint
+  readonly providerGas: bigint
+  readonly operatorGas: bigint
+}
+
+/** What the provider will do first, to make up for what is missing. */
+export interface TopUp {
+  /** Tokens to mint. */
+  readonly tokens: bigint
+  /** Wei to send to the operator. */
+  readonly gasMoney: bigint
+}
+
+const MINTING_GAS = 70_000n
+const TRANSFER_GAS = 21_000n
+
+/**
+ * Looks at both accounts at once, so that a registration does not stop halfway, or fail for one reason after another.
+ * @throws {RefusedError} Naming all that is missing, and how to get it.
+ */
+export async function requireFunds(
+  chain: Chain,
+  needs: Needs,
+  topUp: TopUp = { tokens: 0n, gasMoney: 0n },
+): Promise<void> {
+  const { provider, operator } = needs
+  const [token, tokens, [{ gasPrice }, providerWei, operatorWei]] = await Promise.all([
+    readToken(chain.network, chain),
+    tokenBalanceOf(chain, provider),
+    chain.read((rpc) => Promise.all([rpc.getFeeData(), rpc.getBalance(provider), rpc.getBalance(operator)])),
+  ])
+  const coins = (wei: bigint): string => roundAmount(wei, coinOf(chain.network.chainId))
+  const problems: string[] = []
+  const remedies: string[] = []
+
+  if (tokens < needs.tokens) {
+    const isMintable = await canMint(chain, provider, needs.tokens - tokens)
+    if (!isMintable || tokens + topUp.tokens < needs.tokens) {
+      const [held, needed] = [tokens, needs.tokens].map((amount) => formatAmount(amount, token))
+      problems.push(`The provider ${provider} holds ${held}, and staking needs ${needed}.`)
+      remedies.push(
+        isMintable
+          ? 'Anyone can mint this test token: add --mint to `quorate node register`.'
+          : `Send the provider the rest of the token at ${chain.network.contracts.Token}, which it cannot mint.`,
+      )
+    }
+  }
+  const topUpGas = (topUp.tokens > 0n ? MINTING_GAS : 0n) + (topUp.gasMoney > 0n ? TRANSFER_GAS : 0n)
+  const providerCost = (needs.providerGas + topUpGas) * (gasPrice ?? 0n) + topUp.gasMoney
+  if (providerWei < providerCost) {
+    problems.push(
+      `The provider ${provider} cannot pay for gas: it has ${coins(providerWei)}, and needs about ${coins(providerCost)}.`,
+    )
+    remedies.push("Send the provider the chain's coin, which a testnet's faucet gives away.")
+  }
+  const operatorCost = needs.operatorGas * (gasPrice ?? 0n)
+  if (operatorWei + topUp.gasMoney < operatorCost) {
+    const held = coins(operatorWei + topUp.gasMoney)
+    problems.push(
+      `The operator ${operator} cannot pay for gas: it has ${held}, and needs about ${coins(operatorCost)} to register, and more for rituals.`,
+    )
+    remedies.push(
+      'Send the operator funds, or have the provider do so: add --gas-money AMOUNT to `quorate node register`.',
+    )
+  }
+  if (problems.length > 0)
+    throw new RefusedError([...problems, 'Nothing was sent.'].join('\n'), { remedy: remedies.join('\n') })
+}

@@ -1,0 +1,14 @@
+const SPANS = [
+  ['day', 86_400],
+  ['hour', 3600],
+  ['minute', 60],
+] as const
+
+/** The time from `now` until `endsAt`, rounded down to the largest unit of which there are two. */
+export function timeLeft(endsAt: string | null, now = Date.now()): string {
+  if (endsAt === null) return '–'
+  const seconds = (Date.parse(endsAt) - now) / 1000
+  if (seconds <= 0) return 'ended'
+  const [unit, length] = SPANS.find(([, length]) => seconds >= 2 * length) ?? []
+  return unit && length ? `${Math.floor(seconds / length)} ${unit}s` : 'under 2 minutes'
+}

@@ -1,0 +1,110 @@
+import type { Logger } from 'pino'
+import { z } from 'zod'
+import { readBounded } from '../../common/response-body'
+import type { Metrics } from '../metrics'
+import { NodeUrl } from '../settings'
+import type { NodeProblem } from '../standing'
+
+/** On `/health`, so that a node can tell itself, and its replicas, from any other node. */
+export const OPERATOR_HEADER = 'quorate-operator'
+
+const TIMEOUT_MS = 10_000
+const MAX_HEALTH_BYTES = 16 * 1024
+/** Polling intervals between two probes. */
+const POLLS_WHILE_WELL = 30
+const POLLS_WHILE_FAILING = 3
+
+const Health = z.looseObject({ healthy: z.boolean(), problems: z.array(z.unknown()) })
+
+export interface UrlFault {
+  readonly isAnotherNode: boolean
+  /** Continues "The URL …". It quotes nothing of the answer but its status. */
+  readonly reason: string
+}
+
+/** Calls `url` as a reader would. @returns Nothing if it leads to a node of `operator`. */
+export async function probeUrl(url: string, operator: string, stop?: AbortSignal): Promise<UrlFault | undefined> {
+  const fault = (reason: string, isAnotherNode = false): UrlFault => ({ reason, isAnotherNode })
+  if (!NodeUrl.safeParse(url).success) return fault('is no http or https URL')
+  const timeout = AbortSignal.timeout(TIMEOUT_MS)
+  try {
+    const request = { signal: stop ? AbortSignal.any([stop, timeout]) : timeout, redirect: 'manual' } as const
+    const response = await fetch(`${url.replace(/\/+$/, '')}/health`, request)
+    const body = await readBounded(response, MAX_HEALTH_BYTES)
+    const answerer = response.headers.get(OPERATOR_HEADER)
+    if (answerer !== null) return answerer === operator ? undefined : fault('leads to another node', true)
+    // An earlier release, or a proxy that drops the header, leaves open whose node it is. So does a rate limit.
+    if (isHealth(body) || response.status === 429) return undefined
+    return fault(`answers with HTTP status ${response.status}, and not as a node`)
+  } catch (error) {
+    const code = (error as { cause?: NodeJS.ErrnoException }).cause?.code ?? 'no connection'
+    return fault(timeout.aborted ? `does not answer within ${TIMEOUT_MS / 1000} s` : `cannot be reached (${code})`)
+  }
+}
+
+function isHealth(body: Uint8Array | undefined): boolean {
+  try {
+    return Health.safeParse(JSON.parse(new TextDecoder().decode(body))).success
+  } catch {
+    return false
+  }
+}
+
+export interface UrlCheckSettings {
+  readonly checkUrl: boolean
+  readonly pollIntervalMs: number
+  readonly logger: Logger
+  readonly metrics: Pick<Metrics, 'reachable'>
+}
+
+/** Keeps trying the published URL. It stays out of `/health`: a load balancer opens that URL only once `/health` is well. */
+export class UrlCheck {
+  readonly #stopping = new AbortController()
+  #probe: { readonly url: string; readonly problem: Promise<NodeProblem | undefined> } | undefined
+  #dueAt = 0
+  #logged: string | undefined
+
+  constructor(
+    private readonly operator: string,
+    private readonly settings: UrlCheckSettings,
+  ) {}
+
+  /** Starts a probe if one is due, and does not wait for it. */
+  watch(url: string | undefined): void {
+    if (url === undefined || !this.settings.checkUrl || performance.now() < this.#dueAt) return
+    this.#dueAt = Infinity
+    this.#probe = { url, problem: this.#check(url) }
+  }
+
+  /** The outcome of the newest probe. A URL that has changed since then is tried now. */
+  async problemsOf(url: string | undefined): Promise<NodeProblem[]> {
+    if (url === undefined || !this.settings.checkUrl) return []
+    const problem = await (this.#probe?.url === url ? this.#probe.problem : this.#problemOf(url))
+    return problem ? [problem] : []
+  }
+
+  close(): void {
+    this.#stopping.abort()
+  }
+
+  async #check(url: string): Promise<NodeProblem | undefined> {
+    const { logger, metrics, pollIntervalMs } = this.settings
+    const problem = await this.#problemOf(url)
+    if (this.#stopping.signal.aborted) return undefined
+    this.#dueAt = performance.now() + pollIntervalMs * (problem ? POLLS_WHILE_FAILING : POLLS_WHILE_WELL)
+    metrics.reachable.set(Number(!problem))
+    if (problem && problem.message !== this.#logged) logger.error({ code: problem.code }, problem.message)
+    if (!problem && this.#logged) logger.info('the published URL reaches the node')
+    this.#logged = problem?.message
+    return problem
+  }
+
+  async #problemOf(url: string): Promise<NodeProblem | undefined> {
+    const fault = await probeUrl(url, this.operator, this.#stopping.signal)
+    if (!fault) return undefined
+    const message =
+      `Readers cannot reach this node: its published URL, "${url}", ${fault.reason}. ` +
+      'Check "listen", the firewall and any proxy, or correct "url" and run `quorate node register`.'
+    return { code: 'url-unreachable', message }
+  }
+}
