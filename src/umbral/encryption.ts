@@ -88,9 +88,12 @@ export function decryptReencrypted(encrypted: Encrypted, options: DecryptReencry
 
   // The capsule's equation, times a: s·A = a·V + hc·a·E.
   if (!delegatingKey.point.timesPublic(s).equals(aV.plus(aE.times(capsuleChallenge(E, V))))) {
-    throw new DecryptionError(`The capsule fragments (${cfrags.length}) do not open the capsule.`, {
-      remedy: "Collect as many as the grant's threshold, and check both keys. If that fails, ask for a new grant.",
-    })
+    throw new DecryptionError(
+      `The capsule fragments (${cfrags.length}) do not open the capsule: there may be too few.`,
+      {
+        remedy: "Collect as many as the grant's threshold, and check both keys. If that fails, ask for a new grant.",
+      },
+    )
   }
   return decryptWith(aE.plus(aV), encrypted)
 }

@@ -186,7 +186,7 @@ onBothBackends('Umbral', () => {
     })
 
     it('fails with too few fragments, or with another key', () => {
-      expect(() => open(cfrags.slice(2))).to.throw(DecryptionError, '(2) do not open')
+      expect(() => open(cfrags.slice(2))).to.throw(DecryptionError, /\(2\) do not open.* may be too few/)
       expect(() => open([])).to.throw(DecryptionError, 'no capsule fragments')
       expect(() => open(cfrags, { receivingKey: SecretKey.random() })).to.throw(DecryptionError)
       expect(() => open(cfrags, { delegatingKey: grant.bob.publicKey })).to.throw(DecryptionError)
