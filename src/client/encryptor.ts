@@ -1,9 +1,12 @@
 import { AbiCoder, getBytes, hashMessage, hexlify } from 'ethers'
 import { Account, type AnySigner } from '../chain/account'
+import { MissingContractError } from '../chain/errors'
 import { InvalidInputError, RefusedError } from '../common/errors'
 import { ETHEREUM_V_OFFSET, recoverSigner } from '../common/receipts'
 import type { Condition } from '../conditions/condition'
-import { serializeCondition } from '../conditions/parse'
+import { outline } from '../conditions/explain'
+import { parseCondition, serializeCondition } from '../conditions/parse'
+import { checksummed } from '../conditions/values'
 import { isAgeFile } from '../threshold/age-header'
 import { encryptKit } from '../threshold/encryption'
 import { checkHeader, type CiphertextHeader, encodeHeader, headerHash } from '../threshold/header'
@@ -75,7 +78,28 @@ export async function encrypt(
 
 /** An encryptor that asks the chain about each kit, and gives none that the nodes would refuse. */
 export function ritualEncryptor(connection: Connection, ritualId: number, condition?: Condition | string): Encryptor {
-  return encryptorFor(() => targetOf(connection, ritualId), condition)
+  return encryptorFor(async (conditions) => {
+    const [target] = await Promise.all([targetOf(connection, ritualId), warnOfMissingContracts(connection, conditions)])
+    return target
+  }, condition)
+}
+
+/** Only a warning, since the contract may be deployed later. */
+async function warnOfMissingContracts({ chain, warn }: Connection, conditions: string | undefined): Promise<void> {
+  if (conditions === undefined) return
+  const { chainId } = chain.network
+  const called = outline(parseCondition(conditions)).flatMap(({ condition }) =>
+    condition.conditionType === 'contract' && condition.chain === chainId
+      ? [checksummed(condition.contractAddress)]
+      : [],
+  )
+  const look = (address: string): Promise<void> =>
+    chain.requireCode(address).catch((error: unknown) => {
+      if (!(error instanceof MissingContractError)) return
+      const message = `The condition calls ${address}, where chain ${chainId} has no contract. Nobody passes that check until one is deployed there.`
+      warn({ code: 'missing-contract', message })
+    })
+  await Promise.all([...new Set(called)].map(look))
 }
 
 async function targetOf(connection: Connection, ritualId: number): Promise<Target> {
@@ -104,7 +128,10 @@ async function targetOf(connection: Connection, ritualId: number): Promise<Targe
   }
 }
 
-function encryptorFor(findTarget: () => Promise<Target>, condition: Condition | string | undefined): Encryptor {
+function encryptorFor(
+  findTarget: (conditions?: string) => Promise<Target>,
+  condition: Condition | string | undefined,
+): Encryptor {
   const usual = condition === undefined ? undefined : serializeCondition(condition)
   const encryptor: Encryptor = {
     async encrypt(message, options = {}) {
@@ -115,7 +142,7 @@ function encryptorFor(findTarget: () => Promise<Target>, condition: Condition | 
         })
       }
       const bytes = toMessage(message)
-      return encryptKit({ ...(await findTarget()), conditions, message: bytes })
+      return encryptKit({ ...(await findTarget(conditions)), conditions, message: bytes })
     },
 
     async encryptStream(content, options = {}) {

@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { randomBytes } from 'node:crypto'
 import { encrypt, RefusedError, RitualNotActiveError } from '../../../src/client'
-import { not } from '../../../src/conditions'
+import { not, tokenBalance } from '../../../src/conditions'
 import { expectOpens, expectRefused, failureOf, type Stage, TEXT } from './stage'
 
 export function describeEncryption({ devnet, client, owner, anyone, contractWallet }: Stage) {
@@ -22,6 +22,22 @@ export function describeEncryption({ devnet, client, owner, anyone, contractWall
       ]
       await expectRefused(client().decrypt(special), 'condition-not-met')
       await expectOpens(client().decrypt(usual))
+    })
+
+    it("warns if the condition calls a wallet's address on the network's chain, and still encrypts", async () => {
+      const warnings: any[] = []
+      const quorate = client(devnet.authority, { onWarning: (warning) => warnings.push(warning) })
+      const { chainId: chain, contracts } = devnet.network
+      const wallet = devnet.wallets[1].address
+      for (const held of [
+        { chain, token: contracts.Coordinator },
+        { chain: 5, token: wallet },
+        { chain, token: wallet },
+      ]) {
+        await quorate.encrypt(TEXT, { ritualId: devnet.ritualId, condition: tokenBalance(held) })
+      }
+      expect(warnings.map(({ code }) => code)).to.deep.equal(['missing-contract'])
+      expect(warnings[0].message).to.include(`${wallet}, where chain ${chain} has no contract`)
     })
 
     it('works from the public key alone, where only the nodes can refuse a stranger', async () => {
