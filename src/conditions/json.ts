@@ -10,8 +10,8 @@ const NUMBER = /^(-?\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i
  * Parses JSON without rounding an integer. A key that is given two values is refused, since parsers disagree on it.
  * @throws {ValueError} Whose message gives a place in the text, but none of its content.
  */
-export function parseJson(text: string): Value {
-  checkNesting(text)
+export function parseJson(text: string, nesting: number = LIMITS.nesting): Value {
+  checkNesting(text, nesting)
   try {
     return parse(text, null, parseNumber) as Value
   } catch (error) {
@@ -23,7 +23,7 @@ export function parseJson(text: string): Value {
   }
 }
 
-function checkNesting(text: string): void {
+function checkNesting(text: string, limit: number): void {
   let depth = 0
   let quoted = false
   for (let at = 0; at < text.length; at++) {
@@ -31,8 +31,8 @@ function checkNesting(text: string): void {
     if (character === '"') quoted = !quoted
     else if (quoted) at += character === '\\' ? 1 : 0
     else if (character === ']' || character === '}') depth--
-    else if ((character === '[' || character === '{') && ++depth > LIMITS.nesting) {
-      throw new ValueError(`JSON may be nested at most ${LIMITS.nesting} deep.`)
+    else if ((character === '[' || character === '{') && ++depth > limit) {
+      throw new ValueError(`JSON may be nested at most ${limit} deep.`)
     }
   }
 }

@@ -124,7 +124,10 @@ describe('for any input', () => {
     }),
   )
 
-  for (const read of [parseCondition, (data: unknown) => importCondition(data, { chain: 1 })]) {
+  for (const read of [
+    parseCondition,
+    (data: unknown) => importCondition(data, { chain: 1, onWarning: () => undefined }),
+  ]) {
     it(`${read.name || 'importCondition'} gives its own error, or a condition that survives its text`, () => {
       let accepted = 0
       fc.assert(

@@ -1,48 +1,58 @@
+// Lists of the form [a, {operator}, b, …], which Lit and TACo's first clients share and read differently.
 import type { Field } from '../field'
 import { LIMITS } from '../limits'
-import { isRecord } from '../values'
+import { isList, isRecord } from '../values'
+import { decoded, MAX_NESTING } from './stored'
 
-type Operator = 'and' | 'or'
+export type Operator = 'and' | 'or'
 
-/**
- * Converts `[a, {operator}, b, …]` to compounds.
- * @param andBindsTighter Whether the list's dialect says how to read `and` beside `or`.
- */
-export function convertInfix(list: Field, convert: (item: Field) => unknown, andBindsTighter: boolean): unknown {
-  const items = list.items()
-  if (items.length === 0) list.fail('The list holds no condition.')
-  if (items.length > 2 * LIMITS.checks) list.fail(`A condition may have at most ${LIMITS.checks} checks.`)
-  const alternatives: unknown[][] = [[]]
-  const operators = new Set<Operator>()
-  items.forEach((item, index) => {
-    const operator = operatorOf(item)
-    if (index % 2 === 0) {
-      if (operator) item.fail('Expected a condition, found an operator.')
-      alternatives.at(-1)?.push(convert(item))
-    } else {
-      operators.add(
-        operator ??
-          item.fail('Expected an operator.', 'Put {"operator":"and"} or {"operator":"or"} between conditions.'),
-      )
-      if (operator === 'or') alternatives.push([])
-    }
-  })
-  if (items.length % 2 === 0) list.fail('The list ends with an operator.')
-  if (operators.size > 1 && !andBindsTighter) {
-    list.fail(
-      '"and" and "or" stand on one level, and Lit does not say which binds tighter.',
-      'Group them in nested lists.',
-    )
-  }
-  return joined(
-    'or',
-    alternatives.map((operands) => joined('and', operands)),
-  )
+/** An operand, with the operator before it. */
+export interface Term {
+  readonly operator: Operator
+  readonly operand: Field
 }
 
-function operatorOf(item: Field): Operator | undefined {
-  if (!isRecord(item.raw) || !('operator' in item.raw) || 'operands' in item.raw) return undefined
-  item.only(['operator'])
+/** More than could fit in a kit, even as a list of addresses. */
+const MAX_ITEMS = 10_000
+
+export const isOperator = (raw: unknown): boolean =>
+  isRecord(raw) && 'operator' in raw && !('operands' in raw) && !('returnValueTest' in raw)
+
+export function itemsOf(list: Field, depth: number): Field[] {
+  if (depth > MAX_NESTING) list.fail('The condition is nested too deeply.')
+  if (isList(list.raw) && list.raw.length > MAX_ITEMS) {
+    list.fail(`A condition may have at most ${LIMITS.checks} checks.`)
+  }
+  return list.items().map(decoded)
+}
+
+/**
+ * The first term has the operator `or`.
+ * @param implied Joins the operands of a list that has no operator at all.
+ */
+export function termsOf(list: Field, depth: number, implied?: Operator): Term[] {
+  const items = itemsOf(list, depth)
+  if (items.length === 0) list.fail('The list holds no condition.')
+  if (implied && !items.some(({ raw }) => isOperator(raw))) {
+    return items.map((operand, index) => ({ operator: index === 0 ? 'or' : implied, operand }))
+  }
+  const terms: Term[] = []
+  let operator: Operator | undefined = 'or'
+  for (const item of items) {
+    if (operator === undefined) operator = operatorOf(item)
+    else {
+      if (isOperator(item.raw)) item.fail('Expected a condition, found an operator.')
+      terms.push({ operator, operand: item })
+      operator = undefined
+    }
+  }
+  return operator === undefined ? terms : list.fail('The list ends with an operator.')
+}
+
+export function operatorOf(item: Field): Operator {
+  if (!isOperator(item.raw)) {
+    item.fail('Expected an operator.', 'Put {"operator":"and"} or {"operator":"or"} between conditions.')
+  }
   const operator = item.get('operator').text().toLowerCase()
   return operator === 'and' || operator === 'or' ? operator : item.get('operator').expected('"and" or "or"')
 }
