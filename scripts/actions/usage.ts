@@ -5,7 +5,7 @@ import { Account } from '../../src/chain/account'
 import { Chain } from '../../src/chain/chain'
 import { readStake, StakingAccount } from '../../src/chain/staking'
 import { formatAmount, parseAmount, readToken } from '../../src/chain/token'
-import { gatherAddresses } from '../../src/cli/address-list'
+import { gatherAddresses, type ListOptions } from '../../src/cli/address-list'
 import { integer, listOf, parseAddress, parseDuration, parseRitualId } from '../../src/cli/arguments'
 import { print } from '../../src/cli/output'
 import { Quorate } from '../../src/client/quorate'
@@ -34,6 +34,7 @@ interface AllowListFlags {
   readonly ritual: string
   readonly encryptors: string[]
   readonly file?: string
+  readonly column?: string
   readonly remove: boolean
   readonly final: boolean
 }
@@ -43,6 +44,7 @@ interface RevokeFlags {
   readonly ritual?: string
   readonly subjects: string[]
   readonly file?: string
+  readonly column?: string
   readonly all: boolean
   readonly lift: boolean
   readonly final: boolean
@@ -111,7 +113,7 @@ export async function allowList(flags: AllowListFlags, hre: Hre): Promise<void> 
   if (final && !remove) throw new InvalidInputError('--final goes with --remove.')
   const { allowList } = (await connect(hre)).quorate
   if (remove || flags.encryptors.length > 0 || flags.file !== undefined) {
-    const encryptors = await addressesOf(flags.encryptors, flags.file)
+    const encryptors = await addressesOf(flags.encryptors, flags)
     printSent(await (remove ? allowList.remove(ritualId, encryptors, { final }) : allowList.add(ritualId, encryptors)))
     return
   }
@@ -132,7 +134,7 @@ export async function revoke(flags: RevokeFlags, hre: Hre): Promise<void> {
       printSent(await (lift ? revocations.liftScope(scope) : revocations.revokeScope(scope, { final })))
       return
     }
-    const readers = await addressesOf(subjects, file)
+    const readers = await addressesOf(subjects, flags)
     printSent(
       await (lift ? revocations.liftReaders(scope, readers) : revocations.revokeReaders(scope, readers, { final })),
     )
@@ -173,9 +175,9 @@ function optional<T>(name: string, text: string | undefined, parse: (text: strin
   return text === undefined ? undefined : required(name, text, parse)
 }
 
-function addressesOf(given: string[], file: string | undefined): Promise<string[]> {
+function addressesOf(given: string[], { file, column }: ListOptions): Promise<string[]> {
   const addresses = given.map((text, index) => required(`Address ${index + 1}`, text, parseAddress))
-  return gatherAddresses(addresses, file)
+  return gatherAddresses(addresses, file, column)
 }
 
 async function kitOrId(text: string): Promise<Uint8Array | string> {

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import type { TransactionReceipt } from 'ethers'
+import type { TransactionReceipt, Wallet } from 'ethers'
 import { Quorate } from '../client'
 import { loadNetwork } from './network-file'
 import { jsonOption, keystoreOption, networkOption, passwordFileOption } from './options'
@@ -24,8 +24,12 @@ export async function openReader(options: ClientOptions): Promise<Quorate> {
   return new Quorate({ network: await loadNetwork(options.network), onWarning })
 }
 
-export async function openSigner(options: ClientOptions): Promise<Quorate> {
-  return new Quorate({ network: await loadNetwork(options.network), signer: await loadWallet(options), onWarning })
+export async function openSigner(options: ClientOptions, wallet?: Wallet): Promise<Quorate> {
+  return new Quorate({
+    network: await loadNetwork(options.network),
+    signer: wallet ?? (await loadWallet(options)),
+    onWarning,
+  })
 }
 
 /** Prints what was done, and the transactions that did it. */

@@ -2,11 +2,12 @@ import { id, ZeroAddress } from 'ethers'
 import { InvalidInputError } from '../common/errors'
 import type { FunctionAbi } from './abi'
 import { and, contract } from './builders'
-import type { Condition } from './condition'
+import { branchesOf, type Condition, typeOf } from './condition'
 import { InvalidConditionError } from './errors'
 import { excludesFreshAddress } from './fresh-address'
 import { parseFragment } from './parse'
-import { isAddress, isHex } from './values'
+import { checksummed, isAddress, isHex } from './values'
+import { isIdentity } from './variables'
 
 export interface RevocableOptions {
   /** The chain of the RevocationRegistry. */
@@ -57,8 +58,41 @@ export function revocable(condition: Condition, options: RevocableOptions): Cond
 /** The `bytes32` of a scope: 32 bytes of hex stand for themselves, and a label for its keccak-256 hash. */
 export function scopeOf(scope: string): string {
   if (isHex(scope) && scope.length === 66) return scope.toLowerCase()
-  if (scope === '' || isHex(scope)) throw new InvalidInputError('A scope is a label, or exactly 32 bytes of hex.')
+  if (typeof scope !== 'string' || scope === '' || isHex(scope))
+    throw new InvalidInputError('A scope is a label, or exactly 32 bytes of hex.')
   return id(scope)
+}
+
+/** A check of the kind that `revocable` adds. */
+export interface RevocationCheck {
+  readonly issuer: string
+  /** As 32 bytes of hex. */
+  readonly scope: string
+  readonly perReader: boolean
+  /** Whether every way to pass has this check. */
+  readonly isBinding: boolean
+}
+
+/** The checks of a parsed condition that ask `registry` on `chain`, each once. */
+export function revocationChecksIn(condition: Condition, chain: number, registry: string): RevocationCheck[] {
+  const read = (part: Condition): Omit<RevocationCheck, 'isBinding'> | undefined => {
+    if (part.conditionType !== 'contract' || part.method !== IS_REVOKED.name || part.chain !== chain) return undefined
+    const { contractAddress, parameters: [issuer, scope, reader] = [], returnValueTest: test } = part
+    const asksRegistry = checksummed(contractAddress) === checksummed(registry) && isAddress(issuer) && isHex(scope)
+    if (!asksRegistry || test.comparator !== '==' || test.value !== false || test.operations) return undefined
+    return { issuer: checksummed(issuer), scope: scope.toLowerCase(), perReader: isIdentity(reader) }
+  }
+  const all = (part: Condition): Condition[] => [part, ...branchesOf(part).flatMap((branch) => all(branch.condition))]
+  const checks = new Map(
+    all(condition)
+      .flatMap((part) => read(part) ?? [])
+      .map((check) => [JSON.stringify(check), check]),
+  )
+  return [...checks].map(([key, check]) => {
+    const binds = (part: Condition): boolean =>
+      typeOf(part).container?.guarantees(part, binds) ?? JSON.stringify(read(part)) === key
+    return { ...check, isBinding: binds(condition) }
+  })
 }
 
 function readerOf(condition: Condition): string {

@@ -7,7 +7,7 @@ import { devAccount } from '../../src/devnet/accounts'
 import { tempFolder } from '../support/folders'
 
 const [A, B, C] = [0, 1, 2].map((index) => devAccount(index).address)
-const parse = (text: string) => parseAddressList(text, 'list.txt', () => undefined)
+const parse = (text: string, column?: string) => parseAddressList(text, 'list.txt', () => undefined, column)
 
 describe('an address list', () => {
   for (const [form, text] of Object.entries({
@@ -33,10 +33,34 @@ describe('an address list', () => {
     ['an ENS name where a heading could be', `reader.eth\n${A}`, /Line 1 .* invalid address/],
     ['a row without an address', `${A}\n7.09E+47\n${B}`, /Line 2 .* no address/],
     ['two columns of addresses', `${A},${B}\n${B},${C}`, /Line 1 .* more than one/],
+    ['two columns of addresses and one row', `name,address,referrer\nDoe,${A},${B}`, /Line 2 .* more than one/],
+    ['such a row alone', `Doe,${A},${B}`, /Line 1 .* more than one/],
+    ['headings over nothing but two addresses', `address,referrer\n${A},${B}`, /Line 2 .* more than one/],
     ['nothing in it', '# nobody\n', /holds no address/],
   ] as const) {
     it(`is refused with ${fault}`, () => expect(() => parse(text)).to.throw(InvalidInputError, message))
   }
+
+  for (const delimiter of [',', ';', '\t', '|']) {
+    it(`gives one column, by heading or number, between ${JSON.stringify(delimiter)}`, () => {
+      const rows = [
+        ['Members'],
+        ['#', 'name', 'Referrer', 'Wallet address'],
+        [1, '"Doe, J; Jr"', C, A],
+        [2, 'Roe', '', B],
+      ]
+      const table = rows.map((row) => row.join(delimiter)).join('\n')
+      for (const column of ['wallet address', '4']) expect(parse(table, column)).to.deep.equal([A, B])
+      expect(() => parse(table, 'referrer')).to.throw(InvalidInputError, /Line 4 .* no address/)
+      expect(() => parse(table, 'wallet')).to.throw(InvalidInputError, 'no column "wallet"')
+    })
+  }
+
+  it('takes no other column for the one that was named', () => {
+    expect(() => parse(`name,referrer,address\nDoe, J,${B},${A}`, 'address')).to.throw('has 4 columns')
+    expect(() => parse(`address,address\n${B},${A}`, 'address')).to.throw('more than one column')
+    expect(() => parse(`name,address\nDoe,\nRoe,${A}`, 'name')).to.throw('holds no address')
+  })
 
   it('is read from a spreadsheet in a legacy code page, and joined with the arguments', async () => {
     const file = join(tempFolder(), 'list.csv')

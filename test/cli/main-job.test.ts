@@ -78,8 +78,11 @@ describe('the main job, from the command line', () => {
     await user.json(encrypt('secret.bin --out other.kit'), 2)
   })
 
-  it('refuses the holder once it is revoked', async () => {
-    const { transactions } = await user.json(`revoke reader ${devnet.network.accounts[0].address} --scope club`)
+  it("refuses the holder once the kit's own issuer has revoked it", async () => {
+    const { address } = devnet.network.accounts[0]
+    const revoke = `revoke reader ${address} --kit secret.kit`
+    expect((await user.json(revoke, 1, 1)).error.message).to.include(`obeys the revocations of ${address}`)
+    const { transactions } = await user.json(revoke)
     expect(transactions).to.have.length(1)
     await user.json('decrypt secret.kit --out never', 0, 1)
   })

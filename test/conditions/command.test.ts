@@ -96,9 +96,29 @@ describe('quorate condition', () => {
     expect([converted.status, refused.status, existsSync(never)]).to.deep.equal([0, 2, false])
   })
 
+  it('import takes the dialect and chain names, and warns where it had to guess', async () => {
+    const balance = (value: number) => ({
+      chain: 'ours',
+      method: 'eth_getBalance',
+      parameters: [':userAddress'],
+      returnValueTest: test('>=', value),
+    })
+    const args = [
+      'import',
+      save([balance(1), { operator: 'or' }, balance(2), { operator: 'and' }, balance(3)]),
+      '--chain-name',
+      'ours=7',
+    ]
+    const [guessed, told] = await Promise.all([run(args), run([...args, '--from', 'taco'])])
+    expect(parseCondition(guessed.stdout)).to.include({ operator: 'and' })
+    expect(guessed.stderr).to.include("warning: The condition was read as Lit's").and.include('on chain 7')
+    expect(parseCondition(told.stdout)).to.include({ operator: 'or' })
+    expect(told.stderr).to.not.include('warning')
+  })
+
   it("addresses makes a condition of a spreadsheet's export", async () => {
     const sheet = `Name;Wallet\nAlice;${alice.address.toUpperCase()}\n\n"Bob";"${bob.address.toLowerCase()}"\n`
-    const { stdout } = await run(['addresses', ADDRESS, '--file', save(asNotepadSaves(sheet))])
+    const { stdout } = await run(['addresses', ADDRESS, '--file', save(asNotepadSaves(sheet)), '--column', 'wallet'])
     expect(parseCondition(stdout)).to.deep.equal(addressList([ADDRESS, alice.address, bob.address]))
   })
 })

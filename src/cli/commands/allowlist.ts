@@ -30,14 +30,14 @@ export function allowlistCommand(): Command {
 }
 
 async function add(given: string[], options: Options): Promise<void> {
-  const encryptors = await gatherAddresses(given, options.file)
+  const encryptors = await gatherAddresses(given, options.file, options.column)
   const receipts = await (await openSigner(options)).allowList.add(options.ritual, encryptors)
   printSent(options, receipts, `Allowed ${counted(encryptors, 'encryptor')}.`, { encryptors })
 }
 
 async function remove(given: string[], options: Options & { readonly final?: boolean }): Promise<void> {
   const { ritual, final } = options
-  const encryptors = await gatherAddresses(given, options.file)
+  const encryptors = await gatherAddresses(given, options.file, options.column)
   const receipts = await (await openSigner(options)).allowList.remove(ritual, encryptors, { final })
   printSent(options, receipts, `Removed ${counted(encryptors, 'encryptor')}${final ? ' for good' : ''}.`, {
     encryptors,
@@ -46,7 +46,7 @@ async function remove(given: string[], options: Options & { readonly final?: boo
 
 async function setAdministrators(given: string[], options: Options & { readonly cap: number }): Promise<void> {
   const { ritual, cap } = options
-  const administrators = await gatherAddresses(given, options.file)
+  const administrators = await gatherAddresses(given, options.file, options.column)
   const receipts = await (await openSigner(options)).allowList.setAdministrators(ritual, administrators, { cap })
   const whom = counted(administrators, 'administrator')
   const text = cap === 0 ? `Dismissed ${whom}.` : `Named ${whom}, with a cap of ${cap}.`

@@ -1,10 +1,11 @@
-import { Command, Option } from 'commander'
+import { Command, InvalidArgumentError, Option } from 'commander'
 import type { Condition } from '../../conditions/condition'
 import { explainCondition } from '../../conditions/explain'
+import type { Dialect } from '../../conditions/import/options'
 import { requirementsOf, serializeCondition } from '../../conditions/parse'
 import { addressList } from '../../conditions/shortcuts'
 import { writeAtomically } from '../../host/files'
-import { gatherAddresses } from '../address-list'
+import { columnOption, gatherAddresses, type ListOptions } from '../address-list'
 import { integer, listOf, parseAddress } from '../arguments'
 import { readConditionFile } from '../condition-file'
 import { describeTrace, type TrialOptions, tryCondition } from '../condition-trial'
@@ -15,6 +16,20 @@ import { type JsonOptions, note, print, printResult } from '../output'
 
 interface OutOptions {
   readonly out?: string
+}
+
+interface ImportFlags extends OutOptions {
+  readonly from?: Dialect
+  readonly chain?: number
+  readonly chainName?: readonly [string, number][]
+}
+
+const parseChain = integer(1, Number.MAX_SAFE_INTEGER)
+
+function parseChainName(text: string): [string, number] {
+  const [, name, id] = /^\s*([^=\s]+)\s*=(.+)$/.exec(text) ?? []
+  if (name === undefined || id === undefined) throw new InvalidArgumentError('Expected NAME=ID, such as zora=7777777.')
+  return [name, parseChain(id)]
 }
 
 export function conditionCommand(): Command {
@@ -45,10 +60,14 @@ export function conditionCommand(): Command {
     .summary("convert an older TACo condition, or one of Lit Protocol's")
     .description("Converts an older TACo condition or Lit Protocol's list, and refuses by name what has no equivalent.")
     .argument('<file>', 'the condition, as JSON')
-    .option('--chain <id>', 'the chain of the parts that name none', integer(1, Number.MAX_SAFE_INTEGER))
+    .addOption(
+      new Option('--from <dialect>', 'whose condition it is (default: told from the file)').choices(['lit', 'taco']),
+    )
+    .option('--chain <id>', 'the chain of the parts that name none', parseChain)
+    .option('--chain-name <name=id>', 'the id of a chain that the file names; may be repeated', listOf(parseChainName))
     .addOption(outOption())
-    .action(async (file: string, { chain, out }: OutOptions & { chain?: number }) => {
-      await write(await readConditionFile(file, { chain }), out)
+    .action(async (file: string, { from, chain, chainName = [], out }: ImportFlags) => {
+      await write(await readConditionFile(file, { from, chain, chainNames: Object.fromEntries(chainName) }), out)
     })
 
   command
@@ -57,9 +76,10 @@ export function conditionCommand(): Command {
     .description('Writes a condition that admits the given addresses, and nobody else.')
     .argument('[addresses...]', 'the readers', listOf(parseAddress))
     .option('--file <file>', 'more of them, one a line, as text or a table')
+    .addOption(columnOption())
     .addOption(outOption())
-    .action(async (addresses: string[], { file, out }: OutOptions & { file?: string }) => {
-      await write(addressList(await gatherAddresses(addresses, file)), out)
+    .action(async (addresses: string[], options: OutOptions & ListOptions) => {
+      await write(addressList(await gatherAddresses(addresses, options.file, options.column)), options.out)
     })
 
   return command

@@ -1,5 +1,5 @@
 import { Command, Option } from 'commander'
-import type { TransactionReceipt } from 'ethers'
+import type { TransactionReceipt, Wallet } from 'ethers'
 import { inspectKit, type Revocations, type RevocationStatus } from '../../client'
 import { InvalidInputError } from '../../common/errors'
 import { gatherAddresses, withAddresses, type ListOptions } from '../address-list'
@@ -7,6 +7,8 @@ import { parseAddress, parseRitualId } from '../arguments'
 import { counted, openReader, openSigner, printSent, signing, type ClientOptions } from '../client'
 import { readKitFile } from '../encrypted-input'
 import { exitAs } from '../failure'
+import { scopeOfKit } from '../kit-scope'
+import { loadNetwork } from '../network-file'
 import { ritualOption } from '../options'
 import { printResult, table } from '../output'
 import { loadWallet } from '../wallet'
@@ -16,6 +18,7 @@ interface Options extends ClientOptions {
   readonly lift?: boolean
   readonly check?: boolean
   readonly issuer?: string
+  readonly kit?: string
 }
 
 type Sent = Promise<TransactionReceipt | TransactionReceipt[]>
@@ -25,6 +28,8 @@ interface Target {
   /** Continues "Revoked …". */
   readonly name: string
   readonly items: readonly string[]
+  /** The sender's, if it is open already: a keystore's password is asked for once. */
+  readonly wallet?: Wallet | undefined
   revoke(revocations: Revocations, options: { readonly final?: boolean }): Sent
   lift(revocations: Revocations): Sent
   status(revocations: Revocations, item: string): Promise<RevocationStatus>
@@ -42,13 +47,16 @@ export function revokeCommand(): Command {
       .addOption(new Option('--check', 'send nothing, and exit with 1 if revoked').conflicts(['final', 'lift']))
   const issuerOption = (): Option =>
     new Option('--issuer <address>', 'with --check, whose revocations count (default: yours)').argParser(parseAddress)
+  const kitOption = (): Option => new Option('--kit <file>', 'take the scope and its issuer from this kit or age file')
 
   withAddresses(command('reader', 'revoke readers of what was encrypted with --revocable'))
-    .requiredOption('--scope <scope>', 'the label or 32 bytes of hex that --revocable was given')
+    .option('--scope <scope>', 'the label or 32 bytes of hex that --revocable was given')
+    .addOption(kitOption())
     .addOption(issuerOption())
     .action(readers)
   command('scope', 'revoke everyone within one of your scopes')
-    .argument('<scope>', 'the label or 32 bytes of hex that --revocable was given')
+    .argument('[scope]', 'the label or 32 bytes of hex that --revocable was given')
+    .addOption(kitOption())
     .addOption(issuerOption())
     .action(wholeScope)
   command('ciphertext', "as the ritual's authority, revoke ciphertexts for every reader")
@@ -61,24 +69,25 @@ export function revokeCommand(): Command {
   return revoke
 }
 
-async function readers(given: string[], options: Options & ListOptions & { readonly scope: string }): Promise<void> {
-  const { scope } = options
-  const items = await gatherAddresses(given, options.file)
-  const issuer = await issuerToCheck(options)
+async function readers(given: string[], options: Options & ListOptions & { readonly scope?: string }): Promise<void> {
+  const items = await gatherAddresses(given, options.file, options.column)
+  const { issuer, scope, wallet } = await findScope(options.scope, options, true)
   await apply(options, {
     name: `${counted(items, 'reader')} within the scope ${scope}`,
     items,
+    wallet,
     revoke: (revocations, final) => revocations.revokeReaders(scope, items, final),
     lift: (revocations) => revocations.liftReaders(scope, items),
     status: (revocations, reader) => revocations.readerStatus(issuer, scope, reader),
   })
 }
 
-async function wholeScope(scope: string, options: Options): Promise<void> {
-  const issuer = await issuerToCheck(options)
+async function wholeScope(given: string | undefined, options: Options): Promise<void> {
+  const { issuer, scope, wallet } = await findScope(given, options, false)
   await apply(options, {
     name: `the scope ${scope}`,
     items: [scope],
+    wallet,
     revoke: (revocations, final) => revocations.revokeScope(scope, final),
     lift: (revocations) => revocations.liftScope(scope),
     status: (revocations) => revocations.scopeStatus(issuer, scope),
@@ -117,7 +126,7 @@ async function apply(options: Options, target: Target): Promise<void> {
   const { check, lift, final } = options
   const { name, items } = target
   if (check) return checkStatus(options, target)
-  const { revocations } = await openSigner(options)
+  const { revocations } = await openSigner(options, target.wallet)
   if (lift) printSent(options, await target.lift(revocations), `Lifted the revocation of ${name}.`, { lifted: items })
   else {
     const text = `Revoked ${name}${final ? ', for good' : ''}.`
@@ -133,9 +142,23 @@ async function checkStatus(options: Options, target: Target): Promise<void> {
   if (rows.some(([, status]) => status !== 'clear')) exitAs('refused')
 }
 
-/** Empty unless `--check` is given, since whoever sends a revocation is its issuer. */
-async function issuerToCheck(options: Options): Promise<string> {
-  if (options.check) return options.issuer ?? (await loadWallet(options)).address
-  if (options.issuer === undefined) return ''
-  throw new InvalidInputError('--issuer goes with --check. A revocation is always issued by the key that sends it.')
+/** Whoever sends a revocation is its issuer, so the issuer is left empty where nothing depends on it. */
+async function findScope(
+  scope: string | undefined,
+  options: Options,
+  perReader: boolean,
+): Promise<Pick<Target, 'wallet'> & { issuer: string; scope: string }> {
+  const { check, issuer, kit } = options
+  if (!check && issuer !== undefined) {
+    throw new InvalidInputError('--issuer goes with --check. A revocation is always issued by the key that sends it.')
+  }
+  if (kit !== undefined) {
+    const wallet = check ? undefined : await loadWallet(options)
+    const wanted = { scope, perReader, issuer: wallet?.address ?? issuer }
+    return { ...(await scopeOfKit(kit, await loadNetwork(options.network), wanted)), wallet }
+  }
+  if (scope === undefined) {
+    throw new InvalidInputError('No scope was given.', { remedy: 'Name it, or take it from a kit with --kit.' })
+  }
+  return { scope, issuer: check ? (issuer ?? (await loadWallet(options)).address) : '' }
 }
