@@ -1,5 +1,6 @@
 import { id } from 'ethers'
 import { run } from 'hardhat'
+import { startDirect } from '../../test/contracts/direct'
 import { cfragReceipt, dealWrongly, shareReceipt } from '../../test/contracts/faults'
 import { deployNetwork, gasOf, startRitual, State, type Network } from '../../test/contracts/network'
 import { flipBit, hintsFor, honestEvidence } from '../../test/umbral/support'
@@ -23,12 +24,18 @@ async function gasBenchmark(): Promise<Row[]> {
     const work = `Whole ritual, ${name}`
     rows.push(row({ work, unit: 'gas', ours: whole, baseline, against: PEER, target: { timesBetter } }))
     if (size === '30') rows.push(capped(work, whole, 15_500_000))
+
+    const direct = { work: `Direct ritual, ${name}`, ours: (await directRitual(net, Number(size))).whole }
+    const target = { timesBetter: size === '30' ? 20 : timesBetter }
+    rows.push(row({ ...direct, unit: 'gas', baseline, against: PEER, target }))
+    if (size === '30') rows.push(capped(direct.work, direct.ours, 5_300_000))
   }
   const { name, aggregate } = await ourRitual(net, LARGEST_COHORT)
   const check = await measureCFragCheck()
   return [
     ...rows,
     capped(`Aggregate, ${name}`, aggregate, TRANSACTION_GAS_CAP),
+    capped(`Finish, ${name}`, (await directRitual(net, LARGEST_COHORT)).finish, TRANSACTION_GAS_CAP),
     ...(await revocations(net)),
     ...(await removals(net)),
     capped('Check a cfrag, arguments packed', check.median, CFRAG_CHECK_GAS_TARGET),
@@ -47,6 +54,14 @@ async function ourRitual(net: Network, size: number): Promise<{ name: string; wh
   const aggregate = await gasOf(ritual.post(await ritual.aggregateOf()))
   if (Number(await ritual.state()) !== State.Active) throw new Error('The ritual is not active.')
   return { name: `${threshold} of ${size}`, whole: gas + aggregate, aggregate }
+}
+
+/** Every member signs. */
+async function directRitual(net: Network, size: number): Promise<{ whole: number; finish: number }> {
+  const ritual = await startDirect(net, { threshold: Math.floor(size / 2) + 1, members: net.nodes.slice(0, size) })
+  const finish = await gasOf(ritual.finish())
+  if (Number((await ritual.info()).state) !== State.Active) throw new Error('The ritual is not active.')
+  return { whole: (await gasOf(ritual.initiation)) + finish, finish }
 }
 
 async function revocations({ revocationRegistry, authority, stranger }: Network): Promise<Row[]> {

@@ -5,6 +5,8 @@ import {EIP712Upgradeable} from "@openzeppelin/contracts-upgradeable/utils/crypt
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {BLS12381} from "../crypto/BLS12381.sol";
 import {CFragVerifier} from "../crypto/CFragVerifier.sol";
+import {Dealings} from "../crypto/Dealings.sol";
+import {DealingVerifier} from "../crypto/DealingVerifier.sol";
 import {Secp256k1} from "../crypto/Secp256k1.sol";
 import {ShareVerifier} from "../crypto/ShareVerifier.sol";
 import {Transcripts} from "../crypto/Transcripts.sol";
@@ -13,6 +15,7 @@ import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
 import {Rollout} from "../libraries/Rollout.sol";
+import {Signatures} from "../libraries/Signatures.sol";
 import {Upgradeable} from "../proxy/Upgradeable.sol";
 
 contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
@@ -86,6 +89,23 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
             Fault.WrongTranscript
         );
         $.coordinator.convict(ritualId, recordId);
+    }
+
+    /// @inheritdoc IAdjudicator
+    function challengeDealing(
+        Dealing calldata dealing,
+        bytes calldata signature,
+        bytes calldata transcript,
+        Member calldata member
+    ) external onlyDispatched {
+        address coordinator_ = address(_state().coordinator);
+        bytes32 digest = Dealings.digest(dealing, Dealings.domainOf(coordinator_));
+        if (_signedRecord(dealing.recordId, digest, signature).provider != dealing.provider)
+            revert AdjudicatorInvalidSignature(dealing.recordId);
+        if (DealingVerifier.isRight(dealing, coordinator_, transcript, member)) revert AdjudicatorNoFault();
+
+        _punish(digest, dealing.recordId, dealing.provider, Fault.WrongDealing);
+        _state().coordinator.convict(dealing.ritualId, dealing.recordId);
     }
 
     /// @inheritdoc IAdjudicator
@@ -226,17 +246,14 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         }
     }
 
-    /// @dev Plain `ecrecover`, which takes a high `s`: a liar must not escape by it, and faults are counted by digest.
-    /// It returns zero on failure, and no stamp is zero.
     function _signedRecord(
         uint32 recordId,
         bytes32 digest,
         bytes calldata signature
     ) private view returns (INodeRegistry.Record memory record) {
         record = _state().nodeRegistry.getRecord(recordId);
-        if (signature.length != 65) revert AdjudicatorInvalidSignature(recordId);
-        address signer = ecrecover(digest, uint8(signature[64]), bytes32(signature[:32]), bytes32(signature[32:64]));
-        if (signer != record.publicKeys.stamp) revert AdjudicatorInvalidSignature(recordId);
+        if (!Signatures.isStampedBy(record.publicKeys.stamp, digest, signature))
+            revert AdjudicatorInvalidSignature(recordId);
     }
 
     function _isCorrect(CFragReceipt calldata receipt, bytes calldata hints) private view returns (bool) {

@@ -3,6 +3,7 @@ pragma solidity 0.8.30;
 
 import {Transcripts} from "../crypto/Transcripts.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
+import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
 import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
 import {IRevocationRegistry} from "../interfaces/IRevocationRegistry.sol";
@@ -10,6 +11,7 @@ import {IStaking} from "../interfaces/IStaking.sol";
 import {Rollout} from "../libraries/Rollout.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {CoordinatorViews} from "./CoordinatorViews.sol";
+import {DirectRituals} from "./DirectRituals.sol";
 import {KeyGeneration} from "./KeyGeneration.sol";
 import {Renewals} from "./Renewals.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
@@ -50,33 +52,55 @@ contract Coordinator is CoordinatorViews {
         address authorizer,
         uint256 maxFee
     ) external onlyDispatched returns (uint32 ritualId) {
-        if (providers.length < 2 || providers.length > Seats.MAX) revert CoordinatorInvalidCohortSize(providers.length);
-        if (threshold == 0 || threshold > providers.length)
-            revert CoordinatorInvalidThreshold(threshold, providers.length);
-        if (authorizer.code.length == 0) revert CoordinatorAuthorizerWithoutCode(authorizer);
-        Rituals.requireDuration(duration, duration, _state().timing.maxDuration);
-        // Checked here as well, since `initialize` cannot ask Staking.
-        _requireShortWindows();
-        _state().staking.requireEligible(providers);
+        ritualId = _initiate(providers, threshold, Terms(msg.sender, authority, authorizer, duration, false, 0));
+        _collectFee(ritualId, true, maxFee);
+    }
 
-        ritualId = ++_state().ritualCount;
+    /// @inheritdoc IDirectRituals
+    function initiateDirectRitual(
+        address[] calldata providers,
+        uint8 threshold,
+        Terms calldata terms,
+        uint256 maxFee
+    ) external onlyDispatched returns (uint32 ritualId) {
+        _requireCaller(terms.payer);
+        if (terms.transferable || terms.notice != 0) revert CoordinatorNoHandover();
+        ritualId = _initiate(providers, threshold, terms);
         Ritual storage ritual = _state().rituals[ritualId];
-        _setAuthority(ritualId, _nonZero(authority));
-        ritual.duration = duration;
-        ritual.threshold = threshold;
-        ritual.authorizer = authorizer;
-        ritual.initiator = msg.sender;
-        _startClock(ritual);
-        _pinCohort(ritual, providers);
-        // TACo's client expects this as the first log.
-        emit StartRitual(ritualId, authority, providers);
+        (ritual.firstAuthority, ritual.transferable, ritual.notice) = (
+            terms.authority,
+            terms.transferable,
+            terms.notice
+        );
+        emit RitualIsDirect(ritualId, terms);
+        _collectFee(ritualId, false, maxFee);
+    }
 
-        ritual.depositId = _state().feeEscrow.open(msg.sender, ritualId, ritual.size, duration, true, maxFee);
+    /// @inheritdoc IDirectRituals
+    function finishRitual(
+        uint32 ritualId,
+        bytes calldata dealers,
+        bytes calldata others,
+        Sharing calldata sharing
+    ) external onlyDispatched {
+        _ritualIn(ritualId, RitualState.AwaitingTranscripts, true);
+        DirectRituals.finish(_state(), ritualId, dealers, others, sharing);
+    }
+
+    /// @inheritdoc IDirectRituals
+    function joinRitual(
+        uint32 ritualId,
+        uint8 index,
+        bytes32 transcriptDigest,
+        bytes calldata signature
+    ) external onlyDispatched {
+        _ritualIn(ritualId, RitualState.Active, true);
+        DirectRituals.join(_state(), ritualId, index, transcriptDigest, signature);
     }
 
     /// @inheritdoc ICoordinator
     function postTranscript(uint32 ritualId, uint8 index, bytes calldata transcript) external onlyDispatched {
-        Ritual storage ritual = _ritualIn(ritualId, RitualState.AwaitingTranscripts);
+        Ritual storage ritual = _ritualIn(ritualId, RitualState.AwaitingTranscripts, false);
         if (index >= ritual.size) revert CoordinatorUnknownMember(ritualId, index);
         address dealer = _state().nodeRegistry.providerOf(ritual.recordIds[index]);
         if (_state().staking.providerOf(msg.sender) != dealer) revert CoordinatorUnauthorized(msg.sender);
@@ -96,7 +120,7 @@ contract Coordinator is CoordinatorViews {
         Dealer[] calldata dealers,
         bytes calldata aggregate
     ) external onlyDispatched {
-        Ritual storage ritual = _ritualIn(ritualId, RitualState.AwaitingAggregation);
+        Ritual storage ritual = _ritualIn(ritualId, RitualState.AwaitingAggregation, false);
         uint128 chosen = KeyGeneration.publishAggregate(_state(), ritualId, dealers, aggregate);
         ritual.endTimestamp = uint40(block.timestamp) + ritual.duration;
         emit AggregatePosted(ritualId, msg.sender, chosen);
@@ -179,6 +203,45 @@ contract Coordinator is CoordinatorViews {
         if ($.renewableSince == 0) $.renewableSince = uint40(block.timestamp);
     }
 
+    function _initiate(
+        address[] calldata providers,
+        uint8 threshold,
+        Terms memory terms
+    ) private returns (uint32 ritualId) {
+        if (providers.length < 2 || providers.length > Seats.MAX) revert CoordinatorInvalidCohortSize(providers.length);
+        if (threshold == 0 || threshold > providers.length)
+            revert CoordinatorInvalidThreshold(threshold, providers.length);
+        if (terms.authorizer.code.length == 0) revert CoordinatorAuthorizerWithoutCode(terms.authorizer);
+        Rituals.requireDuration(terms.duration, terms.duration, _state().timing.maxDuration);
+        // Checked here as well, since `initialize` cannot ask Staking.
+        _requireShortWindows();
+        _state().staking.requireEligible(providers);
+
+        ritualId = ++_state().ritualCount;
+        Ritual storage ritual = _state().rituals[ritualId];
+        _setAuthority(ritualId, _nonZero(terms.authority));
+        ritual.duration = terms.duration;
+        ritual.threshold = threshold;
+        ritual.authorizer = terms.authorizer;
+        ritual.initiator = msg.sender;
+        _startClock(ritual);
+        _pinCohort(ritual, providers);
+        // TACo's client expects this as the first log.
+        emit StartRitual(ritualId, terms.authority, providers);
+    }
+
+    function _collectFee(uint32 ritualId, bool initiation, uint256 maxFee) private {
+        Ritual storage ritual = _state().rituals[ritualId];
+        ritual.depositId = _state().feeEscrow.open(
+            msg.sender,
+            ritualId,
+            ritual.size,
+            ritual.duration,
+            initiation,
+            maxFee
+        );
+    }
+
     function _setTiming(Timing calldata newTiming) private {
         if (newTiming.dealingWindow == 0 || newTiming.aggregationWindow == 0 || newTiming.maxDuration == 0) {
             revert CoordinatorInvalidArgument();
@@ -226,9 +289,14 @@ contract Coordinator is CoordinatorViews {
         $.feeEscrow.settle(ritual.depositId, earners, aggregator);
     }
 
-    function _ritualIn(uint32 ritualId, RitualState expected) private view returns (Ritual storage ritual) {
+    function _ritualIn(
+        uint32 ritualId,
+        RitualState expected,
+        bool direct
+    ) private view returns (Ritual storage ritual) {
         ritual = _state().rituals[ritualId];
         RitualState state = ritual.state();
+        if (state != RitualState.None && ritual.isDirect() != direct) revert CoordinatorWrongKind(ritualId, !direct);
         if (state != expected) revert CoordinatorWrongState(ritualId, state);
     }
 

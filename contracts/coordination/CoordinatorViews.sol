@@ -4,7 +4,9 @@ pragma solidity 0.8.30;
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {Aggregates} from "../crypto/Aggregates.sol";
 import {BLS12381} from "../crypto/BLS12381.sol";
+import {Dealings} from "../crypto/Dealings.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
+import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
 import {IEncryptionAuthorizer} from "../interfaces/IEncryptionAuthorizer.sol";
 import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
 import {IFeeService} from "../interfaces/IFeeService.sol";
@@ -80,6 +82,14 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
         info.depositId = ritual.depositId;
         info.closed = ritual.closed;
         if (ritual.published != address(0)) info.publicKey = ritual.published.read(0, BLS12381.COMPRESSED_G1_LENGTH);
+    }
+
+    /// @inheritdoc IDirectRituals
+    function getTerms(uint32 ritualId) external view returns (bool direct, Terms memory terms, uint256 tau) {
+        Ritual storage ritual = _state().rituals[ritualId];
+        direct = ritual.isDirect();
+        if (direct) terms = ritual.terms();
+        tau = Dealings.tauOf(ritualId, terms);
     }
 
     /// @inheritdoc ICoordinator
@@ -241,6 +251,7 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
         Ritual storage ritual = _state().rituals[ritualId];
         _requireSame(target, abi.encodeCall(this.getRitual, (ritualId)));
         _requireSame(target, abi.encodeCall(this.getDeclined, (ritualId)));
+        _requireSame(target, abi.encodeCall(this.getTerms, (ritualId)));
         _requireSame(target, abi.encodeCall(this.getPublicShares, (ritualId, 0, 1)));
         _requireSame(target, abi.encodeCall(this.getRitualIdFromPublicKey, (_publicKey(ritual))));
         _requireSame(target, abi.encodeCall(this.getTranscriptDigest, (ritualId, uint8(Math.log2(ritual.dealt)))));

@@ -10,6 +10,7 @@ import {CodeStore} from "../libraries/CodeStore.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {CoordinatorViews} from "./CoordinatorViews.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
+import {Sharings} from "./Sharings.sol";
 
 /// @notice The Coordinator's cryptography. It is linked, not inlined, to keep the Coordinator under the size limit.
 /// @dev It runs on the Coordinator's storage, and leaves it to the Coordinator to check the caller and the state.
@@ -23,11 +24,17 @@ library KeyGeneration {
         address dealer,
         bytes calldata transcript
     ) external view {
-        uint256 expectedLength = Transcripts.expectedLength(ritual.threshold, ritual.size);
-        if (transcript.length != expectedLength || transcript[0] != Transcripts.VERSION) {
+        if (!Transcripts.hasShape(transcript, ritual.threshold, ritual.size)) {
+            uint256 expectedLength = Transcripts.expectedLength(ritual.threshold, ritual.size);
             revert ICoordinator.CoordinatorMalformedTranscript(transcript.length, expectedLength);
         }
-        bytes32 context = Transcripts.proofContext(ritualId, ritual.cohortHash, ritual.threshold, dealer);
+        bytes32 context = Transcripts.proofContext(
+            address(this),
+            ritualId,
+            ritual.cohortHash,
+            ritual.threshold,
+            dealer
+        );
         if (!Schnorr.verifyG1(context, Transcripts.commitment(transcript, 0), Transcripts.proof(transcript))) {
             revert ICoordinator.CoordinatorInvalidProof();
         }
@@ -41,20 +48,21 @@ library KeyGeneration {
         ICoordinator.Dealer[] calldata dealers,
         bytes calldata aggregate
     ) external returns (uint128 chosen) {
-        bytes memory publicKey;
-        (publicKey, chosen) = _sumCommitments($.rituals[ritualId], ritualId, dealers);
-        _checkAggregate($, ritualId, publicKey, aggregate);
-        _publish($, ritualId, publicKey, aggregate);
+        Ritual storage ritual = $.rituals[ritualId];
+        Aggregates.Claim memory claim = ritual.claim(ritualId, "");
+        (claim.publicKey, chosen) = _sumCommitments(ritual, ritualId, dealers);
+        Sharings.requireRight(aggregate, claim, $.nodeRegistry.getBlsKeys(ritual.members()));
+        publish($, claim, aggregate);
     }
 
-    /// @dev Keeps the verified key and shares where a node or client finds them without old logs.
-    function _publish(
+    /// @notice Keeps the verified key and shares where a node or client finds them without old logs.
+    function publish(
         CoordinatorViews.CoordinatorStorage storage $,
-        uint32 ritualId,
-        bytes memory publicKey,
+        Aggregates.Claim memory claim,
         bytes calldata aggregate
-    ) private {
-        bytes memory compressedKey = BLS12381.compressG1(publicKey);
+    ) internal {
+        uint32 ritualId = claim.ritualId;
+        bytes memory compressedKey = BLS12381.compressG1(claim.publicKey);
         bytes32 keyHash = keccak256(compressedKey);
         if ($.ritualIdOfKey[keyHash] != 0) revert ICoordinator.CoordinatorKeyTaken($.ritualIdOfKey[keyHash]);
         $.ritualIdOfKey[keyHash] = ritualId;
@@ -70,7 +78,7 @@ library KeyGeneration {
     ) private view returns (bytes memory publicKey, uint128 chosen) {
         if (dealers.length < ritual.threshold)
             revert ICoordinator.CoordinatorTooFewDealers(dealers.length, ritual.threshold);
-        publicKey = new bytes(BLS12381.G1_LENGTH);
+        BLS12381.Total memory total = BLS12381.g1Total();
         for (uint256 i = 0; i < dealers.length; ++i) {
             ICoordinator.Dealer calldata dealer = dealers[i];
             uint8 index = dealer.index;
@@ -80,27 +88,8 @@ library KeyGeneration {
                 revert ICoordinator.CoordinatorTranscriptMismatch(index);
             }
             chosen |= Seats.only(index);
-            publicKey = BLS12381.add(publicKey, dealer.commitment);
+            BLS12381.addPacked(total, dealer.commitment);
         }
-    }
-
-    function _checkAggregate(
-        CoordinatorViews.CoordinatorStorage storage $,
-        uint32 ritualId,
-        bytes memory publicKey,
-        bytes calldata aggregate
-    ) private view {
-        Ritual storage ritual = $.rituals[ritualId];
-        uint256 expectedLength = Aggregates.expectedLength(ritual.size);
-        if (aggregate.length != expectedLength)
-            revert ICoordinator.CoordinatorMalformedAggregate(aggregate.length, expectedLength);
-        if (BLS12381.isInfinity(publicKey) || Aggregates.hasInfinity(aggregate))
-            revert ICoordinator.CoordinatorPointAtInfinity();
-
-        (uint256 alpha, uint256 beta) = Aggregates.challenges(aggregate, ritualId, publicKey);
-        if (!Aggregates.hasDegreeBelow(aggregate, publicKey, ritual.threshold, alpha))
-            revert ICoordinator.CoordinatorWrongPolynomial();
-        bytes[] memory keys = $.nodeRegistry.getBlsKeys(ritual.members());
-        if (!Aggregates.hasRightShares(aggregate, keys, beta)) revert ICoordinator.CoordinatorWrongShares();
+        publicKey = BLS12381.pointOf(total);
     }
 }

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.30;
 
+import {Aggregates} from "../crypto/Aggregates.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
+import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
 import {Seats} from "../libraries/Seats.sol";
 
 /// @dev Append only. `recordIds` never changes: convictions and pay go by its seats.
@@ -24,6 +26,7 @@ struct Ritual {
     // The next three share a slot that is never zero, so that every dealer pays for the same write.
     uint104 dealt;
     uint104 convicted;
+    /// Of a direct ritual: when it was finished.
     uint40 lastDealtAt;
     /// A CodeStore of the compressed `PK`, then of `A_i ‖ Y_i` for each member. Zero until the ritual is active.
     address published;
@@ -34,6 +37,11 @@ struct Ritual {
     mapping(uint8 index => bytes32) transcriptDigests;
     /// The members that take no part in renewals.
     uint104 declined;
+    // The rest of a direct ritual's terms, in one slot.
+    /// Zero for a posted ritual.
+    address firstAuthority;
+    bool transferable;
+    uint32 notice;
 }
 
 /// @notice What follows from a ritual's fields.
@@ -42,7 +50,7 @@ library Rituals {
 
     /// @notice The one place that decides a ritual's state. The transitions are:
     /// None → AwaitingTranscripts → AwaitingAggregation → Active ⇄ Expired, and from either waiting state to TimedOut
-    /// or Invalid.
+    /// or Invalid. A direct ritual has no dealers until it is finished, so it never awaits aggregation.
     function state(Ritual storage ritual) internal view returns (ICoordinator.RitualState) {
         if (ritual.size == 0) return ICoordinator.RitualState.None;
         if (ritual.published != address(0)) {
@@ -61,6 +69,31 @@ library Rituals {
         if (unconvictedDealers(ritual).count() < threshold) return ICoordinator.RitualState.Invalid;
         if (block.timestamp > ritual.aggregationDeadline) return ICoordinator.RitualState.TimedOut;
         return ICoordinator.RitualState.AwaitingAggregation;
+    }
+
+    function isDirect(Ritual storage ritual) internal view returns (bool) {
+        return ritual.firstAuthority != address(0);
+    }
+
+    /// @notice Of a direct ritual.
+    function terms(Ritual storage ritual) internal view returns (IDirectRituals.Terms memory) {
+        return
+            IDirectRituals.Terms({
+                payer: ritual.initiator,
+                authority: ritual.firstAuthority,
+                authorizer: ritual.authorizer,
+                duration: ritual.duration,
+                transferable: ritual.transferable,
+                notice: ritual.notice
+            });
+    }
+
+    function claim(
+        Ritual storage ritual,
+        uint32 ritualId,
+        bytes memory publicKey
+    ) internal view returns (Aggregates.Claim memory) {
+        return Aggregates.Claim(ritualId, ritual.cohortHash, ritual.size, ritual.threshold, publicKey);
     }
 
     function allDealt(Ritual storage ritual) internal view returns (bool) {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.30;
 
+import {Bytes} from "@openzeppelin/contracts/utils/Bytes.sol";
 import {IBLSErrors} from "../interfaces/IBLSErrors.sol";
 
 /// @notice Arithmetic on BLS12-381, through the precompiles of EIP-2537.
@@ -12,6 +13,11 @@ library BLS12381 {
         address precompile;
         bytes input;
         uint256 filled;
+    }
+
+    /// @notice A running sum in G1: the input of the precompile that adds, whose first half is the sum so far.
+    struct Total {
+        bytes input;
     }
 
     /// @notice The order of the groups.
@@ -36,7 +42,7 @@ library BLS12381 {
         hex"0ce5d527727d6e118cc9cdc6da2e351aadfd9baa8cbdd3a76d429a695160d12c923ac9cc3baca289e193548608b82801"
         hex"0606c4a02ea734cc32acd2b02bc28b99cb3e287e85a763af267492ab572e99ab3f370d275cec1da1aaa9075ff05f79be";
 
-    address private constant G1_ADD = address(0x0b);
+    uint256 private constant G1_ADD = 0x0b;
     address private constant G1_MSM = address(0x0c);
     address private constant G2_MSM = address(0x0e);
     address private constant PAIRING = address(0x0f);
@@ -75,6 +81,19 @@ library BLS12381 {
         _appendPoint(terms, g2Point);
     }
 
+    /// @notice `addProduct` for a point in calldata, which is copied only once.
+    function addPackedProduct(Terms memory terms, uint256 scalar, bytes calldata point) internal pure {
+        uint256 cursor = _pad(_reserve(terms, _paddedLength(point) + 32), point);
+        assembly ("memory-safe") {
+            mstore(cursor, scalar)
+        }
+    }
+
+    /// @notice `addPairing` for points in calldata.
+    function addPackedPairing(Terms memory terms, bytes calldata g1Point, bytes calldata g2Point) internal pure {
+        _pad(_pad(_reserve(terms, _paddedLength(g1Point) + _paddedLength(g2Point)), g1Point), g2Point);
+    }
+
     /// @notice The point that the terms add up to.
     function sum(Terms memory terms) internal view returns (bytes memory) {
         return toPoint(run(terms));
@@ -92,12 +111,42 @@ library BLS12381 {
         return sum(terms);
     }
 
-    /// @notice `a + b` in G1. Does not check the subgroup.
-    function add(bytes memory a, bytes memory b) internal view returns (bytes memory) {
-        Terms memory terms = Terms(G1_ADD, new bytes(256), 0);
-        _appendPoint(terms, a);
-        _appendPoint(terms, b);
-        return sum(terms);
+    /// @notice A running sum that starts at infinity.
+    function g1Total() internal pure returns (Total memory) {
+        return Total(new bytes(256));
+    }
+
+    /// @notice Adds a point of `G1_LENGTH` bytes to a running sum. Does not check the subgroup.
+    function addPacked(Total memory total, bytes calldata point) internal view {
+        assert(point.length == G1_LENGTH);
+        uint256 start = _startOf(total.input);
+        _pad(start + 128, point);
+        bool added;
+        assembly ("memory-safe") {
+            added := staticcall(gas(), G1_ADD, start, 256, start, 128)
+            added := and(added, eq(returndatasize(), 128))
+        }
+        if (!added) revert IBLSErrors.BLSOperationFailed();
+    }
+
+    function pointOf(Total memory total) internal pure returns (bytes memory) {
+        return toPoint(Bytes.slice(total.input, 0, 128));
+    }
+
+    /// @notice The `i`-th of a row of points of G1.
+    function g1At(bytes calldata points, uint256 i) internal pure returns (bytes calldata) {
+        // An index is a loop's counter, far from overflowing.
+        unchecked {
+            return points[i * G1_LENGTH:(i + 1) * G1_LENGTH];
+        }
+    }
+
+    /// @notice The `i`-th of a row of points of G2.
+    function g2At(bytes calldata points, uint256 i) internal pure returns (bytes calldata) {
+        // As in `g1At`.
+        unchecked {
+            return points[i * G2_LENGTH:(i + 1) * G2_LENGTH];
+        }
     }
 
     /// @notice The precompile's output. Reverts if it fails.
@@ -148,26 +197,34 @@ library BLS12381 {
         }
     }
 
+    /// @notice `isInfinity` for a point of G1 in calldata.
+    function isPackedInfinity(bytes calldata point) internal pure returns (bool) {
+        return (_wordAt(point, 0) | _wordAt(point, 32) | _wordAt(point, 64)) == 0;
+    }
+
     /// @notice The standard compressed form of a valid point of G1 other than infinity.
     function compressG1(bytes memory point) internal pure returns (bytes memory compressed) {
         compressed = new bytes(COMPRESSED_G1_LENGTH);
         assembly ("memory-safe") {
             mcopy(add(compressed, 32), add(point, 32), 48)
         }
-        (uint256 high, uint256 low) = _coordinate(point, 1);
+        (uint256 high, uint256 low) = _yOf(point);
         compressed[0] |= _flags(high, low);
     }
 
-    /// @notice The standard compressed form of a valid point of G2 other than infinity: `c1` comes before `c0`.
-    function compressG2(bytes memory point) internal pure returns (bytes memory compressed) {
-        compressed = new bytes(COMPRESSED_G2_LENGTH);
-        assembly ("memory-safe") {
-            mcopy(add(compressed, 32), add(point, 80), 48)
-            mcopy(add(compressed, 80), add(point, 32), 48)
-        }
-        (uint256 high, uint256 low) = _coordinate(point, 3);
-        if (high == 0 && low == 0) (high, low) = _coordinate(point, 2);
-        compressed[0] |= _flags(high, low);
+    /// @notice Writes `compressG1` of a point in calldata into `output`, from byte `offset`.
+    function compressG1Into(bytes memory output, uint256 offset, bytes calldata point) internal pure {
+        _copyCoordinate(output, offset, point, 0);
+        output[offset] |= _flags(_wordAt(point, 48) >> 128, _wordAt(point, 64));
+    }
+
+    /// @notice The same for a valid point of G2 other than infinity, in whose compressed form `c1` comes before `c0`.
+    function compressG2Into(bytes memory output, uint256 offset, bytes calldata point) internal pure {
+        _copyCoordinate(output, offset, point, 48);
+        _copyCoordinate(output, offset + 48, point, 0);
+        (uint256 high, uint256 low) = (_wordAt(point, 144) >> 128, _wordAt(point, 160));
+        if (high == 0 && low == 0) (high, low) = (_wordAt(point, 96) >> 128, _wordAt(point, 112));
+        output[offset] |= _flags(high, low);
     }
 
     /// @dev The precompiles take each coordinate in 64 bytes, of which the first 16 stay zero.
@@ -185,21 +242,65 @@ library BLS12381 {
         }
     }
 
-    /// @return cursor Where in memory the next `length` bytes of input go.
-    function _reserve(Terms memory terms, uint256 length) private pure returns (uint256 cursor) {
-        (bytes memory input, uint256 filled) = (terms.input, terms.filled);
-        terms.filled = filled + length;
-        assert(terms.filled <= input.length);
+    /// @dev Copies a point from calldata to `cursor` in the precompiles' form.
+    /// @return Where it ends.
+    function _pad(uint256 cursor, bytes calldata point) private pure returns (uint256) {
         assembly ("memory-safe") {
-            cursor := add(add(input, 32), filled)
+            for {
+                let i := 0
+            } lt(i, point.length) {
+                i := add(i, 48)
+            } {
+                calldatacopy(add(cursor, 16), add(point.offset, i), 48)
+                cursor := add(cursor, 64)
+            }
+        }
+        return cursor;
+    }
+
+    /// @dev Rounds up, as `_pad` does.
+    function _paddedLength(bytes calldata point) private pure returns (uint256) {
+        // Lengths of calldata are far from overflowing.
+        unchecked {
+            return ((point.length + 47) / 48) * 64;
         }
     }
 
-    function _coordinate(bytes memory point, uint256 index) private pure returns (uint256 high, uint256 low) {
+    /// @return cursor Where in memory the next `length` bytes of input go.
+    function _reserve(Terms memory terms, uint256 length) private pure returns (uint256 cursor) {
+        (bytes memory input, uint256 filled) = (terms.input, terms.filled);
+        // Lengths of memory are far from overflowing.
+        unchecked {
+            terms.filled = filled + length;
+            assert(filled + length <= input.length);
+            return _startOf(input) + filled;
+        }
+    }
+
+    function _startOf(bytes memory data) private pure returns (uint256 start) {
         assembly ("memory-safe") {
-            let start := add(add(point, 32), mul(index, 48))
-            high := shr(128, mload(start))
-            low := mload(add(start, 16))
+            start := add(data, 32)
+        }
+    }
+
+    function _wordAt(bytes calldata data, uint256 offset) private pure returns (uint256 word) {
+        assembly ("memory-safe") {
+            word := calldataload(add(data.offset, offset))
+        }
+    }
+
+    function _copyCoordinate(bytes memory output, uint256 offset, bytes calldata point, uint256 from) private pure {
+        assert(offset + 48 <= output.length);
+        assembly ("memory-safe") {
+            calldatacopy(add(add(output, 32), offset), add(point.offset, from), 48)
+        }
+    }
+
+    /// @dev The high 16 and low 32 bytes of the `y` of a point of G1.
+    function _yOf(bytes memory point) private pure returns (uint256 high, uint256 low) {
+        assembly ("memory-safe") {
+            high := shr(128, mload(add(point, 80)))
+            low := mload(add(point, 96))
         }
     }
 

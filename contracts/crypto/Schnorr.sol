@@ -2,6 +2,7 @@
 pragma solidity 0.8.30;
 
 import {BLS12381} from "./BLS12381.sol";
+import {Equations} from "./Equations.sol";
 
 /// @notice Proofs of knowledge of `s` in `P = s·B`, for a generator `B`.
 /// @dev A proof is `c ‖ z`. It holds if `c = keccak256(context ‖ P ‖ R) mod q`, where `R = z·B − c·P`.
@@ -10,6 +11,9 @@ library Schnorr {
     using BLS12381 for BLS12381.Terms;
 
     uint256 internal constant PROOF_LENGTH = 64;
+    /// @notice A proof in G1 written as `R ‖ z`, the form in which many can be checked at once.
+    uint256 internal constant OPEN_PROOF_LENGTH = BLS12381.G1_LENGTH + 32;
+    uint256 internal constant TERMS_OF_A_PROOF = 2;
 
     function verifyG1(bytes32 context, bytes memory point, bytes calldata proof) internal view returns (bool) {
         return _verify(BLS12381.g1Sum(2), BLS12381.G, context, point, proof);
@@ -17,6 +21,24 @@ library Schnorr {
 
     function verifyG2(bytes32 context, bytes memory point, bytes calldata proof) internal view returns (bool) {
         return _verify(BLS12381.g2Sum(2), BLS12381.H, context, point, proof);
+    }
+
+    /// @notice Adds `z·G − c·P − R = ∞` to a batch. The proof holds if this returns true and the batch holds.
+    function addToBatch(
+        Equations.Batch memory batch,
+        bytes32 context,
+        bytes calldata point,
+        bytes calldata openProof
+    ) internal pure returns (bool) {
+        uint256 weight = Equations.next(batch);
+        bytes calldata commitment = openProof[:BLS12381.G1_LENGTH];
+        uint256 c = uint256(keccak256(abi.encodePacked(context, point, commitment)));
+        batch.terms.addPackedProduct(mulmod(BLS12381.Q - weight, c, BLS12381.Q), point);
+        batch.terms.addPackedProduct(BLS12381.Q - weight, commitment);
+
+        uint256 z = uint256(bytes32(openProof[BLS12381.G1_LENGTH:]));
+        batch.ofGenerator = addmod(batch.ofGenerator, mulmod(weight, z, BLS12381.Q), BLS12381.Q);
+        return z < BLS12381.Q && !BLS12381.isPackedInfinity(point);
     }
 
     function _verify(

@@ -14,16 +14,21 @@ library Transcripts {
     /// @dev After a reorganization an id can name another cohort or threshold, for which an honest transcript would be
     /// wrong. Binding the proof to both keeps it from being posted there.
     function proofContext(
+        address coordinator,
         uint32 ritualId,
         bytes32 cohortHash,
         uint8 threshold,
         address dealer
     ) internal view returns (bytes32) {
-        return keccak256(abi.encode(PROOF_TAG, block.chainid, address(this), ritualId, cohortHash, threshold, dealer));
+        return keccak256(abi.encode(PROOF_TAG, block.chainid, coordinator, ritualId, cohortHash, threshold, dealer));
     }
 
     function expectedLength(uint256 threshold, uint256 size) internal pure returns (uint256) {
         return 1 + threshold * BLS12381.G1_LENGTH + size * BLS12381.G2_LENGTH + Schnorr.PROOF_LENGTH;
+    }
+
+    function hasShape(bytes calldata transcript, uint256 threshold, uint256 size) internal pure returns (bool) {
+        return transcript.length == expectedLength(threshold, size) && transcript[0] == VERSION;
     }
 
     /// @notice `F_j`.

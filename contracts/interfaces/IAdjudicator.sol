@@ -18,7 +18,32 @@ interface IAdjudicator is IBLSErrors, ICFragErrors, ISecp256k1Errors {
     enum Fault {
         WrongTranscript,
         WrongShare,
-        WrongCFrag
+        WrongCFrag,
+        WrongDealing
+    }
+
+    /// @notice What a member of a direct ritual signs, in the Coordinator's domain: see `IDirectRituals`.
+    struct Dealing {
+        uint32 ritualId;
+        uint32 recordId;
+        address provider;
+        bytes32 cohortHash;
+        uint8 threshold;
+        /// The EIP-712 hash of `IDirectRituals.Terms`.
+        bytes32 termsHash;
+        /// The shares are dealt to `ek_i + τ·H`.
+        uint256 tau;
+        /// `keccak256(F_0 ‖ keccak256(transcript))`.
+        bytes32 transcriptDigest;
+    }
+
+    /// @notice One member of a cohort, with what opens the cohort's hash.
+    struct Member {
+        uint8 index;
+        /// Its `ek`, uncompressed.
+        bytes key;
+        /// The keccak256 hash of every member's `ek`.
+        bytes32[] keyHashes;
     }
 
     struct ShareReceipt {
@@ -40,7 +65,7 @@ interface IAdjudicator is IBLSErrors, ICFragErrors, ISecp256k1Errors {
         bytes receivingKey;
     }
 
-    /// @param faultId A receipt's EIP-712 digest, or `transcriptFaultId`.
+    /// @param faultId The EIP-712 digest of a receipt or dealing, or `transcriptFaultId`.
     event Convicted(
         bytes32 indexed faultId,
         address indexed provider,
@@ -58,6 +83,8 @@ interface IAdjudicator is IBLSErrors, ICFragErrors, ISecp256k1Errors {
     error AdjudicatorAlreadyConvicted(bytes32 faultId);
     /// @notice The transcript is not the one that this member posted.
     error AdjudicatorUnknownTranscript(uint32 ritualId, uint8 dealerIndex);
+    /// @notice The transcript is not the one that the dealing names.
+    error AdjudicatorUnsignedTranscript();
     error AdjudicatorUnknownMember(uint32 ritualId, uint8 memberIndex);
     /// @notice The receipt was not signed by the stamp of `recordId`, for this chain and contract.
     error AdjudicatorInvalidSignature(uint32 recordId);
@@ -72,6 +99,15 @@ interface IAdjudicator is IBLSErrors, ICFragErrors, ISecp256k1Errors {
         uint8 dealerIndex,
         uint8 memberIndex,
         bytes calldata transcript
+    ) external;
+
+    /// @notice Convicts a node that signed a transcript with a wrong version, length or proof, or a wrong share for
+    /// `member`. Only the signed fields count, not what the ritual's id names now. Dealing twice is no fault.
+    function challengeDealing(
+        Dealing calldata dealing,
+        bytes calldata signature,
+        bytes calldata transcript,
+        Member calldata member
     ) external;
 
     /// @notice Convicts a node that signed a `C_i` which is invalid, or for which `e(C_i, ek_i) ≠ e(U, H)`.

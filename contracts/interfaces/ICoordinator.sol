@@ -2,6 +2,7 @@
 pragma solidity ^0.8.24;
 
 import {IBLSErrors} from "./IBLSErrors.sol";
+import {IDirectRituals} from "./IDirectRituals.sol";
 import {IFeeService} from "./IFeeService.sol";
 
 /// @title Coordinator
@@ -11,7 +12,7 @@ import {IFeeService} from "./IFeeService.sol";
 /// @dev Owner: sets the windows and the longest duration of future rituals.
 /// @dev Safety: fewer than `threshold` members collude. The chain has the EIP-2537 precompiles.
 /// @dev Liveness: `threshold` members deal rightly in time, and anyone aggregates. Otherwise the payer is refunded.
-interface ICoordinator is IBLSErrors, IFeeService {
+interface ICoordinator is IBLSErrors, IDirectRituals, IFeeService {
     enum RitualState {
         None,
         /// The dealing window is open, and someone has yet to deal.
@@ -143,7 +144,7 @@ interface ICoordinator is IBLSErrors, IFeeService {
     error CoordinatorRevokedForGood(uint32 ritualId);
     error CoordinatorNotAMember(uint32 ritualId, address provider);
 
-    /// @notice Starts a ritual. The caller pays, and must have approved FeeEscrow.
+    /// @notice Starts a posted ritual, whose transcripts go on chain. The caller pays, and must have approved FeeEscrow.
     /// @param providers 2 to 100 eligible providers with a key record, in ascending order.
     /// @param authority Manages the ritual: its allow list, revocations and extensions.
     /// @param duration Counted from activation.
@@ -231,7 +232,7 @@ interface ICoordinator is IBLSErrors, IFeeService {
     /// Empty until the ritual is active.
     function getPublicShares(uint32 ritualId, uint256 start, uint256 count) external view returns (bytes memory);
 
-    /// @notice `keccak256(F_0 ‖ keccak256(transcript))`, or zero if the member has not dealt.
+    /// @notice `keccak256(F_0 ‖ keccak256(transcript))`, or zero if the member has posted no transcript.
     function getTranscriptDigest(uint32 ritualId, uint8 index) external view returns (bytes32);
 
     function getRitualIdFromPublicKey(PublicKey calldata publicKey) external view returns (uint32);

@@ -35,6 +35,8 @@ interface IFeeEscrow is ITransferErrors {
     event Deposited(uint64 indexed depositId, address indexed payer, uint256 amount);
     /// @notice The term of a deposit, and who earns from it, are now known.
     event DepositSettled(uint64 indexed depositId, uint40 start, uint128 earners);
+    event DepositHeld(uint64 indexed depositId, uint40 until);
+    event SeatAdmitted(uint64 indexed depositId, uint8 seat);
     event DepositStopped(uint64 indexed depositId);
     event SeatStopped(uint64 indexed depositId, uint8 seat);
     event SeatForfeited(uint64 indexed depositId, uint8 seat);
@@ -50,6 +52,8 @@ interface IFeeEscrow is ITransferErrors {
     error FeeEscrowFeeAboveLimit(uint256 fee, uint256 maxFee);
     error FeeEscrowAlreadySettled(uint64 depositId);
     error FeeEscrowNothingToPay();
+    /// @notice The deposit is not held, or the seat is not an empty one of it.
+    error FeeEscrowSeatNotHeld(uint64 depositId, uint8 seat);
 
     /// @notice Pays the caller what it has earned so far from each of `depositIds`.
     function claim(uint64[] calldata depositIds) external returns (uint256 amount);
@@ -77,6 +81,15 @@ interface IFeeEscrow is ITransferErrors {
     /// to `earners` in equal parts.
     /// @dev Only the deposit's service, once.
     function settle(uint64 depositId, uint128 earners, address aggregator) external;
+
+    /// @notice Keeps a settled deposit's empty seats for latecomers. Nothing is refunded until `until` has passed or all
+    /// seats are taken, since a seat that was refunded and then taken would be paid from other deposits.
+    /// @dev Only the deposit's service.
+    function hold(uint64 depositId, uint40 until) external;
+
+    /// @notice Lets an empty seat of a held deposit earn from now. The time that it missed goes to the treasury.
+    /// @dev Only the deposit's service.
+    function admit(uint64 depositId, uint8 index) external;
 
     /// @notice Takes from `payer`, at today's rate, the fee for a further term of the same subject.
     /// @dev Only the first deposit's service.
@@ -114,6 +127,9 @@ interface IFeeEscrow is ITransferErrors {
     function claimable(uint64 depositId, address provider) external view returns (uint256);
 
     function refundable(uint64 depositId) external view returns (uint256);
+
+    /// @notice The last second of the deposit's hold, or zero if it is not held now.
+    function heldUntil(uint64 depositId) external view returns (uint40);
 
     /// @notice For each seat of a policy, when it stopped earning because no stake answered for it, or zero. A claim or
     /// refund makes that final. Empty for a ritual, whose earners are locked.

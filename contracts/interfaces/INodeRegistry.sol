@@ -103,6 +103,15 @@ interface INodeRegistry is IBLSErrors {
     /// @notice Like `getProviders`, but zero for a record that is retired and not backed until `until`.
     function getBackers(uint32[] calldata recordIds, uint40 until) external view returns (address[] memory);
 
+    /// @notice All that is needed to take the signatures of up to 128 records, in one call.
+    /// @return providers In the order given.
+    /// @return stamps Likewise.
+    /// @return backed Bit `i` is set if `getBackers` would name the provider of record `i`.
+    function getSigners(
+        uint32[] calldata recordIds,
+        uint40 until
+    ) external view returns (address[] memory providers, address[] memory stamps, uint128 backed);
+
     function getRetirements(uint32[] calldata recordIds) external view returns (Retirement[] memory);
 
     function getBlsKeys(uint32[] calldata recordIds) external view returns (bytes[] memory);

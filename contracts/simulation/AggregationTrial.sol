@@ -21,7 +21,7 @@ contract AggregationTrial {
 
     /// @dev The caller appends bytes to the arguments, to stand in for the calldata.
     constructor(uint256 size) {
-        bytes memory publicKey = _readCohort(size);
+        Aggregates.Claim memory claim = Aggregates.Claim(0, _readCohort(size), uint8(size), 1, "");
         bytes[] memory keys = new bytes[](size);
         for (uint256 i = 0; i < size; ++i) keys[i] = CodeStore.read(address(uint160(~i)), 0, BLS12381.G2_LENGTH);
 
@@ -31,13 +31,14 @@ contract AggregationTrial {
         assembly ("memory-safe") {
             aggregate.length := length
         }
-        (uint256 alpha, uint256 beta) = Aggregates.challenges(aggregate, 0, publicKey);
-        if (
-            !Aggregates.hasDegreeBelow(aggregate, publicKey, 1, alpha) ||
-            !Aggregates.hasRightShares(aggregate, keys, beta)
-        ) revert AggregationTrialFailed();
+        BLS12381.Total memory total = BLS12381.g1Total();
+        for (uint256 i = 0; i < size; ++i) BLS12381.addPacked(total, BLS12381.g1At(aggregate, i));
+        claim.publicKey = BLS12381.pointOf(total);
+        (uint256 alpha, uint256 beta) = Aggregates.challenges(aggregate, claim);
+        if (!Aggregates.hasDegreeBelow(aggregate, claim, alpha) || !Aggregates.hasRightShares(aggregate, keys, beta))
+            revert AggregationTrialFailed();
 
-        CodeStore.write(bytes.concat(BLS12381.compressG1(publicKey), Aggregates.compress(aggregate)));
+        CodeStore.write(bytes.concat(BLS12381.compressG1(claim.publicKey), Aggregates.compress(aggregate)));
         for (uint256 slot = 0; slot < NEW_SLOTS; ++slot) {
             assembly ("memory-safe") {
                 sstore(not(slot), 1)
@@ -48,17 +49,13 @@ contract AggregationTrial {
         while (gasleft() > rest) {}
     }
 
-    function _readCohort(uint256 size) private view returns (bytes memory publicKey) {
+    /// @return found For the caller to use, since the optimizer would drop reads whose result is not.
+    function _readCohort(uint256 size) private view returns (bytes32 found) {
         uint256 reads = READS_PER_RITUAL + size * READS_PER_MEMBER;
-        bytes32 found;
         for (uint256 slot = 0; slot < reads; ++slot) {
             assembly ("memory-safe") {
                 found := or(found, sload(slot))
             }
         }
-        // The optimizer would drop reads whose result is not used.
-        bytes memory commitment = abi.encode(found, 0, 0);
-        publicKey = commitment;
-        for (uint256 i = 0; i < size; ++i) publicKey = BLS12381.add(publicKey, commitment);
     }
 }

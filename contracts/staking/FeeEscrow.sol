@@ -32,6 +32,7 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         /// Each earner's part of the initiation fee.
         uint96 dealerPart;
         mapping(uint256 index => Seat) seats;
+        uint40 heldUntil;
     }
 
     /// @dev Append only. Invariant: the token balance covers what is left of each deposit, all rewards and the treasury.
@@ -135,6 +136,26 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
     }
 
     /// @inheritdoc IFeeEscrow
+    function hold(uint64 depositId, uint40 until) external onlyDispatched {
+        _callersLedger(depositId).heldUntil = until;
+        emit DepositHeld(depositId, until);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function admit(uint64 depositId, uint8 index) external onlyDispatched {
+        Ledger storage ledger = _callersLedger(depositId);
+        Deposit storage deposit = ledger.deposit;
+        if (!_isHeld(ledger) || index >= deposit.seats || deposit.earners.has(index))
+            revert FeeEscrowSeatNotHeld(depositId, index);
+        deposit.earners |= Seats.only(index);
+        // Counted as paid, so that it is neither the seat's nor the payer's, who might have left the member out for it.
+        uint128 missed = _earnedBy(ledger, index, block.timestamp);
+        ledger.seats[index].paid = missed;
+        _state().treasury += missed;
+        emit SeatAdmitted(depositId, index);
+    }
+
+    /// @inheritdoc IFeeEscrow
     function extend(
         uint64 firstDepositId,
         address payer,
@@ -205,6 +226,12 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
     /// @inheritdoc IFeeEscrow
     function getDeposit(uint64 depositId) external view returns (Deposit memory) {
         return _state().ledgers[depositId].deposit;
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function heldUntil(uint64 depositId) external view returns (uint40) {
+        Ledger storage ledger = _state().ledgers[depositId];
+        return _isHeld(ledger) ? ledger.heldUntil : 0;
     }
 
     /// @inheritdoc IFeeEscrow
@@ -286,6 +313,7 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
     function _verifyDeposit(address target, uint64 depositId) private {
         _requireSame(target, abi.encodeCall(this.getDeposit, (depositId)));
         _requireSame(target, abi.encodeCall(this.refundable, (depositId)));
+        _requireSame(target, abi.encodeCall(this.heldUntil, (depositId)));
 
         Deposit storage deposit = _state().ledgers[depositId].deposit;
         if (deposit.earners == 0) return;
@@ -397,12 +425,18 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
 
     function _refundable(Ledger storage ledger, uint40[] memory cutoffs) private view returns (uint256 amount) {
         Deposit storage deposit = ledger.deposit;
-        if (deposit.start == 0) return 0;
+        if (deposit.start == 0 || _isHeld(ledger)) return 0;
         amount = _timeFee(deposit) - deposit.refunded;
         uint128 earners = deposit.earners;
         for (uint256 index = 0; earners >> index != 0; ++index) {
             if (earners.has(index)) amount -= _earnedBy(ledger, index, _until(type(uint40).max, _at(cutoffs, index)));
         }
+    }
+
+    /// @dev Code that knows no holds may have refunded it, during a rollback.
+    function _isHeld(Ledger storage ledger) private view returns (bool) {
+        Deposit storage deposit = ledger.deposit;
+        return block.timestamp <= ledger.heldUntil && deposit.refunded == 0 && deposit.earners.count() < deposit.seats;
     }
 
     /// @dev What an earner can claim now.

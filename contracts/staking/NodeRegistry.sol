@@ -8,6 +8,7 @@ import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
 import {CodeStore} from "../libraries/CodeStore.sol";
 import {Pages} from "../libraries/Pages.sol";
+import {Seats} from "../libraries/Seats.sol";
 import {Upgradeable} from "../proxy/Upgradeable.sol";
 
 contract NodeRegistry is INodeRegistry, Upgradeable {
@@ -157,9 +158,24 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
         for (uint256 i = 0; i < backers.length; ++i) {
             uint32 recordId = recordIds[i];
             address provider = _record(recordId).provider;
-            Node storage node = _state().nodes[provider];
-            uint256 index = _retirementIndex(node, recordId);
-            if (index == node.retirements.length || until <= node.retirements[index].backedUntil) backers[i] = provider;
+            if (_isBacked(provider, recordId, until)) backers[i] = provider;
+        }
+    }
+
+    /// @inheritdoc INodeRegistry
+    function getSigners(
+        uint32[] calldata recordIds,
+        uint40 until
+    ) external view returns (address[] memory providers, address[] memory stamps, uint128 backed) {
+        providers = new address[](recordIds.length);
+        stamps = new address[](recordIds.length);
+        for (uint256 i = 0; i < providers.length; ++i) {
+            uint32 recordId = recordIds[i];
+            StoredRecord storage record = _record(recordId);
+            address provider = record.provider;
+            providers[i] = provider;
+            stamps[i] = record.stamp;
+            if (_isBacked(provider, recordId, until)) backed |= Seats.only(i);
         }
     }
 
@@ -253,6 +269,12 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
     function _callersNode(uint32 recordId) private view returns (Node storage) {
         if (msg.sender != _record(recordId).provider) revert NodeRegistryUnauthorized(msg.sender);
         return _state().nodes[msg.sender];
+    }
+
+    function _isBacked(address provider, uint32 recordId, uint40 until) private view returns (bool) {
+        Node storage node = _state().nodes[provider];
+        uint256 index = _retirementIndex(node, recordId);
+        return index == node.retirements.length || until <= node.retirements[index].backedUntil;
     }
 
     function _retirement(Node storage node, uint32 recordId) private view returns (Retirement storage) {

@@ -1,8 +1,9 @@
-import { type ContractTransaction, getBytes } from 'ethers'
+import { type ContractTransaction, getBytes, keccak256 } from 'ethers'
 import { InvalidInputError, RefusedError, UnavailableError } from '../common/errors'
 import { cfragHints } from '../umbral/hints'
 import {
   type CFragEvidence,
+  type DealingEvidence,
   type Evidence,
   parseEvidence,
   type ShareEvidence,
@@ -10,7 +11,9 @@ import {
 } from '../verify/evidence'
 import {
   type EvidenceVerdict,
+  statementIn,
   verifyCFragEvidence,
+  verifyDealingEvidence,
   verifyShareEvidence,
   verifyTranscriptEvidence,
 } from '../verify/judge'
@@ -112,6 +115,8 @@ function accuse(chain: Chain, evidence: Evidence): Promise<Accusation> {
   switch (evidence.fault) {
     case 'wrong-transcript':
       return accuseDealer(chain, evidence)
+    case 'wrong-dealing':
+      return accuseSigner(chain, evidence)
     case 'wrong-share':
       return accuseMember(chain, evidence)
     case 'wrong-cfrag':
@@ -132,6 +137,19 @@ async function accuseDealer(chain: Chain, evidence: TranscriptEvidence): Promise
     provider: dealer.provider,
     finding: findingOf(await verifyTranscriptEvidence(evidence, { ...contextOf(facts), transcriptDigest })),
     call: await Adjudicator.challengeTranscript.populateTransaction(ritualId, dealerIndex, memberIndex, transcript),
+  }
+}
+
+async function accuseSigner({ contracts }: Chain, evidence: DealingEvidence): Promise<Accusation> {
+  const { provider, publicKeys } = await contracts.NodeRegistry.getRecord(evidence.recordId)
+  const finding = findingOf(await verifyDealingEvidence(evidence, publicKeys))
+  const { keys, memberIndex: index, signature, transcript } = evidence
+  const member = { index, key: keys[index] ?? '0x', keyHashes: keys.map((key) => keccak256(key)) }
+  const { challengeDealing } = contracts.Adjudicator
+  return {
+    provider,
+    finding,
+    call: await challengeDealing.populateTransaction(statementIn(evidence), signature, transcript, member),
   }
 }
 

@@ -28,6 +28,7 @@ const BAD_INPUT: Readonly<Record<string, Explanation>> = {
     'Choose a shorter one, and extend the ritual later.',
   ],
   CoordinatorInvalidThreshold: ['The threshold of {1} members is 1 to {1}, not {0}.'],
+  CoordinatorNoHandover: ['This deployment cannot hand a key over.', 'Make a ritual that is not transferable.'],
   CoordinatorUnknownKey: [
     "No ritual of this network has the ciphertext's key.",
     'Use the network under which it was encrypted.',
@@ -57,14 +58,18 @@ const REFUSALS: Readonly<Record<string, Explanation>> = {
   AllowListNotAuthority: ['{1} is not the authority of ritual {0}.', AS_AUTHORITY],
   AllowListNotOwnEntry: ['Someone else allowed {1} under ritual {0}.', 'Ask them, or the authority, to remove it.'],
   CoordinatorAlreadyClosed: ['Ritual {0} is closed already.'],
+  CoordinatorInvalidSignature: ['Member {0} did not sign this, for this ritual, cohort and terms.'],
+  CoordinatorMemberConvicted: ['Member {1} of ritual {0} has been convicted.'],
   CoordinatorTooFewStay: [
     'Only {0} members are staying, and the ritual needs {1}.',
     'Start a new ritual, and encrypt the data again before this one ends.',
   ],
+  CoordinatorTooLateToJoin: ['It is too late to join ritual {0}.'],
   CoordinatorUnauthorized: [
     '{0} may not do this to the ritual.',
     'Sign as its authority or, to accept it, as the account to which it was offered.',
   ],
+  CoordinatorWrongKind: ['Ritual {0} is of the other kind: a direct ritual is finished, and a posted one aggregated.'],
   CoordinatorWrongState: ['This is not possible, since ritual {0} {1:state}.'],
   ERC20InsufficientAllowance: ['{0} may take {1} units of the token, and needs {2}.', 'Approve the amount.'],
   ERC20InsufficientBalance: ['{0} holds {1} units of the token, and needs {2}.', 'Send it tokens, and try again.'],

@@ -7,9 +7,16 @@ import { AggregationError } from './errors'
 import { loadCurve } from './mcl'
 import { PointBatch } from './point-batch'
 import { evaluationPoint, Fr, randomScalar } from './scalar'
-import { dealerCommitment, type RitualContext, type Sharing, transcriptDecoder } from './transcript'
+import {
+  dealerCommitment,
+  findTranscriptFault,
+  type RitualContext,
+  type Sharing,
+  transcriptDecoder,
+  type TranscriptFault,
+} from './transcript'
 
-/** A transcript as the Coordinator emitted it. */
+/** A transcript, and whose it is. */
 export interface Dealing {
   /** The dealer's place in the cohort. */
   readonly index: number
@@ -48,18 +55,8 @@ export interface AggregateFault {
  */
 export async function aggregateTranscripts(ritual: RitualContext, dealings: readonly Dealing[]): Promise<Aggregate> {
   await loadCurve()
-  const keys = decodeCohort(ritual)
   const ordered = orderDealings(ritual, dealings)
-  const sharings = await decodeDealings(ritual, ordered)
-  const commitments = Array.from({ length: ritual.threshold }, (_, j) =>
-    G1.sum(sharings.flatMap((sharing) => sharing.commitments[j] ?? [])),
-  )
-  const shares = keys.map((key, index) => ({
-    key,
-    commitment: evaluateCommitments(commitments, evaluationPoint(index)),
-    encrypted: G2.sum(sharings.flatMap((sharing) => sharing.members[index]?.encrypted ?? [])),
-  }))
-  const publicKey = evaluateCommitments(commitments, 0n)
+  const { publicKey, shares } = await sumDealings(ritual, ordered)
   if (!areSharesRight(shares)) {
     throw new AggregationError('The summed shares do not match the summed commitments.', {
       remedy: 'Check each transcript, and leave out the wrong ones.',
@@ -86,6 +83,33 @@ export async function aggregateTranscripts(ritual: RitualContext, dealings: read
 }
 
 /**
+ * The wrong ones among many transcripts. It checks their sum, and halves a group only if that is wrong. So errors that
+ * cancel go unnoticed, and the sum of the rest is right.
+ */
+export async function findWrongDealings<Dealt extends Dealing>(
+  ritual: RitualContext,
+  dealings: readonly Dealt[],
+): Promise<Map<Dealt, TranscriptFault>> {
+  await loadCurve()
+  const [first, second] = dealings
+  if (!first) return new Map()
+  if (!second) {
+    const fault = await findTranscriptFault(ritual, first.dealer, first.transcript)
+    return new Map(fault && [[first, fault]])
+  }
+  try {
+    if (areSharesRight((await sumDealings(ritual, dealings)).shares)) return new Map()
+  } catch (error) {
+    if (!(error instanceof AggregationError)) throw error
+  }
+  const middle = dealings.length >> 1
+  return new Map([
+    ...(await findWrongDealings(ritual, dealings.slice(0, middle))),
+    ...(await findWrongDealings(ritual, dealings.slice(middle))),
+  ])
+}
+
+/**
  * The Coordinator's checks of an aggregate, off chain. Gives the first that fails.
  * @param points A_0…A_{n−1}‖Y_0…Y_{n−1}, all uncompressed or all compressed.
  * @throws {InvalidInputError} If the cohort or the public key is malformed.
@@ -106,6 +130,22 @@ export async function findAggregateFault(
   const member = findWrongShare(shares)
   if (member === undefined) return undefined
   return { check: 'share', reason: `The share of member ${member} does not match its commitment.` }
+}
+
+async function sumDealings(
+  ritual: RitualContext,
+  dealings: readonly Dealing[],
+): Promise<{ publicKey: G1Point; shares: DealtShare[] }> {
+  const sharings = await decodeDealings(ritual, dealings)
+  const commitments = Array.from({ length: ritual.threshold }, (_, j) =>
+    G1.sum(sharings.flatMap((sharing) => sharing.commitments[j] ?? [])),
+  )
+  const shares = decodeCohort(ritual).map((key, index) => ({
+    key,
+    commitment: evaluateCommitments(commitments, evaluationPoint(index)),
+    encrypted: G2.sum(sharings.flatMap((sharing) => sharing.members[index]?.encrypted ?? [])),
+  }))
+  return { publicKey: evaluateCommitments(commitments, 0n), shares }
 }
 
 function orderDealings({ threshold, keys }: Cohort, dealings: readonly Dealing[]): Dealing[] {

@@ -12,6 +12,8 @@ export interface Cohort {
   readonly threshold: number
   /** Each member's ek, uncompressed, in the Coordinator's order. */
   readonly keys: readonly Uint8Array[]
+  /** τ: shares are dealt to ek + τ·H. Defaults to zero. */
+  readonly tau?: bigint | undefined
 }
 
 /** One member's part of a sharing. It is right when e(A_i, ek_i) = e(G, Y_i). */
@@ -24,17 +26,22 @@ export interface DealtShare {
   readonly encrypted: G2Point
 }
 
-/** @throws {InvalidInputError} Unless the Coordinator could hold such a cohort. */
-export function decodeCohort({ threshold, keys }: Cohort): G2Point[] {
+/**
+ * The keys that shares are dealt to.
+ * @throws {InvalidInputError} Unless the Coordinator could hold such a cohort.
+ */
+export function decodeCohort({ threshold, keys, tau }: Cohort): G2Point[] {
   if (keys.length < 2 || keys.length > MAX_COHORT_SIZE) {
     throw new InvalidInputError(`A cohort has 2 to ${MAX_COHORT_SIZE} members, not ${keys.length}.`)
   }
   if (!Number.isInteger(threshold) || threshold < 1 || threshold > keys.length) {
     throw new InvalidInputError(`The threshold of ${keys.length} members is 1 to ${keys.length}, not ${threshold}.`)
   }
+  const shift = tau ? G2.multiply(G2.generator, tau) : undefined
   return keys.map((key, index) => {
     const what = `The key of member ${index}`
-    return G2.decodeKey(requireLength(key, G2.uncompressedSize, what), what)
+    const point = G2.decodeKey(requireLength(key, G2.uncompressedSize, what), what)
+    return shift ? G2.add(point, shift) : point
   })
 }
 

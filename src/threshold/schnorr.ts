@@ -3,7 +3,7 @@ import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes } from '@noble/hashes/utils.js'
 import { AbiCoder, getBytes, id } from 'ethers'
 import { InvalidInputError, messageOf } from '../common/errors'
-import type { Group, GroupName, Point } from './curve'
+import { G1, type G1Point, type Group, type GroupName, type Point } from './curve'
 import { Fr, randomScalar, SCALAR_SIZE } from './scalar'
 
 export const PROOF_SIZE = 2 * SCALAR_SIZE
@@ -36,14 +36,35 @@ export function provesKnowledge<Name extends GroupName>(
   context: Uint8Array,
 ): boolean {
   if (proof.length !== PROOF_SIZE) return false
+  const { c, z, commitment } = readProof(group, point, proof)
+  return z < Fr.ORDER && c === challenge(group, context, point, commitment)
+}
+
+/** Rewrites c‖z as R‖z, the form in which a contract checks many proofs at once. */
+export function openProof(point: G1Point, proof: Uint8Array): Uint8Array {
+  return concatBytes(G1.uncompressed(readProof(G1, point, proof).commitment), proof.subarray(SCALAR_SIZE))
+}
+
+/** `provesKnowledge` for a proof written as R‖z. */
+export function openProofHolds(point: G1Point, open: Uint8Array, context: Uint8Array): boolean {
+  const commitment = G1.decode(open.subarray(0, G1.uncompressedSize))
+  if (!commitment) return false
+  const c = Fr.toBytes(challenge(G1, context, point, commitment))
+  return provesKnowledge(G1, point, concatBytes(c, open.subarray(G1.uncompressedSize)), context)
+}
+
+function readProof<Name extends GroupName>(
+  group: Group<Name>,
+  point: Point<Name>,
+  proof: Uint8Array,
+): { c: bigint; z: bigint; commitment: Point<Name> } {
   const c = bytesToNumberBE(proof.subarray(0, SCALAR_SIZE))
   const z = bytesToNumberBE(proof.subarray(SCALAR_SIZE))
-  if (z >= Fr.ORDER) return false
   const commitment = group.combine([
     [group.generator, z],
     [point, -c],
   ])
-  return c === challenge(group, context, point, commitment)
+  return { c, z, commitment }
 }
 
 function challenge<Name extends GroupName>(

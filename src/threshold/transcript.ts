@@ -143,7 +143,8 @@ export function transcriptDecoder(
   }
 }
 
-function transcriptContext(ritual: RitualContext): (dealer: string) => Uint8Array {
+/** What the proof of each dealer is bound to. */
+export function transcriptContext(ritual: RitualContext): (dealer: string) => Uint8Array {
   return proofContext('quorate.transcript.v1', [
     ['uint256', ritual.chainId],
     ['address', ritual.coordinator],

@@ -1,7 +1,10 @@
-import { hexlify } from 'ethers'
+import { hexlify, toBeHex } from 'ethers'
 import { z } from 'zod'
 import type { ReceiptDomain } from '../common/receipts'
+import { MAX_COHORT_SIZE } from '../threshold/cohort'
+import type { DealingStatement, SignedTranscript } from '../threshold/dealing'
 import type { ShareReceipt } from '../threshold/receipt'
+import type { RitualContext } from '../threshold/transcript'
 import type { CFragReceipt } from '../umbral/receipt'
 import { address, chainId, hex, index, parseDocument, uint32 } from './document'
 
@@ -21,6 +24,24 @@ export interface TranscriptEvidence extends EvidenceBase {
   readonly dealerIndex: number
   readonly memberIndex: number
   readonly transcript: string
+}
+
+/** A member of a direct ritual signed a wrong transcript. It is judged by these fields alone. */
+export interface DealingEvidence extends EvidenceBase {
+  readonly fault: 'wrong-dealing'
+  readonly coordinator: string
+  readonly ritualId: number
+  readonly recordId: number
+  readonly provider: string
+  /** Every member's ek, uncompressed. */
+  readonly keys: readonly string[]
+  readonly threshold: number
+  readonly termsHash: string
+  readonly tau: string
+  /** Whose share is wrong. Any member will do if the fault is another. */
+  readonly memberIndex: number
+  readonly transcript: string
+  readonly signature: string
 }
 
 /** A node signed a wrong decryption share. */
@@ -49,9 +70,11 @@ export interface CFragEvidence extends EvidenceBase {
  * All that the Adjudicator needs to judge one fault. It is plain JSON, with bytes as hex: `JSON.stringify` saves it and
  * `parseEvidence` reads it back.
  */
-export type Evidence = TranscriptEvidence | ShareEvidence | CFragEvidence
+export type Evidence = TranscriptEvidence | DealingEvidence | ShareEvidence | CFragEvidence
 
 const base = { version: z.literal(VERSION), chainId, adjudicator: address }
+
+const word = hex.refine((text) => text.length === 66, 'expected 32 bytes')
 
 const EVIDENCE: z.ZodType<Evidence> = z.discriminatedUnion('fault', [
   z.object({
@@ -61,6 +84,21 @@ const EVIDENCE: z.ZodType<Evidence> = z.discriminatedUnion('fault', [
     dealerIndex: index,
     memberIndex: index,
     transcript: hex,
+  }),
+  z.object({
+    ...base,
+    fault: z.literal('wrong-dealing'),
+    coordinator: address,
+    ritualId: uint32,
+    recordId: uint32,
+    provider: address,
+    keys: z.array(hex).min(2).max(MAX_COHORT_SIZE),
+    threshold: index,
+    termsHash: word,
+    tau: word,
+    memberIndex: index,
+    transcript: hex,
+    signature: hex,
   }),
   z.object({
     ...base,
@@ -104,6 +142,30 @@ export function transcriptEvidence(
     dealerIndex,
     memberIndex,
     transcript: hexlify(transcript),
+  }
+}
+
+export function dealingEvidence(
+  domain: ReceiptDomain,
+  { coordinator, keys }: Pick<RitualContext, 'coordinator' | 'keys'>,
+  { statement, transcript, signature }: SignedTranscript & { readonly statement: DealingStatement },
+  memberIndex: number,
+): DealingEvidence {
+  const { ritualId, recordId, provider, threshold, termsHash, tau } = statement
+  return {
+    ...heading(domain),
+    fault: 'wrong-dealing',
+    coordinator,
+    ritualId,
+    recordId,
+    provider,
+    keys: keys.map((key) => hexlify(key)),
+    threshold,
+    termsHash,
+    tau: toBeHex(tau, 32),
+    memberIndex,
+    transcript: hexlify(transcript),
+    signature: hexlify(signature),
   }
 }
 

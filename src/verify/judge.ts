@@ -1,15 +1,23 @@
-// The Adjudicator's three judgements, off chain. Evidence is valid when the contract would convict on it.
+// The Adjudicator's judgements, off chain. Evidence is valid when the contract would convict on it.
 import { equalBytes } from '@noble/curves/utils.js'
-import { decodeCohort } from '../threshold/cohort'
+import { hexlify } from 'ethers'
+import { cohortHash, decodeCohort } from '../threshold/cohort'
 import { G1, G2 } from '../threshold/curve'
+import { dealingDigest, type DealingStatement } from '../threshold/dealing'
 import { requireLength } from '../threshold/errors'
 import { loadCurve } from '../threshold/mcl'
 import { shareReceiptDigest } from '../threshold/receipt'
 import { findShareFault } from '../threshold/share'
-import { findFaultForMember, transcriptDigest } from '../threshold/transcript'
+import { findFaultForMember, transcriptDecoder, transcriptDigest } from '../threshold/transcript'
 import { CFRAG_LAYOUT } from '../umbral/cfrag'
 import { cfragReceiptDigest } from '../umbral/receipt'
-import type { CFragEvidence, ShareEvidence, TranscriptEvidence } from './evidence'
+import {
+  type CFragEvidence,
+  type DealingEvidence,
+  parseEvidence,
+  type ShareEvidence,
+  type TranscriptEvidence,
+} from './evidence'
 import { type BytesInput, toBytes, toDomain, toNumber } from './input'
 import { verifyStamp } from './receipts'
 import { type CohortInput, parseCohort } from './threshold'
@@ -47,6 +55,48 @@ export async function verifyTranscriptEvidence(
     return conviction(fault?.reason, `The share of member ${member} is right.`)
   } catch (error) {
     return invalidFrom(error)
+  }
+}
+
+/** Whether the Adjudicator would convict the node of `record` for a transcript that it signed. */
+export async function verifyDealingEvidence(
+  evidence: DealingEvidence,
+  record: Pick<AccusedRecord, 'stamp'>,
+): Promise<EvidenceVerdict> {
+  await loadCurve()
+  parseEvidence(evidence)
+  const statement = statementIn(evidence)
+  const ritual = { ...evidence, ...parseCohort(evidence), tau: statement.tau }
+  const { memberIndex: member, provider } = evidence
+  const transcript = toBytes(evidence.transcript, 'The transcript')
+  const signed = verifyStamp(
+    dealingDigest(ritual, statement),
+    toBytes(evidence.signature, 'The signature'),
+    record.stamp,
+  )
+  if (!signed.valid) return signed
+  if (transcript.length <= G1.uncompressedSize) return invalid('digest', 'The transcript is too short to hold an F_0.')
+  if (member >= ritual.keys.length)
+    return invalid('index', `A cohort of ${ritual.keys.length} has no member ${member}.`)
+
+  const decoded = transcriptDecoder(ritual)(provider, transcript)
+  const isMisshapen = 'check' in decoded && decoded.member === undefined
+  const fault = isMisshapen ? decoded : await findFaultForMember(ritual, transcript, member)
+  return conviction(fault?.reason, `The proof and the share of member ${member} are right.`)
+}
+
+/** What the accused is said to have signed. */
+export function statementIn(evidence: DealingEvidence): DealingStatement {
+  const { ritualId, recordId, provider, threshold, termsHash } = evidence
+  return {
+    ritualId,
+    recordId,
+    provider,
+    cohortHash: hexlify(cohortHash(parseCohort(evidence).keys)),
+    threshold,
+    termsHash,
+    tau: BigInt(evidence.tau),
+    transcriptDigest: hexlify(transcriptDigest(toBytes(evidence.transcript, 'The transcript'))),
   }
 }
 

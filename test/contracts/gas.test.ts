@@ -4,7 +4,9 @@ import { id, MaxUint256, type BaseContract } from 'ethers'
 import { ethers } from 'hardhat'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { withShare } from '../threshold/support'
 import { flipBit, hintsFor, honestEvidence } from '../umbral/support'
+import { startDirect } from './direct'
 import { cfragReceipt, dealWrongly, shareReceipt, typeOf } from './faults'
 import { PARAMETERS } from './fixture'
 import { createPolicy, policyDomain, REVOKE_NODE, REVOKE_POLICY } from './grants'
@@ -19,7 +21,7 @@ const TOLERANCE = 0.005
 const CALLED_BY_CONTRACTS: Record<string, string[]> = {
   Staking: ['lock', 'extendLock', 'lockForPolicy', 'slash'],
   NodeRegistry: ['endLiability'],
-  FeeEscrow: ['open', 'settle', 'extend', 'stop', 'stopSeat', 'forfeit'],
+  FeeEscrow: ['open', 'settle', 'extend', 'stop', 'stopSeat', 'forfeit', 'hold', 'admit'],
   Coordinator: ['convict'],
   RevocationRegistry: ['recordAuthority'],
 }
@@ -62,6 +64,14 @@ async function runRituals(net: Network) {
   await feeEscrow.connect(nodes[0].provider).claim([ritual.depositId])
   await feeEscrow.connect(nodes[0].provider).withdrawReward()
   await staking.connect(stranger).withdrawReward()
+}
+
+async function runDirectRitual(net: Network) {
+  const ritual = await startDirect(net)
+  await ritual.finish([0, 1, 2, 3])
+  await ritual.join(await ritual.dealing(4))
+  const wrong = await ritual.dealing(4, withShare(await ritual.transcriptOf(4), ritual.context, 0))
+  await net.adjudicator.challengeDealing(...ritual.accusation(wrong))
 }
 
 async function controlAccess({ allowList: list, revocationRegistry, authority, payer, stranger }: Network) {
@@ -164,7 +174,7 @@ describe('Gas, for rituals of 3 of 5 and policies of 2 of 3 [uninstrumented]', (
     const net = await network()
     contracts = new Map(Object.entries({ ...byName(net), Dispatcher: dispatcherOf(net, 'Coordinator') }))
     const start = await time.latestBlock()
-    for (const part of [stake, runRituals, controlAccess, sharePolicies, govern]) await part(net)
+    for (const part of [stake, runRituals, runDirectRitual, controlAccess, sharePolicies, govern]) await part(net)
     measured = await gasSince(start, contracts)
     if (process.env.WRITE_GAS_SNAPSHOT) writeFileSync(SNAPSHOT, `${JSON.stringify(measured, undefined, 2)}\n`)
   })

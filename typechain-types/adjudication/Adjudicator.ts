@@ -49,6 +49,49 @@ export declare namespace IAdjudicator {
     receivingKey: string;
   };
 
+  export type DealingStruct = {
+    ritualId: BigNumberish;
+    recordId: BigNumberish;
+    provider: AddressLike;
+    cohortHash: BytesLike;
+    threshold: BigNumberish;
+    termsHash: BytesLike;
+    tau: BigNumberish;
+    transcriptDigest: BytesLike;
+  };
+
+  export type DealingStructOutput = [
+    ritualId: bigint,
+    recordId: bigint,
+    provider: string,
+    cohortHash: string,
+    threshold: bigint,
+    termsHash: string,
+    tau: bigint,
+    transcriptDigest: string
+  ] & {
+    ritualId: bigint;
+    recordId: bigint;
+    provider: string;
+    cohortHash: string;
+    threshold: bigint;
+    termsHash: string;
+    tau: bigint;
+    transcriptDigest: string;
+  };
+
+  export type MemberStruct = {
+    index: BigNumberish;
+    key: BytesLike;
+    keyHashes: BytesLike[];
+  };
+
+  export type MemberStructOutput = [
+    index: bigint,
+    key: string,
+    keyHashes: string[]
+  ] & { index: bigint; key: string; keyHashes: string[] };
+
   export type ShareReceiptStruct = {
     ritualId: BigNumberish;
     recordId: BigNumberish;
@@ -69,6 +112,7 @@ export interface AdjudicatorInterface extends Interface {
     nameOrSignature:
       | "basePenalty"
       | "challengeCFrag"
+      | "challengeDealing"
       | "challengeShare"
       | "challengeTranscript"
       | "coordinator"
@@ -101,6 +145,15 @@ export interface AdjudicatorInterface extends Interface {
   encodeFunctionData(
     functionFragment: "challengeCFrag",
     values: [IAdjudicator.CFragReceiptStruct, BytesLike, BytesLike]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "challengeDealing",
+    values: [
+      IAdjudicator.DealingStruct,
+      BytesLike,
+      BytesLike,
+      IAdjudicator.MemberStruct
+    ]
   ): string;
   encodeFunctionData(
     functionFragment: "challengeShare",
@@ -163,6 +216,10 @@ export interface AdjudicatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(
     functionFragment: "challengeCFrag",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "challengeDealing",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
@@ -336,6 +393,17 @@ export interface Adjudicator extends BaseContract {
     "nonpayable"
   >;
 
+  challengeDealing: TypedContractMethod<
+    [
+      dealing: IAdjudicator.DealingStruct,
+      signature: BytesLike,
+      transcript: BytesLike,
+      member: IAdjudicator.MemberStruct
+    ],
+    [void],
+    "nonpayable"
+  >;
+
   challengeShare: TypedContractMethod<
     [receipt: IAdjudicator.ShareReceiptStruct, signature: BytesLike],
     [void],
@@ -425,6 +493,18 @@ export interface Adjudicator extends BaseContract {
       receipt: IAdjudicator.CFragReceiptStruct,
       signature: BytesLike,
       hints: BytesLike
+    ],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
+    nameOrSignature: "challengeDealing"
+  ): TypedContractMethod<
+    [
+      dealing: IAdjudicator.DealingStruct,
+      signature: BytesLike,
+      transcript: BytesLike,
+      member: IAdjudicator.MemberStruct
     ],
     [void],
     "nonpayable"

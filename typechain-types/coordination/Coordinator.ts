@@ -23,6 +23,45 @@ import type {
   TypedContractMethod,
 } from "../common";
 
+export declare namespace IDirectRituals {
+  export type TermsStruct = {
+    payer: AddressLike;
+    authority: AddressLike;
+    authorizer: AddressLike;
+    duration: BigNumberish;
+    transferable: boolean;
+    notice: BigNumberish;
+  };
+
+  export type TermsStructOutput = [
+    payer: string,
+    authority: string,
+    authorizer: string,
+    duration: bigint,
+    transferable: boolean,
+    notice: bigint
+  ] & {
+    payer: string;
+    authority: string;
+    authorizer: string;
+    duration: bigint;
+    transferable: boolean;
+    notice: bigint;
+  };
+
+  export type SharingStruct = {
+    keys: BytesLike;
+    aggregate: BytesLike;
+    hints: BytesLike;
+  };
+
+  export type SharingStructOutput = [
+    keys: string,
+    aggregate: string,
+    hints: string
+  ] & { keys: string; aggregate: string; hints: string };
+}
+
 export declare namespace ICoordinator {
   export type TimingStruct = {
     dealingWindow: BigNumberish;
@@ -146,6 +185,7 @@ export interface CoordinatorInterface extends Interface {
       | "declineRenewals"
       | "extendRitual"
       | "feeEscrow"
+      | "finishRitual"
       | "finishUpgrade"
       | "getAuthority"
       | "getDeclined"
@@ -155,10 +195,13 @@ export interface CoordinatorInterface extends Interface {
       | "getRitual"
       | "getRitualIdFromPublicKey"
       | "getRitualState"
+      | "getTerms"
       | "getTranscriptDigest"
       | "initialize"
+      | "initiateDirectRitual"
       | "initiateRitual"
       | "isEncryptionAuthorized"
+      | "joinRitual"
       | "nodeRegistry"
       | "payeesOf"
       | "postAggregate"
@@ -184,6 +227,8 @@ export interface CoordinatorInterface extends Interface {
       | "MemberConvicted"
       | "RenewalsDeclined"
       | "RitualExtended"
+      | "RitualIsDirect"
+      | "RitualSigned"
       | "StartRitual"
       | "TimingSet"
       | "TranscriptPosted"
@@ -214,6 +259,10 @@ export interface CoordinatorInterface extends Interface {
     values: [BigNumberish, BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(functionFragment: "feeEscrow", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "finishRitual",
+    values: [BigNumberish, BytesLike, BytesLike, IDirectRituals.SharingStruct]
+  ): string;
   encodeFunctionData(
     functionFragment: "finishUpgrade",
     values: [BytesLike]
@@ -251,6 +300,10 @@ export interface CoordinatorInterface extends Interface {
     values: [BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "getTerms",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "getTranscriptDigest",
     values: [BigNumberish, BigNumberish]
   ): string;
@@ -263,6 +316,15 @@ export interface CoordinatorInterface extends Interface {
       AddressLike,
       AddressLike,
       ICoordinator.TimingStruct
+    ]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "initiateDirectRitual",
+    values: [
+      AddressLike[],
+      BigNumberish,
+      IDirectRituals.TermsStruct,
+      BigNumberish
     ]
   ): string;
   encodeFunctionData(
@@ -279,6 +341,10 @@ export interface CoordinatorInterface extends Interface {
   encodeFunctionData(
     functionFragment: "isEncryptionAuthorized",
     values: [BigNumberish, BytesLike, BytesLike]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "joinRitual",
+    values: [BigNumberish, BigNumberish, BytesLike, BytesLike]
   ): string;
   encodeFunctionData(
     functionFragment: "nodeRegistry",
@@ -350,6 +416,10 @@ export interface CoordinatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(functionFragment: "feeEscrow", data: BytesLike): Result;
   decodeFunctionResult(
+    functionFragment: "finishRitual",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "finishUpgrade",
     data: BytesLike
   ): Result;
@@ -379,11 +449,16 @@ export interface CoordinatorInterface extends Interface {
     functionFragment: "getRitualState",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "getTerms", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getTranscriptDigest",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "initialize", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "initiateDirectRitual",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "initiateRitual",
     data: BytesLike
@@ -392,6 +467,7 @@ export interface CoordinatorInterface extends Interface {
     functionFragment: "isEncryptionAuthorized",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "joinRitual", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "nodeRegistry",
     data: BytesLike
@@ -570,6 +646,38 @@ export namespace RitualExtendedEvent {
   export type LogDescription = TypedLogDescription<Event>;
 }
 
+export namespace RitualIsDirectEvent {
+  export type InputTuple = [
+    ritualId: BigNumberish,
+    terms: IDirectRituals.TermsStruct
+  ];
+  export type OutputTuple = [
+    ritualId: bigint,
+    terms: IDirectRituals.TermsStructOutput
+  ];
+  export interface OutputObject {
+    ritualId: bigint;
+    terms: IDirectRituals.TermsStructOutput;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace RitualSignedEvent {
+  export type InputTuple = [ritualId: BigNumberish, members: BigNumberish];
+  export type OutputTuple = [ritualId: bigint, members: bigint];
+  export interface OutputObject {
+    ritualId: bigint;
+    members: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
 export namespace StartRitualEvent {
   export type InputTuple = [
     ritualId: BigNumberish,
@@ -706,6 +814,17 @@ export interface Coordinator extends BaseContract {
 
   feeEscrow: TypedContractMethod<[], [string], "view">;
 
+  finishRitual: TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      dealers: BytesLike,
+      others: BytesLike,
+      sharing: IDirectRituals.SharingStruct
+    ],
+    [void],
+    "nonpayable"
+  >;
+
   finishUpgrade: TypedContractMethod<[data: BytesLike], [void], "nonpayable">;
 
   getAuthority: TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
@@ -753,6 +872,18 @@ export interface Coordinator extends BaseContract {
     "view"
   >;
 
+  getTerms: TypedContractMethod<
+    [ritualId: BigNumberish],
+    [
+      [boolean, IDirectRituals.TermsStructOutput, bigint] & {
+        direct: boolean;
+        terms: IDirectRituals.TermsStructOutput;
+        tau: bigint;
+      }
+    ],
+    "view"
+  >;
+
   getTranscriptDigest: TypedContractMethod<
     [ritualId: BigNumberish, index: BigNumberish],
     [string],
@@ -769,6 +900,17 @@ export interface Coordinator extends BaseContract {
       timing_: ICoordinator.TimingStruct
     ],
     [void],
+    "nonpayable"
+  >;
+
+  initiateDirectRitual: TypedContractMethod<
+    [
+      providers: AddressLike[],
+      threshold: BigNumberish,
+      terms: IDirectRituals.TermsStruct,
+      maxFee: BigNumberish
+    ],
+    [bigint],
     "nonpayable"
   >;
 
@@ -789,6 +931,17 @@ export interface Coordinator extends BaseContract {
     [ritualId: BigNumberish, evidence: BytesLike, ciphertextHeader: BytesLike],
     [boolean],
     "view"
+  >;
+
+  joinRitual: TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      index: BigNumberish,
+      transcriptDigest: BytesLike,
+      signature: BytesLike
+    ],
+    [void],
+    "nonpayable"
   >;
 
   nodeRegistry: TypedContractMethod<[], [string], "view">;
@@ -909,6 +1062,18 @@ export interface Coordinator extends BaseContract {
     nameOrSignature: "feeEscrow"
   ): TypedContractMethod<[], [string], "view">;
   getFunction(
+    nameOrSignature: "finishRitual"
+  ): TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      dealers: BytesLike,
+      others: BytesLike,
+      sharing: IDirectRituals.SharingStruct
+    ],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "finishUpgrade"
   ): TypedContractMethod<[data: BytesLike], [void], "nonpayable">;
   getFunction(
@@ -961,6 +1126,19 @@ export interface Coordinator extends BaseContract {
     nameOrSignature: "getRitualState"
   ): TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
   getFunction(
+    nameOrSignature: "getTerms"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish],
+    [
+      [boolean, IDirectRituals.TermsStructOutput, bigint] & {
+        direct: boolean;
+        terms: IDirectRituals.TermsStructOutput;
+        tau: bigint;
+      }
+    ],
+    "view"
+  >;
+  getFunction(
     nameOrSignature: "getTranscriptDigest"
   ): TypedContractMethod<
     [ritualId: BigNumberish, index: BigNumberish],
@@ -979,6 +1157,18 @@ export interface Coordinator extends BaseContract {
       timing_: ICoordinator.TimingStruct
     ],
     [void],
+    "nonpayable"
+  >;
+  getFunction(
+    nameOrSignature: "initiateDirectRitual"
+  ): TypedContractMethod<
+    [
+      providers: AddressLike[],
+      threshold: BigNumberish,
+      terms: IDirectRituals.TermsStruct,
+      maxFee: BigNumberish
+    ],
+    [bigint],
     "nonpayable"
   >;
   getFunction(
@@ -1001,6 +1191,18 @@ export interface Coordinator extends BaseContract {
     [ritualId: BigNumberish, evidence: BytesLike, ciphertextHeader: BytesLike],
     [boolean],
     "view"
+  >;
+  getFunction(
+    nameOrSignature: "joinRitual"
+  ): TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      index: BigNumberish,
+      transcriptDigest: BytesLike,
+      signature: BytesLike
+    ],
+    [void],
+    "nonpayable"
   >;
   getFunction(
     nameOrSignature: "nodeRegistry"
@@ -1153,6 +1355,20 @@ export interface Coordinator extends BaseContract {
     RitualExtendedEvent.OutputObject
   >;
   getEvent(
+    key: "RitualIsDirect"
+  ): TypedContractEvent<
+    RitualIsDirectEvent.InputTuple,
+    RitualIsDirectEvent.OutputTuple,
+    RitualIsDirectEvent.OutputObject
+  >;
+  getEvent(
+    key: "RitualSigned"
+  ): TypedContractEvent<
+    RitualSignedEvent.InputTuple,
+    RitualSignedEvent.OutputTuple,
+    RitualSignedEvent.OutputObject
+  >;
+  getEvent(
     key: "StartRitual"
   ): TypedContractEvent<
     StartRitualEvent.InputTuple,
@@ -1261,6 +1477,28 @@ export interface Coordinator extends BaseContract {
       RitualExtendedEvent.InputTuple,
       RitualExtendedEvent.OutputTuple,
       RitualExtendedEvent.OutputObject
+    >;
+
+    "RitualIsDirect(uint32,tuple)": TypedContractEvent<
+      RitualIsDirectEvent.InputTuple,
+      RitualIsDirectEvent.OutputTuple,
+      RitualIsDirectEvent.OutputObject
+    >;
+    RitualIsDirect: TypedContractEvent<
+      RitualIsDirectEvent.InputTuple,
+      RitualIsDirectEvent.OutputTuple,
+      RitualIsDirectEvent.OutputObject
+    >;
+
+    "RitualSigned(uint32,uint128)": TypedContractEvent<
+      RitualSignedEvent.InputTuple,
+      RitualSignedEvent.OutputTuple,
+      RitualSignedEvent.OutputObject
+    >;
+    RitualSigned: TypedContractEvent<
+      RitualSignedEvent.InputTuple,
+      RitualSignedEvent.OutputTuple,
+      RitualSignedEvent.OutputObject
     >;
 
     "StartRitual(uint32,address,address[])": TypedContractEvent<

@@ -23,6 +23,45 @@ import type {
   TypedContractMethod,
 } from "../common";
 
+export declare namespace IDirectRituals {
+  export type TermsStruct = {
+    payer: AddressLike;
+    authority: AddressLike;
+    authorizer: AddressLike;
+    duration: BigNumberish;
+    transferable: boolean;
+    notice: BigNumberish;
+  };
+
+  export type TermsStructOutput = [
+    payer: string,
+    authority: string,
+    authorizer: string,
+    duration: bigint,
+    transferable: boolean,
+    notice: bigint
+  ] & {
+    payer: string;
+    authority: string;
+    authorizer: string;
+    duration: bigint;
+    transferable: boolean;
+    notice: bigint;
+  };
+
+  export type SharingStruct = {
+    keys: BytesLike;
+    aggregate: BytesLike;
+    hints: BytesLike;
+  };
+
+  export type SharingStructOutput = [
+    keys: string,
+    aggregate: string,
+    hints: string
+  ] & { keys: string; aggregate: string; hints: string };
+}
+
 export declare namespace ICoordinator {
   export type TimingStruct = {
     dealingWindow: BigNumberish;
@@ -146,6 +185,7 @@ export interface CoordinatorViewsInterface extends Interface {
       | "declineRenewals"
       | "extendRitual"
       | "feeEscrow"
+      | "finishRitual"
       | "finishUpgrade"
       | "getAuthority"
       | "getDeclined"
@@ -155,9 +195,12 @@ export interface CoordinatorViewsInterface extends Interface {
       | "getRitual"
       | "getRitualIdFromPublicKey"
       | "getRitualState"
+      | "getTerms"
       | "getTranscriptDigest"
+      | "initiateDirectRitual"
       | "initiateRitual"
       | "isEncryptionAuthorized"
+      | "joinRitual"
       | "nodeRegistry"
       | "payeesOf"
       | "postAggregate"
@@ -183,6 +226,8 @@ export interface CoordinatorViewsInterface extends Interface {
       | "MemberConvicted"
       | "RenewalsDeclined"
       | "RitualExtended"
+      | "RitualIsDirect"
+      | "RitualSigned"
       | "StartRitual"
       | "TimingSet"
       | "TranscriptPosted"
@@ -213,6 +258,10 @@ export interface CoordinatorViewsInterface extends Interface {
     values: [BigNumberish, BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(functionFragment: "feeEscrow", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "finishRitual",
+    values: [BigNumberish, BytesLike, BytesLike, IDirectRituals.SharingStruct]
+  ): string;
   encodeFunctionData(
     functionFragment: "finishUpgrade",
     values: [BytesLike]
@@ -250,8 +299,21 @@ export interface CoordinatorViewsInterface extends Interface {
     values: [BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "getTerms",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "getTranscriptDigest",
     values: [BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "initiateDirectRitual",
+    values: [
+      AddressLike[],
+      BigNumberish,
+      IDirectRituals.TermsStruct,
+      BigNumberish
+    ]
   ): string;
   encodeFunctionData(
     functionFragment: "initiateRitual",
@@ -267,6 +329,10 @@ export interface CoordinatorViewsInterface extends Interface {
   encodeFunctionData(
     functionFragment: "isEncryptionAuthorized",
     values: [BigNumberish, BytesLike, BytesLike]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "joinRitual",
+    values: [BigNumberish, BigNumberish, BytesLike, BytesLike]
   ): string;
   encodeFunctionData(
     functionFragment: "nodeRegistry",
@@ -338,6 +404,10 @@ export interface CoordinatorViewsInterface extends Interface {
   ): Result;
   decodeFunctionResult(functionFragment: "feeEscrow", data: BytesLike): Result;
   decodeFunctionResult(
+    functionFragment: "finishRitual",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "finishUpgrade",
     data: BytesLike
   ): Result;
@@ -367,8 +437,13 @@ export interface CoordinatorViewsInterface extends Interface {
     functionFragment: "getRitualState",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "getTerms", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getTranscriptDigest",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "initiateDirectRitual",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
@@ -379,6 +454,7 @@ export interface CoordinatorViewsInterface extends Interface {
     functionFragment: "isEncryptionAuthorized",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "joinRitual", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "nodeRegistry",
     data: BytesLike
@@ -557,6 +633,38 @@ export namespace RitualExtendedEvent {
   export type LogDescription = TypedLogDescription<Event>;
 }
 
+export namespace RitualIsDirectEvent {
+  export type InputTuple = [
+    ritualId: BigNumberish,
+    terms: IDirectRituals.TermsStruct
+  ];
+  export type OutputTuple = [
+    ritualId: bigint,
+    terms: IDirectRituals.TermsStructOutput
+  ];
+  export interface OutputObject {
+    ritualId: bigint;
+    terms: IDirectRituals.TermsStructOutput;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace RitualSignedEvent {
+  export type InputTuple = [ritualId: BigNumberish, members: BigNumberish];
+  export type OutputTuple = [ritualId: bigint, members: bigint];
+  export interface OutputObject {
+    ritualId: bigint;
+    members: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
 export namespace StartRitualEvent {
   export type InputTuple = [
     ritualId: BigNumberish,
@@ -693,6 +801,17 @@ export interface CoordinatorViews extends BaseContract {
 
   feeEscrow: TypedContractMethod<[], [string], "view">;
 
+  finishRitual: TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      dealers: BytesLike,
+      others: BytesLike,
+      sharing: IDirectRituals.SharingStruct
+    ],
+    [void],
+    "nonpayable"
+  >;
+
   finishUpgrade: TypedContractMethod<[data: BytesLike], [void], "nonpayable">;
 
   getAuthority: TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
@@ -740,10 +859,33 @@ export interface CoordinatorViews extends BaseContract {
     "view"
   >;
 
+  getTerms: TypedContractMethod<
+    [ritualId: BigNumberish],
+    [
+      [boolean, IDirectRituals.TermsStructOutput, bigint] & {
+        direct: boolean;
+        terms: IDirectRituals.TermsStructOutput;
+        tau: bigint;
+      }
+    ],
+    "view"
+  >;
+
   getTranscriptDigest: TypedContractMethod<
     [ritualId: BigNumberish, index: BigNumberish],
     [string],
     "view"
+  >;
+
+  initiateDirectRitual: TypedContractMethod<
+    [
+      providers: AddressLike[],
+      threshold: BigNumberish,
+      terms: IDirectRituals.TermsStruct,
+      maxFee: BigNumberish
+    ],
+    [bigint],
+    "nonpayable"
   >;
 
   initiateRitual: TypedContractMethod<
@@ -763,6 +905,17 @@ export interface CoordinatorViews extends BaseContract {
     [ritualId: BigNumberish, evidence: BytesLike, ciphertextHeader: BytesLike],
     [boolean],
     "view"
+  >;
+
+  joinRitual: TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      index: BigNumberish,
+      transcriptDigest: BytesLike,
+      signature: BytesLike
+    ],
+    [void],
+    "nonpayable"
   >;
 
   nodeRegistry: TypedContractMethod<[], [string], "view">;
@@ -883,6 +1036,18 @@ export interface CoordinatorViews extends BaseContract {
     nameOrSignature: "feeEscrow"
   ): TypedContractMethod<[], [string], "view">;
   getFunction(
+    nameOrSignature: "finishRitual"
+  ): TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      dealers: BytesLike,
+      others: BytesLike,
+      sharing: IDirectRituals.SharingStruct
+    ],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "finishUpgrade"
   ): TypedContractMethod<[data: BytesLike], [void], "nonpayable">;
   getFunction(
@@ -935,11 +1100,36 @@ export interface CoordinatorViews extends BaseContract {
     nameOrSignature: "getRitualState"
   ): TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
   getFunction(
+    nameOrSignature: "getTerms"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish],
+    [
+      [boolean, IDirectRituals.TermsStructOutput, bigint] & {
+        direct: boolean;
+        terms: IDirectRituals.TermsStructOutput;
+        tau: bigint;
+      }
+    ],
+    "view"
+  >;
+  getFunction(
     nameOrSignature: "getTranscriptDigest"
   ): TypedContractMethod<
     [ritualId: BigNumberish, index: BigNumberish],
     [string],
     "view"
+  >;
+  getFunction(
+    nameOrSignature: "initiateDirectRitual"
+  ): TypedContractMethod<
+    [
+      providers: AddressLike[],
+      threshold: BigNumberish,
+      terms: IDirectRituals.TermsStruct,
+      maxFee: BigNumberish
+    ],
+    [bigint],
+    "nonpayable"
   >;
   getFunction(
     nameOrSignature: "initiateRitual"
@@ -961,6 +1151,18 @@ export interface CoordinatorViews extends BaseContract {
     [ritualId: BigNumberish, evidence: BytesLike, ciphertextHeader: BytesLike],
     [boolean],
     "view"
+  >;
+  getFunction(
+    nameOrSignature: "joinRitual"
+  ): TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      index: BigNumberish,
+      transcriptDigest: BytesLike,
+      signature: BytesLike
+    ],
+    [void],
+    "nonpayable"
   >;
   getFunction(
     nameOrSignature: "nodeRegistry"
@@ -1113,6 +1315,20 @@ export interface CoordinatorViews extends BaseContract {
     RitualExtendedEvent.OutputObject
   >;
   getEvent(
+    key: "RitualIsDirect"
+  ): TypedContractEvent<
+    RitualIsDirectEvent.InputTuple,
+    RitualIsDirectEvent.OutputTuple,
+    RitualIsDirectEvent.OutputObject
+  >;
+  getEvent(
+    key: "RitualSigned"
+  ): TypedContractEvent<
+    RitualSignedEvent.InputTuple,
+    RitualSignedEvent.OutputTuple,
+    RitualSignedEvent.OutputObject
+  >;
+  getEvent(
     key: "StartRitual"
   ): TypedContractEvent<
     StartRitualEvent.InputTuple,
@@ -1221,6 +1437,28 @@ export interface CoordinatorViews extends BaseContract {
       RitualExtendedEvent.InputTuple,
       RitualExtendedEvent.OutputTuple,
       RitualExtendedEvent.OutputObject
+    >;
+
+    "RitualIsDirect(uint32,tuple)": TypedContractEvent<
+      RitualIsDirectEvent.InputTuple,
+      RitualIsDirectEvent.OutputTuple,
+      RitualIsDirectEvent.OutputObject
+    >;
+    RitualIsDirect: TypedContractEvent<
+      RitualIsDirectEvent.InputTuple,
+      RitualIsDirectEvent.OutputTuple,
+      RitualIsDirectEvent.OutputObject
+    >;
+
+    "RitualSigned(uint32,uint128)": TypedContractEvent<
+      RitualSignedEvent.InputTuple,
+      RitualSignedEvent.OutputTuple,
+      RitualSignedEvent.OutputObject
+    >;
+    RitualSigned: TypedContractEvent<
+      RitualSignedEvent.InputTuple,
+      RitualSignedEvent.OutputTuple,
+      RitualSignedEvent.OutputObject
     >;
 
     "StartRitual(uint32,address,address[])": TypedContractEvent<

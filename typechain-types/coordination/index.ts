@@ -3,6 +3,7 @@
 /* eslint-disable */
 export type { Coordinator } from "./Coordinator";
 export type { CoordinatorViews } from "./CoordinatorViews";
+export type { DirectRituals } from "./DirectRituals";
 export type { KeyGeneration } from "./KeyGeneration";
 export type { PolicyManager } from "./PolicyManager";
 export type { Renewals } from "./Renewals";

@@ -23,6 +23,45 @@ import type {
   TypedContractMethod,
 } from "../common";
 
+export declare namespace IDirectRituals {
+  export type TermsStruct = {
+    payer: AddressLike;
+    authority: AddressLike;
+    authorizer: AddressLike;
+    duration: BigNumberish;
+    transferable: boolean;
+    notice: BigNumberish;
+  };
+
+  export type TermsStructOutput = [
+    payer: string,
+    authority: string,
+    authorizer: string,
+    duration: bigint,
+    transferable: boolean,
+    notice: bigint
+  ] & {
+    payer: string;
+    authority: string;
+    authorizer: string;
+    duration: bigint;
+    transferable: boolean;
+    notice: bigint;
+  };
+
+  export type SharingStruct = {
+    keys: BytesLike;
+    aggregate: BytesLike;
+    hints: BytesLike;
+  };
+
+  export type SharingStructOutput = [
+    keys: string,
+    aggregate: string,
+    hints: string
+  ] & { keys: string; aggregate: string; hints: string };
+}
+
 export declare namespace ICoordinator {
   export type TimingStruct = {
     dealingWindow: BigNumberish;
@@ -146,6 +185,7 @@ export interface ICoordinatorInterface extends Interface {
       | "declineRenewals"
       | "extendRitual"
       | "feeEscrow"
+      | "finishRitual"
       | "getAuthority"
       | "getDeclined"
       | "getParticipants"
@@ -154,9 +194,12 @@ export interface ICoordinatorInterface extends Interface {
       | "getRitual"
       | "getRitualIdFromPublicKey"
       | "getRitualState"
+      | "getTerms"
       | "getTranscriptDigest"
+      | "initiateDirectRitual"
       | "initiateRitual"
       | "isEncryptionAuthorized"
+      | "joinRitual"
       | "nodeRegistry"
       | "payeesOf"
       | "postAggregate"
@@ -180,6 +223,8 @@ export interface ICoordinatorInterface extends Interface {
       | "MemberConvicted"
       | "RenewalsDeclined"
       | "RitualExtended"
+      | "RitualIsDirect"
+      | "RitualSigned"
       | "StartRitual"
       | "TimingSet"
       | "TranscriptPosted"
@@ -210,6 +255,10 @@ export interface ICoordinatorInterface extends Interface {
     values: [BigNumberish, BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(functionFragment: "feeEscrow", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "finishRitual",
+    values: [BigNumberish, BytesLike, BytesLike, IDirectRituals.SharingStruct]
+  ): string;
   encodeFunctionData(
     functionFragment: "getAuthority",
     values: [BigNumberish]
@@ -243,8 +292,21 @@ export interface ICoordinatorInterface extends Interface {
     values: [BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "getTerms",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "getTranscriptDigest",
     values: [BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "initiateDirectRitual",
+    values: [
+      AddressLike[],
+      BigNumberish,
+      IDirectRituals.TermsStruct,
+      BigNumberish
+    ]
   ): string;
   encodeFunctionData(
     functionFragment: "initiateRitual",
@@ -260,6 +322,10 @@ export interface ICoordinatorInterface extends Interface {
   encodeFunctionData(
     functionFragment: "isEncryptionAuthorized",
     values: [BigNumberish, BytesLike, BytesLike]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "joinRitual",
+    values: [BigNumberish, BigNumberish, BytesLike, BytesLike]
   ): string;
   encodeFunctionData(
     functionFragment: "nodeRegistry",
@@ -327,6 +393,10 @@ export interface ICoordinatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(functionFragment: "feeEscrow", data: BytesLike): Result;
   decodeFunctionResult(
+    functionFragment: "finishRitual",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "getAuthority",
     data: BytesLike
   ): Result;
@@ -352,8 +422,13 @@ export interface ICoordinatorInterface extends Interface {
     functionFragment: "getRitualState",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "getTerms", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getTranscriptDigest",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "initiateDirectRitual",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
@@ -364,6 +439,7 @@ export interface ICoordinatorInterface extends Interface {
     functionFragment: "isEncryptionAuthorized",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "joinRitual", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "nodeRegistry",
     data: BytesLike
@@ -526,6 +602,38 @@ export namespace RitualExtendedEvent {
   export type LogDescription = TypedLogDescription<Event>;
 }
 
+export namespace RitualIsDirectEvent {
+  export type InputTuple = [
+    ritualId: BigNumberish,
+    terms: IDirectRituals.TermsStruct
+  ];
+  export type OutputTuple = [
+    ritualId: bigint,
+    terms: IDirectRituals.TermsStructOutput
+  ];
+  export interface OutputObject {
+    ritualId: bigint;
+    terms: IDirectRituals.TermsStructOutput;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace RitualSignedEvent {
+  export type InputTuple = [ritualId: BigNumberish, members: BigNumberish];
+  export type OutputTuple = [ritualId: bigint, members: bigint];
+  export interface OutputObject {
+    ritualId: bigint;
+    members: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
 export namespace StartRitualEvent {
   export type InputTuple = [
     ritualId: BigNumberish,
@@ -662,6 +770,17 @@ export interface ICoordinator extends BaseContract {
 
   feeEscrow: TypedContractMethod<[], [string], "view">;
 
+  finishRitual: TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      dealers: BytesLike,
+      others: BytesLike,
+      sharing: IDirectRituals.SharingStruct
+    ],
+    [void],
+    "nonpayable"
+  >;
+
   getAuthority: TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
 
   getDeclined: TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
@@ -707,10 +826,33 @@ export interface ICoordinator extends BaseContract {
     "view"
   >;
 
+  getTerms: TypedContractMethod<
+    [ritualId: BigNumberish],
+    [
+      [boolean, IDirectRituals.TermsStructOutput, bigint] & {
+        direct: boolean;
+        terms: IDirectRituals.TermsStructOutput;
+        tau: bigint;
+      }
+    ],
+    "view"
+  >;
+
   getTranscriptDigest: TypedContractMethod<
     [ritualId: BigNumberish, index: BigNumberish],
     [string],
     "view"
+  >;
+
+  initiateDirectRitual: TypedContractMethod<
+    [
+      providers: AddressLike[],
+      threshold: BigNumberish,
+      terms: IDirectRituals.TermsStruct,
+      maxFee: BigNumberish
+    ],
+    [bigint],
+    "nonpayable"
   >;
 
   initiateRitual: TypedContractMethod<
@@ -730,6 +872,17 @@ export interface ICoordinator extends BaseContract {
     [ritualId: BigNumberish, evidence: BytesLike, ciphertextHeader: BytesLike],
     [boolean],
     "view"
+  >;
+
+  joinRitual: TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      index: BigNumberish,
+      transcriptDigest: BytesLike,
+      signature: BytesLike
+    ],
+    [void],
+    "nonpayable"
   >;
 
   nodeRegistry: TypedContractMethod<[], [string], "view">;
@@ -848,6 +1001,18 @@ export interface ICoordinator extends BaseContract {
     nameOrSignature: "feeEscrow"
   ): TypedContractMethod<[], [string], "view">;
   getFunction(
+    nameOrSignature: "finishRitual"
+  ): TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      dealers: BytesLike,
+      others: BytesLike,
+      sharing: IDirectRituals.SharingStruct
+    ],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "getAuthority"
   ): TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
   getFunction(
@@ -897,11 +1062,36 @@ export interface ICoordinator extends BaseContract {
     nameOrSignature: "getRitualState"
   ): TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
   getFunction(
+    nameOrSignature: "getTerms"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish],
+    [
+      [boolean, IDirectRituals.TermsStructOutput, bigint] & {
+        direct: boolean;
+        terms: IDirectRituals.TermsStructOutput;
+        tau: bigint;
+      }
+    ],
+    "view"
+  >;
+  getFunction(
     nameOrSignature: "getTranscriptDigest"
   ): TypedContractMethod<
     [ritualId: BigNumberish, index: BigNumberish],
     [string],
     "view"
+  >;
+  getFunction(
+    nameOrSignature: "initiateDirectRitual"
+  ): TypedContractMethod<
+    [
+      providers: AddressLike[],
+      threshold: BigNumberish,
+      terms: IDirectRituals.TermsStruct,
+      maxFee: BigNumberish
+    ],
+    [bigint],
+    "nonpayable"
   >;
   getFunction(
     nameOrSignature: "initiateRitual"
@@ -923,6 +1113,18 @@ export interface ICoordinator extends BaseContract {
     [ritualId: BigNumberish, evidence: BytesLike, ciphertextHeader: BytesLike],
     [boolean],
     "view"
+  >;
+  getFunction(
+    nameOrSignature: "joinRitual"
+  ): TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      index: BigNumberish,
+      transcriptDigest: BytesLike,
+      signature: BytesLike
+    ],
+    [void],
+    "nonpayable"
   >;
   getFunction(
     nameOrSignature: "nodeRegistry"
@@ -1065,6 +1267,20 @@ export interface ICoordinator extends BaseContract {
     RitualExtendedEvent.OutputObject
   >;
   getEvent(
+    key: "RitualIsDirect"
+  ): TypedContractEvent<
+    RitualIsDirectEvent.InputTuple,
+    RitualIsDirectEvent.OutputTuple,
+    RitualIsDirectEvent.OutputObject
+  >;
+  getEvent(
+    key: "RitualSigned"
+  ): TypedContractEvent<
+    RitualSignedEvent.InputTuple,
+    RitualSignedEvent.OutputTuple,
+    RitualSignedEvent.OutputObject
+  >;
+  getEvent(
     key: "StartRitual"
   ): TypedContractEvent<
     StartRitualEvent.InputTuple,
@@ -1162,6 +1378,28 @@ export interface ICoordinator extends BaseContract {
       RitualExtendedEvent.InputTuple,
       RitualExtendedEvent.OutputTuple,
       RitualExtendedEvent.OutputObject
+    >;
+
+    "RitualIsDirect(uint32,tuple)": TypedContractEvent<
+      RitualIsDirectEvent.InputTuple,
+      RitualIsDirectEvent.OutputTuple,
+      RitualIsDirectEvent.OutputObject
+    >;
+    RitualIsDirect: TypedContractEvent<
+      RitualIsDirectEvent.InputTuple,
+      RitualIsDirectEvent.OutputTuple,
+      RitualIsDirectEvent.OutputObject
+    >;
+
+    "RitualSigned(uint32,uint128)": TypedContractEvent<
+      RitualSignedEvent.InputTuple,
+      RitualSignedEvent.OutputTuple,
+      RitualSignedEvent.OutputObject
+    >;
+    RitualSigned: TypedContractEvent<
+      RitualSignedEvent.InputTuple,
+      RitualSignedEvent.OutputTuple,
+      RitualSignedEvent.OutputObject
     >;
 
     "StartRitual(uint32,address,address[])": TypedContractEvent<

@@ -71,6 +71,7 @@ export declare namespace IFeeEscrow {
 export interface IFeeEscrowInterface extends Interface {
   getFunction(
     nameOrSignature:
+      | "admit"
       | "claim"
       | "claimable"
       | "coordinator"
@@ -79,6 +80,8 @@ export interface IFeeEscrowInterface extends Interface {
       | "forfeit"
       | "getCutoffs"
       | "getDeposit"
+      | "heldUntil"
+      | "hold"
       | "initiationRate"
       | "open"
       | "policyManager"
@@ -100,17 +103,23 @@ export interface IFeeEscrowInterface extends Interface {
   getEvent(
     nameOrSignatureOrTopic:
       | "Claimed"
+      | "DepositHeld"
       | "DepositSettled"
       | "DepositStopped"
       | "Deposited"
       | "RatesSet"
       | "Refunded"
       | "RewardWithdrawn"
+      | "SeatAdmitted"
       | "SeatForfeited"
       | "SeatStopped"
       | "TreasuryWithdrawn"
   ): EventFragment;
 
+  encodeFunctionData(
+    functionFragment: "admit",
+    values: [BigNumberish, BigNumberish]
+  ): string;
   encodeFunctionData(
     functionFragment: "claim",
     values: [BigNumberish[]]
@@ -149,6 +158,14 @@ export interface IFeeEscrowInterface extends Interface {
   encodeFunctionData(
     functionFragment: "getDeposit",
     values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "heldUntil",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "hold",
+    values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "initiationRate",
@@ -210,6 +227,7 @@ export interface IFeeEscrowInterface extends Interface {
     values: [AddressLike]
   ): string;
 
+  decodeFunctionResult(functionFragment: "admit", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "claim", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "claimable", data: BytesLike): Result;
   decodeFunctionResult(
@@ -224,6 +242,8 @@ export interface IFeeEscrowInterface extends Interface {
   decodeFunctionResult(functionFragment: "forfeit", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getCutoffs", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getDeposit", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "heldUntil", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "hold", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "initiationRate",
     data: BytesLike
@@ -269,6 +289,19 @@ export namespace ClaimedEvent {
     depositId: bigint;
     provider: string;
     amount: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace DepositHeldEvent {
+  export type InputTuple = [depositId: BigNumberish, until: BigNumberish];
+  export type OutputTuple = [depositId: bigint, until: bigint];
+  export interface OutputObject {
+    depositId: bigint;
+    until: bigint;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -368,6 +401,19 @@ export namespace RewardWithdrawnEvent {
   export type LogDescription = TypedLogDescription<Event>;
 }
 
+export namespace SeatAdmittedEvent {
+  export type InputTuple = [depositId: BigNumberish, seat: BigNumberish];
+  export type OutputTuple = [depositId: bigint, seat: bigint];
+  export interface OutputObject {
+    depositId: bigint;
+    seat: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
 export namespace SeatForfeitedEvent {
   export type InputTuple = [depositId: BigNumberish, seat: BigNumberish];
   export type OutputTuple = [depositId: bigint, seat: bigint];
@@ -450,6 +496,12 @@ export interface IFeeEscrow extends BaseContract {
     event?: TCEvent
   ): Promise<this>;
 
+  admit: TypedContractMethod<
+    [depositId: BigNumberish, index: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+
   claim: TypedContractMethod<
     [depositIds: BigNumberish[]],
     [bigint],
@@ -495,6 +547,14 @@ export interface IFeeEscrow extends BaseContract {
     [depositId: BigNumberish],
     [IFeeEscrow.DepositStructOutput],
     "view"
+  >;
+
+  heldUntil: TypedContractMethod<[depositId: BigNumberish], [bigint], "view">;
+
+  hold: TypedContractMethod<
+    [depositId: BigNumberish, until: BigNumberish],
+    [void],
+    "nonpayable"
   >;
 
   initiationRate: TypedContractMethod<[], [bigint], "view">;
@@ -569,6 +629,13 @@ export interface IFeeEscrow extends BaseContract {
   ): T;
 
   getFunction(
+    nameOrSignature: "admit"
+  ): TypedContractMethod<
+    [depositId: BigNumberish, index: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "claim"
   ): TypedContractMethod<[depositIds: BigNumberish[]], [bigint], "nonpayable">;
   getFunction(
@@ -614,6 +681,16 @@ export interface IFeeEscrow extends BaseContract {
     [depositId: BigNumberish],
     [IFeeEscrow.DepositStructOutput],
     "view"
+  >;
+  getFunction(
+    nameOrSignature: "heldUntil"
+  ): TypedContractMethod<[depositId: BigNumberish], [bigint], "view">;
+  getFunction(
+    nameOrSignature: "hold"
+  ): TypedContractMethod<
+    [depositId: BigNumberish, until: BigNumberish],
+    [void],
+    "nonpayable"
   >;
   getFunction(
     nameOrSignature: "initiationRate"
@@ -699,6 +776,13 @@ export interface IFeeEscrow extends BaseContract {
     ClaimedEvent.OutputObject
   >;
   getEvent(
+    key: "DepositHeld"
+  ): TypedContractEvent<
+    DepositHeldEvent.InputTuple,
+    DepositHeldEvent.OutputTuple,
+    DepositHeldEvent.OutputObject
+  >;
+  getEvent(
     key: "DepositSettled"
   ): TypedContractEvent<
     DepositSettledEvent.InputTuple,
@@ -741,6 +825,13 @@ export interface IFeeEscrow extends BaseContract {
     RewardWithdrawnEvent.OutputObject
   >;
   getEvent(
+    key: "SeatAdmitted"
+  ): TypedContractEvent<
+    SeatAdmittedEvent.InputTuple,
+    SeatAdmittedEvent.OutputTuple,
+    SeatAdmittedEvent.OutputObject
+  >;
+  getEvent(
     key: "SeatForfeited"
   ): TypedContractEvent<
     SeatForfeitedEvent.InputTuple,
@@ -772,6 +863,17 @@ export interface IFeeEscrow extends BaseContract {
       ClaimedEvent.InputTuple,
       ClaimedEvent.OutputTuple,
       ClaimedEvent.OutputObject
+    >;
+
+    "DepositHeld(uint64,uint40)": TypedContractEvent<
+      DepositHeldEvent.InputTuple,
+      DepositHeldEvent.OutputTuple,
+      DepositHeldEvent.OutputObject
+    >;
+    DepositHeld: TypedContractEvent<
+      DepositHeldEvent.InputTuple,
+      DepositHeldEvent.OutputTuple,
+      DepositHeldEvent.OutputObject
     >;
 
     "DepositSettled(uint64,uint40,uint128)": TypedContractEvent<
@@ -838,6 +940,17 @@ export interface IFeeEscrow extends BaseContract {
       RewardWithdrawnEvent.InputTuple,
       RewardWithdrawnEvent.OutputTuple,
       RewardWithdrawnEvent.OutputObject
+    >;
+
+    "SeatAdmitted(uint64,uint8)": TypedContractEvent<
+      SeatAdmittedEvent.InputTuple,
+      SeatAdmittedEvent.OutputTuple,
+      SeatAdmittedEvent.OutputObject
+    >;
+    SeatAdmitted: TypedContractEvent<
+      SeatAdmittedEvent.InputTuple,
+      SeatAdmittedEvent.OutputTuple,
+      SeatAdmittedEvent.OutputObject
     >;
 
     "SeatForfeited(uint64,uint8)": TypedContractEvent<

@@ -87,6 +87,7 @@ export interface INodeRegistryInterface extends Interface {
       | "getRecordIds"
       | "getRecords"
       | "getRetirements"
+      | "getSigners"
       | "latestRecordId"
       | "pinCohort"
       | "providerOf"
@@ -145,6 +146,10 @@ export interface INodeRegistryInterface extends Interface {
     values: [BigNumberish[]]
   ): string;
   encodeFunctionData(
+    functionFragment: "getSigners",
+    values: [BigNumberish[], BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "latestRecordId",
     values: [AddressLike]
   ): string;
@@ -200,6 +205,7 @@ export interface INodeRegistryInterface extends Interface {
     functionFragment: "getRetirements",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "getSigners", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "latestRecordId",
     data: BytesLike
@@ -415,6 +421,18 @@ export interface INodeRegistry extends BaseContract {
     "view"
   >;
 
+  getSigners: TypedContractMethod<
+    [recordIds: BigNumberish[], until: BigNumberish],
+    [
+      [string[], string[], bigint] & {
+        providers: string[];
+        stamps: string[];
+        backed: bigint;
+      }
+    ],
+    "view"
+  >;
+
   latestRecordId: TypedContractMethod<
     [provider: AddressLike],
     [bigint],
@@ -504,6 +522,19 @@ export interface INodeRegistry extends BaseContract {
   ): TypedContractMethod<
     [recordIds: BigNumberish[]],
     [INodeRegistry.RetirementStructOutput[]],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "getSigners"
+  ): TypedContractMethod<
+    [recordIds: BigNumberish[], until: BigNumberish],
+    [
+      [string[], string[], bigint] & {
+        providers: string[];
+        stamps: string[];
+        backed: bigint;
+      }
+    ],
     "view"
   >;
   getFunction(

@@ -3,6 +3,7 @@
 /* eslint-disable */
 export type { IAdjudicator } from "./IAdjudicator";
 export type { ICoordinator } from "./ICoordinator";
+export type { IDirectRituals } from "./IDirectRituals";
 export type { IDispatcher } from "./IDispatcher";
 export type { IEncryptionAuthorizer } from "./IEncryptionAuthorizer";
 export type { IEncryptorAllowList } from "./IEncryptorAllowList";

@@ -71,6 +71,7 @@ export declare namespace IFeeEscrow {
 export interface FeeEscrowInterface extends Interface {
   getFunction(
     nameOrSignature:
+      | "admit"
       | "claim"
       | "claimable"
       | "coordinator"
@@ -80,6 +81,8 @@ export interface FeeEscrowInterface extends Interface {
       | "forfeit"
       | "getCutoffs"
       | "getDeposit"
+      | "heldUntil"
+      | "hold"
       | "initialize"
       | "initiationRate"
       | "open"
@@ -103,6 +106,7 @@ export interface FeeEscrowInterface extends Interface {
   getEvent(
     nameOrSignatureOrTopic:
       | "Claimed"
+      | "DepositHeld"
       | "DepositSettled"
       | "DepositStopped"
       | "Deposited"
@@ -110,11 +114,16 @@ export interface FeeEscrowInterface extends Interface {
       | "RatesSet"
       | "Refunded"
       | "RewardWithdrawn"
+      | "SeatAdmitted"
       | "SeatForfeited"
       | "SeatStopped"
       | "TreasuryWithdrawn"
   ): EventFragment;
 
+  encodeFunctionData(
+    functionFragment: "admit",
+    values: [BigNumberish, BigNumberish]
+  ): string;
   encodeFunctionData(
     functionFragment: "claim",
     values: [BigNumberish[]]
@@ -157,6 +166,14 @@ export interface FeeEscrowInterface extends Interface {
   encodeFunctionData(
     functionFragment: "getDeposit",
     values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "heldUntil",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "hold",
+    values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "initialize",
@@ -226,6 +243,7 @@ export interface FeeEscrowInterface extends Interface {
     values: [AddressLike]
   ): string;
 
+  decodeFunctionResult(functionFragment: "admit", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "claim", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "claimable", data: BytesLike): Result;
   decodeFunctionResult(
@@ -244,6 +262,8 @@ export interface FeeEscrowInterface extends Interface {
   decodeFunctionResult(functionFragment: "forfeit", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getCutoffs", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getDeposit", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "heldUntil", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "hold", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "initialize", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "initiationRate",
@@ -294,6 +314,19 @@ export namespace ClaimedEvent {
     depositId: bigint;
     provider: string;
     amount: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace DepositHeldEvent {
+  export type InputTuple = [depositId: BigNumberish, until: BigNumberish];
+  export type OutputTuple = [depositId: bigint, until: bigint];
+  export interface OutputObject {
+    depositId: bigint;
+    until: bigint;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -405,6 +438,19 @@ export namespace RewardWithdrawnEvent {
   export type LogDescription = TypedLogDescription<Event>;
 }
 
+export namespace SeatAdmittedEvent {
+  export type InputTuple = [depositId: BigNumberish, seat: BigNumberish];
+  export type OutputTuple = [depositId: bigint, seat: bigint];
+  export interface OutputObject {
+    depositId: bigint;
+    seat: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
 export namespace SeatForfeitedEvent {
   export type InputTuple = [depositId: BigNumberish, seat: BigNumberish];
   export type OutputTuple = [depositId: bigint, seat: bigint];
@@ -487,6 +533,12 @@ export interface FeeEscrow extends BaseContract {
     event?: TCEvent
   ): Promise<this>;
 
+  admit: TypedContractMethod<
+    [depositId: BigNumberish, index: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+
   claim: TypedContractMethod<
     [depositIds: BigNumberish[]],
     [bigint],
@@ -534,6 +586,14 @@ export interface FeeEscrow extends BaseContract {
     [depositId: BigNumberish],
     [IFeeEscrow.DepositStructOutput],
     "view"
+  >;
+
+  heldUntil: TypedContractMethod<[depositId: BigNumberish], [bigint], "view">;
+
+  hold: TypedContractMethod<
+    [depositId: BigNumberish, until: BigNumberish],
+    [void],
+    "nonpayable"
   >;
 
   initialize: TypedContractMethod<
@@ -622,6 +682,13 @@ export interface FeeEscrow extends BaseContract {
   ): T;
 
   getFunction(
+    nameOrSignature: "admit"
+  ): TypedContractMethod<
+    [depositId: BigNumberish, index: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "claim"
   ): TypedContractMethod<[depositIds: BigNumberish[]], [bigint], "nonpayable">;
   getFunction(
@@ -670,6 +737,16 @@ export interface FeeEscrow extends BaseContract {
     [depositId: BigNumberish],
     [IFeeEscrow.DepositStructOutput],
     "view"
+  >;
+  getFunction(
+    nameOrSignature: "heldUntil"
+  ): TypedContractMethod<[depositId: BigNumberish], [bigint], "view">;
+  getFunction(
+    nameOrSignature: "hold"
+  ): TypedContractMethod<
+    [depositId: BigNumberish, until: BigNumberish],
+    [void],
+    "nonpayable"
   >;
   getFunction(
     nameOrSignature: "initialize"
@@ -771,6 +848,13 @@ export interface FeeEscrow extends BaseContract {
     ClaimedEvent.OutputObject
   >;
   getEvent(
+    key: "DepositHeld"
+  ): TypedContractEvent<
+    DepositHeldEvent.InputTuple,
+    DepositHeldEvent.OutputTuple,
+    DepositHeldEvent.OutputObject
+  >;
+  getEvent(
     key: "DepositSettled"
   ): TypedContractEvent<
     DepositSettledEvent.InputTuple,
@@ -820,6 +904,13 @@ export interface FeeEscrow extends BaseContract {
     RewardWithdrawnEvent.OutputObject
   >;
   getEvent(
+    key: "SeatAdmitted"
+  ): TypedContractEvent<
+    SeatAdmittedEvent.InputTuple,
+    SeatAdmittedEvent.OutputTuple,
+    SeatAdmittedEvent.OutputObject
+  >;
+  getEvent(
     key: "SeatForfeited"
   ): TypedContractEvent<
     SeatForfeitedEvent.InputTuple,
@@ -851,6 +942,17 @@ export interface FeeEscrow extends BaseContract {
       ClaimedEvent.InputTuple,
       ClaimedEvent.OutputTuple,
       ClaimedEvent.OutputObject
+    >;
+
+    "DepositHeld(uint64,uint40)": TypedContractEvent<
+      DepositHeldEvent.InputTuple,
+      DepositHeldEvent.OutputTuple,
+      DepositHeldEvent.OutputObject
+    >;
+    DepositHeld: TypedContractEvent<
+      DepositHeldEvent.InputTuple,
+      DepositHeldEvent.OutputTuple,
+      DepositHeldEvent.OutputObject
     >;
 
     "DepositSettled(uint64,uint40,uint128)": TypedContractEvent<
@@ -928,6 +1030,17 @@ export interface FeeEscrow extends BaseContract {
       RewardWithdrawnEvent.InputTuple,
       RewardWithdrawnEvent.OutputTuple,
       RewardWithdrawnEvent.OutputObject
+    >;
+
+    "SeatAdmitted(uint64,uint8)": TypedContractEvent<
+      SeatAdmittedEvent.InputTuple,
+      SeatAdmittedEvent.OutputTuple,
+      SeatAdmittedEvent.OutputObject
+    >;
+    SeatAdmitted: TypedContractEvent<
+      SeatAdmittedEvent.InputTuple,
+      SeatAdmittedEvent.OutputTuple,
+      SeatAdmittedEvent.OutputObject
     >;
 
     "SeatForfeited(uint64,uint8)": TypedContractEvent<

@@ -88,6 +88,7 @@ export interface NodeRegistryInterface extends Interface {
       | "getRecordIds"
       | "getRecords"
       | "getRetirements"
+      | "getSigners"
       | "initialize"
       | "latestRecordId"
       | "pinCohort"
@@ -151,6 +152,10 @@ export interface NodeRegistryInterface extends Interface {
   encodeFunctionData(
     functionFragment: "getRetirements",
     values: [BigNumberish[]]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getSigners",
+    values: [BigNumberish[], BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "initialize",
@@ -220,6 +225,7 @@ export interface NodeRegistryInterface extends Interface {
     functionFragment: "getRetirements",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "getSigners", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "initialize", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "latestRecordId",
@@ -454,6 +460,18 @@ export interface NodeRegistry extends BaseContract {
     "view"
   >;
 
+  getSigners: TypedContractMethod<
+    [recordIds: BigNumberish[], until: BigNumberish],
+    [
+      [string[], string[], bigint] & {
+        providers: string[];
+        stamps: string[];
+        backed: bigint;
+      }
+    ],
+    "view"
+  >;
+
   initialize: TypedContractMethod<
     [staking_: AddressLike],
     [void],
@@ -554,6 +572,19 @@ export interface NodeRegistry extends BaseContract {
   ): TypedContractMethod<
     [recordIds: BigNumberish[]],
     [INodeRegistry.RetirementStructOutput[]],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "getSigners"
+  ): TypedContractMethod<
+    [recordIds: BigNumberish[], until: BigNumberish],
+    [
+      [string[], string[], bigint] & {
+        providers: string[];
+        stamps: string[];
+        backed: bigint;
+      }
+    ],
     "view"
   >;
   getFunction(

@@ -1,3 +1,4 @@
+import { DirectRituals__factory } from '../../../typechain-types/factories/coordination/DirectRituals__factory'
 import { KeyGeneration__factory } from '../../../typechain-types/factories/coordination/KeyGeneration__factory'
 import { Renewals__factory } from '../../../typechain-types/factories/coordination/Renewals__factory'
 import { link, type LibraryName } from './linking'
@@ -5,6 +6,7 @@ import { link, type LibraryName } from './linking'
 const BINDINGS: Record<LibraryName, { bytecode: string }> = {
   KeyGeneration: KeyGeneration__factory,
   Renewals: Renewals__factory,
+  DirectRituals: DirectRituals__factory,
 }
 
 /** Creates libraries from the committed bindings, each once, and links code to them. */

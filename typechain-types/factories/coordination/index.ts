@@ -3,6 +3,7 @@
 /* eslint-disable */
 export { Coordinator__factory } from "./Coordinator__factory";
 export { CoordinatorViews__factory } from "./CoordinatorViews__factory";
+export { DirectRituals__factory } from "./DirectRituals__factory";
 export { KeyGeneration__factory } from "./KeyGeneration__factory";
 export { PolicyManager__factory } from "./PolicyManager__factory";
 export { Renewals__factory } from "./Renewals__factory";

@@ -90,6 +90,11 @@ const _abi = [
     type: "error",
   },
   {
+    inputs: [],
+    name: "AdjudicatorUnsignedTranscript",
+    type: "error",
+  },
+  {
     inputs: [
       {
         internalType: "uint256",
@@ -256,6 +261,93 @@ const _abi = [
       },
     ],
     name: "challengeCFrag",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        components: [
+          {
+            internalType: "uint32",
+            name: "ritualId",
+            type: "uint32",
+          },
+          {
+            internalType: "uint32",
+            name: "recordId",
+            type: "uint32",
+          },
+          {
+            internalType: "address",
+            name: "provider",
+            type: "address",
+          },
+          {
+            internalType: "bytes32",
+            name: "cohortHash",
+            type: "bytes32",
+          },
+          {
+            internalType: "uint8",
+            name: "threshold",
+            type: "uint8",
+          },
+          {
+            internalType: "bytes32",
+            name: "termsHash",
+            type: "bytes32",
+          },
+          {
+            internalType: "uint256",
+            name: "tau",
+            type: "uint256",
+          },
+          {
+            internalType: "bytes32",
+            name: "transcriptDigest",
+            type: "bytes32",
+          },
+        ],
+        internalType: "struct IAdjudicator.Dealing",
+        name: "dealing",
+        type: "tuple",
+      },
+      {
+        internalType: "bytes",
+        name: "signature",
+        type: "bytes",
+      },
+      {
+        internalType: "bytes",
+        name: "transcript",
+        type: "bytes",
+      },
+      {
+        components: [
+          {
+            internalType: "uint8",
+            name: "index",
+            type: "uint8",
+          },
+          {
+            internalType: "bytes",
+            name: "key",
+            type: "bytes",
+          },
+          {
+            internalType: "bytes32[]",
+            name: "keyHashes",
+            type: "bytes32[]",
+          },
+        ],
+        internalType: "struct IAdjudicator.Member",
+        name: "member",
+        type: "tuple",
+      },
+    ],
+    name: "challengeDealing",
     outputs: [],
     stateMutability: "nonpayable",
     type: "function",

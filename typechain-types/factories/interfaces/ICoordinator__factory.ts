@@ -115,6 +115,17 @@ const _abi = [
     inputs: [
       {
         internalType: "uint8",
+        name: "index",
+        type: "uint8",
+      },
+    ],
+    name: "CoordinatorInvalidSignature",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint8",
         name: "threshold",
         type: "uint8",
       },
@@ -163,6 +174,22 @@ const _abi = [
       },
       {
         internalType: "uint256",
+        name: "entryLength",
+        type: "uint256",
+      },
+    ],
+    name: "CoordinatorMalformedEntries",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint256",
+        name: "length",
+        type: "uint256",
+      },
+      {
+        internalType: "uint256",
         name: "expectedLength",
         type: "uint256",
       },
@@ -184,6 +211,11 @@ const _abi = [
       },
     ],
     name: "CoordinatorMemberConvicted",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "CoordinatorNoHandover",
     type: "error",
   },
   {
@@ -253,6 +285,17 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "CoordinatorTooLateToJoin",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
         internalType: "uint8",
         name: "index",
         type: "uint8",
@@ -307,6 +350,32 @@ const _abi = [
       },
     ],
     name: "CoordinatorWindowsTooLong",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "CoordinatorWrongHints",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "CoordinatorWrongKeys",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "bool",
+        name: "direct",
+        type: "bool",
+      },
+    ],
+    name: "CoordinatorWrongKind",
     type: "error",
   },
   {
@@ -490,6 +559,76 @@ const _abi = [
       },
     ],
     name: "RitualExtended",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        components: [
+          {
+            internalType: "address",
+            name: "payer",
+            type: "address",
+          },
+          {
+            internalType: "address",
+            name: "authority",
+            type: "address",
+          },
+          {
+            internalType: "address",
+            name: "authorizer",
+            type: "address",
+          },
+          {
+            internalType: "uint32",
+            name: "duration",
+            type: "uint32",
+          },
+          {
+            internalType: "bool",
+            name: "transferable",
+            type: "bool",
+          },
+          {
+            internalType: "uint32",
+            name: "notice",
+            type: "uint32",
+          },
+        ],
+        indexed: false,
+        internalType: "struct IDirectRituals.Terms",
+        name: "terms",
+        type: "tuple",
+      },
+    ],
+    name: "RitualIsDirect",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "uint128",
+        name: "members",
+        type: "uint128",
+      },
+    ],
+    name: "RitualSigned",
     type: "event",
   },
   {
@@ -687,6 +826,51 @@ const _abi = [
       },
     ],
     stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "bytes",
+        name: "dealers",
+        type: "bytes",
+      },
+      {
+        internalType: "bytes",
+        name: "others",
+        type: "bytes",
+      },
+      {
+        components: [
+          {
+            internalType: "bytes",
+            name: "keys",
+            type: "bytes",
+          },
+          {
+            internalType: "bytes",
+            name: "aggregate",
+            type: "bytes",
+          },
+          {
+            internalType: "bytes",
+            name: "hints",
+            type: "bytes",
+          },
+        ],
+        internalType: "struct IDirectRituals.Sharing",
+        name: "sharing",
+        type: "tuple",
+      },
+    ],
+    name: "finishRitual",
+    outputs: [],
+    stateMutability: "nonpayable",
     type: "function",
   },
   {
@@ -1009,6 +1193,67 @@ const _abi = [
         name: "ritualId",
         type: "uint32",
       },
+    ],
+    name: "getTerms",
+    outputs: [
+      {
+        internalType: "bool",
+        name: "direct",
+        type: "bool",
+      },
+      {
+        components: [
+          {
+            internalType: "address",
+            name: "payer",
+            type: "address",
+          },
+          {
+            internalType: "address",
+            name: "authority",
+            type: "address",
+          },
+          {
+            internalType: "address",
+            name: "authorizer",
+            type: "address",
+          },
+          {
+            internalType: "uint32",
+            name: "duration",
+            type: "uint32",
+          },
+          {
+            internalType: "bool",
+            name: "transferable",
+            type: "bool",
+          },
+          {
+            internalType: "uint32",
+            name: "notice",
+            type: "uint32",
+          },
+        ],
+        internalType: "struct IDirectRituals.Terms",
+        name: "terms",
+        type: "tuple",
+      },
+      {
+        internalType: "uint256",
+        name: "tau",
+        type: "uint256",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
       {
         internalType: "uint8",
         name: "index",
@@ -1024,6 +1269,72 @@ const _abi = [
       },
     ],
     stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address[]",
+        name: "providers",
+        type: "address[]",
+      },
+      {
+        internalType: "uint8",
+        name: "threshold",
+        type: "uint8",
+      },
+      {
+        components: [
+          {
+            internalType: "address",
+            name: "payer",
+            type: "address",
+          },
+          {
+            internalType: "address",
+            name: "authority",
+            type: "address",
+          },
+          {
+            internalType: "address",
+            name: "authorizer",
+            type: "address",
+          },
+          {
+            internalType: "uint32",
+            name: "duration",
+            type: "uint32",
+          },
+          {
+            internalType: "bool",
+            name: "transferable",
+            type: "bool",
+          },
+          {
+            internalType: "uint32",
+            name: "notice",
+            type: "uint32",
+          },
+        ],
+        internalType: "struct IDirectRituals.Terms",
+        name: "terms",
+        type: "tuple",
+      },
+      {
+        internalType: "uint256",
+        name: "maxFee",
+        type: "uint256",
+      },
+    ],
+    name: "initiateDirectRitual",
+    outputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    stateMutability: "nonpayable",
     type: "function",
   },
   {
@@ -1097,6 +1408,34 @@ const _abi = [
       },
     ],
     stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "uint8",
+        name: "index",
+        type: "uint8",
+      },
+      {
+        internalType: "bytes32",
+        name: "transcriptDigest",
+        type: "bytes32",
+      },
+      {
+        internalType: "bytes",
+        name: "signature",
+        type: "bytes",
+      },
+    ],
+    name: "joinRitual",
+    outputs: [],
+    stateMutability: "nonpayable",
     type: "function",
   },
   {

@@ -49,6 +49,22 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "uint64",
+        name: "depositId",
+        type: "uint64",
+      },
+      {
+        internalType: "uint8",
+        name: "seat",
+        type: "uint8",
+      },
+    ],
+    name: "FeeEscrowSeatNotHeld",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
         internalType: "address",
         name: "caller",
         type: "address",
@@ -96,6 +112,25 @@ const _abi = [
       },
     ],
     name: "Claimed",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint64",
+        name: "depositId",
+        type: "uint64",
+      },
+      {
+        indexed: false,
+        internalType: "uint40",
+        name: "until",
+        type: "uint40",
+      },
+    ],
+    name: "DepositHeld",
     type: "event",
   },
   {
@@ -240,6 +275,25 @@ const _abi = [
         type: "uint8",
       },
     ],
+    name: "SeatAdmitted",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint64",
+        name: "depositId",
+        type: "uint64",
+      },
+      {
+        indexed: false,
+        internalType: "uint8",
+        name: "seat",
+        type: "uint8",
+      },
+    ],
     name: "SeatForfeited",
     type: "event",
   },
@@ -280,6 +334,24 @@ const _abi = [
     ],
     name: "TreasuryWithdrawn",
     type: "event",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint64",
+        name: "depositId",
+        type: "uint64",
+      },
+      {
+        internalType: "uint8",
+        name: "index",
+        type: "uint8",
+      },
+    ],
+    name: "admit",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
   },
   {
     inputs: [
@@ -510,6 +582,43 @@ const _abi = [
       },
     ],
     stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint64",
+        name: "depositId",
+        type: "uint64",
+      },
+    ],
+    name: "heldUntil",
+    outputs: [
+      {
+        internalType: "uint40",
+        name: "",
+        type: "uint40",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint64",
+        name: "depositId",
+        type: "uint64",
+      },
+      {
+        internalType: "uint40",
+        name: "until",
+        type: "uint40",
+      },
+    ],
+    name: "hold",
+    outputs: [],
+    stateMutability: "nonpayable",
     type: "function",
   },
   {

@@ -539,6 +539,40 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "uint32[]",
+        name: "recordIds",
+        type: "uint32[]",
+      },
+      {
+        internalType: "uint40",
+        name: "until",
+        type: "uint40",
+      },
+    ],
+    name: "getSigners",
+    outputs: [
+      {
+        internalType: "address[]",
+        name: "providers",
+        type: "address[]",
+      },
+      {
+        internalType: "address[]",
+        name: "stamps",
+        type: "address[]",
+      },
+      {
+        internalType: "uint128",
+        name: "backed",
+        type: "uint128",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
         internalType: "address",
         name: "provider",
         type: "address",

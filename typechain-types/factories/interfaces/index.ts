@@ -3,6 +3,7 @@
 /* eslint-disable */
 export { IAdjudicator__factory } from "./IAdjudicator__factory";
 export { ICoordinator__factory } from "./ICoordinator__factory";
+export { IDirectRituals__factory } from "./IDirectRituals__factory";
 export { IDispatcher__factory } from "./IDispatcher__factory";
 export { IEncryptionAuthorizer__factory } from "./IEncryptionAuthorizer__factory";
 export { IEncryptorAllowList__factory } from "./IEncryptorAllowList__factory";

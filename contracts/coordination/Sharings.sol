@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: MIT
+pragma solidity 0.8.30;
+
+import {Aggregates} from "../crypto/Aggregates.sol";
+import {BLS12381} from "../crypto/BLS12381.sol";
+import {Equations} from "../crypto/Equations.sol";
+import {ICoordinator} from "../interfaces/ICoordinator.sol";
+import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
+
+/// @notice Refuses a wrong aggregate, with the Coordinator's errors. `Aggregates` explains the two checks.
+/// @dev Multiplying each `A_i` by its weight takes a call of the precompile each. So a sender may bring the products as
+/// hints, which cost half as much to check in the one call that checks the degree.
+library Sharings {
+    using Aggregates for bytes;
+    using BLS12381 for BLS12381.Terms;
+    using Equations for Equations.Batch;
+
+    uint256 private constant Q = BLS12381.Q;
+
+    /// @notice Checks an aggregate that comes without hints.
+    function requireRight(bytes calldata aggregate, Aggregates.Claim memory claim, bytes[] memory keys) internal view {
+        _requireShape(aggregate, claim);
+        (uint256 alpha, uint256 beta) = aggregate.challenges(claim);
+        if (!aggregate.hasDegreeBelow(claim, alpha)) revert ICoordinator.CoordinatorWrongPolynomial();
+        if (!aggregate.hasRightShares(keys, beta)) revert ICoordinator.CoordinatorWrongShares();
+    }
+
+    /// @notice Room for the equations of `requireRightWithHints`, and for `otherTerms` products of the caller's.
+    /// @dev The seed commits to the whole call, and so to every hint and proof. The rest follows from the claim's ritual.
+    function openBatch(
+        Aggregates.Claim memory claim,
+        uint256 otherTerms
+    ) internal view returns (Equations.Batch memory) {
+        bytes32 seed = keccak256(abi.encode(block.chainid, address(this), claim, keccak256(msg.data)));
+        return Equations.open(1 + 2 * uint256(claim.size) + otherTerms, seed);
+    }
+
+    /// @notice Checks an aggregate, its keys and hints, and the proofs that the caller has added to `batch`.
+    function requireRightWithHints(
+        IDirectRituals.Sharing calldata sharing,
+        Aggregates.Claim memory claim,
+        Equations.Batch memory batch
+    ) internal view {
+        _requireShape(sharing.aggregate, claim);
+        _requireKeys(sharing.keys, claim);
+        if (sharing.hints.length != claim.size * BLS12381.G1_LENGTH) revert IDirectRituals.CoordinatorWrongHints();
+
+        (uint256 alpha, uint256 beta) = sharing.aggregate.challenges(claim);
+        uint256[] memory weights = Aggregates.degreeWeights(claim, alpha);
+        batch.terms.addProduct(weights[0], claim.publicKey);
+        _addShares(batch, sharing.aggregate, sharing.hints, weights, beta);
+        if (!batch.allHold()) _revertWithCause(sharing, claim);
+        if (!_sharesMatchHints(sharing.aggregate, sharing.hints, sharing.keys, beta))
+            revert ICoordinator.CoordinatorWrongShares();
+    }
+
+    /// @dev As `Aggregates.hasRightShares`, with hints that have been checked.
+    function _sharesMatchHints(
+        bytes calldata aggregate,
+        bytes calldata hints,
+        bytes calldata keys,
+        uint256 beta
+    ) private view returns (bool) {
+        uint256 size = hints.length / BLS12381.G1_LENGTH;
+        BLS12381.Terms memory product = BLS12381.pairings(size + 1);
+        for (uint256 i = 0; i < size; ++i) product.addPackedPairing(BLS12381.g1At(hints, i), BLS12381.g2At(keys, i));
+        product.addPairing(BLS12381.MINUS_G, aggregate.weightedShares(beta));
+        return product.isOne();
+    }
+
+    /// @dev A batch does not tell which equation is false, so this checks them apart.
+    function _revertWithCause(IDirectRituals.Sharing calldata sharing, Aggregates.Claim memory claim) private view {
+        (uint256 alpha, uint256 beta) = sharing.aggregate.challenges(claim);
+        if (!sharing.aggregate.hasDegreeBelow(claim, alpha)) revert ICoordinator.CoordinatorWrongPolynomial();
+        uint256 weight = 1;
+        for (uint256 i = 0; i < claim.size; ++i) {
+            weight = mulmod(weight, beta, Q);
+            bytes memory right = BLS12381.mul(weight, BLS12381.g1At(sharing.aggregate, i));
+            if (keccak256(right) != keccak256(BLS12381.g1At(sharing.hints, i)))
+                revert IDirectRituals.CoordinatorWrongHints();
+        }
+        revert ICoordinator.CoordinatorInvalidProof();
+    }
+
+    /// @dev Adds `β^(i+1)·A_i − hint_i = ∞` for each member. `A_i` is in the degree's equation too, and is added once.
+    function _addShares(
+        Equations.Batch memory batch,
+        bytes calldata aggregate,
+        bytes calldata hints,
+        uint256[] memory degreeWeights,
+        uint256 beta
+    ) private pure {
+        uint256 power = 1;
+        for (uint256 i = 0; i + 1 < degreeWeights.length; ++i) {
+            power = mulmod(power, beta, Q);
+            uint256 weight = batch.next();
+            batch.terms.addPackedProduct(Q - weight, BLS12381.g1At(hints, i));
+            weight = addmod(mulmod(weight, power, Q), degreeWeights[i + 1], Q);
+            batch.terms.addPackedProduct(weight, BLS12381.g1At(aggregate, i));
+        }
+    }
+
+    function _requireShape(bytes calldata aggregate, Aggregates.Claim memory claim) private pure {
+        uint256 expectedLength = Aggregates.expectedLength(claim.size);
+        if (aggregate.length != expectedLength)
+            revert ICoordinator.CoordinatorMalformedAggregate(aggregate.length, expectedLength);
+        if (BLS12381.isInfinity(claim.publicKey) || aggregate.hasInfinity())
+            revert ICoordinator.CoordinatorPointAtInfinity();
+    }
+
+    /// @dev Keys cost less in calldata than read from the registry.
+    function _requireKeys(bytes calldata keys, Aggregates.Claim memory claim) private pure {
+        if (keys.length != claim.size * BLS12381.G2_LENGTH) revert IDirectRituals.CoordinatorWrongKeys();
+        bytes32[] memory hashes = new bytes32[](claim.size);
+        for (uint256 i = 0; i < hashes.length; ++i) hashes[i] = keccak256(BLS12381.g2At(keys, i));
+        if (keccak256(abi.encodePacked(hashes)) != claim.cohortHash) revert IDirectRituals.CoordinatorWrongKeys();
+    }
+}

@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: MIT
+pragma solidity 0.8.30;
+
+import {ICoordinator} from "../interfaces/ICoordinator.sol";
+import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
+import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
+import {Seats} from "../libraries/Seats.sol";
+import {Signatures} from "../libraries/Signatures.sol";
+
+/// @notice Takes the signatures of a cohort's members, each once. A packed list of them is a row of entries of one
+/// length: `index (1) ‖ body ‖ signature (65)`.
+library Signers {
+    struct Roll {
+        uint32 ritualId;
+        uint32[] recordIds;
+        address[] providers;
+        address[] stamps;
+        /// The members whose records are not retired, or are backed for long enough.
+        uint128 backed;
+        /// The members that have signed so far.
+        uint128 signed;
+    }
+
+    uint256 private constant FRAME_LENGTH = 1 + Signatures.STAMP_LENGTH;
+
+    /// @param until The end of the term that the members sign for.
+    function open(
+        INodeRegistry registry,
+        uint32 ritualId,
+        uint32[] memory recordIds,
+        uint40 until
+    ) internal view returns (Roll memory roll) {
+        (roll.ritualId, roll.recordIds) = (ritualId, recordIds);
+        (roll.providers, roll.stamps, roll.backed) = registry.getSigners(recordIds, until);
+    }
+
+    /// @notice Reverts unless `index` is a member that has not signed yet.
+    function requireUnsigned(Roll memory roll, uint8 index) internal pure {
+        if (index >= roll.recordIds.length) revert ICoordinator.CoordinatorUnknownMember(roll.ritualId, index);
+        if (Seats.has(roll.signed, index)) revert ICoordinator.CoordinatorAlreadyDealt(roll.ritualId, index);
+    }
+
+    /// @notice Reverts unless the stamp of member `index` signed `digest`.
+    function take(Roll memory roll, uint8 index, bytes32 digest, bytes calldata signature) internal pure {
+        if (!Signatures.isStampedBy(roll.stamps[index], digest, signature))
+            revert IDirectRituals.CoordinatorInvalidSignature(index);
+        roll.signed |= Seats.only(index);
+    }
+
+    function count(bytes calldata entries, uint256 bodyLength) internal pure returns (uint256) {
+        uint256 each = bodyLength + FRAME_LENGTH;
+        if (entries.length % each != 0) revert IDirectRituals.CoordinatorMalformedEntries(entries.length, each);
+        return entries.length / each;
+    }
+
+    /// @notice Entry `i` of a list that `count` has passed.
+    function entryAt(bytes calldata entries, uint256 bodyLength, uint256 i) internal pure returns (bytes calldata) {
+        // Lengths of calldata are far from overflowing.
+        unchecked {
+            uint256 each = bodyLength + FRAME_LENGTH;
+            return entries[i * each:(i + 1) * each];
+        }
+    }
+
+    function indexIn(bytes calldata entry) internal pure returns (uint8) {
+        return uint8(entry[0]);
+    }
+
+    function signatureIn(bytes calldata entry) internal pure returns (bytes calldata) {
+        return entry[entry.length - Signatures.STAMP_LENGTH:];
+    }
+}

@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: MIT
+pragma solidity 0.8.30;
+
+import {MessageHashUtils} from "@openzeppelin/contracts/utils/cryptography/MessageHashUtils.sol";
+import {IAdjudicator} from "../interfaces/IAdjudicator.sol";
+import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
+import {BLS12381} from "./BLS12381.sol";
+
+/// @notice What a member of a direct ritual signs.
+library Dealings {
+    bytes32 private constant DOMAIN_TYPE = keccak256(
+        "EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)"
+    );
+    bytes32 private constant TERMS_TYPE = keccak256(
+        "Terms(address payer,address authority,address authorizer,uint32 duration,bool transferable,uint32 notice)"
+    );
+    bytes32 private constant DEALING_TYPE = keccak256(
+        "Dealing(uint32 ritualId,uint32 recordId,address provider,bytes32 cohortHash,uint8 threshold,bytes32 termsHash,"
+        "uint256 tau,bytes32 transcriptDigest)"
+    );
+    bytes32 private constant TAU_TAG = keccak256("quorate.tau.v1");
+
+    function domainOf(address coordinator) internal view returns (bytes32) {
+        return
+            keccak256(
+                abi.encode(DOMAIN_TYPE, keccak256("Quorate Coordinator"), keccak256("1"), block.chainid, coordinator)
+            );
+    }
+
+    /// @dev Runs in the Coordinator.
+    function tauOf(uint32 ritualId, IDirectRituals.Terms memory terms) internal view returns (uint256) {
+        bytes32 hashed = keccak256(abi.encode(TAU_TAG, block.chainid, address(this), ritualId, hashOf(terms)));
+        return terms.transferable ? uint256(hashed) % BLS12381.Q : 0;
+    }
+
+    function hashOf(IDirectRituals.Terms memory terms) internal pure returns (bytes32) {
+        return keccak256(abi.encode(TERMS_TYPE, terms));
+    }
+
+    function digest(IAdjudicator.Dealing memory dealing, bytes32 domain) internal pure returns (bytes32) {
+        return MessageHashUtils.toTypedDataHash(domain, keccak256(abi.encode(DEALING_TYPE, dealing)));
+    }
+}

@@ -1,0 +1,148 @@
+// What a member of a direct ritual signs, and hands to whoever asks.
+import { bytesToNumberBE } from '@noble/curves/utils.js'
+import { concatBytes } from '@noble/hashes/utils.js'
+import { AbiCoder, getBytes, hexlify, id, keccak256, TypedDataEncoder, type TypedDataField } from 'ethers'
+import { ETHEREUM_SIGNATURE_SIZE, recoverSigner } from '../common/receipts'
+import { cohortHash } from './cohort'
+import { MalformedDataError } from './errors'
+import type { Stamp } from './receipt'
+import { Fr } from './scalar'
+import { type RitualContext, transcriptDigest } from './transcript'
+
+const VERSION = 1
+/** What an answer holds before its transcript. */
+export const DEALING_OVERHEAD = 1 + ETHEREUM_SIGNATURE_SIZE
+
+const TERMS = struct(
+  'Terms',
+  'address payer,address authority,address authorizer,uint32 duration,bool transferable,uint32 notice',
+)
+const DEALING = struct(
+  'Dealing',
+  'uint32 ritualId,uint32 recordId,address provider,bytes32 cohortHash,uint8 threshold,bytes32 termsHash,' +
+    'uint256 tau,bytes32 transcriptDigest',
+)
+
+/** What members agree to by signing, beside the cohort and the threshold. */
+export interface Terms {
+  readonly payer: string
+  /** The first authority. */
+  readonly authority: string
+  readonly authorizer: string
+  /** In seconds. */
+  readonly duration: number
+  readonly transferable: boolean
+  /** In seconds. */
+  readonly notice: number
+}
+
+export type CoordinatorDomain = Pick<RitualContext, 'chainId' | 'coordinator'>
+
+export interface DirectContext extends RitualContext {
+  readonly terms: Terms
+}
+
+export interface Signer {
+  readonly recordId: number
+  readonly provider: string
+}
+
+/** The struct that a stamp signs. Hashes are hex. */
+export interface DealingStatement extends Signer {
+  readonly ritualId: number
+  readonly cohortHash: string
+  readonly threshold: number
+  readonly termsHash: string
+  readonly tau: bigint
+  readonly transcriptDigest: string
+}
+
+export interface SignedTranscript {
+  readonly transcript: Uint8Array
+  readonly signature: Uint8Array
+}
+
+export function hashTerms(terms: Terms): string {
+  return TypedDataEncoder.hashStruct('Terms', TERMS, terms)
+}
+
+/** τ, which a transferable ritual adds to each member's secret key. Zero for all others. */
+export function tauOf({ chainId, coordinator, ritualId, terms }: Omit<DirectContext, 'keys' | 'threshold'>): bigint {
+  if (!terms.transferable) return 0n
+  const fields = AbiCoder.defaultAbiCoder().encode(
+    ['bytes32', 'uint256', 'address', 'uint32', 'bytes32'],
+    [id('quorate.tau.v1'), chainId, coordinator, ritualId, hashTerms(terms)],
+  )
+  return Fr.create(bytesToNumberBE(getBytes(keccak256(fields))))
+}
+
+/** @param digest That of the member's transcript. */
+export function statementOf(
+  ritual: DirectContext,
+  { recordId, provider }: Signer,
+  digest: Uint8Array,
+): DealingStatement {
+  return {
+    ritualId: ritual.ritualId,
+    recordId,
+    provider,
+    cohortHash: hexlify(cohortHash(ritual.keys)),
+    threshold: ritual.threshold,
+    termsHash: hashTerms(ritual.terms),
+    tau: ritual.tau ?? 0n,
+    transcriptDigest: hexlify(digest),
+  }
+}
+
+/** The EIP-712 digest of a message in the Coordinator's domain. */
+export function coordinatorDigest(
+  { chainId, coordinator }: CoordinatorDomain,
+  types: Record<string, TypedDataField[]>,
+  message: object,
+): Uint8Array {
+  const domain = { name: 'Quorate Coordinator', version: '1', chainId, verifyingContract: coordinator }
+  return getBytes(TypedDataEncoder.hash(domain, types, message))
+}
+
+export function dealingDigest(domain: CoordinatorDomain, statement: DealingStatement): Uint8Array {
+  return coordinatorDigest(domain, DEALING, statement)
+}
+
+/** The address to compare with the member's stamp. Nothing, if the signature is malformed. */
+export function recoverDealer(
+  domain: CoordinatorDomain,
+  statement: DealingStatement,
+  signature: Uint8Array,
+): string | undefined {
+  return recoverSigner(dealingDigest(domain, statement), signature)
+}
+
+export function signTranscript(
+  ritual: DirectContext,
+  signer: Signer,
+  transcript: Uint8Array,
+  stamp: Stamp,
+): SignedTranscript {
+  const statement = statementOf(ritual, signer, transcriptDigest(transcript))
+  return { transcript, signature: stamp.sign(dealingDigest(ritual, statement)) }
+}
+
+/** A node's answer: version ‖ signature ‖ transcript. The other signed fields follow from the chain. */
+export function encodeDealing({ transcript, signature }: SignedTranscript): Uint8Array {
+  return concatBytes(Uint8Array.of(VERSION), signature, transcript)
+}
+
+/** @throws {MalformedDataError} If it has another version, or no room for a transcript. */
+export function decodeDealing(bytes: Uint8Array): SignedTranscript {
+  if (bytes.length <= DEALING_OVERHEAD) throw new MalformedDataError(`The dealing has only ${bytes.length} bytes.`)
+  if (bytes[0] !== VERSION) {
+    throw new MalformedDataError(`The dealing has version ${bytes[0]}, and this release reads version ${VERSION}.`)
+  }
+  return { signature: bytes.subarray(1, DEALING_OVERHEAD), transcript: bytes.subarray(DEALING_OVERHEAD) }
+}
+
+/** An EIP-712 type, from its fields as the contract spells them. */
+export function struct(name: string, fields: string): Record<string, TypedDataField[]> {
+  const pairs = fields.split(',').map((field) => field.split(' '))
+  return { [name]: pairs.map(([type = '', field = '']) => ({ type, name: field })) }
+}
