@@ -2,7 +2,7 @@
 import {
   getAddress,
   hexlify,
-  type Provider,
+  type JsonRpcApiProvider,
   toQuantity,
   toUtf8Bytes,
   type TransactionLike,
@@ -13,6 +13,7 @@ import {
 } from 'ethers'
 import { InvalidInputError } from '../common/errors'
 import { failureOf, WalletRejectedError, WrongChainError } from './errors'
+import { feesAfter } from './rpc/sending'
 
 /** A signer of ethers 6 or 5. These two methods alone are enough to encrypt and decrypt, also for a contract wallet. */
 export interface EthersSigner {
@@ -122,17 +123,23 @@ export class Account {
   }
 
   /** Gives the transaction's hash. Sends take turns, so that no two pick the same nonce. */
-  send(transaction: Transaction, provider: Provider): Promise<string> {
+  send(transaction: Transaction, provider: JsonRpcApiProvider): Promise<string> {
     const sent = this.#lastSend.then(() => this.#send(transaction, provider))
     this.#lastSend = sent.catch(() => undefined)
     return sent
   }
 
-  async #send(transaction: Transaction, provider: Provider): Promise<string> {
+  async #send(transaction: Transaction, provider: JsonRpcApiProvider): Promise<string> {
     const { transactions } = this.#adapter
     if ('sign' in transactions) {
       const { from, ...filled } = await new VoidSigner(transaction.from, provider).populateTransaction(transaction)
-      return (await provider.broadcastTransaction(await transactions.sign(filled))).hash
+      const sendAt = async (fees?: TransactionLike): Promise<string> =>
+        (await provider.broadcastTransaction(await transactions.sign({ ...filled, ...fees }))).hash
+      return sendAt().catch(async (refusal: unknown) => {
+        const fees = await feesAfter(refusal, filled, { send: (method, params) => provider.send(method, [...params]) })
+        if (!fees) throw refusal
+        return sendAt(fees)
+      })
     }
     const chainId = Number(await transactions.chainId())
     if (chainId !== transaction.chainId) throw new WrongChainError('The wallet', chainId, transaction.chainId)

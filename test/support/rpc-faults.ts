@@ -1,6 +1,6 @@
 // What hosted RPC endpoints do to their users, for an `RpcProxy`. `inSeries` combines them.
-import { id, toQuantity } from 'ethers'
-import { inSeries, rejection, type Forward, type Interceptor, type RpcCall } from './rpc-proxy'
+import { id, toQuantity, Transaction } from 'ethers'
+import { rejection, type Forward, type Interceptor, type RpcCall } from './rpc-proxy'
 
 /** Where each method that reads state takes its block. */
 const BLOCK_PARAMETER: Record<string, number | undefined> = {
@@ -89,9 +89,22 @@ export function pruning({ stateBlocks = 128, logRange = 10 } = {}): Interceptor 
   }
 }
 
-/** Limits the rate, prunes and flaps, as a free plan may. */
-export function unreliable({ perSecond = 100, lagMs = 300, stateBlocks = 128, logRange = 10 } = {}): Interceptor {
-  return inSeries(rateLimited(perSecond), pruning({ stateBlocks, logRange }), flapping(lagMs))
+/** Suggests a tip that its own pool refuses, by default in geth's words. */
+export function tipFloor({
+  floor,
+  suggested,
+  words,
+}: {
+  floor: bigint
+  suggested: bigint
+  words?: string
+}): Interceptor {
+  return ({ method, params }) => {
+    if (method === 'eth_maxPriorityFeePerGas') return { result: toQuantity(suggested) }
+    const tip = method === 'eth_sendRawTransaction' ? Transaction.from(params[0]).maxPriorityFeePerGas! : floor
+    if (tip >= floor) return undefined
+    return rejection(words ?? `transaction gas price below minimum: gas tip cap ${tip}, minimum needed ${floor}`)
+  }
 }
 
 /**

@@ -120,7 +120,11 @@ export function useScene() {
   const scene = {} as Awaited<ReturnType<typeof startScene>>
   let snapshot: unknown
   before(async () => void Object.assign(scene, await startScene()))
-  beforeEach(async () => (snapshot = await scene.devnet.send('evm_snapshot')))
+  beforeEach(async () => {
+    snapshot = await scene.devnet.send('evm_snapshot')
+    // The last test's client would wait a moment for the blocks that were undone.
+    scene.chain = new Chain(scene.devnet.network)
+  })
   afterEach(() => scene.devnet.send('evm_revert', [snapshot]))
   after(() => scene.devnet?.stop())
   return scene

@@ -1,4 +1,5 @@
-import { keccak256 } from 'ethers'
+import { keccak256, type TransactionLike } from 'ethers'
+import { rpcErrorIn } from '../errors'
 import { type JsonRpcError, RpcRejectionError, RpcUnavailableError } from './faults'
 import { parseFeeHistory, parseQuantity } from './replies'
 import type { Rpc, SendOptions } from './rpc'
@@ -50,7 +51,7 @@ export function isUnderpriced({ answer }: RpcRejectionError): boolean {
 
 /** The tip to try after a refusal: the least that it names, or else what the cheap end of recent blocks has paid. */
 export async function tipNeeded(rpc: Rpc, { message }: Pick<JsonRpcError, 'message'>): Promise<bigint> {
-  const named = /minimum needed:? (\d{1,30})/i.exec(message)?.[1]
+  const named = /tip cap:? \d+, minimum needed:? (\d{1,30})/i.exec(message)?.[1]
   if (named !== undefined) return BigInt(named)
   const { reward } = await rpc
     .send('eth_feeHistory', [RECENT_BLOCKS, 'latest', [10]], { isSuspect: true, patienceMs: 0 })
@@ -59,6 +60,22 @@ export async function tipNeeded(rpc: Rpc, { message }: Pick<JsonRpcError, 'messa
   // An empty block reports a tip of zero.
   const paid = reward.flat().filter((tip) => tip > 0n)
   return paid.sort((a, b) => Number(a - b))[paid.length >> 1] ?? 0n
+}
+
+/**
+ * The fees for a client's second and last try, if a pool has refused the first for its tip. A client does not outbid a
+ * transaction with the same nonce, which may be something else that its user wants.
+ */
+export async function feesAfter(
+  error: unknown,
+  { maxFeePerGas, maxPriorityFeePerGas }: TransactionLike,
+  rpc: Rpc,
+): Promise<TransactionLike | undefined> {
+  const refusal = rpcErrorIn(error)
+  if (!refusal || !UNDERPRICED.test(refusal.message) || /replace/i.test(refusal.message)) return undefined
+  const tip = await tipNeeded(rpc, refusal)
+  const rise = tip - BigInt(maxPriorityFeePerGas ?? tip)
+  return rise > 0n ? { maxPriorityFeePerGas: tip, maxFeePerGas: BigInt(maxFeePerGas ?? 0) + rise } : undefined
 }
 
 export const min = (a: bigint, b: bigint): bigint => (a < b ? a : b)

@@ -1,5 +1,5 @@
 import { expect } from 'chai'
-import { toQuantity, ZeroAddress } from 'ethers'
+import { toQuantity, Wallet } from 'ethers'
 import { openRpc } from '../../../src/chain/provider'
 import { RpcRejectionError, RpcUnavailableError } from '../../../src/chain/rpc/faults'
 import { startAnvil, type Anvil } from '../../../src/devnet/anvil'
@@ -124,14 +124,14 @@ describe('RPC endpoints', () => {
   })
 
   describe('that have shown a client a receipt', () => {
+    const payee = Wallet.createRandom().address
     const pay = async (rpc: ReturnType<typeof clientOn>) => {
       const [from] = (await anvil.send('eth_accounts')) as string[]
-      const hash = await anvil.send('eth_sendTransaction', [{ from, to: ZeroAddress, value: '0x1' }])
+      const hash = await anvil.send('eth_sendTransaction', [{ from, to: payee, value: '0x1' }])
       const receipt: any = await rpc.send('eth_getTransactionReceipt', [hash], { mustExist: true, patienceMs: 60_000 })
       return Number(receipt.blockNumber)
     }
-    const balanceBy = async (rpc: Pick<Anvil, 'send'>) =>
-      Number(await rpc.send('eth_getBalance', [ZeroAddress, 'latest']))
+    const balanceBy = async (rpc: Pick<Anvil, 'send'>) => Number(await rpc.send('eth_getBalance', [payee, 'latest']))
 
     it('show it no older state, even if only the server that is asked for state lags', async () => {
       const [rpc, before] = [clientOn(first), await balanceBy(anvil)]
