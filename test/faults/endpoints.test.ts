@@ -156,7 +156,10 @@ describe('behind the endpoints of public chains', () => {
         return new FallbackProvider(each, chainId, { quorum: 1 })
       },
       'ethers 5': (urls, chainId) => {
-        const each = urls.map((url) => new ethers5.providers.StaticJsonRpcProvider(url, chainId))
+        const each = urls.map((url, priority) => ({
+          provider: new ethers5.providers.StaticJsonRpcProvider(url, chainId),
+          priority,
+        }))
         return new ethers5.providers.FallbackProvider(each, 1)
       },
     }

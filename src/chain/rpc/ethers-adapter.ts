@@ -25,7 +25,9 @@ export async function requestThrough(
   }
   const call = async (): Promise<string> => {
     if (!isVersion5) return ask('call', { ...transaction(), blockTag: second })
-    const data = await ask<string>('call', transaction(), second)
+    const data = await ask<string>('call', transaction(), second).catch((error: unknown) =>
+      callMembers(provider, [transaction(), second], error),
+    )
     // ethers 5 returns a revert's data as if it were the result, which is whole words and has no selector.
     if (dataLength(data) % 32 === 4) throw rpcError(3, 'execution reverted', data)
     return data
@@ -71,6 +73,30 @@ export async function requestThrough(
     default:
       throw rpcError(-32601, `This kind of provider has no ${method}`)
   }
+}
+
+interface Fallback5 {
+  readonly quorum?: number
+  readonly providerConfigs?: readonly {
+    readonly provider: { call(...args: unknown[]): Promise<string> }
+    readonly weight: number
+  }[]
+}
+
+/**
+ * ethers 5 takes a call to a dead endpoint for a revert, and its `FallbackProvider` then asks no other. So each member
+ * that makes a quorum alone is asked here.
+ */
+async function callMembers(fallback: object, args: unknown[], failure: unknown): Promise<string> {
+  const { providerConfigs = [], quorum = 1 } = fallback as Fallback5
+  for (const { provider } of providerConfigs.filter(({ weight }) => weight >= quorum)) {
+    try {
+      return await provider.call(...args)
+    } catch (error) {
+      if (revertDataOf(error) !== undefined) throw error
+    }
+  }
+  throw failure
 }
 
 /** Writes ethers' numbers as JSON-RPC does. Its names for fields can stay, since ethers reads either. */
