@@ -6,7 +6,7 @@ import { Failover, resultOf } from './rpc/failover'
 import { RpcRejectionError, RpcUnavailableError } from './rpc/faults'
 import { type AnyProvider, endpointOf } from './rpc/given-endpoint'
 import { HttpEndpoint } from './rpc/http-endpoint'
-import type { Rpc } from './rpc/rpc'
+import type { Endpoint, Rpc } from './rpc/rpc'
 import { broadcast } from './rpc/sending'
 
 export type { AnyProvider }
@@ -16,9 +16,20 @@ const INTERNAL_ERROR = -32603
 /** Anything else may prompt a user, send a second transaction or change a development chain. */
 const REPEATABLE = /^eth_(get|call$|estimateGas|blockNumber|chainId|gasPrice|maxPriority|feeHistory|sendRawTransaction)/
 
+/** All who were given one provider read each other's writes, as the steps of a deployment must. */
+const opened = new WeakMap<AnyProvider, { readonly chainId: number; readonly rpc: Rpc }>()
+
 /** A client's way to its chain. It rides out rate limits and lag, and reads its own writes. */
 export function openRpc({ chainId, rpcUrl }: Pick<Network, 'chainId' | 'rpcUrl'>, given?: AnyProvider): Rpc {
-  const failover = new Failover([given ? endpointOf(given) : new HttpEndpoint(rpcUrl, RPC_TIMEOUT_MS)], {
+  if (!given) return rpcOver(new HttpEndpoint(rpcUrl, RPC_TIMEOUT_MS), chainId)
+  const known = opened.get(given)
+  const rpc = known?.chainId === chainId ? known.rpc : rpcOver(endpointOf(given), chainId)
+  opened.set(given, { chainId, rpc })
+  return rpc
+}
+
+function rpcOver(only: Endpoint, chainId: number): Rpc {
+  const failover = new Failover([only], {
     failure: `Chain ${chainId} could not be read`,
     rateLimitPatienceMs: RPC_TIMEOUT_MS,
   })

@@ -17,6 +17,7 @@ describe('a chain behind a front end that lags, flaps, limits the rate and prune
   const stage = useStage(this, {
     network: 'base-sepolia',
     startChain: (_, chainId) => startAnvil({ chainId, blockTime: 1 }),
+    lagMs: 1500,
     frontEnd: inSeries(
       noting('rate', rateLimited(40)),
       noting('pruning', pruning({ stateBlocks: 32, logRange: 3 })),

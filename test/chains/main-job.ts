@@ -43,6 +43,7 @@ export function doesTheMainJob(stage: Stage, { largestCohort = 100, deployFlags 
     const { Staking } = stage.chain().contracts
     const stakeOf = async () => (await Staking.getProvider(stage.nodes[member].provider)).stake
     await eventually('the stake has fallen', async () => (await stakeOf()) < STAKE, PATIENCE_MS)
+    await stage.settle()
     expect(await stakeOf()).to.equal(STAKE - PENALTY)
   }
 
@@ -68,6 +69,7 @@ export function doesTheMainJob(stage: Stage, { largestCohort = 100, deployFlags 
       stage.nodes.map(async ({ account, seed, url }) => {
         const provider = new Wallet(account.privateKey)
         await chain.send(new Account(provider), await mint.populateTransaction(provider.address, STAKE))
+        await stage.settle()
         await registerNode({ network, seed, url, provider, stake: STAKE })
       }),
     )

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { JsonRpcProvider, Network as EthersNetwork, parseEther, toQuantity, Wallet } from 'ethers'
 import { Chain } from '../../src/chain/chain'
 import { parseNetwork, type Network } from '../../src/chain/network'
@@ -19,10 +20,12 @@ export interface StageOptions {
   readonly startChain: (checkout: Checkout, chainId: number) => Promise<{ rpcUrl: string; stop(): Promise<void> }>
   /** What the endpoint in front of the chain does to every call of the scripts, the nodes and the clients. */
   readonly frontEnd?: Interceptor
+  /** For how long at most that endpoint hides a block. */
+  readonly lagMs?: number
 }
 
 /** A chain behind an endpoint, funded accounts, and a checkout that is set up to deploy there. Nothing is deployed. */
-async function openStage({ network: name, startChain, frontEnd }: StageOptions, undo: (() => unknown)[]) {
+async function openStage({ network: name, startChain, frontEnd, lagMs = 0 }: StageOptions, undo: (() => unknown)[]) {
   const checkout = await copyCheckout()
   const shipped = checkout.json(`networks/${name}.json`)
   const backEnd = await startChain(checkout, shipped.chainId)
@@ -49,6 +52,7 @@ async function openStage({ network: name, startChain, frontEnd }: StageOptions, 
   }
   const run = (...args: string[]) => checkout.hardhat([...args, '--network', name], settings)
   const network = (): Network => parseNetwork(checkout.read(`deployments/${name}.network.json`))
+  const settle = () => sleep(lagMs)
   const nodes: ManagedNode[] = []
   undo.push(() => Promise.all(nodes.map((node) => node.stop())))
 
@@ -65,10 +69,13 @@ async function openStage({ network: name, startChain, frontEnd }: StageOptions, 
     fund,
     run,
     network,
+    /** A client reads its own writes. This waits until it would read another's. */
+    settle,
     /** Like `run`, for a task that must succeed. Gives what it printed. */
     async hardhat(...args: string[]) {
       const { status, stdout, stderr } = await run(...args)
       if (status !== 0) throw new Error(`hardhat ${args.join(' ')} failed:\n${stdout}${stderr}`.slice(0, 4_000))
+      await settle()
       return stdout
     },
     chain: () => new Chain(network()),
