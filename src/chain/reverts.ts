@@ -45,6 +45,7 @@ const REFUSALS: Readonly<Record<string, Explanation>> = {
   AdjudicatorAlreadyConvicted: ['This fault has been punished already.'],
   AdjudicatorInvalidSignature: ['The stamp of key record {0} did not sign this receipt for this deployment.'],
   AdjudicatorNoFault: ["The node's work is right, so there is nothing to punish."],
+  AdjudicatorNoLongerLiable: ['Key record {0} is retired, and its stamp can convict no more.'],
   AllowListCapReached: [
     'This administrator may have at most {1} encryptors on the list of ritual {0}.',
     'Remove one, or ask the authority for a higher cap.',
@@ -60,9 +61,11 @@ const REFUSALS: Readonly<Record<string, Explanation>> = {
   CoordinatorAlreadyClosed: ['Ritual {0} is closed already.'],
   CoordinatorInvalidSignature: ['Member {0} did not sign this, for this ritual, cohort and terms.'],
   CoordinatorMemberConvicted: ['Member {1} of ritual {0} has been convicted.'],
+  CoordinatorNotAMember: ['{1} is no member of ritual {0}.', "Check the ritual's id, and sign as the provider."],
+  CoordinatorRevokedForGood: ['Ritual {0} was revoked for good, and cannot be renewed.'],
   CoordinatorTooFewStay: [
-    'Only {0} members are staying, and the ritual needs {1}.',
-    'Start a new ritual, and encrypt the data again before this one ends.',
+    'Only {0} members stay for this renewal, and it needs {1}.',
+    "Try a shorter one, or ask the members' providers. `quorate ritual show` tells who stays at all.",
   ],
   CoordinatorTooLateToJoin: ['It is too late to join ritual {0}.'],
   CoordinatorUnauthorized: [
@@ -76,11 +79,15 @@ const REFUSALS: Readonly<Record<string, Explanation>> = {
   FeeEscrowFeeAboveLimit: ['The fee is {0} units of the token, above the limit of {1}.', 'Raise the limit.'],
   FeeEscrowNothingToPay: ['There is nothing to pay out: it has been collected, or none is due.'],
   FeeEscrowUnauthorized: ['{0} did not pay this deposit.', 'Sign as the account that paid.'],
+  NodeRegistryAlreadyRetired: ['Key record {0} is retired already.'],
   NodeRegistryKeyTaken: ['This key is already in record {0}.'],
-  NodeRegistryNoRecord: ['Provider {0} has registered no keys.', 'Choose another provider.'],
+  NodeRegistryNoRecord: ['Provider {0} has registered no keys, or has retired them all.', 'Choose another provider.'],
   NodeRegistryNotOperator: ['{0} is the operator of no provider.', 'Have the provider bond it first.'],
+  NodeRegistryNotRetired: ['Key record {0} is not retired, so it takes part in renewals anyway.'],
+  NodeRegistryUnauthorized: ['{0} is not the provider of this key record.', '`quorate stake show` lists its own.'],
   PolicyManagerNodeNotServing: ['Policy {0} has no node {1}, or its part is revoked already.'],
   PolicyManagerNotLive: ['Policy {0} does not exist, has ended or was revoked.'],
+  PolicyManagerRecordRetired: ['Key record {0} is retired, and joins no new policy.', 'Grant again.'],
   PolicyManagerSignatureExpired: ['The signature was good until {0:time}.', 'Sign again.'],
   PolicyManagerStillLive: ['Policy {0} is still live.', 'Revoke it before granting it again.'],
   PolicyManagerUnauthorized: ['{0} does not own this policy.', 'Sign as its owner.'],
@@ -122,7 +129,7 @@ export function explainRevert(data: string): ContractError {
   if (!revert) {
     const reason = data.length < 10 ? 'without a reason' : `with the unknown error ${data.slice(0, 10)}`
     return new ContractError('refused', undefined, [], `The contract reverted ${reason}.`, {
-      remedy: 'Check that the network file names the right contracts, and that Quorate is up to date.',
+      remedy: 'Check that the network file names the right contracts, and that they and Quorate are up to date.',
     })
   }
   const { name } = revert

@@ -4,6 +4,8 @@ import type { IStaking } from '../../typechain-types/interfaces/IStaking'
 import { InvalidInputError, RefusedError } from '../common/errors'
 import { Account, type AnySigner, type Call } from './account'
 import type { Chain } from './chain'
+import type { LockLimits } from './consent/exposure'
+import { readNow } from './consent/renewal'
 import type { Contracts } from './contracts'
 import { Sender } from './deployment/sender'
 import { approve, formatAmount, readToken, tokenBalanceOf, type Token } from './token'
@@ -108,6 +110,24 @@ export class StakingAccount {
   /** As a provider, once `operator` has offered. */
   bond(operator: string): Promise<void> {
     return this.#send(({ Staking }) => Staking.bond.populateTransaction(operator))
+  }
+
+  setLockLimits({ forRenewals, forPolicies }: LockLimits): Promise<void> {
+    return this.#send(({ Staking }) => Staking.setLockLimits.populateTransaction(forRenewals, forPolicies))
+  }
+
+  declineRenewals(ritualId: number, declines: boolean): Promise<void> {
+    return this.#send(({ Coordinator }) => Coordinator.declineRenewals.populateTransaction(ritualId, declines))
+  }
+
+  retireRecords(throughId: number): Promise<void> {
+    return this.#send(({ NodeRegistry }) => NodeRegistry.retireRecords.populateTransaction(throughId))
+  }
+
+  /** Lets retired records take part in renewals that end within `seconds`. With 0 they take part in none. */
+  async backRetired(recordId: number, seconds: number): Promise<void> {
+    const until = seconds === 0 ? 0 : (await readNow(this.chain)) + seconds
+    await this.#send(({ NodeRegistry }) => NodeRegistry.backRetired.populateTransaction(recordId, until))
   }
 
   requestUnstake(): Promise<void> {

@@ -1,5 +1,6 @@
 import { STATE_PHRASES } from '../chain/ritual-state'
-import type { RevocationStatus, Ritual, RitualMember } from '../client'
+import type { RevocationStatus, Ritual, RitualCheck, RitualMember } from '../client'
+import { describeSpan } from '../common/time'
 import { table } from './output'
 
 /** A ritual's facts, and then its members. */
@@ -15,11 +16,30 @@ export function describeRitual(ritual: Ritual, revocation: RevocationStatus = 'c
     Authorizer: ritual.authorizer,
     Started: ritual.startedAt.toISOString(),
     Ends: ritual.endsAt?.toISOString(),
+    Renewable: ritual.endsAt && (ritual.renewable ? 'yes, by its authority' : 'no'),
   })
   return [
     table(facts.flatMap(([name, value]) => (value === undefined ? [] : [[name, value]]))),
-    table(members.map((member) => [member.provider, standingOf(member), member.url])),
+    table(members.map((member) => [member.provider, standingOf(member, ritual), member.url])),
   ].join('\n\n')
+}
+
+/** The margins, and then each member. */
+export function describeCheck(check: RitualCheck): string {
+  const { id, state, threshold, members, secondsLeft, endsAt, spare } = check
+  const facts = [
+    ['Ritual', `${id}, ${threshold} of ${members.length}, ${state}`],
+    ['Time left', secondsLeft > 0 ? `${describeSpan(secondsLeft)}, until ${endsAt?.toISOString()}` : 'none'],
+    ['Spare members', spare],
+  ]
+  const rows = members.map(({ provider, answers, stays, convicted, failure }) => [
+    provider,
+    answers ? 'answers' : 'does not answer',
+    stays ? 'stays' : 'does not stay',
+    convicted ? 'convicted' : 'unconvicted',
+    failure?.reason ?? '',
+  ])
+  return `${table(facts)}\n\n${table(rows)}`
 }
 
 /** A ritual's line in a list. */
@@ -33,7 +53,8 @@ export function describeProgress({ id, state, members, dealingEndsAt }: Ritual):
   return `Ritual ${id} ${STATE_PHRASES[state]}: ${dealt}${until}.`
 }
 
-function standingOf({ dealt, convicted }: RitualMember): string {
+function standingOf({ dealt, convicted, stays }: RitualMember, { endsAt }: Ritual): string {
   if (convicted) return 'convicted'
-  return dealt ? 'dealt' : 'has not dealt'
+  if (!dealt) return 'has not dealt'
+  return endsAt && !stays ? 'dealt, does not stay' : 'dealt'
 }

@@ -4,6 +4,7 @@ import type { Chain } from '../chain/chain'
 import { InvalidInputError } from '../common/errors'
 import { type Warn, warnerFor } from '../common/warnings'
 import { toAddress, toNumber } from '../verify/input'
+import { TermWatch } from './term/watch'
 
 const PAGE_SIZE = 200
 
@@ -13,6 +14,7 @@ export class Connection {
     readonly chain: Chain,
     readonly optionalAccount: Account | undefined,
     readonly warn: Warn = warnerFor({}),
+    readonly terms = new TermWatch(chain, undefined),
   ) {}
 
   get account(): Account {

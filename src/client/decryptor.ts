@@ -74,7 +74,7 @@ export class Decryptor {
     fetch: Fetch | undefined,
   ) {
     const { chainId, contracts } = connection.chain.network
-    this.#directory = new Directory(connection.chain)
+    this.#directory = new Directory(connection)
     this.#domain = { chainId, adjudicator: contracts.Adjudicator }
     this.#courier = new ShareCourier(fetch)
   }

@@ -1,9 +1,9 @@
 import { getBytes, hexlify } from 'ethers'
-import type { Chain } from '../chain/chain'
 import { urlIn } from '../chain/node-url'
 import { fieldAt, MAX_COHORT_SIZE } from '../threshold/cohort'
 import { G1, G2 } from '../threshold/curve'
 import type { Seat } from '../threshold/share'
+import type { Connection } from './connection'
 import { readActiveRitualInfo } from './ritual'
 
 /** Only URLs can change. Whether the ritual is still active, or anything is revoked, is for the nodes to say. */
@@ -29,7 +29,7 @@ export interface Roster {
 export class Directory {
   readonly #rosters = new Map<string, { readonly roster: Promise<Roster>; readonly readAt: number }>()
 
-  constructor(private readonly chain: Chain) {}
+  constructor(private readonly connection: Connection) {}
 
   rosterOf(publicKey: Uint8Array): Promise<Roster> {
     const key = hexlify(publicKey)
@@ -46,14 +46,15 @@ export class Directory {
   }
 
   async #read(publicKey: Uint8Array): Promise<Roster> {
-    const { Coordinator, NodeRegistry } = this.chain.contracts
+    const { chain, terms } = this.connection
+    const { Coordinator, NodeRegistry } = chain.contracts
     const words = { word0: publicKey.subarray(0, 32), word1: publicKey.subarray(32) }
     const ritualId = Number(await Coordinator.getRitualIdFromPublicKey(words))
-    const [{ threshold, recordIds }, points] = await Promise.all([
-      readActiveRitualInfo(this.chain, ritualId),
+    const [info, points] = await Promise.all([
+      readActiveRitualInfo(chain, ritualId),
       Coordinator.getPublicShares(ritualId, 0, MAX_COHORT_SIZE).then(getBytes),
     ])
-    const records = await NodeRegistry.getRecords([...recordIds])
+    const [records] = await Promise.all([NodeRegistry.getRecords([...info.recordIds]), terms.look(ritualId, info)])
     const members = Array.from(records, (record, index) => ({
       index,
       provider: record.provider,
@@ -64,6 +65,6 @@ export class Directory {
       stamp: record.publicKeys.stamp,
       encryptedShare: fieldAt(points, G1.compressedSize + G2.compressedSize, index).subarray(G1.compressedSize),
     }))
-    return { ritualId, threshold: Number(threshold), members }
+    return { ritualId, threshold: Number(info.threshold), members }
   }
 }

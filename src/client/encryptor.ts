@@ -109,6 +109,7 @@ async function targetOf(connection: Connection, ritualId: number): Promise<Targe
     contracts.RevocationRegistry.isRitualRevoked(ritualId),
   ])
   if (isRevoked) throw new RefusedError(`Ritual ${ritualId} has been revoked.`, ONLY_THE_AUTHORITY)
+  await connection.terms.look(ritualId, ritual)
   const publicKey = getBytes(ritual.publicKey)
   if (ritual.authorizer === network.contracts.OpenAuthorizer) return { publicKey, authorize: undefined }
 

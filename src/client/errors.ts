@@ -58,8 +58,9 @@ export class RitualNotActiveError extends RefusedError {
   constructor(
     readonly ritualId: number,
     readonly state: RitualState,
+    remedy = remedyFor(state),
   ) {
-    super(`Ritual ${ritualId} ${STATE_PHRASES[state]}.`, { remedy: remedyFor(state) })
+    super(`Ritual ${ritualId} ${STATE_PHRASES[state]}.`, { remedy })
   }
 }
 
@@ -91,7 +92,7 @@ export function kindOf(failures: readonly NodeFailure[], spare: number): ErrorKi
 
 function remedyFor(state: RitualState): string {
   if (state === 'none') return 'Check the id and the network.'
-  if (state === 'expired') return 'Nodes no longer serve it. Encrypt the data again under an active ritual.'
+  if (state === 'expired') return 'Ask its authority to renew it.'
   if (state === 'timed-out' || state === 'invalid') return 'Have its payer collect the refund, and start another.'
   return 'Wait until it is active.'
 }

@@ -21,6 +21,7 @@ import type { Fetch } from './node-request'
 import { Revocations } from './revocations'
 import { Rituals } from './rituals'
 import type { DecryptionReport } from './tally'
+import { TermWatch } from './term/watch'
 
 export interface QuorateOptions extends WarningOption {
   /** The content of a network file. */
@@ -68,11 +69,11 @@ export class Quorate {
   constructor({ network, signer, provider, signIn, fetch, onWarning }: QuorateOptions) {
     const chain = new Chain(parseNetwork(network), provider)
     const account = signer === undefined ? undefined : new Account(signer)
-    this.#connection = new Connection(chain, account, warnerFor({ onWarning }))
+    this.#connection = new Connection(chain, account, warnerFor({ onWarning }), new TermWatch(chain, onWarning))
     this.#identity = new Identity(this.#connection, signIn)
     this.#decryptor = new Decryptor(this.#connection, this.#identity, fetch)
     this.#files = new Files(this.#connection, this.#decryptor)
-    this.rituals = new Rituals(this.#connection)
+    this.rituals = new Rituals(this.#connection, fetch)
     this.allowList = new AllowList(this.#connection)
     this.revocations = new Revocations(this.#connection)
   }

@@ -2,9 +2,11 @@ import { ZeroAddress } from 'ethers'
 import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
 import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator'
 import type { Chain } from '../chain/chain'
+import { hasSeat, readRenewal, type Renewal } from '../chain/consent/renewal'
 import { urlIn } from '../chain/node-url'
 import { type RitualState, ritualStateOf } from '../chain/ritual-state'
 import { RitualNotActiveError } from './errors'
+import { howToRenew, type RitualWarning, warningsAbout } from './term/warnings'
 
 export interface RitualMember {
   readonly provider: string
@@ -14,6 +16,8 @@ export interface RitualMember {
   readonly url: string
   readonly dealt: boolean
   readonly convicted: boolean
+  /** Whether a renewal would lock and pay it. Its provider may still allow only a short one. */
+  readonly stays: boolean
 }
 
 /** A ritual as the chain shows it now. */
@@ -41,6 +45,10 @@ export interface Ritual {
   readonly depositId: number
   /** Whether it failed, and its deposit has been settled. */
   readonly closed: boolean
+  /** Whether its state and revocations allow a renewal, which also takes a member that stays. */
+  readonly renewable: boolean
+  /** Whether its end is near, or fewer members stay than it takes to decrypt. */
+  readonly warnings: readonly RitualWarning[]
 }
 
 /** @throws {RitualNotActiveError} If there is no such ritual. */
@@ -53,16 +61,32 @@ export async function readRitualInfo(chain: Chain, id: number): Promise<ICoordin
 /** @throws {RitualNotActiveError} */
 export async function readActiveRitualInfo(chain: Chain, id: number): Promise<ICoordinator.RitualInfoStructOutput> {
   const info = await readRitualInfo(chain, id)
-  if (ritualStateOf(info.state) !== 'active') throw new RitualNotActiveError(id, ritualStateOf(info.state))
-  return info
+  const state = ritualStateOf(info.state)
+  if (state === 'active') return info
+  const remedy = state === 'expired' ? howToRenew(id, info, await readRenewal(chain, id, info)) : undefined
+  throw new RitualNotActiveError(id, state, remedy)
 }
 
-export function describeRitual(
+/** @throws {RitualNotActiveError} If there is no such ritual. */
+export async function readRitual(
+  chain: Chain,
+  id: number,
+): Promise<{ ritual: Ritual; records: readonly INodeRegistry.RecordStructOutput[]; secondsLeft: number }> {
+  const info = await readRitualInfo(chain, id)
+  const [records, renewal] = await Promise.all([
+    chain.contracts.NodeRegistry.getRecords([...info.recordIds]),
+    readRenewal(chain, id, info),
+  ])
+  const secondsLeft = Math.max(0, Number(info.endTimestamp) - renewal.now)
+  return { ritual: describeRitual(id, info, records, renewal), records, secondsLeft }
+}
+
+function describeRitual(
   id: number,
   info: ICoordinator.RitualInfoStructOutput,
   records: readonly INodeRegistry.RecordStructOutput[],
+  renewal: Renewal,
 ): Ritual {
-  const has = (seats: bigint, index: number): boolean => ((seats >> BigInt(index)) & 1n) === 1n
   return {
     id,
     state: ritualStateOf(info.state),
@@ -71,8 +95,9 @@ export function describeRitual(
       provider: record.provider,
       recordId: Number(record.id),
       url: urlIn(record),
-      dealt: has(info.dealt, index),
-      convicted: has(info.convicted, index),
+      dealt: hasSeat(info.dealt, index),
+      convicted: hasSeat(info.convicted, index),
+      stays: renewal.stays[index] ?? false,
     })),
     publicKey: info.publicKey === '0x' ? undefined : info.publicKey,
     initiator: info.initiator,
@@ -85,6 +110,8 @@ export function describeRitual(
     endsAt: info.endTimestamp === 0n ? undefined : dateOf(info.endTimestamp),
     depositId: Number(info.depositId),
     closed: info.closed,
+    renewable: renewal.renewable,
+    warnings: warningsAbout(id, info, renewal),
   }
 }
 

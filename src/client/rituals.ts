@@ -2,6 +2,7 @@ import { type BaseContract, type TransactionReceipt, ZeroAddress } from 'ethers'
 import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator'
 import type { Chain } from '../chain/chain'
 import { requireCohortFits } from '../chain/cohort-limit'
+import { hasSeat } from '../chain/consent/renewal'
 import { sendPaid } from '../chain/fees'
 import { ritualStateOf } from '../chain/ritual-state'
 import { InvalidInputError, UnavailableError } from '../common/errors'
@@ -10,9 +11,11 @@ import { MAX_COHORT_SIZE } from '../threshold/cohort'
 import { toAddress, toNumber } from '../verify/input'
 import { ascending, type CohortOptions, pickCohort } from './cohort'
 import { type Connection, toAddresses, toRitualId } from './connection'
-import { RitualNotActiveError } from './errors'
-import { dateOf, describeRitual, readRitualInfo, type Ritual } from './ritual'
+import type { Fetch } from './node-request'
+import { dateOf, readActiveRitualInfo, readRitual, readRitualInfo, type Ritual } from './ritual'
 import { StallWatch } from './stall'
+import { type CheckOptions, checkRitual, type RitualCheck } from './term/check'
+import { type RitualWarning, stayWarnings } from './term/warnings'
 
 const LONGEST_PAUSE_MS = 3_000
 /** A wait can last hours, and should outlive a hiccup of the RPC endpoint. */
@@ -53,9 +56,11 @@ export class Rituals {
   readonly #connection: Connection
   readonly #chain: Chain
   readonly #coordinator: ICoordinator
+  readonly #fetch: Fetch | undefined
 
   /** @internal */
-  constructor(connection: Connection) {
+  constructor(connection: Connection, fetch?: Fetch) {
+    this.#fetch = fetch
     this.#connection = connection
     this.#chain = connection.chain
     this.#coordinator = connection.chain.contracts.Coordinator
@@ -121,8 +126,9 @@ export class Rituals {
         if (progress !== reported) onProgress?.(ritual)
         reported = progress
         if (ritual.state === 'active') return ritual
-        if (!ritual.state.startsWith('awaiting')) throw new RitualNotActiveError(ritual.id, ritual.state)
-        stall.check(ritual)
+        if (ritual.state.startsWith('awaiting')) stall.check(ritual)
+        // Throws, with the remedy that fits, unless a renewal has just come in.
+        else await readActiveRitualInfo(this.#chain, ritual.id)
       }
       await pause(wait, signal)
     }
@@ -130,9 +136,15 @@ export class Rituals {
 
   /** @throws {RitualNotActiveError} With the state `none`, if there is no such ritual. */
   async get(ritualId: number): Promise<Ritual> {
-    const id = toRitualId(ritualId)
-    const info = await readRitualInfo(this.#chain, id)
-    return describeRitual(id, info, await this.#chain.contracts.NodeRegistry.getRecords([...info.recordIds]))
+    return (await readRitual(this.#chain, toRitualId(ritualId))).ritual
+  }
+
+  /**
+   * Asks every member's node for a sign of life, and judges the margins of time and of members. It needs no signer.
+   * @example const { problems } = await quorate.rituals.check(ritualId, { minSpare: 1 })
+   */
+  async check(ritualId: number, options: CheckOptions = {}): Promise<RitualCheck> {
+    return checkRitual(this.#chain, toRitualId(ritualId), options, this.#fetch)
   }
 
   /** How many rituals there are, which is also the newest id. */
@@ -140,12 +152,16 @@ export class Rituals {
     return Number(await this.#coordinator.ritualCount())
   }
 
-  /** As the authority, pays for an active ritual to run `duration` longer. The extension has a deposit of its own. */
+  /**
+   * As the authority, renews a ritual for `duration`: from its end or, if it has expired, from now. The renewal has a
+   * deposit of its own, for the members that stay.
+   */
   async extend(
     ritualId: number,
     { duration, maxFee }: TermOptions,
-  ): Promise<Payment & { readonly endsAt: Date; readonly depositId: number }> {
+  ): Promise<Payment & { readonly endsAt: Date; readonly depositId: number; readonly warnings: RitualWarning[] }> {
     const terms = [toRitualId(ritualId), toDuration(duration)] as const
+    const { threshold, recordIds } = await this.#coordinator.getRitual(terms[0])
     const payment = await sendPaid(
       this.#chain,
       this.#connection.account,
@@ -153,7 +169,11 @@ export class Rituals {
       maxFee,
     )
     const field = (name: string): bigint => emitted(payment.receipt, this.#coordinator, 'RitualExtended', name)
-    return { ...payment, endsAt: dateOf(field('endTimestamp')), depositId: Number(field('depositId')) }
+    const earners = emitted(payment.receipt, this.#chain.contracts.FeeEscrow, 'DepositSettled', 'earners')
+    const staying = [...recordIds.keys()].filter((index) => hasSeat(earners, index)).length
+    const warnings = stayWarnings(terms[0], staying, Number(threshold), 'this renewal')
+    this.#connection.terms.tell(warnings)
+    return { ...payment, endsAt: dateOf(field('endTimestamp')), depositId: Number(field('depositId')), warnings }
   }
 
   /** As the authority, offers the ritual to an account, which then accepts. `null` takes the offer back. */

@@ -1,6 +1,7 @@
 import { InvalidInputError } from './errors'
 
 const ISO_8601 = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d(?::?\d\d)?)$/
+const SPAN_UNITS = { days: 86_400, hours: 3600, minutes: 60 }
 
 /** A contract's time in ISO 8601, or `null` for the zero that stands for none. */
 export function isoTimeOf(seconds: number): string | null {
@@ -15,4 +16,10 @@ export function parseTime(text: string): Date {
   // Date takes 30 February for a day in March.
   if (day !== '' && !Number.isNaN(time.getTime()) && new Date(day).toJSON().startsWith(day)) return time
   throw new InvalidInputError('A time must be ISO 8601 with a zone, such as 2030-01-31T12:00:00Z.')
+}
+
+/** Such as "13 days", in the largest unit of which there are at least two, rounded down. */
+export function describeSpan(seconds: number): string {
+  const [unit, size] = Object.entries(SPAN_UNITS).find(([, each]) => seconds >= 2 * each) ?? ['seconds', 1]
+  return seconds === 1 ? '1 second' : `${Math.floor(seconds / size)} ${unit}`
 }

@@ -15,6 +15,8 @@ const IN_BACKUP = {
   dataDir: 'data',
 } as const
 
+const formerKeystoreIn = (folder: string, index: number): string => join(folder, `former-keystore-${index + 1}.json`)
+
 /**
  * Copies configuration, network file, keystore and database into a new folder, which appears whole or not at all. The
  * node may be running. The keystore stays encrypted, so no password is needed.
@@ -31,6 +33,9 @@ export async function backUp(configPath: string, config: NodeConfig, folder: str
     await copy('the configuration', configPath, join(draft, IN_BACKUP.config))
     await copy('the network file', config.network, join(draft, IN_BACKUP.network))
     await copy('the keystore', config.keystore, join(draft, IN_BACKUP.keystore))
+    for (const [index, path] of config.formerKeystores.entries()) {
+      await copy('a former keystore', path, formerKeystoreIn(draft, index))
+    }
     const hasDatabase = Store.existsIn(config.dataDir)
     if (hasDatabase) await Store.copy(config.dataDir, join(draft, IN_BACKUP.dataDir))
     await rename(draft, folder)
@@ -66,6 +71,10 @@ export async function restoreBackup(folder: string, configPath: string): Promise
     const targets = { config: configPath, network: config.network, keystore: config.keystore }
     for (const part of ['config', 'network', 'keystore'] as const) {
       if (!existsSync(targets[part])) await copy("the backup's file", saved(part), targets[part])
+    }
+    for (const [index, path] of config.formerKeystores.entries()) {
+      const former = formerKeystoreIn(folder, index)
+      if (existsSync(former) && !existsSync(path)) await copy("the backup's file", former, path)
     }
     if (hasDatabase) await Store.restore(saved('dataDir'), config.dataDir)
   } catch (cause) {

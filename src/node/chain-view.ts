@@ -28,6 +28,7 @@ const MAX_DECODED = 256
 export interface Ritual {
   readonly id: number
   readonly state: RitualState
+  readonly authority: string
   readonly threshold: number
   readonly recordIds: readonly number[]
   readonly cohortHash: string
@@ -146,6 +147,7 @@ function decodeRitual(answer: string): Omit<Ritual, 'id'> {
   const membersIn = (set: bigint): number[] => [...recordIds.keys()].filter((i) => (set >> BigInt(i)) & 1n)
   const ritual = {
     state: ritualStateOf(info.state),
+    authority: info.authority,
     threshold: Number(info.threshold),
     recordIds,
     cohortHash: info.cohortHash,

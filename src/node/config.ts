@@ -16,6 +16,7 @@ const Range = z.string().trim().refine(isRange, 'expected loopback, private, lin
 const Config = z.strictObject({
   network: Path,
   keystore: Path.default('keystore.json'),
+  formerKeystores: z.array(Path).default([]),
   passwordFile: Path.optional(),
   dataDir: Path.default('data'),
   url: NodeUrl.optional(),
@@ -95,6 +96,7 @@ function withAbsolutePaths(config: NodeConfig, folder: string): NodeConfig {
     ...config,
     network: at(network),
     keystore: at(keystore),
+    formerKeystores: config.formerKeystores.map(at),
     passwordFile: passwordFile && at(passwordFile),
     dataDir: at(dataDir),
     listen: { ...listen, tls: listen.tls && { cert: at(listen.tls.cert), key: at(listen.tls.key) } },

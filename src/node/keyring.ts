@@ -19,14 +19,18 @@ export interface Membership extends OwnRecord {
 export class Keyring {
   readonly operator: Wallet
   readonly #seed: Uint8Array
+  readonly #former: readonly Keyring[]
   readonly #derived: Promise<NodeKeys>[] = []
   // By cohort hash, which commits to each member's key and place. Ritual and record ids can change in a reorganization.
   readonly #places = new Map<string, Omit<Membership, 'recordId'>>()
 
+  /** @param formerSeeds Of the provider's earlier nodes. Their records are served, and none is added. */
   constructor(
     seed: Uint8Array,
     private readonly network: Network,
+    formerSeeds: readonly Uint8Array[] = [],
   ) {
+    this.#former = formerSeeds.map((former) => new Keyring(former, network))
     this.operator = operatorOf(seed)
     this.#seed = Uint8Array.from(seed)
   }
@@ -35,7 +39,7 @@ export class Keyring {
     return (this.#derived[keyNumber] ??= deriveNodeKeys(this.#seed, this.network, keyNumber))
   }
 
-  /** Oldest first. Key numbers are registered in order, so the first that has no record is the next to use. */
+  /** Those of the present seed, oldest first. Key numbers are registered in order, so the first that has no record is the next to use. */
   async recordsIn(registry: INodeRegistry): Promise<OwnRecord[]> {
     const records: OwnRecord[] = []
     for (;;) {
@@ -46,8 +50,12 @@ export class Keyring {
     }
   }
 
+  /** Those of all its seeds, oldest first. */
   records(chain: ChainView): Promise<OwnRecord[]> {
-    return chain.snapshot.share('own records', () => this.recordsIn(chain.registry))
+    return chain.snapshot.share('own records', async () => {
+      const bySeed = await Promise.all([this, ...this.#former].map((keyring) => keyring.recordsIn(chain.registry)))
+      return bySeed.flat().sort((a, b) => a.recordId - b.recordId)
+    })
   }
 
   /** @param ritual As read from `chain`. */

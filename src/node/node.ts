@@ -30,6 +30,8 @@ export interface NodeOptions {
   readonly network: Network
   /** The 32 secret bytes from which all of the node's keys derive. */
   readonly seed: Uint8Array
+  /** The seeds of the provider's earlier nodes, whose rituals this one then serves too, retired or not. */
+  readonly formerSeeds?: readonly Uint8Array[]
   /** The folder of its database, which `serveOnly` never touches. */
   readonly dataDir: string
   /**
@@ -111,7 +113,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
   const settings = { ...parseSettings(Settings, options, () => 'of the node'), logger, metrics: new Metrics() }
   const { metrics, pollIntervalMs, serveOnly } = settings
 
-  const keyring = new Keyring(seed, network)
+  const keyring = new Keyring(seed, network, options.formerSeeds)
   const dialler = new Dialler({ allow: endpoints?.allow, certificates: endpoints?.trustedCertificates })
   const { [chainId]: homeUrls = [network.rpcUrl], ...otherUrls } = settings.chains
   const home = new ChainRpc(chainId, homeUrls, settings)

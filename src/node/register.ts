@@ -2,6 +2,7 @@ import { getAddress, ZeroAddress } from 'ethers'
 import { z } from 'zod'
 import type { AnySigner } from '../chain/account'
 import { Chain } from '../chain/chain'
+import { readKeyRecords } from '../chain/consent/exposure'
 import type { Network } from '../chain/network'
 import { readUrl } from '../chain/node-url'
 import { readStake, stakeBelowMinimum, StakingAccount } from '../chain/staking'
@@ -102,6 +103,8 @@ export async function planRegistration(chain: Chain, options: RegistrationOption
     registry.latestRecordId(provider),
     readUrl(registry, provider),
   ])
+  const newest = records.at(-1)?.recordId
+  if (!rotate && newest !== undefined && newest !== Number(pinned)) await requireUnretired(chain, provider, newest)
   const registerKeys = async (): Promise<void> => {
     const { member, session, encrypting, stamp } = await keyring.keys(records.length)
     await operator.registerKeys(
@@ -118,7 +121,7 @@ export async function planRegistration(chain: Chain, options: RegistrationOption
     ...bonding,
     {
       name: 'keys',
-      isDue: rotate || records.at(-1)?.recordId !== Number(pinned),
+      isDue: rotate || newest !== Number(pinned),
       payer: 'operator',
       send: registerKeys,
     },
@@ -128,6 +131,14 @@ export async function planRegistration(chain: Chain, options: RegistrationOption
     steps.reduce((sum, step) => (step.isDue && step.payer === payer ? sum + GAS[step.name] : sum), 0n)
   const gas = { providerGas: gasOf('provider'), operatorGas: gasOf('operator') }
   return { needs: { provider, operator: operator.address, tokens, ...gas }, steps }
+}
+
+/** New keys from a seed that was retired because it leaked would put the whole stake at risk again. */
+async function requireUnretired({ contracts }: Chain, provider: string, recordId: number): Promise<void> {
+  if (!(await readKeyRecords(contracts, provider)).some(({ id, retired }) => id === recordId && retired)) return
+  throw new RefusedError(`The provider has retired this keystore's newest key record, ${recordId}.`, {
+    remedy: 'Register a node with a new keystore. If nobody else has ever held this one, --rotate goes on with it.',
+  })
 }
 
 async function planBond(

@@ -144,8 +144,10 @@ async function admit(
   return header
 }
 
-function requireActive({ id, state }: Ritual): void {
-  if (state !== 'active') throw refusal('ritual-not-active', `Ritual ${id} ${STATE_PHRASES[state]}.`)
+function requireActive({ id, state, authority }: Ritual): void {
+  if (state === 'active') return
+  const renewal = ` Unless it has ended for good, its authority ${authority} can renew it: quorate ritual extend ${id}`
+  throw refusal('ritual-not-active', `Ritual ${id} ${STATE_PHRASES[state]}.${state === 'expired' ? renewal : ''}`)
 }
 
 // C_i is the same in every ritual, so without this check a ritual of the reader's own would unlock any other.

@@ -52,7 +52,9 @@ export async function readStanding(chain: ChainView, keyring: Keyring): Promise<
   const problems: NodeProblem[] = []
   const pinned = Number(await chain.registry.latestRecordId(bondedTo))
   if (pinned === 0) {
-    problems.push({ code: 'not-registered', message: 'The node has no key record. Run `quorate node register`.' })
+    // A node whose own records are all retired joins nothing new, as its provider wants, and serves what it is in.
+    if ((await keyring.recordsIn(chain.registry)).length === 0)
+      problems.push({ code: 'not-registered', message: 'The node has no key record. Run `quorate node register`.' })
   } else if (pinned !== newest) {
     const message =
       `The registered keys of provider ${bondedTo} (record ${pinned}) are not in this keystore, so the node takes no ` +

@@ -6,9 +6,10 @@ import { InvalidInputError } from '../../common/errors'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { integer, listOf, parseAddress, parseDuration, parseRitualId } from '../arguments'
 import { openReader, openSigner, printSent, reading, signing, type ClientOptions } from '../client'
+import { exitAs } from '../failure'
 import { loadNetwork } from '../network-file'
-import { note, printResult, table } from '../output'
-import { describeProgress, describeRitual, rowOf } from '../ritual-text'
+import { note, onWarning, printResult, table } from '../output'
+import { describeCheck, describeProgress, describeRitual, rowOf } from '../ritual-text'
 
 interface TermOptions extends ClientOptions {
   readonly duration: number
@@ -24,6 +25,12 @@ interface InitiateOptions extends TermOptions {
   readonly authorizer?: string
   readonly open?: boolean
   readonly wait: boolean
+}
+
+interface CheckOptions extends ClientOptions {
+  readonly minTime?: number
+  readonly minSpare?: number
+  readonly timeout?: number
 }
 
 export function ritualCommand(): Command {
@@ -48,11 +55,16 @@ export function ritualCommand(): Command {
     .option('--no-wait', 'return as soon as it has been initiated')
     .action(initiate)
   reading(about('show', "show a ritual's state, key and members")).action(show)
+  reading(about('check', 'ask each member, and end with status 1 if too little time or too few members are left'))
+    .option('--min-time <duration>', 'the least time that must be left (default: 14d)', parseDuration)
+    .option('--min-spare <n>', 'how many sound members beyond the threshold (default: 0)', integer(0, MAX_COHORT_SIZE))
+    .option('--timeout <duration>', 'how long each node gets (default: 10s)', parseDuration)
+    .action(check)
   reading(ritual.command('list').description('list the newest rituals'))
     .option('--limit <n>', 'how many', integer(1, 10_000), 20)
     .action(list)
   reading(about('wait', 'wait until a ritual is active')).action(wait)
-  paying(about('extend', 'as the authority, pay for a ritual to run longer')).action(extend)
+  paying(about('extend', 'as the authority, renew a ritual, even one that has expired')).action(extend)
   signing(about('transfer', 'as the authority, offer a ritual to another account'))
     .option('--to <address>', 'who may accept it', parseAddress)
     .addOption(new Option('--cancel', 'take the offer back').conflicts('to'))
@@ -86,6 +98,16 @@ async function show(id: number, options: ClientOptions): Promise<void> {
   const { rituals, revocations } = await openReader(options)
   const [ritual, revocation] = await Promise.all([rituals.get(id), revocations.ritualStatus(id)])
   printResult(options, { ...ritual, revocation }, describeRitual(ritual, revocation))
+  ritual.warnings.forEach(onWarning)
+}
+
+async function check(id: number, options: CheckOptions): Promise<void> {
+  const { minTime, minSpare, timeout } = options
+  const { rituals } = await openReader(options)
+  const result = await rituals.check(id, { minSecondsLeft: minTime, minSpare, timeoutMs: timeout && 1000 * timeout })
+  printResult(options, result, describeCheck(result))
+  for (const { message } of result.problems) note(`problem: ${message}`)
+  if (result.problems.length > 0) exitAs('refused')
 }
 
 async function list(options: ClientOptions & { readonly limit: number }): Promise<void> {

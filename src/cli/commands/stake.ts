@@ -1,17 +1,27 @@
-import { Command } from 'commander'
+import { Command, InvalidArgumentError, Option } from 'commander'
 import { Chain } from '../../chain/chain'
+import { readKeyRecords, readLockLimits, UNLIMITED } from '../../chain/consent/exposure'
 import { readEarnings, readStake, StakingAccount, type Stake } from '../../chain/staking'
 import { formatAmount, parseAmount, readToken, type Token } from '../../chain/token'
+import { InvalidInputError } from '../../common/errors'
 import { isoTimeOf } from '../../common/time'
-import { parseAddress } from '../arguments'
+import { integer, parseAddress, parseDuration, parseRitualId } from '../arguments'
 import { loadNetwork } from '../network-file'
 import { jsonOption, keystoreOption, networkOption, passwordFileOption } from '../options'
-import { printResult, table, type JsonOptions } from '../output'
+import { note, printResult, table, type JsonOptions } from '../output'
 import { loadWallet, type KeyOptions } from '../wallet'
+import { exposureJson, exposureRows, retirementAdvice, type Exposure } from './stake/exposure-text'
 
 interface Options extends KeyOptions, JsonOptions {
   readonly network: string
 }
+
+interface Context {
+  readonly chain: Chain
+  readonly token: Token
+}
+
+const parseRecordId = integer(1, 2 ** 32 - 1)
 
 export function stakeCommand(): Command {
   const stake = new Command('stake').description(
@@ -32,11 +42,28 @@ export function stakeCommand(): Command {
   subcommand('add', 'stake tokens, or add to the stake')
     .argument('<amount>', 'in whole tokens, such as 1500.5')
     .action((amount: string, options: Options) =>
-      change(options, (account, token) => account.addStake(parseAmount(amount, token))),
+      change(options, (account, { token }) => account.addStake(parseAmount(amount, token))),
     )
   subcommand('bond', "let a node's operator act for the provider, in place of any other")
     .argument('<operator>', 'the address that `quorate node init` printed', parseAddress)
-    .action((operator: string, options: Options) => change(options, (account) => account.bond(operator)))
+    .option('--retire', 'then retire every key record so far, which bounds what the former operator can cost')
+    .action(bond)
+  subcommand('retire', 'retire, for good, the key records up to one: together they convict at most once more')
+    .argument('<record>', 'the id of the newest to retire, as `quorate stake show` lists it', parseRecordId)
+    .action((id: number, options: Options) => change(options, (account) => retire(account, id)))
+  subcommand('back', "let retired key records stay in their rituals' renewals, and be liable once for that long")
+    .argument('<record>', 'any of the records that were retired together', parseRecordId)
+    .option('--for <duration>', 'renewals must end within this time', parseSpan)
+    .addOption(new Option('--cancel', 'stay in no more renewals').conflicts('for'))
+    .action(back)
+  subcommand('limits', 'say how far ahead the stake may be locked, beyond the terms that the node deals for')
+    .option('--renewals <limit>', 'by a renewal: a duration, none or unlimited (at first: unlimited)', parseLimit)
+    .option('--policies <limit>', 'by a policy, which then pays to its end (at first: none)', parseLimit)
+    .action(limit)
+  subcommand('decline', "take no part in a ritual's later renewals")
+    .argument('<ritual>', "the ritual's id", parseRitualId)
+    .option('--cancel', 'take part again')
+    .action(decline)
   subcommand('unstake', 'join nothing new, and start the unbonding delay')
     .option('--cancel', 'take the request back')
     .action(({ cancel, ...options }: Options & { readonly cancel?: boolean }) =>
@@ -49,7 +76,7 @@ export function stakeCommand(): Command {
   return stake
 }
 
-async function connect(options: Options): Promise<{ chain: Chain; token: Token }> {
+async function connect(options: Options): Promise<Context> {
   const chain = new Chain(await loadNetwork(options.network))
   return { chain, token: await readToken(chain.network, chain) }
 }
@@ -57,21 +84,93 @@ async function connect(options: Options): Promise<{ chain: Chain; token: Token }
 async function show(given: string | undefined, options: Options): Promise<void> {
   const { chain, token } = await connect(options)
   const provider = given ?? (await loadWallet(options)).address
-  const [stake, { total }] = await Promise.all([
-    readStake(chain.contracts.Staking, provider),
+  const [[stake, exposure], { total }] = await Promise.all([
+    readPosition(chain, provider),
     readEarnings(chain.contracts, provider),
   ])
-  const rows = [...rowsOf(stake, token), ['Claimable', formatAmount(total, token)]]
-  printResult(options, { ...jsonOf(stake), claimable: total }, table(rows))
+  const rows = [...rowsOf(stake, token), ['Claimable', formatAmount(total, token)], ...exposureRows(exposure)]
+  printResult(options, { ...jsonOf(stake), claimable: total, ...exposureJson(exposure) }, table(rows))
 }
 
 /** Sends as the provider, and prints the stake as it is afterwards. */
-async function change(options: Options, send: (account: StakingAccount, token: Token) => Promise<void>): Promise<void> {
+async function change(
+  options: Options,
+  send: (account: StakingAccount, context: Context) => Promise<void>,
+): Promise<void> {
   const { chain, token } = await connect(options)
   const account = await StakingAccount.open(chain, await loadWallet(options))
-  await send(account, token)
-  const stake = await readStake(chain.contracts.Staking, account.address)
-  printResult(options, jsonOf(stake), table(rowsOf(stake, token)))
+  await send(account, { chain, token })
+  const [stake, exposure] = await readPosition(chain, account.address)
+  const rows = [...rowsOf(stake, token), ...exposureRows(exposure)]
+  printResult(options, { ...jsonOf(stake), ...exposureJson(exposure) }, table(rows))
+}
+
+async function readPosition({ contracts }: Chain, provider: string): Promise<[Stake, Exposure]> {
+  const [stake, limits, records] = await Promise.all([
+    readStake(contracts.Staking, provider),
+    readLockLimits(contracts, provider),
+    readKeyRecords(contracts, provider),
+  ])
+  return [stake, { limits, records }]
+}
+
+function bond(operator: string, options: Options & { readonly retire?: boolean }): Promise<void> {
+  return change(options, async (account, { chain }) => {
+    await account.bond(operator)
+    // Only now can the former operator register no more.
+    const records = await readKeyRecords(chain.contracts, account.address)
+    const advice = retirementAdvice(records)
+    if (advice === undefined) return
+    if (options.retire) await retire(account, Math.max(...records.map(({ id }) => id)))
+    else note(advice)
+  })
+}
+
+async function retire(account: StakingAccount, id: number): Promise<void> {
+  await account.retireRecords(id)
+  note(`Retired. Their rituals are served as before. To stay in their renewals: quorate stake back ${id} --for 365d`)
+}
+
+async function back(
+  id: number,
+  options: Options & { readonly for?: number; readonly cancel?: boolean },
+): Promise<void> {
+  if (options.for === undefined && !options.cancel) throw new InvalidInputError('Give --for, or --cancel.')
+  await change(options, (account) => account.backRetired(id, options.for ?? 0))
+}
+
+async function limit(options: Options & { readonly renewals?: number; readonly policies?: number }): Promise<void> {
+  const { renewals, policies } = options
+  if ((renewals ?? policies) === undefined) {
+    throw new InvalidInputError('Give --renewals, --policies or both.', {
+      remedy: '`quorate stake show` prints the limits.',
+    })
+  }
+  await change(options, async (account, { chain }) => {
+    const { forRenewals, forPolicies } = await readLockLimits(chain.contracts, account.address)
+    await account.setLockLimits({ forRenewals: renewals ?? forRenewals, forPolicies: policies ?? forPolicies })
+  })
+}
+
+async function decline(ritualId: number, options: Options & { readonly cancel?: boolean }): Promise<void> {
+  const account = await StakingAccount.open(new Chain(await loadNetwork(options.network)), await loadWallet(options))
+  const declines = !options.cancel
+  await account.declineRenewals(ritualId, declines)
+  const text = declines
+    ? `No later renewal of ritual ${ritualId} locks or pays ${account.address}. Its present lock stands.`
+    : `${account.address} takes part in renewals of ritual ${ritualId} again.`
+  printResult(options, { provider: account.address, ritualId, declines }, text)
+}
+
+function parseLimit(text: string): number {
+  if (text === 'none') return 0
+  return text === 'unlimited' ? UNLIMITED : parseSpan(text)
+}
+
+function parseSpan(text: string): number {
+  const seconds = parseDuration(text)
+  if (seconds < UNLIMITED) return seconds
+  throw new InvalidArgumentError('Expected at most 136 years.')
 }
 
 async function claim(options: Options): Promise<void> {

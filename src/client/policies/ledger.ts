@@ -90,8 +90,9 @@ export class Ledger {
     const { chain, account } = this.connection
     const record = await this.find(id)
     if (record?.state !== 'live' || record.precursor !== precursor) return undefined
-    const { payer, rate, seats, duration } = await chain.contracts.FeeEscrow.getDeposit(record.depositId)
-    return { fee: payer === (await account.address()) ? rate * seats * duration : 0n, transactionHash: undefined }
+    const { payer, rate, duration } = await chain.contracts.FeeEscrow.getDeposit(record.depositId)
+    const fee = rate * BigInt(record.seats.length) * duration
+    return { fee: payer === (await account.address()) ? fee : 0n, transactionHash: undefined }
   }
 
   async #collect({ depositId }: Pick<PolicyRecord, 'depositId'>): Promise<bigint> {
@@ -108,8 +109,9 @@ export class Ledger {
   #amountIn({ logs }: TransactionReceipt, event: 'Deposited' | 'Refunded'): bigint {
     const { contracts, network } = this.connection.chain
     const own = logs.filter(({ address }) => address === network.contracts.FeeEscrow)
-    const found = own.map((log) => contracts.FeeEscrow.interface.parseLog(log)).find((log) => log?.name === event)
-    return (found?.args.getValue('amount') as bigint | undefined) ?? 0n
+    const events = own.map((log) => contracts.FeeEscrow.interface.parseLog(log))
+    // The nodes that a policy locks are paid from a second deposit.
+    return events.reduce((sum, log) => sum + (log?.name === event ? (log.args.getValue('amount') as bigint) : 0n), 0n)
   }
 
   #inTurn<T>(work: () => Promise<T>): Promise<T> {

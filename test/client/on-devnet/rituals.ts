@@ -1,5 +1,7 @@
 import { expect } from 'chai'
-import { Contract } from 'ethers'
+import { Contract, Wallet } from 'ethers'
+import { Chain } from '../../../src/chain/chain'
+import { StakingAccount } from '../../../src/chain/staking'
 import { ContractError, InvalidInputError, RefusedError, type Ritual, RitualNotActiveError } from '../../../src/client'
 import { expectOpens, expectRefused, failureOf, type Stage, TEXT } from './stage'
 
@@ -12,6 +14,7 @@ export function describeRituals({ devnet, client, owner, anyone, kit }: Stage) {
       devnet.network.contracts.Token,
       [
         'function balanceOf(address) view returns (uint256)',
+        'function transfer(address,uint256) returns (bool)',
         'function allowance(address,address) view returns (uint256)',
       ],
       devnet.provider,
@@ -108,6 +111,62 @@ export function describeRituals({ devnet, client, owner, anyone, kit }: Stage) {
       expect(await failureOf(attempt)).to.include({ errorName: 'CoordinatorUnauthorized', kind: 'refused' })
     })
 
+    it('warns of its near end as data, once, and never on the console', async () => {
+      const { warn } = console
+      const [printed, heard]: any[][] = [[], []]
+      console.warn = (text) => printed.push(text)
+      const target = { ritualId: ritual.id, condition: anyone() }
+      try {
+        const sealed = await client().encrypt(TEXT, target)
+        await client().decrypt(sealed)
+        const writer = client(undefined, { onWarning: (warning) => heard.push(warning) })
+        await writer.encrypt(TEXT, target)
+        await writer.encrypt(TEXT, target)
+        await client(undefined, { onWarning: (warning) => heard.push(warning) }).decrypt(sealed)
+      } finally {
+        console.warn = warn
+      }
+      const { endsAt, warnings } = await client().rituals.get(ritual.id)
+      expect(printed).to.deep.equal([])
+      expect([...heard, ...warnings]).to.have.length(3)
+      for (const warning of [...heard, ...warnings]) {
+        expect(warning).to.deep.include({ code: 'ritual-ends-soon', ritualId: ritual.id, endsAt })
+        expect(warning.message).to.contain(devnet.authority.address)
+      }
+      expect((await client().rituals.get(devnet.ritualId)).warnings).to.deep.equal([])
+    })
+
+    it('is checked against bounds of time and of members', async () => {
+      const codes = async (options: object, fetch?: any) =>
+        (await client(undefined, { fetch }).rituals.check(ritual.id, options)).problems.map(({ code }) => code)
+      expect(await codes({ minSecondsLeft: 1, minSpare: 1 })).to.deep.equal([])
+      expect(await codes({ minSpare: 2 })).to.deep.equal(['too-little-time', 'too-few-members'])
+
+      // A node of another provider is healthy, and still holds no key of this member.
+      const misdirect = (url: string, init: RequestInit) =>
+        fetch(url.replace(ritual.members[0].url, devnet.nodes[0].url), init)
+      const { members, spare } = await client(undefined, { fetch: misdirect }).rituals.check(ritual.id)
+      expect([spare, members.map(({ answers }) => answers)]).to.deep.equal([0, [false, true, true]])
+      expect(members[0].failure).to.include({ code: 'not-a-member' })
+
+      const silent = client(undefined, { fetch: () => new Promise(() => undefined) })
+      const unanswered = await silent.rituals.check(ritual.id, { timeoutMs: 1 })
+      expect(unanswered.members.map(({ failure }) => failure?.code)).to.deep.equal(Array(3).fill('timeout'))
+    })
+
+    it('warns when fewer members stay than it takes to decrypt, and is still renewed', async () => {
+      for (const { account } of devnet.nodes.slice(3)) {
+        const provider = await StakingAccount.open(new Chain(devnet.network), new Wallet(account.privateKey))
+        await provider.declineRenewals(ritual.id, true)
+      }
+      const expected = { code: 'too-few-stay', ritualId: ritual.id, staying: 1, threshold: 2 }
+      const { members, warnings } = await client().rituals.get(ritual.id)
+      expect(members.map(({ stays }) => stays)).to.deep.equal([true, false, false])
+      expect(warnings[1]).to.include(expected)
+      expect((await owner().rituals.extend(ritual.id, { duration: 20 })).warnings[0]).to.include(expected)
+      expect((await client().rituals.check(ritual.id)).spare).to.equal(-1)
+    })
+
     it('changes hands in two steps', async () => {
       const heir = devnet.wallets[1]
       await owner().rituals.transferAuthority(ritual.id, heir.address)
@@ -119,12 +178,28 @@ export function describeRituals({ devnet, client, owner, anyone, kit }: Stage) {
       expect(await client().rituals.get(ritual.id)).to.include({ authority: heir.address, pendingAuthority: undefined })
     })
 
-    it('serves nobody once it has expired, not even a client that remembers it', async () => {
+    it('serves nobody once it has expired, not even a client that remembers it, until it is renewed', async () => {
       const [reader, sealed] = [client(), await client().encrypt(TEXT, { ritualId: ritual.id, condition: anyone() })]
       await expectOpens(reader.decrypt(sealed))
       await passTime((await reader.rituals.get(ritual.id)).endsAt!)
       await expectRefused(reader.decrypt(sealed), 'ritual-not-active')
-      await expect(reader.decrypt(sealed)).to.be.rejectedWith(RitualNotActiveError, 'has expired')
+      const heir = devnet.wallets[1]
+      const error = await failureOf(reader.decrypt(sealed))
+      expect(error).to.be.instanceOf(RitualNotActiveError).and.include({ state: 'expired' })
+      expect(error.remedy).to.contain(`${heir.address}, can renew it with \`quorate ritual extend ${ritual.id} `)
+      expect((await failureOf(reader.rituals.wait(ritual.id))).remedy).to.equal(error.remedy)
+
+      await (await token().connect(devnet.authority).getFunction('transfer')(heir, 10n ** 18n)).wait()
+      await client(heir).rituals.extend(ritual.id, { duration: 600 })
+      await expectOpens(reader.decrypt(sealed))
+    })
+
+    it('says that it cannot be renewed once it is revoked for good', async () => {
+      const { rituals, revocations } = client(devnet.wallets[1])
+      await revocations.revokeRitual(ritual.id, { final: true })
+      await passTime((await rituals.get(ritual.id)).endsAt!)
+      expect((await failureOf(rituals.wait(ritual.id))).remedy).to.contain('cannot be renewed')
+      await expect(rituals.extend(ritual.id, { duration: 600 })).to.be.rejectedWith('was revoked for good')
     })
 
     it('times out with too few dealers, and refunds its payer once', async () => {

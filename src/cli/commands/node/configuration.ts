@@ -40,3 +40,16 @@ export async function networkOf(config: NodeConfig): Promise<Network> {
 export function seedOf(config: NodeConfig, { passwordFile = config.passwordFile }: ConfigOptions): Promise<Uint8Array> {
   return readKeystore(config.keystore, () => readPassword({ file: passwordFile }))
 }
+
+/** The node's seed and its former ones. One password opens them all. */
+export async function seedsOf(
+  config: NodeConfig,
+  { passwordFile = config.passwordFile }: ConfigOptions,
+): Promise<{ seed: Uint8Array; formerSeeds: Uint8Array[] }> {
+  let asked: Promise<string> | undefined
+  const password = (): Promise<string> => (asked ??= readPassword({ file: passwordFile }))
+  const seed = await readKeystore(config.keystore, password)
+  const formerSeeds = []
+  for (const path of config.formerKeystores) formerSeeds.push(await readKeystore(path, password))
+  return { seed, formerSeeds }
+}

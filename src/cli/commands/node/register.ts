@@ -1,6 +1,7 @@
 import { Option, type Command } from 'commander'
 import type { Wallet } from 'ethers'
 import { Chain } from '../../../chain/chain'
+import { readKeyRecords } from '../../../chain/consent/exposure'
 import { coinOf, parseAmount, readToken } from '../../../chain/token'
 import { InvalidInputError } from '../../../common/errors'
 import { operatorOf } from '../../../node/keys'
@@ -9,6 +10,7 @@ import { parseAddress } from '../../arguments'
 import { jsonOption, passwordFileOption } from '../../options'
 import { note, printResult, table } from '../../output'
 import { hasKey, loadWallet } from '../../wallet'
+import { retirementAdvice } from '../stake/exposure-text'
 import { configOf, configured, networkOf, seedOf, type ConfigOptions } from './configuration'
 import { checkUrl, topUp } from './preflight'
 
@@ -70,10 +72,19 @@ async function register(options: Options): Promise<void> {
     await topUp(chain, provider, (await planRegistration(chain, request)).needs, { mint: options.mint, gasMoney })
   }
 
+  const sentSteps = new Set<RegistrationStep>()
   const registration = await registerNode({
     ...request,
-    onStep: (step, sent) => note(`${STEPS[step]}: ${sent ? 'sent' : 'already in place'}.`),
+    onStep(step, sent) {
+      if (sent) sentSteps.add(step)
+      note(`${STEPS[step]}: ${sent ? 'sent' : 'already in place'}.`)
+    },
   })
+  if (sentSteps.has('keys') && !options.rotate) {
+    const records = await readKeyRecords(chain.contracts, registration.provider)
+    const advice = retirementAdvice(records.filter(({ id }) => id < registration.recordId))
+    if (advice !== undefined) note(advice)
+  }
   const rows = [
     ['Provider', registration.provider],
     ['Operator', registration.operator],
