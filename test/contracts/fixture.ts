@@ -1,3 +1,4 @@
+import type { HardhatEthersSigner } from '@nomicfoundation/hardhat-ethers/signers'
 import { loadFixture } from '@nomicfoundation/hardhat-network-helpers'
 import { deployments, ethers } from 'hardhat'
 import { DEVELOPMENT_PARAMETERS } from '../../src/chain/deployment/plan'
@@ -9,7 +10,10 @@ export const PARAMETERS = DEVELOPMENT_PARAMETERS
 export async function deployAll() {
   const [owner, ...accounts] = await ethers.getSigners()
   const records = await deployments.run()
-  const at = (name: string) => records[name].address
+  return connectAll((name) => records[name].address, owner, accounts)
+}
+
+export function connectAll(at: (name: string) => string, owner: HardhatEthersSigner, accounts: HardhatEthersSigner[]) {
   return {
     owner,
     accounts,

@@ -17,6 +17,22 @@ const SNAPSHOT = join(__dirname, '../../snapshots/gas.json')
 // Keys and signatures are random, and a zero byte of calldata costs less than another.
 const TOLERANCE = 0.005
 
+const FIRST_RITUAL = 2_328_786
+const FIRST_REVOCATIONS = {
+  'EncryptorAllowList.deauthorize': 66433,
+  'EncryptorAllowList.deauthorizeForGood': 51898,
+  'PolicyManager.revokeNode': 97955,
+  'PolicyManager.revokeNodeBySignature': 111222,
+  'PolicyManager.revokePolicy': 58328,
+  'PolicyManager.revokePolicyBySignature': 71439,
+  'RevocationRegistry.relay': 93933,
+  'RevocationRegistry.revoke': 53244,
+  'RevocationRegistry.revokeBatch': 79944,
+  'RevocationRegistry.revokeCiphertexts': 55363,
+  'RevocationRegistry.revokeRitual': 53600,
+  'RevocationRegistry.revokeScope': 52144,
+}
+
 /** No account can send these: their gas is part of their callers'. */
 const CALLED_BY_CONTRACTS: Record<string, string[]> = {
   Staking: ['lock', 'extendLock', 'lockForPolicy', 'slash'],
@@ -188,6 +204,12 @@ describe('Gas, for rituals of 3 of 5 and policies of 2 of 3 [uninstrumented]', (
       })
     }
     expect(Object.keys(measured)).to.have.members(functions)
+  })
+
+  it("stays within 2% of the first release's for a posted ritual and for each revocation", () => {
+    const ritual = ['initiateRitual', ...Array(5).fill('postTranscript'), 'postAggregate']
+    expect(ritual.reduce((sum, name) => sum + measured[`Coordinator.${name}`], 0)).to.be.below(1.02 * FIRST_RITUAL)
+    for (const [name, gas] of Object.entries(FIRST_REVOCATIONS)) expect(measured[name], name).to.be.below(1.02 * gas)
   })
 
   it('matches the snapshot, which `npm run snapshot:gas` writes', () => {

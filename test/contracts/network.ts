@@ -60,7 +60,11 @@ export async function addNode(contracts: Deployed, number: number) {
 export type TestNode = Awaited<ReturnType<typeof addNode>>
 
 export async function deployNetwork(size = 5) {
-  const contracts = await deployAll()
+  return populate(await deployAll(), size)
+}
+
+/** Funds a payer and an authority, and adds `size` nodes. */
+export async function populate(contracts: Deployed, size: number) {
   const [payer, authority, stranger] = contracts.accounts
   await fund(contracts, payer)
   await fund(contracts, authority)
@@ -75,6 +79,11 @@ const fiveNodes = () => deployNetwork()
 
 /** A deployment with five nodes, as it was when first made. */
 export const network = () => loadFixture(fiveNodes)
+
+/** Until when each node's stake is locked. */
+export function locksOf({ staking, nodes }: Network) {
+  return Promise.all(nodes.map(async ({ address }) => Number((await staking.getProvider(address)).lockedUntil)))
+}
 
 /** Initiates a ritual, by default 3 of all nodes for a day, and gives the steps that drive it. */
 export async function startRitual(net: Network, { threshold = 3, members = net.nodes, duration = DAY } = {}) {

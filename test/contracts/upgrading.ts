@@ -79,6 +79,8 @@ export async function filledNetwork() {
   await open.deal(0)
   await open.deal(1)
   await net.staking.connect(nodes[3].provider).requestUnstake()
+  await net.coordinator.connect(nodes[2].provider).declineRenewals(active.ritualId, true)
+  await net.nodeRegistry.connect(nodes[3].provider).retireRecords(nodes[3].recordId)
   return { ...net, active, open, kit, policy, wrongShare, encryptor, administrator, reader }
 }
 
