@@ -1,8 +1,8 @@
 import { setCode, takeSnapshot } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
-import { artifacts, run } from 'hardhat'
+import { artifacts, ethers, run } from 'hardhat'
 import solc from 'solc'
-import { link } from '../../src/chain/deployment/linking'
+import { isLibrary, link, placeholderOf } from '../../src/chain/deployment/linking'
 import { explore } from '../contracts/invariants/explore'
 import { INVARIANTS, type InvariantName } from '../contracts/invariants/invariants'
 import { deployStage, type Stage } from '../contracts/invariants/world'
@@ -16,6 +16,21 @@ const FAULTS: Record<InvariantName, [contract: string, right: string, wrong: str
     'Staking',
     'Math.max(account.leavingSince, account.lockedUntil)',
     'account.leavingSince',
+  ],
+  'no stake is locked beyond what its provider dealt for or allows': [
+    'Renewals',
+    'ritual.unconvictedDealers() & ~ritual.declined',
+    'Seats.all(ritual.size)',
+  ],
+  "a retired stamp's damage is bounded": [
+    'Adjudicator',
+    'if (liableUntil != 0) $.nodeRegistry.endLiability(recordId);',
+    '',
+  ],
+  'a revoked ritual never serves again, renewed or not': [
+    'Renewals',
+    'if (_isRevokedForGood($, ritualId))',
+    'if (false)',
   ],
   'an honest provider never loses any': [
     'Adjudicator',
@@ -47,6 +62,15 @@ async function compileWith(name: string, right: string, wrong: string) {
   return link(code, async (library) => (await deployLinked(library)).getAddress())
 }
 
+/** Where the code of a contract, or of one of the Coordinator's libraries, is. */
+async function placesOf({ proxies }: Stage, name: string) {
+  const targetsOf = (contract: string) => proxies.find((proxy) => proxy.name === contract)!.targets
+  if (!isLibrary(name)) return targetsOf(name)
+  const start = (await artifacts.readArtifact('Coordinator')).deployedBytecode.indexOf(placeholderOf(name))
+  const codes = await Promise.all(targetsOf('Coordinator').map((target) => ethers.provider.getCode(target)))
+  return codes.map((code) => `0x${code.slice(start, start + 40)}`)
+}
+
 describe('The invariant test, with a fault planted', function () {
   this.timeout(600_000)
   let stage: Stage
@@ -61,7 +85,7 @@ describe('The invariant test, with a fault planted', function () {
       const code = await compileWith(name, right, wrong)
       const sound = await takeSnapshot()
       try {
-        for (const target of stage.proxies.find((proxy) => proxy.name === name)!.targets) await setCode(target, code)
+        for (const target of await placesOf(stage, name)) await setCode(target, code)
         const exploration = explore(stage, { seed: 1, sequences: 40, invariants: [invariant], shrink: false })
         await expect(exploration).to.be.rejectedWith(`it no longer holds that ${invariant}`)
       } finally {

@@ -15,7 +15,7 @@ export const stored = (name: string) => join(__dirname, 'v1', name)
 
 export const storedKit = (name: string) => readFileSync(stored(`kits/${name}.kit`))
 
-function unpack(archive: string, folder: string) {
+export function unpack(archive: string, folder: string) {
   mkdirSync(folder, { recursive: true })
   execFileSync('tar', ['-xzf', stored(archive)], { cwd: folder })
   return folder

@@ -5,18 +5,13 @@ import { cfragReceipt, dealWrongly, rightShare, shareReceipt } from '../faults'
 import { PARAMETERS } from '../fixture'
 import { signGrant } from '../grants'
 import { makeKeys, startRitual, State, type TestNode } from '../network'
-import type { ModelRitual, Payout, View, World } from './world'
+import { allows, CONSENT_ACTIONS, isBacked, retirementOf } from './consent'
+import type { Action, ModelRitual, Payout, Pick, View, World } from './world'
 
 const { minimumStake, unbondingDelay, dealingWindow, aggregationWindow } = PARAMETERS
 const DURATIONS = [2 * unbondingDelay, 5 * unbondingDelay]
 /** The first three nodes never cheat. */
 const CHEATERS = [3, 4]
-
-/** Picks one of the options, as the seeded numbers of this step say. Of none, it picks `undefined`. */
-export type Pick = <T>(options: readonly T[]) => T
-
-/** Resolves to something truthy if the chain accepted it. */
-export type Action = (world: World, pick: Pick) => Promise<unknown>
 
 async function ritualsIn(world: World, ...states: number[]) {
   const found = await world.read(
@@ -25,9 +20,10 @@ async function ritualsIn(world: World, ...states: number[]) {
   return world.rituals.filter((_, i) => states.includes(Number(found[i])))
 }
 
-async function eligible({ net }: World) {
+async function eligible(world: World) {
+  const { net } = world
   const providers = await Promise.all(net.nodes.map(({ address }) => net.staking.getProvider(address)))
-  return net.nodes.filter((_, i) => providers[i].eligible)
+  return net.nodes.filter((node, i) => providers[i].eligible && !retirementOf(world, node))
 }
 
 const isCheater = ({ net }: World, { address }: TestNode) => CHEATERS.some((i) => net.nodes[i].address === address)
@@ -45,9 +41,9 @@ async function collect(world: World, debt: Payout['debt'], signer: Signer, ask: 
   return paid
 }
 
-function noteFault(world: World, { address }: TestNode, challenge: World['faults'][number]['challenge']) {
-  world.providers.get(address)!.cheated = true
-  return world.faults.push({ challenge, convictions: 0 })
+function noteFault(world: World, culprit: TestNode, challenge: World['faults'][number]['challenge']) {
+  world.providers.get(culprit.address)!.cheated = true
+  return world.faults.push({ culprit, challenge, convictions: 0 })
 }
 
 function bind(world: World, members: TestNode[], until: number) {
@@ -100,6 +96,8 @@ async function changeCode(world: World, change: () => Promise<unknown>) {
 }
 
 export const ACTIONS = {
+  ...CONSENT_ACTIONS,
+
   async stake(world, pick) {
     const { staking, token } = world.net
     const { address, provider, operator } = pick(world.net.nodes)
@@ -152,7 +150,10 @@ export const ACTIONS = {
     const members = (await eligible(world)).slice(-pick([2, 3, 5]))
     const [threshold, duration] = [pick([1, 2, 2, 3]), pick(DURATIONS)]
     const ritual = await world.attempt(() => startRitual(world.net, { members, threshold, duration }))
-    return ritual && world.rituals.push({ ...ritual, members, duration, wrongDealers: new Set() })
+    if (!ritual) return false
+    const allowList = world.net.allowList.connect(world.net.authority)
+    await world.attempt(() => allowList.authorize(ritual.ritualId, [world.stage.encryptor]))
+    return world.rituals.push({ ...ritual, members, duration, wrongDealers: new Set(), declined: new Set() })
   },
 
   async 'deal rightly'(world, pick) {
@@ -193,30 +194,30 @@ export const ACTIONS = {
     const sender = pick([world.net.stranger, ritual.members[0].operator])
     if (!(await world.attempt(() => ritual.post(aggregate, sender)))) return false
     ritual.key ??= Buffer.from(aggregate.publicKey).toString('hex')
-    bind(
-      world,
-      ritual.members.filter((_, i) => ritual.dealings.has(i)),
-      (ritual.end = world.now + ritual.duration),
-    )
+    const end = (ritual.end = world.now + ritual.duration)
+    const consenting = ritual.members.filter((member, i) => ritual.dealings.has(i) && isBacked(world, member, end))
+    bind(world, consenting, end)
     return true
   },
 
   async extend(world, pick) {
     const { coordinator, authority, staking } = world.net
-    const ritual: ModelRitual | undefined = pick(await ritualsIn(world, State.Active))
+    const ritual: ModelRitual | undefined = pick(await ritualsIn(world, State.Active, State.Expired))
     const duration = pick(DURATIONS)
     const extend = () => coordinator.connect(authority).extendRitual(ritual.ritualId, duration, MaxUint256)
     if (!ritual || !(await world.attempt(extend))) return false
+    const end = (ritual.end = Math.max(ritual.end!, world.now) + duration)
     const stakes = await world.read(ritual.members.map(({ address }) => [staking, 'getProvider', address]))
     const { convicted } = await ritual.info()
-    const staying = ritual.members.filter(
-      ({ address }, i) =>
-        ritual.dealings.has(i) &&
-        ((convicted >> BigInt(i)) & 1n) === 0n &&
-        world.providers.get(address)!.leavingSince === undefined &&
-        stakes[i].stake >= minimumStake,
-    )
-    bind(world, staying, (ritual.end = ritual.end! + duration))
+    const staying = ritual.members
+      .filter(
+        (_, i) => ritual.dealings.has(i) && ((convicted >> BigInt(i)) & 1n) === 0n && stakes[i].stake >= minimumStake,
+      )
+      .filter(
+        ({ address }) => world.providers.get(address)!.leavingSince === undefined && !ritual.declined.has(address),
+      )
+      .filter((member) => isBacked(world, member, end) && allows(world, member, 'renewals', end))
+    bind(world, staying, end)
     return true
   },
 
@@ -227,10 +228,16 @@ export const ACTIONS = {
   },
 
   async grant(world, pick) {
-    const recordIds = (await eligible(world)).slice(pick([0, 2])).map(({ recordId }) => recordId)
+    const nodes = (await eligible(world)).slice(pick([0, 2]))
+    const recordIds = nodes.map(({ recordId }) => recordId)
     const terms = { recordIds, labelHash: id(pick(['a', 'b'])), endTimestamp: world.now + pick(DURATIONS) }
     const { policyId, send } = await signGrant(world.net, terms)
     if (!(await world.attempt(send))) return false
+    bind(
+      world,
+      nodes.filter((node) => allows(world, node, 'policies', terms.endTimestamp)),
+      terms.endTimestamp,
+    )
     return world.policies.push({
       policyId,
       nonce: (await world.net.policyManager.getPolicy(policyId)).nonce,
@@ -251,10 +258,19 @@ export const ACTIONS = {
     const [kind, final] = [revocable(world, pick), pick([true, false])]
     if (!(await world.attempt(() => kind.revoke(final)))) return false
     if (final) world.finalRevocations.push(kind.view)
+    if (kind.view[1] === 'isRitualRevoked')
+      world.revocation = {
+        endsForGoodAt: world.revocation?.endsForGoodAt ?? (final ? world.rituals[0].end : undefined),
+      }
     return world.touched.push(kind.view)
   },
 
-  lift: (world, pick) => world.attempt(() => revocable(world, pick).lift()),
+  async lift(world, pick) {
+    const kind = revocable(world, pick)
+    if (!(await world.attempt(() => kind.lift()))) return false
+    if (kind.view[1] === 'isRitualRevoked') world.revocation = undefined
+    return true
+  },
 
   async 'answer wrongly'(world, pick) {
     const { net } = world
@@ -276,7 +292,18 @@ export const ACTIONS = {
 
   async challenge(world, pick) {
     const fault: World['faults'][number] | undefined = pick(world.faults)
-    return fault && (await world.attempt(fault.challenge)) && ++fault.convictions
+    if (!fault) return false
+    const stake = async () => (await world.net.staking.getProvider(fault.culprit.address)).stake
+    const before = await stake()
+    const faults = await world.net.adjudicator.faultCountOf(fault.culprit.address)
+    if (!(await world.attempt(fault.challenge))) return false
+    const retirement = retirementOf(world, fault.culprit)
+    if (retirement) {
+      const { liableUntil } = retirement
+      world.retiredLosses.push({ loss: before - (await stake()), earlierFaults: faults, time: world.now, liableUntil })
+      if (world.now < liableUntil) Object.assign(retirement, { liableUntil: world.now, backedUntil: 0 })
+    }
+    return ++fault.convictions
   },
 
   async 'accuse the honest'(world, pick) {

@@ -1,9 +1,9 @@
 import { takeSnapshot, time } from '@nomicfoundation/hardhat-network-helpers'
 import fc from 'fast-check'
 import { STAKE } from '../network'
-import { ACTIONS, type Pick } from './actions'
+import { ACTIONS } from './actions'
 import { INVARIANTS, type InvariantName } from './invariants'
-import { World, type Stage } from './world'
+import { World, type Pick, type Stage } from './world'
 
 type ActionName = keyof typeof ACTIONS
 
@@ -15,7 +15,9 @@ const WEIGHTS: Partial<Record<ActionName, number>> = {
   'deal rightly': 5,
   'deal wrongly': 2,
   aggregate: 4,
-  challenge: 2,
+  extend: 3,
+  'answer wrongly': 2,
+  challenge: 3,
   claim: 3,
   withdraw: 2,
   'let time pass': 3,

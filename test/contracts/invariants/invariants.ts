@@ -66,6 +66,22 @@ export const INVARIANTS = {
     }
   },
 
+  async 'no stake is locked beyond what its provider dealt for or allows'(world) {
+    const providers = [...world.providers]
+    const found = await world.read(providers.map(([address]) => [world.net.staking, 'getProvider', address]))
+    for (const [i, [address, { boundUntil }]] of providers.entries()) {
+      expect(Number(found[i].lockedUntil), address).to.be.at.most(boundUntil)
+    }
+  },
+
+  "a retired stamp's damage is bounded"({ retiredLosses }) {
+    for (const { loss, earlierFaults, time, liableUntil } of retiredLosses) {
+      const [ordinary, floor] = [(earlierFaults + 1n) * PARAMETERS.basePenalty, PARAMETERS.minimumStake / 2n]
+      const onePenalty = ordinary > floor ? ordinary : floor
+      expect(loss).to.be.at.most(time < liableUntil ? onePenalty : 0n)
+    }
+  },
+
   async 'an honest provider never loses any'(world) {
     const honest = [...world.providers].filter(([, { cheated }]) => !cheated)
     const found = await world.read(honest.map(([address]) => [world.net.staking, 'getProvider', address]))
@@ -87,6 +103,17 @@ export const INVARIANTS = {
     const revoked = world.policies.filter((policy) => policy.revoked)
     const found = await world.read(revoked.map(({ policyId }) => [world.net.policyManager, 'getPolicy', policyId]))
     for (const [i, { nonce }] of revoked.entries()) expect(found[i].live && found[i].nonce === nonce).to.equal(false)
+  },
+
+  async 'a revoked ritual never serves again, renewed or not'(world) {
+    const { net, stage, revocation, rituals, now } = world
+    if (rituals[0]?.end === undefined) return
+    const [serves, { endTimestamp }] = await world.read([
+      [net.coordinator, 'isEncryptionAuthorized', 1, ...stage.ciphertext],
+      [net.coordinator, 'getRitual', 1],
+    ])
+    expect(serves, 'whether it serves').to.equal(!revocation && now <= rituals[0].end)
+    expect(Number(endTimestamp), 'its end').to.equal(revocation?.endsForGoodAt ?? rituals[0].end)
   },
 
   'an upgrade changes no view'({ upgrades }) {

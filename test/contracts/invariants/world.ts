@@ -1,11 +1,17 @@
 import { mine, takeSnapshot, time } from '@nomicfoundation/hardhat-network-helpers'
-import type { BaseContract, ContractTransactionResponse } from 'ethers'
+import { getBytes, keccak256, type BaseContract, type ContractTransactionResponse } from 'ethers'
 import { ethers } from 'hardhat'
 import { DISPATCHED } from '../../../src/chain/deployment/plan'
 import { deployNetwork, type TestNode, type TestRitual } from '../network'
 import { byName, deployLinked, dispatcherOf } from '../upgrading'
 
 export type View = [contract: BaseContract, name: string, ...args: unknown[]]
+
+/** Picks one of the options, as the seeded numbers of this step say. Of none, it picks `undefined`. */
+export type Pick = <T>(options: readonly T[]) => T
+
+/** Resolves to something truthy if the chain accepted it. */
+export type Action = (world: World, pick: Pick) => Promise<unknown>
 
 /** A deployment with five nodes, and a second copy of each target to upgrade to. */
 export async function deployStage() {
@@ -16,7 +22,10 @@ export async function deployStage() {
     const spare = await (await deployLinked(name)).getAddress()
     proxies.push({ name, dispatcher, targets: [await dispatcher.implementation(), spare] })
   }
-  return { net, proxies, reader: await ethers.deployContract('BatchReader') }
+  const header = new Uint8Array(192).fill(1)
+  const encryptor = net.accounts[3]
+  const ciphertext = [await encryptor.signMessage(getBytes(keccak256(header))), header] as const
+  return { net, proxies, encryptor, ciphertext, reader: await ethers.deployContract('BatchReader') }
 }
 
 export type Stage = Awaited<ReturnType<typeof deployStage>>
@@ -25,9 +34,21 @@ export interface ModelRitual extends TestRitual {
   members: TestNode[]
   duration: number
   wrongDealers: Set<number>
+  /** The providers that have declined its renewals. */
+  declined: Set<string>
   /** Known once it is active. */
   key?: string
   end?: number
+}
+
+interface ModelProvider {
+  staked: bigint
+  cheated: boolean
+  /** The end of the last term that it consented to. */
+  boundUntil: number
+  leavingSince?: number
+  limits: { renewals: number; policies: number }
+  retirements: { throughId: number; liableUntil: number; backedUntil: number }[]
 }
 
 export interface Payout {
@@ -41,15 +62,17 @@ export interface Payout {
 /** The chain, and beside it the model: what the actors did and were told, kept without asking the contracts. */
 export class World {
   readonly net
-  readonly providers = new Map<
-    string,
-    { staked: bigint; cheated: boolean; boundUntil: number; leavingSince?: number }
-  >()
+  readonly providers = new Map<string, ModelProvider>()
   readonly rituals: ModelRitual[] = []
   readonly policies: { policyId: string; nonce: bigint; revoked: boolean }[] = []
-  readonly faults: { challenge: () => Promise<ContractTransactionResponse>; convictions: number }[] = []
+  readonly faults: { culprit: TestNode; challenge: () => Promise<ContractTransactionResponse>; convictions: number }[] =
+    []
   readonly payouts: Payout[] = []
   readonly withdrawals: { time: number; boundUntil: number; leavingSince?: number }[] = []
+  /** What each conviction of a retired record cost. */
+  readonly retiredLosses: { loss: bigint; earlierFaults: bigint; time: number; liableUntil: number }[] = []
+  /** Set while the first ritual is revoked. */
+  revocation?: { endsForGoodAt?: number }
   /** Views that answer true for ever. */
   readonly finalRevocations: View[] = []
   /** Every view that an action has touched, for comparing across upgrades. */
@@ -63,7 +86,13 @@ export class World {
   ) {
     this.net = { ...stage.net, nodes: [...stage.net.nodes] }
     for (const { address } of this.net.nodes) {
-      this.providers.set(address, { staked: stake, cheated: false, boundUntil: 0 })
+      this.providers.set(address, {
+        staked: stake,
+        cheated: false,
+        boundUntil: 0,
+        limits: { renewals: Infinity, policies: 0 },
+        retirements: [],
+      })
     }
   }
 
@@ -127,7 +156,10 @@ export class World {
       ...plain,
       ...this.touched,
       [nodeRegistry, 'getRecords', recordIds],
+      [nodeRegistry, 'getRetirements', recordIds],
+      [staking, 'getExits', addresses, 0],
       ...addresses.flatMap((address): View[] => [
+        [staking, 'lockLimitsOf', address],
         [staking, 'getProvider', address],
         [staking, 'rewardOf', address],
         [feeEscrow, 'rewardOf', address],
@@ -141,6 +173,7 @@ export class World {
       ]),
       ...this.rituals.flatMap(({ ritualId }): View[] => [
         [coordinator, 'getRitual', ritualId],
+        [coordinator, 'getRenewal', ritualId, 0],
         [coordinator, 'getPublicShares', ritualId, 0, 100],
         [allowList, 'getEncryptors', ritualId, 0, 100],
       ]),

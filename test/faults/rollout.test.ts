@@ -1,0 +1,182 @@
+import { reset, takeSnapshot, time, type SnapshotRestorer } from '@nomicfoundation/hardhat-network-helpers'
+import { expect } from 'chai'
+import { id, MaxUint256, type BaseContract } from 'ethers'
+import hre, { ethers, run } from 'hardhat'
+import { readFileSync } from 'node:fs'
+import { Chain } from '../../src/chain/chain'
+import { readKeyRecords, readLockLimits, UNLIMITED } from '../../src/chain/consent/exposure'
+import { parseNetwork } from '../../src/chain/network'
+import { Quorate } from '../../src/client'
+import { shareReceipt } from '../contracts/faults'
+import { createPolicy, signGrant } from '../contracts/grants'
+import { DAY, locksOf, populate, startRitual, State, type Network } from '../contracts/network'
+import { deployLinked, dispatcherOf } from '../contracts/upgrading'
+import { stored } from '../stored/chain'
+import { loadStoredChain } from '../stored/on-hardhat'
+
+const CHANGED = ['Staking', 'NodeRegistry', 'FeeEscrow', 'Coordinator', 'PolicyManager', 'Adjudicator'] as const
+type Name = (typeof CHANGED)[number]
+
+const [ACTIVE, EXPIRED, REVOKED] = [1, 2, 3]
+
+describe("The first release's chain, upgraded one contract at a time", function () {
+  this.timeout(900_000)
+  let net: Network
+  let start: SnapshotRestorer
+  let work: Awaited<ReturnType<typeof leaveWorkOpen>>
+  const targets = {} as Record<Name, BaseContract>
+  const upgrade = (name: Name) => dispatcherOf(net, name).upgrade(targets[name], '0x')
+  const rollBack = (name: Name) => dispatcherOf(net, name).rollback()
+  const renew = (ritualId: number, signer = net.authority) =>
+    net.coordinator.connect(signer).extendRitual(ritualId, DAY, MaxUint256)
+
+  /** All of it under the release's code. Node 3 leaves a policy, and goes on being paid for it. */
+  async function leaveWorkOpen() {
+    const { staking, feeEscrow, nodes } = net
+    const recordIds = nodes.slice(2).map(({ recordId }) => recordId)
+    const policy = await createPolicy(net, { recordIds, endTimestamp: (await time.latest()) + 100 * DAY })
+    await staking.connect(nodes[3].provider).requestUnstake()
+    await time.increase(await staking.unbondingDelay())
+    await staking.connect(nodes[3].provider).withdraw()
+    await time.increase(DAY)
+    await feeEscrow.connect(nodes[3].provider).claim([policy.depositId])
+
+    const members = nodes.slice(0, 3)
+    const lasting = await startRitual(net, { members, threshold: 2, duration: 9 * DAY })
+    await lasting.activate([0, 1])
+    const open = await startRitual(net, { members, threshold: 1, duration: 20 * DAY })
+    await open.finishDealing([0, 1])
+    const grant = await signGrant(net, { labelHash: id('later'), endTimestamp: (await time.latest()) + 30 * DAY })
+    const lie = await shareReceipt(net, nodes[1], { ritualId: lasting.ritualId })
+    return { policy, lasting, open, aggregate: await open.aggregateOf([0]), grant, lie }
+  }
+
+  before(async () => {
+    await run('compile', { quiet: true })
+    net = await populate(await loadStoredChain(), 4)
+    for (const name of CHANGED) targets[name] = await deployLinked(name)
+    work = await leaveWorkOpen()
+    start = await takeSnapshot()
+  })
+  afterEach(() => start.restore())
+  after(() => reset())
+
+  /** Calls across every pair of contracts that changed. */
+  async function expectToWork(upgraded: Name[]) {
+    const { open, lasting, policy } = work
+    await open.post(work.aggregate)
+    await renew(open.ritualId)
+    await work.grant.send()
+    await net.adjudicator.challengeShare(...work.lie)
+    await net.feeEscrow.connect(net.nodes[2].provider).claim([policy.depositId])
+
+    const [info, earlier] = [await open.info(), await lasting.info()]
+    const absentee = upgraded.includes('Coordinator') ? earlier.endTimestamp : info.endTimestamp
+    expect([info.state, earlier.convicted]).to.deep.equal([State.Active, 0b10])
+    expect(await locksOf(net)).to.deep.equal([info.endTimestamp, info.endTimestamp, absentee, 0])
+    if (upgraded.includes('Coordinator'))
+      expect((await net.coordinator.getRenewal(open.ritualId, 0)).staying).to.equal(0b11)
+  }
+
+  it('works in each of the 64 mixtures, and takes every upgrade and rollback from each', async () => {
+    const seen = new Set<string>()
+    async function visit(upgraded: Name[]) {
+      const mixture = CHANGED.filter((name) => upgraded.includes(name)).join()
+      if (seen.has(mixture)) return
+      seen.add(mixture)
+      const here = await takeSnapshot()
+      await expectToWork(upgraded).catch((cause: unknown) => {
+        throw new Error(`With [${mixture}] upgraded: ${String(cause)}`, { cause })
+      })
+      await here.restore()
+      for (const name of CHANGED.filter((each) => !upgraded.includes(each))) {
+        await upgrade(name)
+        await visit([...upgraded, name])
+        await rollBack(name)
+      }
+    }
+    await visit([])
+    expect(seen.size).to.equal(64)
+  })
+
+  it('keeps the locks and deposits that exist, and stops paying a provider that had withdrawn', async () => {
+    const ids = Array.from({ length: Number(await net.feeEscrow.depositCount()) }, (_, i) => i + 1)
+    const books = () => Promise.all([net.staking.getProviders(0, 99), ...ids.map((id) => net.feeEscrow.getDeposit(id))])
+    const before = await books()
+    for (const name of CHANGED) await upgrade(name)
+    expect(await books()).to.deep.equal(before)
+
+    const { depositId } = work.policy
+    const leaver = net.nodes[3].address
+    await net.feeEscrow.connect(net.payer).refund(depositId)
+    const earned = await net.feeEscrow.claimable(depositId, leaver)
+    await time.increase(200 * DAY)
+    expect(await net.feeEscrow.claimable(depositId, leaver)).to.equal(earned)
+    await rollBack('FeeEscrow')
+    expect(await net.feeEscrow.claimable(depositId, leaver), 'what was refunded is not paid too').to.equal(earned)
+  })
+
+  it('renews what expires after the upgrade, and neither what had expired nor what was revoked for good', async () => {
+    const refuses = (call: Promise<unknown>, error: string) =>
+      expect(call).to.be.revertedWithCustomError(net.coordinator, error)
+    const authority = await ethers.getSigner(await net.coordinator.getAuthority(ACTIVE))
+    await upgrade('Coordinator')
+    await time.increase(400 * DAY)
+    await refuses(renew(EXPIRED, authority), 'CoordinatorWrongState').withArgs(EXPIRED, State.Expired)
+    await refuses(renew(REVOKED, authority), 'CoordinatorRevokedForGood')
+    await renew(ACTIVE, authority)
+    expect(await work.lasting.state()).to.equal(State.Expired)
+    await renew(work.lasting.ritualId)
+    expect(await work.lasting.state()).to.equal(State.Active)
+  })
+
+  it('is rolled back after the new rules were used, and finds them again at the next upgrade', async () => {
+    const { provider, address, recordId } = net.nodes[2]
+    for (const name of CHANGED) await upgrade(name)
+    await net.staking.connect(net.nodes[0].provider).setLockLimits(40 * DAY, 40 * DAY)
+    await work.grant.send()
+    await net.coordinator.connect(provider).declineRenewals(work.lasting.ritualId, true)
+    await net.nodeRegistry.connect(provider).retireRecords(recordId)
+    await work.open.post(work.aggregate)
+    await time.increase(10 * DAY)
+    await renew(work.lasting.ritualId)
+    const consent = () =>
+      Promise.all([
+        net.staking.lockLimitsOf(net.nodes[0].address),
+        net.nodeRegistry.getRetirements([recordId]),
+        net.coordinator.getDeclined(work.lasting.ritualId),
+        net.coordinator.renewableSince(),
+      ])
+    const before = await consent()
+
+    for (const name of CHANGED) await rollBack(name)
+    expect([await work.lasting.state(), await net.nodeRegistry.latestRecordId(address)]).to.deep.equal([
+      State.Active,
+      0,
+    ])
+    await renew(work.lasting.ritualId)
+    await time.increase(50 * DAY)
+    const deposits = Array.from({ length: Number(await net.feeEscrow.depositCount()) }, (_, i) => i + 1)
+    for (const node of net.nodes.slice(0, 3)) await net.feeEscrow.connect(node.provider).claim(deposits)
+
+    for (const name of CHANGED.toReversed()) await upgrade(name)
+    expect(await consent()).to.deep.equal(before)
+  })
+
+  it('is read by this client before it is upgraded', async () => {
+    const network = parseNetwork(readFileSync(stored('network.json'), 'utf8'))
+    const { rituals } = new Quorate({ network, provider: hre.network.provider })
+    await net.staking.connect(net.nodes[1].provider).requestUnstake()
+    const { members, renewable, warnings } = await rituals.get(work.lasting.ritualId)
+    expect([renewable, members.map(({ stays }) => stays)]).to.deep.equal([true, [true, false, false]])
+    expect(warnings.map(({ code }) => code)).to.deep.equal(['ritual-ends-soon', 'too-few-stay'])
+    expect((await rituals.get(EXPIRED)).renewable).to.equal(false)
+
+    const { contracts } = new Chain(network, hre.network.provider)
+    const { address, recordId } = net.nodes[0]
+    expect(await readLockLimits(contracts, address)).to.deep.equal({ forRenewals: UNLIMITED, forPolicies: 0 })
+    expect(await readKeyRecords(contracts, address)).to.deep.equal([
+      { id: recordId, retired: false, liableUntil: 0, backedUntil: 0 },
+    ])
+  })
+})

@@ -1,0 +1,27 @@
+import { setBalance, setCode, setNonce, setStorageAt, reset, time } from '@nomicfoundation/hardhat-network-helpers'
+import { ethers } from 'hardhat'
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { connectAll } from '../contracts/fixture'
+import { impersonate } from '../contracts/network'
+import { tempFolder } from '../support/folders'
+import { stored, unpack } from './chain'
+
+const readJson = (path: string) => JSON.parse(readFileSync(path, 'utf8'))
+
+/** Replaces Hardhat's chain with the state of the stored one, where transactions are quick and can be undone. */
+export async function loadStoredChain() {
+  const { accounts, block } = readJson(join(unpack('devnet.tar.gz', tempFolder()), 'chain.json'))
+  await reset()
+  for (const [address, { code, nonce, balance, storage }] of Object.entries<any>(accounts)) {
+    if (code === '0x' && nonce === 0) continue
+    await Promise.all([setCode(address, code), setNonce(address, nonce), setBalance(address, BigInt(balance))])
+    for (const [slot, value] of Object.entries<string>(storage))
+      await setStorageAt(address, BigInt(slot), BigInt(value))
+  }
+  await time.increaseTo(Math.max(Number(block.timestamp), await time.latest()) + 1)
+
+  const { contracts } = readJson(stored('network.json'))
+  const owner = await impersonate(readJson(stored('parameters.json')).owner)
+  return connectAll((name) => contracts[name], owner, await ethers.getSigners())
+}
