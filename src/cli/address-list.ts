@@ -4,7 +4,7 @@ import { decodeText } from '../common/text'
 import { readBytes } from '../host/files'
 import { listOf, parseAddress } from './arguments'
 import { note } from './output'
-import { columnOf, type Line } from './table-column'
+import { columnOf, type Line, linesOf } from './table-column'
 
 const SEPARATORS = /[\s,;|"'“”‘’[\]\u200b]+/
 // Wider than an address, so that a damaged one or an ENS name is reported rather than passed over.
@@ -60,7 +60,7 @@ export function parseAddressList(
   warn: (message: string) => void,
   column?: string,
 ): string[] {
-  const all = text.split('\n').map((line, index) => ({ where: `Line ${index + 1} of ${path}`, text: line }))
+  const all = linesOf(text, path)
   const lines = all.filter((line) => wordsOf(line).length > 0 && !wordsOf(line)[0]?.startsWith('#'))
   // A first column may be headed "#", which makes the headings look like a comment.
   const rows = (column === undefined ? lines : columnOf(all, lines, column, path)).map((line) => {

@@ -9,6 +9,21 @@ export interface Line {
 /** From the least likely to be part of a cell to the most. */
 const DELIMITERS = ['\t', ';', '|', ',', ' ']
 
+const QUOTED_CELL = /(?<=^|[\t;|,])"[^"]*(?:""[^"]*)*"(?=[\t;|,]|$)/gm
+
+/** A line break inside a quoted cell, as a spreadsheet writes it, does not end the row. */
+export function linesOf(text: string, path: string): Line[] {
+  let number = 1
+  return text
+    .replace(QUOTED_CELL, (cell) => cell.replaceAll('\n', '\v'))
+    .split('\n')
+    .map((row) => {
+      const where = `Line ${number} of ${path}`
+      number += row.split('\v').length
+      return { where, text: row }
+    })
+}
+
 /**
  * One column of a table, without its heading if that is what names it.
  * @param all Every line, among which the heading is looked for.

@@ -15,6 +15,7 @@ describe('an address list', () => {
     'blank lines, padding and comments': `# staff\n\n  ${A}\u00a0\n# ${C}\n\t${B} # left in May`,
     'either case, with or without 0x': `${A.toLowerCase()}\n${B.slice(2).toUpperCase()}`,
     'a spreadsheet with other columns and an empty row': `name;wallet\n"Doe, J";"${A}"\n;\nRoe;${B}`,
+    'a spreadsheet with a line break in a cell': `name,wallet\nDoe,${A}\n"Roe\nand sons",${B}`,
     'one line with commas': `${A}, ${B}`,
     'a JSON array': JSON.stringify([A, B], null, 2),
   })) {

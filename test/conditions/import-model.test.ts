@@ -1,9 +1,9 @@
 import { expect } from 'chai'
-import { toBeHex } from 'ethers'
+import { AbiCoder, toBeHex } from 'ethers'
 import fc from 'fast-check'
 import { importCondition } from '../../src/conditions'
 import { UndecidedError } from '../../src/conditions/errors'
-import { ADDRESS, compound, holds, test } from './support'
+import { ADDRESS, compound, holds, test, times } from './support'
 
 // Each check calls f(n) of a contract that answers as ENDINGS[n] says.
 const ENDINGS = ['false', 'true', 'revert'] as const
@@ -108,6 +108,29 @@ describe("an import admits whom a model of its dialect's node does", () => {
       .array(ending, { minLength: 10, maxLength: 26, size: 'max' })
       .map(([first, ...rest]): Infix => ({ first, rest: rest.map((part, index) => [index % 2 ? 'and' : 'or', part]) }))
     return agree(alternating, fromLit, onLit)
+  })
+
+  it("for Lit's batches of more ids than a condition has checks", async () => {
+    const ids = times(70, (id) => id)
+    const balances = AbiCoder.defaultAbiCoder().encode(['uint256[]'], [ids.map((id) => 2n ** 200n + BigInt(id))])
+    const chain = (): any => ({ call: () => Promise.resolve(balances) })
+    const parameters = [ids.map(() => ADDRESS).join(), ids.join()]
+    const batch = {
+      chain: 'base',
+      contractAddress: ADDRESS,
+      standardContractType: 'ERC1155',
+      method: 'balanceOfBatch',
+      parameters,
+    }
+    for (const [comparator, offset, expected] of [
+      ['>=', 69n, true],
+      ['>', 69n, false],
+      ['<=', 0n, true],
+      ['<', 0n, false],
+    ] as const) {
+      const returnValueTest = test(comparator, String(2n ** 200n + offset))
+      expect(await holds(importCondition([{ ...batch, returnValueTest }]), {}, { chain })).to.equal(expected)
+    }
   })
 
   it("for TACo's ConditionSets", () =>
