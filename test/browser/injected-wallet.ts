@@ -44,7 +44,7 @@ export class InjectedWallet {
     await page.exposeFunction('askWallet', ({ method, params = [] }: any) =>
       this.#answer(method, params).then(
         (result) => ({ result }),
-        ({ code, message }: any) => ({ error: { code, message } }),
+        (error: unknown) => ({ error: { code: Object(error).code, message: Object(error).message } }),
       ),
     )
     await page.addInitScript(CONTENT_SCRIPT)

@@ -39,7 +39,7 @@ describe("a node's registration and its own URL", () => {
     const block = await lab.chain.getBlockNumber()
     await lab.fund(member.operator.address, 1n)
     await lab.fund(member.provider, 1n)
-    const error = await register(node.url, 2n * TOKENS).catch((error: any) => error)
+    const error: any = await register(node.url, 2n * TOKENS).catch((error: unknown) => error)
     expect(error.kind).to.equal('refused')
     expect(error.message)
       .to.contain('holds 100000 QTT, and staking needs 200000 QTT')

@@ -9,6 +9,6 @@ export function timeLeft(endsAt: string | null, now = Date.now()): string {
   if (endsAt === null) return '–'
   const seconds = (Date.parse(endsAt) - now) / 1000
   if (seconds <= 0) return 'ended'
-  const [unit, length] = SPANS.find(([, length]) => seconds >= 2 * length) ?? []
-  return unit && length ? `${Math.floor(seconds / length)} ${unit}s` : 'under 2 minutes'
+  const span = SPANS.find(([, length]) => seconds >= 2 * length)
+  return span ? `${Math.floor(seconds / span[1])} ${span[0]}s` : 'under 2 minutes'
 }
