@@ -1,7 +1,7 @@
 import { TASK_DEPLOY } from 'hardhat-deploy'
 import { task } from 'hardhat/config'
 import { HardhatPluginError } from 'hardhat/plugins'
-import type { ActionType } from 'hardhat/types'
+import type { ActionType, ConfigurableTaskDefinition } from 'hardhat/types'
 import { createRequire } from 'node:module'
 import { messageOf, QuorateError } from '../src/common/errors'
 import type * as Deployment from './actions/deployment'
@@ -66,15 +66,27 @@ task('bond', "Names the operator of the sender's stake")
   .addPositionalParam('operator', 'The sender itself, or an account that has offered by `quorate node register`')
   .setAction(explained(() => usage().bond))
 
-task('ritual', 'Initiates a ritual, and waits until it is active')
-  .addParam('duration', 'Such as 12h, 30d or 2w')
-  .addOptionalParam('size', 'How many members. Those that are not named are drawn at random, weighted by stake')
-  .addOptionalParam('include', 'Providers that must be members, between commas')
-  .addOptionalParam('exclude', 'Providers that must not')
-  .addOptionalParam('threshold', 'How many members it takes to decrypt. Defaults to a majority')
-  .addOptionalParam('authority', 'Who manages the ritual. Defaults to the sender')
-  .addOptionalParam('maxFee', 'The most to pay, in whole tokens')
-  .addFlag('open', 'Let anyone encrypt, without an allow list')
+function ritualTask(name: string, description: string): ConfigurableTaskDefinition {
+  return task(name, description)
+    .addParam('duration', 'Such as 12h, 30d or 2w')
+    .addOptionalParam('size', 'How many members. Those that are not named are drawn at random, weighted by stake')
+    .addOptionalParam('include', 'Providers that must be members, between commas')
+    .addOptionalParam('exclude', 'Providers that must not')
+    .addOptionalParam('threshold', 'How many members it takes to decrypt. Defaults to a majority')
+    .addOptionalParam('authority', 'Who manages the ritual. Defaults to the sender')
+    .addOptionalParam('maxFee', 'The most to pay, in whole tokens')
+    .addFlag('open', 'Let anyone encrypt, without an allow list')
+}
+
+ritualTask('ritual:create', 'Makes a key in two transactions, with nodes that can be reached').setAction(
+  explained(() => usage().createRitual),
+)
+
+task('ritual:finish', 'Completes a ritual:create that was interrupted')
+  .addPositionalParam('ritual', "The ritual's id")
+  .setAction(explained(() => usage().finishRitual))
+
+ritualTask('ritual', 'Initiates a ritual whose members deal on chain, and waits until it is active')
   .addFlag('noWait', 'End once the ritual is initiated')
   .setAction(explained(() => usage().ritual))
 

@@ -10,9 +10,12 @@ const [alice, bob] = network.accounts
 const owner = new Quorate({ network, signer: new Wallet(alice.privateKey) })
 const reader = new Quorate({ network, signer: new Wallet(bob.privateKey) })
 
+const { ritualId } = await owner.rituals.create({ size: 3, threshold: 2, duration: 30 * 86_400 })
+await owner.allowList.add(ritualId, [alice.address])
+
 const hasEther = nativeBalance({ chain: network.chainId, atLeast: 10n ** 18n })
 const condition = await owner.revocable(hasEther, { scope: 'greetings' })
-const kit = await owner.encrypt('Hello, Bob', { ritualId: network.ritualId, condition })
+const kit = await owner.encrypt('Hello, Bob', { ritualId, condition })
 console.log(new TextDecoder().decode(await reader.decrypt(kit)))
 
 await owner.revocations.revokeReaders('greetings', [bob.address])

@@ -4,10 +4,12 @@ import { TestToken__factory } from '../../typechain-types/factories/test/TestTok
 import { Account } from '../../src/chain/account'
 import { Chain } from '../../src/chain/chain'
 import { readStake, StakingAccount } from '../../src/chain/staking'
-import { formatAmount, parseAmount, readToken } from '../../src/chain/token'
+import { formatAmount, parseAmount, readToken, type Token } from '../../src/chain/token'
 import { gatherAddresses, type ListOptions } from '../../src/cli/address-list'
 import { integer, listOf, parseAddress, parseDuration, parseRitualId } from '../../src/cli/arguments'
 import { print } from '../../src/cli/output'
+import { describeFailures, describeGathering } from '../../src/cli/ritual-text'
+import type { CreateOptions, DealingProgress, FinishedRitual } from '../../src/client'
 import { Quorate } from '../../src/client/quorate'
 import { InvalidInputError, messageOf, RefusedError } from '../../src/common/errors'
 import { readBytes } from '../../src/host/files'
@@ -81,7 +83,38 @@ export async function bond(flags: { operator: string }, hre: Hre): Promise<void>
   print(`${operator} is the operator of ${account.address}.`)
 }
 
+export async function createRitual(flags: RitualFlags, hre: Hre): Promise<void> {
+  const { quorate, token, order } = await readOrder(flags, hre)
+  const { fee, receipt, ...finished } = await quorate.rituals.create({ ...order, onProgress: printGathering })
+  print(`Paid ${formatAmount(fee, token)} in ${receipt.hash}.`)
+  printFinished(finished)
+}
+
+export async function finishRitual(flags: { ritual: string }, hre: Hre): Promise<void> {
+  const ritualId = required("The ritual's id", flags.ritual, parseRitualId)
+  printFinished(await (await connect(hre)).quorate.rituals.finish(ritualId, { onProgress: printGathering }))
+}
+
 export async function ritual(flags: RitualFlags, hre: Hre): Promise<void> {
+  const { quorate, token, order } = await readOrder(flags, hre)
+  const { ritualId, fee } = await quorate.rituals.initiate({
+    ...order,
+    providers: await quorate.rituals.pickCohort(order),
+  })
+  print(`Initiated ritual ${ritualId} for ${formatAmount(fee, token)}.`)
+  if (flags.noWait) return
+  await quorate.rituals.wait(ritualId, {
+    onProgress: ({ state, members }) =>
+      print(
+        `Ritual ${ritualId} is ${state}: ${members.filter(({ dealt }) => dealt).length} of ${order.size} have dealt.`,
+      ),
+  })
+}
+
+async function readOrder(
+  flags: RitualFlags,
+  hre: Hre,
+): Promise<{ quorate: Quorate; token: Token; order: CreateOptions & { size: number } }> {
   const include = optional('--include', flags.include, listOf(parseAddress)) ?? []
   const exclude = optional('--exclude', flags.exclude, listOf(parseAddress))
   const size = optional('--size', flags.size, integer(2, MAX_COHORT_SIZE)) ?? include.length
@@ -93,18 +126,18 @@ export async function ritual(flags: RitualFlags, hre: Hre): Promise<void> {
   }
   const { chain, quorate } = await connect(hre)
   const token = await readToken(chain.network, chain)
-  const { ritualId, fee } = await quorate.rituals.initiate({
-    ...terms,
-    providers: await quorate.rituals.pickCohort({ size, include, exclude }),
-    authorizer: flags.open ? chain.network.contracts.OpenAuthorizer : undefined,
-    maxFee: optional('--max-fee', flags.maxFee, (text) => parseAmount(text, token)),
-  })
-  print(`Initiated ritual ${ritualId} for ${formatAmount(fee, token)}.`)
-  if (flags.noWait) return
-  await quorate.rituals.wait(ritualId, {
-    onProgress: ({ state, members }) =>
-      print(`Ritual ${ritualId} is ${state}: ${members.filter(({ dealt }) => dealt).length} of ${size} have dealt.`),
-  })
+  const authorizer = flags.open ? chain.network.contracts.OpenAuthorizer : undefined
+  const maxFee = optional('--max-fee', flags.maxFee, (text) => parseAmount(text, token))
+  return { quorate, token, order: { ...terms, size, include, exclude, authorizer, maxFee } }
+}
+
+function printGathering(progress: DealingProgress): void {
+  print(describeGathering(progress))
+}
+
+function printFinished(finished: FinishedRitual): void {
+  for (const line of describeFailures(finished)) print(line)
+  print(`Ritual ${finished.ritualId} is active, with the key ${finished.ritual.publicKey}.`)
 }
 
 export async function allowList(flags: AllowListFlags, hre: Hre): Promise<void> {

@@ -5,13 +5,17 @@ import { G1, G2 } from '../threshold/curve'
 import { toNumber } from '../verify/input'
 import { RITUAL_FACTS_VERSION, type RitualFacts } from '../verify/ritual-facts'
 import type { Chain } from './chain'
+import { unlessMissing } from './consent/older-contracts'
 import { ritualStateOf } from './ritual-state'
+import { type DirectTerms, readTerms } from './terms'
 
 const MEMBER_SIZE = G1.compressedSize + G2.compressedSize
 
 export interface RitualReading {
   readonly facts: RitualFacts
   readonly info: ICoordinator.RitualInfoStructOutput
+  /** Absent for a posted ritual. */
+  readonly direct: DirectTerms | undefined
   /** Each member's A_i and Y_i, compressed. Empty until the ritual is active. */
   readonly publicShares: readonly { readonly commitment: string; readonly encryptedShare: string }[]
 }
@@ -31,7 +35,8 @@ export async function readRitualFacts(chain: Chain, id: number): Promise<RitualR
     })
   }
   const publicKey = info.publicKey === '0x' ? undefined : info.publicKey
-  const [records, published] = await Promise.all([
+  const [direct, records, published] = await Promise.all([
+    readTerms(Coordinator, ritualId, unlessMissing),
     NodeRegistry.getRecords([...info.recordIds]),
     publicKey && Coordinator.getPublicShares(ritualId, 0, info.recordIds.length),
   ])
@@ -60,5 +65,5 @@ export async function readRitualFacts(chain: Chain, id: number): Promise<RitualR
       encryptedShare: publicShares[index]?.encryptedShare,
     })),
   }
-  return { facts, info, publicShares }
+  return { facts, info, direct, publicShares }
 }

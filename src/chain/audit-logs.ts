@@ -20,6 +20,8 @@ export interface RitualLogs {
   readonly transcripts: ReadonlyMap<number, Uint8Array>
   /** The dealers whose transcripts were summed. Empty until the ritual is active. */
   readonly chosen: readonly number[]
+  /** The hash of the transaction that made it active. */
+  readonly activation?: string | undefined
 }
 
 /** The members in one of the Coordinator's bit sets. */
@@ -32,13 +34,14 @@ export function membersIn(seats: bigint): number[] {
  * if it has the stored digest, so an RPC cannot put words in a dealer's mouth.
  * @throws {UnavailableError} If logs are missing.
  */
-export async function readRitualLogs(chain: Chain, { facts, info }: RitualReading): Promise<RitualLogs> {
+export async function readRitualLogs(chain: Chain, { facts, info, direct }: RitualReading): Promise<RitualLogs> {
   const { Coordinator } = chain.contracts
   const abi = Coordinator.interface
-  const dealers = membersIn(info.dealt)
+  const dealers = direct ? [] : membersIn(info.dealt)
   const digests = await Promise.all(dealers.map((index) => Coordinator.getTranscriptDigest(facts.ritualId, index)))
   const transcripts = new Map<number, Uint8Array>()
   let chosen: number[] = []
+  let activation: string | undefined
   const missing = (): string[] => [
     ...dealers.filter((index) => !transcripts.has(index)).map((index) => `the transcript of member ${index}`),
     ...(facts.publicKey !== undefined && chosen.length === 0 ? ['the aggregate'] : []),
@@ -55,12 +58,13 @@ export async function readRitualLogs(chain: Chain, { facts, info }: RitualReadin
     if (log.topics[0] === aggregated.topicHash) {
       const event = abi.decodeEventLog(aggregated, log.data, log.topics) as unknown as AggregatePostedEvent.OutputObject
       chosen = membersIn(event.dealers)
+      activation = log.transactionHash ?? undefined
     } else {
       const event = abi.decodeEventLog(posted, log.data, log.topics) as unknown as TranscriptPostedEvent.OutputObject
       const [index, transcript] = [Number(event.index), getBytes(event.transcript)]
       if (hexlify(transcriptDigest(transcript)) === digests[dealers.indexOf(index)]) transcripts.set(index, transcript)
     }
-    if (missing().length === 0) return { transcripts, chosen }
+    if (missing().length === 0) return { transcripts, chosen, activation }
   }
   const [first, ...others] = missing()
   const rest = others.length > 0 ? ` and ${others.length} more` : ''

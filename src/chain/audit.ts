@@ -6,6 +6,7 @@ import { contextOf, type RitualFacts } from '../verify/ritual-facts'
 import { verifyAggregate, verifyTranscript } from '../verify/threshold'
 import { invalid, type Invalid, type Verdict } from '../verify/verdict'
 import { readRitualFacts, type RitualReading } from './audit-facts'
+import { auditFinish, type FinishAudit } from './audit-finish'
 import { membersIn, readRitualLogs, type RitualLogs } from './audit-logs'
 import type { Chain } from './chain'
 import { ritualStateOf, type RitualState } from './ritual-state'
@@ -13,8 +14,11 @@ import { ritualStateOf, type RitualState } from './ritual-state'
 export interface MemberAudit {
   readonly index: number
   readonly provider: string
-  /** A member that has not dealt is `awaited` for as long as it still can, and `absent` after that. */
-  readonly transcript: 'right' | 'wrong' | 'absent' | 'awaited'
+  /**
+   * A member that has not dealt is `awaited` for as long as it still can, and `absent` after that. In a direct ritual,
+   * whose transcripts are not on chain, one that has dealt is `signed`.
+   */
+  readonly transcript: 'right' | 'wrong' | 'signed' | 'absent' | 'awaited'
   /** Whether its transcript is part of the ritual's key. */
   readonly chosen: boolean
   /** Whether the Adjudicator has convicted it in this ritual, for a transcript or for a share. */
@@ -33,11 +37,13 @@ export interface RitualAudit {
   readonly members: readonly MemberAudit[]
   /** Absent until the ritual is active. */
   readonly aggregate: Verdict | undefined
+  /** What the chain's data did not allow to check, as sentences. Empty for a posted ritual. */
+  readonly unchecked: readonly string[]
 }
 
 /**
  * Checks a ritual from chain data alone: every transcript, the stored shares, and that the key is the sum of the chosen
- * dealers' parts. It asks no node.
+ * dealers' parts. It asks no node, so of a direct ritual it checks the signatures and proofs in place of the transcripts.
  * @throws {InvalidInputError} If there is no such ritual.
  * @throws {UnavailableError} If the chain or the ritual's logs cannot be read.
  * @example
@@ -46,9 +52,11 @@ export interface RitualAudit {
  */
 export async function auditRitual(chain: Chain, ritualId: number): Promise<RitualAudit> {
   const reading = await readRitualFacts(chain, ritualId)
-  const { facts, info } = reading
+  const { facts, info, direct } = reading
   const logs = await readRitualLogs(chain, reading)
   const state = ritualStateOf(info.state)
+  const finish = direct && logs.activation ? await auditFinish(chain, facts, direct, logs.activation) : undefined
+  const signers = direct ? [...membersIn(info.dealt), ...logs.chosen] : []
 
   const members: MemberAudit[] = []
   for (const [index, { provider }] of facts.members.entries()) {
@@ -56,11 +64,27 @@ export async function auditRitual(chain: Chain, ritualId: number): Promise<Ritua
     const member = { index, provider, chosen: logs.chosen.includes(index), convicted }
     const transcript = logs.transcripts.get(index)
     if (transcript) members.push({ ...member, ...(await auditTranscript(chain, facts, member, transcript)) })
+    else if (signers.includes(index)) members.push({ ...member, transcript: 'signed' })
     else members.push({ ...member, transcript: state === 'awaiting-transcripts' && !convicted ? 'awaited' : 'absent' })
   }
-  const aggregate = await auditAggregate(reading, logs)
+  const aggregate = await auditAggregate(reading, logs, finish)
   const valid = aggregate?.valid !== false && members.every(({ transcript }) => transcript !== 'wrong')
-  return { valid, state, ritual: facts, members, aggregate }
+  return { valid, state, ritual: facts, members, aggregate, unchecked: uncheckedIn(reading, finish) }
+}
+
+function uncheckedIn({ direct, facts, info }: RitualReading, finish: FinishAudit | undefined): string[] {
+  if (!direct) return []
+  if (facts.publicKey === undefined)
+    return ['Who has answered: nothing of it is on chain until the ritual is finished.']
+  const transcripts =
+    'The single transcripts, which are not on chain. The shares that were summed from them are checked.'
+  if (!finish) {
+    const rest = "The dealers' signatures and proofs, and that the key is the sum of their parts: only the Coordinator"
+    return [transcripts, `${rest} has checked them, since the transaction that brought them cannot be read.`]
+  }
+  const late = membersIn(info.dealt).filter((index) => !finish.signers.includes(index))
+  const signatures = `The signatures that came after the finish (member ${late.join(', ')}), which are no part of the key.`
+  return late.length > 0 ? [transcripts, signatures] : [transcripts]
 }
 
 async function auditTranscript(
@@ -79,7 +103,11 @@ async function auditTranscript(
   return { ...wrong, evidence: transcriptEvidence(facts, { ritualId, dealerIndex: index, memberIndex, transcript }) }
 }
 
-async function auditAggregate({ facts, publicShares }: RitualReading, logs: RitualLogs): Promise<Verdict | undefined> {
+async function auditAggregate(
+  { facts, publicShares, direct }: RitualReading,
+  logs: RitualLogs,
+  finish: FinishAudit | undefined,
+): Promise<Verdict | undefined> {
   const { publicKey, threshold } = facts
   if (publicKey === undefined) return undefined
   const aggregate = concat([
@@ -88,6 +116,7 @@ async function auditAggregate({ facts, publicShares }: RitualReading, logs: Ritu
   ])
   const verdict = await verifyAggregate({ ...contextOf(facts), publicKey, aggregate })
   if (!verdict.valid) return verdict
+  if (direct) return finish?.verdict ?? verdict
 
   const parts = logs.chosen.flatMap((index) => {
     const transcript = logs.transcripts.get(index)

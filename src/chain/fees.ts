@@ -9,12 +9,14 @@ import { approve, formatAmount, readToken, tokenBalanceOf } from './token'
  * Sends a transaction that FeeEscrow charges for. It approves the fee and no more, and only once the rest is in order.
  * @param callWith Builds the call for a limit on the fee.
  * @param maxFee The most to pay. The fee at this moment is the limit on chain, so a rise in between costs nothing.
+ * @param lastCheck Runs once the contracts would take the call, and before anything is sent.
  */
 export async function sendPaid(
   chain: Chain,
   account: Account,
   callWith: (maxFee: bigint) => Promise<Call>,
   maxFee?: bigint,
+  lastCheck?: () => Promise<void>,
 ): Promise<{ receipt: TransactionReceipt; fee: bigint }> {
   if (maxFee !== undefined && (typeof maxFee !== 'bigint' || maxFee < 0n)) {
     throw new InvalidInputError("The fee limit is a bigint of at least 0, in the token's smallest unit.")
@@ -33,6 +35,7 @@ export async function sendPaid(
       remedy: `Send it some of the token ${chain.network.contracts.Token}, and try again.`,
     })
   }
+  await lastCheck?.()
   await approve(chain, account, chain.network.contracts.FeeEscrow, fee)
   return { receipt: await chain.send(account, await callWith(fee)), fee }
 }

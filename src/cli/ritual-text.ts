@@ -1,7 +1,9 @@
 import { STATE_PHRASES } from '../chain/ritual-state'
-import type { RevocationStatus, Ritual, RitualCheck, RitualMember } from '../client'
+import type { DealingProgress, FinishedRitual, RevocationStatus, Ritual, RitualCheck, RitualMember } from '../client'
 import { describeSpan } from '../common/time'
 import { table } from './output'
+
+const MOST_NAMED = 5
 
 /** A ritual's facts, and then its members. */
 export function describeRitual(ritual: Ritual, revocation: RevocationStatus = 'clear'): string {
@@ -9,6 +11,7 @@ export function describeRitual(ritual: Ritual, revocation: RevocationStatus = 'c
   const facts = Object.entries({
     Ritual: `${id}, ${threshold} of ${members.length}`,
     State: state,
+    Kind: ritual.direct ? 'direct' : 'posted',
     Revoked: { clear: undefined, revoked: 'yes', final: 'for good' }[revocation],
     'Public key': ritual.publicKey,
     Authority: ritual.authority,
@@ -47,7 +50,27 @@ export function rowOf({ id, state, threshold, members, authority, endsAt }: Ritu
   return [String(id), state, `${threshold} of ${members.length}`, authority, endsAt?.toISOString() ?? '']
 }
 
-export function describeProgress({ id, state, members, dealingEndsAt }: Ritual): string {
+export function describeGathering({ ritualId, threshold, answered, missing }: DealingProgress): string {
+  const count = `${answered.length} of ${answered.length + missing.length} have answered, and it takes ${threshold}`
+  const named = missing
+    .slice(0, MOST_NAMED)
+    .map(({ provider, code }) => (code === 'awaited' ? provider : `${provider} (${code})`))
+  if (missing.length > MOST_NAMED) named.push(`${missing.length - MOST_NAMED} more`)
+  return `Ritual ${ritualId}: ${count}.${missing.length > 0 ? ` Missing: ${named.join(', ')}.` : ''}`
+}
+
+/** A line for each member that gave no right transcript. */
+export function describeFailures({ failures, convictions }: FinishedRitual): string[] {
+  return failures.map(({ provider, reason }) => {
+    const isConvicted = convictions.some((conviction) => conviction.provider === provider)
+    return `${provider} gave no right transcript. ${reason}${isConvicted ? ' It has been convicted.' : ''}`
+  })
+}
+
+export function describeProgress({ id, state, direct, members, dealingEndsAt }: Ritual): string {
+  if (direct && state === 'awaiting-transcripts') {
+    return `Ritual ${id} waits until ${dealingEndsAt.toISOString()} for someone to run \`quorate ritual finish ${id}\`.`
+  }
   const dealt = `${members.filter((member) => member.dealt).length} of ${members.length} have dealt`
   const until = state === 'awaiting-transcripts' ? `, and the rest have until ${dealingEndsAt.toISOString()}` : ''
   return `Ritual ${id} ${STATE_PHRASES[state]}: ${dealt}${until}.`

@@ -5,6 +5,9 @@ import { InvalidInputError, RefusedError } from '../common/errors'
 import { MAX_COHORT_SIZE } from '../threshold/cohort'
 import { toNumber } from '../verify/input'
 import { readPages, toAddresses } from './connection'
+import type { Addressee } from './direct/gatherer'
+import { listFailures } from './direct/proposals'
+import type { NodeFailure } from './errors'
 
 export interface CohortOptions {
   /** How many providers, those in `include` among them. */
@@ -18,8 +21,15 @@ export interface Candidate {
   readonly stake: bigint
 }
 
-/** Draws eligible providers that have registered keys and a URL, weighted by stake, and gives them ascending. */
-export async function pickCohort(chain: Chain, options: CohortOptions): Promise<string[]> {
+/**
+ * Draws eligible providers that have registered keys and a URL, weighted by stake, and gives them ascending.
+ * @param objectTo Passes over a drawn provider, by giving a reason.
+ */
+export async function pickCohort(
+  chain: Chain,
+  options: CohortOptions,
+  objectTo?: (node: Addressee) => Promise<NodeFailure | undefined>,
+): Promise<string[]> {
   const size = toNumber(options.size, "The cohort's size", MAX_COHORT_SIZE)
   const include = toAddresses(options.include ?? [], 'Included provider')
   const exclude = toAddresses(options.exclude ?? [], 'Excluded provider')
@@ -31,10 +41,16 @@ export async function pickCohort(chain: Chain, options: CohortOptions): Promise<
   const listed = await readPages((start, count) => Staking.getProviders(start, count))
   // A withdrawal between two pages can list a provider twice.
   const eligible = new Map(listed.filter((each) => each.eligible).map((each) => [each.provider, each]))
+  const passedOver: NodeFailure[] = []
+  const isReady = async (provider: string): Promise<boolean> => {
+    const url = eligible.has(provider) ? await readUrl(NodeRegistry, provider) : ''
+    if (url === '') return false
+    const objection = include.includes(provider) ? undefined : await objectTo?.({ provider, url })
+    if (objection) passedOver.push(objection)
+    return !objection
+  }
   const ready = async (providers: readonly string[]): Promise<string[]> => {
-    const verdicts = await Promise.all(
-      providers.map(async (provider) => eligible.has(provider) && (await readUrl(NodeRegistry, provider)) !== ''),
-    )
+    const verdicts = await Promise.all(providers.map(isReady))
     return providers.filter((_, index) => verdicts[index])
   }
 
@@ -53,9 +69,15 @@ export async function pickCohort(chain: Chain, options: CohortOptions): Promise<
     cohort.push(...(await ready(Array.from({ length: count }, () => drawByStake(pool)))))
   }
   if (cohort.length === size) return ascending(cohort)
-  throw new RefusedError(`A cohort of ${size} was asked for, and only ${cohort.length} providers can join.`, {
-    remedy: 'Choose a smaller cohort, or exclude fewer.',
-  })
+  throw new RefusedError(
+    `A cohort of ${size} was asked for, and only ${cohort.length} providers can join.${listFailures(passedOver)}`,
+    {
+      remedy:
+        passedOver.length > 0
+          ? 'Nothing was paid. Choose a smaller cohort, or include by name those that may stay away.'
+          : 'Choose a smaller cohort, or exclude fewer.',
+    },
+  )
 }
 
 /** Takes one provider out of `pool`, each with a chance in proportion to its stake. */

@@ -2,9 +2,11 @@ import { ZeroAddress } from 'ethers'
 import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
 import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator'
 import type { Chain } from '../chain/chain'
+import { unlessMissing } from '../chain/consent/older-contracts'
 import { hasSeat, readRenewal, type Renewal } from '../chain/consent/renewal'
 import { urlIn } from '../chain/node-url'
 import { type RitualState, ritualStateOf } from '../chain/ritual-state'
+import { type DirectTerms, readTerms } from '../chain/terms'
 import { RitualNotActiveError } from './errors'
 import { howToRenew, type RitualWarning, warningsAbout } from './term/warnings'
 
@@ -24,6 +26,8 @@ export interface RitualMember {
 export interface Ritual {
   readonly id: number
   readonly state: RitualState
+  /** Whether its transcripts go to a gatherer, as with `create`. If not, they are posted on chain. */
+  readonly direct: boolean
   readonly threshold: number
   readonly members: readonly RitualMember[]
   /** 48 bytes as hex, once the ritual has become active. */
@@ -73,12 +77,13 @@ export async function readRitual(
   id: number,
 ): Promise<{ ritual: Ritual; records: readonly INodeRegistry.RecordStructOutput[]; secondsLeft: number }> {
   const info = await readRitualInfo(chain, id)
-  const [records, renewal] = await Promise.all([
+  const [records, renewal, direct] = await Promise.all([
     chain.contracts.NodeRegistry.getRecords([...info.recordIds]),
     readRenewal(chain, id, info),
+    readTerms(chain.contracts.Coordinator, id, unlessMissing),
   ])
   const secondsLeft = Math.max(0, Number(info.endTimestamp) - renewal.now)
-  return { ritual: describeRitual(id, info, records, renewal), records, secondsLeft }
+  return { ritual: describeRitual(id, info, records, renewal, direct), records, secondsLeft }
 }
 
 function describeRitual(
@@ -86,10 +91,12 @@ function describeRitual(
   info: ICoordinator.RitualInfoStructOutput,
   records: readonly INodeRegistry.RecordStructOutput[],
   renewal: Renewal,
+  direct: DirectTerms | undefined,
 ): Ritual {
   return {
     id,
     state: ritualStateOf(info.state),
+    direct: direct !== undefined,
     threshold: Number(info.threshold),
     members: Array.from(records, (record, index) => ({
       provider: record.provider,

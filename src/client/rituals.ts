@@ -1,16 +1,20 @@
 import { type BaseContract, type TransactionReceipt, ZeroAddress } from 'ethers'
 import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator'
+import type { Call } from '../chain/account'
 import type { Chain } from '../chain/chain'
 import { requireCohortFits } from '../chain/cohort-limit'
 import { hasSeat } from '../chain/consent/renewal'
 import { sendPaid } from '../chain/fees'
 import { ritualStateOf } from '../chain/ritual-state'
 import { InvalidInputError, UnavailableError } from '../common/errors'
-import { pause, unlessAborted } from '../common/waiting'
+import { pause, throwIfAborted, unlessAborted } from '../common/waiting'
 import { MAX_COHORT_SIZE } from '../threshold/cohort'
 import { toAddress, toNumber } from '../verify/input'
 import { ascending, type CohortOptions, pickCohort } from './cohort'
-import { type Connection, toAddresses, toRitualId } from './connection'
+import { type Connection, toAddresses, toFlag, toRitualId } from './connection'
+import { Finisher, type FinishedRitual, type FinishOptions, type Order } from './direct/finisher'
+import { requireDirectRituals, requireWilling } from './direct/initiation'
+import { propose } from './direct/proposals'
 import type { Fetch } from './node-request'
 import { dateOf, readActiveRitualInfo, readRitual, readRitualInfo, type Ritual } from './ritual'
 import { StallWatch } from './stall'
@@ -37,6 +41,16 @@ export interface InitiateOptions extends TermOptions {
   readonly authority?: string | undefined
   /** Says who may encrypt. Defaults to the network's EncryptorAllowList; its OpenAuthorizer lets anyone. */
   readonly authorizer?: string | undefined
+}
+
+/** Name the cohort as `providers`, or have one of `size` drawn from the nodes that say they would deal. */
+export interface CreateOptions extends Omit<InitiateOptions, 'providers'>, Partial<CohortOptions>, FinishOptions {
+  /** In any order. A threshold of them must say that they would deal. */
+  readonly providers?: readonly string[] | undefined
+  /** Whether the authority may hand the key to another cohort. */
+  readonly transferable?: boolean | undefined
+  /** For a transferable ritual: the seconds between an order to hand it over and its start. */
+  readonly notice?: number | undefined
 }
 
 export interface WaitOptions {
@@ -71,14 +85,48 @@ export class Rituals {
     return pickCohort(this.#chain, options)
   }
 
-  /** What a new ritual of `size` members costs now, in the token's smallest unit. */
-  async quote({ size, duration }: { readonly size: number; readonly duration: number }): Promise<bigint> {
-    const seats = toNumber(size, "The cohort's size", MAX_COHORT_SIZE)
-    return this.#chain.contracts.FeeEscrow.quote(seats, toDuration(duration), true)
+  /**
+   * What a new ritual of `size` members costs now, in the token's smallest unit.
+   * @param options.direct The price of `create`, which has no initiation fee, in place of that of `initiate`.
+   */
+  async quote(options: {
+    readonly size: number
+    readonly duration: number
+    readonly direct?: boolean
+  }): Promise<bigint> {
+    const seats = toNumber(options.size, "The cohort's size", MAX_COHORT_SIZE)
+    return this.#chain.contracts.FeeEscrow.quote(seats, toDuration(options.duration), !toFlag(options.direct, 'direct'))
   }
 
   /**
-   * Approves the fee and starts a ritual. Nobody may encrypt under it until they are on its allow list.
+   * Makes a key: pays for a direct ritual, collects its members' transcripts, and sends their sum. Nobody may encrypt
+   * under it until they are on its allow list.
+   * @throws {UnfinishedRitualError} With the ritual's id, if it was paid for and is not active. `finish` resumes.
+   * @example const { ritualId } = await quorate.rituals.create({ size: 5, threshold: 3, duration: 30 * 86_400 })
+   */
+  async create(options: CreateOptions): Promise<Payment & FinishedRitual> {
+    const finisher = new Finisher(this.#connection, options, this.#fetch)
+    const { order, ...payment } = await this.#begin(options)
+    return { ...payment, ...(await finisher.run(payment.ritualId, order)) }
+  }
+
+  /** The first half of `create`: it pays for the ritual, and leaves it for anyone to `finish`. */
+  async begin(options: CreateOptions): Promise<Payment & { readonly ritualId: number }> {
+    const { ritualId, fee, receipt } = await this.#begin(options)
+    return { ritualId, fee, receipt }
+  }
+
+  /**
+   * As anyone, completes a direct ritual within its dealing window. For one that is active already it sends nothing.
+   * @throws {UnfinishedRitualError} With each node's reason, if too few gave a right transcript.
+   */
+  async finish(ritualId: number, options: FinishOptions = {}): Promise<FinishedRitual> {
+    return new Finisher(this.#connection, options, this.#fetch).run(toRitualId(ritualId))
+  }
+
+  /**
+   * Approves the fee and starts a posted ritual, for nodes that cannot be reached: they deal on chain, which takes about
+   * three times the gas of `create`.
    * @throws {RefusedError} Before anything is paid, if the cohort is too large for this chain to aggregate.
    * @example
    * const providers = await quorate.rituals.pickCohort({ size: 5 })
@@ -86,24 +134,13 @@ export class Rituals {
    * await quorate.rituals.wait(ritualId)
    */
   async initiate(options: InitiateOptions): Promise<Payment & { readonly ritualId: number }> {
-    const { account } = this.#connection
-    const providers = ascending(toAddresses(options.providers, 'Provider'))
-    if (providers.length < options.providers.length) throw new InvalidInputError('A provider is named twice.')
-    const terms = [
-      toNumber(options.threshold ?? Math.floor(providers.length / 2) + 1, 'The threshold', MAX_COHORT_SIZE),
-      toAddress(options.authority ?? (await account.address()), 'The authority'),
-      toDuration(options.duration),
-      toAddress(options.authorizer ?? this.#chain.network.contracts.EncryptorAllowList, 'The authorizer'),
-    ] as const
-    await requireCohortFits(this.#chain, providers.length)
+    const { providers, threshold, terms } = await this.#orderOf(options.providers, options)
+    const { authority, duration, authorizer } = terms
     const { initiateRitual } = this.#coordinator
-    const payment = await sendPaid(
-      this.#chain,
-      account,
-      (limit) => initiateRitual.populateTransaction(providers, ...terms, limit),
+    return this.#pay(
+      (limit) => initiateRitual.populateTransaction([...providers], threshold, authority, duration, authorizer, limit),
       options.maxFee,
     )
-    return { ...payment, ritualId: Number(emitted(payment.receipt, this.#coordinator, 'StartRitual', 'ritualId')) }
   }
 
   /**
@@ -205,6 +242,62 @@ export class Rituals {
     if (['timed-out', 'invalid'].includes(ritualStateOf(info.state)) && !info.closed) await this.close(ritualId)
     const receipt = await this.#connection.send(FeeEscrow.refund.populateTransaction(depositId))
     return { amount: emitted(receipt, FeeEscrow, 'Refunded', 'amount'), receipt }
+  }
+
+  async #begin(options: CreateOptions): Promise<Payment & { readonly ritualId: number; readonly order: Order }> {
+    const { signal } = options
+    await requireDirectRituals(this.#chain)
+    const order = await this.#orderOf(await this.#cohortFor(options), options)
+    const { providers, threshold, terms } = order
+    const { initiateDirectRitual } = this.#coordinator
+    const callWith = (limit: bigint): Promise<Call> =>
+      initiateDirectRitual.populateTransaction([...providers], threshold, terms, limit)
+    const payment = await this.#pay(callWith, options.maxFee, async () => {
+      await requireWilling(this.#chain, order, { fetch: this.#fetch, signal })
+      throwIfAborted(signal)
+    })
+    return { ...payment, order }
+  }
+
+  async #cohortFor({ providers, size, include, exclude, duration, signal }: CreateOptions): Promise<readonly string[]> {
+    if (providers !== undefined && [size, include, exclude].every((option) => option === undefined)) return providers
+    if (providers !== undefined || size === undefined) {
+      throw new InvalidInputError('Give the cohort either as "providers", or as a "size" to draw.')
+    }
+    const proposal = { payer: await this.#connection.account.address(), duration: toDuration(duration) }
+    return pickCohort(this.#chain, { size, include, exclude }, (node) =>
+      propose(node, { ...proposal, fetch: this.#fetch, signal }),
+    )
+  }
+
+  async #orderOf(named: readonly string[], options: CreateOptions): Promise<Order> {
+    const payer = await this.#connection.account.address()
+    const providers = ascending(toAddresses(named, 'Provider'))
+    if (providers.length < named.length) throw new InvalidInputError('A provider is named twice.')
+    const threshold = toNumber(
+      options.threshold ?? Math.floor(providers.length / 2) + 1,
+      'The threshold',
+      MAX_COHORT_SIZE,
+    )
+    const terms = {
+      payer,
+      authority: toAddress(options.authority ?? payer, 'The authority'),
+      duration: toDuration(options.duration),
+      authorizer: toAddress(options.authorizer ?? this.#chain.network.contracts.EncryptorAllowList, 'The authorizer'),
+      transferable: toFlag(options.transferable, 'transferable'),
+      notice: toNumber(options.notice ?? 0, 'The notice in seconds'),
+    }
+    await requireCohortFits(this.#chain, providers.length)
+    return { providers, threshold, terms }
+  }
+
+  async #pay(
+    callWith: (maxFee: bigint) => Promise<Call>,
+    maxFee: bigint | undefined,
+    lastCheck?: () => Promise<void>,
+  ): Promise<Payment & { readonly ritualId: number }> {
+    const payment = await sendPaid(this.#chain, this.#connection.account, callWith, maxFee, lastCheck)
+    return { ...payment, ritualId: Number(emitted(payment.receipt, this.#coordinator, 'StartRitual', 'ritualId')) }
   }
 }
 

@@ -13,6 +13,7 @@ const NODES = 5
 const THRESHOLD = 3
 const ABSENT = 4
 const LIAR = 1
+const DURATION = 30 * 86_400
 const SCOPE = 'demo'
 /** Five nodes and a chain share this machine, which may be busy. */
 const TIMEOUT_MS = 120_000
@@ -40,7 +41,7 @@ export async function runDemo(message: Uint8Array, options: DemoOptions): Promis
 /** @throws {DemoError} If a reader gets other bytes or gets in wrongly, or the liar keeps its stake. */
 export async function playDemo(devnet: Devnet, message: Uint8Array, { onStep, signal }: DemoOptions): Promise<void> {
   const { network } = devnet
-  const { chainId, contracts, ritualId } = network
+  const { chainId, contracts } = network
   const [owner, holder, secondHolder, stranger] = network.accounts
   const provider = new JsonRpcProvider(network.rpcUrl, chainId, PROVIDER_OPTIONS)
   const walletOf = ({ privateKey }: DevAccount): Wallet => new Wallet(privateKey, provider)
@@ -83,7 +84,20 @@ export async function playDemo(devnet: Devnet, message: Uint8Array, { onStep, si
     return `from ${formatAmount(before, token)} to ${formatAmount(after, token)}`
   }
 
+  async function createKey(): Promise<number> {
+    const { rituals, allowList } = as(owner)
+    const providers = devnet.nodes.map((node) => node.provider)
+    const patience = { timeoutMs: TIMEOUT_MS, graceMs: TIMEOUT_MS, signal }
+    const { ritualId } = await rituals.create({ providers, threshold: THRESHOLD, duration: DURATION, ...patience })
+    await allowList.add(ritualId, [owner.address])
+    return ritualId
+  }
+
   try {
+    const ritualId = await step(
+      createKey,
+      () => `Created a ${THRESHOLD}-of-${NODES} key directly, at no gas to the nodes`,
+    )
     await step(
       () => Promise.all([holder, secondHolder].map((account) => mint(network, walletOf(account), 1n))),
       () => 'Gave the token to two holders',

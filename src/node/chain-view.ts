@@ -12,6 +12,7 @@ import type { IStaking } from '../../typechain-types/interfaces/IStaking'
 import type { Network } from '../chain/network'
 import { readPolicy, type PolicyRecord } from '../chain/policies'
 import { ritualStateOf, type RitualState } from '../chain/ritual-state'
+import { type DirectTerms, readTerms } from '../chain/terms'
 import { RpcRejectionError } from '../chain/rpc/faults'
 import type { Block } from '../chain/rpc/replies'
 import type { Snapshot } from './rpc/snapshot'
@@ -83,13 +84,13 @@ export class ChainView {
   }
 
   async isRetired(recordId: number): Promise<boolean> {
-    try {
-      return (await this.registry.getRetirements([recordId])).some(({ throughId }) => throughId !== 0n)
-    } catch (error) {
-      // The first release's registry lacks the function, and retires nothing.
-      if (error instanceof RpcRejectionError && error.revertData === '0x') return false
-      throw error
-    }
+    const retirements = await unlessMissing(this.registry.getRetirements([recordId]))
+    return retirements?.some(({ throughId }) => throughId !== 0n) ?? false
+  }
+
+  /** Nothing for a posted ritual. */
+  termsOf(ritualId: number): Promise<DirectTerms | undefined> {
+    return this.snapshot.share(`terms ${ritualId}`, () => readTerms(this.coordinator, ritualId, unlessMissing))
   }
 
   async ritualCount(): Promise<number> {
@@ -133,6 +134,14 @@ export class ChainView {
   #bind(name: keyof Network['contracts'], abi: Interface): BaseContract {
     return new BaseContract(this.network.contracts[name], abi, this.snapshot)
   }
+}
+
+/** The first release's contracts lack some functions. */
+function unlessMissing<Answer>(call: Promise<Answer>): Promise<Answer | undefined> {
+  return call.catch((error: unknown) => {
+    if (error instanceof RpcRejectionError && error.revertData === '0x') return undefined
+    throw error
+  })
 }
 
 // By the bytes that the chain answered, so it spares the decoding and never the read.

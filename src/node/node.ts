@@ -6,6 +6,7 @@ import { Dialler } from '../host/dialler'
 import { startHttpServer, type HttpLimits } from '../host/http-server'
 import { ChainView } from './chain-view'
 import { Conditions } from './conditions'
+import { Dealer } from './direct/dealer'
 import { Follower, type Duty } from './follower'
 import { Keyring } from './keyring'
 import { describeRequestFailure } from './logging'
@@ -145,7 +146,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
     keyring,
   })
   const onError = (error: unknown): void => logger.error(describeRequestFailure(error), 'request failed')
-  const routes = routesOf({ shares, proxy: main?.proxy, reporter, metrics, onError })
+  const routes = routesOf({ shares, proxy: main?.proxy, dealer: main?.dealer, reporter, metrics, onError })
 
   const release = async (): Promise<void> => {
     const stopped = follower.stop()
@@ -191,6 +192,7 @@ interface MainParts {
   readonly transactions: Transactions
   readonly watchlist: Watchlist
   readonly proxy: ReencryptionProxy
+  readonly dealer: Dealer
   readonly duties: readonly Duty[]
 }
 
@@ -200,7 +202,13 @@ async function openMainParts(surroundings: Surroundings): Promise<MainParts> {
   const store = await Store.open(dataDir, deploymentOf(network))
   const transactions = new Transactions(home, keyring.operator, store, surroundings)
   const watchlist = new Watchlist(home, keyring, store)
-  const rituals = new RitualWorker(watchlist, keyring, { ...surroundings, transactions, logs: new LogReader(home) })
+  const dealer = new Dealer({ ...surroundings, store, transactions })
+  const rituals = new RitualWorker(watchlist, keyring, {
+    ...surroundings,
+    transactions,
+    dealer,
+    logs: new LogReader(home),
+  })
   const kfrags = kfragTableOf(store)
   const sweeper = new Sweeper(home, kfrags, logger)
   const duties: Duty[] = [
@@ -210,7 +218,7 @@ async function openMainParts(surroundings: Surroundings): Promise<MainParts> {
   ]
   const policyDomain = { chainId: network.chainId, policyManager: network.contracts.PolicyManager }
   const proxy = new ReencryptionProxy(policyDomain, look, keyring, kfrags, slices)
-  return { store, transactions, watchlist, proxy, duties }
+  return { store, transactions, watchlist, proxy, dealer, duties }
 }
 
 /** Names a network in its database. */

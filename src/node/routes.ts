@@ -3,6 +3,7 @@ import { QuorateError } from '../common/errors'
 import type { Allowance } from '../host/allowance'
 import { HttpError, refusalOf, type Refusal } from '../host/http-errors'
 import { allowanceOf, bodyOf, type HttpEnv, type HttpServerOptions } from '../host/http-server'
+import type { Dealer } from './direct/dealer'
 import type { Metrics } from './metrics'
 import type { ReencryptionProxy } from './policies/proxy'
 import type { Shares } from './shares'
@@ -12,15 +13,16 @@ import { OPERATOR_HEADER } from './status/url-check'
 
 export interface Services {
   readonly shares: Shares
-  /** Absent in a node that only serves shares. */
+  /** These two are absent in a node that only serves shares. */
   readonly proxy: ReencryptionProxy | undefined
+  readonly dealer: Dealer | undefined
   readonly reporter: StatusReporter
   readonly metrics: Metrics
   /** Hears of an unforeseen error with one kit of a batch. */
   readonly onError: (error: unknown) => void
 }
 
-export function routesOf({ shares, proxy, reporter, metrics, onError }: Services): Hono<HttpEnv> {
+export function routesOf({ shares, proxy, dealer, reporter, metrics, onError }: Services): Hono<HttpEnv> {
   const binary =
     (respond: (body: Uint8Array, allowance: Allowance) => Promise<Uint8Array>): Handler<HttpEnv> =>
     async (c) => {
@@ -38,9 +40,14 @@ export function routesOf({ shares, proxy, reporter, metrics, onError }: Services
   }
   const notHere = (): Promise<never> =>
     Promise.reject(
-      new HttpError(501, 'serve-only', 'This process only releases shares, and holds no key fragments.', {
-        remedy: "Its operator must send this route to the provider's main node.",
-      }),
+      new HttpError(
+        501,
+        'serve-only',
+        'This process only releases shares, and neither deals nor holds key fragments.',
+        {
+          remedy: "Its operator must send this route to the provider's main node.",
+        },
+      ),
     )
 
   const statusPage: Handler<HttpEnv> = async (c) =>
@@ -55,6 +62,14 @@ export function routesOf({ shares, proxy, reporter, metrics, onError }: Services
     .post(
       '/decrypt-batch',
       binary((body, allowance) => shares.releaseBatch(body, allowance, refuseKit)),
+    )
+    .post(
+      '/would-deal',
+      binary((body) => dealer?.wouldDeal(body) ?? notHere()),
+    )
+    .post(
+      '/deal',
+      binary((body) => dealer?.deal(body) ?? notHere()),
     )
     .post(
       '/kfrags',

@@ -1,6 +1,7 @@
 export {
   parseEvidence,
   type CFragEvidence,
+  type DealingEvidence,
   type Evidence,
   type ShareEvidence,
   type TranscriptEvidence,
@@ -8,6 +9,7 @@ export {
 export type { BytesInput } from './input'
 export {
   verifyCFragEvidence,
+  verifyDealingEvidence,
   verifyShareEvidence,
   verifyTranscriptEvidence,
   type AccusedRecord,

@@ -17,6 +17,7 @@ describe('quorate demo', () => {
       ['Deployed the contracts behind their Dispatchers', true],
       ['Staked and started 5 nodes', true],
       ['Ran a 3-of-5 ritual, verified on chain, with one node switched off', true],
+      ['Created a 3-of-5 key directly, at no gas to the nodes', true],
       ['Gave the token to two holders', true],
       ['Encrypted 1,234 bytes for holders of the token', false],
       ['A holder decrypted the same bytes, with 3 shares', false],

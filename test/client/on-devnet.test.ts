@@ -1,6 +1,7 @@
 import { useDevnet } from '../support/devnet'
 import { describeChain } from './on-devnet/chain'
 import { describeDecryption } from './on-devnet/decryption'
+import { describeDirect } from './on-devnet/direct'
 import { describeEncryption } from './on-devnet/encryption'
 import { describeFiles } from './on-devnet/files'
 import { describeIdentity } from './on-devnet/identity'
@@ -22,6 +23,7 @@ describe('the client, on a 3-of-5 devnet', () => {
   describeIdentity(stage)
   describeSigners(stage)
   describeRevocation(stage)
+  describeDirect(stage)
   // Last, since it moves the chain's clock.
   describeRituals(stage)
 })

@@ -1,16 +1,25 @@
 import { loadFixture, setCode } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
-import { parseEther, ZeroAddress } from 'ethers'
+import { getBytes, parseEther, ZeroAddress } from 'ethers'
 import hre from 'hardhat'
+import { Hono } from 'hono'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { networkOf } from '../../scripts/deployment/publish'
+import { openSession } from '../../scripts/deployment/session'
+import { Chain } from '../../src/chain/chain'
+import { readDirectRitual } from '../../src/client/direct/dealings'
 import { inspectKit } from '../../src/client/kits'
 import { scopeOf } from '../../src/conditions/revocable'
+import { bodyOf, startHttpServer, type HttpEnv } from '../../src/host/http-server'
 import { aggregateTranscripts } from '../../src/threshold/aggregate'
+import { encodeDealing, signTranscript } from '../../src/threshold/dealing'
+import { decodeDealRequest, WOULD_DEAL } from '../../src/threshold/dealing-requests'
 import { encryptKit } from '../../src/threshold/encryption'
 import { createTranscript } from '../../src/threshold/transcript'
 import { tempFolder } from '../support/folders'
 import { eventually } from '../support/wait'
+import { startDirect } from './direct'
 import { PARAMETERS } from './fixture'
 import { CHAIN_ID, DAY, deployNetwork, fund, startRitual } from './network'
 import { dispatcherOf, upgradeAnew } from './upgrading'
@@ -122,6 +131,37 @@ describe('the Hardhat tasks', () => {
       await refuses('ritual', { size: '3', duration: '1d', threshold: '4' }, '--threshold is not valid')
       await refuses('ritual', { size: '3', duration: '1d', exclude: f.nodes[0].address }, 'only 2 providers can join')
       await refuses('ritual', { size: '3', duration: '1d', maxFee: '0.001' }, 'above the limit')
+    })
+  })
+
+  describe('ritual:create and ritual:finish', () => {
+    it('make a key with the nodes that answer', async () => {
+      await fund(f, f.owner)
+      const chain = new Chain(await networkOf(await openSession(hre)), hre.network.provider)
+      const routes = new Hono<HttpEnv>()
+      routes.post('/:index{[01]}/would-deal', (c) => c.body(WOULD_DEAL))
+      routes.post('/:index{[01]}/deal', async (c) => {
+        const { context, members } = (await readDirectRitual(chain, decodeDealRequest(bodyOf(c))))!
+        const { address, stamp } = f.nodes[Number(c.req.param('index'))]
+        const sign = (digest: Uint8Array) => getBytes(stamp.signingKey.sign(digest).serialized)
+        const signer = members.find(({ provider }) => provider === address)!
+        const signed = signTranscript(context, signer, await createTranscript(context, address), { address, sign })
+        return c.body(encodeDealing(signed) as Uint8Array<ArrayBuffer>)
+      })
+      const server = await startHttpServer(routes, { port: 0 })
+      try {
+        for (const [index, { operator }] of f.nodes.entries()) {
+          await f.nodeRegistry.connect(operator).setUrl(`${server.url}/${index}`)
+        }
+        await refuses('ritual:create', { size: '3', duration: '1d' }, 'only 2 providers can join')
+        expect(await run('ritual:create', { size: '2', duration: '1d' })).to.include('Ritual 2 is active')
+
+        await startDirect(f, { threshold: 2, members: f.nodes.slice(0, 2) })
+        expect(await run('ritual:finish', { ritual: '3' })).to.include('Ritual 3 is active')
+        expect([await f.coordinator.getRitualState(2), await f.coordinator.getRitualState(3)]).to.deep.equal([5n, 5n])
+      } finally {
+        await server.close()
+      }
     })
   })
 

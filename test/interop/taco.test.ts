@@ -58,6 +58,15 @@ describe('@nucypher/taco 0.6.0 on a devnet', () => {
   })
   after(() => echo.stop())
 
+  it('works with a direct ritual', async () => {
+    const { rituals, allowList } = ours(devnet.authority)
+    const { ritualId } = await rituals.create({ size: 3, duration: 86_400, graceMs: 60_000 })
+    await allowList.add(ritualId, [devnet.authority.address])
+    const kit = await (await connectTaco({ ...devnet.network, ritualId })).encrypt(MESSAGE, open.condition)
+    expect(inspectKit(kit).publicKey).to.equal((await rituals.get(ritualId)).publicKey)
+    expect(await read(kit, open.admitted)).to.equal(MESSAGE)
+  })
+
   describe('decrypts when the condition holds, and is refused when it does not', () => {
     for (const [name, build] of Object.entries(CASES)) {
       it(name, async () => {

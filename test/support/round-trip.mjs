@@ -5,12 +5,14 @@ import { nativeBalance } from 'quorate/conditions'
 
 const text = (bytes) => new globalThis.TextDecoder().decode(bytes)
 
-/** Sends `message` through a ritual and through a policy of a devnet, and gives what comes out of each. */
+/** Sends `message` through a new ritual and through a policy of a devnet, and gives what comes out of each. */
 export async function roundTrip(network, message) {
   const signer = new Wallet(network.accounts[0].privateKey)
   const quorate = new Quorate({ network, signer })
   const condition = nativeBalance({ chain: network.chainId, atLeast: 1n })
-  const kit = await quorate.encrypt(message, { ritualId: network.ritualId, condition })
+  const { ritualId } = await quorate.rituals.create({ size: 2, duration: 86_400 })
+  await quorate.allowList.add(ritualId, [signer.address])
+  const kit = await quorate.encrypt(message, { ritualId, condition })
   const report = await quorate.decryptWithReport(kit, { checkAll: true, timeoutMs: 120_000 })
 
   const seed = globalThis.crypto.getRandomValues(new Uint8Array(32))

@@ -18,7 +18,13 @@ const Block = z.object({
 })
 export type Block = z.infer<typeof Block>
 
-const Log = z.object({ address: Data, topics: z.array(Data), data: Data, blockNumber: Count })
+const Log = z.object({
+  address: Data,
+  topics: z.array(Data),
+  data: Data,
+  blockNumber: Count,
+  transactionHash: Data.nullish(),
+})
 export type Log = z.infer<typeof Log>
 
 const Receipt = z.object({ transactionHash: Data, status: Count, gasUsed: Count })

@@ -1,15 +1,24 @@
 import { Command, Option } from 'commander'
+import type { TransactionReceipt } from 'ethers'
 import { Chain } from '../../chain/chain'
 import { formatAmount, parseAmount, readToken, type Token } from '../../chain/token'
-import type { Quorate, Ritual } from '../../client'
+import type { CreateOptions, FinishedRitual, FinishOptions, Quorate, Ritual } from '../../client'
 import { InvalidInputError } from '../../common/errors'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { integer, listOf, parseAddress, parseDuration, parseRitualId } from '../arguments'
 import { openReader, openSigner, printSent, reading, signing, type ClientOptions } from '../client'
+import { keepEvidence } from '../evidence-files'
 import { exitAs } from '../failure'
 import { loadNetwork } from '../network-file'
 import { note, onWarning, printResult, table } from '../output'
-import { describeCheck, describeProgress, describeRitual, rowOf } from '../ritual-text'
+import {
+  describeCheck,
+  describeFailures,
+  describeGathering,
+  describeProgress,
+  describeRitual,
+  rowOf,
+} from '../ritual-text'
 
 interface TermOptions extends ClientOptions {
   readonly duration: number
@@ -25,6 +34,18 @@ interface InitiateOptions extends TermOptions {
   readonly authorizer?: string
   readonly open?: boolean
   readonly wait: boolean
+}
+
+interface GatherOptions extends ClientOptions {
+  readonly timeout?: number
+  readonly grace?: number
+  readonly challenge: boolean
+  readonly evidence?: string
+}
+
+interface DirectOptions extends InitiateOptions, GatherOptions {
+  readonly transferable?: boolean
+  readonly notice?: number
 }
 
 interface CheckOptions extends ClientOptions {
@@ -44,16 +65,33 @@ export function ritualCommand(): Command {
       .requiredOption('--duration <duration>', 'such as 12h, 30d or 2w', parseDuration)
       .option('--max-fee <tokens>', 'the most to pay (default: the fee at this moment)')
 
-  paying(ritual.command('initiate').description('draw a cohort, pay for a ritual, and wait until it is active'))
-    .option('--size <n>', 'how many members, drawn by stake (default: those of --include)', integer(2, MAX_COHORT_SIZE))
-    .option('--threshold <t>', 'how many it takes to decrypt (default: a majority)', integer(1, MAX_COHORT_SIZE))
-    .option('--include <providers>', 'providers that must be members', listOf(parseAddress))
-    .option('--exclude <providers>', 'providers that must not', listOf(parseAddress))
-    .option('--authority <address>', 'who manages the ritual (default: you)', parseAddress)
-    .option('--authorizer <address>', 'a contract that says who may encrypt (default: the allow list)', parseAddress)
-    .addOption(new Option('--open', 'let anyone encrypt').conflicts('authorizer'))
-    .option('--no-wait', 'return as soon as it has been initiated')
-    .action(initiate)
+  const starting = (name: string, description: string): Command =>
+    paying(ritual.command(name).description(description))
+      .option(
+        '--size <n>',
+        'how many members, drawn by stake (default: those of --include)',
+        integer(2, MAX_COHORT_SIZE),
+      )
+      .option('--threshold <t>', 'how many it takes to decrypt (default: a majority)', integer(1, MAX_COHORT_SIZE))
+      .option('--include <providers>', 'providers that must be members', listOf(parseAddress))
+      .option('--exclude <providers>', 'providers that must not', listOf(parseAddress))
+      .option('--authority <address>', 'who manages the ritual (default: you)', parseAddress)
+      .option('--authorizer <address>', 'a contract that says who may encrypt (default: the allow list)', parseAddress)
+      .addOption(new Option('--open', 'let anyone encrypt').conflicts('authorizer'))
+      .option('--no-wait', 'return as soon as it has been initiated')
+  const gathering = (command: Command): Command =>
+    command
+      .option('--timeout <duration>', 'how long to try for enough transcripts (default: 2m)', parseDuration)
+      .option('--grace <duration>', 'how long to wait for the other members then (default: 3s)', parseDuration)
+      .option('--no-challenge', 'do not have members slashed that sign a wrong transcript')
+      .option('--evidence <folder>', 'keep the proof of a wrong transcript that has not been punished')
+
+  gathering(starting('create', 'make a key: draw a cohort, pay, collect its transcripts and send their sum'))
+    .option('--transferable', 'let the authority hand the key to another cohort')
+    .option('--notice <duration>', 'with --transferable: how long a handover must be announced', parseDuration)
+    .action(create)
+  gathering(signing(about('finish', 'as anyone, complete a `create` that was interrupted'))).action(finish)
+  starting('initiate', 'make a key with nodes that cannot be reached, which deal on chain').action(initiate)
   reading(about('show', "show a ritual's state, key and members")).action(show)
   reading(about('check', 'ask each member, and end with status 1 if too little time or too few members are left'))
     .option('--min-time <duration>', 'the least time that must be left (default: 14d)', parseDuration)
@@ -76,21 +114,74 @@ export function ritualCommand(): Command {
   return ritual
 }
 
+async function create(options: DirectOptions): Promise<void> {
+  const { token, order } = await readOrder(options)
+  const { rituals } = await openSigner(options)
+  const direct = { ...order, ...gatheringOf(options), transferable: options.transferable, notice: options.notice }
+  if (!options.wait) {
+    const { ritualId, fee, receipt } = await rituals.begin(direct)
+    const ritual = await rituals.get(ritualId)
+    printSent(options, receipt, describeRitual(ritual), { ...ritual, fee })
+    note(
+      `Initiated ritual ${ritualId} for ${formatAmount(fee, token)}. To make its key: quorate ritual finish ${ritualId}`,
+    )
+    return
+  }
+  const { fee, receipt, ...finished } = await rituals.create(direct)
+  note(`Created ritual ${finished.ritualId} for ${formatAmount(fee, token)}.`)
+  await printFinished(options, finished, [receipt], { fee })
+  noteAllowList(order, finished.ritualId)
+}
+
+async function finish(id: number, options: GatherOptions): Promise<void> {
+  await printFinished(options, await (await openSigner(options)).rituals.finish(id, gatheringOf(options)))
+}
+
 async function initiate(options: InitiateOptions): Promise<void> {
+  const { token, order } = await readOrder(options)
+  const quorate = await openSigner(options)
+  const providers = await quorate.rituals.pickCohort(order)
+  const { ritualId, fee, receipt } = await quorate.rituals.initiate({ ...order, providers })
+  // Said at once, so that an interrupted wait does not lose the id of what has been paid for.
+  note(`Initiated ritual ${ritualId} for ${formatAmount(fee, token)}.`)
+  const ritual = await (options.wait ? follow(quorate, ritualId) : quorate.rituals.get(ritualId))
+  printSent(options, receipt, describeRitual(ritual), { ...ritual, fee })
+  noteAllowList(order, ritualId)
+}
+
+async function readOrder(options: InitiateOptions): Promise<{ token: Token; order: CreateOptions & { size: number } }> {
   const { include, exclude, size = include && new Set(include).size, threshold, duration, authority } = options
   if (size === undefined) throw new InvalidInputError('Give the cohort as --size, as --include, or both.')
   const { token, maxFee } = await readPrice(options)
   const { contracts } = await loadNetwork(options.network)
   const authorizer = options.open ? contracts.OpenAuthorizer : options.authorizer
-  const quorate = await openSigner(options)
+  return { token, order: { size, include, exclude, threshold, duration, authority, authorizer, maxFee } }
+}
 
-  const providers = await quorate.rituals.pickCohort({ size, include, exclude })
-  const terms = { providers, threshold, duration, authority, authorizer, maxFee }
-  const { ritualId, fee, receipt } = await quorate.rituals.initiate(terms)
-  // Said at once, so that an interrupted wait does not lose the id of what has been paid for.
-  note(`Initiated ritual ${ritualId} for ${formatAmount(fee, token)}.`)
-  const ritual = await (options.wait ? follow(quorate, ritualId) : quorate.rituals.get(ritualId))
-  printSent(options, receipt, describeRitual(ritual), { ...ritual, fee })
+/** The first line of progress names the ritual, so that an interrupted command does not lose the id. */
+function gatheringOf({ timeout, grace, challenge }: GatherOptions): FinishOptions {
+  const [timeoutMs, graceMs] = [timeout, grace].map((seconds) => seconds && 1000 * seconds)
+  return { timeoutMs, graceMs, challenge, onProgress: (progress) => note(describeGathering(progress)) }
+}
+
+async function printFinished(
+  options: GatherOptions,
+  finished: FinishedRitual,
+  earlier: readonly TransactionReceipt[] = [],
+  facts: object = {},
+): Promise<void> {
+  const { ritual, finishReceipt, failures, convictions } = finished
+  describeFailures(finished).forEach((line) => note(line))
+  const unpunished = failures.filter(({ provider }) => !convictions.some((each) => each.provider === provider))
+  await keepEvidence(
+    unpunished.flatMap(({ evidence }) => evidence ?? []),
+    options.evidence,
+  )
+  const receipts = finishReceipt ? [...earlier, finishReceipt] : earlier
+  printSent(options, receipts, describeRitual(ritual), { ...ritual, ...facts, failures, convictions })
+}
+
+function noteAllowList({ authorizer }: CreateOptions, ritualId: number): void {
   if (authorizer === undefined) note(`To let an account encrypt: quorate allowlist add ADDRESS --ritual ${ritualId}`)
 }
 

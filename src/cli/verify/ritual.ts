@@ -20,6 +20,7 @@ interface Options extends JsonOptions {
 const CONDUCT: Readonly<Record<MemberAudit['transcript'], string>> = {
   right: 'dealt',
   wrong: 'dealt wrongly',
+  signed: 'signed',
   absent: 'absent',
   awaited: 'yet to deal',
 }
@@ -48,7 +49,7 @@ async function run(ritualId: number, options: Options): Promise<void> {
   if (!audit.valid) exitAs('refused')
 }
 
-function report({ valid, state, ritual, members, aggregate }: RitualAudit): string {
+function report({ valid, state, ritual, members, aggregate, unchecked }: RitualAudit): string {
   const yesOrNo = (answer: boolean): string => (answer ? 'yes' : 'no')
   const rows = members.map(({ index, provider, transcript, chosen, convicted }) => [
     index,
@@ -64,6 +65,7 @@ function report({ valid, state, ritual, members, aggregate }: RitualAudit): stri
       fault ? [`Transcript of member ${index}: ${describe({ valid: false, ...fault })}`] : [],
     ),
     `Aggregate: ${aggregate ? describe(aggregate) : 'none'}`,
+    ...unchecked.map((what) => `Not checked: ${what}`),
     valid ? 'valid' : 'invalid',
   ].join('\n')
 }

@@ -1,4 +1,5 @@
 import type { ChainView, Ritual } from '../chain-view'
+import type { Dealer } from '../direct/dealer'
 import type { Keyring } from '../keyring'
 import { describeFailure } from '../logging'
 import { Participation, type RitualTools } from './participation'
@@ -21,7 +22,7 @@ export class RitualWorker {
   constructor(
     private readonly watchlist: Watchlist,
     private readonly keyring: Keyring,
-    private readonly tools: RitualTools & { readonly pollIntervalMs: number },
+    private readonly tools: RitualTools & { readonly pollIntervalMs: number; readonly dealer: Dealer },
   ) {}
 
   /** @returns Whether there is more to do at once. */
@@ -31,6 +32,7 @@ export class RitualWorker {
     }
     const { open } = this.watchlist
     for (const id of this.#work.keys()) if (!open.includes(id)) this.#forget(id)
+    for (const key of this.#pauses.keys()) if (!open.includes(parseInt(key))) this.#pauses.delete(key)
 
     // Dealing is quick and nobody else can do it for us, so all of it comes before any checking.
     const tasks: Task[] = []
@@ -57,8 +59,14 @@ export class RitualWorker {
     return isBusy
   }
 
+  /** A direct ritual is no task: a gatherer drives it. */
   async #taskOf(id: number, chain: ChainView): Promise<Task | undefined> {
-    const ritual = await chain.ritual(id)
+    const [ritual, direct] = await Promise.all([chain.ritual(id), chain.termsOf(id)])
+    if (direct) {
+      const isDone = await this.#attempt(id, 'join', () => this.tools.dealer.joinIfLeftOut(ritual, direct, chain))
+      if (isDone) await this.watchlist.close(id)
+      return undefined
+    }
     let work = this.#work.get(id)
     if (!work?.isFor(ritual)) {
       this.#forget(id)

@@ -1,0 +1,73 @@
+import { expect } from 'chai'
+import type { DealingProgress, FinishedRitual } from '../../../src/client'
+import { expectOpens, failureOf, TEXT, type Stage } from './stage'
+
+const duration = 86_400
+/** Long enough for five nodes that share a busy machine. Nobody waits it out. */
+const graceMs = 60_000
+
+export function describeDirect(stage: Stage) {
+  const { devnet } = stage
+
+  describe('a direct ritual', () => {
+    let created: FinishedRitual & { fee: bigint }
+
+    it('takes two transactions beside the approval, and none of a node', async () => {
+      const { rituals, allowList } = stage.owner()
+      const progress: DealingProgress[] = []
+      const start = await devnet.provider.getBlockNumber()
+      created = await rituals.create({ size: 5, duration, graceMs, onProgress: (each) => progress.push(each) })
+      const { ritualId, ritual, fee, finishReceipt } = created
+
+      const targets = []
+      for (let number = start + 1; number <= finishReceipt!.blockNumber; number++) {
+        targets.push(...(await devnet.provider.getBlock(number, true))!.prefetchedTransactions.map(({ to }) => to))
+      }
+      const { Token, Coordinator } = devnet.network.contracts
+      expect(targets).to.deep.equal([Token, Coordinator, Coordinator])
+      expect(ritual).to.include({ state: 'active', direct: true, threshold: 3 })
+      expect(ritual.members.map(({ dealt }) => dealt)).to.deep.equal(Array(5).fill(true))
+      expect(fee).to.equal(await rituals.quote({ size: 5, duration, direct: true }))
+      expect([progress[0].missing.length, progress.at(-1)!.missing.length]).to.deep.equal([5, 0])
+
+      await allowList.add(ritualId, [devnet.authority.address])
+      const kit = await stage.owner().encrypt(TEXT, { ritualId, condition: stage.anyone() })
+      await expectOpens(stage.client().decrypt(kit))
+    })
+
+    it('is audited from the chain alone, which says what it has not seen', async () => {
+      const fetch = () => Promise.reject(new Error('No node may be asked.'))
+      const audit = await stage.client(undefined, { fetch }).auditRitual(created.ritualId)
+      expect(audit).to.deep.include({ valid: true, aggregate: { valid: true } })
+      expect(audit.members.map(({ transcript }) => transcript)).to.deep.equal(Array(5).fill('signed'))
+      expect(audit.members.filter(({ chosen }) => chosen)).to.have.length(3)
+      expect(audit.unchecked.join()).to.match(/^The single transcripts[^,]*,[^,]*$/)
+    })
+
+    it('is not finished twice, and a posted one not at all', async () => {
+      const { rituals } = stage.owner()
+      expect((await rituals.finish(created.ritualId)).finishReceipt).to.equal(undefined)
+      expect(await failureOf(rituals.finish(devnet.ritualId))).to.include({ kind: 'bad-input' })
+      expect(await failureOf(rituals.finish(9999))).to.include({ name: 'RitualNotActiveError', state: 'none' })
+    })
+
+    it('refuses bad options, and nodes that cannot be reached, before anything is sent', async () => {
+      const providers = devnet.nodes.map(({ provider }) => provider)
+      const nonce = await devnet.authority.getNonce()
+      for (const [options, words] of [
+        [{}, /either as "providers", or as a "size"/],
+        [{ providers, size: 5 }, /either as "providers"/],
+        [{ providers, threshold: 6 }, /threshold of 5 members/],
+        [{ providers, graceMs: -1 }, /grace/],
+        [{ providers, notice: 5 }, /transferable|notice|hand a key over/],
+      ] as const) {
+        await expect(stage.owner().rituals.create({ duration, ...options })).to.be.rejectedWith(words)
+      }
+      const { rituals } = stage.client(devnet.authority, { fetch: () => Promise.reject(new Error('offline')) })
+      const error = await failureOf(rituals.create({ providers, duration }))
+      expect(error).to.include({ kind: 'unavailable' })
+      expect(error.message).to.include('Only 0 of these nodes would deal').and.include(providers[4])
+      expect(await devnet.authority.getNonce()).to.equal(nonce)
+    })
+  })
+}
