@@ -11,13 +11,14 @@ export async function createContracts(session: SendingSession): Promise<void> {
   await reconcileRecords(session)
   if (await factoryArguments(session)) return
 
-  const missing = await unrecorded(session, creationsFor(session.parameters))
+  const creations = creationsFor(session.parameters)
+  const missing = await unrecorded(session, creations)
   await checkPrecompiles(session)
   await checkToken(session)
   checkOwner(session)
   // The tests' fixtures need not wait for these.
   if (session.persistent) {
-    await tryChain(session)
+    if (missing.length === creations.length) await tryChain(session)
     await checkFunds(session, await estimateCreations(session, missing))
     for (const name of missing.filter(isDispatched)) await layoutOf(session.hre, name)
   }
