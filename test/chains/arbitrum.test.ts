@@ -26,5 +26,5 @@ describe("a chain with Osaka's prices, whose block.number is far below the RPC's
   })
 
   convictsNoHonestNode(stage)
-  servesItsLargestCohort(stage, 100)
+  servesItsLargestCohort(stage)
 })

@@ -27,7 +27,7 @@ describe("a chain with Glamsterdam's rules", function () {
 
   doesTheMainJob(stage, { deployFlags })
   convictsNoHonestNode(stage)
-  servesItsLargestCohort(stage, 100)
+  servesItsLargestCohort(stage)
 
   // Hardhat serves these rules only with no cap at all. Under EIP-8037 the cap holds for all but the gas of new state.
   describe('under the cap on execution', () => {

@@ -12,11 +12,10 @@ import { contextOf } from './main-job'
 import type { Stage } from './stage'
 
 /** Shows that the size which `deploy` and the client name can be used. Its members are impersonated, and run no nodes. */
-export function servesItsLargestCohort(stage: Stage, size: number) {
+export function servesItsLargestCohort(stage: Stage) {
   const contracts = () => connectContracts(stage.network(), stage.direct)
-  const providers = Array.from({ length: size }, (_, index) =>
-    getAddress(toBeHex(0x10 + index) + id(`${index}`).slice(-38)),
-  )
+  let size: number
+  let providers: string[]
 
   /** @param gas Saves the estimate, where the gas is not in question. */
   async function send(from: string, populated: Promise<ContractTransaction>, gas?: number) {
@@ -69,8 +68,12 @@ export function servesItsLargestCohort(stage: Stage, size: number) {
     return contextOf(stage, Number(await Coordinator.ritualCount()))
   }
 
-  describe(`with a cohort of ${size}`, () => {
+  describe('with its largest cohort', () => {
     before(async () => {
+      size = stage.figures.largestCohort
+      providers = Array.from({ length: size }, (_, index) =>
+        getAddress(toBeHex(0x10 + index) + id(`${index}`).slice(-38)),
+      )
       await Promise.all(stage.nodes.map((node) => node.stop()))
       for (const provider of providers) await enrol(provider)
       const { Token, FeeEscrow } = stage.network().contracts
@@ -99,7 +102,7 @@ export function servesItsLargestCohort(stage: Stage, size: number) {
       // Only the checkout's own trial calls the precompiles that its contracts do.
       const own: { aggregationTrial: typeof aggregationTrial } = stage.checkout.load('src/chain/cohort-limit')
       const trial = Number(await stage.direct.estimateGas({ data: own.aggregationTrial(size) }))
-      Object.assign(stage.figures, { largestCohort: size, aggregation: used })
+      stage.figures.aggregation = used
       expect(trial).to.be.within(limit, 1.1 * limit)
     })
 

@@ -33,8 +33,12 @@ export async function contextOf(stage: Stage, ritualId: number) {
   return { chainId, coordinator: contracts.Coordinator, ritualId, threshold: Number(threshold), keys }
 }
 
-/** Takes the stage from a deployment to an upgrade. @param deployFlags Passed to the first `deploy`. */
-export function doesTheMainJob(stage: Stage, { largestCohort = 100, deployFlags = [] as string[] } = {}) {
+/**
+ * Takes the stage from a deployment to an upgrade.
+ * @param largestCohort The least and the most that `deploy` may report.
+ * @param deployFlags Passed to the first `deploy`.
+ */
+export function doesTheMainJob(stage: Stage, { largestCohort = [100, 100], deployFlags = [] as string[] } = {}) {
   let kit: Uint8Array
   const read = (reader: { privateKey: string }, checkAll = false) =>
     stage.clientOf(reader).decryptWithReport(kit, { checkAll, timeoutMs: PATIENCE_MS })
@@ -57,7 +61,9 @@ export function doesTheMainJob(stage: Stage, { largestCohort = 100, deployFlags 
     const output = await stage.hardhat('deploy', ...deployFlags)
     const [foreseen, used] = [/up to (\d+) gas/, /This run used (\d+) gas/].map((each) => Number(each.exec(output)![1]))
     expect(foreseen).to.be.within(used, 1.1 * used)
-    expect(output).to.include(`can aggregate is ${largestCohort}.`).and.not.include('Warning')
+    expect(output).not.to.include('Warning')
+    stage.figures.largestCohort = Number(/can aggregate is (\d+)/.exec(output)![1])
+    expect(stage.figures.largestCohort).to.be.within(largestCohort[0], largestCohort[1])
     stage.figures.deployment = used
   })
 

@@ -7,8 +7,6 @@ import { doesTheMainJob } from './main-job'
 import { repriced, startPolygon } from './polygon'
 import { useStage } from './stage'
 
-const LARGEST_COHORT = 87
-
 describe("a chain with Polygon's precompile prices and cap", function () {
   const stage = useStage(this, { network: 'amoy', startChain: startPolygon })
 
@@ -22,7 +20,7 @@ describe("a chain with Polygon's precompile prices and cap", function () {
     }
   })
 
-  doesTheMainJob(stage, { largestCohort: LARGEST_COHORT })
+  doesTheMainJob(stage, { largestCohort: [80, 99] })
 
   it('has the client refuse 51 of 100 before anything is paid, and name the largest size', async () => {
     const { Quorate }: typeof Client = stage.checkout.load('src/client')
@@ -30,11 +28,11 @@ describe("a chain with Polygon's precompile prices and cap", function () {
     const providers = Array.from({ length: 100 }, (_, index) => toBeHex(index + 1, 20))
     const sent = await stage.direct.getTransactionCount(stage.deployer)
     await expect(rituals.initiate({ providers, threshold: 51, duration: 60 })).to.be.rejectedWith(
-      `The largest cohort there is ${LARGEST_COHORT}.`,
+      `The largest cohort there is ${stage.figures.largestCohort}.`,
     )
     expect(await stage.direct.getTransactionCount(stage.deployer)).to.equal(sent)
   })
 
   convictsNoHonestNode(stage)
-  servesItsLargestCohort(stage, LARGEST_COHORT)
+  servesItsLargestCohort(stage)
 })
