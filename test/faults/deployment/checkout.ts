@@ -23,8 +23,12 @@ export async function copyCheckout() {
   const path = (file: string) => join(root, file)
   const read = (file: string) => readFileSync(path(file), 'utf8')
   const write = (file: string, text: string) => writeFileSync(path(file), text)
-  // The cache names sources by absolute path. Without this, the copy would compile everything again.
-  write('cache/solidity-files-cache.json', read('cache/solidity-files-cache.json').replaceAll(`"${ROOT}/`, `"${root}/`))
+  // The cache names sources by absolute path. Without this, the copy would compile everything again. A library's
+  // path is its real one, which the link to node_modules leaves as it is.
+  write(
+    'cache/solidity-files-cache.json',
+    read('cache/solidity-files-cache.json').replaceAll(`"${ROOT}/contracts/`, `"${root}/contracts/`),
+  )
 
   const inherited = Object.keys(process.env).filter((name) => /_RPC_URL$|^HARDHAT_|^ETHERSCAN_|_proxy$/i.test(name))
   const isolated = {
