@@ -12,7 +12,7 @@ export const repriced = (precompile: string) => `0x${`88${precompile}`.padStart(
  * checkout is rebuilt to call stand-ins that burn the difference. Polygon's dearer storage reads are not emulated.
  */
 export async function startPolygon(checkout: Checkout, chainId: number) {
-  const redirections = PRECOMPILES.map((each): [string, string] => [`address(0x${each})`, `address(0x88${each})`])
+  const redirections = PRECOMPILES.map((each): [string, string] => [`0x${each}`, `0x88${each}`])
   checkout.edit('contracts/crypto/BLS12381.sol', ...redirections)
   const { status, stderr } = await checkout.hardhat(['bindings'])
   if (status !== 0) throw new Error(stderr)
