@@ -1,7 +1,7 @@
 import { keccak256, type Wallet } from 'ethers'
 import type { Logger } from 'pino'
 import { RpcRejectionError } from '../chain/rpc/faults'
-import { parseQuantity, parseReceipt, type Receipt } from '../chain/rpc/replies'
+import { parseReceipt, type Receipt } from '../chain/rpc/replies'
 import { broadcast, isUnderpriced, max, min, tipNeeded } from '../chain/rpc/sending'
 import { UnavailableError } from '../common/errors'
 import type { Metrics } from './metrics'

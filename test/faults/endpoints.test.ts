@@ -75,7 +75,7 @@ describe('behind the endpoints of public chains', () => {
       a.rpc.intercept = ({ method }) => (method === 'eth_estimateGas' ? { result: toQuantity(1_580_000) } : undefined)
       await Promise.all([a.start(), b.start()])
       await lab.untilActive(id)
-      expect(sentThrough(a.rpc)[0]!.gasLimit).to.equal(1_975_000n)
+      expect(sentThrough(a.rpc)[0].gasLimit).to.equal(1_975_000n)
     })
 
     it("asks for gas money by the chain's figure for dealing", async () => {

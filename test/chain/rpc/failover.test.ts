@@ -86,7 +86,7 @@ describe('RPC endpoints', () => {
           : undefined
       expect(Number(await rpc.send('eth_call', [{ data: ANSWERS }]))).to.equal(42)
       expect(times).to.have.length(2)
-      return times[1]! - times[0]!
+      return times[1] - times[0]
     }
     const pauses = await Promise.all([pauseOf(first, clientOn(first)), pauseOf(second, nodeOn(second))])
     expect(Math.min(...pauses)).to.be.above(990)
