@@ -7,7 +7,7 @@ import { launchChromium } from '../support/chromium'
 import { ROOT } from '../support/cli'
 import { useDevnet } from '../support/devnet'
 
-const EXPECTED = { ritual: 'Grüße', failures: [], policy: 'Grüße' }
+const EXPECTED = { ritual: 'Grüße', failures: [], file: 'Grüße', policy: 'Grüße' }
 const STRICT = "script-src 'self'"
 const ENTRY = `
 import { QuorateError } from 'quorate'

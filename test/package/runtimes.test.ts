@@ -8,7 +8,7 @@ import { tempFolder } from '../support/folders'
 import { recordedNames } from './exported-names'
 import { installed, run, tool } from './project'
 
-const EXPECTED = { ritual: 'Grüße', failures: [], policy: 'Grüße' }
+const EXPECTED = { ritual: 'Grüße', failures: [], file: 'Grüße', policy: 'Grüße' }
 
 describe('the installed package', function () {
   this.timeout(20 * 60_000)

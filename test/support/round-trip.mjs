@@ -5,7 +5,7 @@ import { nativeBalance } from 'quorate/conditions'
 
 const text = (bytes) => new globalThis.TextDecoder().decode(bytes)
 
-/** Sends `message` through a new ritual and through a policy of a devnet, and gives what comes out of each. */
+/** Sends `message` through a new ritual's kit and age file and through a policy, and gives what comes out of each. */
 export async function roundTrip(network, message) {
   const signer = new Wallet(network.accounts[0].privateKey)
   const quorate = new Quorate({ network, signer })
@@ -14,6 +14,8 @@ export async function roundTrip(network, message) {
   await quorate.allowList.add(ritualId, [signer.address])
   const kit = await quorate.encrypt(message, { ritualId, condition })
   const report = await quorate.decryptWithReport(kit, { checkAll: true, timeoutMs: 120_000 })
+  const stream = await quorate.encryptStream(report.message, { ritualId, condition })
+  const file = await new globalThis.Response(await quorate.decryptStream(stream, { timeoutMs: 120_000 })).text()
 
   const seed = globalThis.crypto.getRandomValues(new Uint8Array(32))
   const [alice, bob] = [new Alice({ seed, network, signer }), new Bob({ seed, network })]
@@ -24,5 +26,5 @@ export async function roundTrip(network, message) {
   const messages = [new Enrico({ seed, policyKey: alice.policyKey(label) }).encrypt(message)]
   const { cleartexts } = await bob.retrieve({ aliceVerifyingKey: alice.verifyingKey, label, messages })
 
-  return { ritual: text(report.message), failures: report.failures, policy: text(cleartexts[0]) }
+  return { ritual: text(report.message), failures: report.failures, file, policy: text(cleartexts[0]) }
 }
