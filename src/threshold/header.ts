@@ -26,7 +26,8 @@ export interface CiphertextHeader {
 declare const checked: unique symbol
 /** Comes only from `checkHeader` and `checkHeaders`, so that no share can be made for an unchecked header. */
 export interface CheckedHeader {
-  readonly u: G1Point
+  /** Uncompressed. It passes between threads, and a point means something only to the engine that made it. */
+  readonly u: Uint8Array
   readonly [checked]: true
 }
 
@@ -62,7 +63,7 @@ export async function checkHeader(header: CiphertextHeader, data: AuthenticatedD
   await loadCurve()
   const equation = equationOf({ header, policy: data })
   if (!holds(equation)) throw new DamagedKitError()
-  return { u: equation.u } as CheckedHeader
+  return passed(equation)
 }
 
 /**
@@ -84,7 +85,7 @@ export async function checkHeaders(claims: readonly HeaderClaim[]): Promise<(Che
   const failing = new Set(failingAmong(parsed.filter((each): each is Equation => !(each instanceof Error))))
   return parsed.map((each) => {
     if (each instanceof Error) return each
-    return failing.has(each) ? new DamagedKitError() : ({ u: each.u } as CheckedHeader)
+    return failing.has(each) ? new DamagedKitError() : passed(each)
   })
 }
 
@@ -93,6 +94,10 @@ function equationOf({ header, policy }: HeaderClaim): Equation {
   const u = G1.decodeFinite(header.u, "The ciphertext's U")
   const w = G2.decodeFinite(header.w, "The ciphertext's W")
   return { u, w, base: headerBase(header.u, header.payloadHash, associatedData(policy)) }
+}
+
+function passed({ u }: Equation): CheckedHeader {
+  return { u: G1.uncompressed(u) } as CheckedHeader
 }
 
 function holds({ u, base, w }: Equation): boolean {

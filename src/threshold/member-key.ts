@@ -3,7 +3,7 @@ import { sha256 } from '@noble/hashes/sha2.js'
 import { utf8ToBytes } from '@noble/hashes/utils.js'
 import { InvalidInputError } from '../common/errors'
 import { randomBytes } from '../common/random'
-import { G1, G2, type G2Point } from './curve'
+import { G1, type G1Point, G2, type G2Point } from './curve'
 import type { CheckedHeader } from './header'
 import { loadCurve } from './mcl'
 import { Fr, scalarFromEntropy } from './scalar'
@@ -72,13 +72,20 @@ export class MemberKey {
    * made sure that the header was checked against the key of the ritual whose rules it applied.
    */
   createShare(header: CheckedHeader, seat: Seat): ReleasedShare {
-    const c = G1.multiplySecret(header.u, this.#inverse)
-    return { bytes: encodeShare(c, seat), u: G1.uncompressed(header.u), c: G1.uncompressed(c) }
+    const c = this.#sharePoint(header)
+    return { bytes: encodeShare(c, seat), u: header.u, c: G1.uncompressed(c) }
   }
 
   /** `createShare` without D_i, whose pairing is most of the work. */
   createBareShare(header: CheckedHeader): SharePoints {
-    return { u: G1.uncompressed(header.u), c: G1.uncompressed(G1.multiplySecret(header.u, this.#inverse)) }
+    return { u: header.u, c: G1.uncompressed(this.#sharePoint(header)) }
+  }
+
+  /** C_i. The header's check has covered U's subgroup. */
+  #sharePoint(header: CheckedHeader): G1Point {
+    const u = G1.decodeOnCurve(header.u)
+    if (!u) throw new Error("A checked header's U is off the curve.")
+    return G1.multiplySecret(u, this.#inverse)
   }
 }
 
