@@ -114,7 +114,10 @@ export function givesKnownAnswers(candidate: Primitives): boolean {
   const sealed = new Uint8Array(key.length + TAG_SIZE)
   candidate.seal(parameters, key, sealed)
   const opened = candidate.open(parameters, sealed) ?? new Uint8Array()
-  return bytesToHex(candidate.sha256(concatBytes(sealed, opened))) === KNOWN_ANSWER
+  const isLenient =
+    agreement.agree(new Uint8Array(32)) !== undefined ||
+    candidate.open({ ...parameters, aad: key }, sealed) !== undefined
+  return !isLenient && bytesToHex(candidate.sha256(concatBytes(sealed, opened))) === KNOWN_ANSWER
 }
 
 function runCipher(cipher: NodeCrypto.Cipher | NodeCrypto.Decipher, input: Uint8Array, output: Uint8Array): void {

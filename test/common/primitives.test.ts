@@ -29,6 +29,20 @@ describe('the primitives', () => {
     expect(givesKnownAnswers(portablePrimitives)).to.equal(true)
   })
 
+  it('are portable where node:crypto takes a key of low order, or a wrong tag', () => {
+    const diffieHellman = (keys: any) => {
+      try {
+        return nodeCrypto.diffieHellman(keys)
+      } catch {
+        return Buffer.alloc(32)
+      }
+    }
+    const createDecipheriv = (...args: any[]) =>
+      Object.assign((nodeCrypto.createDecipheriv as any)(...args), { final: () => Buffer.alloc(0) })
+    for (const fault of [{ diffieHellman }, { createDecipheriv }])
+      expect(choosePrimitives({ ...nodeCrypto, ...fault } as any)).to.equal(portablePrimitives)
+  })
+
   for (const [name, ours, theirs] of [
     ['native', native, portablePrimitives],
     ['portable', portablePrimitives, native],
