@@ -136,7 +136,10 @@ export class Decryptor {
       this.#rosterWithin(entries[0].kit.policy.publicKey, call.timeoutMs, signal),
     ])
     throwIfAborted(signal)
-    if (found.status === 'rejected') return entries.forEach((entry) => call.settle(entry, found))
+    if (found.status === 'rejected') {
+      for (const entry of entries) call.settle(entry, found)
+      return
+    }
 
     const timeoutMs = call.timeoutMs - (performance.now() - began)
     const [roster, domain, courier, rota] = [found.value, this.#domain, this.#courier, this.#rota]
