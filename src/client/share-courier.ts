@@ -52,9 +52,12 @@ export class ShareCourier {
       while (left.length > 0) {
         const postponed: Question[] = []
         await this.#askOnce(trip, left, (question, outcome) => {
-          if ('share' in outcome || !hasCode(outcome.error, LIMIT_CODES)) return question.settle(outcome)
-          postponed.push(question)
-          question.postpone(outcome.error)
+          if ('share' in outcome || !hasCode(outcome.error, LIMIT_CODES)) {
+            question.settle(outcome)
+          } else {
+            postponed.push(question)
+            question.postpone(outcome.error)
+          }
         })
         if (postponed.length > 0) await pause(RETRY_MS, errand.signal)
         left = postponed.filter((question) => question.isOpen())
@@ -75,9 +78,13 @@ export class ShareCourier {
     if (questions.length > 1 && takesBatches) {
       try {
         const outcomes = await this.#askForAll(trip, questions)
-        return zip(questions, outcomes).forEach(([question, outcome]) => hear(question, outcome))
+        for (const [question, outcome] of zip(questions, outcomes)) hear(question, outcome)
+        return
       } catch (error) {
-        if (!hasCode(error, NO_BATCH_CODES)) return questions.forEach((question) => hear(question, { error }))
+        if (!hasCode(error, NO_BATCH_CODES)) {
+          for (const question of questions) hear(question, { error })
+          return
+        }
         this.#oneByOne.set(url, performance.now())
       }
     }

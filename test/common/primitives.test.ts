@@ -24,8 +24,7 @@ describe('the primitives', () => {
       { diffieHellman: missing },
       { createHash: otherHash },
     ]
-    for (const fault of faults)
-      expect(choosePrimitives({ ...nodeCrypto, ...fault } as any)).to.equal(portablePrimitives)
+    for (const fault of faults) expect(choosePrimitives({ ...nodeCrypto, ...fault })).to.equal(portablePrimitives)
     expect(givesKnownAnswers(portablePrimitives)).to.equal(true)
   })
 
@@ -40,7 +39,7 @@ describe('the primitives', () => {
     const createDecipheriv = (...args: any[]) =>
       Object.assign((nodeCrypto.createDecipheriv as any)(...args), { final: () => Buffer.alloc(0) })
     for (const fault of [{ diffieHellman }, { createDecipheriv }])
-      expect(choosePrimitives({ ...nodeCrypto, ...fault } as any)).to.equal(portablePrimitives)
+      expect(choosePrimitives({ ...nodeCrypto, ...fault })).to.equal(portablePrimitives)
   })
 
   for (const [name, ours, theirs] of [
