@@ -2,7 +2,9 @@ import { expect } from 'chai'
 import { Interface, Transaction, Wallet } from 'ethers'
 import { Account } from '../../src/chain/account'
 import { Chain } from '../../src/chain/chain'
+import { UNLIMITED } from '../../src/chain/consent/exposure'
 import { WalletRejectedError } from '../../src/chain/errors'
+import { StakingAccount } from '../../src/chain/staking'
 import { approve } from '../../src/chain/token'
 import { RetrievalError } from '../../src/client'
 import { useDevnet } from '../support/devnet'
@@ -45,6 +47,18 @@ describe("a grant that is on chain although Alice's transaction failed", () => {
     const parties = cast(devnet, { provider })
     expect(await parties.grant()).to.include({ fee: 0n, transactionHash: undefined })
     await parties.read()
+  })
+
+  it('reports the whole fee where a locked node is paid from a second deposit', async () => {
+    const provider = await StakingAccount.open(
+      new Chain(devnet.network),
+      new Wallet(devnet.nodes[0].account.privateKey),
+    )
+    await provider.setLockLimits({ forRenewals: UNLIMITED, forPolicies: UNLIMITED })
+    const { FeeEscrow } = new Chain(devnet.network).contracts
+    const [before, deposits] = [await escrowBalance(), await FeeEscrow.depositCount()]
+    const { fee } = await cast(devnet).grant()
+    expect([fee, await FeeEscrow.depositCount()]).to.deep.equal([(await escrowBalance()) - before, deposits + 2n])
   })
 
   it('goes on if the answer to her broadcast was lost', async () => {
