@@ -11,7 +11,7 @@ import { shareReceipt } from '../contracts/faults'
 import { createPolicy, signGrant } from '../contracts/grants'
 import { DAY, locksOf, populate, startRitual, State, type Network } from '../contracts/network'
 import { deployLinked, dispatcherOf } from '../contracts/upgrading'
-import { stored } from '../stored/chain'
+import { stored } from '../stored/files'
 import { loadStoredChain } from '../stored/on-hardhat'
 
 const CHANGED = ['Staking', 'NodeRegistry', 'FeeEscrow', 'Coordinator', 'PolicyManager', 'Adjudicator'] as const

@@ -57,6 +57,8 @@ describe("a node's configuration", () => {
     [{ url: 'https://user:pass@node.example' }, {}, `"url" in ${PATH} is invalid`],
     [{}, { QUORATE_NODE_LISTEN_PORT: 'http' }, '"listen.port" in QUORATE_NODE_LISTEN_PORT is invalid'],
     [{}, { QUORATE_NODE_CHAINS_1: 'http://x ws://y' }, '"chains.1.1" in QUORATE_NODE_CHAINS_1 is invalid'],
+    [{ dealing: { maxDays: '90d' } }, {}, `"dealing.maxDays" in ${PATH} is invalid`],
+    [{}, { QUORATE_NODE_DEALING_PAYERS: `0x${'aB'.repeat(20)}` }, '"dealing.payers.0" in QUORATE_NODE_DEALING_PAYERS'],
     [{ version: 2, novelty: true }, {}, 'has format version 2, and this release reads version 1'],
   ]
   for (const [settings, environment, complaint] of MISTAKES) {

@@ -4,22 +4,11 @@
 // Three providers are staked. Account 0 is the authority and payer of everything, and its kits in v1/kits admit any
 // funded reader but account 2, who is revoked in the scope "members". Ritual 1 is active, 2 has expired, and 3 is revoked for
 // good. Alice and Bob, with the keys of v1/keys.json, have a live policy for "café" and a revoked one for "revoked".
-import { execFileSync } from 'node:child_process'
-import { mkdirSync, readFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { readFileSync } from 'node:fs'
 import type { Checkout, Settings } from '../faults/deployment/checkout'
 import { startTestDevnet, type TestDevnet } from '../support/devnet'
 import { tempFolder } from '../support/folders'
-
-export const stored = (name: string) => join(__dirname, 'v1', name)
-
-export const storedKit = (name: string) => readFileSync(stored(`kits/${name}.kit`))
-
-export function unpack(archive: string, folder: string) {
-  mkdirSync(folder, { recursive: true })
-  execFileSync('tar', ['-xzf', stored(archive)], { cwd: folder })
-  return folder
-}
+import { stored, unpack } from './files'
 
 /** A copy of that chain, with the released contracts, and this checkout's nodes on the released keys and databases. */
 export function resumeStoredDevnet() {

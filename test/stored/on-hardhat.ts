@@ -6,7 +6,7 @@ import { join } from 'node:path'
 import { connectAll } from '../contracts/fixture'
 import { impersonate } from '../contracts/network'
 import { tempFolder } from '../support/folders'
-import { stored, unpack } from './chain'
+import { stored, unpack } from './files'
 
 /** ERC-1967. */
 const TARGET_SLOT = toBeHex(BigInt(id('eip1967.proxy.implementation')) - 1n, 32)

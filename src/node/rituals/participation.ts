@@ -4,7 +4,7 @@ import { IAdjudicator__factory } from '../../../typechain-types/factories/interf
 import type { LogReader } from '../../chain/rpc/logs'
 import { aggregateTranscripts, type Aggregate } from '../../threshold/aggregate'
 import { AggregationError } from '../../threshold/errors'
-import { createTranscript, type RitualContext } from '../../threshold/transcript'
+import type { RitualContext } from '../../threshold/transcript'
 import { COORDINATOR, type ChainView, type Ritual } from '../chain-view'
 import type { Tuning } from '../settings'
 import type { ThreadPool } from '../threads/pool'
