@@ -1,5 +1,7 @@
 // Serves the chain on a free loopback port, prints its URL, and ends when its input closes.
 import { createHardhatRuntimeEnvironment } from 'hardhat/hre'
+import console from 'node:console'
+import process from 'node:process'
 
 const { chainId, blockTime } = JSON.parse(process.argv[2])
 const chain = {
