@@ -36,22 +36,32 @@ function whole(min: bigint, max: bigint, unit = '') {
 const seconds = whole(1n, UINT32_MAX, ' of seconds').transform(Number)
 const amount = (min: bigint) => whole(min, UINT96_MAX, " of the token's smallest unit,")
 
-const schema = z.strictObject(
+export const ParameterFile = z.strictObject(
   {
-    version: z.literal([VERSION, String(VERSION)], { error: String(VERSION) }),
-    chainId: whole(1n, BigInt(Number.MAX_SAFE_INTEGER)).transform(Number),
-    publicRpcUrl: z.url({ protocol: /^https?$/, error: 'an http or https URL that you are content to publish' }),
-    owner: address(ADDRESS),
-    token: address(`"${TEST_TOKEN}" or ${ADDRESS}`, TEST_TOKEN),
-    minimumStake: amount(1n),
-    unbondingDelay: seconds,
-    dealingWindow: seconds,
-    aggregationWindow: seconds,
-    maxDuration: seconds,
-    feeRate: amount(0n),
-    initiationRate: amount(0n),
-    basePenalty: amount(1n),
-    rewardBps: whole(0n, 5_000n).transform(Number),
+    version: z.literal([VERSION, String(VERSION)], { error: String(VERSION) }).describe('The format of the file, 1.'),
+    chainId: whole(1n, BigInt(Number.MAX_SAFE_INTEGER))
+      .transform(Number)
+      .describe('The chain that the RPC URL must lead to.'),
+    publicRpcUrl: z
+      .url({ protocol: /^https?$/, error: 'an http or https URL that you are content to publish' })
+      .describe('The URL for the network file. Everyone sees it, so it should hold no API key.'),
+    owner: address(ADDRESS).describe('Owns every contract: an account, a multisig or a timelock.'),
+    token: address(`"${TEST_TOKEN}" or ${ADDRESS}`, TEST_TOKEN).describe(
+      'The ERC-20 of stakes and fees, which must not rebase, or `"test"` for a new one that anyone can mint. Fixed for good.',
+    ),
+    minimumStake: amount(1n).describe('What a provider needs to join a ritual or policy.'),
+    unbondingDelay: seconds.describe(
+      'How long stake waits to leave: longer than both windows together. Fixed for good.',
+    ),
+    dealingWindow: seconds.describe('How long members have to deal.'),
+    aggregationWindow: seconds.describe('How long anyone has to finish the key after that.'),
+    maxDuration: seconds.describe('The longest that a ritual may have left to run.'),
+    feeRate: amount(0n).describe('The fee for each node and second.'),
+    initiationRate: amount(0n).describe('A ritual whose n members deal on chain costs n² times this on top.'),
+    basePenalty: amount(1n).describe("A provider's k-th fault costs k times this."),
+    rewardBps: whole(0n, 5_000n)
+      .transform(Number)
+      .describe("The reporter's part of a penalty, in hundredths of a percent: at most 5000."),
   },
   { error: 'a JSON object' },
 )
@@ -61,7 +71,7 @@ const schema = z.strictObject(
  * @param path Names the file in an error.
  */
 export function parseParameters(text: string, path: string): NetworkParameters {
-  const remedy = 'docs/deploying.md describes each field.'
+  const remedy = 'docs/reference/configuration.md describes each field.'
   const json = parseJson(text, path)
   const stated = z.object({ version: z.coerce.number() }).safeParse(json).data?.version ?? VERSION
   if (stated > VERSION) {
@@ -70,7 +80,7 @@ export function parseParameters(text: string, path: string): NetworkParameters {
     })
   }
 
-  const result = schema.safeParse(json)
+  const result = ParameterFile.safeParse(json)
   if (!result.success) {
     const faults = result.error.issues.flatMap((issue) =>
       issue.code === 'unrecognized_keys'

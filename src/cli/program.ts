@@ -83,7 +83,8 @@ const COMMANDS: Readonly<Record<string, Entry>> = {
 /** Runs one command line, and sets the exit status. */
 export async function run(args: readonly string[]): Promise<void> {
   try {
-    const program = await programFor(args)
+    const wanted = args.find((arg) => arg !== 'help' && !arg.startsWith('-'))
+    const program = await buildProgram((name) => name === wanted)
     await program.parseAsync(args, { from: 'user' })
   } catch (error) {
     // Commander has printed its own errors by now, and ends `--help` by throwing too.
@@ -92,7 +93,8 @@ export async function run(args: readonly string[]): Promise<void> {
   }
 }
 
-async function programFor(args: readonly string[]): Promise<Command> {
+/** A command that is not wanted has only its name and summary. */
+export async function buildProgram(isWanted: (name: string) => boolean): Promise<Command> {
   const program = new Command('quorate')
     .description('Threshold access control for EVM chains.')
     .version(packageVersion())
@@ -101,9 +103,8 @@ async function programFor(args: readonly string[]): Promise<Command> {
       'after',
       '\nExit status: 0 done or valid, 1 refused or invalid, 2 bad input or usage, 3 could not tell.',
     )
-  const wanted = args.find((arg) => arg !== 'help' && !arg.startsWith('-'))
   for (const [name, { summary, load }] of Object.entries(COMMANDS)) {
-    program.addCommand((name === wanted ? await load() : new Command(name)).summary(summary))
+    program.addCommand((isWanted(name) ? await load() : new Command(name)).summary(summary))
   }
   configure(program)
   return program

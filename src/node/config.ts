@@ -13,21 +13,37 @@ export const DEFAULT_PORT = 9151
 const Path = z.string().trim().min(1)
 const Range = z.string().trim().refine(isRange, 'expected loopback, private, link-local, an IP address or a CIDR range')
 
-const Config = z.strictObject({
-  network: Path,
-  keystore: Path.default('keystore.json'),
-  formerKeystores: z.array(Path).default([]),
-  passwordFile: Path.optional(),
-  dataDir: Path.default('data'),
-  url: NodeUrl.optional(),
+export const Config = z.strictObject({
+  network: Path.describe("The deployment's network file."),
+  keystore: Path.default('keystore.json').describe("The node's encrypted seed."),
+  formerKeystores: z
+    .array(Path)
+    .default([])
+    .describe("Keystores of the provider's earlier nodes, under the same password."),
+  passwordFile: Path.optional().describe('A file whose only line is the password. It yields to `--password-file`.'),
+  dataDir: Path.default('data').describe("The database's folder, one for each network."),
+  url: NodeUrl.optional().describe('Where clients reach the node. `register` publishes it.'),
   listen: Listen.extend({
-    port: Port.default(DEFAULT_PORT),
-    tls: z.strictObject({ cert: Path, key: Path }).optional(),
+    port: Port.default(DEFAULT_PORT).describe('The port to listen on.'),
+    tls: z
+      .strictObject({
+        cert: Path.describe('A PEM certificate chain, read at the start. Without one the node speaks plain HTTP.'),
+        key: Path.describe('Its PEM key.'),
+      })
+      .optional(),
   }).prefault({}),
   endpoints: z
-    .strictObject({ allow: z.array(Range).default([]), trustedCertificates: z.array(Path).default([]) })
+    .strictObject({
+      allow: z
+        .array(Range)
+        .default([])
+        .describe(
+          'What conditions may dial besides public addresses: `loopback`, `private`, `link-local`, IP addresses, CIDR ranges.',
+        ),
+      trustedCertificates: z.array(Path).default([]).describe('Further PEM files to trust for those endpoints.'),
+    })
     .prefault({}),
-  logLevel: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info'),
+  logLevel: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info').describe('How much to log.'),
   ...Tuning.shape,
 })
 
