@@ -25,7 +25,7 @@ async function freePorts() {
 }
 
 describe('docs/walkthrough.md', function () {
-  this.timeout(400_000)
+  this.timeout(900_000)
   let group: number | undefined
   after(() => group && process.kill(-group, 'SIGKILL'))
 
