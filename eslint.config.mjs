@@ -1,6 +1,7 @@
 import js from '@eslint/js'
 import { defineConfig } from 'eslint/config'
 import ts from 'typescript-eslint'
+import { noImportCircles } from './scripts/no-import-circles.mjs'
 
 // Top to bottom: a folder of src/ may import only from the rows below its own.
 const LAYERS = [
@@ -17,6 +18,14 @@ const LAYERS = [
 ]
 const FIRST_BROWSER_LAYER = LAYERS.findIndex((row) => row.includes('client'))
 
+// Older browsers and React Native lack these.
+const TOO_NEW = [
+  { object: 'URL', property: 'canParse', message: 'Use parseHttpUrl of src/common/url.ts.' },
+  { object: 'AbortSignal', property: 'any', message: 'Use withinTime of src/common/waiting.ts.' },
+  { object: 'AbortSignal', property: 'timeout', message: 'Use withinTime of src/common/waiting.ts.' },
+  { property: 'throwIfAborted', message: 'Use throwIfAborted of src/common/waiting.ts.' },
+]
+
 const layerRules = LAYERS.flatMap((row, depth) =>
   row.map((folder) => {
     const forbidden = LAYERS.slice(0, depth + 1)
@@ -28,10 +37,12 @@ const layerRules = LAYERS.flatMap((row, depth) =>
     if (forbidden.length > 0) {
       patterns.push({ regex: `^(\\.\\./)+(${forbidden.join('|')})(/|$)`, message: 'Imports point down the layers.' })
     }
+    const rules = { 'no-restricted-imports': ['error', { patterns }] }
     if (depth >= FIRST_BROWSER_LAYER) {
+      rules['no-restricted-properties'] = ['error', ...TOO_NEW]
       patterns.push({ regex: '^node:', allowTypeImports: true, message: 'This folder runs in browsers.' })
     }
-    return { files: [`src/${folder}/**/*.ts`], rules: { 'no-restricted-imports': ['error', { patterns }] } }
+    return { files: [`src/${folder}/**/*.ts`], rules }
   }),
 )
 
@@ -52,6 +63,11 @@ export default defineConfig(
     },
   },
   ...layerRules,
+  {
+    files: ['{src,scripts,deploy}/**/*.ts'],
+    plugins: { quorate: { rules: { 'no-import-circles': noImportCircles } } },
+    rules: { 'quorate/no-import-circles': 'error' },
+  },
   {
     // Tests carry no annotations, and chai asserts through property access.
     files: ['test/**/*.ts'],

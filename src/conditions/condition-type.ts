@@ -1,5 +1,4 @@
 import type { AbiType } from './abi'
-import type { Condition } from './condition'
 import type { Field } from './field'
 import type { Exact, Fraction } from './fraction'
 import type { Operation } from './operations'
@@ -20,29 +19,15 @@ export interface Outcome {
   readonly exact?: Exact
 }
 
-/** A condition inside a container. */
-export interface Branch {
-  /** From the container to the branch, such as `operands[1]`. */
-  readonly path: string
-  /** Its role, such as "then". */
-  readonly label?: string
-  readonly condition: Condition
-}
-
-/** One type of condition. To add one, write such a definition in types/ and list it in condition.ts. */
-export interface ConditionType<C> {
+/** One type of condition that holds no others. */
+export interface CheckType<C> {
   /** Its fields, besides `conditionType` and `name`. */
   readonly fields: readonly string[]
   /** Refuses whatever could never be evaluated. */
   parse(field: Field): C
-  /** What it requires, as a clause. A container leaves out its branches. */
+  /** What it requires, as a clause. */
   describe(condition: C): string
   evaluate(condition: C, evaluation: Evaluation): Promise<Outcome>
-  readonly container?: {
-    branches(condition: C): readonly Branch[]
-    /** Whether a property holds on every way to pass, given for which branches it does. */
-    guarantees(condition: C, holds: (branch: Condition) => boolean): boolean
-  }
 }
 
 /**
@@ -50,9 +35,6 @@ export interface ConditionType<C> {
  * program which only builds conditions bundles none of it.
  */
 export interface Evaluation {
-  /** Evaluates a branch. */
-  check(condition: Condition): Promise<Outcome>
-
   variable(name: Variable): Promise<Value>
   /** A step's result as operations take it, where that differs from the variable. */
   exactStep(name: string): Exact | undefined

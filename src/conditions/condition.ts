@@ -1,36 +1,59 @@
-import type { Branch, ConditionType } from './condition-type'
-import { compound } from './types/compound'
-import { contextVariable } from './types/context-variable'
-import { contract } from './types/contract'
-import { ecdsa } from './types/ecdsa'
-import { ifThenElse } from './types/if-then-else'
-import { json } from './types/json'
-import { jsonApi } from './types/json-api'
-import { jsonRpc } from './types/json-rpc'
-import { jwt } from './types/jwt'
-import { rpc } from './types/rpc'
-import { sequential } from './types/sequential'
-import { time } from './types/time'
-
-export const TYPES = {
-  time,
-  rpc,
-  contract,
-  'json-api': jsonApi,
-  'json-rpc': jsonRpc,
-  json,
-  jwt,
-  ecdsa,
-  'context-variable': contextVariable,
-  compound,
-  'if-then-else': ifThenElse,
-  sequential,
-}
+import type { Named } from './condition-type'
+import type { Operation } from './operations'
+import type { ContextVariableCondition } from './types/context-variable'
+import type { ContractCondition } from './types/contract'
+import type { EcdsaCondition } from './types/ecdsa'
+import type { JsonCondition } from './types/json'
+import type { JsonApiCondition } from './types/json-api'
+import type { JsonRpcCondition } from './types/json-rpc'
+import type { JwtCondition } from './types/jwt'
+import type { RpcCondition } from './types/rpc'
+import type { TimeCondition } from './types/time'
 
 /** What a reader must meet. It is plain data, in the shape that TACo gives it. */
-export type Condition = ReturnType<(typeof TYPES)[keyof typeof TYPES]['parse']>
+export type Condition = Check | Container
 
-export const typeOf = (condition: Condition): ConditionType<Condition> => TYPES[condition.conditionType]
+/** A condition that reads one fact and judges it. */
+type Check =
+  | TimeCondition
+  | RpcCondition
+  | ContractCondition
+  | JsonApiCondition
+  | JsonRpcCondition
+  | JsonCondition
+  | JwtCondition
+  | EcdsaCondition
+  | ContextVariableCondition
 
-export const branchesOf = (condition: Condition): readonly Branch[] =>
-  typeOf(condition).container?.branches(condition) ?? []
+/** A condition that is made of others. */
+type Container = CompoundCondition | IfThenElseCondition | SequentialCondition
+
+/** Runs its operands from left to right, and stops once the answer is known. */
+export interface CompoundCondition extends Named {
+  readonly conditionType: 'compound'
+  readonly operator: 'and' | 'or' | 'not' | 'at-least'
+  readonly operands: readonly Condition[]
+  /** With `at-least`: how many operands must pass. */
+  readonly threshold?: number
+}
+
+/** Runs `ifCondition`, and then only the branch that it chooses. */
+export interface IfThenElseCondition extends Named {
+  readonly conditionType: 'if-then-else'
+  readonly ifCondition: Condition
+  readonly thenCondition: Condition
+  readonly elseCondition: Condition | boolean
+}
+
+/** Steps that must all pass, in order. Later steps see each result as the variable `:varName`. */
+export interface SequentialCondition extends Named {
+  readonly conditionType: 'sequential'
+  readonly conditionVariables: readonly Step[]
+}
+
+export interface Step {
+  readonly varName: string
+  readonly condition: Condition
+  /** Change the result before later steps see it. */
+  readonly operations?: readonly Operation[]
+}

@@ -1,5 +1,6 @@
 import { getAddress } from 'ethers'
-import { branchesOf, type Condition, typeOf } from './condition'
+import { branchesOf, typeOf } from './catalog'
+import type { Condition } from './condition'
 import { asciiOnly } from './json'
 import { parseCondition, requirementsOf, serializeCondition } from './parse'
 import { SURELY_MILLISECONDS } from './types/time'

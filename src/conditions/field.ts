@@ -1,4 +1,3 @@
-import type { Condition } from './condition'
 import { InvalidConditionError, ValueError } from './errors'
 import { quote } from './json'
 import type { Survey } from './survey'
@@ -125,9 +124,5 @@ export class Field {
       if (typeof part !== 'string') this.survey.use(part.variable, this)
     }
     return text
-  }
-
-  condition(): Condition {
-    return this.survey.read(this)
   }
 }

@@ -1,5 +1,6 @@
-import { type Condition, TYPES } from './condition'
-import type { ConditionType } from './condition-type'
+import { TYPES } from './catalog'
+import type { Condition } from './condition'
+import type { ConditionType } from './container-type'
 import { Field } from './field'
 import { canonicalJson, exceeds, parseJson, quote } from './json'
 import { LIMITS } from './limits'
@@ -52,7 +53,7 @@ export function requirementsOf(condition: Condition | string): Requirements {
 export function parseFragment(input: unknown, path?: string): Requirements & { condition: Condition } {
   const root = rootField(input, path)
   root.survey.stepPaths.add(root.path)
-  return { condition: root.condition(), ...requirementsIn(root.survey) }
+  return { condition: readCondition(root), ...requirementsIn(root.survey) }
 }
 
 function requirementsIn({ identity, supplied, chains }: Survey): Requirements {
@@ -63,12 +64,11 @@ function requirementsIn({ identity, supplied, chains }: Survey): Requirements {
   }
 }
 
-export const rootField = (input: unknown, path = 'condition'): Field =>
-  new Field(input, path, new Survey(readCondition))
+export const rootField = (input: unknown, path = 'condition'): Field => new Field(input, path, new Survey())
 
 function survey(input: unknown): { condition: Condition; found: Survey } {
   const root = rootField(unwrap(typeof input === 'string' ? readJson(input) : input))
-  const condition = root.condition()
+  const condition = readCondition(root)
   root.survey.refuseStrayResults()
   return { condition, found: root.survey }
 }
@@ -100,7 +100,8 @@ function readCondition(field: Field): Condition {
     )
   field.only(['conditionType', 'name', ...type.fields])
   if (!type.container) field.survey.count('checks', field)
-  const parsed = type.container ? field.survey.inside(field, () => type.parse(field)) : type.parse(field)
+  const parse = (): Condition => type.parse(field, readCondition)
+  const parsed = type.container ? field.survey.inside(field, parse) : parse()
   const entries = Object.entries({ ...parsed, name: field.optional('name')?.text() })
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined)) as unknown as Condition
 }

@@ -1,5 +1,3 @@
-import type { Condition } from './condition'
-import type { Field } from './field'
 import { LIMITS } from './limits'
 import { isIdentity, type IdentityVariable, RESERVED_VARIABLES, type Variable } from './variables'
 
@@ -9,12 +7,17 @@ const COUNTED = {
   signatures: 'checks of a token or signature',
 } as const
 
+/** Where in a condition a mistake is reported. */
+interface Place {
+  fail(problem: string, remedy?: string): never
+}
+
 /** What parsing learns about a condition as a whole: its variables, its chains and its size. */
 export class Survey {
   readonly chains = new Set<number>()
   readonly identity = new Set<IdentityVariable>()
   /** The variables that the reader supplies, each with its first use. */
-  readonly supplied = new Map<Variable, Field>()
+  readonly supplied = new Map<Variable, Place>()
   /** The conditions that are steps of a sequence, by path. */
   readonly stepPaths = new Set<string>()
 
@@ -24,16 +27,13 @@ export class Survey {
   #depth = 0
   #negations = 0
 
-  /** @param read Parses a nested condition. */
-  constructor(readonly read: (field: Field) => Condition) {}
-
-  count(what: keyof typeof COUNTED, field: Field): void {
+  count(what: keyof typeof COUNTED, place: Place): void {
     if (++this.#counts[what] > LIMITS[what])
-      field.fail(`A condition may have at most ${LIMITS[what]} ${COUNTED[what]}.`)
+      place.fail(`A condition may have at most ${LIMITS[what]} ${COUNTED[what]}.`)
   }
 
   /** Parses the content of a container. */
-  inside<T>(container: Field, parse: () => T): T {
+  inside<T>(container: Place, parse: () => T): T {
     if (++this.#depth > LIMITS.depth) container.fail(`Conditions may be nested at most ${LIMITS.depth} deep.`)
     const content = parse()
     this.#depth--
@@ -52,12 +52,12 @@ export class Survey {
     return this.#negations > 0
   }
 
-  use(name: Variable, field: Field): void {
+  use(name: Variable, place: Place): void {
     if (isIdentity(name)) this.identity.add(name)
     if (RESERVED_VARIABLES.includes(name) || this.isStep(name) || this.supplied.has(name)) return
     const meant = reservedLike(name)
-    if (meant) field.fail(`${name} would be a value that any reader may claim.`, `Write ${meant}.`)
-    this.supplied.set(name, field)
+    if (meant) place.fail(`${name} would be a value that any reader may claim.`, `Write ${meant}.`)
+    this.supplied.set(name, place)
   }
 
   /** Whether `name` is the result of an earlier step of a sequence that is being parsed. */
@@ -65,9 +65,9 @@ export class Survey {
     return this.#finishedSteps.has(name)
   }
 
-  nameStep(name: Variable, field: Field): void {
-    if (reservedLike(name)) field.fail(`The name ${name.slice(1)} is reserved.`, 'Give the step another name.')
-    if (this.#steps.has(name)) field.fail(`Two steps are named ${name.slice(1)}.`, 'Give each step its own name.')
+  nameStep(name: Variable, place: Place): void {
+    if (reservedLike(name)) place.fail(`The name ${name.slice(1)} is reserved.`, 'Give the step another name.')
+    if (this.#steps.has(name)) place.fail(`Two steps are named ${name.slice(1)}.`, 'Give each step its own name.')
     this.#steps.add(name)
   }
 
@@ -81,9 +81,9 @@ export class Survey {
 
   /** A step's name must never fall back on what the reader supplies. */
   refuseStrayResults(): void {
-    for (const [name, field] of this.supplied) {
+    for (const [name, place] of this.supplied) {
       if (!this.#steps.has(name)) continue
-      field.fail(`${name} is the result of a step, which only later steps of the same sequence can use.`)
+      place.fail(`${name} is the result of a step, which only later steps of the same sequence can use.`)
     }
   }
 }

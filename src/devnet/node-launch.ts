@@ -5,10 +5,12 @@ import { destination, pino } from 'pino'
 import { UnavailableError } from '../common/errors'
 import { ANCHOR } from '../host/package-root.cjs'
 import { startNode, type NodeOptions } from '../node'
-import type { Report } from './node-process'
 
 /** A node's options in a form that can be sent to another process. */
 export type Launch = Omit<NodeOptions, 'logger'> & { readonly logFile: string | undefined }
+
+/** The one message from child to parent. */
+export type Report = { readonly url: string } | { readonly failure: string }
 
 export interface Launched {
   readonly url: string

@@ -1,8 +1,10 @@
 import { ZeroAddress } from 'ethers'
 import { QuorateError } from '../../common/errors'
 import { throwIfAborted } from '../../common/waiting'
-import { type Condition, typeOf } from '../condition'
-import type { ContractCall, Evaluation, JsonRequest, Outcome } from '../condition-type'
+import { typeOf } from '../catalog'
+import type { Condition } from '../condition'
+import type { ContractCall, JsonRequest, Outcome } from '../condition-type'
+import type { BranchEvaluation } from '../container-type'
 import { IdentityError, InvalidContextError, UndecidedError, UnservedChainError, ValueError } from '../errors'
 import { type Exact, Fraction } from '../fraction'
 import { parseJson, plainJson } from '../json'
@@ -31,7 +33,7 @@ export interface EvaluatorOptions {
 }
 
 /** The state of one request's evaluation. Checks run one at a time. */
-export class Evaluator implements Evaluation {
+export class Evaluator implements BranchEvaluation {
   readonly #budget = new Budget()
   readonly #readers = new Map<number, ChainReader>()
   readonly #steps = new Map<string, Pick<Outcome, 'result' | 'exact'>>()

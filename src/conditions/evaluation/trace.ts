@@ -1,5 +1,6 @@
 import { QuorateError } from '../../common/errors'
-import { branchesOf, type Condition } from '../condition'
+import { branchesOf } from '../catalog'
+import type { Condition } from '../condition'
 import type { Outcome } from '../condition-type'
 import { InvalidContextError } from '../errors'
 import { outline } from '../explain'

@@ -1,4 +1,4 @@
-import { TYPES } from '../condition'
+import { TYPES } from '../catalog'
 import type { Field } from '../field'
 import { parseNumber, quote } from '../json'
 import { isList, isRecord, own } from '../values'

@@ -1,24 +1,15 @@
-import type { Condition } from '../condition'
-import type { ConditionType, Named } from '../condition-type'
+import type { CompoundCondition, Condition } from '../condition'
+import type { ConditionType } from '../container-type'
 import type { Field } from '../field'
 import { LIMITS } from '../limits'
 import type { Value } from '../values'
-
-/** Runs its operands from left to right, and stops once the answer is known. */
-export interface CompoundCondition extends Named {
-  readonly conditionType: 'compound'
-  readonly operator: 'and' | 'or' | 'not' | 'at-least'
-  readonly operands: readonly Condition[]
-  /** With `at-least`: how many operands must pass. */
-  readonly threshold?: number
-}
 
 const WORDS = { and: 'all of these hold', or: 'at least one of these holds', not: 'this does not hold' }
 
 export const compound: ConditionType<CompoundCondition> = {
   fields: ['operator', 'operands', 'threshold'],
 
-  parse(field) {
+  parse(field, parseBranch) {
     const operator = field.get('operator').oneOf(['and', 'or', 'not', 'at-least'])
     const list = field.get('operands')
     const operands = list.items()
@@ -27,7 +18,7 @@ export const compound: ConditionType<CompoundCondition> = {
       list.fail(`"${operator}" takes ${allowed}, not ${operands.length}.`)
     }
     const threshold = parseThreshold(field.get('threshold'), operator, operands.length)
-    const parse = (): Condition[] => operands.map((operand) => operand.condition())
+    const parse = (): Condition[] => operands.map(parseBranch)
     return {
       conditionType: 'compound',
       operator,

@@ -1,5 +1,5 @@
 import { type AbiType, ADDRESS } from '../abi'
-import type { ConditionType, Named } from '../condition-type'
+import type { CheckType, Named } from '../condition-type'
 import { describeTest, parseOptionalTest, prepareTest, type ReturnValueTest } from '../return-value-test'
 import { RESERVED_VARIABLES, type Variable } from '../variables'
 
@@ -13,7 +13,7 @@ export interface ContextVariableCondition extends Named {
 
 const knownType = (name: Variable): AbiType | undefined => (RESERVED_VARIABLES.includes(name) ? ADDRESS : undefined)
 
-export const contextVariable: ConditionType<ContextVariableCondition> = {
+export const contextVariable: CheckType<ContextVariableCondition> = {
   fields: ['contextVariable', 'returnValueTest'],
 
   parse(field) {

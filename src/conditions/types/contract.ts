@@ -1,6 +1,6 @@
 import { getBytes } from 'ethers'
 import { type AbiType, conform, type FunctionAbi, itemType, parseFunctionAbi, tupleOf } from '../abi'
-import type { ConditionType, Named } from '../condition-type'
+import type { CheckType, Named } from '../condition-type'
 import { ValueError } from '../errors'
 import type { Field } from '../field'
 import type { Exact } from '../fraction'
@@ -54,7 +54,7 @@ const STANDARDS: Readonly<Record<'ERC20' | 'ERC721' | 'ERC1155', Readonly<Record
   },
 }
 
-export const contract: ConditionType<ContractCondition> = {
+export const contract: CheckType<ContractCondition> = {
   fields: [
     'chain',
     'contractAddress',

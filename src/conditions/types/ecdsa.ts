@@ -1,5 +1,5 @@
 import { getBytes } from 'ethers'
-import type { ConditionType, Named } from '../condition-type'
+import type { CheckType, Named } from '../condition-type'
 import { type Curve, CURVE_BYTES, isPublicKey, verifySignature } from '../curves'
 import { parseCredential } from '../endpoint'
 import { ValueError } from '../errors'
@@ -19,7 +19,7 @@ export interface EcdsaCondition extends Named {
   readonly curve: Curve
 }
 
-export const ecdsa: ConditionType<EcdsaCondition> = {
+export const ecdsa: CheckType<EcdsaCondition> = {
   fields: ['message', 'signature', 'verifyingKey', 'curve'],
 
   parse(field) {

@@ -1,24 +1,16 @@
-import type { Condition } from '../condition'
-import type { ConditionType, Named } from '../condition-type'
-
-/** Runs `ifCondition`, and then only the branch that it chooses. */
-export interface IfThenElseCondition extends Named {
-  readonly conditionType: 'if-then-else'
-  readonly ifCondition: Condition
-  readonly thenCondition: Condition
-  readonly elseCondition: Condition | boolean
-}
+import type { IfThenElseCondition } from '../condition'
+import type { ConditionType } from '../container-type'
 
 export const ifThenElse: ConditionType<IfThenElseCondition> = {
   fields: ['ifCondition', 'thenCondition', 'elseCondition'],
 
-  parse(field) {
+  parse(field, parseBranch) {
     const otherwise = field.get('elseCondition')
     return {
       conditionType: 'if-then-else',
-      ifCondition: field.survey.negating(() => field.get('ifCondition').condition()),
-      thenCondition: field.get('thenCondition').condition(),
-      elseCondition: typeof otherwise.raw === 'boolean' ? otherwise.raw : otherwise.condition(),
+      ifCondition: field.survey.negating(() => parseBranch(field.get('ifCondition'))),
+      thenCondition: parseBranch(field.get('thenCondition')),
+      elseCondition: typeof otherwise.raw === 'boolean' ? otherwise.raw : parseBranch(otherwise),
     }
   },
 

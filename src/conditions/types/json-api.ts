@@ -1,4 +1,4 @@
-import type { ConditionType } from '../condition-type'
+import type { CheckType } from '../condition-type'
 import { askEndpoint, ENDPOINT_FIELDS, type EndpointCondition, parseEndpointFields } from '../endpoint'
 import type { Field } from '../field'
 import { asciiOnly } from '../json'
@@ -13,7 +13,7 @@ export interface JsonApiCondition extends EndpointCondition {
   readonly parameters?: ValueRecord
 }
 
-export const jsonApi: ConditionType<JsonApiCondition> = {
+export const jsonApi: CheckType<JsonApiCondition> = {
   fields: [...ENDPOINT_FIELDS, 'parameters'],
 
   parse(field) {

@@ -1,4 +1,4 @@
-import type { ConditionType } from '../condition-type'
+import type { CheckType } from '../condition-type'
 import { askEndpoint, ENDPOINT_FIELDS, type EndpointCondition, parseEndpointFields } from '../endpoint'
 import { ValueError } from '../errors'
 import { asciiOnly } from '../json'
@@ -13,7 +13,7 @@ export interface JsonRpcCondition extends EndpointCondition {
   readonly params?: readonly Value[] | ValueRecord
 }
 
-export const jsonRpc: ConditionType<JsonRpcCondition> = {
+export const jsonRpc: CheckType<JsonRpcCondition> = {
   fields: [...ENDPOINT_FIELDS, 'method', 'params'],
 
   parse(field) {

@@ -1,4 +1,4 @@
-import type { ConditionType, Named } from '../condition-type'
+import type { CheckType, Named } from '../condition-type'
 import { parseJson } from '../json'
 import { describeQuery, parseQueryField } from '../json-path'
 import { describeTest, parseOptionalTest, prepareTest, type ReturnValueTest } from '../return-value-test'
@@ -15,7 +15,7 @@ export interface JsonCondition extends Named {
   readonly returnValueTest?: ReturnValueTest
 }
 
-export const json: ConditionType<JsonCondition> = {
+export const json: CheckType<JsonCondition> = {
   fields: ['data', 'query', 'returnValueTest'],
 
   parse(field) {

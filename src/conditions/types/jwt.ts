@@ -1,4 +1,4 @@
-import type { ConditionType, Named } from '../condition-type'
+import type { CheckType, Named } from '../condition-type'
 import { parseCredential } from '../endpoint'
 import { ValueError } from '../errors'
 import { quote } from '../json'
@@ -17,7 +17,7 @@ export interface JwtCondition extends Named {
 
 const DEFAULT_VARIABLE = ':jwtToken'
 
-export const jwt: ConditionType<JwtCondition> = {
+export const jwt: CheckType<JwtCondition> = {
   fields: ['publicKey', 'jwtToken', 'expectedIssuer'],
 
   parse(field) {

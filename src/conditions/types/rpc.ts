@@ -1,5 +1,5 @@
 import { ADDRESS, conform, UINT256 } from '../abi'
-import type { ConditionType, Named } from '../condition-type'
+import type { CheckType, Named } from '../condition-type'
 import { ValueError } from '../errors'
 import type { Field } from '../field'
 import { describeTest, describeValue, parseTest, prepareTest, type ReturnValueTest } from '../return-value-test'
@@ -18,7 +18,7 @@ export interface RpcCondition extends Named {
 
 const TAGS = ['latest', 'earliest', 'pending', 'safe', 'finalized']
 
-export const rpc: ConditionType<RpcCondition> = {
+export const rpc: CheckType<RpcCondition> = {
   fields: ['chain', 'method', 'parameters', 'returnValueTest'],
 
   parse(field) {

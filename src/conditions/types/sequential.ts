@@ -1,37 +1,24 @@
-import type { Condition } from '../condition'
-import type { ConditionType, Named } from '../condition-type'
+import type { SequentialCondition, Step } from '../condition'
+import type { ConditionType, ParseBranch } from '../container-type'
 import type { Field } from '../field'
 import { LIMITS } from '../limits'
-import { type Operation, parseOperations } from '../operations'
+import { parseOperations } from '../operations'
 import { describeOperations } from '../return-value-test'
 import type { Value } from '../values'
 import { isVariable, type Variable } from '../variables'
-
-/** Steps that must all pass, in order. Later steps see each result as the variable `:varName`. */
-export interface SequentialCondition extends Named {
-  readonly conditionType: 'sequential'
-  readonly conditionVariables: readonly Step[]
-}
-
-export interface Step {
-  readonly varName: string
-  readonly condition: Condition
-  /** Change the result before later steps see it. */
-  readonly operations?: readonly Operation[]
-}
 
 const variableOf = ({ varName }: Step): Variable => `:${varName}`
 
 export const sequential: ConditionType<SequentialCondition> = {
   fields: ['conditionVariables'],
 
-  parse(field) {
+  parse(field, parseBranch) {
     const list = field.get('conditionVariables')
     const items = list.items()
     if (items.length < 2 || items.length > LIMITS.steps) {
       list.fail(`A sequence takes 2 to ${LIMITS.steps} steps, not ${items.length}.`)
     }
-    const conditionVariables = items.map(parseStep)
+    const conditionVariables = items.map((item) => parseStep(item, parseBranch))
     field.survey.endSequence(conditionVariables.map(variableOf))
     return { conditionType: 'sequential', conditionVariables }
   },
@@ -63,7 +50,7 @@ export const sequential: ConditionType<SequentialCondition> = {
   },
 }
 
-function parseStep(field: Field): Step {
+function parseStep(field: Field, parseBranch: ParseBranch): Step {
   field.only(['varName', 'condition', 'operations'])
   const name = field.get('varName')
   const variable = `:${name.text()}`
@@ -71,7 +58,7 @@ function parseStep(field: Field): Step {
   field.survey.nameStep(variable, name)
   const body = field.get('condition')
   field.survey.stepPaths.add(body.path)
-  const condition = body.condition()
+  const condition = parseBranch(body)
   const operations = parseOperations(field)
   field.survey.finishStep(variable)
   return { varName: name.text(), condition, ...operations }

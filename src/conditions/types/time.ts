@@ -1,5 +1,5 @@
 import { UINT256 } from '../abi'
-import type { ConditionType, Named } from '../condition-type'
+import type { CheckType, Named } from '../condition-type'
 import { describeTest, parseTest, prepareTest, type ReturnValueTest } from '../return-value-test'
 
 /** Tests the timestamp of a chain's newest block, in seconds. */
@@ -13,7 +13,7 @@ export interface TimeCondition extends Named {
 /** As seconds this is the year 5138, and as milliseconds 1973. */
 export const SURELY_MILLISECONDS = 1e11
 
-export const time: ConditionType<TimeCondition> = {
+export const time: CheckType<TimeCondition> = {
   fields: ['chain', 'method', 'returnValueTest'],
 
   parse: (field) => ({
