@@ -1,7 +1,7 @@
 import { Option } from 'commander'
 import { InvalidInputError } from '../common/errors'
-import { parseContext, serializeContext } from '../conditions/context'
-import type { ValueRecord } from '../conditions/values'
+import { parseContext, serializeContext } from '../conditions/reader/context'
+import type { ValueRecord } from '../conditions/values/values'
 import { readText } from '../host/files'
 
 /** `--context`, for `readContextFile`. It names a file because a variable may hold a token. */

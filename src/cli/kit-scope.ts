@@ -1,7 +1,7 @@
 import { inspectKit, type Network } from '../client'
 import { InvalidInputError, RefusedError } from '../common/errors'
+import { type RevocationCheck, revocationChecksIn, scopeOf } from '../conditions/building/revocable'
 import { parseCondition } from '../conditions/parse'
-import { type RevocationCheck, revocationChecksIn, scopeOf } from '../conditions/revocable'
 import { readKitFile } from './encrypted-input'
 import { note } from './output'
 

@@ -1,7 +1,13 @@
 import { randomBytes } from 'ethers'
 import { Account, type AnySigner } from '../chain/account'
 import { InvalidInputError } from '../common/errors'
-import { outsideGrammar, SIGN_IN_LIFETIME_MS, type SignInProof, signInProof, signInText } from '../conditions/sign-in'
+import {
+  outsideGrammar,
+  SIGN_IN_LIFETIME_MS,
+  type SignInProof,
+  signInProof,
+  signInText,
+} from '../conditions/reader/sign-in'
 import { SESSION_KEY_SIZE, SessionKey } from '../threshold/session'
 import type { Connection } from './connection'
 import { type Session, type SignInStorage, SignInStore } from './sign-in-store'

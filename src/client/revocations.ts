@@ -1,7 +1,7 @@
 import type { TransactionReceipt } from 'ethers'
 import type { IRevocationRegistry } from '../../typechain-types/interfaces/IRevocationRegistry'
 import { InvalidInputError } from '../common/errors'
-import { scopeOf } from '../conditions/revocable'
+import { scopeOf } from '../conditions/building/revocable'
 import { toAddress, toNumber } from '../verify/input'
 import {
   type Connection,

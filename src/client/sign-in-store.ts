@@ -1,5 +1,5 @@
 import { getBytes, hexlify } from 'ethers'
-import { parseSignIn, sessionResource, type SignInProof, signInProof } from '../conditions/sign-in'
+import { parseSignIn, sessionResource, type SignInProof, signInProof } from '../conditions/reader/sign-in'
 import { SessionKey } from '../threshold/session'
 
 const VERSION = 1

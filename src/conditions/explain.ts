@@ -1,10 +1,10 @@
 import { getAddress } from 'ethers'
 import { branchesOf, typeOf } from './catalog'
+import { SURELY_MILLISECONDS } from './checks/time'
 import type { Condition } from './condition'
-import { asciiOnly } from './json'
 import { parseCondition, requirementsOf, serializeCondition } from './parse'
-import { SURELY_MILLISECONDS } from './types/time'
-import { BOUND_USER_ADDRESS, EXTERNAL_USER_ADDRESS, USER_ADDRESS } from './variables'
+import { asciiOnly } from './values/json'
+import { BOUND_USER_ADDRESS, EXTERNAL_USER_ADDRESS, USER_ADDRESS } from './values/variables'
 
 /** One line of the outline of a condition. */
 export interface Line {

@@ -1,12 +1,12 @@
 import { TYPES } from './catalog'
 import type { Condition } from './condition'
-import type { ConditionType } from './container-type'
-import { Field } from './field'
-import { canonicalJson, exceeds, parseJson, quote } from './json'
+import type { ConditionType } from './containers/condition-type'
 import { LIMITS } from './limits'
-import { Survey } from './survey'
-import { isRecord, own } from './values'
-import { IDENTITY_VARIABLES, type IdentityVariable, type Variable } from './variables'
+import { Field } from './parsing/field'
+import { Survey } from './parsing/survey'
+import { canonicalJson, exceeds, parseJson, quote } from './values/json'
+import { isRecord, own } from './values/values'
+import { IDENTITY_VARIABLES, type IdentityVariable, type Variable } from './values/variables'
 
 const VERSION = '1.0.0'
 const TOO_LARGE = `A condition may take at most ${LIMITS.conditionBytes} bytes.`

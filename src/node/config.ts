@@ -1,7 +1,7 @@
 import { dirname, resolve } from 'node:path'
 import { z } from 'zod'
 import { InvalidInputError, messageOf } from '../common/errors'
-import { parseJson } from '../conditions/json'
+import { parseJson } from '../conditions/values/json'
 import { AddressGuard } from '../host/address-guard'
 import { readText } from '../host/files'
 import { overridesIn, type Environment } from './environment'

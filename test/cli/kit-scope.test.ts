@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { scopeOfKit } from '../../src/cli/kit-scope'
 import { encrypt } from '../../src/client'
 import { and, type Condition, nativeBalance, or, parseCondition, revocable, scopeOf } from '../../src/conditions'
-import { revocationChecksIn } from '../../src/conditions/revocable'
+import { revocationChecksIn } from '../../src/conditions/building/revocable'
 import { devAccount } from '../../src/devnet/accounts'
 import { tempFolder } from '../support/folders'
 

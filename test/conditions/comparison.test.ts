@@ -1,6 +1,6 @@
 import { expect } from 'chai'
-import { parseContext, serializeContext } from '../../src/conditions/context'
 import { InvalidContextError } from '../../src/conditions/errors'
+import { parseContext, serializeContext } from '../../src/conditions/reader/context'
 import { ADDRESS, holds, variable } from './support'
 
 const compares = (actual: unknown, comparator: string, value: unknown, index?: number) =>

@@ -2,7 +2,7 @@ import { expect } from 'chai'
 import { createSiweMessage, parseSiweMessage } from 'viem/siwe'
 import { addressList, and, not, parseCondition } from '../../src/conditions'
 import { IdentityError, InvalidContextError } from '../../src/conditions/errors'
-import { signInProof } from '../../src/conditions/sign-in'
+import { signInProof } from '../../src/conditions/reader/sign-in'
 import { alice, as, bob, holds, refusedAt, signIn, variable } from './support'
 
 const MINUTE = 60_000

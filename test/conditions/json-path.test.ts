@@ -5,7 +5,7 @@ import { json } from '../../src/conditions'
 import { InvalidContextError, UndecidedError, ValueError } from '../../src/conditions/errors'
 import { Budget } from '../../src/conditions/evaluation/budget'
 import { select } from '../../src/conditions/evaluation/select'
-import { parseQuery } from '../../src/conditions/json-path'
+import { parseQuery } from '../../src/conditions/parts/json-path'
 import { ADDRESS, alice, as, holds, refusedAt, test, times } from './support'
 
 const picks = (query: string, data: unknown, value: unknown, context = {}) =>

@@ -1,9 +1,9 @@
 import { expect } from 'chai'
 import { mock } from 'node:test'
 import { after, json, jsonApi, jwt, parseCondition, serializeCondition } from '../../src/conditions'
-import { parseContext, serializeContext } from '../../src/conditions/context'
 import { InvalidConditionError, InvalidContextError, UndecidedError } from '../../src/conditions/errors'
 import type { HttpRequest } from '../../src/conditions/evaluation/environment'
+import { parseContext, serializeContext } from '../../src/conditions/reader/context'
 import { issuer } from './issuer'
 import { CHAIN, compound, holds, refusedAt, steps, test, times, variable, YES } from './support'
 

@@ -1,10 +1,10 @@
 import { expect } from 'chai'
 import fc from 'fast-check'
 import { explainCondition, importCondition, parseCondition, serializeCondition } from '../../src/conditions'
-import { parseContext } from '../../src/conditions/context'
 import * as errors from '../../src/conditions/errors'
 import { evaluateCondition } from '../../src/conditions/evaluation/evaluate'
-import { parseQuery } from '../../src/conditions/json-path'
+import { parseQuery } from '../../src/conditions/parts/json-path'
+import { parseContext } from '../../src/conditions/reader/context'
 import samples from './samples.json'
 import { ADDRESS, alice, as, OFFLINE, steps, test, variable } from './support'
 

@@ -1,11 +1,11 @@
 import { expect } from 'chai'
 import { Wallet } from 'ethers'
-import { serializeContext } from '../../src/conditions/context'
 import { InvalidConditionError } from '../../src/conditions/errors'
 import type { Environment } from '../../src/conditions/evaluation/environment'
 import { evaluateCondition } from '../../src/conditions/evaluation/evaluate'
 import { parseCondition, serializeCondition } from '../../src/conditions/parse'
-import { signInProof, type SignInRequest, signInText } from '../../src/conditions/sign-in'
+import { serializeContext } from '../../src/conditions/reader/context'
+import { signInProof, type SignInRequest, signInText } from '../../src/conditions/reader/sign-in'
 
 export const CHAIN = 31337
 export const ADDRESS = '0xabCDeF0123456789AbcdEf0123456789aBCDEF01'

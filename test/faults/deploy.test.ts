@@ -5,7 +5,7 @@ import { text } from 'node:stream/consumers'
 import solc from 'solc'
 import { creationsFor, DISPATCHED } from '../../src/chain/deployment/plan'
 import { parseNetwork } from '../../src/chain/network'
-import { scopeOf } from '../../src/conditions/revocable'
+import { scopeOf } from '../../src/conditions/building/revocable'
 import {
   IDispatcher__factory,
   IRevocationRegistry__factory,

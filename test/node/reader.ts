@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { getBytes, type Signer } from 'ethers'
+import { after } from '../../src/conditions/building/shortcuts'
 import { serializeCondition } from '../../src/conditions/parse'
-import { after } from '../../src/conditions/shortcuts'
 import { openVerdicts, sealBatch } from '../../src/threshold/batch'
 import { encryptKit, openKit } from '../../src/threshold/encryption'
 import { decodeKit, type Kit } from '../../src/threshold/kit'

@@ -1,8 +1,8 @@
 import { AbiCoder, getBytes, id } from 'ethers'
-import { type AbiType, fits, itemType } from '../abi'
-import type { ContractCall } from '../condition-type'
+import type { ContractCall } from '../checks/check-type'
 import { ValueError } from '../errors'
-import { checksummed, narrow, type Value } from '../values'
+import { type AbiType, fits, itemType } from '../parts/abi'
+import { checksummed, narrow, type Value } from '../values/values'
 import type { Budget } from './budget'
 
 const WORD = 64

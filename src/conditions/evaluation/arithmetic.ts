@@ -1,6 +1,6 @@
 import { ValueError } from '../errors'
-import { Fraction } from '../fraction'
-import { narrow } from '../values'
+import { Fraction } from '../values/fraction'
+import { narrow } from '../values/values'
 import type { Budget } from './budget'
 
 /** Of a numerator or a denominator. The smallest double has 269 in its denominator. */

@@ -1,6 +1,6 @@
 import { UndecidedError } from '../errors'
 import { LIMITS } from '../limits'
-import { isList, MAX_DIGITS, type Value } from '../values'
+import { isList, MAX_DIGITS, type Value } from '../values/values'
 
 /** What handling one value costs, in characters copied. */
 const VALUE_COST = 8

@@ -1,7 +1,7 @@
 import type { Condition } from '../condition'
-import { parseContext } from '../context'
 import { UndecidedError } from '../errors'
 import { LIMITS } from '../limits'
+import { parseContext } from '../reader/context'
 import type { Environment } from './environment'
 import { Evaluator, type EvaluatorOptions } from './evaluator'
 

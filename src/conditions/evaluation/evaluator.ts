@@ -2,17 +2,24 @@ import { ZeroAddress } from 'ethers'
 import { QuorateError } from '../../common/errors'
 import { throwIfAborted } from '../../common/waiting'
 import { typeOf } from '../catalog'
+import type { ContractCall, JsonRequest, Outcome } from '../checks/check-type'
 import type { Condition } from '../condition'
-import type { ContractCall, JsonRequest, Outcome } from '../condition-type'
-import type { BranchEvaluation } from '../container-type'
+import type { BranchEvaluation } from '../containers/condition-type'
 import { IdentityError, InvalidContextError, UndecidedError, UnservedChainError, ValueError } from '../errors'
-import { type Exact, Fraction } from '../fraction'
-import { parseJson, plainJson } from '../json'
-import { parseQuery, type Term } from '../json-path'
 import { LIMITS } from '../limits'
-import type { Operation } from '../operations'
-import { isList, own, type Value, type ValueRecord } from '../values'
-import { type IdentityVariable, isIdentity, isVariable, NULL_ADDRESS, splitTemplate, type Variable } from '../variables'
+import { parseQuery, type Term } from '../parts/json-path'
+import type { Operation } from '../parts/operations'
+import { type Exact, Fraction } from '../values/fraction'
+import { parseJson, plainJson } from '../values/json'
+import { isList, own, type Value, type ValueRecord } from '../values/values'
+import {
+  type IdentityVariable,
+  isIdentity,
+  isVariable,
+  NULL_ADDRESS,
+  splitTemplate,
+  type Variable,
+} from '../values/variables'
 import { decodeReturn, encodeCall } from './abi-codec'
 import { Budget } from './budget'
 import type { ChainReader, Environment } from './environment'

@@ -2,10 +2,10 @@
 // the end. Where Python would round, they do not.
 import { getBytes, getCreate2Address, hexlify, keccak256, toBeHex } from 'ethers'
 import { UndecidedError, ValueError } from '../errors'
-import { type Exact, Fraction } from '../fraction'
-import { asciiOnly, parseJson } from '../json'
-import type { OperationName } from '../operations'
-import { isList, isNumeric, isRecord, kindOf, own, type Value } from '../values'
+import type { OperationName } from '../parts/operations'
+import { type Exact, Fraction } from '../values/fraction'
+import { asciiOnly, parseJson } from '../values/json'
+import { isList, isNumeric, isRecord, kindOf, own, type Value } from '../values/values'
 import { approximate, Arithmetic, floor, negate, truncate } from './arithmetic'
 import type { Budget } from './budget'
 

@@ -1,6 +1,6 @@
 import { ValueError } from '../errors'
-import type { Filter, Path, Selector, Term } from '../json-path'
-import { foldHex, isAddress, isList, isNumeric, isRecord, kindOf, own, type Value } from '../values'
+import type { Filter, Path, Selector, Term } from '../parts/json-path'
+import { foldHex, isAddress, isList, isNumeric, isRecord, kindOf, own, type Value } from '../values/values'
 import type { Budget } from './budget'
 
 /** Runs a JSONPath query, as RFC 9535 says, except that integers are exact and hex is matched in any letter case. */

@@ -1,10 +1,10 @@
 import { base64, base64urlnopad } from '@scure/base'
 import { errors, importSPKI, jwtVerify } from 'jose'
 import { IdentityError, UndecidedError } from '../errors'
-import { parseJson } from '../json'
 import { LIMITS } from '../limits'
-import { readPublicKey } from '../public-key'
-import type { Value } from '../values'
+import { readPublicKey } from '../parts/public-key'
+import { parseJson } from '../values/json'
+import type { Value } from '../values/values'
 
 /** Returns the claims of a valid token. */
 export async function verifyToken(token: string, pem: string, issuer: string | undefined, now: number): Promise<Value> {

@@ -1,7 +1,7 @@
-import type { JsonRequest } from '../condition-type'
-import { splitEndpoint } from '../endpoint'
+import type { JsonRequest } from '../checks/check-type'
 import { ValueError } from '../errors'
-import { isList, isRecord, kindOf, type Value } from '../values'
+import { splitEndpoint } from '../parts/endpoint'
+import { isList, isRecord, kindOf, type Value } from '../values/values'
 
 const MAX_URL_LENGTH = 8192
 // Escaping is not enough: some servers decode a path, or drop what follows a semicolon, before they resolve its dots.

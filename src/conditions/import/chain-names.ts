@@ -1,5 +1,5 @@
-import type { Field } from '../field'
-import { quote } from '../json'
+import type { Field } from '../parsing/field'
+import { quote } from '../values/json'
 import type { Importing } from './options'
 
 /** The EVM chains that Lit's SDK names, or once did. */

@@ -1,6 +1,6 @@
 // Tells whose condition it is, where nothing around it says so.
-import type { Field } from '../field'
-import { isList, isRecord } from '../values'
+import type { Field } from '../parsing/field'
+import { isList, isRecord } from '../values/values'
 import { isOperator, itemsOf, operatorOf } from './infix'
 import type { Dialect, Importing } from './options'
 

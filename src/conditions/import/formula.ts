@@ -1,9 +1,9 @@
 // Checks joined by `and` and `or`, and rewritings that bring them within a node's limits and admit the same readers.
+import type { ContractCondition } from '../checks/contract'
 import type { Condition } from '../condition'
-import { canonicalJson } from '../json'
 import { LIMITS } from '../limits'
-import type { ContractCondition } from '../types/contract'
-import { isAddress } from '../values'
+import { canonicalJson } from '../values/json'
+import { isAddress } from '../values/values'
 import type { Operator } from './infix'
 
 export type Formula = Condition | Group

@@ -1,6 +1,6 @@
-import type { Field } from '../field'
-import { quote } from '../json'
-import { isList, isRecord } from '../values'
+import type { Field } from '../parsing/field'
+import { quote } from '../values/json'
+import { isList, isRecord } from '../values/values'
 import { decoded, MAX_NESTING } from './stored'
 
 /** Takes one function from its own entry or a contract's whole ABI, without what libraries add to an entry. */

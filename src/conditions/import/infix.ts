@@ -1,7 +1,7 @@
 // Lists of the form [a, {operator}, b, …], which Lit and TACo's first clients share and read differently.
-import type { Field } from '../field'
 import { LIMITS } from '../limits'
-import { isList, isRecord } from '../values'
+import type { Field } from '../parsing/field'
+import { isList, isRecord } from '../values/values'
 import { decoded, MAX_NESTING } from './stored'
 
 export type Operator = 'and' | 'or'

@@ -1,9 +1,9 @@
 // Lit writes every value as text.
 import { parseUnits, ZeroAddress } from 'ethers'
-import { type AbiType, itemType } from '../abi'
-import type { Field } from '../field'
-import { quote } from '../json'
-import { splitTemplate, USER_ADDRESS } from '../variables'
+import type { Field } from '../parsing/field'
+import { type AbiType, itemType } from '../parts/abi'
+import { quote } from '../values/json'
+import { splitTemplate, USER_ADDRESS } from '../values/variables'
 
 const ANEW = 'Write this part anew, as a contract or json-api condition.'
 const COMPARATORS = ['=', '!=', '<', '<=', '>', '>=']

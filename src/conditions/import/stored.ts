@@ -1,9 +1,9 @@
 // Finds a condition in what an application has stored.
 import { decodeBase64, toUtf8String } from 'ethers'
-import type { Field } from '../field'
-import { parseJson } from '../json'
 import { rootField, unwrap } from '../parse'
-import { isList, isRecord } from '../values'
+import type { Field } from '../parsing/field'
+import { parseJson } from '../values/json'
+import { isList, isRecord } from '../values/values'
 import type { Dialect } from './options'
 
 /** As deep as the JSON parser of Lit's node reads. */

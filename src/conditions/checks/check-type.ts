@@ -1,0 +1,82 @@
+import type { Field } from '../parsing/field'
+import type { AbiType } from '../parts/abi'
+import type { Operation } from '../parts/operations'
+import type { Exact, Fraction } from '../values/fraction'
+import type { Value } from '../values/values'
+import type { Variable } from '../values/variables'
+
+/** What every condition may have. */
+export interface Named {
+  /** A label for people. It has no effect. */
+  readonly name?: string
+}
+
+export interface Outcome {
+  readonly passed: boolean
+  /** What was read, before `index` and the comparison. A later step of a sequence can use it. */
+  readonly result: Value
+  /** The same as operations take it, where that differs. */
+  readonly exact?: Exact
+}
+
+/** One type of condition that holds no others. */
+export interface CheckType<C> {
+  /** Its fields, besides `conditionType` and `name`. */
+  readonly fields: readonly string[]
+  /** Refuses whatever could never be evaluated. */
+  parse(field: Field): C
+  /** What it requires, as a clause. */
+  describe(condition: C): string
+  evaluate(condition: C, evaluation: Evaluation): Promise<Outcome>
+}
+
+/**
+ * What a condition can ask for while it is evaluated. All that reaches outside lies behind this interface, so that a
+ * program which only builds conditions bundles none of it.
+ */
+export interface Evaluation {
+  variable(name: Variable): Promise<Value>
+  /** A step's result as operations take it, where that differs from the variable. */
+  exactStep(name: string): Exact | undefined
+  /** Resolves the variables of `operations`, and returns what applies them. */
+  prepareOperations(operations: readonly Operation[]): Promise<(input: Exact) => Value | Fraction>
+  /** Replaces every string in `value`, at any depth. What a string is replaced by is not looked into again. */
+  substitute(value: Value, replace: (text: string) => Promise<Value>): Promise<Value>
+  /** Fills in variables. A string that is exactly one variable takes its type. */
+  fill(value: Value): Promise<Value>
+  /** Whether `name` is the result of an earlier step. */
+  isStep(name: string): boolean
+  setStep(name: Variable, outcome: Outcome, operations: readonly Operation[] | undefined): Promise<void>
+  clearStep(name: Variable): void
+
+  block(chain: number): Promise<{ readonly number: number; readonly timestamp: number }>
+  /** @param block A tag, a hash or a number. Defaults to the request's block. */
+  balance(chain: number, address: string, block?: string | number): Promise<bigint>
+  /** Undefined only after a revert that the request allows. */
+  call(request: ContractCall): Promise<readonly Value[] | undefined>
+  fetchJson(request: JsonRequest): Promise<Value>
+  /** Resolves the variables of a JSONPath query, and returns what picks its one match from a document. */
+  prepareQuery(query: string | undefined): Promise<(document: Value) => Value>
+  /** Returns the token's claims. */
+  verifyToken(token: string, publicKey: string, issuer: string | undefined): Promise<Value>
+}
+
+export interface ContractCall {
+  readonly chain: number
+  readonly address: string
+  readonly method: string
+  readonly inputs: AbiType & { kind: 'tuple' }
+  readonly outputs: AbiType & { kind: 'tuple' }
+  readonly parameters: readonly Value[]
+  readonly mayRevert?: boolean
+}
+
+export interface JsonRequest {
+  /** May hold variables. */
+  readonly endpoint: string
+  /** Added to the query string. */
+  readonly search?: Value
+  readonly headers: Readonly<Record<string, string>>
+  /** If given, it is posted. */
+  readonly body?: Value
+}

@@ -1,0 +1,34 @@
+import type { Evaluation, Outcome } from '../checks/check-type'
+import type { Condition } from '../condition'
+import type { Field } from '../parsing/field'
+
+/** A condition inside a container. */
+export interface Branch {
+  /** From the container to the branch, such as `operands[1]`. */
+  readonly path: string
+  /** Its role, such as "then". */
+  readonly label?: string
+  readonly condition: Condition
+}
+
+export type ParseBranch = (field: Field) => Condition
+
+export interface BranchEvaluation extends Evaluation {
+  /** Evaluates a branch. */
+  check(condition: Condition): Promise<Outcome>
+}
+
+/** Any type of condition. It is a `CheckType` that is also given the means to parse and evaluate branches. */
+export interface ConditionType<C> {
+  readonly fields: readonly string[]
+  parse(field: Field, parseBranch: ParseBranch): C
+  /** Leaves out the branches. */
+  describe(condition: C): string
+  evaluate(condition: C, evaluation: BranchEvaluation): Promise<Outcome>
+  /** Absent from a check. */
+  readonly container?: {
+    branches(condition: C): readonly Branch[]
+    /** Whether a property holds on every way to pass, given for which branches it does. */
+    guarantees(condition: C, holds: (branch: Condition) => boolean): boolean
+  }
+}
