@@ -1,8 +1,7 @@
 import { mkdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import { id } from 'ethers'
-import { InvalidInputError } from '../common/errors'
-import { readText, writeAtomically } from '../host/files'
+import { parsingFile, readText, writeAtomically } from '../host/files'
 import { type Evidence, parseEvidence } from '../verify/evidence'
 import { note } from './output'
 
@@ -30,10 +29,5 @@ export async function keepEvidence(evidence: readonly Evidence[], folder: string
 
 export async function loadEvidence(path: string): Promise<Evidence> {
   const text = await readText(path, 'the evidence')
-  try {
-    return parseEvidence(text)
-  } catch (cause) {
-    if (!(cause instanceof InvalidInputError)) throw cause
-    throw new InvalidInputError(`${path}: ${cause.message}`, { remedy: cause.remedy, cause })
-  }
+  return parsingFile(path, () => parseEvidence(text))
 }

@@ -1,6 +1,7 @@
 import { buffer } from 'node:stream/consumers'
 import { decodeText } from '../common/text'
-import { readText } from '../host/files'
+import { readText, writeAtomically } from '../host/files'
+import { generateSeed, mnemonicOf } from '../host/keystore'
 import { promptSecret } from '../host/password'
 import { table } from './output'
 
@@ -14,4 +15,12 @@ export async function readMnemonic({ mnemonicFile }: { readonly mnemonicFile?: s
 export function numbered(mnemonic: string): string {
   const words = mnemonic.split(' ').map((word, index) => `${String(index + 1).padStart(2)}. ${word}`)
   return table(Array.from({ length: words.length / 6 }, (_, row) => words.slice(6 * row, 6 * row + 6)))
+}
+
+/** Writes the words to `file`, if one is named, at once: no keystore may exist whose words were never handed over. */
+export async function newSeed(file: string | undefined): Promise<{ seed: Uint8Array; mnemonic: string }> {
+  const seed = generateSeed()
+  const mnemonic = mnemonicOf(seed)
+  if (file !== undefined) await writeAtomically(file, `${mnemonic}\n`, { mode: 0o600, overwrite: false })
+  return { seed, mnemonic }
 }

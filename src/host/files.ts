@@ -47,6 +47,16 @@ export async function readText(path: string, what: string): Promise<string> {
   return decodeText(await readBytes(path, what), path)
 }
 
+/** Runs the parser of a file's content, and puts the file's name before its complaint. */
+export function parsingFile<T>(path: string, parse: () => T): T {
+  try {
+    return parse()
+  } catch (cause) {
+    if (!(cause instanceof InvalidInputError)) throw cause
+    throw new InvalidInputError(`${path}: ${cause.message}`, { remedy: cause.remedy, cause })
+  }
+}
+
 /** Writes the whole file or leaves `path` as it was. */
 export async function writeAtomically(
   path: string,

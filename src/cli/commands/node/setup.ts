@@ -4,14 +4,14 @@ import { dirname, relative, resolve } from 'node:path'
 import { Option, type Command } from 'commander'
 import { InvalidInputError } from '../../../common/errors'
 import { writeAtomically } from '../../../host/files'
-import { generateSeed, mnemonicOf, requireNewPassword, seedOfMnemonic, writeKeystore } from '../../../host/keystore'
+import { requireNewPassword, seedOfMnemonic, writeKeystore } from '../../../host/keystore'
 import { readPassword } from '../../../host/password'
 import { restoreBackup } from '../../../node/backup'
 import { CONFIG_VERSION, DEFAULT_PORT, parseConfig, type NodeConfig } from '../../../node/config'
 import { operatorOf } from '../../../node/keys'
 import { loopbackListenerOf } from '../../../node/registration/loopback'
 import { parsePort } from '../../arguments'
-import { numbered, readMnemonic } from '../../mnemonic'
+import { newSeed, numbered, readMnemonic } from '../../mnemonic'
 import { loadNetwork } from '../../network-file'
 import { jsonOption, passwordFileOption } from '../../options'
 import { note, printResult, table } from '../../output'
@@ -58,11 +58,7 @@ async function init(options: Options): Promise<void> {
   const { mnemonicFile } = options
   const plan = await planFor(options)
   const password = await newPassword(plan, options)
-  const seed = generateSeed()
-  const mnemonic = mnemonicOf(seed)
-  // The words come first, so that no keystore is left whose words were never handed over.
-  if (mnemonicFile !== undefined)
-    await writeAtomically(mnemonicFile, `${mnemonic}\n`, { mode: 0o600, overwrite: false })
+  const { seed, mnemonic } = await newSeed(mnemonicFile)
   await install(plan, options, seed, password)
 
   const { facts, text } = summaryOf(plan, options, seed)

@@ -2,17 +2,9 @@
 import { existsSync } from 'node:fs'
 import { Option, type Command } from 'commander'
 import { InvalidInputError } from '../../../common/errors'
-import { writeAtomically } from '../../../host/files'
-import {
-  generateSeed,
-  mnemonicOf,
-  readKeystore,
-  requireNewPassword,
-  seedOfMnemonic,
-  writeKeystore,
-} from '../../../host/keystore'
+import { readKeystore, requireNewPassword, seedOfMnemonic, writeKeystore } from '../../../host/keystore'
 import { readPassword } from '../../../host/password'
-import { numbered, readMnemonic } from '../../mnemonic'
+import { newSeed, numbered, readMnemonic } from '../../mnemonic'
 import { jsonOption, passwordFileOption } from '../../options'
 import { note, printResult, table, type JsonOptions } from '../../output'
 
@@ -64,11 +56,7 @@ export function addIdentityCommands(role: Command, keysOf: (seed: Uint8Array) =>
     .action(async (options: SetupOptions) => {
       const { mnemonicFile } = options
       const password = await newPassword(options)
-      const seed = generateSeed()
-      const mnemonic = mnemonicOf(seed)
-      // The words come first, so that no keystore is left whose words were never handed over.
-      if (mnemonicFile !== undefined)
-        await writeAtomically(mnemonicFile, `${mnemonic}\n`, { mode: 0o600, overwrite: false })
+      const { seed, mnemonic } = await newSeed(mnemonicFile)
       await writeKeystore(options.identity, seed, password)
       show(options, seed, mnemonicFile === undefined ? mnemonic : undefined)
       note(`Wrote ${options.identity}. Keep the 24 words offline, and in order: whoever has them has all of its keys.`)
