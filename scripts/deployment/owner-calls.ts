@@ -65,7 +65,7 @@ async function prepare({ hre, provider }: Session, to: string, call: OwnerCall):
     await provider.call({ from, to, data })
   } catch (cause) {
     throw new RefusedError(`${summary} would fail: ${reasonOf(abi, cause)}.`, {
-      remedy: 'No call of the owner was sent or written. docs/deploying.md lists the causes.',
+      remedy: 'No call of the owner was sent or written. docs/running/troubleshooting.md lists the causes.',
       cause,
     })
   }

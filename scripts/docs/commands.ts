@@ -4,13 +4,13 @@ import type { Argument, Command, Option } from 'commander'
 const SHARED = new Set(['--json', '--network', '--keystore', '--password-file'])
 const WIDTH = 100
 
-/** A section for each command of the program. An option that means what it last meant is only named. */
+/** A section for each command of the program. Within one, an option that means what it last meant is only named. */
 export function describeCommands(program: Command): string {
-  const meanings = new Map<string, string>()
-  return program.commands.map((command) => sectionOf(command, meanings)).join('\n\n')
+  return program.commands.map(sectionOf).join('\n\n')
 }
 
-function sectionOf(command: Command, meanings: Map<string, string>): string {
+function sectionOf(command: Command): string {
+  const meanings = new Map<string, string>()
   const entries = leavesOf(command).flatMap((leaf) => {
     const own = leaf.options.filter(({ long }) => !SHARED.has(long ?? ''))
     const fresh = own.filter((option) => meanings.get(option.name()) !== meaningOf(option))

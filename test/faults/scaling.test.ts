@@ -63,7 +63,7 @@ describe('a provider with two serve-only nodes behind nginx', () => {
     writeFileSync(join(folder, 'quorate-node.json'), JSON.stringify(config))
     await Promise.all([startReplica(), startReplica()])
 
-    const manual = /```nginx\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/operating.md'), 'utf8'))![1]
+    const manual = /```nginx\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/running/node.md'), 'utf8'))![1]
     const hosts = [main, ...replicas].map(({ url }) => new URL(url).host)
     nginx = await startNginx((address) =>
       manual

@@ -7,7 +7,7 @@ import { expect } from 'chai'
 import { ROOT } from '../support/cli'
 import { copyCheckout } from './deployment/checkout'
 
-const PAGE = readFileSync(join(ROOT, 'docs/walkthrough.md'), 'utf8')
+const PAGE = readFileSync(join(ROOT, 'docs/running/walkthrough.md'), 'utf8')
 const BLOCKS = [...PAGE.matchAll(/^```sh\n(.*?)^```/gms)].map(([, block]) => block)
 const PORTS = ['8545', '9151', '9152', '9153']
 
@@ -24,7 +24,7 @@ async function freePorts() {
   return ports
 }
 
-describe('docs/walkthrough.md', function () {
+describe('docs/running/walkthrough.md', function () {
   this.timeout(900_000)
   let group: number | undefined
   after(() => group && process.kill(-group, 'SIGKILL'))
