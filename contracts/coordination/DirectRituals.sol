@@ -115,7 +115,9 @@ library DirectRituals {
         uint32 ritualId
     ) private view returns (Signers.Roll memory) {
         Ritual storage ritual = $.rituals[ritualId];
-        return Signers.open($.nodeRegistry, ritualId, ritual.members(), ritual.endTimestamp);
+        // No record was retired when it was pinned. Unless some record has been since, that saves a read for each.
+        uint40 until = $.nodeRegistry.lastRetiredAt() < ritual.initTimestamp ? 0 : ritual.endTimestamp;
+        return Signers.open($.nodeRegistry, ritualId, ritual.members(), until);
     }
 
     /// @dev Only member `index` is looked up, so that joining costs the same in any cohort. The seats before it are blank.
@@ -164,11 +166,11 @@ library DirectRituals {
         uint256 count = dealers.count(DEALER_LENGTH);
         if (count < ritual.threshold) revert ICoordinator.CoordinatorTooFewDealers(count, ritual.threshold);
         BLS12381.Total memory total = BLS12381.g1Total();
+        uint128 convicted = ritual.convicted;
         for (uint256 i = 0; i < count; ++i) {
             bytes calldata entry = dealers.entryAt(DEALER_LENGTH, i);
             uint8 index = entry.indexIn();
-            if (Seats.has(ritual.convicted, index))
-                revert ICoordinator.CoordinatorMemberConvicted(signing.roll.ritualId, index);
+            if (convicted.has(index)) revert ICoordinator.CoordinatorMemberConvicted(signing.roll.ritualId, index);
             // `F_0 ‖ keccak256(transcript)`, which hashes to the transcript's digest.
             _take(signing, index, keccak256(entry[BODY:PROOF]), entry.signatureIn());
             BLS12381.addPacked(total, entry[BODY:HASH]);

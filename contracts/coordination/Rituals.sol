@@ -113,6 +113,17 @@ library Rituals {
 
     function members(Ritual storage ritual) internal view returns (uint32[] memory recordIds) {
         recordIds = new uint32[](ritual.size);
-        for (uint256 i = 0; i < recordIds.length; ++i) recordIds[i] = ritual.recordIds[i];
+        uint32[100] storage stored = ritual.recordIds;
+        // Eight ids share a slot, lowest first.
+        assembly ("memory-safe") {
+            for {
+                let i := 0
+            } lt(i, mload(recordIds)) {
+                i := add(i, 1)
+            } {
+                let word := shr(shl(5, and(i, 7)), sload(add(stored.slot, shr(3, i))))
+                mstore(add(add(recordIds, 32), shl(5, i)), and(word, 0xffffffff))
+            }
+        }
     }
 }

@@ -4,6 +4,7 @@ pragma solidity 0.8.30;
 import {Aggregates} from "../crypto/Aggregates.sol";
 import {BLS12381} from "../crypto/BLS12381.sol";
 import {Equations} from "../crypto/Equations.sol";
+import {Rows} from "../crypto/Rows.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
 
@@ -46,9 +47,9 @@ library Sharings {
         if (sharing.hints.length != claim.size * BLS12381.G1_LENGTH) revert IDirectRituals.CoordinatorWrongHints();
 
         (uint256 alpha, uint256 beta) = sharing.aggregate.challenges(claim);
-        uint256[] memory weights = Aggregates.degreeWeights(claim, alpha);
-        batch.terms.addProduct(weights[0], claim.publicKey);
-        _addShares(batch, sharing.aggregate, sharing.hints, weights, beta);
+        (uint256 ofKey, uint256[] memory ofShares) = Aggregates.degreeWeights(claim, alpha);
+        batch.terms.addProduct(ofKey, claim.publicKey);
+        _addShares(batch, sharing, ofShares, beta);
         if (!batch.allHold()) _revertWithCause(sharing, claim);
         if (!_sharesMatchHints(sharing.aggregate, sharing.hints, sharing.keys, beta))
             revert ICoordinator.CoordinatorWrongShares();
@@ -63,7 +64,7 @@ library Sharings {
     ) private view returns (bool) {
         uint256 size = hints.length / BLS12381.G1_LENGTH;
         BLS12381.Terms memory product = BLS12381.pairings(size + 1);
-        for (uint256 i = 0; i < size; ++i) product.addPackedPairing(BLS12381.g1At(hints, i), BLS12381.g2At(keys, i));
+        Rows.addPairings(product, hints, keys);
         product.addPairing(BLS12381.MINUS_G, aggregate.weightedShares(beta));
         return product.isOne();
     }
@@ -83,21 +84,26 @@ library Sharings {
     }
 
     /// @dev Adds `β^(i+1)·A_i − hint_i = ∞` for each member. `A_i` is in the degree's equation too, and is added once.
+    /// @param ofShares The scalars of the `A_i` in the degree's equation. They are added to in place.
     function _addShares(
         Equations.Batch memory batch,
-        bytes calldata aggregate,
-        bytes calldata hints,
-        uint256[] memory degreeWeights,
+        IDirectRituals.Sharing calldata sharing,
+        uint256[] memory ofShares,
         uint256 beta
     ) private pure {
+        uint256[] memory ofHints = new uint256[](ofShares.length);
         uint256 power = 1;
-        for (uint256 i = 0; i + 1 < degreeWeights.length; ++i) {
+        for (uint256 i = 0; i < ofHints.length; ++i) {
             power = mulmod(power, beta, Q);
             uint256 weight = batch.next();
-            batch.terms.addPackedProduct(Q - weight, BLS12381.g1At(hints, i));
-            weight = addmod(mulmod(weight, power, Q), degreeWeights[i + 1], Q);
-            batch.terms.addPackedProduct(weight, BLS12381.g1At(aggregate, i));
+            // The weight is below q.
+            unchecked {
+                ofHints[i] = Q - weight;
+            }
+            ofShares[i] = addmod(mulmod(weight, power, Q), ofShares[i], Q);
         }
+        Rows.addProducts(batch.terms, ofHints, sharing.hints);
+        Rows.addProducts(batch.terms, ofShares, sharing.aggregate.publicShares());
     }
 
     function _requireShape(bytes calldata aggregate, Aggregates.Claim memory claim) private pure {
@@ -110,9 +116,7 @@ library Sharings {
 
     /// @dev Keys cost less in calldata than read from the registry.
     function _requireKeys(bytes calldata keys, Aggregates.Claim memory claim) private pure {
-        if (keys.length != claim.size * BLS12381.G2_LENGTH) revert IDirectRituals.CoordinatorWrongKeys();
-        bytes32[] memory hashes = new bytes32[](claim.size);
-        for (uint256 i = 0; i < hashes.length; ++i) hashes[i] = keccak256(BLS12381.g2At(keys, i));
-        if (keccak256(abi.encodePacked(hashes)) != claim.cohortHash) revert IDirectRituals.CoordinatorWrongKeys();
+        if (keys.length != claim.size * BLS12381.G2_LENGTH || Rows.hashOf(keys) != claim.cohortHash)
+            revert IDirectRituals.CoordinatorWrongKeys();
     }
 }

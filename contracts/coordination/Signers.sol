@@ -67,6 +67,9 @@ library Signers {
     }
 
     function signatureIn(bytes calldata entry) internal pure returns (bytes calldata) {
-        return entry[entry.length - Signatures.STAMP_LENGTH:];
+        // An underflow would put the start beyond the end, which the slice refuses.
+        unchecked {
+            return entry[entry.length - Signatures.STAMP_LENGTH:];
+        }
     }
 }

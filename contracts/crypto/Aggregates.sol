@@ -2,6 +2,7 @@
 pragma solidity 0.8.30;
 
 import {BLS12381} from "./BLS12381.sol";
+import {Rows} from "./Rows.sol";
 
 /// @notice The checks on an aggregate, `A_0 … A_{n−1} ‖ Y_0 … Y_{n−1}`, where `A_i = f(i + 1)·G`, `Y_i = f(i + 1)·ek_i`,
 /// and `f` is the sum of the chosen dealers' polynomials.
@@ -26,11 +27,10 @@ library Aggregates {
 
     /// @notice Whether `PK, A_0, …, A_{n−1}` are the values at `0, 1, …, n` of a polynomial of degree below `t`.
     function hasDegreeBelow(bytes calldata aggregate, Claim memory claim, uint256 alpha) internal view returns (bool) {
-        uint256[] memory weights = degreeWeights(claim, alpha);
-        BLS12381.Terms memory difference = BLS12381.g1Sum(weights.length);
-        difference.addProduct(weights[0], claim.publicKey);
-        for (uint256 i = 0; i < claim.size; ++i)
-            difference.addPackedProduct(weights[i + 1], BLS12381.g1At(aggregate, i));
+        (uint256 ofKey, uint256[] memory ofShares) = degreeWeights(claim, alpha);
+        BLS12381.Terms memory difference = BLS12381.g1Sum(1 + ofShares.length);
+        difference.addProduct(ofKey, claim.publicKey);
+        Rows.addProducts(difference, ofShares, publicShares(aggregate));
         return BLS12381.isInfinity(difference.sum());
     }
 
@@ -49,13 +49,8 @@ library Aggregates {
     /// @notice `Σ β^(i+1)·Y_i`.
     function weightedShares(bytes calldata aggregate, uint256 beta) internal view returns (bytes memory) {
         uint256 n = aggregate.length / MEMBER_LENGTH;
-        bytes calldata encrypted = aggregate[n * BLS12381.G1_LENGTH:];
         BLS12381.Terms memory shares = BLS12381.g2Sum(n);
-        uint256 weight = 1;
-        for (uint256 i = 0; i < n; ++i) {
-            weight = mulmod(weight, beta, Q);
-            shares.addPackedProduct(weight, BLS12381.g2At(encrypted, i));
-        }
+        Rows.addProducts(shares, Rows.powers(beta, n), _encryptedShares(aggregate));
         return shares.sum();
     }
 
@@ -72,15 +67,19 @@ library Aggregates {
     /// @dev The n-th finite difference of a polynomial vanishes exactly if its degree is below `n`, and the degree of
     /// `f(k)·(α + k)^(n−t)` is below `n` exactly if that of `f` is below `t`. So the k-th weight is
     /// `(−1)^k · C(n,k) · (α + k)^(n−t)`.
-    function degreeWeights(Claim memory claim, uint256 alpha) internal pure returns (uint256[] memory weights) {
+    function degreeWeights(
+        Claim memory claim,
+        uint256 alpha
+    ) internal pure returns (uint256 ofKey, uint256[] memory ofShares) {
         (uint256 n, uint256 exponent) = (claim.size, claim.size - claim.threshold);
-        weights = new uint256[](n + 1);
+        ofKey = _pow(alpha, exponent);
+        ofShares = new uint256[](n);
         uint256 binomial = 1;
         // Exact, and far below 2²⁵⁶: C(100, 50) has 97 bits, and α is below q.
         unchecked {
-            for (uint256 k = 0; k <= n; ++k) {
-                weights[k] = mulmod(k % 2 == 0 ? binomial : Q - binomial, _pow(alpha + k, exponent), Q);
-                binomial = (binomial * (n - k)) / (k + 1);
+            for (uint256 k = 1; k <= n; ++k) {
+                binomial = (binomial * (n - k + 1)) / k;
+                ofShares[k - 1] = mulmod(k & 1 == 0 ? binomial : Q - binomial, _pow(alpha + k, exponent), Q);
             }
         }
     }
@@ -91,34 +90,36 @@ library Aggregates {
 
     /// @dev With right shares, `Y_i` is infinity only if `A_i` is.
     function hasInfinity(bytes calldata aggregate) internal pure returns (bool) {
-        uint256 n = aggregate.length / MEMBER_LENGTH;
-        for (uint256 i = 0; i < n; ++i) if (BLS12381.isPackedInfinity(BLS12381.g1At(aggregate, i))) return true;
-        return false;
+        return Rows.hasInfinity(publicShares(aggregate));
     }
 
     /// @notice `A_i ‖ Y_i` for each member in turn, compressed. The aggregate must have passed every check.
-    function compress(bytes calldata aggregate) internal pure returns (bytes memory compressed) {
-        uint256 n = aggregate.length / MEMBER_LENGTH;
-        bytes calldata encrypted = aggregate[n * BLS12381.G1_LENGTH:];
-        compressed = new bytes(n * COMPRESSED_MEMBER_LENGTH);
-        // The offsets lie inside `compressed`.
-        unchecked {
-            for (uint256 i = 0; i < n; ++i) {
-                uint256 offset = i * COMPRESSED_MEMBER_LENGTH;
-                BLS12381.compressG1Into(compressed, offset, BLS12381.g1At(aggregate, i));
-                BLS12381.compressG2Into(
-                    compressed,
-                    offset + BLS12381.COMPRESSED_G1_LENGTH,
-                    BLS12381.g2At(encrypted, i)
-                );
-            }
-        }
+    function compress(bytes calldata aggregate) internal pure returns (bytes memory) {
+        return Rows.compress(publicShares(aggregate), _encryptedShares(aggregate));
+    }
+
+    /// @notice `A_0 … A_{n−1}`.
+    function publicShares(bytes calldata aggregate) internal pure returns (bytes calldata) {
+        return aggregate[:aggregate.length / 3];
+    }
+
+    function _encryptedShares(bytes calldata aggregate) private pure returns (bytes calldata) {
+        return aggregate[aggregate.length / 3:];
     }
 
     function _pow(uint256 base, uint256 exponent) private pure returns (uint256 power) {
-        for (power = 1; exponent != 0; exponent >>= 1) {
-            if (exponent & 1 == 1) power = mulmod(power, base, Q);
-            base = mulmod(base, base, Q);
+        uint256 q = Q;
+        assembly ("memory-safe") {
+            for {
+                power := 1
+            } exponent {
+                exponent := shr(1, exponent)
+            } {
+                if and(exponent, 1) {
+                    power := mulmod(power, base, q)
+                }
+                base := mulmod(base, base, q)
+            }
         }
     }
 }

@@ -48,8 +48,8 @@ library BLS12381 {
     address private constant PAIRING = address(0x0f);
 
     /// @dev A coordinate above `(p − 1) / 2` is the larger of itself and its negation. High 16 and low 32 bytes.
-    uint256 private constant HALF_P_HIGH = 0x0d0088f51cbff34d258dd3db21a5d66b;
-    uint256 private constant HALF_P_LOW = 0xb23ba5c279c2895fb39869507b587b120f55ffff58a9ffffdcff7fffffffd555;
+    uint256 internal constant HALF_P_HIGH = 0x0d0088f51cbff34d258dd3db21a5d66b;
+    uint256 internal constant HALF_P_LOW = 0xb23ba5c279c2895fb39869507b587b120f55ffff58a9ffffdcff7fffffffd555;
 
     /// @notice Room for a sum of `count` products in G1.
     function g1Sum(uint256 count) internal pure returns (Terms memory) {
@@ -69,7 +69,7 @@ library BLS12381 {
     /// @notice Adds `scalar · point` to a sum.
     function addProduct(Terms memory terms, uint256 scalar, bytes memory point) internal pure {
         _appendPoint(terms, point);
-        uint256 cursor = _reserve(terms, 32);
+        uint256 cursor = reserve(terms, 32);
         assembly ("memory-safe") {
             mstore(cursor, scalar)
         }
@@ -81,17 +81,13 @@ library BLS12381 {
         _appendPoint(terms, g2Point);
     }
 
-    /// @notice `addProduct` for a point in calldata, which is copied only once.
+    /// @notice `addProduct` for a point of G1 in calldata, which is copied only once.
     function addPackedProduct(Terms memory terms, uint256 scalar, bytes calldata point) internal pure {
-        uint256 cursor = _pad(_reserve(terms, _paddedLength(point) + 32), point);
+        uint256 cursor = reserve(terms, 160);
+        _pad(cursor, point);
         assembly ("memory-safe") {
-            mstore(cursor, scalar)
+            mstore(add(cursor, 128), scalar)
         }
-    }
-
-    /// @notice `addPairing` for points in calldata.
-    function addPackedPairing(Terms memory terms, bytes calldata g1Point, bytes calldata g2Point) internal pure {
-        _pad(_pad(_reserve(terms, _paddedLength(g1Point) + _paddedLength(g2Point)), g1Point), g2Point);
     }
 
     /// @notice The point that the terms add up to.
@@ -118,7 +114,6 @@ library BLS12381 {
 
     /// @notice Adds a point of `G1_LENGTH` bytes to a running sum. Does not check the subgroup.
     function addPacked(Total memory total, bytes calldata point) internal view {
-        assert(point.length == G1_LENGTH);
         uint256 start = _startOf(total.input);
         _pad(start + 128, point);
         bool added;
@@ -138,14 +133,6 @@ library BLS12381 {
         // An index is a loop's counter, far from overflowing.
         unchecked {
             return points[i * G1_LENGTH:(i + 1) * G1_LENGTH];
-        }
-    }
-
-    /// @notice The `i`-th of a row of points of G2.
-    function g2At(bytes calldata points, uint256 i) internal pure returns (bytes calldata) {
-        // As in `g1At`.
-        unchecked {
-            return points[i * G2_LENGTH:(i + 1) * G2_LENGTH];
         }
     }
 
@@ -212,25 +199,23 @@ library BLS12381 {
         compressed[0] |= _flags(high, low);
     }
 
-    /// @notice Writes `compressG1` of a point in calldata into `output`, from byte `offset`.
-    function compressG1Into(bytes memory output, uint256 offset, bytes calldata point) internal pure {
-        _copyCoordinate(output, offset, point, 0);
-        output[offset] |= _flags(_wordAt(point, 48) >> 128, _wordAt(point, 64));
-    }
-
-    /// @notice The same for a valid point of G2 other than infinity, in whose compressed form `c1` comes before `c0`.
-    function compressG2Into(bytes memory output, uint256 offset, bytes calldata point) internal pure {
-        _copyCoordinate(output, offset, point, 48);
-        _copyCoordinate(output, offset + 48, point, 0);
-        (uint256 high, uint256 low) = (_wordAt(point, 144) >> 128, _wordAt(point, 160));
-        if (high == 0 && low == 0) (high, low) = (_wordAt(point, 96) >> 128, _wordAt(point, 112));
-        output[offset] |= _flags(high, low);
+    /// @return cursor Where in memory the next `length` bytes of input go.
+    function reserve(Terms memory terms, uint256 length) internal pure returns (uint256 cursor) {
+        (bytes memory input, uint256 filled) = (terms.input, terms.filled);
+        // Lengths of memory are far from overflowing.
+        unchecked {
+            terms.filled = filled + length;
+            assert(filled + length <= input.length);
+        }
+        assembly ("memory-safe") {
+            cursor := add(add(input, 32), filled)
+        }
     }
 
     /// @dev The precompiles take each coordinate in 64 bytes, of which the first 16 stay zero.
     function _appendPoint(Terms memory terms, bytes memory point) private pure {
         uint256 coordinates = point.length / 48;
-        uint256 cursor = _reserve(terms, coordinates * 64);
+        uint256 cursor = reserve(terms, coordinates * 64);
         assembly ("memory-safe") {
             for {
                 let i := 0
@@ -242,38 +227,12 @@ library BLS12381 {
         }
     }
 
-    /// @dev Copies a point from calldata to `cursor` in the precompiles' form.
-    /// @return Where it ends.
-    function _pad(uint256 cursor, bytes calldata point) private pure returns (uint256) {
+    /// @dev Copies a point of G1 from calldata to `cursor`, in the precompiles' form.
+    function _pad(uint256 cursor, bytes calldata point) private pure {
+        assert(point.length == G1_LENGTH);
         assembly ("memory-safe") {
-            for {
-                let i := 0
-            } lt(i, point.length) {
-                i := add(i, 48)
-            } {
-                calldatacopy(add(cursor, 16), add(point.offset, i), 48)
-                cursor := add(cursor, 64)
-            }
-        }
-        return cursor;
-    }
-
-    /// @dev Rounds up, as `_pad` does.
-    function _paddedLength(bytes calldata point) private pure returns (uint256) {
-        // Lengths of calldata are far from overflowing.
-        unchecked {
-            return ((point.length + 47) / 48) * 64;
-        }
-    }
-
-    /// @return cursor Where in memory the next `length` bytes of input go.
-    function _reserve(Terms memory terms, uint256 length) private pure returns (uint256 cursor) {
-        (bytes memory input, uint256 filled) = (terms.input, terms.filled);
-        // Lengths of memory are far from overflowing.
-        unchecked {
-            terms.filled = filled + length;
-            assert(filled + length <= input.length);
-            return _startOf(input) + filled;
+            calldatacopy(add(cursor, 16), point.offset, 48)
+            calldatacopy(add(cursor, 80), add(point.offset, 48), 48)
         }
     }
 
@@ -286,13 +245,6 @@ library BLS12381 {
     function _wordAt(bytes calldata data, uint256 offset) private pure returns (uint256 word) {
         assembly ("memory-safe") {
             word := calldataload(add(data.offset, offset))
-        }
-    }
-
-    function _copyCoordinate(bytes memory output, uint256 offset, bytes calldata point, uint256 from) private pure {
-        assert(offset + 48 <= output.length);
-        assembly ("memory-safe") {
-            calldatacopy(add(add(output, 32), offset), add(point.offset, from), 48)
         }
     }
 

@@ -38,6 +38,14 @@ library Dealings {
     }
 
     function digest(IAdjudicator.Dealing memory dealing, bytes32 domain) internal pure returns (bytes32) {
-        return MessageHashUtils.toTypedDataHash(domain, keccak256(abi.encode(DEALING_TYPE, dealing)));
+        bytes32 hash = DEALING_TYPE;
+        // In memory, the struct's eight fields are their own encoding.
+        assembly ("memory-safe") {
+            let start := mload(0x40)
+            mstore(start, hash)
+            mcopy(add(start, 32), dealing, 256)
+            hash := keccak256(start, 288)
+        }
+        return MessageHashUtils.toTypedDataHash(domain, hash);
     }
 }

@@ -33,8 +33,9 @@ library Schnorr {
         uint256 weight = Equations.next(batch);
         bytes calldata commitment = openProof[:BLS12381.G1_LENGTH];
         uint256 c = uint256(keccak256(abi.encodePacked(context, point, commitment)));
-        batch.terms.addPackedProduct(mulmod(BLS12381.Q - weight, c, BLS12381.Q), point);
-        batch.terms.addPackedProduct(BLS12381.Q - weight, commitment);
+        uint256 negated = BLS12381.Q - weight;
+        batch.terms.addPackedProduct(mulmod(negated, c, BLS12381.Q), point);
+        batch.terms.addPackedProduct(negated, commitment);
 
         uint256 z = uint256(bytes32(openProof[BLS12381.G1_LENGTH:]));
         batch.ofGenerator = addmod(batch.ofGenerator, mulmod(weight, z, BLS12381.Q), BLS12381.Q);

@@ -103,7 +103,7 @@ interface INodeRegistry is IBLSErrors {
     /// @notice Like `getProviders`, but zero for a record that is retired and not backed until `until`.
     function getBackers(uint32[] calldata recordIds, uint40 until) external view returns (address[] memory);
 
-    /// @notice All that is needed to take the signatures of up to 128 records, in one call.
+    /// @notice All that is needed to take the signatures of up to 100 records, in one call.
     /// @return providers In the order given.
     /// @return stamps Likewise.
     /// @return backed Bit `i` is set if `getBackers` would name the provider of record `i`.
@@ -111,6 +111,9 @@ interface INodeRegistry is IBLSErrors {
         uint32[] calldata recordIds,
         uint40 until
     ) external view returns (address[] memory providers, address[] memory stamps, uint128 backed);
+
+    /// @notice When any record was last retired, or zero. Records that were pinned after that are not retired.
+    function lastRetiredAt() external view returns (uint40);
 
     function getRetirements(uint32[] calldata recordIds) external view returns (Retirement[] memory);
 

@@ -25,6 +25,7 @@ library Seats {
 
     /// @notice Those of `holders` whose seats are in `set`.
     function select(uint128 set, address[] memory holders) internal pure returns (address[] memory selected) {
+        if (set == all(holders.length)) return holders;
         selected = new address[](count(set));
         uint256 next = 0;
         for (uint256 i = 0; i < holders.length; ++i) if (has(set, i)) selected[next++] = holders[i];

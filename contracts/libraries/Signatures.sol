@@ -19,8 +19,15 @@ library Signatures {
     /// @notice Whether a node's `stamp`, which is never zero, signed `digest`.
     /// @dev Plain `ecrecover`, which takes a high `s`: a liar must not escape by it, and nothing is counted by signature.
     function isStampedBy(address stamp, bytes32 digest, bytes calldata signature) internal pure returns (bool) {
-        return
-            signature.length == STAMP_LENGTH &&
-            ecrecover(digest, uint8(signature[64]), bytes32(signature[:32]), bytes32(signature[32:64])) == stamp;
+        if (signature.length != STAMP_LENGTH) return false;
+        bytes32 r;
+        bytes32 s;
+        uint8 v;
+        assembly ("memory-safe") {
+            r := calldataload(signature.offset)
+            s := calldataload(add(signature.offset, 32))
+            v := byte(0, calldataload(add(signature.offset, 64)))
+        }
+        return ecrecover(digest, v, r, s) == stamp;
     }
 }

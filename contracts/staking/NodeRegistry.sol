@@ -41,6 +41,7 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
         mapping(bytes32 blsKeyHash => uint32 recordId) recordIdOfKey;
         /// A retired record, for `verifyState`.
         uint32 lastRetired;
+        uint40 lastRetiredAt;
     }
 
     bytes32 private constant STORAGE_SLOT = 0x604b660886bf943112f57a6ddcf87d1a5d0edf1a5df88b1b44c0620df51f6200;
@@ -92,6 +93,7 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
         node.retirements.push(Retirement(throughId, liableUntil, 0));
         if (node.latestRecordId == throughId) delete node.latestRecordId;
         $.lastRetired = throughId;
+        $.lastRetiredAt = uint40(block.timestamp);
         emit RecordsRetired(msg.sender, throughId, liableUntil);
     }
 
@@ -126,9 +128,10 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
         recordIds = new uint32[](providers.length);
         bytes32[] memory keyHashes = new bytes32[](providers.length);
         for (uint256 i = 0; i < providers.length; ++i) {
-            recordIds[i] = $.nodes[providers[i]].latestRecordId;
-            if (recordIds[i] == 0) revert NodeRegistryNoRecord(providers[i]);
-            keyHashes[i] = $.records[recordIds[i]].blsKeyHash;
+            uint32 recordId = $.nodes[providers[i]].latestRecordId;
+            if (recordId == 0) revert NodeRegistryNoRecord(providers[i]);
+            recordIds[i] = recordId;
+            keyHashes[i] = $.records[recordId].blsKeyHash;
         }
         cohortHash = keccak256(abi.encodePacked(keyHashes));
     }
@@ -169,13 +172,15 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
     ) external view returns (address[] memory providers, address[] memory stamps, uint128 backed) {
         providers = new address[](recordIds.length);
         stamps = new address[](recordIds.length);
+        // Every record is backed until time zero, which takes no read to tell.
+        backed = Seats.all(recordIds.length);
         for (uint256 i = 0; i < providers.length; ++i) {
             uint32 recordId = recordIds[i];
             StoredRecord storage record = _record(recordId);
             address provider = record.provider;
             providers[i] = provider;
             stamps[i] = record.stamp;
-            if (_isBacked(provider, recordId, until)) backed |= Seats.only(i);
+            if (until != 0 && !_isBacked(provider, recordId, until)) backed ^= Seats.only(i);
         }
     }
 
@@ -216,6 +221,11 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
     }
 
     /// @inheritdoc INodeRegistry
+    function lastRetiredAt() external view returns (uint40) {
+        return _state().lastRetiredAt;
+    }
+
+    /// @inheritdoc INodeRegistry
     function recordCount() external view returns (uint32) {
         return _state().recordCount;
     }
@@ -240,6 +250,7 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
     function _verifyState(address target) internal override {
         _requireSame(target, abi.encodeCall(this.staking, ()));
         _requireSame(target, abi.encodeCall(this.recordCount, ()));
+        _requireSame(target, abi.encodeCall(this.lastRetiredAt, ()));
 
         uint32 count = _state().recordCount;
         if (count == 0) return;

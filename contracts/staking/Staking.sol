@@ -229,10 +229,11 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
     /// @inheritdoc IStaking
     function requireEligible(address[] calldata providers) external view {
         address previous = address(0);
+        uint96 minimum = _state().minimumStake;
         for (uint256 i = 0; i < providers.length; ++i) {
             address provider = providers[i];
             if (provider <= previous) revert StakingProvidersNotAscending(provider);
-            if (!_isEligible(_state().accounts[provider])) revert StakingNotEligible(provider);
+            if (!_isEligible(_state().accounts[provider], minimum)) revert StakingNotEligible(provider);
             previous = provider;
         }
     }
@@ -320,7 +321,7 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
     function getStaying(address[] calldata providers, uint40 until) public view returns (uint128 staying) {
         for (uint256 i = 0; i < providers.length; ++i) {
             (uint32 limit, ) = lockLimitsOf(providers[i]);
-            if (until <= block.timestamp + limit && _isStaying(_state().accounts[providers[i]]))
+            if (until <= block.timestamp + limit && _isStaying(_state().accounts[providers[i]], _state().minimumStake))
                 staying |= Seats.only(i);
         }
     }
@@ -335,7 +336,7 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
                 stake: account.stake,
                 lockedUntil: account.lockedUntil,
                 withdrawableAt: _withdrawableAt(account),
-                eligible: _isEligible(account)
+                eligible: _isEligible(account, _state().minimumStake)
             });
     }
 
@@ -403,12 +404,13 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
         return uint40(Math.max(account.leavingSince, account.lockedUntil)) + _state().unbondingDelay;
     }
 
-    function _isStaying(Account storage account) private view returns (bool) {
-        return account.leavingSince == 0 && account.stake >= _state().minimumStake;
+    function _isStaying(Account storage account, uint96 minimum) private view returns (bool) {
+        (uint96 amount, uint40 leavingSince) = (account.stake, account.leavingSince);
+        return leavingSince == 0 && amount >= minimum;
     }
 
-    function _isEligible(Account storage account) private view returns (bool) {
-        return account.bonded && _isStaying(account);
+    function _isEligible(Account storage account, uint96 minimum) private view returns (bool) {
+        return account.bonded && _isStaying(account, minimum);
     }
 
     function _requireCaller(address expected) private view {

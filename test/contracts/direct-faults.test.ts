@@ -37,7 +37,7 @@ describe('Adjudicator: a signed transcript', () => {
   async function convicts(dealt: Dealt, member: number) {
     const onChain = await net.adjudicator.challengeDealing.staticCall(...ritual.accusation(dealt, member)).then(
       () => true,
-      (error: Error) => (expect(error.message).to.include('AdjudicatorNoFault'), false),
+      (error: unknown) => (expect(String(error)).to.include('AdjudicatorNoFault'), false),
     )
     const domain = { chainId: CHAIN_ID, adjudicator: await net.adjudicator.getAddress() }
     const evidence = dealingEvidence(domain, ritual.context, dealt, member)

@@ -1,6 +1,9 @@
-import { time } from '@nomicfoundation/hardhat-network-helpers'
+import { mine, time } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
 import { MaxUint256 } from 'ethers'
+import hre from 'hardhat'
+import { prepareFinish } from '../../src/threshold/finish'
+import { createTranscript } from '../../src/threshold/transcript'
 import { startDirect, type DirectRitual } from './direct'
 import { shareReceipt } from './faults'
 import { PARAMETERS } from './fixture'
@@ -33,6 +36,33 @@ describe('Coordinator: the seats of a direct ritual', () => {
     await ritual.finish()
     expect([(await ritual.info()).dealt, (await locks())[4]]).to.deep.equal([0b01111n, 0n])
     await refuses(join(4), 'CoordinatorTooLateToJoin')
+  })
+
+  it('is not touched by a retirement from before its initiation, and sees one from the same second', async () => {
+    const { nodeRegistry, nodes } = net
+    await nodeRegistry.connect(nodes[4].provider).retireRecords(nodes[4].recordId)
+    expect(await nodeRegistry.lastRetiredAt()).to.equal(await time.latest())
+    const members = nodes.slice(0, 4)
+    const later = await startDirect(net, { members })
+    await later.finish()
+    expect((await later.info()).dealt).to.equal(0b1111)
+
+    await hre.network.provider.send('evm_setAutomine', [false])
+    const [providers, gas] = [members.map(({ address }) => address), { gasLimit: 2_000_000 }]
+    await net.coordinator.connect(net.payer).initiateDirectRitual(providers, 3, later.context.terms, MaxUint256, gas)
+    await nodeRegistry.connect(nodes[3].provider).retireRecords(nodes[3].recordId, gas)
+    await hre.network.provider.send('evm_setAutomine', [true])
+    await mine()
+    const context = { ...later.context, ritualId: 3 }
+    const dealings = await Promise.all(
+      providers.map(async (dealer, index) =>
+        later.dealing(index, await createTranscript(context, dealer), { ritualId: 3 }),
+      ),
+    )
+    const { dealers, others, sharing } = await prepareFinish(context, dealings)
+    await expect(net.coordinator.finishRitual(3, dealers, others, sharing))
+      .to.emit(net.coordinator, 'RitualSigned')
+      .withArgs(3, 0b0111)
   })
 
   it('lets a member that was left out join and earn from then, which saves the payer nothing', async () => {

@@ -88,6 +88,7 @@ export interface INodeRegistryInterface extends Interface {
       | "getRecords"
       | "getRetirements"
       | "getSigners"
+      | "lastRetiredAt"
       | "latestRecordId"
       | "pinCohort"
       | "providerOf"
@@ -150,6 +151,10 @@ export interface INodeRegistryInterface extends Interface {
     values: [BigNumberish[], BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "lastRetiredAt",
+    values?: undefined
+  ): string;
+  encodeFunctionData(
     functionFragment: "latestRecordId",
     values: [AddressLike]
   ): string;
@@ -206,6 +211,10 @@ export interface INodeRegistryInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "getSigners", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "lastRetiredAt",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "latestRecordId",
     data: BytesLike
@@ -433,6 +442,8 @@ export interface INodeRegistry extends BaseContract {
     "view"
   >;
 
+  lastRetiredAt: TypedContractMethod<[], [bigint], "view">;
+
   latestRecordId: TypedContractMethod<
     [provider: AddressLike],
     [bigint],
@@ -537,6 +548,9 @@ export interface INodeRegistry extends BaseContract {
     ],
     "view"
   >;
+  getFunction(
+    nameOrSignature: "lastRetiredAt"
+  ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "latestRecordId"
   ): TypedContractMethod<[provider: AddressLike], [bigint], "view">;

@@ -90,6 +90,7 @@ export interface NodeRegistryInterface extends Interface {
       | "getRetirements"
       | "getSigners"
       | "initialize"
+      | "lastRetiredAt"
       | "latestRecordId"
       | "pinCohort"
       | "providerOf"
@@ -162,6 +163,10 @@ export interface NodeRegistryInterface extends Interface {
     values: [AddressLike]
   ): string;
   encodeFunctionData(
+    functionFragment: "lastRetiredAt",
+    values?: undefined
+  ): string;
+  encodeFunctionData(
     functionFragment: "latestRecordId",
     values: [AddressLike]
   ): string;
@@ -227,6 +232,10 @@ export interface NodeRegistryInterface extends Interface {
   ): Result;
   decodeFunctionResult(functionFragment: "getSigners", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "initialize", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "lastRetiredAt",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "latestRecordId",
     data: BytesLike
@@ -478,6 +487,8 @@ export interface NodeRegistry extends BaseContract {
     "nonpayable"
   >;
 
+  lastRetiredAt: TypedContractMethod<[], [bigint], "view">;
+
   latestRecordId: TypedContractMethod<
     [provider: AddressLike],
     [bigint],
@@ -590,6 +601,9 @@ export interface NodeRegistry extends BaseContract {
   getFunction(
     nameOrSignature: "initialize"
   ): TypedContractMethod<[staking_: AddressLike], [void], "nonpayable">;
+  getFunction(
+    nameOrSignature: "lastRetiredAt"
+  ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "latestRecordId"
   ): TypedContractMethod<[provider: AddressLike], [bigint], "view">;

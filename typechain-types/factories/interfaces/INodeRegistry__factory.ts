@@ -571,6 +571,19 @@ const _abi = [
     type: "function",
   },
   {
+    inputs: [],
+    name: "lastRetiredAt",
+    outputs: [
+      {
+        internalType: "uint40",
+        name: "",
+        type: "uint40",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
     inputs: [
       {
         internalType: "address",
