@@ -1,8 +1,10 @@
 import { expect } from 'chai'
-import { getAddress, id, MaxUint256, toBeHex, Wallet, type ContractTransaction } from 'ethers'
+import { getAddress, getBytes, id, MaxUint256, toBeHex, Wallet, type ContractTransaction } from 'ethers'
 import type { aggregationTrial } from '../../src/chain/cohort-limit'
 import { connectContracts } from '../../src/chain/contracts'
 import { aggregateTranscripts } from '../../src/threshold/aggregate'
+import { signTranscript } from '../../src/threshold/dealing'
+import { prepareFinish } from '../../src/threshold/finish'
 import { MemberKey } from '../../src/threshold/member-key'
 import { createTranscript } from '../../src/threshold/transcript'
 import { TestToken__factory } from '../../typechain-types'
@@ -104,6 +106,42 @@ export function servesItsLargestCohort(stage: Stage) {
       const trial = Number(await stage.direct.estimateGas({ data: own.aggregationTrial(size) }))
       stage.figures.aggregation = used
       expect(trial).to.be.within(limit, 1.1 * limit)
+    })
+
+    it('finishes direct rituals of 30 and of that size, with a majority summed and every member signing', async () => {
+      const [{ Coordinator, NodeRegistry }, [payer]] = [contracts(), providers]
+      const { OpenAuthorizer: authorizer } = stage.network().contracts
+      const terms = { payer, authority: payer, authorizer, duration: 86_400, transferable: false, notice: 0 }
+      for (const cohort of [providers.slice(0, 30), providers]) {
+        const threshold = (cohort.length >> 1) + 1
+        const start = await send(
+          payer,
+          Coordinator.initiateDirectRitual.populateTransaction(cohort, threshold, terms, MaxUint256),
+        )
+        const context = { ...(await contextOf(stage, Number(await Coordinator.ritualCount()))), terms }
+        const dealings = []
+        for (const [index, provider] of cohort.entries()) {
+          const { address, signingKey } = new Wallet(id(provider))
+          const stamp = { address, sign: (digest: Uint8Array) => getBytes(signingKey.sign(digest).serialized) }
+          const signer = { provider, recordId: Number(await NodeRegistry.latestRecordId(provider)) }
+          dealings.push({
+            index,
+            dealer: provider,
+            ...signTranscript(context, signer, await createTranscript(context, provider), stamp),
+          })
+        }
+        const { dealers, others, sharing } = await prepareFinish(context, dealings)
+        const finish = await send(
+          payer,
+          Coordinator.finishRitual.populateTransaction(context.ritualId, dealers, others, sharing),
+        )
+        Object.assign(stage.figures, {
+          [`initiate ${cohort.length}`]: start.used,
+          [`finish ${cohort.length}`]: finish.used,
+        })
+      }
+      // The client goes by the posted trial for both kinds.
+      expect(stage.figures[`finish ${size}`]).to.be.below(stage.figures.aggregation)
     })
 
     it('convicts for an invalid point at the highest threshold, which is the dearest challenge', async () => {
