@@ -37,7 +37,7 @@ export function operate(input: Exact, operations: readonly Resolved[], budget: B
 export function plain(value: Exact): Value {
   if (value instanceof Fraction) return approximate(value)
   if (value instanceof Uint8Array) return hexlify(value)
-  return isList(value) ? (value as readonly Exact[]).map(plain) : (value as Value)
+  return isList(value) ? (value as readonly Exact[]).map(plain) : value
 }
 
 function operationsFor(budget: Budget): Record<OperationName, (a: Exact, b: Exact) => Exact> {
