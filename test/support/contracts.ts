@@ -4,13 +4,15 @@ import { type Contract, ContractFactory, type Signer } from 'ethers'
 import solc from 'solc'
 import { ROOT } from './cli'
 
-const readImport = (path: string) => ({ contents: readFileSync(require.resolve(path), 'utf8') })
+const sourceOf = (path: string) =>
+  readFileSync(path.startsWith('@') ? require.resolve(path) : join(ROOT, 'contracts/test', path), 'utf8')
+const readImport = (path: string) => ({ contents: sourceOf(path) })
 
-/** Compiles and deploys a contract of contracts/test that imports only from packages, so that no build need come first. */
+/** Compiles and deploys a contract of contracts/test, with no build first. It may import its neighbours and packages. */
 export async function deployTestContract(name: string, signer: Signer, ...args: unknown[]) {
   const input = {
     language: 'Solidity',
-    sources: { [name]: { content: readFileSync(join(ROOT, `contracts/test/${name}.sol`), 'utf8') } },
+    sources: { [name]: { content: sourceOf(`${name}.sol`) } },
     settings: { outputSelection: { [name]: { [name]: ['abi', 'evm.bytecode.object'] } } },
   }
   const { contracts, errors } = JSON.parse(solc.compile(JSON.stringify(input), { import: readImport }))
