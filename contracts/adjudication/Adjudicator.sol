@@ -38,6 +38,9 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
     bytes32 private constant SHARE_RECEIPT_TYPE = keccak256(
         "ShareReceipt(uint32 ritualId,uint32 recordId,bytes u,bytes c)"
     );
+    bytes32 private constant SHIFTED_SHARE_RECEIPT_TYPE = keccak256(
+        "ShiftedShareReceipt(uint32 ritualId,uint32 recordId,bytes u,bytes c,uint256 tau)"
+    );
     bytes32 private constant CFRAG_RECEIPT_TYPE = keccak256(
         "CFragReceipt(uint32 recordId,bytes capsule,bytes cfrag,bytes verifyingKey,bytes delegatingKey,"
         "bytes receivingKey)"
@@ -98,26 +101,38 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         bytes calldata transcript,
         Member calldata member
     ) external onlyDispatched {
-        address coordinator_ = address(_state().coordinator);
-        bytes32 digest = Dealings.digest(dealing, Dealings.domainOf(coordinator_));
-        if (_signedRecord(dealing.recordId, digest, signature).provider != dealing.provider)
-            revert AdjudicatorInvalidSignature(dealing.recordId);
-        if (DealingVerifier.isRight(dealing, coordinator_, transcript, member)) revert AdjudicatorNoFault();
+        bytes32 digest = Dealings.digest(dealing, Dealings.domainOf(address(_state().coordinator)));
+        _requireSigned(dealing, digest, signature);
+        if (_isRight(dealing, transcript, member)) revert AdjudicatorNoFault();
+        _punishDealer(dealing, digest);
+    }
 
-        _punish(digest, dealing.recordId, dealing.provider, Fault.WrongDealing);
-        _state().coordinator.convict(dealing.ritualId, dealing.recordId);
+    /// @inheritdoc IAdjudicator
+    function challengeHandoverDealing(
+        Dealing calldata dealing,
+        HandoverPart calldata part,
+        bytes calldata signature,
+        bytes calldata transcript,
+        Member calldata member
+    ) external onlyDispatched {
+        bytes32 digest = _handoverDigest(dealing, part);
+        _requireSigned(dealing, digest, signature);
+        if (_isRight(dealing, transcript, member) && _hasRightDelta(part, transcript)) revert AdjudicatorNoFault();
+        _punishDealer(dealing, digest);
     }
 
     /// @inheritdoc IAdjudicator
     function challengeShare(ShareReceipt calldata receipt, bytes calldata signature) external onlyDispatched {
-        bytes32 digest = _shareDigest(receipt);
-        INodeRegistry.Record memory record = _signedRecord(receipt.recordId, digest, signature);
-        if (receipt.u.length != BLS12381.G1_LENGTH || BLS12381.isInfinity(receipt.u))
-            revert AdjudicatorInvalidCiphertext();
-        if (ShareVerifier.isRightShare(receipt.u, receipt.c, record.publicKeys.blsKey)) revert AdjudicatorNoFault();
+        _challengeShare(receipt, 0, signature);
+    }
 
-        _punish(digest, receipt.recordId, record.provider, Fault.WrongShare);
-        _state().coordinator.convict(receipt.ritualId, receipt.recordId);
+    /// @inheritdoc IAdjudicator
+    function challengeShiftedShare(
+        ShareReceipt calldata receipt,
+        uint256 tau,
+        bytes calldata signature
+    ) external onlyDispatched {
+        _challengeShare(receipt, tau, signature);
     }
 
     /// @inheritdoc IAdjudicator
@@ -195,6 +210,23 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         _requireSame(target, abi.encodeCall(this.faultCountOf, ($.lastOffender)));
     }
 
+    function _challengeShare(ShareReceipt calldata receipt, uint256 tau, bytes calldata signature) private {
+        bytes32 digest = _shareDigest(receipt, tau);
+        INodeRegistry.Record memory record = _signedRecord(receipt.recordId, digest, signature);
+        if (receipt.u.length != BLS12381.G1_LENGTH || BLS12381.isInfinity(receipt.u))
+            revert AdjudicatorInvalidCiphertext();
+        bytes memory key = DealingVerifier.shifted(record.publicKeys.blsKey, tau);
+        if (ShareVerifier.isRightShare(receipt.u, receipt.c, key)) revert AdjudicatorNoFault();
+
+        _punish(digest, receipt.recordId, record.provider, Fault.WrongShare);
+        _state().coordinator.convict(receipt.ritualId, receipt.recordId);
+    }
+
+    function _punishDealer(Dealing calldata dealing, bytes32 digest) private {
+        _punish(digest, dealing.recordId, dealing.provider, Fault.WrongDealing);
+        _state().coordinator.convict(dealing.ritualId, dealing.recordId);
+    }
+
     function _punish(bytes32 faultId, uint32 recordId, address provider, Fault fault) private {
         AdjudicatorStorage storage $ = _state();
         if ($.convicted[faultId]) revert AdjudicatorAlreadyConvicted(faultId);
@@ -256,6 +288,31 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
             revert AdjudicatorInvalidSignature(recordId);
     }
 
+    function _requireSigned(Dealing calldata dealing, bytes32 digest, bytes calldata signature) private view {
+        if (_signedRecord(dealing.recordId, digest, signature).provider != dealing.provider)
+            revert AdjudicatorInvalidSignature(dealing.recordId);
+    }
+
+    function _isRight(
+        Dealing calldata dealing,
+        bytes calldata transcript,
+        Member calldata member
+    ) private view returns (bool) {
+        return DealingVerifier.isRight(dealing, address(_state().coordinator), transcript, member);
+    }
+
+    /// @dev Another `A_i` that compresses to the signed one is invalid, and reverts.
+    function _hasRightDelta(HandoverPart calldata part, bytes calldata transcript) private view returns (bool) {
+        return ShareVerifier.isRightDelta(part.publicShare, Transcripts.commitment(transcript, 0), part.delta);
+    }
+
+    function _handoverDigest(Dealing calldata dealing, HandoverPart calldata part) private view returns (bytes32) {
+        if (part.publicShare.length != BLS12381.G1_LENGTH) revert AdjudicatorInvalidArgument();
+        bytes memory publicShare = BLS12381.compressG1(part.publicShare);
+        bytes32 domain = Dealings.domainOf(address(_state().coordinator));
+        return Dealings.handoverDigest(dealing, part.number, publicShare, keccak256(part.delta), domain);
+    }
+
     function _isCorrect(CFragReceipt calldata receipt, bytes calldata hints) private view returns (bool) {
         return
             CFragVerifier.isCorrect(
@@ -268,15 +325,15 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
             );
     }
 
-    function _shareDigest(ShareReceipt calldata receipt) private view returns (bytes32) {
+    function _shareDigest(ShareReceipt calldata receipt, uint256 tau) private view returns (bytes32) {
         bytes memory fields = abi.encode(
-            SHARE_RECEIPT_TYPE,
+            tau == 0 ? SHARE_RECEIPT_TYPE : SHIFTED_SHARE_RECEIPT_TYPE,
             receipt.ritualId,
             receipt.recordId,
             keccak256(receipt.u),
             keccak256(receipt.c)
         );
-        return _hashTypedDataV4(keccak256(fields));
+        return _hashTypedDataV4(keccak256(tau == 0 ? fields : abi.encodePacked(fields, tau)));
     }
 
     function _cfragDigest(CFragReceipt calldata receipt) private view returns (bytes32) {

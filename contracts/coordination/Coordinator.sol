@@ -5,15 +5,20 @@ import {Transcripts} from "../crypto/Transcripts.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
 import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
+import {IHandovers} from "../interfaces/IHandovers.sol";
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
 import {IRevocationRegistry} from "../interfaces/IRevocationRegistry.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
 import {Rollout} from "../libraries/Rollout.sol";
 import {Seats} from "../libraries/Seats.sol";
+import {Cohorts} from "./Cohorts.sol";
+import {Convictions} from "./Convictions.sol";
 import {CoordinatorViews} from "./CoordinatorViews.sol";
 import {DirectRituals} from "./DirectRituals.sol";
+import {Handovers} from "./Handovers.sol";
 import {KeyGeneration} from "./KeyGeneration.sol";
 import {Renewals} from "./Renewals.sol";
+import {Resharing} from "./Resharing.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
 
 /// @custom:oz-upgrades-unsafe-allow external-library-linking
@@ -64,7 +69,6 @@ contract Coordinator is CoordinatorViews {
         uint256 maxFee
     ) external onlyDispatched returns (uint32 ritualId) {
         _requireCaller(terms.payer);
-        if (terms.transferable || terms.notice != 0) revert CoordinatorNoHandover();
         ritualId = _initiate(providers, threshold, terms);
         Ritual storage ritual = _state().rituals[ritualId];
         (ritual.firstAuthority, ritual.transferable, ritual.notice) = (
@@ -72,6 +76,7 @@ contract Coordinator is CoordinatorViews {
             terms.transferable,
             terms.notice
         );
+        if (terms.transferable || terms.notice != 0) Handovers.checkInitiation(_state(), ritualId);
         emit RitualIsDirect(ritualId, terms);
         _collectFee(ritualId, false, maxFee);
     }
@@ -96,6 +101,39 @@ contract Coordinator is CoordinatorViews {
     ) external onlyDispatched {
         _ritualIn(ritualId, RitualState.Active, true);
         DirectRituals.join(_state(), ritualId, index, transcriptDigest, signature);
+    }
+
+    /// @inheritdoc IHandovers
+    function orderHandover(
+        uint32 ritualId,
+        address[] calldata providers,
+        uint8 threshold,
+        uint32 duration,
+        uint256 maxFee
+    ) external onlyDispatched returns (uint16 number) {
+        return Handovers.place(_state(), ritualId, providers, threshold, duration, maxFee);
+    }
+
+    /// @inheritdoc IHandovers
+    function closeHandover(uint32 ritualId) external onlyDispatched {
+        Handovers.close(_state(), ritualId);
+    }
+
+    /// @inheritdoc IHandovers
+    function finishHandover(
+        uint32 ritualId,
+        bytes calldata dealers,
+        bytes calldata acceptances,
+        bytes calldata keyAndDelta,
+        Sharing calldata sharing
+    ) external onlyDispatched {
+        Resharing.publish(_state(), ritualId, dealers, keyAndDelta, sharing);
+        Handovers.install(_state(), ritualId, acceptances);
+    }
+
+    /// @inheritdoc IHandovers
+    function renounceHandovers(uint32 ritualId) external onlyDispatched {
+        Handovers.renounce(_state(), ritualId);
     }
 
     /// @inheritdoc ICoordinator
@@ -175,15 +213,7 @@ contract Coordinator is CoordinatorViews {
     function convict(uint32 ritualId, uint32 recordId) external onlyDispatched {
         CoordinatorStorage storage $ = _state();
         _requireCaller($.adjudicator);
-        Ritual storage ritual = $.rituals[ritualId];
-        uint8 index = 0;
-        while (index < ritual.size && ritual.recordIds[index] != recordId) ++index;
-        if (index == ritual.size || Seats.has(ritual.convicted, index)) return;
-
-        if (ritual.state() == RitualState.TimedOut) ritual.timedOut = true;
-        ritual.convicted |= uint104(Seats.only(index));
-        emit MemberConvicted(ritualId, index);
-        $.feeEscrow.forfeit(ritual.depositId, index);
+        Convictions.convict($, ritualId, recordId);
     }
 
     /// @inheritdoc ICoordinator
@@ -197,6 +227,16 @@ contract Coordinator is CoordinatorViews {
         return Renewals.preview(_state(), ritualId, duration);
     }
 
+    /// @inheritdoc IHandovers
+    function getCohort(uint32 ritualId) external view returns (CohortInfo memory) {
+        _returnEncoded(Handovers.describeCohort(_state(), ritualId));
+    }
+
+    /// @inheritdoc IHandovers
+    function getHandover(uint32 ritualId, uint16 number) external view returns (Handover memory) {
+        _returnEncoded(Handovers.describeOrder(_state(), ritualId, number));
+    }
+
     /// @dev The first release promised that expiry is final, and for the rituals that expired under it, it is.
     function _finishUpgrade(bytes calldata) internal override {
         CoordinatorStorage storage $ = _state();
@@ -208,14 +248,10 @@ contract Coordinator is CoordinatorViews {
         uint8 threshold,
         Terms memory terms
     ) private returns (uint32 ritualId) {
-        if (providers.length < 2 || providers.length > Seats.MAX) revert CoordinatorInvalidCohortSize(providers.length);
-        if (threshold == 0 || threshold > providers.length)
-            revert CoordinatorInvalidThreshold(threshold, providers.length);
         if (terms.authorizer.code.length == 0) revert CoordinatorAuthorizerWithoutCode(terms.authorizer);
-        Rituals.requireDuration(terms.duration, terms.duration, _state().timing.maxDuration);
         // Checked here as well, since `initialize` cannot ask Staking.
         _requireShortWindows();
-        _state().staking.requireEligible(providers);
+        Cohorts.requireFit(_state(), providers, threshold, terms.duration);
 
         ritualId = ++_state().ritualCount;
         Ritual storage ritual = _state().rituals[ritualId];
@@ -225,7 +261,7 @@ contract Coordinator is CoordinatorViews {
         ritual.authorizer = terms.authorizer;
         ritual.initiator = msg.sender;
         _startClock(ritual);
-        _pinCohort(ritual, providers);
+        Cohorts.pin(_state(), ritual, providers);
         // TACo's client expects this as the first log.
         emit StartRitual(ritualId, terms.authority, providers);
     }
@@ -267,13 +303,6 @@ contract Coordinator is CoordinatorViews {
         ritual.aggregationDeadline = start + windows.dealingWindow + windows.aggregationWindow;
     }
 
-    function _pinCohort(Ritual storage ritual, address[] calldata providers) private {
-        (uint32[] memory recordIds, bytes32 cohortHash) = _state().nodeRegistry.pinCohort(providers);
-        ritual.size = uint8(recordIds.length);
-        ritual.cohortHash = cohortHash;
-        for (uint256 i = 0; i < recordIds.length; ++i) ritual.recordIds[i] = recordIds[i];
-    }
-
     /// @dev Locks and pays those that consented. A conviction forfeits the pay, and is no way out of the lock.
     function _startFirstTerm(Ritual storage ritual) private {
         CoordinatorStorage storage $ = _state();
@@ -310,6 +339,13 @@ contract Coordinator is CoordinatorViews {
 
     function _requireCaller(address expected) private view {
         if (msg.sender != expected) revert CoordinatorUnauthorized(msg.sender);
+    }
+
+    /// @dev Ends the call. Decoding a struct only to encode it again would take more code than there is room for.
+    function _returnEncoded(bytes memory result) private pure {
+        assembly ("memory-safe") {
+            return(add(result, 32), mload(result))
+        }
     }
 
     function _nonZero(address account) private pure returns (address) {

@@ -40,6 +40,8 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
         mapping(bytes32 publicKeyHash => uint32 ritualId) ritualIdOfKey;
         /// Never zero, once this code runs.
         uint40 renewableSince;
+        /// By `Rituals.subjectOf`.
+        mapping(uint64 subject => Ritual) orderedCohorts;
     }
 
     bytes32 private constant STORAGE_SLOT = 0xb111e59299b96a209f320050751b89b8bfa3d2b275ab7175339e1e6b36b69a00;
@@ -69,16 +71,17 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
         info.authority = ritual.authority;
         info.pendingAuthority = ritual.pendingAuthority;
         info.authorizer = ritual.authorizer;
-        info.threshold = ritual.threshold;
-        info.recordIds = ritual.members();
-        info.cohortHash = ritual.cohortHash;
+        Ritual storage cohort = _servingAt(ritualId);
+        info.threshold = cohort.threshold;
+        info.recordIds = cohort.members();
+        info.cohortHash = cohort.cohortHash;
         info.initBlock = ritual.initBlock;
         info.initTimestamp = ritual.initTimestamp;
         info.dealingEnd = ritual.allDealt() ? ritual.lastDealtAt : ritual.dealingDeadline;
         info.aggregationDeadline = ritual.aggregationDeadline;
         info.endTimestamp = ritual.endTimestamp;
-        info.dealt = ritual.dealt;
-        info.convicted = ritual.convicted;
+        info.dealt = cohort.dealt;
+        info.convicted = cohort.convicted;
         info.depositId = ritual.depositId;
         info.closed = ritual.closed;
         if (ritual.published != address(0)) info.publicKey = ritual.published.read(0, BLS12381.COMPRESSED_G1_LENGTH);
@@ -105,6 +108,7 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
     /// @inheritdoc ICoordinator
     function getPublicShares(uint32 ritualId, uint256 start, uint256 count) external view returns (bytes memory) {
         Ritual storage ritual = _state().rituals[ritualId];
+        if (ritual.transferable) revert CoordinatorSharesNeedCohort(ritualId);
         uint256 members = Pages.length(ritual.size, start, count);
         if (ritual.published == address(0) || members == 0) return "";
         uint256 each = Aggregates.COMPRESSED_MEMBER_LENGTH;
@@ -129,7 +133,7 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
         uint256 count,
         bool
     ) external view returns (Participant[] memory page) {
-        Ritual storage ritual = _state().rituals[ritualId];
+        Ritual storage ritual = _servingAt(ritualId);
         page = new Participant[](Pages.length(ritual.size, start, count));
         for (uint256 i = 0; i < page.length; ++i) {
             INodeRegistry.Record memory record = _state().nodeRegistry.getRecord(ritual.recordIds[start + i]);
@@ -165,11 +169,11 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
         initiator = _ritualAt(ritualId).initiator;
         initTimestamp = uint32(_ritualAt(ritualId).initTimestamp);
         endTimestamp = uint32(_ritualAt(ritualId).endTimestamp);
-        totalTranscripts = Seats.count(_ritualAt(ritualId).dealt);
+        totalTranscripts = Seats.count(_servingAt(ritualId).dealt);
         totalAggregations = _ritualAt(ritualId).published == address(0) ? 0 : 1;
         authority = _ritualAt(ritualId).authority;
-        dkgSize = _ritualAt(ritualId).size;
-        threshold = _ritualAt(ritualId).threshold;
+        dkgSize = _servingAt(ritualId).size;
+        threshold = _servingAt(ritualId).threshold;
         aggregationMismatch = false;
         accessController = _ritualAt(ritualId).authorizer;
         publicKey = _publicKey(_ritualAt(ritualId));
@@ -179,7 +183,8 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
 
     /// @inheritdoc IFeeService
     function payeesOf(uint64 subject) external view returns (address[] memory) {
-        return _state().nodeRegistry.getProviders(_ritualAt(subject).members());
+        Ritual storage cohort = subject > type(uint32).max ? _state().orderedCohorts[subject] : _ritualAt(subject);
+        return _state().nodeRegistry.getProviders(cohort.members());
     }
 
     /// @inheritdoc ICoordinator
@@ -189,7 +194,7 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
 
     /// @inheritdoc ICoordinator
     function getDeclined(uint32 ritualId) external view returns (uint128) {
-        return _state().rituals[ritualId].declined;
+        return _servingAt(ritualId).declined;
     }
 
     /// @inheritdoc ICoordinator
@@ -252,6 +257,8 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
         _requireSame(target, abi.encodeCall(this.getRitual, (ritualId)));
         _requireSame(target, abi.encodeCall(this.getDeclined, (ritualId)));
         _requireSame(target, abi.encodeCall(this.getTerms, (ritualId)));
+        _requireSame(target, abi.encodeCall(this.getCohort, (ritualId)));
+        _requireSame(target, abi.encodeCall(this.getHandover, (ritualId, ritual.orders)));
         _requireSame(target, abi.encodeCall(this.getPublicShares, (ritualId, 0, 1)));
         _requireSame(target, abi.encodeCall(this.getRitualIdFromPublicKey, (_publicKey(ritual))));
         _requireSame(target, abi.encodeCall(this.getTranscriptDigest, (ritualId, uint8(Math.log2(ritual.dealt)))));
@@ -260,6 +267,11 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
     /// @dev An id that is too large names no ritual, like id 0.
     function _ritualAt(uint256 ritualId) private view returns (Ritual storage) {
         return _state().rituals[ritualId > type(uint32).max ? 0 : uint32(ritualId)];
+    }
+
+    function _servingAt(uint256 ritualId) private view returns (Ritual storage ritual) {
+        ritual = _ritualAt(ritualId);
+        if (ritual.serving != 0) ritual = _state().orderedCohorts[Rituals.subjectOf(uint32(ritualId), ritual.serving)];
     }
 
     function _publicKey(Ritual storage ritual) private view returns (PublicKey memory publicKey) {

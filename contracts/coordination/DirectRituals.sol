@@ -57,7 +57,7 @@ library DirectRituals {
         emit ICoordinator.AggregatePosted(ritualId, msg.sender, signing.roll.signed);
         _takeOthers(signing, others);
 
-        Sharings.requireRightWithHints(sharing, claim, _batchProofs(signing.roll, claim, dealers));
+        Sharings.requireRightWithHints(sharing, claim, _batchProofs(signing.roll, claim, dealers), signing.dealing.tau);
         KeyGeneration.publish($, claim, sharing.aggregate);
         _startFirstTerm($, signing.roll);
     }
@@ -77,7 +77,7 @@ library DirectRituals {
         uint40 end = ritual.lastDealtAt + ritual.duration;
         Signing memory signing = _signingOf(ritual, _rollOfOne($, ritualId, index, end));
         _take(signing, index, transcriptDigest, signature);
-        if (block.timestamp > Math.min(ritual.dealingDeadline, end) || signing.roll.backed == 0)
+        if (block.timestamp > Math.min(ritual.dealingDeadline, end) || signing.roll.backed == 0 || ritual.serving != 0)
             revert IDirectRituals.CoordinatorTooLateToJoin(ritualId);
 
         ritual.dealt |= uint104(signing.roll.signed);

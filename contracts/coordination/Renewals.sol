@@ -8,12 +8,15 @@ import {IRevocationRegistry} from "../interfaces/IRevocationRegistry.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
 import {Rollout} from "../libraries/Rollout.sol";
 import {Seats} from "../libraries/Seats.sol";
+import {Cohorts} from "./Cohorts.sol";
 import {CoordinatorViews} from "./CoordinatorViews.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
 
 /// @notice Whether a ritual can be renewed, and who stays if it is. `ICoordinator` documents the rules.
 /// @dev Linked, and runs on the Coordinator's storage.
 library Renewals {
+    using Cohorts for CoordinatorViews.CoordinatorStorage;
+    using Cohorts for Ritual;
     using Rituals for Ritual;
     using Rollout for INodeRegistry;
     using Seats for uint128;
@@ -32,18 +35,22 @@ library Renewals {
         uint40 end = start + duration;
         Rituals.requireDuration(duration, end - block.timestamp, $.timing.maxDuration);
 
+        if (ritual.orders != 0 && $.ordered(ritualId).isOpen()) $.ordered(ritualId).requireReaches(end);
+
         ritual.endTimestamp = end;
-        uint128 staying = $.staking.extendLock(_willing($, ritual, end), end);
+        uint128 staying = $.staking.extendLock(_willing($, $.serving(ritualId), end), end);
         if (staying == 0) revert ICoordinator.CoordinatorTooFewStay(0, 1);
-        uint64 depositId = $.feeEscrow.extend(ritual.depositId, msg.sender, staying, start, duration, maxFee);
+        uint64 depositId = $.serving(ritualId).depositId;
+        depositId = $.feeEscrow.extend(depositId, msg.sender, staying, start, duration, maxFee);
+        if (ritual.transferable) ritual.laterTerms.push(depositId);
         emit ICoordinator.RitualExtended(ritualId, end, depositId);
     }
 
     function decline(CoordinatorViews.CoordinatorStorage storage $, uint32 ritualId, bool declines) external {
-        Ritual storage ritual = $.rituals[ritualId];
-        uint104 seat = uint104(Seats.heldBy($.nodeRegistry.getProviders(ritual.members()), msg.sender));
+        Ritual storage cohort = $.serving(ritualId);
+        uint104 seat = uint104(Seats.heldBy($.nodeRegistry.getProviders(cohort.members()), msg.sender));
         if (seat == 0) revert ICoordinator.CoordinatorNotAMember(ritualId, msg.sender);
-        ritual.declined = declines ? ritual.declined | seat : ritual.declined & ~seat;
+        cohort.declined = declines ? cohort.declined | seat : cohort.declined & ~seat;
         emit ICoordinator.RenewalsDeclined(ritualId, msg.sender, declines);
     }
 
@@ -55,18 +62,19 @@ library Renewals {
         Ritual storage ritual = $.rituals[ritualId];
         renewable = _hasRenewableState($, ritual) && !_isRevokedForGood($, ritualId);
         uint40 end = _nextStart(ritual) + uint40(Math.max(duration, 1));
+        address[] memory willing = _willing($, $.serving(ritualId), end);
         // The shortest renewal, made in the ritual's last second, locks one second ahead.
-        staying = _staying($.staking, _willing($, ritual, end), duration == 0 ? uint40(block.timestamp) + 1 : end);
+        staying = _staying($.staking, willing, duration == 0 ? uint40(block.timestamp) + 1 : end);
     }
 
     /// @dev The provider of each seat, or zero, which has no stake, where the seat takes no part in a term to `end`.
     function _willing(
         CoordinatorViews.CoordinatorStorage storage $,
-        Ritual storage ritual,
+        Ritual storage cohort,
         uint40 end
     ) private view returns (address[] memory providers) {
-        providers = $.nodeRegistry.backersOf(ritual.members(), end);
-        uint128 consenting = ritual.unconvictedDealers() & ~ritual.declined;
+        providers = $.nodeRegistry.backersOf(cohort.members(), end);
+        uint128 consenting = cohort.unconvictedDealers() & ~cohort.declined;
         for (uint256 i = 0; i < providers.length; ++i) if (!consenting.has(i)) delete providers[i];
     }
 

@@ -7,6 +7,9 @@ import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
 import {Seats} from "../libraries/Seats.sol";
 
 /// @dev Append only. `recordIds` never changes: convictions and pay go by its seats.
+/// A cohort that is ordered for a handover has one of these too, since renewals and convictions treat all cohorts alike.
+/// It uses the fields of seats, shares and deposit; `initiator` for its payer; `initTimestamp` and `dealingDeadline` for
+/// when it falls due and lapses; `dealt` for its acceptors; and `closed` without `timedOut` for a cancellation.
 struct Ritual {
     address authority;
     uint40 endTimestamp;
@@ -28,7 +31,8 @@ struct Ritual {
     uint104 convicted;
     /// Of a direct ritual: when it was finished.
     uint40 lastDealtAt;
-    /// A CodeStore of the compressed `PK`, then of `A_i ‖ Y_i` for each member. Zero until the ritual is active.
+    /// A CodeStore of the compressed `PK`, then of `A_i ‖ Y_i` for each member, then after a handover of `Δ`.
+    /// Zero until the ritual is active.
     address published;
     uint64 depositId;
     bytes32 cohortHash;
@@ -42,6 +46,16 @@ struct Ritual {
     address firstAuthority;
     bool transferable;
     uint32 notice;
+    bool renounced;
+    /// The numbers of the latest order and of the serving cohort.
+    uint16 orders;
+    uint16 serving;
+    /// Of an ordered cohort: the one that it takes over from.
+    uint16 predecessor;
+    /// Of a transferable ritual: the deposits of its renewals and finished handovers, oldest first.
+    uint64[] laterTerms;
+    /// Of a transferable ritual: the providers that have been convicted in any of its cohorts.
+    address[] offenders;
 }
 
 /// @notice What follows from a ritual's fields.
@@ -94,6 +108,20 @@ library Rituals {
         bytes memory publicKey
     ) internal view returns (Aggregates.Claim memory) {
         return Aggregates.Claim(ritualId, ritual.cohortHash, ritual.size, ritual.threshold, publicKey);
+    }
+
+    /// @return index The cohort's size, if it does not pin the record.
+    function seatOf(Ritual storage ritual, uint32 recordId) internal view returns (uint8 index) {
+        while (index < ritual.size && ritual.recordIds[index] != recordId) ++index;
+    }
+
+    /// @notice What FeeEscrow knows a cohort by. For a ritual's first, that is the ritual's id.
+    function subjectOf(uint32 ritualId, uint16 number) internal pure returns (uint64) {
+        return (uint64(number) << 32) | ritualId;
+    }
+
+    function numberIn(uint64 subject) internal pure returns (uint16) {
+        return uint16(subject >> 32);
     }
 
     function allDealt(Ritual storage ritual) internal view returns (bool) {

@@ -37,10 +37,12 @@ library Sharings {
     }
 
     /// @notice Checks an aggregate, its keys and hints, and the proofs that the caller has added to `batch`.
+    /// @param tau The shares are dealt to `ek_i + τ·H`.
     function requireRightWithHints(
         IDirectRituals.Sharing calldata sharing,
         Aggregates.Claim memory claim,
-        Equations.Batch memory batch
+        Equations.Batch memory batch,
+        uint256 tau
     ) internal view {
         _requireShape(sharing.aggregate, claim);
         _requireKeys(sharing.keys, claim);
@@ -51,22 +53,30 @@ library Sharings {
         batch.terms.addProduct(ofKey, claim.publicKey);
         _addShares(batch, sharing, ofShares, beta);
         if (!batch.allHold()) _revertWithCause(sharing, claim);
-        if (!_sharesMatchHints(sharing.aggregate, sharing.hints, sharing.keys, beta))
-            revert ICoordinator.CoordinatorWrongShares();
+        if (!_sharesMatchHints(sharing, beta, tau)) revert ICoordinator.CoordinatorWrongShares();
     }
 
     /// @dev As `Aggregates.hasRightShares`, with hints that have been checked.
     function _sharesMatchHints(
-        bytes calldata aggregate,
-        bytes calldata hints,
-        bytes calldata keys,
-        uint256 beta
+        IDirectRituals.Sharing calldata sharing,
+        uint256 beta,
+        uint256 tau
     ) private view returns (bool) {
+        (bytes calldata hints, bytes calldata keys) = (sharing.hints, sharing.keys);
         uint256 size = hints.length / BLS12381.G1_LENGTH;
-        BLS12381.Terms memory product = BLS12381.pairings(size + 1);
+        BLS12381.Terms memory product = BLS12381.pairings(size + (tau == 0 ? 1 : 2));
         Rows.addPairings(product, hints, keys);
-        product.addPairing(BLS12381.MINUS_G, aggregate.weightedShares(beta));
+        // One pairing stands for the `τ·H` of every key.
+        if (tau != 0) product.addPairing(BLS12381.mul(tau, _sumOf(hints)), BLS12381.H);
+        product.addPairing(BLS12381.MINUS_G, sharing.aggregate.weightedShares(beta));
         return product.isOne();
+    }
+
+    function _sumOf(bytes calldata points) private view returns (bytes memory) {
+        BLS12381.Total memory total = BLS12381.g1Total();
+        for (uint256 i = 0; i < points.length / BLS12381.G1_LENGTH; ++i)
+            BLS12381.addPacked(total, BLS12381.g1At(points, i));
+        return BLS12381.pointOf(total);
     }
 
     /// @dev A batch does not tell which equation is false, so this checks them apart.

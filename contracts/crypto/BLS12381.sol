@@ -107,6 +107,14 @@ library BLS12381 {
         return sum(terms);
     }
 
+    /// @notice `a − b` in G1.
+    function sub(bytes memory a, bytes memory b) internal view returns (bytes memory) {
+        Terms memory terms = g1Sum(2);
+        addProduct(terms, 1, a);
+        addProduct(terms, Q - 1, b);
+        return sum(terms);
+    }
+
     /// @notice A running sum that starts at infinity.
     function g1Total() internal pure returns (Total memory) {
         return Total(new bytes(256));

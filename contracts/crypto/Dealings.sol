@@ -6,8 +6,19 @@ import {IAdjudicator} from "../interfaces/IAdjudicator.sol";
 import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
 import {BLS12381} from "./BLS12381.sol";
 
-/// @notice What a member of a direct ritual signs.
+/// @notice What a member signs in a direct ritual or a handover.
 library Dealings {
+    struct Acceptance {
+        uint32 ritualId;
+        uint16 number;
+        uint32 recordId;
+        bytes32 cohortHash;
+        uint8 threshold;
+        address payer;
+        uint32 duration;
+        uint256 tau;
+    }
+
     bytes32 private constant DOMAIN_TYPE = keccak256(
         "EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)"
     );
@@ -17,6 +28,14 @@ library Dealings {
     bytes32 private constant DEALING_TYPE = keccak256(
         "Dealing(uint32 ritualId,uint32 recordId,address provider,bytes32 cohortHash,uint8 threshold,bytes32 termsHash,"
         "uint256 tau,bytes32 transcriptDigest)"
+    );
+    bytes32 private constant HANDOVER_DEALING_TYPE = keccak256(
+        "HandoverDealing(uint32 ritualId,uint32 recordId,address provider,bytes32 cohortHash,uint8 threshold,"
+        "bytes32 termsHash,uint256 tau,bytes32 transcriptDigest,uint16 number,bytes publicShare,bytes delta)"
+    );
+    bytes32 private constant ACCEPTANCE_TYPE = keccak256(
+        "Acceptance(uint32 ritualId,uint16 number,uint32 recordId,bytes32 cohortHash,uint8 threshold,address payer,"
+        "uint32 duration,uint256 tau)"
     );
     bytes32 private constant TAU_TAG = keccak256("quorate.tau.v1");
 
@@ -47,5 +66,21 @@ library Dealings {
             hash := keccak256(start, 288)
         }
         return MessageHashUtils.toTypedDataHash(domain, hash);
+    }
+
+    /// @param publicShare `A_i`, compressed.
+    function handoverDigest(
+        IAdjudicator.Dealing memory dealing,
+        uint16 number,
+        bytes memory publicShare,
+        bytes32 deltaHash,
+        bytes32 domain
+    ) internal pure returns (bytes32) {
+        bytes memory fields = abi.encode(HANDOVER_DEALING_TYPE, dealing, number, keccak256(publicShare), deltaHash);
+        return MessageHashUtils.toTypedDataHash(domain, keccak256(fields));
+    }
+
+    function acceptanceDigest(Acceptance memory acceptance, bytes32 domain) internal pure returns (bytes32) {
+        return MessageHashUtils.toTypedDataHash(domain, keccak256(abi.encode(ACCEPTANCE_TYPE, acceptance)));
     }
 }

@@ -33,6 +33,16 @@ library ShareVerifier {
         return c.length == BLS12381.G1_LENGTH && _pairingsCancel(c, key, minusU, BLS12381.H);
     }
 
+    /// @notice Whether `delta` is valid and `e(G, δ_i) = e(A_i − F_0, H)`. An invalid `A_i` or `F_0` reverts.
+    function isRightDelta(
+        bytes calldata publicShare,
+        bytes calldata commitment,
+        bytes calldata delta
+    ) internal view returns (bool) {
+        bytes memory difference = BLS12381.sub(publicShare, commitment);
+        return delta.length == BLS12381.G2_LENGTH && _pairingsCancel(difference, BLS12381.H, BLS12381.MINUS_G, delta);
+    }
+
     /// @dev `Σ x^j·F_j`, if every `F_j` is valid.
     function _evaluate(
         bytes calldata transcript,

@@ -37,6 +37,14 @@ interface IAdjudicator is IBLSErrors, ICFragErrors, ISecp256k1Errors {
         bytes32 transcriptDigest;
     }
 
+    /// @notice What a dealer in a handover signs beside the fields of `Dealing`: see `IHandovers`.
+    struct HandoverPart {
+        uint16 number;
+        /// The dealer's `A_i`, uncompressed. It is signed compressed.
+        bytes publicShare;
+        bytes delta;
+    }
+
     /// @notice One member of a cohort, with what opens the cohort's hash.
     struct Member {
         uint8 index;
@@ -109,6 +117,21 @@ interface IAdjudicator is IBLSErrors, ICFragErrors, ISecp256k1Errors {
         bytes calldata transcript,
         Member calldata member
     ) external;
+
+    /// @notice `challengeDealing` for a dealing of a handover. It also convicts for a `δ_i` which is invalid, or for which
+    /// `e(G, δ_i) ≠ e(A_i − F_0, H)`.
+    function challengeHandoverDealing(
+        Dealing calldata dealing,
+        HandoverPart calldata part,
+        bytes calldata signature,
+        bytes calldata transcript,
+        Member calldata member
+    ) external;
+
+    /// @notice `challengeShare` for a transferable ritual, with `ek_i + τ·H` as the key. Such a share is signed as
+    /// `ShiftedShareReceipt(uint32 ritualId,uint32 recordId,bytes u,bytes c,uint256 tau)`, so that neither function can
+    /// judge the other's shares.
+    function challengeShiftedShare(ShareReceipt calldata receipt, uint256 tau, bytes calldata signature) external;
 
     /// @notice Convicts a node that signed a `C_i` which is invalid, or for which `e(C_i, ek_i) ≠ e(U, H)`.
     function challengeShare(ShareReceipt calldata receipt, bytes calldata signature) external;

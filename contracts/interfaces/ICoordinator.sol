@@ -2,8 +2,8 @@
 pragma solidity ^0.8.24;
 
 import {IBLSErrors} from "./IBLSErrors.sol";
-import {IDirectRituals} from "./IDirectRituals.sol";
 import {IFeeService} from "./IFeeService.sol";
+import {IHandovers} from "./IHandovers.sol";
 
 /// @title Coordinator
 /// @notice Runs rituals: key generations on BLS12-381 whose result is verified here, so that any `threshold` members
@@ -12,7 +12,7 @@ import {IFeeService} from "./IFeeService.sol";
 /// @dev Owner: sets the windows and the longest duration of future rituals.
 /// @dev Safety: fewer than `threshold` members collude. The chain has the EIP-2537 precompiles.
 /// @dev Liveness: `threshold` members deal rightly in time, and anyone aggregates. Otherwise the payer is refunded.
-interface ICoordinator is IBLSErrors, IDirectRituals, IFeeService {
+interface ICoordinator is IBLSErrors, IHandovers, IFeeService {
     enum RitualState {
         None,
         /// The dealing window is open, and someone has yet to deal.
@@ -50,7 +50,7 @@ interface ICoordinator is IBLSErrors, IDirectRituals, IFeeService {
         address pendingAuthority;
         address authorizer;
         uint8 threshold;
-        /// The members' key records, in order.
+        /// The members' key records, in order. Like the threshold and the bit sets, they are the serving cohort's.
         uint32[] recordIds;
         bytes32 cohortHash;
         /// Where a search of the logs for this ritual can start.
@@ -229,7 +229,7 @@ interface ICoordinator is IBLSErrors, IDirectRituals, IFeeService {
     function getAuthority(uint32 ritualId) external view returns (address);
 
     /// @notice For up to `count` members from `start`, the verified `A_i` (48 bytes) and `Y_i` (96), compressed.
-    /// Empty until the ritual is active.
+    /// Empty until the ritual is active. Reverts for a ritual that was initiated as transferable: see `getCohort`.
     function getPublicShares(uint32 ritualId, uint256 start, uint256 count) external view returns (bytes memory);
 
     /// @notice `keccak256(F_0 ‖ keccak256(transcript))`, or zero if the member has posted no transcript.

@@ -39,8 +39,6 @@ interface IDirectRituals {
 
     /// @notice The call is for direct rituals and this one is posted, or the reverse.
     error CoordinatorWrongKind(uint32 ritualId, bool direct);
-    /// @notice This deployment cannot hand a key over.
-    error CoordinatorNoHandover();
     /// @notice A packed list is no whole number of entries.
     error CoordinatorMalformedEntries(uint256 length, uint256 entryLength);
     /// @notice Member `index` did not sign this, for this ritual, cohort and terms.
@@ -48,7 +46,7 @@ interface IDirectRituals {
     /// @notice The keys are not those of the cohort.
     error CoordinatorWrongKeys();
     error CoordinatorWrongHints();
-    /// @notice The dealing window has closed, the first term has ended, or the record is retired.
+    /// @notice The dealing window has closed, the first term has ended, the record is retired, or the key has moved on.
     error CoordinatorTooLateToJoin(uint32 ritualId);
 
     /// @notice Starts a direct ritual, under the rules of `initiateRitual` but with no initiation fee.

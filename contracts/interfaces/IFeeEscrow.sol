@@ -37,6 +37,7 @@ interface IFeeEscrow is ITransferErrors {
     event DepositSettled(uint64 indexed depositId, uint40 start, uint128 earners);
     event DepositHeld(uint64 indexed depositId, uint40 until);
     event SeatAdmitted(uint64 indexed depositId, uint8 seat);
+    event SeatsDeferred(uint64 indexed depositId, uint128 seats, uint40 until);
     event DepositStopped(uint64 indexed depositId);
     event SeatStopped(uint64 indexed depositId, uint8 seat);
     event SeatForfeited(uint64 indexed depositId, uint8 seat);
@@ -90,6 +91,10 @@ interface IFeeEscrow is ITransferErrors {
     /// @notice Lets an empty seat of a held deposit earn from now. The time that it missed goes to the treasury.
     /// @dev Only the deposit's service.
     function admit(uint64 depositId, uint8 index) external;
+
+    /// @notice Lets `seats` earn only from `until`, since another deposit pays them before. The payer gets the rest back.
+    /// @dev Only the deposit's service, as it settles the deposit, and once for each seat.
+    function defer(uint64 depositId, uint128 seats, uint40 until) external;
 
     /// @notice Takes from `payer`, at today's rate, the fee for a further term of the same subject.
     /// @dev Only the first deposit's service.

@@ -23,6 +23,15 @@ library Seats {
         for (uint256 i = 0; i < holders.length; ++i) if (holders[i] == account) set |= only(i);
     }
 
+    /// @notice The seats in which `holders` names one of `accounts`. Both must ascend.
+    function heldByAny(address[] memory holders, address[] memory accounts) internal pure returns (uint128 set) {
+        uint256 next = 0;
+        for (uint256 i = 0; i < holders.length; ++i) {
+            while (next < accounts.length && accounts[next] < holders[i]) ++next;
+            if (next < accounts.length && accounts[next] == holders[i]) set |= only(i);
+        }
+    }
+
     /// @notice Those of `holders` whose seats are in `set`.
     function select(uint128 set, address[] memory holders) internal pure returns (address[] memory selected) {
         if (set == all(holders.length)) return holders;

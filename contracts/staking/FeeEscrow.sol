@@ -27,12 +27,18 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         bool forfeited;
     }
 
+    struct Deferral {
+        uint128 seats;
+        uint40 until;
+    }
+
     struct Ledger {
         Deposit deposit;
         /// Each earner's part of the initiation fee.
         uint96 dealerPart;
         mapping(uint256 index => Seat) seats;
         uint40 heldUntil;
+        Deferral[] deferrals;
     }
 
     /// @dev Append only. Invariant: the token balance covers what is left of each deposit, all rewards and the treasury.
@@ -153,6 +159,12 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         ledger.seats[index].paid = missed;
         _state().treasury += missed;
         emit SeatAdmitted(depositId, index);
+    }
+
+    /// @inheritdoc IFeeEscrow
+    function defer(uint64 depositId, uint128 seats, uint40 until) external onlyDispatched {
+        _callersLedger(depositId).deferrals.push(Deferral(seats, until));
+        emit SeatsDeferred(depositId, seats, until);
     }
 
     /// @inheritdoc IFeeEscrow
@@ -408,7 +420,7 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         if (deposit.earners == 0) return (false, 0);
         address[] memory payees = IFeeService(deposit.service).payeesOf(deposit.subject);
         while (index < payees.length && payees[index] != provider) ++index;
-        earns = deposit.earners.has(index);
+        earns = index < payees.length && deposit.earners.has(index);
     }
 
     /// @dev Asks through the Dispatcher, so that no seat is cut off before this code is the target: the first release's
@@ -456,8 +468,15 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         Seat storage seat = ledger.seats[index];
         if (_state().ledgers[deposit.firstDepositId].seats[index].forfeited) return seat.paid;
         uint256 end = _until(_until(time, deposit.stoppedAt), seat.stoppedAt);
+        end = Math.min(end, uint256(deposit.start) + deposit.duration);
         // 96 bits of rate and 32 of duration.
-        return uint128(deposit.rate * Math.min(Math.saturatingSub(end, deposit.start), deposit.duration));
+        return uint128(deposit.rate * Math.saturatingSub(end, _startOf(ledger, index)));
+    }
+
+    function _startOf(Ledger storage ledger, uint256 index) private view returns (uint40) {
+        for (uint256 i = 0; i < ledger.deferrals.length; ++i)
+            if (ledger.deferrals[i].seats.has(index)) return ledger.deferrals[i].until;
+        return ledger.deposit.start;
     }
 
     function _timeFee(Deposit storage deposit) private view returns (uint256) {

@@ -28,7 +28,28 @@ const BAD_INPUT: Readonly<Record<string, Explanation>> = {
     'Choose a shorter one, and extend the ritual later.',
   ],
   CoordinatorInvalidThreshold: ['The threshold of {1} members is 1 to {1}, not {0}.'],
-  CoordinatorNoHandover: ['This deployment cannot hand a key over.', 'Make a ritual that is not transferable.'],
+  CoordinatorInvalidNotice: [
+    'A notice of {0} seconds needs a transferable ritual, and must be shorter than the longest duration.',
+  ],
+  CoordinatorNotTransferable: [
+    'Ritual {0} is not transferable.',
+    'Only one that was created so can be handed over, until its authority gives that up.',
+  ],
+  CoordinatorEndsBeforeDue: [
+    'The ritual ends at {0:time}, before the handover would fall due at {1:time}.',
+    'Extend it first.',
+  ],
+  CoordinatorHandoverEndsEarlier: [
+    "The next cohort's term could end at {0:time}, before the ritual's at {1:time}.",
+    'Order a longer duration, or extend the ritual after the handover.',
+  ],
+  CoordinatorRitualRevoked: ['Ritual {0} is revoked.', 'Lift that first.'],
+  CoordinatorTooFewAcceptances: ['Only {0} eligible members of the next cohort have accepted, and it takes {1}.'],
+  CoordinatorUnusableKey: ['Nothing can be dealt to the key of member {0} in this ritual.', 'Leave it out.'],
+  CoordinatorWrongHandoverState: [
+    'The latest handover of ritual {0} does not allow this now.',
+    'One order stands at a time, and it can be cancelled only until it falls due. `quorate ritual show {0}` lists them.',
+  ],
   CoordinatorUnknownKey: [
     "No ritual of this network has the ciphertext's key.",
     'Use the network under which it was encrypted.',

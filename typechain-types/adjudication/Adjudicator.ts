@@ -92,6 +92,18 @@ export declare namespace IAdjudicator {
     keyHashes: string[]
   ] & { index: bigint; key: string; keyHashes: string[] };
 
+  export type HandoverPartStruct = {
+    number: BigNumberish;
+    publicShare: BytesLike;
+    delta: BytesLike;
+  };
+
+  export type HandoverPartStructOutput = [
+    number: bigint,
+    publicShare: string,
+    delta: string
+  ] & { number: bigint; publicShare: string; delta: string };
+
   export type ShareReceiptStruct = {
     ritualId: BigNumberish;
     recordId: BigNumberish;
@@ -113,7 +125,9 @@ export interface AdjudicatorInterface extends Interface {
       | "basePenalty"
       | "challengeCFrag"
       | "challengeDealing"
+      | "challengeHandoverDealing"
       | "challengeShare"
+      | "challengeShiftedShare"
       | "challengeTranscript"
       | "coordinator"
       | "eip712Domain"
@@ -156,8 +170,22 @@ export interface AdjudicatorInterface extends Interface {
     ]
   ): string;
   encodeFunctionData(
+    functionFragment: "challengeHandoverDealing",
+    values: [
+      IAdjudicator.DealingStruct,
+      IAdjudicator.HandoverPartStruct,
+      BytesLike,
+      BytesLike,
+      IAdjudicator.MemberStruct
+    ]
+  ): string;
+  encodeFunctionData(
     functionFragment: "challengeShare",
     values: [IAdjudicator.ShareReceiptStruct, BytesLike]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "challengeShiftedShare",
+    values: [IAdjudicator.ShareReceiptStruct, BigNumberish, BytesLike]
   ): string;
   encodeFunctionData(
     functionFragment: "challengeTranscript",
@@ -223,7 +251,15 @@ export interface AdjudicatorInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(
+    functionFragment: "challengeHandoverDealing",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "challengeShare",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "challengeShiftedShare",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
@@ -404,8 +440,30 @@ export interface Adjudicator extends BaseContract {
     "nonpayable"
   >;
 
+  challengeHandoverDealing: TypedContractMethod<
+    [
+      dealing: IAdjudicator.DealingStruct,
+      part: IAdjudicator.HandoverPartStruct,
+      signature: BytesLike,
+      transcript: BytesLike,
+      member: IAdjudicator.MemberStruct
+    ],
+    [void],
+    "nonpayable"
+  >;
+
   challengeShare: TypedContractMethod<
     [receipt: IAdjudicator.ShareReceiptStruct, signature: BytesLike],
+    [void],
+    "nonpayable"
+  >;
+
+  challengeShiftedShare: TypedContractMethod<
+    [
+      receipt: IAdjudicator.ShareReceiptStruct,
+      tau: BigNumberish,
+      signature: BytesLike
+    ],
     [void],
     "nonpayable"
   >;
@@ -510,9 +568,33 @@ export interface Adjudicator extends BaseContract {
     "nonpayable"
   >;
   getFunction(
+    nameOrSignature: "challengeHandoverDealing"
+  ): TypedContractMethod<
+    [
+      dealing: IAdjudicator.DealingStruct,
+      part: IAdjudicator.HandoverPartStruct,
+      signature: BytesLike,
+      transcript: BytesLike,
+      member: IAdjudicator.MemberStruct
+    ],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "challengeShare"
   ): TypedContractMethod<
     [receipt: IAdjudicator.ShareReceiptStruct, signature: BytesLike],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
+    nameOrSignature: "challengeShiftedShare"
+  ): TypedContractMethod<
+    [
+      receipt: IAdjudicator.ShareReceiptStruct,
+      tau: BigNumberish,
+      signature: BytesLike
+    ],
     [void],
     "nonpayable"
   >;

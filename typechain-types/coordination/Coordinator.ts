@@ -175,20 +175,94 @@ export declare namespace ICoordinator {
   ] & { index: bigint; commitment: string; transcriptHash: string };
 }
 
+export declare namespace IHandovers {
+  export type CohortInfoStruct = {
+    number: BigNumberish;
+    orders: BigNumberish;
+    transferable: boolean;
+    threshold: BigNumberish;
+    recordIds: BigNumberish[];
+    shares: BytesLike;
+    delta: BytesLike;
+    tau: BigNumberish;
+  };
+
+  export type CohortInfoStructOutput = [
+    number: bigint,
+    orders: bigint,
+    transferable: boolean,
+    threshold: bigint,
+    recordIds: bigint[],
+    shares: string,
+    delta: string,
+    tau: bigint
+  ] & {
+    number: bigint;
+    orders: bigint;
+    transferable: boolean;
+    threshold: bigint;
+    recordIds: bigint[];
+    shares: string;
+    delta: string;
+    tau: bigint;
+  };
+
+  export type HandoverStruct = {
+    state: BigNumberish;
+    payer: AddressLike;
+    threshold: BigNumberish;
+    recordIds: BigNumberish[];
+    cohortHash: BytesLike;
+    dueAt: BigNumberish;
+    deadline: BigNumberish;
+    duration: BigNumberish;
+    depositId: BigNumberish;
+    closed: boolean;
+  };
+
+  export type HandoverStructOutput = [
+    state: bigint,
+    payer: string,
+    threshold: bigint,
+    recordIds: bigint[],
+    cohortHash: string,
+    dueAt: bigint,
+    deadline: bigint,
+    duration: bigint,
+    depositId: bigint,
+    closed: boolean
+  ] & {
+    state: bigint;
+    payer: string;
+    threshold: bigint;
+    recordIds: bigint[];
+    cohortHash: string;
+    dueAt: bigint;
+    deadline: bigint;
+    duration: bigint;
+    depositId: bigint;
+    closed: boolean;
+  };
+}
+
 export interface CoordinatorInterface extends Interface {
   getFunction(
     nameOrSignature:
       | "acceptAuthority"
       | "adjudicator"
+      | "closeHandover"
       | "closeRitual"
       | "convict"
       | "declineRenewals"
       | "extendRitual"
       | "feeEscrow"
+      | "finishHandover"
       | "finishRitual"
       | "finishUpgrade"
       | "getAuthority"
+      | "getCohort"
       | "getDeclined"
+      | "getHandover"
       | "getParticipants"
       | "getPublicShares"
       | "getRenewal"
@@ -203,10 +277,12 @@ export interface CoordinatorInterface extends Interface {
       | "isEncryptionAuthorized"
       | "joinRitual"
       | "nodeRegistry"
+      | "orderHandover"
       | "payeesOf"
       | "postAggregate"
       | "postTranscript"
       | "renewableSince"
+      | "renounceHandovers"
       | "revocationRegistry"
       | "ritualCount"
       | "rituals"
@@ -223,6 +299,11 @@ export interface CoordinatorInterface extends Interface {
       | "AuthorityOffered"
       | "AuthorityTransferred"
       | "EndRitual"
+      | "FormerMemberConvicted"
+      | "HandoverClosed"
+      | "HandoverFinished"
+      | "HandoverOrdered"
+      | "HandoversRenounced"
       | "Initialized"
       | "MemberConvicted"
       | "RenewalsDeclined"
@@ -243,6 +324,10 @@ export interface CoordinatorInterface extends Interface {
     values?: undefined
   ): string;
   encodeFunctionData(
+    functionFragment: "closeHandover",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "closeRitual",
     values: [BigNumberish]
   ): string;
@@ -260,6 +345,16 @@ export interface CoordinatorInterface extends Interface {
   ): string;
   encodeFunctionData(functionFragment: "feeEscrow", values?: undefined): string;
   encodeFunctionData(
+    functionFragment: "finishHandover",
+    values: [
+      BigNumberish,
+      BytesLike,
+      BytesLike,
+      BytesLike,
+      IDirectRituals.SharingStruct
+    ]
+  ): string;
+  encodeFunctionData(
     functionFragment: "finishRitual",
     values: [BigNumberish, BytesLike, BytesLike, IDirectRituals.SharingStruct]
   ): string;
@@ -272,8 +367,16 @@ export interface CoordinatorInterface extends Interface {
     values: [BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "getCohort",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "getDeclined",
     values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getHandover",
+    values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "getParticipants",
@@ -351,6 +454,16 @@ export interface CoordinatorInterface extends Interface {
     values?: undefined
   ): string;
   encodeFunctionData(
+    functionFragment: "orderHandover",
+    values: [
+      BigNumberish,
+      AddressLike[],
+      BigNumberish,
+      BigNumberish,
+      BigNumberish
+    ]
+  ): string;
+  encodeFunctionData(
     functionFragment: "payeesOf",
     values: [BigNumberish]
   ): string;
@@ -365,6 +478,10 @@ export interface CoordinatorInterface extends Interface {
   encodeFunctionData(
     functionFragment: "renewableSince",
     values?: undefined
+  ): string;
+  encodeFunctionData(
+    functionFragment: "renounceHandovers",
+    values: [BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "revocationRegistry",
@@ -402,6 +519,10 @@ export interface CoordinatorInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(
+    functionFragment: "closeHandover",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "closeRitual",
     data: BytesLike
   ): Result;
@@ -416,6 +537,10 @@ export interface CoordinatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(functionFragment: "feeEscrow", data: BytesLike): Result;
   decodeFunctionResult(
+    functionFragment: "finishHandover",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "finishRitual",
     data: BytesLike
   ): Result;
@@ -427,8 +552,13 @@ export interface CoordinatorInterface extends Interface {
     functionFragment: "getAuthority",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "getCohort", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getDeclined",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "getHandover",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
@@ -472,6 +602,10 @@ export interface CoordinatorInterface extends Interface {
     functionFragment: "nodeRegistry",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(
+    functionFragment: "orderHandover",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(functionFragment: "payeesOf", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "postAggregate",
@@ -483,6 +617,10 @@ export interface CoordinatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(
     functionFragment: "renewableSince",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "renounceHandovers",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
@@ -570,6 +708,99 @@ export namespace EndRitualEvent {
   export interface OutputObject {
     ritualId: bigint;
     successful: boolean;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace FormerMemberConvictedEvent {
+  export type InputTuple = [
+    ritualId: BigNumberish,
+    number: BigNumberish,
+    index: BigNumberish
+  ];
+  export type OutputTuple = [ritualId: bigint, number: bigint, index: bigint];
+  export interface OutputObject {
+    ritualId: bigint;
+    number: bigint;
+    index: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace HandoverClosedEvent {
+  export type InputTuple = [ritualId: BigNumberish, number: BigNumberish];
+  export type OutputTuple = [ritualId: bigint, number: bigint];
+  export interface OutputObject {
+    ritualId: bigint;
+    number: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace HandoverFinishedEvent {
+  export type InputTuple = [
+    ritualId: BigNumberish,
+    number: BigNumberish,
+    accepted: BigNumberish,
+    endTimestamp: BigNumberish
+  ];
+  export type OutputTuple = [
+    ritualId: bigint,
+    number: bigint,
+    accepted: bigint,
+    endTimestamp: bigint
+  ];
+  export interface OutputObject {
+    ritualId: bigint;
+    number: bigint;
+    accepted: bigint;
+    endTimestamp: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace HandoverOrderedEvent {
+  export type InputTuple = [
+    ritualId: BigNumberish,
+    number: BigNumberish,
+    dueAt: BigNumberish,
+    providers: AddressLike[]
+  ];
+  export type OutputTuple = [
+    ritualId: bigint,
+    number: bigint,
+    dueAt: bigint,
+    providers: string[]
+  ];
+  export interface OutputObject {
+    ritualId: bigint;
+    number: bigint;
+    dueAt: bigint;
+    providers: string[];
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace HandoversRenouncedEvent {
+  export type InputTuple = [ritualId: BigNumberish];
+  export type OutputTuple = [ritualId: bigint];
+  export interface OutputObject {
+    ritualId: bigint;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -788,6 +1019,12 @@ export interface Coordinator extends BaseContract {
 
   adjudicator: TypedContractMethod<[], [string], "view">;
 
+  closeHandover: TypedContractMethod<
+    [ritualId: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+
   closeRitual: TypedContractMethod<
     [ritualId: BigNumberish],
     [void],
@@ -814,6 +1051,18 @@ export interface Coordinator extends BaseContract {
 
   feeEscrow: TypedContractMethod<[], [string], "view">;
 
+  finishHandover: TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      dealers: BytesLike,
+      acceptances: BytesLike,
+      keyAndDelta: BytesLike,
+      sharing: IDirectRituals.SharingStruct
+    ],
+    [void],
+    "nonpayable"
+  >;
+
   finishRitual: TypedContractMethod<
     [
       ritualId: BigNumberish,
@@ -829,7 +1078,19 @@ export interface Coordinator extends BaseContract {
 
   getAuthority: TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
 
+  getCohort: TypedContractMethod<
+    [ritualId: BigNumberish],
+    [IHandovers.CohortInfoStructOutput],
+    "view"
+  >;
+
   getDeclined: TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
+
+  getHandover: TypedContractMethod<
+    [ritualId: BigNumberish, number: BigNumberish],
+    [IHandovers.HandoverStructOutput],
+    "view"
+  >;
 
   getParticipants: TypedContractMethod<
     [
@@ -946,6 +1207,18 @@ export interface Coordinator extends BaseContract {
 
   nodeRegistry: TypedContractMethod<[], [string], "view">;
 
+  orderHandover: TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      providers: AddressLike[],
+      threshold: BigNumberish,
+      duration: BigNumberish,
+      maxFee: BigNumberish
+    ],
+    [bigint],
+    "nonpayable"
+  >;
+
   payeesOf: TypedContractMethod<[subject: BigNumberish], [string[]], "view">;
 
   postAggregate: TypedContractMethod<
@@ -965,6 +1238,12 @@ export interface Coordinator extends BaseContract {
   >;
 
   renewableSince: TypedContractMethod<[], [bigint], "view">;
+
+  renounceHandovers: TypedContractMethod<
+    [ritualId: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
 
   revocationRegistry: TypedContractMethod<[], [string], "view">;
 
@@ -1035,6 +1314,9 @@ export interface Coordinator extends BaseContract {
     nameOrSignature: "adjudicator"
   ): TypedContractMethod<[], [string], "view">;
   getFunction(
+    nameOrSignature: "closeHandover"
+  ): TypedContractMethod<[ritualId: BigNumberish], [void], "nonpayable">;
+  getFunction(
     nameOrSignature: "closeRitual"
   ): TypedContractMethod<[ritualId: BigNumberish], [void], "nonpayable">;
   getFunction(
@@ -1062,6 +1344,19 @@ export interface Coordinator extends BaseContract {
     nameOrSignature: "feeEscrow"
   ): TypedContractMethod<[], [string], "view">;
   getFunction(
+    nameOrSignature: "finishHandover"
+  ): TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      dealers: BytesLike,
+      acceptances: BytesLike,
+      keyAndDelta: BytesLike,
+      sharing: IDirectRituals.SharingStruct
+    ],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "finishRitual"
   ): TypedContractMethod<
     [
@@ -1080,8 +1375,22 @@ export interface Coordinator extends BaseContract {
     nameOrSignature: "getAuthority"
   ): TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
   getFunction(
+    nameOrSignature: "getCohort"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish],
+    [IHandovers.CohortInfoStructOutput],
+    "view"
+  >;
+  getFunction(
     nameOrSignature: "getDeclined"
   ): TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
+  getFunction(
+    nameOrSignature: "getHandover"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, number: BigNumberish],
+    [IHandovers.HandoverStructOutput],
+    "view"
+  >;
   getFunction(
     nameOrSignature: "getParticipants"
   ): TypedContractMethod<
@@ -1208,6 +1517,19 @@ export interface Coordinator extends BaseContract {
     nameOrSignature: "nodeRegistry"
   ): TypedContractMethod<[], [string], "view">;
   getFunction(
+    nameOrSignature: "orderHandover"
+  ): TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      providers: AddressLike[],
+      threshold: BigNumberish,
+      duration: BigNumberish,
+      maxFee: BigNumberish
+    ],
+    [bigint],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "payeesOf"
   ): TypedContractMethod<[subject: BigNumberish], [string[]], "view">;
   getFunction(
@@ -1231,6 +1553,9 @@ export interface Coordinator extends BaseContract {
   getFunction(
     nameOrSignature: "renewableSince"
   ): TypedContractMethod<[], [bigint], "view">;
+  getFunction(
+    nameOrSignature: "renounceHandovers"
+  ): TypedContractMethod<[ritualId: BigNumberish], [void], "nonpayable">;
   getFunction(
     nameOrSignature: "revocationRegistry"
   ): TypedContractMethod<[], [string], "view">;
@@ -1325,6 +1650,41 @@ export interface Coordinator extends BaseContract {
     EndRitualEvent.InputTuple,
     EndRitualEvent.OutputTuple,
     EndRitualEvent.OutputObject
+  >;
+  getEvent(
+    key: "FormerMemberConvicted"
+  ): TypedContractEvent<
+    FormerMemberConvictedEvent.InputTuple,
+    FormerMemberConvictedEvent.OutputTuple,
+    FormerMemberConvictedEvent.OutputObject
+  >;
+  getEvent(
+    key: "HandoverClosed"
+  ): TypedContractEvent<
+    HandoverClosedEvent.InputTuple,
+    HandoverClosedEvent.OutputTuple,
+    HandoverClosedEvent.OutputObject
+  >;
+  getEvent(
+    key: "HandoverFinished"
+  ): TypedContractEvent<
+    HandoverFinishedEvent.InputTuple,
+    HandoverFinishedEvent.OutputTuple,
+    HandoverFinishedEvent.OutputObject
+  >;
+  getEvent(
+    key: "HandoverOrdered"
+  ): TypedContractEvent<
+    HandoverOrderedEvent.InputTuple,
+    HandoverOrderedEvent.OutputTuple,
+    HandoverOrderedEvent.OutputObject
+  >;
+  getEvent(
+    key: "HandoversRenounced"
+  ): TypedContractEvent<
+    HandoversRenouncedEvent.InputTuple,
+    HandoversRenouncedEvent.OutputTuple,
+    HandoversRenouncedEvent.OutputObject
   >;
   getEvent(
     key: "Initialized"
@@ -1433,6 +1793,61 @@ export interface Coordinator extends BaseContract {
       EndRitualEvent.InputTuple,
       EndRitualEvent.OutputTuple,
       EndRitualEvent.OutputObject
+    >;
+
+    "FormerMemberConvicted(uint32,uint16,uint8)": TypedContractEvent<
+      FormerMemberConvictedEvent.InputTuple,
+      FormerMemberConvictedEvent.OutputTuple,
+      FormerMemberConvictedEvent.OutputObject
+    >;
+    FormerMemberConvicted: TypedContractEvent<
+      FormerMemberConvictedEvent.InputTuple,
+      FormerMemberConvictedEvent.OutputTuple,
+      FormerMemberConvictedEvent.OutputObject
+    >;
+
+    "HandoverClosed(uint32,uint16)": TypedContractEvent<
+      HandoverClosedEvent.InputTuple,
+      HandoverClosedEvent.OutputTuple,
+      HandoverClosedEvent.OutputObject
+    >;
+    HandoverClosed: TypedContractEvent<
+      HandoverClosedEvent.InputTuple,
+      HandoverClosedEvent.OutputTuple,
+      HandoverClosedEvent.OutputObject
+    >;
+
+    "HandoverFinished(uint32,uint16,uint128,uint40)": TypedContractEvent<
+      HandoverFinishedEvent.InputTuple,
+      HandoverFinishedEvent.OutputTuple,
+      HandoverFinishedEvent.OutputObject
+    >;
+    HandoverFinished: TypedContractEvent<
+      HandoverFinishedEvent.InputTuple,
+      HandoverFinishedEvent.OutputTuple,
+      HandoverFinishedEvent.OutputObject
+    >;
+
+    "HandoverOrdered(uint32,uint16,uint40,address[])": TypedContractEvent<
+      HandoverOrderedEvent.InputTuple,
+      HandoverOrderedEvent.OutputTuple,
+      HandoverOrderedEvent.OutputObject
+    >;
+    HandoverOrdered: TypedContractEvent<
+      HandoverOrderedEvent.InputTuple,
+      HandoverOrderedEvent.OutputTuple,
+      HandoverOrderedEvent.OutputObject
+    >;
+
+    "HandoversRenounced(uint32)": TypedContractEvent<
+      HandoversRenouncedEvent.InputTuple,
+      HandoversRenouncedEvent.OutputTuple,
+      HandoversRenouncedEvent.OutputObject
+    >;
+    HandoversRenounced: TypedContractEvent<
+      HandoversRenouncedEvent.InputTuple,
+      HandoversRenouncedEvent.OutputTuple,
+      HandoversRenouncedEvent.OutputObject
     >;
 
     "Initialized(uint64)": TypedContractEvent<

@@ -75,6 +75,7 @@ export interface IFeeEscrowInterface extends Interface {
       | "claim"
       | "claimable"
       | "coordinator"
+      | "defer"
       | "depositCount"
       | "extend"
       | "forfeit"
@@ -113,6 +114,7 @@ export interface IFeeEscrowInterface extends Interface {
       | "SeatAdmitted"
       | "SeatForfeited"
       | "SeatStopped"
+      | "SeatsDeferred"
       | "TreasuryWithdrawn"
   ): EventFragment;
 
@@ -131,6 +133,10 @@ export interface IFeeEscrowInterface extends Interface {
   encodeFunctionData(
     functionFragment: "coordinator",
     values?: undefined
+  ): string;
+  encodeFunctionData(
+    functionFragment: "defer",
+    values: [BigNumberish, BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "depositCount",
@@ -234,6 +240,7 @@ export interface IFeeEscrowInterface extends Interface {
     functionFragment: "coordinator",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "defer", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "depositCount",
     data: BytesLike
@@ -440,6 +447,24 @@ export namespace SeatStoppedEvent {
   export type LogDescription = TypedLogDescription<Event>;
 }
 
+export namespace SeatsDeferredEvent {
+  export type InputTuple = [
+    depositId: BigNumberish,
+    seats: BigNumberish,
+    until: BigNumberish
+  ];
+  export type OutputTuple = [depositId: bigint, seats: bigint, until: bigint];
+  export interface OutputObject {
+    depositId: bigint;
+    seats: bigint;
+    until: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
 export namespace TreasuryWithdrawnEvent {
   export type InputTuple = [to: AddressLike, amount: BigNumberish];
   export type OutputTuple = [to: string, amount: bigint];
@@ -515,6 +540,12 @@ export interface IFeeEscrow extends BaseContract {
   >;
 
   coordinator: TypedContractMethod<[], [string], "view">;
+
+  defer: TypedContractMethod<
+    [depositId: BigNumberish, seats: BigNumberish, until: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
 
   depositCount: TypedContractMethod<[], [bigint], "view">;
 
@@ -648,6 +679,13 @@ export interface IFeeEscrow extends BaseContract {
   getFunction(
     nameOrSignature: "coordinator"
   ): TypedContractMethod<[], [string], "view">;
+  getFunction(
+    nameOrSignature: "defer"
+  ): TypedContractMethod<
+    [depositId: BigNumberish, seats: BigNumberish, until: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
   getFunction(
     nameOrSignature: "depositCount"
   ): TypedContractMethod<[], [bigint], "view">;
@@ -846,6 +884,13 @@ export interface IFeeEscrow extends BaseContract {
     SeatStoppedEvent.OutputObject
   >;
   getEvent(
+    key: "SeatsDeferred"
+  ): TypedContractEvent<
+    SeatsDeferredEvent.InputTuple,
+    SeatsDeferredEvent.OutputTuple,
+    SeatsDeferredEvent.OutputObject
+  >;
+  getEvent(
     key: "TreasuryWithdrawn"
   ): TypedContractEvent<
     TreasuryWithdrawnEvent.InputTuple,
@@ -973,6 +1018,17 @@ export interface IFeeEscrow extends BaseContract {
       SeatStoppedEvent.InputTuple,
       SeatStoppedEvent.OutputTuple,
       SeatStoppedEvent.OutputObject
+    >;
+
+    "SeatsDeferred(uint64,uint128,uint40)": TypedContractEvent<
+      SeatsDeferredEvent.InputTuple,
+      SeatsDeferredEvent.OutputTuple,
+      SeatsDeferredEvent.OutputObject
+    >;
+    SeatsDeferred: TypedContractEvent<
+      SeatsDeferredEvent.InputTuple,
+      SeatsDeferredEvent.OutputTuple,
+      SeatsDeferredEvent.OutputObject
     >;
 
     "TreasuryWithdrawn(address,uint256)": TypedContractEvent<

@@ -9,6 +9,7 @@ export type { IEncryptionAuthorizer } from "./IEncryptionAuthorizer";
 export type { IEncryptorAllowList } from "./IEncryptorAllowList";
 export type { IFeeEscrow } from "./IFeeEscrow";
 export type { IFeeService } from "./IFeeService";
+export type { IHandovers } from "./IHandovers";
 export type { INodeRegistry } from "./INodeRegistry";
 export type { IPolicyManager } from "./IPolicyManager";
 export type { IRevocationRegistry } from "./IRevocationRegistry";

@@ -75,6 +75,7 @@ export interface FeeEscrowInterface extends Interface {
       | "claim"
       | "claimable"
       | "coordinator"
+      | "defer"
       | "depositCount"
       | "extend"
       | "finishUpgrade"
@@ -117,6 +118,7 @@ export interface FeeEscrowInterface extends Interface {
       | "SeatAdmitted"
       | "SeatForfeited"
       | "SeatStopped"
+      | "SeatsDeferred"
       | "TreasuryWithdrawn"
   ): EventFragment;
 
@@ -135,6 +137,10 @@ export interface FeeEscrowInterface extends Interface {
   encodeFunctionData(
     functionFragment: "coordinator",
     values?: undefined
+  ): string;
+  encodeFunctionData(
+    functionFragment: "defer",
+    values: [BigNumberish, BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "depositCount",
@@ -250,6 +256,7 @@ export interface FeeEscrowInterface extends Interface {
     functionFragment: "coordinator",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "defer", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "depositCount",
     data: BytesLike
@@ -477,6 +484,24 @@ export namespace SeatStoppedEvent {
   export type LogDescription = TypedLogDescription<Event>;
 }
 
+export namespace SeatsDeferredEvent {
+  export type InputTuple = [
+    depositId: BigNumberish,
+    seats: BigNumberish,
+    until: BigNumberish
+  ];
+  export type OutputTuple = [depositId: bigint, seats: bigint, until: bigint];
+  export interface OutputObject {
+    depositId: bigint;
+    seats: bigint;
+    until: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
 export namespace TreasuryWithdrawnEvent {
   export type InputTuple = [to: AddressLike, amount: BigNumberish];
   export type OutputTuple = [to: string, amount: bigint];
@@ -552,6 +577,12 @@ export interface FeeEscrow extends BaseContract {
   >;
 
   coordinator: TypedContractMethod<[], [string], "view">;
+
+  defer: TypedContractMethod<
+    [depositId: BigNumberish, seats: BigNumberish, until: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
 
   depositCount: TypedContractMethod<[], [bigint], "view">;
 
@@ -701,6 +732,13 @@ export interface FeeEscrow extends BaseContract {
   getFunction(
     nameOrSignature: "coordinator"
   ): TypedContractMethod<[], [string], "view">;
+  getFunction(
+    nameOrSignature: "defer"
+  ): TypedContractMethod<
+    [depositId: BigNumberish, seats: BigNumberish, until: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
   getFunction(
     nameOrSignature: "depositCount"
   ): TypedContractMethod<[], [bigint], "view">;
@@ -925,6 +963,13 @@ export interface FeeEscrow extends BaseContract {
     SeatStoppedEvent.OutputObject
   >;
   getEvent(
+    key: "SeatsDeferred"
+  ): TypedContractEvent<
+    SeatsDeferredEvent.InputTuple,
+    SeatsDeferredEvent.OutputTuple,
+    SeatsDeferredEvent.OutputObject
+  >;
+  getEvent(
     key: "TreasuryWithdrawn"
   ): TypedContractEvent<
     TreasuryWithdrawnEvent.InputTuple,
@@ -1063,6 +1108,17 @@ export interface FeeEscrow extends BaseContract {
       SeatStoppedEvent.InputTuple,
       SeatStoppedEvent.OutputTuple,
       SeatStoppedEvent.OutputObject
+    >;
+
+    "SeatsDeferred(uint64,uint128,uint40)": TypedContractEvent<
+      SeatsDeferredEvent.InputTuple,
+      SeatsDeferredEvent.OutputTuple,
+      SeatsDeferredEvent.OutputObject
+    >;
+    SeatsDeferred: TypedContractEvent<
+      SeatsDeferredEvent.InputTuple,
+      SeatsDeferredEvent.OutputTuple,
+      SeatsDeferredEvent.OutputObject
     >;
 
     "TreasuryWithdrawn(address,uint256)": TypedContractEvent<

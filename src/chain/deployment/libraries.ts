@@ -1,12 +1,18 @@
+import { Convictions__factory } from '../../../typechain-types/factories/coordination/Convictions__factory'
 import { DirectRituals__factory } from '../../../typechain-types/factories/coordination/DirectRituals__factory'
+import { Handovers__factory } from '../../../typechain-types/factories/coordination/Handovers__factory'
 import { KeyGeneration__factory } from '../../../typechain-types/factories/coordination/KeyGeneration__factory'
 import { Renewals__factory } from '../../../typechain-types/factories/coordination/Renewals__factory'
+import { Resharing__factory } from '../../../typechain-types/factories/coordination/Resharing__factory'
 import { link, type LibraryName } from './linking'
 
 const BINDINGS: Record<LibraryName, { bytecode: string }> = {
   KeyGeneration: KeyGeneration__factory,
   Renewals: Renewals__factory,
   DirectRituals: DirectRituals__factory,
+  Handovers: Handovers__factory,
+  Resharing: Resharing__factory,
+  Convictions: Convictions__factory,
 }
 
 /** Creates libraries from the committed bindings, each once, and links code to them. */

@@ -1,7 +1,14 @@
 import { id } from 'ethers'
 
 /** The libraries that are contracts of their own, each after those that it calls. */
-export const LIBRARIES = ['KeyGeneration', 'Renewals', 'DirectRituals'] as const
+export const LIBRARIES = [
+  'KeyGeneration',
+  'Renewals',
+  'DirectRituals',
+  'Handovers',
+  'Resharing',
+  'Convictions',
+] as const
 
 export type LibraryName = (typeof LIBRARIES)[number]
 

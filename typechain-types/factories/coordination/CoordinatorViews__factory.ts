@@ -75,6 +75,38 @@ const _abi = [
     type: "error",
   },
   {
+    inputs: [
+      {
+        internalType: "uint40",
+        name: "endTimestamp",
+        type: "uint40",
+      },
+      {
+        internalType: "uint40",
+        name: "dueAt",
+        type: "uint40",
+      },
+    ],
+    name: "CoordinatorEndsBeforeDue",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint40",
+        name: "termEnd",
+        type: "uint40",
+      },
+      {
+        internalType: "uint40",
+        name: "endTimestamp",
+        type: "uint40",
+      },
+    ],
+    name: "CoordinatorHandoverEndsEarlier",
+    type: "error",
+  },
+  {
     inputs: [],
     name: "CoordinatorInvalidArgument",
     type: "error",
@@ -104,6 +136,17 @@ const _abi = [
       },
     ],
     name: "CoordinatorInvalidDuration",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "notice",
+        type: "uint32",
+      },
+    ],
+    name: "CoordinatorInvalidNotice",
     type: "error",
   },
   {
@@ -214,11 +257,6 @@ const _abi = [
     type: "error",
   },
   {
-    inputs: [],
-    name: "CoordinatorNoHandover",
-    type: "error",
-  },
-  {
     inputs: [
       {
         internalType: "uint32",
@@ -235,6 +273,17 @@ const _abi = [
     type: "error",
   },
   {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "CoordinatorNotTransferable",
+    type: "error",
+  },
+  {
     inputs: [],
     name: "CoordinatorPointAtInfinity",
     type: "error",
@@ -248,6 +297,44 @@ const _abi = [
       },
     ],
     name: "CoordinatorRevokedForGood",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "CoordinatorRitualRevoked",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "CoordinatorSharesNeedCohort",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint256",
+        name: "count",
+        type: "uint256",
+      },
+      {
+        internalType: "uint8",
+        name: "threshold",
+        type: "uint8",
+      },
+    ],
+    name: "CoordinatorTooFewAcceptances",
     type: "error",
   },
   {
@@ -339,6 +426,17 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "uint8",
+        name: "index",
+        type: "uint8",
+      },
+    ],
+    name: "CoordinatorUnusableKey",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
         internalType: "uint256",
         name: "windows",
         type: "uint256",
@@ -350,6 +448,27 @@ const _abi = [
       },
     ],
     name: "CoordinatorWindowsTooLong",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "CoordinatorWrongDelta",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "enum IHandovers.HandoverState",
+        name: "state",
+        type: "uint8",
+      },
+    ],
+    name: "CoordinatorWrongHandoverState",
     type: "error",
   },
   {
@@ -538,6 +657,125 @@ const _abi = [
       },
     ],
     name: "EndRitual",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "uint16",
+        name: "number",
+        type: "uint16",
+      },
+      {
+        indexed: false,
+        internalType: "uint8",
+        name: "index",
+        type: "uint8",
+      },
+    ],
+    name: "FormerMemberConvicted",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "uint16",
+        name: "number",
+        type: "uint16",
+      },
+    ],
+    name: "HandoverClosed",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "uint16",
+        name: "number",
+        type: "uint16",
+      },
+      {
+        indexed: false,
+        internalType: "uint128",
+        name: "accepted",
+        type: "uint128",
+      },
+      {
+        indexed: false,
+        internalType: "uint40",
+        name: "endTimestamp",
+        type: "uint40",
+      },
+    ],
+    name: "HandoverFinished",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "uint16",
+        name: "number",
+        type: "uint16",
+      },
+      {
+        indexed: false,
+        internalType: "uint40",
+        name: "dueAt",
+        type: "uint40",
+      },
+      {
+        indexed: false,
+        internalType: "address[]",
+        name: "providers",
+        type: "address[]",
+      },
+    ],
+    name: "HandoverOrdered",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "HandoversRenounced",
     type: "event",
   },
   {
@@ -812,6 +1050,19 @@ const _abi = [
         type: "uint32",
       },
     ],
+    name: "closeHandover",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
     name: "closeRitual",
     outputs: [],
     stateMutability: "nonpayable",
@@ -903,6 +1154,56 @@ const _abi = [
       },
       {
         internalType: "bytes",
+        name: "acceptances",
+        type: "bytes",
+      },
+      {
+        internalType: "bytes",
+        name: "keyAndDelta",
+        type: "bytes",
+      },
+      {
+        components: [
+          {
+            internalType: "bytes",
+            name: "keys",
+            type: "bytes",
+          },
+          {
+            internalType: "bytes",
+            name: "aggregate",
+            type: "bytes",
+          },
+          {
+            internalType: "bytes",
+            name: "hints",
+            type: "bytes",
+          },
+        ],
+        internalType: "struct IDirectRituals.Sharing",
+        name: "sharing",
+        type: "tuple",
+      },
+    ],
+    name: "finishHandover",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "bytes",
+        name: "dealers",
+        type: "bytes",
+      },
+      {
+        internalType: "bytes",
         name: "others",
         type: "bytes",
       },
@@ -974,12 +1275,149 @@ const _abi = [
         type: "uint32",
       },
     ],
+    name: "getCohort",
+    outputs: [
+      {
+        components: [
+          {
+            internalType: "uint16",
+            name: "number",
+            type: "uint16",
+          },
+          {
+            internalType: "uint16",
+            name: "orders",
+            type: "uint16",
+          },
+          {
+            internalType: "bool",
+            name: "transferable",
+            type: "bool",
+          },
+          {
+            internalType: "uint8",
+            name: "threshold",
+            type: "uint8",
+          },
+          {
+            internalType: "uint32[]",
+            name: "recordIds",
+            type: "uint32[]",
+          },
+          {
+            internalType: "bytes",
+            name: "shares",
+            type: "bytes",
+          },
+          {
+            internalType: "bytes",
+            name: "delta",
+            type: "bytes",
+          },
+          {
+            internalType: "uint256",
+            name: "tau",
+            type: "uint256",
+          },
+        ],
+        internalType: "struct IHandovers.CohortInfo",
+        name: "",
+        type: "tuple",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
     name: "getDeclined",
     outputs: [
       {
         internalType: "uint128",
         name: "",
         type: "uint128",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "uint16",
+        name: "number",
+        type: "uint16",
+      },
+    ],
+    name: "getHandover",
+    outputs: [
+      {
+        components: [
+          {
+            internalType: "enum IHandovers.HandoverState",
+            name: "state",
+            type: "uint8",
+          },
+          {
+            internalType: "address",
+            name: "payer",
+            type: "address",
+          },
+          {
+            internalType: "uint8",
+            name: "threshold",
+            type: "uint8",
+          },
+          {
+            internalType: "uint32[]",
+            name: "recordIds",
+            type: "uint32[]",
+          },
+          {
+            internalType: "bytes32",
+            name: "cohortHash",
+            type: "bytes32",
+          },
+          {
+            internalType: "uint40",
+            name: "dueAt",
+            type: "uint40",
+          },
+          {
+            internalType: "uint40",
+            name: "deadline",
+            type: "uint40",
+          },
+          {
+            internalType: "uint32",
+            name: "duration",
+            type: "uint32",
+          },
+          {
+            internalType: "uint64",
+            name: "depositId",
+            type: "uint64",
+          },
+          {
+            internalType: "bool",
+            name: "closed",
+            type: "bool",
+          },
+        ],
+        internalType: "struct IHandovers.Handover",
+        name: "",
+        type: "tuple",
       },
     ],
     stateMutability: "view",
@@ -1528,6 +1966,45 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "address[]",
+        name: "providers",
+        type: "address[]",
+      },
+      {
+        internalType: "uint8",
+        name: "threshold",
+        type: "uint8",
+      },
+      {
+        internalType: "uint32",
+        name: "duration",
+        type: "uint32",
+      },
+      {
+        internalType: "uint256",
+        name: "maxFee",
+        type: "uint256",
+      },
+    ],
+    name: "orderHandover",
+    outputs: [
+      {
+        internalType: "uint16",
+        name: "number",
+        type: "uint16",
+      },
+    ],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
         internalType: "uint64",
         name: "subject",
         type: "uint64",
@@ -1618,6 +2095,19 @@ const _abi = [
       },
     ],
     stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "renounceHandovers",
+    outputs: [],
+    stateMutability: "nonpayable",
     type: "function",
   },
   {

@@ -367,6 +367,115 @@ const _abi = [
             type: "uint32",
           },
           {
+            internalType: "address",
+            name: "provider",
+            type: "address",
+          },
+          {
+            internalType: "bytes32",
+            name: "cohortHash",
+            type: "bytes32",
+          },
+          {
+            internalType: "uint8",
+            name: "threshold",
+            type: "uint8",
+          },
+          {
+            internalType: "bytes32",
+            name: "termsHash",
+            type: "bytes32",
+          },
+          {
+            internalType: "uint256",
+            name: "tau",
+            type: "uint256",
+          },
+          {
+            internalType: "bytes32",
+            name: "transcriptDigest",
+            type: "bytes32",
+          },
+        ],
+        internalType: "struct IAdjudicator.Dealing",
+        name: "dealing",
+        type: "tuple",
+      },
+      {
+        components: [
+          {
+            internalType: "uint16",
+            name: "number",
+            type: "uint16",
+          },
+          {
+            internalType: "bytes",
+            name: "publicShare",
+            type: "bytes",
+          },
+          {
+            internalType: "bytes",
+            name: "delta",
+            type: "bytes",
+          },
+        ],
+        internalType: "struct IAdjudicator.HandoverPart",
+        name: "part",
+        type: "tuple",
+      },
+      {
+        internalType: "bytes",
+        name: "signature",
+        type: "bytes",
+      },
+      {
+        internalType: "bytes",
+        name: "transcript",
+        type: "bytes",
+      },
+      {
+        components: [
+          {
+            internalType: "uint8",
+            name: "index",
+            type: "uint8",
+          },
+          {
+            internalType: "bytes",
+            name: "key",
+            type: "bytes",
+          },
+          {
+            internalType: "bytes32[]",
+            name: "keyHashes",
+            type: "bytes32[]",
+          },
+        ],
+        internalType: "struct IAdjudicator.Member",
+        name: "member",
+        type: "tuple",
+      },
+    ],
+    name: "challengeHandoverDealing",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        components: [
+          {
+            internalType: "uint32",
+            name: "ritualId",
+            type: "uint32",
+          },
+          {
+            internalType: "uint32",
+            name: "recordId",
+            type: "uint32",
+          },
+          {
             internalType: "bytes",
             name: "u",
             type: "bytes",
@@ -388,6 +497,51 @@ const _abi = [
       },
     ],
     name: "challengeShare",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        components: [
+          {
+            internalType: "uint32",
+            name: "ritualId",
+            type: "uint32",
+          },
+          {
+            internalType: "uint32",
+            name: "recordId",
+            type: "uint32",
+          },
+          {
+            internalType: "bytes",
+            name: "u",
+            type: "bytes",
+          },
+          {
+            internalType: "bytes",
+            name: "c",
+            type: "bytes",
+          },
+        ],
+        internalType: "struct IAdjudicator.ShareReceipt",
+        name: "receipt",
+        type: "tuple",
+      },
+      {
+        internalType: "uint256",
+        name: "tau",
+        type: "uint256",
+      },
+      {
+        internalType: "bytes",
+        name: "signature",
+        type: "bytes",
+      },
+    ],
+    name: "challengeShiftedShare",
     outputs: [],
     stateMutability: "nonpayable",
     type: "function",

@@ -75,6 +75,38 @@ const _abi = [
     type: "error",
   },
   {
+    inputs: [
+      {
+        internalType: "uint40",
+        name: "endTimestamp",
+        type: "uint40",
+      },
+      {
+        internalType: "uint40",
+        name: "dueAt",
+        type: "uint40",
+      },
+    ],
+    name: "CoordinatorEndsBeforeDue",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint40",
+        name: "termEnd",
+        type: "uint40",
+      },
+      {
+        internalType: "uint40",
+        name: "endTimestamp",
+        type: "uint40",
+      },
+    ],
+    name: "CoordinatorHandoverEndsEarlier",
+    type: "error",
+  },
+  {
     inputs: [],
     name: "CoordinatorInvalidArgument",
     type: "error",
@@ -104,6 +136,17 @@ const _abi = [
       },
     ],
     name: "CoordinatorInvalidDuration",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "notice",
+        type: "uint32",
+      },
+    ],
+    name: "CoordinatorInvalidNotice",
     type: "error",
   },
   {
@@ -214,11 +257,6 @@ const _abi = [
     type: "error",
   },
   {
-    inputs: [],
-    name: "CoordinatorNoHandover",
-    type: "error",
-  },
-  {
     inputs: [
       {
         internalType: "uint32",
@@ -235,6 +273,17 @@ const _abi = [
     type: "error",
   },
   {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "CoordinatorNotTransferable",
+    type: "error",
+  },
+  {
     inputs: [],
     name: "CoordinatorPointAtInfinity",
     type: "error",
@@ -248,6 +297,44 @@ const _abi = [
       },
     ],
     name: "CoordinatorRevokedForGood",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "CoordinatorRitualRevoked",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "CoordinatorSharesNeedCohort",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint256",
+        name: "count",
+        type: "uint256",
+      },
+      {
+        internalType: "uint8",
+        name: "threshold",
+        type: "uint8",
+      },
+    ],
+    name: "CoordinatorTooFewAcceptances",
     type: "error",
   },
   {
@@ -339,6 +426,17 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "uint8",
+        name: "index",
+        type: "uint8",
+      },
+    ],
+    name: "CoordinatorUnusableKey",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
         internalType: "uint256",
         name: "windows",
         type: "uint256",
@@ -350,6 +448,27 @@ const _abi = [
       },
     ],
     name: "CoordinatorWindowsTooLong",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "CoordinatorWrongDelta",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "enum IHandovers.HandoverState",
+        name: "state",
+        type: "uint8",
+      },
+    ],
+    name: "CoordinatorWrongHandoverState",
     type: "error",
   },
   {
@@ -490,6 +609,125 @@ const _abi = [
       },
     ],
     name: "EndRitual",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "uint16",
+        name: "number",
+        type: "uint16",
+      },
+      {
+        indexed: false,
+        internalType: "uint8",
+        name: "index",
+        type: "uint8",
+      },
+    ],
+    name: "FormerMemberConvicted",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "uint16",
+        name: "number",
+        type: "uint16",
+      },
+    ],
+    name: "HandoverClosed",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "uint16",
+        name: "number",
+        type: "uint16",
+      },
+      {
+        indexed: false,
+        internalType: "uint128",
+        name: "accepted",
+        type: "uint128",
+      },
+      {
+        indexed: false,
+        internalType: "uint40",
+        name: "endTimestamp",
+        type: "uint40",
+      },
+    ],
+    name: "HandoverFinished",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "uint16",
+        name: "number",
+        type: "uint16",
+      },
+      {
+        indexed: false,
+        internalType: "uint40",
+        name: "dueAt",
+        type: "uint40",
+      },
+      {
+        indexed: false,
+        internalType: "address[]",
+        name: "providers",
+        type: "address[]",
+      },
+    ],
+    name: "HandoverOrdered",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "HandoversRenounced",
     type: "event",
   },
   {
@@ -751,6 +989,19 @@ const _abi = [
         type: "uint32",
       },
     ],
+    name: "closeHandover",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
     name: "closeRitual",
     outputs: [],
     stateMutability: "nonpayable",
@@ -842,6 +1093,56 @@ const _abi = [
       },
       {
         internalType: "bytes",
+        name: "acceptances",
+        type: "bytes",
+      },
+      {
+        internalType: "bytes",
+        name: "keyAndDelta",
+        type: "bytes",
+      },
+      {
+        components: [
+          {
+            internalType: "bytes",
+            name: "keys",
+            type: "bytes",
+          },
+          {
+            internalType: "bytes",
+            name: "aggregate",
+            type: "bytes",
+          },
+          {
+            internalType: "bytes",
+            name: "hints",
+            type: "bytes",
+          },
+        ],
+        internalType: "struct IDirectRituals.Sharing",
+        name: "sharing",
+        type: "tuple",
+      },
+    ],
+    name: "finishHandover",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "bytes",
+        name: "dealers",
+        type: "bytes",
+      },
+      {
+        internalType: "bytes",
         name: "others",
         type: "bytes",
       },
@@ -900,12 +1201,149 @@ const _abi = [
         type: "uint32",
       },
     ],
+    name: "getCohort",
+    outputs: [
+      {
+        components: [
+          {
+            internalType: "uint16",
+            name: "number",
+            type: "uint16",
+          },
+          {
+            internalType: "uint16",
+            name: "orders",
+            type: "uint16",
+          },
+          {
+            internalType: "bool",
+            name: "transferable",
+            type: "bool",
+          },
+          {
+            internalType: "uint8",
+            name: "threshold",
+            type: "uint8",
+          },
+          {
+            internalType: "uint32[]",
+            name: "recordIds",
+            type: "uint32[]",
+          },
+          {
+            internalType: "bytes",
+            name: "shares",
+            type: "bytes",
+          },
+          {
+            internalType: "bytes",
+            name: "delta",
+            type: "bytes",
+          },
+          {
+            internalType: "uint256",
+            name: "tau",
+            type: "uint256",
+          },
+        ],
+        internalType: "struct IHandovers.CohortInfo",
+        name: "",
+        type: "tuple",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
     name: "getDeclined",
     outputs: [
       {
         internalType: "uint128",
         name: "",
         type: "uint128",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "uint16",
+        name: "number",
+        type: "uint16",
+      },
+    ],
+    name: "getHandover",
+    outputs: [
+      {
+        components: [
+          {
+            internalType: "enum IHandovers.HandoverState",
+            name: "state",
+            type: "uint8",
+          },
+          {
+            internalType: "address",
+            name: "payer",
+            type: "address",
+          },
+          {
+            internalType: "uint8",
+            name: "threshold",
+            type: "uint8",
+          },
+          {
+            internalType: "uint32[]",
+            name: "recordIds",
+            type: "uint32[]",
+          },
+          {
+            internalType: "bytes32",
+            name: "cohortHash",
+            type: "bytes32",
+          },
+          {
+            internalType: "uint40",
+            name: "dueAt",
+            type: "uint40",
+          },
+          {
+            internalType: "uint40",
+            name: "deadline",
+            type: "uint40",
+          },
+          {
+            internalType: "uint32",
+            name: "duration",
+            type: "uint32",
+          },
+          {
+            internalType: "uint64",
+            name: "depositId",
+            type: "uint64",
+          },
+          {
+            internalType: "bool",
+            name: "closed",
+            type: "bool",
+          },
+        ],
+        internalType: "struct IHandovers.Handover",
+        name: "",
+        type: "tuple",
       },
     ],
     stateMutability: "view",
@@ -1454,6 +1892,45 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "address[]",
+        name: "providers",
+        type: "address[]",
+      },
+      {
+        internalType: "uint8",
+        name: "threshold",
+        type: "uint8",
+      },
+      {
+        internalType: "uint32",
+        name: "duration",
+        type: "uint32",
+      },
+      {
+        internalType: "uint256",
+        name: "maxFee",
+        type: "uint256",
+      },
+    ],
+    name: "orderHandover",
+    outputs: [
+      {
+        internalType: "uint16",
+        name: "number",
+        type: "uint16",
+      },
+    ],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
         internalType: "uint64",
         name: "subject",
         type: "uint64",
@@ -1544,6 +2021,19 @@ const _abi = [
       },
     ],
     stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "renounceHandovers",
+    outputs: [],
+    stateMutability: "nonpayable",
     type: "function",
   },
   {

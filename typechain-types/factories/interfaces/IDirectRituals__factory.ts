@@ -37,11 +37,6 @@ const _abi = [
     type: "error",
   },
   {
-    inputs: [],
-    name: "CoordinatorNoHandover",
-    type: "error",
-  },
-  {
     inputs: [
       {
         internalType: "uint32",

@@ -321,6 +321,31 @@ const _abi = [
     inputs: [
       {
         indexed: true,
+        internalType: "uint64",
+        name: "depositId",
+        type: "uint64",
+      },
+      {
+        indexed: false,
+        internalType: "uint128",
+        name: "seats",
+        type: "uint128",
+      },
+      {
+        indexed: false,
+        internalType: "uint40",
+        name: "until",
+        type: "uint40",
+      },
+    ],
+    name: "SeatsDeferred",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
         internalType: "address",
         name: "to",
         type: "address",
@@ -407,6 +432,29 @@ const _abi = [
       },
     ],
     stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint64",
+        name: "depositId",
+        type: "uint64",
+      },
+      {
+        internalType: "uint128",
+        name: "seats",
+        type: "uint128",
+      },
+      {
+        internalType: "uint40",
+        name: "until",
+        type: "uint40",
+      },
+    ],
+    name: "defer",
+    outputs: [],
+    stateMutability: "nonpayable",
     type: "function",
   },
   {

@@ -9,6 +9,7 @@ export { IEncryptionAuthorizer__factory } from "./IEncryptionAuthorizer__factory
 export { IEncryptorAllowList__factory } from "./IEncryptorAllowList__factory";
 export { IFeeEscrow__factory } from "./IFeeEscrow__factory";
 export { IFeeService__factory } from "./IFeeService__factory";
+export { IHandovers__factory } from "./IHandovers__factory";
 export { INodeRegistry__factory } from "./INodeRegistry__factory";
 export { IPolicyManager__factory } from "./IPolicyManager__factory";
 export { IRevocationRegistry__factory } from "./IRevocationRegistry__factory";
