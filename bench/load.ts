@@ -119,7 +119,7 @@ async function prepare(
     const kit = await reader.encrypt()
     const share = decodeShare(await shareOf(kit))
     const fault = await findShareFault(kit.header.u, share.c, getBytes(record.publicKeys.blsKey))
-    deepStrictEqual(fault ?? (await findDerivedFault({ ...seat, share })), undefined)
+    deepStrictEqual(fault ?? (await findDerivedFault(kit.header.u, { ...seat, share })), undefined)
     samples.push({ kit, share })
   }
   const timeBareShare = async (): Promise<number> => {

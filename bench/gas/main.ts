@@ -2,6 +2,7 @@ import { id } from 'ethers'
 import { run } from 'hardhat'
 import { startDirect } from '../../test/contracts/direct'
 import { cfragReceipt, dealWrongly, shareReceipt } from '../../test/contracts/faults'
+import { orderHandover, startTransferable } from '../../test/contracts/handover'
 import { deployNetwork, gasOf, startRitual, State, type Network } from '../../test/contracts/network'
 import { flipBit, hintsFor, honestEvidence } from '../../test/umbral/support'
 import { CFRAG_CHECK_GAS_TARGET, measureCFragCheck } from '../cfrag-gas'
@@ -36,6 +37,7 @@ async function gasBenchmark(): Promise<Row[]> {
     ...rows,
     capped(`Aggregate, ${name}`, aggregate, TRANSACTION_GAS_CAP),
     capped(`Finish, ${name}`, (await directRitual(net, LARGEST_COHORT)).finish, TRANSACTION_GAS_CAP),
+    capped('Handover, 16 of 30 to 16 of 30', await handover(net, 30), 5_600_000),
     ...(await revocations(net)),
     ...(await removals(net)),
     capped('Check a cfrag, arguments packed', check.median, CFRAG_CHECK_GAS_TARGET),
@@ -62,6 +64,14 @@ async function directRitual(net: Network, size: number): Promise<{ whole: number
   const finish = await gasOf(ritual.finish())
   if (Number((await ritual.info()).state) !== State.Active) throw new Error('The ritual is not active.')
   return { whole: (await gasOf(ritual.initiation)) + finish, finish }
+}
+
+/** Order and finish. Half of the members stay, and all of the next cohort accept. */
+async function handover(net: Network, size: number): Promise<number> {
+  const threshold = size / 2 + 1
+  const { ritualId } = await startTransferable(net, { threshold, members: net.nodes.slice(0, size) })
+  const order = await orderHandover(net, ritualId, net.nodes.slice(size / 2, size / 2 + size), threshold)
+  return (await gasOf(order.ordering)) + (await gasOf(order.finish()))
 }
 
 async function revocations({ revocationRegistry, authority, stranger }: Network): Promise<Row[]> {

@@ -1,21 +1,21 @@
-import { dataSlice } from 'ethers'
+import { hexlify, toBeHex } from 'ethers'
 import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator'
-import { InvalidInputError } from '../common/errors'
-import { G1, G2 } from '../threshold/curve'
+import { InvalidInputError, UnavailableError } from '../common/errors'
 import { toNumber } from '../verify/input'
-import { RITUAL_FACTS_VERSION, type RitualFacts } from '../verify/ritual-facts'
+import { RITUAL_FACTS_VERSION, type RitualFacts, SHIFTED_FACTS_VERSION } from '../verify/ritual-facts'
 import type { Chain } from './chain'
 import { unlessMissing } from './consent/older-contracts'
+import { readServingCohort, seatsIn, type ServingCohort } from './handover/cohorts'
 import { ritualStateOf } from './ritual-state'
 import { type DirectTerms, readTerms } from './terms'
-
-const MEMBER_SIZE = G1.compressedSize + G2.compressedSize
 
 export interface RitualReading {
   readonly facts: RitualFacts
   readonly info: ICoordinator.RitualInfoStructOutput
   /** Absent for a posted ritual. */
   readonly direct: DirectTerms | undefined
+  /** Absent unless the ritual was initiated as transferable. */
+  readonly serving: ServingCohort | undefined
   /** Each member's A_i and Y_i, compressed. Empty until the ritual is active. */
   readonly publicShares: readonly { readonly commitment: string; readonly encryptedShare: string }[]
 }
@@ -35,28 +35,29 @@ export async function readRitualFacts(chain: Chain, id: number): Promise<RitualR
     })
   }
   const publicKey = info.publicKey === '0x' ? undefined : info.publicKey
-  const [direct, records, published] = await Promise.all([
-    readTerms(Coordinator, ritualId, unlessMissing),
+  const direct = await readTerms(Coordinator, ritualId, unlessMissing)
+  const serving = direct?.terms.transferable ? await readServingCohort(Coordinator, ritualId) : undefined
+  if (serving && serving.recordIds.join() !== info.recordIds.join()) {
+    throw new UnavailableError(`Ritual ${ritualId} was handed over while it was being read.`, { remedy: 'Try again.' })
+  }
+  const [records, seats] = await Promise.all([
     NodeRegistry.getRecords([...info.recordIds]),
-    publicKey && Coordinator.getPublicShares(ritualId, 0, info.recordIds.length),
+    publicKey ? (serving?.seats ?? Coordinator.getPublicShares(ritualId, 0, info.recordIds.length).then(seatsIn)) : [],
   ])
-  const publicShares = published
-    ? Array.from(records, (_, index) => {
-        const share = dataSlice(published, index * MEMBER_SIZE, (index + 1) * MEMBER_SIZE)
-        return {
-          commitment: dataSlice(share, 0, G1.compressedSize),
-          encryptedShare: dataSlice(share, G1.compressedSize),
-        }
-      })
-    : []
+  const publicShares = seats.map(({ publicShare, encryptedShare }) => ({
+    commitment: hexlify(publicShare),
+    encryptedShare: hexlify(encryptedShare),
+  }))
   const facts: RitualFacts = {
-    version: RITUAL_FACTS_VERSION,
+    version: serving ? SHIFTED_FACTS_VERSION : RITUAL_FACTS_VERSION,
     chainId,
     coordinator: contracts.Coordinator,
     adjudicator: contracts.Adjudicator,
     ritualId,
-    threshold: Number(info.threshold),
+    threshold: serving?.threshold ?? Number(info.threshold),
     publicKey,
+    ...(serving && { tau: toBeHex(serving.tau, 32) }),
+    ...(serving?.delta && { delta: hexlify(serving.delta) }),
     members: Array.from(records, ({ id, provider, publicKeys: { blsKey, stamp } }, index) => ({
       provider,
       recordId: Number(id),
@@ -65,5 +66,5 @@ export async function readRitualFacts(chain: Chain, id: number): Promise<RitualR
       encryptedShare: publicShares[index]?.encryptedShare,
     })),
   }
-  return { facts, info, direct, publicShares }
+  return { facts, info, direct, serving, publicShares }
 }

@@ -9,6 +9,7 @@ import { readRitualFacts, type RitualReading } from './audit-facts'
 import { auditFinish, type FinishAudit } from './audit-finish'
 import { membersIn, readRitualLogs, type RitualLogs } from './audit-logs'
 import type { Chain } from './chain'
+import { type Handover, readHandovers } from './handover/history'
 import { ritualStateOf, type RitualState } from './ritual-state'
 
 export interface MemberAudit {
@@ -39,6 +40,10 @@ export interface RitualAudit {
   readonly aggregate: Verdict | undefined
   /** What the chain's data did not allow to check, as sentences. Empty for a posted ritual. */
   readonly unchecked: readonly string[]
+  /** Whether its authority can hand the key over, and after how many seconds of notice. Absent if it never could. */
+  readonly transfer: { readonly transferable: boolean; readonly notice: number } | undefined
+  /** Each cohort that a transferable ritual has had or ordered. `members` are those of the one that serves. */
+  readonly handovers: readonly Handover[]
 }
 
 /**
@@ -52,8 +57,11 @@ export interface RitualAudit {
  */
 export async function auditRitual(chain: Chain, ritualId: number): Promise<RitualAudit> {
   const reading = await readRitualFacts(chain, ritualId)
-  const { facts, info, direct } = reading
-  const logs = await readRitualLogs(chain, reading)
+  const { facts, info, direct, serving } = reading
+  // The ritual's own logs are of its first cohort.
+  const logs: RitualLogs = serving?.number
+    ? { transcripts: new Map(), chosen: [] }
+    : await readRitualLogs(chain, reading)
   const state = ritualStateOf(info.state)
   const finish = direct && logs.activation ? await auditFinish(chain, facts, direct, logs.activation) : undefined
   const signers = direct ? [...membersIn(info.dealt), ...logs.chosen] : []
@@ -69,11 +77,27 @@ export async function auditRitual(chain: Chain, ritualId: number): Promise<Ritua
   }
   const aggregate = await auditAggregate(reading, logs, finish)
   const valid = aggregate?.valid !== false && members.every(({ transcript }) => transcript !== 'wrong')
-  return { valid, state, ritual: facts, members, aggregate, unchecked: uncheckedIn(reading, finish) }
+  const transfer = serving && direct && { transferable: serving.transferable, notice: direct.terms.notice }
+  const handovers = serving ? await readHandovers(chain, ritualId, serving) : []
+  return {
+    valid,
+    state,
+    ritual: facts,
+    members,
+    aggregate,
+    unchecked: uncheckedIn(reading, finish),
+    transfer,
+    handovers,
+  }
 }
 
-function uncheckedIn({ direct, facts, info }: RitualReading, finish: FinishAudit | undefined): string[] {
+function uncheckedIn({ direct, serving, facts, info }: RitualReading, finish: FinishAudit | undefined): string[] {
   if (!direct) return []
+  if (serving?.number) {
+    return [
+      "The signatures and proofs behind the key and each handover, which the Coordinator has checked. The serving cohort's shares are checked, and that they and Δ make up the key.",
+    ]
+  }
   if (facts.publicKey === undefined)
     return ['Who has answered: nothing of it is on chain until the ritual is finished.']
   const transcripts =
@@ -114,7 +138,7 @@ async function auditAggregate(
     ...publicShares.map(({ commitment }) => commitment),
     ...publicShares.map(({ encryptedShare }) => encryptedShare),
   ])
-  const verdict = await verifyAggregate({ ...contextOf(facts), publicKey, aggregate })
+  const verdict = await verifyAggregate({ ...contextOf(facts), publicKey, aggregate, delta: facts.delta })
   if (!verdict.valid) return verdict
   if (direct) return finish?.verdict ?? verdict
 

@@ -1,5 +1,6 @@
 import { type ContractTransaction, getBytes, keccak256 } from 'ethers'
 import { InvalidInputError, RefusedError, UnavailableError } from '../common/errors'
+import { G1 } from '../threshold/curve'
 import { cfragHints } from '../umbral/hints'
 import {
   type CFragEvidence,
@@ -145,7 +146,19 @@ async function accuseSigner({ contracts }: Chain, evidence: DealingEvidence): Pr
   const finding = findingOf(await verifyDealingEvidence(evidence, publicKeys))
   const { keys, memberIndex: index, signature, transcript } = evidence
   const member = { index, key: keys[index] ?? '0x', keyHashes: keys.map((key) => keccak256(key)) }
-  const { challengeDealing } = contracts.Adjudicator
+  const { challengeDealing, challengeHandoverDealing } = contracts.Adjudicator
+  const { handover } = evidence
+  if (handover) {
+    const part = { ...handover, publicShare: G1.uncompressed(G1.decodeKey(getBytes(handover.publicShare), 'A_i')) }
+    const call = challengeHandoverDealing.populateTransaction(
+      statementIn(evidence),
+      part,
+      signature,
+      transcript,
+      member,
+    )
+    return { provider, finding, call: await call }
+  }
   return {
     provider,
     finding,
@@ -155,11 +168,13 @@ async function accuseSigner({ contracts }: Chain, evidence: DealingEvidence): Pr
 
 async function accuseMember({ contracts }: Chain, evidence: ShareEvidence): Promise<Accusation> {
   const { provider, publicKeys } = await contracts.NodeRegistry.getRecord(evidence.recordId)
-  return {
-    provider,
-    finding: findingOf(await verifyShareEvidence(evidence, publicKeys)),
-    call: await contracts.Adjudicator.challengeShare.populateTransaction(evidence, evidence.signature),
-  }
+  const finding = findingOf(await verifyShareEvidence(evidence, publicKeys))
+  const { challengeShare, challengeShiftedShare } = contracts.Adjudicator
+  const { tau, signature } = evidence
+  const call = tau
+    ? challengeShiftedShare.populateTransaction(evidence, tau, signature)
+    : challengeShare.populateTransaction(evidence, signature)
+  return { provider, finding, call: await call }
 }
 
 async function accuseProxy({ contracts }: Chain, evidence: CFragEvidence): Promise<Accusation> {

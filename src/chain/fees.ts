@@ -3,7 +3,7 @@ import { InvalidInputError, RefusedError } from '../common/errors'
 import type { Account, Call } from './account'
 import type { Chain } from './chain'
 import { ContractError } from './errors'
-import { approve, formatAmount, readToken, tokenBalanceOf } from './token'
+import { approvals, approve, formatAmount, readToken, tokenBalanceOf } from './token'
 
 /**
  * Sends a transaction that FeeEscrow charges for. It approves the fee and no more, and only once the rest is in order.
@@ -18,10 +18,33 @@ export async function sendPaid(
   maxFee?: bigint,
   lastCheck?: () => Promise<void>,
 ): Promise<{ receipt: TransactionReceipt; fee: bigint }> {
+  const fee = await affordableFee(chain, await account.address(), callWith, maxFee)
+  await lastCheck?.()
+  await approve(chain, account, chain.network.contracts.FeeEscrow, fee)
+  return { receipt: await chain.send(account, await callWith(fee)), fee }
+}
+
+/** The calls that `sendPaid` would send, for a wallet that sends its own. */
+export async function preparePaid(
+  chain: Chain,
+  payer: string,
+  callWith: (maxFee: bigint) => Promise<Call>,
+  maxFee?: bigint,
+): Promise<{ calls: Call[]; fee: bigint }> {
+  const fee = await affordableFee(chain, payer, callWith, maxFee)
+  const calls = [...(await approvals(chain, payer, chain.network.contracts.FeeEscrow, fee)), await callWith(fee)]
+  return { calls: calls.map(({ to, data }) => ({ to, data })), fee }
+}
+
+async function affordableFee(
+  chain: Chain,
+  payer: string,
+  callWith: (maxFee: bigint) => Promise<Call>,
+  maxFee: bigint | undefined,
+): Promise<bigint> {
   if (maxFee !== undefined && (typeof maxFee !== 'bigint' || maxFee < 0n)) {
     throw new InvalidInputError("The fee limit is a bigint of at least 0, in the token's smallest unit.")
   }
-  const payer = await account.address()
   const fee = await feeOf(chain, { ...(await callWith(0n)), from: payer })
   const show = async (amount: bigint): Promise<string> => formatAmount(amount, await readToken(chain.network, chain))
   if (maxFee !== undefined && fee > maxFee) {
@@ -35,9 +58,7 @@ export async function sendPaid(
       remedy: `Send it some of the token ${chain.network.contracts.Token}, and try again.`,
     })
   }
-  await lastCheck?.()
-  await approve(chain, account, chain.network.contracts.FeeEscrow, fee)
-  return { receipt: await chain.send(account, await callWith(fee)), fee }
+  return fee
 }
 
 /** A call that may cost nothing passes every other check first, and then reverts with its exact fee. */

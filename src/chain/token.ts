@@ -64,13 +64,18 @@ export function tokenBalanceOf(chain: Chain, holder: string): Promise<bigint> {
 
 /** Lets `spender` take `amount` and no more, unless it already may. */
 export async function approve(chain: Chain, account: Account, spender: string, amount: bigint): Promise<void> {
-  const allowance = await ask<bigint>(chain.network, chain, 'allowance', await account.address(), spender)
-  if (allowance >= amount) return
+  for (const call of await approvals(chain, await account.address(), spender, amount)) await chain.send(account, call)
+}
+
+/** The calls that `approve` would send from `holder`. */
+export async function approvals(chain: Chain, holder: string, spender: string, amount: bigint): Promise<Call[]> {
+  const allowance = await ask<bigint>(chain.network, chain, 'allowance', holder, spender)
+  if (allowance >= amount) return []
   // Some tokens change an allowance only by way of zero.
-  for (const value of allowance === 0n ? [amount] : [0n, amount]) {
-    const data = ERC20.encodeFunctionData('approve', [spender, value])
-    await chain.send(account, { to: chain.network.contracts.Token, data })
-  }
+  return (allowance === 0n ? [amount] : [0n, amount]).map((value) => ({
+    to: chain.network.contracts.Token,
+    data: ERC20.encodeFunctionData('approve', [spender, value]),
+  }))
 }
 
 export function formatAmount(amount: bigint, { decimals, symbol }: Token): string {

@@ -1,6 +1,7 @@
 import { STATE_PHRASES } from '../chain/ritual-state'
 import type { DealingProgress, FinishedRitual, RevocationStatus, Ritual, RitualCheck, RitualMember } from '../client'
 import { describeSpan } from '../common/time'
+import { describeHandovers, describeTransferability } from './handover-text'
 import { table } from './output'
 
 const MOST_NAMED = 5
@@ -12,6 +13,7 @@ export function describeRitual(ritual: Ritual, revocation: RevocationStatus = 'c
     Ritual: `${id}, ${threshold} of ${members.length}`,
     State: state,
     Kind: ritual.direct ? 'direct' : 'posted',
+    Transferable: describeTransferability(ritual.transferable, ritual.notice),
     Revoked: { clear: undefined, revoked: 'yes', final: 'for good' }[revocation],
     'Public key': ritual.publicKey,
     Authority: ritual.authority,
@@ -24,6 +26,7 @@ export function describeRitual(ritual: Ritual, revocation: RevocationStatus = 'c
   return [
     table(facts.flatMap(([name, value]) => (value === undefined ? [] : [[name, value]]))),
     table(members.map((member) => [member.provider, standingOf(member, ritual), member.url])),
+    ...describeHandovers(ritual.handovers),
   ].join('\n\n')
 }
 
@@ -34,6 +37,7 @@ export function describeCheck(check: RitualCheck): string {
     ['Ritual', `${id}, ${threshold} of ${members.length}, ${state}`],
     ['Time left', secondsLeft > 0 ? `${describeSpan(secondsLeft)}, until ${endsAt?.toISOString()}` : 'none'],
     ['Spare members', spare],
+    ['Transferable', describeTransferability(check.transferable, check.notice)],
   ]
   const rows = members.map(({ provider, answers, stays, convicted, failure }) => [
     provider,
@@ -46,8 +50,9 @@ export function describeCheck(check: RitualCheck): string {
 }
 
 /** A ritual's line in a list. */
-export function rowOf({ id, state, threshold, members, authority, endsAt }: Ritual): string[] {
-  return [String(id), state, `${threshold} of ${members.length}`, authority, endsAt?.toISOString() ?? '']
+export function rowOf({ id, state, threshold, members, authority, endsAt, transferable }: Ritual): string[] {
+  const end = endsAt?.toISOString() ?? ''
+  return [String(id), state, `${threshold} of ${members.length}`, authority, end, transferable ? 'transferable' : '']
 }
 
 export function describeGathering({ ritualId, threshold, answered, missing }: DealingProgress): string {
@@ -59,11 +64,13 @@ export function describeGathering({ ritualId, threshold, answered, missing }: De
   return `Ritual ${ritualId}: ${count}.${missing.length > 0 ? ` Missing: ${named.join(', ')}.` : ''}`
 }
 
-/** A line for each member that gave no right transcript. */
-export function describeFailures({ failures, convictions }: FinishedRitual): string[] {
+/** A line for each member that gave no right answer. */
+export function describeFailures(finished: FinishedRitual): string[] {
+  const { failures, convictions } = finished
+  const noun = 'handover' in finished ? 'answer' : 'transcript'
   return failures.map(({ provider, reason }) => {
     const isConvicted = convictions.some((conviction) => conviction.provider === provider)
-    return `${provider} gave no right transcript. ${reason}${isConvicted ? ' It has been convicted.' : ''}`
+    return `${provider} gave no right ${noun}. ${reason}${isConvicted ? ' It has been convicted.' : ''}`
   })
 }
 

@@ -31,7 +31,7 @@ export interface CanvassOptions {
 }
 
 /** A kit, and the variables that go with it. */
-type Inquiry = Kit & KitRequest
+export type Inquiry = Kit & KitRequest
 
 /** Asks one ritual's members for shares: as few as it takes, and the others when those fail or are slow. */
 export class Canvass {

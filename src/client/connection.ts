@@ -18,6 +18,10 @@ export class Connection {
   ) {}
 
   get account(): Account {
+    return this.requireSigner()
+  }
+
+  requireSigner(): Account {
     if (this.optionalAccount) return this.optionalAccount
     throw new InvalidInputError('This needs a signature, and the client has no signer.', {
       remedy: 'Pass a signer to the client.',

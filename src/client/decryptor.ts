@@ -11,11 +11,11 @@ import type { Kit } from '../threshold/kit'
 import { SessionKey } from '../threshold/session'
 import { toBytes, toNumber } from '../verify/input'
 import { openAgeBytes } from './age/age-file'
-import { Canvass } from './canvass'
 import { type Connection, toList } from './connection'
 import { type CredentialOptions, type Credentials, credentialsFor, type Reader, readerOfOneCall } from './credentials'
 import { Directory, type Roster } from './directory'
 import { DecryptionError } from './errors'
+import { FollowingCanvass } from './handover/following'
 import type { Identity } from './identity'
 import { readKit } from './kits'
 import type { Fetch } from './node-request'
@@ -143,7 +143,11 @@ export class Decryptor {
 
     const timeoutMs = call.timeoutMs - (performance.now() - began)
     const [roster, domain, courier, rota] = [found.value, this.#domain, this.#courier, this.#rota]
-    const canvass = new Canvass({ roster, domain, courier, rota, timeoutMs, checkAll, signal })
+    const canvass = new FollowingCanvass({ roster, domain, courier, rota, timeoutMs, checkAll, signal }, () => {
+      const { publicKey } = entries[0].kit.policy
+      this.#directory.forget(publicKey)
+      return this.#rosterWithin(publicKey, call.timeoutMs, signal)
+    })
     // Nodes evaluate a condition once for each batch that it is in.
     const sorted = groupsOf(entries, conditionsOf).flat()
     await inLanes(evenChunksOf(sorted, MAX_BATCH_KITS), BATCHES_AT_ONCE, async (batch) => {
@@ -156,7 +160,7 @@ export class Decryptor {
     })
   }
 
-  async #attempt(attempts: readonly Attempt[], canvass: Canvass, call: Call): Promise<void> {
+  async #attempt(attempts: readonly Attempt[], canvass: FollowingCanvass, call: Call): Promise<void> {
     const [ownKey] = attempts.flatMap(({ credentials }) => credentials.sessionKey ?? [])
     const usualKey = ownKey ?? SessionKey.random()
     const keyOf = ({ credentials }: Attempt): SessionKey => credentials.sessionKey ?? usualKey

@@ -1,12 +1,15 @@
 import { getBytes, hexlify } from 'ethers'
+import { ContractError } from '../chain/errors'
+import { readServingCohort, seatsIn } from '../chain/handover/cohorts'
 import { urlIn } from '../chain/node-url'
-import { fieldAt, MAX_COHORT_SIZE } from '../threshold/cohort'
-import { G1, G2 } from '../threshold/curve'
+import { UnavailableError } from '../common/errors'
+import { zip } from '../common/lists'
+import { MAX_COHORT_SIZE } from '../threshold/cohort'
 import type { Seat } from '../threshold/share'
 import type { Connection } from './connection'
 import { readActiveRitualInfo } from './ritual'
 
-/** Only URLs can change. Whether the ritual is still active, or anything is revoked, is for the nodes to say. */
+/** A failure makes it read again. Whether the ritual is still active, or anything is revoked, is for the nodes to say. */
 const FRESH_MS = 60_000
 
 export interface Member extends Seat {
@@ -23,6 +26,8 @@ export interface Roster {
   readonly ritualId: number
   readonly threshold: number
   readonly members: readonly Member[]
+  /** The number of the serving cohort, if the ritual can have several. */
+  readonly cohort?: number | undefined
 }
 
 /** Finds the ritual of a key. It remembers each for a minute, so that a page of kits reads the chain once. */
@@ -50,21 +55,28 @@ export class Directory {
     const { Coordinator, NodeRegistry } = chain.contracts
     const words = { word0: publicKey.subarray(0, 32), word1: publicKey.subarray(32) }
     const ritualId = Number(await Coordinator.getRitualIdFromPublicKey(words))
-    const [info, points] = await Promise.all([
+    const [info, shares] = await Promise.all([
       readActiveRitualInfo(chain, ritualId),
-      Coordinator.getPublicShares(ritualId, 0, MAX_COHORT_SIZE).then(getBytes),
+      Coordinator.getPublicShares(ritualId, 0, MAX_COHORT_SIZE).catch((error: unknown) => {
+        if (!(error instanceof ContractError && error.errorName === 'CoordinatorSharesNeedCohort')) throw error
+      }),
     ])
-    const [records] = await Promise.all([NodeRegistry.getRecords([...info.recordIds]), terms.look(ritualId, info)])
-    const members = Array.from(records, (record, index) => ({
-      index,
+    const { number, threshold, recordIds, seats } =
+      typeof shares === 'string'
+        ? { number: undefined, threshold: info.threshold, recordIds: info.recordIds, seats: seatsIn(shares) }
+        : await readServingCohort(Coordinator, ritualId)
+    const [records] = await Promise.all([NodeRegistry.getRecords([...recordIds]), terms.look(ritualId, info)])
+    if (seats.length < records.length)
+      throw new UnavailableError(`The RPC does not show the shares of ritual ${ritualId} yet.`)
+    const members = zip(Array.from(records), seats).map(([record, seat]) => ({
+      ...seat,
       provider: record.provider,
       url: urlIn(record),
       recordId: Number(record.id),
       blsKey: getBytes(record.publicKeys.blsKey),
       sessionKey: getBytes(record.publicKeys.sessionKey),
       stamp: record.publicKeys.stamp,
-      encryptedShare: fieldAt(points, G1.compressedSize + G2.compressedSize, index).subarray(G1.compressedSize),
     }))
-    return { ritualId, threshold: Number(info.threshold), members }
+    return { ritualId, threshold: Number(threshold), members, cohort: number }
   }
 }

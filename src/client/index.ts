@@ -20,6 +20,14 @@ export { RitualReplacedError, UnfinishedRitualError } from './direct/errors'
 export type { DealingProgress, FinishedRitual, FinishOptions } from './direct/finisher'
 export { createEncryptor, encrypt, type Encryptor } from './encryptor'
 export { DecryptionError, type NodeFailure, RitualNotActiveError } from './errors'
+export type { Handover } from '../chain/handover/history'
+export {
+  type FinishedHandover,
+  type HandoverFinishOptions,
+  type HandoverProgress,
+  UnfinishedHandoverError,
+} from './handover/finisher'
+export type { HandoverOptions, Handovers, PreparedOrder } from './handover/handovers'
 export type { ExternalSignIn, SignInOptions } from './identity'
 export { inspectKit, type KitInfo } from './kits'
 export {

@@ -16,6 +16,7 @@ import { AllowList } from './allow-list'
 import { Connection, toRitualId } from './connection'
 import { type DecryptOptions, Decryptor } from './decryptor'
 import { type ConditionOption, type Encryptor, ritualEncryptor } from './encryptor'
+import { Handovers } from './handover/handovers'
 import { Identity, type SignInOptions } from './identity'
 import type { Fetch } from './node-request'
 import { Revocations } from './revocations'
@@ -58,6 +59,7 @@ export interface ScopeOptions {
  */
 export class Quorate {
   readonly rituals: Rituals
+  readonly handovers: Handovers
   readonly allowList: AllowList
   readonly revocations: Revocations
   readonly #connection: Connection
@@ -74,6 +76,7 @@ export class Quorate {
     this.#decryptor = new Decryptor(this.#connection, this.#identity, fetch)
     this.#files = new Files(this.#connection, this.#decryptor)
     this.rituals = new Rituals(this.#connection, fetch)
+    this.handovers = new Handovers(this.#connection, fetch)
     this.allowList = new AllowList(this.#connection)
     this.revocations = new Revocations(this.#connection)
   }

@@ -4,6 +4,8 @@ import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator
 import type { Chain } from '../chain/chain'
 import { unlessMissing } from '../chain/consent/older-contracts'
 import { hasSeat, readRenewal, type Renewal } from '../chain/consent/renewal'
+import { readServingCohort } from '../chain/handover/cohorts'
+import { type Handover, readHandovers } from '../chain/handover/history'
 import { urlIn } from '../chain/node-url'
 import { type RitualState, ritualStateOf } from '../chain/ritual-state'
 import { type DirectTerms, readTerms } from '../chain/terms'
@@ -28,6 +30,12 @@ export interface Ritual {
   readonly state: RitualState
   /** Whether its transcripts go to a gatherer, as with `create`. If not, they are posted on chain. */
   readonly direct: boolean
+  /** Whether its authority can hand the key to another cohort, and so to nodes of its own. */
+  readonly transferable: boolean
+  /** The seconds that a handover must be announced for. Absent if the ritual never was transferable. */
+  readonly notice: number | undefined
+  /** If it ever was transferable: its first cohort, and each that has been ordered since. */
+  readonly handovers: readonly Handover[]
   readonly threshold: number
   readonly members: readonly RitualMember[]
   /** 48 bytes as hex, once the ritual has become active. */
@@ -83,7 +91,13 @@ export async function readRitual(
     readTerms(chain.contracts.Coordinator, id, unlessMissing),
   ])
   const secondsLeft = Math.max(0, Number(info.endTimestamp) - renewal.now)
-  return { ritual: describeRitual(id, info, records, renewal, direct), records, secondsLeft }
+  const serving = direct?.terms.transferable ? await readServingCohort(chain.contracts.Coordinator, id) : undefined
+  const transfer = {
+    transferable: serving?.transferable ?? false,
+    notice: serving && direct?.terms.notice,
+    handovers: serving ? await readHandovers(chain, id, serving) : [],
+  }
+  return { ritual: { ...describeRitual(id, info, records, renewal, direct), ...transfer }, records, secondsLeft }
 }
 
 function describeRitual(
@@ -92,7 +106,7 @@ function describeRitual(
   records: readonly INodeRegistry.RecordStructOutput[],
   renewal: Renewal,
   direct: DirectTerms | undefined,
-): Ritual {
+): Omit<Ritual, 'transferable' | 'notice' | 'handovers'> {
   return {
     id,
     state: ritualStateOf(info.state),

@@ -47,7 +47,7 @@ export interface InitiateOptions extends TermOptions {
 export interface CreateOptions extends Omit<InitiateOptions, 'providers'>, Partial<CohortOptions>, FinishOptions {
   /** In any order. A threshold of them must say that they would deal. */
   readonly providers?: readonly string[] | undefined
-  /** Whether the authority may hand the key to another cohort. */
+  /** Whether the authority may hand the key to another cohort. It can then name its own nodes, and read everything. */
   readonly transferable?: boolean | undefined
   /** For a transferable ritual: the seconds between an order to hand it over and its start. */
   readonly notice?: number | undefined
@@ -305,7 +305,7 @@ function toDuration(seconds: number): number {
   return toNumber(seconds, 'The duration in seconds')
 }
 
-function emitted(receipt: TransactionReceipt, contract: BaseContract, event: string, field: string): bigint {
+export function emitted(receipt: TransactionReceipt, contract: BaseContract, event: string, field: string): bigint {
   const logs = receipt.logs.filter(({ address }) => address === contract.target)
   const found = logs.map((log) => contract.interface.parseLog(log)).find((log) => log?.name === event)
   if (found) return found.args.getValue(field) as bigint

@@ -108,7 +108,7 @@ export class Tally {
   async #checkShares(): Promise<void> {
     this.#isSuspicious = true
     for (const answer of this.#unchecked.splice(0)) {
-      const fault = await findShareFault(this.kit.header.u, answer.share.c, answer.blsKey)
+      const fault = await findShareFault(this.kit.header.u, answer.share.c, answer.blsKey, answer.tau)
       if (fault) this.#failures.set(answer.index, await this.#accuse(answer, 'wrong-share', fault.reason))
       else this.#right.push(answer)
     }
@@ -120,7 +120,7 @@ export class Tally {
     if (!(await coversShare(receipt, answer.share))) {
       return this.#accuse(answer, 'bad-receipt', 'The receipt is for another C than the share holds.')
     }
-    const fault = await findDerivedFault(answer)
+    const fault = await findDerivedFault(this.kit.header.u, answer)
     return fault && this.#accuse(answer, 'inconsistent-share', fault.reason)
   }
 
@@ -128,13 +128,16 @@ export class Tally {
   async #accuse(answer: Answer, code: string, reason: string): Promise<NodeFailure> {
     const failure = nodeFailure(answer, new NodeError(code, reason))
     const receipt = await this.#signedReceipt(answer)
-    if (typeof receipt === 'string' || !(await findShareFault(receipt.u, receipt.c, answer.blsKey))) return failure
+    if (typeof receipt === 'string' || !(await findShareFault(receipt.u, receipt.c, answer.blsKey, answer.tau)))
+      return failure
     return { ...failure, evidence: shareEvidence(this.domain, receipt) }
   }
 
   /** The receipt if the member's stamp signed it, and otherwise why not. */
-  async #signedReceipt({ share, recordId, stamp }: Answer): Promise<ShareReceipt | string> {
-    const receipt = await decodeShareReceipt(share.receipt, this.roster.ritualId, this.kit.header.u).catch(messageOf)
+  async #signedReceipt({ share, recordId, stamp, tau }: Answer): Promise<ShareReceipt | string> {
+    const receipt = await decodeShareReceipt(share.receipt, this.roster.ritualId, this.kit.header.u, tau).catch(
+      messageOf,
+    )
     if (typeof receipt === 'string') return receipt
     const isSigned = receipt.recordId === recordId && recoverShareReceipt(this.domain, receipt) === stamp
     return isSigned ? receipt : "The receipt was not signed by the member's stamp."

@@ -16,13 +16,16 @@ export interface ReceiptDomain {
   readonly adjudicator: string
 }
 
-/** The EIP-712 digest of a struct of `uint32` and `bytes` fields, without a general encoder's cost on each request. */
+/** The EIP-712 digest of a struct of `uint32`, `uint256` and `bytes` fields, without a general encoder's cost. */
 export function receiptDigest(
   domain: ReceiptDomain,
   typeHash: Uint8Array,
-  fields: readonly (number | Uint8Array)[],
+  fields: readonly (number | bigint | Uint8Array)[],
 ): Uint8Array {
-  const words = fields.map((field) => (typeof field === 'number' ? uint32Word(field) : keccak_256(field)))
+  const words = fields.map((field) => {
+    if (typeof field === 'number') return uint32Word(field)
+    return typeof field === 'bigint' ? numberToBytesBE(field, 32) : keccak_256(field)
+  })
   const structHash = keccak_256(concatBytes(typeHash, ...words))
   return keccak_256(concatBytes(Uint8Array.of(0x19, 0x01), domainSeparator(domain), structHash))
 }

@@ -3,9 +3,11 @@ import { Chain } from '../chain/chain'
 import { formatAmount, readToken } from '../chain/token'
 import { DecryptionError, Quorate, type DecryptionReport } from '../client'
 import { RefusedError } from '../common/errors'
+import { pause } from '../common/waiting'
 import { tokenBalance } from '../conditions'
 import type { DevAccount } from './accounts'
 import { PROVIDER_OPTIONS, startDevnet, type Devnet } from './devnet'
+import type { DevnetNode } from './devnet-node'
 import { measure, type DevnetStep } from './meter'
 import { mint } from './stakes'
 
@@ -14,6 +16,9 @@ const THRESHOLD = 3
 const ABSENT = 4
 const LIAR = 1
 const DURATION = 30 * 86_400
+const NEXT_THRESHOLD = 2
+/** Anvil calls a block final once this many have followed it. */
+const FINALITY_BLOCKS = 64
 const SCOPE = 'demo'
 /** Five nodes and a chain share this machine, which may be busy. */
 const TIMEOUT_MS = 120_000
@@ -46,6 +51,8 @@ export async function playDemo(devnet: Devnet, message: Uint8Array, { onStep, si
   const provider = new JsonRpcProvider(network.rpcUrl, chainId, PROVIDER_OPTIONS)
   const walletOf = ({ privateKey }: DevAccount): Wallet => new Wallet(privateKey, provider)
   const as = (account: DevAccount): Quorate => new Quorate({ network, signer: walletOf(account) })
+
+  const patience = { timeoutMs: TIMEOUT_MS, graceMs: TIMEOUT_MS, signal }
 
   async function step<T>(work: () => Promise<T>, describe: (result: T) => string): Promise<T> {
     signal?.throwIfAborted()
@@ -87,10 +94,27 @@ export async function playDemo(devnet: Devnet, message: Uint8Array, { onStep, si
   async function createKey(): Promise<number> {
     const { rituals, allowList } = as(owner)
     const providers = devnet.nodes.map((node) => node.provider)
-    const patience = { timeoutMs: TIMEOUT_MS, graceMs: TIMEOUT_MS, signal }
-    const { ritualId } = await rituals.create({ providers, threshold: THRESHOLD, duration: DURATION, ...patience })
+    const { ritualId } = await rituals.create({
+      providers,
+      threshold: THRESHOLD,
+      duration: DURATION,
+      transferable: true,
+      ...patience,
+    })
     await allowList.add(ritualId, [owner.address])
     return ritualId
+  }
+
+  /** The node that was off takes the liar's place. */
+  async function replace(ritualId: number, liar: DevnetNode): Promise<number> {
+    await Promise.all([liar.stop(), devnet.nodes[ABSENT]?.start()])
+    const providers = devnet.nodes.filter((node) => node !== liar).map((node) => node.provider)
+    const { handovers } = as(owner)
+    const { handover } = await handovers.order(ritualId, { providers, threshold: NEXT_THRESHOLD, signal })
+    // Nodes deal only for an order that is final, for which the demo does not wait a minute.
+    while (((await provider.getBlock('latest'))?.date ?? 0) <= handover.dueAt) await pause(100, signal)
+    await devnet.send('anvil_mine', [FINALITY_BLOCKS, 0])
+    return (await handovers.finish(ritualId, patience)).ritual.members.length
   }
 
   try {
@@ -137,6 +161,14 @@ export async function playDemo(devnet: Devnet, message: Uint8Array, { onStep, si
     await step(
       () => convict(report, liar.provider),
       (fall) => `The liar was convicted: its stake fell ${fall}`,
+    )
+    await step(
+      () => replace(ritualId, liar),
+      (size) => `Handed the key to a ${NEXT_THRESHOLD}-of-${size} cohort, in which another node replaces the liar`,
+    )
+    await step(
+      () => read(secondHolder, kit),
+      ({ providers }) => `The same kit opened again, with ${providers.length} shares of the new cohort`,
     )
   } finally {
     provider.destroy()

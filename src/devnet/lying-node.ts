@@ -1,5 +1,6 @@
 import { Hono } from 'hono'
 import { Chain } from '../chain/chain'
+import { readServingCohort } from '../chain/handover/cohorts'
 import type { Network } from '../chain/network'
 import { RefusedError } from '../common/errors'
 import { bodyOf, startHttpServer, type HttpEnv } from '../host/http-server'
@@ -34,7 +35,7 @@ export async function startLyingNode({ network, seed, port }: LyingNodeOptions):
   routes.post('/decrypt', async (c) => {
     const outer = decodeEncryptedRequest(bodyOf(c))
     const { ritualId } = outer
-    const recordIds = Array.from((await Coordinator.getRitual(ritualId)).recordIds, Number)
+    const { recordIds, tau } = await readServingCohort(Coordinator, ritualId)
     const record = records.find(({ recordId }) => recordIds.includes(recordId))
     if (!record) throw new RefusedError(`This node is no member of ritual ${ritualId}.`)
 
@@ -45,7 +46,7 @@ export async function startLyingNode({ network, seed, port }: LyingNodeOptions):
     const lie = wrongKey.createShare(await checkHeader(header, policy), seat)
     const share = appendReceipt(
       lie,
-      { ritualId, recordId },
+      { ritualId, recordId, tau },
       { chainId, adjudicator: contracts.Adjudicator },
       keys.stamp,
     )

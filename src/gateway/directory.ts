@@ -20,7 +20,8 @@ export interface Member extends Listing {
 
 /** Where nodes are found. It never says who may decrypt: that is for the nodes to decide. */
 export interface Directory {
-  cohort(ritualId: number): Promise<readonly Member[]>
+  /** @param wanted If one of these is not among the members, they are read again: a handover may just have happened. */
+  cohort(ritualId: number, wanted: readonly string[]): Promise<readonly Member[]>
   /** The providers that may join something new. */
   eligible(): Promise<readonly string[]>
   listing(provider: string): Promise<Listing | undefined>
@@ -37,10 +38,15 @@ export async function openDirectory(network: Network): Promise<Directory> {
   await Promise.all([Coordinator, NodeRegistry, Staking].map((address) => chain.requireCode(address)))
 
   const cohorts = new Recent(FRESH_MS, (ritualId: number) => readCohort(chain, ritualId))
+  const newest = new Recent(0, (ritualId: number) => readCohort(chain, ritualId))
   const eligible = new Recent(FRESH_MS, () => readEligible(chain))
   const listings = new Recent(FRESH_MS, (provider: string) => readListing(chain, provider))
   return {
-    cohort: (ritualId) => cohorts.get(ritualId),
+    async cohort(ritualId, wanted) {
+      const known = await cohorts.get(ritualId)
+      const hasAll = wanted.every((provider) => known.some((member) => member.provider === provider))
+      return hasAll ? known : newest.get(ritualId)
+    },
     eligible: () => eligible.get('all'),
     listing: (provider) => listings.get(provider),
   }

@@ -65,7 +65,8 @@ function routesOf(directory: Directory, nodes: NodeCaller, logger: Logger | unde
     .post('/decrypt', async (c) => {
       const order = parseOrder(bodyOf(c))
       const { ritualId, threshold } = order
-      const { responses, errors } = await relay(order, await directory.cohort(ritualId), nodes)
+      const providers = order.requests.map(({ provider }) => provider)
+      const { responses, errors } = await relay(order, await directory.cohort(ritualId, providers), nodes)
       // The reasons stay out of the log: they can name a reader.
       logger?.info({ ritualId, threshold, responses: responses.length, errors: errors.length }, 'relayed')
       // Too few responses are a 200 too. Any other status sends TACo's client on to its next gateway, reasons unread.

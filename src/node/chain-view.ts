@@ -1,28 +1,34 @@
-import { BaseContract, getBytes, type Interface } from 'ethers'
+import { BaseContract, getBytes, id as hashText, type Interface } from 'ethers'
 import { ICoordinator__factory } from '../../typechain-types/factories/interfaces/ICoordinator__factory'
 import { IFeeEscrow__factory } from '../../typechain-types/factories/interfaces/IFeeEscrow__factory'
 import { INodeRegistry__factory } from '../../typechain-types/factories/interfaces/INodeRegistry__factory'
 import { IPolicyManager__factory } from '../../typechain-types/factories/interfaces/IPolicyManager__factory'
+import { IRevocationRegistry__factory } from '../../typechain-types/factories/interfaces/IRevocationRegistry__factory'
 import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
 import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator'
 import type { IFeeEscrow } from '../../typechain-types/interfaces/IFeeEscrow'
 import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
 import type { IPolicyManager } from '../../typechain-types/interfaces/IPolicyManager'
+import type { IRevocationRegistry } from '../../typechain-types/interfaces/IRevocationRegistry'
 import type { IStaking } from '../../typechain-types/interfaces/IStaking'
+import { readServingCohort, type ServingCohort } from '../chain/handover/cohorts'
 import type { Network } from '../chain/network'
 import { readPolicy, type PolicyRecord } from '../chain/policies'
 import { ritualStateOf, type RitualState } from '../chain/ritual-state'
 import { type DirectTerms, readTerms } from '../chain/terms'
 import { RpcRejectionError } from '../chain/rpc/faults'
 import type { Block } from '../chain/rpc/replies'
+import type { Seat } from '../threshold/share'
 import type { Snapshot } from './rpc/snapshot'
 
 export const COORDINATOR = ICoordinator__factory.createInterface()
 const ESCROW = IFeeEscrow__factory.createInterface()
 const REGISTRY = INodeRegistry__factory.createInterface()
 const POLICY_MANAGER = IPolicyManager__factory.createInterface()
+const REVOCATIONS = IRevocationRegistry__factory.createInterface()
 const STAKING = IStaking__factory.createInterface()
 
+const NEEDS_COHORT = hashText('CoordinatorSharesNeedCohort(uint32)').slice(0, 10)
 const PUBLIC_SHARE_BYTES = 48
 const MAX_DECODED = 256
 
@@ -69,6 +75,10 @@ export class ChainView {
     return this.#bind('Staking', STAKING) as IStaking
   }
 
+  get revocations(): IRevocationRegistry {
+    return this.#bind('RevocationRegistry', REVOCATIONS) as IRevocationRegistry
+  }
+
   get policyManager(): IPolicyManager {
     return this.#bind('PolicyManager', POLICY_MANAGER) as IPolicyManager
   }
@@ -105,13 +115,25 @@ export class ChainView {
     }))
   }
 
-  /** Y_i of an active ritual, compressed. */
-  encryptedShare(ritualId: number, index: number): Promise<Uint8Array> {
-    return this.snapshot.share(`share ${ritualId} ${index}`, async () => {
-      const answer = await this.#ask('getPublicShares', [ritualId, index, 1])
-      const [shares] = COORDINATOR.decodeFunctionResult('getPublicShares', answer)
-      return getBytes(shares as string).subarray(PUBLIC_SHARE_BYTES)
+  /** What a member of an active ritual makes its shares with. */
+  seat(ritualId: number, index: number): Promise<Seat> {
+    return this.snapshot.share(`seat ${ritualId} ${index}`, async () => {
+      try {
+        const answer = await this.#ask('getPublicShares', [ritualId, index, 1])
+        const [shares] = COORDINATOR.decodeFunctionResult('getPublicShares', answer)
+        return { index, encryptedShare: getBytes(shares as string).subarray(PUBLIC_SHARE_BYTES) }
+      } catch (error) {
+        const isTransferable = error instanceof RpcRejectionError && error.revertData?.startsWith(NEEDS_COHORT)
+        const seat = isTransferable ? (await this.cohortOf(ritualId)).seats[index] : undefined
+        if (!seat) throw error
+        return seat
+      }
     })
+  }
+
+  /** Of a transferable ritual. */
+  cohortOf(ritualId: number): Promise<ServingCohort> {
+    return this.snapshot.share(`cohort ${ritualId}`, () => readServingCohort(this.coordinator, ritualId))
   }
 
   /** @param gasLimit The ritual's authorizer is anyone's contract. */

@@ -58,8 +58,11 @@ export class Keyring {
     })
   }
 
-  /** @param ritual As read from `chain`. */
-  async membership(ritual: Ritual, chain: ChainView): Promise<Membership | undefined> {
+  /** @param ritual Or the order of a handover, as read from `chain`. */
+  async membership(
+    ritual: Pick<Ritual, 'cohortHash' | 'recordIds'>,
+    chain: ChainView,
+  ): Promise<Membership | undefined> {
     const known = this.#places.get(ritual.cohortHash)
     const recordId = known && ritual.recordIds[known.index]
     if (known && recordId !== undefined) return { ...known, recordId }

@@ -8,6 +8,7 @@ import { ChainView } from './chain-view'
 import { Conditions } from './conditions'
 import { Dealer } from './direct/dealer'
 import { Follower, type Duty } from './follower'
+import { Successions } from './handover/successions'
 import { Keyring } from './keyring'
 import { describeRequestFailure } from './logging'
 import { Metrics } from './metrics'
@@ -146,7 +147,15 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
     keyring,
   })
   const onError = (error: unknown): void => logger.error(describeRequestFailure(error), 'request failed')
-  const routes = routesOf({ shares, proxy: main?.proxy, dealer: main?.dealer, reporter, metrics, onError })
+  const routes = routesOf({
+    shares,
+    proxy: main?.proxy,
+    dealer: main?.dealer,
+    successions: main?.successions,
+    reporter,
+    metrics,
+    onError,
+  })
 
   const release = async (): Promise<void> => {
     const stopped = follower.stop()
@@ -193,6 +202,7 @@ interface MainParts {
   readonly watchlist: Watchlist
   readonly proxy: ReencryptionProxy
   readonly dealer: Dealer
+  readonly successions: Successions
   readonly duties: readonly Duty[]
 }
 
@@ -203,6 +213,7 @@ async function openMainParts(surroundings: Surroundings): Promise<MainParts> {
   const transactions = new Transactions(home, keyring.operator, store, surroundings)
   const watchlist = new Watchlist(home, keyring, store)
   const dealer = new Dealer({ ...surroundings, store, transactions })
+  const successions = new Successions({ ...surroundings, store, transactions })
   const rituals = new RitualWorker(watchlist, keyring, {
     ...surroundings,
     transactions,
@@ -218,7 +229,7 @@ async function openMainParts(surroundings: Surroundings): Promise<MainParts> {
   ]
   const policyDomain = { chainId: network.chainId, policyManager: network.contracts.PolicyManager }
   const proxy = new ReencryptionProxy(policyDomain, look, keyring, kfrags, slices)
-  return { store, transactions, watchlist, proxy, dealer, duties }
+  return { store, transactions, watchlist, proxy, dealer, successions, duties }
 }
 
 /** Names a network in its database. */

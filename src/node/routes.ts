@@ -4,6 +4,7 @@ import type { Allowance } from '../host/allowance'
 import { HttpError, refusalOf, type Refusal } from '../host/http-errors'
 import { allowanceOf, bodyOf, type HttpEnv, type HttpServerOptions } from '../host/http-server'
 import type { Dealer } from './direct/dealer'
+import type { Successions } from './handover/successions'
 import type { Metrics } from './metrics'
 import type { ReencryptionProxy } from './policies/proxy'
 import type { Shares } from './shares'
@@ -13,16 +14,17 @@ import { OPERATOR_HEADER } from './status/url-check'
 
 export interface Services {
   readonly shares: Shares
-  /** These two are absent in a node that only serves shares. */
+  /** These three are absent in a node that only serves shares. */
   readonly proxy: ReencryptionProxy | undefined
   readonly dealer: Dealer | undefined
+  readonly successions: Successions | undefined
   readonly reporter: StatusReporter
   readonly metrics: Metrics
   /** Hears of an unforeseen error with one kit of a batch. */
   readonly onError: (error: unknown) => void
 }
 
-export function routesOf({ shares, proxy, dealer, reporter, metrics, onError }: Services): Hono<HttpEnv> {
+export function routesOf({ shares, proxy, dealer, successions, reporter, metrics, onError }: Services): Hono<HttpEnv> {
   const binary =
     (respond: (body: Uint8Array, allowance: Allowance) => Promise<Uint8Array>): Handler<HttpEnv> =>
     async (c) => {
@@ -70,6 +72,14 @@ export function routesOf({ shares, proxy, dealer, reporter, metrics, onError }: 
     .post(
       '/deal',
       binary((body) => dealer?.deal(body) ?? notHere()),
+    )
+    .post(
+      '/handover-accept',
+      binary((body) => successions?.accept(body) ?? notHere()),
+    )
+    .post(
+      '/handover-deal',
+      binary((body) => successions?.deal(body) ?? notHere()),
     )
     .post(
       '/kfrags',

@@ -56,14 +56,14 @@ export class Shares {
     const ritualId = ritual.id
     const request = openRequest(outer, session)
     requireActive(ritual)
-    const [encryptedShare, header] = await Promise.all([
-      chain.encryptedShare(ritualId, index),
+    const [seat, header] = await Promise.all([
+      chain.seat(ritualId, index),
       admit(request, hearing, () => this.threads.run('checkHeaders', [request]).then(([result]) => result)),
     ])
-    const released = await this.threads.run('createShare', keys.memberSeed(), header, { index, encryptedShare })
+    const released = await this.threads.run('createShare', keys.memberSeed(), header, seat)
     this.metrics.shares.add()
     return sealResponse(
-      { ritualId, share: appendReceipt(released, { ritualId, recordId }, domain, keys.stamp) },
+      { ritualId, share: appendReceipt(released, { ritualId, recordId, tau: seat.tau }, domain, keys.stamp) },
       session,
     )
   }
@@ -108,7 +108,8 @@ export class Shares {
   }
 
   async #verdictsOn(kits: KitRequest[], hearing: Hearing, refuse: (error: unknown) => Refusal): Promise<Verdict[]> {
-    const { ritual, keys, recordId, domain } = hearing
+    const { chain, ritual, keys, index, recordId, domain } = hearing
+    const { tau } = await chain.seat(ritual.id, index)
     let checking: Promise<(CheckedHeader | Refusal)[]> | undefined
     const checkAll = (): NonNullable<typeof checking> => (checking ??= this.threads.run('checkHeaders', kits))
     const rulings = await Promise.all(
@@ -116,9 +117,9 @@ export class Shares {
     )
 
     const headers = rulings.filter((ruling) => 'u' in ruling)
-    const shares = await this.threads.run('createBareShares', keys.memberSeed(), headers)
+    const shares = await this.threads.run('createBareShares', keys.memberSeed(), headers, tau)
     this.metrics.shares.add({}, shares.length)
-    const ids = { ritualId: ritual.id, recordId }
+    const ids = { ritualId: ritual.id, recordId, tau }
     const receipts = new Map(
       zip(
         headers,

@@ -1,12 +1,22 @@
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes } from '@noble/hashes/utils.js'
+import { zip } from '../common/lists'
 import { Pacer } from '../common/pacer'
 import { areSharesRight, type Cohort, type DealtShare, decodeCohort, fieldAt, findWrongShare } from './cohort'
-import { evaluateCommitments, G1, G2, type G1Point } from './curve'
+import {
+  evaluateCommitments,
+  G1,
+  G2,
+  type G1Point,
+  type Group,
+  type GroupName,
+  pairingsMatch,
+  type Point,
+} from './curve'
 import { AggregationError } from './errors'
 import { loadCurve } from './mcl'
 import { PointBatch } from './point-batch'
-import { evaluationPoint, Fr, randomScalar } from './scalar'
+import { evaluationPoint, Fr, lagrangeWeight, randomScalar } from './scalar'
 import {
   dealerCommitment,
   findTranscriptFault,
@@ -45,18 +55,25 @@ export interface Aggregate {
 }
 
 export interface AggregateFault {
-  readonly check: 'encoding' | 'point' | 'degree' | 'share'
+  readonly check: 'encoding' | 'point' | 'degree' | 'share' | 'public-key'
   readonly reason: string
 }
 
+type Weigher = (dealing: Dealing) => bigint
+
 /**
  * Sums transcripts, and checks the sum as the Coordinator will.
+ * @param weightOf For a handover, whose dealers belong to another cohort. The caller answers for their number.
  * @throws {AggregationError} If the dealers are too few or repeated, or the sum is wrong.
  */
-export async function aggregateTranscripts(ritual: RitualContext, dealings: readonly Dealing[]): Promise<Aggregate> {
+export async function aggregateTranscripts(
+  ritual: RitualContext,
+  dealings: readonly Dealing[],
+  weightOf?: Weigher,
+): Promise<Aggregate> {
   await loadCurve()
-  const ordered = orderDealings(ritual, dealings)
-  const { publicKey, shares } = await sumDealings(ritual, ordered)
+  const ordered = weightOf ? dealings.toSorted((a, b) => a.index - b.index) : orderDealings(ritual, dealings)
+  const { publicKey, shares } = await sumDealings(ritual, ordered, weightOf)
   if (!areSharesRight(shares)) {
     throw new AggregationError('The summed shares do not match the summed commitments.', {
       remedy: 'Check each transcript, and leave out the wrong ones.',
@@ -84,11 +101,12 @@ export async function aggregateTranscripts(ritual: RitualContext, dealings: read
 
 /**
  * The wrong ones among many transcripts. It checks their sum, and halves a group only if that is wrong. So errors that
- * cancel go unnoticed, and the sum of the rest is right.
+ * cancel go unnoticed, unless `weightOf` is random, and the sum of the rest is right.
  */
 export async function findWrongDealings<Dealt extends Dealing>(
   ritual: RitualContext,
   dealings: readonly Dealt[],
+  weightOf?: Weigher,
 ): Promise<Map<Dealt, TranscriptFault>> {
   await loadCurve()
   const [first, second] = dealings
@@ -98,34 +116,44 @@ export async function findWrongDealings<Dealt extends Dealing>(
     return new Map(fault && [[first, fault]])
   }
   try {
-    if (areSharesRight((await sumDealings(ritual, dealings)).shares)) return new Map()
+    if (areSharesRight((await sumDealings(ritual, dealings, weightOf)).shares)) return new Map()
   } catch (error) {
     if (!(error instanceof AggregationError)) throw error
   }
   const middle = dealings.length >> 1
   return new Map([
-    ...(await findWrongDealings(ritual, dealings.slice(0, middle))),
-    ...(await findWrongDealings(ritual, dealings.slice(middle))),
+    ...(await findWrongDealings(ritual, dealings.slice(0, middle), weightOf)),
+    ...(await findWrongDealings(ritual, dealings.slice(middle), weightOf)),
   ])
 }
 
 /**
  * The Coordinator's checks of an aggregate, off chain. Gives the first that fails.
  * @param points A_0…A_{n−1}‖Y_0…Y_{n−1}, all uncompressed or all compressed.
+ * @param delta After a handover, the shares are of another secret, which Δ must make up to the key's.
  * @throws {InvalidInputError} If the cohort or the public key is malformed.
  */
 export async function findAggregateFault(
   cohort: Cohort,
   publicKey: Uint8Array,
   points: Uint8Array,
+  delta?: Uint8Array,
 ): Promise<AggregateFault | undefined> {
   await loadCurve()
-  const constant = G1.decodeKey(publicKey, "The ritual's public key")
+  const key = G1.decodeKey(publicKey, "The ritual's public key")
   const shares = decodeAggregate(cohort, points)
   if ('check' in shares) return shares
-  if (!hasDegreeBelow(cohort.threshold, [constant, ...shares.map(({ commitment }) => commitment)])) {
+  const commitments = shares.map(({ commitment }) => commitment)
+  const constant = delta ? valueAtZero(commitments.slice(0, cohort.threshold)) : key
+  if (!hasDegreeBelow(cohort.threshold, [constant, ...commitments])) {
     const reason = `The commitments and the public key lie on no polynomial of degree below ${cohort.threshold}.`
     return { check: 'degree', reason }
+  }
+  if (
+    delta &&
+    !pairingsMatch([[G1.add(key, G1.negate(constant)), G2.generator]], [G1.generator, G2.decodeValid(delta, 'Δ')])
+  ) {
+    return { check: 'public-key', reason: "Δ does not lead from the cohort's secret to that of the public key." }
   }
   const member = findWrongShare(shares)
   if (member === undefined) return undefined
@@ -135,15 +163,25 @@ export async function findAggregateFault(
 async function sumDealings(
   ritual: RitualContext,
   dealings: readonly Dealing[],
+  weightOf?: Weigher,
 ): Promise<{ publicKey: G1Point; shares: DealtShare[] }> {
   const sharings = await decodeDealings(ritual, dealings)
+  const weights = weightOf && dealings.map(weightOf)
+  const sum = <Name extends GroupName>(group: Group<Name>, points: Point<Name>[]): Point<Name> =>
+    weights ? group.combine(zip(points, weights)) : group.sum(points)
   const commitments = Array.from({ length: ritual.threshold }, (_, j) =>
-    G1.sum(sharings.flatMap((sharing) => sharing.commitments[j] ?? [])),
+    sum(
+      G1,
+      sharings.flatMap((sharing) => sharing.commitments[j] ?? []),
+    ),
   )
   const shares = decodeCohort(ritual).map((key, index) => ({
     key,
     commitment: evaluateCommitments(commitments, evaluationPoint(index)),
-    encrypted: G2.sum(sharings.flatMap((sharing) => sharing.members[index]?.encrypted ?? [])),
+    encrypted: sum(
+      G2,
+      sharings.flatMap((sharing) => sharing.members[index]?.encrypted ?? []),
+    ),
   }))
   return { publicKey: evaluateCommitments(commitments, 0n), shares }
 }
@@ -210,6 +248,12 @@ function decodeAggregate(cohort: Cohort, points: Uint8Array): DealtShare[] | Agg
 
 function invalidPoint(name: string): AggregateFault {
   return { check: 'point', reason: `${name} is infinity, off the curve or outside the subgroup.` }
+}
+
+/** @param values Those of the first members. */
+function valueAtZero(values: readonly G1Point[]): G1Point {
+  const xs = values.map((_, index) => evaluationPoint(index))
+  return G1.combine(zip(values, xs).map(([value, x]) => [value, lagrangeWeight(x, xs)]))
 }
 
 // The nth finite difference vanishes on polynomials of degree below n, and (α + k)^(n−t) raises the degree by n − t.

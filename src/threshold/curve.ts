@@ -114,10 +114,16 @@ export class Group<Name extends GroupName> {
     return call(`${this.#name}_isValid`, point) === 1
   }
 
-  /** @throws {MalformedDataError} Unless the bytes are a valid point other than infinity. */
-  decodeFinite(bytes: Uint8Array, what: string): Point<Name> {
+  /** @throws {MalformedDataError} Unless the bytes are a valid point. */
+  decodeValid(bytes: Uint8Array, what: string): Point<Name> {
     const point = this.decode(bytes)
     if (!point) throw new MalformedDataError(`${what} is not a point of the group ${this.#name}.`)
+    return point
+  }
+
+  /** @throws {MalformedDataError} Unless the bytes are a valid point other than infinity. */
+  decodeFinite(bytes: Uint8Array, what: string): Point<Name> {
+    const point = this.decodeValid(bytes, what)
     if (this.isInfinity(point)) throw new MalformedDataError(`${what} is the point at infinity.`)
     return point
   }

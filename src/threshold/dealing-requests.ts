@@ -19,7 +19,7 @@ export interface Proposal {
 
 /** The body of `POST /deal`: version ‖ ritual id. */
 export function encodeDealRequest(ritualId: number): Uint8Array {
-  return concatBytes(Uint8Array.of(VERSION), numberToBytesBE(ritualId, UINT32_SIZE))
+  return versioned(numberToBytesBE(ritualId, UINT32_SIZE))
 }
 
 /** @throws {MalformedDataError} */
@@ -29,12 +29,7 @@ export function decodeDealRequest(bytes: Uint8Array): number {
 
 /** The body of `POST /would-deal`: version ‖ provider ‖ payer ‖ duration. */
 export function encodeProposal({ provider, payer, duration }: Proposal): Uint8Array {
-  return concatBytes(
-    Uint8Array.of(VERSION),
-    getBytes(provider),
-    getBytes(payer),
-    numberToBytesBE(duration, UINT32_SIZE),
-  )
+  return versioned(getBytes(provider), getBytes(payer), numberToBytesBE(duration, UINT32_SIZE))
 }
 
 /** @throws {MalformedDataError} */
@@ -48,10 +43,15 @@ export function decodeProposal(bytes: Uint8Array): Proposal {
 /** A node's yes to a proposal. It is not empty, so that no other server's 200 passes for it. */
 export const WOULD_DEAL = Uint8Array.of(VERSION)
 
-function fieldsOf(bytes: Uint8Array, size: number): Uint8Array {
+export function versioned(...fields: readonly Uint8Array[]): Uint8Array {
+  return concatBytes(Uint8Array.of(VERSION), ...fields)
+}
+
+/** What follows the version. @throws {MalformedDataError} */
+export function fieldsOf(bytes: Uint8Array, size: number, what = 'The request'): Uint8Array {
   const [version = VERSION] = bytes
   if (version !== VERSION) {
-    throw new MalformedDataError(`The request has version ${version}, and this release reads version ${VERSION}.`)
+    throw new MalformedDataError(`${what} has version ${version}, and this release reads version ${VERSION}.`)
   }
-  return requireLength(bytes, 1 + size, 'The request').subarray(1)
+  return requireLength(bytes, 1 + size, what).subarray(1)
 }

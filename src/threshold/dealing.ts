@@ -17,11 +17,10 @@ const TERMS = struct(
   'Terms',
   'address payer,address authority,address authorizer,uint32 duration,bool transferable,uint32 notice',
 )
-const DEALING = struct(
-  'Dealing',
+export const DEALING_FIELDS =
   'uint32 ritualId,uint32 recordId,address provider,bytes32 cohortHash,uint8 threshold,bytes32 termsHash,' +
-    'uint256 tau,bytes32 transcriptDigest',
-)
+  'uint256 tau,bytes32 transcriptDigest'
+const DEALING = struct('Dealing', DEALING_FIELDS)
 
 /** What members agree to by signing, beside the cohort and the threshold. */
 export interface Terms {

@@ -9,7 +9,7 @@ import { type Kit, kitOpening } from './kit'
 import { loadCurve } from './mcl'
 import { type CipherParameters, NONCE_SIZE, primitives, TAG_SIZE } from '../common/primitives'
 import { evaluationPoint, lagrangeWeight, randomScalar } from './scalar'
-import { decodeEncryptedShare, type MemberShare } from './share'
+import { decodeEncryptedShare, deltaPairs, type MemberShare } from './share'
 
 export interface EncryptionRequest extends AuthenticatedData {
   readonly message: Uint8Array
@@ -81,7 +81,8 @@ export async function openKit(
   const message = claimed && openWith(claimed)
   if (message) return message
 
-  const pairs: Pair[] = []
+  const [first] = shares
+  const pairs: Pair[] = first ? deltaPairs(kit.header.u, first) : []
   for (const member of weighted) {
     const c = G1.decode(member.share.c)
     if (!c) return undefined

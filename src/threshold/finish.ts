@@ -71,15 +71,15 @@ export async function prepareFinish(
   }
 }
 
-/** Each body is F_0 ‖ keccak256(transcript) ‖ R ‖ z. */
 export function packDealers(dealings: readonly SignedDealing[]): Uint8Array {
-  return packEntries(
-    dealings.map(({ index, transcript, signature }) => {
-      const commitment = dealerCommitment(transcript)
-      const proof = openProof(G1.decodeFinite(commitment, 'F_0'), transcript.subarray(-PROOF_SIZE))
-      return { index, body: concatBytes(commitment, keccak_256(transcript), proof), signature }
-    }),
-  )
+  return packEntries(dealings.map((dealing) => ({ ...dealing, body: dealerBody(dealing.transcript) })))
+}
+
+/** F_0 ‖ keccak256(transcript) ‖ R ‖ z. */
+export function dealerBody(transcript: Uint8Array): Uint8Array {
+  const commitment = dealerCommitment(transcript)
+  const proof = openProof(G1.decodeFinite(commitment, 'F_0'), transcript.subarray(-PROOF_SIZE))
+  return concatBytes(commitment, keccak_256(transcript), proof)
 }
 
 export function packOthers(dealings: readonly SignedDealing[]): Uint8Array {

@@ -4,11 +4,13 @@ import { utf8ToBytes } from '@noble/hashes/utils.js'
 import { InvalidInputError } from '../common/errors'
 import { randomBytes } from '../common/random'
 import { G1, type G1Point, G2, type G2Point } from './curve'
+import type { Reshared } from './handover'
 import type { CheckedHeader } from './header'
 import { loadCurve } from './mcl'
-import { Fr, scalarFromEntropy } from './scalar'
+import { Fr, randomScalar, scalarFromEntropy } from './scalar'
 import { proofContext, proveKnowledge } from './schnorr'
-import { encodeShare, type Seat } from './share'
+import { decodeEncryptedShare, encodeShare, type Seat } from './share'
+import { dealPolynomial, type RitualContext } from './transcript'
 
 const MIN_SEED_SIZE = 32
 const DERIVATION_INFO = utf8ToBytes('quorate.member-key.v1')
@@ -68,24 +70,43 @@ export class MemberKey {
   }
 
   /**
-   * This member's share of one ciphertext. It is as good in every other ritual of this key, so the caller must have
+   * This member's share of one ciphertext. It is as good in every other ritual of this key and τ, so the caller must have
    * made sure that the header was checked against the key of the ritual whose rules it applied.
    */
   createShare(header: CheckedHeader, seat: Seat): ReleasedShare {
-    const c = this.#sharePoint(header)
-    return { bytes: encodeShare(c, seat), u: header.u, c: G1.uncompressed(c) }
+    const c = this.#shareOf(header, seat.tau)
+    return { bytes: encodeShare(header.u, c, seat), u: header.u, c: G1.uncompressed(c) }
   }
 
   /** `createShare` without D_i, whose pairing is most of the work. */
-  createBareShare(header: CheckedHeader): SharePoints {
-    return { u: header.u, c: G1.uncompressed(this.#sharePoint(header)) }
+  createBareShare(header: CheckedHeader, tau?: bigint): SharePoints {
+    return { u: header.u, c: G1.uncompressed(this.#shareOf(header, tau)) }
+  }
+
+  /**
+   * Gives this member's private share, for good, to any threshold of the cohort `next`. Each call draws a polynomial of
+   * its own and forgets it: two δ from one would give away the difference of two private shares.
+   * @param seat In the serving cohort. Without a τ of its own, a ritual's shares can stand for those of another.
+   */
+  async reshare(next: RitualContext, dealer: string, seat: Seat): Promise<Reshared> {
+    const b = randomScalar()
+    const transcript = await dealPolynomial(next, dealer, (j) => (j === 0 ? b : randomScalar()))
+    const privateShare = G2.multiplySecret(decodeEncryptedShare(seat), this.#inverseWith(seat.tau))
+    return { transcript, delta: G2.uncompressed(G2.add(privateShare, G2.multiplySecret(G2.generator, Fr.neg(b)))) }
   }
 
   /** C_i. The header's check has covered U's subgroup. */
-  #sharePoint(header: CheckedHeader): G1Point {
+  #shareOf(header: CheckedHeader, tau: bigint | undefined): G1Point {
     const u = G1.decodeOnCurve(header.u)
     if (!u) throw new Error("A checked header's U is off the curve.")
-    return G1.multiplySecret(u, this.#inverse)
+    return G1.multiplySecret(u, this.#inverseWith(tau))
+  }
+
+  /** (dk + τ)⁻¹. The time of an inversion depends on its input, which is therefore blinded. */
+  #inverseWith(tau: bigint | undefined): bigint {
+    if (!tau) return this.#inverse
+    const blind = randomScalar()
+    return Fr.div(blind, Fr.mul(blind, Fr.add(this.#secret, tau)))
   }
 }
 

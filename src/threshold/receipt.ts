@@ -22,6 +22,11 @@ const RECORD_ID_END = 5
 export const SHARE_RECEIPT_SIZE = RECORD_ID_END + G1.uncompressedSize + ETHEREUM_SIGNATURE_SIZE
 const SHARE_TYPE_HASH = keccak_256(utf8ToBytes('ShareReceipt(uint32 ritualId,uint32 recordId,bytes u,bytes c)'))
 
+// A type of its own, so that no honest share is ever judged without its τ.
+const SHIFTED_TYPE_HASH = keccak_256(
+  utf8ToBytes('ShiftedShareReceipt(uint32 ritualId,uint32 recordId,bytes u,bytes c,uint256 tau)'),
+)
+
 /** What a node vouches for when it releases a share. */
 export interface ShareStatement {
   readonly ritualId: number
@@ -30,13 +35,15 @@ export interface ShareStatement {
   readonly u: Uint8Array
   /** C_i, uncompressed. */
   readonly c: Uint8Array
+  /** τ, for a transferable ritual. Like the ritual's id it is signed, and does not travel. */
+  readonly tau?: bigint | undefined
 }
 
 export interface ShareReceipt extends ShareStatement {
   readonly signature: Uint8Array
 }
 
-type ReceiptIds = Pick<ShareStatement, 'ritualId' | 'recordId'>
+type ReceiptIds = Pick<ShareStatement, 'ritualId' | 'recordId' | 'tau'>
 
 /** A node's whole answer to one request: the share's 680 bytes, then its signed receipt. */
 export function appendReceipt(share: ReleasedShare, ids: ReceiptIds, domain: ReceiptDomain, stamp: Stamp): Uint8Array {
@@ -46,11 +53,11 @@ export function appendReceipt(share: ReleasedShare, ids: ReceiptIds, domain: Rec
 /** A node's whole answer for one kit of a batch, since the receipt holds C_i. */
 export function signReceipt(
   { u, c }: SharePoints,
-  { ritualId, recordId }: ReceiptIds,
+  { ritualId, recordId, tau }: ReceiptIds,
   domain: ReceiptDomain,
   stamp: Stamp,
 ): Uint8Array {
-  const signature = stamp.sign(shareReceiptDigest(domain, { ritualId, recordId, u, c }))
+  const signature = stamp.sign(shareReceiptDigest(domain, { ritualId, recordId, u, c, tau }))
   return concatBytes(Uint8Array.of(VERSION), numberToBytesBE(recordId, 4), c, signature)
 }
 
@@ -66,11 +73,16 @@ export function shareInReceipt(receipt: Uint8Array): BareShare {
 }
 
 /**
- * Reads what follows a share, and adds the two signed fields that do not travel with it.
+ * Reads what follows a share, and adds the signed fields that do not travel with it.
  * @param u The U of the ciphertext that was asked about, in either form.
  * @throws {MalformedDataError} If the receipt is missing, or has another version or size.
  */
-export async function decodeShareReceipt(bytes: Uint8Array, ritualId: number, u: Uint8Array): Promise<ShareReceipt> {
+export async function decodeShareReceipt(
+  bytes: Uint8Array,
+  ritualId: number,
+  u: Uint8Array,
+  tau?: bigint,
+): Promise<ShareReceipt> {
   const { c } = shareInReceipt(bytes)
   await loadCurve()
   return {
@@ -79,6 +91,7 @@ export async function decodeShareReceipt(bytes: Uint8Array, ritualId: number, u:
     u: G1.uncompressed(G1.decodeFinite(u, "The ciphertext's U")),
     c,
     signature: bytes.subarray(-ETHEREUM_SIGNATURE_SIZE),
+    ...(tau ? { tau } : {}),
   }
 }
 
@@ -87,7 +100,11 @@ export function recoverShareReceipt(domain: ReceiptDomain, receipt: ShareReceipt
   return recoverSigner(shareReceiptDigest(domain, receipt), receipt.signature)
 }
 
-export function shareReceiptDigest(domain: ReceiptDomain, { ritualId, recordId, u, c }: ShareStatement): Uint8Array {
+export function shareReceiptDigest(
+  domain: ReceiptDomain,
+  { ritualId, recordId, u, c, tau }: ShareStatement,
+): Uint8Array {
+  if (tau) return receiptDigest(domain, SHIFTED_TYPE_HASH, [ritualId, recordId, u, c, tau])
   return receiptDigest(domain, SHARE_TYPE_HASH, [ritualId, recordId, u, c])
 }
 

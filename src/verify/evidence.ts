@@ -3,6 +3,7 @@ import { z } from 'zod'
 import type { ReceiptDomain } from '../common/receipts'
 import { MAX_COHORT_SIZE } from '../threshold/cohort'
 import type { DealingStatement, SignedTranscript } from '../threshold/dealing'
+import type { HandoverStatement } from '../threshold/handover'
 import type { ShareReceipt } from '../threshold/receipt'
 import type { RitualContext } from '../threshold/transcript'
 import type { CFragReceipt } from '../umbral/receipt'
@@ -26,7 +27,7 @@ export interface TranscriptEvidence extends EvidenceBase {
   readonly transcript: string
 }
 
-/** A member of a direct ritual signed a wrong transcript. It is judged by these fields alone. */
+/** A member of a direct ritual, or a dealer in a handover, signed a wrong transcript. It is judged by these fields alone. */
 export interface DealingEvidence extends EvidenceBase {
   readonly fault: 'wrong-dealing'
   readonly coordinator: string
@@ -42,6 +43,8 @@ export interface DealingEvidence extends EvidenceBase {
   readonly memberIndex: number
   readonly transcript: string
   readonly signature: string
+  /** For a handover, in which `keys` and `threshold` are the next cohort's: the order's number, A_i and δ_i. */
+  readonly handover?: { readonly number: number; readonly publicShare: string; readonly delta: string } | undefined
 }
 
 /** A node signed a wrong decryption share. */
@@ -51,6 +54,8 @@ export interface ShareEvidence extends EvidenceBase {
   readonly recordId: number
   readonly u: string
   readonly c: string
+  /** τ, for a transferable ritual. */
+  readonly tau?: string | undefined
   readonly signature: string
 }
 
@@ -99,6 +104,7 @@ const EVIDENCE: z.ZodType<Evidence> = z.discriminatedUnion('fault', [
     memberIndex: index,
     transcript: hex,
     signature: hex,
+    handover: z.object({ number: z.number().int().min(0).max(65_535), publicShare: hex, delta: hex }).optional(),
   }),
   z.object({
     ...base,
@@ -107,6 +113,7 @@ const EVIDENCE: z.ZodType<Evidence> = z.discriminatedUnion('fault', [
     recordId: uint32,
     u: hex,
     c: hex,
+    tau: word.optional(),
     signature: hex,
   }),
   z.object({
@@ -169,6 +176,16 @@ export function dealingEvidence(
   }
 }
 
+export function handoverEvidence(
+  domain: ReceiptDomain,
+  next: Pick<RitualContext, 'coordinator' | 'keys'>,
+  dealt: SignedTranscript & { readonly statement: HandoverStatement },
+  memberIndex: number,
+): DealingEvidence {
+  const { number, publicShare, delta } = dealt.statement
+  return { ...dealingEvidence(domain, next, dealt, memberIndex), handover: { number, publicShare, delta } }
+}
+
 export function shareEvidence(domain: ReceiptDomain, receipt: ShareReceipt): ShareEvidence {
   return {
     ...heading(domain),
@@ -177,6 +194,7 @@ export function shareEvidence(domain: ReceiptDomain, receipt: ShareReceipt): Sha
     recordId: receipt.recordId,
     u: hexlify(receipt.u),
     c: hexlify(receipt.c),
+    ...(receipt.tau ? { tau: toBeHex(receipt.tau, 32) } : {}),
     signature: hexlify(receipt.signature),
   }
 }

@@ -1,3 +1,4 @@
+import { bytesToNumberBE } from '@noble/curves/utils.js'
 import { hexToBytes, isBytes } from '@noble/hashes/utils.js'
 import { base64nopad } from '@scure/base'
 import { getAddress } from 'ethers'
@@ -95,4 +96,12 @@ function fromBase64(text: string, what: string): Uint8Array {
   } catch {
     throw new InvalidInputError(`${what} is neither hex nor base64.`, { remedy })
   }
+}
+
+/** τ as a number, or as the 32 bytes of a ritual file. */
+export function toTau(input: bigint | BytesInput | undefined): bigint | undefined {
+  if (input === undefined || (typeof input === 'bigint' && BigInt.asUintN(256, input) === input)) return input
+  const bytes = typeof input === 'bigint' ? undefined : toBytes(input, 'τ')
+  if (bytes?.length === 32) return bytesToNumberBE(bytes)
+  throw new InvalidInputError('τ is a number of 32 bytes.')
 }

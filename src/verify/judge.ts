@@ -5,8 +5,10 @@ import { cohortHash, decodeCohort } from '../threshold/cohort'
 import { G1, G2 } from '../threshold/curve'
 import { dealingDigest, type DealingStatement } from '../threshold/dealing'
 import { requireLength } from '../threshold/errors'
+import { handoverDigest } from '../threshold/handover'
 import { loadCurve } from '../threshold/mcl'
 import { shareReceiptDigest } from '../threshold/receipt'
+import { findDeltaFault } from '../threshold/resharing'
 import { findShareFault } from '../threshold/share'
 import { findFaultForMember, transcriptDecoder, transcriptDigest } from '../threshold/transcript'
 import { CFRAG_LAYOUT } from '../umbral/cfrag'
@@ -18,7 +20,7 @@ import {
   type ShareEvidence,
   type TranscriptEvidence,
 } from './evidence'
-import { type BytesInput, toBytes, toDomain, toNumber } from './input'
+import { type BytesInput, toBytes, toDomain, toNumber, toTau } from './input'
 import { verifyStamp } from './receipts'
 import { type CohortInput, parseCohort } from './threshold'
 import { parseCapsule, verifyCFrag } from './umbral'
@@ -67,10 +69,10 @@ export async function verifyDealingEvidence(
   parseEvidence(evidence)
   const statement = statementIn(evidence)
   const ritual = { ...evidence, ...parseCohort(evidence), tau: statement.tau }
-  const { memberIndex: member, provider } = evidence
+  const { memberIndex: member, provider, handover } = evidence
   const transcript = toBytes(evidence.transcript, 'The transcript')
   const signed = verifyStamp(
-    dealingDigest(ritual, statement),
+    handover ? handoverDigest(ritual, { ...statement, ...handover }) : dealingDigest(ritual, statement),
     toBytes(evidence.signature, 'The signature'),
     record.stamp,
   )
@@ -79,10 +81,17 @@ export async function verifyDealingEvidence(
   if (member >= ritual.keys.length)
     return invalid('index', `A cohort of ${ritual.keys.length} has no member ${member}.`)
 
+  const publicShare = handover && toBytes(handover.publicShare, "The dealer's public share")
+  const point = publicShare?.length === G1.compressedSize ? G1.decode(publicShare) : undefined
+  if (handover && (!point || G1.isInfinity(point)))
+    return invalid('point', "The dealer's public share is no compressed point.")
+
   const decoded = transcriptDecoder(ritual)(provider, transcript)
   const isMisshapen = 'check' in decoded && decoded.member === undefined
   const fault = isMisshapen ? decoded : await findFaultForMember(ritual, transcript, member)
-  return conviction(fault?.reason, `The proof and the share of member ${member} are right.`)
+  if (fault || !publicShare) return conviction(fault?.reason, `The proof and the share of member ${member} are right.`)
+  const deltaFault = findDeltaFault({ publicShare, transcript, delta: toBytes(handover.delta, 'δ') })
+  return conviction(deltaFault?.reason, `The proof, δ and the share of member ${member} are right.`)
 }
 
 /** What the accused is said to have signed. */
@@ -111,13 +120,14 @@ export async function verifyShareEvidence(evidence: ShareEvidence, record: Accus
     recordId: toNumber(evidence.recordId, "The record's id"),
     u: toBytes(evidence.u, 'U'),
     c: toBytes(evidence.c, 'C'),
+    tau: toTau(evidence.tau),
   }
   const signature = toBytes(evidence.signature, 'The signature')
   const signed = verifyStamp(shareReceiptDigest(toDomain(evidence), statement), signature, record.stamp)
   if (!signed.valid) return signed
   try {
     requireLength(statement.u, G1.uncompressedSize, "The ciphertext's U")
-    const fault = await findShareFault(statement.u, statement.c, key)
+    const fault = await findShareFault(statement.u, statement.c, key, statement.tau)
     const misframed = statement.c.length === G1.uncompressedSize ? undefined : 'The signed C is no uncompressed point.'
     return conviction(misframed ?? fault?.reason, 'The share is right.')
   } catch (error) {

@@ -3,7 +3,7 @@ import { coversShare, decodeShareReceipt, type ShareReceipt, shareReceiptDigest 
 import { decodeShare } from '../threshold/share'
 import { CFRAG_LAYOUT } from '../umbral/cfrag'
 import { type CFragReceipt, cfragReceiptDigest } from '../umbral/receipt'
-import { type BytesInput, toAddress, toBytes, toDomain, toNumber } from './input'
+import { type BytesInput, toAddress, toBytes, toDomain, toNumber, toTau } from './input'
 import { uOfKit } from './threshold'
 import { type CFragInput, parseCapsule, parseGrantKeys } from './umbral'
 import { invalid, invalidFrom, VALID, type Verdict } from './verdict'
@@ -18,6 +18,8 @@ export interface ShareReceiptInput extends ReceiptInput {
   readonly share: BytesInput
   readonly kit: BytesInput
   readonly ritualId: bigint | number
+  /** τ, for a transferable ritual. */
+  readonly tau?: bigint | BytesInput | undefined
 }
 
 export interface CFragReceiptInput extends ReceiptInput, CFragInput {
@@ -33,12 +35,13 @@ export async function verifyShareReceipt(input: ShareReceiptInput): Promise<Verd
   const u = await uOfKit(input.kit)
   const domain = toDomain(input)
   const ritualId = toNumber(input.ritualId, "The ritual's id")
+  const tau = toTau(input.tau)
   const bytes = toBytes(input.share, 'The share')
   let share
   let receipt: ShareReceipt
   try {
     share = decodeShare(bytes)
-    receipt = await decodeShareReceipt(share.receipt, ritualId, u)
+    receipt = await decodeShareReceipt(share.receipt, ritualId, u, tau)
   } catch (error) {
     return invalidFrom(error)
   }

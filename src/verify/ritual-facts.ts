@@ -4,6 +4,8 @@ import { address, chainId, hex, parseDocument, uint32 } from './document'
 import type { TranscriptInput } from './threshold'
 
 export const RITUAL_FACTS_VERSION = 1
+/** Of a transferable ritual. A release that would overlook τ, and find every share wrong, refuses it. */
+export const SHIFTED_FACTS_VERSION = 2
 
 export interface MemberFacts {
   readonly provider: string
@@ -17,7 +19,7 @@ export interface MemberFacts {
 
 /** All that the chain knows and that a member's work is judged by, as plain JSON: with it, no check needs an RPC. */
 export interface RitualFacts {
-  readonly version: typeof RITUAL_FACTS_VERSION
+  readonly version: typeof RITUAL_FACTS_VERSION | typeof SHIFTED_FACTS_VERSION
   readonly chainId: number
   readonly coordinator: string
   readonly adjudicator: string
@@ -27,16 +29,22 @@ export interface RitualFacts {
   readonly publicKey?: string | undefined
   /** In the Coordinator's order. */
   readonly members: readonly MemberFacts[]
+  /** τ, for a transferable ritual. */
+  readonly tau?: string | undefined
+  /** Δ, once it has been handed over. The members and the threshold are then the serving cohort's. */
+  readonly delta?: string | undefined
 }
 
 const RITUAL_FACTS: z.ZodType<RitualFacts> = z.object({
-  version: z.literal(RITUAL_FACTS_VERSION),
+  version: z.literal([RITUAL_FACTS_VERSION, SHIFTED_FACTS_VERSION]),
   chainId,
   coordinator: address,
   adjudicator: address,
   ritualId: uint32,
   threshold: uint32,
   publicKey: hex.optional(),
+  tau: hex.optional(),
+  delta: hex.optional(),
   members: z
     .array(
       z.object({ provider: address, recordId: uint32, blsKey: hex, stamp: address, encryptedShare: hex.optional() }),
@@ -47,11 +55,11 @@ const RITUAL_FACTS: z.ZodType<RitualFacts> = z.object({
 
 /** @throws {InvalidInputError} Naming the field that is wrong, or a version that this release does not read. */
 export function parseRitualFacts(json: unknown): RitualFacts {
-  return parseDocument(json, RITUAL_FACTS, RITUAL_FACTS_VERSION, 'The ritual file')
+  return parseDocument(json, RITUAL_FACTS, SHIFTED_FACTS_VERSION, 'The ritual file')
 }
 
 /** What a transcript or an aggregate of this ritual is checked against. */
 export function contextOf(facts: RitualFacts): Omit<TranscriptInput, 'dealer' | 'transcript'> {
-  const { chainId, coordinator, ritualId, threshold, members } = facts
-  return { chainId, coordinator, ritualId, threshold, keys: members.map(({ blsKey }) => blsKey) }
+  const { chainId, coordinator, ritualId, threshold, members, tau } = facts
+  return { chainId, coordinator, ritualId, threshold, tau, keys: members.map(({ blsKey }) => blsKey) }
 }

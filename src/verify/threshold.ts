@@ -12,7 +12,7 @@ import { decodeKit, type Kit } from '../threshold/kit'
 import { loadCurve } from '../threshold/mcl'
 import { decodeShare, type DecryptionShare, findDerivedFault, findShareFault, type Seat } from '../threshold/share'
 import { findTranscriptFault } from '../threshold/transcript'
-import { type BytesInput, premise, toAddress, toBytes, toChainId, toNumber } from './input'
+import { type BytesInput, premise, toAddress, toBytes, toChainId, toNumber, toTau } from './input'
 import { invalid, invalidFrom, type Verdict, verdictOn } from './verdict'
 
 export interface KitInput {
@@ -42,12 +42,18 @@ export interface ShareInput {
   readonly index?: bigint | number | undefined
   /** The member's Y_i, as the Coordinator has it. */
   readonly encryptedShare?: BytesInput | undefined
+  /** τ, for a transferable ritual. */
+  readonly tau?: bigint | BytesInput | undefined
+  /** Δ, for a ritual that has been handed over. */
+  readonly delta?: BytesInput | undefined
 }
 
 export interface CohortInput {
   readonly threshold: bigint | number
   /** The members' BLS keys, in the Coordinator's order. */
   readonly keys: readonly BytesInput[]
+  /** τ, for a transferable ritual. */
+  readonly tau?: bigint | BytesInput | undefined
 }
 
 export interface TranscriptInput extends CohortInput {
@@ -64,6 +70,8 @@ export interface AggregateInput extends CohortInput {
   readonly publicKey: BytesInput
   /** Every A_i, then every Y_i. */
   readonly aggregate: BytesInput
+  /** Δ, for a ritual that has been handed over. */
+  readonly delta?: BytesInput | undefined
 }
 
 /**
@@ -109,8 +117,8 @@ export async function verifyShare(input: ShareInput): Promise<Verdict> {
   } catch (error) {
     return invalidFrom(error)
   }
-  const fault = await findShareFault(u, share.c, key)
-  return verdictOn(fault ?? (seat && (await findDerivedFault({ ...seat, share }))))
+  const fault = await findShareFault(u, share.c, key, toTau(input.tau))
+  return verdictOn(fault ?? (seat && (await findDerivedFault(u, { ...seat, share }))))
 }
 
 /**
@@ -133,14 +141,16 @@ export async function verifyTranscript(input: TranscriptInput): Promise<Verdict 
  */
 export async function verifyAggregate(input: AggregateInput): Promise<Verdict> {
   const publicKey = toBytes(input.publicKey, 'The public key')
-  return verdictOn(await findAggregateFault(parseCohort(input), publicKey, toBytes(input.aggregate, 'The aggregate')))
+  const aggregate = toBytes(input.aggregate, 'The aggregate')
+  return verdictOn(await findAggregateFault(parseCohort(input), publicKey, aggregate, toDelta(input.delta)))
 }
 
-export function parseCohort({ threshold, keys }: CohortInput): Cohort {
+export function parseCohort({ threshold, keys, tau }: CohortInput): Cohort {
   if (!Array.isArray(keys)) throw new InvalidInputError("The members' keys are missing, or are not a list.")
   return {
     threshold: toNumber(threshold, 'The threshold'),
     keys: Array.from(keys, (key: BytesInput, index) => toBytes(key, `The key of member ${index}`)),
+    tau: toTau(tau),
   }
 }
 
@@ -156,7 +166,11 @@ async function parseRitualKey(input: BytesInput): Promise<Uint8Array> {
   return G1.compress(G1.decodeKey(bytes, `The public key, of ${bytes.length} bytes,`))
 }
 
-function parseSeat({ index, encryptedShare }: ShareInput): Seat | undefined {
+function toDelta(delta: BytesInput | undefined): Uint8Array | undefined {
+  return delta === undefined ? undefined : toBytes(delta, 'Δ')
+}
+
+function parseSeat({ index, encryptedShare, delta }: ShareInput): Seat | undefined {
   if (index === undefined && encryptedShare === undefined) return undefined
   if (index === undefined || encryptedShare === undefined) {
     throw new InvalidInputError("The member's index and its encrypted share go together: give both or neither.")
@@ -164,5 +178,6 @@ function parseSeat({ index, encryptedShare }: ShareInput): Seat | undefined {
   return {
     index: toNumber(index, "The member's index"),
     encryptedShare: toBytes(encryptedShare, 'The encrypted share'),
+    delta: toDelta(delta),
   }
 }

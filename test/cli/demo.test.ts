@@ -26,6 +26,8 @@ describe('quorate demo', () => {
       ['The revoked holder was refused by 4 nodes', false],
       ['A node lied, and the other holder still decrypted the same bytes', false],
       ['The liar was convicted: its stake fell from 2000 QTT to 1900 QTT', true],
+      ['Handed the key to a 2-of-4 cohort, in which another node replaces the liar', true],
+      ['The same kit opened again, with 2 shares of the new cohort', false],
     ])
     expect(readdirSync(TMPDIR).filter((name) => name.startsWith('quorate'))).to.deep.equal([])
   })

@@ -60,13 +60,12 @@ describe('Coordinator: finishing a direct ritual', () => {
     expect(await net.token.balanceOf(feeEscrow)).to.equal(await feeEscrow.quote(5, DAY, false))
   })
 
-  it('is not started for another payer, nor as transferable', async () => {
+  it('is not started for another payer, nor with a notice unless it is transferable', async () => {
     const [terms, providers] = [await termsFor(net), net.nodes.map(({ address }) => address)]
     const start = (changes: object) =>
       net.coordinator.connect(net.payer).initiateDirectRitual(providers, 3, { ...terms, ...changes }, MaxUint256)
     await refuses(start({ payer: net.authority.address }), 'CoordinatorUnauthorized')
-    await refuses(start({ transferable: true }), 'CoordinatorNoHandover')
-    await refuses(start({ notice: 1 }), 'CoordinatorNoHandover')
+    await refuses(start({ notice: 1 }), 'CoordinatorInvalidNotice')
   })
 
   it('keeps the two kinds apart', async () => {

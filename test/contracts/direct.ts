@@ -24,9 +24,12 @@ export async function termsFor({ payer, authority, allowList }: Network, duratio
 }
 
 /** Initiates a direct ritual, by default 3 of all nodes for a day, and gives the steps that drive it. */
-export async function startDirect(net: Network, { threshold = 3, members = net.nodes, duration = DAY } = {}) {
+export async function startDirect(
+  net: Network,
+  { threshold = 3, members = net.nodes, duration = DAY, transferable = false, notice = 0 } = {},
+) {
   const { coordinator, payer } = net
-  const terms = await termsFor(net, duration)
+  const terms = { ...(await termsFor(net, duration)), transferable, notice }
   const providers = members.map((member) => member.address)
   const initiation = await coordinator.connect(payer).initiateDirectRitual(providers, threshold, terms, MaxUint256)
   const ritualId = Number(await coordinator.ritualCount())
@@ -38,6 +41,7 @@ export async function startDirect(net: Network, { threshold = 3, members = net.n
     threshold,
     keys: members.map((member) => member.key.publicKey),
     terms,
+    tau: (await coordinator.getTerms(ritualId)).tau,
   }
 
   const transcriptOf = (index: number) => createTranscript(context, providers[index])

@@ -13,6 +13,10 @@ const fields = (list: string) =>
 export const typeOf = (name: string, list: string) => ({ [name]: fields(list) })
 
 const SHARE_RECEIPT = typeOf('ShareReceipt', 'uint32 ritualId,uint32 recordId,bytes u,bytes c')
+const SHIFTED_SHARE_RECEIPT = typeOf(
+  'ShiftedShareReceipt',
+  'uint32 ritualId,uint32 recordId,bytes u,bytes c,uint256 tau',
+)
 const CFRAG_RECEIPT = typeOf(
   'CFragReceipt',
   'uint32 recordId,bytes capsule,bytes cfrag,bytes verifyingKey,bytes delegatingKey,bytes receivingKey',
@@ -31,13 +35,18 @@ interface ShareFields {
   ritualId?: number
   u?: BytesLike
   c?: BytesLike
+  tau?: bigint
 }
 
 /** The arguments of `challengeShare`: a receipt that `node` signed, by default for a wrong share. */
 export async function shareReceipt(net: Network, node: TestNode, changes: ShareFields = {}, domain = {}) {
-  const { ritualId = 0, u = g1Times(7n), c = g1Times(8n) } = changes
+  const { ritualId = 0, u = g1Times(7n), c = g1Times(8n), tau } = changes
   const receipt = { ritualId, recordId: node.recordId, u: hexlify(u), c: hexlify(c) }
-  const signature = await node.stamp.signTypedData({ ...(await domainOf(net)), ...domain }, SHARE_RECEIPT, receipt)
+  const signature = await node.stamp.signTypedData(
+    { ...(await domainOf(net)), ...domain },
+    tau ? SHIFTED_SHARE_RECEIPT : SHARE_RECEIPT,
+    { ...receipt, tau },
+  )
   return [receipt, signature] as const
 }
 

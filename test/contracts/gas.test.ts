@@ -4,12 +4,13 @@ import { id, MaxUint256, type BaseContract } from 'ethers'
 import { ethers } from 'hardhat'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { withShare } from '../threshold/support'
+import { g2Times, withShare } from '../threshold/support'
 import { flipBit, hintsFor, honestEvidence } from '../umbral/support'
 import { startDirect } from './direct'
 import { cfragReceipt, dealWrongly, shareReceipt, typeOf } from './faults'
 import { PARAMETERS } from './fixture'
 import { createPolicy, policyDomain, REVOKE_NODE, REVOKE_POLICY } from './grants'
+import { orderHandover, startTransferable } from './handover'
 import { addNode, CHAIN_ID, DAY, network, STAKE, startRitual, type Network } from './network'
 import { byName, deployLinked, dispatcherOf } from './upgrading'
 
@@ -37,7 +38,7 @@ const FIRST_REVOCATIONS = {
 const CALLED_BY_CONTRACTS: Record<string, string[]> = {
   Staking: ['lock', 'extendLock', 'lockForPolicy', 'slash'],
   NodeRegistry: ['endLiability'],
-  FeeEscrow: ['open', 'settle', 'extend', 'stop', 'stopSeat', 'forfeit', 'hold', 'admit'],
+  FeeEscrow: ['open', 'settle', 'extend', 'stop', 'stopSeat', 'forfeit', 'hold', 'admit', 'defer'],
   Coordinator: ['convict'],
   RevocationRegistry: ['recordAuthority'],
 }
@@ -88,6 +89,19 @@ async function runDirectRitual(net: Network) {
   await ritual.join(await ritual.dealing(4))
   const wrong = await ritual.dealing(4, withShare(await ritual.transcriptOf(4), ritual.context, 0))
   await net.adjudicator.challengeDealing(...ritual.accusation(wrong))
+}
+
+async function runHandover(net: Network) {
+  const { coordinator, adjudicator, authority, nodes } = net
+  const { ritualId, context } = await startTransferable(net, { members: nodes, threshold: 3 })
+  await orderHandover(net, ritualId, nodes)
+  await coordinator.connect(authority).closeHandover(ritualId)
+  const handover = await orderHandover(net, ritualId, nodes, 3)
+  await handover.finish()
+  await coordinator.connect(authority).renounceHandovers(ritualId)
+  await adjudicator.challengeHandoverDealing(...handover.accusation(await handover.dealing(4, { delta: g2Times(9n) })))
+  const [receipt, signature] = await shareReceipt(net, nodes[4], { ritualId, tau: context.tau })
+  await adjudicator.challengeShiftedShare(receipt, context.tau!, signature)
 }
 
 async function controlAccess({ allowList: list, revocationRegistry, authority, payer, stranger }: Network) {
@@ -190,7 +204,8 @@ describe('Gas, for rituals of 3 of 5 and policies of 2 of 3 [uninstrumented]', (
     const net = await network()
     contracts = new Map(Object.entries({ ...byName(net), Dispatcher: dispatcherOf(net, 'Coordinator') }))
     const start = await time.latestBlock()
-    for (const part of [stake, runRituals, runDirectRitual, controlAccess, sharePolicies, govern]) await part(net)
+    for (const part of [stake, runRituals, runDirectRitual, runHandover, controlAccess, sharePolicies, govern])
+      await part(net)
     measured = await gasSince(start, contracts)
     if (process.env.WRITE_GAS_SNAPSHOT) writeFileSync(SNAPSHOT, `${JSON.stringify(measured, undefined, 2)}\n`)
   })

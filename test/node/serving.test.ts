@@ -62,7 +62,7 @@ describe('a node with an active ritual', () => {
       const share = (await reader.ask(a, kit)).share!
       const { record, ...seat } = reader.seatOf(a)
       expect(await findShareFault(kit.header.u, share.c, getBytes(record.publicKeys.blsKey))).to.equal(undefined)
-      expect(await findDerivedFault({ ...seat, share })).to.equal(undefined)
+      expect(await findDerivedFault(kit.header.u, { ...seat, share })).to.equal(undefined)
 
       const receipt = await decodeShareReceipt(share.receipt, reader.ritualId, kit.header.u)
       const domain = { chainId: chain, adjudicator: lab.network.contracts.Adjudicator }

@@ -88,7 +88,7 @@ describe('threshold encryption', () => {
   it('finds no fault in an honest share', async () => {
     for (const member of shares) {
       expect(await findShareFault(kit.header.u, member.share.c, local.keys[member.index].publicKey)).to.equal(undefined)
-      expect(await findDerivedFault(member)).to.equal(undefined)
+      expect(await findDerivedFault(kit.header.u, member)).to.equal(undefined)
     }
   })
 
@@ -97,8 +97,8 @@ describe('threshold encryption', () => {
     const wrongD = { ...a, share: { ...a.share, d: b.share.d } }
     const wrongX = { ...b, share: { ...b.share, x: a.share.x } }
     expect(await openKit(kit, [wrongD, wrongX, c])).to.deep.equal(message)
-    expect(await findDerivedFault(wrongD)).to.include({ check: 'pairing' })
-    expect(await findDerivedFault(wrongX)).to.include({ check: 'index' })
+    expect(await findDerivedFault(kit.header.u, wrongD)).to.include({ check: 'pairing' })
+    expect(await findDerivedFault(kit.header.u, wrongX)).to.include({ check: 'index' })
   })
 
   for (const [threshold, size] of [

@@ -9,8 +9,12 @@ const STRIDE_GROWTH = 32
 type Moment = Pick<Block, 'number' | 'timestamp'>
 
 /** A block that is known to exist. */
-export async function readBlock(rpc: Rpc, block: number | 'latest', options?: SendOptions): Promise<Block> {
-  const name = block === 'latest' ? block : toQuantity(block)
+export async function readBlock(
+  rpc: Rpc,
+  block: number | 'latest' | 'finalized',
+  options?: SendOptions,
+): Promise<Block> {
+  const name = typeof block === 'string' ? block : toQuantity(block)
   return parseBlock(await rpc.send('eth_getBlockByNumber', [name, false], { ...options, mustExist: true }))
 }
 

@@ -1,5 +1,6 @@
 import { Command } from 'commander'
 import { backupCommand } from './node/backup'
+import { eraseCommand } from './node/erase'
 import { registerCommand } from './node/register'
 import { runCommand } from './node/run'
 import { initCommand, restoreCommand } from './node/setup'
@@ -14,4 +15,5 @@ export function nodeCommand(): Command {
     .addCommand(statusCommand())
     .addCommand(backupCommand())
     .addCommand(restoreCommand())
+    .addCommand(eraseCommand())
 }

@@ -1,24 +1,16 @@
 import { Command, Option } from 'commander'
-import type { TransactionReceipt } from 'ethers'
-import { Chain } from '../../chain/chain'
-import { formatAmount, parseAmount, readToken, type Token } from '../../chain/token'
-import type { CreateOptions, FinishedRitual, FinishOptions, Quorate, Ritual } from '../../client'
+import { formatAmount, type Token } from '../../chain/token'
+import type { CreateOptions, FinishOptions, Quorate, Ritual } from '../../client'
 import { InvalidInputError } from '../../common/errors'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { integer, listOf, parseAddress, parseDuration, parseRitualId } from '../arguments'
 import { openReader, openSigner, printSent, reading, signing, type ClientOptions } from '../client'
-import { keepEvidence } from '../evidence-files'
 import { exitAs } from '../failure'
 import { loadNetwork } from '../network-file'
 import { note, onWarning, printResult, table } from '../output'
-import {
-  describeCheck,
-  describeFailures,
-  describeGathering,
-  describeProgress,
-  describeRitual,
-  rowOf,
-} from '../ritual-text'
+import { describeCheck, describeGathering, describeProgress, describeRitual, rowOf } from '../ritual-text'
+import { handoverCommand } from './ritual/handover'
+import { type GatherOptions, gathering, limitsOf, printFinished, readPrice } from './ritual/shared'
 
 interface TermOptions extends ClientOptions {
   readonly duration: number
@@ -34,13 +26,6 @@ interface InitiateOptions extends TermOptions {
   readonly authorizer?: string
   readonly open?: boolean
   readonly wait: boolean
-}
-
-interface GatherOptions extends ClientOptions {
-  readonly timeout?: number
-  readonly grace?: number
-  readonly challenge: boolean
-  readonly evidence?: string
 }
 
 interface DirectOptions extends InitiateOptions, GatherOptions {
@@ -79,15 +64,8 @@ export function ritualCommand(): Command {
       .option('--authorizer <address>', 'a contract that says who may encrypt (default: the allow list)', parseAddress)
       .addOption(new Option('--open', 'let anyone encrypt').conflicts('authorizer'))
       .option('--no-wait', 'return as soon as it has been initiated')
-  const gathering = (command: Command): Command =>
-    command
-      .option('--timeout <duration>', 'how long to try for enough transcripts (default: 2m)', parseDuration)
-      .option('--grace <duration>', 'how long to wait for the other members then (default: 3s)', parseDuration)
-      .option('--no-challenge', 'do not have members slashed that sign a wrong transcript')
-      .option('--evidence <folder>', 'keep the proof of a wrong transcript that has not been punished')
-
   gathering(starting('create', 'make a key: draw a cohort, pay, collect its transcripts and send their sum'))
-    .option('--transferable', 'let the authority hand the key to another cohort')
+    .option('--transferable', 'let the authority hand the key to another cohort, even one of its own')
     .option('--notice <duration>', 'with --transferable: how long a handover must be announced', parseDuration)
     .action(create)
   gathering(signing(about('finish', 'as anyone, complete a `create` that was interrupted'))).action(finish)
@@ -103,13 +81,18 @@ export function ritualCommand(): Command {
     .action(list)
   reading(about('wait', 'wait until a ritual is active')).action(wait)
   paying(about('extend', 'as the authority, renew a ritual, even one that has expired')).action(extend)
+  ritual.addCommand(handoverCommand())
   signing(about('transfer', 'as the authority, offer a ritual to another account'))
     .option('--to <address>', 'who may accept it', parseAddress)
     .addOption(new Option('--cancel', 'take the offer back').conflicts('to'))
     .action(transfer)
   signing(about('accept', 'become the authority of a ritual that was offered to you')).action(accept)
   signing(about('refund', 'as the payer, collect what no member can earn any more'))
-    .option('--deposit <id>', "an extension's deposit, in place of the first", integer(1, Number.MAX_SAFE_INTEGER))
+    .option(
+      '--deposit <id>',
+      'that of an extension or a handover, in place of the first',
+      integer(1, Number.MAX_SAFE_INTEGER),
+    )
     .action(refund)
   return ritual
 }
@@ -159,26 +142,8 @@ async function readOrder(options: InitiateOptions): Promise<{ token: Token; orde
 }
 
 /** The first line of progress names the ritual, so that an interrupted command does not lose the id. */
-function gatheringOf({ timeout, grace, challenge }: GatherOptions): FinishOptions {
-  const [timeoutMs, graceMs] = [timeout, grace].map((seconds) => seconds && 1000 * seconds)
-  return { timeoutMs, graceMs, challenge, onProgress: (progress) => note(describeGathering(progress)) }
-}
-
-async function printFinished(
-  options: GatherOptions,
-  finished: FinishedRitual,
-  earlier: readonly TransactionReceipt[] = [],
-  facts: object = {},
-): Promise<void> {
-  const { ritual, finishReceipt, failures, convictions } = finished
-  describeFailures(finished).forEach((line) => note(line))
-  const unpunished = failures.filter(({ provider }) => !convictions.some((each) => each.provider === provider))
-  await keepEvidence(
-    unpunished.flatMap(({ evidence }) => evidence ?? []),
-    options.evidence,
-  )
-  const receipts = finishReceipt ? [...earlier, finishReceipt] : earlier
-  printSent(options, receipts, describeRitual(ritual), { ...ritual, ...facts, failures, convictions })
+function gatheringOf(options: GatherOptions): FinishOptions {
+  return { ...limitsOf(options), onProgress: (progress) => note(describeGathering(progress)) }
 }
 
 function noteAllowList({ authorizer }: CreateOptions, ritualId: number): void {
@@ -198,6 +163,7 @@ async function check(id: number, options: CheckOptions): Promise<void> {
   const result = await rituals.check(id, { minSecondsLeft: minTime, minSpare, timeoutMs: timeout && 1000 * timeout })
   printResult(options, result, describeCheck(result))
   for (const { message } of result.problems) note(`problem: ${message}`)
+  if (result.suggestion !== undefined) note(result.suggestion)
   if (result.problems.length > 0) exitAs('refused')
 }
 
@@ -244,10 +210,4 @@ async function refund(id: number, options: ClientOptions & { readonly deposit?: 
 
 function follow({ rituals }: Quorate, id: number): Promise<Ritual> {
   return rituals.wait(id, { onProgress: (ritual) => note(describeProgress(ritual)) })
-}
-
-async function readPrice(options: ClientOptions & { maxFee?: string }): Promise<{ token: Token; maxFee?: bigint }> {
-  const chain = new Chain(await loadNetwork(options.network))
-  const token = await readToken(chain.network, chain)
-  return { token, maxFee: options.maxFee === undefined ? undefined : parseAmount(options.maxFee, token) }
 }

@@ -6,6 +6,7 @@ import { writeAtomically } from '../../host/files'
 import { parseRitualId } from '../arguments'
 import { saveEvidence } from '../evidence-files'
 import { exitAs } from '../failure'
+import { describeHandovers, describeTransferability } from '../handover-text'
 import { loadNetwork } from '../network-file'
 import { jsonOption, networkOption } from '../options'
 import { type JsonOptions, note, printResult, table } from '../output'
@@ -49,7 +50,8 @@ async function run(ritualId: number, options: Options): Promise<void> {
   if (!audit.valid) exitAs('refused')
 }
 
-function report({ valid, state, ritual, members, aggregate, unchecked }: RitualAudit): string {
+function report(audit: RitualAudit): string {
+  const { valid, state, ritual, members, aggregate, unchecked, transfer, handovers } = audit
   const yesOrNo = (answer: boolean): string => (answer ? 'yes' : 'no')
   const rows = members.map(({ index, provider, transcript, chosen, convicted }) => [
     index,
@@ -65,6 +67,8 @@ function report({ valid, state, ritual, members, aggregate, unchecked }: RitualA
       fault ? [`Transcript of member ${index}: ${describe({ valid: false, ...fault })}`] : [],
     ),
     `Aggregate: ${aggregate ? describe(aggregate) : 'none'}`,
+    ...(transfer ? [`Transferable: ${describeTransferability(transfer.transferable, transfer.notice)}`] : []),
+    ...describeHandovers(handovers),
     ...unchecked.map((what) => `Not checked: ${what}`),
     valid ? 'valid' : 'invalid',
   ].join('\n')

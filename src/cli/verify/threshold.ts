@@ -50,8 +50,10 @@ export function kitCommand(): Command {
 export function shareCommand(): Command {
   const check = async (options: ShareOptions): Promise<Verdict> => {
     const values = await readValues(options, 'share', 'kit')
-    const { blsKey, encryptedShare, index } = memberOf(await loadRitual(options), options.member)
-    return verifyShare({ ...values, memberKey: blsKey, ...(encryptedShare && { index, encryptedShare }) })
+    const ritual = await loadRitual(options)
+    const { blsKey, encryptedShare, index } = memberOf(ritual, options.member)
+    const { tau, delta } = ritual
+    return verifyShare({ ...values, memberKey: blsKey, tau, delta, ...(encryptedShare && { index, encryptedShare }) })
   }
   return withShare(verdictCommand('share', "check a member's decryption share of a kit", check))
 }
@@ -89,7 +91,7 @@ export function aggregateCommand(): Command {
     if (publicKey === undefined) {
       throw new InvalidInputError(`Ritual ${ritual.ritualId} has no key.`, { remedy: 'Name one with --public-key.' })
     }
-    return verifyAggregate({ ...contextOf(ritual), ...values, publicKey })
+    return verifyAggregate({ ...contextOf(ritual), ...values, publicKey, delta: ritual.delta })
   }
   const command = verdictCommand('aggregate', 'check that an aggregate shares a key among a cohort', check)
     .requiredOption('--aggregate <value>', 'every A_i, then every Y_i')

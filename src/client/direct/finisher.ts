@@ -1,5 +1,4 @@
 import type { TransactionReceipt } from 'ethers'
-import type { Account } from '../../chain/account'
 import { type Conviction, submitChallenge } from '../../chain/challenge'
 import { InvalidInputError, QuorateError, UnavailableError } from '../../common/errors'
 import { pause, throwIfAborted } from '../../common/waiting'
@@ -57,7 +56,6 @@ export interface Order {
 export class Finisher {
   readonly #limits: { readonly timeoutMs: number; readonly graceMs: number }
   readonly #challenges: boolean
-  readonly #account: Account
   #failures: readonly NodeFailure[] = []
   #ordered: string | undefined
 
@@ -67,11 +65,7 @@ export class Finisher {
     private readonly options: FinishOptions,
     private readonly fetch: Fetch | undefined,
   ) {
-    this.#account = connection.account
-    this.#limits = {
-      timeoutMs: toNumber(options.timeoutMs ?? DEFAULT_TIMEOUT_MS, 'The timeout in milliseconds'),
-      graceMs: toNumber(options.graceMs ?? DEFAULT_GRACE_MS, 'The grace in milliseconds'),
-    }
+    this.#limits = limitsOf(connection, options)
     this.#challenges = toFlag(options.challenge ?? true, 'challenge')
   }
 
@@ -186,19 +180,36 @@ export class Finisher {
     return ritual
   }
 
-  /** A challenge that fails takes nothing from the ritual, and its evidence stays among the failures. */
-  async #convict(): Promise<FinishedRitual['convictions']> {
-    const convictions = []
-    for (const evidence of this.#challenges ? evidenceIn(this.#failures) : []) {
-      const conviction = await submitChallenge(this.connection.chain, this.#account, evidence).catch(
-        (error: unknown) => {
-          if (!(error instanceof QuorateError)) throw error
-        },
-      )
-      if (conviction) convictions.push(conviction)
-    }
-    return convictions
+  #convict(): Promise<FinishedRitual['convictions']> {
+    return convictAll(this.connection, this.#challenges ? this.#failures : [])
   }
+}
+
+/** @throws {InvalidInputError} Also if there is no signer to send what is gathered. */
+export function limitsOf(
+  connection: Connection,
+  options: Pick<FinishOptions, 'timeoutMs' | 'graceMs'>,
+): { readonly timeoutMs: number; readonly graceMs: number } {
+  connection.requireSigner()
+  return {
+    timeoutMs: toNumber(options.timeoutMs ?? DEFAULT_TIMEOUT_MS, 'The timeout in milliseconds'),
+    graceMs: toNumber(options.graceMs ?? DEFAULT_GRACE_MS, 'The grace in milliseconds'),
+  }
+}
+
+/** A challenge that fails takes nothing from the ritual, and its evidence stays among the failures. */
+export async function convictAll(
+  { chain, account }: Connection,
+  failures: readonly NodeFailure[],
+): Promise<FinishedRitual['convictions']> {
+  const convictions = []
+  for (const evidence of evidenceIn(failures)) {
+    const conviction = await submitChallenge(chain, account, evidence).catch((error: unknown) => {
+      if (!(error instanceof QuorateError)) throw error
+    })
+    if (conviction) convictions.push(conviction)
+  }
+  return convictions
 }
 
 function fingerprintOf({ providers, threshold, terms }: Order): string {

@@ -24,6 +24,7 @@ export async function requireWilling(
   { contracts }: Chain,
   { providers, threshold, terms }: Order,
   options: Pick<ProposalOptions, 'fetch' | 'signal'>,
+  remedy = 'Choose other nodes or, for those that cannot be reached from here, `quorate ritual initiate`.',
 ): Promise<void> {
   const ask = async (provider: string): ReturnType<typeof propose> =>
     propose({ provider, url: await readUrl(contracts.NodeRegistry, provider) }, { ...terms, ...options })
@@ -34,8 +35,7 @@ export async function requireWilling(
   throw new Failure(
     `Only ${willing} of these nodes would deal, and the ritual needs ${threshold}.${listFailures(failures)}`,
     {
-      remedy:
-        'Nothing was paid. Choose other nodes or, for those that cannot be reached from here, `quorate ritual initiate`.',
+      remedy: `Nothing was paid. ${remedy}`,
     },
   )
 }

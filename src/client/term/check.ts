@@ -44,6 +44,8 @@ export interface RitualCheck extends Ritual {
   readonly spare: number
   /** Empty if all is well. The codes are `not-active`, `revoked`, `too-little-time` and `too-few-members`. */
   readonly problems: readonly Warning[]
+  /** If members are failing and the ritual is transferable: how to replace them. */
+  readonly suggestion: string | undefined
 }
 
 export async function checkRitual(
@@ -75,7 +77,7 @@ export async function checkRitual(
     }),
   )
 
-  const sound = members.filter(({ answers, stays, convicted }) => answers && stays && !convicted).length
+  const sound = members.filter(isSound).length
   const spare = sound - ritual.threshold
   const isActive = ritual.state === 'active'
   const problems = Object.entries({
@@ -89,7 +91,26 @@ export async function checkRitual(
       spare < minSpare &&
       `Members that answer, stay and are unconvicted: ${sound}, under the bound of ${ritual.threshold + minSpare}.`,
   }).flatMap(([code, message]) => (message === false ? [] : [{ code, message }]))
-  return { ...ritual, members, secondsLeft, spare, problems }
+  return {
+    ...ritual,
+    members,
+    secondsLeft,
+    spare,
+    problems,
+    suggestion: ritual.endsAt && suggestionFor(ritual, members),
+  }
+}
+
+function isSound({ answers, stays, convicted }: CheckedMember): boolean {
+  return answers && stays && !convicted
+}
+
+function suggestionFor({ id, transferable, threshold }: Ritual, members: readonly CheckedMember[]): string | undefined {
+  const sound = members.filter(isSound).map(({ provider }) => provider)
+  if (!transferable || sound.length === members.length) return undefined
+  const next = [...sound, 'NEW_PROVIDERS'].join(',')
+  const needs = `That takes ${threshold} present members that answer, and ${members.filter(({ answers }) => answers).length} do.`
+  return `Its authority can replace those that fail: \`quorate ritual handover ${id} --to ${next}\`. ${needs}`
 }
 
 /** A kit under a key that is no ritual's, so that a check needs neither an encryptor nor a reader. */

@@ -32,7 +32,7 @@ export function stayWarnings(ritualId: number, staying: number, threshold: numbe
   if (staying >= threshold) return []
   const message =
     `Of the members of ritual ${ritualId}, ${staying} ${staying === 1 ? 'stays' : 'stay'} for ${term}, and it takes ` +
-    `${threshold} to decrypt. Nothing binds the others beyond their present locks: move the data to another ritual.`
+    `${threshold} to decrypt. Nothing binds the others beyond their present locks: hand a transferable ritual over, or move the data to another.`
   return [{ code: 'too-few-stay', ritualId, staying, threshold, message }]
 }
 

@@ -72,6 +72,7 @@ export class Dealer {
   async joinIfLeftOut(ritual: Ritual, direct: DirectTerms, chain: ChainView): Promise<boolean> {
     const { keyring, transactions, logger } = this.tools
     if (chain.block.timestamp > ritual.dealingEnd) return true
+    if (direct.terms.transferable && (await chain.cohortOf(ritual.id)).number > 0) return true
     const member = await keyring.membership(ritual, chain)
     if (!member || ritual.state !== 'active') return false
     const { index, recordId } = member

@@ -2,10 +2,11 @@
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { primitives } from '../../common/primitives'
 import { type Refusal, refusalOf } from '../../host/http-errors'
+import type { Reshared } from '../../threshold/handover'
 import { type CheckedHeader, checkHeaders, type HeaderClaim } from '../../threshold/header'
 import { MemberKey, type ReleasedShare, type SharePoints } from '../../threshold/member-key'
 import type { Seat } from '../../threshold/share'
-import { createTranscript, findTranscriptFault } from '../../threshold/transcript'
+import { createTranscript, findTranscriptFault, type RitualContext } from '../../threshold/transcript'
 
 export const TASKS = {
   checkHeaders: async (claims: readonly HeaderClaim[]): Promise<(CheckedHeader | Refusal)[]> =>
@@ -14,10 +15,17 @@ export const TASKS = {
   createShare: async (keySeed: Uint8Array, header: CheckedHeader, seat: Seat): Promise<ReleasedShare> =>
     (await keyOf(keySeed)).createShare(header, seat),
 
-  createBareShares: async (keySeed: Uint8Array, headers: readonly CheckedHeader[]): Promise<SharePoints[]> => {
+  createBareShares: async (
+    keySeed: Uint8Array,
+    headers: readonly CheckedHeader[],
+    tau?: bigint,
+  ): Promise<SharePoints[]> => {
     const key = await keyOf(keySeed)
-    return headers.map((header) => key.createBareShare(header))
+    return headers.map((header) => key.createBareShare(header, tau))
   },
+
+  reshare: async (keySeed: Uint8Array, next: RitualContext, dealer: string, seat: Seat): Promise<Reshared> =>
+    (await keyOf(keySeed)).reshare(next, dealer, seat),
 
   createTranscript,
   findTranscriptFault,

@@ -20,7 +20,7 @@ async function ritualsIn(world: World, ...states: number[]) {
   return world.rituals.filter((_, i) => states.includes(Number(found[i])))
 }
 
-async function eligible(world: World) {
+export async function eligible(world: World) {
   const { net } = world
   const providers = await Promise.all(net.nodes.map(({ address }) => net.staking.getProvider(address)))
   return net.nodes.filter((node, i) => providers[i].eligible && !retirementOf(world, node))
@@ -46,7 +46,7 @@ function noteFault(world: World, culprit: TestNode, challenge: World['faults'][n
   return world.faults.push({ culprit, challenge, convictions: 0 })
 }
 
-function bind(world: World, members: TestNode[], until: number) {
+export function bind(world: World, members: TestNode[], until: number) {
   for (const { address } of members) {
     const provider = world.providers.get(address)!
     provider.boundUntil = Math.max(provider.boundUntil, until)

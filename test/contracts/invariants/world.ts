@@ -171,10 +171,10 @@ export class World {
         [feeEscrow, 'refundable', id],
         ...[...this.providers.keys()].map((provider): View => [feeEscrow, 'claimable', id, provider]),
       ]),
-      ...this.rituals.flatMap(({ ritualId }): View[] => [
+      ...this.rituals.flatMap(({ ritualId, context }): View[] => [
         [coordinator, 'getRitual', ritualId],
         [coordinator, 'getRenewal', ritualId, 0],
-        [coordinator, 'getPublicShares', ritualId, 0, 100],
+        'tau' in context ? [coordinator, 'getCohort', ritualId] : [coordinator, 'getPublicShares', ritualId, 0, 100],
         [allowList, 'getEncryptors', ritualId, 0, 100],
       ]),
       ...this.policies.map(({ policyId }): View => [policyManager, 'getPolicy', policyId]),

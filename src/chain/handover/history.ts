@@ -1,0 +1,51 @@
+import { inLanes } from '../../common/lists'
+import type { Chain } from '../chain'
+import { type HandoverState, type OrderRecord, readOrder, type ServingCohort } from './cohorts'
+
+const READS_AT_ONCE = 8
+
+/** A cohort that a ritual began with, or that its authority has named since. */
+export interface Handover {
+  /** Orders count from 1. The first cohort is number 0, and counts as finished. */
+  readonly number: number
+  readonly state: HandoverState
+  /** Whether a threshold of it may be able to decrypt: its order has fallen due, even if it was never finished. */
+  readonly mayHoldKey: boolean
+  readonly threshold: number
+  readonly providers: readonly string[]
+  readonly recordIds: readonly number[]
+  readonly dueAt: Date
+  readonly lapsesAt: Date
+  /** In seconds: how long the ritual runs from the finish. */
+  readonly duration: number
+  readonly payer: string
+  /** The payer's deposit in FeeEscrow. */
+  readonly depositId: number
+}
+
+/** Every cohort of a transferable ritual, by number. None until it has a key. */
+export async function readHandovers(chain: Chain, ritualId: number, serving: ServingCohort): Promise<Handover[]> {
+  const handovers: Handover[] = []
+  const numbers = serving.seats.length === 0 ? [] : [...Array(serving.orders + 1).keys()]
+  await inLanes(numbers, READS_AT_ONCE, async (number) => {
+    handovers[number] = await describeOrder(chain, await readOrder(chain.contracts.Coordinator, ritualId, number))
+  })
+  return handovers
+}
+
+export async function describeOrder({ contracts }: Chain, order: OrderRecord): Promise<Handover> {
+  const { number, state, threshold, recordIds, duration, payer, depositId } = order
+  return {
+    number,
+    state,
+    mayHoldKey: state === 'due' || state === 'finished' || state === 'lapsed',
+    threshold,
+    providers: Array.from(await contracts.NodeRegistry.getProviders([...recordIds])),
+    recordIds,
+    dueAt: new Date(1000 * order.dueAt),
+    lapsesAt: new Date(1000 * order.deadline),
+    duration,
+    payer,
+    depositId,
+  }
+}

@@ -1,0 +1,57 @@
+// What making a key and handing it over have in common.
+import type { Command } from 'commander'
+import type { TransactionReceipt } from 'ethers'
+import { Chain } from '../../../chain/chain'
+import { parseAmount, readToken, type Token } from '../../../chain/token'
+import type { FinishedRitual, FinishOptions } from '../../../client'
+import { parseDuration } from '../../arguments'
+import { type ClientOptions, printSent } from '../../client'
+import { keepEvidence } from '../../evidence-files'
+import { loadNetwork } from '../../network-file'
+import { note } from '../../output'
+import { describeFailures, describeRitual } from '../../ritual-text'
+
+export interface GatherOptions extends ClientOptions {
+  readonly timeout?: number
+  readonly grace?: number
+  readonly challenge: boolean
+  readonly evidence?: string
+}
+
+export function gathering(command: Command): Command {
+  return command
+    .option('--timeout <duration>', 'how long to try for enough transcripts (default: 2m)', parseDuration)
+    .option('--grace <duration>', 'how long to wait for the other members then (default: 3s)', parseDuration)
+    .option('--no-challenge', 'do not have members slashed that sign a wrong transcript')
+    .option('--evidence <folder>', 'keep the proof of a wrong transcript that has not been punished')
+}
+
+export function limitsOf({ timeout, grace, challenge }: GatherOptions): Omit<FinishOptions, 'onProgress'> {
+  const [timeoutMs, graceMs] = [timeout, grace].map((seconds) => seconds && 1000 * seconds)
+  return { timeoutMs, graceMs, challenge }
+}
+
+export async function printFinished(
+  options: GatherOptions,
+  finished: FinishedRitual,
+  earlier: readonly TransactionReceipt[] = [],
+  facts: object = {},
+): Promise<void> {
+  const { ritual, finishReceipt, failures, convictions } = finished
+  describeFailures(finished).forEach((line) => note(line))
+  const unpunished = failures.filter(({ provider }) => !convictions.some((each) => each.provider === provider))
+  await keepEvidence(
+    unpunished.flatMap(({ evidence }) => evidence ?? []),
+    options.evidence,
+  )
+  const receipts = finishReceipt ? [...earlier, finishReceipt] : earlier
+  printSent(options, receipts, describeRitual(ritual), { ...ritual, ...facts, failures, convictions })
+}
+
+export async function readPrice(
+  options: ClientOptions & { maxFee?: string },
+): Promise<{ token: Token; maxFee?: bigint }> {
+  const chain = new Chain(await loadNetwork(options.network))
+  const token = await readToken(chain.network, chain)
+  return { token, maxFee: options.maxFee === undefined ? undefined : parseAmount(options.maxFee, token) }
+}
