@@ -3,7 +3,7 @@ import { EncodingError, type VerificationCheck, VerificationError } from '../umb
 
 /**
  * The checks that can fail. `encoding` means that the bytes are no such object at all; every other check looked at
- * a well-framed one. docs/verifying.md describes each.
+ * a well-framed one. docs/spec/verifying.md describes each.
  */
 export type Check =
   | 'encoding'

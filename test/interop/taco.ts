@@ -19,7 +19,7 @@ export interface Reading {
   variables?: Record<string, any>
 }
 
-/** The published client, pointed at a devnet as docs/migrating.md tells. */
+/** The published client, pointed at a devnet as docs/guides/migrating.md tells. */
 export async function connectTaco({ chainId, rpcUrl, contracts, gatewayUrl, ritualId, accounts }: DevnetNetwork) {
   await initialize()
   domainRegistry[DOMAIN] = { [chainId]: { Coordinator: { address: contracts.Coordinator } } } as any
