@@ -13,3 +13,4 @@ declare const editor: string
 declare const publisher: string
 declare const reader: string
 declare const token: string
+declare const providers: string[]
