@@ -20,6 +20,7 @@ import {
 } from './dealing'
 import { fieldsOf, versioned } from './dealing-requests'
 import { MalformedDataError } from './errors'
+import type { Reshared } from './member-key'
 import { transcriptDigest } from './transcript'
 
 const HANDOVER_DEALING = struct('HandoverDealing', `${DEALING_FIELDS},uint16 number,bytes publicShare,bytes delta`)
@@ -36,13 +37,6 @@ export interface HandoverContext extends DirectContext {
   /** Who pays for the next cohort's term, and its length in seconds. */
   readonly payer: string
   readonly duration: number
-}
-
-/** A transcript of a fresh b_i for the next cohort. With it, δ_i gives that cohort the dealer's private share Z_i. */
-export interface Reshared {
-  readonly transcript: Uint8Array
-  /** δ_i = Z_i − b_i·H, uncompressed. */
-  readonly delta: Uint8Array
 }
 
 export interface SignedReshared extends Reshared, SignedTranscript {}

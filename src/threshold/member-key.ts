@@ -4,7 +4,6 @@ import { utf8ToBytes } from '@noble/hashes/utils.js'
 import { InvalidInputError } from '../common/errors'
 import { randomBytes } from '../common/random'
 import { G1, type G1Point, G2, type G2Point } from './curve'
-import type { Reshared } from './handover'
 import type { CheckedHeader } from './header'
 import { loadCurve } from './mcl'
 import { Fr, randomScalar, scalarFromEntropy } from './scalar'
@@ -33,6 +32,13 @@ export interface SharePoints {
 export interface ReleasedShare extends SharePoints {
   /** The 680 bytes that TACo's client combines. */
   readonly bytes: Uint8Array
+}
+
+/** A transcript of a fresh b_i for the next cohort. With it, δ_i gives that cohort the dealer's private share Z_i. */
+export interface Reshared {
+  readonly transcript: Uint8Array
+  /** δ_i = Z_i − b_i·H, uncompressed. */
+  readonly delta: Uint8Array
 }
 
 /** A node's BLS key dk. The secret never leaves this object, and shows in no printout. */

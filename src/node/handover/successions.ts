@@ -57,6 +57,10 @@ export class Successions {
     const name = hexlify(handoverDigest(context, handoverStatementOf(context, dealer, BLANK)))
     return this.#answers.once({ name, until: order.deadline }, chain.block.timestamp, async () => {
       const reshared = await threads.run('reshare', keys.memberSeed(), context, dealer.provider, seat)
+      // Shares that the Coordinator took during a rollback, without τ, would give a δ that convicts.
+      if (await threads.run('findDeltaFault', { ...reshared, publicShare: seat.publicShare })) {
+        throw refusal('unusable-share', `This node's share of ritual ${ritual.id} was not dealt to its key.`)
+      }
       const signature = keys.stamp.sign(handoverDigest(context, handoverStatementOf(context, dealer, reshared)))
       logger.info({ ritualId: ritual.id, handover: order.number, index: seat.index }, 'dealt to the next cohort')
       return encodeReshared({ ...reshared, signature })

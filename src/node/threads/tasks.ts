@@ -2,9 +2,10 @@
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { primitives } from '../../common/primitives'
 import { type Refusal, refusalOf } from '../../host/http-errors'
-import type { Reshared } from '../../threshold/handover'
 import { type CheckedHeader, checkHeaders, type HeaderClaim } from '../../threshold/header'
-import { MemberKey, type ReleasedShare, type SharePoints } from '../../threshold/member-key'
+import { loadCurve } from '../../threshold/mcl'
+import { MemberKey, type ReleasedShare, type Reshared, type SharePoints } from '../../threshold/member-key'
+import { findDeltaFault, type HandoverFault } from '../../threshold/resharing'
 import type { Seat } from '../../threshold/share'
 import { createTranscript, findTranscriptFault, type RitualContext } from '../../threshold/transcript'
 
@@ -26,6 +27,11 @@ export const TASKS = {
 
   reshare: async (keySeed: Uint8Array, next: RitualContext, dealer: string, seat: Seat): Promise<Reshared> =>
     (await keyOf(keySeed)).reshare(next, dealer, seat),
+
+  findDeltaFault: async (...args: Parameters<typeof findDeltaFault>): Promise<HandoverFault | undefined> => {
+    await loadCurve()
+    return findDeltaFault(...args)
+  },
 
   createTranscript,
   findTranscriptFault,
