@@ -19,8 +19,8 @@ const FAULTS: Record<InvariantName, [contract: string, right: string, wrong: str
   ],
   'no stake is locked beyond what its provider dealt for or allows': [
     'Renewals',
-    'ritual.unconvictedDealers() & ~ritual.declined',
-    'Seats.all(ritual.size)',
+    'cohort.unconvictedDealers() & ~cohort.declined',
+    'Seats.all(cohort.size)',
   ],
   "a retired stamp's damage is bounded": [
     'Adjudicator',
