@@ -85,6 +85,25 @@ library Rituals {
         return ICoordinator.RitualState.AwaitingAggregation;
     }
 
+    /// @notice Stores a new cohort of at most `Seats.MAX`, a whole slot at a time.
+    function setMembers(Ritual storage ritual, uint32[] memory recordIds) internal {
+        ritual.size = uint8(recordIds.length);
+        uint32[100] storage stored = ritual.recordIds;
+        assembly ("memory-safe") {
+            let word := 0
+            for {
+                let i := mload(recordIds)
+            } i {} {
+                word := or(shl(32, word), mload(add(recordIds, shl(5, i))))
+                i := sub(i, 1)
+                if iszero(and(i, 7)) {
+                    sstore(add(stored.slot, shr(3, i)), word)
+                    word := 0
+                }
+            }
+        }
+    }
+
     function isDirect(Ritual storage ritual) internal view returns (bool) {
         return ritual.firstAuthority != address(0);
     }

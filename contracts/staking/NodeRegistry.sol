@@ -133,7 +133,10 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
             recordIds[i] = recordId;
             keyHashes[i] = $.records[recordId].blsKeyHash;
         }
-        cohortHash = keccak256(abi.encodePacked(keyHashes));
+        // As `keccak256(abi.encodePacked(keyHashes))`, without the copy.
+        assembly ("memory-safe") {
+            cohortHash := keccak256(add(keyHashes, 32), shl(5, mload(keyHashes)))
+        }
     }
 
     /// @inheritdoc INodeRegistry

@@ -71,3 +71,13 @@ describe("Rows' assembly, beside a plain version", () => {
     )
   })
 })
+
+describe("a ritual's packed members", () => {
+  it('are stored and read as Solidity would, on both sides of each slot boundary', async () => {
+    const harness = await ethers.deployContract('MembersHarness')
+    for (const size of [2, 7, 8, 9, 16, 17, 100]) {
+      const ids = Array.from({ length: size }, (_, i) => (i % 3 === 0 ? 2n ** 32n - 1n - BigInt(i) : BigInt(i)))
+      expect(await harness.writeAndRead.staticCall(ids)).to.deep.equal([ids, [...ids, ...Array(100 - size).fill(0n)]])
+    }
+  })
+})

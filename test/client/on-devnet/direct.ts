@@ -1,5 +1,7 @@
 import { expect } from 'chai'
+import { concat, getBytes, hexlify } from 'ethers'
 import type { DealingProgress, FinishedRitual } from '../../../src/client'
+import { flipped } from '../../threshold/support'
 import { expectOpens, failureOf, TEXT, type Stage } from './stage'
 
 const duration = 86_400
@@ -42,6 +44,38 @@ export function describeDirect(stage: Stage) {
       expect(audit.members.map(({ transcript }) => transcript)).to.deep.equal(Array(5).fill('signed'))
       expect(audit.members.filter(({ chosen }) => chosen)).to.have.length(3)
       expect(audit.unchecked.join()).to.match(/^The single transcripts[^,]*,[^,]*$/)
+    })
+
+    it("has its finish checked anew, also inside a wallet's call, and says so if it cannot be read", async () => {
+      const auditWith = (change: (sent: { input: string }) => object | null) => {
+        const request = async ({ method, params }: { method: string; params: unknown[] }) => {
+          const result = await devnet.provider.send(method, params)
+          return method === 'eth_getTransactionByHash' ? change(result) : result
+        }
+        return stage.client(undefined, { provider: { request } }).auditRitual(created.ritualId)
+      }
+      // The first dealer's entry follows the selector, four words of head and a length.
+      const damaged = (input: string, offset: number) => hexlify(flipped(getBytes(input), 4 + 5 * 32 + offset))
+      for (const [offset, check] of [
+        [100, 'signature'],
+        [250, 'proof'],
+      ] as const) {
+        const audit = await auditWith((sent) => ({ ...sent, input: damaged(sent.input, offset) }))
+        expect([audit.valid, audit.aggregate]).to.satisfy(([valid, found]: any[]) => !valid && found.check === check)
+      }
+
+      const wrapped = (sent: object, input: string) => ({
+        ...sent,
+        to: devnet.authority.address,
+        input: concat(['0xabcdef', input]),
+      })
+      expect((await auditWith((sent) => wrapped(sent, sent.input))).unchecked).to.have.length(1)
+      for (const unreadable of [() => null, (sent: { input: string }) => wrapped(sent, damaged(sent.input, 100))]) {
+        const { valid, unchecked } = await auditWith(unreadable)
+        expect([valid, unchecked[1]]).to.satisfy(
+          ([isValid, what]: any[]) => isValid && /signatures and proofs/.test(what),
+        )
+      }
     })
 
     it('is not finished twice, and a posted one not at all', async () => {
