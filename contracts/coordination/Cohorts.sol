@@ -17,9 +17,8 @@ library Cohorts {
         address[] calldata providers
     ) internal {
         (uint32[] memory recordIds, bytes32 cohortHash) = $.nodeRegistry.pinCohort(providers);
-        named.size = uint8(recordIds.length);
+        Rituals.setMembers(named, recordIds);
         named.cohortHash = cohortHash;
-        for (uint256 i = 0; i < recordIds.length; ++i) named.recordIds[i] = recordIds[i];
     }
 
     /// @notice Reverts unless these providers can be a cohort with this threshold, for this long.
