@@ -257,8 +257,10 @@ abstract contract CoordinatorViews is ICoordinator, Upgradeable {
         _requireSame(target, abi.encodeCall(this.getRitual, (ritualId)));
         _requireSame(target, abi.encodeCall(this.getDeclined, (ritualId)));
         _requireSame(target, abi.encodeCall(this.getTerms, (ritualId)));
-        _requireSame(target, abi.encodeCall(this.getCohort, (ritualId)));
-        _requireSame(target, abi.encodeCall(this.getHandover, (ritualId, ritual.orders)));
+        if (ritual.transferable) {
+            _requireSame(target, abi.encodeCall(this.getCohort, (ritualId)));
+            _requireSame(target, abi.encodeCall(this.getHandover, (ritualId, ritual.orders)));
+        }
         _requireSame(target, abi.encodeCall(this.getPublicShares, (ritualId, 0, 1)));
         _requireSame(target, abi.encodeCall(this.getRitualIdFromPublicKey, (_publicKey(ritual))));
         _requireSame(target, abi.encodeCall(this.getTranscriptDigest, (ritualId, uint8(Math.log2(ritual.dealt)))));

@@ -9,12 +9,16 @@ import solc from 'solc'
 import { link } from '../../../src/chain/deployment/linking'
 import { DISPATCHED, type DispatchedName } from '../../../src/chain/deployment/plan'
 import { createPolicy } from '../../contracts/grants'
-import { deployNetwork, gasOf, startRitual } from '../../contracts/network'
+import { orderHandover, startTransferable } from '../../contracts/handover'
+import { deployNetwork, gasOf, type Network, startRitual } from '../../contracts/network'
 import { byName, deployLinked, dispatcherOf, filledNetwork, upgradeAnew } from '../../contracts/upgrading'
 import { ROOT } from '../../support/cli'
 
 const CANDIDATE = toBeHex(0x1234, 20)
 const COORDINATOR_STORAGE = ['contracts/coordination/CoordinatorViews.sol', 'contracts/coordination/Rituals.sol']
+
+/** Only libraries read these, and a candidate here is linked to unchanged ones. The layout's snapshot covers them. */
+const READ_BY_LIBRARIES = ['laterTerms', 'offenders']
 
 const sourceOf = (file: string) => readFileSync(join(ROOT, file.startsWith('@') ? 'node_modules' : '', file), 'utf8')
 const fileOf = (name: string) => artifacts.readArtifactSync(name).sourceName
@@ -45,6 +49,7 @@ function* misplacements(source: string) {
       .replaceAll(` ${struct}({`, '$&inserted: 0, ')
     yield [`a field inserted into ${struct}`, inserted]
     for (const [field, label] of body.matchAll(/(?:mapping\(.*\)|\w+\[\]) (\w+);/g)) {
+      if (READ_BY_LIBRARIES.includes(label)) continue
       yield [`${struct}.${label} moved`, withBody(`${body.replace(field, 'uint256 vacated;')}\n${field}`)]
     }
   }
@@ -55,11 +60,32 @@ async function networkWithoutOpenEntries() {
   const net = await deployNetwork(3)
   await (await startRitual(net)).activate()
   await net.feeEscrow.connect(net.nodes[0].provider).withdrawReward()
+  await handOver(net)
   return net
 }
 
+/** The newest key has been handed over, and the newest ritual is a posted one with a transcript. */
+async function networkWithBothKinds() {
+  const net = await filledNetwork()
+  await handOver(net)
+  await (await startRitual(net, { threshold: 2, members: net.nodes.slice(0, 3) })).deal(0)
+  return net
+}
+
+/** Its members stay, so their seats in the newest deposit are deferred. */
+async function handOver(net: Network) {
+  const { ritualId } = await startTransferable(net)
+  await (await orderHandover(net, ritualId, net.nodes.slice(0, 3))).finish()
+}
+
+const FIXTURES: Partial<Record<DispatchedName, () => Promise<Network>>> = {
+  Staking: networkWithoutOpenEntries,
+  FeeEscrow: networkWithoutOpenEntries,
+  Coordinator: networkWithBothKinds,
+}
+
 for (const name of DISPATCHED) {
-  const fixture = name === 'Staking' || name === 'FeeEscrow' ? networkWithoutOpenEntries : filledNetwork
+  const fixture = FIXTURES[name] ?? filledNetwork
 
   describe(`the verifyState of ${name}`, function () {
     this.timeout(900_000)
