@@ -130,7 +130,7 @@ describe('Pay and stake across handovers', () => {
     async function convicts(handover: TestHandover, dealt: Dealt) {
       const onChain = await net.adjudicator.challengeHandoverDealing.staticCall(...handover.accusation(dealt)).then(
         () => true,
-        (error: Error) => (expect(error.message).to.include('AdjudicatorNoFault'), false),
+        (error: unknown) => (expect(String(error)).to.include('AdjudicatorNoFault'), false),
       )
       const evidence = handoverEvidence(await domainOf(), handover.context, dealt, 0)
       expect((await verifyDealingEvidence(evidence, net.nodes[1].keys)).valid).to.equal(onChain)

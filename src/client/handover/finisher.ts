@@ -110,11 +110,11 @@ export class HandoverFinisher {
     let failedLooks = 0
     for (let wait = 50; ; wait = Math.min(1.3 * wait, LONGEST_PAUSE_MS)) {
       const looking = Promise.all([this.#read(subject), readBlock(this.#chain.rpc, 'finalized')])
-      const [order, finalized] = await unlessAborted(looking, signal).catch((error: unknown) => {
+      const seen = await unlessAborted(looking, signal).catch((error: unknown) => {
         if (!(error instanceof UnavailableError) || ++failedLooks === FAILED_LOOKS_TO_GIVE_UP) throw error
-        return []
       })
-      if (order && finalized) {
+      if (seen) {
+        const [order, finalized] = seen
         failedLooks = 0
         if (order.state === 'finished' || isFinallyDue(order, finalized)) return order
         if (!isOpen(order)) throw endedError(ritualId, number, order)

@@ -6,7 +6,7 @@ import { ACTIONS, bind, eligible } from './actions'
 import { isBacked } from './consent'
 import type { Story } from './explore'
 import { INVARIANTS } from './invariants'
-import type { View, World } from './world'
+import type { Pick, View, World } from './world'
 
 const { unbondingDelay, minimumStake, maxDuration } = PARAMETERS
 const NOTICE = 20
@@ -33,7 +33,7 @@ export const HANDOVERS: Story = {
           ...['extend', 'decline', 'claim', 'refund', 'answer wrongly', 'challenge', 'stake', 'unstake', 'withdraw'],
           ...['rotate keys', 'retire', 'upgrade', 'let time pass'],
         ] as (keyof typeof ACTIONS)[]
-      ).map((name) => [name, ACTIONS[name]]),
+      ).map((name) => [name, (world: World, pick: Pick) => ACTIONS[name](world, pick)]),
     ),
 
     async create(world) {
