@@ -3,14 +3,33 @@ import { task } from 'hardhat/config'
 import { HardhatPluginError } from 'hardhat/plugins'
 import type { HardhatRuntimeEnvironment } from 'hardhat/types'
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
-import { rm } from 'node:fs/promises'
-import { join } from 'node:path'
+import { mkdir, rm, writeFile } from 'node:fs/promises'
+import { dirname, join, relative } from 'node:path'
 import { runTypeChain } from 'typechain'
-import { isLibrary } from '../src/chain/deployment/linking'
+import { LIBRARIES } from '../src/chain/deployment/linking'
 
-// Inlined libraries and the tests' mocks get no bindings: whatever is generated ships, and stays supported.
-const SHIPPED =
-  /^contracts\/((interfaces|proxy|staking|coordination|access|adjudication)\/|(test\/TestToken|simulation\/AggregationTrial)\.sol)/
+// Whatever is generated ships, so only these get bindings: what `quorate/typechain` exports, and what src/ deploys.
+const WITH_INTERFACE = [
+  'Adjudicator',
+  'Coordinator',
+  'Dispatcher',
+  'EncryptorAllowList',
+  'FeeEscrow',
+  'NodeRegistry',
+  'PolicyManager',
+  'RevocationRegistry',
+  'Staking',
+]
+const CALLED = [
+  ...WITH_INTERFACE.flatMap((name) => [name, `I${name}`]),
+  'IEncryptionAuthorizer',
+  'OpenAuthorizer',
+  'DispatcherFactory',
+  'TestToken',
+]
+// Only their bytecode is used. TypeChain passes over an empty ABI, so they keep a constructor.
+const ONLY_CREATED = [...LIBRARIES, 'AggregationTrial']
+const BARE_CONSTRUCTOR = { type: 'constructor', inputs: [], stateMutability: 'nonpayable' }
 
 task('bindings', 'Compiles the contracts and writes typechain-types/ anew')
   .addFlag('check', 'Leave typechain-types/ as it is, and fail unless it is current')
@@ -26,16 +45,23 @@ task('bindings', 'Compiles the contracts and writes typechain-types/ anew')
   })
 
 async function generate({ artifacts, config }: HardhatRuntimeEnvironment, outDir: string): Promise<void> {
+  const inputDir = join(config.paths.cache, 'typechain-input')
   const files: string[] = []
-  for (const name of (await artifacts.getAllFullyQualifiedNames()).filter((each) => SHIPPED.test(each))) {
-    const { abi, contractName } = await artifacts.readArtifact(name)
-    const callable = (abi as { type: string }[]).some(({ type }) => type === 'function' || type === 'constructor')
-    if (callable || isLibrary(contractName)) files.push(artifacts.formArtifactPathFromFullyQualifiedName(name))
+  for (const name of [...CALLED, ...ONLY_CREATED]) {
+    const artifact = await artifacts.readArtifact(name)
+    const abi = ONLY_CREATED.includes(name)
+      ? [(artifact.abi as { type: string }[]).find(({ type }) => type === 'constructor') ?? BARE_CONSTRUCTOR]
+      : artifact.abi
+    const file = join(inputDir, relative('contracts', artifact.sourceName), `${name}.json`)
+    await mkdir(dirname(file), { recursive: true })
+    await writeFile(file, JSON.stringify({ ...artifact, abi }))
+    files.push(file)
   }
+  files.sort()
   await rm(outDir, { recursive: true, force: true })
   await runTypeChain({
     cwd: config.paths.root,
-    inputDir: join(config.paths.artifacts, 'contracts'),
+    inputDir,
     allFiles: files,
     filesToProcess: files,
     outDir,

@@ -3,10 +3,8 @@
 /* eslint-disable */
 import type {
   BaseContract,
-  BigNumberish,
   FunctionFragment,
   Interface,
-  EventFragment,
   ContractRunner,
   ContractMethod,
   Listener,
@@ -15,46 +13,10 @@ import type {
   TypedContractEvent,
   TypedDeferredTopicFilter,
   TypedEventLog,
-  TypedLogDescription,
   TypedListener,
 } from "../common";
 
-export interface ConvictionsInterface extends Interface {
-  getEvent(
-    nameOrSignatureOrTopic: "FormerMemberConvicted" | "MemberConvicted"
-  ): EventFragment;
-}
-
-export namespace FormerMemberConvictedEvent {
-  export type InputTuple = [
-    ritualId: BigNumberish,
-    number: BigNumberish,
-    index: BigNumberish
-  ];
-  export type OutputTuple = [ritualId: bigint, number: bigint, index: bigint];
-  export interface OutputObject {
-    ritualId: bigint;
-    number: bigint;
-    index: bigint;
-  }
-  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
-  export type Filter = TypedDeferredTopicFilter<Event>;
-  export type Log = TypedEventLog<Event>;
-  export type LogDescription = TypedLogDescription<Event>;
-}
-
-export namespace MemberConvictedEvent {
-  export type InputTuple = [ritualId: BigNumberish, index: BigNumberish];
-  export type OutputTuple = [ritualId: bigint, index: bigint];
-  export interface OutputObject {
-    ritualId: bigint;
-    index: bigint;
-  }
-  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
-  export type Filter = TypedDeferredTopicFilter<Event>;
-  export type Log = TypedEventLog<Event>;
-  export type LogDescription = TypedLogDescription<Event>;
-}
+export interface ConvictionsInterface extends Interface {}
 
 export interface Convictions extends BaseContract {
   connect(runner?: ContractRunner | null): Convictions;
@@ -103,42 +65,5 @@ export interface Convictions extends BaseContract {
     key: string | FunctionFragment
   ): T;
 
-  getEvent(
-    key: "FormerMemberConvicted"
-  ): TypedContractEvent<
-    FormerMemberConvictedEvent.InputTuple,
-    FormerMemberConvictedEvent.OutputTuple,
-    FormerMemberConvictedEvent.OutputObject
-  >;
-  getEvent(
-    key: "MemberConvicted"
-  ): TypedContractEvent<
-    MemberConvictedEvent.InputTuple,
-    MemberConvictedEvent.OutputTuple,
-    MemberConvictedEvent.OutputObject
-  >;
-
-  filters: {
-    "FormerMemberConvicted(uint32,uint16,uint8)": TypedContractEvent<
-      FormerMemberConvictedEvent.InputTuple,
-      FormerMemberConvictedEvent.OutputTuple,
-      FormerMemberConvictedEvent.OutputObject
-    >;
-    FormerMemberConvicted: TypedContractEvent<
-      FormerMemberConvictedEvent.InputTuple,
-      FormerMemberConvictedEvent.OutputTuple,
-      FormerMemberConvictedEvent.OutputObject
-    >;
-
-    "MemberConvicted(uint32,uint8)": TypedContractEvent<
-      MemberConvictedEvent.InputTuple,
-      MemberConvictedEvent.OutputTuple,
-      MemberConvictedEvent.OutputObject
-    >;
-    MemberConvicted: TypedContractEvent<
-      MemberConvictedEvent.InputTuple,
-      MemberConvictedEvent.OutputTuple,
-      MemberConvictedEvent.OutputObject
-    >;
-  };
+  filters: {};
 }

@@ -3,11 +3,8 @@
 /* eslint-disable */
 import type {
   BaseContract,
-  BigNumberish,
   FunctionFragment,
   Interface,
-  EventFragment,
-  AddressLike,
   ContractRunner,
   ContractMethod,
   Listener,
@@ -16,63 +13,10 @@ import type {
   TypedContractEvent,
   TypedDeferredTopicFilter,
   TypedEventLog,
-  TypedLogDescription,
   TypedListener,
 } from "../common";
 
-export interface DirectRitualsInterface extends Interface {
-  getEvent(
-    nameOrSignatureOrTopic: "AggregatePosted" | "EndRitual" | "RitualSigned"
-  ): EventFragment;
-}
-
-export namespace AggregatePostedEvent {
-  export type InputTuple = [
-    ritualId: BigNumberish,
-    aggregator: AddressLike,
-    dealers: BigNumberish
-  ];
-  export type OutputTuple = [
-    ritualId: bigint,
-    aggregator: string,
-    dealers: bigint
-  ];
-  export interface OutputObject {
-    ritualId: bigint;
-    aggregator: string;
-    dealers: bigint;
-  }
-  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
-  export type Filter = TypedDeferredTopicFilter<Event>;
-  export type Log = TypedEventLog<Event>;
-  export type LogDescription = TypedLogDescription<Event>;
-}
-
-export namespace EndRitualEvent {
-  export type InputTuple = [ritualId: BigNumberish, successful: boolean];
-  export type OutputTuple = [ritualId: bigint, successful: boolean];
-  export interface OutputObject {
-    ritualId: bigint;
-    successful: boolean;
-  }
-  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
-  export type Filter = TypedDeferredTopicFilter<Event>;
-  export type Log = TypedEventLog<Event>;
-  export type LogDescription = TypedLogDescription<Event>;
-}
-
-export namespace RitualSignedEvent {
-  export type InputTuple = [ritualId: BigNumberish, members: BigNumberish];
-  export type OutputTuple = [ritualId: bigint, members: bigint];
-  export interface OutputObject {
-    ritualId: bigint;
-    members: bigint;
-  }
-  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
-  export type Filter = TypedDeferredTopicFilter<Event>;
-  export type Log = TypedEventLog<Event>;
-  export type LogDescription = TypedLogDescription<Event>;
-}
+export interface DirectRitualsInterface extends Interface {}
 
 export interface DirectRituals extends BaseContract {
   connect(runner?: ContractRunner | null): DirectRituals;
@@ -121,60 +65,5 @@ export interface DirectRituals extends BaseContract {
     key: string | FunctionFragment
   ): T;
 
-  getEvent(
-    key: "AggregatePosted"
-  ): TypedContractEvent<
-    AggregatePostedEvent.InputTuple,
-    AggregatePostedEvent.OutputTuple,
-    AggregatePostedEvent.OutputObject
-  >;
-  getEvent(
-    key: "EndRitual"
-  ): TypedContractEvent<
-    EndRitualEvent.InputTuple,
-    EndRitualEvent.OutputTuple,
-    EndRitualEvent.OutputObject
-  >;
-  getEvent(
-    key: "RitualSigned"
-  ): TypedContractEvent<
-    RitualSignedEvent.InputTuple,
-    RitualSignedEvent.OutputTuple,
-    RitualSignedEvent.OutputObject
-  >;
-
-  filters: {
-    "AggregatePosted(uint32,address,uint128)": TypedContractEvent<
-      AggregatePostedEvent.InputTuple,
-      AggregatePostedEvent.OutputTuple,
-      AggregatePostedEvent.OutputObject
-    >;
-    AggregatePosted: TypedContractEvent<
-      AggregatePostedEvent.InputTuple,
-      AggregatePostedEvent.OutputTuple,
-      AggregatePostedEvent.OutputObject
-    >;
-
-    "EndRitual(uint32,bool)": TypedContractEvent<
-      EndRitualEvent.InputTuple,
-      EndRitualEvent.OutputTuple,
-      EndRitualEvent.OutputObject
-    >;
-    EndRitual: TypedContractEvent<
-      EndRitualEvent.InputTuple,
-      EndRitualEvent.OutputTuple,
-      EndRitualEvent.OutputObject
-    >;
-
-    "RitualSigned(uint32,uint128)": TypedContractEvent<
-      RitualSignedEvent.InputTuple,
-      RitualSignedEvent.OutputTuple,
-      RitualSignedEvent.OutputObject
-    >;
-    RitualSigned: TypedContractEvent<
-      RitualSignedEvent.InputTuple,
-      RitualSignedEvent.OutputTuple,
-      RitualSignedEvent.OutputObject
-    >;
-  };
+  filters: {};
 }

@@ -3,11 +3,8 @@
 /* eslint-disable */
 import type {
   BaseContract,
-  BigNumberish,
   FunctionFragment,
   Interface,
-  EventFragment,
-  AddressLike,
   ContractRunner,
   ContractMethod,
   Listener,
@@ -16,94 +13,10 @@ import type {
   TypedContractEvent,
   TypedDeferredTopicFilter,
   TypedEventLog,
-  TypedLogDescription,
   TypedListener,
 } from "../common";
 
-export interface HandoversInterface extends Interface {
-  getEvent(
-    nameOrSignatureOrTopic:
-      | "HandoverClosed"
-      | "HandoverFinished"
-      | "HandoverOrdered"
-      | "HandoversRenounced"
-  ): EventFragment;
-}
-
-export namespace HandoverClosedEvent {
-  export type InputTuple = [ritualId: BigNumberish, number: BigNumberish];
-  export type OutputTuple = [ritualId: bigint, number: bigint];
-  export interface OutputObject {
-    ritualId: bigint;
-    number: bigint;
-  }
-  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
-  export type Filter = TypedDeferredTopicFilter<Event>;
-  export type Log = TypedEventLog<Event>;
-  export type LogDescription = TypedLogDescription<Event>;
-}
-
-export namespace HandoverFinishedEvent {
-  export type InputTuple = [
-    ritualId: BigNumberish,
-    number: BigNumberish,
-    accepted: BigNumberish,
-    endTimestamp: BigNumberish
-  ];
-  export type OutputTuple = [
-    ritualId: bigint,
-    number: bigint,
-    accepted: bigint,
-    endTimestamp: bigint
-  ];
-  export interface OutputObject {
-    ritualId: bigint;
-    number: bigint;
-    accepted: bigint;
-    endTimestamp: bigint;
-  }
-  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
-  export type Filter = TypedDeferredTopicFilter<Event>;
-  export type Log = TypedEventLog<Event>;
-  export type LogDescription = TypedLogDescription<Event>;
-}
-
-export namespace HandoverOrderedEvent {
-  export type InputTuple = [
-    ritualId: BigNumberish,
-    number: BigNumberish,
-    dueAt: BigNumberish,
-    providers: AddressLike[]
-  ];
-  export type OutputTuple = [
-    ritualId: bigint,
-    number: bigint,
-    dueAt: bigint,
-    providers: string[]
-  ];
-  export interface OutputObject {
-    ritualId: bigint;
-    number: bigint;
-    dueAt: bigint;
-    providers: string[];
-  }
-  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
-  export type Filter = TypedDeferredTopicFilter<Event>;
-  export type Log = TypedEventLog<Event>;
-  export type LogDescription = TypedLogDescription<Event>;
-}
-
-export namespace HandoversRenouncedEvent {
-  export type InputTuple = [ritualId: BigNumberish];
-  export type OutputTuple = [ritualId: bigint];
-  export interface OutputObject {
-    ritualId: bigint;
-  }
-  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
-  export type Filter = TypedDeferredTopicFilter<Event>;
-  export type Log = TypedEventLog<Event>;
-  export type LogDescription = TypedLogDescription<Event>;
-}
+export interface HandoversInterface extends Interface {}
 
 export interface Handovers extends BaseContract {
   connect(runner?: ContractRunner | null): Handovers;
@@ -152,78 +65,5 @@ export interface Handovers extends BaseContract {
     key: string | FunctionFragment
   ): T;
 
-  getEvent(
-    key: "HandoverClosed"
-  ): TypedContractEvent<
-    HandoverClosedEvent.InputTuple,
-    HandoverClosedEvent.OutputTuple,
-    HandoverClosedEvent.OutputObject
-  >;
-  getEvent(
-    key: "HandoverFinished"
-  ): TypedContractEvent<
-    HandoverFinishedEvent.InputTuple,
-    HandoverFinishedEvent.OutputTuple,
-    HandoverFinishedEvent.OutputObject
-  >;
-  getEvent(
-    key: "HandoverOrdered"
-  ): TypedContractEvent<
-    HandoverOrderedEvent.InputTuple,
-    HandoverOrderedEvent.OutputTuple,
-    HandoverOrderedEvent.OutputObject
-  >;
-  getEvent(
-    key: "HandoversRenounced"
-  ): TypedContractEvent<
-    HandoversRenouncedEvent.InputTuple,
-    HandoversRenouncedEvent.OutputTuple,
-    HandoversRenouncedEvent.OutputObject
-  >;
-
-  filters: {
-    "HandoverClosed(uint32,uint16)": TypedContractEvent<
-      HandoverClosedEvent.InputTuple,
-      HandoverClosedEvent.OutputTuple,
-      HandoverClosedEvent.OutputObject
-    >;
-    HandoverClosed: TypedContractEvent<
-      HandoverClosedEvent.InputTuple,
-      HandoverClosedEvent.OutputTuple,
-      HandoverClosedEvent.OutputObject
-    >;
-
-    "HandoverFinished(uint32,uint16,uint128,uint40)": TypedContractEvent<
-      HandoverFinishedEvent.InputTuple,
-      HandoverFinishedEvent.OutputTuple,
-      HandoverFinishedEvent.OutputObject
-    >;
-    HandoverFinished: TypedContractEvent<
-      HandoverFinishedEvent.InputTuple,
-      HandoverFinishedEvent.OutputTuple,
-      HandoverFinishedEvent.OutputObject
-    >;
-
-    "HandoverOrdered(uint32,uint16,uint40,address[])": TypedContractEvent<
-      HandoverOrderedEvent.InputTuple,
-      HandoverOrderedEvent.OutputTuple,
-      HandoverOrderedEvent.OutputObject
-    >;
-    HandoverOrdered: TypedContractEvent<
-      HandoverOrderedEvent.InputTuple,
-      HandoverOrderedEvent.OutputTuple,
-      HandoverOrderedEvent.OutputObject
-    >;
-
-    "HandoversRenounced(uint32)": TypedContractEvent<
-      HandoversRenouncedEvent.InputTuple,
-      HandoversRenouncedEvent.OutputTuple,
-      HandoversRenouncedEvent.OutputObject
-    >;
-    HandoversRenounced: TypedContractEvent<
-      HandoversRenouncedEvent.InputTuple,
-      HandoversRenouncedEvent.OutputTuple,
-      HandoversRenouncedEvent.OutputObject
-    >;
-  };
+  filters: {};
 }

@@ -3,11 +3,8 @@
 /* eslint-disable */
 import type {
   BaseContract,
-  BigNumberish,
   FunctionFragment,
   Interface,
-  EventFragment,
-  AddressLike,
   ContractRunner,
   ContractMethod,
   Listener,
@@ -16,59 +13,10 @@ import type {
   TypedContractEvent,
   TypedDeferredTopicFilter,
   TypedEventLog,
-  TypedLogDescription,
   TypedListener,
 } from "../common";
 
-export interface RenewalsInterface extends Interface {
-  getEvent(
-    nameOrSignatureOrTopic: "RenewalsDeclined" | "RitualExtended"
-  ): EventFragment;
-}
-
-export namespace RenewalsDeclinedEvent {
-  export type InputTuple = [
-    ritualId: BigNumberish,
-    provider: AddressLike,
-    declines: boolean
-  ];
-  export type OutputTuple = [
-    ritualId: bigint,
-    provider: string,
-    declines: boolean
-  ];
-  export interface OutputObject {
-    ritualId: bigint;
-    provider: string;
-    declines: boolean;
-  }
-  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
-  export type Filter = TypedDeferredTopicFilter<Event>;
-  export type Log = TypedEventLog<Event>;
-  export type LogDescription = TypedLogDescription<Event>;
-}
-
-export namespace RitualExtendedEvent {
-  export type InputTuple = [
-    ritualId: BigNumberish,
-    endTimestamp: BigNumberish,
-    depositId: BigNumberish
-  ];
-  export type OutputTuple = [
-    ritualId: bigint,
-    endTimestamp: bigint,
-    depositId: bigint
-  ];
-  export interface OutputObject {
-    ritualId: bigint;
-    endTimestamp: bigint;
-    depositId: bigint;
-  }
-  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
-  export type Filter = TypedDeferredTopicFilter<Event>;
-  export type Log = TypedEventLog<Event>;
-  export type LogDescription = TypedLogDescription<Event>;
-}
+export interface RenewalsInterface extends Interface {}
 
 export interface Renewals extends BaseContract {
   connect(runner?: ContractRunner | null): Renewals;
@@ -117,42 +65,5 @@ export interface Renewals extends BaseContract {
     key: string | FunctionFragment
   ): T;
 
-  getEvent(
-    key: "RenewalsDeclined"
-  ): TypedContractEvent<
-    RenewalsDeclinedEvent.InputTuple,
-    RenewalsDeclinedEvent.OutputTuple,
-    RenewalsDeclinedEvent.OutputObject
-  >;
-  getEvent(
-    key: "RitualExtended"
-  ): TypedContractEvent<
-    RitualExtendedEvent.InputTuple,
-    RitualExtendedEvent.OutputTuple,
-    RitualExtendedEvent.OutputObject
-  >;
-
-  filters: {
-    "RenewalsDeclined(uint32,address,bool)": TypedContractEvent<
-      RenewalsDeclinedEvent.InputTuple,
-      RenewalsDeclinedEvent.OutputTuple,
-      RenewalsDeclinedEvent.OutputObject
-    >;
-    RenewalsDeclined: TypedContractEvent<
-      RenewalsDeclinedEvent.InputTuple,
-      RenewalsDeclinedEvent.OutputTuple,
-      RenewalsDeclinedEvent.OutputObject
-    >;
-
-    "RitualExtended(uint32,uint40,uint64)": TypedContractEvent<
-      RitualExtendedEvent.InputTuple,
-      RitualExtendedEvent.OutputTuple,
-      RitualExtendedEvent.OutputObject
-    >;
-    RitualExtended: TypedContractEvent<
-      RitualExtendedEvent.InputTuple,
-      RitualExtendedEvent.OutputTuple,
-      RitualExtendedEvent.OutputObject
-    >;
-  };
+  filters: {};
 }

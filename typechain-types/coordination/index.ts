@@ -3,7 +3,6 @@
 /* eslint-disable */
 export type { Convictions } from "./Convictions";
 export type { Coordinator } from "./Coordinator";
-export type { CoordinatorViews } from "./CoordinatorViews";
 export type { DirectRituals } from "./DirectRituals";
 export type { Handovers } from "./Handovers";
 export type { KeyGeneration } from "./KeyGeneration";

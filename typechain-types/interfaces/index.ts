@@ -3,15 +3,11 @@
 /* eslint-disable */
 export type { IAdjudicator } from "./IAdjudicator";
 export type { ICoordinator } from "./ICoordinator";
-export type { IDirectRituals } from "./IDirectRituals";
 export type { IDispatcher } from "./IDispatcher";
 export type { IEncryptionAuthorizer } from "./IEncryptionAuthorizer";
 export type { IEncryptorAllowList } from "./IEncryptorAllowList";
 export type { IFeeEscrow } from "./IFeeEscrow";
-export type { IFeeService } from "./IFeeService";
-export type { IHandovers } from "./IHandovers";
 export type { INodeRegistry } from "./INodeRegistry";
 export type { IPolicyManager } from "./IPolicyManager";
 export type { IRevocationRegistry } from "./IRevocationRegistry";
 export type { IStaking } from "./IStaking";
-export type { IUpgradeable } from "./IUpgradeable";

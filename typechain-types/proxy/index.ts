@@ -3,4 +3,3 @@
 /* eslint-disable */
 export type { Dispatcher } from "./Dispatcher";
 export type { DispatcherFactory } from "./DispatcherFactory";
-export type { Upgradeable } from "./Upgradeable";

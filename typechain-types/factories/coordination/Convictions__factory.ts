@@ -16,48 +16,9 @@ import type {
 
 const _abi = [
   {
-    anonymous: false,
-    inputs: [
-      {
-        indexed: true,
-        internalType: "uint32",
-        name: "ritualId",
-        type: "uint32",
-      },
-      {
-        indexed: false,
-        internalType: "uint16",
-        name: "number",
-        type: "uint16",
-      },
-      {
-        indexed: false,
-        internalType: "uint8",
-        name: "index",
-        type: "uint8",
-      },
-    ],
-    name: "FormerMemberConvicted",
-    type: "event",
-  },
-  {
-    anonymous: false,
-    inputs: [
-      {
-        indexed: true,
-        internalType: "uint32",
-        name: "ritualId",
-        type: "uint32",
-      },
-      {
-        indexed: false,
-        internalType: "uint8",
-        name: "index",
-        type: "uint8",
-      },
-    ],
-    name: "MemberConvicted",
-    type: "event",
+    type: "constructor",
+    inputs: [],
+    stateMutability: "nonpayable",
   },
 ] as const;
 

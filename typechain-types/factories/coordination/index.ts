@@ -3,7 +3,6 @@
 /* eslint-disable */
 export { Convictions__factory } from "./Convictions__factory";
 export { Coordinator__factory } from "./Coordinator__factory";
-export { CoordinatorViews__factory } from "./CoordinatorViews__factory";
 export { DirectRituals__factory } from "./DirectRituals__factory";
 export { Handovers__factory } from "./Handovers__factory";
 export { KeyGeneration__factory } from "./KeyGeneration__factory";

@@ -3,15 +3,11 @@
 /* eslint-disable */
 export { IAdjudicator__factory } from "./IAdjudicator__factory";
 export { ICoordinator__factory } from "./ICoordinator__factory";
-export { IDirectRituals__factory } from "./IDirectRituals__factory";
 export { IDispatcher__factory } from "./IDispatcher__factory";
 export { IEncryptionAuthorizer__factory } from "./IEncryptionAuthorizer__factory";
 export { IEncryptorAllowList__factory } from "./IEncryptorAllowList__factory";
 export { IFeeEscrow__factory } from "./IFeeEscrow__factory";
-export { IFeeService__factory } from "./IFeeService__factory";
-export { IHandovers__factory } from "./IHandovers__factory";
 export { INodeRegistry__factory } from "./INodeRegistry__factory";
 export { IPolicyManager__factory } from "./IPolicyManager__factory";
 export { IRevocationRegistry__factory } from "./IRevocationRegistry__factory";
 export { IStaking__factory } from "./IStaking__factory";
-export { IUpgradeable__factory } from "./IUpgradeable__factory";

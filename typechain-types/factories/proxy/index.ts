@@ -3,4 +3,3 @@
 /* eslint-disable */
 export { Dispatcher__factory } from "./Dispatcher__factory";
 export { DispatcherFactory__factory } from "./DispatcherFactory__factory";
-export { Upgradeable__factory } from "./Upgradeable__factory";

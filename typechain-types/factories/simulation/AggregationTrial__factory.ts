@@ -31,21 +31,6 @@ const _abi = [
     stateMutability: "nonpayable",
     type: "constructor",
   },
-  {
-    inputs: [],
-    name: "AggregationTrialFailed",
-    type: "error",
-  },
-  {
-    inputs: [],
-    name: "BLSOperationFailed",
-    type: "error",
-  },
-  {
-    inputs: [],
-    name: "FailedDeployment",
-    type: "error",
-  },
 ] as const;
 
 const _bytecode =
