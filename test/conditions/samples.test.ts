@@ -3,7 +3,7 @@ import { Contract, toBeHex } from 'ethers'
 import { parseCondition, serializeCondition } from '../../src/conditions'
 import { IdentityError } from '../../src/conditions/errors'
 import { type Api, startApi } from './api'
-import { type Chain, mined, serving, startChain } from './chain'
+import { type Chain, mined, rpcAt, serving, startChain } from './chain'
 import { issuer } from './issuer'
 import samples from './samples.json'
 import { ADDRESS, alice, as, bob, holds } from './support'
@@ -24,9 +24,16 @@ describe("the conditions that TACo's client writes", () => {
   })
   after(() => Promise.all([chain.stop(), api.stop()]))
 
-  let snapshot: unknown
-  beforeEach(async () => (snapshot = await chain.anvil.send('evm_snapshot')))
-  afterEach(() => chain.anvil.send('evm_revert', [snapshot]))
+  let snapshot: unknown, rpc: Chain['rpc']
+  beforeEach(async () => {
+    snapshot = await chain.anvil.send('evm_snapshot')
+    // The last test's would wait for the blocks that were undone.
+    rpc = rpcAt(chain.anvil.rpcUrl)
+  })
+  afterEach(async () => {
+    rpc.close()
+    await chain.anvil.send('evm_revert', [snapshot])
+  })
 
   async function place(name: string): Promise<any> {
     await chain.anvil.send('anvil_setCode', [ADDRESS, await contracts[name].getDeployedCode()])
@@ -116,7 +123,7 @@ describe("the conditions that TACo's client writes", () => {
     it(`${name} is written back byte for byte, and evaluates`, async () => {
       const text = samples[name as Name]
       expect(serializeCondition(text)).to.equal(text)
-      await scenario((context) => holds(text, context, { ...serving(chain), http: api.http }))
+      await scenario((context) => holds(text, context, { ...serving({ rpc }), http: api.http }))
     })
   }
 })

@@ -79,10 +79,18 @@ describe('a lower head', () => {
     return heads
   }
 
-  it('is a reorganization if it differs from a block that was seen', () => {
-    expect(having(96, 100).admit(blockOf(96), 1)).to.equal(4)
-    expect(having(96, 100).admit(blockOf(96, 'b'), 1)).to.equal(0)
-    expect(having(96, 100).admit(blockOf(97, 'b'), 1)).to.equal(0)
+  const lagsOf = (heads: Heads, ...blocks: ReturnType<typeof blockOf>[]) => blocks.map((each) => heads.admit(each, 1))
+
+  it('is a reorganization if it is later than the highest, or on another fork that grows', () => {
+    expect(lagsOf(having(96, 100), { ...blockOf(96, 'b'), timestamp: 101 })).to.deep.equal([0])
+    expect(lagsOf(having(96, 100), blockOf(96, 'b'), blockOf(97, 'b'))).to.deep.equal([4, 0])
+    expect(lagsOf(having(96, 100), blockOf(96), blockOf(97))).to.deep.equal([4, 3])
+  })
+
+  it('is not believed from a server that is stuck on a dropped block, or that then catches up', () => {
+    const dropped = blockOf(97, 'b')
+    const shown = [dropped, blockOf(98), blockOf(100), dropped, dropped, blockOf(98)]
+    expect(lagsOf(having(96), ...shown)).to.deep.equal([0, 0, 0, 3, 3, 2])
   })
 
   it('that cannot be told from lag holds the node up only until the higher one is stale', () => {
