@@ -10,6 +10,7 @@ import { readToken } from '../chain/token'
 import { InvalidInputError, RefusedError } from '../common/errors'
 import { Keyring } from './keyring'
 import { requireFunds, type Needs } from './registration/funds'
+import { gasOfWork, type Work } from './registration/gas'
 import { NodeUrl, parseSettings } from './settings'
 
 export type RegistrationStep = 'stake' | 'offer' | 'bond' | 'keys' | 'url'
@@ -53,6 +54,8 @@ interface Step {
   readonly isDue: boolean
   /** Nobody, for a step that the provider has to take elsewhere. */
   readonly payer: 'provider' | 'operator' | undefined
+  /** Of each of its transactions. */
+  readonly work: readonly Work[]
   send(): Promise<void>
 }
 
@@ -61,14 +64,8 @@ export interface RegistrationPlan {
   readonly steps: readonly Step[]
 }
 
-/** A little under what each step takes, so that the check of funds refuses no registration that could be paid. */
-const GAS: Readonly<Record<RegistrationStep, bigint>> = {
-  stake: 100_000n,
-  offer: 45_000n,
-  bond: 70_000n,
-  keys: 330_000n,
-  url: 45_000n,
-}
+/** A key record's keys, as NodeRegistry stores them. */
+const RECORD_CODE_BYTES = 1 + 192 + 32 + 33
 
 /**
  * Takes a node through stake, bond, key record and URL. It sends only what the chain does not show yet, so it can be
@@ -123,15 +120,27 @@ export async function planRegistration(chain: Chain, options: RegistrationOption
       name: 'keys',
       isDue: rotate || newest !== Number(pinned),
       payer: 'operator',
+      work: [{ newSlots: pinned === 0n ? 8 : 5, codeBytes: RECORD_CODE_BYTES, g2Terms: 2 }],
       send: registerKeys,
     },
-    { name: 'url', isDue: published !== url, payer: 'operator', send: () => operator.setUrl(url) },
+    {
+      name: 'url',
+      isDue: published !== url,
+      payer: 'operator',
+      work: [{ newSlots: Math.max(0, slotsOf(url) - slotsOf(published ?? '')) }],
+      send: () => operator.setUrl(url),
+    },
   ]
-  const gasOf = (payer: Step['payer']): bigint =>
-    steps.reduce((sum, step) => (step.isDue && step.payer === payer ? sum + GAS[step.name] : sum), 0n)
-  const gas = { providerGas: gasOf('provider'), operatorGas: gasOf('operator') }
-  return { needs: { provider, operator: operator.address, tokens, ...gas }, steps }
+  const gasOf = (payer: Step['payer']): Promise<bigint> => {
+    const work = steps.flatMap((step) => (step.isDue && step.payer === payer ? step.work : []))
+    return gasOfWork(chain, operator.address, work)
+  }
+  const [providerGas, operatorGas] = await Promise.all([gasOf('provider'), gasOf('operator')])
+  return { needs: { provider, operator: operator.address, tokens, providerGas, operatorGas }, steps }
 }
+
+/** Solidity keeps a short text in one slot with its length. */
+const slotsOf = ({ length }: string): number => Math.ceil(length / 32) + Number(length >= 32)
 
 /** New keys from a seed that was retired because it leaked would put the whole stake at risk again. */
 async function requireUnretired({ contracts }: Chain, provider: string, recordId: number): Promise<void> {
@@ -175,20 +184,38 @@ async function planBond(
     name: 'offer',
     isDue: !isBonded && offeredTo !== provider,
     payer: 'operator',
+    work: [{ newSlots: 1 }],
     send: () => operator.offerBond(provider),
   }
   if (!account) {
     const send = (): Promise<void> => Promise.reject(new BondPendingError(provider, operator.address))
-    return { provider, tokens: 0n, steps: [offer, { name: 'bond', isDue: !isBonded, payer: undefined, send }] }
+    return {
+      provider,
+      tokens: 0n,
+      steps: [offer, { name: 'bond', isDue: !isBonded, payer: undefined, work: [], send }],
+    }
   }
   const [minimum, { amount }] = await Promise.all([staking.minimumStake(), readStake(staking, provider)])
   const goal = options.stake ?? minimum
   const tokens = goal > amount ? goal - amount : 0n
   if (tokens > 0n && goal < minimum) throw stakeBelowMinimum(goal, minimum, await readToken(chain.network, chain))
+  const [approval, deposit] = [{ newSlots: 1 }, { newSlots: amount === 0n ? 3 : 0 }]
   const steps: Step[] = [
-    { name: 'stake', isDue: tokens > 0n, payer: 'provider', send: () => account.addStake(tokens) },
+    {
+      name: 'stake',
+      isDue: tokens > 0n,
+      payer: 'provider',
+      work: [approval, deposit],
+      send: () => account.addStake(tokens),
+    },
     offer,
-    { name: 'bond', isDue: !isBonded, payer: 'provider', send: () => account.bond(operator.address) },
+    {
+      name: 'bond',
+      isDue: !isBonded,
+      payer: 'provider',
+      work: [{ newSlots: 2 }],
+      send: () => account.bond(operator.address),
+    },
   ]
   return { provider, tokens, steps }
 }

@@ -5,10 +5,12 @@ import { DecryptionError } from '../../src/client'
 import { nativeBalance } from '../../src/conditions'
 import { registerNode } from '../../src/node'
 import { deriveNodeKeys, operatorOf } from '../../src/node/keys'
+import { planRegistration } from '../../src/node/register'
 import { createTranscript } from '../../src/threshold/transcript'
 import { signCFragReceipt } from '../../src/umbral/receipt'
 import { cfragEvidence } from '../../src/verify/evidence'
 import { TestToken__factory } from '../../typechain-types'
+import { gasUsedBy } from '../support/gas-used'
 import { eventually } from '../support/wait'
 import { withShare } from '../threshold/support'
 import { flipBit, honestEvidence } from '../umbral/support'
@@ -67,7 +69,7 @@ export function doesTheMainJob(stage: Stage, { largestCohort = [100, 100], deplo
     stage.figures.deployment = used
   })
 
-  it('has nodes stake and register', async () => {
+  it('has nodes stake and register, for about the gas that the check of funds foresees', async () => {
     const [network, chain] = [stage.network(), stage.chain()]
     const { mint } = TestToken__factory.connect(network.contracts.Token)
     await stage.startNodes()
@@ -76,7 +78,12 @@ export function doesTheMainJob(stage: Stage, { largestCohort = [100, 100], deplo
         const provider = new Wallet(account.privateKey)
         await chain.send(new Account(provider), await mint.populateTransaction(provider.address, STAKE))
         await stage.settle()
-        await registerNode({ network, seed, url, provider, stake: STAKE })
+        const options = { network, seed, url, provider, stake: STAKE }
+        const [{ needs }, before] = [await planRegistration(chain, options), await stage.direct.getBlockNumber()]
+        await registerNode(options)
+        const used = await gasUsedBy(stage.direct, before, provider.address, needs.operator)
+        expect(Number(needs.providerGas)).to.be.within(0.6 * used[0], 1.1 * used[0])
+        expect(Number(needs.operatorGas)).to.be.within(0.6 * used[1], 1.1 * used[1])
       }),
     )
     await stage.nodes[DEALER].stop()

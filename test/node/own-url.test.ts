@@ -3,11 +3,14 @@ import { createServer, type RequestListener } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { expect } from 'chai'
 import { parseEther } from 'ethers'
+import { Chain } from '../../src/chain/chain'
 import { roundAmount } from '../../src/chain/token'
 import { registerNode, type RunningNode } from '../../src/node'
+import { planRegistration } from '../../src/node/register'
 import { loopbackListenerOf } from '../../src/node/registration/loopback'
 import { timeLeft } from '../../src/node/status/time-left'
 import { probeUrl } from '../../src/node/status/url-check'
+import { gasUsedBy } from '../support/gas-used'
 import { eventually } from '../support/wait'
 import { startLab, TOKENS, type Lab } from './lab'
 import type { Member } from './member'
@@ -52,6 +55,19 @@ describe("a node's registration and its own URL", () => {
     await expect(register(node.url, 1n)).to.be.rejectedWith('below the minimum')
     expect(await lab.chain.getBlockNumber()).to.equal(block)
     await lab.fund(member.operator.address)
+  })
+
+  it('has the chain price its steps, at a little under what they take', async () => {
+    const { seed, wallet: provider } = await lab.newcomer()
+    const first = { network: lab.network, seed, provider, url: 'http://127.0.0.1:1' }
+    for (const options of [first, { ...first, url: `${first.url}/${'a'.repeat(99)}`, stake: TOKENS, rotate: true }]) {
+      const { needs } = await planRegistration(new Chain(lab.network), options)
+      const before = await lab.chain.getBlockNumber()
+      await registerNode(options)
+      const used = await gasUsedBy(lab.chain, before, needs.provider, needs.operator)
+      expect(Number(needs.providerGas)).to.be.within(0.5 * used[0], used[0])
+      expect(Number(needs.operatorGas)).to.be.within(0.7 * used[1], used[1])
+    }
   })
 
   it('says in its log, status, page and metrics that its URL does not reach it, and keeps /health well', async () => {

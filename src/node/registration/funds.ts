@@ -1,5 +1,6 @@
+import type { TransactionRequest } from 'ethers'
 import type { Chain } from '../../chain/chain'
-import { canMint, coinOf, formatAmount, readToken, roundAmount, tokenBalanceOf } from '../../chain/token'
+import { canMint, coinOf, formatAmount, mintCall, readToken, roundAmount, tokenBalanceOf } from '../../chain/token'
 import { RefusedError } from '../../common/errors'
 
 /** What the steps that are due will take from each account. */
@@ -19,9 +20,6 @@ export interface TopUp {
   readonly gasMoney: bigint
 }
 
-const MINTING_GAS = 70_000n
-const TRANSFER_GAS = 21_000n
-
 /**
  * Looks at both accounts at once, so that a registration does not stop halfway, or fail for one reason after another.
  * @throws {RefusedError} Naming all that is missing, and how to get it.
@@ -40,9 +38,13 @@ export async function requireFunds(
   const coins = (wei: bigint): string => roundAmount(wei, coinOf(chain.network.chainId))
   const problems: string[] = []
   const remedies: string[] = []
+  const gasOf = (transaction: TransactionRequest): Promise<bigint> =>
+    chain.read((rpc) => rpc.estimateGas({ ...transaction, from: provider }))
+  let topUpGas = 0n
 
   if (tokens < needs.tokens) {
     const isMintable = await canMint(chain, provider, needs.tokens - tokens)
+    if (isMintable && topUp.tokens > 0n) topUpGas += await gasOf(mintCall(chain.network, provider, topUp.tokens))
     if (!isMintable || tokens + topUp.tokens < needs.tokens) {
       const [held, needed] = [tokens, needs.tokens].map((amount) => formatAmount(amount, token))
       problems.push(`The provider ${provider} holds ${held}, and staking needs ${needed}.`)
@@ -53,7 +55,8 @@ export async function requireFunds(
       )
     }
   }
-  const topUpGas = (topUp.tokens > 0n ? MINTING_GAS : 0n) + (topUp.gasMoney > 0n ? TRANSFER_GAS : 0n)
+  // A chain refuses to estimate a transfer of more than the sender has.
+  if (topUp.gasMoney > 0n) topUpGas += await gasOf({ to: operator, value: providerWei > 0n ? 1n : 0n })
   const providerCost = (needs.providerGas + topUpGas) * (gasPrice ?? 0n) + topUp.gasMoney
   if (providerWei < providerCost) {
     problems.push(
