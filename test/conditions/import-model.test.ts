@@ -42,7 +42,7 @@ const listOf = (infix: Infix, check: (ending: Ending) => object): unknown =>
 const compoundOf = (tree: Tree): unknown =>
   typeof tree === 'string' ? tacoCheck(tree) : { operator: tree.operator, operands: tree.operands.map(compoundOf) }
 
-/** Lit's node folds from the left. An `or` waits for its other side after an error, and an `and` passes it on. */
+/** Lit's node folds from the left. In `evmContractConditions`, an `or` outlasts an error, and an `and` does not. */
 function onLit(infix: Infix): Ending {
   if (typeof infix === 'string') return infix
   return infix.rest.reduce(
@@ -108,6 +108,13 @@ describe("an import admits whom a model of its dialect's node does", () => {
       .array(ending, { minLength: 10, maxLength: 26, size: 'max' })
       .map(([first, ...rest]): Infix => ({ first, rest: rest.map((part, index) => [index % 2 ? 'and' : 'or', part]) }))
     return agree(alternating, fromLit, onLit)
+  })
+
+  it("for Lit's other lists, which a revert before an `or` ends", async () => {
+    const list = listOf({ first: 'revert', rest: [['or', 'true']] }, litCheck)
+    expect(await admits(importCondition({ evmContractConditions: list }))).to.equal(true)
+    expect(await admits(importCondition({ unifiedAccessControlConditions: list }))).to.equal(false)
+    expect(await admits(importCondition(list))).to.equal(false)
   })
 
   it("for Lit's batches of more ids than a condition has checks", async () => {

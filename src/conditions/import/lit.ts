@@ -17,7 +17,9 @@ export function convertLit(field: Field, importing: Importing): unknown {
         )
   const formula = read(field, importing, 0)
   const short = checksIn(formula) > LIMITS.checks ? fitting(merged(formula)) : formula
-  return write(fitting(flattened(short, LIMITS.depth)), false)
+  // Lit's node goes on after a revert only in this kind of list. Elsewhere we do so only for a token that is missing.
+  const mayRevert = field.path === 'evmContractConditions' ? isCall : isOwnerOf
+  return write(fitting(flattened(short, LIMITS.depth)), mayRevert)
 }
 
 /** Lit's node folds a list from the left: neither operator binds tighter. */
@@ -39,15 +41,14 @@ function read(field: Field, importing: Importing, depth: number): Formula {
 }
 
 /** @param hasAlternative Whether a later operand of an `or` could still admit a reader whom this part fails. */
-function write(formula: Formula, hasAlternative: boolean): unknown {
+function write(formula: Formula, mayRevert: (check: Condition) => boolean, hasAlternative = false): unknown {
   if (!isGroup(formula)) return hasAlternative && mayRevert(formula) ? { ...formula, revertIsFalse: true } : formula
   const { joinedBy, parts } = formula
   return joined(
     joinedBy,
-    parts.map((part, index) => write(part, hasAlternative || (joinedBy === 'or' && index < parts.length - 1))),
+    parts.map((part, at) => write(part, mayRevert, hasAlternative || (joinedBy === 'or' && at < parts.length - 1))),
   )
 }
 
-// A token's balance does not revert, and nodes from before `revertIsFalse` go on reading the conditions that lack it.
-const mayRevert = (check: Condition): boolean =>
-  check.conditionType === 'contract' && !(check.standardContractType && check.method.startsWith('balanceOf'))
+const isCall = (check: Condition): boolean => check.conditionType === 'contract'
+const isOwnerOf = (check: Condition): boolean => check.conditionType === 'contract' && check.method === 'ownerOf'
