@@ -87,6 +87,18 @@ describe('the main job, from the command line', () => {
     await user.json('decrypt secret.kit --out never', 0, 1)
   })
 
+  it('refuses everyone while the scope that a kit names is revoked', async () => {
+    await user.json(encrypt('secret.bin --out news.kit --revocable news'))
+    const scope = 'revoke scope --kit news.kit'
+    expect((await user.json(scope, 1, 1)).error.message).to.include('obeys the revocations of')
+    expect((await user.json('revoke scope News --kit news.kit', 0, 2)).error.message).to.include('not the one given')
+    await user.json(scope)
+    await user.json(`${scope} --check`, 1, 1)
+    await user.json('decrypt news.kit --out never', 0, 1)
+    await user.json(`${scope} --lift`)
+    await user.json('decrypt news.kit --out news.bin')
+  })
+
   it('ends the devnet with all that it started on SIGTERM, after which decrypting ends with 3', async () => {
     expect(await devnet.stop('SIGTERM')).to.include({ status: 0 })
     expect(await Promise.all(devnet.urls.map(answers))).to.not.include(true)

@@ -174,6 +174,13 @@ describe('the Hardhat tasks', () => {
       await refuses('allowlist', { ritual: '1', encryptors: [f.ann] }, 'for good')
     })
 
+    it('takes one column of a table, and guesses none', async () => {
+      const file = fileWith(`name,referrer,address\nDoe,${f.ann},${f.ben}\n`)
+      await refuses('allowlist', { ritual: '1', file }, '--column')
+      await run('allowlist', { ritual: '1', file, column: 'address' })
+      expect(await run('allowlist', { ritual: '1' })).to.equal(`${f.ben}\n`)
+    })
+
     it('refuses a removal of nobody, and a ritual of another authority', async () => {
       await refuses('allowlist', { ritual: '1', remove: true }, 'No address was given')
       await refuses('allowlist', { ritual: '1', encryptors: [f.ann], final: true }, '--final goes with --remove')
@@ -211,6 +218,12 @@ describe('the Hardhat tasks', () => {
           expect(await statuses()).to.deep.equal(expected)
         }
       }
+    })
+
+    it('takes its readers from one column of a table', async () => {
+      await run('revoke', { scope: 'newsletter', file: fileWith(`Doe,${f.ann},${f.ben}\n`), column: '3' })
+      const statusOf = (reader: string) => f.revocationRegistry.readerStatus(f.owner, SCOPE, reader)
+      expect([await statusOf(f.ann), await statusOf(f.ben)]).to.deep.equal([Status.Clear, Status.Revoked])
     })
 
     it('does not guess what is meant', async () => {
