@@ -127,7 +127,7 @@ export async function planRegistration(chain: Chain, options: RegistrationOption
       name: 'url',
       isDue: published !== url,
       payer: 'operator',
-      work: [{ newSlots: Math.max(0, slotsOf(url) - slotsOf(published ?? '')) }],
+      work: [{ newSlots: Math.max(0, slotsOf(url) - slotsOf(published)) }],
       send: () => operator.setUrl(url),
     },
   ]
