@@ -22,7 +22,7 @@ import {
 import { failureOf } from '../client/on-devnet/stage'
 import { connectTaco } from '../interop/taco'
 import { PASSWORD, TUNING } from '../node/member'
-import { runCli } from '../support/cli'
+import { runCli, startCli } from '../support/cli'
 import { deployTestContract } from '../support/contracts'
 import { useDevnet } from '../support/devnet'
 import { tempFolder } from '../support/folders'
@@ -266,5 +266,35 @@ describe('a ritual that is handed over, with real nodes', () => {
     const { members } = await client().rituals.get(ritualId)
     expect(members.map(({ recordId }) => recordId)).to.deep.equal([8, 9])
     expect(text(await client().decrypt(kit))).to.equal(MESSAGE)
+  })
+
+  it('is ordered, cancelled, resumed after an interruption and given up on the command line', async () => {
+    const providers = providersOf(5, 6)
+    const { rituals } = client()
+    const { ritualId: id } = await rituals.create({
+      providers,
+      duration: DAY,
+      transferable: true,
+      notice: NOTICE,
+      ...PATIENT,
+    })
+    const handover = ['ritual', 'handover', `${id}`]
+    const order = [...handover, '--to', providers.join(), '--threshold', '1', '--grace', '60s']
+    expect((await cli([...order, '--no-wait'])).stdout).to.include(`Ordered handover 1 of ritual ${id}`)
+    expect((await cli([...handover, '--cancel'])).stdout).to.include('The order is closed. Refunded')
+
+    const env = { QUORATE_PRIVATE_KEY: devnet.authority.privateKey }
+    const interrupted = startCli([...order, '--network', devnet.networkFile], { cwd, env })
+    await interrupted
+      .printed(/Handover 2 of ritual \d+ falls due at/, 'stderr')
+      .finally(() => interrupted.stop('SIGKILL'))
+    await pass(NOTICE)
+    await finalize()
+    const { status, stderr } = await cli(order)
+    expect(status, stderr).to.equal(0)
+    expect(stderr).to.include('held by the cohort of handover 2').and.include('were paid already')
+
+    expect((await cli([...handover, '--renounce'])).status).to.equal(0)
+    expect(await rituals.get(id)).to.include({ threshold: 1, transferable: false, notice: NOTICE })
   })
 })
