@@ -69,6 +69,8 @@ contract Coordinator is CoordinatorViews {
         uint256 maxFee
     ) external onlyDispatched returns (uint32 ritualId) {
         _requireCaller(terms.payer);
+        // Whoever is left out of the finish must find the first term still running.
+        if (terms.duration < _windows()) revert CoordinatorTermTooShort(terms.duration, _windows());
         ritualId = _initiate(providers, threshold, terms);
         Ritual storage ritual = _state().rituals[ritualId];
         (ritual.firstAuthority, ritual.transferable, ritual.notice) = (
@@ -331,10 +333,14 @@ contract Coordinator is CoordinatorViews {
 
     /// @dev A member that asks to unstake just after initiation must still be there to be locked or slashed.
     function _requireShortWindows() private view {
-        CoordinatorStorage storage $ = _state();
-        uint256 windows = uint256($.timing.dealingWindow) + $.timing.aggregationWindow;
-        uint32 delay = $.staking.unbondingDelay();
+        uint256 windows = _windows();
+        uint32 delay = _state().staking.unbondingDelay();
         if (windows >= delay) revert CoordinatorWindowsTooLong(windows, delay);
+    }
+
+    function _windows() private view returns (uint256) {
+        Timing storage windows = _state().timing;
+        return uint256(windows.dealingWindow) + windows.aggregationWindow;
     }
 
     function _requireCaller(address expected) private view {

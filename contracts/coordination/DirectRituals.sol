@@ -73,12 +73,11 @@ library DirectRituals {
         if (index >= ritual.size) revert ICoordinator.CoordinatorUnknownMember(ritualId, index);
         if (Seats.has(ritual.dealt, index)) revert ICoordinator.CoordinatorAlreadyDealt(ritualId, index);
         if (Seats.has(ritual.convicted, index)) revert ICoordinator.CoordinatorMemberConvicted(ritualId, index);
-        // The member signed for the first term, whatever has been added since.
+        // The member signed for the first term.
         uint40 end = ritual.lastDealtAt + ritual.duration;
         Signing memory signing = _signingOf(ritual, _rollOfOne($, ritualId, index, end));
         _take(signing, index, transcriptDigest, signature);
-        if (block.timestamp > Math.min(ritual.dealingDeadline, end) || signing.roll.backed == 0 || ritual.serving != 0)
-            revert IDirectRituals.CoordinatorTooLateToJoin(ritualId);
+        if (!ritual.isJoinable() || signing.roll.backed == 0) revert IDirectRituals.CoordinatorTooLateToJoin(ritualId);
 
         ritual.dealt |= uint104(signing.roll.signed);
         emit IDirectRituals.RitualSigned(ritualId, signing.roll.signed);

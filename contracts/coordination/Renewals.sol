@@ -3,6 +3,7 @@ pragma solidity 0.8.30;
 
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
+import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
 import {IRevocationRegistry} from "../interfaces/IRevocationRegistry.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
@@ -31,6 +32,8 @@ library Renewals {
         if (!_hasRenewableState($, ritual)) revert ICoordinator.CoordinatorWrongState(ritualId, ritual.state());
         if (msg.sender != ritual.authority) revert ICoordinator.CoordinatorUnauthorized(msg.sender);
         if (_isRevokedForGood($, ritualId)) revert ICoordinator.CoordinatorRevokedForGood(ritualId);
+        // Or a payer would leave members out of the finish, and buy all further time before they can join.
+        if (ritual.isJoinable()) revert IDirectRituals.CoordinatorStillJoinable(ritualId, ritual.dealingDeadline);
         uint40 start = _nextStart(ritual);
         uint40 end = start + duration;
         Rituals.requireDuration(duration, end - block.timestamp, $.timing.maxDuration);

@@ -108,6 +108,12 @@ library Rituals {
         return ritual.firstAuthority != address(0);
     }
 
+    /// @notice Whether an active ritual has a member that was left out of its finish, and can still join.
+    function isJoinable(Ritual storage ritual) internal view returns (bool) {
+        return
+            block.timestamp <= ritual.dealingDeadline && !allDealt(ritual) && isDirect(ritual) && ritual.serving == 0;
+    }
+
     /// @notice Of a direct ritual.
     function terms(Ritual storage ritual) internal view returns (IDirectRituals.Terms memory) {
         return

@@ -46,11 +46,15 @@ interface IDirectRituals {
     /// @notice The keys are not those of the cohort.
     error CoordinatorWrongKeys();
     error CoordinatorWrongHints();
-    /// @notice The dealing window has closed, the first term has ended, the record is retired, or the key has moved on.
+    /// @notice The dealing window has closed, the record is retired, or the key has moved on.
     error CoordinatorTooLateToJoin(uint32 ritualId);
+    /// @notice A direct ritual's first term is at least as long as the two windows together.
+    error CoordinatorTermTooShort(uint32 duration, uint256 minimum);
+    /// @notice A ritual is not renewed while a member that its finish left out can still join.
+    error CoordinatorStillJoinable(uint32 ritualId, uint40 until);
 
     /// @notice Starts a direct ritual, under the rules of `initiateRitual` but with no initiation fee.
-    /// @param terms The payer must be the caller.
+    /// @param terms The payer must be the caller, and the duration at least the two windows together.
     function initiateDirectRitual(
         address[] calldata providers,
         uint8 threshold,
@@ -74,7 +78,7 @@ interface IDirectRituals {
     ) external;
 
     /// @notice Adds a member that the finish left out. It is locked for the first term, and earns from now.
-    /// @dev Anyone who has its signature, until the dealing window closes. Nothing is refunded before then.
+    /// @dev Anyone who has its signature, until the dealing window closes. Nothing is refunded or renewed before then.
     function joinRitual(uint32 ritualId, uint8 index, bytes32 transcriptDigest, bytes calldata signature) external;
 
     /// @return direct If false, the rest is zero.

@@ -50,6 +50,7 @@ const BAD_INPUT: Readonly<Record<string, Explanation>> = {
     'The latest handover of ritual {0} does not allow this now.',
     'One order stands at a time, and it can be cancelled only until it falls due. `quorate ritual show {0}` lists them.',
   ],
+  CoordinatorTermTooShort: ['A direct ritual lasts at least {1} seconds on this network, not {0}.'],
   CoordinatorUnknownKey: [
     "No ritual of this network has the ciphertext's key.",
     'Use the network under which it was encrypted.',
@@ -84,6 +85,10 @@ const REFUSALS: Readonly<Record<string, Explanation>> = {
   CoordinatorMemberConvicted: ['Member {1} of ritual {0} has been convicted.'],
   CoordinatorNotAMember: ['{1} is no member of ritual {0}.', "Check the ritual's id, and sign as the provider."],
   CoordinatorRevokedForGood: ['Ritual {0} was revoked for good, and cannot be renewed.'],
+  CoordinatorStillJoinable: [
+    'Members that were left out of ritual {0} can join it until {1:time}.',
+    'Renew it after that, or once all have joined.',
+  ],
   CoordinatorTooFewStay: [
     'Only {0} members stay for this renewal, and it needs {1}.',
     "Try a shorter one, or ask the members' providers. `quorate ritual show` tells who stays at all.",

@@ -17,6 +17,7 @@ describe('Coordinator: the seats of a direct ritual', () => {
   const locks = () =>
     Promise.all(net.nodes.map(async ({ address }) => (await net.staking.getProvider(address)).lockedUntil))
   const refund = () => net.feeEscrow.connect(net.payer).refund(ritual.depositId)
+  const renew = () => net.coordinator.connect(net.authority).extendRitual(ritual.ritualId, DAY, MaxUint256)
   const join = async (index: number) => ritual.join(await ritual.dealing(index))
   beforeEach(async () => {
     net = await network()
@@ -103,13 +104,31 @@ describe('Coordinator: the seats of a direct ritual', () => {
     await expect(join(3)).to.emit(net.feeEscrow, 'SeatAdmitted')
   })
 
-  it('locks a latecomer for the term that it signed for, and counts it in later renewals', async () => {
+  it('is not renewed while a member can still join, so that the payer cannot buy its time without that member', async () => {
     await ritual.finish([0, 1, 2])
-    const { endTimestamp } = await ritual.info()
-    await net.coordinator.connect(net.authority).extendRitual(1, DAY, MaxUint256)
     await join(3)
-    expect((await locks())[3]).to.equal(endTimestamp)
-    expect((await net.coordinator.getRenewal(1, DAY)).staying).to.equal(0b01111)
+    await time.setNextBlockTimestamp(ritual.dealingEnd)
+    await refuses(renew(), 'CoordinatorStillJoinable').withArgs(1, ritual.dealingEnd)
+    await renew()
+    expect((await net.feeEscrow.getDeposit(2)).earners).to.equal(0b01111)
+  })
+
+  it('is renewed at once when all have joined', async () => {
+    await ritual.finish([0, 1, 2, 3])
+    await join(4)
+    await renew()
+    expect(await time.latest()).to.be.below(ritual.dealingEnd)
+    expect((await net.feeEscrow.getDeposit(2)).earners).to.equal(0b11111)
+  })
+
+  it('has no first term so short that it ends before a member can join', async () => {
+    const duration = PARAMETERS.dealingWindow + PARAMETERS.aggregationWindow
+    const tooShort = startDirect(net, { duration: duration - 1 })
+    await refuses(tooShort, 'CoordinatorTermTooShort').withArgs(duration - 1, duration)
+    ritual = await startDirect(net, { duration })
+    await ritual.finish([0, 1, 2])
+    await time.setNextBlockTimestamp(ritual.dealingEnd)
+    await expect(join(3)).to.emit(net.feeEscrow, 'SeatAdmitted')
   })
 
   it('takes no latecomer that is convicted, has not signed, or comes before the finish', async () => {

@@ -77,8 +77,6 @@ export class Dealer {
     if (!member || ritual.state !== 'active') return false
     const { index, recordId } = member
     if (ritual.dealt.includes(index) || ritual.convicted.includes(index)) return false
-    // No initiation fee pays for this gas, so a payer could drain the node with rituals that end at once.
-    if (ritual.initTimestamp + direct.terms.duration <= ritual.dealingEnd) return false
     const purpose = `join ritual ${ritual.id}`
     if (transactions.isPending(purpose) || (await this.#objectionTo({ ...direct.terms, recordId }, chain))) return false
 
