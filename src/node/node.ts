@@ -213,7 +213,7 @@ async function openMainParts(surroundings: Surroundings): Promise<MainParts> {
   const transactions = new Transactions(home, keyring.operator, store, surroundings)
   const watchlist = new Watchlist(home, keyring, store)
   const dealer = new Dealer({ ...surroundings, store, transactions })
-  const successions = new Successions({ ...surroundings, store, transactions })
+  const successions = new Successions({ ...surroundings, store, transactions, watchlist })
   const rituals = new RitualWorker(watchlist, keyring, {
     ...surroundings,
     transactions,

@@ -66,6 +66,11 @@ describe('a ritual that is handed over, with real nodes', () => {
     return { bytes, code: response.ok ? 'ok' : /"code":"([^"]+)"/.exec(text(bytes))?.[1] }
   }
 
+  async function decline({ account }: DevnetNode, declines: boolean) {
+    const call = new Chain(devnet.network).contracts.Coordinator.declineRenewals.populateTransaction(ritualId, declines)
+    await (await new Wallet(account.privateKey, devnet.provider).sendTransaction(await call)).wait()
+  }
+
   async function expectToOpen(id = ritualId, bytes = kit) {
     const report = await client().decryptWithReport(bytes, { checkAll: true })
     expect(text(report.message)).to.equal(MESSAGE)
@@ -99,6 +104,12 @@ describe('a ritual that is handed over, with real nodes', () => {
     const ordering = client().handovers.run(devnet.ritualId, { providers: providersOf(0, 1) })
     await expect(ordering).to.be.rejectedWith(/is not transferable/)
     expect((await ask(devnet.nodes[0], 'deal', 1, devnet.ritualId)).code).to.equal('not-transferable')
+  })
+
+  it('takes no fee for an order that needs a provider who has declined its renewals', async () => {
+    await decline(devnet.nodes[2], true)
+    const ordering = client().handovers.order(ritualId, { providers: providersOf(2, 4), threshold: 2 })
+    await expect(ordering).to.be.rejectedWith(/Only 1 of these nodes can accept.* declines new terms/)
   })
 
   it('has nobody deal or accept during the notice or for a cancelled order, whose fee comes back', async () => {
@@ -135,6 +146,14 @@ describe('a ritual that is handed over, with real nodes', () => {
     expect(first.code).to.equal('ok')
   })
 
+  it('locks no provider anew that has declined its renewals', async () => {
+    const node = devnet.nodes[2]
+    expect((await ask(node, 'accept', 2)).code).to.equal('declined')
+    expect((await ask(node, 'deal', 2)).code).to.equal('ok')
+    await decline(node, false)
+    expect((await ask(node, 'accept', 2)).code).to.equal('ok')
+  })
+
   it('is finished by a stranger, who convicts a dealer of a wrong δ, while a reader goes on decrypting', async () => {
     const chain = new Chain(devnet.network)
     const { Coordinator } = chain.contracts
@@ -166,6 +185,14 @@ describe('a ritual that is handed over, with real nodes', () => {
       expect([text(message), failures.map(({ provider }) => provider)]).to.deep.equal([MESSAGE, providersOf(3)])
     }
     expect(reports.at(-1)!.providers).to.have.length(3)
+  })
+
+  it('shows in the status of a newcomer, and no longer in that of a leaver', async () => {
+    const listsIt = async ({ url }: DevnetNode) => {
+      const { rituals } = (await (await fetch(`${url}/status?json=true`)).json()) as { rituals: { id: number }[] }
+      return rituals.some(({ id }) => id === ritualId)
+    }
+    expect(await Promise.all([listsIt(devnet.nodes[4]), listsIt(devnet.nodes[0])])).to.deep.equal([true, false])
   })
 
   it('is renewed after it has expired, handed over again, and opens with every first member off', async () => {

@@ -4,6 +4,7 @@ import type { Chain } from '../../chain/chain'
 import { requireCohortFits } from '../../chain/cohort-limit'
 import { unlessMissing } from '../../chain/consent/older-contracts'
 import { preparePaid, sendPaid } from '../../chain/fees'
+import { readBystanders } from '../../chain/handover/bystanders'
 import { isOpen, type OrderRecord, readOrder, readServingCohort } from '../../chain/handover/cohorts'
 import { describeOrder, type Handover } from '../../chain/handover/history'
 import { readBlock } from '../../chain/rpc/blocks'
@@ -182,13 +183,25 @@ export class Handovers {
         const terms = { ...direct.terms, payer: authority, duration }
         await requireWilling(
           this.#chain,
-          { providers, threshold, terms },
+          { providers: await this.#withoutBystanders(ritualId, providers, threshold), threshold, terms },
           { fetch: this.#fetch, signal },
           'Choose other nodes.',
         )
         throwIfAborted(signal)
       },
     }
+  }
+
+  /** A due order cannot be cancelled, so one that can never be finished would hold its fee and bar the next. */
+  async #withoutBystanders(ritualId: number, providers: readonly string[], threshold: number): Promise<string[]> {
+    const { Coordinator, NodeRegistry } = this.#chain.contracts
+    const bystanders = await readBystanders(Coordinator, NodeRegistry, ritualId)
+    const others = providers.filter((provider) => !bystanders.has(provider))
+    if (others.length >= threshold) return others
+    const reasons = providers.flatMap((provider) => bystanders.get(provider) ?? []).join(' ')
+    throw new RefusedError(`Only ${others.length} of these nodes can accept, and it takes ${threshold}. ${reasons}`, {
+      remedy: 'Nothing was paid. Choose other nodes.',
+    })
   }
 }
 

@@ -1,4 +1,5 @@
 import { getBytes, hexlify } from 'ethers'
+import { readBystanders } from '../../chain/handover/bystanders'
 import { isFinallyDue, type OrderRecord, readOrder } from '../../chain/handover/cohorts'
 import { STATE_PHRASES } from '../../chain/ritual-state'
 import { readBlock } from '../../chain/rpc/blocks'
@@ -19,6 +20,7 @@ import type { ChainView, Ritual } from '../chain-view'
 import { Answers } from '../direct/answers'
 import type { DealerTools } from '../direct/dealer'
 import { objectionTo } from '../rituals/consent'
+import type { Watchlist } from '../rituals/watchlist'
 
 const BLANK = { transcript: new Uint8Array(), delta: new Uint8Array() }
 
@@ -34,7 +36,7 @@ interface DueOrder {
 export class Successions {
   readonly #answers: Answers
 
-  constructor(private readonly tools: DealerTools & { readonly home: Rpc }) {
+  constructor(private readonly tools: DealerTools & { readonly home: Rpc; readonly watchlist: Watchlist }) {
     this.#answers = new Answers(tools.store.table('handover-dealings'))
   }
 
@@ -69,14 +71,18 @@ export class Successions {
 
   /** Answers with the node's consent to be locked as a member of the next cohort, or throws why not. */
   async accept(body: Uint8Array): Promise<Uint8Array> {
-    const { keyring, transactions, dealing } = this.tools
+    const { keyring, transactions, dealing, watchlist } = this.tools
     const { chain, ritual, order, context } = await this.#dueOrder(decodeHandoverRequest(body))
     const member = await keyring.membership(order, chain)
     if (!member)
       throw refusal('not-a-member', `Handover ${order.number} of ritual ${ritual.id} names no key of this node.`)
     const { recordId, keys } = member
-    const objection = await objectionTo({ ...order, recordId }, { operator: transactions.sender, dealing }, chain)
+    const bystanders = await readBystanders(chain.coordinator, chain.registry, ritual.id)
+    const objection =
+      bystanders.get(await chain.registry.providerOf(recordId)) ??
+      (await objectionTo({ ...order, recordId }, { operator: transactions.sender, dealing }, chain))
     if (objection !== undefined) throw refusal('declined', objection)
+    await watchlist.adopt(ritual.id)
     return encodeAcceptance(keys.stamp.sign(acceptanceDigest(context, recordId)))
   }
 

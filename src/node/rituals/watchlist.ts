@@ -49,6 +49,11 @@ export class Watchlist {
     return [...this.#rituals.getKeys({ reverse: true, limit })]
   }
 
+  /** Lists a ritual that is being handed to the node, long after its id was looked at. */
+  async adopt(ritualId: number): Promise<void> {
+    if (this.#rituals.get(ritualId) === undefined) await this.close(ritualId)
+  }
+
   async close(ritualId: number): Promise<void> {
     await this.#rituals.put(ritualId, false)
   }
@@ -80,7 +85,10 @@ export class Watchlist {
         if (ritual.state === 'none')
           throw new UnavailableError(`The RPC counts ritual ${ritual.id}, but does not show it.`)
         const isOurs = (await this.keyring.membership(ritual, chain)) !== undefined
-        found.set(ritual.id, isOurs ? timestamp <= ritual.aggregationDeadline : undefined)
+        const isPast = timestamp > ritual.aggregationDeadline
+        // It may have been adopted, and its handover not be finished yet.
+        if (reorganized && isPast && this.#rituals.get(ritual.id) === false) continue
+        found.set(ritual.id, isOurs ? !isPast : undefined)
       }
       // After a reorganization any recent id may name another ritual, but one whose windows have passed needs no work.
       if (rituals.every(({ id, aggregationDeadline }) => id <= seen && aggregationDeadline < timestamp)) break
