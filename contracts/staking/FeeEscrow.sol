@@ -39,6 +39,8 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         mapping(uint256 index => Seat) seats;
         uint40 heldUntil;
         Deferral[] deferrals;
+        /// The deferred time that counts as paid in the seats, and is the payer's.
+        uint256 skipped;
     }
 
     /// @dev Append only. Invariant: the token balance covers what is left of each deposit, all rewards and the treasury.
@@ -100,6 +102,7 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         if (msg.sender != deposit.payer) revert FeeEscrowUnauthorized(msg.sender);
         uint40[] memory cutoffs = _cutoffs(depositId);
         for (uint256 index = 0; index < cutoffs.length; ++index) _cutOff(depositId, index, cutoffs[index]);
+        if (ledger.deferrals.length != 0) for (uint256 index = 0; index < deposit.seats; ++index) _skip(ledger, index);
         amount = _refundable(ledger, cutoffs);
         deposit.refunded += amount;
         emit Refunded(depositId, msg.sender, amount);
@@ -391,6 +394,7 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         if (!earns) return 0;
         uint40 cutoff = _at(_cutoffs(depositId), index);
         _cutOff(depositId, index, cutoff);
+        _skip(ledger, index);
         (uint128 wage, uint96 dealerPart) = _due(ledger, index, cutoff);
         ledger.seats[index].paid += wage;
         ledger.seats[index].dealerPartGone = true;
@@ -404,6 +408,15 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         if (cutoff == 0 || _until(cutoff, seat.stoppedAt) == seat.stoppedAt) return;
         seat.stoppedAt = cutoff;
         emit SeatStopped(depositId, uint8(index));
+    }
+
+    /// @dev Counts a seat's deferred time as paid before anything is paid by it. After a rollback, code that knows no
+    /// deferrals would otherwise pay the seat what the payer has taken back, out of other deposits.
+    function _skip(Ledger storage ledger, uint256 index) private {
+        uint128 amount = _toSkip(ledger, index);
+        if (amount == 0) return;
+        ledger.seats[index].paid += amount;
+        ledger.skipped += amount;
     }
 
     function _pay(address to, uint256 amount) private {
@@ -438,11 +451,14 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
     function _refundable(Ledger storage ledger, uint40[] memory cutoffs) private view returns (uint256 amount) {
         Deposit storage deposit = ledger.deposit;
         if (deposit.start == 0 || _isHeld(ledger)) return 0;
-        amount = _timeFee(deposit) - deposit.refunded;
+        amount = _timeFee(deposit) + ledger.skipped;
         uint128 earners = deposit.earners;
         for (uint256 index = 0; earners >> index != 0; ++index) {
-            if (earners.has(index)) amount -= _earnedBy(ledger, index, _until(type(uint40).max, _at(cutoffs, index)));
+            if (!earners.has(index)) continue;
+            amount += _toSkip(ledger, index);
+            amount -= _earnedBy(ledger, index, _until(type(uint40).max, _at(cutoffs, index)));
         }
+        amount -= deposit.refunded;
     }
 
     /// @dev Code that knows no holds may have refunded it, during a rollback.
@@ -458,7 +474,8 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         uint40 cutoff
     ) private view returns (uint128 wage, uint96 dealerPart) {
         Seat storage seat = ledger.seats[index];
-        wage = _earnedBy(ledger, index, _until(block.timestamp, cutoff)) - seat.paid;
+        uint128 earned = _earnedBy(ledger, index, _until(block.timestamp, cutoff));
+        wage = uint128(Math.saturatingSub(earned, seat.paid + _toSkip(ledger, index)));
         dealerPart = seat.dealerPartGone ? 0 : ledger.dealerPart;
     }
 
@@ -470,13 +487,17 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         uint256 end = _until(_until(time, deposit.stoppedAt), seat.stoppedAt);
         end = Math.min(end, uint256(deposit.start) + deposit.duration);
         // 96 bits of rate and 32 of duration.
-        return uint128(deposit.rate * Math.saturatingSub(end, _startOf(ledger, index)));
+        return uint128(deposit.rate * Math.saturatingSub(end, deposit.start));
     }
 
-    function _startOf(Ledger storage ledger, uint256 index) private view returns (uint40) {
-        for (uint256 i = 0; i < ledger.deferrals.length; ++i)
-            if (ledger.deferrals[i].seats.has(index)) return ledger.deferrals[i].until;
-        return ledger.deposit.start;
+    /// @dev What of a seat's deferred time does not count as paid yet.
+    function _toSkip(Ledger storage ledger, uint256 index) private view returns (uint128) {
+        for (uint256 i = 0; i < ledger.deferrals.length; ++i) {
+            Deferral storage deferral = ledger.deferrals[i];
+            if (deferral.seats.has(index))
+                return uint128(Math.saturatingSub(_earnedBy(ledger, index, deferral.until), ledger.seats[index].paid));
+        }
+        return 0;
     }
 
     function _timeFee(Deposit storage deposit) private view returns (uint256) {

@@ -1,10 +1,12 @@
 import { time } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
 import { getBytes, MaxUint256 } from 'ethers'
+import { readBystanders } from '../../src/chain/handover/bystanders'
 import { shareReceiptDigest } from '../../src/threshold/receipt'
 import { Fr } from '../../src/threshold/scalar'
 import { handoverEvidence, shareEvidence } from '../../src/verify/evidence'
 import { verifyDealingEvidence, verifyShareEvidence } from '../../src/verify/judge'
+import { placeReleasedTarget } from '../stored/on-hardhat'
 import { flipped, g1Times, g2Times, INVALID_G2, withShare } from '../threshold/support'
 import type { DirectRitual } from './direct'
 import { shareReceipt } from './faults'
@@ -87,6 +89,17 @@ describe('Pay and stake across handovers', () => {
     expect((await net.coordinator.getRenewal(1, DAY)).staying).to.equal(0b011)
   })
 
+  it('names the serving members that accept no handover, and why', async () => {
+    const { coordinator, nodeRegistry, nodes } = net
+    await handOver(nodes.slice(2))
+    await convict(nodes[2])
+    await coordinator.connect(nodes[4].provider).declineRenewals(1, true)
+    expect([...(await readBystanders(coordinator, nodeRegistry, 1))]).to.deep.equal([
+      [nodes[2].address, `${nodes[2].address} has been convicted in ritual 1.`],
+      [nodes[4].address, `${nodes[4].address} declines new terms of ritual 1.`],
+    ])
+  })
+
   it('carries a conviction into the next cohort, and lets the convict deal', async () => {
     await expect(convict(net.nodes[1])).to.emit(net.coordinator, 'MemberConvicted').withArgs(1, 1)
     await expect(convict(net.nodes[1], 9n)).not.to.emit(net.coordinator, 'MemberConvicted')
@@ -119,6 +132,29 @@ describe('Pay and stake across handovers', () => {
     }
     await expect(open.finish()).to.emit(net.coordinator, 'HandoverFinished')
   })
+
+  for (const isRefundFirst of [true, false]) {
+    it(`pays a stayer out of no other deposit under the first release's FeeEscrow, ${isRefundFirst ? 'after' : 'before'} the refund`, async () => {
+      const { feeEscrow, authority, nodes } = net
+      const dispatcher = dispatcherOf(net, 'FeeEscrow')
+      const current = await dispatcher.implementation()
+      await dispatcher.forceUpgrade(await placeReleasedTarget('FeeEscrow'), '0x')
+      await dispatcher.upgrade(current, '0x')
+      const { depositId, at } = await handOver(nodes.slice(0, 3), 12 * DAY)
+      if (isRefundFirst) await feeEscrow.connect(authority).refund(depositId)
+      await time.increase(DAY)
+
+      await dispatcher.rollback()
+      const claiming = feeEscrow.connect(nodes[0].provider).claim([depositId])
+      await (isRefundFirst ? expect(claiming).to.be.revertedWithPanic(0x11) : claiming)
+      await dispatcher.forceUpgrade(current, '0x')
+
+      const { start } = await feeEscrow.getDeposit(1)
+      const once = at + 12 * DAY - Number(start)
+      // It also shows that the books balance.
+      expect(await secondsPaid()).to.deep.equal([once, once, once, 0, 0])
+    })
+  }
 
   describe('the Adjudicator', () => {
     type Dealt = Awaited<ReturnType<TestHandover['dealing']>>
