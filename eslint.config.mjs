@@ -10,12 +10,14 @@ const LAYERS = [
   ['node', 'gateway', 'control'],
   ['host'],
   ['client'],
-  ['chain'],
+  ['chain', 'wire'],
   ['conditions', 'verify'],
   ['transform'],
   ['threshold', 'umbral'],
   ['common'],
 ]
+// These answer the client, so what they share with it lies below both.
+const SERVE_THE_CLIENT = ['node', 'gateway', 'host']
 const FIRST_BROWSER_LAYER = LAYERS.findIndex((row) => row.includes('client'))
 
 // Older browsers and React Native lack these.
@@ -36,6 +38,9 @@ const layerRules = LAYERS.flatMap((row, depth) =>
     ]
     if (forbidden.length > 0) {
       patterns.push({ regex: `^(\\.\\./)+(${forbidden.join('|')})(/|$)`, message: 'Imports point down the layers.' })
+    }
+    if (SERVE_THE_CLIENT.includes(folder)) {
+      patterns.push({ regex: '^(\\.\\./)+client(/|$)', message: 'What both ends share belongs in src/wire.' })
     }
     const rules = { 'no-restricted-imports': ['error', { patterns }] }
     if (depth >= FIRST_BROWSER_LAYER) {

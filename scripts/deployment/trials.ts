@@ -1,5 +1,5 @@
 import { concat, Interface, type JsonFragment } from 'ethers'
-import { largestCohort } from '../../src/chain/cohort-limit'
+import { largestCohort } from '../../src/chain/deployment/cohort-limit'
 import { gasFor } from '../../src/chain/deployment/sender'
 import { failureOf, revertDataOf, rpcErrorIn } from '../../src/chain/errors'
 import { RefusedError } from '../../src/common/errors'

@@ -1,5 +1,5 @@
 import type { Network } from '../chain/network'
-import { openRpc } from '../chain/provider'
+import { openRpc } from '../chain/rpc/provider'
 import { InvalidInputError, UnavailableError } from '../common/errors'
 import type { Condition } from '../conditions/condition'
 import { UnservedChainError } from '../conditions/errors'

@@ -1,8 +1,8 @@
 // Kits and age files, told apart by how they start.
 import { AgeFile, startsAsAgeFile } from '../client/age/age-file'
 import { InvalidInputError } from '../common/errors'
+import { bytesInFile } from '../common/input'
 import { isAgeFile } from '../threshold/age-header'
-import { bytesInFile } from '../verify/input'
 import { OWNER_ONLY, writeOutput, writeStream } from './data-files'
 import { InputStream } from './input-stream'
 

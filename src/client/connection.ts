@@ -1,9 +1,9 @@
 import type { TransactionReceipt } from 'ethers'
-import type { Account, Call } from '../chain/account'
 import type { Chain } from '../chain/chain'
+import type { Account, Call } from '../chain/transactions/account'
 import { InvalidInputError } from '../common/errors'
+import { toAddress, toNumber } from '../common/input'
 import { type Warn, warnerFor } from '../common/warnings'
-import { toAddress, toNumber } from '../verify/input'
 import { TermWatch } from './term/watch'
 
 const PAGE_SIZE = 200

@@ -1,6 +1,7 @@
-import { type RitualState, STATE_PHRASES } from '../chain/ritual-state'
-import { type ErrorKind, QuorateError, RefusedError } from '../common/errors'
+import { type RitualState, STATE_PHRASES } from '../chain/records/ritual-state'
+import { type ErrorKind, messageOf, QuorateError, RefusedError } from '../common/errors'
 import type { Evidence } from '../verify/evidence'
+import { NodeError } from '../wire/node-request'
 
 /** Why one node gave no usable answer. */
 export interface NodeFailure {
@@ -95,4 +96,11 @@ function remedyFor(state: RitualState): string {
   if (state === 'expired') return 'Ask its authority to renew it.'
   if (state === 'timed-out' || state === 'invalid') return 'Have its payer collect the refund, and start another.'
   return 'Wait until it is active.'
+}
+
+/** Anything but a `NodeError` comes from reading what the node sent or registered. */
+export function nodeFailure({ provider, url }: Pick<NodeFailure, 'provider' | 'url'>, error: unknown): NodeFailure {
+  const { kind, code } =
+    error instanceof NodeError ? error : ({ kind: 'unavailable', code: 'malformed-answer' } as const)
+  return { provider, url, kind, code, reason: messageOf(error) }
 }

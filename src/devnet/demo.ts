@@ -1,6 +1,6 @@
 import { JsonRpcProvider, Wallet } from 'ethers'
 import { Chain } from '../chain/chain'
-import { formatAmount, readToken } from '../chain/token'
+import { formatAmount, readToken } from '../chain/money/token'
 import { DecryptionError, Quorate, type DecryptionReport } from '../client'
 import { RefusedError } from '../common/errors'
 import { pause } from '../common/waiting'

@@ -1,7 +1,7 @@
 import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
 import { Chain } from '../chain/chain'
 import type { Network } from '../chain/network'
-import { urlIn } from '../chain/node-url'
+import { urlIn } from '../chain/records/node-url'
 import { HttpError } from '../host/http-errors'
 import { Recent } from './recent'
 

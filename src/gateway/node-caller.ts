@@ -1,8 +1,8 @@
-import { endpointOf, NodeError, refusalIn } from '../client/node-request'
 import { MalformedDataError } from '../common/encoding'
 import { messageOf } from '../common/errors'
 import { DialError, type Dialler } from '../host/dialler'
 import { decodeEncryptedResponse } from '../threshold/messages'
+import { endpointOf, NodeError, refusalIn } from '../wire/node-request'
 import type { Listing } from './directory'
 import { Recent } from './recent'
 

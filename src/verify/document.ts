@@ -2,8 +2,8 @@
 import { hexlify } from 'ethers'
 import { z } from 'zod'
 import { InvalidInputError, messageOf } from '../common/errors'
+import { toAddress, toBytes } from '../common/input'
 import { MAX_COHORT_SIZE } from '../threshold/cohort'
-import { toAddress, toBytes } from './input'
 
 export const chainId = z.int().positive()
 export const uint32 = z.uint32()

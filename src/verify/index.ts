@@ -6,7 +6,7 @@ export {
   type ShareEvidence,
   type TranscriptEvidence,
 } from './evidence'
-export type { BytesInput } from './input'
+export type { BytesInput } from '../common/input'
 export {
   verifyCFragEvidence,
   verifyDealingEvidence,

@@ -1,6 +1,7 @@
 // The Adjudicator's judgements, off chain. Evidence is valid when the contract would convict on it.
 import { equalBytes } from '@noble/curves/utils.js'
 import { hexlify } from 'ethers'
+import { type BytesInput, toBytes, toNumber } from '../common/input'
 import { cohortHash, decodeCohort } from '../threshold/cohort'
 import { G1, G2 } from '../threshold/curve'
 import { dealingDigest, type DealingStatement } from '../threshold/dealing'
@@ -20,7 +21,7 @@ import {
   type ShareEvidence,
   type TranscriptEvidence,
 } from './evidence'
-import { type BytesInput, toBytes, toDomain, toNumber, toTau } from './input'
+import { toDomain, toTau } from './input'
 import { verifyStamp } from './receipts'
 import { type CohortInput, parseCohort } from './threshold'
 import { parseCapsule, verifyCFrag } from './umbral'

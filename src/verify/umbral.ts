@@ -1,8 +1,8 @@
+import { type BytesInput, premise, toBytes } from '../common/input'
 import { Capsule } from '../umbral/capsule'
 import { CapsuleFrag } from '../umbral/cfrag'
 import { PublicKey } from '../umbral/keys'
 import { type GrantKeys, KeyFrag } from '../umbral/kfrag'
-import { type BytesInput, premise, toBytes } from './input'
 import { type Verdict, verdictOf } from './verdict'
 
 /** The three public keys of a grant, compressed (33 bytes each). */

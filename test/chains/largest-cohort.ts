@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { getAddress, getBytes, id, MaxUint256, toBeHex, Wallet, type ContractTransaction } from 'ethers'
-import type { aggregationTrial } from '../../src/chain/cohort-limit'
 import { connectContracts } from '../../src/chain/contracts'
+import type { aggregationTrial } from '../../src/chain/deployment/cohort-limit'
 import { aggregateTranscripts } from '../../src/threshold/aggregate'
 import { signTranscript } from '../../src/threshold/dealing'
 import { prepareFinish } from '../../src/threshold/finish'
@@ -102,7 +102,9 @@ export function servesItsLargestCohort(stage: Stage) {
       )
 
       // Only the checkout's own trial calls the precompiles that its contracts do.
-      const own: { aggregationTrial: typeof aggregationTrial } = stage.checkout.load('src/chain/cohort-limit')
+      const own: { aggregationTrial: typeof aggregationTrial } = stage.checkout.load(
+        'src/chain/deployment/cohort-limit',
+      )
       const trial = Number(await stage.direct.estimateGas({ data: own.aggregationTrial(size) }))
       stage.figures.aggregation = used
       expect(trial).to.be.within(limit, 1.1 * limit)

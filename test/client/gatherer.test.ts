@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { gather, type Errand, type GatherOptions, type Headcount } from '../../src/client/direct/gatherer'
-import { NodeError } from '../../src/client/node-request'
 import { unlessAborted } from '../../src/common/waiting'
+import { NodeError } from '../../src/wire/node-request'
 
 type Behaviour = (signal: AbortSignal, attempt: number) => Promise<string>
 

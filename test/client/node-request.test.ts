@@ -4,7 +4,7 @@ import { createServer, type RequestListener } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { Readable } from 'node:stream'
 import { kindOf } from '../../src/client/errors'
-import { postToNode } from '../../src/client/node-request'
+import { postToNode } from '../../src/wire/node-request'
 
 describe('a request to a node', () => {
   let answer: RequestListener

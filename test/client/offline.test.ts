@@ -8,7 +8,7 @@ import {
   InvalidInputError,
   Quorate,
 } from '../../src/client'
-import { drawByStake } from '../../src/client/cohort'
+import { drawByStake } from '../../src/client/rituals/cohort'
 import { after as afterMoment, serializeCondition } from '../../src/conditions'
 import { NETWORK } from '../chain/support'
 

@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { expect } from 'chai'
 import { Contract, getBytes, parseEther, toQuantity, Wallet } from 'ethers'
 import { Chain } from '../../src/chain/chain'
-import { readTerms } from '../../src/chain/terms'
+import { readTerms } from '../../src/chain/records/terms'
 import { readOrder } from '../../src/chain/handover/cohorts'
 import { type HandoverFinishOptions, Quorate, type QuorateOptions } from '../../src/client'
 import { readParties } from '../../src/client/handover/errands'
@@ -11,7 +11,7 @@ import { after as since } from '../../src/conditions'
 import type { DevnetNode } from '../../src/devnet'
 import { writeKeystore } from '../../src/host/keystore'
 import { generateSeed, operatorOf, registerNode, type RunningNode, startNode } from '../../src/node'
-import { deriveNodeKeys } from '../../src/node/keys'
+import { deriveNodeKeys } from '../../src/node/keys/keys'
 import {
   decodeReshared,
   encodeHandoverRequest,

@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { parseUnits, Transaction } from 'ethers'
 import { generateSeed, operatorOf, registerNode } from '../../src/node'
-import { StakingAccount } from '../../src/chain/staking'
+import { StakingAccount } from '../../src/chain/money/staking'
 import { Chain } from '../../src/chain/chain'
 import { startLab, STATE, type Lab } from '../node/lab'
 import type { Member } from '../node/member'

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect } from 'chai'
-import type { Fetch } from '../../src/client/node-request'
+import type { Fetch } from '../../src/wire/node-request'
 import { cast, intercepting, textOf, unreachable, type Cast } from '../policies/support'
 import { useDevnet } from '../support/devnet'
 

@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path'
 import { expect } from 'chai'
 import fc from 'fast-check'
 import { InvalidInputError } from '../../src/common/errors'
-import { loadConfig, parseConfig } from '../../src/node/config'
+import { loadConfig, parseConfig } from '../../src/node/config/config'
 import { tempFolder } from '../support/folders'
 
 const PATH = resolve('/etc/quorate/node.json')

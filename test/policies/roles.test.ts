@@ -14,8 +14,8 @@ import {
   RefusedError,
   RetrievalError,
 } from '../../src/client'
-import type { Fetch } from '../../src/client/node-request'
 import { DecryptionError, SecretKeyFactory } from '../../src/umbral'
+import type { Fetch } from '../../src/wire/node-request'
 import { useDevnet } from '../support/devnet'
 import { balanceOf, cast, hanging, intercepting, lying, rejectionOf, textOf, unreachable, type Cast } from './support'
 

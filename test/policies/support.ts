@@ -2,22 +2,16 @@ import { randomBytes } from 'node:crypto'
 import { expect } from 'chai'
 import { Contract, getBytes } from 'ethers'
 import { Chain } from '../../src/chain/chain'
-import { readPolicy } from '../../src/chain/policies'
+import { readPolicy } from '../../src/chain/records/policies'
 import { Alice, Bob, Enrico, type AliceOptions, type GrantOptions, type RetrieveOptions } from '../../src/client'
-import { postToNode, type Fetch } from '../../src/client/node-request'
 import { factoryOf } from '../../src/client/policies/keys'
 import { domainOf, proxiesOf, seatOf } from '../../src/client/policies/policy'
-import {
-  CAPSULE_SIZE,
-  decodeFragments,
-  encodeFragments,
-  piecesOf,
-  REENCRYPTION_REQUEST,
-} from '../../src/client/policies/wire'
 import type { DevnetNode } from '../../src/devnet/devnet-node'
-import { deriveNodeKeys } from '../../src/node/keys'
+import { deriveNodeKeys } from '../../src/node/keys/keys'
 import { decodeMessageKit, Signer } from '../../src/umbral'
 import { signCFragReceipt } from '../../src/umbral/receipt'
+import { postToNode, type Fetch } from '../../src/wire/node-request'
+import { CAPSULE_SIZE, decodeFragments, encodeFragments, piecesOf, REENCRYPTION_REQUEST } from '../../src/wire/policies'
 import type { TestDevnet } from '../support/devnet'
 
 export const HOUR = 3600

@@ -1,4 +1,8 @@
 import { expect } from 'chai'
+import { MalformedDataError } from '../../src/common/encoding'
+import { InvalidInputError } from '../../src/common/errors'
+import { parseTime } from '../../src/common/time'
+import { EncodingError, SecretKeyFactory, Signer, VerificationError } from '../../src/umbral'
 import {
   decodeFragments,
   encodeAcknowledgement,
@@ -6,11 +10,7 @@ import {
   KFRAG_DELIVERY,
   REENCRYPTION_REQUEST,
   signerOfAcknowledgement,
-} from '../../src/client/policies/wire'
-import { MalformedDataError } from '../../src/common/encoding'
-import { InvalidInputError } from '../../src/common/errors'
-import { parseTime } from '../../src/common/time'
-import { EncodingError, SecretKeyFactory, Signer, VerificationError } from '../../src/umbral'
+} from '../../src/wire/policies'
 import { checkParser } from '../umbral/parsing'
 
 const domain = { chainId: 31337, policyManager: `0x${'11'.repeat(20)}` }

@@ -6,7 +6,7 @@ import { join } from 'node:path'
 import { Alice, Bob, Enrico } from '../../src/client'
 import { readKeystore } from '../../src/host/keystore'
 import { kfragTableOf } from '../../src/node/policies/kfrag-table'
-import { Store } from '../../src/node/store'
+import { Store } from '../../src/node/storage/store'
 import { tempFolder } from '../support/folders'
 
 describe('what was stored in version 1 of a format', () => {

@@ -1,6 +1,6 @@
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import type { Chain } from '../chain'
-import { ritualStateOf } from '../ritual-state'
+import { ritualStateOf } from '../records/ritual-state'
 import { unlessMissing } from './older-contracts'
 
 /** What a renewal of a ritual would find. */

@@ -1,5 +1,5 @@
 import { Command, Option } from 'commander'
-import { formatAmount, type Token } from '../../chain/token'
+import { formatAmount, type Token } from '../../chain/money/token'
 import type { CreateOptions, FinishOptions, Quorate, Ritual } from '../../client'
 import { InvalidInputError } from '../../common/errors'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'

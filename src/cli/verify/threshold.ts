@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { readRitualFacts } from '../../chain/audit-facts'
+import { readRitualFacts } from '../../chain/audit/facts'
 import { Chain } from '../../chain/chain'
 import { InvalidInputError } from '../../common/errors'
 import { decodeText } from '../../common/text'

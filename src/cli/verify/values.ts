@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs'
 import { buffer } from 'node:stream/consumers'
 import { InvalidInputError } from '../../common/errors'
+import { bytesInFile, toBytes } from '../../common/input'
 import { readBytes } from '../../host/files'
-import { bytesInFile, toBytes } from '../../verify/input'
 import { readKitFile } from '../encrypted-input'
 
 export const VALUE_HELP =

@@ -1,13 +1,13 @@
 import type { Condition } from '../../conditions/condition'
 import { isAgeFile } from '../../threshold/age-header'
 import { InvalidInputError } from '../../common/errors'
-import { toBytes } from '../../verify/input'
+import { toBytes } from '../../common/input'
 import { AgeFile, type BackupOption } from './age-file'
 import { ByteReader, type ByteSource, bytesOf, closingOnFailure } from './byte-reader'
 import { type Connection, toRitualId } from '../connection'
-import type { DecryptOptions, Decryptor } from '../decryptor'
-import { ritualEncryptor } from '../encryptor'
-import { inspectKit } from '../kits'
+import type { DecryptOptions, Decryptor } from '../decryption/decryptor'
+import { ritualEncryptor } from '../encryption/encryptor'
+import { inspectKit } from '../encryption/kits'
 
 export interface RewrapOptions extends DecryptOptions, BackupOption {
   /** The new ritual. Defaults to the same. */

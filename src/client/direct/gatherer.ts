@@ -1,7 +1,7 @@
 import { pause, throwIfAborted, withinTime } from '../../common/waiting'
 import type { Evidence } from '../../verify/evidence'
-import type { NodeFailure } from '../errors'
-import { NodeError, nodeFailure } from '../node-request'
+import { NodeError } from '../../wire/node-request'
+import { type NodeFailure, nodeFailure } from '../errors'
 
 const REQUEST_TIMEOUT_MS = 30_000
 const FIRST_PAUSE_MS = 250

@@ -1,6 +1,6 @@
 import type { Chain } from '../../chain/chain'
 import { unlessMissing } from '../../chain/consent/older-contracts'
-import { readUrl } from '../../chain/node-url'
+import { readUrl } from '../../chain/records/node-url'
 import { RefusedError, UnavailableError } from '../../common/errors'
 import { kindOf } from '../errors'
 import type { Order } from './finisher'

@@ -1,8 +1,8 @@
 import { equalBytes } from '@noble/curves/utils.js'
 import { throwIfAborted, withinTime } from '../../common/waiting'
 import { encodeProposal, type Proposal, WOULD_DEAL } from '../../threshold/dealing-requests'
-import type { NodeFailure } from '../errors'
-import { type Fetch, NodeError, nodeFailure, postToNode } from '../node-request'
+import { type Fetch, NodeError, postToNode } from '../../wire/node-request'
+import { type NodeFailure, nodeFailure } from '../errors'
 import type { Addressee } from './gatherer'
 
 const TIMEOUT_MS = 15_000

@@ -2,8 +2,8 @@
 import { getBytes } from 'ethers'
 import type { Chain } from '../../chain/chain'
 import { type OrderRecord, readServingCohort, type ServingCohort } from '../../chain/handover/cohorts'
-import { urlIn } from '../../chain/node-url'
-import type { DirectTerms } from '../../chain/terms'
+import { urlIn } from '../../chain/records/node-url'
+import type { DirectTerms } from '../../chain/records/terms'
 import { zip } from '../../common/lists'
 import { recoverSigner } from '../../common/receipts'
 import { G2 } from '../../threshold/curve'
@@ -23,8 +23,8 @@ import {
 import { findWrongHandoverDealings, type HandoverDealing } from '../../threshold/resharing'
 import { transcriptSize } from '../../threshold/transcript'
 import { handoverEvidence } from '../../verify/evidence'
+import { type Fetch, NodeError, postToNode } from '../../wire/node-request'
 import type { Errand, Fault } from '../direct/gatherer'
-import { type Fetch, NodeError, postToNode } from '../node-request'
 
 /** Room for a refusal, or for a signed transcript that is too long and convicts. */
 const SPARE_BYTES = 4096

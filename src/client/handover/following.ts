@@ -1,10 +1,10 @@
 import { UnavailableError } from '../../common/errors'
 import { zip } from '../../common/lists'
 import type { SessionKey } from '../../threshold/session'
-import { Canvass, type CanvassOptions, type Inquiry } from '../canvass'
-import type { Roster } from '../directory'
+import { Canvass, type CanvassOptions, type Inquiry } from '../decryption/canvass'
+import type { Roster } from '../decryption/directory'
+import type { DecryptionReport } from '../decryption/tally'
 import { RitualNotActiveError } from '../errors'
-import type { DecryptionReport } from '../tally'
 
 const SILENCES = ['unreachable', 'timeout']
 

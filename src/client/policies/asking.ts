@@ -1,6 +1,6 @@
+import { toNumber } from '../../common/input'
 import { withinTime } from '../../common/waiting'
-import { toNumber } from '../../verify/input'
-import { NodeError, postToNode, type NodeRequest } from '../node-request'
+import { NodeError, postToNode, type NodeRequest } from '../../wire/node-request'
 
 const DEFAULT_TIMEOUT_MS = 30_000
 const MAX_TIMEOUT_MS = 2 ** 31 - 1

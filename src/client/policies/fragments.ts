@@ -1,14 +1,14 @@
 import { equalBytes } from '@noble/curves/utils.js'
 import { QuorateError } from '../../common/errors'
-import type { ReceiptDomain } from '../../common/receipts'
 import type { Pacer } from '../../common/pacer'
+import type { ReceiptDomain } from '../../common/receipts'
 import type { Capsule } from '../../umbral/capsule'
 import { CapsuleFrag, type VerifiedCapsuleFrag } from '../../umbral/cfrag'
 import type { GrantKeys } from '../../umbral/kfrag'
 import { recoverCFragReceiptSigner } from '../../umbral/receipt'
 import { cfragEvidence, type CFragEvidence } from '../../verify/evidence'
+import type { SignedFragment } from '../../wire/policies'
 import type { ProxyRecord } from './policy'
-import type { SignedFragment } from './wire'
 
 /** What a grant's fragments are judged by. */
 export interface Judging {

@@ -1,11 +1,11 @@
 import { concatBytes } from '@noble/hashes/utils.js'
 import { pause, unlessAborted } from '../../common/waiting'
 import type { Evidence } from '../../verify/evidence'
-import type { NodeFailure } from '../errors'
-import { NodeError, nodeFailure } from '../node-request'
+import { NodeError } from '../../wire/node-request'
+import { decodeFragments, type SignedFragment } from '../../wire/policies'
+import { type NodeFailure, nodeFailure } from '../errors'
 import type { FragmentPool } from './fragments'
 import type { ProxyRecord } from './policy'
-import { decodeFragments, type SignedFragment } from './wire'
 
 /** How long the first nodes get, before the others are asked too. */
 const PATIENCE_MS = 1000

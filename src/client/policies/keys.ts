@@ -2,8 +2,8 @@
 // labels outlive deployments.
 import { keccak256 } from 'ethers'
 import { InvalidInputError } from '../../common/errors'
+import { premise, type BytesInput } from '../../common/input'
 import { labelBytes, PublicKey, SecretKeyFactory, type Label } from '../../umbral/keys'
-import { premise, type BytesInput } from '../../verify/input'
 
 /** A public key: a `PublicKey` of `quorate/umbral`, or its 33 bytes, also as hex or base64. */
 export type KeyInput = { toBytes(): Uint8Array } | BytesInput

@@ -1,10 +1,10 @@
 import { concatBytes } from '@noble/hashes/utils.js'
 import { getBytes } from 'ethers'
 import type { Chain } from '../../chain/chain'
-import { urlIn } from '../../chain/node-url'
-import type { PolicyRecord } from '../../chain/policies'
+import { urlIn } from '../../chain/records/node-url'
+import type { PolicyRecord } from '../../chain/records/policies'
 import { write, type Brand } from '../../common/envelope'
-import type { PolicyDomain, Seat } from './wire'
+import type { PolicyDomain, Seat } from '../../wire/policies'
 
 const TREASURE_MAP: Brand = { tag: 'QMap', major: 1, noun: 'treasure map' }
 

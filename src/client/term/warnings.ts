@@ -1,6 +1,6 @@
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import type { Renewal } from '../../chain/consent/renewal'
-import { ritualStateOf } from '../../chain/ritual-state'
+import { ritualStateOf } from '../../chain/records/ritual-state'
 import { describeSpan } from '../../common/time'
 import type { Warning } from '../../common/warnings'
 

@@ -1,4 +1,4 @@
-import type { Table } from '../store'
+import type { Table } from '../storage/store'
 
 export interface Question {
   /** Stands for all that the answer depends on. */

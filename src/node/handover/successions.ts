@@ -1,7 +1,7 @@
 import { getBytes, hexlify } from 'ethers'
 import { readBystanders } from '../../chain/handover/bystanders'
 import { isFinallyDue, type OrderRecord, readOrder } from '../../chain/handover/cohorts'
-import { STATE_PHRASES } from '../../chain/ritual-state'
+import { STATE_PHRASES } from '../../chain/records/ritual-state'
 import { readBlock } from '../../chain/rpc/blocks'
 import { RpcRejectionError } from '../../chain/rpc/faults'
 import type { Block } from '../../chain/rpc/replies'
@@ -16,9 +16,9 @@ import {
   handoverDigest,
   handoverStatementOf,
 } from '../../threshold/handover'
-import type { ChainView, Ritual } from '../chain-view'
 import { Answers } from '../direct/answers'
 import type { DealerTools } from '../direct/dealer'
+import type { ChainView, Ritual } from '../following/chain-view'
 import { objectionTo } from '../rituals/consent'
 import type { Watchlist } from '../rituals/watchlist'
 

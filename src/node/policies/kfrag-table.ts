@@ -1,4 +1,4 @@
-import type { Store, Table } from '../store'
+import type { Store, Table } from '../storage/store'
 
 /** A key fragment that the node has acknowledged. The database's format version covers this shape. */
 export interface StoredKFrag {

@@ -1,16 +1,5 @@
 import { getBytes, hexlify } from 'ethers'
-import type { PolicyRecord } from '../../chain/policies'
-import {
-  CAPSULE_SIZE,
-  encodeAcknowledgement,
-  encodeFragments,
-  KFRAG_DELIVERY,
-  piecesOf,
-  REENCRYPTION_REQUEST,
-  type PolicyDomain,
-  type SignedFragment,
-  type SignedRequest,
-} from '../../client/policies/wire'
+import type { PolicyRecord } from '../../chain/records/policies'
 import { QuorateError } from '../../common/errors'
 import { HttpError } from '../../host/http-errors'
 import { Capsule } from '../../umbral/capsule'
@@ -22,10 +11,21 @@ import { decodeMessageKit } from '../../umbral/message-kit'
 import { signCFragReceipt } from '../../umbral/receipt'
 import { wipingAfter } from '../../umbral/secret'
 import { Signer } from '../../umbral/signing'
-import type { ChainView } from '../chain-view'
-import type { Keyring } from '../keyring'
-import type { NodeKeys } from '../keys'
-import type { TimeSlices } from '../time-slices'
+import {
+  CAPSULE_SIZE,
+  encodeAcknowledgement,
+  encodeFragments,
+  KFRAG_DELIVERY,
+  piecesOf,
+  REENCRYPTION_REQUEST,
+  type PolicyDomain,
+  type SignedFragment,
+  type SignedRequest,
+} from '../../wire/policies'
+import type { ChainView } from '../following/chain-view'
+import type { Keyring } from '../keys/keyring'
+import type { NodeKeys } from '../keys/keys'
+import type { TimeSlices } from '../threads/time-slices'
 import type { KFragTable, SeatKey } from './kfrag-table'
 
 /** Other requests get a turn between so many capsules. */

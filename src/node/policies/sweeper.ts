@@ -3,7 +3,7 @@ import { readBlock } from '../../chain/rpc/blocks'
 import { RpcRejectionError } from '../../chain/rpc/faults'
 import { parseBlock, type Block } from '../../chain/rpc/replies'
 import type { Rpc } from '../../chain/rpc/rpc'
-import type { ChainView } from '../chain-view'
+import type { ChainView } from '../following/chain-view'
 import type { KFragTable, SeatKey } from './kfrag-table'
 
 // Requests are refused by the chain's state, not by a fragment's absence, so deleting can take its time.

@@ -1,6 +1,14 @@
 import type { TransactionRequest } from 'ethers'
 import type { Chain } from '../../chain/chain'
-import { canMint, coinOf, formatAmount, mintCall, readToken, roundAmount, tokenBalanceOf } from '../../chain/token'
+import {
+  canMint,
+  coinOf,
+  formatAmount,
+  mintCall,
+  readToken,
+  roundAmount,
+  tokenBalanceOf,
+} from '../../chain/money/token'
 import { RefusedError } from '../../common/errors'
 
 /** What the steps that are due will take from each account. */

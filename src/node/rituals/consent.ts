@@ -1,5 +1,5 @@
-import type { ChainView } from '../chain-view'
-import type { Tuning } from '../settings'
+import type { Tuning } from '../config/settings'
+import type { ChainView } from '../following/chain-view'
 
 const DAY_SECONDS = 86_400
 

@@ -3,7 +3,7 @@ import { locateBlock } from '../../chain/rpc/blocks'
 import type { LogReader } from '../../chain/rpc/logs'
 import type { Dealing } from '../../threshold/aggregate'
 import { transcriptDigest, type RitualContext, type TranscriptFault } from '../../threshold/transcript'
-import { COORDINATOR, type ChainView, type Ritual } from '../chain-view'
+import { COORDINATOR, type ChainView, type Ritual } from '../following/chain-view'
 import type { ThreadPool } from '../threads/pool'
 
 /** How long one ritual may keep the others waiting. */

@@ -1,4 +1,4 @@
-import type { Ritual } from '../chain-view'
+import type { Ritual } from '../following/chain-view'
 
 type Schedule = Pick<Ritual, 'id' | 'recordIds' | 'dealt' | 'dealingEnd' | 'aggregationDeadline'>
 

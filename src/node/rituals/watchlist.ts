@@ -2,9 +2,9 @@ import { readBlock } from '../../chain/rpc/blocks'
 import { type Block } from '../../chain/rpc/replies'
 import type { Rpc } from '../../chain/rpc/rpc'
 import { UnavailableError } from '../../common/errors'
-import type { ChainView } from '../chain-view'
-import type { Keyring } from '../keyring'
-import type { Store, Table } from '../store'
+import type { ChainView } from '../following/chain-view'
+import type { Keyring } from '../keys/keyring'
+import type { Store, Table } from '../storage/store'
 
 const PAGE = 16
 

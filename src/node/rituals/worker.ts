@@ -1,7 +1,7 @@
-import type { ChainView, Ritual } from '../chain-view'
 import type { Dealer } from '../direct/dealer'
-import type { Keyring } from '../keyring'
-import { describeFailure } from '../logging'
+import type { ChainView, Ritual } from '../following/chain-view'
+import type { Keyring } from '../keys/keyring'
+import { describeFailure } from '../status/logging'
 import { Participation, type RitualTools } from './participation'
 import type { Watchlist } from './watchlist'
 

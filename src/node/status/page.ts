@@ -1,6 +1,6 @@
 import { html, raw } from 'hono/html'
-import { coinOf, roundAmount } from '../../chain/token'
-import type { NodeStatus } from '../status'
+import { coinOf, roundAmount } from '../../chain/money/token'
+import type { NodeStatus } from './status'
 import { timeLeft } from './time-left'
 
 type Html = ReturnType<typeof html>

@@ -1,9 +1,9 @@
 import type { Logger } from 'pino'
 import { z } from 'zod'
 import { readBounded } from '../../common/response-body'
-import type { Metrics } from '../metrics'
-import { NodeUrl } from '../settings'
-import type { NodeProblem } from '../standing'
+import { NodeUrl } from '../config/settings'
+import type { Metrics } from './metrics'
+import type { NodeProblem } from './standing'
 
 /** On `/health`, so that a node can tell itself, and its replicas, from any other node. */
 export const OPERATOR_HEADER = 'quorate-operator'

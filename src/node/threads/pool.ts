@@ -3,11 +3,11 @@ import { Worker } from 'node:worker_threads'
 import type { Logger } from 'pino'
 import { UnavailableError } from '../../common/errors'
 import { ANCHOR } from '../../host/package-root.cjs'
-import { describeRequestFailure } from '../logging'
-import type { Metrics } from '../metrics'
-import type { TimeSlices } from '../time-slices'
+import { describeRequestFailure } from '../status/logging'
+import type { Metrics } from '../status/metrics'
 import { perform, type Task, type TaskArguments, type TaskName, type TaskResult } from './tasks'
 import type { Reply } from './thread'
+import type { TimeSlices } from './time-slices'
 
 /** The first thread starts once tasks have taken this much of one second on the main thread. */
 const BUSY_MS = 100

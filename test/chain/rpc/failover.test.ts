@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { toQuantity, Wallet } from 'ethers'
-import { openRpc } from '../../../src/chain/provider'
 import { RpcRejectionError, RpcUnavailableError } from '../../../src/chain/rpc/faults'
+import { openRpc } from '../../../src/chain/rpc/provider'
 import { startAnvil, type Anvil } from '../../../src/devnet/anvil'
 import { ChainRpc } from '../../../src/node/rpc/chain-rpc'
 import { answerAt } from '../../support/rpc-faults'

@@ -1,5 +1,5 @@
 // Faults between the client and the real nodes, put in through the client's `fetch` option.
-import { deriveNodeKeys, type NodeKeys } from '../../../src/node/keys'
+import { deriveNodeKeys, type NodeKeys } from '../../../src/node/keys/keys'
 import { openBatch, openVerdicts, sealVerdicts } from '../../../src/threshold/batch'
 import { G1 } from '../../../src/threshold/curve'
 import { decodeEncryptedRequest, openRequest, openResponse, sealResponse } from '../../../src/threshold/messages'

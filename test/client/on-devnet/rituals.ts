@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { Contract, Wallet } from 'ethers'
 import { Chain } from '../../../src/chain/chain'
-import { StakingAccount } from '../../../src/chain/staking'
+import { StakingAccount } from '../../../src/chain/money/staking'
 import { ContractError, InvalidInputError, RefusedError, type Ritual, RitualNotActiveError } from '../../../src/client'
 import { expectOpens, expectRefused, failureOf, type Stage, TEXT } from './stage'
 

@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { pino } from 'pino'
 import { readText } from '../../../host/files'
-import type { NodeConfig } from '../../../node/config'
+import type { NodeConfig } from '../../../node/config/config'
 import { startNode, type NodeOptions } from '../../../node/node'
 import { passwordFileOption } from '../../options'
 import { aborted, interruption } from '../../signals'

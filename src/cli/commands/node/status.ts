@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
-import { coinOf, roundAmount } from '../../../chain/token'
-import { fetchStatus, localUrlOf, type ReportedStatus } from '../../../node/status-client'
+import { coinOf, roundAmount } from '../../../chain/money/token'
+import { fetchStatus, localUrlOf, type ReportedStatus } from '../../../node/status/client'
 import { timeLeft } from '../../../node/status/time-left'
 import { exitAs } from '../../failure'
 import { jsonOption } from '../../options'

@@ -2,7 +2,7 @@
 import type { Command } from 'commander'
 import type { TransactionReceipt } from 'ethers'
 import { Chain } from '../../../chain/chain'
-import { parseAmount, readToken, type Token } from '../../../chain/token'
+import { parseAmount, readToken, type Token } from '../../../chain/money/token'
 import type { FinishedRitual, FinishOptions } from '../../../client'
 import { parseDuration } from '../../arguments'
 import { type ClientOptions, printSent } from '../../client'

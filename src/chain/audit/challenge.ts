@@ -1,0 +1,196 @@
+import { type ContractTransaction, getBytes, keccak256 } from 'ethers'
+import { InvalidInputError, RefusedError, UnavailableError } from '../../common/errors'
+import { G1 } from '../../threshold/curve'
+import { cfragHints } from '../../umbral/hints'
+import {
+  type CFragEvidence,
+  type DealingEvidence,
+  type Evidence,
+  parseEvidence,
+  type ShareEvidence,
+  type TranscriptEvidence,
+} from '../../verify/evidence'
+import {
+  type EvidenceVerdict,
+  statementIn,
+  verifyCFragEvidence,
+  verifyDealingEvidence,
+  verifyShareEvidence,
+  verifyTranscriptEvidence,
+} from '../../verify/judge'
+import { contextOf } from '../../verify/ritual-facts'
+import { parseCapsule, parseGrantKeys } from '../../verify/umbral'
+import type { Check } from '../../verify/verdict'
+import type { Chain } from '../chain'
+import { ContractError } from '../errors'
+import type { Account } from '../transactions/account'
+import { readRitualFacts } from './facts'
+
+const BASIS_POINTS = 10_000n
+
+/** What a challenge does to the accused. Amounts are in the token's smallest unit. */
+export interface Conviction {
+  readonly fault: Evidence['fault']
+  readonly provider: string
+  /** What is wrong with its work, as a sentence. */
+  readonly finding: string
+  /** Taken from its stake. */
+  readonly penalty: bigint
+  /** The part of the penalty that Staking credits to the reporter. */
+  readonly reward: bigint
+}
+
+/** Evidence will not convict. */
+export class ChallengeRefusedError extends RefusedError {
+  override readonly name = 'ChallengeRefusedError'
+
+  /** @param check The check that the evidence failed, or that its fault has been punished before. */
+  constructor(
+    readonly check: Check | 'already-convicted',
+    reason: string,
+  ) {
+    super(`This evidence will not convict. ${reason}`)
+  }
+}
+
+interface Accusation {
+  readonly provider: string
+  readonly finding: string
+  readonly call: ContractTransaction
+}
+
+/**
+ * Judges evidence here, then has the Adjudicator judge it in a call that costs nothing.
+ * @param evidence Evidence, or its JSON text.
+ * @returns What submitting it now would do.
+ * @throws {ChallengeRefusedError} If it would not convict.
+ * @throws {InvalidInputError} If it is malformed, or for another deployment.
+ */
+export async function checkChallenge(chain: Chain, evidence: Evidence | string): Promise<Conviction> {
+  const { Adjudicator, Staking } = chain.contracts
+  const parsed = parseEvidence(evidence)
+  const { provider, finding, call } = await accuse(chain, parsed)
+  const [faults, basePenalty, rewardBps, { stake }] = await Promise.all([
+    Adjudicator.faultCountOf(provider),
+    Adjudicator.basePenalty(),
+    Adjudicator.rewardBps(),
+    Staking.getProvider(provider),
+    chain.requireCode(call.to),
+    chain.call(call).catch(throwRefusal),
+  ])
+  const due = (faults + 1n) * basePenalty
+  const penalty = due < stake ? due : stake
+  return { fault: parsed.fault, provider, finding, penalty, reward: (penalty * rewardBps) / BASIS_POINTS }
+}
+
+/**
+ * Submits evidence, and waits for the conviction. Evidence that would not convict is never sent.
+ * @throws As `checkChallenge` does.
+ * @example const { provider, penalty } = await submitChallenge(chain, new Account(signer), evidence)
+ */
+export async function submitChallenge(
+  chain: Chain,
+  reporter: Account,
+  evidence: Evidence | string,
+): Promise<Conviction & { readonly transactionHash: string }> {
+  const parsed = parseEvidence(evidence)
+  const { provider, finding, call } = await accuse(chain, parsed)
+  const { hash, logs } = await chain.send(reporter, call).catch(throwRefusal)
+  const { interface: abi } = chain.contracts.Adjudicator
+  const event = abi.getEvent('Convicted')
+  const log = logs.find(({ address, topics }) => address === call.to && topics[0] === event.topicHash)
+  if (!log) throw new UnavailableError(`Transaction ${hash} was mined, but its receipt shows no conviction.`)
+  const { penalty, reward } = abi.decodeEventLog(event, log.data, log.topics).toObject() as Conviction
+  return { fault: parsed.fault, provider, finding, penalty, reward, transactionHash: hash }
+}
+
+function accuse(chain: Chain, evidence: Evidence): Promise<Accusation> {
+  const { chainId, contracts } = chain.network
+  if (evidence.chainId !== chainId || evidence.adjudicator !== contracts.Adjudicator) {
+    throw new InvalidInputError(
+      `The evidence is for the Adjudicator ${evidence.adjudicator} on chain ${evidence.chainId}, ` +
+        `and this network's is ${contracts.Adjudicator} on chain ${chainId}.`,
+      { remedy: 'Use the network on which the fault happened.' },
+    )
+  }
+  switch (evidence.fault) {
+    case 'wrong-transcript':
+      return accuseDealer(chain, evidence)
+    case 'wrong-dealing':
+      return accuseSigner(chain, evidence)
+    case 'wrong-share':
+      return accuseMember(chain, evidence)
+    case 'wrong-cfrag':
+      return accuseProxy(chain, evidence)
+  }
+}
+
+async function accuseDealer(chain: Chain, evidence: TranscriptEvidence): Promise<Accusation> {
+  const { Adjudicator, Coordinator } = chain.contracts
+  const { ritualId, dealerIndex, memberIndex, transcript } = evidence
+  const [{ facts }, transcriptDigest] = await Promise.all([
+    readRitualFacts(chain, ritualId),
+    Coordinator.getTranscriptDigest(ritualId, dealerIndex),
+  ])
+  const dealer = facts.members[dealerIndex]
+  if (!dealer) throw new ChallengeRefusedError('index', `Ritual ${ritualId} has no member ${dealerIndex}.`)
+  return {
+    provider: dealer.provider,
+    finding: findingOf(await verifyTranscriptEvidence(evidence, { ...contextOf(facts), transcriptDigest })),
+    call: await Adjudicator.challengeTranscript.populateTransaction(ritualId, dealerIndex, memberIndex, transcript),
+  }
+}
+
+async function accuseSigner({ contracts }: Chain, evidence: DealingEvidence): Promise<Accusation> {
+  const { provider, publicKeys } = await contracts.NodeRegistry.getRecord(evidence.recordId)
+  const finding = findingOf(await verifyDealingEvidence(evidence, publicKeys))
+  const { keys, memberIndex: index, signature, transcript } = evidence
+  const member = { index, key: keys[index] ?? '0x', keyHashes: keys.map((key) => keccak256(key)) }
+  const { challengeDealing, challengeHandoverDealing } = contracts.Adjudicator
+  const { handover } = evidence
+  if (handover) {
+    const part = { ...handover, publicShare: G1.uncompressed(G1.decodeKey(getBytes(handover.publicShare), 'A_i')) }
+    const call = challengeHandoverDealing.populateTransaction(
+      statementIn(evidence),
+      part,
+      signature,
+      transcript,
+      member,
+    )
+    return { provider, finding, call: await call }
+  }
+  return {
+    provider,
+    finding,
+    call: await challengeDealing.populateTransaction(statementIn(evidence), signature, transcript, member),
+  }
+}
+
+async function accuseMember({ contracts }: Chain, evidence: ShareEvidence): Promise<Accusation> {
+  const { provider, publicKeys } = await contracts.NodeRegistry.getRecord(evidence.recordId)
+  const finding = findingOf(await verifyShareEvidence(evidence, publicKeys))
+  const { challengeShare, challengeShiftedShare } = contracts.Adjudicator
+  const { tau, signature } = evidence
+  const call = tau
+    ? challengeShiftedShare.populateTransaction(evidence, tau, signature)
+    : challengeShare.populateTransaction(evidence, signature)
+  return { provider, finding, call: await call }
+}
+
+async function accuseProxy({ contracts }: Chain, evidence: CFragEvidence): Promise<Accusation> {
+  const { provider, publicKeys } = await contracts.NodeRegistry.getRecord(evidence.recordId)
+  const finding = findingOf(verifyCFragEvidence(evidence, publicKeys))
+  const hints = cfragHints(parseCapsule(evidence.capsule), getBytes(evidence.cfrag), parseGrantKeys(evidence))
+  const call = await contracts.Adjudicator.challengeCFrag.populateTransaction(evidence, evidence.signature, hints)
+  return { provider, finding, call }
+}
+
+function findingOf(verdict: EvidenceVerdict): string {
+  if (verdict.valid) return verdict.finding
+  throw new ChallengeRefusedError(verdict.check, verdict.reason)
+}
+
+function throwRefusal(error: unknown): never {
+  const isLate = error instanceof ContractError && error.errorName === 'AdjudicatorAlreadyConvicted'
+  throw isLate ? new ChallengeRefusedError('already-convicted', error.message) : error
+}

@@ -1,0 +1,74 @@
+// What the chain shows of a direct ritual's dealers: the arguments of the transaction that finished it.
+import { getBytes, hexlify } from 'ethers'
+import { G1 } from '../../threshold/curve'
+import { type DirectContext, recoverDealer, statementOf } from '../../threshold/dealing'
+import { type Signed, unpackSigners } from '../../threshold/finish'
+import { loadCurve } from '../../threshold/mcl'
+import { openProofHolds } from '../../threshold/schnorr'
+import { transcriptContext } from '../../threshold/transcript'
+import type { RitualFacts } from '../../verify/ritual-facts'
+import { invalid, type Verdict } from '../../verify/verdict'
+import type { Chain } from '../chain'
+import type { DirectTerms } from '../records/terms'
+
+export interface FinishAudit {
+  /** Whether the signatures and proofs hold, and the key is the sum of the dealers' parts. */
+  readonly verdict: Verdict
+  /** The members whose signatures it holds. */
+  readonly signers: readonly number[]
+}
+
+/** @returns Nothing if the arguments cannot be had: the RPC lacks the transaction, or a contract made them up. */
+export async function auditFinish(
+  chain: Chain,
+  facts: RitualFacts,
+  direct: DirectTerms,
+  transactionHash: string,
+): Promise<FinishAudit | undefined> {
+  const transaction = await chain.read((provider) => provider.getTransaction(transactionHash))
+  if (!transaction) return undefined
+  await loadCurve()
+  const context = { ...facts, ...direct, keys: facts.members.map(({ blsKey }) => getBytes(blsKey)) }
+  const signed = signersIn(chain, transaction.data, facts.ritualId)
+  const audit = signed && { verdict: judge(context, facts, signed), signers: signed.map(({ index }) => index) }
+  // A wallet's calldata may hold a call that it never made, which says nothing against the ritual.
+  return transaction.to === facts.coordinator || audit?.verdict.valid ? audit : undefined
+}
+
+/** Also finds the call inside one to a contract wallet. */
+function signersIn({ contracts }: Chain, data: string, ritualId: number): Signed[] | undefined {
+  const abi = contracts.Coordinator.interface
+  const start = data.indexOf(
+    abi.getFunction('finishRitual').selector.slice(2) + ritualId.toString(16).padStart(64, '0'),
+  )
+  if (start < 0) return undefined
+  try {
+    const [, dealers, others] = abi.decodeFunctionData('finishRitual', `0x${data.slice(start)}`)
+    return unpackSigners({ dealers: getBytes(dealers as string), others: getBytes(others as string) })
+  } catch {
+    return undefined
+  }
+}
+
+function judge(
+  context: DirectContext,
+  { members, publicKey, threshold }: RitualFacts,
+  signed: readonly Signed[],
+): Verdict {
+  const contextOf = transcriptContext(context)
+  const parts = new Map<number, ReturnType<typeof G1.decodeFinite>>()
+  for (const { index, transcriptDigest, signature, summed } of signed) {
+    const member = members[index]
+    if (!member || recoverDealer(context, statementOf(context, member, transcriptDigest), signature) !== member.stamp) {
+      return invalid('signature', `Member ${index} did not sign for this ritual, cohort and terms.`)
+    }
+    if (!summed) continue
+    const part = G1.decode(summed.commitment)
+    if (!part || G1.isInfinity(part) || !openProofHolds(part, summed.openProof, contextOf(member.provider))) {
+      return invalid('proof', `Member ${index} has not shown that it knows its part of the key.`)
+    }
+    parts.set(index, part)
+  }
+  if (parts.size >= threshold && hexlify(G1.compress(G1.sum([...parts.values()]))) === publicKey) return { valid: true }
+  return invalid('public-key', `The ritual's key is not the sum of the parts of at least ${threshold} chosen dealers.`)
+}

@@ -1,0 +1,104 @@
+import { type ContractRunner, formatUnits, Interface, parseUnits } from 'ethers'
+import { InvalidInputError } from '../../common/errors'
+import type { Chain } from '../chain'
+import type { Network } from '../network'
+import type { Account, Call } from '../transactions/account'
+
+const ERC20 = new Interface([
+  'function symbol() view returns (string)',
+  'function decimals() view returns (uint8)',
+  'function balanceOf(address) view returns (uint256)',
+  'function allowance(address, address) view returns (uint256)',
+  'function approve(address, uint256) returns (bool)',
+  'function mint(address, uint256)',
+])
+
+/** The chains that are known to pay for gas in another coin than ether. */
+const COINS: Readonly<Record<number, string>> = {
+  56: 'BNB',
+  97: 'tBNB',
+  100: 'xDAI',
+  137: 'POL',
+  10200: 'xDAI',
+  80002: 'POL',
+}
+const SHOWN_DIGITS = 4
+
+/** How amounts of a network's token are written. */
+export interface Token {
+  readonly symbol: string
+  readonly decimals: number
+}
+
+type Caller = Required<Pick<ContractRunner, 'call'>>
+
+export async function readToken(network: Network, caller: Caller): Promise<Token> {
+  const [decimals, symbol] = await Promise.all([
+    ask<bigint>(network, caller, 'decimals'),
+    // ERC-20 leaves it optional, and some old tokens return bytes32.
+    ask<string>(network, caller, 'symbol').catch(() => 'tokens'),
+  ])
+  return { decimals: Number(decimals), symbol }
+}
+
+/** What a chain's gas is paid in. No RPC call tells its symbol. */
+export function coinOf(chainId: number): Token {
+  return { symbol: COINS[chainId] ?? 'ETH', decimals: 18 }
+}
+
+/** Mints a test token. */
+export function mintCall({ contracts }: Network, to: string, amount: bigint): Call {
+  return { to: contracts.Token, data: ERC20.encodeFunctionData('mint', [to, amount]) }
+}
+
+export async function canMint(chain: Chain, from: string, amount: bigint): Promise<boolean> {
+  return chain.call({ ...mintCall(chain.network, from, amount), from }).then(
+    () => true,
+    () => false,
+  )
+}
+
+export function tokenBalanceOf(chain: Chain, holder: string): Promise<bigint> {
+  return ask(chain.network, chain, 'balanceOf', holder)
+}
+
+/** Lets `spender` take `amount` and no more, unless it already may. */
+export async function approve(chain: Chain, account: Account, spender: string, amount: bigint): Promise<void> {
+  for (const call of await approvals(chain, await account.address(), spender, amount)) await chain.send(account, call)
+}
+
+/** The calls that `approve` would send from `holder`. */
+export async function approvals(chain: Chain, holder: string, spender: string, amount: bigint): Promise<Call[]> {
+  const allowance = await ask<bigint>(chain.network, chain, 'allowance', holder, spender)
+  if (allowance >= amount) return []
+  // Some tokens change an allowance only by way of zero.
+  return (allowance === 0n ? [amount] : [0n, amount]).map((value) => ({
+    to: chain.network.contracts.Token,
+    data: ERC20.encodeFunctionData('approve', [spender, value]),
+  }))
+}
+
+export function formatAmount(amount: bigint, { decimals, symbol }: Token): string {
+  return `${formatUnits(amount, decimals).replace(/\.0$/, '')} ${symbol}`
+}
+
+/** For a glance: four significant digits, or all the whole ones, in groups. */
+export function roundAmount(amount: bigint, { decimals, symbol }: Token): string {
+  const value = Number(formatUnits(amount, decimals))
+  const digits = value < 10 ** SHOWN_DIGITS ? { maximumSignificantDigits: SHOWN_DIGITS } : { maximumFractionDigits: 0 }
+  return `${value.toLocaleString('en-US', digits)} ${symbol}`
+}
+
+/** Reads whole tokens, such as `1500` or `0.25`. A comma is refused: it groups digits in some places and not others. */
+export function parseAmount(text: string, { decimals }: Token): bigint {
+  const [, whole, fraction = ''] = /^(\d{1,40})(?:\.(\d+))?$/.exec(text.trim()) ?? []
+  if (whole === undefined || fraction.length > decimals) {
+    throw new InvalidInputError(`An amount is a number of tokens with at most ${decimals} decimals, such as 1500.5.`)
+  }
+  return parseUnits(text.trim(), decimals)
+}
+
+async function ask<T>({ contracts }: Network, caller: Caller, method: string, ...args: string[]): Promise<T> {
+  const answer = await caller.call({ to: contracts.Token, data: ERC20.encodeFunctionData(method, args) })
+  return ERC20.decodeFunctionResult(method, answer)[0] as T
+}

@@ -1,0 +1,95 @@
+import { randomBytes, toBigInt } from 'ethers'
+import type { Chain } from '../../chain/chain'
+import { readUrl } from '../../chain/records/node-url'
+import { InvalidInputError, RefusedError } from '../../common/errors'
+import { toNumber } from '../../common/input'
+import { MAX_COHORT_SIZE } from '../../threshold/cohort'
+import { readPages, toAddresses } from '../connection'
+import type { Addressee } from '../direct/gatherer'
+import { listFailures } from '../direct/proposals'
+import type { NodeFailure } from '../errors'
+
+export interface CohortOptions {
+  /** How many providers, those in `include` among them. */
+  readonly size: number
+  readonly include?: readonly string[] | undefined
+  readonly exclude?: readonly string[] | undefined
+}
+
+export interface Candidate {
+  readonly provider: string
+  readonly stake: bigint
+}
+
+/**
+ * Draws eligible providers that have registered keys and a URL, weighted by stake, and gives them ascending.
+ * @param objectTo Passes over a drawn provider, by giving a reason.
+ */
+export async function pickCohort(
+  chain: Chain,
+  options: CohortOptions,
+  objectTo?: (node: Addressee) => Promise<NodeFailure | undefined>,
+): Promise<string[]> {
+  const size = toNumber(options.size, "The cohort's size", MAX_COHORT_SIZE)
+  const include = toAddresses(options.include ?? [], 'Included provider')
+  const exclude = toAddresses(options.exclude ?? [], 'Excluded provider')
+  const torn = include.find((provider) => exclude.includes(provider))
+  if (torn) throw new InvalidInputError(`${torn} is both included and excluded.`)
+  if (include.length > size) throw new InvalidInputError(`A cohort of ${size} cannot include ${include.length}.`)
+
+  const { Staking, NodeRegistry } = chain.contracts
+  const listed = await readPages((start, count) => Staking.getProviders(start, count))
+  // A withdrawal between two pages can list a provider twice.
+  const eligible = new Map(listed.filter((each) => each.eligible).map((each) => [each.provider, each]))
+  const passedOver: NodeFailure[] = []
+  const isReady = async (provider: string): Promise<boolean> => {
+    const url = eligible.has(provider) ? await readUrl(NodeRegistry, provider) : ''
+    if (url === '') return false
+    const objection = include.includes(provider) ? undefined : await objectTo?.({ provider, url })
+    if (objection) passedOver.push(objection)
+    return !objection
+  }
+  const ready = async (providers: readonly string[]): Promise<string[]> => {
+    const verdicts = await Promise.all(providers.map(isReady))
+    return providers.filter((_, index) => verdicts[index])
+  }
+
+  const cohort = await ready(include)
+  const unready = include.find((provider) => !cohort.includes(provider))
+  if (unready) {
+    throw new RefusedError(`${unready} is not an eligible provider with registered keys and a URL.`, {
+      remedy: 'Leave it out.',
+    })
+  }
+  const pool = [...eligible.values()].filter(
+    ({ provider }) => !include.includes(provider) && !exclude.includes(provider),
+  )
+  while (cohort.length < size && pool.length > 0) {
+    const count = Math.min(size - cohort.length, pool.length)
+    cohort.push(...(await ready(Array.from({ length: count }, () => drawByStake(pool)))))
+  }
+  if (cohort.length === size) return ascending(cohort)
+  throw new RefusedError(
+    `A cohort of ${size} was asked for, and only ${cohort.length} providers can join.${listFailures(passedOver)}`,
+    {
+      remedy:
+        passedOver.length > 0
+          ? 'Nothing was paid. Choose a smaller cohort, or include by name those that may stay away.'
+          : 'Choose a smaller cohort, or exclude fewer.',
+    },
+  )
+}
+
+/** Takes one provider out of `pool`, each with a chance in proportion to its stake. */
+export function drawByStake(pool: Candidate[]): string {
+  const total = pool.reduce((sum, { stake }) => sum + stake, 0n)
+  // Stakes have 96 bits, so the bias of the remainder is far too small to show.
+  let ticket = total === 0n ? 0n : toBigInt(randomBytes(32)) % total
+  const index = pool.findIndex(({ stake }) => (ticket -= stake) < 0n)
+  return pool.splice(index, 1)[0]?.provider ?? ''
+}
+
+/** In the order that the contracts require. */
+export function ascending(providers: readonly string[]): string[] {
+  return providers.toSorted((a, b) => (BigInt(a) < BigInt(b) ? -1 : 1))
+}

@@ -1,0 +1,221 @@
+import { getAddress, ZeroAddress } from 'ethers'
+import { z } from 'zod'
+import { Chain } from '../../chain/chain'
+import { readKeyRecords } from '../../chain/consent/exposure'
+import { readStake, stakeBelowMinimum, StakingAccount } from '../../chain/money/staking'
+import { readToken } from '../../chain/money/token'
+import type { Network } from '../../chain/network'
+import { readUrl } from '../../chain/records/node-url'
+import type { AnySigner } from '../../chain/transactions/account'
+import { InvalidInputError, RefusedError } from '../../common/errors'
+import { NodeUrl, parseSettings } from '../config/settings'
+import { Keyring } from '../keys/keyring'
+import { requireFunds, type Needs } from './funds'
+import { gasOfWork, type Work } from './gas'
+
+export type RegistrationStep = 'stake' | 'offer' | 'bond' | 'keys' | 'url'
+
+export interface RegistrationOptions {
+  readonly network: Network
+  readonly seed: Uint8Array
+  /** Where clients reach the node. */
+  readonly url: string
+  /**
+   * The provider's signer, which then stakes and bonds too; or only its address, if its key is kept elsewhere. It may
+   * be left out once the operator is bonded.
+   */
+  readonly provider?: AnySigner | string | undefined
+  /** What to bring the stake up to, in the token's smallest unit. Defaults to the minimum. */
+  readonly stake?: bigint | undefined
+  /** Registers the seed's next keys, for future rituals. The earlier ones keep serving theirs. */
+  readonly rotate?: boolean | undefined
+  /** Hears of each step: `sent` is false if the chain showed it to be done already. */
+  readonly onStep?: ((step: RegistrationStep, sent: boolean) => void) | undefined
+}
+
+export interface Registration {
+  readonly provider: string
+  readonly operator: string
+  readonly recordId: number
+}
+
+/** The operator has made its offer, and registration goes on once the provider has bonded it. */
+export class BondPendingError extends RefusedError {
+  override readonly name: string = 'BondPendingError'
+  constructor(provider: string, operator: string) {
+    super(`Provider ${provider} has not bonded this node's operator yet.`, {
+      remedy: `With the provider's key, run \`quorate stake add\` if it has no stake, and \`quorate stake bond ${operator}\`. Then register again.`,
+    })
+  }
+}
+
+interface Step {
+  readonly name: RegistrationStep
+  readonly isDue: boolean
+  /** Nobody, for a step that the provider has to take elsewhere. */
+  readonly payer: 'provider' | 'operator' | undefined
+  /** Of each of its transactions. */
+  readonly work: readonly Work[]
+  send(): Promise<void>
+}
+
+export interface RegistrationPlan {
+  readonly needs: Needs
+  readonly steps: readonly Step[]
+}
+
+/** A key record's keys, as NodeRegistry stores them. */
+const RECORD_CODE_BYTES = 1 + 192 + 32 + 33
+
+/**
+ * Takes a node through stake, bond, key record and URL. It sends only what the chain does not show yet, so it can be
+ * repeated, and goes on where it was interrupted. The account of `operatorOf(seed)` must be able to pay for gas.
+ * @throws {RefusedError} Before anything is sent, if tokens or gas money are missing.
+ * @throws {BondPendingError} If the provider is only an address, and has yet to bond.
+ * @example await registerNode({ network, seed, url: 'https://node.example', provider: wallet })
+ */
+export async function registerNode(options: RegistrationOptions): Promise<Registration> {
+  const chain = new Chain(options.network)
+  const { needs, steps } = await planRegistration(chain, options)
+  await requireFunds(chain, needs)
+  for (const step of steps) {
+    if (step.isDue) await step.send()
+    options.onStep?.(step.name, step.isDue)
+  }
+  const { provider, operator } = needs
+  return { provider, operator, recordId: Number(await chain.contracts.NodeRegistry.latestRecordId(provider)) }
+}
+
+/** Finds out which steps are due, and what they will take. It sends nothing. */
+export async function planRegistration(chain: Chain, options: RegistrationOptions): Promise<RegistrationPlan> {
+  const { network, seed, rotate = false } = options
+  const { url } = parseSettings(z.object({ url: NodeUrl }), options, () => 'of the registration')
+  const keyring = new Keyring(seed, network)
+  const operator = await StakingAccount.open(chain, keyring.operator)
+  const { provider, tokens, steps: bonding } = await planBond(options, operator, chain)
+
+  const registry = chain.contracts.NodeRegistry
+  const [records, pinned, published] = await Promise.all([
+    keyring.recordsIn(registry),
+    registry.latestRecordId(provider),
+    readUrl(registry, provider),
+  ])
+  const newest = records.at(-1)?.recordId
+  if (!rotate && newest !== undefined && newest !== Number(pinned)) await requireUnretired(chain, provider, newest)
+  const registerKeys = async (): Promise<void> => {
+    const { member, session, encrypting, stamp } = await keyring.keys(records.length)
+    await operator.registerKeys(
+      {
+        blsKey: member.publicKey,
+        sessionKey: session.publicKey,
+        encryptingKey: encrypting.publicKey.toBytes(),
+        stamp: stamp.address,
+      },
+      member.prove({ chainId: network.chainId, nodeRegistry: network.contracts.NodeRegistry, provider }),
+    )
+  }
+  const steps: Step[] = [
+    ...bonding,
+    {
+      name: 'keys',
+      isDue: rotate || newest !== Number(pinned),
+      payer: 'operator',
+      work: [{ newSlots: pinned === 0n ? 8 : 5, codeBytes: RECORD_CODE_BYTES, g2Terms: 2 }],
+      send: registerKeys,
+    },
+    {
+      name: 'url',
+      isDue: published !== url,
+      payer: 'operator',
+      work: [{ newSlots: Math.max(0, slotsOf(url) - slotsOf(published)) }],
+      send: () => operator.setUrl(url),
+    },
+  ]
+  const gasOf = (payer: Step['payer']): Promise<bigint> => {
+    const work = steps.flatMap((step) => (step.isDue && step.payer === payer ? step.work : []))
+    return gasOfWork(chain, operator.address, work)
+  }
+  const [providerGas, operatorGas] = await Promise.all([gasOf('provider'), gasOf('operator')])
+  return { needs: { provider, operator: operator.address, tokens, providerGas, operatorGas }, steps }
+}
+
+/** Solidity keeps a short text in one slot with its length. */
+const slotsOf = ({ length }: string): number => Math.ceil(length / 32) + Number(length >= 32)
+
+/** New keys from a seed that was retired because it leaked would put the whole stake at risk again. */
+async function requireUnretired({ contracts }: Chain, provider: string, recordId: number): Promise<void> {
+  if (!(await readKeyRecords(contracts, provider)).some(({ id, retired }) => id === recordId && retired)) return
+  throw new RefusedError(`The provider has retired this keystore's newest key record, ${recordId}.`, {
+    remedy: 'Register a node with a new keystore. If nobody else has ever held this one, --rotate goes on with it.',
+  })
+}
+
+async function planBond(
+  options: RegistrationOptions,
+  operator: StakingAccount,
+  chain: Chain,
+): Promise<{ provider: string; tokens: bigint; steps: Step[] }> {
+  const { provider: given } = options
+  const staking = chain.contracts.Staking
+  const [bondedTo, offeredTo] = await Promise.all([
+    staking.providerOf(operator.address),
+    staking.offerOf(operator.address),
+  ])
+  const account = typeof given === 'object' ? await StakingAccount.open(chain, given) : undefined
+  const isBonded = bondedTo !== ZeroAddress
+
+  const provider = account?.address ?? (typeof given === 'string' ? getAddress(given) : isBonded ? bondedTo : offeredTo)
+  if (provider === ZeroAddress) {
+    throw new InvalidInputError('The node has no provider yet.', { remedy: "Give the provider's address or its key." })
+  }
+  if (isBonded && bondedTo !== provider) {
+    throw new RefusedError(`This node's operator already acts for ${bondedTo}, not for ${provider}.`, {
+      remedy: 'Give each provider a node with a keystore of its own.',
+    })
+  }
+
+  if (!account && options.stake !== undefined) {
+    throw new InvalidInputError("Staking takes the provider's key.", {
+      remedy: 'Give the key, or leave the amount out and run `quorate stake add` where the key is.',
+    })
+  }
+
+  const offer: Step = {
+    name: 'offer',
+    isDue: !isBonded && offeredTo !== provider,
+    payer: 'operator',
+    work: [{ newSlots: 1 }],
+    send: () => operator.offerBond(provider),
+  }
+  if (!account) {
+    const send = (): Promise<void> => Promise.reject(new BondPendingError(provider, operator.address))
+    return {
+      provider,
+      tokens: 0n,
+      steps: [offer, { name: 'bond', isDue: !isBonded, payer: undefined, work: [], send }],
+    }
+  }
+  const [minimum, { amount }] = await Promise.all([staking.minimumStake(), readStake(staking, provider)])
+  const goal = options.stake ?? minimum
+  const tokens = goal > amount ? goal - amount : 0n
+  if (tokens > 0n && goal < minimum) throw stakeBelowMinimum(goal, minimum, await readToken(chain.network, chain))
+  const [approval, deposit] = [{ newSlots: 1 }, { newSlots: amount === 0n ? 3 : 0 }]
+  const steps: Step[] = [
+    {
+      name: 'stake',
+      isDue: tokens > 0n,
+      payer: 'provider',
+      work: [approval, deposit],
+      send: () => account.addStake(tokens),
+    },
+    offer,
+    {
+      name: 'bond',
+      isDue: !isBonded,
+      payer: 'provider',
+      work: [{ newSlots: 2 }],
+      send: () => account.bond(operator.address),
+    },
+  ]
+  return { provider, tokens, steps }
+}

@@ -1,0 +1,244 @@
+import { connectContracts } from '../../chain/contracts'
+import { readEarnings, readStake, stakeOf, type Stake } from '../../chain/money/staking'
+import { formatAmount, readToken, type Token } from '../../chain/money/token'
+import { isoTimeOf } from '../../common/time'
+import { packageVersion } from '../../host/version'
+import type { ChainView, Ritual } from '../following/chain-view'
+import type { Follower } from '../following/follower'
+import type { Keyring } from '../keys/keyring'
+import type { Watchlist } from '../rituals/watchlist'
+import type { Transactions } from '../rpc/transactions'
+import { describeFailure } from './logging'
+import type { Metrics } from './metrics'
+import type { NodeProblem } from './standing'
+import type { UrlCheck } from './url-check'
+
+const MAX_RITUALS = 50
+const MAX_PEERS = 100
+/** `/status` is public and takes many RPC calls, so one reading serves for this many polling intervals. */
+const REUSE_POLLS = 5
+/** Earnings take a call for each deposit of the network, so they are read more seldom, and only up to a point. */
+const REUSE_EARNINGS_POLLS = 75
+const MAX_DEPOSITS = 500
+
+export interface NodeHealth {
+  readonly healthy: boolean
+  readonly problems: readonly NodeProblem[]
+}
+
+export interface StakeStatus {
+  /** In the token's smallest unit. */
+  readonly amount: string
+  /** In whole tokens, with their symbol. */
+  readonly display: string
+  readonly eligible: boolean
+  readonly lockedUntil: string | null
+  readonly withdrawableAt: string | null
+}
+
+export interface RitualStatus {
+  readonly id: number
+  readonly state: Ritual['state']
+  readonly threshold: number
+  readonly size: number
+  /** Whether this node dealt. */
+  readonly dealt: boolean
+  /** Whether this node was convicted. */
+  readonly convicted: boolean
+  readonly endsAt: string | null
+}
+
+/** What `/status` answers. Times are ISO 8601, and `null` stands for what does not exist or could not be read. */
+export interface NodeStatus extends NodeHealth {
+  /** Of the `quorate` package. */
+  readonly version: string
+  /** As the provider has published it. */
+  readonly url: string | null
+  /** The ids of the chains that conditions can read. */
+  readonly servedChains: readonly number[]
+  readonly operator: string
+  readonly provider: string | null
+  /** The operator's, in wei. */
+  readonly balance: string | null
+  readonly recordIds: readonly number[]
+  readonly pendingTransactions: number
+  readonly chain: {
+    readonly id: number
+    readonly head: number | null
+    readonly headAgeSeconds: number | null
+    /** Blocks that the node has not yet searched for rituals. */
+    readonly lagBlocks: number | null
+  }
+  /** What stakes and earnings are in. */
+  readonly token: Token | null
+  readonly stake: StakeStatus | null
+  /** What the provider could claim, in the token's smallest unit. It may be some minutes old. */
+  readonly earnings: string | null
+  /** The newest 50 that the node is a member of. One that only serves shares lists none. */
+  readonly rituals: readonly RitualStatus[]
+  /** Up to 100 other providers. A URL is whatever text its operator registered. */
+  readonly peers: readonly { readonly provider: string; readonly url: string; readonly stake: StakeStatus }[]
+}
+
+export interface StatusSources {
+  readonly chainId: number
+  readonly servedChains: readonly number[]
+  readonly urlCheck: UrlCheck
+  readonly pollIntervalMs: number
+  readonly look: () => Promise<ChainView>
+  readonly follower: Follower
+  readonly keyring: Keyring
+  /** A node that only serves shares has neither. */
+  readonly watchlist?: Watchlist
+  readonly transactions?: Transactions
+}
+
+export class StatusReporter {
+  #last: { readonly status: Promise<NodeStatus>; readonly at: number } | undefined
+  #earnings: { readonly amount: Promise<string | null>; readonly provider: string; readonly at: number } | undefined
+  readonly #version = packageVersion()
+
+  constructor(private readonly sources: StatusSources) {}
+
+  get operator(): string {
+    return this.sources.keyring.operator.address
+  }
+
+  /** As of the follower's last round. It asks no RPC. */
+  health(): NodeHealth {
+    const { problems } = this.sources.follower
+    return { healthy: problems.length === 0, problems }
+  }
+
+  measure(metrics: Metrics): void {
+    const { healthy, chain, balance, pendingTransactions } = this.#known()
+    metrics.healthy.set(Number(healthy))
+    metrics.pending.set(pendingTransactions)
+    if (chain.headAgeSeconds !== null) metrics.headAge.set(chain.headAgeSeconds)
+    if (chain.lagBlocks !== null) metrics.lag.set(chain.lagBlocks)
+    if (balance !== null) metrics.balance.set(Number(balance))
+  }
+
+  recent(): Promise<NodeStatus> {
+    const now = performance.now()
+    if (!this.#last || now - this.#last.at > REUSE_POLLS * this.sources.pollIntervalMs) {
+      this.#last = { status: this.read(), at: now }
+    }
+    return this.#last.status
+  }
+
+  /** Without a chain it still answers, with what the node last knew. */
+  async read(): Promise<NodeStatus> {
+    try {
+      const chain = await this.sources.look()
+      const [{ provider, url, problems, balance, recordIds }, token] = await Promise.all([
+        this.sources.follower.readStanding(chain),
+        readToken(chain.network, chain.snapshot),
+      ])
+      const [stake, earnings, urlProblems, rituals, peers] = await Promise.all([
+        provider === undefined ? null : readStake(chain.staking, provider),
+        provider === undefined ? null : this.#recentEarnings(chain, provider),
+        this.sources.urlCheck.problemsOf(url),
+        this.#rituals(chain),
+        readPeers(chain, provider, token),
+      ])
+      const all = [
+        ...this.health().problems.filter(({ code }) => code === 'chain-unavailable'),
+        ...problems,
+        ...urlProblems,
+      ]
+      const standing = { provider: provider ?? null, url: url ?? null, balance: String(balance), recordIds }
+      const health = { healthy: all.length === 0, problems: all }
+      return {
+        ...this.#known(chain.block),
+        ...health,
+        ...standing,
+        token,
+        earnings,
+        stake: stake && present(stake, token),
+        rituals,
+        peers,
+      }
+    } catch (error) {
+      const problems = [{ code: 'chain-unavailable', message: describeFailure(error).reason } as const]
+      return { ...this.#known(), healthy: false, problems }
+    }
+  }
+
+  #known(head = this.sources.follower.head): NodeStatus {
+    const { chainId, servedChains, follower, watchlist, transactions } = this.sources
+    const { standing } = follower
+    const position = watchlist?.position
+    return {
+      ...this.health(),
+      version: this.#version,
+      url: standing?.url ?? null,
+      servedChains,
+      operator: this.operator,
+      provider: standing?.provider ?? null,
+      balance: standing ? String(standing.balance) : null,
+      recordIds: standing?.recordIds ?? [],
+      pendingTransactions: transactions?.pending.length ?? 0,
+      chain: {
+        id: chainId,
+        head: head?.number ?? null,
+        headAgeSeconds: head ? Math.max(0, Math.floor(Date.now() / 1000) - head.timestamp) : null,
+        lagBlocks: head && position !== undefined ? Math.max(0, head.number - position) : null,
+      },
+      token: null,
+      stake: null,
+      earnings: null,
+      rituals: [],
+      peers: [],
+    }
+  }
+
+  #recentEarnings(chain: ChainView, provider: string): Promise<string | null> {
+    const at = performance.now()
+    if (
+      this.#earnings?.provider !== provider ||
+      at - this.#earnings.at > REUSE_EARNINGS_POLLS * this.sources.pollIntervalMs
+    ) {
+      this.#earnings = { amount: earningsOf(chain, provider).catch(() => null), provider, at }
+    }
+    return this.#earnings.amount
+  }
+
+  async #rituals(chain: ChainView): Promise<RitualStatus[]> {
+    const { watchlist, keyring } = this.sources
+    const statuses = (watchlist?.newest(MAX_RITUALS) ?? []).map(async (id) => {
+      const ritual = await chain.ritual(id)
+      const member = await keyring.membership(ritual, chain)
+      if (!member) return []
+      const { state, threshold, recordIds, dealt, convicted, endTimestamp } = ritual
+      const own = { dealt: dealt.includes(member.index), convicted: convicted.includes(member.index) }
+      return [{ id, state, threshold, size: recordIds.length, ...own, endsAt: isoTimeOf(endTimestamp) }]
+    })
+    return (await Promise.all(statuses)).flat()
+  }
+}
+
+async function earningsOf({ network, snapshot }: ChainView, provider: string): Promise<string | null> {
+  const contracts = connectContracts(network, snapshot)
+  if ((await contracts.FeeEscrow.depositCount()) > MAX_DEPOSITS) return null
+  return String((await readEarnings(contracts, provider)).total)
+}
+
+async function readPeers(chain: ChainView, self: string | undefined, token: Token): Promise<NodeStatus['peers']> {
+  const stakes = Array.from(await chain.staking.getProviders(0, MAX_PEERS), stakeOf)
+  return Promise.all(
+    stakes
+      .filter(({ provider }) => provider !== self)
+      .map(async (stake) => ({
+        provider: stake.provider,
+        // Bytes that are not UTF-8 make the decoder throw, and one provider's URL must not take down every status page.
+        url: await chain.registry.urlOf(stake.provider).catch(() => ''),
+        stake: present(stake, token),
+      })),
+  )
+}
+
+function present({ amount, eligible, lockedUntil, withdrawableAt }: Stake, token: Token): StakeStatus {
+  const times = { lockedUntil: isoTimeOf(lockedUntil), withdrawableAt: isoTimeOf(withdrawableAt) }
+  return { amount: String(amount), display: formatAmount(amount, token), eligible, ...times }
+}

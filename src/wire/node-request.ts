@@ -1,0 +1,105 @@
+import { type ErrorKind, messageOf, QuorateError } from '../common/errors'
+import { readBounded } from '../common/response-body'
+import { parseHttpUrl } from '../common/url'
+
+const MAX_ANSWER_SIZE = 16 * 1024
+const MAX_REASON_LENGTH = 400
+
+/** What calls the nodes: the global `fetch`, or one that goes through a proxy or guards where it may connect. */
+export type Fetch = (url: string, init: RequestInit) => Promise<Response>
+
+export interface NodeRequest {
+  /** As the provider registered it. */
+  readonly url: string
+  /** Such as `decrypt`. */
+  readonly route: string
+  readonly body: Uint8Array
+  readonly signal: AbortSignal
+  readonly fetch?: Fetch | undefined
+  /** Defaults to 16 KiB. */
+  readonly maxAnswerSize?: number
+}
+
+/** One node gave no usable answer. */
+export class NodeError extends QuorateError {
+  override readonly name = 'NodeError'
+
+  constructor(
+    readonly code: string,
+    message: string,
+    readonly kind: ErrorKind = 'unavailable',
+  ) {
+    super(message)
+  }
+}
+
+/** Posts bytes to a node, follows no redirect, and reads a bounded answer. @throws {NodeError} */
+export async function postToNode({
+  url,
+  route,
+  body,
+  signal,
+  fetch = globalThis.fetch,
+  maxAnswerSize = MAX_ANSWER_SIZE,
+}: NodeRequest): Promise<Uint8Array> {
+  const endpoint = endpointOf(url, route)
+  try {
+    const response = await fetch(endpoint, {
+      method: 'POST',
+      headers: { 'content-type': 'application/octet-stream' },
+      body: body as Uint8Array<ArrayBuffer>,
+      redirect: 'manual',
+      credentials: 'omit',
+      referrerPolicy: 'no-referrer',
+      signal,
+    })
+    const answer = await readBounded(response, maxAnswerSize)
+    if (!answer) throw new NodeError('answer-too-large', `Its answer has more than ${maxAnswerSize} bytes.`)
+    if (response.status === 200) return answer
+    throw refusalIn(response, answer)
+  } catch (error) {
+    if (error instanceof NodeError) throw error
+    const { code = messageOf(error) } = ((error as Error | undefined)?.cause ?? {}) as { code?: string }
+    throw new NodeError('unreachable', `It cannot be reached (${printable(code)}).`)
+  }
+}
+
+/** The URL of a node's route. @throws {NodeError} */
+export function endpointOf(url: string, route: string): string {
+  const base = parseHttpUrl(url)
+  if (!base || base.username || base.password) {
+    throw new NodeError('bad-url', 'Its registered URL is not a plain http or https URL.')
+  }
+  return `${base.origin}${base.pathname.replace(/\/*$/, '/')}${route}`
+}
+
+/** Quotes only a refusal in the nodes' own format. */
+export function refusalIn({ status, type }: { status: number; type?: string }, answer: Uint8Array): NodeError {
+  if (type === 'opaqueredirect' || (status >= 300 && status < 400)) {
+    return new NodeError('redirect', 'It answered with a redirect, which is not followed.')
+  }
+  return nodeRefusal(status, errorIn(answer))
+}
+
+/** A node's no, to a request or to one kit of a batch. */
+export function nodeRefusal(status: number, { code, message }: { code?: unknown; message?: unknown }): NodeError {
+  // Without a node's JSON, a 403 or a 404 is the word of some proxy, and says nothing about the request.
+  if (typeof code !== 'string' || !/^[a-z\d-]{1,64}$/.test(code) || typeof message !== 'string') {
+    return new NodeError('http-error', `It answered with HTTP status ${status}.`)
+  }
+  const kind = status === 403 ? 'refused' : status === 400 || status === 413 ? 'bad-input' : 'unavailable'
+  return new NodeError(code, printable(message), kind)
+}
+
+function errorIn(answer: Uint8Array): { code?: unknown; message?: unknown } {
+  try {
+    return (JSON.parse(new TextDecoder().decode(answer)) as { error?: object }).error ?? {}
+  } catch {
+    return {}
+  }
+}
+
+/** A node's words end up in terminals and logs, where control characters could forge other lines. */
+function printable(text: string): string {
+  return text.slice(0, MAX_REASON_LENGTH).replace(/[\p{C}\p{Zl}\p{Zp}]+/gu, ' ')
+}
