@@ -8,6 +8,7 @@ import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
 import {IHandovers} from "../interfaces/IHandovers.sol";
 import {CodeStore} from "../libraries/CodeStore.sol";
+import {Rollout} from "../libraries/Rollout.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {Cohorts} from "./Cohorts.sol";
 import {CoordinatorViews} from "./CoordinatorViews.sol";
@@ -66,7 +67,7 @@ library Handovers {
             next.convicted |= uint104(Seats.heldBy(roll.providers, ritual.offenders[i]));
         uint128 bound = roll.signed & roll.backed & ~next.convicted;
         // A lock that ends now is within every limit: those are for renewals, and these members have signed.
-        bound &= $.staking.getStaying(roll.providers, uint40(block.timestamp));
+        bound &= Rollout.stayingOf($.staking, roll.providers, uint40(block.timestamp));
         if (bound.count() < next.threshold)
             revert IHandovers.CoordinatorTooFewAcceptances(bound.count(), next.threshold);
 

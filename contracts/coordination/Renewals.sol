@@ -6,7 +6,6 @@ import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
 import {IRevocationRegistry} from "../interfaces/IRevocationRegistry.sol";
-import {IStaking} from "../interfaces/IStaking.sol";
 import {Rollout} from "../libraries/Rollout.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {Cohorts} from "./Cohorts.sol";
@@ -67,7 +66,7 @@ library Renewals {
         uint40 end = _nextStart(ritual) + uint40(Math.max(duration, 1));
         address[] memory willing = _willing($, $.serving(ritualId), end);
         // The shortest renewal, made in the ritual's last second, locks one second ahead.
-        staying = _staying($.staking, willing, duration == 0 ? uint40(block.timestamp) + 1 : end);
+        staying = Rollout.stayingOf($.staking, willing, duration == 0 ? uint40(block.timestamp) + 1 : end);
     }
 
     /// @dev The provider of each seat, or zero, which has no stake, where the seat takes no part in a term to `end`.
@@ -79,20 +78,6 @@ library Renewals {
         providers = $.nodeRegistry.backersOf(cohort.members(), end);
         uint128 consenting = cohort.unconvictedDealers() & ~cohort.declined;
         for (uint256 i = 0; i < providers.length; ++i) if (!consenting.has(i)) delete providers[i];
-    }
-
-    function _staying(IStaking staking, address[] memory providers, uint40 end) private view returns (uint128 staying) {
-        uint256 gasBefore = gasleft();
-        try staking.getStaying(providers, end) returns (uint128 answer) {
-            return answer;
-        } catch (bytes memory reason) {
-            Rollout.requireMissing(reason, gasBefore);
-        }
-        uint96 minimumStake = staking.minimumStake();
-        for (uint256 i = 0; i < providers.length; ++i) {
-            IStaking.Provider memory provider = staking.getProvider(providers[i]);
-            if (provider.withdrawableAt == 0 && provider.stake >= minimumStake) staying |= Seats.only(i);
-        }
     }
 
     /// @dev The end is zero until a ritual has been active.

@@ -2,6 +2,8 @@
 pragma solidity 0.8.30;
 
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
+import {IStaking} from "../interfaces/IStaking.sol";
+import {Seats} from "./Seats.sol";
 
 /// @notice Contracts are upgraded and rolled back one at a time, so a peer may lack a function that is called here.
 library Rollout {
@@ -12,6 +14,25 @@ library Rollout {
         if (reason.length == 0 && gasleft() > gasBefore / 2) return;
         assembly ("memory-safe") {
             revert(add(reason, 32), mload(reason))
+        }
+    }
+
+    /// @notice `IStaking.getStaying`. The first release's Staking has no limits on locks.
+    function stayingOf(
+        IStaking staking,
+        address[] memory providers,
+        uint40 end
+    ) internal view returns (uint128 staying) {
+        uint256 gasBefore = gasleft();
+        try staking.getStaying(providers, end) returns (uint128 answer) {
+            return answer;
+        } catch (bytes memory reason) {
+            requireMissing(reason, gasBefore);
+        }
+        uint96 minimumStake = staking.minimumStake();
+        for (uint256 i = 0; i < providers.length; ++i) {
+            IStaking.Provider memory provider = staking.getProvider(providers[i]);
+            if (provider.withdrawableAt == 0 && provider.stake >= minimumStake) staying |= Seats.only(i);
         }
     }
 

@@ -133,6 +133,15 @@ describe('Pay and stake across handovers', () => {
     await expect(open.finish()).to.emit(net.coordinator, 'HandoverFinished')
   })
 
+  it("finishes beside the first release's Staking, and passes over an acceptor that is leaving", async () => {
+    const handover = await orderHandover(net, 1, net.nodes.slice(2))
+    await net.staking.connect(net.nodes[3].provider).requestUnstake()
+    await dispatcherOf(net, 'Staking').forceUpgrade(await placeReleasedTarget('Staking'), '0x')
+    await handover.finish()
+    expect((await ritual.info()).dealt).to.equal(0b101)
+    expect((await net.staking.getProvider(net.nodes[4].address)).lockedUntil).to.equal(await endOf())
+  })
+
   for (const isRefundFirst of [true, false]) {
     it(`pays a stayer out of no other deposit under the first release's FeeEscrow, ${isRefundFirst ? 'after' : 'before'} the refund`, async () => {
       const { feeEscrow, authority, nodes } = net
