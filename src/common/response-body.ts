@@ -18,7 +18,7 @@ export async function readBounded(response: Response, maxSize: number): Promise<
 async function* chunksOf(response: Response): AsyncGenerator<Uint8Array> {
   const body = response.body as Partial<ReadableStream<Uint8Array> & AsyncIterable<Uint8Array>> | null | undefined
   // Safari's streams are not iterable.
-  const reader = body?.getReader?.() as ReadableStreamDefaultReader<Uint8Array> | undefined
+  const reader = body?.getReader?.()
   if (reader) {
     try {
       for (let next = await reader.read(); !next.done; next = await reader.read()) yield next.value

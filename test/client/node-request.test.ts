@@ -55,8 +55,8 @@ describe('a request to a node', () => {
   })
 
   const bodies = {
-    'a Node stream': async (response: Response) => ({ body: Readable.fromWeb(response.body as any) }),
-    missing: async (response: Response) => ({ arrayBuffer: () => response.arrayBuffer() }),
+    'a Node stream': (response: Response) => ({ body: Readable.fromWeb(response.body as any) }),
+    missing: (response: Response) => ({ arrayBuffer: () => response.arrayBuffer() }),
   }
   for (const [kind, bodyOf] of Object.entries(bodies)) {
     it(`reads an answer up to the limit, through a fetch whose body is ${kind}`, async () => {

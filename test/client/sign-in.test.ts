@@ -107,7 +107,7 @@ describe('signing in', () => {
     const slow = {
       getItem: (key: string) => sleep(1).then(() => storage.getItem(key)),
       setItem: (key: string, value: string) => (writes++, sleep(20).then(() => storage.setItem(key, value))),
-      removeItem: (key: string) => Promise.resolve(storage.removeItem(key)),
+      removeItem: (key: string) => Promise.resolve().then(() => storage.removeItem(key)),
     }
     const [first, second] = [client({ storage: slow }), client({ storage: slow })]
     await Promise.all([first.signIn(), first.signIn()])

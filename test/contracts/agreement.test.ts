@@ -224,7 +224,7 @@ describe('quorate/verify gives the verdict of the contracts', () => {
   describe('on the receipt of a share', () => {
     /** A seeded U, and the C that node `index` rightly answers. */
     function answerOf(index: number, label: string) {
-      const header: any = { u: G1.multiply(G1.generator, scalarOf(label)) }
+      const header: any = { u: G1.uncompressed(G1.multiply(G1.generator, scalarOf(label))) }
       const { u, c } = net.nodes[index].key.createShare(header, { index, encryptedShare: g2Times(1n) })
       return { u, c }
     }

@@ -28,7 +28,7 @@ export function inSeries(...interceptors: Interceptor[]): Interceptor {
     const from = async (index: number, asked: RpcCall): Promise<any> => {
       if (index === interceptors.length) return upstream(asked)
       const forward: Forward = (passed = asked) => from(index + 1, passed)
-      return (await interceptors[index]!(asked, forward)) ?? forward()
+      return (await interceptors[index](asked, forward)) ?? forward()
     }
     return from(0, call)
   }
@@ -86,7 +86,7 @@ export class RpcProxy {
     else response.setHeader('content-type', 'application/json').end(json)
   }
 
-  async #reply({ id, method, params = [] }: RpcCall & { id: unknown }) {
+  async #reply({ id, method, params = [] }: { id: unknown; method: string; params?: RpcCall['params'] }) {
     const call = { method, params }
     this.calls.push(call)
     const forward: Forward = async (asked = call) => {

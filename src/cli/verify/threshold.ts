@@ -41,7 +41,7 @@ export function kitCommand(): Command {
       publicKey: publicKey === undefined ? undefined : await readValue(publicKey, '--public-key'),
       encryptor,
     })
-  return verdictCommand('kit', 'check that a kit is intact, and say what it is bound to', check)
+  return verdictCommand('kit', 'check that a kit is intact, and what it is bound to', check)
     .requiredOption('--kit <value>', 'the kit')
     .option('--public-key <value>', 'the ritual key that it must be for')
     .option('--encryptor <address>', 'the account that must have signed it', parseAddress)
