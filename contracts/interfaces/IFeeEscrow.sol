@@ -143,6 +143,10 @@ interface IFeeEscrow is ITransferErrors {
     /// @notice All zero for an unknown id.
     function getDeposit(uint64 depositId) external view returns (Deposit memory);
 
+    /// @notice A hash of what is stored beside `getDeposit`: the hold, the dealers' part, the deferred time, the newest
+    /// deferral and each seat up to the last earner. An upgrade compares it, so later versions must hash the same.
+    function ledgerDigest(uint64 depositId) external view returns (bytes32);
+
     /// @notice Also the newest id.
     function depositCount() external view returns (uint64);
 

@@ -308,6 +308,22 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         }
     }
 
+    /// @inheritdoc IFeeEscrow
+    function ledgerDigest(uint64 depositId) external view returns (bytes32 digest) {
+        Ledger storage ledger = _state().ledgers[depositId];
+        uint256 deferrals = ledger.deferrals.length;
+        digest = keccak256(abi.encode(ledger.dealerPart, ledger.heldUntil, ledger.skipped, deferrals));
+        if (deferrals != 0) {
+            Deferral storage newest = ledger.deferrals[deferrals - 1];
+            digest = keccak256(abi.encode(digest, newest.seats, newest.until));
+        }
+        uint128 earners = ledger.deposit.earners;
+        for (uint256 index = 0; earners >> index != 0; ++index) {
+            Seat storage seat = ledger.seats[index];
+            digest = keccak256(abi.encode(digest, seat.paid, seat.stoppedAt, seat.dealerPartGone, seat.forfeited));
+        }
+    }
+
     function _verifyState(address target) internal override {
         FeeEscrowStorage storage $ = _state();
         _requireSame(target, abi.encodeCall(this.token, ()));
@@ -325,15 +341,11 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         _verifyDeposit(target, $.depositCount);
     }
 
+    /// @dev Compares what is stored, not amounts. Anyone can make the newest deposit a large policy, whose amounts
+    /// take millions of gas to work out.
     function _verifyDeposit(address target, uint64 depositId) private {
         _requireSame(target, abi.encodeCall(this.getDeposit, (depositId)));
-        _requireSame(target, abi.encodeCall(this.refundable, (depositId)));
-        _requireSame(target, abi.encodeCall(this.heldUntil, (depositId)));
-
-        Deposit storage deposit = _state().ledgers[depositId].deposit;
-        if (deposit.earners == 0) return;
-        address lastEarner = IFeeService(deposit.service).payeesOf(deposit.subject)[Math.log2(deposit.earners)];
-        _requireSame(target, abi.encodeCall(this.claimable, (depositId, lastEarner)));
+        _requireSame(target, abi.encodeCall(this.ledgerDigest, (depositId)));
     }
 
     function _setRates(uint96 newRate, uint96 newInitiationRate) private {

@@ -1,13 +1,15 @@
 import { loadFixture, setCode, takeSnapshot, time } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
-import { getBytes, keccak256, toBeHex } from 'ethers'
+import { AbiCoder, getBytes, keccak256, toBeHex } from 'ethers'
 import { ethers } from 'hardhat'
 import { slotOf } from '../../scripts/deployment/layout'
 import { DISPATCHED } from '../../src/chain/deployment/plan'
 import { openKit } from '../../src/threshold/encryption'
 import { checkHeader, encodeHeader } from '../../src/threshold/header'
 import { decodeShare } from '../../src/threshold/share'
-import { State } from './network'
+import { createPolicy } from './grants'
+import { orderHandover, startTransferable } from './handover'
+import { deployNetwork, State } from './network'
 import {
   byName,
   deployLinked,
@@ -145,6 +147,23 @@ describe('upgrading a deployment that is full of state', () => {
     await expect(net.feeEscrow.connect(net.nodes[0].provider).claim([sample])).to.be.reverted
   })
 
+  it('upgrades FeeEscrow without asking a peer about the deposits that it samples', async () => {
+    await createPolicy(net, { labelHash: toBeHex(1, 32) })
+    for (const name of DISPATCHED.filter((each) => each !== 'FeeEscrow')) {
+      await breakAll([await dispatcherOf(net, name).implementation()])
+    }
+    await expect(upgradeAnew(net, 'FeeEscrow')).to.emit(dispatcherOf(net, 'FeeEscrow'), 'Upgraded')
+  })
+
+  it("digests a deposit's ledger, which a claim changes and time does not", async () => {
+    const digest = () => net.feeEscrow.ledgerDigest(net.policy.depositId)
+    const before = await digest()
+    await time.increase(600)
+    expect(await digest()).to.equal(before)
+    await net.feeEscrow.connect(net.nodes[2].provider).claim([net.policy.depositId])
+    expect(await digest()).not.to.equal(before)
+  })
+
   for (const name of DISPATCHED) {
     it(`${name} refuses a moved namespace, a target without code, a stranger, and either hook`, async () => {
       const [contract, dispatcher] = [byName(net)[name], dispatcherOf(net, name)]
@@ -165,4 +184,24 @@ describe('upgrading a deployment that is full of state', () => {
       await refuses(contract.getFunction('finishUpgrade')('0x'), 'DispatcherHookNotForwarded')
     })
   }
+})
+
+describe("the digest of a handover's deposit", () => {
+  it('hashes the deferral and every seat, as later versions must', async () => {
+    const net = await deployNetwork(3)
+    const { feeEscrow } = net
+    await (await orderHandover(net, (await startTransferable(net)).ritualId, net.nodes)).finish()
+    const depositId = await feeEscrow.depositCount()
+    const deferrals = await feeEscrow.queryFilter(feeEscrow.filters.SeatsDeferred(depositId))
+    const { seats, until } = deferrals.at(-1)!.args
+    const { initiationFee } = await feeEscrow.getDeposit(depositId)
+    expect([deferrals.length, initiationFee]).to.deep.equal([1, 0])
+
+    const hash = (...words: unknown[]) =>
+      keccak256(AbiCoder.defaultAbiCoder().encode(Array(words.length).fill('uint256'), words))
+    const withDeferral = hash(hash(0, 0, 0, 1), seats, until)
+    expect(await feeEscrow.ledgerDigest(depositId)).to.equal(
+      net.nodes.reduce((digest) => hash(digest, 0, 0, 0, 0), withDeferral),
+    )
+  })
 })

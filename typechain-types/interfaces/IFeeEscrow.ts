@@ -84,6 +84,7 @@ export interface IFeeEscrowInterface extends Interface {
       | "heldUntil"
       | "hold"
       | "initiationRate"
+      | "ledgerDigest"
       | "open"
       | "policyManager"
       | "quote"
@@ -178,6 +179,10 @@ export interface IFeeEscrowInterface extends Interface {
     values?: undefined
   ): string;
   encodeFunctionData(
+    functionFragment: "ledgerDigest",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "open",
     values: [
       AddressLike,
@@ -253,6 +258,10 @@ export interface IFeeEscrowInterface extends Interface {
   decodeFunctionResult(functionFragment: "hold", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "initiationRate",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "ledgerDigest",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "open", data: BytesLike): Result;
@@ -590,6 +599,12 @@ export interface IFeeEscrow extends BaseContract {
 
   initiationRate: TypedContractMethod<[], [bigint], "view">;
 
+  ledgerDigest: TypedContractMethod<
+    [depositId: BigNumberish],
+    [string],
+    "view"
+  >;
+
   open: TypedContractMethod<
     [
       payer: AddressLike,
@@ -733,6 +748,9 @@ export interface IFeeEscrow extends BaseContract {
   getFunction(
     nameOrSignature: "initiationRate"
   ): TypedContractMethod<[], [bigint], "view">;
+  getFunction(
+    nameOrSignature: "ledgerDigest"
+  ): TypedContractMethod<[depositId: BigNumberish], [string], "view">;
   getFunction(
     nameOrSignature: "open"
   ): TypedContractMethod<

@@ -86,6 +86,7 @@ export interface FeeEscrowInterface extends Interface {
       | "hold"
       | "initialize"
       | "initiationRate"
+      | "ledgerDigest"
       | "open"
       | "policyManager"
       | "quote"
@@ -190,6 +191,10 @@ export interface FeeEscrowInterface extends Interface {
     values?: undefined
   ): string;
   encodeFunctionData(
+    functionFragment: "ledgerDigest",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "open",
     values: [
       AddressLike,
@@ -274,6 +279,10 @@ export interface FeeEscrowInterface extends Interface {
   decodeFunctionResult(functionFragment: "initialize", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "initiationRate",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "ledgerDigest",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "open", data: BytesLike): Result;
@@ -641,6 +650,12 @@ export interface FeeEscrow extends BaseContract {
 
   initiationRate: TypedContractMethod<[], [bigint], "view">;
 
+  ledgerDigest: TypedContractMethod<
+    [depositId: BigNumberish],
+    [string],
+    "view"
+  >;
+
   open: TypedContractMethod<
     [
       payer: AddressLike,
@@ -802,6 +817,9 @@ export interface FeeEscrow extends BaseContract {
   getFunction(
     nameOrSignature: "initiationRate"
   ): TypedContractMethod<[], [bigint], "view">;
+  getFunction(
+    nameOrSignature: "ledgerDigest"
+  ): TypedContractMethod<[depositId: BigNumberish], [string], "view">;
   getFunction(
     nameOrSignature: "open"
   ): TypedContractMethod<

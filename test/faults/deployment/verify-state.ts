@@ -26,8 +26,8 @@ const fileOf = (name: string) => artifacts.readArtifactSync(name).sourceName
 function compile(name: string, changed: Record<string, string> = {}) {
   const file = fileOf(name)
   const read = (path: string) => changed[path] ?? sourceOf(path)
-  // Slow, but without it the Coordinator runs out of stack.
-  const optimizer = { enabled: name === 'Coordinator' }
+  // Without the Yul optimizer the Coordinator runs out of stack. The other passes would only take time.
+  const optimizer = { enabled: false, details: { yul: name === 'Coordinator' } }
   const settings = {
     evmVersion: 'prague',
     optimizer,
@@ -141,8 +141,7 @@ describe('the gas of an upgrade', function () {
     for (const round of [2, 3]) await addEntries(round)
     const after = await measure()
     for (const name of DISPATCHED) {
-      // FeeEscrow's check reads every seat of two deposits.
-      expect(before[name], name).to.be.below(name === 'FeeEscrow' ? 5_000_000 : 1_500_000)
+      expect(before[name], name).to.be.below(1_500_000)
       expect(after[name], name).to.be.at.most(before[name] + 1_000)
     }
   })

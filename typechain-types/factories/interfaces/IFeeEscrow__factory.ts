@@ -685,6 +685,25 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "uint64",
+        name: "depositId",
+        type: "uint64",
+      },
+    ],
+    name: "ledgerDigest",
+    outputs: [
+      {
+        internalType: "bytes32",
+        name: "",
+        type: "bytes32",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
         internalType: "address",
         name: "payer",
         type: "address",
