@@ -126,10 +126,10 @@ contract Coordinator is CoordinatorViews {
         uint32 ritualId,
         bytes calldata dealers,
         bytes calldata acceptances,
-        bytes calldata keyAndDelta,
+        bytes calldata keysAndDelta,
         Sharing calldata sharing
     ) external onlyDispatched {
-        Resharing.publish(_state(), ritualId, dealers, keyAndDelta, sharing);
+        Resharing.publish(_state(), ritualId, dealers, keysAndDelta, sharing);
         Handovers.install(_state(), ritualId, acceptances);
     }
 

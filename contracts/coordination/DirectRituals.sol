@@ -114,9 +114,8 @@ library DirectRituals {
         uint32 ritualId
     ) private view returns (Signers.Roll memory) {
         Ritual storage ritual = $.rituals[ritualId];
-        // No record was retired when it was pinned. Unless some record has been since, that saves a read for each.
-        uint40 until = $.nodeRegistry.lastRetiredAt() < ritual.initTimestamp ? 0 : ritual.endTimestamp;
-        return Signers.open($.nodeRegistry, ritualId, ritual.members(), until);
+        return
+            Signers.openPinned($.nodeRegistry, ritualId, ritual.members(), ritual.initTimestamp, ritual.endTimestamp);
     }
 
     /// @dev Only member `index` is looked up, so that joining costs the same in any cohort. The seats before it are blank.
@@ -188,7 +187,7 @@ library DirectRituals {
         for (uint256 i = 0; i < count; ++i) {
             bytes calldata entry = dealers.entryAt(DEALER_LENGTH, i);
             bytes32 context = _proofContext(claim, roll.providers[entry.indexIn()]);
-            if (!Schnorr.addToBatch(batch, context, entry[BODY:HASH], entry[PROOF:SIGNATURE]))
+            if (!Schnorr.addToBatch(batch, context, entry[BODY:HASH], entry[PROOF:SIGNATURE], 0))
                 revert ICoordinator.CoordinatorInvalidProof();
         }
     }

@@ -61,7 +61,13 @@ library Handovers {
     ) external {
         (Ritual storage ritual, Ritual storage next) = ($.rituals[ritualId], $.ordered(ritualId));
         uint40 end = uint40(block.timestamp) + next.duration;
-        Signers.Roll memory roll = Signers.open($.nodeRegistry, ritualId, next.members(), end);
+        Signers.Roll memory roll = Signers.openPinned(
+            $.nodeRegistry,
+            ritualId,
+            next.members(),
+            next.initTimestamp - ritual.notice,
+            end
+        );
         _takeAcceptances(roll, ritual, next, acceptances);
         for (uint256 i = 0; i < ritual.offenders.length; ++i)
             next.convicted |= uint104(Seats.heldBy(roll.providers, ritual.offenders[i]));

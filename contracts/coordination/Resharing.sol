@@ -28,20 +28,25 @@ library Resharing {
     using CodeStore for address;
     using Cohorts for CoordinatorViews.CoordinatorStorage;
     using Cohorts for Ritual;
+    using Equations for Equations.Batch;
     using Rituals for Ritual;
     using Signers for bytes;
 
     /// @notice The dealers of one finish, and what they sign.
     struct Round {
-        /// By the dealers' places in the list, like `xs`.
+        /// By the dealers' places in the list, like `lambdas`.
         Signers.Roll roll;
-        uint256[] xs;
+        /// The Lagrange coefficients at 0.
+        uint256[] lambdas;
         /// Its fields of one dealer are overwritten for each.
         IAdjudicator.Dealing dealing;
         bytes32 domain;
         uint16 number;
         /// The serving cohort's store.
         address published;
+        /// What the next cohort's aggregate is said to be. Its key `PK'` is nobody's, and is not registered as one.
+        Aggregates.Claim claim;
+        Equations.Batch batch;
     }
 
     // Where the fields of a dealer's entry start.
@@ -50,31 +55,34 @@ library Resharing {
     uint256 private constant PROOF = HASH + 32;
     uint256 private constant DELTA_HASH = PROOF + Schnorr.OPEN_PROOF_LENGTH;
     uint256 private constant DEALER_LENGTH = DELTA_HASH + 32 - BODY;
+    // Likewise in `PK ‖ PK' ‖ Δ`.
+    uint256 private constant NEXT_KEY = BLS12381.G1_LENGTH;
+    uint256 private constant DELTA = NEXT_KEY + BLS12381.G1_LENGTH;
 
     /// @notice Verifies the ordered cohort's shares and `Δ`, and stores them. `Handovers.install` must follow.
     function publish(
         CoordinatorViews.CoordinatorStorage storage $,
         uint32 ritualId,
         bytes calldata dealers,
-        bytes calldata keyAndDelta,
+        bytes calldata keysAndDelta,
         IDirectRituals.Sharing calldata sharing
     ) external {
         Round memory round = _openRound($, ritualId, dealers);
-        // `PK'` is nobody's key, and is not registered as one.
-        Aggregates.Claim memory claim = $.ordered(ritualId).claim(ritualId, _weightedKey(round, dealers));
-        Sharings.requireRightWithHints(sharing, claim, _takeDealers(round, claim, dealers), round.dealing.tau);
-        $.ordered(ritualId).published = _store(round, claim, keyAndDelta, sharing.aggregate);
+        _requireRitualsKey(round, keysAndDelta);
+        round.claim = $.ordered(ritualId).claim(ritualId, keysAndDelta[NEXT_KEY:DELTA]);
+        _takeDealers(round, dealers);
+        uint256 beta = Sharings.addToBatch(round.batch, sharing, round.claim);
+        if (!round.batch.allHold()) _revertWithCause(round, dealers, sharing);
+        _requireSharesAndDelta(round, keysAndDelta, sharing, beta);
+        $.ordered(ritualId).published = _store(round, keysAndDelta, sharing.aggregate);
     }
 
     function _store(
         Round memory round,
-        Aggregates.Claim memory claim,
-        bytes calldata keyAndDelta,
+        bytes calldata keysAndDelta,
         bytes calldata aggregate
     ) private returns (address) {
-        bytes memory key = round.published.read(0, BLS12381.COMPRESSED_G1_LENGTH);
-        if (!_leadsTo(key, claim.publicKey, keyAndDelta)) revert IHandovers.CoordinatorWrongDelta();
-        return CodeStore.write(bytes.concat(key, Aggregates.compress(aggregate), keyAndDelta[BLS12381.G1_LENGTH:]));
+        return CodeStore.write(bytes.concat(_keyOf(round), Aggregates.compress(aggregate), keysAndDelta[DELTA:]));
     }
 
     function _openRound(
@@ -88,7 +96,7 @@ library Resharing {
         $.requireLive(ritualId);
 
         uint32[] memory recordIds;
-        (recordIds, round.xs) = _seatsOf($.serving(ritualId), ritualId, dealers);
+        (recordIds, round.lambdas) = _seatsOf($.serving(ritualId), ritualId, dealers);
         round.roll = Signers.open($.nodeRegistry, ritualId, recordIds, 0);
         round.domain = Dealings.domainOf(address(this));
         round.number = $.rituals[ritualId].orders;
@@ -106,8 +114,8 @@ library Resharing {
         Ritual storage serving,
         uint32 ritualId,
         bytes calldata dealers
-    ) private view returns (uint32[] memory recordIds, uint256[] memory xs) {
-        xs = new uint256[](dealers.count(DEALER_LENGTH));
+    ) private view returns (uint32[] memory recordIds, uint256[] memory lambdas) {
+        uint256[] memory xs = new uint256[](dealers.count(DEALER_LENGTH));
         if (xs.length < serving.threshold) revert ICoordinator.CoordinatorTooFewDealers(xs.length, serving.threshold);
         recordIds = new uint32[](xs.length);
         for (uint256 k = 0; k < xs.length; ++k) {
@@ -117,31 +125,40 @@ library Resharing {
             recordIds[k] = serving.recordIds[index];
             xs[k] = index + 1;
         }
-    }
-
-    /// @dev `PK' = Σλ_i·F_0`.
-    function _weightedKey(Round memory round, bytes calldata dealers) private view returns (bytes memory) {
-        uint256[] memory weights = Lagrange.atZero(round.xs);
-        BLS12381.Terms memory terms = BLS12381.g1Sum(weights.length);
-        for (uint256 k = 0; k < weights.length; ++k)
-            terms.addPackedProduct(weights[k], dealers.entryAt(DEALER_LENGTH, k)[BODY:HASH]);
-        return terms.sum();
+        lambdas = Lagrange.atZero(xs);
     }
 
     /// @dev Checks the signatures, without which anyone could finish an order for the same cohort with its old shares.
-    /// @return batch Holds the proofs, without which one dealer could.
-    function _takeDealers(
-        Round memory round,
-        Aggregates.Claim memory claim,
-        bytes calldata dealers
-    ) private view returns (Equations.Batch memory batch) {
-        batch = Sharings.openBatch(claim, round.xs.length * Schnorr.TERMS_OF_A_PROOF);
-        for (uint256 k = 0; k < round.xs.length; ++k) {
+    /// Opens the batch with the proofs, without which one dealer could, and with `Σλ_i·F_0 − PK' = ∞`.
+    function _takeDealers(Round memory round, bytes calldata dealers) private view {
+        round.batch = Sharings.openBatch(round.claim, 1 + round.lambdas.length * Schnorr.TERMS_OF_A_PROOF);
+        uint256 weight = round.batch.next();
+        round.batch.terms.addProduct(BLS12381.Q - weight, round.claim.publicKey);
+        for (uint256 k = 0; k < round.lambdas.length; ++k) {
             bytes calldata entry = dealers.entryAt(DEALER_LENGTH, k);
             _requireSigned(round, k, entry);
-            if (!Schnorr.addToBatch(batch, _proofContext(round.dealing), entry[BODY:HASH], entry[PROOF:DELTA_HASH]))
-                revert ICoordinator.CoordinatorInvalidProof();
+            _addProof(round, entry, mulmod(weight, round.lambdas[k], BLS12381.Q));
         }
+    }
+
+    function _addProof(Round memory round, bytes calldata entry, uint256 ofCommitment) private view {
+        bytes32 context = _proofContext(round.dealing);
+        if (!Schnorr.addToBatch(round.batch, context, entry[BODY:HASH], entry[PROOF:DELTA_HASH], ofCommitment))
+            revert ICoordinator.CoordinatorInvalidProof();
+    }
+
+    /// @dev As `Sharings.revertWithCause`, for a batch that also holds the equation of `PK'`.
+    function _revertWithCause(
+        Round memory round,
+        bytes calldata dealers,
+        IDirectRituals.Sharing calldata sharing
+    ) private view {
+        BLS12381.Terms memory nextKey = BLS12381.g1Sum(round.lambdas.length);
+        for (uint256 k = 0; k < round.lambdas.length; ++k)
+            nextKey.addPackedProduct(round.lambdas[k], dealers.entryAt(DEALER_LENGTH, k)[BODY:HASH]);
+        if (keccak256(nextKey.sum()) != keccak256(round.claim.publicKey))
+            revert ICoordinator.CoordinatorWrongPolynomial();
+        Sharings.revertWithCause(sharing, round.claim);
     }
 
     function _requireSigned(Round memory round, uint256 k, bytes calldata entry) private view {
@@ -169,19 +186,41 @@ library Resharing {
             );
     }
 
-    /// @dev Whether `e(PK − PK', H) = e(G, Δ)`. The precompile reverts for an invalid point, and of the valid ones only
-    /// `PK` compresses to the ritual's key.
-    function _leadsTo(
-        bytes memory compressedKey,
-        bytes memory nextKey,
-        bytes calldata keyAndDelta
-    ) private view returns (bool) {
-        if (keyAndDelta.length != BLS12381.G1_LENGTH + BLS12381.G2_LENGTH) return false;
-        bytes memory key = keyAndDelta[:BLS12381.G1_LENGTH];
-        if (keccak256(BLS12381.compressG1(key)) != keccak256(compressedKey)) return false;
+    /// @dev Checks `e(PK − PK', H) = e(G, Δ)` in the shares' product of pairings. Its weight is the batch's, since `β`
+    /// does not commit to `Δ`: under a weight known beforehand, a wrong `Δ` could make up for wrong shares.
+    function _requireSharesAndDelta(
+        Round memory round,
+        bytes calldata keysAndDelta,
+        IDirectRituals.Sharing calldata sharing,
+        uint256 beta
+    ) private view {
+        Sharings.Sums memory sums = Sharings.openSums(sharing, beta, round.dealing.tau, 2, 1);
+        uint256 weight = round.batch.next();
+        sums.withH.addProduct(weight, keysAndDelta[:NEXT_KEY]);
+        sums.withH.addProduct(BLS12381.Q - weight, round.claim.publicKey);
+        sums.withG.addProduct(weight, keysAndDelta[DELTA:]);
+        if (Sharings.sharesMatchHints(sharing, sums)) return;
+        if (_isDeltaRight(keysAndDelta)) revert ICoordinator.CoordinatorWrongShares();
+        revert IHandovers.CoordinatorWrongDelta();
+    }
+
+    function _isDeltaRight(bytes calldata keysAndDelta) private view returns (bool) {
         BLS12381.Terms memory product = BLS12381.pairings(2);
-        product.addPairing(BLS12381.sub(key, nextKey), BLS12381.H);
-        product.addPairing(BLS12381.MINUS_G, keyAndDelta[BLS12381.G1_LENGTH:]);
+        product.addPairing(BLS12381.sub(keysAndDelta[:NEXT_KEY], keysAndDelta[NEXT_KEY:DELTA]), BLS12381.H);
+        product.addPairing(BLS12381.MINUS_G, keysAndDelta[DELTA:]);
         return product.isOne();
+    }
+
+    /// @dev The precompile later reverts for an invalid point, and of the valid ones only `PK` compresses to the key.
+    function _requireRitualsKey(Round memory round, bytes calldata keysAndDelta) private view {
+        if (
+            keysAndDelta.length != DELTA + BLS12381.G2_LENGTH ||
+            keccak256(BLS12381.compressG1(keysAndDelta[:NEXT_KEY])) != keccak256(_keyOf(round))
+        ) revert IHandovers.CoordinatorWrongDelta();
+    }
+
+    /// @dev `PK`, compressed.
+    function _keyOf(Round memory round) private view returns (bytes memory) {
+        return round.published.read(0, BLS12381.COMPRESSED_G1_LENGTH);
     }
 }

@@ -16,6 +16,12 @@ library Sharings {
     using BLS12381 for BLS12381.Terms;
     using Equations for Equations.Batch;
 
+    /// @notice The sums in `Π e(hint_i, ek_i) · e(withH, H) = e(G, withG)`.
+    struct Sums {
+        BLS12381.Terms withH;
+        BLS12381.Terms withG;
+    }
+
     uint256 private constant Q = BLS12381.Q;
 
     /// @notice Checks an aggregate that comes without hints.
@@ -44,6 +50,18 @@ library Sharings {
         Equations.Batch memory batch,
         uint256 tau
     ) internal view {
+        uint256 beta = addToBatch(batch, sharing, claim);
+        if (!batch.allHold()) revertWithCause(sharing, claim);
+        if (!sharesMatchHints(sharing, openSums(sharing, beta, tau, 0, 0)))
+            revert ICoordinator.CoordinatorWrongShares();
+    }
+
+    /// @notice Checks the lengths and the keys, and adds the equations of the degree and of the hints.
+    function addToBatch(
+        Equations.Batch memory batch,
+        IDirectRituals.Sharing calldata sharing,
+        Aggregates.Claim memory claim
+    ) internal view returns (uint256) {
         _requireShape(sharing.aggregate, claim);
         _requireKeys(sharing.keys, claim);
         if (sharing.hints.length != claim.size * BLS12381.G1_LENGTH) revert IDirectRituals.CoordinatorWrongHints();
@@ -52,35 +70,36 @@ library Sharings {
         (uint256 ofKey, uint256[] memory ofShares) = Aggregates.degreeWeights(claim, alpha);
         batch.terms.addProduct(ofKey, claim.publicKey);
         _addShares(batch, sharing, ofShares, beta);
-        if (!batch.allHold()) _revertWithCause(sharing, claim);
-        if (!_sharesMatchHints(sharing, beta, tau)) revert ICoordinator.CoordinatorWrongShares();
+        return beta;
     }
 
-    /// @dev As `Aggregates.hasRightShares`, with hints that have been checked.
-    function _sharesMatchHints(
+    /// @notice `τ·Σ hint_i` and `Σ β^(i+1)·Y_i`, with room for the caller's terms in G1 and in G2.
+    function openSums(
         IDirectRituals.Sharing calldata sharing,
         uint256 beta,
-        uint256 tau
-    ) private view returns (bool) {
-        (bytes calldata hints, bytes calldata keys) = (sharing.hints, sharing.keys);
-        uint256 size = hints.length / BLS12381.G1_LENGTH;
-        BLS12381.Terms memory product = BLS12381.pairings(size + (tau == 0 ? 1 : 2));
-        Rows.addPairings(product, hints, keys);
+        uint256 tau,
+        uint256 otherG1Terms,
+        uint256 otherG2Terms
+    ) internal view returns (Sums memory) {
+        BLS12381.Terms memory withH = BLS12381.g1Sum(tau == 0 ? otherG1Terms : otherG1Terms + 1);
         // One pairing stands for the `τ·H` of every key.
-        if (tau != 0) product.addPairing(BLS12381.mul(tau, _sumOf(hints)), BLS12381.H);
-        product.addPairing(BLS12381.MINUS_G, sharing.aggregate.weightedShares(beta));
+        if (tau != 0) withH.addProduct(tau, _sumOf(sharing.hints));
+        return Sums(withH, sharing.aggregate.weightedShares(beta, otherG2Terms));
+    }
+
+    /// @notice As `Aggregates.hasRightShares`, with hints that have been checked.
+    function sharesMatchHints(IDirectRituals.Sharing calldata sharing, Sums memory sums) internal view returns (bool) {
+        (bytes calldata hints, bytes calldata keys) = (sharing.hints, sharing.keys);
+        bool pairsWithH = sums.withH.filled != 0;
+        BLS12381.Terms memory product = BLS12381.pairings(hints.length / BLS12381.G1_LENGTH + (pairsWithH ? 2 : 1));
+        Rows.addPairings(product, hints, keys);
+        if (pairsWithH) product.addPairing(sums.withH.sum(), BLS12381.H);
+        product.addPairing(BLS12381.MINUS_G, sums.withG.sum());
         return product.isOne();
     }
 
-    function _sumOf(bytes calldata points) private view returns (bytes memory) {
-        BLS12381.Total memory total = BLS12381.g1Total();
-        for (uint256 i = 0; i < points.length / BLS12381.G1_LENGTH; ++i)
-            BLS12381.addPacked(total, BLS12381.g1At(points, i));
-        return BLS12381.pointOf(total);
-    }
-
     /// @dev A batch does not tell which equation is false, so this checks them apart.
-    function _revertWithCause(IDirectRituals.Sharing calldata sharing, Aggregates.Claim memory claim) private view {
+    function revertWithCause(IDirectRituals.Sharing calldata sharing, Aggregates.Claim memory claim) internal view {
         (uint256 alpha, uint256 beta) = sharing.aggregate.challenges(claim);
         if (!sharing.aggregate.hasDegreeBelow(claim, alpha)) revert ICoordinator.CoordinatorWrongPolynomial();
         uint256 weight = 1;
@@ -91,6 +110,13 @@ library Sharings {
                 revert IDirectRituals.CoordinatorWrongHints();
         }
         revert ICoordinator.CoordinatorInvalidProof();
+    }
+
+    function _sumOf(bytes calldata points) private view returns (bytes memory) {
+        BLS12381.Total memory total = BLS12381.g1Total();
+        uint256 count = points.length / BLS12381.G1_LENGTH;
+        for (uint256 i = 0; i < count; ++i) BLS12381.addPacked(total, BLS12381.g1At(points, i));
+        return BLS12381.pointOf(total);
     }
 
     /// @dev Adds `β^(i+1)·A_i − hint_i = ∞` for each member. `A_i` is in the degree's equation too, and is added once.

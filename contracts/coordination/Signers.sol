@@ -34,6 +34,18 @@ library Signers {
         (roll.providers, roll.stamps, roll.backed) = registry.getSigners(recordIds, until);
     }
 
+    /// @notice `open` for records that were pinned at `pinnedAt`.
+    /// @dev None was retired then. Unless some record has been since, that saves a read for each.
+    function openPinned(
+        INodeRegistry registry,
+        uint32 ritualId,
+        uint32[] memory recordIds,
+        uint40 pinnedAt,
+        uint40 until
+    ) internal view returns (Roll memory) {
+        return open(registry, ritualId, recordIds, registry.lastRetiredAt() < pinnedAt ? 0 : until);
+    }
+
     /// @notice Reverts unless `index` is a member that has not signed yet.
     function requireUnsigned(Roll memory roll, uint8 index) internal pure {
         if (index >= roll.recordIds.length) revert ICoordinator.CoordinatorUnknownMember(roll.ritualId, index);

@@ -42,16 +42,19 @@ library Aggregates {
             weight = mulmod(weight, beta, Q);
             product.addPairing(BLS12381.mul(weight, BLS12381.g1At(aggregate, i)), keys[i]);
         }
-        product.addPairing(BLS12381.MINUS_G, weightedShares(aggregate, beta));
+        product.addPairing(BLS12381.MINUS_G, weightedShares(aggregate, beta, 0).sum());
         return product.isOne();
     }
 
-    /// @notice `Σ β^(i+1)·Y_i`.
-    function weightedShares(bytes calldata aggregate, uint256 beta) internal view returns (bytes memory) {
+    /// @notice The terms of `Σ β^(i+1)·Y_i`, with room for `otherTerms` more.
+    function weightedShares(
+        bytes calldata aggregate,
+        uint256 beta,
+        uint256 otherTerms
+    ) internal pure returns (BLS12381.Terms memory shares) {
         uint256 n = aggregate.length / MEMBER_LENGTH;
-        BLS12381.Terms memory shares = BLS12381.g2Sum(n);
+        shares = BLS12381.g2Sum(n + otherTerms);
         Rows.addProducts(shares, Rows.powers(beta, n), _encryptedShares(aggregate));
-        return shares.sum();
     }
 
     function challenges(

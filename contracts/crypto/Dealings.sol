@@ -76,11 +76,28 @@ library Dealings {
         bytes32 deltaHash,
         bytes32 domain
     ) internal pure returns (bytes32) {
-        bytes memory fields = abi.encode(HANDOVER_DEALING_TYPE, dealing, number, keccak256(publicShare), deltaHash);
-        return MessageHashUtils.toTypedDataHash(domain, keccak256(fields));
+        (bytes32 hash, uint256 order, bytes32 shareHash) = (HANDOVER_DEALING_TYPE, number, keccak256(publicShare));
+        assembly ("memory-safe") {
+            let start := mload(0x40)
+            mstore(start, hash)
+            mcopy(add(start, 32), dealing, 256)
+            mstore(add(start, 288), order)
+            mstore(add(start, 320), shareHash)
+            mstore(add(start, 352), deltaHash)
+            hash := keccak256(start, 384)
+        }
+        return MessageHashUtils.toTypedDataHash(domain, hash);
     }
 
     function acceptanceDigest(Acceptance memory acceptance, bytes32 domain) internal pure returns (bytes32) {
-        return MessageHashUtils.toTypedDataHash(domain, keccak256(abi.encode(ACCEPTANCE_TYPE, acceptance)));
+        bytes32 hash = ACCEPTANCE_TYPE;
+        // It has eight fields too.
+        assembly ("memory-safe") {
+            let start := mload(0x40)
+            mstore(start, hash)
+            mcopy(add(start, 32), acceptance, 256)
+            hash := keccak256(start, 288)
+        }
+        return MessageHashUtils.toTypedDataHash(domain, hash);
     }
 }

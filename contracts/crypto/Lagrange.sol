@@ -27,13 +27,21 @@ library Lagrange {
         }
     }
 
+    /// @dev `x·Π (other − x)`. These loops take `t²` turns together, each of which costs several times more in Solidity.
     function _divisor(uint256[] memory xs, uint256 x) private pure returns (uint256 divisor) {
-        divisor = x;
-        // The points are small, so `Q + other − x` neither overflows nor falls below zero.
-        unchecked {
-            for (uint256 j = 0; j < xs.length; ++j) {
-                uint256 other = xs[j];
-                if (other != x) divisor = mulmod(divisor, Q + other - x, Q);
+        uint256 q = Q;
+        assembly ("memory-safe") {
+            divisor := x
+            let minusX := sub(q, x)
+            for {
+                let cursor := add(xs, shl(5, mload(xs)))
+            } gt(cursor, xs) {
+                cursor := sub(cursor, 32)
+            } {
+                let difference := addmod(mload(cursor), minusX, q)
+                if difference {
+                    divisor := mulmod(divisor, difference, q)
+                }
             }
         }
     }

@@ -24,18 +24,23 @@ library Schnorr {
     }
 
     /// @notice Adds `z·G − c·P − R = ∞` to a batch. The proof holds if this returns true and the batch holds.
+    /// @param ofPoint The scalar of `P` in the batch's other equations, so that `P` is added once.
     function addToBatch(
         Equations.Batch memory batch,
         bytes32 context,
         bytes calldata point,
-        bytes calldata openProof
+        bytes calldata openProof,
+        uint256 ofPoint
     ) internal pure returns (bool) {
         uint256 weight = Equations.next(batch);
         bytes calldata commitment = openProof[:BLS12381.G1_LENGTH];
         uint256 c = uint256(keccak256(abi.encodePacked(context, point, commitment)));
-        uint256 negated = BLS12381.Q - weight;
-        batch.terms.addPackedProduct(mulmod(negated, c, BLS12381.Q), point);
-        batch.terms.addPackedProduct(negated, commitment);
+        // The weight is below q.
+        unchecked {
+            ofPoint = addmod(ofPoint, mulmod(BLS12381.Q - weight, c, BLS12381.Q), BLS12381.Q);
+            batch.terms.addPackedProduct(ofPoint, point);
+            batch.terms.addPackedProduct(BLS12381.Q - weight, commitment);
+        }
 
         uint256 z = uint256(bytes32(openProof[BLS12381.G1_LENGTH:]));
         batch.ofGenerator = addmod(batch.ofGenerator, mulmod(weight, z, BLS12381.Q), BLS12381.Q);

@@ -113,13 +113,13 @@ interface IHandovers is IDirectRituals {
     /// @param dealers At least a threshold of the serving cohort, ascending. Each is as in `finishRitual`, with
     /// `keccak256(δ_i)` before the signature. A convicted member's dealing counts, or convictions could strand the key.
     /// @param acceptances `index (1) ‖ signature (65)` each. The next threshold must remain of them.
-    /// @param keyAndDelta The ritual's key (96), then the new `Δ` (192), uncompressed.
+    /// @param keysAndDelta The ritual's key (96), the dealers' weighted `Σλ_i·F_0` (96) and the new `Δ` (192), uncompressed.
     /// @param sharing The dealers' transcripts, weighted by their Lagrange coefficients at 0.
     function finishHandover(
         uint32 ritualId,
         bytes calldata dealers,
         bytes calldata acceptances,
-        bytes calldata keyAndDelta,
+        bytes calldata keysAndDelta,
         Sharing calldata sharing
     ) external;
 

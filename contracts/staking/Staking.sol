@@ -319,10 +319,13 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
 
     /// @inheritdoc IStaking
     function getStaying(address[] calldata providers, uint40 until) public view returns (uint128 staying) {
+        StakingStorage storage $ = _state();
+        uint96 minimum = $.minimumStake;
         for (uint256 i = 0; i < providers.length; ++i) {
-            (uint32 limit, ) = lockLimitsOf(providers[i]);
-            if (until <= block.timestamp + limit && _isStaying(_state().accounts[providers[i]], _state().minimumStake))
-                staying |= Seats.only(i);
+            address provider = providers[i];
+            // A lock that has ended is within every limit, which takes no read to tell.
+            if (until > block.timestamp && until > block.timestamp + ~$.limits[provider].invertedForRenewals) continue;
+            if (_isStaying($.accounts[provider], minimum)) staying |= Seats.only(i);
         }
     }
 

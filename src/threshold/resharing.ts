@@ -25,7 +25,7 @@ export interface Holding {
 export interface HandoverFinish {
   readonly dealers: Uint8Array
   readonly acceptances: Uint8Array
-  readonly keyAndDelta: Uint8Array
+  readonly keysAndDelta: Uint8Array
   readonly sharing: HintedAggregate
 }
 
@@ -90,7 +90,11 @@ export async function prepareHandover(
   return {
     dealers: packHandoverDealers(dealings.toSorted((a, b) => a.index - b.index)),
     acceptances: packEntries(acceptances.map((acceptance) => ({ ...acceptance, body: new Uint8Array() }))),
-    keyAndDelta: concatBytes(G1.uncompressed(G1.decodeKey(holding.publicKey, "The ritual's key")), combined.delta),
+    keysAndDelta: concatBytes(
+      G1.uncompressed(G1.decodeKey(holding.publicKey, "The ritual's key")),
+      G1.uncompressed(G1.decodeKey(combined.publicKey, "The dealers' weighted key")),
+      combined.delta,
+    ),
     sharing: withHints(next, combined),
   }
 }

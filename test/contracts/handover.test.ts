@@ -1,15 +1,15 @@
 import { time } from '@nomicfoundation/hardhat-network-helpers'
 import { concatBytes } from '@noble/hashes/utils.js'
 import { expect } from 'chai'
-import { getBytes, MaxUint256 } from 'ethers'
+import { AbiCoder, getBytes, keccak256, MaxUint256, solidityPackedKeccak256 } from 'ethers'
 import { readServingCohort } from '../../src/chain/handover/cohorts'
 import { G1, G2 } from '../../src/threshold/curve'
 import { tauOf } from '../../src/threshold/dealing'
 import { encryptKit, openKit } from '../../src/threshold/encryption'
-import { prepareFinish } from '../../src/threshold/finish'
+import { prepareFinish, withHints } from '../../src/threshold/finish'
 import { checkHeader } from '../../src/threshold/header'
 import { decodeKit } from '../../src/threshold/kit'
-import { packHandoverDealers, prepareHandover } from '../../src/threshold/resharing'
+import { combineHandoverDealings, packHandoverDealers, prepareHandover } from '../../src/threshold/resharing'
 import { Fr } from '../../src/threshold/scalar'
 import { proofContext, proveKnowledge } from '../../src/threshold/schnorr'
 import { decodeShare } from '../../src/threshold/share'
@@ -199,19 +199,57 @@ describe('Coordinator: handovers', () => {
     )
     // Δ is right for this key, which is not the ritual's.
     const key = G1.add(G1.decode(handover.holding.publicKey)!, G1.generator)
-    const delta = G2.add(G2.decode(right.keyAndDelta.subarray(96))!, G2.generator)
-    for (const keyAndDelta of [
-      concatBytes(G1.uncompressed(key), G2.uncompressed(delta)),
+    const delta = G2.add(G2.decode(right.keysAndDelta.subarray(192))!, G2.generator)
+    for (const keysAndDelta of [
+      concatBytes(G1.uncompressed(key), right.keysAndDelta.subarray(96, 192), G2.uncompressed(delta)),
       g1Times(1n),
-      patched(right.keyAndDelta, 96, g2Times(0n)),
+      patched(right.keysAndDelta, 192, g2Times(0n)),
     ]) {
-      await refuses(handover.send({ ...right, keyAndDelta }), 'CoordinatorWrongDelta')
+      await refuses(handover.send({ ...right, keysAndDelta }), 'CoordinatorWrongDelta')
     }
     await net.revocationRegistry.connect(net.authority).revokeRitual(1, false)
     await refuses(handover.send(right), 'CoordinatorRitualRevoked')
     await net.revocationRegistry.connect(net.authority).liftRitual(1)
     await handover.send(right)
     await refuses(handover.send(right), 'CoordinatorWrongHandoverState').withArgs(1, Order.Finished)
+  })
+
+  it("are not finished with shares and a Δ that fit the key, but are not the signed dealers'", async () => {
+    const handover = await order()
+    await handover.fallDue()
+    const [signed, other] = [await handover.prepare(), await handover.prepare()]
+    await refuses(handover.send({ ...other, dealers: signed.dealers }), 'CoordinatorWrongPolynomial')
+    await refuses(handover.send({ ...signed, sharing: other.sharing }), 'CoordinatorWrongPolynomial')
+    const hints = patched(signed.sharing.hints, 0, g1Times(5n))
+    await refuses(handover.send({ ...signed, sharing: { ...signed.sharing, hints } }), 'CoordinatorWrongHints')
+    await handover.send(other)
+  })
+
+  it('are not finished with a wrong share, even if Δ is wrong by as much the other way', async () => {
+    const handover = await order()
+    await handover.fallDue()
+    const { context, holding } = handover
+    const dealings = await handover.dealings()
+    const right = await prepareHandover(context, holding, dealings, await handover.acceptances())
+    const { points, publicKey, delta } = await combineHandoverDealings(context, holding, dealings)
+    const plus = (point: Uint8Array, scalar: bigint) =>
+      G2.uncompressed(G2.add(G2.decode(point)!, G2.decode(g2Times(scalar))!))
+    const firstShare = 3 * G1.uncompressedSize
+    const wrong = patched(points, firstShare, plus(points.subarray(firstShare, firstShare + G2.uncompressedSize), 1n))
+    const sharing = withHints(context, { points: wrong, publicKey })
+    await refuses(handover.send({ ...right, sharing }), 'CoordinatorWrongShares')
+
+    const coder = AbiCoder.defaultAbiCoder()
+    const claim = [1, (await net.coordinator.getHandover(1, 1)).cohortHash, 3, 2, right.keysAndDelta.subarray(96, 192)]
+    const types = ['uint256', 'address', '(uint32,bytes32,uint8,uint8,bytes)', 'bytes32']
+    const seed = keccak256(coder.encode(types, [CHAIN_ID, context.coordinator, claim, keccak256(wrong)]))
+    const beta = Fr.create(BigInt(solidityPackedKeccak256(['bytes32', 'string'], [seed, 'beta'])))
+    expect(G1.uncompressed(G1.multiply(G1.decode(points.subarray(0, 96))!, beta))).to.deep.equal(
+      sharing.hints.subarray(0, 96),
+    )
+    // The first share is weighted by β, so these errors would cancel if Δ had no weight.
+    const keysAndDelta = patched(right.keysAndDelta, 192, plus(delta, Fr.neg(beta)))
+    await refuses(handover.send({ ...right, sharing, keysAndDelta }), 'CoordinatorWrongDelta')
   })
 
   it('take no dealing or acceptance of another order, even for the same cohort', async () => {
@@ -239,6 +277,14 @@ describe('Coordinator: handovers', () => {
     expect(dealt).to.equal(0b00111)
     const locks = await Promise.all(nodes.map(async ({ address }) => (await staking.getProvider(address)).lockedUntil))
     expect(locks).to.deep.equal([endTimestamp, endTimestamp, endTimestamp, 0, 0])
+  })
+
+  it('pass over an acceptor that retired its record during the notice', async () => {
+    const handover = await order()
+    await net.nodeRegistry.connect(net.nodes[4].provider).retireRecords(net.nodes[4].recordId)
+    expect(await handover.state()).to.equal(Order.Announced)
+    await handover.finish()
+    expect((await ritual.info()).dealt).to.equal(0b011)
   })
 
   it("end the first cohort's time to join", async () => {

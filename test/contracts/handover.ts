@@ -83,10 +83,10 @@ export async function orderHandover(
   const acceptances = (indexes = [...members.keys()]) => Promise.all(indexes.map((index) => acceptance(index)))
   const prepare = async (dealers?: number[], acceptors?: number[]) =>
     prepareHandover(context, holding, await dealings(dealers), await acceptances(acceptors))
-  const send = ({ dealers, acceptances, keyAndDelta, sharing }: HandoverFinish, sender: Signer = net.stranger) =>
+  const send = ({ dealers, acceptances, keysAndDelta, sharing }: HandoverFinish, sender: Signer = net.stranger) =>
     coordinator
       .connect(sender)
-      .finishHandover(ritualId, dealers, acceptances, keyAndDelta, sharing, { gasLimit: 2 ** 24 })
+      .finishHandover(ritualId, dealers, acceptances, keysAndDelta, sharing, { gasLimit: 2 ** 24 })
   const fallDue = async () => (await time.latest()) < order.dueAt && time.increaseTo(order.dueAt)
   async function finish(dealers?: number[], acceptors?: number[]) {
     await fallDue()

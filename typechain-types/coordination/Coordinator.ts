@@ -1056,7 +1056,7 @@ export interface Coordinator extends BaseContract {
       ritualId: BigNumberish,
       dealers: BytesLike,
       acceptances: BytesLike,
-      keyAndDelta: BytesLike,
+      keysAndDelta: BytesLike,
       sharing: IDirectRituals.SharingStruct
     ],
     [void],
@@ -1350,7 +1350,7 @@ export interface Coordinator extends BaseContract {
       ritualId: BigNumberish,
       dealers: BytesLike,
       acceptances: BytesLike,
-      keyAndDelta: BytesLike,
+      keysAndDelta: BytesLike,
       sharing: IDirectRituals.SharingStruct
     ],
     [void],

@@ -1012,7 +1012,7 @@ export interface ICoordinator extends BaseContract {
       ritualId: BigNumberish,
       dealers: BytesLike,
       acceptances: BytesLike,
-      keyAndDelta: BytesLike,
+      keysAndDelta: BytesLike,
       sharing: IDirectRituals.SharingStruct
     ],
     [void],
@@ -1289,7 +1289,7 @@ export interface ICoordinator extends BaseContract {
       ritualId: BigNumberish,
       dealers: BytesLike,
       acceptances: BytesLike,
-      keyAndDelta: BytesLike,
+      keysAndDelta: BytesLike,
       sharing: IDirectRituals.SharingStruct
     ],
     [void],

@@ -145,7 +145,7 @@ export class HandoverFinisher {
         ritualId,
         finish.dealers,
         finish.acceptances,
-        finish.keyAndDelta,
+        finish.keysAndDelta,
         finish.sharing,
       ),
     )

@@ -1202,7 +1202,7 @@ const _abi = [
       },
       {
         internalType: "bytes",
-        name: "keyAndDelta",
+        name: "keysAndDelta",
         type: "bytes",
       },
       {

@@ -1130,7 +1130,7 @@ const _abi = [
       },
       {
         internalType: "bytes",
-        name: "keyAndDelta",
+        name: "keysAndDelta",
         type: "bytes",
       },
       {
