@@ -1,6 +1,7 @@
 import type { DevAccount } from './accounts'
 import { startLyingNode } from './lying-node'
-import { launchHere, launchProcess, type Launch, type Launched } from './node-launch'
+import { launchProcess } from './node-fork'
+import { launchHere, type Launch, type Launched } from './node-launch'
 import { portOf } from './ports'
 
 /** A staked member of the devnet's ritual. It keeps its URL and its data from one start to the next. */

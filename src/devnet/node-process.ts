@@ -1,6 +1,9 @@
 // The program of a devnet's node that runs as its own process.
 import { messageOf } from '../common/errors'
-import { launchHere, type Launch, type Launched, type Report } from './node-launch'
+import { launchHere, type Launch, type Launched } from './node-launch'
+
+/** The one message from child to parent. */
+export type Report = { readonly url: string } | { readonly failure: string }
 
 let running: Promise<Launched | undefined> = Promise.resolve(undefined)
 
