@@ -4,7 +4,7 @@ import { estimateCreations } from '../../scripts/deployment/funds'
 import { openSendingSession } from '../../scripts/deployment/session'
 import { tryChain } from '../../scripts/deployment/trials'
 import { aggregationTrial, largestCohort } from '../../src/chain/deployment/cohort-limit'
-import { deployed } from './fixture'
+import { deployAll } from './fixture'
 import { network, startRitual } from './network'
 
 describe('the trials that a chain is given in simulation', () => {
@@ -19,7 +19,8 @@ describe('the trials that a chain is given in simulation', () => {
   })
 
   it('take a little more gas for the Dispatchers than their factory does [uninstrumented]', async () => {
-    await deployed()
+    // Hardhat's records are those of the last deployment, whose blocks a fixture may have reverted.
+    await deployAll()
     const { transactionHash } = await hre.deployments.get('DispatcherFactory')
     const real = Number((await ethers.provider.getTransactionReceipt(transactionHash!))!.gasUsed)
     const estimates = await estimateCreations(await openSendingSession(hre), ['DispatcherFactory'])

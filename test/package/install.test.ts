@@ -76,7 +76,7 @@ describe('the package, from `npm pack`', function () {
   })
 
   it('loads nothing but ethers and contract access with the bindings', () => {
-    const allowed = /^node_modules\/quorate\/dist\/(typechain-types\/|src\/chain\/|src\/common\/(errors|text)\.)/
+    const allowed = /^node_modules\/quorate\/dist\/(typechain-types\/|src\/chain\/|src\/common\/(errors|text|url)\.)/
     for (const contents of ["export * from 'quorate/typechain'", "require('quorate/typechain')"]) {
       const { metafile } = buildSync({
         stdin: { contents, resolveDir: project },

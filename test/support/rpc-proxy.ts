@@ -26,9 +26,10 @@ export const silence = () => new Promise<never>(() => undefined)
 export function inSeries(...interceptors: Interceptor[]): Interceptor {
   return (call, upstream) => {
     const from = async (index: number, asked: RpcCall): Promise<any> => {
-      if (index === interceptors.length) return upstream(asked)
+      const interceptor = interceptors.at(index)
+      if (!interceptor) return upstream(asked)
       const forward: Forward = (passed = asked) => from(index + 1, passed)
-      return (await interceptors[index](asked, forward)) ?? forward()
+      return (await interceptor(asked, forward)) ?? forward()
     }
     return from(0, call)
   }
