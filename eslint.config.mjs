@@ -46,6 +46,7 @@ const layerRules = LAYERS.flatMap((row, depth) =>
     if (depth >= FIRST_BROWSER_LAYER) {
       rules['no-restricted-properties'] = ['error', ...TOO_NEW]
       patterns.push({ regex: '^node:', allowTypeImports: true, message: 'This folder runs in browsers.' })
+      patterns.push({ regex: '^ethers$', importNames: ['randomBytes'], message: 'Use src/common/random.ts.' })
     }
     return { files: [`src/${folder}/**/*.ts`], rules }
   }),

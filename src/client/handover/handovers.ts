@@ -13,6 +13,7 @@ import { InvalidInputError, RefusedError } from '../../common/errors'
 import { toNumber } from '../../common/input'
 import { throwIfAborted } from '../../common/waiting'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
+import { loadCurve } from '../../threshold/mcl'
 import type { Fetch } from '../../wire/node-request'
 import { type Connection, toAddresses, toRitualId } from '../connection'
 import { requireWilling } from '../direct/initiation'
@@ -80,6 +81,8 @@ export class Handovers {
     const standing = await this.#standingOf(ritualId)
     const { latest } = standing
     if (latest && (await this.#fulfils(latest, options))) return finisher.run({ ...standing, number: latest.number })
+    // A runtime that could not finish should not pay.
+    await loadCurve()
     const { handover, ...payment } = await this.order(ritualId, options)
     return { ...payment, ...(await finisher.run({ ...standing, number: handover.number })) }
   }

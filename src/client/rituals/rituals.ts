@@ -10,6 +10,7 @@ import { InvalidInputError, UnavailableError } from '../../common/errors'
 import { toAddress, toNumber } from '../../common/input'
 import { pause, throwIfAborted, unlessAborted } from '../../common/waiting'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
+import { loadCurve } from '../../threshold/mcl'
 import type { Fetch } from '../../wire/node-request'
 import { type Connection, toAddresses, toFlag, toRitualId } from '../connection'
 import { Finisher, type FinishedRitual, type FinishOptions, type Order } from '../direct/finisher'
@@ -106,6 +107,8 @@ export class Rituals {
    */
   async create(options: CreateOptions): Promise<Payment & FinishedRitual> {
     const finisher = new Finisher(this.#connection, options, this.#fetch)
+    // A runtime that could not finish should not pay.
+    await loadCurve()
     const { order, ...payment } = await this.#begin(options)
     return { ...payment, ...(await finisher.run(payment.ritualId, order)) }
   }

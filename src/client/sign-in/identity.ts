@@ -1,6 +1,6 @@
-import { randomBytes } from 'ethers'
 import { Account, type AnySigner } from '../../chain/transactions/account'
 import { InvalidInputError } from '../../common/errors'
+import { randomBytes } from '../../common/random'
 import {
   outsideGrammar,
   SIGN_IN_LIFETIME_MS,

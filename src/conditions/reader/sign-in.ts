@@ -1,5 +1,6 @@
-import { hexlify, randomBytes } from 'ethers'
+import { hexlify } from 'ethers'
 import { InvalidInputError } from '../../common/errors'
+import { randomBytes } from '../../common/random'
 import { checksummed, isAddress } from '../values/values'
 
 /** Nodes accept a sign-in for this long after it was issued. */
