@@ -17,7 +17,8 @@ import { Board } from './src/board'
 export const done = fetch(process.argv[2] + 'api/setup').then(async (response) => {
   const setup = await response.json()
   const board = new Board(setup, new Wallet(setup.people[0].privateKey))
-  console.log((await board.open(await board.seal('From a server.'))).text)
+  const [{ text }] = await board.open([await board.seal('From a server.')], setup.people[0].address)
+  console.log(text)
 })
 `
 
@@ -54,7 +55,7 @@ describe('the packed SDK, bundled with default settings', function () {
       .and.satisfy((posts: string[]) => posts[2].startsWith('Welcome'))
     const { network } = await (await fetch(`${url}api/setup`)).json()
     const others = bob.requests.filter((to) => ![url, network.rpcUrl, 'data:'].some((known) => to.startsWith(known)))
-    for (const other of others) expect(other).to.match(/^http:\/\/127\.0\.0\.1:\d+\/decrypt$/)
+    for (const other of others) expect(other).to.match(/^http:\/\/127\.0\.0\.1:\d+\/decrypt(-batch)?$/)
     await bob.leave()
   })
 
