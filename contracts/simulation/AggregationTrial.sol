@@ -3,11 +3,12 @@ pragma solidity 0.8.30;
 
 import {Aggregates} from "../crypto/Aggregates.sol";
 import {BLS12381} from "../crypto/BLS12381.sol";
+import {Schnorr} from "../crypto/Schnorr.sol";
 import {CodeStore} from "../libraries/CodeStore.sol";
 
 /// @notice Never deployed. Its creation takes a little more gas than `postAggregate` does for a cohort of `size` in
-/// which all have dealt. So `eth_estimateGas` tells whether such a ritual can activate, at the chain's own prices and
-/// under its own limit, with no contract or member in place.
+/// which all have dealt, or than `finishRitual` does. So `eth_estimateGas` tells whether such a ritual can activate, at
+/// the chain's own prices and under its own limit, with no contract or member in place.
 /// @dev It runs the Coordinator's checks on points at infinity, which are valid and cost what any point does.
 contract AggregationTrial {
     /// @dev A new contract has no old storage to rewrite, so first reads stand in for that too.
@@ -20,7 +21,9 @@ contract AggregationTrial {
     error AggregationTrialFailed();
 
     /// @dev The caller appends bytes to the arguments, to stand in for the calldata.
-    constructor(uint256 size) {
+    /// @param proofs How many dealers' proofs the transaction checks: those that a finish sums, and none in `postAggregate`.
+    constructor(uint256 size, uint256 proofs) {
+        if (proofs != 0) _checkProofs(proofs);
         Aggregates.Claim memory claim = Aggregates.Claim(0, _readCohort(size), uint8(size), 1, "");
         bytes[] memory keys = new bytes[](size);
         for (uint256 i = 0; i < size; ++i) keys[i] = CodeStore.read(address(uint160(~i)), 0, BLS12381.G2_LENGTH);
@@ -47,6 +50,13 @@ contract AggregationTrial {
         uint256 rest = gasleft() - size * OTHER_GAS_PER_MEMBER;
         // solhint-disable-next-line no-empty-blocks
         while (gasleft() > rest) {}
+    }
+
+    function _checkProofs(uint256 proofs) private view {
+        uint256 count = proofs * Schnorr.TERMS_OF_A_PROOF;
+        BLS12381.Terms memory terms = BLS12381.g1Sum(count);
+        for (uint256 i = 0; i < count; ++i) BLS12381.addProduct(terms, 0, BLS12381.G);
+        if (!BLS12381.isInfinity(BLS12381.sum(terms))) revert AggregationTrialFailed();
     }
 
     /// @return found For the caller to use, since the optimizer would drop reads whose result is not.

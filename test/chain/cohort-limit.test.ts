@@ -15,7 +15,7 @@ describe('the largest cohort of a chain with small blocks', () => {
   let anvil: Anvil
   let proxy: RpcProxy
   let largest: number
-  const measure = () => largestCohort(openProvider({ chainId: anvil.chainId, rpcUrl: proxy.url }), 16)
+  const measure = () => largestCohort(openProvider({ chainId: anvil.chainId, rpcUrl: proxy.url }), 16, 0)
 
   /** Nothing is deployed, so a cohort that is not refused for its size meets a missing contract. */
   function initiate(size: number) {
@@ -47,6 +47,11 @@ describe('the largest cohort of a chain with small blocks', () => {
     await expect(initiate(largest + 1)).to.be.rejectedWith(RefusedError, `The largest cohort there is ${largest}.`)
     expect(proxy.callsOf('eth_call')).to.be.empty
     await expect(initiate(largest)).to.be.rejectedWith(MissingContractError)
+  })
+
+  it("is lowered by the proofs that a direct ritual's finish checks", async () => {
+    const provider = openProvider({ chainId: anvil.chainId, rpcUrl: proxy.url })
+    expect(await largestCohort(provider, 16, 16)).to.be.below(largest)
   })
 
   it('is not lowered by an error that passes', async () => {

@@ -31,6 +31,12 @@ export function servesItsLargestCohort(stage: Stage) {
     return { limit: Number(limit), used: Number(receipt.gasUsed) }
   }
 
+  async function gasOfTrial(members: number, proofs?: number) {
+    // Only the checkout's own trial calls the precompiles that its contracts do.
+    const own: { aggregationTrial: typeof aggregationTrial } = stage.checkout.load('src/chain/deployment/cohort-limit')
+    return Number(await stage.direct.estimateGas({ data: own.aggregationTrial(members, proofs) }))
+  }
+
   async function enrol(provider: string) {
     const { chainId, contracts: at } = stage.network()
     const [{ Staking, NodeRegistry }, token] = [contracts(), TestToken__factory.connect(at.Token)]
@@ -101,13 +107,8 @@ export function servesItsLargestCohort(stage: Stage) {
         Coordinator.postAggregate.populateTransaction(context.ritualId, dealers, points),
       )
 
-      // Only the checkout's own trial calls the precompiles that its contracts do.
-      const own: { aggregationTrial: typeof aggregationTrial } = stage.checkout.load(
-        'src/chain/deployment/cohort-limit',
-      )
-      const trial = Number(await stage.direct.estimateGas({ data: own.aggregationTrial(size) }))
       stage.figures.aggregation = used
-      expect(trial).to.be.within(limit, 1.1 * limit)
+      expect(await gasOfTrial(size)).to.be.within(limit, 1.1 * limit)
     })
 
     it('finishes direct rituals of 30 and of that size, with a majority summed and every member signing', async () => {
@@ -141,9 +142,8 @@ export function servesItsLargestCohort(stage: Stage) {
           [`initiate ${cohort.length}`]: start.used,
           [`finish ${cohort.length}`]: finish.used,
         })
+        expect(await gasOfTrial(cohort.length, threshold)).to.be.at.least(finish.used)
       }
-      // The client goes by the posted trial for both kinds.
-      expect(stage.figures[`finish ${size}`]).to.be.below(stage.figures.aggregation)
     })
 
     it('convicts for an invalid point at the highest threshold, which is the dearest challenge', async () => {

@@ -39,8 +39,13 @@ export async function contextOf(stage: Stage, ritualId: number) {
  * Takes the stage from a deployment to an upgrade.
  * @param largestCohort The least and the most that `deploy` may report.
  * @param deployFlags Passed to the first `deploy`.
+ * @param emulatedProofGas What a key's proof costs extra in contracts that call a stand-in. The check of funds asks the
+ * precompile itself, which no emulation can reprice.
  */
-export function doesTheMainJob(stage: Stage, { largestCohort = [100, 100], deployFlags = [] as string[] } = {}) {
+export function doesTheMainJob(
+  stage: Stage,
+  { largestCohort = [100, 100], deployFlags = [] as string[], emulatedProofGas = 0 } = {},
+) {
   let kit: Uint8Array
   const read = (reader: { privateKey: string }, checkAll = false) =>
     stage.clientOf(reader).decryptWithReport(kit, { checkAll, timeoutMs: PATIENCE_MS })
@@ -83,7 +88,7 @@ export function doesTheMainJob(stage: Stage, { largestCohort = [100, 100], deplo
         await registerNode(options)
         const used = await gasUsedBy(stage.direct, before, provider.address, needs.operator)
         expect(Number(needs.providerGas)).to.be.within(0.6 * used[0], 1.1 * used[0])
-        expect(Number(needs.operatorGas)).to.be.within(0.6 * used[1], 1.1 * used[1])
+        expect(Number(needs.operatorGas) + emulatedProofGas).to.be.within(0.6 * used[1], 1.1 * used[1])
       }),
     )
     await stage.nodes[DEALER].stop()

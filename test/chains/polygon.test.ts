@@ -20,14 +20,15 @@ describe("a chain with Polygon's precompile prices and cap", function () {
     }
   })
 
-  doesTheMainJob(stage, { largestCohort: [80, 99] })
+  // Two terms in G2 cost 45,000 on Ethereum, and 6.4 times as much here.
+  doesTheMainJob(stage, { largestCohort: [75, 99], emulatedProofGas: 243_000 })
 
   it('has the client refuse 51 of 100 before anything is paid, and name the largest size', async () => {
     const { Quorate }: typeof Client = stage.checkout.load('src/client')
     const { rituals } = new Quorate({ network: stage.network(), signer: new Wallet(stage.deployer.privateKey) })
     const providers = Array.from({ length: 100 }, (_, index) => toBeHex(index + 1, 20))
     const sent = await stage.direct.getTransactionCount(stage.deployer)
-    await expect(rituals.initiate({ providers, threshold: 51, duration: 60 })).to.be.rejectedWith(
+    await expect(rituals.create({ providers, threshold: 51, duration: 86_400 })).to.be.rejectedWith(
       `The largest cohort there is ${stage.figures.largestCohort}.`,
     )
     expect(await stage.direct.getTransactionCount(stage.deployer)).to.equal(sent)

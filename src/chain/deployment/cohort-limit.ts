@@ -9,24 +9,29 @@ const MIN_COHORT_SIZE = 2
 /** What a member adds to the calldata of `postAggregate`, with four zero bytes counted as one. */
 const CALLDATA_PER_MEMBER = 450
 
-/** The creation whose gas stands for that of aggregating a cohort of `size`. */
-export function aggregationTrial(size: number): string {
-  const creation = concat([AggregationTrial__factory.bytecode, toBeHex(size, 32)])
+/**
+ * The creation whose gas stands for that of aggregating a cohort of `size`.
+ * @param proofs How many dealers a finish sums. A posted ritual's proofs were checked before.
+ */
+export function aggregationTrial(size: number, proofs = 0): string {
+  const creation = concat([AggregationTrial__factory.bytecode, toBeHex(size, 32), toBeHex(proofs, 32)])
   return creation + 'ff'.repeat(Math.max(0, size * CALLDATA_PER_MEMBER - dataLength(creation)))
 }
 
 /**
  * The largest cohort, up to `wanted`, whose aggregation fits in one of the chain's transactions. No RPC method gives
  * that limit, but an endpoint refuses to estimate what is over it.
+ * @param proofs Those of a finish at `wanted`, by default a majority's. A smaller cohort has fewer in proportion.
  * @returns Nothing if the endpoint refuses even the smallest.
  */
 export async function largestCohort(
   provider: JsonRpcApiProvider,
   wanted = MAX_COHORT_SIZE,
+  proofs = (wanted >> 1) + 1,
 ): Promise<number | undefined> {
   // Endpoints have many words for lack of gas. The provider asks again after any other error, so one that stays counts.
   const fits = (size: number): Promise<boolean> =>
-    provider.send('eth_estimateGas', [{ data: aggregationTrial(size) }]).then(
+    provider.send('eth_estimateGas', [{ data: aggregationTrial(size, Math.ceil((proofs * size) / wanted)) }]).then(
       () => true,
       (error: unknown) => {
         if (rpcErrorIn(error)) return false
@@ -50,9 +55,9 @@ export async function largestCohort(
  * A size that it refuses itself passes here, and so does any size if the endpoint cannot tell.
  * @throws {RefusedError} If no transaction can aggregate a cohort of `size`.
  */
-export async function requireCohortFits(chain: Chain, size: number): Promise<void> {
+export async function requireCohortFits(chain: Chain, size: number, proofs: number): Promise<void> {
   if (size < MIN_COHORT_SIZE || size > MAX_COHORT_SIZE) return
-  const largest = (await chain.read((provider) => largestCohort(provider, size))) ?? size
+  const largest = (await chain.read((provider) => largestCohort(provider, size, proofs))) ?? size
   if (largest === size) return
   throw new RefusedError(
     `A ritual of ${size} could never become active on chain ${chain.network.chainId}: ` +

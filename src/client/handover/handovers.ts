@@ -171,11 +171,11 @@ export class Handovers {
     const providers = cohortOf(options.providers)
     const threshold = toThreshold(options.threshold ?? Math.floor(providers.length / 2) + 1)
     const { ritualId, direct } = await this.#standingOf(id)
-    const [{ authority, endTimestamp }, { timestamp }] = await Promise.all([
+    const [{ authority, endTimestamp, threshold: dealers }, { timestamp }] = await Promise.all([
       readActiveRitualInfo(this.#chain, ritualId),
       readBlock(this.#chain.rpc, 'latest'),
-      requireCohortFits(this.#chain, providers.length),
     ])
+    await requireCohortFits(this.#chain, providers.length, Number(dealers))
     const shortest = Math.max(1, Number(endTimestamp) - timestamp - direct.terms.notice)
     const duration = toNumber(options.duration ?? shortest, 'The duration in seconds')
     const { orderHandover } = this.#chain.contracts.Coordinator

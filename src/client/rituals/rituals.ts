@@ -138,6 +138,7 @@ export class Rituals {
    */
   async initiate(options: InitiateOptions): Promise<Payment & { readonly ritualId: number }> {
     const { providers, threshold, terms } = await this.#orderOf(options.providers, options)
+    await requireCohortFits(this.#chain, providers.length, 0)
     const { authority, duration, authorizer } = terms
     const { initiateRitual } = this.#coordinator
     return this.#pay(
@@ -252,6 +253,7 @@ export class Rituals {
     await requireDirectRituals(this.#chain)
     const order = await this.#orderOf(await this.#cohortFor(options), options)
     const { providers, threshold, terms } = order
+    await requireCohortFits(this.#chain, providers.length, threshold)
     const { initiateDirectRitual } = this.#coordinator
     const callWith = (limit: bigint): Promise<Call> =>
       initiateDirectRitual.populateTransaction([...providers], threshold, terms, limit)
@@ -290,7 +292,6 @@ export class Rituals {
       transferable: toFlag(options.transferable, 'transferable'),
       notice: toNumber(options.notice ?? 0, 'The notice in seconds'),
     }
-    await requireCohortFits(this.#chain, providers.length)
     return { providers, threshold, terms }
   }
 
