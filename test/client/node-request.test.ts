@@ -64,7 +64,7 @@ describe('a request to a node', () => {
         answer = (_, response) => response.end(Buffer.alloc(size, 7))
         return post(origin(), async (url: string, init: RequestInit) => {
           const response = await fetch(url, init)
-          return { status: response.status, ...(await bodyOf(response)) }
+          return { status: response.status, ...bodyOf(response) }
         })
       }
       expect(await ask(16_384)).to.deep.equal(new Uint8Array(16_384).fill(7))
