@@ -160,7 +160,9 @@ describe('behind the endpoints of public chains', () => {
           provider: new ethers5.providers.StaticJsonRpcProvider(url, chainId),
           priority,
         }))
-        return new ethers5.providers.FallbackProvider(each, 1)
+        // It leaves a member that is down polling for ever, which would keep the process alive.
+        const destroy = () => each.forEach(({ provider }) => provider.removeAllListeners())
+        return Object.assign(new ethers5.providers.FallbackProvider(each, 1), { destroy })
       },
     }
     for (const [name, make] of Object.entries(FALLBACKS)) {
