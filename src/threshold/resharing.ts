@@ -7,6 +7,7 @@ import { dealerBody, type Entry, type HintedAggregate, packEntries, type SignedD
 import { loadCurve } from './mcl'
 import type { Reshared } from './member-key'
 import { evaluationPoint, lagrangeWeight, randomWeight } from './scalar'
+import type { Seat } from './share'
 import { dealerCommitment, type RitualContext } from './transcript'
 
 export interface HandoverDealing extends SignedDealing, Reshared {
@@ -33,6 +34,22 @@ export interface HandoverFault {
   readonly reason: string
   /** The next member whose share is wrong, if that is the fault. */
   readonly member?: number | undefined
+}
+
+/**
+ * Whether e(A_i, ek + τ·H) = e(G, Y_i), for a τ that is not 0. Nobody can make that hold for a Y_i that was dealt under
+ * another τ, so a share that passes belongs to the one ritual that has this τ.
+ * @param key The member's ek.
+ */
+export async function isShareDealtTo(
+  key: Uint8Array,
+  seat: Seat & Pick<HandoverDealing, 'publicShare'>,
+): Promise<boolean> {
+  await loadCurve()
+  const [commitment, encrypted] = [G1.decode(seat.publicShare), G2.decode(seat.encryptedShare)]
+  if (!seat.tau || !commitment || !encrypted) return false
+  const shifted = G2.add(G2.decodeKey(key, "The member's key"), G2.multiply(G2.generator, seat.tau))
+  return pairingsMatch([[commitment, shifted]], [G1.generator, encrypted])
 }
 
 /**

@@ -1,4 +1,3 @@
-import { getBytes } from 'ethers'
 import type { Logger } from 'pino'
 import { STATE_PHRASES } from '../../chain/records/ritual-state'
 import type { DirectTerms } from '../../chain/records/terms'
@@ -100,14 +99,14 @@ export class Dealer {
     const name = [ritualId, signer.recordId, signer.provider, cohortHash, threshold, hashTerms(direct.terms)].join(' ')
 
     return this.#answers.once({ name, until: ritual.aggregationDeadline }, chain.block.timestamp, async () => {
-      const keys = await chain.registry.getBlsKeys([...ritual.recordIds])
+      const keys = await chain.keysOf(ritual)
       const context: DirectContext = {
         ...direct,
         chainId,
         coordinator: contracts.Coordinator,
         ritualId,
         threshold,
-        keys: keys.map((key) => getBytes(key)),
+        keys,
       }
       const transcript = await this.tools.threads.run('createTranscript', context, signer.provider)
       this.tools.logger.info({ ritualId, index: member.index, threshold, size: keys.length }, 'dealt directly')

@@ -1,4 +1,4 @@
-import { BaseContract, getBytes, id as hashText, type Interface } from 'ethers'
+import { BaseContract, getBytes, hexlify, id as hashText, type Interface } from 'ethers'
 import { ICoordinator__factory } from '../../../typechain-types/factories/interfaces/ICoordinator__factory'
 import { IFeeEscrow__factory } from '../../../typechain-types/factories/interfaces/IFeeEscrow__factory'
 import { INodeRegistry__factory } from '../../../typechain-types/factories/interfaces/INodeRegistry__factory'
@@ -18,6 +18,9 @@ import { ritualStateOf, type RitualState } from '../../chain/records/ritual-stat
 import { type DirectTerms, readTerms } from '../../chain/records/terms'
 import { RpcRejectionError } from '../../chain/rpc/faults'
 import type { Block } from '../../chain/rpc/replies'
+import { UnavailableError } from '../../common/errors'
+import { cohortHash } from '../../threshold/cohort'
+import { tauOf } from '../../threshold/dealing'
 import type { Seat } from '../../threshold/share'
 import type { Snapshot } from '../rpc/snapshot'
 
@@ -98,9 +101,25 @@ export class ChainView {
     return retirements?.some(({ throughId }) => throughId !== 0n) ?? false
   }
 
-  /** Nothing for a posted ritual. */
+  /**
+   * Nothing for a posted ritual. τ is computed from the terms, and the RPC's word for it is ignored: an RPC that could
+   * choose τ would choose 0, and have the share of an ordinary ritual handed over.
+   */
   termsOf(ritualId: number): Promise<DirectTerms | undefined> {
-    return this.snapshot.share(`terms ${ritualId}`, () => readTerms(this.coordinator, ritualId, unlessMissing))
+    return this.snapshot.share(`terms ${ritualId}`, async () => {
+      const { terms } = (await readTerms(this.coordinator, ritualId, unlessMissing)) ?? {}
+      const { chainId, contracts } = this.network
+      return terms && { terms, tau: tauOf({ chainId, coordinator: contracts.Coordinator, ritualId, terms }) }
+    })
+  }
+
+  /** The members' BLS keys, in their order. What is remembered or signed under a cohort's hash is for these keys alone. */
+  keysOf({ recordIds, cohortHash: claimed }: Pick<Ritual, 'recordIds' | 'cohortHash'>): Promise<Uint8Array[]> {
+    return this.snapshot.share(`keys ${claimed} ${recordIds.join()}`, async () => {
+      const keys = Array.from(await this.registry.getBlsKeys([...recordIds]), (key) => getBytes(key))
+      if (hexlify(cohortHash(keys)) === claimed) return keys
+      throw new UnavailableError("The RPC shows members' keys that do not have the cohort's hash.")
+    })
   }
 
   async ritualCount(): Promise<number> {
@@ -131,9 +150,16 @@ export class ChainView {
     })
   }
 
-  /** Of a transferable ritual. */
+  /** The serving cohort of a transferable ritual, with the τ that follows from its terms. */
   cohortOf(ritualId: number): Promise<ServingCohort> {
-    return this.snapshot.share(`cohort ${ritualId}`, () => readServingCohort(this.coordinator, ritualId))
+    return this.snapshot.share(`cohort ${ritualId}`, async () => {
+      const [cohort, direct] = await Promise.all([
+        readServingCohort(this.coordinator, ritualId),
+        this.termsOf(ritualId),
+      ])
+      const tau = direct?.tau ?? 0n
+      return { ...cohort, tau, seats: cohort.seats.map((seat) => ({ ...seat, tau })) }
+    })
   }
 
   /** @param gasLimit The ritual's authorizer is anyone's contract. */

@@ -1,4 +1,4 @@
-import { getBytes, hexlify } from 'ethers'
+import { hexlify } from 'ethers'
 import { readBystanders } from '../../chain/handover/bystanders'
 import { isFinallyDue, type OrderRecord, readOrder } from '../../chain/handover/cohorts'
 import { STATE_PHRASES } from '../../chain/records/ritual-state'
@@ -58,11 +58,12 @@ export class Successions {
     const dealer = { recordId, provider: await chain.registry.providerOf(recordId), publicShare: seat.publicShare }
     const name = hexlify(handoverDigest(context, handoverStatementOf(context, dealer, BLANK)))
     return this.#answers.once({ name, until: order.deadline }, chain.block.timestamp, async () => {
-      const reshared = await threads.run('reshare', keys.memberSeed(), context, dealer.provider, seat)
-      // Shares that the Coordinator took during a rollback, without τ, would give a δ that convicts.
-      if (await threads.run('findDeltaFault', { ...reshared, publicShare: seat.publicShare })) {
+      // A share that was dealt without this τ belongs to another ritual, or was taken during a rollback. Handing it
+      // over would give away that ritual's key, or yield a δ that convicts.
+      if (!(await threads.run('isShareDealtTo', keys.member.publicKey, seat))) {
         throw refusal('unusable-share', `This node's share of ritual ${ritual.id} was not dealt to its key.`)
       }
+      const reshared = await threads.run('reshare', keys.memberSeed(), context, dealer.provider, seat)
       const signature = keys.stamp.sign(handoverDigest(context, handoverStatementOf(context, dealer, reshared)))
       logger.info({ ritualId: ritual.id, handover: order.number, index: seat.index }, 'dealt to the next cohort')
       return encodeReshared({ ...reshared, signature })
@@ -103,7 +104,7 @@ export class Successions {
 
     const { chainId, contracts } = chain.network
     const { threshold, payer, duration } = order
-    const keys = Array.from(await chain.registry.getBlsKeys([...order.recordIds]), (key) => getBytes(key))
+    const keys = await chain.keysOf(order)
     const domain = { chainId, coordinator: contracts.Coordinator, ritualId }
     return { chain, ritual, order, context: { ...domain, ...direct, number, keys, threshold, payer, duration } }
   }

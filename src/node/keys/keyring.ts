@@ -1,6 +1,8 @@
+import { equalBytes } from '@noble/curves/utils.js'
 import { keccak256, type Wallet } from 'ethers'
 import type { INodeRegistry } from '../../../typechain-types/interfaces/INodeRegistry'
 import type { Network } from '../../chain/network'
+import { UnavailableError } from '../../common/errors'
 import type { ChainView, Ritual } from '../following/chain-view'
 import { deriveNodeKeys, operatorOf, type NodeKeys } from './keys'
 
@@ -70,6 +72,9 @@ export class Keyring {
     const record = (await this.records(chain)).find((own) => ritual.recordIds.includes(own.recordId))
     if (!record) return undefined
     const index = ritual.recordIds.indexOf(record.recordId)
+    if (!equalBytes((await chain.keysOf(ritual))[index] ?? new Uint8Array(), record.keys.member.publicKey)) {
+      throw new UnavailableError(`The RPC shows another key than this node's in record ${record.recordId}.`)
+    }
     this.#places.set(ritual.cohortHash, { index, keys: record.keys })
     return { ...record, index }
   }

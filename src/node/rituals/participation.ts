@@ -1,4 +1,3 @@
-import { getBytes } from 'ethers'
 import type { Logger } from 'pino'
 import { IAdjudicator__factory } from '../../../typechain-types/factories/interfaces/IAdjudicator__factory'
 import type { LogReader } from '../../chain/rpc/logs'
@@ -41,18 +40,12 @@ export class Participation {
 
   static async begin(ritual: Ritual, index: number, chain: ChainView, tools: RitualTools): Promise<Participation> {
     const [keys, provider] = await Promise.all([
-      chain.registry.getBlsKeys([...ritual.recordIds]),
+      chain.keysOf(ritual),
       chain.registry.providerOf(ritual.recordIds[index] ?? 0),
     ])
     const { chainId, contracts } = chain.network
     const { id: ritualId, threshold } = ritual
-    const context = {
-      chainId,
-      coordinator: contracts.Coordinator,
-      ritualId,
-      threshold,
-      keys: keys.map((key) => getBytes(key)),
-    }
+    const context = { chainId, coordinator: contracts.Coordinator, ritualId, threshold, keys }
     tools.logger.info({ ritualId, index, threshold, size: keys.length }, 'member of a ritual')
     return new Participation(ritual.cohortHash, context, index, provider, tools)
   }

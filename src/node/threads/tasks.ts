@@ -3,9 +3,8 @@ import { bytesToHex } from '@noble/hashes/utils.js'
 import { primitives } from '../../common/primitives'
 import { type Refusal, refusalOf } from '../../host/http-errors'
 import { type CheckedHeader, checkHeaders, type HeaderClaim } from '../../threshold/header'
-import { loadCurve } from '../../threshold/mcl'
 import { MemberKey, type ReleasedShare, type Reshared, type SharePoints } from '../../threshold/member-key'
-import { findDeltaFault, type HandoverFault } from '../../threshold/resharing'
+import { isShareDealtTo } from '../../threshold/resharing'
 import type { Seat } from '../../threshold/share'
 import { createTranscript, findTranscriptFault, type RitualContext } from '../../threshold/transcript'
 
@@ -28,11 +27,7 @@ export const TASKS = {
   reshare: async (keySeed: Uint8Array, next: RitualContext, dealer: string, seat: Seat): Promise<Reshared> =>
     (await keyOf(keySeed)).reshare(next, dealer, seat),
 
-  findDeltaFault: async (...args: Parameters<typeof findDeltaFault>): Promise<HandoverFault | undefined> => {
-    await loadCurve()
-    return findDeltaFault(...args)
-  },
-
+  isShareDealtTo,
   createTranscript,
   findTranscriptFault,
 }
