@@ -6,7 +6,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { mkdir, rm, writeFile } from 'node:fs/promises'
 import { dirname, join, relative } from 'node:path'
 import { runTypeChain } from 'typechain'
-import { LIBRARIES } from '../src/chain/deployment/linking'
+import { LIBRARIES } from '../src/chain/deploy/linking'
 
 // Whatever is generated ships, so only these get bindings: what `quorate/typechain` exports, and what src/ deploys.
 const WITH_INTERFACE = [

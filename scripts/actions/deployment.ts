@@ -1,7 +1,7 @@
 import type { TransactionReceipt } from 'ethers'
 import { TASK_COMPILE } from 'hardhat/builtin-tasks/task-names'
 import type { HardhatRuntimeEnvironment, RunSuperFunction } from 'hardhat/types'
-import { DISPATCHED, type DispatchedName } from '../../src/chain/deployment/plan'
+import { DISPATCHED, type DispatchedName } from '../../src/chain/deploy/plan'
 import { print, printResult } from '../../src/cli/output'
 import { InvalidInputError } from '../../src/common/errors'
 import { backUpRecords } from '../deployment/backup'

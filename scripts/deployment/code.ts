@@ -1,6 +1,6 @@
 import { keccak256 } from 'ethers'
 import type { HardhatRuntimeEnvironment } from 'hardhat/types'
-import { isLibrary, librariesIn, link, placeholderOf, type LibraryName } from '../../src/chain/deployment/linking'
+import { isLibrary, librariesIn, link, placeholderOf, type LibraryName } from '../../src/chain/deploy/linking'
 import type { Session } from './session'
 
 const ADDRESS_DIGITS = 40

@@ -4,12 +4,7 @@ import { ICoordinator__factory } from '../../typechain-types/factories/interface
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
 import { IFeeEscrow__factory } from '../../typechain-types/factories/interfaces/IFeeEscrow__factory'
 import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
-import {
-  DISPATCHED,
-  TEST_TOKEN,
-  type DeployedContracts,
-  type DeploymentParameters,
-} from '../../src/chain/deployment/plan'
+import { DISPATCHED, TEST_TOKEN, type DeployedContracts, type DeploymentParameters } from '../../src/chain/deploy/plan'
 import { RefusedError } from '../../src/common/errors'
 import { carryOut, type OwnerCall } from './owner-calls'
 import { deployedContracts } from './records'

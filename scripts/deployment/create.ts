@@ -1,4 +1,4 @@
-import { creationsFor, deployContracts } from '../../src/chain/deployment/plan'
+import { creationsFor, deployContracts } from '../../src/chain/deploy/plan'
 import { checkFunds, estimateCreations } from './funds'
 import { layoutOf } from './layout'
 import { checkOwner, checkPrecompiles, checkToken } from './preflight'

@@ -1,12 +1,12 @@
 import { Contract, dataLength, formatEther, Interface, type JsonFragment } from 'ethers'
-import { link } from '../../src/chain/deployment/linking'
+import { link } from '../../src/chain/deploy/linking'
 import {
   DISPATCHED,
   initializerArguments,
   type ArtifactName,
   type DeployedContracts,
-} from '../../src/chain/deployment/plan'
-import { gasFor } from '../../src/chain/deployment/sender'
+} from '../../src/chain/deploy/plan'
+import { gasFor } from '../../src/chain/deploy/sender'
 import { failureOf } from '../../src/chain/errors'
 import { RefusedError } from '../../src/common/errors'
 import type { SendingSession } from './session'

@@ -1,7 +1,7 @@
 import { getAddress, isAddress, isHexString, ZeroAddress } from 'ethers'
 import { isSafeNumber, parse } from 'lossless-json'
 import { z } from 'zod'
-import { TEST_TOKEN, type DeploymentParameters } from '../../src/chain/deployment/plan'
+import { TEST_TOKEN, type DeploymentParameters } from '../../src/chain/deploy/plan'
 import { InvalidInputError, messageOf } from '../../src/common/errors'
 
 export interface NetworkParameters extends DeploymentParameters {

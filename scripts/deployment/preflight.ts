@@ -1,5 +1,5 @@
 import { Contract, dataLength, FetchRequest, getNumber, hexlify, toBeHex } from 'ethers'
-import { TEST_TOKEN } from '../../src/chain/deployment/plan'
+import { TEST_TOKEN } from '../../src/chain/deploy/plan'
 import { InvalidInputError, RefusedError } from '../../src/common/errors'
 import type { Session } from './session'
 

@@ -1,6 +1,6 @@
 import { Fragment, type JsonFragment } from 'ethers'
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
-import { DISPATCHED } from '../../src/chain/deployment/plan'
+import { DISPATCHED } from '../../src/chain/deploy/plan'
 import type { Network } from '../../src/chain/network'
 import { writeAtomically } from '../../src/host/files'
 import { deployedContracts, describe, factoryArguments, targetsOf } from './records'

@@ -1,7 +1,7 @@
 import type { StorageLayout } from '@openzeppelin/upgrades-core'
 import { concat, dataSlice, getAddress, Interface, type JsonFragment } from 'ethers'
 import type { Deployment } from 'hardhat-deploy/types'
-import { isLibrary, librariesIn, link, sourceOf, type LibraryName } from '../../src/chain/deployment/linking'
+import { isLibrary, librariesIn, link, sourceOf, type LibraryName } from '../../src/chain/deploy/linking'
 import {
   DISPATCHED,
   type ArtifactName,
@@ -9,7 +9,7 @@ import {
   type Creator,
   type DeployedContracts,
   type DispatchedName,
-} from '../../src/chain/deployment/plan'
+} from '../../src/chain/deploy/plan'
 import { InvalidInputError, RefusedError } from '../../src/common/errors'
 import { buildOf } from './builds'
 import { codeAt, fingerprintOf } from './code'

@@ -1,5 +1,5 @@
 import { formatEther, type TransactionReceipt } from 'ethers'
-import { largestCohort } from '../../src/chain/deployment/cohort-limit'
+import { largestCohort } from '../../src/chain/deploy/cohort-limit'
 import type { Session } from './session'
 
 /** Says what a run has cost, and how large a ritual can be. */

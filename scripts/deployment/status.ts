@@ -1,6 +1,6 @@
 import { Contract, Interface, ZeroAddress, type JsonFragment } from 'ethers'
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
-import { DISPATCHED, type DeployedContracts, type DispatchedName } from '../../src/chain/deployment/plan'
+import { DISPATCHED, type DeployedContracts, type DispatchedName } from '../../src/chain/deploy/plan'
 import { table } from '../../src/cli/output'
 import { messageOf } from '../../src/common/errors'
 import { runs } from './code'

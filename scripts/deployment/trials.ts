@@ -1,6 +1,6 @@
 import { concat, Interface, type JsonFragment } from 'ethers'
-import { largestCohort } from '../../src/chain/deployment/cohort-limit'
-import { gasFor } from '../../src/chain/deployment/sender'
+import { largestCohort } from '../../src/chain/deploy/cohort-limit'
+import { gasFor } from '../../src/chain/deploy/sender'
 import { failureOf, revertDataOf, rpcErrorIn } from '../../src/chain/errors'
 import { RefusedError } from '../../src/common/errors'
 import { cfragHints, encrypt, generateKFrags, reencrypt, SecretKey, Signer } from '../../src/umbral'

@@ -1,5 +1,5 @@
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
-import { DISPATCHED, type DispatchedName } from '../../src/chain/deployment/plan'
+import { DISPATCHED, type DispatchedName } from '../../src/chain/deploy/plan'
 import { InvalidInputError, RefusedError } from '../../src/common/errors'
 import { runs } from './code'
 import { checkFunds, estimateCreations } from './funds'

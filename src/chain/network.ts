@@ -2,7 +2,7 @@ import { getAddress, ZeroAddress } from 'ethers'
 import { InvalidInputError } from '../common/errors'
 import { decodeText } from '../common/text'
 import { parseHttpUrl } from '../common/url'
-import { DISPATCHED, type DeployedContracts } from './deployment/plan'
+import { DISPATCHED, type DeployedContracts } from './deploy/plan'
 
 export type { DeployedContracts }
 

@@ -39,7 +39,7 @@ export type { IStaking } from '../../typechain-types/interfaces/IStaking'
 // The contracts, with their bytecode.
 export { Adjudicator__factory } from '../../typechain-types/factories/adjudication/Adjudicator__factory'
 export type { Adjudicator } from '../../typechain-types/adjudication/Adjudicator'
-export { Coordinator__factory } from './deployment/coordinator-factory'
+export { Coordinator__factory } from './deploy/coordinator-factory'
 export type { Coordinator } from '../../typechain-types/coordination/Coordinator'
 export { Dispatcher__factory } from '../../typechain-types/factories/proxy/Dispatcher__factory'
 export type { Dispatcher } from '../../typechain-types/proxy/Dispatcher'

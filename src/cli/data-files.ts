@@ -1,7 +1,7 @@
 import { fstatSync, writeFileSync } from 'node:fs'
 import { open, realpath, stat } from 'node:fs/promises'
 import { buffer } from 'node:stream/consumers'
-import { ByteReader } from '../client/age/byte-reader'
+import { ByteReader } from '../client/files/byte-reader'
 import { InvalidInputError } from '../common/errors'
 import { readBytes, writeAtomically, writeContent, writeFailure, type Content } from '../host/files'
 import { STANDARD_STREAM, type InputStream } from './input-stream'

@@ -1,5 +1,5 @@
 // Kits and age files, told apart by how they start.
-import { AgeFile, startsAsAgeFile } from '../client/age/age-file'
+import { AgeFile, startsAsAgeFile } from '../client/files/age-file'
 import { InvalidInputError } from '../common/errors'
 import { bytesInFile } from '../common/input'
 import { isAgeFile } from '../threshold/age-header'

@@ -1,6 +1,6 @@
 import { fstatSync } from 'node:fs'
 import { open, stat } from 'node:fs/promises'
-import { ByteReader } from '../client/age/byte-reader'
+import { ByteReader } from '../client/files/byte-reader'
 import { InvalidInputError } from '../common/errors'
 import { readFailure } from '../host/files'
 

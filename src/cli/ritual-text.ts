@@ -1,4 +1,4 @@
-import { STATE_PHRASES } from '../chain/records/ritual-state'
+import { STATE_PHRASES } from '../chain/read/ritual-state'
 import type { DealingProgress, FinishedRitual, RevocationStatus, Ritual, RitualCheck, RitualMember } from '../client'
 import { describeSpan } from '../common/time'
 import { describeHandovers, describeTransferability } from './handover-text'

@@ -1,10 +1,10 @@
 import type { TransactionReceipt } from 'ethers'
 import type { Chain } from '../chain/chain'
-import type { Account, Call } from '../chain/transactions/account'
+import type { Account, Call } from '../chain/send/account'
 import { InvalidInputError } from '../common/errors'
 import { toAddress, toNumber } from '../common/input'
 import { type Warn, warnerFor } from '../common/warnings'
-import { TermWatch } from './term/watch'
+import { TermWatch } from './rituals/watch'
 
 const PAGE_SIZE = 200
 

@@ -1,4 +1,4 @@
-import { type RitualState, STATE_PHRASES } from '../chain/records/ritual-state'
+import { type RitualState, STATE_PHRASES } from '../chain/read/ritual-state'
 import { type ErrorKind, messageOf, QuorateError, RefusedError } from '../common/errors'
 import type { Evidence } from '../verify/evidence'
 import { NodeError } from '../wire/node-request'

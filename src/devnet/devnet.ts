@@ -1,6 +1,6 @@
 import { JsonRpcProvider, Wallet } from 'ethers'
-import { deployDevelopment } from '../chain/deployment/development'
-import type { DeployedContracts } from '../chain/deployment/plan'
+import { deployDevelopment } from '../chain/deploy/development'
+import type { DeployedContracts } from '../chain/deploy/plan'
 import type { Network } from '../chain/network'
 import { startGateway } from '../gateway'
 import { devAccount, ownerAccount, providerAccounts, USER_ACCOUNTS, type DevAccount } from './accounts'

@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import { Chain } from '../chain/chain'
-import { readServingCohort } from '../chain/handover/cohorts'
+import { readServingCohort } from '../chain/read/cohorts'
 import type { Network } from '../chain/network'
 import { RefusedError } from '../common/errors'
 import { bodyOf, startHttpServer, type HttpEnv } from '../host/http-server'
@@ -9,7 +9,7 @@ import { Keyring } from '../node/keys/keyring'
 import { G2 } from '../threshold/curve'
 import { checkHeader } from '../threshold/header'
 import { MemberKey } from '../threshold/member-key'
-import { decodeEncryptedRequest, openRequest, sealResponse } from '../threshold/messages'
+import { decodeEncryptedRequest, openRequest, sealResponse } from '../wire/decryption'
 import { appendReceipt } from '../threshold/receipt'
 
 export interface LyingNodeOptions {

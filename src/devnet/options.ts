@@ -1,4 +1,4 @@
-import { DEVELOPMENT_PARAMETERS, type DeploymentParameters } from '../chain/deployment/plan'
+import { DEVELOPMENT_PARAMETERS, type DeploymentParameters } from '../chain/deploy/plan'
 import type { Network } from '../chain/network'
 import { InvalidInputError } from '../common/errors'
 import type { NodeOptions } from '../node'

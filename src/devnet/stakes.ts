@@ -1,6 +1,6 @@
 import { parseEther, toQuantity, Wallet } from 'ethers'
 import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
-import { Sender } from '../chain/deployment/sender'
+import { Sender } from '../chain/deploy/sender'
 import { mintCall } from '../chain/money/token'
 import type { Network } from '../chain/network'
 import { operatorOf, registerNode } from '../node'

@@ -1,9 +1,9 @@
 import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
 import { Chain } from '../chain/chain'
 import type { Network } from '../chain/network'
-import { urlIn } from '../chain/records/node-url'
+import { urlIn } from '../chain/read/node-url'
 import { HttpError } from '../host/http-errors'
-import { Recent } from './recent'
+import { Recent } from '../common/async/cache'
 
 export interface Listing {
   /** Checksummed. */

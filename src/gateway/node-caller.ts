@@ -1,10 +1,10 @@
 import { MalformedDataError } from '../common/encoding'
 import { messageOf } from '../common/errors'
 import { DialError, type Dialler } from '../host/dialler'
-import { decodeEncryptedResponse } from '../threshold/messages'
+import { decodeEncryptedResponse } from '../wire/decryption'
 import { endpointOf, NodeError, refusalIn } from '../wire/node-request'
 import type { Listing } from './directory'
-import { Recent } from './recent'
+import { Recent } from '../common/async/cache'
 
 const MAX_REPLY_BYTES = 16 * 1024
 const HEALTH_TIMEOUT_MS = 3000

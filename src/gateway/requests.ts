@@ -1,7 +1,7 @@
 import { getAddress } from 'ethers'
 import { z } from 'zod'
 import { InvalidInputError, messageOf } from '../common/errors'
-import { decodeEncryptedRequest } from '../threshold/messages'
+import { decodeEncryptedRequest } from '../wire/decryption'
 
 /** The largest cohort. */
 export const MAX_NODES = 100

@@ -1,4 +1,4 @@
-import type { Pacer } from '../common/pacer'
+import type { Pacer } from '../common/async/pacer'
 import { randomBytes } from '../common/random'
 import type { Group, GroupName, Point } from './curve'
 

@@ -1,6 +1,6 @@
 import { expect } from 'chai'
 import { toBeHex, toQuantity, Wallet } from 'ethers'
-import { aggregationTrial, largestCohort } from '../../src/chain/deployment/cohort-limit'
+import { aggregationTrial, largestCohort } from '../../src/chain/deploy/cohort-limit'
 import { MissingContractError } from '../../src/chain/errors'
 import { openProvider } from '../../src/chain/rpc/provider'
 import { Quorate } from '../../src/client'

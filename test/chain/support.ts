@@ -1,5 +1,5 @@
 import { getAddress, id } from 'ethers'
-import { DISPATCHED } from '../../src/chain/deployment/plan'
+import { DISPATCHED } from '../../src/chain/deploy/plan'
 import type { Network } from '../../src/chain/network'
 
 /** Well formed, with nothing behind it. */

@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { getAddress, getBytes, id, MaxUint256, toBeHex, Wallet, type ContractTransaction } from 'ethers'
 import { connectContracts } from '../../src/chain/contracts'
-import type { aggregationTrial } from '../../src/chain/deployment/cohort-limit'
+import type { aggregationTrial } from '../../src/chain/deploy/cohort-limit'
 import { aggregateTranscripts } from '../../src/threshold/aggregate'
 import { signTranscript } from '../../src/threshold/dealing'
 import { prepareFinish } from '../../src/threshold/finish'
@@ -33,7 +33,7 @@ export function servesItsLargestCohort(stage: Stage) {
 
   async function gasOfTrial(members: number, proofs?: number) {
     // Only the checkout's own trial calls the precompiles that its contracts do.
-    const own: { aggregationTrial: typeof aggregationTrial } = stage.checkout.load('src/chain/deployment/cohort-limit')
+    const own: { aggregationTrial: typeof aggregationTrial } = stage.checkout.load('src/chain/deploy/cohort-limit')
     return Number(await stage.direct.estimateGas({ data: own.aggregationTrial(members, proofs) }))
   }
 

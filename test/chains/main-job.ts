@@ -1,6 +1,6 @@
 import { expect } from 'chai'
 import { Contract, getBytes, parseEther, Wallet } from 'ethers'
-import { Account } from '../../src/chain/transactions/account'
+import { Account } from '../../src/chain/send/account'
 import { DecryptionError } from '../../src/client'
 import { nativeBalance } from '../../src/conditions'
 import { registerNode } from '../../src/node'

@@ -1,6 +1,6 @@
 import { expect } from 'chai'
-import { gather, type Errand, type GatherOptions, type Headcount } from '../../src/client/direct/gatherer'
-import { unlessAborted } from '../../src/common/waiting'
+import { gather, type Errand, type GatherOptions, type Headcount } from '../../src/client/quorum/gatherer'
+import { unlessAborted } from '../../src/common/async/waiting'
 import { NodeError } from '../../src/wire/node-request'
 
 type Behaviour = (signal: AbortSignal, attempt: number) => Promise<string>

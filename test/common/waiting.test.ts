@@ -1,5 +1,5 @@
 import { expect } from 'chai'
-import { pause, throwIfAborted, withinTime } from '../../src/common/waiting'
+import { pause, throwIfAborted, withinTime } from '../../src/common/async/waiting'
 
 const late = () => new Error('late')
 const forEver = (signal) => pause(2 ** 30, signal)

@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { deployDevelopment } from '../../src/chain/deployment/development'
+import { deployDevelopment } from '../../src/chain/deploy/development'
 import * as build from '../../src/conditions'
 import { runCli } from '../support/cli'
 import { tempFolder } from '../support/folders'

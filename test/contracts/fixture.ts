@@ -1,7 +1,7 @@
 import type { HardhatEthersSigner } from '@nomicfoundation/hardhat-ethers/signers'
 import { loadFixture } from '@nomicfoundation/hardhat-network-helpers'
 import { deployments, ethers } from 'hardhat'
-import { DEVELOPMENT_PARAMETERS } from '../../src/chain/deployment/plan'
+import { DEVELOPMENT_PARAMETERS } from '../../src/chain/deploy/plan'
 import * as bindings from '../../typechain-types'
 
 export const PARAMETERS = DEVELOPMENT_PARAMETERS

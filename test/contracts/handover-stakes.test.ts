@@ -1,7 +1,7 @@
 import { time } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
 import { getBytes, MaxUint256 } from 'ethers'
-import { readBystanders } from '../../src/chain/handover/bystanders'
+import { readBystanders } from '../../src/chain/read/bystanders'
 import { shareReceiptDigest } from '../../src/threshold/receipt'
 import { Fr } from '../../src/threshold/scalar'
 import { handoverEvidence, shareEvidence } from '../../src/verify/evidence'

@@ -1,6 +1,6 @@
 import { time } from '@nomicfoundation/hardhat-network-helpers'
 import { getBytes, hexlify, keccak256, MaxUint256, type Signer } from 'ethers'
-import { readOrder, readServingCohort } from '../../src/chain/handover/cohorts'
+import { readOrder, readServingCohort } from '../../src/chain/read/cohorts'
 import { cohortHash } from '../../src/threshold/cohort'
 import { G1 } from '../../src/threshold/curve'
 import { type HandoverContext, handoverStatementOf } from '../../src/threshold/handover'

@@ -4,7 +4,7 @@ import { AbiCoder, id, Interface, keccak256, type FunctionFragment } from 'ether
 import { artifacts, ethers } from 'hardhat'
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { creationsFor, DISPATCHED } from '../../src/chain/deployment/plan'
+import { creationsFor, DISPATCHED } from '../../src/chain/deploy/plan'
 import { deployed, type Deployed } from './fixture'
 import { byName, dispatcherOf, upgradeAnew } from './upgrading'
 

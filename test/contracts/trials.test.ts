@@ -3,7 +3,7 @@ import hre, { ethers } from 'hardhat'
 import { estimateCreations } from '../../scripts/deployment/funds'
 import { openSendingSession } from '../../scripts/deployment/session'
 import { tryChain } from '../../scripts/deployment/trials'
-import { aggregationTrial, largestCohort } from '../../src/chain/deployment/cohort-limit'
+import { aggregationTrial, largestCohort } from '../../src/chain/deploy/cohort-limit'
 import { deployAll } from './fixture'
 import { network, startRitual } from './network'
 

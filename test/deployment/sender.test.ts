@@ -1,6 +1,6 @@
 import { expect } from 'chai'
 import { JsonRpcProvider, Wallet } from 'ethers'
-import { Sender } from '../../src/chain/deployment/sender'
+import { Sender } from '../../src/chain/deploy/sender'
 import { InvalidInputError, RefusedError, UnavailableError } from '../../src/common/errors'
 import { devAccount } from '../../src/devnet/accounts'
 import { startAnvil, type Anvil } from '../../src/devnet/anvil'

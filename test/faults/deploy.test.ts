@@ -3,7 +3,7 @@ import { formatEther, parseEther, parseUnits, toBeHex, toQuantity, Transaction, 
 import { cpSync, rmSync } from 'node:fs'
 import { text } from 'node:stream/consumers'
 import solc from 'solc'
-import { creationsFor, DISPATCHED } from '../../src/chain/deployment/plan'
+import { creationsFor, DISPATCHED } from '../../src/chain/deploy/plan'
 import { parseNetwork } from '../../src/chain/network'
 import { scopeOf } from '../../src/conditions/building/revocable'
 import {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { getBytes, JsonRpcProvider, MaxUint256, parseEther, toQuantity, Wallet } from 'ethers'
-import { deployDevelopment } from '../../src/chain/deployment/development'
+import { deployDevelopment } from '../../src/chain/deploy/development'
 import type { Network } from '../../src/chain/network'
 import { devAccount } from '../../src/devnet/accounts'
 import { startAnvil } from '../../src/devnet/anvil'

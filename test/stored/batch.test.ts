@@ -1,8 +1,8 @@
 // v1/batch.json is one exchange as it went over the wire. It is never written anew.
 import { expect } from 'chai'
-import { openBatch, openVerdicts } from '../../src/threshold/batch'
+import { openBatch, openVerdicts } from '../../src/wire/batch'
 import { checkHeader } from '../../src/threshold/header'
-import { decodeEncryptedRequest } from '../../src/threshold/messages'
+import { decodeEncryptedRequest } from '../../src/wire/decryption'
 import { shareInReceipt } from '../../src/threshold/receipt'
 import { SessionKey } from '../../src/threshold/session'
 import { findShareFault } from '../../src/threshold/share'

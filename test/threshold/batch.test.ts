@@ -11,13 +11,13 @@ import {
   openVerdicts,
   sealBatch,
   sealVerdicts,
-} from '../../src/threshold/batch'
+} from '../../src/wire/batch'
 import { G1, G2 } from '../../src/threshold/curve'
 import { encryptKitWith, openKit } from '../../src/threshold/encryption'
 import { DamagedKitError, MalformedDataError } from '../../src/threshold/errors'
 import { type CheckedHeader, checkHeaders, headerBase } from '../../src/threshold/header'
 import { decodeKit, type Kit } from '../../src/threshold/kit'
-import { decodeEncryptedRequest } from '../../src/threshold/messages'
+import { decodeEncryptedRequest } from '../../src/wire/decryption'
 import { shareInReceipt, signReceipt } from '../../src/threshold/receipt'
 import { SessionKey } from '../../src/threshold/session'
 import {

@@ -11,7 +11,7 @@ import {
   openResponse,
   sealRequest,
   sealResponse,
-} from '../../src/threshold/messages'
+} from '../../src/wire/decryption'
 import { appendReceipt } from '../../src/threshold/receipt'
 import { SessionKey } from '../../src/threshold/session'
 import { decodeShare, findShareFault } from '../../src/threshold/share'

@@ -13,7 +13,7 @@ import {
   openResponse,
   sealRequest,
   sealResponse,
-} from '../../src/threshold/messages'
+} from '../../src/wire/decryption'
 import { appendReceipt, decodeShareReceipt, recoverShareReceipt } from '../../src/threshold/receipt'
 import { SessionKey } from '../../src/threshold/session'
 import { decodeShare } from '../../src/threshold/share'

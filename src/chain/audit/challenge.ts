@@ -23,7 +23,7 @@ import { parseCapsule, parseGrantKeys } from '../../verify/umbral'
 import type { Check } from '../../verify/verdict'
 import type { Chain } from '../chain'
 import { ContractError } from '../errors'
-import type { Account } from '../transactions/account'
+import type { Account } from '../send/account'
 import { readRitualFacts } from './facts'
 
 const BASIS_POINTS = 10_000n

@@ -4,10 +4,10 @@ import { InvalidInputError, UnavailableError } from '../../common/errors'
 import { toNumber } from '../../common/input'
 import { RITUAL_FACTS_VERSION, type RitualFacts, SHIFTED_FACTS_VERSION } from '../../verify/ritual-facts'
 import type { Chain } from '../chain'
-import { unlessMissing } from '../consent/older-contracts'
-import { readServingCohort, seatsIn, type ServingCohort } from '../handover/cohorts'
-import { ritualStateOf } from '../records/ritual-state'
-import { type DirectTerms, readTerms } from '../records/terms'
+import { unlessMissing } from '../read/older-releases'
+import { readServingCohort, seatsIn, type ServingCohort } from '../read/cohorts'
+import { ritualStateOf } from '../read/ritual-state'
+import { type DirectTerms, readTerms } from '../read/terms'
 
 export interface RitualReading {
   readonly facts: RitualFacts

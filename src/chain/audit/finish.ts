@@ -9,7 +9,7 @@ import { transcriptContext } from '../../threshold/transcript'
 import type { RitualFacts } from '../../verify/ritual-facts'
 import { invalid, type Verdict } from '../../verify/verdict'
 import type { Chain } from '../chain'
-import type { DirectTerms } from '../records/terms'
+import type { DirectTerms } from '../read/terms'
 
 export interface FinishAudit {
   /** Whether the signatures and proofs hold, and the key is the sum of the dealers' parts. */

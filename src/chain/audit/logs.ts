@@ -1,7 +1,7 @@
 import { getBytes, hexlify } from 'ethers'
 import type { AggregatePostedEvent, TranscriptPostedEvent } from '../../../typechain-types/interfaces/ICoordinator'
 import { UnavailableError } from '../../common/errors'
-import { pause } from '../../common/waiting'
+import { pause } from '../../common/async/waiting'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { transcriptDigest } from '../../threshold/transcript'
 import type { Chain } from '../chain'

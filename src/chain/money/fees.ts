@@ -2,7 +2,7 @@ import type { TransactionReceipt } from 'ethers'
 import { InvalidInputError, RefusedError } from '../../common/errors'
 import type { Chain } from '../chain'
 import { ContractError } from '../errors'
-import type { Account, Call } from '../transactions/account'
+import type { Account, Call } from '../send/account'
 import { approvals, approve, formatAmount, readToken, tokenBalanceOf } from './token'
 
 /**

@@ -3,11 +3,11 @@ import type { INodeRegistry } from '../../../typechain-types/interfaces/INodeReg
 import type { IStaking } from '../../../typechain-types/interfaces/IStaking'
 import { InvalidInputError, RefusedError } from '../../common/errors'
 import type { Chain } from '../chain'
-import type { LockLimits } from '../consent/exposure'
-import { readNow } from '../consent/renewal'
+import type { LockLimits } from '../read/exposure'
+import { readNow } from '../read/renewal'
 import type { Contracts } from '../contracts'
-import { Sender } from '../deployment/sender'
-import { Account, type AnySigner, type Call } from '../transactions/account'
+import { Sender } from '../deploy/sender'
+import { Account, type AnySigner, type Call } from '../send/account'
 import { approve, formatAmount, readToken, tokenBalanceOf, type Token } from './token'
 
 const MAX_STAKE = 2n ** 96n - 1n

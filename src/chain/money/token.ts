@@ -2,7 +2,7 @@ import { type ContractRunner, formatUnits, Interface, parseUnits } from 'ethers'
 import { InvalidInputError } from '../../common/errors'
 import type { Chain } from '../chain'
 import type { Network } from '../network'
-import type { Account, Call } from '../transactions/account'
+import type { Account, Call } from '../send/account'
 
 const ERC20 = new Interface([
   'function symbol() view returns (string)',

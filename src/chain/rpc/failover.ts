@@ -1,4 +1,4 @@
-import { pause } from '../../common/waiting'
+import { pause } from '../../common/async/waiting'
 import { EndpointFault, RpcRejectionError, RpcUnavailableError } from './faults'
 import type { Endpoint, SendOptions } from './rpc'
 

@@ -1,6 +1,6 @@
 import { InvalidInputError, messageOf } from '../../common/errors'
 import { isWalletRejection, revertDataOf, rpcErrorIn } from '../errors'
-import type { Eip1193Provider } from '../transactions/account'
+import type { Eip1193Provider } from '../send/account'
 import { type EthersProvider, requestThrough } from './ethers-adapter'
 import { EndpointFault, faultOf } from './faults'
 import type { Endpoint } from './rpc'

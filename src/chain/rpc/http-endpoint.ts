@@ -2,7 +2,7 @@ import { encodeBase64, toUtf8Bytes } from 'ethers'
 import { InvalidInputError } from '../../common/errors'
 import { readBounded } from '../../common/response-body'
 import { parseHttpUrl } from '../../common/url'
-import { withinTime } from '../../common/waiting'
+import { withinTime } from '../../common/async/waiting'
 import { EndpointFault, faultOf } from './faults'
 import type { Endpoint } from './rpc'
 

@@ -7,7 +7,7 @@ import { RpcRejectionError, RpcUnavailableError } from './faults'
 import { type AnyProvider, endpointOf } from './given-endpoint'
 import { HttpEndpoint } from './http-endpoint'
 import type { Endpoint, Rpc } from './rpc'
-import { broadcast } from './sending'
+import { broadcast } from '../send/broadcast'
 
 export type { AnyProvider }
 

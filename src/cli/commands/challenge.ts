@@ -1,7 +1,7 @@
 import { Command } from 'commander'
 import { checkChallenge, type Conviction, submitChallenge } from '../../chain/audit/challenge'
 import { Chain } from '../../chain/chain'
-import { Account } from '../../chain/transactions/account'
+import { Account } from '../../chain/send/account'
 import { loadEvidence } from '../evidence-files'
 import { loadNetwork } from '../network-file'
 import { jsonOption, keystoreOption, networkOption, passwordFileOption } from '../options'

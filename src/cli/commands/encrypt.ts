@@ -1,6 +1,6 @@
 import { Command, Option } from 'commander'
 import { inspectKit, Quorate, type Condition, type Encryptor, type Network } from '../../client'
-import { encryptAgeFile } from '../../client/age/age-file'
+import { encryptAgeFile } from '../../client/files/age-file'
 import { InvalidInputError } from '../../common/errors'
 import { checkAudience, readCondition, scoped, warnOfBackup, withAudience, type AudienceOptions } from '../audience'
 import { counted, signing, type ClientOptions } from '../client'

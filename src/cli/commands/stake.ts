@@ -1,6 +1,6 @@
 import { Command, InvalidArgumentError, Option } from 'commander'
 import { Chain } from '../../chain/chain'
-import { readKeyRecords, readLockLimits, UNLIMITED } from '../../chain/consent/exposure'
+import { readKeyRecords, readLockLimits, UNLIMITED } from '../../chain/read/exposure'
 import { readEarnings, readStake, StakingAccount, type Stake } from '../../chain/money/staking'
 import { formatAmount, parseAmount, readToken, type Token } from '../../chain/money/token'
 import { InvalidInputError } from '../../common/errors'

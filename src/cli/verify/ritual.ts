@@ -1,7 +1,7 @@
 import { Command } from 'commander'
 import { auditRitual, type MemberAudit, type RitualAudit } from '../../chain/audit/audit'
 import { Chain } from '../../chain/chain'
-import { STATE_PHRASES } from '../../chain/records/ritual-state'
+import { STATE_PHRASES } from '../../chain/read/ritual-state'
 import { writeAtomically } from '../../host/files'
 import { parseRitualId } from '../arguments'
 import { saveEvidence } from '../evidence-files'

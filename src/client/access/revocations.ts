@@ -13,7 +13,7 @@ import {
   toList,
   toRitualId,
 } from '../connection'
-import { identifyCiphertext } from '../encryption/kits'
+import { identifyCiphertext } from '../encrypt/kits'
 import { readRitualInfo } from '../rituals/ritual'
 import {
   type Order,

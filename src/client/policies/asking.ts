@@ -1,5 +1,5 @@
 import { toNumber } from '../../common/input'
-import { withinTime } from '../../common/waiting'
+import { withinTime } from '../../common/async/waiting'
 import { NodeError, postToNode, type NodeRequest } from '../../wire/node-request'
 
 const DEFAULT_TIMEOUT_MS = 30_000

@@ -1,7 +1,7 @@
 import type { Chain } from '../../chain/chain'
 import { RefusedError } from '../../common/errors'
 import { randomBytes } from '../../common/random'
-import { pause } from '../../common/waiting'
+import { pause } from '../../common/async/waiting'
 import { POINT_SIZE } from '../../umbral/curve/point'
 import { encrypt } from '../../umbral/encryption'
 import type { PublicKey } from '../../umbral/keys'

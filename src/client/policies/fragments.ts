@@ -1,6 +1,6 @@
 import { equalBytes } from '@noble/curves/utils.js'
 import { QuorateError } from '../../common/errors'
-import type { Pacer } from '../../common/pacer'
+import type { Pacer } from '../../common/async/pacer'
 import type { ReceiptDomain } from '../../common/receipts'
 import type { Capsule } from '../../umbral/capsule'
 import { CapsuleFrag, type VerifiedCapsuleFrag } from '../../umbral/cfrag'

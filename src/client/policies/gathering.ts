@@ -1,5 +1,5 @@
 import { concatBytes } from '@noble/hashes/utils.js'
-import { pause, unlessAborted } from '../../common/waiting'
+import { pause, unlessAborted } from '../../common/async/waiting'
 import type { Evidence } from '../../verify/evidence'
 import { NodeError } from '../../wire/node-request'
 import { decodeFragments, type SignedFragment } from '../../wire/policies'

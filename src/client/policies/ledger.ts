@@ -1,7 +1,7 @@
 import { getBytes, hexlify, TypedDataEncoder, type TransactionReceipt } from 'ethers'
 import { WalletRejectedError } from '../../chain/errors'
 import { sendPaid } from '../../chain/money/fees'
-import { GRANT_TYPES, readPolicy, type PolicyRecord } from '../../chain/records/policies'
+import { GRANT_TYPES, readPolicy, type PolicyRecord } from '../../chain/read/policies'
 import type { SecretKey } from '../../umbral/keys'
 import { signAsEthereum } from '../../umbral/receipt'
 import type { Connection } from '../connection'

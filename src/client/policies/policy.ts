@@ -1,8 +1,8 @@
 import { concatBytes } from '@noble/hashes/utils.js'
 import { getBytes } from 'ethers'
 import type { Chain } from '../../chain/chain'
-import { urlIn } from '../../chain/records/node-url'
-import type { PolicyRecord } from '../../chain/records/policies'
+import { urlIn } from '../../chain/read/node-url'
+import type { PolicyRecord } from '../../chain/read/policies'
 import { write, type Brand } from '../../common/envelope'
 import type { PolicyDomain, Seat } from '../../wire/policies'
 

@@ -1,13 +1,13 @@
 import { toBigInt } from 'ethers'
 import type { Chain } from '../../chain/chain'
-import { readUrl } from '../../chain/records/node-url'
+import { readUrl } from '../../chain/read/node-url'
 import { InvalidInputError, RefusedError } from '../../common/errors'
 import { toNumber } from '../../common/input'
 import { randomBytes } from '../../common/random'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { readPages, toAddresses } from '../connection'
-import type { Addressee } from '../direct/gatherer'
-import { listFailures } from '../direct/proposals'
+import type { Addressee } from '../quorum/gatherer'
+import { listFailures } from './proposals'
 import type { NodeFailure } from '../errors'
 
 export interface CohortOptions {

@@ -1,4 +1,4 @@
-import { Account, type AnySigner } from '../../chain/transactions/account'
+import { Account, type AnySigner } from '../../chain/send/account'
 import { InvalidInputError } from '../../common/errors'
 import { randomBytes } from '../../common/random'
 import {

@@ -1,6 +1,6 @@
 import { ZeroAddress } from 'ethers'
 import { QuorateError } from '../../common/errors'
-import { throwIfAborted } from '../../common/waiting'
+import { throwIfAborted } from '../../common/async/waiting'
 import { typeOf } from '../catalog'
 import type { ContractCall, JsonRequest, Outcome } from '../checks/check-type'
 import type { Condition } from '../condition'

@@ -3,7 +3,7 @@ import { keccak256, type Wallet } from 'ethers'
 import type { INodeRegistry } from '../../../typechain-types/interfaces/INodeRegistry'
 import type { Network } from '../../chain/network'
 import { UnavailableError } from '../../common/errors'
-import type { ChainView, Ritual } from '../following/chain-view'
+import type { ChainView, Ritual } from '../../chain/read/chain-view'
 import { deriveNodeKeys, operatorOf, type NodeKeys } from './keys'
 
 /** A key record whose secrets the node holds. */

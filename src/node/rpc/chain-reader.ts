@@ -2,7 +2,7 @@ import { isHexString, toQuantity } from 'ethers'
 import { RpcRejectionError } from '../../chain/rpc/faults'
 import type { ChainReader } from '../../conditions/evaluation/environment'
 import { LIMITS } from '../../conditions/limits'
-import type { Snapshot } from './snapshot'
+import type { Snapshot } from '../../chain/read/snapshot'
 
 /** What a condition may read of a chain: one block, and calls that have a gas cap and follow no off-chain lookup. */
 export function readerOf(snapshot: Promise<Snapshot>): ChainReader {

@@ -9,7 +9,7 @@ import { UnavailableError } from '../../common/errors'
 import type { Metrics } from '../status/metrics'
 import { Connections } from './connections'
 import { Heads } from './heads'
-import { Snapshot } from './snapshot'
+import { Snapshot } from '../../chain/read/snapshot'
 
 /** A reader is waiting, and has other nodes to ask. */
 const RATE_LIMIT_PATIENCE_MS = 3500

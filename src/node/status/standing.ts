@@ -1,9 +1,9 @@
 import { ZeroAddress } from 'ethers'
-import { urlIn } from '../../chain/records/node-url'
+import { urlIn } from '../../chain/read/node-url'
 import { UnavailableError } from '../../common/errors'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { transcriptSize } from '../../threshold/transcript'
-import type { ChainView } from '../following/chain-view'
+import type { ChainView } from '../../chain/read/chain-view'
 import type { Keyring } from '../keys/keyring'
 
 /** Something that the operator has to look into. */

@@ -9,7 +9,7 @@ import {
   WalletRejectedError,
 } from '../../../src/client'
 import { addressList, after as afterMoment, contextVariable } from '../../../src/conditions'
-import { MAX_BATCH_KITS } from '../../../src/threshold/batch'
+import { MAX_BATCH_KITS } from '../../../src/wire/batch'
 import { G1 } from '../../../src/threshold/curve'
 import { DamagedKitError, MalformedDataError } from '../../../src/threshold/errors'
 import { decodeKit, encodeKit } from '../../../src/threshold/kit'

@@ -1,8 +1,8 @@
 // Faults between the client and the real nodes, put in through the client's `fetch` option.
 import { deriveNodeKeys, type NodeKeys } from '../../../src/node/keys/keys'
-import { openBatch, openVerdicts, sealVerdicts } from '../../../src/threshold/batch'
+import { openBatch, openVerdicts, sealVerdicts } from '../../../src/wire/batch'
 import { G1 } from '../../../src/threshold/curve'
-import { decodeEncryptedRequest, openRequest, openResponse, sealResponse } from '../../../src/threshold/messages'
+import { decodeEncryptedRequest, openRequest, openResponse, sealResponse } from '../../../src/wire/decryption'
 import { signReceipt } from '../../../src/threshold/receipt'
 import type { TestDevnet } from '../../support/devnet'
 

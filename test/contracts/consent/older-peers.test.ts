@@ -1,7 +1,7 @@
 import { time } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
 import { MaxUint256 } from 'ethers'
-import type { DispatchedName } from '../../../src/chain/deployment/plan'
+import type { DispatchedName } from '../../../src/chain/deploy/plan'
 import { placeReleasedTarget } from '../../stored/on-hardhat'
 import { shareReceipt } from '../faults'
 import { PARAMETERS } from '../fixture'

@@ -1,7 +1,7 @@
 import { mine, takeSnapshot, time } from '@nomicfoundation/hardhat-network-helpers'
 import { getBytes, keccak256, type BaseContract, type ContractTransactionResponse } from 'ethers'
 import { ethers } from 'hardhat'
-import { DISPATCHED } from '../../../src/chain/deployment/plan'
+import { DISPATCHED } from '../../../src/chain/deploy/plan'
 import { deployNetwork, type TestNode, type TestRitual } from '../network'
 import { byName, deployLinked, dispatcherOf } from '../upgrading'
 

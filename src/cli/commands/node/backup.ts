@@ -1,6 +1,6 @@
 import { resolve } from 'node:path'
 import type { Command } from 'commander'
-import { backUp } from '../../../node/storage/backup'
+import { backUp } from '../../../node/store/backup'
 import { jsonOption } from '../../options'
 import { note, printResult } from '../../output'
 import { configOf, configured, type ConfigOptions } from './configuration'

@@ -1,7 +1,7 @@
 // What `quorate node register` does before the registration itself.
 import type { Wallet } from 'ethers'
 import type { Chain } from '../../../chain/chain'
-import { Sender } from '../../../chain/deployment/sender'
+import { Sender } from '../../../chain/deploy/sender'
 import { coinOf, formatAmount, mintCall, readToken, tokenBalanceOf } from '../../../chain/money/token'
 import { InvalidInputError } from '../../../common/errors'
 import { isLoopback, loopbackListenerOf } from '../../../node/registration/loopback'

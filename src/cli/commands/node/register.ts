@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander'
 import type { Wallet } from 'ethers'
 import { Chain } from '../../../chain/chain'
-import { readKeyRecords } from '../../../chain/consent/exposure'
+import { readKeyRecords } from '../../../chain/read/exposure'
 import { coinOf, parseAmount, readToken } from '../../../chain/money/token'
 import { InvalidInputError } from '../../../common/errors'
 import { operatorOf } from '../../../node/keys/keys'

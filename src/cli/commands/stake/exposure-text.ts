@@ -1,4 +1,4 @@
-import { UNLIMITED, type KeyRecord, type LockLimits } from '../../../chain/consent/exposure'
+import { UNLIMITED, type KeyRecord, type LockLimits } from '../../../chain/read/exposure'
 import { describeSpan, isoTimeOf } from '../../../common/time'
 
 /** What can lock a stake, and what can cost it. */

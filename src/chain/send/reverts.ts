@@ -1,0 +1,195 @@
+import { type ErrorDescription, Interface, type JsonFragment } from 'ethers'
+import { IAdjudicator__factory } from '../../../typechain-types/factories/interfaces/IAdjudicator__factory'
+import { ICoordinator__factory } from '../../../typechain-types/factories/interfaces/ICoordinator__factory'
+import { IEncryptorAllowList__factory } from '../../../typechain-types/factories/interfaces/IEncryptorAllowList__factory'
+import { IFeeEscrow__factory } from '../../../typechain-types/factories/interfaces/IFeeEscrow__factory'
+import { INodeRegistry__factory } from '../../../typechain-types/factories/interfaces/INodeRegistry__factory'
+import { IPolicyManager__factory } from '../../../typechain-types/factories/interfaces/IPolicyManager__factory'
+import { IRevocationRegistry__factory } from '../../../typechain-types/factories/interfaces/IRevocationRegistry__factory'
+import { IStaking__factory } from '../../../typechain-types/factories/interfaces/IStaking__factory'
+import { ContractError } from '../errors'
+import { ritualStateOf, STATE_PHRASES } from '../read/ritual-state'
+
+/** What happened and what to do. `{0}` stands for the error's first argument; `{0:time}` and `{0:state}` spell it out. */
+type Explanation = readonly [message: string, remedy?: string]
+
+const AS_AUTHORITY = "Check the ritual's id, and sign as its authority."
+
+const BAD_INPUT: Readonly<Record<string, Explanation>> = {
+  AllowListZeroAddress: ['The zero address cannot be on an allow list.', 'Leave it out.'],
+  CoordinatorAuthorizerWithoutCode: [
+    'There is no contract at {0}, the authorizer.',
+    "Name the network's EncryptorAllowList or OpenAuthorizer, or a contract of your own.",
+  ],
+  CoordinatorInvalidArgument: ['An address or a window is zero.'],
+  CoordinatorInvalidCohortSize: ['A cohort has 2 to 100 members, not {0}.'],
+  CoordinatorInvalidDuration: [
+    'The ritual would have {0} seconds to run. A duration is above 0, and leaves at most {1} seconds.',
+    'Choose a shorter one, and extend the ritual later.',
+  ],
+  CoordinatorInvalidThreshold: ['The threshold of {1} members is 1 to {1}, not {0}.'],
+  CoordinatorInvalidNotice: [
+    'A notice of {0} seconds needs a transferable ritual, and must be shorter than the longest duration.',
+  ],
+  CoordinatorNotTransferable: [
+    'Ritual {0} is not transferable.',
+    'Only one that was created so can be handed over, until its authority gives that up.',
+  ],
+  CoordinatorEndsBeforeDue: [
+    'The ritual ends at {0:time}, before the handover would fall due at {1:time}.',
+    'Extend it first.',
+  ],
+  CoordinatorHandoverEndsEarlier: [
+    "The next cohort's term could end at {0:time}, before the ritual's at {1:time}.",
+    'Order a longer duration, or extend the ritual after the handover.',
+  ],
+  CoordinatorRitualRevoked: ['Ritual {0} is revoked.', 'Lift that first.'],
+  CoordinatorTooFewAcceptances: ['Only {0} eligible members of the next cohort have accepted, and it takes {1}.'],
+  CoordinatorUnusableKey: ['Nothing can be dealt to the key of member {0} in this ritual.', 'Leave it out.'],
+  CoordinatorWrongHandoverState: [
+    'The latest handover of ritual {0} does not allow this now.',
+    'One order stands at a time, and it can be cancelled only until it falls due. `quorate ritual show {0}` lists them.',
+  ],
+  CoordinatorTermTooShort: ['A direct ritual lasts at least {1} seconds on this network, not {0}.'],
+  CoordinatorUnknownKey: [
+    "No ritual of this network has the ciphertext's key.",
+    'Use the network under which it was encrypted.',
+  ],
+  NodeRegistryUnknownRecord: ['There is no key record {0}.'],
+  NodeRegistryUrlTooLong: ['The URL has {0} bytes, above the limit of {1}.'],
+  PolicyManagerInvalidEnd: ['The policy cannot end at {0:time}.', 'Choose a time in the future.'],
+  PolicyManagerInvalidThreshold: ['A policy has at most 100 nodes and a threshold of 1 to all, not {0} of {1}.'],
+  RevocationZeroAddress: ['The zero address is no reader.', 'To revoke everyone, revoke the scope.'],
+  StakingProvidersNotAscending: ['Provider {0} is repeated or out of order.', 'Name each once, in ascending order.'],
+}
+
+const REFUSALS: Readonly<Record<string, Explanation>> = {
+  AdjudicatorAlreadyConvicted: ['This fault has been punished already.'],
+  AdjudicatorInvalidSignature: ['The stamp of key record {0} did not sign this receipt for this deployment.'],
+  AdjudicatorNoFault: ["The node's work is right, so there is nothing to punish."],
+  AdjudicatorNoLongerLiable: ['Key record {0} is retired, and its stamp can convict no more.'],
+  AllowListCapReached: [
+    'This administrator may have at most {1} encryptors on the list of ritual {0}.',
+    'Remove one, or ask the authority for a higher cap.',
+  ],
+  AllowListEncryptorBarred: ['The authority of ritual {0} removed {1}.', 'Only the authority can allow it again.'],
+  AllowListEncryptorBarredForGood: ['{1} was removed from ritual {0} for good.', 'Encrypt with another account.'],
+  AllowListNotAdministrator: [
+    '{1} is neither the authority of ritual {0} nor one of its administrators.',
+    "Check the ritual's id, and sign as one of them.",
+  ],
+  AllowListNotAuthority: ['{1} is not the authority of ritual {0}.', AS_AUTHORITY],
+  AllowListNotOwnEntry: ['Someone else allowed {1} under ritual {0}.', 'Ask them, or the authority, to remove it.'],
+  CoordinatorAlreadyClosed: ['Ritual {0} is closed already.'],
+  CoordinatorInvalidSignature: ['Member {0} did not sign this, for this ritual, cohort and terms.'],
+  CoordinatorMemberConvicted: ['Member {1} of ritual {0} has been convicted.'],
+  CoordinatorNotAMember: ['{1} is no member of ritual {0}.', "Check the ritual's id, and sign as the provider."],
+  CoordinatorRevokedForGood: ['Ritual {0} was revoked for good, and cannot be renewed.'],
+  CoordinatorStillJoinable: [
+    'Members that were left out of ritual {0} can join it until {1:time}.',
+    'Renew it after that, or once all have joined.',
+  ],
+  CoordinatorTooFewStay: [
+    'Only {0} members stay for this renewal, and it needs {1}.',
+    "Try a shorter one, or ask the members' providers. `quorate ritual show` tells who stays at all.",
+  ],
+  CoordinatorTooLateToJoin: ['It is too late to join ritual {0}.'],
+  CoordinatorUnauthorized: [
+    '{0} may not do this to the ritual.',
+    'Sign as its authority or, to accept it, as the account to which it was offered.',
+  ],
+  CoordinatorWrongKind: ['Ritual {0} is of the other kind: a direct ritual is finished, and a posted one aggregated.'],
+  CoordinatorWrongState: ['This is not possible, since ritual {0} {1:state}.'],
+  ERC20InsufficientAllowance: ['{0} may take {1} units of the token, and needs {2}.', 'Approve the amount.'],
+  ERC20InsufficientBalance: ['{0} holds {1} units of the token, and needs {2}.', 'Send it tokens, and try again.'],
+  FeeEscrowFeeAboveLimit: ['The fee is {0} units of the token, above the limit of {1}.', 'Raise the limit.'],
+  FeeEscrowNothingToPay: ['There is nothing to pay out: it has been collected, or none is due.'],
+  FeeEscrowUnauthorized: ['{0} did not pay this deposit.', 'Sign as the account that paid.'],
+  NodeRegistryAlreadyRetired: ['Key record {0} is retired already.'],
+  NodeRegistryKeyTaken: ['This key is already in record {0}.'],
+  NodeRegistryNoRecord: ['Provider {0} has registered no keys, or has retired them all.', 'Choose another provider.'],
+  NodeRegistryNotOperator: ['{0} is the operator of no provider.', 'Have the provider bond it first.'],
+  NodeRegistryNotRetired: ['Key record {0} is not retired, so it takes part in renewals anyway.'],
+  NodeRegistryUnauthorized: ['{0} is not the provider of this key record.', '`quorate stake show` lists its own.'],
+  PolicyManagerNodeNotServing: ['Policy {0} has no node {1}, or its part is revoked already.'],
+  PolicyManagerNotLive: ['Policy {0} does not exist, has ended or was revoked.'],
+  PolicyManagerRecordRetired: ['Key record {0} is retired, and joins no new policy.', 'Grant again.'],
+  PolicyManagerSignatureExpired: ['The signature was good until {0:time}.', 'Sign again.'],
+  PolicyManagerStillLive: ['Policy {0} is still live.', 'Revoke it before granting it again.'],
+  PolicyManagerUnauthorized: ['{0} does not own this policy.', 'Sign as its owner.'],
+  RevocationInvalidSignature: ['{0} did not sign this order for this chain and registry.', 'Have it signed again.'],
+  RevocationIsFinal: ['The revocation is final, and cannot be lifted.', 'Encrypt the data again to give access.'],
+  RevocationNotAuthority: ['{1} is not the authority of ritual {0}.', AS_AUTHORITY],
+  RevocationOrderExpired: ['The order could be relayed until {0:time}.', 'Have it signed again.'],
+  RevocationWrongNonce: [
+    "The order has nonce {1}, and its issuer's next one is {0}.",
+    'Relay the earlier orders first. One with a used nonce was relayed or cancelled.',
+  ],
+  StakingBelowMinimum: ['A stake of {0} units is below the minimum of {1}.'],
+  StakingBondNotOffered: [
+    'Operator {0} has not offered to act for {1}.',
+    'On the node, run `quorate node register --provider` with this address.',
+  ],
+  StakingLeaving: ['{0} has asked to unstake.', 'To stay, run `quorate stake unstake --cancel`.'],
+  StakingNoStake: ['{0} has no stake.', 'Run `quorate stake add` first.'],
+  StakingNotLeaving: ['{0} has not asked to unstake.', 'To leave, run `quorate stake unstake` first.'],
+  StakingOperatorTaken: ['Operator {0} already acts for {1}.'],
+  StakingNotEligible: [
+    'Provider {0} is under the minimum stake, is leaving, or has no operator.',
+    'Choose another provider.',
+  ],
+  StakingStillLocked: ['The stake is locked until {0:time}.'],
+  TransferAmountDiffers: ['The token delivered {1} units of the {0} that were sent.'],
+}
+
+const TOKEN_ERRORS = [
+  'error ERC20InsufficientBalance(address sender, uint256 balance, uint256 needed)',
+  'error ERC20InsufficientAllowance(address spender, uint256 allowance, uint256 needed)',
+]
+
+let knownErrors: Interface | undefined
+
+/** Says why a contract reverted with `data`. One contract passes on another's errors, so all of them are known here. */
+export function explainRevert(data: string): ContractError {
+  const revert = decode(data)
+  if (!revert) {
+    const reason = data.length < 10 ? 'without a reason' : `with the unknown error ${data.slice(0, 10)}`
+    return new ContractError('refused', undefined, [], `The contract reverted ${reason}.`, {
+      remedy: 'Check that the network file names the right contracts, and that they and Quorate are up to date.',
+    })
+  }
+  const { name } = revert
+  const args: unknown[] = revert.args.toArray()
+  const [template, remedy] = BAD_INPUT[name] ?? REFUSALS[name] ?? []
+  const message = template ? fill(template, args) : `The contract reverted with ${name}(${args.join(', ')}).`
+  return new ContractError(name in BAD_INPUT ? 'bad-input' : 'refused', name, args, message, { remedy })
+}
+
+function decode(data: string): ErrorDescription | null {
+  knownErrors ??= new Interface([
+    ...TOKEN_ERRORS,
+    ...[
+      IAdjudicator__factory,
+      ICoordinator__factory,
+      IEncryptorAllowList__factory,
+      IFeeEscrow__factory,
+      INodeRegistry__factory,
+      IPolicyManager__factory,
+      IRevocationRegistry__factory,
+      IStaking__factory,
+    ].flatMap(({ abi }): JsonFragment[] => abi.filter(({ type }) => type === 'error')),
+  ])
+  try {
+    return knownErrors.parseError(data)
+  } catch {
+    return null
+  }
+}
+
+function fill(template: string, args: readonly unknown[]): string {
+  return template.replace(/\{(\d)(?::(\w+))?\}/g, (_, index: string, form: string | undefined) => {
+    const value = args[Number(index)]
+    if (form === 'state') return STATE_PHRASES[ritualStateOf(Number(value))]
+    return form === 'time' ? new Date(1000 * Number(value)).toJSON() : String(value)
+  })
+}

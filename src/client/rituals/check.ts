@@ -1,0 +1,137 @@
+import { getBytes } from 'ethers'
+import type { Chain } from '../../chain/chain'
+import { STATE_PHRASES } from '../../chain/read/ritual-state'
+import { toNumber } from '../../common/input'
+import { describeSpan } from '../../common/time'
+import { pause } from '../../common/async/waiting'
+import type { Warning } from '../../common/warnings'
+import { G1 } from '../../threshold/curve'
+import { encryptKit } from '../../threshold/encryption'
+import { decodeKit } from '../../threshold/kit'
+import { loadCurve } from '../../threshold/mcl'
+import { type DecryptionRequest, sealRequest } from '../../wire/decryption'
+import { SessionKey } from '../../threshold/session'
+import { type Fetch, NodeError, postToNode } from '../../wire/node-request'
+import { type NodeFailure, nodeFailure } from '../errors'
+import { readRitual, type Ritual, type RitualMember } from './ritual'
+import { NEAR_SECONDS } from './warnings'
+
+const DEFAULT_TIMEOUT_MS = 10_000
+const MAX_TIMEOUT_MS = 2 ** 31 - 1
+/** A node gets as far as these only if it can read the chain, and has opened the request with the member's key. */
+const SIGNS_OF_LIFE = ['wrong-ritual', 'ritual-not-active']
+
+export interface CheckOptions {
+  /** The least time that must be left. Defaults to 14 days. */
+  readonly minSecondsLeft?: number | undefined
+  /** How many sound members there must be beyond the threshold. Defaults to 0. */
+  readonly minSpare?: number | undefined
+  /** How long each node gets to answer. Defaults to 10 seconds. */
+  readonly timeoutMs?: number | undefined
+}
+
+export interface CheckedMember extends RitualMember {
+  /** Whether its node shows that it holds this member's key. That is its own word: no share is asked for. */
+  readonly answers: boolean
+  readonly failure?: NodeFailure
+}
+
+export interface RitualCheck extends Ritual {
+  readonly members: readonly CheckedMember[]
+  /** Zero unless the ritual is active. */
+  readonly secondsLeft: number
+  /** The members that answer, stay and are unconvicted, less the threshold. */
+  readonly spare: number
+  /** Empty if all is well. The codes are `not-active`, `revoked`, `too-little-time` and `too-few-members`. */
+  readonly problems: readonly Warning[]
+  /** If members are failing and the ritual is transferable: how to replace them. */
+  readonly suggestion: string | undefined
+}
+
+export async function checkRitual(
+  chain: Chain,
+  id: number,
+  options: CheckOptions,
+  fetch?: Fetch,
+): Promise<RitualCheck> {
+  const minSecondsLeft = toNumber(options.minSecondsLeft ?? NEAR_SECONDS, 'The least time left, in seconds')
+  const minSpare = toNumber(options.minSpare ?? 0, 'The least number of spare members')
+  const timeoutMs = toNumber(options.timeoutMs ?? DEFAULT_TIMEOUT_MS, 'The timeout in milliseconds', MAX_TIMEOUT_MS)
+  const [{ ritual, records, secondsLeft }, isRevoked, request] = await Promise.all([
+    readRitual(chain, id),
+    chain.contracts.RevocationRegistry.isRitualRevoked(id),
+    requestToRefuse(id),
+  ])
+  const members = await Promise.all(
+    ritual.members.map((member, index) => {
+      const sessionKey = getBytes(records[index]?.publicKeys.sessionKey ?? '0x')
+      return probe(
+        member.url,
+        () => sealRequest(request, SessionKey.random().sessionWith(sessionKey)),
+        timeoutMs,
+        fetch,
+      ).then(
+        (): CheckedMember => ({ ...member, answers: true }),
+        (error: unknown): CheckedMember => ({ ...member, answers: false, failure: nodeFailure(member, error) }),
+      )
+    }),
+  )
+
+  const sound = members.filter(isSound).length
+  const spare = sound - ritual.threshold
+  const isActive = ritual.state === 'active'
+  const problems = Object.entries({
+    'not-active': !isActive && `Ritual ${id} ${STATE_PHRASES[ritual.state]}.`,
+    revoked: isRevoked && `Ritual ${id} has been revoked.`,
+    'too-little-time':
+      isActive &&
+      secondsLeft < minSecondsLeft &&
+      `Ritual ${id} has ${describeSpan(secondsLeft)} left, under the bound of ${describeSpan(minSecondsLeft)}.`,
+    'too-few-members':
+      spare < minSpare &&
+      `Members that answer, stay and are unconvicted: ${sound}, under the bound of ${ritual.threshold + minSpare}.`,
+  }).flatMap(([code, message]) => (message === false ? [] : [{ code, message }]))
+  return {
+    ...ritual,
+    members,
+    secondsLeft,
+    spare,
+    problems,
+    suggestion: ritual.endsAt && suggestionFor(ritual, members),
+  }
+}
+
+function isSound({ answers, stays, convicted }: CheckedMember): boolean {
+  return answers && stays && !convicted
+}
+
+function suggestionFor({ id, transferable, threshold }: Ritual, members: readonly CheckedMember[]): string | undefined {
+  const sound = members.filter(isSound).map(({ provider }) => provider)
+  if (!transferable || sound.length === members.length) return undefined
+  const next = [...sound, 'NEW_PROVIDERS'].join(',')
+  const needs = `That takes ${threshold} present members that answer, and ${members.filter(({ answers }) => answers).length} do.`
+  return `Its authority can replace those that fail: \`quorate ritual handover ${id} --to ${next}\`. ${needs}`
+}
+
+/** A kit under a key that is no ritual's, so that a check needs neither an encryptor nor a reader. */
+async function requestToRefuse(ritualId: number): Promise<DecryptionRequest> {
+  await loadCurve()
+  const kit = await encryptKit({ publicKey: G1.compress(G1.generator), conditions: '{}', message: new Uint8Array() })
+  return { ...decodeKit(kit), ritualId, context: '{}' }
+}
+
+async function probe(url: string, seal: () => Uint8Array, timeoutMs: number, fetch: Fetch | undefined): Promise<void> {
+  const body = seal()
+  const done = new AbortController()
+  const late = pause(timeoutMs, done.signal).then(() => {
+    throw new NodeError('timeout', `It did not answer within ${timeoutMs} ms.`)
+  })
+  try {
+    await Promise.race([postToNode({ url, route: 'decrypt', body, signal: done.signal, fetch }), late])
+    throw new NodeError('malformed-answer', 'It accepted a request that every node refuses.')
+  } catch (error) {
+    if (!(error instanceof NodeError && SIGNS_OF_LIFE.includes(error.code))) throw error
+  } finally {
+    done.abort()
+  }
+}

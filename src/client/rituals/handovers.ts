@@ -1,0 +1,226 @@
+import type { TransactionReceipt } from 'ethers'
+import type { Chain } from '../../chain/chain'
+import { unlessMissing } from '../../chain/read/older-releases'
+import { requireCohortFits } from '../../chain/deploy/cohort-limit'
+import { readBystanders } from '../../chain/read/bystanders'
+import { isOpen, type OrderRecord, readOrder, readServingCohort } from '../../chain/read/cohorts'
+import { describeOrder, type Handover } from '../../chain/read/handovers'
+import { preparePaid, sendPaid } from '../../chain/money/fees'
+import { type DirectTerms, readTerms } from '../../chain/read/terms'
+import { readBlock } from '../../chain/rpc/blocks'
+import type { Call } from '../../chain/send/account'
+import { InvalidInputError, RefusedError } from '../../common/errors'
+import { toNumber } from '../../common/input'
+import { throwIfAborted } from '../../common/async/waiting'
+import { MAX_COHORT_SIZE } from '../../threshold/cohort'
+import { loadCurve } from '../../threshold/mcl'
+import type { Fetch } from '../../wire/node-request'
+import { type Connection, toAddresses, toRitualId } from '../connection'
+import { requireWilling } from './initiation'
+import { ascending } from './cohort'
+import { readActiveRitualInfo, readRitualInfo } from './ritual'
+import { emitted, type Payment } from './rituals'
+import { type FinishedHandover, HandoverFinisher, type HandoverFinishOptions } from './handover-finisher'
+
+export interface HandoverOptions {
+  /** The next cohort, in any order. Their newest keys are pinned, and a threshold of them must say that they would join. */
+  readonly providers: readonly string[]
+  /** Defaults to a majority. */
+  readonly threshold?: number | undefined
+  /** In seconds: how long the ritual runs from the finish. Defaults to the least that reaches its present end. */
+  readonly duration?: number | undefined
+  /** The most to pay, in the token's smallest unit. Defaults to the fee at this moment. */
+  readonly maxFee?: bigint | undefined
+  readonly signal?: AbortSignal | undefined
+}
+
+/** An order for a wallet to send. */
+export interface PreparedOrder {
+  /** The ritual's authority, which pays. */
+  readonly from: string
+  readonly fee: bigint
+  /** The approval of the fee, then the order. */
+  readonly calls: readonly { readonly to: string; readonly data: string }[]
+}
+
+interface Standing {
+  readonly ritualId: number
+  readonly direct: DirectTerms
+  readonly latest: OrderRecord | undefined
+}
+
+interface Draft {
+  readonly authority: string
+  readonly callWith: (maxFee: bigint) => Promise<Call>
+  readonly lastCheck: () => Promise<void>
+}
+
+/** Passes a transferable ritual's key to another cohort. The ritual's id and key stay, so no kit changes. */
+export class Handovers {
+  readonly #connection: Connection
+  readonly #chain: Chain
+  readonly #fetch: Fetch | undefined
+
+  /** @internal */
+  constructor(connection: Connection, fetch?: Fetch) {
+    this.#connection = connection
+    this.#chain = connection.chain
+    this.#fetch = fetch
+  }
+
+  /**
+   * As the authority: orders, waits out the notice, and finishes. Called again, it takes up the same order, and sends
+   * nothing if these nodes' newest keys have been handed the ritual already.
+   * @example await quorate.handovers.run(ritualId, { providers, threshold: 4 })
+   */
+  async run(
+    ritualId: number,
+    options: HandoverOptions & HandoverFinishOptions,
+  ): Promise<FinishedHandover & Partial<Payment>> {
+    const finisher = new HandoverFinisher(this.#connection, options, this.#fetch)
+    const standing = await this.#standingOf(ritualId)
+    const { latest } = standing
+    if (latest && (await this.#fulfils(latest, options))) return finisher.run({ ...standing, number: latest.number })
+    // A runtime that could not finish should not pay.
+    await loadCurve()
+    const { handover, ...payment } = await this.order(ritualId, options)
+    return { ...payment, ...(await finisher.run({ ...standing, number: handover.number })) }
+  }
+
+  /** As the authority, names the next cohort and pays for its term. Anyone can `finish` once the notice has passed. */
+  async order(ritualId: number, options: HandoverOptions): Promise<Payment & { readonly handover: Handover }> {
+    const { Coordinator } = this.#chain.contracts
+    const { callWith, lastCheck } = await this.#draft(ritualId, options)
+    const payment = await sendPaid(this.#chain, this.#connection.account, callWith, options.maxFee, lastCheck)
+    const number = Number(emitted(payment.receipt, Coordinator, 'HandoverOrdered', 'number'))
+    return { ...payment, handover: await describeOrder(this.#chain, await readOrder(Coordinator, ritualId, number)) }
+  }
+
+  /** `order` for an authority that sends its own transactions, such as a multisig. It needs no signer. */
+  async prepareOrder(ritualId: number, options: HandoverOptions): Promise<PreparedOrder> {
+    const { authority, callWith, lastCheck } = await this.#draft(ritualId, options)
+    const prepared = await preparePaid(this.#chain, authority, callWith, options.maxFee)
+    await lastCheck()
+    return { from: authority, ...prepared }
+  }
+
+  /**
+   * As anyone, waits until the latest order is due in a finalized block, and completes it. For one that is finished
+   * already it sends nothing.
+   * @throws {UnfinishedHandoverError} With each node's reason, if too few accepted or dealt.
+   */
+  async finish(ritualId: number, options: HandoverFinishOptions = {}): Promise<FinishedHandover> {
+    const finisher = new HandoverFinisher(this.#connection, options, this.#fetch)
+    const standing = await this.#standingOf(ritualId)
+    return finisher.run({ ...standing, number: requireOrder(standing).number })
+  }
+
+  /**
+   * Ends the latest order: as the authority during its notice, or as anyone once it has lapsed. If the signer paid for
+   * it, the deposit is collected too.
+   */
+  async cancel(ritualId: number): Promise<{ refunded: bigint; depositId: number; receipts: TransactionReceipt[] }> {
+    const { Coordinator, FeeEscrow } = this.#chain.contracts
+    const { closed, payer, depositId } = requireOrder(await this.#standingOf(ritualId))
+    const receipts = closed
+      ? []
+      : [await this.#connection.send(Coordinator.closeHandover.populateTransaction(ritualId))]
+    const refunded = payer === (await this.#connection.account.address()) ? await FeeEscrow.refundable(depositId) : 0n
+    if (refunded > 0n) receipts.push(await this.#connection.send(FeeEscrow.refund.populateTransaction(depositId)))
+    return { refunded, depositId, receipts }
+  }
+
+  /** As the authority, gives up handovers for good. */
+  async renounce(ritualId: number): Promise<TransactionReceipt> {
+    const standing = await this.#standingOf(ritualId)
+    return this.#connection.send(
+      this.#chain.contracts.Coordinator.renounceHandovers.populateTransaction(standing.ritualId),
+    )
+  }
+
+  async #standingOf(id: number): Promise<Standing> {
+    const { Coordinator } = this.#chain.contracts
+    const ritualId = toRitualId(id)
+    const [direct] = await Promise.all([
+      readTerms(Coordinator, ritualId, unlessMissing),
+      readRitualInfo(this.#chain, ritualId),
+    ])
+    if (!direct?.terms.transferable) {
+      throw new RefusedError(`Ritual ${ritualId} is not transferable.`, {
+        remedy:
+          'Only one that was made with `quorate ritual create --transferable` is. Encrypt its data anew under such a one.',
+      })
+    }
+    const { orders } = await readServingCohort(Coordinator, ritualId)
+    return { ritualId, direct, latest: orders === 0 ? undefined : await readOrder(Coordinator, ritualId, orders) }
+  }
+
+  /** A finished order counts only with the same keys, so that a refresh can name the same providers again. */
+  async #fulfils(order: OrderRecord, { providers, threshold = order.threshold }: HandoverOptions): Promise<boolean> {
+    const { NodeRegistry } = this.#chain.contracts
+    const wanted = cohortOf(providers)
+    if (toThreshold(threshold) !== order.threshold) return false
+    if (isOpen(order)) return (await NodeRegistry.getProviders([...order.recordIds])).join() === wanted.join()
+    if (order.state !== 'finished') return false
+    const newest = await Promise.all(wanted.map((provider) => NodeRegistry.latestRecordId(provider)))
+    return newest.join() === order.recordIds.join()
+  }
+
+  async #draft(id: number, options: HandoverOptions): Promise<Draft> {
+    const { signal } = options
+    const providers = cohortOf(options.providers)
+    const threshold = toThreshold(options.threshold ?? Math.floor(providers.length / 2) + 1)
+    const { ritualId, direct } = await this.#standingOf(id)
+    const [{ authority, endTimestamp, threshold: dealers }, { timestamp }] = await Promise.all([
+      readActiveRitualInfo(this.#chain, ritualId),
+      readBlock(this.#chain.rpc, 'latest'),
+    ])
+    await requireCohortFits(this.#chain, providers.length, Number(dealers))
+    const shortest = Math.max(1, Number(endTimestamp) - timestamp - direct.terms.notice)
+    const duration = toNumber(options.duration ?? shortest, 'The duration in seconds')
+    const { orderHandover } = this.#chain.contracts.Coordinator
+    return {
+      authority,
+      callWith: (limit) => orderHandover.populateTransaction(ritualId, providers, threshold, duration, limit),
+      lastCheck: async () => {
+        const terms = { ...direct.terms, payer: authority, duration }
+        await requireWilling(
+          this.#chain,
+          { providers: await this.#withoutBystanders(ritualId, providers, threshold), threshold, terms },
+          { fetch: this.#fetch, signal },
+          'Choose other nodes.',
+        )
+        throwIfAborted(signal)
+      },
+    }
+  }
+
+  /** A due order cannot be cancelled, so one that can never be finished would hold its fee and bar the next. */
+  async #withoutBystanders(ritualId: number, providers: readonly string[], threshold: number): Promise<string[]> {
+    const { Coordinator, NodeRegistry } = this.#chain.contracts
+    const bystanders = await readBystanders(Coordinator, NodeRegistry, ritualId)
+    const others = providers.filter((provider) => !bystanders.has(provider))
+    if (others.length >= threshold) return others
+    const reasons = providers.flatMap((provider) => bystanders.get(provider) ?? []).join(' ')
+    throw new RefusedError(`Only ${others.length} of these nodes can accept, and it takes ${threshold}. ${reasons}`, {
+      remedy: 'Nothing was paid. Choose other nodes.',
+    })
+  }
+}
+
+function cohortOf(named: readonly string[]): string[] {
+  const providers = ascending(toAddresses(named, 'Provider'))
+  if (providers.length < named.length) throw new InvalidInputError('A provider is named twice.')
+  return providers
+}
+
+function toThreshold(threshold: number): number {
+  return toNumber(threshold, 'The threshold', MAX_COHORT_SIZE)
+}
+
+function requireOrder({ ritualId, latest }: Standing): OrderRecord {
+  if (latest) return latest
+  throw new RefusedError(`No handover of ritual ${ritualId} has been ordered.`, {
+    remedy: `Its authority can: \`quorate ritual handover ${ritualId} --to PROVIDERS\`.`,
+  })
+}

@@ -1,0 +1,45 @@
+import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
+import type { Renewal } from '../../chain/read/renewal'
+import { ritualStateOf } from '../../chain/read/ritual-state'
+import { describeSpan } from '../../common/time'
+import type { Warning } from '../../common/warnings'
+
+/** An end counts as near this long before. */
+export const NEAR_SECONDS = 14 * 86_400
+
+/** A sign that an active ritual may stop serving. */
+export type RitualWarning = Warning & { readonly ritualId: number } & (
+    | { readonly code: 'ritual-ends-soon'; readonly endsAt: Date }
+    | { readonly code: 'too-few-stay'; readonly staying: number; readonly threshold: number }
+  )
+
+type Info = ICoordinator.RitualInfoStructOutput
+
+export function warningsAbout(ritualId: number, info: Info, renewal: Renewal): RitualWarning[] {
+  if (ritualStateOf(info.state) !== 'active') return []
+  const warnings = stayWarnings(ritualId, renewal.stays.filter(Boolean).length, Number(info.threshold), 'a renewal')
+  const left = Math.max(0, Number(info.endTimestamp) - renewal.now)
+  if (left >= NEAR_SECONDS) return warnings
+
+  const endsAt = new Date(1000 * Number(info.endTimestamp))
+  const ending = `Ritual ${ritualId} ends in ${describeSpan(left)}, at ${endsAt.toISOString()}, and nodes then refuse its kits.`
+  const message = `${ending} ${howToRenew(ritualId, info, renewal)}`
+  return [{ code: 'ritual-ends-soon', ritualId, endsAt, message }, ...warnings]
+}
+
+/** @param term What the members stay for, such as "a renewal". */
+export function stayWarnings(ritualId: number, staying: number, threshold: number, term: string): RitualWarning[] {
+  if (staying >= threshold) return []
+  const message =
+    `Of the members of ritual ${ritualId}, ${staying} ${staying === 1 ? 'stays' : 'stay'} for ${term}, and it takes ` +
+    `${threshold} to decrypt. Nothing binds the others beyond their present locks: hand a transferable ritual over, or move the data to another.`
+  return [{ code: 'too-few-stay', ritualId, staying, threshold, message }]
+}
+
+export function howToRenew(ritualId: number, { authority }: Info, { renewable, stays }: Renewal): string {
+  if (!renewable) {
+    return 'It cannot be renewed: it was revoked for good, or it expired while these contracts made that final.'
+  }
+  const how = `Its authority, ${authority}, can renew it with \`quorate ritual extend ${ritualId} --duration 90d\` or \`rituals.extend\``
+  return stays.includes(true) ? `${how}.` : `${how}, once a member is willing to stay. At present none is.`
+}

@@ -1,0 +1,40 @@
+import type { Tuning } from '../config/settings'
+import type { ChainView } from '../../chain/read/chain-view'
+
+const DAY_SECONDS = 86_400
+
+/** What a member would agree to by dealing. */
+export interface Offer {
+  /** The key record that the ritual pinned for this node. */
+  readonly recordId: number
+  readonly payer: string
+  /** In seconds: how long the provider's stake would be locked. */
+  readonly duration: number
+}
+
+/** Who would deal, and on which terms. */
+export interface Dealer {
+  readonly operator: string
+  readonly dealing: Tuning['dealing']
+}
+
+/**
+ * Decides whether the node deals, which is its provider's consent to be locked.
+ * @returns Why not, in words that anyone may read. Nothing, if it deals.
+ */
+export async function objectionTo(offer: Offer, dealer: Dealer, chain: ChainView): Promise<string | undefined> {
+  const { maxDays = Infinity, payers } = dealer.dealing
+  if (offer.duration > maxDays * DAY_SECONDS) return `This node deals for at most ${maxDays} days.`
+  if (payers && !payers.some((payer) => payer.toLowerCase() === offer.payer.toLowerCase())) {
+    return `This node does not deal for the payer ${offer.payer}.`
+  }
+
+  const provider = await chain.registry.providerOf(offer.recordId)
+  const [{ operator, withdrawableAt }, isRetired] = await Promise.all([
+    chain.staking.getProvider(provider),
+    chain.isRetired(offer.recordId),
+  ])
+  if (operator !== dealer.operator) return "This node is no longer its provider's operator."
+  if (withdrawableAt !== 0n) return "This node's provider has asked to unstake."
+  return isRetired ? `Key record ${offer.recordId} is retired.` : undefined
+}

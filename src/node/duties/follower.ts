@@ -1,0 +1,100 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Logger } from 'pino'
+import type { Block } from '../../chain/rpc/replies'
+import type { Keyring } from '../keys/keyring'
+import { describeFailure } from '../status/logging'
+import { readStanding, requireContracts, type NodeProblem, type Standing } from '../status/standing'
+import type { ChainView } from '../../chain/read/chain-view'
+
+/** The standing of a healthy node seldom changes, and takes more RPC calls than all the rest of an idle round. */
+const ROUNDS_PER_STANDING = 8
+
+/** Work to do on each look at the chain. @returns Whether there is more to do at once. */
+export type Duty = (chain: ChainView) => Promise<boolean>
+
+export interface FollowerSettings {
+  readonly pollIntervalMs: number
+  readonly serveOnly: boolean
+  readonly logger: Logger
+}
+
+/** The node's one loop: it looks at the chain, does each duty in turn, and keeps what it saw for `/health`. */
+export class Follower {
+  head: Block | undefined
+  standing: Standing | undefined
+  problems: readonly NodeProblem[] = [{ code: 'starting', message: 'The node has not read the chain yet.' }]
+
+  readonly #stopping = new AbortController()
+  #running: Promise<void> | undefined
+  #standingAt: { readonly hash: string; readonly round: number } | undefined
+
+  constructor(
+    private readonly look: () => Promise<ChainView>,
+    private readonly keyring: Keyring,
+    private readonly duties: readonly Duty[],
+    private readonly settings: FollowerSettings,
+  ) {}
+
+  start(): void {
+    this.#running ??= this.#run()
+  }
+
+  /** Resolves when the round in progress has ended. */
+  async stop(): Promise<void> {
+    this.#stopping.abort()
+    await this.#running
+  }
+
+  /** A node that only serves shares needs no gas, and a load balancer must not take it out for lack of it. */
+  async readStanding(chain: ChainView): Promise<Standing> {
+    const standing = await readStanding(chain, this.keyring)
+    if (!this.settings.serveOnly) return standing
+    return { ...standing, problems: standing.problems.filter(({ code }) => code !== 'no-gas') }
+  }
+
+  async #run(): Promise<void> {
+    const { signal } = this.#stopping
+    for (let round = 0; !signal.aborted; round++) {
+      const isBusy = await this.#round(round).catch((error: unknown) => {
+        this.#report([{ code: 'chain-unavailable', message: describeFailure(error).reason }])
+        return false
+      })
+      await sleep(isBusy ? 0 : this.settings.pollIntervalMs, undefined, { signal }).catch(() => undefined)
+    }
+  }
+
+  async #round(round: number): Promise<boolean> {
+    const chain = await this.look()
+    this.head = chain.block
+    if (!this.standing) await requireContracts(chain)
+    if (!this.standing || this.#isStandingDue(chain.block, round)) {
+      this.standing = await this.readStanding(chain)
+      this.#standingAt = { hash: chain.block.hash, round }
+    }
+
+    let isBusy = false
+    const failures: unknown[] = []
+    for (const duty of this.duties) {
+      if (await duty(chain).catch((error: unknown) => void failures.push(error))) isBusy = true
+    }
+    if (failures.length > 0) throw failures[0]
+    this.#report(this.standing.problems)
+    return isBusy
+  }
+
+  #isStandingDue({ hash }: Block, round: number): boolean {
+    const last = this.#standingAt
+    return last?.hash !== hash && (this.problems.length > 0 || round - (last?.round ?? 0) >= ROUNDS_PER_STANDING)
+  }
+
+  /** Logs changes only, so that a night without an RPC is two lines. */
+  #report(problems: readonly NodeProblem[]): void {
+    if (this.#stopping.signal.aborted) return
+    const { logger } = this.settings
+    for (const { code, message } of problems) {
+      if (!this.problems.some((known) => known.code === code)) logger.error({ code }, message)
+    }
+    if (problems.length === 0 && this.problems.length > 0) logger.info({ provider: this.standing?.provider }, 'healthy')
+    this.problems = problems
+  }
+}

@@ -1,0 +1,85 @@
+import type { Logger } from 'pino'
+import { readBlock } from '../../chain/rpc/blocks'
+import { RpcRejectionError } from '../../chain/rpc/faults'
+import { parseBlock, type Block } from '../../chain/rpc/replies'
+import type { Rpc } from '../../chain/rpc/rpc'
+import type { ChainView } from '../../chain/read/chain-view'
+import type { KFragTable, SeatKey } from '../store/kfrag-table'
+
+// Requests are refused by the chain's state, not by a fragment's absence, so deleting can take its time.
+const ROUNDS_PER_SWEEP = 16
+const SEATS_PER_SWEEP = 32
+
+interface Sighting {
+  /** A block at which these seats had ended. */
+  readonly block: Block
+  readonly seats: readonly SeatKey[]
+}
+
+/**
+ * Deletes a key fragment once the end of its grant is final. It notes an end at the newest block and waits for that
+ * block to be finalized, because few RPCs keep the state of a block that old.
+ */
+export class Sweeper {
+  #round = 0
+  #cursor: SeatKey | undefined
+  #sightings: Sighting[] = []
+  #hasWarned = false
+
+  constructor(
+    private readonly rpc: Rpc,
+    private readonly kfrags: KFragTable,
+    private readonly logger: Logger,
+  ) {}
+
+  async step(chain: ChainView): Promise<void> {
+    if (this.#round++ % ROUNDS_PER_SWEEP !== 0) return
+    await this.#deleteFinal()
+    await this.#noteEnds(chain)
+  }
+
+  async #noteEnds(chain: ChainView): Promise<void> {
+    const page = [...this.kfrags.getRange({ start: this.#cursor, limit: SEATS_PER_SWEEP + 1 })]
+    this.#cursor = page[SEATS_PER_SWEEP]?.key
+    const noted = new Set(this.#sightings.flatMap(({ seats }) => seats.map(String)))
+    const seats: SeatKey[] = []
+    for (const { key, value } of page.slice(0, SEATS_PER_SWEEP)) {
+      if (noted.has(String(key))) continue
+      if (chain.block.timestamp > value.endTimestamp || (await wasEnded(key, chain))) seats.push(key)
+    }
+    if (seats.length > 0) this.#sightings.push({ block: chain.block, seats })
+  }
+
+  async #deleteFinal(): Promise<void> {
+    const finalized = this.#sightings.length > 0 ? await this.#finalizedNumber() : -1
+    for (const sighting of this.#sightings.filter(({ block }) => block.number <= finalized)) {
+      const { block, seats } = sighting
+      // An end that was seen on a fork does not count. If it stands on this chain too, a later sweep sees it.
+      const { hash } = await readBlock(this.rpc, block.number)
+      if (hash === block.hash) {
+        await Promise.all(seats.map((key) => this.kfrags.remove(key)))
+        this.logger.info({ policies: seats.map(([policyId]) => policyId) }, 'key fragments deleted')
+      }
+      this.#sightings = this.#sightings.filter((other) => other !== sighting)
+    }
+  }
+
+  async #finalizedNumber(): Promise<number> {
+    const once = { isSuspect: true, patienceMs: 0 }
+    const reply = await this.rpc.send('eth_getBlockByNumber', ['finalized', false], once).catch((error: unknown) => {
+      if (error instanceof RpcRejectionError) return null
+      throw error
+    })
+    if (reply !== null) return parseBlock(reply).number
+    if (!this.#hasWarned) this.logger.warn('The RPC names no finalized block, so ended key fragments are kept.')
+    this.#hasWarned = true
+    return -1
+  }
+}
+
+async function wasEnded([policyId, precursor, recordId]: SeatKey, chain: ChainView): Promise<boolean> {
+  const policy = await chain.policy(policyId)
+  // Another grant may have followed this one. If this block has never seen it, the RPC lags or it may be mined again.
+  if (policy?.precursor !== precursor) return chain.policyManager.isPrecursorUsed(policyId, precursor)
+  return policy.state !== 'live' || policy.seats.some((seat) => seat.recordId === recordId && seat.revoked)
+}

@@ -1,0 +1,66 @@
+import type { ChainReader, Environment } from '../../conditions/evaluation/environment'
+import { evaluateCondition } from '../../conditions/evaluation/evaluate'
+import { parseCondition } from '../../conditions/parse'
+import type { ChainView } from '../../chain/read/chain-view'
+import { readerOf } from '../rpc/chain-reader'
+import type { ChainRpc } from '../rpc/chain-rpc'
+
+/** Says whether authenticated conditions hold, with these variables. */
+export type Judge = (conditions: string, context: string | undefined) => Promise<boolean>
+
+/** Evaluates conditions against the chains and endpoints that the node can reach. */
+export class Conditions {
+  constructor(
+    private readonly chains: readonly ChainRpc[],
+    private readonly http: Environment['http'],
+  ) {}
+
+  /**
+   * The judge of one request, which reads one block of each chain. Kits share an evaluation only if both texts are the
+   * same, and each evaluation has the work limits to itself.
+   * @param home The ritual's chain, at the block that the request's other checks read.
+   * @param sessionKey The X25519 key that the answer is encrypted to.
+   * @param onCall Hears of each call that a condition or a sign-in makes to a chain or an endpoint.
+   */
+  judgeFor(home: ChainView, sessionKey: Uint8Array, onCall: () => void): Judge {
+    const ritualChain = home.network.chainId
+    const readers = new Map<number, ChainReader>()
+    const environment: Environment = {
+      ritualChain,
+      sessionKey,
+      http: counted(this.http, onCall),
+      now: Date.now,
+      chain: (id) => {
+        const rpc = this.chains.find(({ chainId }) => chainId === id)
+        if (!rpc) return undefined
+        const reader = readers.get(id) ?? readerOf(id === ritualChain ? Promise.resolve(home.snapshot) : rpc.snapshot())
+        readers.set(id, reader)
+        return {
+          block: () => reader.block(),
+          call: counted(reader.call.bind(reader), onCall),
+          balance: counted(reader.balance.bind(reader), onCall),
+        }
+      },
+    }
+
+    const verdicts = new Map<string, Map<string | undefined, Promise<boolean>>>()
+    const evaluate: Judge = async (conditions, context) =>
+      evaluateCondition(parseCondition(conditions), context, environment)
+    return (conditions, context) => {
+      const byContext = verdicts.get(conditions) ?? new Map<string | undefined, Promise<boolean>>()
+      const verdict = byContext.get(context) ?? evaluate(conditions, context)
+      verdicts.set(conditions, byContext.set(context, verdict))
+      return verdict
+    }
+  }
+}
+
+function counted<Args extends unknown[], Result>(
+  call: (...args: Args) => Result,
+  onCall: () => void,
+): (...args: Args) => Result {
+  return (...args) => {
+    onCall()
+    return call(...args)
+  }
+}

@@ -1,0 +1,130 @@
+import type { Logger } from 'pino'
+import { STATE_PHRASES } from '../../chain/read/ritual-state'
+import type { DirectTerms } from '../../chain/read/terms'
+import { HttpError } from '../../host/http-errors'
+import { decodeDealing, type DirectContext, encodeDealing, hashTerms, signTranscript } from '../../threshold/dealing'
+import { decodeDealRequest, decodeProposal, WOULD_DEAL } from '../../threshold/dealing-requests'
+import { transcriptDigest } from '../../threshold/transcript'
+import type { Tuning } from '../config/settings'
+import { COORDINATOR, type ChainView, type Ritual } from '../../chain/read/chain-view'
+import type { Keyring, Membership } from '../keys/keyring'
+import { objectionTo, type Offer } from '../duties/consent'
+import type { Transactions } from '../duties/transactions'
+import type { Store } from '../store/store'
+import type { ThreadPool } from '../threads/pool'
+import { Answers } from '../store/answers'
+
+export interface DealerTools {
+  readonly look: () => Promise<ChainView>
+  readonly keyring: Keyring
+  readonly store: Store
+  readonly transactions: Transactions
+  readonly threads: ThreadPool
+  readonly logger: Logger
+  readonly dealing: Tuning['dealing']
+}
+
+/** What a member does in direct rituals. It signs only what it has read from the chain itself. */
+export class Dealer {
+  readonly #answers: Answers
+
+  constructor(private readonly tools: DealerTools) {
+    this.#answers = new Answers(tools.store.table('dealings'))
+  }
+
+  /** Answers with the node's signed transcript, which is its consent to the ritual, or throws why not. */
+  async deal(body: Uint8Array): Promise<Uint8Array> {
+    const id = decodeDealRequest(body)
+    const chain = await this.tools.look()
+    const [ritual, direct] = await Promise.all([chain.ritual(id), chain.termsOf(id)])
+    if (ritual.state === 'none') throw refusal('unknown-ritual', `There is no ritual ${id}.`)
+    if (!direct) throw refusal('not-direct', `Ritual ${id} takes its transcripts on chain.`)
+    if (ritual.state !== 'awaiting-transcripts') {
+      throw refusal('not-dealing', `Ritual ${id} ${STATE_PHRASES[ritual.state]}.`)
+    }
+    const member = await this.tools.keyring.membership(ritual, chain)
+    if (!member) throw refusal('not-a-member', `This node holds the key of no member of ritual ${id}.`)
+    await this.#requireConsent({ ...direct.terms, recordId: member.recordId }, chain)
+    return this.#dealingFor(ritual, direct, member, chain)
+  }
+
+  /** Tells a payer whether the node would deal, before anything is paid. It binds nobody. */
+  async wouldDeal(body: Uint8Array): Promise<Uint8Array> {
+    const { provider, payer, duration } = decodeProposal(body)
+    const chain = await this.tools.look()
+    const [latest, own] = await Promise.all([
+      chain.registry.latestRecordId(provider),
+      this.tools.keyring.records(chain),
+    ])
+    const recordId = Number(latest)
+    if (!own.some((record) => record.recordId === recordId)) {
+      throw refusal('not-a-member', `This node does not hold the newest keys of ${provider}.`)
+    }
+    await this.#requireConsent({ recordId, payer, duration }, chain)
+    return WOULD_DEAL
+  }
+
+  /**
+   * Posts the node's signature if the finish left it out.
+   * @returns Whether the ritual needs nothing more. It can still be finished, or joined, until its window closes.
+   */
+  async joinIfLeftOut(ritual: Ritual, direct: DirectTerms, chain: ChainView): Promise<boolean> {
+    const { keyring, transactions, logger } = this.tools
+    if (chain.block.timestamp > ritual.dealingEnd) return true
+    if (direct.terms.transferable && (await chain.cohortOf(ritual.id)).number > 0) return true
+    const member = await keyring.membership(ritual, chain)
+    if (!member || ritual.state !== 'active') return false
+    const { index, recordId } = member
+    if (ritual.dealt.includes(index) || ritual.convicted.includes(index)) return false
+    const purpose = `join ritual ${ritual.id}`
+    if (transactions.isPending(purpose) || (await this.#objectionTo({ ...direct.terms, recordId }, chain))) return false
+
+    logger.info({ ritualId: ritual.id }, 'joining a ritual that left this node out')
+    const { transcript, signature } = decodeDealing(await this.#dealingFor(ritual, direct, member, chain))
+    const data = COORDINATOR.encodeFunctionData('joinRitual', [
+      ritual.id,
+      index,
+      transcriptDigest(transcript),
+      signature,
+    ])
+    await transactions.submit(purpose, { to: chain.network.contracts.Coordinator, data }, chain.snapshot)
+    return false
+  }
+
+  async #dealingFor(ritual: Ritual, direct: DirectTerms, member: Membership, chain: ChainView): Promise<Uint8Array> {
+    const { id: ritualId, threshold, cohortHash } = ritual
+    const { chainId, contracts } = chain.network
+    const signer = { recordId: member.recordId, provider: await chain.registry.providerOf(member.recordId) }
+    // After a reorganization, the id can name something else.
+    const name = [ritualId, signer.recordId, signer.provider, cohortHash, threshold, hashTerms(direct.terms)].join(' ')
+
+    return this.#answers.once({ name, until: ritual.aggregationDeadline }, chain.block.timestamp, async () => {
+      const keys = await chain.keysOf(ritual)
+      const context: DirectContext = {
+        ...direct,
+        chainId,
+        coordinator: contracts.Coordinator,
+        ritualId,
+        threshold,
+        keys,
+      }
+      const transcript = await this.tools.threads.run('createTranscript', context, signer.provider)
+      this.tools.logger.info({ ritualId, index: member.index, threshold, size: keys.length }, 'dealt directly')
+      return encodeDealing(signTranscript(context, signer, transcript, member.keys.stamp))
+    })
+  }
+
+  async #requireConsent(offer: Offer, chain: ChainView): Promise<void> {
+    const objection = await this.#objectionTo(offer, chain)
+    if (objection !== undefined) throw refusal('declined', objection)
+  }
+
+  #objectionTo(offer: Offer, chain: ChainView): Promise<string | undefined> {
+    const { transactions, dealing } = this.tools
+    return objectionTo(offer, { operator: transactions.sender, dealing }, chain)
+  }
+}
+
+function refusal(code: string, message: string): HttpError {
+  return new HttpError(403, code, message)
+}

@@ -1,0 +1,122 @@
+import { hexlify } from 'ethers'
+import { readBystanders } from '../../chain/read/bystanders'
+import { isFinallyDue, type OrderRecord, readOrder } from '../../chain/read/cohorts'
+import { STATE_PHRASES } from '../../chain/read/ritual-state'
+import { readBlock } from '../../chain/rpc/blocks'
+import { RpcRejectionError } from '../../chain/rpc/faults'
+import type { Block } from '../../chain/rpc/replies'
+import type { Rpc } from '../../chain/rpc/rpc'
+import { HttpError } from '../../host/http-errors'
+import {
+  acceptanceDigest,
+  decodeHandoverRequest,
+  encodeAcceptance,
+  encodeReshared,
+  type HandoverContext,
+  handoverDigest,
+  handoverStatementOf,
+} from '../../threshold/handover'
+import { Answers } from '../store/answers'
+import type { DealerTools } from './dealer'
+import type { ChainView, Ritual } from '../../chain/read/chain-view'
+import { objectionTo } from '../duties/consent'
+import type { Watchlist } from '../duties/watchlist'
+
+const BLANK = { transcript: new Uint8Array(), delta: new Uint8Array() }
+
+/** An order that is due, as one block shows it. */
+interface DueOrder {
+  readonly chain: ChainView
+  readonly ritual: Ritual
+  readonly order: OrderRecord
+  readonly context: HandoverContext
+}
+
+/** What a node does in a handover, in either cohort. A request only names the order: the chain says what it is. */
+export class Successions {
+  readonly #answers: Answers
+
+  constructor(private readonly tools: DealerTools & { readonly home: Rpc; readonly watchlist: Watchlist }) {
+    this.#answers = new Answers(tools.store.table('handover-dealings'))
+  }
+
+  /** Answers with the node's private share, dealt to the next cohort, or throws why not. */
+  async deal(body: Uint8Array): Promise<Uint8Array> {
+    const { keyring, threads, logger } = this.tools
+    const request = decodeHandoverRequest(body)
+    // Before the newest block, which then descends from it.
+    const finalized = await this.#finalizedBlock()
+    const { chain, ritual, order, context } = await this.#dueOrder(request)
+    const member = await keyring.membership(ritual, chain)
+    const seat = member && (await chain.cohortOf(ritual.id)).seats[member.index]
+    if (!seat) throw refusal('not-a-member', `This node holds the key of no member of ritual ${ritual.id}.`)
+    if (!isFinallyDue(order, finalized) || finalized.number > chain.block.number) {
+      throw refusal('not-final', `No finalized block shows handover ${order.number} of ritual ${ritual.id} due yet.`)
+    }
+
+    const { recordId, keys } = member
+    const dealer = { recordId, provider: await chain.registry.providerOf(recordId), publicShare: seat.publicShare }
+    const name = hexlify(handoverDigest(context, handoverStatementOf(context, dealer, BLANK)))
+    return this.#answers.once({ name, until: order.deadline }, chain.block.timestamp, async () => {
+      // A share that was dealt without this τ belongs to another ritual, or was taken during a rollback. Handing it
+      // over would give away that ritual's key, or yield a δ that convicts.
+      if (!(await threads.run('isShareDealtTo', keys.member.publicKey, seat))) {
+        throw refusal('unusable-share', `This node's share of ritual ${ritual.id} was not dealt to its key.`)
+      }
+      const reshared = await threads.run('reshare', keys.memberSeed(), context, dealer.provider, seat)
+      const signature = keys.stamp.sign(handoverDigest(context, handoverStatementOf(context, dealer, reshared)))
+      logger.info({ ritualId: ritual.id, handover: order.number, index: seat.index }, 'dealt to the next cohort')
+      return encodeReshared({ ...reshared, signature })
+    })
+  }
+
+  /** Answers with the node's consent to be locked as a member of the next cohort, or throws why not. */
+  async accept(body: Uint8Array): Promise<Uint8Array> {
+    const { keyring, transactions, dealing, watchlist } = this.tools
+    const { chain, ritual, order, context } = await this.#dueOrder(decodeHandoverRequest(body))
+    const member = await keyring.membership(order, chain)
+    if (!member)
+      throw refusal('not-a-member', `Handover ${order.number} of ritual ${ritual.id} names no key of this node.`)
+    const { recordId, keys } = member
+    const bystanders = await readBystanders(chain.coordinator, chain.registry, ritual.id)
+    const objection =
+      bystanders.get(await chain.registry.providerOf(recordId)) ??
+      (await objectionTo({ ...order, recordId }, { operator: transactions.sender, dealing }, chain))
+    if (objection !== undefined) throw refusal('declined', objection)
+    await watchlist.adopt(ritual.id)
+    return encodeAcceptance(keys.stamp.sign(acceptanceDigest(context, recordId)))
+  }
+
+  async #dueOrder({ ritualId, number }: Pick<HandoverContext, 'ritualId' | 'number'>): Promise<DueOrder> {
+    const chain = await this.tools.look()
+    const [ritual, direct] = await Promise.all([chain.ritual(ritualId), chain.termsOf(ritualId)])
+    if (ritual.state === 'none') throw refusal('unknown-ritual', `There is no ritual ${ritualId}.`)
+    if (!direct?.terms.transferable) throw refusal('not-transferable', `Ritual ${ritualId} is not transferable.`)
+    if (ritual.state !== 'active') {
+      throw refusal('ritual-not-active', `Ritual ${ritualId} ${STATE_PHRASES[ritual.state]}.`)
+    }
+    const order = await readOrder(chain.coordinator, ritualId, number)
+    if (order.state !== 'due') {
+      throw refusal('not-due', `Handover ${number} of ritual ${ritualId} is not due: its state is "${order.state}".`)
+    }
+    if (await chain.revocations.isRitualRevoked(ritualId))
+      throw refusal('ritual-revoked', `Ritual ${ritualId} has been revoked.`)
+
+    const { chainId, contracts } = chain.network
+    const { threshold, payer, duration } = order
+    const keys = await chain.keysOf(order)
+    const domain = { chainId, coordinator: contracts.Coordinator, ritualId }
+    return { chain, ritual, order, context: { ...domain, ...direct, number, keys, threshold, payer, duration } }
+  }
+
+  async #finalizedBlock(): Promise<Block> {
+    return readBlock(this.tools.home, 'finalized', { isSuspect: true, patienceMs: 0 }).catch((error: unknown) => {
+      if (!(error instanceof RpcRejectionError)) throw error
+      throw new HttpError(503, 'no-finality', "This node's RPC names no finalized block, so it hands nothing over.")
+    })
+  }
+}
+
+function refusal(code: string, message: string): HttpError {
+  return new HttpError(403, code, message)
+}
