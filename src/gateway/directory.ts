@@ -2,8 +2,8 @@ import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegist
 import { Chain } from '../chain/chain'
 import type { Network } from '../chain/network'
 import { urlIn } from '../chain/read/node-url'
+import { Cache } from '../common/async/cache'
 import { HttpError } from '../host/http-errors'
-import { Recent } from '../common/async/cache'
 
 export interface Listing {
   /** Checksummed. */
@@ -29,6 +29,7 @@ export interface Directory {
 
 /** A new URL or a conviction shows after at most this long. */
 const FRESH_MS = 2000
+const MAX_REMEMBERED = 4096
 const PAGE = 200
 
 /** The directory that the chain keeps. It fails at once for a wrong chain or a missing contract. */
@@ -37,18 +38,20 @@ export async function openDirectory(network: Network): Promise<Directory> {
   const { Coordinator, NodeRegistry, Staking } = network.contracts
   await Promise.all([Coordinator, NodeRegistry, Staking].map((address) => chain.requireCode(address)))
 
-  const cohorts = new Recent(FRESH_MS, (ritualId: number) => readCohort(chain, ritualId))
-  const newest = new Recent(0, (ritualId: number) => readCohort(chain, ritualId))
-  const eligible = new Recent(FRESH_MS, () => readEligible(chain))
-  const listings = new Recent(FRESH_MS, (provider: string) => readListing(chain, provider))
+  const limits = { maxEntries: MAX_REMEMBERED, lifetimeMs: FRESH_MS }
+  const cohorts = new Cache<number, Promise<Member[]>>(limits)
+  const newest = new Cache<number, Promise<Member[]>>({ ...limits, lifetimeMs: 0 })
+  const eligible = new Cache<'all', Promise<string[]>>(limits)
+  const listings = new Cache<string, Promise<Listing | undefined>>(limits)
   return {
     async cohort(ritualId, wanted) {
-      const known = await cohorts.get(ritualId)
+      const read = (): Promise<Member[]> => readCohort(chain, ritualId)
+      const known = await cohorts.load(ritualId, read)
       const hasAll = wanted.every((provider) => known.some((member) => member.provider === provider))
-      return hasAll ? known : newest.get(ritualId)
+      return hasAll ? known : newest.load(ritualId, read)
     },
-    eligible: () => eligible.get('all'),
-    listing: (provider) => listings.get(provider),
+    eligible: () => eligible.load('all', () => readEligible(chain)),
+    listing: (provider) => listings.load(provider, () => readListing(chain, provider)),
   }
 }
 

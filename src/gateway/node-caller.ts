@@ -1,10 +1,10 @@
+import { Cache } from '../common/async/cache'
 import { MalformedDataError } from '../common/encoding'
 import { messageOf } from '../common/errors'
 import { DialError, type Dialler } from '../host/dialler'
 import { decodeEncryptedResponse } from '../wire/decryption'
 import { endpointOf, NodeError, refusalIn } from '../wire/node-request'
 import type { Listing } from './directory'
-import { Recent } from '../common/async/cache'
 
 const MAX_REPLY_BYTES = 16 * 1024
 const HEALTH_TIMEOUT_MS = 3000
@@ -12,7 +12,7 @@ const HEALTH_FRESH_MS = 5000
 
 /** Speaks to nodes, whose URLs and answers are both a stranger's text. */
 export class NodeCaller {
-  readonly #health = new Recent(HEALTH_FRESH_MS, (url: string) => this.#probe(url))
+  readonly #health = new Cache<string, Promise<boolean>>({ maxEntries: 4096, lifetimeMs: HEALTH_FRESH_MS })
 
   constructor(
     private readonly dialler: Dialler,
@@ -38,7 +38,7 @@ export class NodeCaller {
   }
 
   isHealthy({ url }: Listing): Promise<boolean> {
-    return this.#health.get(url)
+    return this.#health.load(url, () => this.#probe(url))
   }
 
   async #probe(url: string): Promise<boolean> {

@@ -13,6 +13,7 @@ describe('waiting', () => {
 
   it('stops work whose time is up', async () => {
     await expect(withinTime({ timeoutMs: 1, late }, forEver)).to.be.rejectedWith('late')
+    await expect(withinTime({ timeoutMs: 1, late }, () => new Promise(() => undefined))).to.be.rejectedWith('late')
   })
 
   it('does not call work late that its caller stopped, before or after it began', async () => {

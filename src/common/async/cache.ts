@@ -1,26 +1,46 @@
-const MAX_ENTRIES = 4096
+export interface CacheLimits {
+  /** Beyond this many entries, the one that was set first is forgotten. */
+  readonly maxEntries: number
+  /** For how long an entry is given out. Defaults to for ever. */
+  readonly lifetimeMs?: number
+}
 
-/** Remembers answers for a short while, in bounded memory. Callers share one that is on its way; a failure is not kept. */
-export class Recent<Key, Value> {
-  readonly #entries = new Map<Key, { readonly value: Promise<Value>; expires: number }>()
+/** Remembers values for a while, in bounded memory. */
+export class Cache<Key, Value> {
+  readonly #entries = new Map<Key, { readonly value: Value; readonly expires: number }>()
 
-  constructor(
-    private readonly lifetimeMs: number,
-    private readonly load: (key: Key) => Promise<Value>,
-  ) {}
+  constructor(private readonly limits: CacheLimits) {}
 
-  get(key: Key): Promise<Value> {
-    const known = this.#entries.get(key)
-    if (known && performance.now() < known.expires) return known.value
+  get(key: Key): Value | undefined {
+    const entry = this.#entries.get(key)
+    return entry && performance.now() < entry.expires ? entry.value : undefined
+  }
 
-    const entry = { value: this.load(key), expires: Infinity }
-    entry.value.then(
-      () => (entry.expires = performance.now() + this.lifetimeMs),
-      () => (entry.expires = 0),
-    )
+  set(key: Key, value: Value, lifetimeMs = this.limits.lifetimeMs ?? Infinity): Value {
     this.#entries.delete(key)
-    this.#entries.set(key, entry)
-    if (this.#entries.size > MAX_ENTRIES) this.#entries.delete(this.#entries.keys().next().value as Key)
-    return entry.value
+    this.#entries.set(key, { value, expires: performance.now() + lifetimeMs })
+    if (this.#entries.size > this.limits.maxEntries) this.#entries.delete(this.#entries.keys().next().value as Key)
+    return value
+  }
+
+  delete(key: Key): void {
+    this.#entries.delete(key)
+  }
+
+  /** Gives the remembered value, or loads it. Callers share a load that is on its way, and a failure is not kept. */
+  load<Loaded>(this: Cache<Key, Promise<Loaded>>, key: Key, load: () => Promise<Loaded>): Promise<Loaded> {
+    const known = this.get(key)
+    if (known) return known
+    const loading = this.set(key, load(), Infinity)
+    const settle = (isKept: boolean): void => {
+      if (this.get(key) !== loading) return
+      if (isKept) this.set(key, loading)
+      else this.delete(key)
+    }
+    loading.then(
+      () => settle(true),
+      () => settle(false),
+    )
+    return loading
   }
 }

@@ -1,8 +1,14 @@
+/** A timer that is set for longer fires at once. */
+const LONGEST_TIMER_MS = 2 ** 31 - 1
+
 /** Resolves after `milliseconds`, or rejects with the signal's reason. */
 export async function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
   let timer: ReturnType<typeof setTimeout> | undefined
   try {
-    await unlessAborted(new Promise((resolve) => (timer = setTimeout(resolve, milliseconds))), signal)
+    await unlessAborted(
+      new Promise((resolve) => (timer = setTimeout(resolve, Math.min(milliseconds, LONGEST_TIMER_MS)))),
+      signal,
+    )
   } finally {
     clearTimeout(timer)
   }
@@ -19,20 +25,32 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefin
   })
 }
 
-/** Runs work whose signal aborts when the time is up or `signal` does. Work that fails late rejects with `late()`. */
+export interface Deadline {
+  readonly timeoutMs: number
+  /** Makes the error for work whose time is up. */
+  readonly late: () => Error
+  readonly signal?: AbortSignal | undefined
+}
+
+/**
+ * Runs work whose signal aborts when the time is up or `signal` does. It then rejects at once, with `late()` or the
+ * signal's reason, whether or not the work heeds its signal.
+ */
 export async function withinTime<T>(
-  { timeoutMs, late, signal }: { timeoutMs: number; late: () => Error; signal?: AbortSignal },
+  { timeoutMs, late, signal }: Deadline,
   work: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
+  throwIfAborted(signal)
   const stop = new AbortController()
-  const cancel = (): void => stop.abort()
-  const timer = setTimeout(cancel, timeoutMs)
-  if (signal?.aborted) cancel()
+  let reason: Error | undefined
+  const end = (why: Error): void => stop.abort((reason ??= why))
+  const cancel = (): void => signal && end(reasonOf(signal))
+  const timer = setTimeout(() => end(late()), Math.min(timeoutMs, LONGEST_TIMER_MS))
   signal?.addEventListener('abort', cancel)
   try {
-    return await work(stop.signal)
+    return await unlessAborted(work(stop.signal), stop.signal)
   } catch (error) {
-    throw stop.signal.aborted && !signal?.aborted ? late() : error
+    throw reason ?? error
   } finally {
     clearTimeout(timer)
     signal?.removeEventListener('abort', cancel)
