@@ -54,6 +54,7 @@ contract EncryptorAllowList is IEncryptorAllowList, Upgradeable {
     }
 
     function initialize(ICoordinator coordinator_) external onlyDispatched initializer {
+        __Upgradeable_init();
         if (address(coordinator_) == address(0)) revert AllowListZeroAddress();
         _state().coordinator = coordinator_;
 

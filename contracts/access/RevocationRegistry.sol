@@ -43,6 +43,7 @@ contract RevocationRegistry is IRevocationRegistry, Upgradeable, EIP712Upgradeab
     }
 
     function initialize(ICoordinator coordinator_) external onlyDispatched initializer {
+        __Upgradeable_init();
         if (address(coordinator_) == address(0)) revert RevocationZeroAddress();
         __EIP712_init("Quorate RevocationRegistry", "1");
         RevocationRegistryStorage storage $ = _state();

@@ -54,6 +54,7 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         uint96 basePenalty_,
         uint16 rewardBps_
     ) external initializer {
+        __Upgradeable_init();
         if (staking_ == address(0) || nodeRegistry_ == address(0) || coordinator_ == address(0)) {
             revert AdjudicatorInvalidArgument();
         }
@@ -208,6 +209,13 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         _requireSame(target, abi.encodeCall(this.eip712Domain, ()));
         _requireSame(target, abi.encodeCall(this.isConvicted, ($.lastFaultId)));
         _requireSame(target, abi.encodeCall(this.faultCountOf, ($.lastOffender)));
+    }
+
+    function _checkPeers() internal view override {
+        AdjudicatorStorage storage $ = _state();
+        _requirePeerCommitted(address($.staking));
+        _requirePeerCommitted(address($.nodeRegistry));
+        _requirePeerCommitted(address($.coordinator));
     }
 
     function _challengeShare(ShareReceipt calldata receipt, uint256 tau, bytes calldata signature) private {

@@ -9,7 +9,6 @@ import {IHandovers} from "../interfaces/IHandovers.sol";
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
 import {IRevocationRegistry} from "../interfaces/IRevocationRegistry.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
-import {Rollout} from "../libraries/Rollout.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {Cohorts} from "./Cohorts.sol";
 import {Convictions} from "./Convictions.sol";
@@ -24,8 +23,6 @@ import {Ritual, Rituals} from "./Rituals.sol";
 /// @custom:oz-upgrades-unsafe-allow external-library-linking
 contract Coordinator is CoordinatorViews {
     using Rituals for Ritual;
-    using Rollout for INodeRegistry;
-    using Seats for uint128;
 
     /// @notice The key and shares could not be stored. `KeyGeneration` raises it, and a library's errors reach no ABI.
     error FailedDeployment();
@@ -38,6 +35,7 @@ contract Coordinator is CoordinatorViews {
         address adjudicator_,
         Timing calldata timing_
     ) external initializer {
+        __Upgradeable_init();
         CoordinatorStorage storage $ = _state();
         $.staking = IStaking(_nonZero(staking_));
         $.nodeRegistry = INodeRegistry(_nonZero(nodeRegistry_));
@@ -165,7 +163,7 @@ contract Coordinator is CoordinatorViews {
         ritual.endTimestamp = uint40(block.timestamp) + ritual.duration;
         emit AggregatePosted(ritualId, msg.sender, chosen);
         emit EndRitual(ritualId, true);
-        _startFirstTerm(ritual);
+        KeyGeneration.startFirstTerm(_state(), ritual);
     }
 
     /// @inheritdoc ICoordinator
@@ -303,21 +301,6 @@ contract Coordinator is CoordinatorViews {
         ritual.lastDealtAt = start;
         ritual.dealingDeadline = start + windows.dealingWindow;
         ritual.aggregationDeadline = start + windows.dealingWindow + windows.aggregationWindow;
-    }
-
-    /// @dev Locks and pays those that consented. A conviction forfeits the pay, and is no way out of the lock.
-    function _startFirstTerm(Ritual storage ritual) private {
-        CoordinatorStorage storage $ = _state();
-        address[] memory backers = $.nodeRegistry.backersOf(ritual.members(), ritual.endTimestamp);
-        uint128 bound = ritual.dealt & ~Seats.heldBy(backers, address(0));
-        $.staking.lock(bound.select(backers), ritual.endTimestamp);
-
-        uint128 earners = bound & ~ritual.convicted;
-        address aggregator = $.staking.providerOf(msg.sender);
-        if (aggregator == address(0)) aggregator = msg.sender;
-        // Anyone can copy a pending aggregate.
-        if (Seats.heldBy(backers, aggregator) & earners == 0) aggregator = address(0);
-        $.feeEscrow.settle(ritual.depositId, earners, aggregator);
     }
 
     function _ritualIn(

@@ -7,6 +7,7 @@ import {Schnorr} from "../crypto/Schnorr.sol";
 import {Transcripts} from "../crypto/Transcripts.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {CodeStore} from "../libraries/CodeStore.sol";
+import {Rollout} from "../libraries/Rollout.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {CoordinatorViews} from "./CoordinatorViews.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
@@ -16,6 +17,20 @@ import {Sharings} from "./Sharings.sol";
 /// @dev It runs on the Coordinator's storage, and leaves it to the Coordinator to check the caller and the state.
 library KeyGeneration {
     using Rituals for Ritual;
+
+    /// @dev Locks and pays those that consented. A conviction forfeits the pay, and is no way out of the lock.
+    function startFirstTerm(CoordinatorViews.CoordinatorStorage storage $, Ritual storage ritual) external {
+        address[] memory backers = Rollout.backersOf($.nodeRegistry, ritual.members(), ritual.endTimestamp);
+        uint128 bound = ritual.dealt & ~Seats.heldBy(backers, address(0));
+        $.staking.lock(Seats.select(bound, backers), ritual.endTimestamp);
+
+        uint128 earners = bound & ~ritual.convicted;
+        address aggregator = $.staking.providerOf(msg.sender);
+        if (aggregator == address(0)) aggregator = msg.sender;
+        // Anyone can copy a pending aggregate.
+        if (Seats.heldBy(backers, aggregator) & earners == 0) aggregator = address(0);
+        $.feeEscrow.settle(ritual.depositId, earners, aggregator);
+    }
 
     /// @notice Reverts unless `transcript` has the ritual's shape, and proves that `dealer` knows its secret.
     function checkTranscript(

@@ -67,6 +67,7 @@ contract PolicyManager is IPolicyManager, Upgradeable, EIP712Upgradeable {
     uint256 private constant KEY_LENGTH = 33;
 
     function initialize(address staking_, address nodeRegistry_, address feeEscrow_) external initializer {
+        __Upgradeable_init();
         if (staking_ == address(0) || nodeRegistry_ == address(0) || feeEscrow_ == address(0)) {
             revert PolicyManagerInvalidArgument();
         }

@@ -43,7 +43,7 @@ interface IDispatcher {
     /// @notice `target` is the current target. Upgrading to it would only lose the way back.
     error DispatcherSameTarget(address target);
 
-    /// @notice There has been no upgrade since the creation or the last rollback.
+    /// @notice There has been no upgrade since the creation, the last rollback or the target's last commit.
     error DispatcherNothingToRollBack();
 
     /// @notice The hooks of `IUpgradeable` run only within an upgrade.

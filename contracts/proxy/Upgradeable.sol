@@ -4,6 +4,7 @@ pragma solidity 0.8.30;
 import {Initializable} from "@openzeppelin/contracts-upgradeable/proxy/utils/Initializable.sol";
 import {IUpgradeable} from "../interfaces/IUpgradeable.sol";
 import {DispatcherSlots} from "./DispatcherSlots.sol";
+import {Revision} from "./Revision.sol";
 
 /// @notice The base of every contract behind a Dispatcher.
 /// @dev It has no immutables, so a target's code on chain is the compiler's output byte for byte.
@@ -29,6 +30,8 @@ abstract contract Upgradeable is IUpgradeable, Initializable {
 
     /// @inheritdoc IUpgradeable
     function verifyState(address target) external onlyOwner {
+        // Code from before revisions lacks this view, so an upgrade cannot lead back to it.
+        _requireSame(target, abi.encodeCall(this.committedRevision, ()));
         _verifyState(target);
     }
 
@@ -37,11 +40,39 @@ abstract contract Upgradeable is IUpgradeable, Initializable {
         _finishUpgrade(data);
     }
 
+    /// @inheritdoc IUpgradeable
+    function commit() external onlyOwner {
+        _checkPeers();
+        delete DispatcherSlots.previousTarget().value;
+        _commit();
+    }
+
+    /// @inheritdoc IUpgradeable
+    function committedRevision() external view returns (uint32) {
+        return Revision.committed();
+    }
+
+    /// @inheritdoc IUpgradeable
+    function revision() external pure returns (uint32) {
+        return Revision.CURRENT;
+    }
+
+    /// @dev Belongs in every initializer. A new deployment has no earlier code to return to, so it starts committed.
+    // solhint-disable-next-line func-name-mixedcase
+    function __Upgradeable_init() internal onlyInitializing {
+        _commit();
+    }
+
     /// @dev Calls `_requireSame` for each variable, and for a live entry of each mapping and array.
     function _verifyState(address target) internal virtual;
 
     // solhint-disable-next-line no-empty-blocks
     function _finishUpgrade(bytes calldata data) internal virtual {}
+
+    /// @dev Runs at each commit and at initialization. A contract that cannot afford the cold read of `_isCommitted` sets
+    /// a flag here, in a slot that it reads anyway.
+    // solhint-disable-next-line no-empty-blocks
+    function _switchOn() internal virtual {}
 
     /// @dev Runs the view `call` through this code and through `target`'s, and reverts on any difference. A deliberate
     /// revert counts as an answer. An empty one or a panic does not: two broken views would agree.
@@ -53,6 +84,39 @@ abstract contract Upgradeable is IUpgradeable, Initializable {
         (bool alsoAnswered, bytes memory theirs) = target.delegatecall(call);
         // solhint-enable avoid-low-level-calls
         if (answered != alsoAnswered || keccak256(ours) != keccak256(theirs)) revert UpgradeableStateDiffers(call);
+    }
+
+    /// @dev Runs before each commit. Calls `_requirePeerCommitted` for the peers that come earlier in the order of
+    /// upgrades, and `_requirePeerUpgraded` for those that come later.
+    // solhint-disable-next-line no-empty-blocks
+    function _checkPeers() internal view virtual {}
+
+    /// @dev A peer that is committed can no longer be rolled back under this contract.
+    function _requirePeerCommitted(address peer) internal view {
+        _requireRevision(peer, this.committedRevision.selector);
+    }
+
+    function _requirePeerUpgraded(address peer) internal view {
+        _requireRevision(peer, this.revision.selector);
+    }
+
+    function _isCommitted() internal view returns (bool) {
+        return Revision.isCommitted();
+    }
+
+    function _requireCommitted() internal view {
+        Revision.requireCommitted();
+    }
+
+    function _commit() private {
+        Revision.commit();
+        _switchOn();
+    }
+
+    /// @dev Code from before revisions has neither view, so any failure counts as being behind.
+    function _requireRevision(address peer, bytes4 getter) private view {
+        (bool answered, bytes memory answer) = peer.staticcall(abi.encodePacked(getter));
+        if (!answered || uint256(bytes32(answer)) < Revision.CURRENT) revert UpgradeablePeerBehind(peer);
     }
 
     function _checkOwner() private view {

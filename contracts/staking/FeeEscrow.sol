@@ -70,6 +70,7 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
         uint96 rate_,
         uint96 initiationRate_
     ) external initializer {
+        __Upgradeable_init();
         if (token_ == address(0) || coordinator_ == address(0) || policyManager_ == address(0)) {
             revert FeeEscrowInvalidArgument();
         }

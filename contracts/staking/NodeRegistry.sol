@@ -50,6 +50,7 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
     uint256 private constant MAX_URL_LENGTH = 256;
 
     function initialize(address staking_) external initializer {
+        __Upgradeable_init();
         if (staking_ == address(0)) revert NodeRegistryInvalidArgument();
         _state().staking = IStaking(staking_);
     }

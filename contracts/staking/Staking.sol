@@ -61,6 +61,7 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
         uint96 minimumStake_,
         uint32 unbondingDelay_
     ) external initializer {
+        __Upgradeable_init();
         if (token_ == address(0) || coordinator_ == address(0) || adjudicator_ == address(0) || unbondingDelay_ == 0) {
             revert StakingInvalidArgument();
         }

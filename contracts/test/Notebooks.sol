@@ -26,6 +26,7 @@ abstract contract NotebookBase is Upgradeable {
     }
 
     function initialize(string calldata firstPage) external initializer {
+        __Upgradeable_init();
         write(firstPage);
     }
 
@@ -99,6 +100,34 @@ contract NotebookWithTitle is NotebookBase {
         assembly {
             $.slot := NOTEBOOK_SLOT
         }
+    }
+}
+
+/// @notice Has a function that waits for the commit, and names two peers on its first page.
+contract NotebookWithPeers is Notebook {
+    event SwitchedOn();
+
+    function burn() external {
+        _requireCommitted();
+        delete _pages().count;
+    }
+
+    function isCommitted() external view returns (bool) {
+        return _isCommitted();
+    }
+
+    function _finishUpgrade(bytes calldata peers) internal override {
+        _pages().texts[1] = string(peers);
+    }
+
+    function _switchOn() internal override {
+        emit SwitchedOn();
+    }
+
+    function _checkPeers() internal view override {
+        (address earlier, address later) = abi.decode(bytes(_pages().texts[1]), (address, address));
+        _requirePeerCommitted(earlier);
+        _requirePeerUpgraded(later);
     }
 }
 

@@ -1,8 +1,9 @@
 import { getStorageAt, loadFixture, setCode } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
-import { getCreateAddress, id, toBeHex, toUtf8Bytes, ZeroAddress, zeroPadValue } from 'ethers'
+import { AbiCoder, getCreateAddress, id, toBeHex, toUtf8Bytes, ZeroAddress, zeroPadValue } from 'ethers'
 import { ethers } from 'hardhat'
 import { Dispatcher__factory } from '../../typechain-types'
+import { uncommit } from './upgrading'
 
 const TITLE = toUtf8Bytes('Second edition')
 const REVERT_ALWAYS = '0x5f5ffd'
@@ -104,6 +105,50 @@ describe('Dispatcher', () => {
       }
       await f.notebook.connect(f.owner).tearOut()
       expect(await f.notebook.count()).to.equal(0)
+    })
+  })
+
+  describe('the commit', () => {
+    /** The notebook between upgrade and commit, with a peer before it and a peer after it. */
+    async function upgraded() {
+      const peer = async () => f.first.attach((await f.dispatchers.deploy(f.first, f.owner, f.initialization)).target)
+      const [earlier, later, target] = [await peer(), await peer(), await create('NotebookWithPeers')]
+      const peers = AbiCoder.defaultAbiCoder().encode(['address', 'address'], [earlier.target, later.target])
+      await f.dispatcher.upgrade(target, peers)
+      const notebook = target.attach(f.dispatcher.target).connect(f.owner)
+      await uncommit(notebook)
+      return { earlier, later, notebook }
+    }
+
+    it('is not needed by a new deployment', async () => {
+      expect([await f.notebook.revision(), await f.notebook.committedRevision()]).to.deep.equal([1, 1])
+    })
+
+    it("is the owner's, switches the rest on, and ends the way back", async () => {
+      const { notebook } = await upgraded()
+      await f.dispatcher.transferOwnership(f.stranger)
+      expect(await notebook.isCommitted()).to.be.false
+      await expect(notebook.burn()).to.be.revertedWithCustomError(notebook, 'UpgradeableNotCommitted')
+      await expect(notebook.connect(f.stranger).commit()).to.be.revertedWithCustomError(notebook, 'UpgradeableNotOwner')
+
+      await expect(notebook.commit()).to.emit(notebook, 'Committed').withArgs(1).and.to.emit(notebook, 'SwitchedOn')
+      expect(await notebook.isCommitted()).to.be.true
+      await notebook.burn()
+      await expect(f.dispatcher.rollback()).to.be.revertedWithCustomError(f.dispatcher, 'DispatcherNothingToRollBack')
+      expect(await f.dispatcher.pendingOwner()).to.equal(f.stranger)
+    })
+
+    it('waits until an earlier peer is committed, and a later one is upgraded', async () => {
+      const { earlier, later, notebook } = await upgraded()
+      const expectBehind = (peer: unknown) =>
+        expect(notebook.commit()).to.be.revertedWithCustomError(notebook, 'UpgradeablePeerBehind').withArgs(peer)
+      await uncommit(earlier)
+      await uncommit(later)
+      await expectBehind(earlier)
+      await earlier.connect(f.owner).commit()
+      await notebook.commit.staticCall()
+      await setCode(later.target, REVERT_ALWAYS)
+      await expectBehind(later)
     })
   })
 

@@ -172,6 +172,7 @@ async function govern(net: Network) {
   await feeEscrow.withdrawTreasury(owner)
   await coordinator.setTiming({ dealingWindow: 60, aggregationWindow: 60, maxDuration: DAY })
   await adjudicator.setPenalty(1, 1)
+  for (const contract of Object.values(byName(net))) await contract.connect(net.owner).getFunction('commit')()
 
   const dispatcher = dispatcherOf(net, 'Coordinator')
   const target = await deployLinked('Coordinator')

@@ -1,4 +1,4 @@
-import { time } from '@nomicfoundation/hardhat-network-helpers'
+import { setStorageAt, time } from '@nomicfoundation/hardhat-network-helpers'
 import { getBytes, id, type BaseContract } from 'ethers'
 import { artifacts, ethers } from 'hardhat'
 import { librariesIn } from '../../src/chain/deploy/linking'
@@ -45,6 +45,11 @@ export async function deployLinked(name: string): Promise<BaseContract> {
 /** Upgrades to a new target with the same code. */
 export async function upgradeAnew(deployed: Deployed, name: DispatchedName) {
   return dispatcherOf(deployed, name).upgrade(await deployLinked(name), '0x')
+}
+
+/** Leaves a contract as an upgrade from the last release does: with this code, and no committed revision. */
+export async function uncommit(contract: BaseContract) {
+  await setStorageAt(await contract.getAddress(), BigInt(id('quorate.committedRevision')) - 1n, 0)
 }
 
 /** A deployment with an entry in every mapping: one ritual is active, with a kit, and one is half dealt. */

@@ -55,6 +55,8 @@ export interface EncryptorAllowListInterface extends Interface {
   getFunction(
     nameOrSignature:
       | "authorize"
+      | "commit"
+      | "committedRevision"
       | "coordinator"
       | "deauthorize"
       | "deauthorizeForGood"
@@ -67,6 +69,7 @@ export interface EncryptorAllowListInterface extends Interface {
       | "isAddressAuthorized"
       | "isAdministrator"
       | "isAuthorized"
+      | "revision"
       | "setAdministrators"
       | "verifyState"
   ): FunctionFragment;
@@ -74,6 +77,7 @@ export interface EncryptorAllowListInterface extends Interface {
   getEvent(
     nameOrSignatureOrTopic:
       | "AdministratorSet"
+      | "Committed"
       | "EncryptorAuthorized"
       | "EncryptorDeauthorized"
       | "Initialized"
@@ -82,6 +86,11 @@ export interface EncryptorAllowListInterface extends Interface {
   encodeFunctionData(
     functionFragment: "authorize",
     values: [BigNumberish, AddressLike[]]
+  ): string;
+  encodeFunctionData(functionFragment: "commit", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "committedRevision",
+    values?: undefined
   ): string;
   encodeFunctionData(
     functionFragment: "coordinator",
@@ -131,6 +140,7 @@ export interface EncryptorAllowListInterface extends Interface {
     functionFragment: "isAuthorized",
     values: [BigNumberish, BytesLike, BytesLike]
   ): string;
+  encodeFunctionData(functionFragment: "revision", values?: undefined): string;
   encodeFunctionData(
     functionFragment: "setAdministrators",
     values: [BigNumberish, AddressLike[], BigNumberish]
@@ -141,6 +151,11 @@ export interface EncryptorAllowListInterface extends Interface {
   ): string;
 
   decodeFunctionResult(functionFragment: "authorize", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "commit", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "committedRevision",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "coordinator",
     data: BytesLike
@@ -186,6 +201,7 @@ export interface EncryptorAllowListInterface extends Interface {
     functionFragment: "isAuthorized",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "revision", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "setAdministrators",
     data: BytesLike
@@ -211,6 +227,18 @@ export namespace AdministratorSetEvent {
     ritualId: bigint;
     administrator: string;
     cap: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace CommittedEvent {
+  export type InputTuple = [revision: BigNumberish];
+  export type OutputTuple = [revision: bigint];
+  export interface OutputObject {
+    revision: bigint;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -322,6 +350,10 @@ export interface EncryptorAllowList extends BaseContract {
     "nonpayable"
   >;
 
+  commit: TypedContractMethod<[], [void], "nonpayable">;
+
+  committedRevision: TypedContractMethod<[], [bigint], "view">;
+
   coordinator: TypedContractMethod<[], [string], "view">;
 
   deauthorize: TypedContractMethod<
@@ -396,6 +428,8 @@ export interface EncryptorAllowList extends BaseContract {
     "view"
   >;
 
+  revision: TypedContractMethod<[], [bigint], "view">;
+
   setAdministrators: TypedContractMethod<
     [ritualId: BigNumberish, administrators: AddressLike[], cap: BigNumberish],
     [void],
@@ -415,6 +449,12 @@ export interface EncryptorAllowList extends BaseContract {
     [void],
     "nonpayable"
   >;
+  getFunction(
+    nameOrSignature: "commit"
+  ): TypedContractMethod<[], [void], "nonpayable">;
+  getFunction(
+    nameOrSignature: "committedRevision"
+  ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "coordinator"
   ): TypedContractMethod<[], [string], "view">;
@@ -498,6 +538,9 @@ export interface EncryptorAllowList extends BaseContract {
     "view"
   >;
   getFunction(
+    nameOrSignature: "revision"
+  ): TypedContractMethod<[], [bigint], "view">;
+  getFunction(
     nameOrSignature: "setAdministrators"
   ): TypedContractMethod<
     [ritualId: BigNumberish, administrators: AddressLike[], cap: BigNumberish],
@@ -514,6 +557,13 @@ export interface EncryptorAllowList extends BaseContract {
     AdministratorSetEvent.InputTuple,
     AdministratorSetEvent.OutputTuple,
     AdministratorSetEvent.OutputObject
+  >;
+  getEvent(
+    key: "Committed"
+  ): TypedContractEvent<
+    CommittedEvent.InputTuple,
+    CommittedEvent.OutputTuple,
+    CommittedEvent.OutputObject
   >;
   getEvent(
     key: "EncryptorAuthorized"
@@ -547,6 +597,17 @@ export interface EncryptorAllowList extends BaseContract {
       AdministratorSetEvent.InputTuple,
       AdministratorSetEvent.OutputTuple,
       AdministratorSetEvent.OutputObject
+    >;
+
+    "Committed(uint32)": TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
+    >;
+    Committed: TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
     >;
 
     "EncryptorAuthorized(uint32,address,address)": TypedContractEvent<

@@ -59,6 +59,8 @@ export interface RevocationRegistryInterface extends Interface {
       | "authorityOf"
       | "cancelOrder"
       | "ciphertextStatus"
+      | "commit"
+      | "committedRevision"
       | "coordinator"
       | "eip712Domain"
       | "finishUpgrade"
@@ -75,6 +77,7 @@ export interface RevocationRegistryInterface extends Interface {
       | "readerStatus"
       | "recordAuthority"
       | "relay"
+      | "revision"
       | "revoke"
       | "revokeBatch"
       | "revokeCiphertexts"
@@ -89,6 +92,7 @@ export interface RevocationRegistryInterface extends Interface {
     nameOrSignatureOrTopic:
       | "CiphertextRevocationLifted"
       | "CiphertextRevoked"
+      | "Committed"
       | "EIP712DomainChanged"
       | "Initialized"
       | "OrderCancelled"
@@ -112,6 +116,11 @@ export interface RevocationRegistryInterface extends Interface {
   encodeFunctionData(
     functionFragment: "ciphertextStatus",
     values: [BigNumberish, BytesLike]
+  ): string;
+  encodeFunctionData(functionFragment: "commit", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "committedRevision",
+    values?: undefined
   ): string;
   encodeFunctionData(
     functionFragment: "coordinator",
@@ -174,6 +183,7 @@ export interface RevocationRegistryInterface extends Interface {
     functionFragment: "relay",
     values: [IRevocationRegistry.OrderStruct, BytesLike]
   ): string;
+  encodeFunctionData(functionFragment: "revision", values?: undefined): string;
   encodeFunctionData(
     functionFragment: "revoke",
     values: [BytesLike, AddressLike, boolean]
@@ -219,6 +229,11 @@ export interface RevocationRegistryInterface extends Interface {
     functionFragment: "ciphertextStatus",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "commit", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "committedRevision",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "coordinator",
     data: BytesLike
@@ -259,6 +274,7 @@ export interface RevocationRegistryInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "relay", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "revision", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "revoke", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "revokeBatch",
@@ -318,6 +334,18 @@ export namespace CiphertextRevokedEvent {
     ritualId: bigint;
     headerHash: string;
     isFinal: boolean;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace CommittedEvent {
+  export type InputTuple = [revision: BigNumberish];
+  export type OutputTuple = [revision: bigint];
+  export interface OutputObject {
+    revision: bigint;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -525,6 +553,10 @@ export interface RevocationRegistry extends BaseContract {
     "view"
   >;
 
+  commit: TypedContractMethod<[], [void], "nonpayable">;
+
+  committedRevision: TypedContractMethod<[], [bigint], "view">;
+
   coordinator: TypedContractMethod<[], [string], "view">;
 
   eip712Domain: TypedContractMethod<
@@ -615,6 +647,8 @@ export interface RevocationRegistry extends BaseContract {
     "nonpayable"
   >;
 
+  revision: TypedContractMethod<[], [bigint], "view">;
+
   revoke: TypedContractMethod<
     [scope: BytesLike, reader: AddressLike, isFinal: boolean],
     [void],
@@ -672,6 +706,12 @@ export interface RevocationRegistry extends BaseContract {
     [bigint],
     "view"
   >;
+  getFunction(
+    nameOrSignature: "commit"
+  ): TypedContractMethod<[], [void], "nonpayable">;
+  getFunction(
+    nameOrSignature: "committedRevision"
+  ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "coordinator"
   ): TypedContractMethod<[], [string], "view">;
@@ -767,6 +807,9 @@ export interface RevocationRegistry extends BaseContract {
     "nonpayable"
   >;
   getFunction(
+    nameOrSignature: "revision"
+  ): TypedContractMethod<[], [bigint], "view">;
+  getFunction(
     nameOrSignature: "revoke"
   ): TypedContractMethod<
     [scope: BytesLike, reader: AddressLike, isFinal: boolean],
@@ -828,6 +871,13 @@ export interface RevocationRegistry extends BaseContract {
     CiphertextRevokedEvent.InputTuple,
     CiphertextRevokedEvent.OutputTuple,
     CiphertextRevokedEvent.OutputObject
+  >;
+  getEvent(
+    key: "Committed"
+  ): TypedContractEvent<
+    CommittedEvent.InputTuple,
+    CommittedEvent.OutputTuple,
+    CommittedEvent.OutputObject
   >;
   getEvent(
     key: "EIP712DomainChanged"
@@ -921,6 +971,17 @@ export interface RevocationRegistry extends BaseContract {
       CiphertextRevokedEvent.InputTuple,
       CiphertextRevokedEvent.OutputTuple,
       CiphertextRevokedEvent.OutputObject
+    >;
+
+    "Committed(uint32)": TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
+    >;
+    Committed: TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
     >;
 
     "EIP712DomainChanged()": TypedContractEvent<

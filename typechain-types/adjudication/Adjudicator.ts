@@ -129,6 +129,8 @@ export interface AdjudicatorInterface extends Interface {
       | "challengeShare"
       | "challengeShiftedShare"
       | "challengeTranscript"
+      | "commit"
+      | "committedRevision"
       | "coordinator"
       | "eip712Domain"
       | "faultCountOf"
@@ -137,6 +139,7 @@ export interface AdjudicatorInterface extends Interface {
       | "isConvicted"
       | "nodeRegistry"
       | "retiredPenalty"
+      | "revision"
       | "rewardBps"
       | "setPenalty"
       | "staking"
@@ -146,6 +149,7 @@ export interface AdjudicatorInterface extends Interface {
 
   getEvent(
     nameOrSignatureOrTopic:
+      | "Committed"
       | "Convicted"
       | "EIP712DomainChanged"
       | "Initialized"
@@ -191,6 +195,11 @@ export interface AdjudicatorInterface extends Interface {
     functionFragment: "challengeTranscript",
     values: [BigNumberish, BigNumberish, BigNumberish, BytesLike]
   ): string;
+  encodeFunctionData(functionFragment: "commit", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "committedRevision",
+    values?: undefined
+  ): string;
   encodeFunctionData(
     functionFragment: "coordinator",
     values?: undefined
@@ -223,6 +232,7 @@ export interface AdjudicatorInterface extends Interface {
     functionFragment: "retiredPenalty",
     values?: undefined
   ): string;
+  encodeFunctionData(functionFragment: "revision", values?: undefined): string;
   encodeFunctionData(functionFragment: "rewardBps", values?: undefined): string;
   encodeFunctionData(
     functionFragment: "setPenalty",
@@ -266,6 +276,11 @@ export interface AdjudicatorInterface extends Interface {
     functionFragment: "challengeTranscript",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "commit", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "committedRevision",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "coordinator",
     data: BytesLike
@@ -295,6 +310,7 @@ export interface AdjudicatorInterface extends Interface {
     functionFragment: "retiredPenalty",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "revision", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "rewardBps", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "setPenalty", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "staking", data: BytesLike): Result;
@@ -306,6 +322,18 @@ export interface AdjudicatorInterface extends Interface {
     functionFragment: "verifyState",
     data: BytesLike
   ): Result;
+}
+
+export namespace CommittedEvent {
+  export type InputTuple = [revision: BigNumberish];
+  export type OutputTuple = [revision: bigint];
+  export interface OutputObject {
+    revision: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
 }
 
 export namespace ConvictedEvent {
@@ -479,6 +507,10 @@ export interface Adjudicator extends BaseContract {
     "nonpayable"
   >;
 
+  commit: TypedContractMethod<[], [void], "nonpayable">;
+
+  committedRevision: TypedContractMethod<[], [bigint], "view">;
+
   coordinator: TypedContractMethod<[], [string], "view">;
 
   eip712Domain: TypedContractMethod<
@@ -518,6 +550,8 @@ export interface Adjudicator extends BaseContract {
   nodeRegistry: TypedContractMethod<[], [string], "view">;
 
   retiredPenalty: TypedContractMethod<[], [bigint], "view">;
+
+  revision: TypedContractMethod<[], [bigint], "view">;
 
   rewardBps: TypedContractMethod<[], [bigint], "view">;
 
@@ -611,6 +645,12 @@ export interface Adjudicator extends BaseContract {
     "nonpayable"
   >;
   getFunction(
+    nameOrSignature: "commit"
+  ): TypedContractMethod<[], [void], "nonpayable">;
+  getFunction(
+    nameOrSignature: "committedRevision"
+  ): TypedContractMethod<[], [bigint], "view">;
+  getFunction(
     nameOrSignature: "coordinator"
   ): TypedContractMethod<[], [string], "view">;
   getFunction(
@@ -659,6 +699,9 @@ export interface Adjudicator extends BaseContract {
     nameOrSignature: "retiredPenalty"
   ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
+    nameOrSignature: "revision"
+  ): TypedContractMethod<[], [bigint], "view">;
+  getFunction(
     nameOrSignature: "rewardBps"
   ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
@@ -682,6 +725,13 @@ export interface Adjudicator extends BaseContract {
     nameOrSignature: "verifyState"
   ): TypedContractMethod<[target: AddressLike], [void], "nonpayable">;
 
+  getEvent(
+    key: "Committed"
+  ): TypedContractEvent<
+    CommittedEvent.InputTuple,
+    CommittedEvent.OutputTuple,
+    CommittedEvent.OutputObject
+  >;
   getEvent(
     key: "Convicted"
   ): TypedContractEvent<
@@ -712,6 +762,17 @@ export interface Adjudicator extends BaseContract {
   >;
 
   filters: {
+    "Committed(uint32)": TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
+    >;
+    Committed: TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
+    >;
+
     "Convicted(bytes32,address,address,uint8,uint96,uint96)": TypedContractEvent<
       ConvictedEvent.InputTuple,
       ConvictedEvent.OutputTuple,

@@ -252,6 +252,8 @@ export interface CoordinatorInterface extends Interface {
       | "adjudicator"
       | "closeHandover"
       | "closeRitual"
+      | "commit"
+      | "committedRevision"
       | "convict"
       | "declineRenewals"
       | "extendRitual"
@@ -283,6 +285,7 @@ export interface CoordinatorInterface extends Interface {
       | "postTranscript"
       | "renewableSince"
       | "renounceHandovers"
+      | "revision"
       | "revocationRegistry"
       | "ritualCount"
       | "rituals"
@@ -298,6 +301,7 @@ export interface CoordinatorInterface extends Interface {
       | "AggregatePosted"
       | "AuthorityOffered"
       | "AuthorityTransferred"
+      | "Committed"
       | "EndRitual"
       | "FormerMemberConvicted"
       | "HandoverClosed"
@@ -330,6 +334,11 @@ export interface CoordinatorInterface extends Interface {
   encodeFunctionData(
     functionFragment: "closeRitual",
     values: [BigNumberish]
+  ): string;
+  encodeFunctionData(functionFragment: "commit", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "committedRevision",
+    values?: undefined
   ): string;
   encodeFunctionData(
     functionFragment: "convict",
@@ -483,6 +492,7 @@ export interface CoordinatorInterface extends Interface {
     functionFragment: "renounceHandovers",
     values: [BigNumberish]
   ): string;
+  encodeFunctionData(functionFragment: "revision", values?: undefined): string;
   encodeFunctionData(
     functionFragment: "revocationRegistry",
     values?: undefined
@@ -524,6 +534,11 @@ export interface CoordinatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(
     functionFragment: "closeRitual",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(functionFragment: "commit", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "committedRevision",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "convict", data: BytesLike): Result;
@@ -623,6 +638,7 @@ export interface CoordinatorInterface extends Interface {
     functionFragment: "renounceHandovers",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "revision", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "revocationRegistry",
     data: BytesLike
@@ -695,6 +711,18 @@ export namespace AuthorityTransferredEvent {
     ritualId: bigint;
     oldAuthority: string;
     newAuthority: string;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace CommittedEvent {
+  export type InputTuple = [revision: BigNumberish];
+  export type OutputTuple = [revision: bigint];
+  export interface OutputObject {
+    revision: bigint;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -1031,6 +1059,10 @@ export interface Coordinator extends BaseContract {
     "nonpayable"
   >;
 
+  commit: TypedContractMethod<[], [void], "nonpayable">;
+
+  committedRevision: TypedContractMethod<[], [bigint], "view">;
+
   convict: TypedContractMethod<
     [ritualId: BigNumberish, recordId: BigNumberish],
     [void],
@@ -1245,6 +1277,8 @@ export interface Coordinator extends BaseContract {
     "nonpayable"
   >;
 
+  revision: TypedContractMethod<[], [bigint], "view">;
+
   revocationRegistry: TypedContractMethod<[], [string], "view">;
 
   ritualCount: TypedContractMethod<[], [bigint], "view">;
@@ -1319,6 +1353,12 @@ export interface Coordinator extends BaseContract {
   getFunction(
     nameOrSignature: "closeRitual"
   ): TypedContractMethod<[ritualId: BigNumberish], [void], "nonpayable">;
+  getFunction(
+    nameOrSignature: "commit"
+  ): TypedContractMethod<[], [void], "nonpayable">;
+  getFunction(
+    nameOrSignature: "committedRevision"
+  ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "convict"
   ): TypedContractMethod<
@@ -1557,6 +1597,9 @@ export interface Coordinator extends BaseContract {
     nameOrSignature: "renounceHandovers"
   ): TypedContractMethod<[ritualId: BigNumberish], [void], "nonpayable">;
   getFunction(
+    nameOrSignature: "revision"
+  ): TypedContractMethod<[], [bigint], "view">;
+  getFunction(
     nameOrSignature: "revocationRegistry"
   ): TypedContractMethod<[], [string], "view">;
   getFunction(
@@ -1643,6 +1686,13 @@ export interface Coordinator extends BaseContract {
     AuthorityTransferredEvent.InputTuple,
     AuthorityTransferredEvent.OutputTuple,
     AuthorityTransferredEvent.OutputObject
+  >;
+  getEvent(
+    key: "Committed"
+  ): TypedContractEvent<
+    CommittedEvent.InputTuple,
+    CommittedEvent.OutputTuple,
+    CommittedEvent.OutputObject
   >;
   getEvent(
     key: "EndRitual"
@@ -1782,6 +1832,17 @@ export interface Coordinator extends BaseContract {
       AuthorityTransferredEvent.InputTuple,
       AuthorityTransferredEvent.OutputTuple,
       AuthorityTransferredEvent.OutputObject
+    >;
+
+    "Committed(uint32)": TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
+    >;
+    Committed: TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
     >;
 
     "EndRitual(uint32,bool)": TypedContractEvent<

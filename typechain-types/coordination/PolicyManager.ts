@@ -90,6 +90,8 @@ export declare namespace IPolicyManager {
 export interface PolicyManagerInterface extends Interface {
   getFunction(
     nameOrSignature:
+      | "commit"
+      | "committedRevision"
       | "createPolicy"
       | "eip712Domain"
       | "feeEscrow"
@@ -103,6 +105,7 @@ export interface PolicyManagerInterface extends Interface {
       | "nodeRegistry"
       | "payeesOf"
       | "policyIdOf"
+      | "revision"
       | "revokeNode"
       | "revokeNodeBySignature"
       | "revokePolicy"
@@ -113,6 +116,7 @@ export interface PolicyManagerInterface extends Interface {
 
   getEvent(
     nameOrSignatureOrTopic:
+      | "Committed"
       | "EIP712DomainChanged"
       | "Initialized"
       | "NodeRevoked"
@@ -121,6 +125,11 @@ export interface PolicyManagerInterface extends Interface {
       | "PolicyRevoked"
   ): EventFragment;
 
+  encodeFunctionData(functionFragment: "commit", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "committedRevision",
+    values?: undefined
+  ): string;
   encodeFunctionData(
     functionFragment: "createPolicy",
     values: [IPolicyManager.GrantStruct, BigNumberish, BytesLike, BigNumberish]
@@ -170,6 +179,7 @@ export interface PolicyManagerInterface extends Interface {
     functionFragment: "policyIdOf",
     values: [BytesLike, BytesLike, BytesLike]
   ): string;
+  encodeFunctionData(functionFragment: "revision", values?: undefined): string;
   encodeFunctionData(
     functionFragment: "revokeNode",
     values: [BytesLike, BigNumberish]
@@ -192,6 +202,11 @@ export interface PolicyManagerInterface extends Interface {
     values: [AddressLike]
   ): string;
 
+  decodeFunctionResult(functionFragment: "commit", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "committedRevision",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "createPolicy",
     data: BytesLike
@@ -226,6 +241,7 @@ export interface PolicyManagerInterface extends Interface {
   ): Result;
   decodeFunctionResult(functionFragment: "payeesOf", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "policyIdOf", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "revision", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "revokeNode", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "revokeNodeBySignature",
@@ -244,6 +260,18 @@ export interface PolicyManagerInterface extends Interface {
     functionFragment: "verifyState",
     data: BytesLike
   ): Result;
+}
+
+export namespace CommittedEvent {
+  export type InputTuple = [revision: BigNumberish];
+  export type OutputTuple = [revision: bigint];
+  export interface OutputObject {
+    revision: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
 }
 
 export namespace EIP712DomainChangedEvent {
@@ -383,6 +411,10 @@ export interface PolicyManager extends BaseContract {
     event?: TCEvent
   ): Promise<this>;
 
+  commit: TypedContractMethod<[], [void], "nonpayable">;
+
+  committedRevision: TypedContractMethod<[], [bigint], "view">;
+
   createPolicy: TypedContractMethod<
     [
       grant: IPolicyManager.GrantStruct,
@@ -464,6 +496,8 @@ export interface PolicyManager extends BaseContract {
     "view"
   >;
 
+  revision: TypedContractMethod<[], [bigint], "view">;
+
   revokeNode: TypedContractMethod<
     [policyId: BytesLike, index: BigNumberish],
     [void],
@@ -501,6 +535,12 @@ export interface PolicyManager extends BaseContract {
     key: string | FunctionFragment
   ): T;
 
+  getFunction(
+    nameOrSignature: "commit"
+  ): TypedContractMethod<[], [void], "nonpayable">;
+  getFunction(
+    nameOrSignature: "committedRevision"
+  ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "createPolicy"
   ): TypedContractMethod<
@@ -596,6 +636,9 @@ export interface PolicyManager extends BaseContract {
     "view"
   >;
   getFunction(
+    nameOrSignature: "revision"
+  ): TypedContractMethod<[], [bigint], "view">;
+  getFunction(
     nameOrSignature: "revokeNode"
   ): TypedContractMethod<
     [policyId: BytesLike, index: BigNumberish],
@@ -631,6 +674,13 @@ export interface PolicyManager extends BaseContract {
     nameOrSignature: "verifyState"
   ): TypedContractMethod<[target: AddressLike], [void], "nonpayable">;
 
+  getEvent(
+    key: "Committed"
+  ): TypedContractEvent<
+    CommittedEvent.InputTuple,
+    CommittedEvent.OutputTuple,
+    CommittedEvent.OutputObject
+  >;
   getEvent(
     key: "EIP712DomainChanged"
   ): TypedContractEvent<
@@ -675,6 +725,17 @@ export interface PolicyManager extends BaseContract {
   >;
 
   filters: {
+    "Committed(uint32)": TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
+    >;
+    Committed: TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
+    >;
+
     "EIP712DomainChanged()": TypedContractEvent<
       EIP712DomainChangedEvent.InputTuple,
       EIP712DomainChangedEvent.OutputTuple,

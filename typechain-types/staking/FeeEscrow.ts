@@ -74,6 +74,8 @@ export interface FeeEscrowInterface extends Interface {
       | "admit"
       | "claim"
       | "claimable"
+      | "commit"
+      | "committedRevision"
       | "coordinator"
       | "defer"
       | "depositCount"
@@ -93,6 +95,7 @@ export interface FeeEscrowInterface extends Interface {
       | "rate"
       | "refund"
       | "refundable"
+      | "revision"
       | "rewardOf"
       | "setRates"
       | "settle"
@@ -108,6 +111,7 @@ export interface FeeEscrowInterface extends Interface {
   getEvent(
     nameOrSignatureOrTopic:
       | "Claimed"
+      | "Committed"
       | "DepositHeld"
       | "DepositSettled"
       | "DepositStopped"
@@ -134,6 +138,11 @@ export interface FeeEscrowInterface extends Interface {
   encodeFunctionData(
     functionFragment: "claimable",
     values: [BigNumberish, AddressLike]
+  ): string;
+  encodeFunctionData(functionFragment: "commit", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "committedRevision",
+    values?: undefined
   ): string;
   encodeFunctionData(
     functionFragment: "coordinator",
@@ -222,6 +231,7 @@ export interface FeeEscrowInterface extends Interface {
     functionFragment: "refundable",
     values: [BigNumberish]
   ): string;
+  encodeFunctionData(functionFragment: "revision", values?: undefined): string;
   encodeFunctionData(
     functionFragment: "rewardOf",
     values: [AddressLike]
@@ -257,6 +267,11 @@ export interface FeeEscrowInterface extends Interface {
   decodeFunctionResult(functionFragment: "admit", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "claim", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "claimable", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "commit", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "committedRevision",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "coordinator",
     data: BytesLike
@@ -294,6 +309,7 @@ export interface FeeEscrowInterface extends Interface {
   decodeFunctionResult(functionFragment: "rate", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "refund", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "refundable", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "revision", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "rewardOf", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "setRates", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "settle", data: BytesLike): Result;
@@ -330,6 +346,18 @@ export namespace ClaimedEvent {
     depositId: bigint;
     provider: string;
     amount: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace CommittedEvent {
+  export type InputTuple = [revision: BigNumberish];
+  export type OutputTuple = [revision: bigint];
+  export interface OutputObject {
+    revision: bigint;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -585,6 +613,10 @@ export interface FeeEscrow extends BaseContract {
     "view"
   >;
 
+  commit: TypedContractMethod<[], [void], "nonpayable">;
+
+  committedRevision: TypedContractMethod<[], [bigint], "view">;
+
   coordinator: TypedContractMethod<[], [string], "view">;
 
   defer: TypedContractMethod<
@@ -687,6 +719,8 @@ export interface FeeEscrow extends BaseContract {
 
   refundable: TypedContractMethod<[depositId: BigNumberish], [bigint], "view">;
 
+  revision: TypedContractMethod<[], [bigint], "view">;
+
   rewardOf: TypedContractMethod<[aggregator: AddressLike], [bigint], "view">;
 
   setRates: TypedContractMethod<
@@ -744,6 +778,12 @@ export interface FeeEscrow extends BaseContract {
     [bigint],
     "view"
   >;
+  getFunction(
+    nameOrSignature: "commit"
+  ): TypedContractMethod<[], [void], "nonpayable">;
+  getFunction(
+    nameOrSignature: "committedRevision"
+  ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "coordinator"
   ): TypedContractMethod<[], [string], "view">;
@@ -854,6 +894,9 @@ export interface FeeEscrow extends BaseContract {
     nameOrSignature: "refundable"
   ): TypedContractMethod<[depositId: BigNumberish], [bigint], "view">;
   getFunction(
+    nameOrSignature: "revision"
+  ): TypedContractMethod<[], [bigint], "view">;
+  getFunction(
     nameOrSignature: "rewardOf"
   ): TypedContractMethod<[aggregator: AddressLike], [bigint], "view">;
   getFunction(
@@ -902,6 +945,13 @@ export interface FeeEscrow extends BaseContract {
     ClaimedEvent.InputTuple,
     ClaimedEvent.OutputTuple,
     ClaimedEvent.OutputObject
+  >;
+  getEvent(
+    key: "Committed"
+  ): TypedContractEvent<
+    CommittedEvent.InputTuple,
+    CommittedEvent.OutputTuple,
+    CommittedEvent.OutputObject
   >;
   getEvent(
     key: "DepositHeld"
@@ -1005,6 +1055,17 @@ export interface FeeEscrow extends BaseContract {
       ClaimedEvent.InputTuple,
       ClaimedEvent.OutputTuple,
       ClaimedEvent.OutputObject
+    >;
+
+    "Committed(uint32)": TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
+    >;
+    Committed: TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
     >;
 
     "DepositHeld(uint64,uint40)": TypedContractEvent<

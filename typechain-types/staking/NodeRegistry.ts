@@ -79,6 +79,8 @@ export interface NodeRegistryInterface extends Interface {
   getFunction(
     nameOrSignature:
       | "backRetired"
+      | "commit"
+      | "committedRevision"
       | "endLiability"
       | "finishUpgrade"
       | "getBackers"
@@ -98,6 +100,7 @@ export interface NodeRegistryInterface extends Interface {
       | "recordIdOfKey"
       | "registerKeys"
       | "retireRecords"
+      | "revision"
       | "setUrl"
       | "staking"
       | "urlOf"
@@ -106,6 +109,7 @@ export interface NodeRegistryInterface extends Interface {
 
   getEvent(
     nameOrSignatureOrTopic:
+      | "Committed"
       | "Initialized"
       | "KeysRegistered"
       | "LiabilityEnded"
@@ -117,6 +121,11 @@ export interface NodeRegistryInterface extends Interface {
   encodeFunctionData(
     functionFragment: "backRetired",
     values: [BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(functionFragment: "commit", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "committedRevision",
+    values?: undefined
   ): string;
   encodeFunctionData(
     functionFragment: "endLiability",
@@ -194,6 +203,7 @@ export interface NodeRegistryInterface extends Interface {
     functionFragment: "retireRecords",
     values: [BigNumberish]
   ): string;
+  encodeFunctionData(functionFragment: "revision", values?: undefined): string;
   encodeFunctionData(functionFragment: "setUrl", values: [string]): string;
   encodeFunctionData(functionFragment: "staking", values?: undefined): string;
   encodeFunctionData(functionFragment: "urlOf", values: [AddressLike]): string;
@@ -204,6 +214,11 @@ export interface NodeRegistryInterface extends Interface {
 
   decodeFunctionResult(
     functionFragment: "backRetired",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(functionFragment: "commit", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "committedRevision",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
@@ -258,6 +273,7 @@ export interface NodeRegistryInterface extends Interface {
     functionFragment: "retireRecords",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "revision", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "setUrl", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "staking", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "urlOf", data: BytesLike): Result;
@@ -265,6 +281,18 @@ export interface NodeRegistryInterface extends Interface {
     functionFragment: "verifyState",
     data: BytesLike
   ): Result;
+}
+
+export namespace CommittedEvent {
+  export type InputTuple = [revision: BigNumberish];
+  export type OutputTuple = [revision: bigint];
+  export interface OutputObject {
+    revision: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
 }
 
 export namespace InitializedEvent {
@@ -419,6 +447,10 @@ export interface NodeRegistry extends BaseContract {
     "nonpayable"
   >;
 
+  commit: TypedContractMethod<[], [void], "nonpayable">;
+
+  committedRevision: TypedContractMethod<[], [bigint], "view">;
+
   endLiability: TypedContractMethod<
     [recordId: BigNumberish],
     [void],
@@ -519,6 +551,8 @@ export interface NodeRegistry extends BaseContract {
     "nonpayable"
   >;
 
+  revision: TypedContractMethod<[], [bigint], "view">;
+
   setUrl: TypedContractMethod<[url: string], [void], "nonpayable">;
 
   staking: TypedContractMethod<[], [string], "view">;
@@ -538,6 +572,12 @@ export interface NodeRegistry extends BaseContract {
     [void],
     "nonpayable"
   >;
+  getFunction(
+    nameOrSignature: "commit"
+  ): TypedContractMethod<[], [void], "nonpayable">;
+  getFunction(
+    nameOrSignature: "committedRevision"
+  ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "endLiability"
   ): TypedContractMethod<[recordId: BigNumberish], [void], "nonpayable">;
@@ -634,6 +674,9 @@ export interface NodeRegistry extends BaseContract {
     nameOrSignature: "retireRecords"
   ): TypedContractMethod<[throughId: BigNumberish], [void], "nonpayable">;
   getFunction(
+    nameOrSignature: "revision"
+  ): TypedContractMethod<[], [bigint], "view">;
+  getFunction(
     nameOrSignature: "setUrl"
   ): TypedContractMethod<[url: string], [void], "nonpayable">;
   getFunction(
@@ -646,6 +689,13 @@ export interface NodeRegistry extends BaseContract {
     nameOrSignature: "verifyState"
   ): TypedContractMethod<[target: AddressLike], [void], "nonpayable">;
 
+  getEvent(
+    key: "Committed"
+  ): TypedContractEvent<
+    CommittedEvent.InputTuple,
+    CommittedEvent.OutputTuple,
+    CommittedEvent.OutputObject
+  >;
   getEvent(
     key: "Initialized"
   ): TypedContractEvent<
@@ -690,6 +740,17 @@ export interface NodeRegistry extends BaseContract {
   >;
 
   filters: {
+    "Committed(uint32)": TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
+    >;
+    Committed: TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
+    >;
+
     "Initialized(uint64)": TypedContractEvent<
       InitializedEvent.InputTuple,
       InitializedEvent.OutputTuple,

@@ -56,6 +56,8 @@ export interface StakingInterface extends Interface {
       | "adjudicator"
       | "bond"
       | "cancelUnstake"
+      | "commit"
+      | "committedRevision"
       | "coordinator"
       | "extendLock"
       | "finishUpgrade"
@@ -76,6 +78,7 @@ export interface StakingInterface extends Interface {
       | "requestUnstake"
       | "requireEligible"
       | "resign"
+      | "revision"
       | "rewardOf"
       | "setLockLimits"
       | "setMinimumStake"
@@ -93,6 +96,7 @@ export interface StakingInterface extends Interface {
   getEvent(
     nameOrSignatureOrTopic:
       | "BondOffered"
+      | "Committed"
       | "Initialized"
       | "LockLimitsSet"
       | "MinimumStakeSet"
@@ -113,6 +117,11 @@ export interface StakingInterface extends Interface {
   encodeFunctionData(functionFragment: "bond", values: [AddressLike]): string;
   encodeFunctionData(
     functionFragment: "cancelUnstake",
+    values?: undefined
+  ): string;
+  encodeFunctionData(functionFragment: "commit", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "committedRevision",
     values?: undefined
   ): string;
   encodeFunctionData(
@@ -192,6 +201,7 @@ export interface StakingInterface extends Interface {
     values: [AddressLike[]]
   ): string;
   encodeFunctionData(functionFragment: "resign", values?: undefined): string;
+  encodeFunctionData(functionFragment: "revision", values?: undefined): string;
   encodeFunctionData(
     functionFragment: "rewardOf",
     values: [AddressLike]
@@ -236,6 +246,11 @@ export interface StakingInterface extends Interface {
   decodeFunctionResult(functionFragment: "bond", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "cancelUnstake",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(functionFragment: "commit", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "committedRevision",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
@@ -291,6 +306,7 @@ export interface StakingInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "resign", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "revision", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "rewardOf", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "setLockLimits",
@@ -329,6 +345,18 @@ export namespace BondOfferedEvent {
   export interface OutputObject {
     operator: string;
     provider: string;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace CommittedEvent {
+  export type InputTuple = [revision: BigNumberish];
+  export type OutputTuple = [revision: bigint];
+  export interface OutputObject {
+    revision: bigint;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -545,6 +573,10 @@ export interface Staking extends BaseContract {
 
   cancelUnstake: TypedContractMethod<[], [void], "nonpayable">;
 
+  commit: TypedContractMethod<[], [void], "nonpayable">;
+
+  committedRevision: TypedContractMethod<[], [bigint], "view">;
+
   coordinator: TypedContractMethod<[], [string], "view">;
 
   extendLock: TypedContractMethod<
@@ -631,6 +663,8 @@ export interface Staking extends BaseContract {
 
   resign: TypedContractMethod<[], [void], "nonpayable">;
 
+  revision: TypedContractMethod<[], [bigint], "view">;
+
   rewardOf: TypedContractMethod<[reporter: AddressLike], [bigint], "view">;
 
   setLockLimits: TypedContractMethod<
@@ -689,6 +723,12 @@ export interface Staking extends BaseContract {
   getFunction(
     nameOrSignature: "cancelUnstake"
   ): TypedContractMethod<[], [void], "nonpayable">;
+  getFunction(
+    nameOrSignature: "commit"
+  ): TypedContractMethod<[], [void], "nonpayable">;
+  getFunction(
+    nameOrSignature: "committedRevision"
+  ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "coordinator"
   ): TypedContractMethod<[], [string], "view">;
@@ -792,6 +832,9 @@ export interface Staking extends BaseContract {
     nameOrSignature: "resign"
   ): TypedContractMethod<[], [void], "nonpayable">;
   getFunction(
+    nameOrSignature: "revision"
+  ): TypedContractMethod<[], [bigint], "view">;
+  getFunction(
     nameOrSignature: "rewardOf"
   ): TypedContractMethod<[reporter: AddressLike], [bigint], "view">;
   getFunction(
@@ -847,6 +890,13 @@ export interface Staking extends BaseContract {
     BondOfferedEvent.InputTuple,
     BondOfferedEvent.OutputTuple,
     BondOfferedEvent.OutputObject
+  >;
+  getEvent(
+    key: "Committed"
+  ): TypedContractEvent<
+    CommittedEvent.InputTuple,
+    CommittedEvent.OutputTuple,
+    CommittedEvent.OutputObject
   >;
   getEvent(
     key: "Initialized"
@@ -936,6 +986,17 @@ export interface Staking extends BaseContract {
       BondOfferedEvent.InputTuple,
       BondOfferedEvent.OutputTuple,
       BondOfferedEvent.OutputObject
+    >;
+
+    "Committed(uint32)": TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
+    >;
+    Committed: TypedContractEvent<
+      CommittedEvent.InputTuple,
+      CommittedEvent.OutputTuple,
+      CommittedEvent.OutputObject
     >;
 
     "Initialized(uint64)": TypedContractEvent<
