@@ -4,6 +4,7 @@ import { Chain } from '../../src/chain/chain'
 import { readStake, StakingAccount } from '../../src/chain/money/staking'
 import { formatAmount, parseAmount, readToken, type Token } from '../../src/chain/money/token'
 import { Account } from '../../src/chain/send/account'
+import { sendCall } from '../../src/chain/send/send'
 import { gatherAddresses, type ListOptions } from '../../src/cli/address-list'
 import { integer, listOf, parseAddress, parseDuration, parseRitualId } from '../../src/cli/arguments'
 import { print } from '../../src/cli/output'
@@ -62,7 +63,7 @@ export async function mint(flags: { amount: string; to?: string }, hre: Hre): Pr
   const token = await readToken(chain.network, chain)
   const amount = parseAmount(flags.amount, token)
   const call = await TestToken__factory.connect(Token).mint.populateTransaction(to, amount)
-  await chain.send(new Account(signer), call)
+  await sendCall(chain, new Account(signer), call)
   print(`Minted ${formatAmount(amount, token)} for ${to}.`)
 }
 

@@ -1,25 +1,20 @@
-import type { JsonRpcApiProvider, TransactionReceipt, TransactionRequest } from 'ethers'
-import { QuorateError, RefusedError } from '../common/errors'
+import type { JsonRpcApiProvider, TransactionRequest } from 'ethers'
+import { QuorateError } from '../common/errors'
 import { connectContracts, type Contracts } from './contracts'
-import { ContractError, failureOf, MissingContractError, revertDataOf, WrongChainError } from './errors'
+import { failureOf, MissingContractError, revertDataOf, WrongChainError } from './errors'
 import type { Network } from './network'
-import { readBlock } from './rpc/blocks'
 import { type AnyProvider, openRpc, providerOf } from './rpc/provider'
 import type { Rpc } from './rpc/rpc'
-import { gasLimitFor } from './send/broadcast'
-import type { Account, Call } from './send/account'
-import { mined } from './send/mining'
 import { explainRevert } from './send/reverts'
 
 const CHECK_THE_RPC = 'Check the RPC URL, and that the chain is running.'
 
 /**
- * Reads and writes a deployment's contracts. Whatever fails, it throws a `QuorateError` that names the cause.
+ * Reads a deployment's contracts. Whatever fails, it throws a `QuorateError` that names the cause.
  * @example
  * const chain = new Chain(network)
  * const { Coordinator } = chain.contracts
  * await Coordinator.getRitual(1)
- * await chain.send(new Account(signer), await Coordinator.closeRitual.populateTransaction(1))
  */
 export class Chain {
   /** For views, `staticCall` and `populateTransaction`. */
@@ -64,39 +59,6 @@ export class Chain {
       throw new MissingContractError(name, address, this.network.chainId)
     }
     this.#withCode.add(address)
-  }
-
-  /**
-   * Sends a transaction and waits until it is mined. One that would revert never reaches the wallet.
-   * @param call Without a `gasLimit`, it gets the estimate and a quarter more.
-   */
-  async send(account: Account, call: Call & { readonly gasLimit?: bigint }): Promise<TransactionReceipt> {
-    const request = { from: await account.address(), to: call.to, data: call.data }
-    // A transaction to an address without code would succeed, and a revocation would seem to be done.
-    await this.requireCode(call.to)
-    const [gas, head] = await this.read(() =>
-      Promise.all([this.#gasOf(request, call.gasLimit), readBlock(this.rpc, 'latest')]),
-    )
-    const gasLimit = call.gasLimit ?? gasLimitFor(gas, head.gasLimit)
-    const hash = await account
-      .send({ ...request, gasLimit, chainId: this.network.chainId }, this.provider)
-      .catch((error: unknown) => {
-        throw this.#explain(error, 'The transaction could not be sent')
-      })
-    const receipt = await mined(this.provider, hash, head.number)
-    if (receipt.status === 1) return receipt
-
-    // A receipt has no reason, but whatever got in the way since the estimate is most likely still there.
-    await this.call(request).catch((error: unknown) => {
-      if (error instanceof ContractError) throw error
-    })
-    throw new RefusedError(`Transaction ${receipt.hash} reverted.`, { remedy: 'Try again.' })
-  }
-
-  /** Fails if the transaction would. */
-  #gasOf(request: TransactionRequest, chosen: bigint | undefined): Promise<bigint> {
-    if (chosen === undefined) return this.provider.estimateGas(request)
-    return this.provider.call({ ...request, gasLimit: chosen }).then(() => chosen)
   }
 
   async #requireRightChain(): Promise<void> {

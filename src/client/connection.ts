@@ -1,6 +1,5 @@
-import type { TransactionReceipt } from 'ethers'
 import type { Chain } from '../chain/chain'
-import type { Account, Call } from '../chain/send/account'
+import type { Account } from '../chain/send/account'
 import { InvalidInputError } from '../common/errors'
 import { toAddress, toNumber } from '../common/input'
 import { type Warn, warnerFor } from '../common/warnings'
@@ -26,24 +25,6 @@ export class Connection {
     throw new InvalidInputError('This needs a signature, and the client has no signer.', {
       remedy: 'Pass a signer to the client.',
     })
-  }
-
-  async send(call: Promise<Call>): Promise<TransactionReceipt> {
-    const populated = await call
-    return this.chain.send(this.account, populated)
-  }
-
-  /** Splits a list into transactions that fit a block. If one fails, those before it stay done. */
-  async sendInBatches<Item>(
-    items: readonly Item[],
-    batchSize: number,
-    callFor: (batch: Item[]) => Promise<Call>,
-  ): Promise<TransactionReceipt[]> {
-    const receipts = []
-    for (let start = 0; start < items.length; start += batchSize) {
-      receipts.push(await this.send(callFor(items.slice(start, start + batchSize))))
-    }
-    return receipts
   }
 }
 

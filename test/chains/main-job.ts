@@ -1,6 +1,7 @@
 import { expect } from 'chai'
 import { Contract, getBytes, parseEther, Wallet } from 'ethers'
 import { Account } from '../../src/chain/send/account'
+import { sendCall } from '../../src/chain/send/send'
 import { DecryptionError } from '../../src/client'
 import { nativeBalance } from '../../src/conditions'
 import { registerNode } from '../../src/node'
@@ -81,7 +82,7 @@ export function doesTheMainJob(
     await Promise.all(
       stage.nodes.map(async ({ account, seed, url }) => {
         const provider = new Wallet(account.privateKey)
-        await chain.send(new Account(provider), await mint.populateTransaction(provider.address, STAKE))
+        await sendCall(chain, new Account(provider), await mint.populateTransaction(provider.address, STAKE))
         await stage.settle()
         const options = { network, seed, url, provider, stake: STAKE }
         const [{ needs }, before] = [await planRegistration(chain, options), await stage.direct.getBlockNumber()]
@@ -113,7 +114,7 @@ export function doesTheMainJob(
     const [chain, context, { provider, seed }] = [stage.chain(), await contextOf(stage, RITUAL), stage.nodes[DEALER]]
     const wrong = withShare(await createTranscript(context, provider), context, HONEST)
     const call = await chain.contracts.Coordinator.postTranscript.populateTransaction(RITUAL, DEALER, wrong)
-    await chain.send(new Account(operatorOf(seed)), call)
+    await sendCall(chain, new Account(operatorOf(seed)), call)
     await rituals.wait(RITUAL, { signal: AbortSignal.timeout(PATIENCE_MS) })
     await expectSlashed(DEALER)
   })

@@ -5,6 +5,7 @@ import { auditRitual } from '../../src/chain/audit/audit'
 import { Chain } from '../../src/chain/chain'
 import { readStake, StakingAccount } from '../../src/chain/money/staking'
 import { Account } from '../../src/chain/send/account'
+import { sendCall } from '../../src/chain/send/send'
 import { ContractError, Quorate, type AnyProvider } from '../../src/client'
 import { headerHash } from '../../src/threshold/header'
 import { startLab, type Lab } from '../node/lab'
@@ -114,7 +115,7 @@ describe('behind the endpoints of public chains', () => {
   describe('a client', () => {
     const approvalThrough = async (proxy: RpcProxy) => {
       const call = await lab.token.approve.populateTransaction(b.provider, 1n)
-      return chainThrough(proxy).send(new Account(c.wallet), call)
+      return sendCall(chainThrough(proxy), new Account(c.wallet), call)
     }
 
     it('stakes what it has just approved, though reads lag a second behind receipts', async () => {

@@ -6,6 +6,7 @@ import { WalletRejectedError } from '../../src/chain/errors'
 import { StakingAccount } from '../../src/chain/money/staking'
 import { approve } from '../../src/chain/money/token'
 import { Account } from '../../src/chain/send/account'
+import { sendCall } from '../../src/chain/send/send'
 import { RetrievalError } from '../../src/client'
 import { useDevnet } from '../support/devnet'
 import { eventually } from '../support/wait'
@@ -27,7 +28,7 @@ describe("a grant that is on chain although Alice's transaction failed", () => {
   }
 
   const sponsor = ({ to, data }: { to: string | null; data: string }) =>
-    new Chain(devnet.network).send(new Account(devnet.wallets[1]), { to: to!, data })
+    sendCall(new Chain(devnet.network), new Account(devnet.wallets[1]), { to: to!, data })
 
   before(async () => {
     const chain = new Chain(devnet.network)
@@ -35,7 +36,7 @@ describe("a grant that is on chain although Alice's transaction failed", () => {
     const amount = 10n ** 18n
     const transfer = new Interface(['function transfer(address, uint256)'])
     const data = transfer.encodeFunctionData('transfer', [devnet.wallets[1].address, amount])
-    await chain.send(new Account(devnet.authority), { to: Token, data })
+    await sendCall(chain, new Account(devnet.authority), { to: Token, data })
     await approve(chain, new Account(devnet.wallets[1]), FeeEscrow, amount)
   })
 

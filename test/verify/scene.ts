@@ -3,6 +3,7 @@ import { readRitualFacts } from '../../src/chain/audit/facts'
 import { Chain } from '../../src/chain/chain'
 import { sendPaid } from '../../src/chain/money/fees'
 import { Account } from '../../src/chain/send/account'
+import { sendCall } from '../../src/chain/send/send'
 import { deriveNodeKeys, operatorOf } from '../../src/node/keys/keys'
 import { aggregateTranscripts } from '../../src/threshold/aggregate'
 import { encryptKit } from '../../src/threshold/encryption'
@@ -71,14 +72,14 @@ async function runFaultyRitual(devnet: Awaited<ReturnType<typeof startTestDevnet
     const right = await createTranscript(context, providers[index])
     const transcript = index === 1 ? withShare(right, context, 3) : right
     const call = await Coordinator.postTranscript.populateTransaction(ritualId, index, transcript)
-    await chain.send(new Account(operatorOf(nodes[index].seed)), call)
+    await sendCall(chain, new Account(operatorOf(nodes[index].seed)), call)
     await devnet.send('anvil_mine', [12])
     dealings.push({ index, dealer: providers[index], transcript })
   }
   await devnet.send('evm_mine', [Number((await Coordinator.getRitual(ritualId)).dealingEnd) + 1])
   const aggregate = await aggregateTranscripts(context, [dealings[0], dealings[2]])
   const posting = await Coordinator.postAggregate.populateTransaction(ritualId, aggregate.dealers, aggregate.points)
-  await chain.send(new Account(authority), posting)
+  await sendCall(chain, new Account(authority), posting)
 
   const { facts } = await readRitualFacts(chain, ritualId)
   const kit = await encryptKit({ publicKey: aggregate.publicKey, conditions: '{}', message: Uint8Array.of(1) })

@@ -24,6 +24,7 @@ import type { Check } from '../../verify/verdict'
 import type { Chain } from '../chain'
 import { ContractError } from '../errors'
 import type { Account } from '../send/account'
+import { sendCall } from '../send/send'
 import { readRitualFacts } from './facts'
 
 const BASIS_POINTS = 10_000n
@@ -95,7 +96,7 @@ export async function submitChallenge(
 ): Promise<Conviction & { readonly transactionHash: string }> {
   const parsed = parseEvidence(evidence)
   const { provider, finding, call } = await accuse(chain, parsed)
-  const { hash, logs } = await chain.send(reporter, call).catch(throwRefusal)
+  const { hash, logs } = await sendCall(chain, reporter, call).catch(throwRefusal)
   const { interface: abi } = chain.contracts.Adjudicator
   const event = abi.getEvent('Convicted')
   const log = logs.find(({ address, topics }) => address === call.to && topics[0] === event.topicHash)

@@ -3,6 +3,7 @@ import { InvalidInputError, RefusedError } from '../../common/errors'
 import type { Chain } from '../chain'
 import { ContractError } from '../errors'
 import type { Account, Call } from '../send/account'
+import { sendCall } from '../send/send'
 import { approvals, approve, formatAmount, readToken, tokenBalanceOf } from './token'
 
 /**
@@ -21,7 +22,7 @@ export async function sendPaid(
   const fee = await affordableFee(chain, await account.address(), callWith, maxFee)
   await lastCheck?.()
   await approve(chain, account, chain.network.contracts.FeeEscrow, fee)
-  return { receipt: await chain.send(account, await callWith(fee)), fee }
+  return { receipt: await sendCall(chain, account, await callWith(fee)), fee }
 }
 
 /** The calls that `sendPaid` would send, for a wallet that sends its own. */

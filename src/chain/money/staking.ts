@@ -8,6 +8,7 @@ import { readNow } from '../read/renewal'
 import type { Contracts } from '../contracts'
 import { Sender } from '../deploy/sender'
 import { Account, type AnySigner, type Call } from '../send/account'
+import { sendCall } from '../send/send'
 import { approve, formatAmount, readToken, tokenBalanceOf, type Token } from './token'
 
 const MAX_STAKE = 2n ** 96n - 1n
@@ -172,7 +173,7 @@ export class StakingAccount {
 
   async #send(build: (contracts: Contracts) => Promise<Call>): Promise<void> {
     await this.#requireGasMoney()
-    await this.chain.send(this.account, await build(this.chain.contracts))
+    await sendCall(this.chain, this.account, await build(this.chain.contracts))
   }
 
   // Registering takes two accounts, so the error has to say which.

@@ -3,6 +3,7 @@ import { InvalidInputError } from '../../common/errors'
 import type { Chain } from '../chain'
 import type { Network } from '../network'
 import type { Account, Call } from '../send/account'
+import { sendCall } from '../send/send'
 
 const ERC20 = new Interface([
   'function symbol() view returns (string)',
@@ -64,7 +65,8 @@ export function tokenBalanceOf(chain: Chain, holder: string): Promise<bigint> {
 
 /** Lets `spender` take `amount` and no more, unless it already may. */
 export async function approve(chain: Chain, account: Account, spender: string, amount: bigint): Promise<void> {
-  for (const call of await approvals(chain, await account.address(), spender, amount)) await chain.send(account, call)
+  for (const call of await approvals(chain, await account.address(), spender, amount))
+    await sendCall(chain, account, call)
 }
 
 /** The calls that `approve` would send from `holder`. */

@@ -11,6 +11,7 @@ import {
   toFinal,
   toRitualId,
 } from '../connection'
+import { sendInBatches } from '../sending'
 import { readRitualInfo } from '../rituals/ritual'
 
 /** An entry costs some 70,000 gas. */
@@ -79,7 +80,7 @@ export class AllowList {
   ): Promise<TransactionReceipt[]> {
     const id = toRitualId(ritualId)
     const accounts = requireSome(toAddresses(administrators, 'Administrator'), 'administrators')
-    return this.#connection.sendInBatches(accounts, BATCH_SIZE, (batch) =>
+    return sendInBatches(this.#connection, accounts, BATCH_SIZE, (batch) =>
       this.#list.setAdministrators.populateTransaction(id, batch, toNumber(cap, 'The cap')),
     )
   }
@@ -111,6 +112,6 @@ export class AllowList {
         remedy: 'To take access away, revoke the ciphertexts or the ritual.',
       })
     }
-    return this.#connection.sendInBatches(accounts, BATCH_SIZE, (batch) => method.populateTransaction(id, batch))
+    return sendInBatches(this.#connection, accounts, BATCH_SIZE, (batch) => method.populateTransaction(id, batch))
   }
 }

@@ -13,6 +13,7 @@ import {
   toList,
   toRitualId,
 } from '../connection'
+import { send, sendInBatches } from '../sending'
 import { identifyCiphertext } from '../encrypt/kits'
 import { readRitualInfo } from '../rituals/ritual'
 import {
@@ -67,26 +68,26 @@ export class Revocations {
     readers: readonly string[],
     options: FinalOption = {},
   ): Promise<TransactionReceipt[]> {
-    return this.#connection.sendInBatches(toReaders(readers), BATCH_SIZE, (batch) =>
+    return sendInBatches(this.#connection, toReaders(readers), BATCH_SIZE, (batch) =>
       this.#registry.revokeBatch.populateTransaction(toScope(scope), batch, toFinal(options)),
     )
   }
 
   /** A revocation of the whole scope stays. */
   async liftReaders(scope: string, readers: readonly string[]): Promise<TransactionReceipt[]> {
-    return this.#connection.sendInBatches(toReaders(readers), BATCH_SIZE, (batch) =>
+    return sendInBatches(this.#connection, toReaders(readers), BATCH_SIZE, (batch) =>
       this.#registry.liftBatch.populateTransaction(toScope(scope), batch),
     )
   }
 
   /** Revokes everyone within one of the signer's scopes. */
   async revokeScope(scope: string, options: FinalOption = {}): Promise<TransactionReceipt> {
-    return this.#connection.send(this.#registry.revokeScope.populateTransaction(toScope(scope), toFinal(options)))
+    return send(this.#connection, this.#registry.revokeScope.populateTransaction(toScope(scope), toFinal(options)))
   }
 
   /** Revocations of single readers stay. */
   async liftScope(scope: string): Promise<TransactionReceipt> {
-    return this.#connection.send(this.#registry.liftScope.populateTransaction(toScope(scope)))
+    return send(this.#connection, this.#registry.liftScope.populateTransaction(toScope(scope)))
   }
 
   /**
@@ -99,7 +100,7 @@ export class Revocations {
     options: FinalOption = {},
   ): Promise<TransactionReceipt[]> {
     const id = toRitualId(ritualId)
-    return this.#connection.sendInBatches(await this.#idsUnder(id, ciphertexts), BATCH_SIZE, (batch) =>
+    return sendInBatches(this.#connection, await this.#idsUnder(id, ciphertexts), BATCH_SIZE, (batch) =>
       this.#registry.revokeCiphertexts.populateTransaction(id, batch, toFinal(options)),
     )
   }
@@ -110,21 +111,22 @@ export class Revocations {
     ciphertexts: readonly (Uint8Array | string)[],
   ): Promise<TransactionReceipt[]> {
     const id = toRitualId(ritualId)
-    return this.#connection.sendInBatches(await this.#idsUnder(id, ciphertexts), BATCH_SIZE, (batch) =>
+    return sendInBatches(this.#connection, await this.#idsUnder(id, ciphertexts), BATCH_SIZE, (batch) =>
       this.#registry.liftCiphertexts.populateTransaction(id, batch),
     )
   }
 
   /** As its authority, revokes everything that is encrypted under a ritual. */
   async revokeRitual(ritualId: number, options: FinalOption = {}): Promise<TransactionReceipt> {
-    return this.#connection.send(
+    return send(
+      this.#connection,
       this.#registry.revokeRitual.populateTransaction(toRitualId(ritualId), toFinal(options)),
     )
   }
 
   /** Revocations of single ciphertexts stay. */
   async liftRitual(ritualId: number): Promise<TransactionReceipt> {
-    return this.#connection.send(this.#registry.liftRitual.populateTransaction(toRitualId(ritualId)))
+    return send(this.#connection, this.#registry.liftRitual.populateTransaction(toRitualId(ritualId)))
   }
 
   /** What holds for a reader: its own status or its scope's, whichever is stricter. */
@@ -191,12 +193,12 @@ export class Revocations {
         remedy: 'Relay it with the network file of that deployment.',
       })
     }
-    return this.#connection.send(this.#registry.relay.populateTransaction(structOf(order), order.signature))
+    return send(this.#connection, this.#registry.relay.populateTransaction(structOf(order), order.signature))
   }
 
   /** Uses up the signer's next nonce, so that the order that was signed with it can no longer be relayed. */
   async cancelOrder(): Promise<TransactionReceipt> {
-    return this.#connection.send(this.#registry.cancelOrder.populateTransaction())
+    return send(this.#connection, this.#registry.cancelOrder.populateTransaction())
   }
 
   async #idsUnder(ritualId: number, ciphertexts: readonly (Uint8Array | string)[]): Promise<string[]> {

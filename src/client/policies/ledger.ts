@@ -5,6 +5,7 @@ import { GRANT_TYPES, readPolicy, type PolicyRecord } from '../../chain/read/pol
 import type { SecretKey } from '../../umbral/keys'
 import { signAsEthereum } from '../../umbral/receipt'
 import type { Connection } from '../connection'
+import { send } from '../sending'
 
 /** For how long Alice's signature can be used. Her wallet may wait for her, and for an approval before that. */
 const SIGNATURE_LIFETIME_SECONDS = 3600
@@ -76,7 +77,7 @@ export class Ledger {
         index === undefined
           ? revokePolicy.populateTransaction(policyId)
           : revokeNode.populateTransaction(policyId, index)
-      return (await this.connection.send(call)).hash
+      return (await send(this.connection, call)).hash
     })
   }
 
@@ -103,7 +104,7 @@ export class Ledger {
       this.connection.account.address(),
     ])
     if (due === 0n || payer !== own) return 0n
-    return this.#amountIn(await this.connection.send(FeeEscrow.refund.populateTransaction(depositId)), 'Refunded')
+    return this.#amountIn(await send(this.connection, FeeEscrow.refund.populateTransaction(depositId)), 'Refunded')
   }
 
   #amountIn({ logs }: TransactionReceipt, event: 'Deposited' | 'Refunded'): bigint {

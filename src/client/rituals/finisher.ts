@@ -7,6 +7,7 @@ import { hashTerms, type Terms } from '../../threshold/dealing'
 import { prepareFinish } from '../../threshold/finish'
 import type { Fetch } from '../../wire/node-request'
 import { type Connection, toFlag } from '../connection'
+import { send } from '../sending'
 import { evidenceIn, kindOf, type NodeFailure, RitualNotActiveError } from '../errors'
 import { readRitual, type Ritual } from './ritual'
 import { dealingErrand, type Dealt, type DirectRitual, readDirectRitual } from './dealings'
@@ -124,7 +125,7 @@ export class Finisher {
     const { dealers, others, sharing } = await prepareFinish(context, right, wrong)
     throwIfAborted(this.options.signal)
     const { finishRitual } = this.connection.chain.contracts.Coordinator
-    return this.connection.send(finishRitual.populateTransaction(ritualId, dealers, others, sharing))
+    return send(this.connection, finishRitual.populateTransaction(ritualId, dealers, others, sharing))
   }
 
   /** @returns Nothing if the ritual has been finished by another, has failed or was replaced in the meantime. */

@@ -9,6 +9,7 @@ import { pause, throwIfAborted, unlessAborted } from '../../common/async/waiting
 import { prepareHandover } from '../../threshold/resharing'
 import type { Fetch } from '../../wire/node-request'
 import { type Connection, toFlag } from '../connection'
+import { send } from '../sending'
 import { convictAll, type FinishedRitual, type FinishOptions, limitsOf } from './finisher'
 import { type Addressee, type Errand, gather, type Headcount } from '../quorum/gatherer'
 import { listFailures } from './proposals'
@@ -140,7 +141,8 @@ export class HandoverFinisher {
     const finish = await prepareHandover(context, holding, dealings.slice(0, serving.threshold), acceptances)
     throwIfAborted(this.options.signal)
     const { finishHandover } = this.#chain.contracts.Coordinator
-    return this.connection.send(
+    return send(
+      this.connection,
       finishHandover.populateTransaction(
         ritualId,
         finish.dealers,

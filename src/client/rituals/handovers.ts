@@ -16,6 +16,7 @@ import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { loadCurve } from '../../threshold/mcl'
 import type { Fetch } from '../../wire/node-request'
 import { type Connection, toAddresses, toRitualId } from '../connection'
+import { send } from '../sending'
 import { requireWilling } from './initiation'
 import { ascending } from './cohort'
 import { readActiveRitualInfo, readRitualInfo } from './ritual'
@@ -124,16 +125,17 @@ export class Handovers {
     const { closed, payer, depositId } = requireOrder(await this.#standingOf(ritualId))
     const receipts = closed
       ? []
-      : [await this.#connection.send(Coordinator.closeHandover.populateTransaction(ritualId))]
+      : [await send(this.#connection, Coordinator.closeHandover.populateTransaction(ritualId))]
     const refunded = payer === (await this.#connection.account.address()) ? await FeeEscrow.refundable(depositId) : 0n
-    if (refunded > 0n) receipts.push(await this.#connection.send(FeeEscrow.refund.populateTransaction(depositId)))
+    if (refunded > 0n) receipts.push(await send(this.#connection, FeeEscrow.refund.populateTransaction(depositId)))
     return { refunded, depositId, receipts }
   }
 
   /** As the authority, gives up handovers for good. */
   async renounce(ritualId: number): Promise<TransactionReceipt> {
     const standing = await this.#standingOf(ritualId)
-    return this.#connection.send(
+    return send(
+      this.#connection,
       this.#chain.contracts.Coordinator.renounceHandovers.populateTransaction(standing.ritualId),
     )
   }

@@ -13,6 +13,7 @@ import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { loadCurve } from '../../threshold/mcl'
 import type { Fetch } from '../../wire/node-request'
 import { type Connection, toAddresses, toFlag, toRitualId } from '../connection'
+import { send } from '../sending'
 import { Finisher, type FinishedRitual, type FinishOptions, type Order } from './finisher'
 import { requireDirectRituals, requireWilling } from './initiation'
 import { propose } from './proposals'
@@ -220,16 +221,16 @@ export class Rituals {
   /** As the authority, offers the ritual to an account, which then accepts. `null` takes the offer back. */
   async transferAuthority(ritualId: number, newAuthority: string | null): Promise<TransactionReceipt> {
     const to = newAuthority === null ? ZeroAddress : toAddress(newAuthority, 'The new authority')
-    return this.#connection.send(this.#coordinator.transferAuthority.populateTransaction(toRitualId(ritualId), to))
+    return send(this.#connection, this.#coordinator.transferAuthority.populateTransaction(toRitualId(ritualId), to))
   }
 
   async acceptAuthority(ritualId: number): Promise<TransactionReceipt> {
-    return this.#connection.send(this.#coordinator.acceptAuthority.populateTransaction(toRitualId(ritualId)))
+    return send(this.#connection, this.#coordinator.acceptAuthority.populateTransaction(toRitualId(ritualId)))
   }
 
   /** As anyone, settles the deposit of a failed ritual, so that its payer and its dealers can collect. */
   async close(ritualId: number): Promise<TransactionReceipt> {
-    return this.#connection.send(this.#coordinator.closeRitual.populateTransaction(toRitualId(ritualId)))
+    return send(this.#connection, this.#coordinator.closeRitual.populateTransaction(toRitualId(ritualId)))
   }
 
   /**
@@ -244,7 +245,7 @@ export class Rituals {
     const info = await readRitualInfo(this.#chain, toRitualId(ritualId))
     const depositId = toNumber(options.depositId ?? info.depositId, "The deposit's id", Number.MAX_SAFE_INTEGER)
     if (['timed-out', 'invalid'].includes(ritualStateOf(info.state)) && !info.closed) await this.close(ritualId)
-    const receipt = await this.#connection.send(FeeEscrow.refund.populateTransaction(depositId))
+    const receipt = await send(this.#connection, FeeEscrow.refund.populateTransaction(depositId))
     return { amount: emitted(receipt, FeeEscrow, 'Refunded', 'amount'), receipt }
   }
 
