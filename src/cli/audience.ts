@@ -8,6 +8,7 @@ import { readConditionFile } from './condition-file'
 import { note } from './output'
 
 export interface AudienceOptions {
+  readonly publicKey?: string
   readonly revocable?: string
   readonly issuer?: string
   readonly perReader: boolean
@@ -16,6 +17,7 @@ export interface AudienceOptions {
 
 export function withAudience(command: Command): Command {
   return command
+    .option('--public-key <hex>', "the ritual's key, so that an RPC service cannot name another")
     .option('--revocable <scope>', 'let `quorate revoke` shut readers out within this scope')
     .option('--issuer <address>', 'who may revoke within the scope (default: you)', parseAddress)
     .option('--no-per-reader', 'let the scope be revoked only as a whole, for a condition that names no reader')

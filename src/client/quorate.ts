@@ -18,7 +18,7 @@ import { Files, type RewrapOptions } from './files/files'
 import { Connection, toRitualId } from './connection'
 import { type DecryptOptions, Decryptor } from './decrypt/decryptor'
 import type { DecryptionReport } from './decrypt/tally'
-import { type ConditionOption, type Encryptor, ritualEncryptor } from './encrypt/encryptor'
+import { type Encryptor, ritualEncryptor, type RitualOptions } from './encrypt/encryptor'
 import { Handovers } from './rituals/handovers'
 import { Rituals } from './rituals/rituals'
 import { Identity, type SignInOptions } from './sign-in/identity'
@@ -35,10 +35,6 @@ export interface QuorateOptions extends WarningOption {
   readonly signIn?: SignInOptions | undefined
   /** Calls the nodes, in place of the global `fetch`. */
   readonly fetch?: Fetch | undefined
-}
-
-export interface RitualOptions extends ConditionOption {
-  readonly ritualId: number
 }
 
 export interface ScopeOptions {
@@ -70,7 +66,7 @@ export class Quorate {
   /** @throws {InvalidInputError} If the network, the signer or the provider is malformed. */
   constructor({ network, signer, provider, signIn, fetch, onWarning }: QuorateOptions) {
     const chain = new Chain(parseNetwork(network), provider)
-    const account = signer === undefined ? undefined : new Account(signer)
+    const account = signer === undefined ? undefined : new Account(signer, signIn?.signerFor)
     this.#connection = new Connection(chain, account, warnerFor({ onWarning }), new TermWatch(chain, onWarning))
     this.#identity = new Identity(this.#connection, signIn)
     this.#decryptor = new Decryptor(this.#connection, this.#identity, fetch)
@@ -85,7 +81,7 @@ export class Quorate {
    * Encrypts under a ritual, and gives a kit: bytes to store anywhere. No node is contacted.
    * @param message Bytes, or text to be encoded as UTF-8.
    * @throws {InvalidConditionError} With the path of the mistake.
-   * @throws {RefusedError} If the ritual is not active, is revoked, or does not allow the signer.
+   * @throws {RefusedError} If the ritual is not active, is revoked, does not allow the signer, or has another `publicKey`.
    */
   async encrypt(
     message: Uint8Array | string,
@@ -106,8 +102,8 @@ export class Quorate {
   }
 
   /** An encryptor for one ritual, with a default condition that a single message can override. */
-  encryptor({ ritualId, condition }: RitualOptions): Encryptor {
-    return ritualEncryptor(this.#connection, toRitualId(ritualId), condition)
+  encryptor(options: RitualOptions): Encryptor {
+    return ritualEncryptor(this.#connection, options)
   }
 
   /**

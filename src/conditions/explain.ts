@@ -1,8 +1,6 @@
-import { getAddress } from 'ethers'
 import { branchesOf, typeOf } from './catalog'
-import { SURELY_MILLISECONDS } from './checks/time'
 import type { Condition } from './condition'
-import { parseCondition, requirementsOf, serializeCondition } from './parse'
+import { parseCondition, requirementsOf } from './parse'
 import { asciiOnly } from './values/json'
 import { BOUND_USER_ADDRESS, EXTERNAL_USER_ADDRESS, USER_ADDRESS } from './values/variables'
 
@@ -54,20 +52,5 @@ export function notesOn(condition: Condition): string[] {
   return [
     ...identity.map((name) => `${name} is ${IDENTITY_NOTES[name]}.`),
     ...variables.map((name) => `${name} is whatever the reader supplies.`),
-  ]
-}
-
-/** Likely mistakes in a condition that is valid. */
-export function warningsOn(condition: Condition): string[] {
-  const addresses = new Set(serializeCondition(condition).match(/\b0x[0-9a-fA-F]{40}\b/g))
-  const mistyped = [...addresses].filter(
-    (address) => /[a-f]/.test(address) && /[A-F]/.test(address) && getAddress(address.toLowerCase()) !== address,
-  )
-  const inMilliseconds = outline(condition).filter(({ condition: part }) => {
-    return part.conditionType === 'time' && Number(part.returnValueTest.value) >= SURELY_MILLISECONDS
-  })
-  return [
-    ...mistyped.map((address) => `The capitals of ${address} do not match its checksum, so it may be mistyped.`),
-    ...inMilliseconds.map(({ path }) => `The time in ${path} looks like milliseconds, but a chain counts seconds.`),
   ]
 }

@@ -19,8 +19,10 @@ const SEALED = CHUNK + 16
 const wrap = (key: Uint8Array) => Promise.resolve(key.slice())
 const same = (a: Uint8Array, b: Uint8Array) => Buffer.compare(a, b) === 0
 
+const warn = () => undefined
+
 async function seal(source: ByteSource, backup?: string | string[]) {
-  return Buffer.from(await bytesOf((await encryptAgeFile(new ByteReader(source), { wrap, backup })).stream))
+  return Buffer.from(await bytesOf((await encryptAgeFile(new ByteReader(source), { wrap, backup, warn })).stream))
 }
 async function openStream(source: ByteSource) {
   const file = await AgeFile.read(new ByteReader(source))
@@ -119,13 +121,40 @@ describe('an age file', () => {
 
   it('refuses a backup that is no recipient, before a kit is made and without quoting it', async () => {
     for (const backup of [identity, recipient.slice(0, -1), '', 7 as any]) {
-      const making = encryptAgeFile(new ByteReader(content), { wrap: () => expect.fail('A kit was made.'), backup })
+      const making = encryptAgeFile(new ByteReader(content), {
+        wrap: () => expect.fail('A kit was made.'),
+        backup,
+        warn,
+      })
       const error: Error = await expect(making).to.be.rejectedWith(
         InvalidInputError,
         /^The backup is not an age recipient\.$/,
       )
       expect(error.cause).to.equal(undefined)
     }
+  })
+
+  it("says what to do with a plugin's recipient or an SSH key", async () => {
+    for (const backup of [
+      'age1yubikey1qgsxs7f5',
+      'age1se1qv9k2c4d',
+      'ssh-ed25519 AAAAC3Nz me@host',
+      'ssh-rsa AAAAB3',
+    ]) {
+      const error = await expect(seal(content, backup)).to.be.rejectedWith(InvalidInputError, 'or an SSH key cannot be')
+      expect(error.remedy).to.include('age-keygen')
+    }
+  })
+
+  it('warns that a post-quantum backup does not make the file post-quantum', async () => {
+    const hybrid = await age.identityToRecipient(await age.generateHybridIdentity())
+    const warningsFor = async (backup: string[]) => {
+      const codes: string[] = []
+      await encryptAgeFile(new ByteReader(content), { wrap, backup, warn: ({ code }) => codes.push(code) })
+      return codes
+    }
+    expect(await warningsFor([recipient, ` ${hybrid}\n`])).to.deep.equal(['not-post-quantum'])
+    expect(await warningsFor([recipient])).to.deep.equal([])
   })
 
   it('is refused when cut, lengthened or reordered', async () => {
@@ -182,7 +211,7 @@ describe('an age file', () => {
 
   it('has a header that holds the largest kit, and is capped', async () => {
     const kit = randomBytes(MAX_CONDITIONS_SIZE + MAX_AUTHORIZATION_SIZE + 1024)
-    const { stream } = await encryptAgeFile(new ByteReader(content), { wrap: () => Promise.resolve(kit) })
+    const { stream } = await encryptAgeFile(new ByteReader(content), { wrap: () => Promise.resolve(kit), warn })
     expect(same(await kitOfFile(stream), kit)).to.equal(true)
     for (const filler of ['A', `${'A'.repeat(64)}\n`]) {
       const { stream, seen } = endless(
@@ -199,7 +228,7 @@ describe('an age file', () => {
     const header = endless(file.subarray(0, payloadAt))
     await kitOfFile(header.stream)
     const plaintext = endless(content)
-    const reader = (await encryptAgeFile(new ByteReader(plaintext.stream), { wrap })).stream.getReader()
+    const reader = (await encryptAgeFile(new ByteReader(plaintext.stream), { wrap, warn })).stream.getReader()
     for (let read = 0; read < 4; read++) await reader.read()
     await reader.cancel()
     for (const { seen } of [header, plaintext]) {
@@ -220,7 +249,9 @@ describe('an age file', () => {
     const warnings: string[] = []
     const rewrap = async (bytes: Uint8Array, backup?: string) => {
       const old = await AgeFile.read(new ByteReader(bytes))
-      return bytesOf((await old.rewrap(old.header.kit, { wrap, backup }, ({ code }) => warnings.push(code))).stream)
+      return bytesOf(
+        (await old.rewrap(old.header.kit, { wrap, backup, warn: ({ code }) => warnings.push(code) })).stream,
+      )
     }
     const bare = await rewrap(file)
     expect(wholeAgeHeader(bare).otherStanzas).to.equal(0)

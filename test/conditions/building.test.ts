@@ -2,7 +2,7 @@ import { expect } from 'chai'
 import { id, MaxUint256 } from 'ethers'
 import { InvalidInputError } from '../../src/common/errors'
 import * as build from '../../src/conditions'
-import { warningsOn } from '../../src/conditions/explain'
+import { warningsOn } from '../../src/conditions/warnings'
 import { ADDRESS, compound, refusedAt, steps, test, variable, YES } from './support'
 
 const { addressList, after, and, contract, ifThenElse, jsonApi, nftOwner, not, or, tokenBalance } = build
@@ -160,7 +160,11 @@ describe('explaining a condition', () => {
       addressList([ADDRESS.replace('ab', 'Ab')]),
       build.time({ chain: 1, returnValueTest: test('>', 1.7e12) }),
     )
-    expect(warningsOn(doubtful).join('\n')).to.match(/checksum.*\n.*operands\[1\] looks like milliseconds/)
+    expect(
+      warningsOn(doubtful)
+        .map(({ message }) => message)
+        .join('\n'),
+    ).to.match(/checksum.*\n.*operands\[1\] looks like milliseconds/)
     expect(warningsOn(condition)).to.be.empty
   })
 })

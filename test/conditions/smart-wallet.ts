@@ -24,7 +24,7 @@ export async function smartWallet(factory: Contract) {
     address,
     contract: new Contract(address, ['function bequeath(address)', 'function migrate()']),
     deploy: async (chain: JsonRpcProvider) => (await (await chain.getSigner()).sendTransaction(creation)).wait(),
-    sign(text: string, chainId: number, signer: Wallet | HDNodeWallet = key) {
+    sign(text: string | Uint8Array, chainId: number, signer: Wallet | HDNodeWallet = key) {
       const bound = AbiCoder.defaultAbiCoder().encode(
         ['uint256', 'address', 'bytes32'],
         [chainId, address, hashMessage(text)],

@@ -1,8 +1,8 @@
 import { expect } from 'chai'
-import { BrowserProvider, type Contract, toQuantity, toUtf8String } from 'ethers'
-import { type AnySigner, type SignInOptions, WalletRejectedError } from '../../src/client'
+import { BrowserProvider, type Contract, getBytes, toQuantity, toUtf8String } from 'ethers'
+import { type AnySigner, encrypt, type SignInOptions, WalletRejectedError } from '../../src/client'
 import { nativeBalance, or } from '../../src/conditions'
-import { expectOpens, expectRefused, failureOf, useStage } from '../client/on-devnet/stage'
+import { expectOpens, expectRefused, failureOf, TEXT, useStage } from '../client/on-devnet/stage'
 import { type Chain, startChain } from '../conditions/chain'
 import { deployFactory, type SmartWallet, smartWallet } from '../conditions/smart-wallet'
 import { startTestDevnet, type TestDevnet } from '../support/devnet'
@@ -11,7 +11,7 @@ const [HOME, OTHER] = [31337, 31338]
 
 describe('a smart wallet whose signatures hold on one chain each', () => {
   const devnet = {} as TestDevnet
-  const { client, owner, kit } = useStage(devnet)
+  const { client, owner, kit, anyone } = useStage(devnet)
   let other: Chain, factory: Contract, wallet: SmartWallet, sealed: Uint8Array, signedOn: number[]
 
   before(async () => {
@@ -99,6 +99,53 @@ describe('a smart wallet whose signatures hold on one chain each', () => {
     await expectOpens(quorate.decrypt(sealed))
     expect(signedOn).to.deep.equal([HOME, OTHER])
     await expect(reader(injected(HOME, { code: 4001 })).decrypt(sealed)).to.be.rejectedWith(WalletRejectedError)
+  })
+
+  describe('as an encryptor', () => {
+    let codes: string[]
+    const onWarning = ({ code }: any) => codes.push(code)
+    const options = () => ({ ritualId: devnet.ritualId, condition: anyone() })
+    const allow = () => owner().allowList.add(devnet.ritualId, [wallet.address])
+    beforeEach(() => (codes = []))
+
+    function signHash(hash: Uint8Array, chainId: number) {
+      signedOn.push(chainId)
+      return Promise.resolve(wallet.sign(hash, chainId))
+    }
+    function switchable() {
+      const provider = injected(OTHER)
+      const request = (call: any) =>
+        call.method === 'personal_sign' ? signHash(getBytes(call.params[0]), provider.chainId) : provider.request(call)
+      return { request }
+    }
+    const boundTo = (id: number) => ({ ...accountOn(id), signMessage: ({ message }: any) => signHash(message.raw, id) })
+
+    it("signs again on the network's chain, but only if the allow list has it", async () => {
+      const signer = switchable()
+      const writer = client(signer, { onWarning })
+      expect((await failureOf(writer.encrypt(TEXT, options()))).remedy).to.include('put it on the allow list')
+      await allow()
+      await expectOpens(client().decrypt(await writer.encrypt(TEXT, options())))
+      expect([signedOn, codes]).to.deep.equal([[OTHER, OTHER, HOME], ['contract-wallet-encryptor']])
+      expect(Number(await signer.request({ method: 'eth_chainId' }))).to.equal(OTHER)
+    })
+
+    it('names the chain if it cannot be switched, and takes another signer for it', async () => {
+      await allow()
+      await expect(client(boundTo(OTHER)).encrypt(TEXT, options())).to.be.rejectedWith(`has to sign on chain ${HOME}`)
+      const writer = client(boundTo(OTHER), { signIn: { signerFor: boundTo }, onWarning })
+      await expectOpens(client().decrypt(await writer.encrypt(TEXT, options())))
+    })
+
+    it("signs on the ritual's chain with no network at hand, or warns that it does not know it", async () => {
+      await allow()
+      const { publicKey } = await client().rituals.get(devnet.ritualId)
+      const offline = { publicKey: publicKey!, condition: anyone(), signer: switchable(), onWarning }
+      await expectRefused(client().decrypt(await encrypt(TEXT, offline)), 'not-authorized')
+      expect(codes.splice(0)).to.deep.equal(['contract-wallet-encryptor', 'unknown-ritual-chain'])
+      await expectOpens(client().decrypt(await encrypt(TEXT, { ...offline, chainId: HOME })))
+      expect(codes).to.deep.equal(['contract-wallet-encryptor'])
+    })
   })
 
   it('stops asking when a chain refuses the sign-in that was made for it, and keeps the others', async () => {

@@ -36,6 +36,9 @@ export interface Eip1193Provider {
 /** Whatever can sign for a user. */
 export type AnySigner = EthersSigner | ViemAccount | Eip1193Provider
 
+/** Gives the same contract wallet on another chain. */
+export type SignerFor = (chainId: number) => AnySigner | PromiseLike<AnySigner>
+
 export interface TypedData {
   readonly domain: TypedDataDomain
   readonly types: Record<string, TypedDataField[]>
@@ -71,7 +74,10 @@ export class Account {
   #lastSend: Promise<unknown> = Promise.resolve()
 
   /** @throws {InvalidInputError} If `signer` is none of the kinds that we know. */
-  constructor(signer: AnySigner) {
+  constructor(
+    signer: AnySigner,
+    private readonly signerFor?: SignerFor,
+  ) {
     this.#adapter = adapt(signer)
   }
 
@@ -96,7 +102,12 @@ export class Account {
   }
 
   /** Signs by EIP-191 with the wallet on `chainId`, and leaves it on the chain where it was. */
-  async signMessageOn(chainId: number, message: string): Promise<string> {
+  async signMessageOn(chainId: number, message: string | Uint8Array): Promise<string> {
+    if (this.signerFor) {
+      const [there, address] = [new Account(await this.signerFor(chainId)), await this.address()]
+      if ((await there.address()) === address) return there.signMessage(message)
+      throw new InvalidInputError(`signerFor(${chainId}) gave a signer of another address than ${address}.`)
+    }
     const before = await this.chainId()
     if (before === undefined || before === chainId) return this.signMessage(message)
     await this.#switchTo(chainId)
@@ -112,7 +123,7 @@ export class Account {
       if (error instanceof WalletRejectedError) throw error
     })
     if ((await this.chainId()) === chainId) return
-    throw new InvalidInputError(`The wallet has to sign in on chain ${chainId} too, and cannot be switched to it.`, {
+    throw new InvalidInputError(`The wallet has to sign on chain ${chainId} too, and cannot be switched to it.`, {
       remedy: `Switch it to chain ${chainId} yourself and try again, or pass the option signIn.signerFor.`,
     })
   }

@@ -4,6 +4,7 @@ import type { Condition } from '../../conditions/condition'
 import { explainCondition } from '../../conditions/explain'
 import type { Dialect } from '../../conditions/import/options'
 import { requirementsOf, serializeCondition } from '../../conditions/parse'
+import { warningsOn } from '../../conditions/warnings'
 import { writeAtomically } from '../../host/files'
 import { columnOption, gatherAddresses, type ListOptions } from '../address-list'
 import { integer, listOf, parseAddress } from '../arguments'
@@ -12,7 +13,7 @@ import { describeTrace, type TrialOptions, tryCondition } from '../condition-tri
 import { contextOption } from '../context-file'
 import { exitAs } from '../failure'
 import { jsonOption, networkOption } from '../options'
-import { type JsonOptions, note, print, printResult } from '../output'
+import { type JsonOptions, note, onWarning, print, printResult } from '../output'
 
 interface OutOptions {
   readonly out?: string
@@ -87,6 +88,7 @@ export function conditionCommand(): Command {
 
 async function check(file: string, options: TrialOptions & JsonOptions, command: Command): Promise<void> {
   const condition = await readConditionFile(file)
+  warningsOn(condition).forEach(onWarning)
   const explanation = explainCondition(condition)
   const facts = { valid: true, explanation, ...requirementsOf(condition) }
   // QUORATE_NETWORK alone does not ask for an evaluation.
@@ -106,6 +108,7 @@ async function check(file: string, options: TrialOptions & JsonOptions, command:
 }
 
 async function write(condition: Condition, out: string | undefined): Promise<void> {
+  warningsOn(condition).forEach(onWarning)
   // The canonical text holds large integers as strings, so JSON.parse rounds nothing.
   const text = JSON.stringify(JSON.parse(serializeCondition(condition)), null, 2)
   if (out === undefined) print(text)

@@ -72,18 +72,18 @@ const writeKit: Format = async (input, open, { out }) => {
 const writeAgeFile: Format = async (input, open, options) => {
   const encryptor = await open()
   const wrap = (fileKey: Uint8Array): Promise<Uint8Array> => encryptor.encrypt(fileKey)
-  const { kit, stream } = await encryptAgeFile(input.reader, { wrap, backup: options.backup })
+  const { kit, stream } = await encryptAgeFile(input.reader, { wrap, backup: options.backup, warn: onWarning })
   warnOfBackup(options)
   await writeStream(options.out, stream, input)
   return kit
 }
 
 async function openEncryptor(network: Network, condition: Condition, options: Options): Promise<Encryptor> {
-  const { ritual: ritualId, revocable: scope, issuer } = options
+  const { ritual: ritualId, publicKey, revocable: scope, issuer } = options
   const needsKey = hasKey(options) || (scope !== undefined && issuer === undefined)
   const isOpen = async (): Promise<boolean> =>
     (await new Quorate({ network }).rituals.get(ritualId)).authorizer === network.contracts.OpenAuthorizer
   const signer = needsKey || !(await isOpen()) ? await loadWallet(options) : undefined
   const quorate = new Quorate({ network, signer, onWarning })
-  return quorate.encryptor({ ritualId, condition: await scoped(condition, quorate, options) })
+  return quorate.encryptor({ ritualId, publicKey, condition: await scoped(condition, quorate, options) })
 }

@@ -50,7 +50,9 @@ async function run(path: string, options: Options): Promise<void> {
     timeoutMs: options.timeout === undefined ? undefined : 1000 * options.timeout,
   })
   const ritualId = options.ritual ?? report.ritualId
-  const wrap = (message: Uint8Array): Promise<Uint8Array> => quorate.encrypt(message, { ritualId, condition })
+  const publicKey = options.publicKey ?? (options.ritual === undefined ? old.publicKey : undefined)
+  const wrap = (message: Uint8Array): Promise<Uint8Array> =>
+    quorate.encrypt(message, { ritualId, publicKey, condition })
   const { id } = inspectKit(await write(input, report.message, wrap, options))
   printBeside(
     options,
@@ -72,7 +74,7 @@ async function write(
     return kit
   }
   const { file, input } = await resume()
-  const { kit, stream } = await file.rewrap(message, { wrap, backup: options.backup }, onWarning)
+  const { kit, stream } = await file.rewrap(message, { wrap, backup: options.backup, warn: onWarning })
   warnOfBackup(options)
   await writeStream(options.out, stream, input)
   return kit

@@ -1,22 +1,24 @@
-import { AbiCoder, getBytes, hashMessage, hexlify } from 'ethers'
+import { getBytes, hexlify } from 'ethers'
 import { MissingContractError } from '../../chain/errors'
 import { Account, type AnySigner } from '../../chain/send/account'
 import { InvalidInputError, RefusedError } from '../../common/errors'
-import { toBytes } from '../../common/input'
-import { ETHEREUM_V_OFFSET, recoverSigner } from '../../common/receipts'
+import { toBytes, toChainId } from '../../common/input'
+import { type Warn, warnerFor, type WarningOption } from '../../common/warnings'
 import type { Condition } from '../../conditions/condition'
 import { outline } from '../../conditions/explain'
 import { parseCondition, serializeCondition } from '../../conditions/parse'
 import { checksummed } from '../../conditions/values/values'
+import { warningsOn } from '../../conditions/warnings'
 import { isAgeFile } from '../../threshold/age-header'
 import { encryptKit } from '../../threshold/encryption'
 import { checkHeader, type CiphertextHeader, encodeHeader, headerHash } from '../../threshold/header'
 import { encodeKit } from '../../threshold/kit'
 import { type BackupOption, encryptAgeFile } from '../files/age-file'
 import { ByteReader, type ByteSource } from '../files/byte-reader'
-import type { Connection } from '../connection'
+import { type Connection, toRitualId } from '../connection'
 import { readActiveRitualInfo } from '../rituals/ritual'
 import { readKit, toMessage } from './kits'
+import { type HeaderSignature, isSignedElsewhere, signHeader, warningsOnSignature } from './signature'
 
 const ONLY_THE_AUTHORITY = { remedy: "Only the ritual's authority can lift that." }
 
@@ -25,12 +27,26 @@ export interface ConditionOption {
   readonly condition?: Condition | string | undefined
 }
 
-export interface PublicKeyOptions extends ConditionOption {
+export interface RitualOptions extends ConditionOption {
+  readonly ritualId: number
+  /**
+   * The ritual's key: 48 bytes, or their hex. If the chain names another, nothing is encrypted. Without it, whoever
+   * answers for the chain chooses the key, and so can read the kit.
+   */
+  readonly publicKey?: Uint8Array | string | undefined
+}
+
+export interface PublicKeyOptions extends ConditionOption, WarningOption {
   /** The ritual's key: 48 bytes, or their hex. */
   readonly publicKey: Uint8Array | string
   /** An encryptor that the ritual allows. `null` signs nothing, which only a ritual that is open to all accepts. */
   readonly signer: AnySigner | null
+  /** The ritual's chain. A contract wallet that is on another is asked to sign on this one. */
+  readonly chainId?: number | undefined
 }
+
+/** Shared by all encryptors that have no listener, so that `encrypt` in a loop prints each warning once. */
+const warnOnConsole = warnerFor({})
 
 /** Encrypts under one ritual, as one account, with a default condition. */
 export interface Encryptor {
@@ -59,13 +75,22 @@ interface Target {
  * const encryptor = createEncryptor({ publicKey, signer, condition: tokenBalance({ chain, token }) })
  * const kit = await encryptor.encrypt('for holders')
  */
-export function createEncryptor({ publicKey, signer, condition }: PublicKeyOptions): Encryptor {
+export function createEncryptor(options: PublicKeyOptions): Encryptor {
+  const { publicKey, signer, condition, onWarning: warn = warnOnConsole } = options
+  const chainId = options.chainId === undefined ? undefined : toChainId(options.chainId)
   const account = signer === null ? undefined : new Account(signer)
   const target: Target = {
     publicKey: toBytes(publicKey, "The ritual's public key"),
-    authorize: account && ((hash) => signHeader(account, hash)),
+    authorize:
+      account &&
+      (async (hash) => {
+        let signature = await signHeader(account, hash)
+        if (chainId && isSignedElsewhere(signature, chainId)) signature = await signHeader(account, hash, chainId)
+        for (const warning of warningsOnSignature(signature, chainId)) warn(warning)
+        return signature.evidence
+      }),
   }
-  return encryptorFor(() => Promise.resolve(target), condition)
+  return encryptorFor(() => Promise.resolve(target), condition, warn)
 }
 
 /** Encrypts one message to a ritual's key, with no chain at hand. */
@@ -77,11 +102,20 @@ export async function encrypt(
 }
 
 /** An encryptor that asks the chain about each kit, and gives none that the nodes would refuse. */
-export function ritualEncryptor(connection: Connection, ritualId: number, condition?: Condition | string): Encryptor {
-  return encryptorFor(async (conditions) => {
-    const [target] = await Promise.all([targetOf(connection, ritualId), warnOfMissingContracts(connection, conditions)])
+export function ritualEncryptor(
+  connection: Connection,
+  { publicKey, condition, ...options }: RitualOptions,
+): Encryptor {
+  const ritualId = toRitualId(options.ritualId)
+  const expectedKey = publicKey === undefined ? undefined : hexlify(toBytes(publicKey, "The ritual's public key"))
+  const findTarget = async (conditions?: string): Promise<Target> => {
+    const [target] = await Promise.all([
+      targetOf(connection, ritualId, expectedKey),
+      warnOfMissingContracts(connection, conditions),
+    ])
     return target
-  }, condition)
+  }
+  return encryptorFor(findTarget, condition, connection.warn)
 }
 
 /** Only a warning, since the contract may be deployed later. */
@@ -102,38 +136,74 @@ async function warnOfMissingContracts({ chain, warn }: Connection, conditions: s
   await Promise.all([...new Set(called)].map(look))
 }
 
-async function targetOf(connection: Connection, ritualId: number): Promise<Target> {
+async function targetOf(connection: Connection, ritualId: number, expectedKey: string | undefined): Promise<Target> {
   const { contracts, network } = connection.chain
   const [ritual, isRevoked] = await Promise.all([
     readActiveRitualInfo(connection.chain, ritualId),
     contracts.RevocationRegistry.isRitualRevoked(ritualId),
   ])
+  if (expectedKey !== undefined && expectedKey !== ritual.publicKey) {
+    throw new RefusedError(`The chain names another key for ritual ${ritualId} than the one that was expected.`, {
+      remedy:
+        "Check the ritual's id, its key and the network. If all three are right, the RPC service lies: use another.",
+    })
+  }
   if (isRevoked) throw new RefusedError(`Ritual ${ritualId} has been revoked.`, ONLY_THE_AUTHORITY)
   await connection.terms.look(ritualId, ritual)
   const publicKey = getBytes(ritual.publicKey)
   if (ritual.authorizer === network.contracts.OpenAuthorizer) return { publicKey, authorize: undefined }
 
-  const { account } = connection
+  connection.requireSigner()
+  const hasAllowList = ritual.authorizer === network.contracts.EncryptorAllowList
   return {
     publicKey,
-    async authorize(hash, header) {
-      const evidence = await signHeader(account, hash)
-      if (await contracts.Coordinator.isEncryptionAuthorized(ritualId, evidence, encodeHeader(header))) return evidence
-      if (await contracts.RevocationRegistry.isCiphertextRevoked(ritualId, hash)) {
-        throw new RefusedError('The ciphertext has been revoked.', ONLY_THE_AUTHORITY)
-      }
-      throw new RefusedError(`${await account.address()} is not allowed to encrypt under ritual ${ritualId}.`, {
-        remedy: "Ask the ritual's authority to put it on the allow list.",
-      })
-    },
+    authorize: (hash, header) => acceptedEvidence(connection, { ritualId, hasAllowList }, hash, header),
   }
+}
+
+/** Signs a header, and asks the chain whether the nodes will accept that. */
+async function acceptedEvidence(
+  { account, chain: { contracts, network }, warn }: Connection,
+  { ritualId, hasAllowList }: { readonly ritualId: number; readonly hasAllowList: boolean },
+  hash: Uint8Array,
+  header: CiphertextHeader,
+): Promise<Uint8Array> {
+  const { chainId } = network
+  const settle = async (signature: HeaderSignature): Promise<Uint8Array> => {
+    const { address, evidence, wallet } = signature
+    if (await contracts.Coordinator.isEncryptionAuthorized(ritualId, evidence, encodeHeader(header))) {
+      for (const warning of warningsOnSignature(signature, chainId)) warn(warning)
+      return evidence
+    }
+    if (await contracts.RevocationRegistry.isCiphertextRevoked(ritualId, hash)) {
+      throw new RefusedError('The ciphertext has been revoked.', ONLY_THE_AUTHORITY)
+    }
+    const refusal = `${address} is not allowed to encrypt under ritual ${ritualId}`
+    const isListed =
+      wallet && hasAllowList && (await contracts.EncryptorAllowList.isAddressAuthorized(ritualId, address))
+    // Many contract wallets bind a signature to a chain. One that the list lacks would sign again in vain.
+    if (isSignedElsewhere(signature, chainId) && (isListed || !hasAllowList)) {
+      return settle(await signHeader(account, hash, chainId))
+    }
+    if (!isListed)
+      throw new RefusedError(`${refusal}.`, { remedy: "Ask the ritual's authority to put it on the allow list." })
+    throw new RefusedError(
+      `${refusal}: it is on the allow list, but no contract at that address on chain ${chainId} accepts its signature.`,
+      {
+        remedy: `Deploy the wallet on chain ${chainId}, and sign for that chain with its present owners.`,
+      },
+    )
+  }
+  return settle(await signHeader(account, hash))
 }
 
 function encryptorFor(
   findTarget: (conditions?: string) => Promise<Target>,
   condition: Condition | string | undefined,
+  warn: Warn,
 ): Encryptor {
   const usual = condition === undefined ? undefined : serializeCondition(condition)
+  let reviewed: string | undefined
   const encryptor: Encryptor = {
     async encrypt(message, options = {}) {
       const conditions = options.condition === undefined ? usual : serializeCondition(options.condition)
@@ -143,12 +213,14 @@ function encryptorFor(
         })
       }
       const bytes = toMessage(message)
+      if (conditions !== reviewed) for (const warning of warningsOn(parseCondition(conditions))) warn(warning)
+      reviewed = conditions
       return encryptKit({ ...(await findTarget(conditions)), conditions, message: bytes })
     },
 
     async encryptStream(content, options = {}) {
       const wrap = (fileKey: Uint8Array): Promise<Uint8Array> => encryptor.encrypt(fileKey, options)
-      return (await encryptAgeFile(new ByteReader(content), { wrap, backup: options.backup })).stream
+      return (await encryptAgeFile(new ByteReader(content), { wrap, backup: options.backup, warn })).stream
     },
 
     async reauthorize(kit) {
@@ -166,14 +238,4 @@ function encryptorFor(
     },
   }
   return encryptor
-}
-
-/** A key's signature as it is. Any other is a contract wallet's, and goes with the address that checks it (EIP-1271). */
-async function signHeader(account: Account, hash: Uint8Array): Promise<Uint8Array> {
-  const address = await account.address()
-  const signature = toBytes(await account.signMessage(hash), "The wallet's signature")
-  // Hardware wallets give v as 0 or 1.
-  const standard = signature.map((byte, index) => (index === 64 && byte < 2 ? byte + ETHEREUM_V_OFFSET : byte))
-  if (recoverSigner(getBytes(hashMessage(hash)), standard) === address) return standard
-  return getBytes(AbiCoder.defaultAbiCoder().encode(['address', 'bytes'], [address, signature]))
 }

@@ -15,6 +15,9 @@ import { copyPayload, openPayload, sealPayload } from './payload'
 
 const FILE_KEY_SIZE = 16
 const USUAL_HEADER_SIZE = 4096
+const POST_QUANTUM_RECIPIENT = /^age1(tag)?pq1/
+/** A plugin's recipient has its name before a second `1`, a digit that the data of Bech32 never holds. */
+const FOREIGN_RECIPIENT = /^(ssh-|ecdsa-sha2-|age1(?!(pq|tag|tagpq)1)[a-z][a-z0-9-]{0,15}1)/
 
 export interface BackupOption {
   /**
@@ -27,6 +30,7 @@ export interface BackupOption {
 export interface Wrapping extends BackupOption {
   /** Makes the kit of a file's key. */
   readonly wrap: (fileKey: Uint8Array) => Promise<Uint8Array>
+  readonly warn: Warn
 }
 
 export interface NewAgeFile {
@@ -63,12 +67,12 @@ export class AgeFile {
   }
 
   /** The same payload under a new header, in which no old recipient stays: nobody can tell whose keys those are. */
-  rewrap(fileKey: Uint8Array, wrapping: Wrapping, warn: Warn): Promise<NewAgeFile> {
+  rewrap(fileKey: Uint8Array, wrapping: Wrapping): Promise<NewAgeFile> {
     return closingOnFailure(this.payload, async () => {
       await checkMac(this.headerBytes, fileKey)
       const { header, kit } = await makeHeader(wrapping, fileKey)
       if (this.header.otherStanzas > 0 && wrapping.backup === undefined) {
-        warn({
+        wrapping.warn({
           code: 'backup-dropped',
           message: 'The file had a backup recipient. The new one has none, unless you name it again.',
         })
@@ -114,7 +118,7 @@ function loadAge(): Promise<typeof import('age-encryption')> {
 }
 
 async function makeHeader(
-  { wrap, backup = [] }: Wrapping,
+  { wrap, backup = [], warn }: Wrapping,
   keptKey?: Uint8Array,
 ): Promise<Record<'header' | 'kit' | 'fileKey', Uint8Array>> {
   const { Encrypter, Stanza } = await loadAge()
@@ -129,7 +133,15 @@ async function makeHeader(
       return [new Stanza(stanzaArguments(kit), kit)]
     },
   })
-  for (const recipient of [backup].flat()) encrypter.addRecipient(await checkedRecipient(recipient))
+  const recipients = await Promise.all([backup].flat().map(checkedRecipient))
+  for (const recipient of recipients) encrypter.addRecipient(recipient)
+  if (recipients.some((recipient) => POST_QUANTUM_RECIPIENT.test(recipient))) {
+    warn({
+      code: 'not-post-quantum',
+      message:
+        'The backup key is post-quantum, but the file is not: the kit in its header holds the same file key, and a quantum computer could open that.',
+    })
+  }
   const emptyFile = await encrypter.encrypt(new Uint8Array())
   if (emptyFile.length > MAX_AGE_HEADER_SIZE) throw new InvalidInputError('There are too many backup recipients.')
   const { size, kit } = wholeAgeHeader(emptyFile)
@@ -146,6 +158,12 @@ async function checkedRecipient(given: string): Promise<string> {
     await trial.encrypt(new Uint8Array())
     return given.trim()
   } catch {
+    if (typeof given === 'string' && FOREIGN_RECIPIENT.test(given.trim())) {
+      throw new InvalidInputError("An age plugin's recipient or an SSH key cannot be a backup.", {
+        remedy:
+          'Make a key with `age-keygen` and give its public key. Keep its secret encrypted to your plugin or SSH key.',
+      })
+    }
     // The cause may quote it, and it may be a secret key.
     throw new InvalidInputError('The backup is not an age recipient.', {
       remedy: 'Give the public key, which starts with age1, as `age-keygen -y` prints it.',

@@ -4,7 +4,7 @@ import { InvalidInputError } from '../../common/errors'
 import { toBytes } from '../../common/input'
 import { AgeFile, type BackupOption } from './age-file'
 import { ByteReader, type ByteSource, bytesOf, closingOnFailure } from './byte-reader'
-import { type Connection, toRitualId } from '../connection'
+import type { Connection } from '../connection'
 import type { DecryptOptions, Decryptor } from '../decrypt/decryptor'
 import { ritualEncryptor } from '../encrypt/encryptor'
 import { inspectKit } from '../encrypt/kits'
@@ -12,6 +12,8 @@ import { inspectKit } from '../encrypt/kits'
 export interface RewrapOptions extends DecryptOptions, BackupOption {
   /** The new ritual. Defaults to the same. */
   readonly ritualId?: number | undefined
+  /** The new ritual's key, as `encrypt` takes it. Without `ritualId` it is the old kit's. */
+  readonly publicKey?: Uint8Array | string | undefined
   /** The new condition. Defaults to the same. */
   readonly condition?: Condition | string | undefined
 }
@@ -32,7 +34,7 @@ export class Files {
   rewrapStream(source: ByteSource, options: RewrapOptions): Promise<ReadableStream<Uint8Array>> {
     return withFile(source, options, async (file) => {
       const { message, wrap } = await this.#unwrap(file.header.kit, options)
-      return (await file.rewrap(message, { wrap, backup: options.backup }, this.connection.warn)).stream
+      return (await file.rewrap(message, { wrap, backup: options.backup, warn: this.connection.warn })).stream
     })
   }
 
@@ -50,8 +52,12 @@ export class Files {
     options: RewrapOptions,
   ): Promise<{ message: Uint8Array; wrap: (message: Uint8Array) => Promise<Uint8Array> }> {
     const { message, ritualId } = await this.decryptor.decrypt(kit, options)
-    const condition = options.condition ?? inspectKit(kit).condition
-    const encryptor = ritualEncryptor(this.connection, toRitualId(options.ritualId ?? ritualId), condition)
+    const old = inspectKit(kit)
+    const encryptor = ritualEncryptor(this.connection, {
+      ritualId: options.ritualId ?? ritualId,
+      publicKey: options.publicKey ?? (options.ritualId === undefined ? old.publicKey : undefined),
+      condition: options.condition ?? old.condition,
+    })
     return { message, wrap: (bytes) => encryptor.encrypt(bytes) }
   }
 }

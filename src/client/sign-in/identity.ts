@@ -1,4 +1,4 @@
-import { Account, type AnySigner } from '../../chain/send/account'
+import type { SignerFor } from '../../chain/send/account'
 import { InvalidInputError } from '../../common/errors'
 import { randomBytes } from '../../common/random'
 import {
@@ -26,7 +26,7 @@ export interface SignInOptions {
   /** The chain that the text names. Defaults to the one that the wallet is on, or else the network's. */
   readonly chainId?: number | undefined
   /** Gives the same contract wallet on another chain, for a signer that is tied to one and cannot be switched. */
-  readonly signerFor?: ((chainId: number) => AnySigner | PromiseLike<AnySigner>) | undefined
+  readonly signerFor?: SignerFor | undefined
   /** From five minutes to two hours, which is the default. */
   readonly lifetimeMs?: number | undefined
   /** Keeps the sign-in across page loads. Whoever reads it can decrypt as the user until it expires. */
@@ -115,7 +115,7 @@ export class Identity {
     const message = this.#text(address, chainId, session, issuedAt)
     const signature = await (chain === undefined
       ? this.connection.account.signMessage(message)
-      : this.#signOn(chain, address, message))
+      : this.connection.account.signMessageOn(chain, message))
     const signedIn = { ...session, proofs: new Map(session.proofs).set(chainId, signInProof(message, signature)) }
     if (this.#signOuts === signOuts) await this.#keep(address, signedIn)
     return signedIn
@@ -136,14 +136,6 @@ export class Identity {
       this.connection.warn({ code: 'nonstandard-sign-in', message })
     }
     return text
-  }
-
-  async #signOn(chain: number, address: string, message: string): Promise<string> {
-    const { signerFor } = this.options
-    if (!signerFor) return this.connection.account.signMessageOn(chain, message)
-    const account = new Account(await signerFor(chain))
-    if ((await account.address()) === address) return account.signMessage(message)
-    throw new InvalidInputError(`signerFor(${chain}) gave a signer of another address than ${address}.`)
   }
 
   // A session without proofs stays in memory too, so that a store which fails to remove it cannot bring it back.

@@ -1,7 +1,9 @@
 import { expect } from 'chai'
+import { hexlify } from 'ethers'
 import { randomBytes } from 'node:crypto'
-import { encrypt, RefusedError, RitualNotActiveError } from '../../../src/client'
-import { not, tokenBalance } from '../../../src/conditions'
+import { encrypt, inspectKit, RefusedError, RitualNotActiveError } from '../../../src/client'
+import { not, time, tokenBalance } from '../../../src/conditions'
+import { bls12_381 } from '@noble/curves/bls12-381.js'
 import { expectOpens, expectRefused, failureOf, type Stage, TEXT } from './stage'
 
 export function describeEncryption({ devnet, client, owner, anyone, contractWallet }: Stage) {
@@ -48,6 +50,48 @@ export function describeEncryption({ devnet, client, owner, anyone, contractWall
       }
     })
 
+    it('warns of a doubtful condition, once for all the messages of an encryptor', async () => {
+      const codes: string[] = []
+      const condition = {
+        ...time({ chain: 1, returnValueTest: { comparator: '>', value: 0 } }),
+        returnValueTest: { comparator: '>', value: Date.now() },
+      } as const
+      const quorate = client(devnet.authority, { onWarning: ({ code }) => codes.push(code) })
+      const encryptor = quorate.encryptor({ ritualId: devnet.ritualId, condition })
+      await Promise.all([encryptor.encrypt(TEXT), encryptor.encrypt(TEXT)])
+      expect(codes).to.deep.equal(['time-in-milliseconds'])
+    })
+
+    it('encrypts and rewraps to no other key than the expected one, whatever the RPC names', async () => {
+      const publicKey = (await client().rituals.get(devnet.ritualId)).publicKey!
+      const forged = hexlify(bls12_381.G1.Point.BASE.toBytes())
+      let isLying = true
+      const provider = {
+        async request({ method, params }: any) {
+          const answer = await devnet.provider.send(method, params ?? [])
+          return isLying && method === 'eth_call' ? answer.replace(publicKey.slice(2), forged.slice(2)) : answer
+        },
+      }
+      const options = { ritualId: devnet.ritualId, condition: anyone() }
+      const writer = () => client(devnet.authority, { provider })
+      expect(inspectKit(await writer().encrypt(TEXT, options)).publicKey).to.equal(forged)
+      for (const encrypting of [
+        () => writer().encrypt(TEXT, { ...options, publicKey }),
+        () => writer().encryptStream(new Uint8Array(1), { ...options, publicKey }),
+      ]) {
+        await expect(encrypting()).to.be.rejectedWith(RefusedError, 'names another key')
+      }
+
+      isLying = false
+      const kit = await writer().encrypt(TEXT, { ...options, publicKey: publicKey.slice(2).toUpperCase() })
+      await expectOpens(client().decrypt(kit))
+      await expect(writer().rewrap(kit, { publicKey: forged })).to.be.rejectedWith('names another key')
+      // The lie begins once the nodes have answered.
+      const fetchThenLie = (...call: Parameters<typeof fetch>) => fetch(...call).finally(() => (isLying = true))
+      const rewrapping = client(devnet.authority, { provider, fetch: fetchThenLie }).rewrap(kit, {})
+      await expect(rewrapping).to.be.rejectedWith('names another key')
+    })
+
     it('gives no kit that the nodes would refuse', async () => {
       const stranger = devnet.wallets[1]
       const options = { ritualId: devnet.ritualId, condition: anyone() }
@@ -64,9 +108,14 @@ export function describeEncryption({ devnet, client, owner, anyone, contractWall
       const { address, signer } = await contractWallet()
       await owner().allowList.add(devnet.ritualId, [address])
       const options = { ritualId: devnet.ritualId, condition: anyone() }
-      await expectOpens(client().decrypt(await client(signer).encrypt(TEXT, options)))
+      const codes: string[] = []
+      const onWarning = ({ code }: any) => codes.push(code)
+      await expectOpens(client().decrypt(await client(signer, { onWarning }).encrypt(TEXT, options)))
+      expect(codes).to.deep.equal(['contract-wallet-encryptor'])
       const impostor = await contractWallet(devnet.wallets[1])
-      await expect(client(impostor.signer).encrypt(TEXT, options)).to.be.rejectedWith('is not allowed')
+      await expect(client(impostor.signer).encrypt(TEXT, options)).to.be.rejectedWith(
+        /is not allowed .* it is on the allow list, but no contract .* accepts its signature/,
+      )
     })
 
     it('takes the signature of a hardware wallet, whose v is 0 or 1', async () => {

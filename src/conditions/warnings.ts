@@ -1,0 +1,34 @@
+// Likely mistakes in a condition that is valid.
+import { getAddress } from 'ethers'
+import type { Warning } from '../common/warnings'
+import { SURELY_MILLISECONDS } from './checks/time'
+import type { Condition } from './condition'
+import { outline } from './explain'
+import { canonicalJson } from './values/json'
+
+/** @param condition As `parseCondition` returned it. */
+export function warningsOn(condition: Condition): Warning[] {
+  return [
+    ...mistypedAddresses(condition),
+    ...outline(condition).flatMap(({ condition: part, path }) => doubtsOn(part, path)),
+  ]
+}
+
+function mistypedAddresses(condition: Condition): Warning[] {
+  return [...new Set(canonicalJson(condition).match(/\b0x[0-9a-fA-F]{40}\b/g))]
+    .filter(
+      (address) => /[a-f]/.test(address) && /[A-F]/.test(address) && getAddress(address.toLowerCase()) !== address,
+    )
+    .map((address) => ({
+      code: 'mistyped-address',
+      message: `The capitals of ${address} do not match its checksum, so it may be mistyped.`,
+    }))
+}
+
+function doubtsOn(part: Condition, path: string): Warning[] {
+  if (part.conditionType === 'time' && Number(part.returnValueTest.value) >= SURELY_MILLISECONDS) {
+    const message = `The time in ${path} looks like milliseconds, but a chain counts seconds.`
+    return [{ code: 'time-in-milliseconds', message }]
+  }
+  return []
+}
