@@ -3,6 +3,7 @@ import type { NetworksUserConfig } from 'hardhat/types'
 import { readdirSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { InvalidInputError } from '../../src/common/errors'
+import { parseHttpUrl } from '../../src/common/http'
 
 const KEY_SETTING = 'QUORATE_PRIVATE_KEY'
 const BUILT_IN = ['hardhat', 'localhost']
@@ -62,7 +63,7 @@ export function urlSetting(network: string): string {
 
 function rpcUrl(network: string): string | undefined {
   const url = setting(urlSetting(network))
-  return url !== undefined && /^https?:\/\//i.test(url) && URL.canParse(url) ? url : undefined
+  return url !== undefined && parseHttpUrl(url) ? url : undefined
 }
 
 function privateKey(): string | undefined {

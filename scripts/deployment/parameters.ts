@@ -1,8 +1,9 @@
 import { getAddress, isAddress, isHexString, ZeroAddress } from 'ethers'
-import { isSafeNumber, parse } from 'lossless-json'
+import { isSafeNumber } from 'lossless-json'
 import { z } from 'zod'
 import { TEST_TOKEN, type DeploymentParameters } from '../../src/chain/deploy/plan'
-import { InvalidInputError, messageOf } from '../../src/common/errors'
+import { InvalidInputError } from '../../src/common/errors'
+import { parseJson } from '../../src/common/json'
 
 export interface NetworkParameters extends DeploymentParameters {
   readonly chainId: number
@@ -72,7 +73,7 @@ export const ParameterFile = z.strictObject(
  */
 export function parseParameters(text: string, path: string): NetworkParameters {
   const remedy = 'docs/reference/configuration.md describes each field.'
-  const json = parseJson(text, path)
+  const json = parseJson(text, path, { parseNumber })
   const stated = z.object({ version: z.coerce.number() }).safeParse(json).data?.version ?? VERSION
   if (stated > VERSION) {
     throw new InvalidInputError(`${path} has version ${stated}, and this checkout reads only version ${VERSION}.`, {
@@ -102,14 +103,7 @@ export function parseParameters(text: string, path: string): NetworkParameters {
   return parameters
 }
 
-// JSON.parse would round a large amount that lacks its quotes, and let the second of two owners win.
-function parseJson(text: string, path: string): unknown {
-  try {
-    return parse(text, null, (digits) => (/^\d{16,}$/.test(digits) || !isSafeNumber(digits) ? digits : Number(digits)))
-  } catch (cause) {
-    const lineOf = (_: string, position: string): string =>
-      `on line ${text.slice(0, Number(position)).split('\n').length}`
-    const reason = messageOf(cause).replace(/at position (\d+)$/, lineOf)
-    throw new InvalidInputError(`${path} is not valid JSON: ${reason}.`, { cause })
-  }
+/** A large amount that lacks its quotes is kept as text, so that it is not rounded. */
+function parseNumber(digits: string): string | number {
+  return /^\d{16,}$/.test(digits) || !isSafeNumber(digits) ? digits : Number(digits)
 }

@@ -1,7 +1,9 @@
-import { getAddress, ZeroAddress } from 'ethers'
+import { ZeroAddress } from 'ethers'
 import { InvalidInputError } from '../common/errors'
+import { parseHttpUrl } from '../common/http'
+import { toAddress } from '../common/input'
+import { parseJson } from '../common/json'
 import { decodeText } from '../common/text'
-import { parseHttpUrl } from '../common/url'
 import { DISPATCHED, type DeployedContracts } from './deploy/plan'
 
 export type { DeployedContracts }
@@ -27,7 +29,10 @@ type Fields = Readonly<Record<string, unknown>>
  */
 export function parseNetwork(file: unknown): Network & Fields {
   const text = file instanceof Uint8Array ? decodeText(file, 'The network file') : file
-  const fields = typeof text === 'string' ? parseJson(text) : text
+  const fields =
+    typeof text === 'string'
+      ? parseJson(text.trim(), 'The network file', { allowsRepeatedKeys: true, remedy: REMEDY })
+      : text
   if (!isObject(fields)) throw malformed('is not a JSON object')
 
   const { version = VERSION, chainId, rpcUrl, contracts } = fields
@@ -40,16 +45,6 @@ export function parseNetwork(file: unknown): Network & Fields {
   return { ...fields, chainId: readChainId(chainId), rpcUrl: readRpcUrl(rpcUrl), contracts: readContracts(contracts) }
 }
 
-// No message here quotes the file: an RPC URL often holds an API key, and a devnet's file has private keys.
-function parseJson(text: string): unknown {
-  if (text.trim() === '') throw malformed('is empty')
-  try {
-    return JSON.parse(text.trim())
-  } catch {
-    throw malformed('is not valid JSON')
-  }
-}
-
 function readChainId(value: unknown): number {
   const isWritten = typeof value === 'string' && /^(\d+|0x[\da-f]+)$/i.test(value.trim())
   const chainId = isWritten || typeof value === 'bigint' ? Number(value) : value
@@ -59,7 +54,7 @@ function readChainId(value: unknown): number {
 
 function readRpcUrl(value: unknown): string {
   const url = typeof value === 'string' ? value.trim() : ''
-  if (/^https?:\/\//i.test(url) && parseHttpUrl(url)) return url
+  if (parseHttpUrl(url)) return url
   throw malformed('needs an "rpcUrl" that starts with http:// or https://')
 }
 
@@ -72,19 +67,16 @@ function readContracts(value: unknown): DeployedContracts {
 }
 
 function readAddress(value: unknown, field: string): string {
-  const address = typeof value === 'string' ? value.trim().replace(/^(0x)?/i, '0x') : ''
-  if (!/^0x[\da-f]{40}$/i.test(address) || address === ZeroAddress) throw malformed(`has no address at ${field}`)
-  try {
-    return getAddress(address)
-  } catch {
-    throw malformed(`has an address at ${field} whose capitals do not match its checksum`)
-  }
+  const address = toAddress(value, `The network file's ${field}`)
+  if (address === ZeroAddress) throw malformed(`has no address at ${field}`)
+  return address
 }
 
 function isObject(value: unknown): value is Fields {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
+// No message quotes the file: an RPC URL often holds an API key, and a devnet's file has private keys.
 function malformed(problem: string): InvalidInputError {
   return new InvalidInputError(`The network file ${problem}.`, { remedy: REMEDY })
 }

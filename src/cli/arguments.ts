@@ -1,5 +1,6 @@
 import { InvalidArgumentError } from 'commander'
-import { getAddress } from 'ethers/address'
+import { messageOf } from '../common/errors'
+import { toAddress } from '../common/input'
 
 const SECONDS_IN: Readonly<Record<string, number>> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 }
 
@@ -17,12 +18,10 @@ export const parsePort = integer(0, 65_535)
 
 /** Gives the checksummed form. */
 export function parseAddress(text: string): string {
-  const address = text.trim().replace(/^(0x)?/i, '0x')
-  if (!/^0x[0-9a-f]{40}$/i.test(address)) throw new InvalidArgumentError('Expected an address: 0x and 40 hex digits.')
   try {
-    return getAddress(address)
-  } catch {
-    throw new InvalidArgumentError('Its capitals do not match its checksum, so it may be mistyped.')
+    return toAddress(text, 'It')
+  } catch (error) {
+    throw new InvalidArgumentError(messageOf(error))
   }
 }
 

@@ -1,6 +1,7 @@
 import type { Network } from '../chain/network'
 import { openRpc } from '../chain/rpc/provider'
 import { InvalidInputError, UnavailableError } from '../common/errors'
+import { parseHttpUrl } from '../common/http'
 import type { Condition } from '../conditions/condition'
 import { UnservedChainError } from '../conditions/errors'
 import { type Trace, traceCondition, type TraceLine } from '../conditions/evaluation/trace'
@@ -65,7 +66,7 @@ async function openChain(chainId: number, network: Network | undefined): Promise
 function rpcFromEnvironment(chainId: number): string | undefined {
   const url = process.env[`QUORATE_RPC_${chainId}`]?.trim()
   if (!url) return undefined
-  if (/^https?:\/\//i.test(url) && URL.canParse(url)) return url
+  if (parseHttpUrl(url)) return url
   throw new InvalidInputError(`QUORATE_RPC_${chainId} must be a URL that starts with http:// or https://.`)
 }
 

@@ -4,7 +4,7 @@ import type { ConditionType } from './containers/condition-type'
 import { LIMITS } from './limits'
 import { Field } from './parsing/field'
 import { Survey } from './parsing/survey'
-import { canonicalJson, exceeds, parseJson, quote } from './values/json'
+import { canonicalJson, exceeds, parseValue, quote } from './values/json'
 import { isRecord, own } from './values/values'
 import { IDENTITY_VARIABLES, type IdentityVariable, type Variable } from './values/variables'
 
@@ -76,7 +76,7 @@ function survey(input: unknown): { condition: Condition; found: Survey } {
 function readJson(text: string): unknown {
   const root = rootField(text)
   if (exceeds(text, LIMITS.conditionBytes)) root.fail(TOO_LARGE)
-  return root.checking(() => parseJson(text))
+  return root.checking(() => parseValue(text))
 }
 
 /** Takes a condition out of its envelope, if it is in one. */

@@ -1,9 +1,11 @@
 // The control API's arguments. An error names the field, and never quotes a value.
 import { base64 } from '@scure/base'
 import type { Context } from 'hono'
+import { isInteger, isSafeNumber } from 'lossless-json'
 import { z } from 'zod'
 import { parseKey, parseLabel } from '../client/policies/keys'
-import { QuorateError } from '../common/errors'
+import { messageOf, QuorateError } from '../common/errors'
+import { jsonIn, parseJson } from '../common/json'
 import { decodeText } from '../common/text'
 import { parseTime } from '../common/time'
 import { HttpError } from '../host/http-errors'
@@ -66,21 +68,17 @@ export function oneOrMore<T>(item: z.ZodType<T>): z.ZodType<T[]> {
 
 /**
  * Reads a request's JSON. An unknown field is refused, since a misspelt limit or signature would be skipped silently.
+ * @param options `isExact` keeps large integers, such as amounts of a token, and is too slow for a body of megabytes.
  * @throws {HttpError} With status 400.
  */
 export function fieldsOf<Shape extends z.ZodRawShape>(
   context: Context<HttpEnv>,
   shape: Shape,
-  parseJson: (text: string) => unknown = JSON.parse,
+  { isExact = false } = {},
 ): z.output<z.ZodObject<Shape>> {
-  const body = bodyOf(context)
-  const json = decodeText(body, 'The body')
-  let parsed: unknown
-  try {
-    parsed = json.trim() === '' ? {} : parseJson(json)
-  } catch {
-    throw new HttpError(400, 'malformed-json', 'The body is not JSON.')
-  }
+  const json = decodeText(bodyOf(context), 'The body').trim() || '{}'
+  const parsed = isExact ? exactJsonIn(json) : jsonIn(json)
+  if (parsed === undefined) throw new HttpError(400, 'malformed-json', 'The body is not JSON.')
   if (typeof parsed !== 'object' || parsed === null || Array.isArray(parsed)) {
     throw new HttpError(400, 'malformed-json', 'The body is not a JSON object.')
   }
@@ -95,6 +93,16 @@ export function fieldsOf<Shape extends z.ZodRawShape>(
       .map((issue) => complaintOf(issue, given))
       .join(' '),
   )
+}
+
+function exactJsonIn(json: string): unknown {
+  const parseNumber = (digits: string): unknown =>
+    isInteger(digits) && !isSafeNumber(digits) ? BigInt(digits) : Number(digits)
+  try {
+    return parseJson(json, 'The body', { parseNumber })
+  } catch (error) {
+    throw new HttpError(400, 'malformed-json', messageOf(error))
+  }
 }
 
 export function invalidField(name: string, problem: string): HttpError {

@@ -1,7 +1,6 @@
 import { base64 } from '@scure/base'
 import { Hono } from 'hono'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
-import { isInteger, isSafeNumber, parse } from 'lossless-json'
 import { z } from 'zod'
 import { ContractError } from '../chain/errors'
 import type { Alice } from '../client/policies/alice'
@@ -57,7 +56,7 @@ export function aliceRoutes(alice: Alice): Hono<HttpEnv> {
       return c.json({ result: { policy_encrypting_key: alice.policyKey(labelIn(target.slice(DERIVE.length))) } })
     })
     .put('/grant', async (c) => {
-      const fields = fieldsOf(c, GRANT, parseExactly)
+      const fields = fieldsOf(c, GRANT, { isExact: true })
       if (fields.m > fields.n) throw invalidField('m', 'It must not be above n.')
       const { policy, treasureMap } = await alice
         .grant({
@@ -124,11 +123,6 @@ export function bobRoutes(bob: Bob): Hono<HttpEnv> {
     }
   })
   return routes
-}
-
-/** A token has 18 decimals, so most amounts are beyond what a JavaScript number holds. */
-function parseExactly(json: string): unknown {
-  return parse(json, null, (digits) => (isInteger(digits) && !isSafeNumber(digits) ? BigInt(digits) : Number(digits)))
 }
 
 function labelIn(path: string): string {

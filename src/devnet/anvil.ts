@@ -3,6 +3,8 @@ import { once } from 'node:events'
 import { createRequire } from 'node:module'
 import { createInterface } from 'node:readline'
 import { InvalidInputError, UnavailableError } from '../common/errors'
+import { sendByFetch } from '../common/http'
+import { jsonIn } from '../common/json'
 import { ANCHOR } from '../host/package-root.cjs'
 
 /** Anvil funds the accounts of this well-known phrase. Anyone can spend from them, on any chain. */
@@ -130,14 +132,16 @@ function startFailure(complaints: string, { port }: AnvilOptions): Error {
 }
 
 async function call(rpcUrl: string, method: string, params: readonly unknown[]): Promise<unknown> {
-  const response = await fetch(rpcUrl, {
+  const { body } = await sendByFetch({
+    url: new URL(rpcUrl),
+    maxReplyBytes: Infinity,
     method: 'POST',
     headers: { 'content-type': 'application/json' },
     body: JSON.stringify({ jsonrpc: '2.0', id: 1, method, params }),
   }).catch((cause: unknown) => {
     throw new UnavailableError('The embedded chain does not answer.', { cause })
   })
-  const { result, error } = (await response.json()) as { result?: unknown; error?: { message: string } }
+  const { result, error } = jsonIn(body) as { result?: unknown; error?: { message: string } }
   if (error) throw new UnavailableError(`The embedded chain refused ${method}: ${error.message}.`)
   return result
 }

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { z } from 'zod'
 import { InvalidInputError, messageOf } from '../common/errors'
+import { jsonIn } from '../common/json'
 import { readText, writeAtomically } from '../host/files'
 
 const VERSION = 1
@@ -103,7 +104,7 @@ export class DevnetFolder {
         remedy: 'Name a new or empty folder.',
       })
     }
-    const json = parseJson(await readText(path, "the devnet's record"))
+    const json = jsonIn(await readText(path, "the devnet's record"))
     const version = Header.safeParse(json).data?.version
     if (version !== undefined && version > VERSION) {
       throw new InvalidInputError(`${path} has format version ${version}, and this release reads version ${VERSION}.`, {
@@ -114,14 +115,6 @@ export class DevnetFolder {
     if (!data || version === undefined) throw new InvalidInputError(`${path} is damaged.`, { remedy: START_AFRESH })
     if (existsSync(join(this.path, CHAIN))) return data
     throw new InvalidInputError(`The devnet in ${this.path} has lost its ${CHAIN}.`, { remedy: START_AFRESH })
-  }
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text)
-  } catch {
-    return undefined
   }
 }
 

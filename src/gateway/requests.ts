@@ -1,6 +1,7 @@
-import { getAddress } from 'ethers'
 import { z } from 'zod'
 import { InvalidInputError, messageOf } from '../common/errors'
+import { toAddress } from '../common/input'
+import { jsonIn } from '../common/json'
 import { decodeEncryptedRequest } from '../wire/decryption'
 
 /** The largest cohort. */
@@ -39,7 +40,7 @@ const Body = z.object(
 
 /** Reads the body of `POST /decrypt`. */
 export function parseOrder(bytes: Uint8Array): DecryptionOrder {
-  const body = Body.safeParse(parseJson(bytes))
+  const body = Body.safeParse(readBody(bytes))
   if (!body.success) throw new InvalidInputError(body.error.issues[0]?.message ?? body.error.message)
   const { threshold } = body.data
   const entries = Object.entries(body.data.encrypted_decryption_requests)
@@ -68,7 +69,7 @@ export function parseNodeQuery(query: URLSearchParams): NodeQuery {
   }
   const listOf = (name: string): string[] => {
     const items = query.getAll(name).flatMap((list) => list.split(',').map((item) => item.trim()))
-    return [...new Set(items.filter(Boolean).map((item) => parseProvider(item, `An entry of "${name}"`)))]
+    return [...new Set(items.filter(Boolean).map((item) => toAddress(item, `An entry of "${name}"`)))]
   }
   const [include, exclude] = [listOf('include_ursulas'), listOf('exclude_ursulas')]
   if (include.length > quantity) {
@@ -79,22 +80,20 @@ export function parseNodeQuery(query: URLSearchParams): NodeQuery {
   return { quantity, include, exclude }
 }
 
-function parseJson(bytes: Uint8Array): unknown {
+function readBody(bytes: Uint8Array): unknown {
   const text = new TextDecoder().decode(bytes)
   // Within the size limit, a body of tiny values or deep nesting would keep the process busy for a second.
   const marks = /[{[,]/g
   for (let count = 1; marks.test(text); count++) {
     if (count > MAX_JSON_MARKS) throw new InvalidInputError('The body has more JSON values than an order needs.')
   }
-  try {
-    return JSON.parse(text)
-  } catch {
-    throw new InvalidInputError('The body is not JSON.')
-  }
+  const body = jsonIn(text)
+  if (body === undefined) throw new InvalidInputError('The body is not JSON.')
+  return body
 }
 
 function parseRequest(label: string, text: string): SealedRequest & { readonly ritualId: number } {
-  const provider = parseProvider(label, 'A key of "encrypted_decryption_requests"')
+  const provider = toAddress(label, 'A key of "encrypted_decryption_requests"')
   try {
     const bytes = decodeBase64(text)
     return { label, provider, bytes, ritualId: decodeEncryptedRequest(bytes).ritualId }
@@ -108,13 +107,4 @@ function decodeBase64(text: string): Uint8Array {
   const bytes = Buffer.from(text, 'base64')
   if (bytes.toString('base64') !== text) throw new InvalidInputError('It is not padded base64.')
   return bytes
-}
-
-function parseProvider(text: string, what: string): string {
-  if (!/^0x[0-9a-fA-F]{40}$/.test(text)) throw new InvalidInputError(`${what} is not an address.`)
-  try {
-    return getAddress(text)
-  } catch {
-    throw new InvalidInputError(`${what}, ${text}, does not match its checksum.`)
-  }
 }

@@ -1,11 +1,12 @@
 import type { LookupAddress } from 'node:dns'
-import http from 'node:http'
-import https from 'node:https'
 import net from 'node:net'
 import type { Duplex } from 'node:stream'
 import tls from 'node:tls'
+import { withinTime } from '../common/async/waiting'
 import { UnavailableError } from '../common/errors'
+import { failureCodeOf, parseHttpUrl } from '../common/http'
 import { AddressGuard } from './address-guard'
+import { HttpPool } from './http-pool'
 import { Names } from './names'
 
 export interface DiallerOptions {
@@ -54,12 +55,6 @@ export class DialError extends UnavailableError {
   }
 }
 
-type Connected = (error: unknown, socket?: Duplex) => void
-
-/** Under the five seconds after which Node's own servers close an idle connection. */
-const IDLE_MS = 4_000
-const POOL: http.AgentOptions = { keepAlive: true, timeout: IDLE_MS, maxFreeSockets: 64 }
-
 /**
  * Makes HTTP requests to URLs that strangers choose. A name is resolved once for each connection, and only the
  * addresses that were checked are dialled, so DNS cannot answer differently in between. No redirect is followed, and
@@ -69,7 +64,8 @@ export class Dialler {
   readonly #guard: AddressGuard
   readonly #names = new Names()
   readonly #secureContext: tls.SecureContext | undefined
-  readonly #agents = { 'https:': new https.Agent(POOL), 'http:': new http.Agent(POOL) }
+  // Every request that is made here only reads, so it may be sent twice.
+  readonly #pool = new HttpPool({ maxFreeSockets: 64, resendsIfStale: true, connect: (...to) => this.#connect(...to) })
   #closed = false
 
   constructor(private readonly options: DiallerOptions = {}) {
@@ -79,49 +75,38 @@ export class Dialler {
       certificates.length === 0
         ? undefined
         : tls.createSecureContext({ ca: [...tls.rootCertificates, ...certificates] })
-    for (const [protocol, agent] of Object.entries(this.#agents)) {
-      const createConnection = ({ host, port }: http.RequestOptions, done: Connected): void => {
-        this.#connect(host ?? '', Number(port), protocol === 'https:').then((socket) => done(null, socket), done)
-      }
-      Object.assign(agent, { createConnection })
-    }
   }
 
   /**
    * Returns the reply, whatever its status, unless it is a redirect.
    * @throws {DialError} If there is none within the limits.
    */
-  readonly request = async (request: DialRequest): Promise<DialReply> => {
+  readonly request = async ({ timeoutMs, maxBytes, signal, ...request }: DialRequest): Promise<DialReply> => {
     const url = this.#checkUrl(request.url)
-    const stop = new AbortController()
-    const cancel = (): void => stop.abort(new DialError('cancelled', `The request to ${url.host} was cancelled.`))
-    const timer = setTimeout(() => {
-      stop.abort(new DialError('timed-out', `${url.host} did not answer within ${request.timeoutMs} ms.`))
-    }, request.timeoutMs)
-    if (request.signal?.aborted) cancel()
-    request.signal?.addEventListener('abort', cancel)
-    try {
-      return await this.#exchange(url, request, stop.signal)
-    } catch (error) {
+    const late = (): Error => new DialError('timed-out', `${url.host} did not answer within ${timeoutMs} ms.`)
+    const { status, isRedirect, body } = await withinTime({ timeoutMs, late, signal }, (signal) =>
+      this.#pool.send({ ...request, url, maxReplyBytes: maxBytes, signal }),
+    ).catch((error: unknown) => {
+      if (signal?.aborted) throw new DialError('cancelled', `The request to ${url.host} was cancelled.`)
       if (error instanceof DialError) throw error
-      const code = (error as NodeJS.ErrnoException).code ?? 'the connection failed'
+      const code = failureCodeOf(error) ?? 'the connection failed'
       throw new DialError('unreachable', `${url.host} could not be reached (${code}).`, error)
-    } finally {
-      clearTimeout(timer)
-      request.signal?.removeEventListener('abort', cancel)
-    }
+    })
+    if (isRedirect) throw new DialError('redirected', `${url.host} redirects, which is not followed.`)
+    if (!body) throw new DialError('too-large', `The reply of ${url.host} is over ${maxBytes} bytes.`)
+    return { status, body }
   }
 
   /** Ends every connection, and opens no more. */
   close(): void {
     this.#closed = true
     this.#names.close()
-    for (const agent of Object.values(this.#agents)) agent.destroy()
+    this.#pool.close()
   }
 
   #checkUrl(text: string): URL {
-    const url = URL.canParse(text) ? new URL(text) : undefined
-    if (url?.protocol !== 'https:' && !(url?.protocol === 'http:' && this.options.plainHttp)) {
+    const url = parseHttpUrl(text)
+    if (!url || (url.protocol === 'http:' && !this.options.plainHttp)) {
       throw new DialError('forbidden', 'Only https:// URLs are dialled.')
     }
     if (url.username || url.password) throw new DialError('forbidden', 'A URL with a user or password is not dialled.')
@@ -148,50 +133,6 @@ export class Dialler {
       secureContext: this.#secureContext,
     })
   }
-
-  #exchange(url: URL, request: DialRequest, signal: AbortSignal): Promise<DialReply> {
-    return new Promise((resolve, reject) => {
-      signal.throwIfAborted()
-      const { method, headers, body, maxBytes } = request
-      const secure = url.protocol === 'https:'
-      const agent = this.#agents[secure ? 'https:' : 'http:']
-      const outgoing = (secure ? https : http).request(url, { method, headers, agent })
-      const fail = (error: Error): void => {
-        reject(error)
-        outgoing.destroy(error)
-      }
-      signal.addEventListener('abort', () => fail(signal.reason as DialError))
-
-      let answered = false
-      outgoing.on('response', (incoming) => {
-        answered = true
-        readReply(incoming, url.host, maxBytes).then(resolve, fail)
-      })
-      outgoing.on('error', (error: NodeJS.ErrnoException) => {
-        // The server closed an idle connection just as it was reused. Every request made here only reads.
-        const stale = outgoing.reusedSocket && !answered && !this.#closed && error.code === 'ECONNRESET'
-        if (stale) resolve(this.#exchange(url, request, signal))
-        else reject(error)
-      })
-      outgoing.end(body)
-    })
-  }
-}
-
-async function readReply(incoming: http.IncomingMessage, host: string, maxBytes: number): Promise<DialReply> {
-  const status = incoming.statusCode ?? 0
-  if (status >= 300 && status < 400) throw new DialError('redirected', `${host} redirects, which is not followed.`)
-  const tooLarge = (): DialError => new DialError('too-large', `The reply of ${host} is over ${maxBytes} bytes.`)
-  if (Number(incoming.headers['content-length']) > maxBytes) throw tooLarge()
-
-  const chunks: Buffer[] = []
-  let size = 0
-  for await (const chunk of incoming as AsyncIterable<Buffer>) {
-    size += chunk.length
-    if (size > maxBytes) throw tooLarge()
-    chunks.push(chunk)
-  }
-  return { status, body: Buffer.concat(chunks) }
 }
 
 /** Connects to the first of `addresses` that answers. */

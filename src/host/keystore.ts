@@ -4,6 +4,7 @@ import { hex } from '@scure/base'
 import { getBytes, LangEn, Mnemonic } from 'ethers'
 import { z } from 'zod'
 import { InvalidInputError, RefusedError } from '../common/errors'
+import { parseJson } from '../common/json'
 import { readText, writeAtomically } from './files'
 
 const FORMAT = 'quorate-keystore'
@@ -107,13 +108,7 @@ export async function readKeystore(path: string, password: string | (() => Promi
 }
 
 function parseKeystore(text: string, path: string): Body {
-  let json: unknown
-  try {
-    json = JSON.parse(text)
-  } catch {
-    // The parser's message quotes the file, which may be a mnemonic or a password given by mistake.
-    throw new InvalidInputError(`The keystore ${path} is not JSON.`, { remedy: RESTORE })
-  }
+  const json = parseJson(text, `The keystore ${path}`, { remedy: RESTORE })
   const header = Header.safeParse(json)
   if (!header.success) throw new InvalidInputError(`${path} is not a Quorate keystore.`)
   if (header.data.version > VERSION) {

@@ -3,6 +3,7 @@ import { hexlify } from 'ethers'
 import { z } from 'zod'
 import { InvalidInputError, messageOf } from '../common/errors'
 import { toAddress, toBytes } from '../common/input'
+import { parseJson } from '../common/json'
 import { MAX_COHORT_SIZE } from '../threshold/cohort'
 
 export const chainId = z.int().positive()
@@ -13,7 +14,7 @@ export const address = textField((text) => toAddress(text, 'It'))
 
 /** @param json JSON text, or a parsed value. */
 export function parseDocument<T>(json: unknown, schema: z.ZodType<T>, version: number, what: string): T {
-  const value = typeof json === 'string' ? parseJson(json, what) : json
+  const value = typeof json === 'string' ? parseJson(json.trim(), what) : json
   const found = z.object({ version: z.int() }).safeParse(value).data?.version ?? version
   if (found > version) {
     throw new InvalidInputError(`${what} has version ${found}, and this release reads version ${version}.`, {
@@ -29,19 +30,6 @@ export function parseShape<T>(value: unknown, schema: z.ZodType<T>, what: string
   const [{ path, message } = { path: [], message: '' }] = result.error.issues
   const place = path.length > 0 ? ` at "${path.join('.')}"` : ''
   throw new InvalidInputError(`${what} is malformed${place}. ${message.replace(/\.?$/, '.')}`)
-}
-
-export function parseJson(text: string, what: string): unknown {
-  const json = text.trim()
-  if (json === '') throw new InvalidInputError(`${what} is empty.`)
-  if (!json.startsWith('{')) throw new InvalidInputError(`${what} is no JSON object: it does not start with {.`)
-  try {
-    return JSON.parse(json)
-  } catch (error) {
-    // The parser's own message can quote the text.
-    const position = /at position \d+/.exec(messageOf(error))
-    throw new InvalidInputError(`${what} is not valid JSON${position ? ` ${position[0]}` : ''}.`)
-  }
 }
 
 function textField(normalize: (text: string) => string): z.ZodType<string> {

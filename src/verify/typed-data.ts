@@ -1,7 +1,8 @@
 import { concat, getBytes, keccak256, type TypedDataDomain, TypedDataEncoder, type TypedDataField } from 'ethers'
 import { z } from 'zod'
 import { InvalidInputError, messageOf } from '../common/errors'
-import { parseJson, parseShape } from './document'
+import { parseJson } from '../common/json'
+import { parseShape } from './document'
 
 /** EIP-712 typed data, as `eth_signTypedData_v4` takes it. */
 export interface TypedData {
@@ -27,7 +28,7 @@ type Types = Record<string, TypedDataField[]>
 
 /** @param input Typed data, or its JSON text. */
 export function hashTypedData(input: TypedData | string): Uint8Array {
-  const value = typeof input === 'string' ? parseJson(input, WHAT) : input
+  const value = typeof input === 'string' ? parseJson(input.trim(), WHAT) : input
   const { domain, types, primaryType, message } = parseShape(value, TYPED_DATA, WHAT)
   const { [DOMAIN]: domainFields, ...structs } = types
   try {

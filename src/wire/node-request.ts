@@ -1,6 +1,6 @@
 import { type ErrorKind, messageOf, QuorateError } from '../common/errors'
-import { readBounded } from '../common/response-body'
-import { parseHttpUrl } from '../common/url'
+import { failureCodeOf, parseHttpUrl, sendByFetch } from '../common/http'
+import { jsonIn } from '../common/json'
 
 const MAX_ANSWER_SIZE = 16 * 1024
 const MAX_REASON_LENGTH = 400
@@ -39,27 +39,22 @@ export async function postToNode({
   route,
   body,
   signal,
-  fetch = globalThis.fetch,
+  fetch,
   maxAnswerSize = MAX_ANSWER_SIZE,
 }: NodeRequest): Promise<Uint8Array> {
   const endpoint = endpointOf(url, route)
   try {
-    const response = await fetch(endpoint, {
-      method: 'POST',
-      headers: { 'content-type': 'application/octet-stream' },
-      body: body as Uint8Array<ArrayBuffer>,
-      redirect: 'manual',
-      credentials: 'omit',
-      referrerPolicy: 'no-referrer',
-      signal,
-    })
-    const answer = await readBounded(response, maxAnswerSize)
+    const headers = { 'content-type': 'application/octet-stream' }
+    const { body: answer, ...response } = await sendByFetch(
+      { url: new URL(endpoint), method: 'POST', headers, body, maxReplyBytes: maxAnswerSize, signal },
+      { fetch, redirect: 'manual', credentials: 'omit', referrerPolicy: 'no-referrer' },
+    )
     if (!answer) throw new NodeError('answer-too-large', `Its answer has more than ${maxAnswerSize} bytes.`)
     if (response.status === 200) return answer
     throw refusalIn(response, answer)
   } catch (error) {
     if (error instanceof NodeError) throw error
-    const { code = messageOf(error) } = ((error as Error | undefined)?.cause ?? {}) as { code?: string }
+    const code = failureCodeOf(error) ?? messageOf(error)
     throw new NodeError('unreachable', `It cannot be reached (${printable(code)}).`)
   }
 }
@@ -74,11 +69,14 @@ export function endpointOf(url: string, route: string): string {
 }
 
 /** Quotes only a refusal in the nodes' own format. */
-export function refusalIn({ status, type }: { status: number; type?: string }, answer: Uint8Array): NodeError {
-  if (type === 'opaqueredirect' || (status >= 300 && status < 400)) {
+export function refusalIn(
+  { status, isRedirect }: { status: number; isRedirect?: boolean },
+  answer: Uint8Array,
+): NodeError {
+  if (isRedirect) {
     return new NodeError('redirect', 'It answered with a redirect, which is not followed.')
   }
-  return nodeRefusal(status, errorIn(answer))
+  return nodeRefusal(status, (jsonIn(answer) as { error?: object } | null | undefined)?.error ?? {})
 }
 
 /** A node's no, to a request or to one kit of a batch. */
@@ -89,14 +87,6 @@ export function nodeRefusal(status: number, { code, message }: { code?: unknown;
   }
   const kind = status === 403 ? 'refused' : status === 400 || status === 413 ? 'bad-input' : 'unavailable'
   return new NodeError(code, printable(message), kind)
-}
-
-function errorIn(answer: Uint8Array): { code?: unknown; message?: unknown } {
-  try {
-    return (JSON.parse(new TextDecoder().decode(answer)) as { error?: object }).error ?? {}
-  } catch {
-    return {}
-  }
 }
 
 /** A node's words end up in terminals and logs, where control characters could forge other lines. */

@@ -1,4 +1,5 @@
 import { expect } from 'chai'
+import { getIcapAddress } from 'ethers'
 import fc from 'fast-check'
 import { InvalidInputError } from '../../src/common/errors'
 import { bytesInFile, toAddress, toBytes } from '../../src/common/input'
@@ -91,6 +92,10 @@ describe('a pasted address', () => {
     for (const text of [address, ` ${address.toLowerCase()}\n`, address.toUpperCase(), address.slice(2)]) {
       expect(toAddress(text, 'It')).to.equal(address)
     }
+  })
+
+  it('is refused in the ICAP form, which ethers would read', () => {
+    expect(() => toAddress(getIcapAddress(address), 'It')).to.throw(InvalidInputError, 'is not an address')
   })
 
   it('is refused when its checksum shows a typing error', () => {

@@ -65,8 +65,8 @@ describe('a parameter file', () => {
   })
 
   it('has the line of a syntax error or of a second owner named', () => {
-    refuses(textWith().replace('"version": 1,', '"version": 1,,'), /mine.json is not valid JSON.*on line 2\./)
-    refuses(textWith().replace('"token"', `"owner": "${ZeroAddress}", "token"`), /Duplicate key 'owner'.*on line 6\./)
+    refuses(textWith().replace('"version": 1,', '"version": 1,,'), /mine.json is not valid JSON at line 2,/)
+    refuses(textWith().replace('"token"', `"owner": "${ZeroAddress}", "token"`), /a key that appears twice at line 6,/)
   })
 
   it('is refused by name if it is of a newer version', () => {

@@ -161,7 +161,7 @@ describe('the commands, through real processes', function () {
       const { privateKey } = devnet.network.accounts[0]
       const { status, stderr } = await user.run(`allowlist add ${privateKey} --ritual 1`)
       expect(status).to.equal(2)
-      expect(stderr).to.include('Expected an address').and.not.include(privateKey.slice(2))
+      expect(stderr).to.include('is not an address').and.not.include(privateKey.slice(2))
     })
   })
 })

@@ -79,7 +79,7 @@ describe('a keystore', () => {
   it('does not quote a mnemonic that was given in its place', async () => {
     const error = await readKeystore(fileWith(mnemonicOf(seed)), password).catch((thrown: unknown) => thrown)
     expect(error).to.be.instanceOf(InvalidInputError).and.not.to.have.property('cause')
-    expect((error as Error).message).to.match(/^The keystore \S+ is not JSON\.$/)
+    expect((error as Error).message).to.match(/^The keystore \S+ is not valid JSON at line 1, column \d\.$/)
   })
 })
 

@@ -32,9 +32,9 @@ describe('evidence', () => {
         [{ ...wrongCFrag, recordId: 2 ** 32 }, 'at "recordId"'],
         [{ ...wrongCFrag, signature: undefined }, 'at "signature"'],
         [{ ...wrongCFrag, cfrag: '0xabc' }, 'at "cfrag". It has an odd number of hex digits'],
-        ['{"version": 1,}', 'not valid JSON at position 14'],
+        ['{"version": 1,}', 'not valid JSON at line 1, column 15'],
         [' ', 'is empty'],
-        ['```json\n{}', 'does not start with {'],
+        ['```json\n{}', 'Markdown fence'],
         [null, 'malformed'],
       ] as const
       for (const [json, message] of cases) expect(() => parseEvidence(json)).to.throw(InvalidInputError, message)

@@ -1,7 +1,6 @@
-import { encodeBase64, toUtf8Bytes } from 'ethers'
 import { InvalidInputError } from '../../common/errors'
-import { readBounded } from '../../common/response-body'
-import { parseHttpUrl } from '../../common/url'
+import { failureCodeOf, type HttpReply, parseHttpUrl, sendByFetch, type Transport } from '../../common/http'
+import { jsonIn } from '../../common/json'
 import { withinTime } from '../../common/async/waiting'
 import { EndpointFault, faultOf } from './faults'
 import type { Endpoint } from './rpc'
@@ -11,22 +10,6 @@ const MAX_QUOTED_CHARACTERS = 200
 /** After these, a second try at once is in vain. A browser names no cause at all. */
 const NOBODY_THERE = /^(ECONNREFUSED|ENOTFOUND|E\w+UNREACH|\w*CERT\w*)$/
 
-export interface HttpReply {
-  readonly status: number
-  readonly retryAfter: string | null | undefined
-  /** Nothing, if it has more than the limit. */
-  readonly body: Uint8Array | undefined
-}
-
-export interface PostRequest {
-  readonly url: URL
-  readonly json: string
-  readonly maxReplyBytes: number
-  readonly signal: AbortSignal
-}
-
-export type Post = (request: PostRequest) => Promise<HttpReply>
-
 /** One JSON-RPC URL. URLs often hold an API key, so no error quotes any part of one. */
 export class HttpEndpoint implements Endpoint {
   readonly #url: URL
@@ -34,19 +17,20 @@ export class HttpEndpoint implements Endpoint {
   constructor(
     url: string,
     private readonly timeoutMs: number,
-    private readonly post: Post = postByFetch,
+    private readonly transport: Transport = sendByFetch,
   ) {
     this.#url = httpUrlOf(url)
   }
 
   async send(method: string, params: readonly unknown[]): Promise<unknown> {
-    const { status, retryAfter, body } = await this.#exchange(JSON.stringify({ jsonrpc: '2.0', id: 1, method, params }))
+    const { status, header, body } = await this.#exchange(JSON.stringify({ jsonrpc: '2.0', id: 1, method, params }))
+    const retryAfter = header('retry-after')
     if (status === 429 || (status === 503 && retryAfter)) {
       throw new EndpointFault('limited', 'it limits our rate', { restMs: millisecondsOf(retryAfter) })
     }
     if (!body) throw new EndpointFault('refused', `its answer is longer than ${MAX_REPLY_BYTES} bytes`)
 
-    const reply = parseObject(new TextDecoder().decode(body))
+    const reply = jsonIn(body) as Record<string, unknown> | null | undefined
     const isLockedOut = status === 401 || status === 403
     // Some providers pair a call's own error, such as a revert or a log range that is too wide, with an HTTP one.
     if (isObject(reply?.error) && !isLockedOut) {
@@ -65,9 +49,17 @@ export class HttpEndpoint implements Endpoint {
     const late = (): Error => new EndpointFault('refused', `it gave no answer within ${this.timeoutMs} ms`)
     return withinTime({ timeoutMs: this.timeoutMs, late }, async (signal) => {
       try {
-        return await this.post({ url: this.#url, json, maxReplyBytes: MAX_REPLY_BYTES, signal })
+        const headers = { 'content-type': 'application/json' }
+        return await this.transport({
+          url: this.#url,
+          method: 'POST',
+          headers,
+          body: json,
+          maxReplyBytes: MAX_REPLY_BYTES,
+          signal,
+        })
       } catch (error) {
-        const code = codeOf(error) ?? 'no reason given'
+        const code = failureCodeOf(error) ?? 'no reason given'
         throw new EndpointFault(NOBODY_THERE.test(code) ? 'broken' : 'passing', `it cannot be reached (${code})`)
       }
     })
@@ -83,17 +75,6 @@ export class HttpEndpoint implements Endpoint {
   }
 }
 
-async function postByFetch({ url, json, maxReplyBytes, signal }: PostRequest): Promise<HttpReply> {
-  const headers: Record<string, string> = { 'content-type': 'application/json' }
-  // `fetch` refuses a URL with a password in it.
-  if (url.username || url.password) {
-    headers.authorization = `Basic ${encodeBase64(toUtf8Bytes(decodeURIComponent(`${url.username}:${url.password}`)))}`
-  }
-  const response = await fetch(url.origin + url.pathname + url.search, { method: 'POST', headers, body: json, signal })
-  const body = await readBounded(response, maxReplyBytes)
-  return { status: response.status, retryAfter: response.headers.get('retry-after'), body }
-}
-
 function httpUrlOf(text: string): URL {
   const url = parseHttpUrl(text)
   if (url) return url
@@ -101,24 +82,10 @@ function httpUrlOf(text: string): URL {
 }
 
 /** `Retry-After` is a number of seconds, or a date (RFC 9110, section 10.2.3). */
-function millisecondsOf(retryAfter: string | null | undefined): number {
+function millisecondsOf(retryAfter: string | undefined): number {
   const text = retryAfter ?? ''
   const milliseconds = Number.isNaN(Number(text)) ? Date.parse(text) - Date.now() : 1000 * Number(text)
   return milliseconds > 0 ? milliseconds : 0
-}
-
-function codeOf(error: unknown): string | undefined {
-  if (!isObject(error)) return undefined
-  return typeof error.code === 'string' ? error.code : codeOf(error.cause)
-}
-
-function parseObject(text: string): Record<string, unknown> | undefined {
-  try {
-    const value: unknown = JSON.parse(text)
-    return isObject(value) ? value : undefined
-  } catch {
-    return undefined
-  }
 }
 
 function isObject(value: unknown): value is Record<string, unknown> {

@@ -1,6 +1,6 @@
 import { describeQuery, parseQueryField } from '../parts/json-path'
 import { describeTest, parseOptionalTest, prepareTest, type ReturnValueTest } from '../parts/return-value-test'
-import { parseJson } from '../values/json'
+import { parseValue } from '../values/json'
 import { RESERVED_VARIABLES, type Variable } from '../values/variables'
 import type { CheckType, Named } from './check-type'
 
@@ -30,6 +30,6 @@ export const json: CheckType<JsonCondition> = {
     const select = await evaluation.prepareQuery(query)
     const judge = await prepareTest(returnValueTest, evaluation)
     const document = await evaluation.variable(data)
-    return judge(select(typeof document === 'string' ? parseJson(document) : document))
+    return judge(select(typeof document === 'string' ? parseValue(document) : document))
   },
 }

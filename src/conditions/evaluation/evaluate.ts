@@ -1,3 +1,4 @@
+import { withinTime } from '../../common/async/waiting'
 import type { Condition } from '../condition'
 import { UndecidedError } from '../errors'
 import { LIMITS } from '../limits'
@@ -20,22 +21,14 @@ export async function evaluateCondition(
   environment: Environment,
   options: EvaluatorOptions = {},
 ): Promise<boolean> {
-  const stop = new AbortController()
-  const evaluator = new Evaluator(parseContext(context), environment, stop.signal, options)
-
-  const cancel = (): void => stop.abort(new UndecidedError('The evaluation of the condition was cut short.'))
-  const timer = setTimeout(() => {
-    stop.abort(new UndecidedError(`The condition was not settled within ${LIMITS.evaluationMs / 1000} seconds.`))
-  }, LIMITS.evaluationMs)
-  if (environment.signal?.aborted) cancel()
-  environment.signal?.addEventListener('abort', cancel)
+  const values = parseContext(context)
+  const late = (): Error =>
+    new UndecidedError(`The condition was not settled within ${LIMITS.evaluationMs / 1000} seconds.`)
   try {
-    const stopped = new Promise<never>((_, reject) => {
-      stop.signal.addEventListener('abort', () => reject(stop.signal.reason as UndecidedError))
+    return await withinTime({ timeoutMs: LIMITS.evaluationMs, late, signal: environment.signal }, async (signal) => {
+      return (await new Evaluator(values, environment, signal, options).check(condition)).passed
     })
-    return (await Promise.race([evaluator.check(condition), stopped])).passed
-  } finally {
-    clearTimeout(timer)
-    environment.signal?.removeEventListener('abort', cancel)
+  } catch (error) {
+    throw environment.signal?.aborted ? new UndecidedError('The evaluation of the condition was cut short.') : error
   }
 }

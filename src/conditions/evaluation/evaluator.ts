@@ -10,7 +10,7 @@ import { LIMITS } from '../limits'
 import { parseQuery, type Term } from '../parts/json-path'
 import type { Operation } from '../parts/operations'
 import { type Exact, Fraction } from '../values/fraction'
-import { parseJson, plainJson } from '../values/json'
+import { parseValue, plainJson } from '../values/json'
 import { isList, own, type Value, type ValueRecord } from '../values/values'
 import {
   type IdentityVariable,
@@ -166,7 +166,7 @@ export class Evaluator implements BranchEvaluation {
     const { origin } = new URL(url)
     if (reply.status !== 200) throw new UndecidedError(`${origin} answered with status ${reply.status}, not 200.`)
     this.#budget.spend(reply.body.length)
-    return blaming(`The reply of ${origin}`, () => parseJson(new TextDecoder().decode(reply.body)))
+    return blaming(`The reply of ${origin}`, () => parseValue(new TextDecoder().decode(reply.body)))
   }
 
   async prepareQuery(query: string | undefined): Promise<(document: Value) => Value> {

@@ -4,7 +4,7 @@ import { getBytes, getCreate2Address, hexlify, keccak256, toBeHex } from 'ethers
 import { UndecidedError, ValueError } from '../errors'
 import type { OperationName } from '../parts/operations'
 import { type Exact, Fraction } from '../values/fraction'
-import { asciiOnly, parseJson } from '../values/json'
+import { asciiOnly, parseValue } from '../values/json'
 import { isList, isNumeric, isRecord, kindOf, own, type Value } from '../values/values'
 import { approximate, Arithmetic, floor, negate, truncate } from './arithmetic'
 import type { Budget } from './budget'
@@ -106,7 +106,7 @@ function operationsFor(budget: Budget): Record<OperationName, (a: Exact, b: Exac
     fromJson(a) {
       const text = a instanceof Uint8Array ? new TextDecoder().decode(a) : typeof a === 'string' ? a : refuse(a, 'text')
       budget.spend(SLOW * text.length)
-      return parseJson(text)
+      return parseValue(text)
     },
     toHex: (a) => hexlify(bytesOf(a)),
     fromHex,

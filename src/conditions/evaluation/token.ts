@@ -3,7 +3,7 @@ import { errors, importSPKI, jwtVerify } from 'jose'
 import { IdentityError, UndecidedError } from '../errors'
 import { LIMITS } from '../limits'
 import { readPublicKey } from '../parts/public-key'
-import { parseJson } from '../values/json'
+import { parseValue } from '../values/json'
 import type { Value } from '../values/values'
 
 /** Returns the claims of a valid token. */
@@ -21,7 +21,7 @@ export async function verifyToken(token: string, pem: string, issuer: string | u
     // jose applies the tolerance to both ends, and an issuer's fast clock is no reason to let a token live longer.
     if ((payload.exp ?? Infinity) <= Math.floor(now / 1000)) throw new errors.JWTExpired('', payload)
     // Read again, because jose rounds large integers.
-    return parseJson(new TextDecoder().decode(base64urlnopad.decode(token.split('.')[1] ?? '')))
+    return parseValue(new TextDecoder().decode(base64urlnopad.decode(token.split('.')[1] ?? '')))
   } catch (error) {
     throw new IdentityError(`The token is refused: ${reasonOf(error)}.`, { remedy: 'Get a new token from its issuer.' })
   }

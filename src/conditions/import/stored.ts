@@ -2,7 +2,7 @@
 import { decodeBase64, toUtf8String } from 'ethers'
 import { rootField, unwrap } from '../parse'
 import type { Field } from '../parsing/field'
-import { parseJson } from '../values/json'
+import { parseValue } from '../values/json'
 import { isList, isRecord } from '../values/values'
 import type { Dialect } from './options'
 
@@ -49,7 +49,7 @@ export function decoded(field: Field): Field {
   return keys.length > 0 && keys.every((key, at) => key === String(at)) ? field.holding(Object.values(raw)) : field
 }
 
-const parsed = (field: Field, json: string): Field => field.holding(field.checking(() => parseJson(json, MAX_NESTING)))
+const parsed = (field: Field, json: string): Field => field.holding(field.checking(() => parseValue(json, MAX_NESTING)))
 
 function fromBase64(text: string): string | undefined {
   try {

@@ -1,6 +1,6 @@
 import { InvalidContextError, ValueError } from '../errors'
 import { LIMITS } from '../limits'
-import { canonicalJson, exceeds, parseJson, quote } from '../values/json'
+import { canonicalJson, exceeds, parseValue, quote } from '../values/json'
 import { isRecord, toValue, type ValueRecord } from '../values/values'
 import { isVariable } from '../values/variables'
 
@@ -26,7 +26,7 @@ export function serializeContext(values: Readonly<Record<string, unknown>>): str
 export function parseContext(text: string | null | undefined): ValueRecord {
   if (text === null || text === undefined || text === '') return {}
   if (exceeds(text, LIMITS.contextBytes)) throw new InvalidContextError(TOO_LARGE)
-  const context = readingContext(() => toValue(parseJson(text)))
+  const context = readingContext(() => toValue(parseValue(text)))
   if (!isRecord(context)) throw new InvalidContextError("The reader's variables must be a JSON object.")
   return context
 }

@@ -1,5 +1,5 @@
-import { parse } from 'lossless-json'
 import { messageOf } from '../../common/errors'
+import { parseJson } from '../../common/json'
 import { ValueError } from '../errors'
 import { LIMITS } from '../limits'
 import { isList, isRecord, MAX_DIGITS, narrow, type Value } from './values'
@@ -10,16 +10,12 @@ const NUMBER = /^(-?\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i
  * Parses JSON without rounding an integer. A key that is given two values is refused, since parsers disagree on it.
  * @throws {ValueError} Whose message gives a place in the text, but none of its content.
  */
-export function parseJson(text: string, nesting: number = LIMITS.nesting): Value {
+export function parseValue(text: string, nesting: number = LIMITS.nesting): Value {
   checkNesting(text, nesting)
   try {
-    return parse(text, null, parseNumber) as Value
+    return parseJson(text, 'The text', { parseNumber }) as Value
   } catch (error) {
-    if (error instanceof ValueError) throw error
-    const message = messageOf(error)
-    const lines = text.slice(0, Number(/position (\d+)$/.exec(message)?.[1] ?? 0)).split('\n')
-    const problem = message.startsWith('Duplicate key') ? 'A key appears twice' : 'The text is not valid JSON'
-    throw new ValueError(`${problem} at line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}.`)
+    throw new ValueError(messageOf(error))
   }
 }
 

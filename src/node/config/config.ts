@@ -1,7 +1,7 @@
 import { dirname, resolve } from 'node:path'
 import { z } from 'zod'
-import { InvalidInputError, messageOf } from '../../common/errors'
-import { parseJson } from '../../conditions/values/json'
+import { InvalidInputError } from '../../common/errors'
+import { parseJson } from '../../common/json'
 import { AddressGuard } from '../../host/address-guard'
 import { readText } from '../../host/files'
 import { overridesIn, type Environment } from './environment'
@@ -78,13 +78,7 @@ export function parseConfig(text: string, path: string, environment: Environment
 }
 
 function readFields(text: string, path: string): Record<string, unknown> {
-  let json: unknown
-  try {
-    // JSON.parse would keep the last of two values without a word, and quote the file in its errors.
-    json = parseJson(text)
-  } catch (error) {
-    throw new InvalidInputError(`Cannot read the configuration ${path}. ${messageOf(error)}`)
-  }
+  const json = parseJson(text, `The configuration ${path}`)
   if (!isFields(json)) throw new InvalidInputError(`The configuration ${path} is not a JSON object.`)
 
   const { version = CONFIG_VERSION, ...fields } = json

@@ -1,7 +1,8 @@
 import { availableParallelism } from 'node:os'
-import { isAddress } from 'ethers'
 import { z } from 'zod'
 import { InvalidInputError } from '../../common/errors'
+import { parseHttpUrl } from '../../common/http'
+import { addressIn } from '../../common/input'
 
 const HOUR_MS = 3_600_000
 /** NodeRegistry's limit. */
@@ -16,7 +17,7 @@ const milliseconds = positive.max(HOUR_MS)
 const HttpUrl = z
   .string()
   .trim()
-  .refine((text) => /^https?:\/\/\S+$/i.test(text) && URL.canParse(text), 'expected an http:// or https:// URL')
+  .refine((text) => !/\s/.test(text) && parseHttpUrl(text) !== undefined, 'expected an http:// or https:// URL')
 
 /** Where clients reach a node. It is published, and clients append their routes to it. */
 export const NodeUrl = HttpUrl.refine(
@@ -28,7 +29,7 @@ const Address = z
   .string()
   .trim()
   .refine(
-    (text) => /^0x/.test(text) && isAddress(text),
+    (text) => text.startsWith('0x') && addressIn(text) !== undefined,
     'expected an address, with a right checksum if it has capitals',
   )
 

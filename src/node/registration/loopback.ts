@@ -1,8 +1,10 @@
+import { parseHttpUrl } from '../../common/http'
+
 const LOOPBACK = /^(localhost|127\.\d+\.\d+\.\d+|0\.0\.0\.0|\[::1?\])$/
 
 /** Whether only this machine can reach `url`. */
 export function isLoopback(url: string): boolean {
-  return URL.canParse(url) && LOOPBACK.test(new URL(url).hostname)
+  return LOOPBACK.test(parseHttpUrl(url)?.hostname ?? '')
 }
 
 /** Where a node has to listen to be at `url`, if that is plain HTTP on loopback and so needs no proxy. */

@@ -1,4 +1,4 @@
-import { getAddress, ZeroAddress } from 'ethers'
+import { ZeroAddress } from 'ethers'
 import { z } from 'zod'
 import { Chain } from '../../chain/chain'
 import { readKeyRecords } from '../../chain/read/exposure'
@@ -8,6 +8,7 @@ import type { Network } from '../../chain/network'
 import { readUrl } from '../../chain/read/node-url'
 import type { AnySigner } from '../../chain/send/account'
 import { InvalidInputError, RefusedError } from '../../common/errors'
+import { toAddress } from '../../common/input'
 import { NodeUrl, parseSettings } from '../config/settings'
 import { Keyring } from '../keys/keyring'
 import { requireFunds, type Needs } from './funds'
@@ -164,7 +165,8 @@ async function planBond(
   const account = typeof given === 'object' ? await StakingAccount.open(chain, given) : undefined
   const isBonded = bondedTo !== ZeroAddress
 
-  const provider = account?.address ?? (typeof given === 'string' ? getAddress(given) : isBonded ? bondedTo : offeredTo)
+  const provider =
+    account?.address ?? (typeof given === 'string' ? toAddress(given, 'The provider') : isBonded ? bondedTo : offeredTo)
   if (provider === ZeroAddress) {
     throw new InvalidInputError('The node has no provider yet.', { remedy: "Give the provider's address or its key." })
   }

@@ -1,10 +1,13 @@
 import { isIPv6 } from 'node:net'
 import { z } from 'zod'
-import { InvalidInputError, UnavailableError } from '../../common/errors'
+import { withinTime } from '../../common/async/waiting'
+import { InvalidInputError, messageOf, UnavailableError } from '../../common/errors'
+import { failureCodeOf, type HttpReply, sendByFetch } from '../../common/http'
+import { jsonIn } from '../../common/json'
 import type { NodeConfig } from '../config/config'
 import { NodeUrl, parseSettings } from '../config/settings'
 
-const TIMEOUT_MS = 30_000
+const STATUS_LIMITS = { timeoutMs: 30_000, maxReplyBytes: 64 * 1024 * 1024 }
 const LOOPBACK_FOR: Readonly<Record<string, string>> = { '0.0.0.0': '127.0.0.1', '::': '::1' }
 
 const Amount = z.string().regex(/^\d{1,78}$/)
@@ -51,17 +54,30 @@ export function localUrlOf({ listen, url }: NodeConfig): string {
   return `http://${isIPv6(host) ? `[${host}]` : host}:${listen.port}`
 }
 
+/** Gets one of a node's routes, and follows no redirect. An error's message continues "The node …". */
+export function getFromNode(
+  nodeUrl: string,
+  route: string,
+  { timeoutMs, maxReplyBytes, signal }: { timeoutMs: number; maxReplyBytes: number; signal?: AbortSignal | undefined },
+): Promise<HttpReply> {
+  const url = new URL(`${nodeUrl.trim().replace(/\/+$/, '')}/${route}`)
+  const late = (): Error => new UnavailableError(`does not answer within ${timeoutMs / 1000} s`)
+  return withinTime({ timeoutMs, late, signal }, (signal) =>
+    sendByFetch({ url, maxReplyBytes, signal }, { redirect: 'manual' }).catch((error: unknown) => {
+      throw new UnavailableError(`cannot be reached (${failureCodeOf(error) ?? 'no connection'})`)
+    }),
+  )
+}
+
 /** Asks a running node for its `/status`. */
 export async function fetchStatus(nodeUrl: string): Promise<ReportedStatus> {
   const { url } = parseSettings(z.object({ url: NodeUrl }), { url: nodeUrl }, () => 'of the node to ask')
-  const request = { signal: AbortSignal.timeout(TIMEOUT_MS), redirect: 'manual' } as const
-  const response = await fetch(`${url.replace(/\/+$/, '')}/status`, request).catch((error: unknown) => {
-    const reason = (error as { cause?: NodeJS.ErrnoException }).cause?.code ?? 'no answer'
-    throw new UnavailableError(`The node at ${url} cannot be reached (${reason}).`, {
+  const response = await getFromNode(url, 'status', STATUS_LIMITS).catch((error: unknown) => {
+    throw new UnavailableError(`The node at ${url} ${messageOf(error)}.`, {
       remedy: 'Check that `quorate node run` is running.',
     })
   })
-  const status = ReportedStatus.safeParse(await response.json().catch(() => undefined))
+  const status = ReportedStatus.safeParse(jsonIn(response.body))
   if (status.success) return status.data
   throw new UnavailableError(`${url} answered with HTTP status ${response.status}, and not with a node's status.`)
 }

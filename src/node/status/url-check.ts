@@ -1,15 +1,16 @@
 import type { Logger } from 'pino'
 import { z } from 'zod'
-import { readBounded } from '../../common/response-body'
+import { messageOf } from '../../common/errors'
+import { jsonIn } from '../../common/json'
 import { NodeUrl } from '../config/settings'
+import { getFromNode } from './client'
 import type { Metrics } from './metrics'
 import type { NodeProblem } from './standing'
 
 /** On `/health`, so that a node can tell itself, and its replicas, from any other node. */
 export const OPERATOR_HEADER = 'quorate-operator'
 
-const TIMEOUT_MS = 10_000
-const MAX_HEALTH_BYTES = 16 * 1024
+const HEALTH_LIMITS = { timeoutMs: 10_000, maxReplyBytes: 16 * 1024 }
 /** Polling intervals between two probes. */
 const POLLS_WHILE_WELL = 30
 const POLLS_WHILE_FAILING = 3
@@ -26,27 +27,15 @@ export interface UrlFault {
 export async function probeUrl(url: string, operator: string, stop?: AbortSignal): Promise<UrlFault | undefined> {
   const fault = (reason: string, isAnotherNode = false): UrlFault => ({ reason, isAnotherNode })
   if (!NodeUrl.safeParse(url).success) return fault('is no http or https URL')
-  const timeout = AbortSignal.timeout(TIMEOUT_MS)
   try {
-    const request = { signal: stop ? AbortSignal.any([stop, timeout]) : timeout, redirect: 'manual' } as const
-    const response = await fetch(`${url.replace(/\/+$/, '')}/health`, request)
-    const body = await readBounded(response, MAX_HEALTH_BYTES)
-    const answerer = response.headers.get(OPERATOR_HEADER)
-    if (answerer !== null) return answerer === operator ? undefined : fault('leads to another node', true)
+    const { status, header, body } = await getFromNode(url, 'health', { ...HEALTH_LIMITS, signal: stop })
+    const answerer = header(OPERATOR_HEADER)
+    if (answerer !== undefined) return answerer === operator ? undefined : fault('leads to another node', true)
     // An earlier release, or a proxy that drops the header, leaves open whose node it is. So does a rate limit.
-    if (isHealth(body) || response.status === 429) return undefined
-    return fault(`answers with HTTP status ${response.status}, and not as a node`)
+    if (Health.safeParse(jsonIn(body)).success || status === 429) return undefined
+    return fault(`answers with HTTP status ${status}, and not as a node`)
   } catch (error) {
-    const code = (error as { cause?: NodeJS.ErrnoException }).cause?.code ?? 'no connection'
-    return fault(timeout.aborted ? `does not answer within ${TIMEOUT_MS / 1000} s` : `cannot be reached (${code})`)
-  }
-}
-
-function isHealth(body: Uint8Array | undefined): boolean {
-  try {
-    return Health.safeParse(JSON.parse(new TextDecoder().decode(body))).success
-  } catch {
-    return false
+    return fault(messageOf(error))
   }
 }
 
