@@ -12,9 +12,9 @@ import {ShareVerifier} from "../crypto/ShareVerifier.sol";
 import {Transcripts} from "../crypto/Transcripts.sol";
 import {IAdjudicator} from "../interfaces/IAdjudicator.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
+import {IHandovers} from "../interfaces/IHandovers.sol";
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
-import {Rollout} from "../libraries/Rollout.sol";
 import {Signatures} from "../libraries/Signatures.sol";
 import {Upgradeable} from "../proxy/Upgradeable.sol";
 
@@ -29,9 +29,20 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         ICoordinator coordinator;
         mapping(bytes32 faultId => bool) convicted;
         mapping(address provider => uint32) faultCounts;
-        /// Live entries of the two mappings, for `verifyState`.
+        /// Live entries of the mappings, for `verifyState`.
         bytes32 lastFaultId;
         address lastOffender;
+        mapping(address provider => uint40) sparedUntil;
+    }
+
+    /// @dev What a conviction does to a provider's stake.
+    struct Sentence {
+        uint96 penalty;
+        uint96 reward;
+        /// It is the one conviction of a retired record.
+        bool endsLiability;
+        /// It spares the provider a penalty for its other wrong answers, for a day.
+        bool spares;
     }
 
     bytes32 private constant STORAGE_SLOT = 0x92d579c49c8cf438b7e2d838a236ed55f57946e34ba205b8f990e1bd3f77c800;
@@ -46,6 +57,8 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         "bytes receivingKey)"
     );
     uint256 private constant BPS = 10_000;
+    /// @dev One bug or one leaked stamp signs many wrong answers at once. A day gives time to retire the record.
+    uint40 private constant SPARED_FOR = 1 days;
 
     function initialize(
         address staking_,
@@ -79,13 +92,14 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
             transcript.length <= BLS12381.G1_LENGTH ||
             Transcripts.digest(transcript) != $.coordinator.getTranscriptDigest(ritualId, dealerIndex)
         ) revert AdjudicatorUnknownTranscript(ritualId, dealerIndex);
-        ICoordinator.RitualInfo memory ritual = $.coordinator.getRitual(ritualId);
-        if (memberIndex >= ritual.recordIds.length) revert AdjudicatorUnknownMember(ritualId, memberIndex);
-        bytes memory memberKey = $.nodeRegistry.getRecord(ritual.recordIds[memberIndex]).publicKeys.blsKey;
-        if (ShareVerifier.isDealtRightly(transcript, ritual.threshold, memberIndex, memberKey))
+        // Only a ritual's first cohort posts transcripts. After a handover, others sit in its seats.
+        IHandovers.Handover memory first = $.coordinator.getHandover(ritualId, 0);
+        if (memberIndex >= first.recordIds.length) revert AdjudicatorUnknownMember(ritualId, memberIndex);
+        bytes memory memberKey = $.nodeRegistry.getRecord(first.recordIds[memberIndex]).publicKeys.blsKey;
+        if (ShareVerifier.isDealtRightly(transcript, first.threshold, memberIndex, memberKey))
             revert AdjudicatorNoFault();
 
-        uint32 recordId = ritual.recordIds[dealerIndex];
+        uint32 recordId = first.recordIds[dealerIndex];
         _punish(
             transcriptFaultId(ritualId, dealerIndex),
             recordId,
@@ -155,6 +169,17 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
     }
 
     /// @inheritdoc IAdjudicator
+    function penaltyFor(uint32 recordId, Fault fault) external view returns (uint96 penalty, uint96 reward) {
+        Sentence memory sentence = _sentence(recordId, _state().nodeRegistry.providerOf(recordId), fault);
+        return (sentence.penalty, sentence.reward);
+    }
+
+    /// @inheritdoc IAdjudicator
+    function sparedUntil(address provider) external view returns (uint40) {
+        return _state().sparedUntil[provider];
+    }
+
+    /// @inheritdoc IAdjudicator
     function isConvicted(bytes32 faultId) external view returns (bool) {
         return _state().convicted[faultId];
     }
@@ -209,6 +234,7 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         _requireSame(target, abi.encodeCall(this.eip712Domain, ()));
         _requireSame(target, abi.encodeCall(this.isConvicted, ($.lastFaultId)));
         _requireSame(target, abi.encodeCall(this.faultCountOf, ($.lastOffender)));
+        _requireSame(target, abi.encodeCall(this.sparedUntil, ($.lastOffender)));
     }
 
     function _checkPeers() internal view override {
@@ -241,27 +267,15 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         $.convicted[faultId] = true;
         $.lastFaultId = faultId;
 
-        uint40 liableUntil = _liabilityEnd(recordId);
-        if (liableUntil == 0 || block.timestamp < liableUntil) {
-            if (liableUntil != 0) $.nodeRegistry.endLiability(recordId);
-            _slash(faultId, provider, fault, liableUntil == 0 ? 0 : retiredPenalty());
-        } else {
-            if (fault != Fault.WrongTranscript) revert AdjudicatorNoLongerLiable(recordId);
-            // It costs no stake, but the dealer must still be barred from the ritual.
-            emit Convicted(faultId, provider, msg.sender, fault, 0, 0);
-        }
-    }
+        Sentence memory sentence = _sentence(recordId, provider, fault);
+        if (sentence.endsLiability) $.nodeRegistry.endLiability(recordId);
+        emit Convicted(faultId, provider, msg.sender, fault, sentence.penalty, sentence.reward);
+        if (sentence.penalty == 0) return;
 
-    /// @dev What `floor` adds is not rewarded, or it would tempt whoever kept a retired stamp.
-    function _slash(bytes32 faultId, address provider, Fault fault, uint96 floor) private {
-        AdjudicatorStorage storage $ = _state();
+        ++$.faultCounts[provider];
         $.lastOffender = provider;
-        uint256 stake = $.staking.getProvider(provider).stake;
-        uint256 ordinary = uint256(++$.faultCounts[provider]) * $.basePenalty;
-        uint96 penalty = uint96(Math.min(Math.max(ordinary, floor), stake));
-        uint96 reward = uint96((Math.min(ordinary, stake) * $.rewardBps) / BPS);
-        emit Convicted(faultId, provider, msg.sender, fault, penalty, reward);
-        $.staking.slash(provider, penalty, msg.sender, reward);
+        if (sentence.spares) $.sparedUntil[provider] = uint40(block.timestamp) + SPARED_FOR;
+        $.staking.slash(provider, sentence.penalty, msg.sender, sentence.reward);
     }
 
     function _setPenalty(uint96 newBasePenalty, uint16 newRewardBps) private {
@@ -273,17 +287,36 @@ contract Adjudicator is IAdjudicator, Upgradeable, EIP712Upgradeable {
         emit PenaltySet(newBasePenalty, newRewardBps);
     }
 
+    /// @dev The one place that decides what a conviction costs.
+    function _sentence(uint32 recordId, address provider, Fault fault) private view returns (Sentence memory sentence) {
+        AdjudicatorStorage storage $ = _state();
+        // A stamp signs answers. A transcript is posted by the operator, whom the provider can replace at once.
+        bool isAnswer = fault != Fault.WrongTranscript;
+        uint40 liableUntil = _liabilityEnd(recordId);
+        if (liableUntil == 0) {
+            if (isAnswer && block.timestamp < $.sparedUntil[provider]) return sentence;
+            sentence.spares = isAnswer;
+        } else if (block.timestamp < liableUntil) {
+            sentence.endsLiability = true;
+        } else {
+            if (isAnswer) revert AdjudicatorNoLongerLiable(recordId);
+            // The transcript costs no stake, but its dealer must still be barred from the ritual.
+            return sentence;
+        }
+
+        uint256 stake = $.staking.getProvider(provider).stake;
+        uint256 ordinary = (uint256($.faultCounts[provider]) + 1) * $.basePenalty;
+        uint256 floor = sentence.endsLiability ? retiredPenalty() : 0;
+        sentence.penalty = uint96(Math.min(Math.max(ordinary, floor), stake));
+        // What the floor adds is not rewarded, or it would tempt whoever kept a retired stamp.
+        sentence.reward = uint96((Math.min(ordinary, stake) * $.rewardBps) / BPS);
+    }
+
     /// @dev Zero unless the record is retired.
     function _liabilityEnd(uint32 recordId) private view returns (uint40) {
         uint32[] memory recordIds = new uint32[](1);
         recordIds[0] = recordId;
-        uint256 gasBefore = gasleft();
-        try _state().nodeRegistry.getRetirements(recordIds) returns (INodeRegistry.Retirement[] memory retirements) {
-            return retirements[0].liableUntil;
-        } catch (bytes memory reason) {
-            Rollout.requireMissing(reason, gasBefore);
-            return 0;
-        }
+        return _state().nodeRegistry.getRetirements(recordIds)[0].liableUntil;
     }
 
     function _signedRecord(

@@ -10,6 +10,9 @@ import {ISecp256k1Errors} from "./ISecp256k1Errors.sol";
 /// @dev A challenge convicts or reverts, so a call that succeeds in simulation will convict unless another comes first.
 /// @dev Receipts are EIP-712, in the domain `{name: "Quorate Adjudicator", version: "1", chainId, verifyingContract}`,
 /// and are signed by the stamp of the record that they name: `r ‖ s ‖ v`, with `v` 27 or 28 and `s` high or low.
+/// @dev Wrong answers, which are the shares, fragments and dealings that a stamp signs, cost a provider one penalty a
+/// day at most. The day's other convictions take no stake and earn no reward, but they are used up, and each still
+/// ends the pay of its seat. Posted transcripts and the conviction of a retired record are outside this limit.
 /// @dev Records that were retired together cost stake once more at most: see `INodeRegistry.retireRecords`. After that
 /// their receipts are refused, and a wrong transcript only bars its dealer from that ritual.
 /// @dev Owner: sets the penalty and the reporter's part.
@@ -102,6 +105,7 @@ interface IAdjudicator is IBLSErrors, ICFragErrors, ISecp256k1Errors {
     error AdjudicatorNoLongerLiable(uint32 recordId);
 
     /// @notice Convicts a dealer whose share for member `memberIndex` is invalid or not on its committed polynomial.
+    /// @dev Both indexes are seats of the ritual's first cohort, also after a handover.
     function challengeTranscript(
         uint32 ritualId,
         uint8 dealerIndex,
@@ -140,14 +144,21 @@ interface IAdjudicator is IBLSErrors, ICFragErrors, ISecp256k1Errors {
     /// @param hints Intermediate values that save gas. Wrong ones revert, and never change the verdict.
     function challengeCFrag(CFragReceipt calldata receipt, bytes calldata signature, bytes calldata hints) external;
 
-    /// @notice A provider's `k`-th fault costs `k × newBasePenalty`, up to its stake.
+    /// @notice A provider's `k`-th penalty is `k × newBasePenalty`, up to its stake.
     /// @dev Only the owner.
     /// @param newRewardBps The reporter's part, in hundredths of a percent: at most 5,000.
     function setPenalty(uint96 newBasePenalty, uint16 newRewardBps) external;
 
+    /// @notice What a conviction of the record for such a fault would take from its provider's stake now, and the
+    /// reporter's part of that. Reverts with `AdjudicatorNoLongerLiable` where the challenge would.
+    function penaltyFor(uint32 recordId, Fault fault) external view returns (uint96 penalty, uint96 reward);
+
+    /// @notice Before this time, a wrong answer of a record that is not retired costs the provider no stake.
+    function sparedUntil(address provider) external view returns (uint40);
+
     function isConvicted(bytes32 faultId) external view returns (bool);
 
-    /// @notice How often the provider has been convicted.
+    /// @notice How many convictions have taken stake from the provider.
     function faultCountOf(address provider) external view returns (uint32);
 
     function basePenalty() external view returns (uint96);

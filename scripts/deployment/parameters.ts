@@ -59,7 +59,7 @@ export const ParameterFile = z.strictObject(
     maxDuration: seconds.describe('The longest that a ritual may have left to run.'),
     feeRate: amount(0n).describe('The fee for each node and second.'),
     initiationRate: amount(0n).describe('A ritual whose n members deal on chain costs n² times this on top.'),
-    basePenalty: amount(1n).describe("A provider's k-th fault costs k times this."),
+    basePenalty: amount(1n).describe("A provider's k-th penalty is k times this."),
     rewardBps: whole(0n, 5_000n)
       .transform(Number)
       .describe("The reporter's part of a penalty, in hundredths of a percent: at most 5000."),

@@ -1,8 +1,14 @@
+import { anyValue } from '@nomicfoundation/hardhat-chai-matchers/withArgs'
 import { takeSnapshot, time } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
 import { concat, getBytes, keccak256, Signature, toBeHex, type ContractTransaction } from 'ethers'
-import { ethers } from 'hardhat'
-import { dealerCommitment } from '../../src/threshold/transcript'
+import hre, { ethers } from 'hardhat'
+import { networkOf } from '../../scripts/deployment/publish'
+import { openSession } from '../../scripts/deployment/session'
+import { checkChallenge } from '../../src/chain/audit/challenge'
+import { Chain } from '../../src/chain/chain'
+import { createTranscript, dealerCommitment } from '../../src/threshold/transcript'
+import { transcriptEvidence } from '../../src/verify/evidence'
 import { flipped, g1Times, INVALID_G1, INVALID_G2, withCommitment, withShare } from '../threshold/support'
 import {
   frameByForeignGenerator,
@@ -13,11 +19,27 @@ import {
   withHighS,
   type Evidence,
 } from '../umbral/support'
+import { placeReleasedTarget } from '../stored/on-hardhat'
+import { startDirect } from './direct'
 import { cfragReceipt, dealWrongly, rightShare, shareReceipt } from './faults'
 import { PARAMETERS } from './fixture'
-import { makeKeys, network, STAKE, startRitual, State, type Network, type TestNode, type TestRitual } from './network'
+import { orderHandover } from './handover'
+import {
+  CHAIN_ID,
+  DAY,
+  makeKeys,
+  network,
+  STAKE,
+  startRitual,
+  State,
+  type Network,
+  type TestNode,
+  type TestRitual,
+} from './network'
+import { dispatcherOf } from './upgrading'
 
-const { basePenalty } = PARAMETERS
+const { basePenalty, minimumStake } = PARAMETERS
+const Fault = { Transcript: 0, Share: 1, CFrag: 2, Dealing: 3 }
 
 describe('Adjudicator', () => {
   let net: Network
@@ -134,6 +156,39 @@ describe('Adjudicator', () => {
     })
   })
 
+  describe('on a transcript that was posted for a transferable ritual, during a rollback to the first release', () => {
+    /** Nodes 0 and 1 are the first cohort, and hand the ritual to the others. */
+    async function postAndHandOver(change = (transcript: Uint8Array, _context: any) => transcript) {
+      const ritual = await startDirect(net, { threshold: 2, members: net.nodes.slice(0, 2), transferable: true })
+      const posted = { ...ritual.context, terms: undefined, tau: undefined }
+      const transcript = change(await createTranscript(posted, node.address), posted)
+      const dispatcher = dispatcherOf(net, 'Coordinator')
+      await dispatcher.forceUpgrade(await placeReleasedTarget('Coordinator'), '0x')
+      await net.coordinator.connect(node.operator).postTranscript(1, 1, transcript)
+      await dispatcher.rollback()
+      await ritual.finish()
+      await (await orderHandover(net, 1, net.nodes.slice(2))).finish()
+      return transcript
+    }
+
+    it('acquits, if it was right for the first cohort', async () => {
+      const transcript = await postAndHandOver()
+      await refuses(judge.challengeTranscript(1, 1, 0, transcript), 'AdjudicatorNoFault')
+      await refuses(judge.challengeTranscript(1, 1, 2, transcript), 'AdjudicatorUnknownMember')
+    })
+
+    it('convicts its dealer, and not the member that now has its seat', async () => {
+      const transcript = await postAndHandOver((right, context) => withShare(right, context, 0))
+      const chain = new Chain(await networkOf(await openSession(hre)), hre.network.provider)
+      const domain = { chainId: CHAIN_ID, adjudicator: await judge.getAddress() }
+      const evidence = transcriptEvidence(domain, { ritualId: 1, dealerIndex: 1, memberIndex: 0, transcript })
+      expect(await checkChallenge(chain, evidence)).to.include({ provider: node.address, penalty: basePenalty })
+      await judge.challengeTranscript(1, 1, 0, transcript)
+      expect(await Promise.all([node, net.nodes[3]].map(stakeOf))).to.deep.equal([STAKE - basePenalty, STAKE])
+      expect((await net.coordinator.getRitual(1)).convicted).to.equal(0)
+    })
+  })
+
   describe('on a decryption share', () => {
     it('convicts for a wrong, invalid or malformed C', async () => {
       const snapshot = await takeSnapshot()
@@ -195,8 +250,8 @@ describe('Adjudicator', () => {
     it('ends no active ritual, and keeps a convicted member from dealing', async () => {
       const active = await startRitual(net)
       await active.activate()
-      for (const member of [...net.nodes, node]) {
-        const c = g1Times(9n + (await judge.faultCountOf(member.address)))
+      for (const [n, member] of [...net.nodes, node].entries()) {
+        const c = g1Times(BigInt(9 + n))
         await judge.challengeShare(...(await shareReceipt(net, member, { ritualId: 1, c })))
       }
       expect([await active.state(), (await active.info()).convicted]).to.deep.equal([State.Active, 0b11111])
@@ -267,8 +322,71 @@ describe('Adjudicator', () => {
       for (let n = 0; n < 7; n++) {
         await lie(n)
         stakes.push((await stakeOf(node)) / basePenalty)
+        await time.increase(DAY)
       }
       expect(stakes).to.deep.equal([19, 17, 14, 10, 5, 0, 0])
+      expect(await judge.faultCountOf(node.address), 'the last took no stake').to.equal(6)
+    })
+
+    it('is taken once a day for wrong answers, and the others of that day are used up', async () => {
+      await lie(0)
+      const nextDay = (await time.latest()) + DAY
+      for (let n = 1; n < 5; n++) await lie(n)
+      await time.setNextBlockTimestamp(nextDay - 1)
+      await convicts(lie(5)).withArgs(anyValue, node.address, net.stranger, Fault.Share, 0, 0)
+      expect([await stakeOf(node), await judge.faultCountOf(node.address)]).to.deep.equal([STAKE - basePenalty, 1])
+      expect(await judge.sparedUntil(node.address)).to.equal(nextDay)
+
+      await time.setNextBlockTimestamp(nextDay)
+      await lie(6)
+      expect(await stakeOf(node)).to.equal(STAKE - 3n * basePenalty)
+      await time.increase(DAY)
+      await refuses(lie(5), 'AdjudicatorAlreadyConvicted')
+    })
+
+    it("counts shares, fragments and dealings together, and each still ends its seat's pay", async () => {
+      const [first, second] = [await startDirect(net), await startDirect(net)]
+      for (const ritual of [first, second]) await ritual.finish()
+      const honest = honestEvidence()
+      const wrong = { ...honest, cfrag: flipped(honest.cfrag, 280) }
+      await judge.challengeCFrag(...(await cfragReceipt(net, node, wrong)), hintsFor(wrong))
+      await judge.challengeShare(...(await shareReceipt(net, node, { ritualId: 1 })))
+      const dealt = await second.dealing(1, withShare(await second.transcriptOf(1), second.context, 0))
+      await judge.challengeDealing(...second.accusation(dealt))
+
+      expect(await stakeOf(node)).to.equal(STAKE - basePenalty)
+      await time.increase(600)
+      for (const { info, depositId } of [first, second]) {
+        expect([(await info()).convicted, await net.feeEscrow.claimable(depositId, node.address)]).to.deep.equal([2, 0])
+      }
+    })
+
+    it("spares no other provider, no posted transcript, and not a retired record's one penalty", async () => {
+      const evidence = await dealWrongly(await startRitual(net), 1)
+      await lie(0)
+      const sparedUntil = await judge.sparedUntil(node.address)
+      await judge.challengeShare(...(await shareReceipt(net, net.nodes[0])))
+      await judge.challengeTranscript(...evidence)
+      await net.nodeRegistry.connect(node.provider).retireRecords(node.recordId)
+      await lie(1)
+      expect(await Promise.all([net.nodes[0], node].map(stakeOf))).to.deep.equal([
+        STAKE - basePenalty,
+        STAKE - 3n * basePenalty - minimumStake / 2n,
+      ])
+      expect(await judge.sparedUntil(node.address), 'neither begins a day').to.equal(sparedUntil)
+    })
+
+    it('is foretold by a view, also within the day and for a retired record', async () => {
+      const foretold = (fault: number) => judge.penaltyFor(node.recordId, fault)
+      expect(await foretold(Fault.Share)).to.deep.equal([basePenalty, basePenalty / 10n])
+      await lie(0)
+      expect(await foretold(Fault.CFrag)).to.deep.equal([0, 0])
+      expect(await foretold(Fault.Transcript)).to.deep.equal([2n * basePenalty, basePenalty / 5n])
+      await net.nodeRegistry.connect(node.provider).retireRecords(node.recordId)
+      expect(await foretold(Fault.Share)).to.deep.equal([minimumStake / 2n, basePenalty / 5n])
+      await lie(1)
+      await refuses(foretold(Fault.Dealing), 'AdjudicatorNoLongerLiable')
+      expect(await foretold(Fault.Transcript)).to.deep.equal([0, 0])
     })
 
     it('reaches a provider that changed its keys and operator and asked to unstake', async () => {
@@ -295,7 +413,10 @@ describe('Adjudicator', () => {
       const rotated = await makeKeys(net, node.address, 'rotated')
       await net.nodeRegistry.connect(node.provider).registerKeys(rotated.keys, rotated.proof)
 
-      for (let n = 0; n < 6; n++) await lie(n, judge.connect(node.operator))
+      for (let n = 0; n < 6; n++) {
+        await lie(n, judge.connect(node.operator))
+        await time.increase(DAY)
+      }
       expect([await stakeOf(node), await staking.rewardOf(node.operator)]).to.deep.equal([0, STAKE / 10n])
     })
 

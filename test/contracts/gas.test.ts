@@ -88,6 +88,8 @@ async function runDirectRitual(net: Network) {
   await ritual.finish([0, 1, 2, 3])
   await ritual.join(await ritual.dealing(4))
   const wrong = await ritual.dealing(4, withShare(await ritual.transcriptOf(4), ritual.context, 0))
+  // Each conviction is on a day of its own, since one that takes no stake costs less gas.
+  await time.increase(DAY)
   await net.adjudicator.challengeDealing(...ritual.accusation(wrong))
 }
 
@@ -99,8 +101,10 @@ async function runHandover(net: Network) {
   const handover = await orderHandover(net, ritualId, nodes, 3)
   await handover.finish()
   await coordinator.connect(authority).renounceHandovers(ritualId)
+  await time.increase(DAY)
   await adjudicator.challengeHandoverDealing(...handover.accusation(await handover.dealing(4, { delta: g2Times(9n) })))
   const [receipt, signature] = await shareReceipt(net, nodes[4], { ritualId, tau: context.tau })
+  await time.increase(DAY)
   await adjudicator.challengeShiftedShare(receipt, context.tau!, signature)
 }
 

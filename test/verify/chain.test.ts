@@ -14,7 +14,7 @@ import { addressOf, flipped } from '../threshold/support'
 import { useScene } from './scene'
 import { ENCRYPTOR, expectInvalid, umbralSamples } from './support'
 
-const { basePenalty } = DEVELOPMENT_PARAMETERS
+const { basePenalty, minimumStake } = DEVELOPMENT_PARAMETERS
 
 describe('on a chain', () => {
   const scene = useScene()
@@ -134,28 +134,34 @@ describe('on a chain', () => {
       expect(await reporter.getNonce()).to.equal(nonce)
     }
 
-    it('convicts for each kind of fault, at the growing penalty that its check foretold', async () => {
+    async function expectPenalty(evidence: Evidence, penalty: bigint, reward = penalty / 10n) {
       const provider = scene.providers[1]
-      const faults = [
-        scene.wrongTranscript,
-        (await scene.answerOf(1, 0)).evidence,
-        scene.cfragSignedBy(1, { ...cfrag, cfrag: flipped(cfrag.cfrag, 280) }),
-        scene.cfragSignedBy(1, { ...cfrag, cfrag: new Uint8Array() }),
-      ]
-      for (const [earlier, evidence] of faults.entries()) {
-        const stake = await stakeOf(provider)
-        const penalty = BigInt(earlier + 1) * basePenalty
-        const forecast = await checkChallenge(scene.chain, evidence)
-        expect(forecast).to.include({ fault: evidence.fault, provider, penalty, reward: penalty / 10n })
-        expect(await stakeOf(provider)).to.equal(stake)
+      const stake = await stakeOf(provider)
+      const forecast = await checkChallenge(scene.chain, evidence)
+      expect(forecast).to.include({ fault: evidence.fault, provider, penalty, reward })
+      expect(await stakeOf(provider)).to.equal(stake)
 
-        const { transactionHash, ...conviction } = await submit(JSON.stringify(evidence))
-        expect(conviction).to.deep.equal(forecast)
-        expect(await scene.devnet.provider.getTransactionReceipt(transactionHash)).to.include({
-          from: reporter.address,
-        })
-        expect(await stakeOf(provider)).to.equal(stake - penalty)
-      }
+      const { transactionHash, ...conviction } = await submit(JSON.stringify(evidence))
+      expect(conviction).to.deep.equal(forecast)
+      expect(await scene.devnet.provider.getTransactionReceipt(transactionHash)).to.include({ from: reporter.address })
+      expect(await stakeOf(provider)).to.equal(stake - penalty)
+    }
+
+    it('convicts for each kind of fault, at the penalty that its check foretold', async () => {
+      await expectPenalty((await scene.answerOf(1, 0)).evidence, basePenalty)
+      await expectPenalty(scene.wrongTranscript, 2n * basePenalty)
+      await expectPenalty(scene.cfragSignedBy(1, { ...cfrag, cfrag: flipped(cfrag.cfrag, 280) }), 0n)
+      await scene.devnet.send('evm_increaseTime', [86_400])
+      await scene.devnet.send('evm_mine')
+      await expectPenalty(scene.cfragSignedBy(1, { ...cfrag, cfrag: new Uint8Array() }), 3n * basePenalty)
+    })
+
+    it("foretells a retired record's higher penalty", async () => {
+      const { evidence } = await scene.answerOf(1, 0)
+      const { account } = scene.devnet.nodes.find(({ provider }) => provider === scene.providers[1])!
+      const retiring = await scene.chain.contracts.NodeRegistry.retireRecords.populateTransaction(evidence.recordId)
+      await (await new Wallet(account.privateKey, scene.devnet.provider).sendTransaction(retiring)).wait()
+      await expectPenalty(evidence, minimumStake / 2n, basePenalty / 10n)
     })
 
     it('is not sent against right work', async () => {

@@ -138,10 +138,12 @@ export interface AdjudicatorInterface extends Interface {
       | "initialize"
       | "isConvicted"
       | "nodeRegistry"
+      | "penaltyFor"
       | "retiredPenalty"
       | "revision"
       | "rewardBps"
       | "setPenalty"
+      | "sparedUntil"
       | "staking"
       | "transcriptFaultId"
       | "verifyState"
@@ -229,6 +231,10 @@ export interface AdjudicatorInterface extends Interface {
     values?: undefined
   ): string;
   encodeFunctionData(
+    functionFragment: "penaltyFor",
+    values: [BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "retiredPenalty",
     values?: undefined
   ): string;
@@ -237,6 +243,10 @@ export interface AdjudicatorInterface extends Interface {
   encodeFunctionData(
     functionFragment: "setPenalty",
     values: [BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "sparedUntil",
+    values: [AddressLike]
   ): string;
   encodeFunctionData(functionFragment: "staking", values?: undefined): string;
   encodeFunctionData(
@@ -306,6 +316,7 @@ export interface AdjudicatorInterface extends Interface {
     functionFragment: "nodeRegistry",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "penaltyFor", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "retiredPenalty",
     data: BytesLike
@@ -313,6 +324,10 @@ export interface AdjudicatorInterface extends Interface {
   decodeFunctionResult(functionFragment: "revision", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "rewardBps", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "setPenalty", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "sparedUntil",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(functionFragment: "staking", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "transcriptFaultId",
@@ -549,6 +564,12 @@ export interface Adjudicator extends BaseContract {
 
   nodeRegistry: TypedContractMethod<[], [string], "view">;
 
+  penaltyFor: TypedContractMethod<
+    [recordId: BigNumberish, fault: BigNumberish],
+    [[bigint, bigint] & { penalty: bigint; reward: bigint }],
+    "view"
+  >;
+
   retiredPenalty: TypedContractMethod<[], [bigint], "view">;
 
   revision: TypedContractMethod<[], [bigint], "view">;
@@ -560,6 +581,8 @@ export interface Adjudicator extends BaseContract {
     [void],
     "nonpayable"
   >;
+
+  sparedUntil: TypedContractMethod<[provider: AddressLike], [bigint], "view">;
 
   staking: TypedContractMethod<[], [string], "view">;
 
@@ -696,6 +719,13 @@ export interface Adjudicator extends BaseContract {
     nameOrSignature: "nodeRegistry"
   ): TypedContractMethod<[], [string], "view">;
   getFunction(
+    nameOrSignature: "penaltyFor"
+  ): TypedContractMethod<
+    [recordId: BigNumberish, fault: BigNumberish],
+    [[bigint, bigint] & { penalty: bigint; reward: bigint }],
+    "view"
+  >;
+  getFunction(
     nameOrSignature: "retiredPenalty"
   ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
@@ -711,6 +741,9 @@ export interface Adjudicator extends BaseContract {
     [void],
     "nonpayable"
   >;
+  getFunction(
+    nameOrSignature: "sparedUntil"
+  ): TypedContractMethod<[provider: AddressLike], [bigint], "view">;
   getFunction(
     nameOrSignature: "staking"
   ): TypedContractMethod<[], [string], "view">;

@@ -133,9 +133,11 @@ export interface IAdjudicatorInterface extends Interface {
       | "faultCountOf"
       | "isConvicted"
       | "nodeRegistry"
+      | "penaltyFor"
       | "retiredPenalty"
       | "rewardBps"
       | "setPenalty"
+      | "sparedUntil"
       | "staking"
       | "transcriptFaultId"
   ): FunctionFragment;
@@ -198,6 +200,10 @@ export interface IAdjudicatorInterface extends Interface {
     values?: undefined
   ): string;
   encodeFunctionData(
+    functionFragment: "penaltyFor",
+    values: [BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "retiredPenalty",
     values?: undefined
   ): string;
@@ -205,6 +211,10 @@ export interface IAdjudicatorInterface extends Interface {
   encodeFunctionData(
     functionFragment: "setPenalty",
     values: [BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "sparedUntil",
+    values: [AddressLike]
   ): string;
   encodeFunctionData(functionFragment: "staking", values?: undefined): string;
   encodeFunctionData(
@@ -256,12 +266,17 @@ export interface IAdjudicatorInterface extends Interface {
     functionFragment: "nodeRegistry",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "penaltyFor", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "retiredPenalty",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "rewardBps", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "setPenalty", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "sparedUntil",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(functionFragment: "staking", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "transcriptFaultId",
@@ -426,6 +441,12 @@ export interface IAdjudicator extends BaseContract {
 
   nodeRegistry: TypedContractMethod<[], [string], "view">;
 
+  penaltyFor: TypedContractMethod<
+    [recordId: BigNumberish, fault: BigNumberish],
+    [[bigint, bigint] & { penalty: bigint; reward: bigint }],
+    "view"
+  >;
+
   retiredPenalty: TypedContractMethod<[], [bigint], "view">;
 
   rewardBps: TypedContractMethod<[], [bigint], "view">;
@@ -435,6 +456,8 @@ export interface IAdjudicator extends BaseContract {
     [void],
     "nonpayable"
   >;
+
+  sparedUntil: TypedContractMethod<[provider: AddressLike], [bigint], "view">;
 
   staking: TypedContractMethod<[], [string], "view">;
 
@@ -530,6 +553,13 @@ export interface IAdjudicator extends BaseContract {
     nameOrSignature: "nodeRegistry"
   ): TypedContractMethod<[], [string], "view">;
   getFunction(
+    nameOrSignature: "penaltyFor"
+  ): TypedContractMethod<
+    [recordId: BigNumberish, fault: BigNumberish],
+    [[bigint, bigint] & { penalty: bigint; reward: bigint }],
+    "view"
+  >;
+  getFunction(
     nameOrSignature: "retiredPenalty"
   ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
@@ -542,6 +572,9 @@ export interface IAdjudicator extends BaseContract {
     [void],
     "nonpayable"
   >;
+  getFunction(
+    nameOrSignature: "sparedUntil"
+  ): TypedContractMethod<[provider: AddressLike], [bigint], "view">;
   getFunction(
     nameOrSignature: "staking"
   ): TypedContractMethod<[], [string], "view">;

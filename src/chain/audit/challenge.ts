@@ -18,16 +18,17 @@ import {
   verifyShareEvidence,
   verifyTranscriptEvidence,
 } from '../../verify/judge'
-import { contextOf } from '../../verify/ritual-facts'
 import { parseCapsule, parseGrantKeys } from '../../verify/umbral'
 import type { Check } from '../../verify/verdict'
 import type { Chain } from '../chain'
 import { ContractError } from '../errors'
+import { olderPenaltyFor, unlessMissing } from '../read/older-releases'
 import type { Account } from '../send/account'
 import { sendCall } from '../send/send'
 import { readRitualFacts } from './facts'
 
-const BASIS_POINTS = 10_000n
+/** In the order of `IAdjudicator.Fault`. */
+const FAULTS: readonly Evidence['fault'][] = ['wrong-transcript', 'wrong-share', 'wrong-cfrag', 'wrong-dealing']
 
 /** What a challenge does to the accused. Amounts are in the token's smallest unit. */
 export interface Conviction {
@@ -35,7 +36,7 @@ export interface Conviction {
   readonly provider: string
   /** What is wrong with its work, as a sentence. */
   readonly finding: string
-  /** Taken from its stake. */
+  /** Taken from its stake. It is zero for a wrong answer within a day of the provider's last penalty for one. */
   readonly penalty: bigint
   /** The part of the penalty that Staking credits to the reporter. */
   readonly reward: bigint
@@ -55,6 +56,7 @@ export class ChallengeRefusedError extends RefusedError {
 }
 
 interface Accusation {
+  readonly recordId: number
   readonly provider: string
   readonly finding: string
   readonly call: ContractTransaction
@@ -68,20 +70,14 @@ interface Accusation {
  * @throws {InvalidInputError} If it is malformed, or for another deployment.
  */
 export async function checkChallenge(chain: Chain, evidence: Evidence | string): Promise<Conviction> {
-  const { Adjudicator, Staking } = chain.contracts
   const parsed = parseEvidence(evidence)
-  const { provider, finding, call } = await accuse(chain, parsed)
-  const [faults, basePenalty, rewardBps, { stake }] = await Promise.all([
-    Adjudicator.faultCountOf(provider),
-    Adjudicator.basePenalty(),
-    Adjudicator.rewardBps(),
-    Staking.getProvider(provider),
-    chain.requireCode(call.to),
-    chain.call(call).catch(throwRefusal),
-  ])
-  const due = (faults + 1n) * basePenalty
-  const penalty = due < stake ? due : stake
-  return { fault: parsed.fault, provider, finding, penalty, reward: (penalty * rewardBps) / BASIS_POINTS }
+  const { fault } = parsed
+  const { recordId, provider, finding, call } = await accuse(chain, parsed)
+  await Promise.all([chain.requireCode(call.to), chain.call(call).catch(throwRefusal)])
+  const { penalty, reward } =
+    (await unlessMissing(chain.contracts.Adjudicator.penaltyFor(recordId, FAULTS.indexOf(fault)))) ??
+    (await olderPenaltyFor(chain, recordId, provider))
+  return { fault, provider, finding, penalty, reward }
 }
 
 /**
@@ -129,16 +125,39 @@ function accuse(chain: Chain, evidence: Evidence): Promise<Accusation> {
 async function accuseDealer(chain: Chain, evidence: TranscriptEvidence): Promise<Accusation> {
   const { Adjudicator, Coordinator } = chain.contracts
   const { ritualId, dealerIndex, memberIndex, transcript } = evidence
-  const [{ facts }, transcriptDigest] = await Promise.all([
-    readRitualFacts(chain, ritualId),
+  const [cohort, transcriptDigest] = await Promise.all([
+    readFirstCohort(chain, ritualId),
     Coordinator.getTranscriptDigest(ritualId, dealerIndex),
   ])
-  const dealer = facts.members[dealerIndex]
+  const dealer = cohort.members[dealerIndex]
   if (!dealer) throw new ChallengeRefusedError('index', `Ritual ${ritualId} has no member ${dealerIndex}.`)
+  const context = { ...cohort, keys: cohort.members.map(({ blsKey }) => blsKey), transcriptDigest }
   return {
+    recordId: dealer.recordId,
     provider: dealer.provider,
-    finding: findingOf(await verifyTranscriptEvidence(evidence, { ...contextOf(facts), transcriptDigest })),
+    finding: findingOf(await verifyTranscriptEvidence(evidence, context)),
     call: await Adjudicator.challengeTranscript.populateTransaction(ritualId, dealerIndex, memberIndex, transcript),
+  }
+}
+
+/** A transcript is posted for the keys of a ritual's first cohort, without τ, whoever serves the ritual now. */
+async function readFirstCohort(chain: Chain, id: number) {
+  const { facts, serving } = await readRitualFacts(chain, id)
+  const { chainId, coordinator, ritualId, threshold, members } = facts
+  if (!serving?.number) return { chainId, coordinator, ritualId, threshold, members }
+
+  const first = await chain.contracts.Coordinator.getHandover(ritualId, 0)
+  const records = await chain.contracts.NodeRegistry.getRecords([...first.recordIds])
+  return {
+    chainId,
+    coordinator,
+    ritualId,
+    threshold: Number(first.threshold),
+    members: Array.from(records, ({ id, provider, publicKeys: { blsKey } }) => ({
+      recordId: Number(id),
+      provider,
+      blsKey,
+    })),
   }
 }
 
@@ -158,9 +177,10 @@ async function accuseSigner({ contracts }: Chain, evidence: DealingEvidence): Pr
       transcript,
       member,
     )
-    return { provider, finding, call: await call }
+    return { recordId: evidence.recordId, provider, finding, call: await call }
   }
   return {
+    recordId: evidence.recordId,
     provider,
     finding,
     call: await challengeDealing.populateTransaction(statementIn(evidence), signature, transcript, member),
@@ -175,7 +195,7 @@ async function accuseMember({ contracts }: Chain, evidence: ShareEvidence): Prom
   const call = tau
     ? challengeShiftedShare.populateTransaction(evidence, tau, signature)
     : challengeShare.populateTransaction(evidence, signature)
-  return { provider, finding, call: await call }
+  return { recordId: evidence.recordId, provider, finding, call: await call }
 }
 
 async function accuseProxy({ contracts }: Chain, evidence: CFragEvidence): Promise<Accusation> {
@@ -183,7 +203,7 @@ async function accuseProxy({ contracts }: Chain, evidence: CFragEvidence): Promi
   const finding = findingOf(verifyCFragEvidence(evidence, publicKeys))
   const hints = cfragHints(parseCapsule(evidence.capsule), getBytes(evidence.cfrag), parseGrantKeys(evidence))
   const call = await contracts.Adjudicator.challengeCFrag.populateTransaction(evidence, evidence.signature, hints)
-  return { provider, finding, call }
+  return { recordId: evidence.recordId, provider, finding, call }
 }
 
 function findingOf(verdict: EvidenceVerdict): string {

@@ -36,7 +36,7 @@ export interface DeploymentParameters {
   readonly feeRate: bigint
   /** A ritual of n members costs n² times this on top. */
   readonly initiationRate: bigint
-  /** A provider's k-th fault costs k times this. */
+  /** A provider's k-th penalty is k times this. */
   readonly basePenalty: bigint
   /** The reporter's part of a penalty, in hundredths of a percent. */
   readonly rewardBps: number

@@ -639,6 +639,35 @@ const _abi = [
     type: "function",
   },
   {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "recordId",
+        type: "uint32",
+      },
+      {
+        internalType: "enum IAdjudicator.Fault",
+        name: "fault",
+        type: "uint8",
+      },
+    ],
+    name: "penaltyFor",
+    outputs: [
+      {
+        internalType: "uint96",
+        name: "penalty",
+        type: "uint96",
+      },
+      {
+        internalType: "uint96",
+        name: "reward",
+        type: "uint96",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
     inputs: [],
     name: "retiredPenalty",
     outputs: [
@@ -680,6 +709,25 @@ const _abi = [
     name: "setPenalty",
     outputs: [],
     stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address",
+        name: "provider",
+        type: "address",
+      },
+    ],
+    name: "sparedUntil",
+    outputs: [
+      {
+        internalType: "uint40",
+        name: "",
+        type: "uint40",
+      },
+    ],
+    stateMutability: "view",
     type: "function",
   },
   {
