@@ -42,6 +42,8 @@ export type { Renewals } from "./coordination/Renewals";
 export { Renewals__factory } from "./factories/coordination/Renewals__factory";
 export type { Resharing } from "./coordination/Resharing";
 export { Resharing__factory } from "./factories/coordination/Resharing__factory";
+export type { RitualViews } from "./coordination/RitualViews";
+export { RitualViews__factory } from "./factories/coordination/RitualViews__factory";
 export type { IAdjudicator } from "./interfaces/IAdjudicator";
 export { IAdjudicator__factory } from "./factories/interfaces/IAdjudicator__factory";
 export type { ICoordinator } from "./interfaces/ICoordinator";

@@ -4,18 +4,14 @@ pragma solidity 0.8.30;
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {IHandovers} from "../interfaces/IHandovers.sol";
 import {Seats} from "../libraries/Seats.sol";
-import {CoordinatorViews} from "./CoordinatorViews.sol";
+import {CoordinatorStorage} from "./CoordinatorStorage.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
 
 /// @notice Names and finds a ritual's cohorts. The first is in the ritual itself, and each ordered one in a `Ritual` of its own.
 library Cohorts {
     using Rituals for Ritual;
 
-    function pin(
-        CoordinatorViews.CoordinatorStorage storage $,
-        Ritual storage named,
-        address[] calldata providers
-    ) internal {
+    function pin(CoordinatorStorage.Layout storage $, Ritual storage named, address[] calldata providers) internal {
         (uint32[] memory recordIds, bytes32 cohortHash) = $.nodeRegistry.pinCohort(providers);
         Rituals.setMembers(named, recordIds);
         named.cohortHash = cohortHash;
@@ -23,7 +19,7 @@ library Cohorts {
 
     /// @notice Reverts unless these providers can be a cohort with this threshold, for this long.
     function requireFit(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         address[] calldata providers,
         uint8 threshold,
         uint32 duration
@@ -37,25 +33,32 @@ library Cohorts {
     }
 
     function cohort(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         uint32 ritualId,
         uint16 number
     ) internal view returns (Ritual storage) {
         return number == 0 ? $.rituals[ritualId] : $.orderedCohorts[Rituals.subjectOf(ritualId, number)];
     }
 
-    function serving(
-        CoordinatorViews.CoordinatorStorage storage $,
-        uint32 ritualId
-    ) internal view returns (Ritual storage) {
+    /// @notice The cohort that FeeEscrow knows as `subject`.
+    function cohortOf(CoordinatorStorage.Layout storage $, uint64 subject) internal view returns (Ritual storage) {
+        return cohort($, uint32(subject), uint16(subject >> 32));
+    }
+
+    /// @notice The provider in each seat.
+    function providersOf(
+        CoordinatorStorage.Layout storage $,
+        Ritual storage named
+    ) internal view returns (address[] memory) {
+        return $.nodeRegistry.getProviders(named.members());
+    }
+
+    function serving(CoordinatorStorage.Layout storage $, uint32 ritualId) internal view returns (Ritual storage) {
         return cohort($, ritualId, $.rituals[ritualId].serving);
     }
 
     /// @notice The cohort of the latest order. Blank if there has been none.
-    function ordered(
-        CoordinatorViews.CoordinatorStorage storage $,
-        uint32 ritualId
-    ) internal view returns (Ritual storage) {
+    function ordered(CoordinatorStorage.Layout storage $, uint32 ritualId) internal view returns (Ritual storage) {
         return $.orderedCohorts[Rituals.subjectOf(ritualId, $.rituals[ritualId].orders)];
     }
 
@@ -82,7 +85,7 @@ library Cohorts {
     }
 
     /// @notice Reverts unless the ritual is active and not revoked.
-    function requireLive(CoordinatorViews.CoordinatorStorage storage $, uint32 ritualId) internal view {
+    function requireLive(CoordinatorStorage.Layout storage $, uint32 ritualId) internal view {
         ICoordinator.RitualState state = $.rituals[ritualId].state();
         if (state != ICoordinator.RitualState.Active) revert ICoordinator.CoordinatorWrongState(ritualId, state);
         if ($.revocationRegistry.isRitualRevoked(ritualId)) revert IHandovers.CoordinatorRitualRevoked(ritualId);

@@ -5,20 +5,20 @@ import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {IHandovers} from "../interfaces/IHandovers.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {Cohorts} from "./Cohorts.sol";
-import {CoordinatorViews} from "./CoordinatorViews.sol";
+import {CoordinatorStorage} from "./CoordinatorStorage.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
 
 /// @notice What a conviction does in a ritual: it bars the member, and forfeits its pay.
 /// @dev Linked, and runs on the Coordinator's storage. The Coordinator checks the caller.
 library Convictions {
-    using Cohorts for CoordinatorViews.CoordinatorStorage;
+    using Cohorts for CoordinatorStorage.Layout;
     using Rituals for Ritual;
 
     /// @dev How many cohorts a conviction reaches, from the serving one back. Without a bound, an authority could hand
     /// over until no conviction fits a transaction.
     uint256 private constant REACH = 8;
 
-    function convict(CoordinatorViews.CoordinatorStorage storage $, uint32 ritualId, uint32 recordId) external {
+    function convict(CoordinatorStorage.Layout storage $, uint32 ritualId, uint32 recordId) external {
         Ritual storage ritual = $.rituals[ritualId];
         if (ritual.state() == ICoordinator.RitualState.TimedOut) ritual.timedOut = true;
         if (ritual.transferable) _follow($, ritualId, recordId);
@@ -27,7 +27,7 @@ library Convictions {
 
     /// @dev Bars the record's provider in each recent cohort, under whichever record it sits there, and notes it for all
     /// later ones. A record that none of them pins convicts in none.
-    function _follow(CoordinatorViews.CoordinatorStorage storage $, uint32 ritualId, uint32 recordId) private {
+    function _follow(CoordinatorStorage.Layout storage $, uint32 ritualId, uint32 recordId) private {
         uint16[] memory numbers = _recentCohorts($, ritualId);
         bool pinned = false;
         for (uint256 k = 0; k < numbers.length && !pinned; ++k) {
@@ -47,7 +47,7 @@ library Convictions {
 
     /// @return False if the cohort has no such seat, or it was convicted before.
     function _bar(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         uint32 ritualId,
         uint16 number,
         uint8 index
@@ -64,7 +64,7 @@ library Convictions {
 
     /// @return index The cohort's size, if the provider is not in it.
     function _seatOf(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         Ritual storage cohort,
         address provider
     ) private view returns (uint8 index) {
@@ -74,7 +74,7 @@ library Convictions {
 
     /// @dev Newest first.
     function _recentCohorts(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         uint32 ritualId
     ) private view returns (uint16[] memory numbers) {
         numbers = new uint16[](REACH);

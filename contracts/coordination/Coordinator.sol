@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.30;
 
-import {Transcripts} from "../crypto/Transcripts.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
 import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
@@ -9,7 +8,6 @@ import {IHandovers} from "../interfaces/IHandovers.sol";
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
 import {IRevocationRegistry} from "../interfaces/IRevocationRegistry.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
-import {Seats} from "../libraries/Seats.sol";
 import {Cohorts} from "./Cohorts.sol";
 import {Convictions} from "./Convictions.sol";
 import {CoordinatorViews} from "./CoordinatorViews.sol";
@@ -18,12 +16,10 @@ import {Handovers} from "./Handovers.sol";
 import {KeyGeneration} from "./KeyGeneration.sol";
 import {Renewals} from "./Renewals.sol";
 import {Resharing} from "./Resharing.sol";
-import {Ritual, Rituals} from "./Rituals.sol";
+import {Ritual} from "./Rituals.sol";
 
 /// @custom:oz-upgrades-unsafe-allow external-library-linking
 contract Coordinator is CoordinatorViews {
-    using Rituals for Ritual;
-
     /// @notice The key and shares could not be stored. `KeyGeneration` raises it, and a library's errors reach no ABI.
     error FailedDeployment();
 
@@ -36,7 +32,7 @@ contract Coordinator is CoordinatorViews {
         Timing calldata timing_
     ) external initializer {
         __Upgradeable_init();
-        CoordinatorStorage storage $ = _state();
+        Layout storage $ = _state();
         $.staking = IStaking(_nonZero(staking_));
         $.nodeRegistry = INodeRegistry(_nonZero(nodeRegistry_));
         $.feeEscrow = IFeeEscrow(_nonZero(feeEscrow_));
@@ -88,7 +84,6 @@ contract Coordinator is CoordinatorViews {
         bytes calldata others,
         Sharing calldata sharing
     ) external onlyDispatched {
-        _ritualIn(ritualId, RitualState.AwaitingTranscripts, true);
         DirectRituals.finish(_state(), ritualId, dealers, others, sharing);
     }
 
@@ -99,7 +94,6 @@ contract Coordinator is CoordinatorViews {
         bytes32 transcriptDigest,
         bytes calldata signature
     ) external onlyDispatched {
-        _ritualIn(ritualId, RitualState.Active, true);
         DirectRituals.join(_state(), ritualId, index, transcriptDigest, signature);
     }
 
@@ -138,18 +132,7 @@ contract Coordinator is CoordinatorViews {
 
     /// @inheritdoc ICoordinator
     function postTranscript(uint32 ritualId, uint8 index, bytes calldata transcript) external onlyDispatched {
-        Ritual storage ritual = _ritualIn(ritualId, RitualState.AwaitingTranscripts, false);
-        if (index >= ritual.size) revert CoordinatorUnknownMember(ritualId, index);
-        address dealer = _state().nodeRegistry.providerOf(ritual.recordIds[index]);
-        if (_state().staking.providerOf(msg.sender) != dealer) revert CoordinatorUnauthorized(msg.sender);
-        if (Seats.has(ritual.dealt, index)) revert CoordinatorAlreadyDealt(ritualId, index);
-        if (Seats.has(ritual.convicted, index)) revert CoordinatorMemberConvicted(ritualId, index);
-        KeyGeneration.checkTranscript(ritual, ritualId, dealer, transcript);
-
-        ritual.dealt |= uint104(Seats.only(index));
-        ritual.lastDealtAt = uint40(block.timestamp);
-        ritual.transcriptDigests[index] = Transcripts.digest(transcript);
-        emit TranscriptPosted(ritualId, dealer, index, transcript);
+        KeyGeneration.postTranscript(_state(), ritualId, index, transcript);
     }
 
     /// @inheritdoc ICoordinator
@@ -158,28 +141,12 @@ contract Coordinator is CoordinatorViews {
         Dealer[] calldata dealers,
         bytes calldata aggregate
     ) external onlyDispatched {
-        Ritual storage ritual = _ritualIn(ritualId, RitualState.AwaitingAggregation, false);
-        uint128 chosen = KeyGeneration.publishAggregate(_state(), ritualId, dealers, aggregate);
-        ritual.endTimestamp = uint40(block.timestamp) + ritual.duration;
-        emit AggregatePosted(ritualId, msg.sender, chosen);
-        emit EndRitual(ritualId, true);
-        KeyGeneration.startFirstTerm(_state(), ritual);
+        KeyGeneration.postAggregate(_state(), ritualId, dealers, aggregate);
     }
 
     /// @inheritdoc ICoordinator
     function closeRitual(uint32 ritualId) external onlyDispatched {
-        CoordinatorStorage storage $ = _state();
-        Ritual storage ritual = $.rituals[ritualId];
-        RitualState state = ritual.state();
-        if (state != RitualState.TimedOut && state != RitualState.Invalid)
-            revert CoordinatorWrongState(ritualId, state);
-        if (ritual.closed) revert CoordinatorAlreadyClosed(ritualId);
-
-        ritual.closed = true;
-        emit EndRitual(ritualId, false);
-        // A term that stops as it starts pays the dealers their part of the initiation fee, and nothing for time.
-        $.feeEscrow.settle(ritual.depositId, ritual.unconvictedDealers(), address(0));
-        $.feeEscrow.stop(ritual.depositId);
+        KeyGeneration.close(_state(), ritualId);
     }
 
     /// @inheritdoc ICoordinator
@@ -211,7 +178,7 @@ contract Coordinator is CoordinatorViews {
 
     /// @inheritdoc ICoordinator
     function convict(uint32 ritualId, uint32 recordId) external onlyDispatched {
-        CoordinatorStorage storage $ = _state();
+        Layout storage $ = _state();
         _requireCaller($.adjudicator);
         Convictions.convict($, ritualId, recordId);
     }
@@ -227,19 +194,9 @@ contract Coordinator is CoordinatorViews {
         return Renewals.preview(_state(), ritualId, duration);
     }
 
-    /// @inheritdoc IHandovers
-    function getCohort(uint32 ritualId) external view returns (CohortInfo memory) {
-        _returnEncoded(Handovers.describeCohort(_state(), ritualId));
-    }
-
-    /// @inheritdoc IHandovers
-    function getHandover(uint32 ritualId, uint16 number) external view returns (Handover memory) {
-        _returnEncoded(Handovers.describeOrder(_state(), ritualId, number));
-    }
-
     /// @dev The first release promised that expiry is final, and for the rituals that expired under it, it is.
     function _finishUpgrade(bytes calldata) internal override {
-        CoordinatorStorage storage $ = _state();
+        Layout storage $ = _state();
         if ($.renewableSince == 0) $.renewableSince = uint40(block.timestamp);
     }
 
@@ -288,7 +245,7 @@ contract Coordinator is CoordinatorViews {
 
     /// @dev The only place that may write an authority, since the registry keeps a copy.
     function _setAuthority(uint32 ritualId, address authority) private {
-        CoordinatorStorage storage $ = _state();
+        Layout storage $ = _state();
         $.rituals[ritualId].authority = authority;
         $.revocationRegistry.recordAuthority(ritualId, authority);
     }
@@ -301,17 +258,6 @@ contract Coordinator is CoordinatorViews {
         ritual.lastDealtAt = start;
         ritual.dealingDeadline = start + windows.dealingWindow;
         ritual.aggregationDeadline = start + windows.dealingWindow + windows.aggregationWindow;
-    }
-
-    function _ritualIn(
-        uint32 ritualId,
-        RitualState expected,
-        bool direct
-    ) private view returns (Ritual storage ritual) {
-        ritual = _state().rituals[ritualId];
-        RitualState state = ritual.state();
-        if (state != RitualState.None && ritual.isDirect() != direct) revert CoordinatorWrongKind(ritualId, !direct);
-        if (state != expected) revert CoordinatorWrongState(ritualId, state);
     }
 
     /// @dev A member that asks to unstake just after initiation must still be there to be locked or slashed.
@@ -328,13 +274,6 @@ contract Coordinator is CoordinatorViews {
 
     function _requireCaller(address expected) private view {
         if (msg.sender != expected) revert CoordinatorUnauthorized(msg.sender);
-    }
-
-    /// @dev Ends the call. Decoding a struct only to encode it again would take more code than there is room for.
-    function _returnEncoded(bytes memory result) private pure {
-        assembly ("memory-safe") {
-            return(add(result, 32), mload(result))
-        }
     }
 
     function _nonZero(address account) private pure returns (address) {

@@ -12,14 +12,14 @@ import {IAdjudicator} from "../interfaces/IAdjudicator.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
 import {Seats} from "../libraries/Seats.sol";
-import {CoordinatorViews} from "./CoordinatorViews.sol";
+import {CoordinatorStorage} from "./CoordinatorStorage.sol";
 import {KeyGeneration} from "./KeyGeneration.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
 import {Sharings} from "./Sharings.sol";
 import {Signers} from "./Signers.sol";
 
 /// @notice Finishes a direct ritual, and takes the signatures that come later. `IDirectRituals` documents the rules.
-/// @dev Linked, and runs on the Coordinator's storage. The Coordinator checks the ritual's kind and state.
+/// @dev Linked, and runs on the Coordinator's storage.
 library DirectRituals {
     using BLS12381 for BLS12381.Terms;
     using Rituals for Ritual;
@@ -44,13 +44,14 @@ library DirectRituals {
     uint256 private constant DIGEST_LENGTH = 32;
 
     function finish(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         uint32 ritualId,
         bytes calldata dealers,
         bytes calldata others,
         IDirectRituals.Sharing calldata sharing
     ) external {
         Ritual storage ritual = $.rituals[ritualId];
+        ritual.requireIn(ritualId, ICoordinator.RitualState.AwaitingTranscripts, true);
         ritual.endTimestamp = uint40(block.timestamp) + ritual.duration;
         Signing memory signing = _signingOf(ritual, _rollOfAll($, ritualId));
         Aggregates.Claim memory claim = ritual.claim(ritualId, _takeDealers(signing, ritual, dealers));
@@ -63,13 +64,14 @@ library DirectRituals {
     }
 
     function join(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         uint32 ritualId,
         uint8 index,
         bytes32 transcriptDigest,
         bytes calldata signature
     ) external {
         Ritual storage ritual = $.rituals[ritualId];
+        ritual.requireIn(ritualId, ICoordinator.RitualState.Active, true);
         if (index >= ritual.size) revert ICoordinator.CoordinatorUnknownMember(ritualId, index);
         if (Seats.has(ritual.dealt, index)) revert ICoordinator.CoordinatorAlreadyDealt(ritualId, index);
         if (Seats.has(ritual.convicted, index)) revert ICoordinator.CoordinatorMemberConvicted(ritualId, index);
@@ -86,7 +88,7 @@ library DirectRituals {
     }
 
     /// @dev A conviction forfeits the pay, and is no way out of the lock.
-    function _startFirstTerm(CoordinatorViews.CoordinatorStorage storage $, Signers.Roll memory roll) private {
+    function _startFirstTerm(CoordinatorStorage.Layout storage $, Signers.Roll memory roll) private {
         Ritual storage ritual = $.rituals[roll.ritualId];
         // A retired record's stamp may be a former operator's, and consents to nothing.
         uint128 bound = roll.signed & roll.backed;
@@ -110,7 +112,7 @@ library DirectRituals {
     }
 
     function _rollOfAll(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         uint32 ritualId
     ) private view returns (Signers.Roll memory) {
         Ritual storage ritual = $.rituals[ritualId];
@@ -120,7 +122,7 @@ library DirectRituals {
 
     /// @dev Only member `index` is looked up, so that joining costs the same in any cohort. The seats before it are blank.
     function _rollOfOne(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         uint32 ritualId,
         uint8 index,
         uint40 until

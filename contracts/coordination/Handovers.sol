@@ -1,17 +1,15 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.30;
 
-import {Aggregates} from "../crypto/Aggregates.sol";
 import {BLS12381} from "../crypto/BLS12381.sol";
 import {Dealings} from "../crypto/Dealings.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
 import {IHandovers} from "../interfaces/IHandovers.sol";
-import {CodeStore} from "../libraries/CodeStore.sol";
 import {Rollout} from "../libraries/Rollout.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {Cohorts} from "./Cohorts.sol";
-import {CoordinatorViews} from "./CoordinatorViews.sol";
+import {CoordinatorStorage} from "./CoordinatorStorage.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
 import {Signers} from "./Signers.sol";
 
@@ -19,8 +17,7 @@ import {Signers} from "./Signers.sol";
 /// @dev Linked, and runs on the Coordinator's storage.
 library Handovers {
     using BLS12381 for BLS12381.Terms;
-    using CodeStore for address;
-    using Cohorts for CoordinatorViews.CoordinatorStorage;
+    using Cohorts for CoordinatorStorage.Layout;
     using Cohorts for Ritual;
     using Rituals for Ritual;
     using Seats for uint128;
@@ -28,7 +25,7 @@ library Handovers {
     using Signers for Signers.Roll;
 
     /// @notice Checks a direct ritual that has just been initiated as transferable, or with a notice.
-    function checkInitiation(CoordinatorViews.CoordinatorStorage storage $, uint32 ritualId) external view {
+    function checkInitiation(CoordinatorStorage.Layout storage $, uint32 ritualId) external view {
         Ritual storage ritual = $.rituals[ritualId];
         if (!ritual.transferable || ritual.notice >= $.timing.maxDuration)
             revert IHandovers.CoordinatorInvalidNotice(ritual.notice);
@@ -36,7 +33,7 @@ library Handovers {
     }
 
     function place(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         uint32 ritualId,
         address[] calldata providers,
         uint8 threshold,
@@ -54,11 +51,7 @@ library Handovers {
     }
 
     /// @notice Makes the ordered cohort the serving one. `Resharing.publish` must have verified its shares.
-    function install(
-        CoordinatorViews.CoordinatorStorage storage $,
-        uint32 ritualId,
-        bytes calldata acceptances
-    ) external {
+    function install(CoordinatorStorage.Layout storage $, uint32 ritualId, bytes calldata acceptances) external {
         (Ritual storage ritual, Ritual storage next) = ($.rituals[ritualId], $.ordered(ritualId));
         uint40 end = uint40(block.timestamp) + next.duration;
         Signers.Roll memory roll = Signers.openPinned(
@@ -86,45 +79,12 @@ library Handovers {
         ritual.laterTerms.push(next.depositId);
     }
 
-    function renounce(CoordinatorViews.CoordinatorStorage storage $, uint32 ritualId) external {
+    function renounce(CoordinatorStorage.Layout storage $, uint32 ritualId) external {
         _atRest($, ritualId).renounced = true;
         emit IHandovers.HandoversRenounced(ritualId);
     }
 
-    /// @return An `IHandovers.CohortInfo`, encoded here to spare the Coordinator the code.
-    function describeCohort(
-        CoordinatorViews.CoordinatorStorage storage $,
-        uint32 ritualId
-    ) external view returns (bytes memory) {
-        (Ritual storage ritual, Ritual storage cohort) = ($.rituals[ritualId], $.serving(ritualId));
-        IHandovers.CohortInfo memory info;
-        (info.number, info.orders) = (ritual.serving, ritual.orders);
-        info.transferable = ritual.transferable && !ritual.renounced;
-        (info.threshold, info.recordIds) = (cohort.threshold, cohort.members());
-        info.tau = Dealings.tauOf(ritualId, ritual.terms());
-        uint256 length = cohort.size * Aggregates.COMPRESSED_MEMBER_LENGTH;
-        if (cohort.published != address(0)) info.shares = cohort.published.read(BLS12381.COMPRESSED_G1_LENGTH, length);
-        if (info.number != 0)
-            info.delta = cohort.published.read(BLS12381.COMPRESSED_G1_LENGTH + length, BLS12381.G2_LENGTH);
-        return abi.encode(info);
-    }
-
-    /// @return An `IHandovers.Handover`, encoded.
-    function describeOrder(
-        CoordinatorViews.CoordinatorStorage storage $,
-        uint32 ritualId,
-        uint16 number
-    ) external view returns (bytes memory) {
-        Ritual storage order = $.cohort(ritualId, number);
-        IHandovers.Handover memory info;
-        (info.state, info.closed) = (order.orderState(), order.closed);
-        (info.payer, info.duration, info.depositId) = (order.initiator, order.duration, order.depositId);
-        (info.threshold, info.recordIds, info.cohortHash) = (order.threshold, order.members(), order.cohortHash);
-        (info.dueAt, info.deadline) = (order.initTimestamp, order.dealingDeadline);
-        return abi.encode(info);
-    }
-
-    function close(CoordinatorViews.CoordinatorStorage storage $, uint32 ritualId) public {
+    function close(CoordinatorStorage.Layout storage $, uint32 ritualId) public {
         (Ritual storage ritual, Ritual storage order) = ($.rituals[ritualId], $.ordered(ritualId));
         IHandovers.HandoverState state = order.orderState();
         if (order.closed) revert ICoordinator.CoordinatorAlreadyClosed(ritualId);
@@ -138,7 +98,7 @@ library Handovers {
     }
 
     function _open(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         uint32 ritualId,
         uint32 duration
     ) private returns (uint16 number) {
@@ -157,18 +117,14 @@ library Handovers {
         order.requireReaches(ritual.endTimestamp);
     }
 
-    function _collectFee(CoordinatorViews.CoordinatorStorage storage $, uint32 ritualId, uint256 maxFee) private {
+    function _collectFee(CoordinatorStorage.Layout storage $, uint32 ritualId, uint256 maxFee) private {
         Ritual storage order = $.ordered(ritualId);
         uint64 subject = Rituals.subjectOf(ritualId, $.rituals[ritualId].orders);
         order.depositId = $.feeEscrow.open(msg.sender, subject, order.size, order.duration, false, maxFee);
     }
 
     /// @dev No provider is paid twice for one second. Terms end in the order in which they were added.
-    function _deferPaidSeats(
-        CoordinatorViews.CoordinatorStorage storage $,
-        Signers.Roll memory roll,
-        uint128 unpaid
-    ) private {
+    function _deferPaidSeats(CoordinatorStorage.Layout storage $, Signers.Roll memory roll, uint128 unpaid) private {
         Ritual storage ritual = $.rituals[roll.ritualId];
         for (uint256 k = ritual.laterTerms.length + 1; k > 0 && unpaid != 0; --k) {
             IFeeEscrow.Deposit memory term = $.feeEscrow.getDeposit(
@@ -183,7 +139,7 @@ library Handovers {
     }
 
     function _earnersOf(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         uint32 ritualId,
         IFeeEscrow.Deposit memory term
     ) private view returns (address[] memory) {
@@ -209,7 +165,7 @@ library Handovers {
 
     /// @dev The transferable ritual of the caller, with no open order.
     function _atRest(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         uint32 ritualId
     ) private view returns (Ritual storage ritual) {
         ritual = $.rituals[ritualId];
@@ -221,7 +177,7 @@ library Handovers {
 
     /// @dev A member that foresaw `τ` could have registered `−τ·H`. No two records have one key.
     function _requireUsableKeys(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         uint32 ritualId,
         Ritual storage cohort
     ) private view {

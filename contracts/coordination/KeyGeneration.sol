@@ -6,20 +6,90 @@ import {BLS12381} from "../crypto/BLS12381.sol";
 import {Schnorr} from "../crypto/Schnorr.sol";
 import {Transcripts} from "../crypto/Transcripts.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
-import {CodeStore} from "../libraries/CodeStore.sol";
 import {Rollout} from "../libraries/Rollout.sol";
 import {Seats} from "../libraries/Seats.sol";
-import {CoordinatorViews} from "./CoordinatorViews.sol";
+import {CoordinatorStorage} from "./CoordinatorStorage.sol";
+import {PublishedKeys} from "./PublishedKeys.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
 import {Sharings} from "./Sharings.sol";
 
-/// @notice The Coordinator's cryptography. It is linked, not inlined, to keep the Coordinator under the size limit.
-/// @dev It runs on the Coordinator's storage, and leaves it to the Coordinator to check the caller and the state.
+/// @notice Runs a posted ritual. It also publishes the key of a ritual of either kind, and closes one that has failed.
+/// @dev Linked, and runs on the Coordinator's storage.
 library KeyGeneration {
     using Rituals for Ritual;
 
+    function postTranscript(
+        CoordinatorStorage.Layout storage $,
+        uint32 ritualId,
+        uint8 index,
+        bytes calldata transcript
+    ) external {
+        Ritual storage ritual = $.rituals[ritualId];
+        ritual.requireIn(ritualId, ICoordinator.RitualState.AwaitingTranscripts, false);
+        if (index >= ritual.size) revert ICoordinator.CoordinatorUnknownMember(ritualId, index);
+        address dealer = $.nodeRegistry.providerOf(ritual.recordIds[index]);
+        if ($.staking.providerOf(msg.sender) != dealer) revert ICoordinator.CoordinatorUnauthorized(msg.sender);
+        if (Seats.has(ritual.dealt, index)) revert ICoordinator.CoordinatorAlreadyDealt(ritualId, index);
+        if (Seats.has(ritual.convicted, index)) revert ICoordinator.CoordinatorMemberConvicted(ritualId, index);
+        _checkTranscript(ritual, ritualId, dealer, transcript);
+
+        ritual.dealt |= uint104(Seats.only(index));
+        ritual.lastDealtAt = uint40(block.timestamp);
+        ritual.transcriptDigests[index] = Transcripts.digest(transcript);
+        emit ICoordinator.TranscriptPosted(ritualId, dealer, index, transcript);
+    }
+
+    function postAggregate(
+        CoordinatorStorage.Layout storage $,
+        uint32 ritualId,
+        ICoordinator.Dealer[] calldata dealers,
+        bytes calldata aggregate
+    ) external {
+        Ritual storage ritual = $.rituals[ritualId];
+        ritual.requireIn(ritualId, ICoordinator.RitualState.AwaitingAggregation, false);
+        Aggregates.Claim memory claim = ritual.claim(ritualId, "");
+        uint128 chosen;
+        (claim.publicKey, chosen) = _sumCommitments(ritual, ritualId, dealers);
+        Sharings.requireRight(aggregate, claim, $.nodeRegistry.getBlsKeys(ritual.members()));
+        publish($, claim, aggregate);
+
+        ritual.endTimestamp = uint40(block.timestamp) + ritual.duration;
+        emit ICoordinator.AggregatePosted(ritualId, msg.sender, chosen);
+        emit ICoordinator.EndRitual(ritualId, true);
+        _startFirstTerm($, ritual);
+    }
+
+    function close(CoordinatorStorage.Layout storage $, uint32 ritualId) external {
+        Ritual storage ritual = $.rituals[ritualId];
+        ICoordinator.RitualState state = ritual.state();
+        if (state != ICoordinator.RitualState.TimedOut && state != ICoordinator.RitualState.Invalid)
+            revert ICoordinator.CoordinatorWrongState(ritualId, state);
+        if (ritual.closed) revert ICoordinator.CoordinatorAlreadyClosed(ritualId);
+
+        ritual.closed = true;
+        emit ICoordinator.EndRitual(ritualId, false);
+        // A term that stops as it starts pays the dealers their part of the initiation fee, and nothing for time.
+        $.feeEscrow.settle(ritual.depositId, ritual.unconvictedDealers(), address(0));
+        $.feeEscrow.stop(ritual.depositId);
+    }
+
+    /// @notice Registers a verified key as its ritual's, and stores it with the shares.
+    function publish(
+        CoordinatorStorage.Layout storage $,
+        Aggregates.Claim memory claim,
+        bytes calldata aggregate
+    ) internal {
+        uint32 ritualId = claim.ritualId;
+        bytes memory compressedKey = BLS12381.compressG1(claim.publicKey);
+        bytes32 keyHash = keccak256(compressedKey);
+        if ($.ritualIdOfKey[keyHash] != 0) revert ICoordinator.CoordinatorKeyTaken($.ritualIdOfKey[keyHash]);
+        $.ritualIdOfKey[keyHash] = ritualId;
+        $.lastActivated = ritualId;
+        $.rituals[ritualId].published = PublishedKeys.write(compressedKey, aggregate, "");
+    }
+
     /// @dev Locks and pays those that consented. A conviction forfeits the pay, and is no way out of the lock.
-    function startFirstTerm(CoordinatorViews.CoordinatorStorage storage $, Ritual storage ritual) external {
+    function _startFirstTerm(CoordinatorStorage.Layout storage $, Ritual storage ritual) private {
         address[] memory backers = Rollout.backersOf($.nodeRegistry, ritual.members(), ritual.endTimestamp);
         uint128 bound = ritual.dealt & ~Seats.heldBy(backers, address(0));
         $.staking.lock(Seats.select(bound, backers), ritual.endTimestamp);
@@ -32,13 +102,13 @@ library KeyGeneration {
         $.feeEscrow.settle(ritual.depositId, earners, aggregator);
     }
 
-    /// @notice Reverts unless `transcript` has the ritual's shape, and proves that `dealer` knows its secret.
-    function checkTranscript(
+    /// @dev Reverts unless `transcript` has the ritual's shape, and proves that `dealer` knows its secret.
+    function _checkTranscript(
         Ritual storage ritual,
         uint32 ritualId,
         address dealer,
         bytes calldata transcript
-    ) external view {
+    ) private view {
         if (!Transcripts.hasShape(transcript, ritual.threshold, ritual.size)) {
             uint256 expectedLength = Transcripts.expectedLength(ritual.threshold, ritual.size);
             revert ICoordinator.CoordinatorMalformedTranscript(transcript.length, expectedLength);
@@ -53,36 +123,6 @@ library KeyGeneration {
         if (!Schnorr.verifyG1(context, Transcripts.commitment(transcript, 0), Transcripts.proof(transcript))) {
             revert ICoordinator.CoordinatorInvalidProof();
         }
-    }
-
-    /// @notice Verifies the sum of the dealers' transcripts, and stores the key and the shares.
-    /// @return chosen The dealers.
-    function publishAggregate(
-        CoordinatorViews.CoordinatorStorage storage $,
-        uint32 ritualId,
-        ICoordinator.Dealer[] calldata dealers,
-        bytes calldata aggregate
-    ) external returns (uint128 chosen) {
-        Ritual storage ritual = $.rituals[ritualId];
-        Aggregates.Claim memory claim = ritual.claim(ritualId, "");
-        (claim.publicKey, chosen) = _sumCommitments(ritual, ritualId, dealers);
-        Sharings.requireRight(aggregate, claim, $.nodeRegistry.getBlsKeys(ritual.members()));
-        publish($, claim, aggregate);
-    }
-
-    /// @notice Keeps the verified key and shares where a node or client finds them without old logs.
-    function publish(
-        CoordinatorViews.CoordinatorStorage storage $,
-        Aggregates.Claim memory claim,
-        bytes calldata aggregate
-    ) internal {
-        uint32 ritualId = claim.ritualId;
-        bytes memory compressedKey = BLS12381.compressG1(claim.publicKey);
-        bytes32 keyHash = keccak256(compressedKey);
-        if ($.ritualIdOfKey[keyHash] != 0) revert ICoordinator.CoordinatorKeyTaken($.ritualIdOfKey[keyHash]);
-        $.ritualIdOfKey[keyHash] = ritualId;
-        $.lastActivated = ritualId;
-        $.rituals[ritualId].published = CodeStore.write(bytes.concat(compressedKey, Aggregates.compress(aggregate)));
     }
 
     /// @dev `PK = ΣF_0`. A digest vouches for its `F_0`, which passed the subgroup check when it was posted.

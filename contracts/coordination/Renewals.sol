@@ -9,24 +9,19 @@ import {IRevocationRegistry} from "../interfaces/IRevocationRegistry.sol";
 import {Rollout} from "../libraries/Rollout.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {Cohorts} from "./Cohorts.sol";
-import {CoordinatorViews} from "./CoordinatorViews.sol";
+import {CoordinatorStorage} from "./CoordinatorStorage.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
 
 /// @notice Whether a ritual can be renewed, and who stays if it is. `ICoordinator` documents the rules.
 /// @dev Linked, and runs on the Coordinator's storage.
 library Renewals {
-    using Cohorts for CoordinatorViews.CoordinatorStorage;
+    using Cohorts for CoordinatorStorage.Layout;
     using Cohorts for Ritual;
     using Rituals for Ritual;
     using Rollout for INodeRegistry;
     using Seats for uint128;
 
-    function renew(
-        CoordinatorViews.CoordinatorStorage storage $,
-        uint32 ritualId,
-        uint32 duration,
-        uint256 maxFee
-    ) external {
+    function renew(CoordinatorStorage.Layout storage $, uint32 ritualId, uint32 duration, uint256 maxFee) external {
         Ritual storage ritual = $.rituals[ritualId];
         if (!_hasRenewableState($, ritual)) revert ICoordinator.CoordinatorWrongState(ritualId, ritual.state());
         if (msg.sender != ritual.authority) revert ICoordinator.CoordinatorUnauthorized(msg.sender);
@@ -48,7 +43,7 @@ library Renewals {
         emit ICoordinator.RitualExtended(ritualId, end, depositId);
     }
 
-    function decline(CoordinatorViews.CoordinatorStorage storage $, uint32 ritualId, bool declines) external {
+    function decline(CoordinatorStorage.Layout storage $, uint32 ritualId, bool declines) external {
         Ritual storage cohort = $.serving(ritualId);
         uint104 seat = uint104(Seats.heldBy($.nodeRegistry.getProviders(cohort.members()), msg.sender));
         if (seat == 0) revert ICoordinator.CoordinatorNotAMember(ritualId, msg.sender);
@@ -57,7 +52,7 @@ library Renewals {
     }
 
     function preview(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         uint32 ritualId,
         uint32 duration
     ) external view returns (bool renewable, uint128 staying) {
@@ -71,7 +66,7 @@ library Renewals {
 
     /// @dev The provider of each seat, or zero, which has no stake, where the seat takes no part in a term to `end`.
     function _willing(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         Ritual storage cohort,
         uint40 end
     ) private view returns (address[] memory providers) {
@@ -82,16 +77,13 @@ library Renewals {
 
     /// @dev The end is zero until a ritual has been active.
     function _hasRenewableState(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         Ritual storage ritual
     ) private view returns (bool) {
         return ritual.endTimestamp >= $.renewableSince;
     }
 
-    function _isRevokedForGood(
-        CoordinatorViews.CoordinatorStorage storage $,
-        uint32 ritualId
-    ) private view returns (bool) {
+    function _isRevokedForGood(CoordinatorStorage.Layout storage $, uint32 ritualId) private view returns (bool) {
         return $.revocationRegistry.ritualStatus(ritualId) == IRevocationRegistry.Status.Final;
     }
 

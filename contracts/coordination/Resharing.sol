@@ -12,10 +12,10 @@ import {IAdjudicator} from "../interfaces/IAdjudicator.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
 import {IHandovers} from "../interfaces/IHandovers.sol";
-import {CodeStore} from "../libraries/CodeStore.sol";
 import {Signatures} from "../libraries/Signatures.sol";
 import {Cohorts} from "./Cohorts.sol";
-import {CoordinatorViews} from "./CoordinatorViews.sol";
+import {CoordinatorStorage} from "./CoordinatorStorage.sol";
+import {PublishedKeys} from "./PublishedKeys.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
 import {Sharings} from "./Sharings.sol";
 import {Signers} from "./Signers.sol";
@@ -25,10 +25,10 @@ import {Signers} from "./Signers.sol";
 /// @dev Linked, and runs on the Coordinator's storage.
 library Resharing {
     using BLS12381 for BLS12381.Terms;
-    using CodeStore for address;
-    using Cohorts for CoordinatorViews.CoordinatorStorage;
+    using Cohorts for CoordinatorStorage.Layout;
     using Cohorts for Ritual;
     using Equations for Equations.Batch;
+    using PublishedKeys for address;
     using Rituals for Ritual;
     using Signers for bytes;
 
@@ -61,7 +61,7 @@ library Resharing {
 
     /// @notice Verifies the ordered cohort's shares and `Δ`, and stores them. `Handovers.install` must follow.
     function publish(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         uint32 ritualId,
         bytes calldata dealers,
         bytes calldata keysAndDelta,
@@ -82,11 +82,11 @@ library Resharing {
         bytes calldata keysAndDelta,
         bytes calldata aggregate
     ) private returns (address) {
-        return CodeStore.write(bytes.concat(_keyOf(round), Aggregates.compress(aggregate), keysAndDelta[DELTA:]));
+        return PublishedKeys.write(round.published.publicKey(), aggregate, keysAndDelta[DELTA:]);
     }
 
     function _openRound(
-        CoordinatorViews.CoordinatorStorage storage $,
+        CoordinatorStorage.Layout storage $,
         uint32 ritualId,
         bytes calldata dealers
     ) private view returns (Round memory round) {
@@ -165,10 +165,7 @@ library Resharing {
         round.dealing.recordId = round.roll.recordIds[k];
         round.dealing.provider = round.roll.providers[k];
         round.dealing.transcriptDigest = keccak256(entry[BODY:PROOF]);
-        bytes memory publicShare = round.published.read(
-            BLS12381.COMPRESSED_G1_LENGTH + entry.indexIn() * Aggregates.COMPRESSED_MEMBER_LENGTH,
-            BLS12381.COMPRESSED_G1_LENGTH
-        );
+        bytes memory publicShare = round.published.publicShare(entry.indexIn());
         bytes32 deltaHash = bytes32(entry[DELTA_HASH:]);
         bytes32 digest = Dealings.handoverDigest(round.dealing, round.number, publicShare, deltaHash, round.domain);
         if (!Signatures.isStampedBy(round.roll.stamps[k], digest, entry.signatureIn()))
@@ -215,12 +212,7 @@ library Resharing {
     function _requireRitualsKey(Round memory round, bytes calldata keysAndDelta) private view {
         if (
             keysAndDelta.length != DELTA + BLS12381.G2_LENGTH ||
-            keccak256(BLS12381.compressG1(keysAndDelta[:NEXT_KEY])) != keccak256(_keyOf(round))
+            keccak256(BLS12381.compressG1(keysAndDelta[:NEXT_KEY])) != keccak256(round.published.publicKey())
         ) revert IHandovers.CoordinatorWrongDelta();
-    }
-
-    /// @dev `PK`, compressed.
-    function _keyOf(Round memory round) private view returns (bytes memory) {
-        return round.published.read(0, BLS12381.COMPRESSED_G1_LENGTH);
     }
 }

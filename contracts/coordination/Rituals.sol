@@ -85,6 +85,19 @@ library Rituals {
         return ICoordinator.RitualState.AwaitingAggregation;
     }
 
+    /// @notice Reverts unless the ritual is of this kind, and in this state.
+    function requireIn(
+        Ritual storage ritual,
+        uint32 ritualId,
+        ICoordinator.RitualState expected,
+        bool direct
+    ) internal view {
+        ICoordinator.RitualState found = state(ritual);
+        if (found != ICoordinator.RitualState.None && isDirect(ritual) != direct)
+            revert IDirectRituals.CoordinatorWrongKind(ritualId, !direct);
+        if (found != expected) revert ICoordinator.CoordinatorWrongState(ritualId, found);
+    }
+
     /// @notice Stores a new cohort of at most `Seats.MAX`, a whole slot at a time.
     function setMembers(Ritual storage ritual, uint32[] memory recordIds) internal {
         ritual.size = uint8(recordIds.length);

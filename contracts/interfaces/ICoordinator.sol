@@ -71,6 +71,30 @@ interface ICoordinator is IBLSErrors, IHandovers, IFeeService {
         bytes publicKey;
     }
 
+    /// @notice A member of the serving cohort, with what it takes to ask it for a share and to check its answer.
+    struct RosterMember {
+        address provider;
+        uint32 recordId;
+        bytes blsKey;
+        bytes32 sessionKey;
+        address stamp;
+        /// As the provider set it. It is bytes, so that one that is not UTF-8 keeps nobody from decoding the rest.
+        bytes url;
+    }
+
+    /// @notice All that a reader needs of a ritual, from one block.
+    struct Roster {
+        uint32 ritualId;
+        /// As `getRitual` gives it.
+        RitualInfo ritual;
+        /// As `getCohort` gives it, with the shares, `τ` and `Δ`.
+        CohortInfo cohort;
+        /// This and `terms` are as `getTerms` gives them.
+        bool direct;
+        Terms terms;
+        RosterMember[] members;
+    }
+
     /// @notice A dealer chosen for an aggregate, with what opens its stored digest.
     struct Dealer {
         uint8 index;
@@ -208,6 +232,10 @@ interface ICoordinator is IBLSErrors, IHandovers, IFeeService {
         bytes calldata evidence,
         bytes calldata ciphertextHeader
     ) external view returns (bool);
+
+    /// @notice The ritual that has this key, in whatever state it is, with its serving cohort.
+    /// @dev Reverts with `CoordinatorUnknownKey` if no ritual has it.
+    function getRoster(PublicKey calldata publicKey) external view returns (Roster memory);
 
     /// @notice All zero for an unknown ritual.
     function getRitual(uint32 ritualId) external view returns (RitualInfo memory);

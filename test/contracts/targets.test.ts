@@ -30,6 +30,12 @@ describe('every contract', () => {
     }
   })
 
+  it('leaves the Coordinator 3,000 bytes to grow by [uninstrumented]', () => {
+    expect(artifacts.readArtifactSync('Coordinator').deployedBytecode.length / 2 - 1).to.be.at.most(
+      MAX_CODE_SIZE - 3000,
+    )
+  })
+
   it('has one namespace of its own, at the slot that ERC-7201 gives', () => {
     const found = readdirSync(CONTRACTS, { recursive: true, encoding: 'utf8' })
       .filter((file) => file.endsWith('.sol') && !file.startsWith('test'))

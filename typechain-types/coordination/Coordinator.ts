@@ -162,6 +162,56 @@ export declare namespace ICoordinator {
     word1: string;
   };
 
+  export type RosterMemberStruct = {
+    provider: AddressLike;
+    recordId: BigNumberish;
+    blsKey: BytesLike;
+    sessionKey: BytesLike;
+    stamp: AddressLike;
+    url: BytesLike;
+  };
+
+  export type RosterMemberStructOutput = [
+    provider: string,
+    recordId: bigint,
+    blsKey: string,
+    sessionKey: string,
+    stamp: string,
+    url: string
+  ] & {
+    provider: string;
+    recordId: bigint;
+    blsKey: string;
+    sessionKey: string;
+    stamp: string;
+    url: string;
+  };
+
+  export type RosterStruct = {
+    ritualId: BigNumberish;
+    ritual: ICoordinator.RitualInfoStruct;
+    cohort: IHandovers.CohortInfoStruct;
+    direct: boolean;
+    terms: IDirectRituals.TermsStruct;
+    members: ICoordinator.RosterMemberStruct[];
+  };
+
+  export type RosterStructOutput = [
+    ritualId: bigint,
+    ritual: ICoordinator.RitualInfoStructOutput,
+    cohort: IHandovers.CohortInfoStructOutput,
+    direct: boolean,
+    terms: IDirectRituals.TermsStructOutput,
+    members: ICoordinator.RosterMemberStructOutput[]
+  ] & {
+    ritualId: bigint;
+    ritual: ICoordinator.RitualInfoStructOutput;
+    cohort: IHandovers.CohortInfoStructOutput;
+    direct: boolean;
+    terms: IDirectRituals.TermsStructOutput;
+    members: ICoordinator.RosterMemberStructOutput[];
+  };
+
   export type DealerStruct = {
     index: BigNumberish;
     commitment: BytesLike;
@@ -271,6 +321,7 @@ export interface CoordinatorInterface extends Interface {
       | "getRitual"
       | "getRitualIdFromPublicKey"
       | "getRitualState"
+      | "getRoster"
       | "getTerms"
       | "getTranscriptDigest"
       | "initialize"
@@ -410,6 +461,10 @@ export interface CoordinatorInterface extends Interface {
   encodeFunctionData(
     functionFragment: "getRitualState",
     values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getRoster",
+    values: [ICoordinator.PublicKeyStruct]
   ): string;
   encodeFunctionData(
     functionFragment: "getTerms",
@@ -594,6 +649,7 @@ export interface CoordinatorInterface extends Interface {
     functionFragment: "getRitualState",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "getRoster", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getTerms", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getTranscriptDigest",
@@ -1165,6 +1221,12 @@ export interface Coordinator extends BaseContract {
     "view"
   >;
 
+  getRoster: TypedContractMethod<
+    [publicKey: ICoordinator.PublicKeyStruct],
+    [ICoordinator.RosterStructOutput],
+    "view"
+  >;
+
   getTerms: TypedContractMethod<
     [ritualId: BigNumberish],
     [
@@ -1474,6 +1536,13 @@ export interface Coordinator extends BaseContract {
   getFunction(
     nameOrSignature: "getRitualState"
   ): TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
+  getFunction(
+    nameOrSignature: "getRoster"
+  ): TypedContractMethod<
+    [publicKey: ICoordinator.PublicKeyStruct],
+    [ICoordinator.RosterStructOutput],
+    "view"
+  >;
   getFunction(
     nameOrSignature: "getTerms"
   ): TypedContractMethod<

@@ -9,3 +9,4 @@ export type { KeyGeneration } from "./KeyGeneration";
 export type { PolicyManager } from "./PolicyManager";
 export type { Renewals } from "./Renewals";
 export type { Resharing } from "./Resharing";
+export type { RitualViews } from "./RitualViews";

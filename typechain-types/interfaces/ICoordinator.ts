@@ -162,6 +162,56 @@ export declare namespace ICoordinator {
     word1: string;
   };
 
+  export type RosterMemberStruct = {
+    provider: AddressLike;
+    recordId: BigNumberish;
+    blsKey: BytesLike;
+    sessionKey: BytesLike;
+    stamp: AddressLike;
+    url: BytesLike;
+  };
+
+  export type RosterMemberStructOutput = [
+    provider: string,
+    recordId: bigint,
+    blsKey: string,
+    sessionKey: string,
+    stamp: string,
+    url: string
+  ] & {
+    provider: string;
+    recordId: bigint;
+    blsKey: string;
+    sessionKey: string;
+    stamp: string;
+    url: string;
+  };
+
+  export type RosterStruct = {
+    ritualId: BigNumberish;
+    ritual: ICoordinator.RitualInfoStruct;
+    cohort: IHandovers.CohortInfoStruct;
+    direct: boolean;
+    terms: IDirectRituals.TermsStruct;
+    members: ICoordinator.RosterMemberStruct[];
+  };
+
+  export type RosterStructOutput = [
+    ritualId: bigint,
+    ritual: ICoordinator.RitualInfoStructOutput,
+    cohort: IHandovers.CohortInfoStructOutput,
+    direct: boolean,
+    terms: IDirectRituals.TermsStructOutput,
+    members: ICoordinator.RosterMemberStructOutput[]
+  ] & {
+    ritualId: bigint;
+    ritual: ICoordinator.RitualInfoStructOutput;
+    cohort: IHandovers.CohortInfoStructOutput;
+    direct: boolean;
+    terms: IDirectRituals.TermsStructOutput;
+    members: ICoordinator.RosterMemberStructOutput[];
+  };
+
   export type DealerStruct = {
     index: BigNumberish;
     commitment: BytesLike;
@@ -268,6 +318,7 @@ export interface ICoordinatorInterface extends Interface {
       | "getRitual"
       | "getRitualIdFromPublicKey"
       | "getRitualState"
+      | "getRoster"
       | "getTerms"
       | "getTranscriptDigest"
       | "initiateDirectRitual"
@@ -393,6 +444,10 @@ export interface ICoordinatorInterface extends Interface {
   encodeFunctionData(
     functionFragment: "getRitualState",
     values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getRoster",
+    values: [ICoordinator.PublicKeyStruct]
   ): string;
   encodeFunctionData(
     functionFragment: "getTerms",
@@ -552,6 +607,7 @@ export interface ICoordinatorInterface extends Interface {
     functionFragment: "getRitualState",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "getRoster", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getTerms", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getTranscriptDigest",
@@ -1087,6 +1143,12 @@ export interface ICoordinator extends BaseContract {
     "view"
   >;
 
+  getRoster: TypedContractMethod<
+    [publicKey: ICoordinator.PublicKeyStruct],
+    [ICoordinator.RosterStructOutput],
+    "view"
+  >;
+
   getTerms: TypedContractMethod<
     [ritualId: BigNumberish],
     [
@@ -1370,6 +1432,13 @@ export interface ICoordinator extends BaseContract {
   getFunction(
     nameOrSignature: "getRitualState"
   ): TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
+  getFunction(
+    nameOrSignature: "getRoster"
+  ): TypedContractMethod<
+    [publicKey: ICoordinator.PublicKeyStruct],
+    [ICoordinator.RosterStructOutput],
+    "view"
+  >;
   getFunction(
     nameOrSignature: "getTerms"
   ): TypedContractMethod<

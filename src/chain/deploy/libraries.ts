@@ -4,6 +4,7 @@ import { Handovers__factory } from '../../../typechain-types/factories/coordinat
 import { KeyGeneration__factory } from '../../../typechain-types/factories/coordination/KeyGeneration__factory'
 import { Renewals__factory } from '../../../typechain-types/factories/coordination/Renewals__factory'
 import { Resharing__factory } from '../../../typechain-types/factories/coordination/Resharing__factory'
+import { RitualViews__factory } from '../../../typechain-types/factories/coordination/RitualViews__factory'
 import { link, type LibraryName } from './linking'
 
 const BINDINGS: Record<LibraryName, { bytecode: string }> = {
@@ -13,6 +14,7 @@ const BINDINGS: Record<LibraryName, { bytecode: string }> = {
   Handovers: Handovers__factory,
   Resharing: Resharing__factory,
   Convictions: Convictions__factory,
+  RitualViews: RitualViews__factory,
 }
 
 /** Creates libraries from the committed bindings, each once, and links code to them. */

@@ -8,6 +8,7 @@ export const LIBRARIES = [
   'Handovers',
   'Resharing',
   'Convictions',
+  'RitualViews',
 ] as const
 
 export type LibraryName = (typeof LIBRARIES)[number]

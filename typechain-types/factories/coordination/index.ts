@@ -9,3 +9,4 @@ export { KeyGeneration__factory } from "./KeyGeneration__factory";
 export { PolicyManager__factory } from "./PolicyManager__factory";
 export { Renewals__factory } from "./Renewals__factory";
 export { Resharing__factory } from "./Resharing__factory";
+export { RitualViews__factory } from "./RitualViews__factory";

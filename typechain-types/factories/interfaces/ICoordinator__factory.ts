@@ -1659,6 +1659,267 @@ const _abi = [
   {
     inputs: [
       {
+        components: [
+          {
+            internalType: "bytes32",
+            name: "word0",
+            type: "bytes32",
+          },
+          {
+            internalType: "bytes16",
+            name: "word1",
+            type: "bytes16",
+          },
+        ],
+        internalType: "struct ICoordinator.PublicKey",
+        name: "publicKey",
+        type: "tuple",
+      },
+    ],
+    name: "getRoster",
+    outputs: [
+      {
+        components: [
+          {
+            internalType: "uint32",
+            name: "ritualId",
+            type: "uint32",
+          },
+          {
+            components: [
+              {
+                internalType: "enum ICoordinator.RitualState",
+                name: "state",
+                type: "uint8",
+              },
+              {
+                internalType: "address",
+                name: "initiator",
+                type: "address",
+              },
+              {
+                internalType: "address",
+                name: "authority",
+                type: "address",
+              },
+              {
+                internalType: "address",
+                name: "pendingAuthority",
+                type: "address",
+              },
+              {
+                internalType: "address",
+                name: "authorizer",
+                type: "address",
+              },
+              {
+                internalType: "uint8",
+                name: "threshold",
+                type: "uint8",
+              },
+              {
+                internalType: "uint32[]",
+                name: "recordIds",
+                type: "uint32[]",
+              },
+              {
+                internalType: "bytes32",
+                name: "cohortHash",
+                type: "bytes32",
+              },
+              {
+                internalType: "uint40",
+                name: "initBlock",
+                type: "uint40",
+              },
+              {
+                internalType: "uint40",
+                name: "initTimestamp",
+                type: "uint40",
+              },
+              {
+                internalType: "uint40",
+                name: "dealingEnd",
+                type: "uint40",
+              },
+              {
+                internalType: "uint40",
+                name: "aggregationDeadline",
+                type: "uint40",
+              },
+              {
+                internalType: "uint40",
+                name: "endTimestamp",
+                type: "uint40",
+              },
+              {
+                internalType: "uint128",
+                name: "dealt",
+                type: "uint128",
+              },
+              {
+                internalType: "uint128",
+                name: "convicted",
+                type: "uint128",
+              },
+              {
+                internalType: "uint64",
+                name: "depositId",
+                type: "uint64",
+              },
+              {
+                internalType: "bool",
+                name: "closed",
+                type: "bool",
+              },
+              {
+                internalType: "bytes",
+                name: "publicKey",
+                type: "bytes",
+              },
+            ],
+            internalType: "struct ICoordinator.RitualInfo",
+            name: "ritual",
+            type: "tuple",
+          },
+          {
+            components: [
+              {
+                internalType: "uint16",
+                name: "number",
+                type: "uint16",
+              },
+              {
+                internalType: "uint16",
+                name: "orders",
+                type: "uint16",
+              },
+              {
+                internalType: "bool",
+                name: "transferable",
+                type: "bool",
+              },
+              {
+                internalType: "uint8",
+                name: "threshold",
+                type: "uint8",
+              },
+              {
+                internalType: "uint32[]",
+                name: "recordIds",
+                type: "uint32[]",
+              },
+              {
+                internalType: "bytes",
+                name: "shares",
+                type: "bytes",
+              },
+              {
+                internalType: "bytes",
+                name: "delta",
+                type: "bytes",
+              },
+              {
+                internalType: "uint256",
+                name: "tau",
+                type: "uint256",
+              },
+            ],
+            internalType: "struct IHandovers.CohortInfo",
+            name: "cohort",
+            type: "tuple",
+          },
+          {
+            internalType: "bool",
+            name: "direct",
+            type: "bool",
+          },
+          {
+            components: [
+              {
+                internalType: "address",
+                name: "payer",
+                type: "address",
+              },
+              {
+                internalType: "address",
+                name: "authority",
+                type: "address",
+              },
+              {
+                internalType: "address",
+                name: "authorizer",
+                type: "address",
+              },
+              {
+                internalType: "uint32",
+                name: "duration",
+                type: "uint32",
+              },
+              {
+                internalType: "bool",
+                name: "transferable",
+                type: "bool",
+              },
+              {
+                internalType: "uint32",
+                name: "notice",
+                type: "uint32",
+              },
+            ],
+            internalType: "struct IDirectRituals.Terms",
+            name: "terms",
+            type: "tuple",
+          },
+          {
+            components: [
+              {
+                internalType: "address",
+                name: "provider",
+                type: "address",
+              },
+              {
+                internalType: "uint32",
+                name: "recordId",
+                type: "uint32",
+              },
+              {
+                internalType: "bytes",
+                name: "blsKey",
+                type: "bytes",
+              },
+              {
+                internalType: "bytes32",
+                name: "sessionKey",
+                type: "bytes32",
+              },
+              {
+                internalType: "address",
+                name: "stamp",
+                type: "address",
+              },
+              {
+                internalType: "bytes",
+                name: "url",
+                type: "bytes",
+              },
+            ],
+            internalType: "struct ICoordinator.RosterMember[]",
+            name: "members",
+            type: "tuple[]",
+          },
+        ],
+        internalType: "struct ICoordinator.Roster",
+        name: "",
+        type: "tuple",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
         internalType: "uint32",
         name: "ritualId",
         type: "uint32",
