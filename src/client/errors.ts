@@ -1,5 +1,6 @@
 import { type RitualState, STATE_PHRASES } from '../chain/read/ritual-state'
 import { type ErrorKind, messageOf, QuorateError, RefusedError } from '../common/errors'
+import type { RefusalDetail } from '../conditions/refusals'
 import type { Evidence } from '../verify/evidence'
 import { NodeError } from '../wire/node-request'
 
@@ -14,6 +15,8 @@ export interface NodeFailure {
   readonly reason: string
   /** Present if the node signed a wrong answer, for which it can be slashed. */
   readonly evidence?: Evidence
+  /** @internal */
+  readonly detail?: RefusalDetail
 }
 
 const REMEDIES: Readonly<Record<ErrorKind, string>> = {
@@ -67,17 +70,14 @@ export class RitualNotActiveError extends RefusedError {
 
 type Count = Pick<DecryptionError, 'received' | 'threshold' | 'failures'>
 
-/** One of the failures of a sort, if there are so many that the other nodes could not have made up the threshold. */
-export function decisive(count: Count, isOfSort: (failure: NodeFailure) => boolean): NodeFailure | undefined {
-  const found = count.failures.filter(isOfSort)
-  return found.length > count.received + count.failures.length - count.threshold ? found[0] : undefined
+/** A failure with this cause, if so many nodes name it that the others could not have made up the threshold. */
+export function decisive({ received, threshold, failures }: Count, cause: string): NodeFailure | undefined {
+  const found = failures.filter(({ detail }) => detail?.cause === cause)
+  return found.length > received + failures.length - threshold ? found[0] : undefined
 }
 
 function remedyIn(count: Count): string | undefined {
-  const undecided = (pattern: RegExp): NodeFailure | undefined =>
-    decisive(count, ({ code, reason }) => code === 'condition-undecided' && pattern.test(reason))
-  if (undecided(/ on chain \d+ reverted/)) return REVERTED
-  return undecided(/ on chain \d+ returned nothing/) && NO_CONTRACT
+  return decisive(count, 'reverted') ? REVERTED : decisive(count, 'no-contract') && NO_CONTRACT
 }
 
 export function evidenceIn(failures: readonly NodeFailure[]): Evidence[] {
@@ -100,7 +100,6 @@ function remedyFor(state: RitualState): string {
 
 /** Anything but a `NodeError` comes from reading what the node sent or registered. */
 export function nodeFailure({ provider, url }: Pick<NodeFailure, 'provider' | 'url'>, error: unknown): NodeFailure {
-  const { kind, code } =
-    error instanceof NodeError ? error : ({ kind: 'unavailable', code: 'malformed-answer' } as const)
-  return { provider, url, kind, code, reason: messageOf(error) }
+  const { kind, code, detail } = error instanceof NodeError ? error : new NodeError('malformed-answer', '')
+  return { provider, url, kind, code, reason: messageOf(error), ...(detail && { detail }) }
 }

@@ -62,6 +62,13 @@ export async function sendByFetch(
 
 export const isRedirect = (status: number): boolean => status >= 300 && status < 400
 
+/** `Retry-After` is a number of seconds, or a date (RFC 9110, section 10.2.3). */
+export function retryAfterMs(retryAfter: string | undefined): number {
+  const text = retryAfter ?? ''
+  const milliseconds = Number.isNaN(Number(text)) ? Date.parse(text) - Date.now() : 1000 * Number(text)
+  return milliseconds > 0 ? milliseconds : 0
+}
+
 /** Gives nothing if there are more than `maxBytes`. The stream is then cut off, without being read to its end. */
 export async function readBounded(body: AsyncIterable<Uint8Array>, maxBytes: number): Promise<Uint8Array | undefined> {
   const chunks: Uint8Array[] = []

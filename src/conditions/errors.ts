@@ -1,4 +1,5 @@
 import { type ErrorDetails, InvalidInputError, RefusedError, UnavailableError } from '../common/errors'
+import type { RefusalDetail } from './refusals'
 
 /** The condition is malformed, or could never be evaluated. */
 export class InvalidConditionError extends InvalidInputError {
@@ -25,6 +26,19 @@ export class InvalidContextError extends InvalidInputError {
 export class IdentityError extends RefusedError {
   override readonly name = 'IdentityError'
   readonly code = 'identity-refused'
+  /** @internal */
+  readonly detail: RefusalDetail = { cause: 'token' }
+}
+
+/** The reader's sign-in is at fault, so a client should not send it again. */
+export class SignInError extends IdentityError {
+  /** @internal */
+  override readonly detail: RefusalDetail
+
+  constructor(message: string, { chain, ...details }: ErrorDetails & Pick<RefusalDetail, 'chain'> = {}) {
+    super(message, details)
+    this.detail = { cause: 'sign-in', ...(chain !== undefined && { chain }) }
+  }
 }
 
 /** The condition reads a chain for which there is no RPC URL. */
@@ -43,6 +57,13 @@ export class UnservedChainError extends UnavailableError {
 export class UndecidedError extends UnavailableError {
   override readonly name = 'UndecidedError'
   readonly code = 'condition-undecided'
+  /** @internal */
+  readonly detail: RefusalDetail
+
+  constructor(message: string, { detail, ...details }: ErrorDetails & { readonly detail?: RefusalDetail } = {}) {
+    super(message, details)
+    this.detail = detail ?? { cause: 'other' }
+  }
 }
 
 /**

@@ -1,9 +1,10 @@
 import { Cache } from '../common/async/cache'
 import { MalformedDataError } from '../common/encoding'
 import { messageOf } from '../common/errors'
+import type { Transport } from '../common/http'
 import { DialError, type Dialler } from '../host/dialler'
 import { decodeEncryptedResponse } from '../wire/decryption'
-import { endpointOf, NodeError, refusalIn } from '../wire/node-request'
+import { endpointOf, NodeError, postToNode } from '../wire/node-request'
 import type { Listing } from './directory'
 
 const MAX_REPLY_BYTES = 16 * 1024
@@ -19,18 +20,9 @@ export class NodeCaller {
     private readonly timeoutMs: number,
   ) {}
 
-  /** Gives the node's encrypted response, or throws what `reasonOf` can explain. */
+  /** Gives the node's encrypted response. */
   async decrypt({ url }: Listing, ritualId: number, request: Uint8Array, signal: AbortSignal): Promise<Uint8Array> {
-    const { status, body } = await this.dialler.request({
-      url: endpointOf(url, 'decrypt'),
-      method: 'POST',
-      headers: { 'content-type': 'application/octet-stream' },
-      body: request,
-      timeoutMs: this.timeoutMs,
-      maxBytes: MAX_REPLY_BYTES,
-      signal,
-    })
-    if (status !== 200) throw refusalIn({ status }, body)
+    const body = await postToNode({ url, route: 'decrypt', body: request, signal, transport: this.#transport })
     // TACo's client gives up on all the responses if it cannot parse one.
     const answered = decodeEncryptedResponse(body).ritualId
     if (answered !== ritualId) throw new MalformedDataError(`It answered for ritual ${answered}, not ${ritualId}.`)
@@ -39,6 +31,15 @@ export class NodeCaller {
 
   isHealthy({ url }: Listing): Promise<boolean> {
     return this.#health.load(url, () => this.#probe(url))
+  }
+
+  readonly #transport: Transport = async ({ url, maxReplyBytes, ...request }) => {
+    try {
+      const limits = { timeoutMs: this.timeoutMs, maxBytes: maxReplyBytes }
+      return { ...(await this.dialler.request({ ...request, ...limits, url: url.href })), isRedirect: false }
+    } catch (error) {
+      throw error instanceof DialError ? new NodeError(error.failure, error.message) : error
+    }
   }
 
   async #probe(url: string): Promise<boolean> {
@@ -53,6 +54,6 @@ export class NodeCaller {
 
 /** A code for programs, then a sentence for people. */
 export function reasonOf(error: unknown): string {
-  const code = error instanceof DialError ? error.failure : error instanceof NodeError ? error.code : 'malformed-answer'
+  const code = error instanceof NodeError ? error.code : 'malformed-answer'
   return `${code}: ${messageOf(error)}`
 }

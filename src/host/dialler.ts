@@ -4,7 +4,7 @@ import type { Duplex } from 'node:stream'
 import tls from 'node:tls'
 import { withinTime } from '../common/async/waiting'
 import { UnavailableError } from '../common/errors'
-import { failureCodeOf, parseHttpUrl } from '../common/http'
+import { failureCodeOf, type HttpReply, parseHttpUrl } from '../common/http'
 import { AddressGuard } from './address-guard'
 import { HttpPool } from './http-pool'
 import { Names } from './names'
@@ -35,7 +35,7 @@ export interface DialRequest {
   readonly signal?: AbortSignal
 }
 
-export interface DialReply {
+export interface DialReply extends Pick<HttpReply, 'header'> {
   readonly status: number
   readonly body: Uint8Array
 }
@@ -84,7 +84,7 @@ export class Dialler {
   readonly request = async ({ timeoutMs, maxBytes, signal, ...request }: DialRequest): Promise<DialReply> => {
     const url = this.#checkUrl(request.url)
     const late = (): Error => new DialError('timed-out', `${url.host} did not answer within ${timeoutMs} ms.`)
-    const { status, isRedirect, body } = await withinTime({ timeoutMs, late, signal }, (signal) =>
+    const { status, isRedirect, header, body } = await withinTime({ timeoutMs, late, signal }, (signal) =>
       this.#pool.send({ ...request, url, maxReplyBytes: maxBytes, signal }),
     ).catch((error: unknown) => {
       if (signal?.aborted) throw new DialError('cancelled', `The request to ${url.host} was cancelled.`)
@@ -94,7 +94,7 @@ export class Dialler {
     })
     if (isRedirect) throw new DialError('redirected', `${url.host} redirects, which is not followed.`)
     if (!body) throw new DialError('too-large', `The reply of ${url.host} is over ${maxBytes} bytes.`)
-    return { status, body }
+    return { status, header, body }
   }
 
   /** Ends every connection, and opens no more. */

@@ -1,4 +1,5 @@
 import { QuorateError, type ErrorDetails, type ErrorKind } from '../common/errors'
+import { detailIn, type Refusal } from '../wire/refusal'
 
 const STATUS_OF_KIND: Readonly<Record<ErrorKind, number>> = { 'bad-input': 400, refused: 403, unavailable: 503 }
 
@@ -20,12 +21,6 @@ export class HttpError extends QuorateError {
   }
 }
 
-export interface Refusal {
-  readonly status: number
-  readonly code: string
-  readonly message: string
-}
-
 /** What a client is told about `error`. Only our own errors are written to be shown, so any other is a bare 500. */
 export function refusalOf(error: unknown): Refusal {
   if (!(error instanceof QuorateError)) {
@@ -34,7 +29,8 @@ export function refusalOf(error: unknown): Refusal {
   const message = error.remedy === undefined ? error.message : `${error.message} ${error.remedy}`
   if (error instanceof HttpError) return { status: error.status, code: error.code, message }
   const code = 'code' in error && typeof error.code === 'string' ? error.code : codeOf(error.name)
-  return { status: STATUS_OF_KIND[error.kind], code, message }
+  const detail = 'detail' in error && detailIn(error.detail)
+  return { status: STATUS_OF_KIND[error.kind], code, message, ...(detail && { detail }) }
 }
 
 /** `InvalidInputError` becomes `invalid-input`. */

@@ -163,7 +163,9 @@ function guard(next: RequestListener, limits: HttpLimits, options: HttpServerOpt
       options.onAnswer?.({ path, status: response.statusCode, seconds: (performance.now() - start) / 1000 })
     })
     response.setHeader('x-content-type-options', 'nosniff').setHeader('cache-control', 'no-store')
-    if (options.cors) response.setHeader('access-control-allow-origin', '*')
+    if (options.cors) {
+      response.setHeader('access-control-allow-origin', '*').setHeader('access-control-expose-headers', 'retry-after')
+    }
 
     const address = clientAddress(request, options.proxies ?? 0)
     if (!limiter.admit(address)) {
@@ -251,12 +253,12 @@ function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer> {
 }
 
 function answerTo(error: unknown): { status: number; headers: Record<string, string>; body: string } {
-  const { status, code, message } = refusalOf(error)
+  const { status, ...refusal } = refusalOf(error)
   const headers = {
     'content-type': 'application/json',
     ...((status === 429 || status === 503) && { 'retry-after': '1' }),
   }
-  return { status, headers, body: JSON.stringify({ error: { code, message } }) }
+  return { status, headers, body: JSON.stringify({ error: refusal }) }
 }
 
 // Node discards the rest of the body, for no longer than the request timeout. Closing at once instead would reset the

@@ -1,17 +1,11 @@
 // What a member of a direct ritual signs, and hands to whoever asks.
 import { bytesToNumberBE } from '@noble/curves/utils.js'
-import { concatBytes } from '@noble/hashes/utils.js'
 import { AbiCoder, getBytes, hexlify, id, keccak256, TypedDataEncoder, type TypedDataField } from 'ethers'
-import { ETHEREUM_SIGNATURE_SIZE, recoverSigner } from '../common/receipts'
+import { recoverSigner } from '../common/receipts'
 import { cohortHash } from './cohort'
-import { MalformedDataError } from './errors'
 import type { Stamp } from './receipt'
 import { Fr } from './scalar'
 import { type RitualContext, transcriptDigest } from './transcript'
-
-const VERSION = 1
-/** What an answer holds before its transcript. */
-export const DEALING_OVERHEAD = 1 + ETHEREUM_SIGNATURE_SIZE
 
 const TERMS = struct(
   'Terms',
@@ -41,13 +35,14 @@ export interface DirectContext extends RitualContext {
   readonly terms: Terms
 }
 
-export interface Signer {
+/** The provider that holds a key record. */
+export interface KeyHolder {
   readonly recordId: number
   readonly provider: string
 }
 
 /** The struct that a stamp signs. Hashes are hex. */
-export interface DealingStatement extends Signer {
+export interface DealingStatement extends KeyHolder {
   readonly ritualId: number
   readonly cohortHash: string
   readonly threshold: number
@@ -78,7 +73,7 @@ export function tauOf({ chainId, coordinator, ritualId, terms }: Omit<DirectCont
 /** @param digest That of the member's transcript. */
 export function statementOf(
   ritual: DirectContext,
-  { recordId, provider }: Signer,
+  { recordId, provider }: KeyHolder,
   digest: Uint8Array,
 ): DealingStatement {
   return {
@@ -118,26 +113,12 @@ export function recoverDealer(
 
 export function signTranscript(
   ritual: DirectContext,
-  signer: Signer,
+  dealer: KeyHolder,
   transcript: Uint8Array,
   stamp: Stamp,
 ): SignedTranscript {
-  const statement = statementOf(ritual, signer, transcriptDigest(transcript))
+  const statement = statementOf(ritual, dealer, transcriptDigest(transcript))
   return { transcript, signature: stamp.sign(dealingDigest(ritual, statement)) }
-}
-
-/** A node's answer: version ‖ signature ‖ transcript. The other signed fields follow from the chain. */
-export function encodeDealing({ transcript, signature }: SignedTranscript): Uint8Array {
-  return concatBytes(Uint8Array.of(VERSION), signature, transcript)
-}
-
-/** @throws {MalformedDataError} If it has another version, or no room for a transcript. */
-export function decodeDealing(bytes: Uint8Array): SignedTranscript {
-  if (bytes.length <= DEALING_OVERHEAD) throw new MalformedDataError(`The dealing has only ${bytes.length} bytes.`)
-  if (bytes[0] !== VERSION) {
-    throw new MalformedDataError(`The dealing has version ${bytes[0]}, and this release reads version ${VERSION}.`)
-  }
-  return { signature: bytes.subarray(1, DEALING_OVERHEAD), transcript: bytes.subarray(DEALING_OVERHEAD) }
 }
 
 /** An EIP-712 type, from its fields as the contract spells them. */

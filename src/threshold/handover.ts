@@ -1,25 +1,17 @@
-// What the members of two cohorts sign in a handover, and how it travels.
-import { bytesToNumberBE, numberToBytesBE } from '@noble/curves/utils.js'
-import { concatBytes } from '@noble/hashes/utils.js'
+// What the members of two cohorts sign in a handover.
 import { hexlify } from 'ethers'
-import { ETHEREUM_SIGNATURE_SIZE } from '../common/receipts'
 import { cohortHash } from './cohort'
-import { G1, G2 } from './curve'
 import {
   coordinatorDigest,
   type CoordinatorDomain,
   DEALING_FIELDS,
   type DealingStatement,
-  decodeDealing,
   type DirectContext,
-  encodeDealing,
+  type KeyHolder,
   type SignedTranscript,
-  type Signer,
   statementOf,
   struct,
 } from './dealing'
-import { fieldsOf, versioned } from './dealing-requests'
-import { MalformedDataError } from './errors'
 import type { Reshared } from './member-key'
 import { transcriptDigest } from './transcript'
 
@@ -42,7 +34,7 @@ export interface HandoverContext extends DirectContext {
 export interface SignedReshared extends Reshared, SignedTranscript {}
 
 /** A member of the serving cohort. */
-export interface Leaver extends Signer {
+export interface Leaver extends KeyHolder {
   /** A_i, compressed. */
   readonly publicShare: Uint8Array
 }
@@ -74,42 +66,4 @@ export function handoverDigest(domain: CoordinatorDomain, statement: HandoverSta
 /** What the next cohort's member with this record signs to consent. */
 export function acceptanceDigest(order: HandoverContext, recordId: number): Uint8Array {
   return coordinatorDigest(order, ACCEPTANCE, { ...order, recordId, cohortHash: cohortHash(order.keys) })
-}
-
-/** The body of `POST /handover-deal` and `POST /handover-accept`: version ‖ ritual id ‖ the order's number. */
-export function encodeHandoverRequest({ ritualId, number }: Pick<HandoverContext, 'ritualId' | 'number'>): Uint8Array {
-  return versioned(numberToBytesBE(ritualId, 4), numberToBytesBE(number, 2))
-}
-
-/** @throws {MalformedDataError} */
-export function decodeHandoverRequest(bytes: Uint8Array): Pick<HandoverContext, 'ritualId' | 'number'> {
-  const fields = fieldsOf(bytes, 6)
-  return {
-    ritualId: Number(bytesToNumberBE(fields.subarray(0, 4))),
-    number: Number(bytesToNumberBE(fields.subarray(4))),
-  }
-}
-
-/** A dealer's answer: version ‖ signature ‖ δ_i ‖ transcript. */
-export function encodeReshared({ transcript, delta, signature }: SignedReshared): Uint8Array {
-  return encodeDealing({ signature, transcript: concatBytes(delta, transcript) })
-}
-
-/** @throws {MalformedDataError} */
-export function decodeReshared(bytes: Uint8Array): SignedReshared {
-  const { signature, transcript: rest } = decodeDealing(bytes)
-  if (rest.length <= G2.uncompressedSize + G1.uncompressedSize) {
-    throw new MalformedDataError(`The dealing has only ${bytes.length} bytes.`)
-  }
-  return { signature, delta: rest.subarray(0, G2.uncompressedSize), transcript: rest.subarray(G2.uncompressedSize) }
-}
-
-/** An acceptor's answer: version ‖ signature. */
-export function encodeAcceptance(signature: Uint8Array): Uint8Array {
-  return versioned(signature)
-}
-
-/** @throws {MalformedDataError} */
-export function decodeAcceptance(bytes: Uint8Array): Uint8Array {
-  return fieldsOf(bytes, ETHEREUM_SIGNATURE_SIZE, 'The acceptance')
 }

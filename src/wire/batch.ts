@@ -2,6 +2,7 @@
 import { equalBytes } from '@noble/curves/utils.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { type Brand, type Reader, readObject, write } from '../common/envelope'
+import { jsonIn } from '../common/json'
 import { primitives } from '../common/primitives'
 import { MAX_AUTHORIZATION_SIZE, MAX_CONDITIONS_SIZE } from '../threshold/access-policy'
 import { G1, G2 } from '../threshold/curve'
@@ -9,17 +10,23 @@ import { MalformedDataError } from '../threshold/errors'
 import { PAYLOAD_HASH_SIZE } from '../threshold/header'
 import { encloseRequest, type EncryptedRequest, type KitRequest, MAX_CONTEXT_SIZE, requireRitual } from './decryption'
 import { BOX_OVERHEAD, type Session } from '../threshold/session'
+import { detailIn, type Refusal } from './refusal'
 
 const REQUEST: Brand = { tag: 'QBRq', major: 1, noun: 'batch request' }
 const RESPONSE: Brand = { tag: 'QBRs', major: 1, noun: 'batch response' }
+/** Version 2 adds a refusal's detail. A client that reads only version 1 would reject it, so it has to be asked for. */
+const DETAILED_RESPONSE: Brand = { ...RESPONSE, major: 2 }
 const ENCRYPTED_RESPONSE: Brand = { tag: 'EQBs', major: 1, noun: 'encrypted batch response' }
 
+/** The `Accept` header with which a client asks for version 2 of the response. */
+export const DETAILED_VERDICTS = 'application/vnd.quorate.verdicts.2'
 export const MAX_BATCH_KITS = 64
 export const MAX_BATCH_RESPONSE_SIZE = 128 * 1024
 const RELEASED = 200
 const MAX_RECEIPT_SIZE = 1024
 const MAX_CODE_SIZE = 64
 const MAX_MESSAGE_LENGTH = 400
+const MAX_DETAIL_SIZE = 256
 /** A kit's points, payload hash, key and framing. */
 const KIT_OVERHEAD = 256
 
@@ -29,7 +36,7 @@ export interface BatchRequest {
 }
 
 /** The receipt, which holds C_i, or the refusal that the kit would have met in a request of its own. */
-export type Verdict = Uint8Array | { readonly status: number; readonly code: string; readonly message: string }
+export type Verdict = Uint8Array | Refusal
 
 /** The body of `POST /decrypt-batch`. */
 export function sealBatch(request: BatchRequest, session: Session): Uint8Array {
@@ -53,13 +60,20 @@ export function batchSize(kits: readonly KitRequest[]): number {
 /**
  * The body of a node's answer.
  * @param request The body that it answers. Verdicts go by place, so they must not pass for those of another batch.
+ * @param accept The request's `Accept` header.
  */
-export function sealVerdicts(verdicts: readonly Verdict[], request: Uint8Array, session: Session): Uint8Array {
+export function sealVerdicts(
+  verdicts: readonly Verdict[],
+  request: Uint8Array,
+  session: Session,
+  accept = '',
+): Uint8Array {
+  const isDetailed = accept.includes(DETAILED_VERDICTS)
   const inside = concatBytes(
-    write.brand(RESPONSE),
+    write.brand(isDetailed ? DETAILED_RESPONSE : RESPONSE),
     write.array(2),
     write.bytes(primitives.sha256(request)),
-    list(verdicts, encodeVerdict),
+    list(verdicts, (verdict) => encodeVerdict(verdict, isDetailed)),
   )
   return concatBytes(write.brand(ENCRYPTED_RESPONSE), write.bytes(session.seal(inside)))
 }
@@ -69,13 +83,16 @@ export function openVerdicts(bytes: Uint8Array, request: Uint8Array, count: numb
   const box = readObject(bytes, ENCRYPTED_RESPONSE, (reader) =>
     reader.bytes('box', BOX_OVERHEAD, MAX_BATCH_RESPONSE_SIZE),
   )
-  return readObject(session.open(box, 'The response'), RESPONSE, (reader) => {
+  const inside = session.open(box, 'The response')
+  const brand = write.brand(DETAILED_RESPONSE)
+  const isDetailed = equalBytes(inside.subarray(0, brand.length), brand)
+  return readObject(inside, isDetailed ? DETAILED_RESPONSE : RESPONSE, (reader) => {
     reader.array('body', 2)
     const digest = primitives.sha256(request)
     if (!equalBytes(reader.bytes('request hash', digest.length), digest)) {
       throw new MalformedDataError('The response is to another request.')
     }
-    return reader.list('list of verdicts', count, count, () => readVerdict(reader))
+    return reader.list('list of verdicts', count, count, () => readVerdict(reader, isDetailed))
   })
 }
 
@@ -130,11 +147,12 @@ export function decodeBatch(bytes: Uint8Array): BatchRequest {
   })
 }
 
-function encodeVerdict(verdict: Verdict): Uint8Array {
+function encodeVerdict(verdict: Verdict, isDetailed: boolean): Uint8Array {
   if (verdict instanceof Uint8Array) return concatBytes(write.array(2), write.uint(RELEASED), write.bytes(verdict))
-  const { status, code, message } = verdict
+  const { status, code, message, detail } = verdict
   // A message may quote a condition, and one long one must not make the whole answer unreadable.
   const texts = [code.slice(0, MAX_CODE_SIZE), message.slice(0, MAX_MESSAGE_LENGTH)]
+  if (isDetailed) texts.push(JSON.stringify(detail ?? null))
   return concatBytes(
     write.array(2),
     write.uint(status),
@@ -142,12 +160,15 @@ function encodeVerdict(verdict: Verdict): Uint8Array {
   )
 }
 
-function readVerdict(reader: Reader): Verdict {
+function readVerdict(reader: Reader, isDetailed: boolean): Verdict {
   reader.array('verdict', 2)
   const status = reader.uint('status', 599)
   if (status === RELEASED) return reader.bytes('receipt', 0, MAX_RECEIPT_SIZE)
-  reader.array('refusal', 2)
-  return { status, code: reader.text('code', MAX_CODE_SIZE), message: reader.text('message', 3 * MAX_MESSAGE_LENGTH) }
+  reader.array('refusal', isDetailed ? 3 : 2)
+  const code = reader.text('code', MAX_CODE_SIZE)
+  const message = reader.text('message', 3 * MAX_MESSAGE_LENGTH)
+  const detail = isDetailed && detailIn(jsonIn(reader.text('detail', MAX_DETAIL_SIZE)))
+  return { status, code, message, ...(detail && { detail }) }
 }
 
 function conditionsIn(kits: readonly KitRequest[]): string[] {

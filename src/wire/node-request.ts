@@ -1,6 +1,8 @@
 import { type ErrorKind, messageOf, QuorateError } from '../common/errors'
-import { failureCodeOf, parseHttpUrl, sendByFetch } from '../common/http'
+import { failureCodeOf, type HttpReply, parseHttpUrl, retryAfterMs, sendByFetch, type Transport } from '../common/http'
 import { jsonIn } from '../common/json'
+import { detailInWords, type RefusalDetail } from '../conditions/refusals'
+import { detailIn } from './refusal'
 
 const MAX_ANSWER_SIZE = 16 * 1024
 const MAX_REASON_LENGTH = 400
@@ -16,20 +18,31 @@ export interface NodeRequest {
   readonly body: Uint8Array
   readonly signal: AbortSignal
   readonly fetch?: Fetch | undefined
+  /** Takes the place of `fetch`, in a server that guards where it connects. It may reject with a `NodeError`. */
+  readonly transport?: Transport
   /** Defaults to 16 KiB. */
   readonly maxAnswerSize?: number
+  /** The `Accept` header, for a route whose answer has several versions. */
+  readonly accept?: string
 }
 
 /** One node gave no usable answer. */
 export class NodeError extends QuorateError {
   override readonly name = 'NodeError'
+  /** The HTTP status, if the node or its proxy answered. */
+  readonly status?: number
+  readonly detail?: RefusalDetail
+  /** How long the node has asked to be left alone. */
+  readonly retryAfterMs?: number
 
   constructor(
     readonly code: string,
     message: string,
     readonly kind: ErrorKind = 'unavailable',
+    answer: Pick<NodeError, 'status' | 'detail' | 'retryAfterMs'> = {},
   ) {
     super(message)
+    Object.assign(this, answer)
   }
 }
 
@@ -40,15 +53,22 @@ export async function postToNode({
   body,
   signal,
   fetch,
+  transport = (request) =>
+    sendByFetch(request, { fetch, redirect: 'manual', credentials: 'omit', referrerPolicy: 'no-referrer' }),
   maxAnswerSize = MAX_ANSWER_SIZE,
+  accept,
 }: NodeRequest): Promise<Uint8Array> {
   const endpoint = endpointOf(url, route)
   try {
-    const headers = { 'content-type': 'application/octet-stream' }
-    const { body: answer, ...response } = await sendByFetch(
-      { url: new URL(endpoint), method: 'POST', headers, body, maxReplyBytes: maxAnswerSize, signal },
-      { fetch, redirect: 'manual', credentials: 'omit', referrerPolicy: 'no-referrer' },
-    )
+    const headers = { 'content-type': 'application/octet-stream', ...(accept && { accept }) }
+    const { body: answer, ...response } = await transport({
+      url: new URL(endpoint),
+      method: 'POST',
+      headers,
+      body,
+      maxReplyBytes: maxAnswerSize,
+      signal,
+    })
     if (!answer) throw new NodeError('answer-too-large', `Its answer has more than ${maxAnswerSize} bytes.`)
     if (response.status === 200) return answer
     throw refusalIn(response, answer)
@@ -69,24 +89,31 @@ export function endpointOf(url: string, route: string): string {
 }
 
 /** Quotes only a refusal in the nodes' own format. */
-export function refusalIn(
-  { status, isRedirect }: { status: number; isRedirect?: boolean },
-  answer: Uint8Array,
-): NodeError {
+function refusalIn({ status, isRedirect, header }: Omit<HttpReply, 'body'>, answer: Uint8Array): NodeError {
   if (isRedirect) {
     return new NodeError('redirect', 'It answered with a redirect, which is not followed.')
   }
-  return nodeRefusal(status, (jsonIn(answer) as { error?: object } | null | undefined)?.error ?? {})
+  const { error } = (jsonIn(answer) ?? {}) as { error?: object }
+  return nodeRefusal({ ...error, status }, retryAfterMs(header('retry-after')))
 }
 
-/** A node's no, to a request or to one kit of a batch. */
-export function nodeRefusal(status: number, { code, message }: { code?: unknown; message?: unknown }): NodeError {
+/** Reads a node's refusal of a request, or of one kit of a batch. */
+export function nodeRefusal(
+  refusal: { status: number; code?: unknown; message?: unknown; detail?: unknown },
+  retryAfterMs = 0,
+): NodeError {
+  const { status, code, message } = refusal
   // Without a node's JSON, a 403 or a 404 is the word of some proxy, and says nothing about the request.
   if (typeof code !== 'string' || !/^[a-z\d-]{1,64}$/.test(code) || typeof message !== 'string') {
-    return new NodeError('http-error', `It answered with HTTP status ${status}.`)
+    return new NodeError('http-error', `It answered with HTTP status ${status}.`, 'unavailable', {
+      status,
+      retryAfterMs,
+    })
   }
   const kind = status === 403 ? 'refused' : status === 400 || status === 413 ? 'bad-input' : 'unavailable'
-  return new NodeError(code, printable(message), kind)
+  const reason = printable(message)
+  const detail = detailIn(refusal.detail) ?? detailInWords(code, reason)
+  return new NodeError(code, reason, kind, { status, detail, retryAfterMs })
 }
 
 /** A node's words end up in terminals and logs, where control characters could forge other lines. */

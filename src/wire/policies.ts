@@ -32,13 +32,13 @@ export interface PolicyDomain {
 }
 
 /** One node's part in one grant. The precursor tells the grant from earlier and later ones under the same id. */
-export interface Seat {
+export interface GrantPart {
   readonly policyId: Uint8Array
   readonly precursor: Uint8Array
   readonly recordId: number
 }
 
-export interface SignedRequest extends Seat {
+export interface SignedRequest extends GrantPart {
   readonly payload: Uint8Array
   isSignedBy(key: PublicKey): boolean
 }
@@ -50,8 +50,8 @@ class RequestFormat {
     private readonly maxPayload: number,
   ) {}
 
-  encode(domain: PolicyDomain, seat: Seat, payload: Uint8Array, signer: Signer): Uint8Array {
-    const head = this.#head(seat, payload)
+  encode(domain: PolicyDomain, part: GrantPart, payload: Uint8Array, signer: Signer): Uint8Array {
+    const head = this.#head(part, payload)
     return concatBytes(head, write.bytes(signer.sign(statement(domain, head)).toBytes()))
   }
 
@@ -59,7 +59,7 @@ class RequestFormat {
   decode(domain: PolicyDomain, bytes: Uint8Array): SignedRequest {
     return readObject(bytes, this.brand, (reader) => {
       reader.array('body', 5)
-      const seat = {
+      const part = {
         policyId: reader.bytes('policy id', POLICY_ID_SIZE),
         precursor: reader.bytes('precursor', POINT_SIZE),
         recordId: reader.uint('record id'),
@@ -67,12 +67,12 @@ class RequestFormat {
       const payload = reader.bytes('payload', 1, this.maxPayload)
       const signature = Signature.fromBytes(reader.bytes('signature', SIGNATURE_SIZE))
       const isSignedBy = (key: PublicKey): boolean =>
-        signature.verify(key, statement(domain, this.#head(seat, payload)))
-      return { ...seat, payload, isSignedBy }
+        signature.verify(key, statement(domain, this.#head(part, payload)))
+      return { ...part, payload, isSignedBy }
     })
   }
 
-  #head({ policyId, precursor, recordId }: Seat, payload: Uint8Array): Uint8Array {
+  #head({ policyId, precursor, recordId }: GrantPart, payload: Uint8Array): Uint8Array {
     const fields = [write.bytes(policyId), write.bytes(precursor), write.uint(recordId), write.bytes(payload)]
     return concatBytes(write.brand(this.brand), write.array(5), ...fields)
   }

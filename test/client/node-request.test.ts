@@ -85,6 +85,30 @@ describe('a request to a node', () => {
     }
   })
 
+  it('reads Retry-After, also from a proxy', async () => {
+    answer = (_, response) => response.writeHead(503, { 'retry-after': '7' }).end('<html>')
+    expect(await failure()).to.include({ code: 'http-error', status: 503, retryAfterMs: 7000 })
+  })
+
+  it("goes by a refusal's detail whatever its words, and by the words only if it has none", async () => {
+    const detailOf = async (code: string, message: string, detail?: unknown) =>
+      (await refusing(403, { code, message, detail })).detail
+    const misleading = 'The token is refused: its "sign-in" claim is not acceptable.'
+    expect(await detailOf('identity-refused', misleading, { cause: 'token', x: 1 })).to.deep.equal({ cause: 'token' })
+
+    const noWallet = 'The sign-in was not signed by 0x1, and no contract wallet at that address on chain 10 accepts it.'
+    for (const [code, message, detail] of [
+      ['identity-refused', noWallet, { cause: 'sign-in', chain: 10 }],
+      ['identity-refused', 'The sign-in is not valid yet.', { cause: 'sign-in' }],
+      ['identity-refused', 'The token is refused: it has expired.', { cause: 'token' }],
+      ['condition-undecided', 'The call of f on 0x1 on chain 1 reverted.', { cause: 'reverted' }],
+      ['condition-undecided', 'The call of f on 0x1 on chain 1 returned nothing: there', { cause: 'no-contract' }],
+      ['condition-not-met', 'The sign-in on chain 1 reverted.', undefined],
+    ] as const) {
+      expect(await detailOf(code, message), message).to.deep.equal(detail)
+    }
+  })
+
   it("keeps a node's words to one short line", async () => {
     const { message } = await refusing(403, { code: 'no', message: `a\n\u001b[2Jb\u202e${'c'.repeat(5_000)}` })
     expect(message).to.match(/^a \[2Jb c{1,400}$/)

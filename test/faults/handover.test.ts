@@ -12,13 +12,8 @@ import type { DevnetNode } from '../../src/devnet'
 import { writeKeystore } from '../../src/host/keystore'
 import { generateSeed, operatorOf, registerNode, type RunningNode, startNode } from '../../src/node'
 import { deriveNodeKeys } from '../../src/node/keys/keys'
-import {
-  decodeReshared,
-  encodeHandoverRequest,
-  encodeReshared,
-  handoverDigest,
-  handoverStatementOf,
-} from '../../src/threshold/handover'
+import { handoverDigest, handoverStatementOf } from '../../src/threshold/handover'
+import { decodeReshared, encodeHandoverRequest, encodeReshared } from '../../src/wire/dealing'
 import { failureOf } from '../client/on-devnet/stage'
 import { connectTaco } from '../interop/taco'
 import { PASSWORD, TUNING } from '../node/member'

@@ -1,5 +1,5 @@
 import { expect } from 'chai'
-import { encodeHandoverRequest } from '../../src/threshold/handover'
+import { encodeHandoverRequest } from '../../src/wire/dealing'
 import { inSeries } from '../support/rpc-proxy'
 import { startLab, type Lab } from './lab'
 import { falselyTransferable, falseOrder, falseView } from './lies'

@@ -5,7 +5,7 @@ import { Chain } from '../../src/chain/chain'
 import { readPolicy } from '../../src/chain/read/policies'
 import { Alice, Bob, Enrico, type AliceOptions, type GrantOptions, type RetrieveOptions } from '../../src/client'
 import { factoryOf } from '../../src/client/policies/keys'
-import { domainOf, proxiesOf, seatOf } from '../../src/client/policies/policy'
+import { domainOf, proxiesOf, partOf } from '../../src/client/policies/policy'
 import type { DevnetNode } from '../../src/devnet/devnet-node'
 import { deriveNodeKeys } from '../../src/node/keys/keys'
 import { decodeMessageKit, Signer } from '../../src/umbral'
@@ -83,7 +83,7 @@ export async function directly(devnet: TestDevnet, policyId: string) {
   const record = (await readPolicy(chain.contracts.PolicyManager, policyId))!
   const proxies = await proxiesOf(chain, record)
   const domain = domainOf(chain)
-  const seats = proxies.map((proxy) => seatOf(record, proxy))
+  const seats = proxies.map((proxy) => partOf(record, proxy))
   const post = (index: number, route: string, body: Uint8Array) =>
     postToNode({ url: proxies[index].url, route, body, signal: new AbortController().signal })
   const request = (index: number, { capsule, bobSigner }: Pick<Cast, 'capsule' | 'bobSigner'>) =>

@@ -6,6 +6,7 @@ import { join } from 'node:path'
 import { recoverSigner } from '../../src/common/receipts'
 import { tauOf } from '../../src/threshold/dealing'
 import * as handover from '../../src/threshold/handover'
+import * as wire from '../../src/wire/dealing'
 import { findWrongHandoverDealings } from '../../src/threshold/resharing'
 import {
   parseEvidence,
@@ -29,13 +30,13 @@ describe('what a handover stored in version 1', () => {
     }
     const dealer = { ...stored.dealer, publicShare: getBytes(stored.dealer.publicShare) }
     expect(tauOf(order)).to.equal(order.tau)
-    expect(handover.decodeHandoverRequest(getBytes(stored.request))).to.deep.equal({ ritualId: 7, number: 1 })
-    const dealt = handover.decodeReshared(getBytes(stored.dealing))
+    expect(wire.decodeHandoverRequest(getBytes(stored.request))).to.deep.equal({ ritualId: 7, number: 1 })
+    const dealt = wire.decodeReshared(getBytes(stored.dealing))
     const digest = handover.handoverDigest(order, handover.handoverStatementOf(order, dealer, dealt))
     expect(recoverSigner(digest, dealt.signature)).to.equal(stamp)
     expect(await findWrongHandoverDealings(order, [{ ...dealt, ...dealer, index: 0, dealer: dealer.provider }])).to.be
       .empty
-    const acceptance = handover.decodeAcceptance(getBytes(stored.acceptance))
+    const acceptance = wire.decodeAcceptance(getBytes(stored.acceptance))
     expect(recoverSigner(handover.acceptanceDigest(order, 3), acceptance)).to.equal(stamp)
   })
 

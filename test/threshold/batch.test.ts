@@ -150,6 +150,10 @@ describe('a batch of kits', () => {
       expect(() => openVerdicts(answer, other, 2, there)).to.throw(MalformedDataError, 'another request')
       expect(() => openVerdicts(answer, request, 3, there)).to.throw(MalformedDataError, '2 elements instead of 3')
 
+      const detailed = [{ status: 403, code: 'identity-refused', message: 'No.', detail: { cause: 'token' } }]
+      const [forReleased] = openVerdicts(sealVerdicts(detailed, request, back), request, 1, there)
+      expect(forReleased).to.have.all.keys('status', 'code', 'message')
+
       const wordy = Array(MAX_BATCH_KITS).fill({ status: 400, code: 'invalid-condition', message: '€😀'.repeat(9000) })
       const long = sealVerdicts(wordy, request, back)
       expect(long.length).to.be.below(MAX_BATCH_RESPONSE_SIZE)

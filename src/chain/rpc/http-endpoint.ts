@@ -1,5 +1,12 @@
 import { InvalidInputError } from '../../common/errors'
-import { failureCodeOf, type HttpReply, parseHttpUrl, sendByFetch, type Transport } from '../../common/http'
+import {
+  failureCodeOf,
+  type HttpReply,
+  parseHttpUrl,
+  retryAfterMs,
+  sendByFetch,
+  type Transport,
+} from '../../common/http'
 import { jsonIn } from '../../common/json'
 import { withinTime } from '../../common/async/waiting'
 import { EndpointFault, faultOf } from './faults'
@@ -26,7 +33,7 @@ export class HttpEndpoint implements Endpoint {
     const { status, header, body } = await this.#exchange(JSON.stringify({ jsonrpc: '2.0', id: 1, method, params }))
     const retryAfter = header('retry-after')
     if (status === 429 || (status === 503 && retryAfter)) {
-      throw new EndpointFault('limited', 'it limits our rate', { restMs: millisecondsOf(retryAfter) })
+      throw new EndpointFault('limited', 'it limits our rate', { restMs: retryAfterMs(retryAfter) })
     }
     if (!body) throw new EndpointFault('refused', `its answer is longer than ${MAX_REPLY_BYTES} bytes`)
 
@@ -79,13 +86,6 @@ function httpUrlOf(text: string): URL {
   const url = parseHttpUrl(text)
   if (url) return url
   throw new InvalidInputError('An RPC URL must start with http:// or https://.')
-}
-
-/** `Retry-After` is a number of seconds, or a date (RFC 9110, section 10.2.3). */
-function millisecondsOf(retryAfter: string | undefined): number {
-  const text = retryAfter ?? ''
-  const milliseconds = Number.isNaN(Number(text)) ? Date.parse(text) - Date.now() : 1000 * Number(text)
-  return milliseconds > 0 ? milliseconds : 0
 }
 
 function isObject(value: unknown): value is Record<string, unknown> {

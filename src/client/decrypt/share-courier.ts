@@ -1,6 +1,6 @@
 import { inLanes, zip } from '../../common/lists'
 import { pause } from '../../common/async/waiting'
-import { MAX_BATCH_RESPONSE_SIZE, openVerdicts, sealBatch, type Verdict } from '../../wire/batch'
+import { DETAILED_VERDICTS, MAX_BATCH_RESPONSE_SIZE, openVerdicts, sealBatch, type Verdict } from '../../wire/batch'
 import { type KitRequest, openResponse, sealRequest } from '../../wire/decryption'
 import { shareInReceipt } from '../../threshold/receipt'
 import type { Session, SessionKey } from '../../threshold/session'
@@ -111,13 +111,21 @@ export class ShareCourier {
   ): Promise<Outcome[]> {
     const body = sealBatch({ ritualId, kits: questions.map(({ request }) => request) }, session)
     const maxAnswerSize = MAX_BATCH_RESPONSE_SIZE
-    const response = await postToNode({ url, route: 'decrypt-batch', body, signal, fetch: this.fetch, maxAnswerSize })
+    const response = await postToNode({
+      url,
+      route: 'decrypt-batch',
+      body,
+      signal,
+      fetch: this.fetch,
+      maxAnswerSize,
+      accept: DETAILED_VERDICTS,
+    })
     return openVerdicts(response, body, questions.length, session).map(outcomeOf)
   }
 }
 
 function outcomeOf(verdict: Verdict): Outcome {
-  if (!(verdict instanceof Uint8Array)) return { error: nodeRefusal(verdict.status, verdict) }
+  if (!(verdict instanceof Uint8Array)) return { error: nodeRefusal(verdict) }
   try {
     return { share: shareInReceipt(verdict) }
   } catch (error) {

@@ -22,7 +22,7 @@ import { Courier, failuresOf } from './courier'
 import { GrantError, PolicyNotLiveError } from './errors'
 import { factoryOf, labelHashOf, parseKey, parseLabel, type KeyInput } from './keys'
 import { Ledger, type GrantTerms, type Payment } from './ledger'
-import { describePolicy, encodeTreasureMap, proxiesOf, seatOf, type Policy } from './policy'
+import { describePolicy, encodeTreasureMap, proxiesOf, partOf, type Policy } from './policy'
 
 export interface AliceOptions {
   /** The 32 secret bytes from which her signing key and the key of every label derive. */
@@ -147,7 +147,7 @@ export class Alice {
     // Nodes check a fragment against the chain, so the payment has to come first.
     const payment = await ledger.create(terms, this.#signingKey, maxFee)
     const failures = await failuresOf(proxies, (proxy, index) =>
-      courier.deliver(proxy, seatOf(terms, proxy), itemOf(kfrags, index)),
+      courier.deliver(proxy, partOf(terms, proxy), itemOf(kfrags, index)),
     )
     if (failures.length > 0) throw await this.#undo(terms.id, failures)
     const policy = describePolicy(terms, proxies)

@@ -23,7 +23,7 @@ import { PolicyNotLiveError, RetrievalError } from './errors'
 import { attempt, FragmentPool } from './fragments'
 import { Gathering, type Ask } from './gathering'
 import { factoryOf, labelHashOf, parseKey, type KeyInput } from './keys'
-import { describePolicy, domainOf, proxiesOf, seatOf, type Policy } from './policy'
+import { describePolicy, domainOf, proxiesOf, partOf, type Policy } from './policy'
 
 export interface BobOptions {
   /** The 32 secret bytes from which both of his keys derive. */
@@ -114,7 +114,7 @@ export class Bob {
     const proxies = await unlessAborted(proxiesOf(chain, policy), signal)
     const serving = proxies.filter((_, index) => !policy.seats[index]?.revoked)
     const ask: Ask = (proxy, capsules, cancel) => {
-      const body = REENCRYPTION_REQUEST.encode(domainOf(chain), seatOf(policy, proxy), capsules, this.#signer)
+      const body = REENCRYPTION_REQUEST.encode(domainOf(chain), partOf(policy, proxy), capsules, this.#signer)
       const request = { url: proxy.url, route: 'reencrypt', body, maxAnswerSize: MAX_ANSWER_SIZE }
       return askNode({ ...request, signal: cancel, fetch: this.#fetch }, timeoutMs)
     }

@@ -11,7 +11,7 @@ import { addressOf } from '../../umbral/receipt'
 import { wipingAfter } from '../../umbral/secret'
 import type { Signer } from '../../umbral/signing'
 import { type Fetch, NodeError } from '../../wire/node-request'
-import { KFRAG_DELIVERY, POLICY_ID_SIZE, signerOfAcknowledgement, type Seat } from '../../wire/policies'
+import { KFRAG_DELIVERY, POLICY_ID_SIZE, signerOfAcknowledgement, type GrantPart } from '../../wire/policies'
 import { toAddresses } from '../connection'
 import { type NodeFailure, nodeFailure } from '../errors'
 import { pickCohort, type CohortOptions } from '../rituals/cohort'
@@ -69,10 +69,10 @@ export class Courier {
   }
 
   /** Hands a node its key fragment, and tries again while time is left and the failure may pass. */
-  async deliver(proxy: ProxyRecord, seat: Seat, kfrag: VerifiedKeyFrag): Promise<void> {
+  async deliver(proxy: ProxyRecord, part: GrantPart, kfrag: VerifiedKeyFrag): Promise<void> {
     const domain = domainOf(this.chain)
     const sealed = wipingAfter(kfrag.toBytes(), (bytes) => encodeMessageKit(encrypt(encryptingKeyOf(proxy), bytes)))
-    const delivery = KFRAG_DELIVERY.encode(domain, seat, sealed, this.signer)
+    const delivery = KFRAG_DELIVERY.encode(domain, part, sealed, this.signer)
     const answer = await this.#postPatiently(proxy, delivery)
     if (addressOf(signerOfAcknowledgement(domain, delivery, answer)) !== proxy.stamp) {
       throw new NodeError('bad-acknowledgement', "The acknowledgement was not signed by the node's stamp.")
@@ -82,8 +82,8 @@ export class Courier {
   /** A node that reports a made-up policy as unknown is up, serves policies, and can read the chain. */
   async #probe(proxy: ProxyRecord): Promise<void> {
     encryptingKeyOf(proxy)
-    const seat = { policyId: randomBytes(POLICY_ID_SIZE), precursor: new Uint8Array(POINT_SIZE), recordId: 0 }
-    const delivery = KFRAG_DELIVERY.encode(domainOf(this.chain), seat, Uint8Array.of(0), this.signer)
+    const part = { policyId: randomBytes(POLICY_ID_SIZE), precursor: new Uint8Array(POINT_SIZE), recordId: 0 }
+    const delivery = KFRAG_DELIVERY.encode(domainOf(this.chain), part, Uint8Array.of(0), this.signer)
     try {
       await this.#post(proxy, delivery)
     } catch (error) {

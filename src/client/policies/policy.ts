@@ -4,7 +4,7 @@ import type { Chain } from '../../chain/chain'
 import { urlIn } from '../../chain/read/node-url'
 import type { PolicyRecord } from '../../chain/read/policies'
 import { write, type Brand } from '../../common/envelope'
-import type { PolicyDomain, Seat } from '../../wire/policies'
+import type { PolicyDomain, GrantPart } from '../../wire/policies'
 
 const TREASURE_MAP: Brand = { tag: 'QMap', major: 1, noun: 'treasure map' }
 
@@ -108,6 +108,9 @@ export function domainOf({ network }: Chain): PolicyDomain {
   return { chainId: network.chainId, policyManager: network.contracts.PolicyManager }
 }
 
-export function seatOf({ id, precursor }: Pick<PolicyRecord, 'id' | 'precursor'>, { recordId }: ProxyRecord): Seat {
+export function partOf(
+  { id, precursor }: Pick<PolicyRecord, 'id' | 'precursor'>,
+  { recordId }: ProxyRecord,
+): GrantPart {
   return { policyId: getBytes(id), precursor: getBytes(precursor), recordId }
 }

@@ -8,15 +8,13 @@ import { readTerms } from '../../chain/read/terms'
 import { findWrongDealings } from '../../threshold/aggregate'
 import { G1 } from '../../threshold/curve'
 import {
-  DEALING_OVERHEAD,
   type DealingStatement,
-  decodeDealing,
   type DirectContext,
   recoverDealer,
-  type Signer,
+  type KeyHolder,
   statementOf,
 } from '../../threshold/dealing'
-import { encodeDealRequest } from '../../threshold/dealing-requests'
+import { DEALING_OVERHEAD, decodeDealing, encodeDealRequest } from '../../wire/dealing'
 import type { SignedDealing } from '../../threshold/finish'
 import { transcriptDigest, transcriptSize } from '../../threshold/transcript'
 import { dealingEvidence } from '../../verify/evidence'
@@ -27,7 +25,7 @@ import type { Errand, Fault } from '../quorum/gatherer'
 /** Room for a refusal, or for a signed transcript that is too long and convicts. */
 const SPARE_BYTES = 4096
 
-export interface DealingMember extends Signer {
+export interface DealingMember extends KeyHolder {
   readonly index: number
   readonly url: string
   readonly stamp: string

@@ -7,13 +7,11 @@ import type { DirectTerms } from '../../chain/read/terms'
 import { zip } from '../../common/lists'
 import { recoverSigner } from '../../common/receipts'
 import { G2 } from '../../threshold/curve'
-import { DEALING_OVERHEAD, type Signer } from '../../threshold/dealing'
+import { type KeyHolder } from '../../threshold/dealing'
+import { DEALING_OVERHEAD, decodeAcceptance, decodeReshared, encodeHandoverRequest } from '../../wire/dealing'
 import type { Entry } from '../../threshold/finish'
 import {
   acceptanceDigest,
-  decodeAcceptance,
-  decodeReshared,
-  encodeHandoverRequest,
   type HandoverContext,
   handoverDigest,
   type HandoverStatement,
@@ -29,7 +27,7 @@ import type { Errand, Fault } from '../quorum/gatherer'
 /** Room for a refusal, or for a signed transcript that is too long and convicts. */
 const SPARE_BYTES = 4096
 
-interface Member extends Signer {
+interface Member extends KeyHolder {
   readonly index: number
   readonly url: string
   readonly stamp: string

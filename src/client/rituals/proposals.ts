@@ -1,6 +1,6 @@
 import { equalBytes } from '@noble/curves/utils.js'
 import { throwIfAborted, withinTime } from '../../common/async/waiting'
-import { encodeProposal, type Proposal, WOULD_DEAL } from '../../threshold/dealing-requests'
+import { encodeProposal, type Proposal, WOULD_DEAL } from '../../wire/dealing'
 import { type Fetch, NodeError, postToNode } from '../../wire/node-request'
 import { type NodeFailure, nodeFailure } from '../errors'
 import type { Addressee } from '../quorum/gatherer'

@@ -1,7 +1,8 @@
 import { InvalidContextError } from '../../conditions/errors'
 import { requirementsOf } from '../../conditions/parse'
 import { serializeContext } from '../../conditions/reader/context'
-import { refusedChainIn, refusesSignIn, type SignInProof, signInProof } from '../../conditions/reader/sign-in'
+import { type SignInProof, signInProof } from '../../conditions/reader/sign-in'
+import type { RefusalDetail } from '../../conditions/refusals'
 import { BOUND_USER_ADDRESS, RESERVED_VARIABLES } from '../../conditions/values/variables'
 import type { SessionKey } from '../../threshold/session'
 import { DecryptionError, decisive } from '../errors'
@@ -90,9 +91,9 @@ export async function credentialsFor(
       sessionKey: own?.sessionKey,
       context: serializeContext(Object.fromEntries(values.filter(([, value]) => value !== undefined))),
       async afterFailure(error) {
-        const reason = signInRefusalIn(error)
-        if (!own || reason === undefined) return undefined
-        const chain = refusedChainIn(reason)
+        const refusal = signInRefusalIn(error)
+        if (!own || !refusal) return undefined
+        const { chain } = refusal
         // Many contract wallets sign for all chains at once, so another prompt waits until a chain has said no.
         if (chain !== undefined && !own.proofs.has(chain) && unasked.includes(chain)) {
           const rest = unasked.filter((each) => each !== chain)
@@ -117,7 +118,7 @@ function proofFor({ proofs }: SignedIn, chains: readonly number[]): SignInProof 
 }
 
 /** What the nodes hold against the sign-in, if so many do that it cannot open the kit. */
-function signInRefusalIn(error: unknown): string | undefined {
+function signInRefusalIn(error: unknown): RefusalDetail | undefined {
   if (!(error instanceof DecryptionError)) return undefined
-  return decisive(error, ({ code, reason }) => code === 'identity-refused' && refusesSignIn(reason))?.reason
+  return decisive(error, 'sign-in')?.detail
 }

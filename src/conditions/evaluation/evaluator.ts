@@ -7,6 +7,7 @@ import type { Condition } from '../condition'
 import type { BranchEvaluation } from '../containers/condition-type'
 import { IdentityError, InvalidContextError, UndecidedError, UnservedChainError, ValueError } from '../errors'
 import { LIMITS } from '../limits'
+import { WORDS } from '../refusals'
 import { parseQuery, type Term } from '../parts/json-path'
 import type { Operation } from '../parts/operations'
 import { type Exact, Fraction } from '../values/fraction'
@@ -139,16 +140,21 @@ export class Evaluator implements BranchEvaluation {
     const { chain, address, method, outputs, mayRevert } = request
     const returned = await this.#reader(chain).call(address.toLowerCase(), encodeCall(request, this.#budget))
     if (mayRevert && (returned === undefined || returned === '0x')) return undefined
-    const call = `The call of ${method} on ${address} on chain ${chain}`
-    if (returned === undefined) throw new UndecidedError(`${call} reverted.`)
-    if (returned === '0x')
-      throw new UndecidedError(`${call} returned nothing: there may be no contract at that address.`)
+    const call = `The call of ${method} on ${address}`
+    if (returned === undefined) {
+      throw new UndecidedError(`${call} ${WORDS.reverted(chain)}.`, { detail: { cause: 'reverted' } })
+    }
+    if (returned === '0x') {
+      throw new UndecidedError(`${call} ${WORDS.noContract(chain)}: there may be no contract at that address.`, {
+        detail: { cause: 'no-contract' },
+      })
+    }
     if (returned.length > 2 + 2 * LIMITS.replyBytes) {
-      throw new UndecidedError(`${call} returned more than ${LIMITS.replyBytes} bytes.`)
+      throw new UndecidedError(`${call} on chain ${chain} returned more than ${LIMITS.replyBytes} bytes.`)
     }
     // The bytes are held until the request ends, also those that the ABI does not read.
     this.#budget.spend(returned.length / 2)
-    return blaming(call, () => decodeReturn(outputs, returned, this.#budget))
+    return blaming(`${call} on chain ${chain}`, () => decodeReturn(outputs, returned, this.#budget))
   }
 
   async fetchJson(request: JsonRequest): Promise<Value> {

@@ -2,9 +2,10 @@ import { keccak_256 } from '@noble/hashes/sha3.js'
 import { hex } from '@scure/base'
 // Node's ESM loader finds no named export in this CommonJS package.
 import secp256k1 from 'secp256k1'
-import { IdentityError, InvalidContextError, UndecidedError } from '../errors'
+import { InvalidContextError, SignInError, UndecidedError } from '../errors'
 import { LIMITS } from '../limits'
-import { noWalletOn, parseSignIn, SESSION_RESOURCE, sessionResource, type SignIn } from '../reader/sign-in'
+import { parseSignIn, SESSION_RESOURCE, sessionResource, type SignIn } from '../reader/sign-in'
+import { WORDS } from '../refusals'
 import { checksummed, isAddress, isHex, isRecord, own, type Value, type ValueRecord } from '../values/values'
 import { BOUND_USER_ADDRESS, IDENTITY_VARIABLES, type IdentityVariable } from '../values/variables'
 import type { Budget } from './budget'
@@ -57,7 +58,10 @@ export class ProvenIdentity implements Identity {
     if (proof.address !== main.address) throw twoAddresses()
     // The same address can be another wallet, with other owners, on another chain.
     if (proof.signedByKey || (await this.#walletAccepts(proof, chain))) return proof.address
-    throw new IdentityError(`The sign-in for ${variable} was not signed by ${proof.address}, and ${noWalletOn(chain)}.`)
+    throw new SignInError(
+      `The sign-in for ${variable} was not signed by ${proof.address}, and ${WORDS.noWallet(chain)}.`,
+      { chain },
+    )
   }
 
   #read(variable: IdentityVariable, value: Value | undefined, place: string): Proof {
@@ -84,8 +88,8 @@ export class ProvenIdentity implements Identity {
   }
 }
 
-function twoAddresses(): IdentityError {
-  return new IdentityError('The request signs in with more than one address.', {
+function twoAddresses(): SignInError {
+  return new SignInError('The request signs in with more than one address.', {
     remedy: 'Use the same account for every identity variable.',
   })
 }
@@ -98,7 +102,7 @@ function readProof(variable: IdentityVariable, value: Value | undefined, environ
   }
   const { scheme = 'EIP712', address, signature, typedData } = value
   if (scheme === 'EIP712' || scheme === 'EIP1271') {
-    throw new IdentityError(`The ${scheme} scheme is refused for ${variable}, because its proofs never expire.`, {
+    throw new SignInError(`The ${scheme} scheme is refused for ${variable}, because its proofs never expire.`, {
       remedy: 'Sign an EIP4361 sign-in text instead. A contract wallet can do so too.',
     })
   }
@@ -110,10 +114,10 @@ function readProof(variable: IdentityVariable, value: Value | undefined, environ
   }
 
   const signIn = parseSignIn(typedData)
-  if (signIn === undefined) throw new IdentityError(`The text signed for ${variable} is not an EIP-4361 sign-in.`)
+  if (signIn === undefined) throw new SignInError(`The text signed for ${variable} is not an EIP-4361 sign-in.`)
   const account = signIn.address.slice(2).toLowerCase()
   if (account !== address.slice(-40).toLowerCase()) {
-    throw new IdentityError(`The sign-in for ${variable} names another address than the one it is sent for.`)
+    throw new SignInError(`The sign-in for ${variable} names another address than the one it is sent for.`)
   }
   checkAge(signIn, environment.now())
   checkBinding(signIn, variable, environment.sessionKey)
@@ -128,9 +132,9 @@ function readProof(variable: IdentityVariable, value: Value | undefined, environ
 }
 
 function checkAge({ issuedAt, notBefore = issuedAt, expiresAt }: SignIn, now: number): void {
-  if (now >= expiresAt) throw new IdentityError('The sign-in has expired, or is over two hours old.', SIGN_IN_AGAIN)
+  if (now >= expiresAt) throw new SignInError('The sign-in has expired, or is over two hours old.', SIGN_IN_AGAIN)
   if (Math.max(issuedAt, notBefore) > now + LIMITS.clockSkewMs) {
-    throw new IdentityError('The sign-in is not valid yet.', {
+    throw new SignInError('The sign-in is not valid yet.', {
       remedy: "Check this device's clock, and sign in again.",
     })
   }
@@ -139,10 +143,10 @@ function checkAge({ issuedAt, notBefore = issuedAt, expiresAt }: SignIn, now: nu
 function checkBinding({ resources }: SignIn, variable: IdentityVariable, sessionKey: Uint8Array | undefined): void {
   const bindings = resources.map((uri) => uri.toLowerCase()).filter((uri) => uri.startsWith(SESSION_RESOURCE))
   if (bindings.some((binding) => sessionKey === undefined || binding !== sessionResource(sessionKey))) {
-    throw new IdentityError('The sign-in is bound to another session key.', SIGN_IN_AGAIN)
+    throw new SignInError('The sign-in is bound to another session key.', SIGN_IN_AGAIN)
   }
   if (bindings.length === 0 && variable === BOUND_USER_ADDRESS) {
-    throw new IdentityError(`${variable} needs a sign-in that is bound to the requester's session key.`, {
+    throw new SignInError(`${variable} needs a sign-in that is bound to the requester's session key.`, {
       remedy: "Decrypt with Quorate's client and a signer.",
     })
   }

@@ -101,15 +101,6 @@ export function outsideGrammar(site: Pick<SignInRequest, keyof typeof GRAMMAR>):
   })
 }
 
-// A refusal has only a code and a sentence, and a token's has the same code. So the client goes by these words, which
-// nodes of every release use.
-export const refusesSignIn = (reason: string): boolean => /\bsign-in\b/.test(reason)
-export const noWalletOn = (chain: number): string => `no contract wallet at that address on chain ${chain} accepts it`
-export function refusedChainIn(reason: string): number | undefined {
-  const chain = Number(/ on chain (\d+) accepts it/.exec(reason)?.[1])
-  return reason.includes(noWalletOn(chain)) ? chain : undefined
-}
-
 /** Reads an EIP-4361 text, or returns undefined if it is not one. It checks neither signature nor age. */
 export function parseSignIn(text: string): SignIn | undefined {
   const { address, chainId, resources = '', ...times } = SIGN_IN.exec(text)?.groups ?? {}

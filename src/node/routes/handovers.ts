@@ -7,15 +7,8 @@ import { RpcRejectionError } from '../../chain/rpc/faults'
 import type { Block } from '../../chain/rpc/replies'
 import type { Rpc } from '../../chain/rpc/rpc'
 import { HttpError } from '../../host/http-errors'
-import {
-  acceptanceDigest,
-  decodeHandoverRequest,
-  encodeAcceptance,
-  encodeReshared,
-  type HandoverContext,
-  handoverDigest,
-  handoverStatementOf,
-} from '../../threshold/handover'
+import { acceptanceDigest, type HandoverContext, handoverDigest, handoverStatementOf } from '../../threshold/handover'
+import { decodeHandoverRequest, encodeAcceptance, encodeReshared } from '../../wire/dealing'
 import { Answers } from '../store/answers'
 import type { DealerTools } from './dealer'
 import type { ChainView, Ritual } from '../../chain/read/chain-view'

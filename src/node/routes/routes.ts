@@ -1,7 +1,8 @@
 import { Hono, type Handler } from 'hono'
 import { QuorateError } from '../../common/errors'
 import type { Allowance } from '../../host/allowance'
-import { HttpError, refusalOf, type Refusal } from '../../host/http-errors'
+import { HttpError, refusalOf } from '../../host/http-errors'
+import type { Refusal } from '../../wire/refusal'
 import { allowanceOf, bodyOf, type HttpEnv, type HttpServerOptions } from '../../host/http-server'
 import type { Shares } from './shares'
 import type { Dealer } from './dealer'
@@ -26,9 +27,9 @@ export interface Services {
 
 export function routesOf({ shares, proxy, dealer, successions, reporter, metrics, onError }: Services): Hono<HttpEnv> {
   const binary =
-    (respond: (body: Uint8Array, allowance: Allowance) => Promise<Uint8Array>): Handler<HttpEnv> =>
+    (respond: (body: Uint8Array, allowance: Allowance, accept?: string) => Promise<Uint8Array>): Handler<HttpEnv> =>
     async (c) => {
-      const answer = await respond(bodyOf(c), allowanceOf(c)).catch((error: unknown) => {
+      const answer = await respond(bodyOf(c), allowanceOf(c), c.req.header('accept')).catch((error: unknown) => {
         metrics.refusals.add({ code: refusalOf(error).code })
         throw error
       })
@@ -63,7 +64,7 @@ export function routesOf({ shares, proxy, dealer, successions, reporter, metrics
     )
     .post(
       '/decrypt-batch',
-      binary((body, allowance) => shares.releaseBatch(body, allowance, refuseKit)),
+      binary((body, allowance, accept) => shares.releaseBatch(body, allowance, refuseKit, accept)),
     )
     .post(
       '/would-deal',

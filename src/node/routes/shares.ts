@@ -6,7 +6,8 @@ import type { ReceiptDomain } from '../../common/receipts'
 import { UnservedChainError } from '../../conditions/errors'
 import { LIMITS } from '../../conditions/limits'
 import type { Allowance } from '../../host/allowance'
-import { HttpError, type Refusal } from '../../host/http-errors'
+import { HttpError } from '../../host/http-errors'
+import type { Refusal } from '../../wire/refusal'
 import { openBatch, sealVerdicts, type Verdict } from '../../wire/batch'
 import { encodeHeader, type CheckedHeader } from '../../threshold/header'
 import {
@@ -71,8 +72,14 @@ export class Shares {
   /**
    * Answers a batch with a verdict for each kit. It throws only for what concerns them all.
    * @param refuse Says what the client is told about the error of one kit.
+   * @param accept The request's `Accept` header, which chooses the version of the answer.
    */
-  async releaseBatch(body: Uint8Array, allowance: Allowance, refuse: (error: unknown) => Refusal): Promise<Uint8Array> {
+  async releaseBatch(
+    body: Uint8Array,
+    allowance: Allowance,
+    refuse: (error: unknown) => Refusal,
+    accept?: string,
+  ): Promise<Uint8Array> {
     const hearing = await this.#open(body, allowance)
     const { kits } = openBatch(hearing.outer, hearing.session)
     requireActive(hearing.ritual)
@@ -83,7 +90,12 @@ export class Shares {
     while (taken < kits.length && !(limit = allowance.extend())) taken++
     const parts = evenChunksOf(kits.slice(0, taken), KITS_PER_TASK)
     const verdicts = await Promise.all(parts.map((part) => this.#verdictsOn(part, hearing, refuse)))
-    return sealVerdicts([...verdicts.flat(), ...kits.slice(taken).map(() => refuse(limit))], body, hearing.session)
+    return sealVerdicts(
+      [...verdicts.flat(), ...kits.slice(taken).map(() => refuse(limit))],
+      body,
+      hearing.session,
+      accept,
+    )
   }
 
   async #open(body: Uint8Array, allowance: Allowance): Promise<Hearing> {

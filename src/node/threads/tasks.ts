@@ -1,7 +1,8 @@
 // The node's heavy work on the curve. Arguments and results are plain data, so that any thread can do it.
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { primitives } from '../../common/primitives'
-import { type Refusal, refusalOf } from '../../host/http-errors'
+import { refusalOf } from '../../host/http-errors'
+import type { Refusal } from '../../wire/refusal'
 import { type CheckedHeader, checkHeaders, type HeaderClaim } from '../../threshold/header'
 import { MemberKey, type ReleasedShare, type Reshared, type SharePoints } from '../../threshold/member-key'
 import { isShareDealtTo } from '../../threshold/resharing'

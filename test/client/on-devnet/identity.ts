@@ -3,6 +3,7 @@ import { hashMessage, type Wallet } from 'ethers'
 import { mock } from 'node:test'
 import { addressList, and, contract, jwt, nativeBalance, revocable } from '../../../src/conditions'
 import { signInProof, signInText } from '../../../src/conditions/reader/sign-in'
+import { detailInWords } from '../../../src/conditions/refusals'
 import { postToNode } from '../../../src/wire/node-request'
 import { connectContracts } from '../../../src/chain/typechain'
 import { decodeKit } from '../../../src/threshold/kit'
@@ -84,6 +85,37 @@ export function describeIdentity({ devnet, client, owner, funded, kit, contractW
       })
       const error = await expectRefused(client().decrypt(await kit(missing)), 'condition-undecided', 'unavailable')
       expect(error.remedy).to.include('reverted').and.not.include('later')
+    })
+
+    it('gets the cause of a refusal in a field, alone and in a batch, and in the words that released clients read', async () => {
+      const { address, signer } = await contractWallet(devnet.wallets[1])
+      const { chainId: chain, contracts } = devnet.network
+      const calling = (contractAddress: string) =>
+        contract({
+          chain,
+          contractAddress,
+          functionAbi: 'function missing() view returns (bool)',
+          returnValueTest: { comparator: '==', value: true },
+        })
+      const cases = [
+        [addressList([address]), { cause: 'sign-in', chain }],
+        [jwt({ publicKey: issuer('ES256').publicKey }), { cause: 'token' }],
+        [calling(contracts.Token), { cause: 'reverted' }],
+        [calling(devnet.wallets[2].address), { cause: 'no-contract' }],
+      ] as const
+      const kits = await Promise.all(cases.map(([condition]) => kit(condition)))
+      const context = { ':jwtToken': 'a.b.c' }
+      const results: any[] = await client(signer).decryptMany(kits, { context })
+      results.forEach(({ reason }, at) => {
+        const { code, reason: words, detail } = reason.failures.find((failure: any) => failure.code !== 'timeout')
+        expect([detail, detailInWords(code, words)]).to.deep.equal([cases[at][1], cases[at][1]])
+      })
+
+      const wordless = async (url: string, init: RequestInit) => {
+        const response = await fetch(url, init)
+        return Response.json({ error: { ...(await response.json()).error, message: 'Nein.' } }, response)
+      }
+      expect((await failureOf(client(signer, { fetch: wordless }).decrypt(kits[2]))).remedy).to.include('reverted')
     })
 
     it('tells a reader without a signer that it needs one', async () => {
