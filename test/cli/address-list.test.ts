@@ -9,6 +9,15 @@ import { tempFolder } from '../support/folders'
 const [A, B, C] = [0, 1, 2].map((index) => devAccount(index).address)
 const parse = (text: string, column?: string) => parseAddressList(text, 'list.txt', () => undefined, column)
 
+function refusalOf(text: string, column?: string) {
+  try {
+    return `It was read as ${parse(text, column).join()}.`
+  } catch (error) {
+    expect(error).to.be.instanceOf(InvalidInputError)
+    return `${(error as InvalidInputError).message} ${(error as InvalidInputError).remedy}`
+  }
+}
+
 describe('an address list', () => {
   for (const [form, text] of Object.entries({
     'one address a line': `${A}\n${B}\n`,
@@ -18,6 +27,14 @@ describe('an address list', () => {
     'a spreadsheet with a line break in a cell': `name,wallet\nDoe,${A}\n"Roe\nand sons",${B}`,
     'one line with commas': `${A}, ${B}`,
     'a JSON array': JSON.stringify([A, B], null, 2),
+    'a JSON array on one line': JSON.stringify([A, B]),
+    'names and addresses between spaces': `Jo Doe ${A}\nRoe ${B}`,
+    'a table with a comma in a name that lacks its quotes': `name,wallet\nDoe, J,${A}\nRoe,${B}`,
+    'a table with quotes inside its names': `"Jo" Doe,${A}\nRoe 5" disk,${B}`,
+    'a table with a cell that ends in a line break': `1;"Doe, J\n";${A}\n2;Roe;${B}`,
+    'a table with rows that are commented out': `wallet,name\n${A},Doe\n#${C},Poe\n# ${C},Poe\n${B},Roe`,
+    'a table with a quote that is left open': `"Doe,${A}\nRoe,${B}`,
+    'a Markdown table': `| name | wallet |\n| --- | --- |\n| Doe | ${A} |\n| Roe | ${B} |`,
   })) {
     it(`may be ${form}`, () => expect(parse(text)).to.deep.equal([A, B]))
   }
@@ -37,6 +54,8 @@ describe('an address list', () => {
     ['two columns of addresses and one row', `name,address,referrer\nDoe,${A},${B}`, /Line 2 .* more than one/],
     ['such a row alone', `Doe,${A},${B}`, /Line 1 .* more than one/],
     ['headings over nothing but two addresses', `address,referrer\n${A},${B}`, /Line 2 .* more than one/],
+    ['a failed formula in place of an address', `${A}\n#N/A\n${B}`, /Line 2 .* no address/],
+    ['a bad row below a cell of two lines', `"Doe\nJ",${A}\n\nRoe,`, /Line 4 .* no address/],
     ['nothing in it', '# nobody\n', /holds no address/],
   ] as const) {
     it(`is refused with ${fault}`, () => expect(() => parse(text)).to.throw(InvalidInputError, message))
@@ -54,6 +73,79 @@ describe('an address list', () => {
       for (const column of ['wallet address', '4']) expect(parse(table, column)).to.deep.equal([A, B])
       expect(() => parse(table, 'referrer')).to.throw(InvalidInputError, /Line 4 .* no address/)
       expect(() => parse(table, 'wallet')).to.throw(InvalidInputError, 'no column "wallet"')
+    })
+  }
+
+  for (const delimiter of [',', ';', '\t']) {
+    describe(`as a table with ${JSON.stringify(delimiter)} between its cells`, () => {
+      const table = (...rows: string[]) => rows.join('\n').replaceAll(',', delimiter)
+
+      it('has a row read whose first cell is a failed formula, or is quoted and starts with #', () => {
+        for (const name of ['#N/A', '#REF!', '#DIV/0!', '#¿NOMBRE?', '"#general"']) {
+          const text = table('name,wallet', `Al,${A}`, `${name},${B}`)
+          for (const column of ['wallet', '2', undefined]) expect(parse(text, column), name).to.deep.equal([A, B])
+        }
+        const failed = table('name,wallet', `Al,${A}`, '#N/A,#N/A')
+        expect(() => parse(failed, 'wallet')).to.throw(InvalidInputError, /Line 3 .* no address/)
+      })
+
+      it('has ranks such as #1 read once the column is named, and asks for it until then', () => {
+        for (const second of ['3', '#3']) {
+          const text = table('rank,wallet', `#1,${A}`, `${second},${B}`)
+          expect(refusalOf(text)).to.match(/^Line 2 .* a row of the table or a comment.* --column/)
+          expect(parse(text, 'wallet')).to.deep.equal([A, B])
+        }
+      })
+
+      it('is refused where a row may have been commented out, or may not', () => {
+        const text = table('name,wallet', `Al,${A}`, `#Bo,${B}`)
+        for (const column of ['wallet', undefined]) expect(refusalOf(text, column)).to.match(/^Line 3 .* in quotes/)
+      })
+
+      it('never has a referrer read in place of a missing wallet', () => {
+        for (const rows of [
+          [`Al,${A},`, `Bo,,${C}`],
+          [`Bo,,${C}`, `Al,${A},`],
+          [`Al,${A}`, `Bo,none,${C}`],
+          [`Al,${A},`, `Bo, Jr,,${C}`],
+          [`Bo,,${C}`],
+        ]) {
+          expect(refusalOf(table('name,wallet,referrer', ...rows))).to.match(/column 2.* --column/)
+        }
+        expect(refusalOf(table(`Al,${A}`, `Bo,,${C}`))).to.match(/^Line 2 .* --column/)
+      })
+
+      it('has its delimiter decided by its heading, and a footer named', () => {
+        const rows = ['Voters', 'name,wallet', `Al,${A}`, `Bo,${B}`, '']
+        for (const footer of ['Exported by Snapshot', 'Exported | page 1']) {
+          for (const column of ['wallet', '2', undefined]) {
+            expect(refusalOf(table(...rows, footer), column)).to.match(/^Line 6 .* holds no address/)
+          }
+        }
+      })
+    })
+  }
+
+  it('takes no character inside a name for the delimiter of a table without headings', () => {
+    for (const name of ['"Doe; J"', 'Doe; J', 'Doe | J'])
+      expect(parse(`${name},${A}\nRoe,${B}`, '2')).to.deep.equal([A, B])
+  })
+
+  it('gives one column of a table that is aligned with spaces, or has no other', () => {
+    expect(parse(`name   wallet  referrer\nDoe    ${A}  ${C}\nRoe    ${B}  ${C}`, 'wallet')).to.deep.equal([A, B])
+    expect(parse(`Wallet address\n${A}\n${B}`, 'wallet address')).to.deep.equal([A, B])
+  })
+
+  for (const [place, text, column, line] of [
+    ['in a comment', `${A}\n# ${C}\n${B}`, undefined, 2],
+    ['in a row that is commented out', `name,wallet\nAl,${A}\n# Cy,${C}\nBo,${B}`, 'wallet', 3],
+    ['above the headings', `Cy,${C}\nname,wallet\nAl,${A}\nBo,${B}`, 'wallet', 1],
+    ['between two stray quotes', `name,wallet\nAl,${A}\n"Cy,${C}\nBo",${B}`, 'wallet', 3],
+  ] as const) {
+    it(`warns of an address that it skips ${place}`, () => {
+      const warnings: string[] = []
+      expect(parseAddressList(text, 'list.txt', (warning) => warnings.push(warning), column)).to.deep.equal([A, B])
+      expect(warnings.map((warning) => warning.slice(0, 6))).to.deep.equal([`Line ${line}`])
     })
   }
 
