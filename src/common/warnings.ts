@@ -1,3 +1,5 @@
+import { Cache } from './async/cache'
+
 /** Something that is probably a mistake, and that did not stop the work. */
 export interface Warning {
   /** In kebab case, for programs to match on. */
@@ -13,15 +15,15 @@ export interface WarningOption {
   readonly onWarning?: Warn | undefined
 }
 
-/** The last few that were printed: a program that encrypts in a loop would get the same ones for every kit. */
+/** The last few warnings are not printed again, since a program that encrypts in a loop gets the same for every kit. */
 const REMEMBERED = 64
 
 export function warnerFor({ onWarning }: WarningOption): Warn {
   if (onWarning) return onWarning
-  let printed: string[] = []
+  const printed = new Cache<string, true>({ maxEntries: REMEMBERED })
   return ({ message }) => {
-    if (printed.includes(message)) return
-    printed = [message, ...printed].slice(0, REMEMBERED)
+    if (printed.get(message)) return
+    printed.set(message, true)
     console.warn(`Quorate: ${message}`)
   }
 }

@@ -3,7 +3,7 @@ import { Chain } from '../chain/chain'
 import { formatAmount, readToken } from '../chain/money/token'
 import { DecryptionError, Quorate, type DecryptionReport } from '../client'
 import { RefusedError } from '../common/errors'
-import { pause } from '../common/async/waiting'
+import { poll } from '../common/async/backoff'
 import { tokenBalance } from '../conditions'
 import type { DevAccount } from './accounts'
 import { PROVIDER_OPTIONS, startDevnet, type Devnet } from './devnet'
@@ -112,7 +112,8 @@ export async function playDemo(devnet: Devnet, message: Uint8Array, { onStep, si
     const { handovers } = as(owner)
     const { handover } = await handovers.order(ritualId, { providers, threshold: NEXT_THRESHOLD, signal })
     // Nodes deal only for an order that is final, for which the demo does not wait a minute.
-    while (((await provider.getBlock('latest'))?.date ?? 0) <= handover.dueAt) await pause(100, signal)
+    const isDue = async (): Promise<boolean> => ((await provider.getBlock('latest'))?.date ?? 0) > handover.dueAt
+    await poll({ firstMs: 100, longestMs: 100, signal }, async () => (await isDue()) || undefined)
     await devnet.send('anvil_mine', [FINALITY_BLOCKS, 0])
     return (await handovers.finish(ritualId, patience)).ritual.members.length
   }

@@ -1,3 +1,4 @@
+import { Mutex } from '../common/async/mutex'
 import type { DevAccount } from './accounts'
 import { startLyingNode } from './lying-node'
 import { launchProcess } from './node-fork'
@@ -25,7 +26,7 @@ export class ManagedNode implements DevnetNode {
   url = ''
   #port: number
   #running: Launched | undefined
-  #queue: Promise<unknown> = Promise.resolve()
+  readonly #mutex = new Mutex()
 
   /** @param port The first start may be given 0. */
   constructor(
@@ -64,7 +65,7 @@ export class ManagedNode implements DevnetNode {
 
   // Calls take turns, so that a stop cannot overtake a start and leave it running.
   #replaceWith(launch: (() => Promise<Launched>) | undefined): Promise<void> {
-    const done = this.#queue.then(async () => {
+    return this.#mutex.run(async () => {
       const previous = this.#running
       this.#running = undefined
       await previous?.stop()
@@ -73,7 +74,5 @@ export class ManagedNode implements DevnetNode {
       this.url = this.#running.url
       this.#port = portOf(this.url)
     })
-    this.#queue = done.catch(() => undefined)
-    return done
   }
 }

@@ -4,6 +4,7 @@ import { createServer as createTlsServer } from 'node:https'
 import { isIPv6, type AddressInfo, type Socket } from 'node:net'
 import { getRequestListener, type HttpBindings } from '@hono/node-server'
 import { Hono, type Context } from 'hono'
+import { withinTime } from '../common/async/waiting'
 import { InvalidInputError, messageOf, QuorateError } from '../common/errors'
 import { Allowance, rateLimited } from './allowance'
 import { FairSlots } from './fair-slots'
@@ -206,12 +207,8 @@ function listenerOf(routes: Hono<HttpEnv>, limits: HttpLimits, options: HttpServ
     if (refusal) return refuse(refusal)
     // Its slots stay taken until the work ends, even after its client was told that time is up.
     const work = Promise.resolve(app.fetch(request, bindings as HttpBindings)).finally(() => allowance.end())
-    let timer: NodeJS.Timeout | undefined
-    const deadline = new Promise<Response>((resolve) => {
-      const message = `There was no answer within ${limits.timeoutMs} ms.`
-      timer = setTimeout(() => resolve(refuse(new HttpError(503, 'timeout', message))), limits.timeoutMs).unref()
-    })
-    return Promise.race([work.catch(refuse), deadline]).finally(() => clearTimeout(timer))
+    const late = (): Error => new HttpError(503, 'timeout', `There was no answer within ${limits.timeoutMs} ms.`)
+    return withinTime({ timeoutMs: limits.timeoutMs, late }, () => work.catch(refuse)).catch(refuse)
   }
 
   const listener = getRequestListener(answer, {

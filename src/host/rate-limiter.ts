@@ -1,4 +1,5 @@
 import ipaddr from 'ipaddr.js'
+import { Cache } from '../common/async/cache'
 
 const MAX_CLIENTS = 50_000
 
@@ -9,7 +10,8 @@ interface Bucket {
 
 /** A token bucket for each client, in bounded memory. */
 export class RateLimiter {
-  readonly #buckets = new Map<string, Bucket>()
+  /** When it is full, it forgets the client that has been quiet for longest. */
+  readonly #buckets = new Cache<string, Bucket>({ maxEntries: MAX_CLIENTS })
 
   constructor(
     private readonly perSecond: number,
@@ -33,11 +35,7 @@ export class RateLimiter {
       ? Math.min(this.burst, bucket.tokens + ((now - bucket.at) * this.perSecond) / 1000)
       : this.burst
     const amount = amountOf(tokens)
-
-    // A Map keeps insertion order, so after this the first entry is the client that has been quiet for longest.
-    this.#buckets.delete(client)
     this.#buckets.set(client, { tokens: tokens - amount, at: now })
-    if (this.#buckets.size > MAX_CLIENTS) this.#buckets.delete(this.#buckets.keys().next().value as string)
     return amount
   }
 }

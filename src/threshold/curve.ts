@@ -1,5 +1,6 @@
 import { equalBytes } from '@noble/curves/utils.js'
 import { bytesToHex, hexToBytes, utf8ToBytes } from '@noble/hashes/utils.js'
+import { Cache } from '../common/async/cache'
 import { MalformedDataError } from './errors'
 import { call, callInto, compute, type Words } from './mcl'
 import { Fr, randomScalar, SCALAR_SIZE } from './scalar'
@@ -26,7 +27,7 @@ export class Group<Name extends GroupName> {
   readonly uncompressedSize: number
   readonly #name: Name
   readonly #generator: Uint8Array
-  readonly #keys = new Map<string, Point<Name>>()
+  readonly #keys = new Cache<string, Point<Name>>({ maxEntries: MAX_REMEMBERED_KEYS })
 
   constructor(name: Name, compressedGenerator: string) {
     this.#name = name
@@ -132,10 +133,7 @@ export class Group<Name extends GroupName> {
   decodeKey(bytes: Uint8Array, what: string): Point<Name> {
     if (bytes.length > this.uncompressedSize) return this.decodeFinite(bytes, what)
     const hex = bytesToHex(bytes)
-    const point = this.#keys.get(hex) ?? this.decodeFinite(bytes, what)
-    if (this.#keys.size >= MAX_REMEMBERED_KEYS) this.#keys.clear()
-    this.#keys.set(hex, point)
-    return point
+    return this.#keys.get(hex) ?? this.#keys.set(hex, this.decodeFinite(bytes, what))
   }
 
   #decodeCompressed(bytes: Uint8Array): Point<Name> | undefined {

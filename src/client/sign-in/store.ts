@@ -1,4 +1,5 @@
 import { getBytes, hexlify } from 'ethers'
+import { Mutex } from '../../common/async/mutex'
 import { parseSignIn, sessionResource, type SignInProof, signInProof } from '../../conditions/reader/sign-in'
 import { SessionKey } from '../../threshold/session'
 
@@ -22,17 +23,19 @@ export interface Session {
 
 /** Keeps sessions across page loads. It is only a cache: whatever it fails at costs another prompt. */
 export class SignInStore {
-  #lastChange: Promise<unknown> = Promise.resolve()
+  /** Without it, a slow write could land after the removal that followed it. */
+  readonly #mutex = new Mutex()
 
   constructor(
     private readonly chainId: number,
     private readonly storage: SignInStorage | undefined,
   ) {}
 
-  /** Undefined for one that is damaged or of another version. */
+  /** Gives nothing for a session that is damaged or of another version. */
   async load(address: string): Promise<Session | undefined> {
     try {
-      await this.#lastChange
+      // The read itself holds no lock, so that a storage that never answers it cannot hold up a sign-out.
+      await this.#mutex.run(() => undefined)
       return decode((await this.storage?.getItem(this.#key(address))) ?? '{}', address)
     } catch {
       return undefined
@@ -45,20 +48,13 @@ export class SignInStore {
       signature,
     }))
     const text = JSON.stringify({ version: VERSION, secret: hexlify(secret), ...first, others })
-    const saved = first ? this.#inTurn(() => this.storage?.setItem(this.#key(address), text)) : this.remove(address)
+    const saved = first ? this.#mutex.run(() => this.storage?.setItem(this.#key(address), text)) : this.remove(address)
     await saved.catch(() => undefined)
   }
 
   /** Rejects if the storage does: a user who signs out must learn that the key is still there. */
   async remove(address: string): Promise<void> {
-    await this.#inTurn(() => this.storage?.removeItem(this.#key(address)))
-  }
-
-  // Otherwise a slow write could land after the removal that followed it.
-  #inTurn(change: () => unknown): Promise<unknown> {
-    const changed = this.#lastChange.then(change)
-    this.#lastChange = changed.catch(() => undefined)
-    return changed
+    await this.#mutex.run(() => this.storage?.removeItem(this.#key(address)))
   }
 
   #key(address: string): string {

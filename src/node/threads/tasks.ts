@@ -1,5 +1,6 @@
 // The node's heavy work on the curve. Arguments and results are plain data, so that any thread can do it.
 import { bytesToHex } from '@noble/hashes/utils.js'
+import { Cache } from '../../common/async/cache'
 import { primitives } from '../../common/primitives'
 import { refusalOf } from '../../host/http-errors'
 import type { Refusal } from '../../wire/refusal'
@@ -46,12 +47,9 @@ export function perform({ name, args }: Task): Promise<unknown> {
   return (TASKS[name] as (...args: readonly unknown[]) => Promise<unknown>)(...args)
 }
 
-const keys = new Map<string, Promise<MemberKey>>()
+/** A node has one key for each of its key records. */
+const keys = new Cache<string, Promise<MemberKey>>({ maxEntries: 1024 })
 
-/** A node has one for each of its key records. */
 function keyOf(seed: Uint8Array): Promise<MemberKey> {
-  const name = bytesToHex(primitives.sha256(seed))
-  const key = keys.get(name) ?? MemberKey.fromSeed(seed)
-  keys.set(name, key)
-  return key
+  return keys.load(bytesToHex(primitives.sha256(seed)), () => MemberKey.fromSeed(seed))
 }

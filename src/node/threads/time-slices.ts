@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises'
+import { Mutex } from '../../common/async/mutex'
 
 const SLICE_MS = 100
 
@@ -7,12 +8,12 @@ const SLICE_MS = 100
  * that were answered long ago timed out.
  */
 export class TimeSlices {
-  #queue: Promise<unknown> = Promise.resolve()
+  readonly #mutex = new Mutex()
   #usedMs = 0
 
   /** Runs `work`, which must not wait for I/O, after all that came before it. */
   run<T>(work: () => T | Promise<T>): Promise<T> {
-    const result = this.#queue.then(async () => {
+    return this.#mutex.run(async () => {
       if (this.#usedMs > SLICE_MS) {
         this.#usedMs = 0
         await setImmediate()
@@ -24,7 +25,5 @@ export class TimeSlices {
         this.#usedMs += performance.now() - start
       }
     })
-    this.#queue = result.catch(() => undefined)
-    return result
   }
 }
