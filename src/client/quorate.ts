@@ -70,7 +70,7 @@ export class Quorate {
     this.#connection = new Connection(chain, account, warnerFor({ onWarning }), new TermWatch(chain, onWarning))
     this.#identity = new Identity(this.#connection, signIn)
     this.#decryptor = new Decryptor(this.#connection, this.#identity, fetch)
-    this.#files = new Files(this.#connection, this.#decryptor)
+    this.#files = new Files(this, this.#connection.warn)
     this.rituals = new Rituals(this.#connection, fetch)
     this.handovers = new Handovers(this.#connection, fetch)
     this.allowList = new AllowList(this.#connection)
@@ -98,7 +98,7 @@ export class Quorate {
     content: ByteSource,
     options: RitualOptions & BackupOption & { readonly condition: Condition | string },
   ): Promise<ReadableStream<Uint8Array>> {
-    return this.encryptor(options).encryptStream(content, options)
+    return this.#files.encryptStream(content, options)
   }
 
   /** An encryptor for one ritual, with a default condition that a single message can override. */
@@ -163,12 +163,12 @@ export class Quorate {
    * Gives a kit or an age file anew, under another condition or ritual. The signer must be able to read it, and be allowed
    * to encrypt. Copies of the old one open as before.
    */
-  rewrap(kit: Uint8Array | string, options: RewrapOptions): Promise<Uint8Array> {
+  rewrap(kit: Uint8Array | string, options: RewrapOptions = {}): Promise<Uint8Array> {
     return this.#files.rewrap(kit, options)
   }
 
   /** `rewrap` for an age file of any size. Its payload is checked and copied, and keeps its key. */
-  rewrapStream(file: ByteSource, options: RewrapOptions): Promise<ReadableStream<Uint8Array>> {
+  rewrapStream(file: ByteSource, options: RewrapOptions = {}): Promise<ReadableStream<Uint8Array>> {
     return this.#files.rewrapStream(file, options)
   }
 

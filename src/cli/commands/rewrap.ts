@@ -1,5 +1,7 @@
 import { Command } from 'commander'
 import { inspectKit, Quorate } from '../../client'
+import { closingOnFailure } from '../../client/files/byte-reader'
+import { Files, type RewrapOptions, type Rewrapped } from '../../client/files/files'
 import { InvalidInputError } from '../../common/errors'
 import { parseCondition } from '../../conditions/parse'
 import { parseDuration, parseRitualId } from '../arguments'
@@ -45,15 +47,16 @@ async function run(path: string, options: Options): Promise<void> {
 
   const quorate = new Quorate({ network, signer: await loadWallet(options), onWarning })
   const condition = await scoped(given ?? parseCondition(old.condition), quorate, options)
-  const report = await quorate.decryptWithReport(input.kit, {
+  const settings: RewrapOptions = {
+    ritualId: options.ritual,
+    publicKey: options.publicKey,
+    condition,
+    backup: options.backup,
     context: options.context === undefined ? {} : await readContextFile(options.context),
     timeoutMs: options.timeout === undefined ? undefined : 1000 * options.timeout,
-  })
-  const ritualId = options.ritual ?? report.ritualId
-  const publicKey = options.publicKey ?? (options.ritual === undefined ? old.publicKey : undefined)
-  const wrap = (message: Uint8Array): Promise<Uint8Array> =>
-    quorate.encrypt(message, { ritualId, publicKey, condition })
-  const { id } = inspectKit(await write(input, report.message, wrap, options))
+  }
+  const { kit, ritualId } = await write(new Files(quorate, onWarning), input, settings, options)
+  const { id } = inspectKit(kit)
   printBeside(
     options,
     { id, previousId: old.id, ritualId, out: options.out },
@@ -61,21 +64,20 @@ async function run(path: string, options: Options): Promise<void> {
   )
 }
 
-/** Gives the new kit. */
 async function write(
-  { resume }: EncryptedInput,
-  message: Uint8Array,
-  wrap: (message: Uint8Array) => Promise<Uint8Array>,
+  files: Files,
+  { kit, resume }: EncryptedInput,
+  settings: RewrapOptions,
   options: Options,
-): Promise<Uint8Array> {
+): Promise<Rewrapped> {
   if (!resume) {
-    const kit = await wrap(message)
-    await writeOutput(options.out, kit)
-    return kit
+    const rewrapped = await files.rewrapKit(kit, settings)
+    await writeOutput(options.out, rewrapped.kit)
+    return rewrapped
   }
   const { file, input } = await resume()
-  const { kit, stream } = await file.rewrap(message, { wrap, backup: options.backup, warn: onWarning })
+  const rewrapped = await closingOnFailure(input.reader, () => files.rewrapFile(file, settings))
   warnOfBackup(options)
-  await writeStream(options.out, stream, input)
-  return kit
+  await writeStream(options.out, rewrapped.stream, input)
+  return rewrapped
 }

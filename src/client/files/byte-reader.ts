@@ -10,6 +10,12 @@ interface Pieces {
   return?(): Promise<unknown>
 }
 
+interface NodeStream extends AsyncIterable<Uint8Array> {
+  on(event: 'error', listener: () => void): unknown
+  destroy(): unknown
+  readonly method?: unknown
+}
+
 /**
  * Reads a source in pieces of the caller's choosing. It is done with each piece of the source before it asks for the
  * next, so a source may reuse its buffer. What it gives is likewise good only until the next call.
@@ -22,6 +28,8 @@ export class ByteReader {
   constructor(source: ByteSource, signal?: AbortSignal) {
     this.#pieces = piecesOf(source)
     this.#signal = signal
+    // Nobody may be reading when it aborts.
+    signal?.addEventListener('abort', this.close)
   }
 
   /** The next bytes, which stay unread: at least `size`, unless the source ends first. */
@@ -63,7 +71,10 @@ export class ByteReader {
     throwIfAborted(this.#signal)
     while (this.#held.length === 0) {
       const { done, value } = await unlessAborted(this.#pieces.next(), this.#signal)
-      if (done) return false
+      if (done) {
+        this.#signal?.removeEventListener('abort', this.close)
+        return false
+      }
       if (!isBytes(value)) {
         throw new InvalidInputError('The stream gave something other than a Uint8Array.', {
           remedy: 'Encode text first, as with a TextEncoderStream.',
@@ -84,7 +95,8 @@ export class ByteReader {
   }
 
   /** Lets the source go. It does not wait, since a source that is stalled may never answer. */
-  close(): void {
+  readonly close = (): void => {
+    this.#signal?.removeEventListener('abort', this.close)
     this.#pieces.return?.().catch(() => undefined)
   }
 }
@@ -95,18 +107,41 @@ function piecesOf(source: ByteSource): Pieces {
     return { next: () => Promise.resolve(pieces.next()) }
   }
   // By shape, since a frame or a polyfill has classes of its own.
-  const { getReader, stream, [Symbol.asyncIterator]: iterate } = Object(source) as Record<PropertyKey, unknown>
+  const {
+    getReader,
+    stream,
+    on,
+    destroy,
+    [Symbol.asyncIterator]: iterate,
+  } = Object(source) as Record<PropertyKey, unknown>
   if (typeof getReader === 'function') {
     const web = source as ReadableStream<Uint8Array>
     if (web.locked) throw new InvalidInputError('The stream is being read already, or has been.')
     const reader = web.getReader()
     return { next: () => reader.read(), return: () => reader.cancel() }
   }
+  if ([iterate, on, destroy].every((method) => typeof method === 'function'))
+    return piecesOfNodeStream(source as NodeStream)
   if (typeof iterate === 'function') return (source as AsyncIterable<Uint8Array>)[Symbol.asyncIterator]()
   if (typeof stream === 'function') return piecesOf((source as Blob).stream())
   throw new InvalidInputError('A file is a ReadableStream, a Blob, an async iterable of bytes, or a Uint8Array.', {
     remedy: 'Wrap text or an ArrayBuffer in a Blob. Of a Response, pass the body.',
   })
+}
+
+/** A Node stream's iterator neither hears of errors nor closes the stream until it is first read, or while it waits. */
+function piecesOfNodeStream(stream: NodeStream): Pieces {
+  // An error without a listener would end the process. The iterator reports it at the next read.
+  stream.on('error', () => undefined)
+  const pieces: Pieces = stream[Symbol.asyncIterator]()
+  return {
+    next: () => pieces.next(),
+    async return() {
+      // Destroying the request that a server received would close its connection, on which a refusal is yet to be sent.
+      if (typeof stream.method !== 'string') stream.destroy()
+      await pieces.return?.()
+    },
+  }
 }
 
 /** A web stream that reads no further ahead than it is asked to, and closes `reader` however it ends. */

@@ -1,13 +1,13 @@
-import type { Condition } from '../../conditions/condition'
-import { isAgeFile } from '../../threshold/age-header'
 import { InvalidInputError } from '../../common/errors'
 import { toBytes } from '../../common/input'
-import { AgeFile, type BackupOption } from './age-file'
-import { ByteReader, type ByteSource, bytesOf, closingOnFailure } from './byte-reader'
-import type { Connection } from '../connection'
-import type { DecryptOptions, Decryptor } from '../decrypt/decryptor'
-import { ritualEncryptor } from '../encrypt/encryptor'
+import type { Warn } from '../../common/warnings'
+import type { Condition } from '../../conditions/condition'
+import { isAgeFile } from '../../threshold/age-header'
+import type { DecryptOptions } from '../decrypt/decryptor'
+import type { Encryptor, RitualOptions } from '../encrypt/encryptor'
 import { inspectKit } from '../encrypt/kits'
+import { AgeFile, type BackupOption, type NewAgeFile } from './age-file'
+import { ByteReader, type ByteSource, bytesOf, closingOnFailure } from './byte-reader'
 
 export interface RewrapOptions extends DecryptOptions, BackupOption {
   /** The new ritual. Defaults to the same. */
@@ -18,47 +18,78 @@ export interface RewrapOptions extends DecryptOptions, BackupOption {
   readonly condition?: Condition | string | undefined
 }
 
-/** What takes both the nodes and the age format: opening a stream, and rewrapping. */
+/** The part of a client that opens and makes kits. */
+export interface KitClient {
+  decryptWithReport(kit: Uint8Array, options: DecryptOptions): Promise<{ message: Uint8Array; ritualId: number }>
+  encryptor(options: RitualOptions): Encryptor
+}
+
+export interface Rewrapped {
+  readonly kit: Uint8Array
+  /** The ritual that the new kit is under. */
+  readonly ritualId: number
+}
+
+/** Streams age files through a client, and rewraps kits and age files. A call that fails closes its source. */
 export class Files {
   constructor(
-    private readonly connection: Connection,
-    private readonly decryptor: Decryptor,
+    private readonly client: KitClient,
+    private readonly warn: Warn,
   ) {}
+
+  encryptStream(content: ByteSource, options: RitualOptions & BackupOption): Promise<ReadableStream<Uint8Array>> {
+    try {
+      return this.client.encryptor(options).encryptStream(content, options)
+    } catch (error) {
+      new ByteReader(content).close()
+      throw error
+    }
+  }
 
   decryptStream(source: ByteSource, options: DecryptOptions): Promise<ReadableStream<Uint8Array>> {
     return withFile(source, options, async (file) =>
-      file.decrypt((await this.decryptor.decrypt(file.header.kit, options)).message),
+      file.decrypt((await this.client.decryptWithReport(file.header.kit, options)).message),
     )
   }
 
   rewrapStream(source: ByteSource, options: RewrapOptions): Promise<ReadableStream<Uint8Array>> {
-    return withFile(source, options, async (file) => {
-      const { message, wrap } = await this.#unwrap(file.header.kit, options)
-      return (await file.rewrap(message, { wrap, backup: options.backup, warn: this.connection.warn })).stream
-    })
+    return withFile(source, options, async (file) => (await this.rewrapFile(file, options)).stream)
   }
 
-  async rewrap(kit: Uint8Array | string, options: RewrapOptions): Promise<Uint8Array> {
-    const bytes = toBytes(kit, 'The kit')
-    if (isAgeFile(bytes)) return bytesOf(await this.rewrapStream(bytes, options))
+  async rewrap(kitOrFile: Uint8Array | string, options: RewrapOptions): Promise<Uint8Array> {
+    const bytes = toBytes(kitOrFile, 'The kit')
+    return isAgeFile(bytes)
+      ? bytesOf(await this.rewrapStream(bytes, options))
+      : (await this.rewrapKit(bytes, options)).kit
+  }
+
+  async rewrapKit(kit: Uint8Array, options: RewrapOptions): Promise<Rewrapped> {
     if (options.backup !== undefined)
       throw new InvalidInputError('Only an age file can have a backup, and this is a kit.')
-    const { message, wrap } = await this.#unwrap(bytes, options)
-    return wrap(message)
+    const { message, ritualId, encryptor } = await this.#open(kit, options)
+    return { ritualId, kit: await encryptor.encrypt(message) }
   }
 
-  async #unwrap(
+  async rewrapFile(file: AgeFile, options: RewrapOptions): Promise<Rewrapped & NewAgeFile> {
+    const { message, ritualId, encryptor } = await this.#open(file.header.kit, options)
+    const wrap = (fileKey: Uint8Array): Promise<Uint8Array> => encryptor.encrypt(fileKey)
+    return { ritualId, ...(await file.rewrap(message, { wrap, backup: options.backup, warn: this.warn })) }
+  }
+
+  /** Gives a kit's message, and the ritual and encryptor for its successor. */
+  async #open(
     kit: Uint8Array,
     options: RewrapOptions,
-  ): Promise<{ message: Uint8Array; wrap: (message: Uint8Array) => Promise<Uint8Array> }> {
-    const { message, ritualId } = await this.decryptor.decrypt(kit, options)
+  ): Promise<{ message: Uint8Array; ritualId: number; encryptor: Encryptor }> {
+    const report = await this.client.decryptWithReport(kit, options)
     const old = inspectKit(kit)
-    const encryptor = ritualEncryptor(this.connection, {
-      ritualId: options.ritualId ?? ritualId,
+    const ritualId = options.ritualId ?? report.ritualId
+    const encryptor = this.client.encryptor({
+      ritualId,
       publicKey: options.publicKey ?? (options.ritualId === undefined ? old.publicKey : undefined),
       condition: options.condition ?? old.condition,
     })
-    return { message, wrap: (bytes) => encryptor.encrypt(bytes) }
+    return { message: report.message, ritualId, encryptor }
   }
 }
 
