@@ -145,3 +145,10 @@ async function call(rpcUrl: string, method: string, params: readonly unknown[]):
   if (error) throw new UnavailableError(`The embedded chain refused ${method}: ${error.message}.`)
   return result
 }
+
+/** Mines a block at the real time, or at `atLeast` if that is later. The chain's clock never goes back. */
+export async function mineAtRealTime(chain: Anvil, atLeast = 0): Promise<void> {
+  const head = (await chain.send('eth_getBlockByNumber', ['latest', false])) as { timestamp: string }
+  await chain.send('evm_setTime', [Math.max(atLeast, Number(head.timestamp) + 1, Math.ceil(Date.now() / 1000))])
+  await chain.send('evm_mine')
+}

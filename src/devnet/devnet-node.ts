@@ -1,8 +1,14 @@
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
+import { createRequire } from 'node:module'
 import { Mutex } from '../common/async/mutex'
+import { UnavailableError } from '../common/errors'
+import { ANCHOR } from '../host/package-root.cjs'
 import type { DevAccount } from './accounts'
 import { startLyingNode } from './lying-node'
-import { launchProcess } from './node-fork'
 import { launchHere, type Launch, type Launched } from './node-launch'
+// The build follows imports, so this one also gets the program into the package.
+import type { Report } from './node-process'
 import { portOf } from './ports'
 
 /** A staked member of the devnet's ritual. It keeps its URL and its data from one start to the next. */
@@ -75,4 +81,26 @@ export class ManagedNode implements DevnetNode {
       this.#port = portOf(this.url)
     })
   }
+}
+
+/** The child stops when its channel closes, which also happens if this process is killed. */
+async function launchProcess(launch: Launch): Promise<Launched> {
+  const { resolve } = createRequire(ANCHOR)
+  const program = resolve('../devnet/node-process')
+  const child = fork(program, {
+    // In a checkout, the program is still TypeScript.
+    execArgv: program.endsWith('.ts') ? ['--require', resolve('tsx/cjs')] : [],
+    serialization: 'advanced',
+    stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
+  })
+  const ended = once(child, 'exit')
+  const stop = async (): Promise<void> => {
+    if (child.connected) child.disconnect()
+    await ended
+  }
+  child.send(launch, () => undefined)
+  const [report] = (await Promise.race([once(child, 'message'), ended.then(() => [])])) as [Report?]
+  if (report && 'url' in report) return { url: report.url, pid: child.pid, stop }
+  await stop()
+  throw new UnavailableError(`A node's process did not start. ${report?.failure ?? 'It gave no reason.'}`)
 }

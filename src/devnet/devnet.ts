@@ -4,8 +4,7 @@ import type { DeployedContracts } from '../chain/deploy/plan'
 import type { Network } from '../chain/network'
 import { startGateway } from '../gateway'
 import { devAccount, ownerAccount, providerAccounts, USER_ACCOUNTS, type DevAccount } from './accounts'
-import { startAnvil, type Anvil } from './anvil'
-import { catchUp } from './clock'
+import { mineAtRealTime, startAnvil, type Anvil } from './anvil'
 import { ManagedNode, type DevnetNode } from './devnet-node'
 import { isActive, runRitual } from './first-ritual'
 import { DevnetFolder } from './folder'
@@ -163,7 +162,7 @@ class Start {
     })
     this.undo.push(() => chain.stop())
     await folder.shareLockWith(chain.pid)
-    if (folder.saved) await catchUp(chain)
+    if (folder.saved) await mineAtRealTime(chain)
     return chain
   }
 

@@ -2,8 +2,7 @@ import { parseEther, type Wallet } from 'ethers'
 import { Chain } from '../chain/chain'
 import type { Network } from '../chain/network'
 import { Quorate } from '../client'
-import type { Anvil } from './anvil'
-import { catchUp } from './clock'
+import { type Anvil, mineAtRealTime } from './anvil'
 import { mint } from './stakes'
 
 /** What the authority has left, for rituals and policies of its own. */
@@ -37,7 +36,7 @@ export async function runRitual(chain: Anvil, network: Network, authority: Walle
     signal: AbortSignal.any([skipFailure.signal, ...(signal ? [signal] : [])]),
     onProgress({ state, members, dealingEndsAt }) {
       if (state !== 'awaiting-transcripts' || members.filter(({ dealt }) => !dealt).length > absent) return
-      skipping ??= catchUp(chain, dealingEndsAt.getTime() / 1000 + 1).catch((error: unknown) =>
+      skipping ??= mineAtRealTime(chain, dealingEndsAt.getTime() / 1000 + 1).catch((error: unknown) =>
         skipFailure.abort(error),
       )
     },

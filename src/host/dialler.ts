@@ -1,4 +1,5 @@
 import type { LookupAddress } from 'node:dns'
+import { lookup, Resolver } from 'node:dns/promises'
 import net from 'node:net'
 import type { Duplex } from 'node:stream'
 import tls from 'node:tls'
@@ -7,7 +8,6 @@ import { UnavailableError } from '../common/errors'
 import { failureCodeOf, type HttpReply, parseHttpUrl } from '../common/http'
 import { AddressGuard } from './address-guard'
 import { HttpPool } from './http-pool'
-import { Names } from './names'
 
 export interface DiallerOptions {
   /** What may be dialled besides public addresses: `loopback`, `private`, `link-local`, IP addresses, CIDR ranges. */
@@ -62,7 +62,7 @@ export class DialError extends UnavailableError {
  */
 export class Dialler {
   readonly #guard: AddressGuard
-  readonly #names = new Names()
+  readonly #dns = new DnsResolver()
   readonly #secureContext: tls.SecureContext | undefined
   // Every request that is made here only reads, so it may be sent twice.
   readonly #pool = new HttpPool({ maxFreeSockets: 64, resendsIfStale: true, connect: (...to) => this.#connect(...to) })
@@ -100,7 +100,7 @@ export class Dialler {
   /** Ends every connection, and opens no more. */
   close(): void {
     this.#closed = true
-    this.#names.close()
+    this.#dns.close()
     this.#pool.close()
   }
 
@@ -114,7 +114,7 @@ export class Dialler {
   }
 
   async #connect(host: string, port: number, secure: boolean): Promise<Duplex> {
-    const { resolve = (name: string) => this.#names.resolve(name), dial = dialAny } = this.options
+    const { resolve = (name: string) => this.#dns.resolve(name), dial = dialAny } = this.options
     const addresses = net.isIP(host) ? [host] : await resolve(host)
     if (addresses.length === 0) throw new DialError('unreachable', `${host} has no address.`)
     const classes = addresses.map((address) => this.#guard.classify(address))
@@ -146,4 +146,27 @@ function dialAny(addresses: readonly string[], port: number): net.Socket {
     autoSelectFamily: true,
     lookup: (_name, _options, done) => process.nextTick(done, null, checked),
   })
+}
+
+/** The machine's own names, which no stranger's DNS server answers for. */
+const LOCAL_NAME = /^[^.]+$|\.localhost$/i
+
+/**
+ * Resolves names that strangers choose. The system's resolver runs two lookups at a time for the whole process and
+ * cannot be interrupted, so a name whose server stays silent would hold up all others, those of the RPC URLs too.
+ */
+export class DnsResolver {
+  constructor(private readonly resolver = new Resolver({ timeout: 1500, tries: 2 })) {}
+
+  async resolve(hostname: string): Promise<string[]> {
+    if (LOCAL_NAME.test(hostname)) return (await lookup(hostname, { all: true })).map(({ address }) => address)
+    const [v4, v6] = await Promise.allSettled([this.resolver.resolve4(hostname), this.resolver.resolve6(hostname)])
+    if (v4.status === 'rejected' && v6.status === 'rejected') throw v4.reason
+    return [v4, v6].flatMap((answer) => (answer.status === 'fulfilled' ? answer.value : []))
+  }
+
+  /** Fails every question to DNS that is still open. */
+  close(): void {
+    this.resolver.cancel()
+  }
 }

@@ -2,7 +2,7 @@ import { createSocket, type Socket } from 'node:dgram'
 import { Resolver } from 'node:dns/promises'
 import { once } from 'node:events'
 import { expect } from 'chai'
-import { Names } from '../../src/host/names'
+import { DnsResolver } from '../../src/host/dialler'
 import { eventually } from '../support/wait'
 
 const [A, AAAA] = [1, 28]
@@ -12,7 +12,7 @@ const RECORDS: Record<string, Record<number, number[]>> = {
 }
 
 describe("the resolver of strangers' names", () => {
-  let server: Socket, names: Names, unanswered: number
+  let server: Socket, names: DnsResolver, unanswered: number
 
   // A DNS server that goes by a name's first label, and keeps silent about `silent`.
   beforeEach(async () => {
@@ -33,7 +33,7 @@ describe("the resolver of strangers' names", () => {
     await once(server.bind(0, '127.0.0.1'), 'listening')
     const resolver = new Resolver({ timeout: 60_000, tries: 1 })
     resolver.setServers([`127.0.0.1:${server.address().port}`])
-    names = new Names(resolver)
+    names = new DnsResolver(resolver)
   })
   afterEach(() => {
     names.close()
