@@ -4,6 +4,7 @@ import { InvalidInputError, UnavailableError } from '../common/errors'
 import { parseHttpUrl } from '../common/http'
 import type { Condition } from '../conditions/condition'
 import { UnservedChainError } from '../conditions/errors'
+import { KeySets } from '../conditions/evaluation/key-sets'
 import { type Trace, traceCondition, type TraceLine } from '../conditions/evaluation/trace'
 import { indented } from '../conditions/explain'
 import { LIMITS } from '../conditions/limits'
@@ -41,6 +42,7 @@ export async function tryCondition(condition: Condition, options: TrialOptions):
     return await traceCondition(condition, options.address, context, {
       chain: (id) => readers.get(id),
       http: dialler.request,
+      keySets: new KeySets(),
       now: Date.now,
     })
   } finally {

@@ -29,6 +29,12 @@ export const LIMITS = Object.freeze({
   factoryCalls: 8,
   /** Values visited and characters copied, by queries and variables together. */
   work: 4_000_000,
+  /** Bytes of the set of keys at a `jwksUri`. */
+  keySetBytes: 131_072,
+  /** Milliseconds for which a set of keys is remembered, and so for which a key outlives its retirement. */
+  keySetLifetimeMs: 300_000,
+  /** Milliseconds between two fetches of one set of keys. */
+  keySetPauseMs: 10_000,
   /** Milliseconds for one endpoint. */
   endpointMs: 5_000,
   /** Milliseconds for the whole condition. */

@@ -4,12 +4,14 @@ import type { Warning } from '../common/warnings'
 import { SURELY_MILLISECONDS } from './checks/time'
 import type { Condition } from './condition'
 import { outline } from './explain'
+import { hiddenBranches } from './hidden-branches'
 import { canonicalJson } from './values/json'
 
 /** @param condition As `parseCondition` returned it. */
 export function warningsOn(condition: Condition): Warning[] {
   return [
     ...mistypedAddresses(condition),
+    ...hiddenBranches(condition),
     ...outline(condition).flatMap(({ condition: part, path }) => doubtsOn(part, path)),
   ]
 }
@@ -29,6 +31,10 @@ function doubtsOn(part: Condition, path: string): Warning[] {
   if (part.conditionType === 'time' && Number(part.returnValueTest.value) >= SURELY_MILLISECONDS) {
     const message = `The time in ${path} looks like milliseconds, but a chain counts seconds.`
     return [{ code: 'time-in-milliseconds', message }]
+  }
+  if (part.conditionType === 'jwt' && part.expectedAudience === undefined) {
+    const message = `${path} admits a token that its issuer gave to any application. Name yours in expectedAudience.`
+    return [{ code: 'any-audience', message }]
   }
   return []
 }

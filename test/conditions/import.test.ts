@@ -1,5 +1,6 @@
 import { expect } from 'chai'
 import { ZeroAddress } from 'ethers'
+import * as chains from 'viem/chains'
 import * as build from '../../src/conditions'
 import samples from './samples.json'
 import { ADDRESS, refusedAt, test, times, variable } from './support'
@@ -13,7 +14,19 @@ describe('importing older TACo conditions', () => {
   const imported = (input: unknown) => importCondition(input, { chain: 5, onWarning: () => undefined })
 
   it('leaves a current one as it is', () => {
-    for (const text of Object.values(samples)) expect(importCondition(text)).to.deep.equal(parseCondition(text))
+    for (const text of Object.values(samples)) expect(imported(text)).to.deep.equal(parseCondition(text))
+  })
+
+  it('ignores the $schema that an editor reads, wherever it stands, and stores none', () => {
+    const $schema = 'https://example.com/condition-schema.json'
+    const inner = { $schema, ...from(1), returnValueTest: { $schema, ...from(1).returnValueTest } }
+    const bare = { $schema, ...or(from(1), from(2)), operands: [inner, from(2)] }
+    for (const input of [bare, { $schema, version: '1.0.0', condition: bare }]) {
+      const text = JSON.stringify(input)
+      expect(imported(text)).to.deep.equal(or(from(1), from(2)))
+      expect(build.serializeCondition(text)).to.equal(build.serializeCondition(or(from(1), from(2))))
+    }
+    refusedAt(() => parseCondition({ ...bare, $id: 'x' }), 'condition', 'Unknown field "$id"')
   })
 
   it('tells the type from the fields, and takes empty ones for absent', () => {
@@ -186,6 +199,35 @@ describe("importing Lit's conditions", () => {
     first.evmContractConditions[0].returnValueTest.value = '2'
     expect(importCondition(first)).to.eql({ ...ours, returnValueTest: test('==', 2, 0) })
     refusedAt(() => importCondition(theirs('paid')), 'evmContractConditions[0].returnValueTest.key', '"paid"')
+  })
+
+  function onChain(chain: string, chainNames?: Record<string, number>) {
+    const warnings: string[] = []
+    const list = [{ ...token('ERC20', 'balanceOf', [':userAddress']), chain }]
+    const condition: any = importCondition(list, { chainNames, onWarning: ({ message }) => warnings.push(message) })
+    return [condition.chain, ...warnings]
+  }
+
+  it("knows Lit's newer chains by the ids that viem has for them", () => {
+    const { sonic, rootstock, flowMainnet, holesky, taiko, fireChain, zeroGMainnet, hedera } = chains
+    const named = {
+      sonicMainnet: sonic,
+      rootstock,
+      flowEvmMainnet: flowMainnet,
+      holeskyTestnet: holesky,
+      taikoAlethiaMainnet: taiko,
+      '5ire': fireChain,
+      '0gMainnet': zeroGMainnet,
+      hederaMainnet: hedera,
+    }
+    for (const [name, { id }] of Object.entries(named)) expect(onChain(name), name).to.eql([id])
+  })
+
+  it('warns of a name that has meant two chains, unless its id is given', () => {
+    expect(onChain('campTestnet').join()).to.match(/^123420001114,.*also meant chain 325000/)
+    expect(onChain('moksha').join()).to.match(/^1480,.*also meant chain 14800/)
+    expect(onChain('zoraGoerli').join()).to.match(/^999,.*has the id of HyperEVM/)
+    expect(onChain('campTestnet', { campTestnet: 325000 })).to.eql([325000])
   })
 
   it('finds the list beside a ciphertext, and takes further chain names', () => {

@@ -3,6 +3,7 @@ import { Wallet } from 'ethers'
 import { InvalidConditionError } from '../../src/conditions/errors'
 import type { Environment } from '../../src/conditions/evaluation/environment'
 import { evaluateCondition } from '../../src/conditions/evaluation/evaluate'
+import { KeySets } from '../../src/conditions/evaluation/key-sets'
 import { parseCondition, serializeCondition } from '../../src/conditions/parse'
 import { serializeContext } from '../../src/conditions/reader/context'
 import { signInProof, type SignInRequest, signInText } from '../../src/conditions/reader/sign-in'
@@ -35,6 +36,7 @@ export const NO = variable(':nullAddress', '==', ADDRESS)
 export const OFFLINE: Environment = {
   chain: () => undefined,
   http: () => Promise.reject(new Error('No endpoint is served.')),
+  keySets: new KeySets(),
   now: Date.now,
   ritualChain: CHAIN,
 }

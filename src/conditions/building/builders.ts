@@ -1,11 +1,12 @@
 import { FunctionFragment } from 'ethers'
+import type { FixedKey, PublishedKeys } from '../checks/check-type'
 import type { ContextVariableCondition } from '../checks/context-variable'
 import type { ContractCondition } from '../checks/contract'
 import type { EcdsaCondition } from '../checks/ecdsa'
 import type { JsonCondition } from '../checks/json'
 import type { JsonApiCondition } from '../checks/json-api'
 import type { JsonRpcCondition } from '../checks/json-rpc'
-import type { JwtCondition } from '../checks/jwt'
+import type { JwtCondition, JwtFields } from '../checks/jwt'
 import type { RpcCondition } from '../checks/rpc'
 import type { TimeCondition } from '../checks/time'
 import type { CompoundCondition, Condition, IfThenElseCondition, SequentialCondition } from '../condition'
@@ -21,6 +22,13 @@ export interface ContractFields extends Omit<FieldsOf<ContractCondition>, 'funct
   readonly functionAbi?: FunctionAbi | string
   /** Defaults to the name in `functionAbi`. */
   readonly method?: string
+}
+
+/** A public key in any form that issuers publish. The condition holds it as PEM. */
+export interface IssuerKey {
+  /** P-256, or RSA of 2048 bits or more: a PEM key or certificate, or a JWK as an object or as JSON text. */
+  readonly publicKey: string | object
+  readonly jwksUri?: undefined
 }
 
 // Every builder checks what it builds, so that a mistake is thrown from the line that made it.
@@ -58,8 +66,15 @@ export const jsonRpc = (fields: FieldsOf<JsonRpcCondition>): JsonRpcCondition =>
 /** Tests a part of a variable that holds JSON. */
 export const json = (fields: FieldsOf<JsonCondition>): JsonCondition => build('json', fields)
 
-/** Requires a JSON Web Token that was signed with a given key. */
-export const jwt = (fields: FieldsOf<JwtCondition>): JwtCondition => build('jwt', fields)
+/**
+ * Requires a JSON Web Token that was signed with a given key, or with one that its issuer lists at `jwksUri`.
+ * @example jwt({ jwksUri: 'https://id.example.com/jwks.json', expectedAudience: 'my-app' })
+ */
+export function jwt(fields: JwtFields & IssuerKey): JwtCondition & FixedKey
+export function jwt(fields: JwtFields & (IssuerKey | PublishedKeys)): JwtCondition
+export function jwt(fields: JwtFields & (IssuerKey | PublishedKeys)): JwtCondition {
+  return build<JwtCondition>('jwt', fields as FieldsOf<JwtCondition>)
+}
 
 /** Requires a signature by a given key. */
 export const ecdsa = (fields: FieldsOf<EcdsaCondition>): EcdsaCondition => build('ecdsa', fields)
@@ -89,7 +104,7 @@ export const ifThenElse = (
  * Requires each step in turn. Later steps see a step's result as a variable of its name.
  * @example
  * sequential({
- *   claims: jwt({ publicKey }),
+ *   claims: jwt({ jwksUri, expectedAudience }),
  *   plan: json({ data: ':claims', query: '$.plan', returnValueTest: { comparator: '==', value: 'pro' } }),
  * })
  */

@@ -58,7 +58,33 @@ export interface Evaluation {
   /** Resolves the variables of a JSONPath query, and returns what picks its one match from a document. */
   prepareQuery(query: string | undefined): Promise<(document: Value) => Value>
   /** Returns the token's claims. */
-  verifyToken(token: string, publicKey: string, issuer: string | undefined): Promise<Value>
+  verifyToken(token: string, expected: TokenSigner & TokenClaims): Promise<Value>
+}
+
+/** Whose signature a token must have. */
+export type TokenSigner = FixedKey | PublishedKeys
+
+export interface FixedKey {
+  /** PEM: RSA of 2048 bits or more, or P-256. */
+  readonly publicKey: string
+  readonly jwksUri?: undefined
+}
+
+export interface PublishedKeys {
+  /** The HTTPS URL at which the issuer lists its present keys. A token picks one by its `kid`. */
+  readonly jwksUri: string
+  readonly publicKey?: undefined
+}
+
+/** What a token must say. */
+export interface TokenClaims {
+  /** Its `iss`. */
+  readonly expectedIssuer?: string
+  /**
+   * Its `aud` must name this application, or one of these. An empty list takes only tokens that name none. Without
+   * it, a token that the issuer gave to any application passes.
+   */
+  readonly expectedAudience?: string | readonly string[]
 }
 
 export interface ContractCall {

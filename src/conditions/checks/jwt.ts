@@ -1,45 +1,67 @@
 import { ValueError } from '../errors'
-import { parseCredential } from '../parts/endpoint'
-import { readPublicKey } from '../parts/public-key'
-import { quote } from '../values/json'
-import type { Variable } from '../values/variables'
-import type { CheckType, Named } from './check-type'
+import type { Field } from '../parsing/field'
+import { parseCredential, splitEndpoint } from '../parts/endpoint'
+import { readPublicKey, toPublicKeyPem } from '../parts/public-key'
+import { asciiOnly, quote } from '../values/json'
+import { isList } from '../values/values'
+import { splitTemplate, type Variable } from '../values/variables'
+import type { CheckType, Named, TokenClaims, TokenSigner } from './check-type'
 
-/** Passes for a valid RS256 or ES256 token, and yields its claims. Any other token is an error, never "false". */
-export interface JwtCondition extends Named {
-  readonly conditionType: 'jwt'
-  /** PEM: RSA of 2048 bits or more, or P-256. */
-  readonly publicKey: string
+export interface JwtFields extends Named, TokenClaims {
   /** Defaults to `:jwtToken`. */
   readonly jwtToken?: Variable
-  readonly expectedIssuer?: string
 }
+
+/** Passes for a valid RS256 or ES256 token, and yields its claims. Any other token is an error, never "false". */
+export type JwtCondition = JwtFields & TokenSigner & { readonly conditionType: 'jwt' }
 
 const DEFAULT_VARIABLE = ':jwtToken'
 
 export const jwt: CheckType<JwtCondition> = {
-  fields: ['publicKey', 'jwtToken', 'expectedIssuer'],
+  fields: ['publicKey', 'jwksUri', 'jwtToken', 'expectedIssuer', 'expectedAudience'],
 
   parse(field) {
     field.survey.count('signatures', field)
-    const key = field.get('publicKey')
-    key.checking(() => readPublicKey(key.text()))
+    const audience = field.optional('expectedAudience')
     return {
       conditionType: 'jwt',
-      publicKey: key.text(),
+      ...parseSigner(field),
       jwtToken: parseCredential(field.getOr('jwtToken', DEFAULT_VARIABLE)),
       expectedIssuer: field.optional('expectedIssuer')?.text(),
+      expectedAudience: isList(audience?.raw) ? audience.items().map((item) => item.text()) : audience?.text(),
     }
   },
 
-  describe({ publicKey, jwtToken = DEFAULT_VARIABLE, expectedIssuer }) {
+  describe({ publicKey, jwksUri, jwtToken = DEFAULT_VARIABLE, expectedIssuer, expectedAudience }) {
     const issuer = expectedIssuer === undefined ? '' : ` from ${quote(expectedIssuer)}`
-    return `${jwtToken} is a current token${issuer}, signed with the given ${readPublicKey(publicKey).algorithm} key`
+    const audience =
+      expectedAudience === undefined ? '' : ` for ${[expectedAudience].flat().map(quote).join(' or ') || 'no audience'}`
+    const key =
+      jwksUri === undefined
+        ? `the given ${readPublicKey(publicKey).algorithm} key`
+        : `a key that ${asciiOnly(jwksUri)} lists`
+    return `${jwtToken} is a current token${issuer}${audience}, signed with ${key}`
   },
 
-  async evaluate({ publicKey, jwtToken = DEFAULT_VARIABLE, expectedIssuer }, evaluation) {
+  async evaluate(condition, evaluation) {
+    const { jwtToken = DEFAULT_VARIABLE } = condition
     const token = await evaluation.variable(jwtToken)
     if (typeof token !== 'string') throw new ValueError(`${jwtToken} must be a token, as text.`)
-    return { passed: true, result: await evaluation.verifyToken(token, publicKey, expectedIssuer) }
+    return { passed: true, result: await evaluation.verifyToken(token, condition) }
   },
+}
+
+function parseSigner(field: Field): TokenSigner {
+  const [key, uri] = [field.get('publicKey'), field.get('jwksUri')]
+  if (!uri.present) {
+    if (!key.present) key.expected("the issuer's key", 'Give publicKey, or the jwksUri at which it lists its keys.')
+    return { publicKey: key.checking(() => toPublicKeyPem(key.raw)) }
+  }
+  if (key.present) uri.fail('A token is checked against publicKey or against jwksUri, not both.')
+  field.survey.count('endpoints', field)
+  const { path, search } = uri.checking(() => splitEndpoint(uri.text()))
+  if (splitTemplate(path + search, (name) => field.survey.isStep(name)).length > 1) {
+    uri.fail('A variable here would let the reader choose whose keys count.', 'Write a colon that is none as %3A.')
+  }
+  return { jwksUri: uri.text() }
 }

@@ -52,7 +52,7 @@ export const compound: ConditionType<CompoundCondition> = {
 }
 
 /** How many operands must pass. */
-function needed({ operator, operands, threshold = 1 }: CompoundCondition): number {
+export function needed({ operator, operands, threshold = 1 }: CompoundCondition): number {
   return operator === 'and' ? operands.length : threshold
 }
 

@@ -1,3 +1,5 @@
+import type { KeySets } from './key-sets'
+
 /** One chain, as of one block: every answer within a request comes from the same state. */
 export interface ChainReader {
   /** The block that the request is pinned to. */
@@ -20,7 +22,8 @@ export interface HttpRequest {
   readonly timeoutMs: number
   /** The largest reply to accept. */
   readonly maxBytes: number
-  readonly signal: AbortSignal
+  /** Absent if other requests wait for the reply too. */
+  readonly signal?: AbortSignal
 }
 
 export interface HttpReply {
@@ -34,6 +37,8 @@ export interface Environment {
   chain(id: number): ChainReader | undefined
   /** Must guard the addresses that it dials, and follow no redirect. */
   http(request: HttpRequest): Promise<HttpReply>
+  /** Outlives the request, so that an issuer is not asked for its keys each time. */
+  readonly keySets: KeySets
   /** Milliseconds since 1970. */
   now(): number
   /** The X25519 key that the answer will be encrypted to. Without one, no bound sign-in is accepted. */

@@ -2,7 +2,7 @@ import { ZeroAddress } from 'ethers'
 import { QuorateError } from '../../common/errors'
 import { throwIfAborted } from '../../common/async/waiting'
 import { typeOf } from '../catalog'
-import type { ContractCall, JsonRequest, Outcome } from '../checks/check-type'
+import type { ContractCall, JsonRequest, Outcome, TokenClaims, TokenSigner } from '../checks/check-type'
 import type { Condition } from '../condition'
 import type { BranchEvaluation } from '../containers/condition-type'
 import { IdentityError, InvalidContextError, UndecidedError, UnservedChainError, ValueError } from '../errors'
@@ -23,15 +23,13 @@ import {
 } from '../values/variables'
 import { decodeReturn, encodeCall } from './abi-codec'
 import { Budget } from './budget'
+import { fetchReply } from './endpoint'
 import type { ChainReader, Environment } from './environment'
 import { type Identity, ProvenIdentity } from './identity'
 import { operate, plain, type Resolved } from './operate'
 import { select } from './select'
 import { verifyToken } from './token'
 import { buildUrl, textOf } from './url'
-
-// Many APIs, GitHub's among them, refuse a request that names no user agent.
-const HEADERS = { accept: 'application/json', 'user-agent': 'quorate' }
 
 export interface EvaluatorOptions {
   /** Stands in for the request's sign-ins. For trying a condition out; a node never sets it. */
@@ -160,19 +158,10 @@ export class Evaluator implements BranchEvaluation {
   async fetchJson(request: JsonRequest): Promise<Value> {
     const url = await buildUrl(request, (text, escape) => this.#paste(text, escape))
     const body = request.body === undefined ? undefined : plainJson(request.body)
-    const reply = await this.environment.http({
-      url,
-      method: body === undefined ? 'GET' : 'POST',
-      headers: { ...HEADERS, ...(body && { 'content-type': 'application/json' }), ...request.headers },
-      body,
-      timeoutMs: LIMITS.endpointMs,
-      maxBytes: LIMITS.replyBytes,
-      signal: this.signal,
-    })
-    const { origin } = new URL(url)
-    if (reply.status !== 200) throw new UndecidedError(`${origin} answered with status ${reply.status}, not 200.`)
-    this.#budget.spend(reply.body.length)
-    return blaming(`The reply of ${origin}`, () => parseValue(new TextDecoder().decode(reply.body)))
+    const limits = { maxBytes: LIMITS.replyBytes, signal: this.signal }
+    const reply = await fetchReply(this.environment.http, { url, headers: request.headers, body, ...limits })
+    this.#budget.spend(reply.length)
+    return blaming(`The reply of ${new URL(url).origin}`, () => parseValue(new TextDecoder().decode(reply)))
   }
 
   async prepareQuery(query: string | undefined): Promise<(document: Value) => Value> {
@@ -192,8 +181,8 @@ export class Evaluator implements BranchEvaluation {
     }
   }
 
-  verifyToken(token: string, publicKey: string, issuer: string | undefined): Promise<Value> {
-    return verifyToken(token, publicKey, issuer, this.environment.now())
+  verifyToken(token: string, expected: TokenSigner & TokenClaims): Promise<Value> {
+    return verifyToken(token, expected, this.environment, this.#budget)
   }
 
   async #resolve(operations: readonly Operation[]): Promise<Resolved[]> {

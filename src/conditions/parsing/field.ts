@@ -61,10 +61,10 @@ export class Field {
     return isRecord(this.raw) ? this.raw : this.expected('an object')
   }
 
-  /** Refuses other keys: ignoring a misspelled one would drop a requirement. */
+  /** Refuses other keys: ignoring a misspelled one would drop a requirement. `$schema` is only for editors. */
   only(keys: readonly string[]): void {
     for (const [key, value] of Object.entries(this.record())) {
-      if (value === undefined || keys.includes(key)) continue
+      if (value === undefined || key === '$schema' || keys.includes(key)) continue
       this.fail(`Unknown field ${quote(key)}.`, `The fields here are ${keys.join(', ')}.`)
     }
   }

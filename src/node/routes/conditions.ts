@@ -1,5 +1,6 @@
 import type { ChainReader, Environment } from '../../conditions/evaluation/environment'
 import { evaluateCondition } from '../../conditions/evaluation/evaluate'
+import { KeySets } from '../../conditions/evaluation/key-sets'
 import { parseCondition } from '../../conditions/parse'
 import type { ChainView } from '../../chain/read/chain-view'
 import { readerOf } from '../rpc/chain-reader'
@@ -10,6 +11,8 @@ export type Judge = (conditions: string, context: string | undefined) => Promise
 
 /** Evaluates conditions against the chains and endpoints that the node can reach. */
 export class Conditions {
+  readonly #keySets = new KeySets()
+
   constructor(
     private readonly chains: readonly ChainRpc[],
     private readonly http: Environment['http'],
@@ -29,6 +32,7 @@ export class Conditions {
       ritualChain,
       sessionKey,
       http: counted(this.http, onCall),
+      keySets: this.#keySets,
       now: Date.now,
       chain: (id) => {
         const rpc = this.chains.find(({ chainId }) => chainId === id)
