@@ -15,6 +15,7 @@ import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegist
 import type { IPolicyManager } from '../../typechain-types/interfaces/IPolicyManager'
 import type { IRevocationRegistry } from '../../typechain-types/interfaces/IRevocationRegistry'
 import type { IStaking } from '../../typechain-types/interfaces/IStaking'
+import { requireObject } from '../common/errors'
 import type { Network } from './network'
 
 /** A deployment's contracts, under the names that its network file gives them. */
@@ -36,7 +37,9 @@ export interface Contracts {
  * const { RevocationRegistry } = connectContracts(network, signer)
  * await RevocationRegistry.revoke(ethers.id('newsletter'), reader, false)
  */
-export function connectContracts({ contracts }: Pick<Network, 'contracts'>, runner: ContractRunner): Contracts {
+export function connectContracts(network: Pick<Network, 'contracts'>, runner: ContractRunner): Contracts {
+  requireObject(network, 'The network')
+  const { contracts } = network
   return {
     Staking: IStaking__factory.connect(contracts.Staking, runner),
     NodeRegistry: INodeRegistry__factory.connect(contracts.NodeRegistry, runner),

@@ -41,6 +41,11 @@ export class UnavailableError extends QuorateError {
   readonly kind = 'unavailable'
 }
 
+/** Guards a public call against a caller without types, who would otherwise get a `TypeError` from deep inside it. */
+export function requireObject(value: unknown, what = 'The options'): void {
+  if (typeof value !== 'object' || value === null) throw new InvalidInputError(`${what} must be given, as an object.`)
+}
+
 /** The message of anything thrown. Prefers ethers' short form, since its long one quotes RPC URLs and payloads. */
 export function messageOf(error: unknown): string {
   if (!(error instanceof Error)) return String(error)

@@ -1,5 +1,6 @@
 import { randomBytes, scrypt } from 'node:crypto'
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js'
+import { isBytes } from '@noble/hashes/utils.js'
 import { hex } from '@scure/base'
 import { getBytes, LangEn, Mnemonic } from 'ethers'
 import { z } from 'zod'
@@ -43,6 +44,7 @@ export function generateSeed(): Uint8Array {
 }
 
 export function requireSeed(seed: Uint8Array): Uint8Array {
+  if (!isBytes(seed)) throw new InvalidInputError(`A seed is a Uint8Array of ${SEED_BYTES} bytes.`)
   if (seed.length !== SEED_BYTES) throw new InvalidInputError(`A seed has ${SEED_BYTES} bytes, not ${seed.length}.`)
   return seed
 }

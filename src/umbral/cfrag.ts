@@ -1,4 +1,4 @@
-import { InvalidInputError } from '../common/errors'
+import { InvalidInputError, requireObject } from '../common/errors'
 import type { Capsule } from './capsule'
 import type { Point } from './curve/point'
 import { Fn, randomScalar } from './curve/scalar'
@@ -124,6 +124,8 @@ export function reencrypt(capsule: Capsule, kfrag: VerifiedKeyFrag): VerifiedCap
  * @throws {InvalidCapsuleFragsError} Listing every one that is wrong.
  */
 export function verifyCFrags(capsule: Capsule, cfrags: readonly CapsuleFrag[], keys: GrantKeys): VerifiedCapsuleFrag[] {
+  requireObject(capsule, 'The capsule')
+  requireObject(keys, "The grant's keys")
   const faults = cfrags.flatMap(({ fields }, index): CapsuleFragFault[] => {
     const check = failedCheck(fields, capsule, keys)
     return check ? [{ index, check }] : []

@@ -1,5 +1,5 @@
 import { bytesToHex } from '@noble/hashes/utils.js'
-import { InvalidInputError } from '../common/errors'
+import { InvalidInputError, requireObject } from '../common/errors'
 import { randomBytes } from '../common/random'
 import { requireBytes } from './arguments'
 import { encapsulate, type Capsule } from './capsule'
@@ -46,6 +46,7 @@ export function encrypt(delegatingKey: PublicKey, plaintext: Uint8Array): Encryp
  * @throws {DecryptionError}
  */
 export function decryptOriginal(delegatingKey: SecretKey, encrypted: Encrypted): Uint8Array {
+  requireObject(encrypted, 'The encrypted message')
   const { E, V } = encrypted.capsule.fields
   return decryptWith(E.plus(V).times(secretScalar(delegatingKey)), encrypted)
 }
@@ -66,6 +67,7 @@ export interface DecryptReencryptedOptions {
  * @example const plaintext = decryptReencrypted(encrypted, { receivingKey: bob, delegatingKey, cfrags })
  */
 export function decryptReencrypted(encrypted: Encrypted, options: DecryptReencryptedOptions): Uint8Array {
+  requireObject(options)
   const { receivingKey, delegatingKey, cfrags } = options
   requirePublicKey(delegatingKey, 'The delegating key')
   const b = secretScalar(receivingKey)

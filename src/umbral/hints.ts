@@ -1,5 +1,6 @@
 import { numberToBytesBE } from '@noble/curves/utils.js'
 import { concatBytes } from '@noble/hashes/utils.js'
+import { requireObject } from '../common/errors'
 import type { Capsule } from './capsule'
 import { CFRAG_LAYOUT } from './cfrag'
 import { Point } from './curve/point'
@@ -20,6 +21,8 @@ type CFragValues = ReturnType<typeof CFRAG_LAYOUT.split>
  * @param cfrag The simple form as the proxy signed it, however malformed.
  */
 export function cfragHints(capsule: Capsule, cfrag: Uint8Array, keys: GrantKeys): Uint8Array {
+  requireObject(capsule, 'The capsule')
+  requireObject(keys, "The grant's keys")
   const hints = new Uint8Array(HINT_WORDS * WORD_SIZE)
   const words = [capsule.fields.V.y]
   if (cfrag.length === CFRAG_LAYOUT.simpleSize) words.push(...fragmentHints(capsule, CFRAG_LAYOUT.split(cfrag), keys))

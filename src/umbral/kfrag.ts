@@ -1,5 +1,5 @@
 import { concatBytes } from '@noble/hashes/utils.js'
-import { InvalidInputError } from '../common/errors'
+import { InvalidInputError, requireObject } from '../common/errors'
 import { randomBytes } from '../common/random'
 import { requireBytes } from './arguments'
 import { Point } from './curve/point'
@@ -23,6 +23,7 @@ export interface GrantKeys {
 
 /** A missing key must not pass for one that the delegator chose to leave unsigned. */
 export function requireGrantKeys(keys: GrantKeys): GrantKeys {
+  requireObject(keys, "The grant's keys")
   requirePublicKey(keys.verifyingKey, 'The verifying key')
   requirePublicKey(keys.delegatingKey, 'The delegating key')
   requirePublicKey(keys.receivingKey, 'The receiving key')
@@ -155,6 +156,7 @@ export interface GenerateKFragsOptions {
  * @example const kfrags = generateKFrags({ delegatingKey, receivingKey, signer, threshold: 2, shares: 3 })
  */
 export function generateKFrags(options: GenerateKFragsOptions): VerifiedKeyFrag[] {
+  requireObject(options)
   const { delegatingKey, receivingKey, signer, threshold, shares } = options
   if (!Number.isSafeInteger(threshold) || !Number.isSafeInteger(shares) || threshold < 1 || threshold > shares) {
     throw new InvalidInputError(`A threshold of ${threshold} with ${shares} shares is impossible.`, {

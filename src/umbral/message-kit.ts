@@ -1,6 +1,7 @@
 import { concatBytes } from '@noble/hashes/utils.js'
 import { MalformedDataError } from '../common/encoding'
 import { readObject, write, type Brand, type Reader } from '../common/envelope'
+import { requireObject } from '../common/errors'
 import { requireBytes } from './arguments'
 import { Capsule } from './capsule'
 import { CIPHER_OVERHEAD } from './cipher'
@@ -19,7 +20,9 @@ export interface MessageKit extends Encrypted {
 }
 
 /** @example const bytes = encodeMessageKit(encrypt(delegatingKey, plaintext)) */
-export function encodeMessageKit({ capsule, ciphertext, conditions }: MessageKit): Uint8Array {
+export function encodeMessageKit(kit: MessageKit): Uint8Array {
+  requireObject(kit, 'The message kit')
+  const { capsule, ciphertext, conditions } = kit
   requireBytes(ciphertext, 'A ciphertext')
   return concatBytes(
     write.brand(BRAND),

@@ -1,6 +1,7 @@
 // The Adjudicator's judgements, off chain. Evidence is valid when the contract would convict on it.
 import { equalBytes } from '@noble/curves/utils.js'
 import { hexlify } from 'ethers'
+import { requireObject } from '../common/errors'
 import { type BytesInput, toBytes, toNumber } from '../common/input'
 import { cohortHash, decodeCohort } from '../threshold/cohort'
 import { G1, G2 } from '../threshold/curve'
@@ -44,6 +45,8 @@ export async function verifyTranscriptEvidence(
   evidence: TranscriptEvidence,
   ritual: CohortInput & { readonly transcriptDigest: BytesInput },
 ): Promise<EvidenceVerdict> {
+  requireObject(evidence, 'The evidence')
+  requireObject(ritual, 'The ritual')
   await loadCurve()
   const cohort = parseCohort(ritual)
   const size = decodeCohort(cohort).length
@@ -66,6 +69,7 @@ export async function verifyDealingEvidence(
   evidence: DealingEvidence,
   record: Pick<AccusedRecord, 'stamp'>,
 ): Promise<EvidenceVerdict> {
+  requireObject(record, 'The key record')
   await loadCurve()
   parseEvidence(evidence)
   const statement = statementIn(evidence)
@@ -112,6 +116,8 @@ export function statementIn(evidence: DealingEvidence): DealingStatement {
 
 /** Whether the Adjudicator would convict the node of `record` for a decryption share. */
 export async function verifyShareEvidence(evidence: ShareEvidence, record: AccusedRecord): Promise<EvidenceVerdict> {
+  requireObject(evidence, 'The evidence')
+  requireObject(record, 'The key record')
   await loadCurve()
   const key = toBytes(record.blsKey, "The member's key")
   // A fault in the key is the caller's, and must not end as a verdict below.
@@ -141,6 +147,8 @@ export async function verifyShareEvidence(evidence: ShareEvidence, record: Accus
  * grant leads to: a delegating or receiving key that is no point gets no verdict here, while the contract only hashes it.
  */
 export function verifyCFragEvidence(evidence: CFragEvidence, record: Pick<AccusedRecord, 'stamp'>): EvidenceVerdict {
+  requireObject(evidence, 'The evidence')
+  requireObject(record, 'The key record')
   const receipt = {
     recordId: toNumber(evidence.recordId, "The record's id"),
     capsule: toBytes(evidence.capsule, 'The capsule'),

@@ -1,3 +1,4 @@
+import { requireObject } from '../common/errors'
 import { type BytesInput, toAddress, toBytes, toNumber } from '../common/input'
 import { type ReceiptDomain, recoverSigner } from '../common/receipts'
 import { coversShare, decodeShareReceipt, type ShareReceipt, shareReceiptDigest } from '../threshold/receipt'
@@ -33,6 +34,7 @@ export interface CFragReceiptInput extends ReceiptInput, CFragInput {
  * @throws {InvalidInputError} If the kit, the stamp or the domain is unusable.
  */
 export async function verifyShareReceipt(input: ShareReceiptInput): Promise<Verdict<{ readonly recordId: number }>> {
+  requireObject(input, 'The input')
   const u = await uOfKit(input.kit)
   const domain = toDomain(input)
   const ritualId = toNumber(input.ritualId, "The ritual's id")
@@ -57,6 +59,7 @@ export async function verifyShareReceipt(input: ShareReceiptInput): Promise<Verd
  * @throws {InvalidInputError} If the capsule, a key, the stamp or the domain is unusable.
  */
 export function verifyCFragReceipt(input: CFragReceiptInput): Verdict {
+  requireObject(input, 'The input')
   const { verifyingKey, delegatingKey, receivingKey } = parseGrantKeys(input)
   const receipt: CFragReceipt = {
     recordId: toNumber(input.recordId, "The record's id"),

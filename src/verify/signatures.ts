@@ -1,7 +1,7 @@
 import { isBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { getBytes, hashMessage, Interface, isError, type Provider } from 'ethers'
 import { requireLength } from '../common/encoding'
-import { InvalidInputError, messageOf, UnavailableError } from '../common/errors'
+import { InvalidInputError, messageOf, requireObject, UnavailableError } from '../common/errors'
 import { type BytesInput, toAddress, toBytes } from '../common/input'
 import { ETHEREUM_SIGNATURE_SIZE, ETHEREUM_V_OFFSET, recoverSigner } from '../common/receipts'
 import { VerificationError } from '../umbral/errors'
@@ -31,6 +31,7 @@ export function verifyUmbralSignature(input: {
   readonly signature: BytesInput
   readonly verifyingKey: BytesInput
 }): Verdict {
+  requireObject(input, 'The input')
   const key = parseKey(input.verifyingKey, 'The verifying key')
   const message = messageBytes(input.message)
   const bytes = toBytes(input.signature, 'The signature')
@@ -47,6 +48,7 @@ export function verifyUmbralSignature(input: {
  * @example verifyAccountSignature({ message: 'hello', signature, signer })
  */
 export function verifyAccountSignature(input: EthereumSignatureInput): Verdict {
+  requireObject(input, 'The input')
   const signer = toAddress(input.signer, 'The signer')
   const digest = digestOf(input)
   const bytes = toBytes(input.signature, 'The signature')
@@ -67,6 +69,8 @@ export async function verifyWalletSignature(
   input: EthereumSignatureInput,
   provider: Pick<Provider, 'call' | 'getCode'>,
 ): Promise<Verdict> {
+  requireObject(input, 'The input')
+  requireObject(provider, 'The provider')
   const wallet = toAddress(input.signer, 'The signer')
   const data = WALLET.encodeFunctionData('isValidSignature', [
     digestOf(input),

@@ -1,6 +1,6 @@
 import { equalBytes } from '@noble/curves/utils.js'
 import { getBytes, hashMessage, hexlify } from 'ethers'
-import { InvalidInputError } from '../common/errors'
+import { InvalidInputError, requireObject } from '../common/errors'
 import { type BytesInput, premise, toAddress, toBytes, toChainId, toNumber } from '../common/input'
 import { recoverSigner } from '../common/receipts'
 import { kitIn } from '../threshold/age-header'
@@ -80,6 +80,7 @@ export interface AggregateInput extends CohortInput {
  * in the header: the file's own payload can be checked only by a reader.
  */
 export async function verifyKit(input: KitInput): Promise<Verdict<KitDetails>> {
+  requireObject(input, 'The input')
   const bytes = toBytes(input.kit, 'The kit')
   const wantedKey = input.publicKey === undefined ? undefined : await parseRitualKey(input.publicKey)
   const wantedEncryptor = input.encryptor === undefined ? undefined : toAddress(input.encryptor, 'The encryptor')
@@ -108,6 +109,7 @@ export async function verifyKit(input: KitInput): Promise<Verdict<KitDetails>> {
  * @throws {InvalidInputError} If the kit or the member's data is unusable.
  */
 export async function verifyShare(input: ShareInput): Promise<Verdict> {
+  requireObject(input, 'The input')
   const u = await uOfKit(input.kit)
   const key = toBytes(input.memberKey, "The member's key")
   const seat = parseSeat(input)
@@ -128,6 +130,7 @@ export async function verifyShare(input: ShareInput): Promise<Verdict> {
  * @throws {InvalidInputError} If the ritual's data is unusable.
  */
 export async function verifyTranscript(input: TranscriptInput): Promise<Verdict & { readonly member?: number }> {
+  requireObject(input, 'The input')
   const chainId = toChainId(input.chainId)
   const ritualId = toNumber(input.ritualId, "The ritual's id")
   const coordinator = toAddress(input.coordinator, 'The Coordinator')
@@ -141,6 +144,7 @@ export async function verifyTranscript(input: TranscriptInput): Promise<Verdict 
  * @throws {InvalidInputError} If the cohort or the public key is unusable.
  */
 export async function verifyAggregate(input: AggregateInput): Promise<Verdict> {
+  requireObject(input, 'The input')
   const publicKey = toBytes(input.publicKey, 'The public key')
   const aggregate = toBytes(input.aggregate, 'The aggregate')
   return verdictOn(await findAggregateFault(parseCohort(input), publicKey, aggregate, toDelta(input.delta)))

@@ -1,3 +1,4 @@
+import { requireObject } from '../common/errors'
 import { type BytesInput, premise, toBytes } from '../common/input'
 import { Capsule } from '../umbral/capsule'
 import { CapsuleFrag } from '../umbral/cfrag'
@@ -21,7 +22,9 @@ export interface CFragInput extends GrantKeysInput {
 }
 
 /** Checks a capsule, in either serialization. */
-export function verifyCapsule({ capsule }: { readonly capsule: BytesInput }): Verdict {
+export function verifyCapsule(input: { readonly capsule: BytesInput }): Verdict {
+  requireObject(input, 'The input')
+  const { capsule } = input
   const bytes = toBytes(capsule, 'The capsule')
   return verdictOf(() => Capsule.fromBytes(bytes))
 }
@@ -31,6 +34,7 @@ export function verifyCapsule({ capsule }: { readonly capsule: BytesInput }): Ve
  * @throws {InvalidInputError} If a key is unusable.
  */
 export function verifyKFrag(input: GrantKeysInput & { readonly kfrag: BytesInput }): Verdict {
+  requireObject(input, 'The input')
   const keys = parseGrantKeys(input)
   const bytes = toBytes(input.kfrag, 'The key fragment')
   return verdictOf(() => KeyFrag.fromBytes(bytes).verify(keys))
@@ -44,6 +48,7 @@ export function verifyKFrag(input: GrantKeysInput & { readonly kfrag: BytesInput
  * if (!verdict.valid) console.log(verdict.check, verdict.reason)
  */
 export function verifyCFrag(input: CFragInput): Verdict {
+  requireObject(input, 'The input')
   const capsule = parseCapsule(input.capsule)
   const keys = parseGrantKeys(input)
   const bytes = toBytes(input.cfrag, 'The capsule fragment')

@@ -1,7 +1,7 @@
 import { getBytes, hexlify } from 'ethers'
 import { MissingContractError } from '../../chain/errors'
 import { Account, type AnySigner } from '../../chain/send/account'
-import { InvalidInputError, RefusedError } from '../../common/errors'
+import { InvalidInputError, RefusedError, requireObject } from '../../common/errors'
 import { toBytes, toChainId } from '../../common/input'
 import { type Warn, warnerFor, type WarningOption } from '../../common/warnings'
 import type { Condition } from '../../conditions/condition'
@@ -76,6 +76,7 @@ interface Target {
  * const kit = await encryptor.encrypt('for holders')
  */
 export function createEncryptor(options: PublicKeyOptions): Encryptor {
+  requireObject(options)
   const { publicKey, signer, condition, onWarning: warn = warnOnConsole } = options
   const chainId = options.chainId === undefined ? undefined : toChainId(options.chainId)
   const account = signer === null ? undefined : new Account(signer)

@@ -1,4 +1,5 @@
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
+import { requireObject } from '../../common/errors'
 import { primitives } from '../../common/primitives'
 import { randomBytes } from '../../common/random'
 import { encrypt } from '../../umbral/encryption'
@@ -32,7 +33,9 @@ export class Enrico {
   readonly #policyKey: PublicKey
   readonly #signer: Signer
 
-  constructor({ policyKey, seed = randomBytes(32) }: EnricoOptions) {
+  constructor(options: EnricoOptions) {
+    requireObject(options)
+    const { policyKey, seed = randomBytes(32) } = options
     this.#policyKey = parseKey(policyKey, 'The policy key')
     this.#signer = sourceSignerOf(seed)
     this.verifyingKey = this.#signer.verifyingKey.toString()

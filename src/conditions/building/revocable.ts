@@ -1,5 +1,5 @@
 import { id, ZeroAddress } from 'ethers'
-import { InvalidInputError } from '../../common/errors'
+import { InvalidInputError, requireObject } from '../../common/errors'
 import { branchesOf, typeOf } from '../catalog'
 import type { Condition } from '../condition'
 import { InvalidConditionError } from '../errors'
@@ -43,6 +43,7 @@ const IS_REVOKED: FunctionAbi = {
  * @example revocable(tokenBalance({ chain, token }), { chain, registry, issuer, scope: 'newsletter' })
  */
 export function revocable(condition: Condition, options: RevocableOptions): Condition {
+  requireObject(options)
   const { chain, registry, issuer, scope, perReader = true } = options
   // A variable here would let the reader choose whose revocations count.
   if (!isAddress(issuer)) throw new InvalidInputError('The issuer of revocations must be an address.')

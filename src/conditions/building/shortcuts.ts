@@ -1,3 +1,4 @@
+import { requireObject } from '../../common/errors'
 import { SURELY_MILLISECONDS } from '../checks/time'
 import type { Condition } from '../condition'
 import { InvalidConditionError } from '../errors'
@@ -31,6 +32,7 @@ export type Moment = { readonly chain: number } & (
  * @example tokenBalance({ chain: 1, token, atLeast: 10n ** 18n })
  */
 export function tokenBalance(options: TokenOptions & { readonly id?: bigint | number }): Condition {
+  requireObject(options)
   const { chain, token, id, atLeast = 1, reader = USER_ADDRESS } = options
   return contract({
     chain,
@@ -44,6 +46,7 @@ export function tokenBalance(options: TokenOptions & { readonly id?: bigint | nu
 
 /** The reader owns the ERC-721 token `id` or, without one, any token of the collection. */
 export function nftOwner(options: TokenOptions & { readonly id?: bigint | number }): Condition {
+  requireObject(options)
   const { chain, token, id, atLeast = 1, reader = USER_ADDRESS } = options
   if (id !== undefined && options.atLeast !== undefined) {
     throw new InvalidConditionError('condition', 'An ERC-721 id has one owner, so give either id or atLeast.')
@@ -65,7 +68,9 @@ export function nftOwner(options: TokenOptions & { readonly id?: bigint | number
 }
 
 /** The reader holds the chain's own currency. */
-export function nativeBalance({ chain, atLeast = 1, reader = USER_ADDRESS }: BalanceOptions): Condition {
+export function nativeBalance(options: BalanceOptions): Condition {
+  requireObject(options)
+  const { chain, atLeast = 1, reader = USER_ADDRESS } = options
   return rpc({
     chain,
     method: 'eth_getBalance',
@@ -89,6 +94,7 @@ export const after = (moment: Moment): Condition => compareMoment(moment, '>=')
 export const before = (moment: Moment): Condition => compareMoment(moment, '<')
 
 function compareMoment(moment: Moment, comparator: Comparator): Condition {
+  requireObject(moment)
   const { chain } = moment
   if ((moment.time === undefined) === (moment.block === undefined)) {
     throw new InvalidConditionError('condition', 'Give either a time or a block.')
