@@ -1,7 +1,7 @@
 import { concat, Interface, type JsonFragment } from 'ethers'
 import { largestCohort } from '../../src/chain/deploy/cohort-limit'
 import { gasFor } from '../../src/chain/deploy/sender'
-import { failureOf, revertDataOf, rpcErrorIn } from '../../src/chain/errors'
+import { ContractError, failureOf, rpcErrorIn } from '../../src/chain/errors'
 import { RefusedError } from '../../src/common/errors'
 import { cfragHints, encrypt, generateKFrags, reencrypt, SecretKey, Signer } from '../../src/umbral'
 import type { Session } from './session'
@@ -33,11 +33,12 @@ function unfit({ parameters }: Session, task: string, reason: string): RefusedEr
 }
 
 async function reasonOf({ hre }: Session, error: unknown): Promise<string> {
-  const [data = '0x', refusal] = [revertDataOf(error), rpcErrorIn(error)]
+  const data = error instanceof ContractError ? error.data : '0x'
+  const refusal = error instanceof ContractError ? error : rpcErrorIn(error)
   const { abi } = await hre.artifacts.readArtifact('ConvictionTrial')
   const verdict = data === '0x' ? null : new Interface(abi as JsonFragment[]).parseError(data)
   if (verdict) return `it misjudges ${String(verdict.args[0])}`
-  if (refusal) return refusal.message
+  if (refusal) return refusal.message.replace(/\.$/, '')
   throw failureOf(error, 'The chain could not be asked', 'Run the command again.')
 }
 

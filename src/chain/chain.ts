@@ -1,75 +1,70 @@
 import type { JsonRpcApiProvider, TransactionRequest } from 'ethers'
-import { QuorateError } from '../common/errors'
 import { connectContracts, type Contracts } from './contracts'
-import { failureOf, MissingContractError, revertDataOf, WrongChainError } from './errors'
+import { missingContract } from './errors'
 import type { Network } from './network'
+import { ChainView } from './read/chain-view'
+import { type Ritual, ritualOf } from './read/ritual'
+import { callParameterOf, Snapshot } from './read/snapshot'
+import { readBlock } from './rpc/blocks'
 import { type AnyProvider, openRpc, providerOf } from './rpc/provider'
+import { parseData } from './rpc/replies'
 import type { Rpc } from './rpc/rpc'
-import { explainRevert } from './send/reverts'
-
-const CHECK_THE_RPC = 'Check the RPC URL, and that the chain is running.'
 
 /**
- * Reads a deployment's contracts. Whatever fails, it throws a `QuorateError` that names the cause.
+ * A client's way to a deployment's contracts. Whatever fails, it throws a `QuorateError` that names the cause.
+ *
+ * An operation that makes several reads takes a `view`, so that they are all of one block. One that makes a single call
+ * uses `contracts`, and does not have to wait for the head first.
  * @example
  * const chain = new Chain(network)
- * const { Coordinator } = chain.contracts
- * await Coordinator.getRitual(1)
+ * const count = await chain.contracts.Coordinator.ritualCount()
+ * const view = await chain.view()
+ * const members = await view.members(await view.ritual(1))
  */
 export class Chain {
-  /** For views, `staticCall` and `populateTransaction`. */
+  /** Each call is made at the block that is then the newest. */
   readonly contracts: Contracts
-  /** Its errors are ethers' own: use it inside `read`. */
-  readonly provider: JsonRpcApiProvider
-  /** What `provider` sends through. */
   readonly rpc: Rpc
+  /** `rpc` for those parts of ethers that need a provider, such as signers and receipts. */
+  readonly provider: JsonRpcApiProvider
   readonly #withCode = new Set<string>()
-  #isRightChain = false
+  readonly #isGiven: boolean
 
-  /** @param provider Replaces the network's `rpcUrl`. */
+  /** @param provider Replaces the network's URLs. */
   constructor(
     readonly network: Network,
     provider?: AnyProvider,
   ) {
+    this.#isGiven = provider !== undefined
     this.rpc = openRpc(network, provider)
     this.provider = providerOf(this.rpc, network.chainId)
     this.contracts = connectContracts(network, { provider: this.provider, call: (request) => this.call(request) })
   }
 
-  /** Runs `look` with typed errors. The first time, it checks the endpoint's chain id alongside. */
-  async read<T>(look: (provider: JsonRpcApiProvider) => Promise<T>): Promise<T> {
-    const [chain, result] = await Promise.allSettled([this.#requireRightChain(), look(this.provider)])
-    if (chain.status === 'rejected') throw this.#explain(chain.reason)
-    if (result.status === 'rejected') throw this.#explain(result.reason)
-    return result.value
+  /** The contracts at the newest block. */
+  async view(): Promise<ChainView> {
+    // Wallets and libraries do not all pass on a block that is named by its hash (EIP-1898).
+    const snapshot = new Snapshot(this.rpc, await readBlock(this.rpc, 'latest'), this.#isGiven ? 'number' : 'hash')
+    return new ChainView(snapshot, this.network)
   }
 
   /** `eth_call` at the newest block. */
   async call(request: TransactionRequest): Promise<string> {
-    const answer = await this.read((provider) => provider.call(request))
+    const answer = parseData(await this.rpc.send('eth_call', [callParameterOf(request), 'latest']))
     if (answer === '0x' && typeof request.to === 'string') await this.requireCode(request.to)
     return answer
+  }
+
+  /** A ritual at the newest block. One that does not exist has the state `none`. */
+  async ritual(id: number): Promise<Ritual> {
+    return ritualOf(id, await this.contracts.Coordinator.getRitual(id))
   }
 
   /** @throws {MissingContractError} If nothing is deployed at `address`. */
   async requireCode(address: string): Promise<void> {
     if (this.#withCode.has(address)) return
-    if ((await this.read((provider) => provider.getCode(address))) === '0x') {
-      const [name = 'a contract'] = Object.entries(this.network.contracts).find(([, at]) => at === address) ?? []
-      throw new MissingContractError(name, address, this.network.chainId)
-    }
+    const code = parseData(await this.rpc.send('eth_getCode', [address, 'latest']))
+    if (code === '0x') throw missingContract(this.network, address)
     this.#withCode.add(address)
-  }
-
-  async #requireRightChain(): Promise<void> {
-    if (this.#isRightChain) return
-    const chainId = Number(await this.provider.send('eth_chainId', []))
-    if (chainId !== this.network.chainId) throw new WrongChainError('The RPC endpoint', chainId, this.network.chainId)
-    this.#isRightChain = true
-  }
-
-  #explain(error: unknown, what = `Chain ${this.network.chainId} could not be read`): QuorateError {
-    const data = error instanceof QuorateError ? undefined : revertDataOf(error)
-    return data === undefined ? failureOf(error, what, CHECK_THE_RPC) : explainRevert(data)
   }
 }

@@ -8,17 +8,18 @@ import {
   RefusedError,
   UnavailableError,
 } from '../common/errors'
+import type { Network } from './network'
+import { RpcUnavailableError } from './rpc/faults'
 
 /** EIP-1193's code for a request that the user turned down. */
 const USER_REJECTED = 4001
 const MAX_NESTING = 8
 
-/** The code under which ethers is told that an endpoint gave no answer, not even an error. */
-export const NO_ANSWER = 'NO_ANSWER'
-
-/** A contract refused a call or a transaction. */
+/** A contract refused a call or a transaction: the EVM ran it, and it failed. */
 export class ContractError extends QuorateError {
   override readonly name = 'ContractError'
+  /** What the contract reverted with, as hex. It is `0x` if there was no reason, as when the gas ran out. */
+  readonly data: string
 
   /**
    * @param errorName The Solidity error, such as `RevocationIsFinal`. Nothing, if the contract gave none that we know.
@@ -29,9 +30,10 @@ export class ContractError extends QuorateError {
     readonly errorName: string | undefined,
     readonly args: readonly unknown[],
     message: string,
-    details?: ErrorDetails,
+    details?: ErrorDetails & { readonly data?: string },
   ) {
     super(message, details)
+    this.data = details?.data ?? '0x'
   }
 }
 
@@ -48,6 +50,11 @@ export class MissingContractError extends InvalidInputError {
       remedy: 'Check that the network file belongs to this chain. A devnet that was started anew has a new one.',
     })
   }
+}
+
+export function missingContract({ chainId, contracts }: Network, address: string): MissingContractError {
+  const [name = 'a contract'] = Object.entries(contracts).find(([, at]) => at === address) ?? []
+  return new MissingContractError(name, address, chainId)
 }
 
 /** An RPC endpoint or a wallet is on another chain than the network. */
@@ -90,9 +97,9 @@ export function revertDataOf(error: unknown): string | undefined {
  * @param what Starts the message, such as "Chain 1 could not be read".
  */
 export function failureOf(error: unknown, what: string, remedy: string): QuorateError {
-  if (error instanceof QuorateError) return error
+  if (error instanceof QuorateError && !(error instanceof RpcUnavailableError)) return error
   if (isWalletRejection(error)) return new WalletRejectedError()
-  const cause = rpcErrorIn(error) ?? (layersOf(error).find(({ code }) => code === NO_ANSWER) as Error | undefined)
+  const cause = rpcErrorIn(error) ?? (error instanceof RpcUnavailableError ? error.faults[0] : undefined)
   const reason = (cause?.message ?? messageOf(error)).replace(/\w+:\/\/\S+/g, '<URL>').slice(0, 300)
   if (isError(error, 'INSUFFICIENT_FUNDS') || /insufficient funds|enough funds/i.test(reason)) {
     return new RefusedError('The account cannot pay for gas.', { remedy: 'Send it funds, and try again.' })
@@ -114,6 +121,6 @@ export function rpcErrorIn(error: unknown): Error | undefined {
 function layersOf(error: unknown, depth = 0): Record<string, unknown>[] {
   if (typeof error !== 'object' || error === null || depth > MAX_NESTING) return []
   const layer = error as Record<string, unknown>
-  const inner = [layer.error, layer.info, layer.cause, layer.data, layer.originalError]
+  const inner = [layer.error, layer.info, layer.cause, layer.data, layer.originalError, layer.answer]
   return [layer, ...inner.flatMap((each) => layersOf(each, depth + 1))]
 }

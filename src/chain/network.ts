@@ -16,6 +16,8 @@ const REMEDY = 'Use the file that `hardhat deploy` wrote, or the line that `quor
 export interface Network {
   readonly chainId: number
   readonly rpcUrl: string
+  /** Further URLs of the same chain, which a client asks in turn when `rpcUrl` fails. */
+  readonly rpcUrls?: readonly string[] | undefined
   readonly contracts: DeployedContracts
 }
 

@@ -5,8 +5,6 @@ import { toAddress, toNumber } from '../common/input'
 import { type Warn, warnerFor } from '../common/warnings'
 import { TermWatch } from './rituals/watch'
 
-const PAGE_SIZE = 200
-
 /** A chain, and the account that acts on it if there is one. */
 export class Connection {
   constructor(
@@ -25,16 +23,6 @@ export class Connection {
     throw new InvalidInputError('This needs a signature, and the client has no signer.', {
       remedy: 'Pass a signer to the client.',
     })
-  }
-}
-
-/** Reads a contract's paged list to its end. */
-export async function readPages<Item>(read: (start: number, count: number) => Promise<Item[]>): Promise<Item[]> {
-  const items: Item[] = []
-  for (;;) {
-    const page = await read(items.length, PAGE_SIZE)
-    items.push(...page)
-    if (page.length < PAGE_SIZE) return items
   }
 }
 

@@ -1,3 +1,5 @@
+const PAGE_SIZE = 200
+
 /** The items in order, at most `size` in each part. */
 export function chunksOf<Item>(items: readonly Item[], size: number): Item[][] {
   return Array.from({ length: Math.ceil(items.length / size) }, (_, at) => items.slice(at * size, (at + 1) * size))
@@ -38,4 +40,14 @@ export async function inLanes<Item>(
     for (const item of queue) await work(item)
   }
   await Promise.all(Array.from({ length: Math.min(width, items.length) }, lane))
+}
+
+/** Reads a contract's paged list to its end. */
+export async function readPages<Item>(read: (start: number, count: number) => Promise<Item[]>): Promise<Item[]> {
+  const items: Item[] = []
+  for (;;) {
+    const page = await read(items.length, PAGE_SIZE)
+    items.push(...page)
+    if (page.length < PAGE_SIZE) return items
+  }
 }

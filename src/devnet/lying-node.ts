@@ -1,6 +1,5 @@
 import { Hono } from 'hono'
 import { Chain } from '../chain/chain'
-import { readServingCohort } from '../chain/read/cohorts'
 import type { Network } from '../chain/network'
 import { RefusedError } from '../common/errors'
 import { bodyOf, startHttpServer, type HttpEnv } from '../host/http-server'
@@ -28,14 +27,14 @@ export async function startLyingNode({ network, seed, port }: LyingNodeOptions):
   const { chainId, contracts } = network
   const keyring = new Keyring(seed, network)
   const wrongKey = await MemberKey.random()
-  const { Coordinator, NodeRegistry } = new Chain(network).contracts
-  const records = await keyring.recordsIn(NodeRegistry)
+  const chain = new Chain(network)
+  const records = await keyring.recordsIn(chain.contracts.NodeRegistry)
 
   const routes = new Hono<HttpEnv>()
   routes.post('/decrypt', async (c) => {
     const outer = decodeEncryptedRequest(bodyOf(c))
     const { ritualId } = outer
-    const { recordIds, tau } = await readServingCohort(Coordinator, ritualId)
+    const { recordIds, tau } = await (await chain.view()).cohortOf(ritualId)
     const record = records.find(({ recordId }) => recordIds.includes(recordId))
     if (!record) throw new RefusedError(`This node is no member of ritual ${ritualId}.`)
 

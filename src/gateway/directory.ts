@@ -1,27 +1,19 @@
-import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
 import { Chain } from '../chain/chain'
 import type { Network } from '../chain/network'
-import { urlIn } from '../chain/read/node-url'
+import { type KeyRecord, readEligible } from '../chain/read/members'
 import { Cache } from '../common/async/cache'
 import { HttpError } from '../host/http-errors'
 
-export interface Listing {
-  /** Checksummed. */
-  readonly provider: string
-  /** Unchecked text, chosen by the provider. */
-  readonly url: string
-  /** Umbral's, as hex. */
-  readonly encryptingKey: string
-}
+export type Listing = Pick<KeyRecord, 'provider' | 'url' | 'encryptingKey'>
 
-export interface Member extends Listing {
+export interface ListedMember extends Listing {
   readonly convicted: boolean
 }
 
 /** Where nodes are found. It never says who may decrypt: that is for the nodes to decide. */
 export interface Directory {
   /** @param wanted If one of these is not among the members, they are read again: a handover may just have happened. */
-  cohort(ritualId: number, wanted: readonly string[]): Promise<readonly Member[]>
+  cohort(ritualId: number, wanted: readonly string[]): Promise<readonly ListedMember[]>
   /** The providers that may join something new. */
   eligible(): Promise<readonly string[]>
   listing(provider: string): Promise<Listing | undefined>
@@ -30,7 +22,6 @@ export interface Directory {
 /** A new URL or a conviction shows after at most this long. */
 const FRESH_MS = 2000
 const MAX_REMEMBERED = 4096
-const PAGE = 200
 
 /** The directory that the chain keeps. It fails at once for a wrong chain or a missing contract. */
 export async function openDirectory(network: Network): Promise<Directory> {
@@ -39,48 +30,29 @@ export async function openDirectory(network: Network): Promise<Directory> {
   await Promise.all([Coordinator, NodeRegistry, Staking].map((address) => chain.requireCode(address)))
 
   const limits = { maxEntries: MAX_REMEMBERED, lifetimeMs: FRESH_MS }
-  const cohorts = new Cache<number, Promise<Member[]>>(limits)
-  const newest = new Cache<number, Promise<Member[]>>({ ...limits, lifetimeMs: 0 })
+  const cohorts = new Cache<number, Promise<ListedMember[]>>(limits)
+  const newest = new Cache<number, Promise<ListedMember[]>>({ ...limits, lifetimeMs: 0 })
   const eligible = new Cache<'all', Promise<string[]>>(limits)
   const listings = new Cache<string, Promise<Listing | undefined>>(limits)
   return {
     async cohort(ritualId, wanted) {
-      const read = (): Promise<Member[]> => readCohort(chain, ritualId)
+      const read = (): Promise<ListedMember[]> => readCohort(chain, ritualId)
       const known = await cohorts.load(ritualId, read)
       const hasAll = wanted.every((provider) => known.some((member) => member.provider === provider))
       return hasAll ? known : newest.load(ritualId, read)
     },
-    eligible: () => eligible.load('all', () => readEligible(chain)),
-    listing: (provider) => listings.load(provider, () => readListing(chain, provider)),
+    eligible: () =>
+      eligible.load('all', async () => (await readEligible(await chain.view())).map(({ provider }) => provider)),
+    listing: (provider) => listings.load(provider, async () => (await chain.view()).recordOf(provider)),
   }
 }
 
-async function readCohort({ contracts, network }: Chain, ritualId: number): Promise<Member[]> {
-  const { recordIds, convicted } = await contracts.Coordinator.getRitual(ritualId)
-  if (recordIds.length === 0) {
-    throw new HttpError(404, 'unknown-ritual', `There is no ritual ${ritualId} on chain ${network.chainId}.`)
+async function readCohort(chain: Chain, ritualId: number): Promise<ListedMember[]> {
+  const view = await chain.view()
+  const ritual = await view.ritual(ritualId)
+  if (ritual.state === 'none') {
+    throw new HttpError(404, 'unknown-ritual', `There is no ritual ${ritualId} on chain ${chain.network.chainId}.`)
   }
-  const records = await contracts.NodeRegistry.getRecords([...recordIds])
-  return Array.from(records, (record, index) => ({
-    ...listingOf(record),
-    convicted: ((convicted >> BigInt(index)) & 1n) === 1n,
-  }))
-}
-
-async function readEligible({ contracts }: Chain): Promise<string[]> {
-  const providers: string[] = []
-  for (let start = 0; ; start += PAGE) {
-    const page = await contracts.Staking.getProviders(start, PAGE)
-    for (const { provider, eligible } of page) if (eligible) providers.push(provider)
-    if (page.length < PAGE) return providers
-  }
-}
-
-async function readListing({ contracts }: Chain, provider: string): Promise<Listing | undefined> {
-  const recordId = await contracts.NodeRegistry.latestRecordId(provider)
-  return recordId === 0n ? undefined : listingOf(await contracts.NodeRegistry.getRecord(recordId))
-}
-
-function listingOf(record: INodeRegistry.RecordStructOutput): Listing {
-  return { provider: record.provider, url: urlIn(record), encryptingKey: record.publicKeys.encryptingKey }
+  const members = await view.members(ritual)
+  return members.map((member) => ({ ...member, convicted: ritual.convicted.includes(member.index) }))
 }

@@ -1,4 +1,4 @@
-import type { Member } from './directory'
+import type { ListedMember } from './directory'
 import { reasonOf, type NodeCaller } from './node-caller'
 import type { DecryptionOrder, SealedRequest } from './requests'
 
@@ -17,7 +17,11 @@ export interface Relayed {
  * The responses are encrypted, so a wrong one cannot be told here, and TACo's client fails on any. A member that the
  * chain has convicted therefore counts only if the others are too few.
  */
-export async function relay(order: DecryptionOrder, cohort: readonly Member[], nodes: NodeCaller): Promise<Relayed> {
+export async function relay(
+  order: DecryptionOrder,
+  cohort: readonly ListedMember[],
+  nodes: NodeCaller,
+): Promise<Relayed> {
   const { ritualId, threshold, requests } = order
   const trusted: [string, Uint8Array][] = []
   const suspect: [string, Uint8Array][] = []

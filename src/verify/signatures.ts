@@ -1,7 +1,7 @@
 import { isBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { getBytes, hashMessage, Interface, isError, type Provider } from 'ethers'
 import { requireLength } from '../common/encoding'
-import { InvalidInputError, messageOf, requireObject, UnavailableError } from '../common/errors'
+import { InvalidInputError, messageOf, QuorateError, requireObject, UnavailableError } from '../common/errors'
 import { type BytesInput, toAddress, toBytes } from '../common/input'
 import { ETHEREUM_SIGNATURE_SIZE, ETHEREUM_V_OFFSET, recoverSigner } from '../common/receipts'
 import { VerificationError } from '../umbral/errors'
@@ -84,7 +84,9 @@ export async function verifyWalletSignature(
   } catch (error) {
     // The cause is left behind, since ethers puts the RPC URL in it, API key and all.
     if (!isRevert(error))
-      throw new UnavailableError(`Cannot ask the wallet ${wallet}: ${refusalIn(error) ?? messageOf(error)}.`)
+      throw new UnavailableError(
+        `Cannot ask the wallet ${wallet}: ${refusalIn(error) ?? messageOf(error).replace(/\.$/, '')}.`,
+      )
   }
   return invalid('signature', `The wallet ${wallet} does not accept this signature for this content.`)
 }
@@ -124,6 +126,8 @@ function standardForm(signature: Uint8Array): Uint8Array {
 
 // ethers reports every failed call as a CALL_EXCEPTION, even one that the RPC refused to run.
 function isRevert(error: unknown): boolean {
+  // The command line's provider throws a `ContractError`, which is the only refusal that a call can end in.
+  if (error instanceof QuorateError) return error.kind === 'refused'
   if (!isError(error, 'CALL_EXCEPTION')) return false
   return error.data !== null || /revert|invalid opcode/i.test(refusalIn(error) ?? '')
 }

@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { AbiCoder, concat, type ErrorFragment, id, Interface } from 'ethers'
 import { revertDataOf } from '../../src/chain/errors'
-import { explainRevert } from '../../src/chain/send/reverts'
+import { explainRevert } from '../../src/chain/reverts'
 import * as bindings from '../../src/chain/typechain'
 
 const { coordinatorAbi, dispatcherAbi } = bindings

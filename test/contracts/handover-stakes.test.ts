@@ -94,7 +94,7 @@ describe('Pay and stake across handovers', () => {
     await handOver(nodes.slice(2))
     await convict(nodes[2])
     await coordinator.connect(nodes[4].provider).declineRenewals(1, true)
-    expect([...(await readBystanders(coordinator, nodeRegistry, 1))]).to.deep.equal([
+    expect([...(await readBystanders({ coordinator, registry: nodeRegistry }, 1))]).to.deep.equal([
       [nodes[2].address, `${nodes[2].address} has been convicted in ritual 1.`],
       [nodes[4].address, `${nodes[4].address} declines new terms of ritual 1.`],
     ])

@@ -1,11 +1,12 @@
 import { time } from '@nomicfoundation/hardhat-network-helpers'
 import { getBytes, hexlify, keccak256, MaxUint256, type Signer } from 'ethers'
-import { readOrder, readServingCohort } from '../../src/chain/read/cohorts'
+import { readOrder, servingCohortOf } from '../../src/chain/read/cohorts'
 import { cohortHash } from '../../src/threshold/cohort'
 import { G1 } from '../../src/threshold/curve'
 import { type HandoverContext, handoverStatementOf } from '../../src/threshold/handover'
 import type { Reshared } from '../../src/threshold/member-key'
 import { type HandoverFinish, prepareHandover } from '../../src/threshold/resharing'
+import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator'
 import { startDirect } from './direct'
 import { typeOf } from './faults'
 import { CHAIN_ID, DAY, type Network, type TestNode } from './network'
@@ -111,3 +112,9 @@ export async function orderHandover(
 }
 
 export type TestHandover = Awaited<ReturnType<typeof orderHandover>>
+
+/** With the Coordinator's own τ, so that a test can compare it with the one that follows from the terms. */
+export async function readServingCohort(coordinator: Pick<ICoordinator, 'getCohort'>, ritualId: number) {
+  const info = await coordinator.getCohort(ritualId)
+  return servingCohortOf(info, info.tau)
+}

@@ -3,7 +3,6 @@ import { join } from 'node:path'
 import { expect } from 'chai'
 import { Contract, getBytes, parseEther, toQuantity, Wallet } from 'ethers'
 import { Chain } from '../../src/chain/chain'
-import { readTerms } from '../../src/chain/read/terms'
 import { readOrder } from '../../src/chain/read/cohorts'
 import { type HandoverFinishOptions, Quorate, type QuorateOptions } from '../../src/client'
 import { readParties } from '../../src/client/rituals/handover-dealings'
@@ -152,7 +151,7 @@ describe('a ritual that is handed over, with real nodes', () => {
   it('is finished by a stranger, who convicts a dealer of a wrong δ, while a reader goes on decrypting', async () => {
     const chain = new Chain(devnet.network)
     const { Coordinator } = chain.contracts
-    const direct = (await readTerms(Coordinator, ritualId, (call) => call))!
+    const direct = (await (await chain.view()).termsOf(ritualId))!
     const { context, leavers } = await readParties(chain, ritualId, direct, await readOrder(Coordinator, ritualId, 2))
     const { stamp } = await deriveNodeKeys(devnet.nodes[1].seed, devnet.network, 0)
     async function lying(url: string, init: RequestInit) {

@@ -172,10 +172,10 @@ describe("The first release's chain, upgraded one contract at a time", function 
     expect(warnings.map(({ code }) => code)).to.deep.equal(['ritual-ends-soon', 'too-few-stay'])
     expect((await rituals.get(EXPIRED)).renewable).to.equal(false)
 
-    const { contracts } = new Chain(network, hre.network.provider)
+    const view = await new Chain(network, hre.network.provider).view()
     const { address, recordId } = net.nodes[0]
-    expect(await readLockLimits(contracts, address)).to.deep.equal({ forRenewals: UNLIMITED, forPolicies: 0 })
-    expect(await readKeyRecords(contracts, address)).to.deep.equal([
+    expect(await readLockLimits(view, address)).to.deep.equal({ forRenewals: UNLIMITED, forPolicies: 0 })
+    expect(await readKeyRecords(view, address)).to.deep.equal([
       { id: recordId, retired: false, liableUntil: 0, backedUntil: 0 },
     ])
   })

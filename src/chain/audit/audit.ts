@@ -7,10 +7,10 @@ import { verifyAggregate, verifyTranscript } from '../../verify/threshold'
 import { invalid, type Invalid, type Verdict } from '../../verify/verdict'
 import type { Chain } from '../chain'
 import { type Handover, readHandovers } from '../read/handovers'
-import { ritualStateOf, type RitualState } from '../read/ritual-state'
+import type { RitualState } from '../read/ritual-state'
 import { readRitualFacts, type RitualReading } from './facts'
 import { auditFinish, type FinishAudit } from './finish'
-import { membersIn, readRitualLogs, type RitualLogs } from './logs'
+import { readRitualLogs, type RitualLogs } from './logs'
 
 export interface MemberAudit {
   readonly index: number
@@ -57,18 +57,20 @@ export interface RitualAudit {
  */
 export async function auditRitual(chain: Chain, ritualId: number): Promise<RitualAudit> {
   const reading = await readRitualFacts(chain, ritualId)
-  const { facts, info, direct, serving } = reading
+  const { facts, ritual, view, direct, serving } = reading
+  // The search for logs can take longer than an RPC keeps the state of the view's block.
+  const handovers = serving ? await readHandovers(view, ritualId, serving) : []
   // The ritual's own logs are of its first cohort.
   const logs: RitualLogs = serving?.number
     ? { transcripts: new Map(), chosen: [] }
     : await readRitualLogs(chain, reading)
-  const state = ritualStateOf(info.state)
+  const { state } = ritual
   const finish = direct && logs.activation ? await auditFinish(chain, facts, direct, logs.activation) : undefined
-  const signers = direct ? [...membersIn(info.dealt), ...logs.chosen] : []
+  const signers = direct ? [...ritual.dealt, ...logs.chosen] : []
 
   const members: MemberAudit[] = []
   for (const [index, { provider }] of facts.members.entries()) {
-    const convicted = membersIn(info.convicted).includes(index)
+    const convicted = ritual.convicted.includes(index)
     const member = { index, provider, chosen: logs.chosen.includes(index), convicted }
     const transcript = logs.transcripts.get(index)
     if (transcript) members.push({ ...member, ...(await auditTranscript(chain, facts, member, transcript)) })
@@ -78,7 +80,6 @@ export async function auditRitual(chain: Chain, ritualId: number): Promise<Ritua
   const aggregate = await auditAggregate(reading, logs, finish)
   const valid = aggregate?.valid !== false && members.every(({ transcript }) => transcript !== 'wrong')
   const transfer = serving && direct && { transferable: serving.transferable, notice: direct.terms.notice }
-  const handovers = serving ? await readHandovers(chain, ritualId, serving) : []
   return {
     valid,
     state,
@@ -91,7 +92,7 @@ export async function auditRitual(chain: Chain, ritualId: number): Promise<Ritua
   }
 }
 
-function uncheckedIn({ direct, serving, facts, info }: RitualReading, finish: FinishAudit | undefined): string[] {
+function uncheckedIn({ direct, serving, facts, ritual }: RitualReading, finish: FinishAudit | undefined): string[] {
   if (!direct) return []
   if (serving?.number) {
     return [
@@ -106,7 +107,7 @@ function uncheckedIn({ direct, serving, facts, info }: RitualReading, finish: Fi
     const rest = "The dealers' signatures and proofs, and that the key is the sum of their parts: only the Coordinator"
     return [transcripts, `${rest} has checked them, since the transaction that brought them cannot be read.`]
   }
-  const late = membersIn(info.dealt).filter((index) => !finish.signers.includes(index))
+  const late = ritual.dealt.filter((index) => !finish.signers.includes(index))
   const signatures = `The signatures that came after the finish (member ${late.join(', ')}), which are no part of the key.`
   return late.length > 0 ? [transcripts, signatures] : [transcripts]
 }

@@ -76,7 +76,7 @@ export async function checkChallenge(chain: Chain, evidence: Evidence | string):
   await Promise.all([chain.requireCode(call.to), chain.call(call).catch(throwRefusal)])
   const { penalty, reward } =
     (await unlessMissing(chain.contracts.Adjudicator.penaltyFor(recordId, FAULTS.indexOf(fault)))) ??
-    (await olderPenaltyFor(chain, recordId, provider))
+    (await olderPenaltyFor(await chain.view(), recordId, provider))
   return { fault, provider, finding, penalty, reward }
 }
 

@@ -1,17 +1,17 @@
 import { hexlify, toBeHex } from 'ethers'
-import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
-import { InvalidInputError, UnavailableError } from '../../common/errors'
+import { InvalidInputError } from '../../common/errors'
 import { toNumber } from '../../common/input'
 import { RITUAL_FACTS_VERSION, type RitualFacts, SHIFTED_FACTS_VERSION } from '../../verify/ritual-facts'
 import type { Chain } from '../chain'
-import { unlessMissing } from '../read/older-releases'
-import { readServingCohort, seatsIn, type ServingCohort } from '../read/cohorts'
-import { ritualStateOf } from '../read/ritual-state'
-import { type DirectTerms, readTerms } from '../read/terms'
+import type { ChainView } from '../read/chain-view'
+import type { ServingCohort } from '../read/cohorts'
+import type { DirectTerms, Ritual } from '../read/ritual'
 
 export interface RitualReading {
   readonly facts: RitualFacts
-  readonly info: ICoordinator.RitualInfoStructOutput
+  readonly ritual: Ritual
+  /** The block that all of this was read at. */
+  readonly view: ChainView
   /** Absent for a posted ritual. */
   readonly direct: DirectTerms | undefined
   /** Absent unless the ritual was initiated as transferable. */
@@ -25,24 +25,20 @@ export interface RitualReading {
  * @throws {InvalidInputError} If there is no such ritual.
  */
 export async function readRitualFacts(chain: Chain, id: number): Promise<RitualReading> {
-  const { Coordinator, NodeRegistry } = chain.contracts
   const { chainId, contracts } = chain.network
   const ritualId = toNumber(id, "The ritual's id")
-  const info = await Coordinator.getRitual(ritualId)
-  if (ritualStateOf(info.state) === 'none') {
+  const view = await chain.view()
+  const [ritual, direct] = await Promise.all([view.ritual(ritualId), view.termsOf(ritualId)])
+  if (ritual.state === 'none') {
     throw new InvalidInputError(`There is no ritual ${ritualId} on this network.`, {
-      remedy: `It has ${await Coordinator.ritualCount()} in all, numbered from 1.`,
+      remedy: `It has ${await view.ritualCount()} in all, numbered from 1.`,
     })
   }
-  const publicKey = info.publicKey === '0x' ? undefined : info.publicKey
-  const direct = await readTerms(Coordinator, ritualId, unlessMissing)
-  const serving = direct?.terms.transferable ? await readServingCohort(Coordinator, ritualId) : undefined
-  if (serving && serving.recordIds.join() !== info.recordIds.join()) {
-    throw new UnavailableError(`Ritual ${ritualId} was handed over while it was being read.`, { remedy: 'Try again.' })
-  }
-  const [records, seats] = await Promise.all([
-    NodeRegistry.getRecords([...info.recordIds]),
-    publicKey ? (serving?.seats ?? Coordinator.getPublicShares(ritualId, 0, info.recordIds.length).then(seatsIn)) : [],
+  const publicKey = ritual.publicKey.length === 0 ? undefined : hexlify(ritual.publicKey)
+  const [members, seats, serving] = await Promise.all([
+    view.members(ritual),
+    publicKey ? view.seats(ritualId) : [],
+    direct?.terms.transferable ? view.cohortOf(ritualId) : undefined,
   ])
   const publicShares = seats.map(({ publicShare, encryptedShare }) => ({
     commitment: hexlify(publicShare),
@@ -54,17 +50,17 @@ export async function readRitualFacts(chain: Chain, id: number): Promise<RitualR
     coordinator: contracts.Coordinator,
     adjudicator: contracts.Adjudicator,
     ritualId,
-    threshold: serving?.threshold ?? Number(info.threshold),
+    threshold: ritual.threshold,
     publicKey,
     ...(serving && { tau: toBeHex(serving.tau, 32) }),
     ...(serving?.delta && { delta: hexlify(serving.delta) }),
-    members: Array.from(records, ({ id, provider, publicKeys: { blsKey, stamp } }, index) => ({
+    members: members.map(({ index, provider, recordId, blsKey, stamp }) => ({
       provider,
-      recordId: Number(id),
-      blsKey,
+      recordId,
+      blsKey: hexlify(blsKey),
       stamp,
       encryptedShare: publicShares[index]?.encryptedShare,
     })),
   }
-  return { facts, info, direct, serving, publicShares }
+  return { facts, ritual, view, direct, serving, publicShares }
 }

@@ -9,7 +9,7 @@ import { transcriptContext } from '../../threshold/transcript'
 import type { RitualFacts } from '../../verify/ritual-facts'
 import { invalid, type Verdict } from '../../verify/verdict'
 import type { Chain } from '../chain'
-import type { DirectTerms } from '../read/terms'
+import type { DirectTerms } from '../read/ritual'
 
 export interface FinishAudit {
   /** Whether the signatures and proofs hold, and the key is the sum of the dealers' parts. */
@@ -25,7 +25,7 @@ export async function auditFinish(
   direct: DirectTerms,
   transactionHash: string,
 ): Promise<FinishAudit | undefined> {
-  const transaction = await chain.read((provider) => provider.getTransaction(transactionHash))
+  const transaction = await chain.provider.getTransaction(transactionHash)
   if (!transaction) return undefined
   await loadCurve()
   const context = { ...facts, ...direct, keys: facts.members.map(({ blsKey }) => getBytes(blsKey)) }

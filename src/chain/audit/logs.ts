@@ -2,9 +2,9 @@ import { getBytes, hexlify } from 'ethers'
 import type { AggregatePostedEvent, TranscriptPostedEvent } from '../../../typechain-types/interfaces/ICoordinator'
 import { UnavailableError } from '../../common/errors'
 import { pause } from '../../common/async/waiting'
-import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { transcriptDigest } from '../../threshold/transcript'
 import type { Chain } from '../chain'
+import { indicesIn } from '../read/members'
 import { locateBlock, readBlock } from '../rpc/blocks'
 import { type LogFilter, LogReader } from '../rpc/logs'
 import type { Log } from '../rpc/replies'
@@ -24,21 +24,19 @@ export interface RitualLogs {
   readonly activation?: string | undefined
 }
 
-/** The members in one of the Coordinator's bit sets. */
-export function membersIn(seats: bigint): number[] {
-  return [...Array(MAX_COHORT_SIZE).keys()].filter((index) => ((seats >> BigInt(index)) & 1n) === 1n)
-}
-
 /**
  * Reads from the ritual's first block until it has all that the Coordinator's state promises. A transcript counts only
  * if it has the stored digest, so an RPC cannot put words in a dealer's mouth.
  * @throws {UnavailableError} If logs are missing.
  */
-export async function readRitualLogs(chain: Chain, { facts, info, direct }: RitualReading): Promise<RitualLogs> {
-  const { Coordinator } = chain.contracts
-  const abi = Coordinator.interface
-  const dealers = direct ? [] : membersIn(info.dealt)
-  const digests = await Promise.all(dealers.map((index) => Coordinator.getTranscriptDigest(facts.ritualId, index)))
+export async function readRitualLogs(
+  { rpc }: Chain,
+  { facts, ritual, view, direct }: RitualReading,
+): Promise<RitualLogs> {
+  const { coordinator } = view
+  const abi = coordinator.interface
+  const dealers = direct ? [] : ritual.dealt
+  const digests = await Promise.all(dealers.map((index) => coordinator.getTranscriptDigest(facts.ritualId, index)))
   const transcripts = new Map<number, Uint8Array>()
   let chosen: number[] = []
   let activation: string | undefined
@@ -51,13 +49,13 @@ export async function readRitualLogs(chain: Chain, { facts, info, direct }: Ritu
   const [posted, aggregated] = [abi.getEvent('TranscriptPosted'), abi.getEvent('AggregatePosted')]
   const [, ritualTopic = null] = abi.encodeFilterTopics(posted, [facts.ritualId])
   const topics = [[posted.topicHash, aggregated.topicHash], ritualTopic]
-  const noted = { number: Number(info.initBlock), timestamp: Number(info.initTimestamp) }
-  const from = await locateBlock(chain.rpc, noted, await readBlock(chain.rpc, 'latest'))
-  const until = Number(info.aggregationDeadline)
-  for await (const log of logsBetween(chain.rpc, from, until, { address: facts.coordinator, topics })) {
+  const noted = { number: ritual.initBlock, timestamp: ritual.initTimestamp }
+  const from = await locateBlock(rpc, noted, view.block)
+  const until = ritual.aggregationDeadline
+  for await (const log of logsBetween(rpc, from, until, { address: facts.coordinator, topics })) {
     if (log.topics[0] === aggregated.topicHash) {
       const event = abi.decodeEventLog(aggregated, log.data, log.topics) as unknown as AggregatePostedEvent.OutputObject
-      chosen = membersIn(event.dealers)
+      chosen = indicesIn(event.dealers)
       activation = log.transactionHash ?? undefined
     } else {
       const event = abi.decodeEventLog(posted, log.data, log.topics) as unknown as TranscriptPostedEvent.OutputObject

@@ -3,7 +3,8 @@ import { AggregationTrial__factory } from '../../../typechain-types/factories/si
 import { RefusedError } from '../../common/errors'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import type { Chain } from '../chain'
-import { rpcErrorIn } from '../errors'
+import { ContractError } from '../errors'
+import { RpcRejectionError } from '../rpc/faults'
 
 const MIN_COHORT_SIZE = 2
 /** What a member adds to the calldata of `postAggregate`, with four zero bytes counted as one. */
@@ -34,7 +35,7 @@ export async function largestCohort(
     provider.send('eth_estimateGas', [{ data: aggregationTrial(size, Math.ceil((proofs * size) / wanted)) }]).then(
       () => true,
       (error: unknown) => {
-        if (rpcErrorIn(error)) return false
+        if (error instanceof ContractError || error instanceof RpcRejectionError) return false
         throw error
       },
     )
@@ -57,7 +58,7 @@ export async function largestCohort(
  */
 export async function requireCohortFits(chain: Chain, size: number, proofs: number): Promise<void> {
   if (size < MIN_COHORT_SIZE || size > MAX_COHORT_SIZE) return
-  const largest = (await chain.read((provider) => largestCohort(provider, size, proofs))) ?? size
+  const largest = (await largestCohort(chain.provider, size, proofs)) ?? size
   if (largest === size) return
   throw new RefusedError(
     `A ritual of ${size} could never become active on chain ${chain.network.chainId}: ` +

@@ -4,9 +4,10 @@ import type { IStaking } from '../../../typechain-types/interfaces/IStaking'
 import { InvalidInputError, RefusedError } from '../../common/errors'
 import type { Chain } from '../chain'
 import type { LockLimits } from '../read/exposure'
-import { readNow } from '../read/renewal'
+import { nowAfter } from '../read/renewal'
 import type { Contracts } from '../contracts'
 import { Sender } from '../deploy/sender'
+import { readBlock } from '../rpc/blocks'
 import { Account, type AnySigner, type Call } from '../send/account'
 import { sendCall } from '../send/send'
 import { approve, formatAmount, readToken, tokenBalanceOf, type Token } from './token'
@@ -83,7 +84,7 @@ export class StakingAccount {
   static async open(chain: Chain, signer: AnySigner): Promise<StakingAccount> {
     const account = new Account(signer)
     const address = await account.address()
-    await chain.read((provider) => Sender.open(new VoidSigner(address, provider)))
+    await Sender.open(new VoidSigner(address, chain.provider))
     return new StakingAccount(chain, account, address)
   }
 
@@ -127,7 +128,7 @@ export class StakingAccount {
 
   /** Lets retired records take part in renewals that end within `seconds`. With 0 they take part in none. */
   async backRetired(recordId: number, seconds: number): Promise<void> {
-    const until = seconds === 0 ? 0 : (await readNow(this.chain)) + seconds
+    const until = seconds === 0 ? 0 : nowAfter(await readBlock(this.chain.rpc, 'latest')) + seconds
     await this.#send(({ NodeRegistry }) => NodeRegistry.backRetired.populateTransaction(recordId, until))
   }
 
@@ -178,7 +179,7 @@ export class StakingAccount {
 
   // Registering takes two accounts, so the error has to say which.
   async #requireGasMoney(): Promise<void> {
-    if ((await this.chain.read((provider) => provider.getBalance(this.address))) > 0n) return
+    if ((await this.chain.provider.getBalance(this.address)) > 0n) return
     throw new RefusedError(`${this.address} cannot pay for gas.`, { remedy: 'Send it funds, and try again.' })
   }
 }

@@ -1,62 +1,51 @@
-import { BaseContract, getBytes, hexlify, id as hashText, type Interface } from 'ethers'
+import { BaseContract, type ContractRunner, getBytes, type Interface, type TransactionRequest } from 'ethers'
+import { IAdjudicator__factory } from '../../../typechain-types/factories/interfaces/IAdjudicator__factory'
 import { ICoordinator__factory } from '../../../typechain-types/factories/interfaces/ICoordinator__factory'
+import { IEncryptorAllowList__factory } from '../../../typechain-types/factories/interfaces/IEncryptorAllowList__factory'
 import { IFeeEscrow__factory } from '../../../typechain-types/factories/interfaces/IFeeEscrow__factory'
 import { INodeRegistry__factory } from '../../../typechain-types/factories/interfaces/INodeRegistry__factory'
 import { IPolicyManager__factory } from '../../../typechain-types/factories/interfaces/IPolicyManager__factory'
 import { IRevocationRegistry__factory } from '../../../typechain-types/factories/interfaces/IRevocationRegistry__factory'
 import { IStaking__factory } from '../../../typechain-types/factories/interfaces/IStaking__factory'
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
-import type { IFeeEscrow } from '../../../typechain-types/interfaces/IFeeEscrow'
-import type { INodeRegistry } from '../../../typechain-types/interfaces/INodeRegistry'
-import type { IPolicyManager } from '../../../typechain-types/interfaces/IPolicyManager'
-import type { IRevocationRegistry } from '../../../typechain-types/interfaces/IRevocationRegistry'
-import type { IStaking } from '../../../typechain-types/interfaces/IStaking'
-import { readServingCohort, type ServingCohort } from './cohorts'
-import type { Network } from '../network'
-import { readPolicy, type PolicyRecord } from './policies'
-import { ritualStateOf, type RitualState } from './ritual-state'
-import { type DirectTerms, readTerms } from './terms'
-import { RpcRejectionError } from '../rpc/faults'
-import type { Block } from '../rpc/replies'
+import { Cache } from '../../common/async/cache'
 import { UnavailableError } from '../../common/errors'
-import { cohortHash } from '../../threshold/cohort'
-import { tauOf } from '../../threshold/dealing'
+import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import type { Seat } from '../../threshold/share'
+import type { Contracts } from '../contracts'
+import { ContractError, missingContract } from '../errors'
+import type { Network } from '../network'
+import type { Block } from '../rpc/replies'
+import { type OrderRecord, type PublicSeat, readOrder, seatsIn, type ServingCohort, servingCohortOf } from './cohorts'
+import { type CohortReference, type KeyRecord, keyRecordOf, type Member, requireKeysOf } from './members'
+import { readRetirements, unlessMissing } from './older-releases'
+import { readPolicy, type PolicyRecord } from './policies'
+import { type DirectTerms, directTermsOf, type Ritual, ritualOf } from './ritual'
 import type { Snapshot } from './snapshot'
 
-export const COORDINATOR = ICoordinator__factory.createInterface()
-const ESCROW = IFeeEscrow__factory.createInterface()
-const REGISTRY = INodeRegistry__factory.createInterface()
-const POLICY_MANAGER = IPolicyManager__factory.createInterface()
-const REVOCATIONS = IRevocationRegistry__factory.createInterface()
-const STAKING = IStaking__factory.createInterface()
+export type { Ritual }
 
-const NEEDS_COHORT = hashText('CoordinatorSharesNeedCohort(uint32)').slice(0, 10)
-const PUBLIC_SHARE_BYTES = 48
-const MAX_DECODED = 256
-
-export interface Ritual {
-  readonly id: number
-  readonly state: RitualState
-  readonly authority: string
-  readonly threshold: number
-  readonly recordIds: readonly number[]
-  readonly cohortHash: string
-  /** `block.number`, which on some chains is not the RPC's. */
-  readonly initBlock: number
-  readonly initTimestamp: number
-  readonly dealingEnd: number
-  readonly aggregationDeadline: number
-  readonly endTimestamp: number
-  readonly depositId: number
-  /** Members' indices, ascending. */
-  readonly dealt: readonly number[]
-  readonly convicted: readonly number[]
-  readonly publicKey: Uint8Array
+const FACTORIES = {
+  Adjudicator: IAdjudicator__factory,
+  Coordinator: ICoordinator__factory,
+  EncryptorAllowList: IEncryptorAllowList__factory,
+  FeeEscrow: IFeeEscrow__factory,
+  NodeRegistry: INodeRegistry__factory,
+  PolicyManager: IPolicyManager__factory,
+  RevocationRegistry: IRevocationRegistry__factory,
+  Staking: IStaking__factory,
 }
 
-/** Our contracts at one block. */
-export class ChainView {
+export const COORDINATOR = ICoordinator__factory.createInterface()
+/** The factories' own `connect` parses the whole ABI each time, which costs more than a share. */
+const parsedAbis: Partial<Record<keyof Contracts, Interface>> = { Coordinator: COORDINATOR }
+/** Rituals by the bytes that the chain answered, so this spares the decoding and never the read. */
+const decodedRituals = new Cache<string, Ritual>({ maxEntries: 256 })
+
+/** Our contracts at one block. Whatever is read twice is asked for once. */
+export class ChainView implements ContractRunner {
+  readonly provider = null
+
   constructor(
     readonly snapshot: Snapshot,
     readonly network: Network,
@@ -66,59 +55,89 @@ export class ChainView {
     return this.snapshot.block
   }
 
-  get coordinator(): ICoordinator {
-    return this.#bind('Coordinator', COORDINATOR) as ICoordinator
+  get adjudicator(): Contracts['Adjudicator'] {
+    return this.#bind('Adjudicator')
   }
 
-  get registry(): INodeRegistry {
-    return this.#bind('NodeRegistry', REGISTRY) as INodeRegistry
+  get allowList(): Contracts['EncryptorAllowList'] {
+    return this.#bind('EncryptorAllowList')
   }
 
-  get staking(): IStaking {
-    return this.#bind('Staking', STAKING) as IStaking
+  get coordinator(): Contracts['Coordinator'] {
+    return this.#bind('Coordinator')
   }
 
-  get revocations(): IRevocationRegistry {
-    return this.#bind('RevocationRegistry', REVOCATIONS) as IRevocationRegistry
+  get escrow(): Contracts['FeeEscrow'] {
+    return this.#bind('FeeEscrow')
   }
 
-  get policyManager(): IPolicyManager {
-    return this.#bind('PolicyManager', POLICY_MANAGER) as IPolicyManager
+  get policyManager(): Contracts['PolicyManager'] {
+    return this.#bind('PolicyManager')
+  }
+
+  get registry(): Contracts['NodeRegistry'] {
+    return this.#bind('NodeRegistry')
+  }
+
+  get revocations(): Contracts['RevocationRegistry'] {
+    return this.#bind('RevocationRegistry')
+  }
+
+  get staking(): Contracts['Staking'] {
+    return this.#bind('Staking')
+  }
+
+  /** @throws {MissingContractError} If nothing is deployed at the address. */
+  async call(request: TransactionRequest): Promise<string> {
+    const answer = await this.snapshot.call(request)
+    const { to } = request
+    if (answer === '0x' && typeof to === 'string' && (await this.snapshot.codeAt(to)) === '0x') {
+      throw missingContract(this.network, to)
+    }
+    return answer
   }
 
   policy(id: string): Promise<PolicyRecord | undefined> {
     return this.snapshot.share(`policy ${id}`, () => readPolicy(this.policyManager, id))
   }
 
-  /** Who paid for a ritual's first term, and its length in seconds. */
-  async firstTermOf({ depositId }: Ritual): Promise<{ payer: string; duration: number }> {
-    const { payer, duration } = await (this.#bind('FeeEscrow', ESCROW) as IFeeEscrow).getDeposit(depositId)
-    return { payer, duration: Number(duration) }
+  async records(recordIds: readonly number[]): Promise<KeyRecord[]> {
+    return Array.from(await this.registry.getRecords([...recordIds]), keyRecordOf)
+  }
+
+  /** The record that a new ritual would pin. Nothing, if the provider has none or has retired them all. */
+  async recordOf(provider: string): Promise<KeyRecord | undefined> {
+    const [record] = await this.recordsOf([provider])
+    return record
+  }
+
+  async recordsOf(providers: readonly string[]): Promise<(KeyRecord | undefined)[]> {
+    const ids = (await Promise.all(providers.map((provider) => this.registry.latestRecordId(provider)))).map(Number)
+    const known = ids.filter((id) => id !== 0)
+    const records = known.length === 0 ? [] : await this.records(known)
+    return ids.map((id) => records.find(({ recordId }) => recordId === id))
   }
 
   async isRetired(recordId: number): Promise<boolean> {
-    const retirements = await unlessMissing(this.registry.getRetirements([recordId]))
-    return retirements?.some(({ throughId }) => throughId !== 0n) ?? false
+    return (await readRetirements(this, [recordId])).some(({ retired }) => retired)
   }
 
-  /**
-   * Nothing for a posted ritual. τ is computed from the terms, and the RPC's word for it is ignored: an RPC that could
-   * choose τ would choose 0, and have the share of an ordinary ritual handed over.
-   */
-  termsOf(ritualId: number): Promise<DirectTerms | undefined> {
-    return this.snapshot.share(`terms ${ritualId}`, async () => {
-      const { terms } = (await readTerms(this.coordinator, ritualId, unlessMissing)) ?? {}
-      const { chainId, contracts } = this.network
-      return terms && { terms, tau: tauOf({ chainId, coordinator: contracts.Coordinator, ritualId, terms }) }
-    })
+  /** @throws {UnavailableError} If the members' keys do not have the cohort's hash. */
+  async members(cohort: CohortReference): Promise<(Member & KeyRecord)[]> {
+    const records = await this.records(cohort.recordIds)
+    requireKeysOf(
+      cohort,
+      records.map(({ blsKey }) => blsKey),
+    )
+    return records.map((record, index) => ({ ...record, index }))
   }
 
-  /** The members' BLS keys, in their order. What is remembered or signed under a cohort's hash is for these keys alone. */
-  keysOf({ recordIds, cohortHash: claimed }: Pick<Ritual, 'recordIds' | 'cohortHash'>): Promise<Uint8Array[]> {
-    return this.snapshot.share(`keys ${claimed} ${recordIds.join()}`, async () => {
-      const keys = Array.from(await this.registry.getBlsKeys([...recordIds]), (key) => getBytes(key))
-      if (hexlify(cohortHash(keys)) === claimed) return keys
-      throw new UnavailableError("The RPC shows members' keys that do not have the cohort's hash.")
+  /** The BLS keys of `members`, with the same check. They are a smaller answer than whole records. */
+  keysOf(cohort: CohortReference): Promise<Uint8Array[]> {
+    return this.snapshot.share(`keys ${cohort.cohortHash} ${cohort.recordIds.join()}`, async () => {
+      const keys = Array.from(await this.registry.getBlsKeys([...cohort.recordIds]), (key) => getBytes(key))
+      requireKeysOf(cohort, keys)
+      return keys
     })
   }
 
@@ -126,39 +145,60 @@ export class ChainView {
     return Number(await this.coordinator.ritualCount())
   }
 
-  // The three reads of every share request go without a contract object, whose making takes longer than the call.
+  /** One that does not exist has the state `none`. */
   ritual(id: number): Promise<Ritual> {
-    return this.snapshot.share(`ritual ${id}`, async () => ({
-      id,
-      ...decodeRitual(await this.#ask('getRitual', [id])),
-    }))
+    return this.snapshot.share(`ritual ${id}`, async () => {
+      const answer = await this.call(this.#callOf('getRitual', [id]))
+      const known = decodedRituals.get(answer)
+      if (known) return { ...known, id }
+      const [info] = COORDINATOR.decodeFunctionResult('getRitual', answer)
+      return decodedRituals.set(answer, ritualOf(id, info as ICoordinator.RitualInfoStructOutput))
+    })
   }
 
-  /** What a member of an active ritual makes its shares with. */
-  seat(ritualId: number, index: number): Promise<Seat> {
-    return this.snapshot.share(`seat ${ritualId} ${index}`, async () => {
-      try {
-        const answer = await this.#ask('getPublicShares', [ritualId, index, 1])
-        const [shares] = COORDINATOR.decodeFunctionResult('getPublicShares', answer)
-        return { index, encryptedShare: getBytes(shares as string).subarray(PUBLIC_SHARE_BYTES) }
-      } catch (error) {
-        const isTransferable = error instanceof RpcRejectionError && error.revertData?.startsWith(NEEDS_COHORT)
-        const seat = isTransferable ? (await this.cohortOf(ritualId)).seats[index] : undefined
-        if (!seat) throw error
-        return seat
-      }
-    })
+  /** Nothing for a posted ritual. */
+  termsOf(ritualId: number): Promise<DirectTerms | undefined> {
+    return this.snapshot.share(`terms ${ritualId}`, async () =>
+      directTermsOf(this.network, ritualId, await unlessMissing(this.coordinator.getTerms(ritualId))),
+    )
+  }
+
+  /** Who paid for a ritual's first term, and its length in seconds. */
+  async firstTermOf({ depositId }: Ritual): Promise<{ payer: string; duration: number }> {
+    const { payer, duration } = await this.escrow.getDeposit(depositId)
+    return { payer, duration: Number(duration) }
   }
 
   /** The serving cohort of a transferable ritual, with the τ that follows from its terms. */
   cohortOf(ritualId: number): Promise<ServingCohort> {
     return this.snapshot.share(`cohort ${ritualId}`, async () => {
-      const [cohort, direct] = await Promise.all([
-        readServingCohort(this.coordinator, ritualId),
-        this.termsOf(ritualId),
-      ])
-      const tau = direct?.tau ?? 0n
-      return { ...cohort, tau, seats: cohort.seats.map((seat) => ({ ...seat, tau })) }
+      const [info, direct] = await Promise.all([this.coordinator.getCohort(ritualId), this.termsOf(ritualId)])
+      return servingCohortOf(info, direct?.tau ?? 0n)
+    })
+  }
+
+  /** @param number 0 gives the ritual's first cohort. */
+  order(ritualId: number, number: number): Promise<OrderRecord> {
+    return readOrder(this.coordinator, ritualId, number)
+  }
+
+  /** The seats of `count` members from `start` on. There are none until the ritual is active. */
+  async seats(ritualId: number, start = 0, count = MAX_COHORT_SIZE): Promise<PublicSeat[]> {
+    try {
+      const answer = await this.call(this.#callOf('getPublicShares', [ritualId, start, count]))
+      return seatsIn(COORDINATOR.decodeFunctionResult('getPublicShares', answer)[0] as string, start)
+    } catch (error) {
+      if (!(error instanceof ContractError && error.errorName === 'CoordinatorSharesNeedCohort')) throw error
+      return (await this.cohortOf(ritualId)).seats.slice(start, start + count)
+    }
+  }
+
+  /** What a member of an active ritual makes its shares with. */
+  seat(ritualId: number, index: number): Promise<Seat> {
+    return this.snapshot.share(`seat ${ritualId} ${index}`, async () => {
+      const [seat] = await this.seats(ritualId, index, 1)
+      if (seat) return seat
+      throw new UnavailableError(`The RPC shows no share of member ${index} in ritual ${ritualId}.`)
     })
   }
 
@@ -169,56 +209,20 @@ export class ChainView {
     header: Uint8Array,
     gasLimit: number,
   ): Promise<boolean> {
-    const answer = await this.#ask('isEncryptionAuthorized', [ritualId, evidence, header], gasLimit)
+    const answer = await this.call({
+      ...this.#callOf('isEncryptionAuthorized', [ritualId, evidence, header]),
+      gasLimit,
+    })
     return COORDINATOR.decodeFunctionResult('isEncryptionAuthorized', answer)[0] as boolean
   }
 
-  #ask(method: string, args: readonly unknown[], gasLimit?: number): Promise<string> {
-    const data = (COORDINATOR as Interface).encodeFunctionData(method, args)
-    return this.snapshot.call({ to: this.network.contracts.Coordinator, data, gasLimit })
+  /** The reads of every share request go without a contract object, whose making takes longer than the call. */
+  #callOf(method: string, args: readonly unknown[]): { to: string; data: string } {
+    return { to: this.network.contracts.Coordinator, data: (COORDINATOR as Interface).encodeFunctionData(method, args) }
   }
 
-  // The factories' own `connect` parses the whole ABI each time, which costs more than a share.
-  #bind(name: keyof Network['contracts'], abi: Interface): BaseContract {
-    return new BaseContract(this.network.contracts[name], abi, this.snapshot)
+  #bind<Name extends keyof Contracts>(name: Name): Contracts[Name] {
+    const abi = (parsedAbis[name] ??= FACTORIES[name].createInterface())
+    return new BaseContract(this.network.contracts[name], abi, this) as Contracts[Name]
   }
-}
-
-/** The first release's contracts lack some functions. */
-function unlessMissing<Answer>(call: Promise<Answer>): Promise<Answer | undefined> {
-  return call.catch((error: unknown) => {
-    if (error instanceof RpcRejectionError && error.revertData === '0x') return undefined
-    throw error
-  })
-}
-
-// By the bytes that the chain answered, so it spares the decoding and never the read.
-const decoded = new Map<string, Omit<Ritual, 'id'>>()
-
-function decodeRitual(answer: string): Omit<Ritual, 'id'> {
-  const known = decoded.get(answer)
-  if (known) return known
-
-  const info = COORDINATOR.decodeFunctionResult('getRitual', answer)[0] as ICoordinator.RitualInfoStructOutput
-  const recordIds = Array.from(info.recordIds, Number)
-  const membersIn = (set: bigint): number[] => [...recordIds.keys()].filter((i) => (set >> BigInt(i)) & 1n)
-  const ritual = {
-    state: ritualStateOf(info.state),
-    authority: info.authority,
-    threshold: Number(info.threshold),
-    recordIds,
-    cohortHash: info.cohortHash,
-    initBlock: Number(info.initBlock),
-    initTimestamp: Number(info.initTimestamp),
-    dealingEnd: Number(info.dealingEnd),
-    aggregationDeadline: Number(info.aggregationDeadline),
-    endTimestamp: Number(info.endTimestamp),
-    depositId: Number(info.depositId),
-    dealt: membersIn(info.dealt),
-    convicted: membersIn(info.convicted),
-    publicKey: getBytes(info.publicKey),
-  }
-  if (decoded.size >= MAX_DECODED) decoded.clear()
-  decoded.set(answer, ritual)
-  return ritual
 }

@@ -47,10 +47,9 @@ export interface OrderRecord {
   readonly closed: boolean
 }
 
-/** It is one call, so it cannot straddle a handover. */
-export async function readServingCohort(coordinator: ICoordinator, ritualId: number): Promise<ServingCohort> {
-  const info = await coordinator.getCohort(ritualId)
-  const shift = { tau: info.tau, delta: info.delta === '0x' ? undefined : getBytes(info.delta) }
+/** @param tau As `directTermsOf` has computed it. The one in `info` is only the RPC's word. */
+export function servingCohortOf(info: Awaited<ReturnType<ICoordinator['getCohort']>>, tau: bigint): ServingCohort {
+  const shift = { tau, delta: info.delta === '0x' ? undefined : getBytes(info.delta) }
   return {
     ...shift,
     number: Number(info.number),
@@ -82,12 +81,13 @@ export async function readOrder(coordinator: ICoordinator, ritualId: number, num
   }
 }
 
-/** @param shares Each member's A_i ‖ Y_i from the first, as hex. */
-export function seatsIn(shares: string): PublicSeat[] {
+/** @param shares Each member's A_i ‖ Y_i from the one with index `first` on, as hex. */
+export function seatsIn(shares: string, first = 0): PublicSeat[] {
   const bytes = getBytes(shares)
-  return Array.from({ length: bytes.length / MEMBER_SIZE }, (_, index) => {
-    const both = fieldAt(bytes, MEMBER_SIZE, index)
-    return { index, publicShare: both.slice(0, G1.compressedSize), encryptedShare: both.slice(G1.compressedSize) }
+  return Array.from({ length: bytes.length / MEMBER_SIZE }, (_, at) => {
+    const both = fieldAt(bytes, MEMBER_SIZE, at)
+    const [publicShare, encryptedShare] = [both.slice(0, G1.compressedSize), both.slice(G1.compressedSize)]
+    return { index: first + at, publicShare, encryptedShare }
   })
 }
 

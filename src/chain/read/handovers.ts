@@ -1,6 +1,7 @@
+import type { INodeRegistry } from '../../../typechain-types/interfaces/INodeRegistry'
 import { inLanes } from '../../common/lists'
-import type { Chain } from '../chain'
-import { type HandoverState, type OrderRecord, readOrder, type ServingCohort } from './cohorts'
+import type { ChainView } from './chain-view'
+import type { HandoverState, OrderRecord, ServingCohort } from './cohorts'
 
 const READS_AT_ONCE = 8
 
@@ -24,23 +25,24 @@ export interface Handover {
 }
 
 /** Every cohort of a transferable ritual, by number. None until it has a key. */
-export async function readHandovers(chain: Chain, ritualId: number, serving: ServingCohort): Promise<Handover[]> {
+export async function readHandovers(view: ChainView, ritualId: number, serving: ServingCohort): Promise<Handover[]> {
   const handovers: Handover[] = []
   const numbers = serving.seats.length === 0 ? [] : [...Array(serving.orders + 1).keys()]
   await inLanes(numbers, READS_AT_ONCE, async (number) => {
-    handovers[number] = await describeOrder(chain, await readOrder(chain.contracts.Coordinator, ritualId, number))
+    handovers[number] = await describeOrder(view.registry, await view.order(ritualId, number))
   })
   return handovers
 }
 
-export async function describeOrder({ contracts }: Chain, order: OrderRecord): Promise<Handover> {
+/** A record's provider never changes, so `registry` may be at any block. */
+export async function describeOrder(registry: INodeRegistry, order: OrderRecord): Promise<Handover> {
   const { number, state, threshold, recordIds, duration, payer, depositId } = order
   return {
     number,
     state,
     mayHoldKey: state === 'due' || state === 'finished' || state === 'lapsed',
     threshold,
-    providers: Array.from(await contracts.NodeRegistry.getProviders([...recordIds])),
+    providers: Array.from(await registry.getProviders([...recordIds])),
     recordIds,
     dueAt: new Date(1000 * order.dueAt),
     lapsesAt: new Date(1000 * order.deadline),

@@ -1,13 +1,70 @@
-import type { Chain } from '../chain'
+// All that is done for the contracts of earlier releases, which lack some of today's views.
+import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import { ContractError } from '../errors'
-import { readBlock } from '../rpc/blocks'
+import type { ChainView } from './chain-view'
+import type { Renewal } from './renewal'
+import type { Ritual } from './ritual'
+import type { RosterParts } from './roster'
 
-/** Gives nothing in place of a view that the first release's contracts lack, and so revert on without a reason. */
+/** Gives nothing in place of a view that the contract lacks, and so reverts on without a reason. */
 export function unlessMissing<T>(view: Promise<T>): Promise<T | undefined> {
   return view.catch((error: unknown) => {
-    if (error instanceof ContractError && error.errorName === undefined) return undefined
+    if (error instanceof ContractError && error.data === '0x') return undefined
     throw error
   })
+}
+
+/** Times are Unix seconds, and zero for a key record that is not retired. */
+export interface Retirement {
+  readonly id: number
+  readonly retired: boolean
+  /** Before this time the record's stamp can convict, once. */
+  readonly liableUntil: number
+  /** The record takes part in renewals that end by this time. */
+  readonly backedUntil: number
+}
+
+/** The first release's NodeRegistry retires no record. */
+export async function readRetirements({ registry }: ChainView, recordIds: readonly number[]): Promise<Retirement[]> {
+  const retirements = await unlessMissing(registry.getRetirements([...recordIds]))
+  return recordIds.map((id, at) => {
+    const { throughId = 0n, liableUntil = 0n, backedUntil = 0n } = retirements?.[at] ?? {}
+    return { id, retired: throughId !== 0n, liableUntil: Number(liableUntil), backedUntil: Number(backedUntil) }
+  })
+}
+
+/** Contracts are upgraded one at a time, and a direct ritual needs three of them. */
+export async function hasDirectRituals({ coordinator, escrow, registry }: ChainView): Promise<boolean> {
+  const answers = await Promise.all([
+    unlessMissing(coordinator.getTerms(0)),
+    unlessMissing(escrow.heldUntil(0)),
+    unlessMissing(registry.getSigners([], 0)),
+  ])
+  return answers.every((answer) => answer !== undefined)
+}
+
+/** What `getRoster` gives, from a Coordinator that lacks it. */
+export async function readRosterPiecewise(view: ChainView, key: ICoordinator.PublicKeyStruct): Promise<RosterParts> {
+  const id = Number(await view.coordinator.getRitualIdFromPublicKey(key))
+  const [ritual, members, seats] = await Promise.all([
+    view.ritual(id),
+    view.ritual(id).then((ritual) => view.members(ritual)),
+    view.seats(id),
+  ])
+  // Only the seats of a transferable ritual have a τ, and its cohort has been read for them.
+  const cohort = seats[0]?.tau === undefined ? undefined : (await view.cohortOf(id)).number
+  return { ritual, members, seats, cohort }
+}
+
+/** The first release's Coordinator renews only an active ritual, and locks and pays the dealers that are still staked. */
+export async function olderRenewal({ registry, staking }: ChainView, ritual: Ritual): Promise<Omit<Renewal, 'now'>> {
+  const [providers, minimum] = await Promise.all([registry.getProviders([...ritual.recordIds]), staking.minimumStake()])
+  const stakes = await Promise.all(Array.from(providers, (provider) => staking.getProvider(provider)))
+  const staying = ritual.dealt.filter((index) => {
+    const { stake = 0n, withdrawableAt } = stakes[index] ?? {}
+    return !ritual.convicted.includes(index) && stake >= minimum && withdrawableAt === 0n
+  })
+  return { renewable: ritual.state === 'active', staying }
 }
 
 /**
@@ -15,25 +72,24 @@ export function unlessMissing<T>(view: Promise<T>): Promise<T | undefined> {
  * release's has no retired records either.
  */
 export async function olderPenaltyFor(
-  chain: Chain,
+  view: ChainView,
   recordId: number,
   provider: string,
 ): Promise<{ penalty: bigint; reward: bigint }> {
-  const { Adjudicator, NodeRegistry, Staking } = chain.contracts
-  const [faults, basePenalty, rewardBps, { stake }, retiredPenalty, retirements, head] = await Promise.all([
-    Adjudicator.faultCountOf(provider),
-    Adjudicator.basePenalty(),
-    Adjudicator.rewardBps(),
-    Staking.getProvider(provider),
-    unlessMissing(Adjudicator.retiredPenalty()),
-    unlessMissing(NodeRegistry.getRetirements([recordId])),
-    chain.read(() => readBlock(chain.rpc, 'latest')),
+  const { adjudicator, staking } = view
+  const [faults, basePenalty, rewardBps, { stake }, retiredPenalty, [retirement]] = await Promise.all([
+    adjudicator.faultCountOf(provider),
+    adjudicator.basePenalty(),
+    adjudicator.rewardBps(),
+    staking.getProvider(provider),
+    unlessMissing(adjudicator.retiredPenalty()),
+    readRetirements(view, [recordId]),
   ])
-  const liableUntil = retiredPenalty === undefined ? 0n : (retirements?.[0]?.liableUntil ?? 0n)
-  if (liableUntil !== 0n && liableUntil <= head.timestamp) return { penalty: 0n, reward: 0n }
+  const liableUntil = retiredPenalty === undefined ? 0 : (retirement?.liableUntil ?? 0)
+  if (liableUntil !== 0 && liableUntil <= view.block.timestamp) return { penalty: 0n, reward: 0n }
 
   const upToStake = (amount: bigint): bigint => (amount < stake ? amount : stake)
   const ordinary = upToStake((faults + 1n) * basePenalty)
-  const floor = liableUntil === 0n ? 0n : upToStake(retiredPenalty ?? 0n)
+  const floor = liableUntil === 0 ? 0n : upToStake(retiredPenalty ?? 0n)
   return { penalty: ordinary > floor ? ordinary : floor, reward: (ordinary * rewardBps) / 10_000n }
 }

@@ -1,5 +1,6 @@
 import { AbiCoder, keccak256, ZeroAddress, type BytesLike, type TypedDataField } from 'ethers'
 import type { IPolicyManager } from '../../../typechain-types/interfaces/IPolicyManager'
+import { indicesIn } from './members'
 
 /** The newest grant under a policy id, as PolicyManager holds it. Keys are hex, and need not be points. */
 export interface PolicyRecord {
@@ -47,6 +48,7 @@ export function policyIdOf(aliceVerifyingKey: BytesLike, bobVerifyingKey: BytesL
 export async function readPolicy(manager: IPolicyManager, id: string): Promise<PolicyRecord | undefined> {
   const { grant, live, revoked, revokedNodes, nonce, depositId } = await manager.getPolicy(id)
   if (grant.owner === ZeroAddress) return undefined
+  const revokedIndices = indicesIn(revokedNodes)
   return {
     id,
     state: live ? 'live' : revoked ? 'revoked' : 'expired',
@@ -59,7 +61,7 @@ export async function readPolicy(manager: IPolicyManager, id: string): Promise<P
     precursor: grant.precursor,
     seats: Array.from(grant.recordIds, (recordId, index) => ({
       recordId: Number(recordId),
-      revoked: ((revokedNodes >> BigInt(index)) & 1n) === 1n,
+      revoked: revokedIndices.includes(index),
     })),
     threshold: Number(grant.threshold),
     endTimestamp: Number(grant.endTimestamp),

@@ -4,7 +4,8 @@ import type { Rpc, SendOptions } from '../rpc/rpc'
 import { gasLimitFor, suggestedTip } from '../send/broadcast'
 
 /**
- * A chain at one block, named by its hash, so that neither a reorganization nor a change of RPC can mix two states.
+ * A chain at one block, which by default is named by its hash, so that neither a reorganization nor a change of RPC
+ * can mix two states.
  * It is also a runner for contract bindings, and unlike an ethers provider it never follows a CCIP-read URL.
  */
 export class Snapshot implements ContractRunner {
@@ -14,6 +15,7 @@ export class Snapshot implements ContractRunner {
   constructor(
     private readonly rpc: Rpc,
     readonly block: Block,
+    private readonly namedBy: 'hash' | 'number' = 'hash',
   ) {}
 
   /** Does `read` once for all who hold this snapshot. */
@@ -23,10 +25,9 @@ export class Snapshot implements ContractRunner {
     return reading
   }
 
-  /** @param gasLimit Given for a stranger's contract. */
-  async call({ to, data, gasLimit }: Pick<TransactionRequest, 'to' | 'data' | 'gasLimit'>): Promise<string> {
-    const gas = gasLimit ? toQuantity(gasLimit) : undefined
-    return parseData(await this.#read('eth_call', { to, data, gas }, { isSuspect: gas !== undefined }))
+  /** @param request Has a `gasLimit` if it runs a stranger's contract. */
+  async call(request: TransactionRequest): Promise<string> {
+    return parseData(await this.#read('eth_call', callParameterOf(request), { isSuspect: Boolean(request.gasLimit) }))
   }
 
   /** @param block Another block than this one, as JSON-RPC names it. It is no fault of a URL not to have that. */
@@ -54,7 +55,13 @@ export class Snapshot implements ContractRunner {
   }
 
   #read(method: string, subject: unknown, options?: SendOptions, block?: unknown): Promise<unknown> {
-    const params = [subject, block ?? { blockHash: this.block.hash }]
+    const own = this.namedBy === 'hash' ? { blockHash: this.block.hash } : toQuantity(this.block.number)
+    const params = [subject, block ?? own]
     return this.share(method + JSON.stringify(params), () => this.rpc.send(method, params, options))
   }
+}
+
+/** A call as JSON-RPC takes it. */
+export function callParameterOf({ from, to, data, gasLimit }: TransactionRequest): object {
+  return { ...(from && { from }), to, data, ...(gasLimit ? { gas: toQuantity(gasLimit) } : {}) }
 }

@@ -1,102 +1,114 @@
 import { toQuantity } from 'ethers'
+import { Backoff } from '../../common/async/backoff'
+import { UnavailableError } from '../../common/errors'
 import { PATIENCE_MS } from './failover'
-import { RpcRejectionError, RpcUnavailableError } from './faults'
+import { RpcUnavailableError } from './faults'
+import { parseBlock } from './replies'
 import type { Rpc, SendOptions } from './rpc'
 
 /** Methods that read state, and take their block second. */
 const STATE_READS = /^eth_(call|estimateGas|getBalance|getCode|getTransactionCount)$/
-/** A client that has read nothing for this long need not fear a lag, and saves the extra call. */
+/** A client that has read nothing for this long need not fear a lag. */
 const IDLE_MS = 60_000
 const LONGEST_LAG_MS = 30_000
+/** How long a server gets to catch up with a block that another one behind the same URL has shown. */
+const CATCHING_UP_MS = 4 * PATIENCE_MS
 
-interface Mined {
-  readonly hash: string
-  readonly block: number
+/** How far a client has seen the chain go. It is empty until the first receipt. */
+export interface Progress {
+  receipt?: { readonly hash: string; readonly block: number } | undefined
+  /** The highest block since then. A receipt does not tell its time. */
+  newest?: { readonly number: number; readonly timestamp?: number }
+  usedAt?: number
 }
 
 /**
  * Never reads a state from before a receipt that it has seen. Behind a load balancer each call may reach another
- * server, so waiting for the head would not do: from a receipt on, reads name their block, and a server that lacks it
+ * server, so waiting for the head once would not do: a read has to name its block, and a server that lacks the block
  * fails and is asked again.
  */
 export class CaughtUpRpc implements Rpc {
-  #mined: Mined | undefined
-  #newest = 0
-  #usedAt = -Infinity
-
-  constructor(private readonly rpc: Rpc) {}
+  constructor(
+    private readonly rpc: Rpc,
+    private readonly progress: Progress,
+  ) {}
 
   async send(method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown> {
-    const at = method === 'eth_getBlockByNumber' ? 0 : STATE_READS.test(method) ? 1 : -1
-    const tag = at < 0 ? undefined : (params[at] ?? 'latest')
-    const asked = (): Promise<unknown> => this.rpc.send(method, params, options)
-    const named = (block: number, patienceMs: number): Promise<unknown> => {
-      const pinned = Object.assign([...params], { [at]: toQuantity(block) })
-      return this.rpc.send(method, pinned, { ...options, patienceMs, mustExist: true })
+    const block = STATE_READS.test(method) ? (params[1] ?? 'latest') : undefined
+    if (block !== undefined && block !== 'latest' && block !== 'pending') {
+      return this.rpc.send(method, params, { patienceMs: CATCHING_UP_MS, ...options })
     }
-
-    if (performance.now() - this.#usedAt < IDLE_MS) {
-      if (method === 'eth_blockNumber') return toQuantity(Math.max(await this.#head(), this.#newest))
-      if (tag === 'latest') return this.#readNewest(named, asked)
-      if (tag === 'pending' && method === 'eth_getTransactionCount') {
-        const counts = await Promise.all([asked(), this.#readNewest(named, asked)])
-        return toQuantity(Math.max(...counts.map(Number)))
+    if (this.#fearsLag()) {
+      if (method === 'eth_blockNumber') return toQuantity(parseBlock(await this.#head()).number)
+      if (method === 'eth_getBlockByNumber' && params[0] === 'latest') return this.#head(params[1])
+      if (block === 'latest') return this.#readNewest(method, params[0], options)
+      if (block === 'pending' && method === 'eth_getTransactionCount') {
+        const counts = [this.rpc.send(method, params, options), this.#readNewest(method, params[0], options)]
+        return toQuantity(Math.max(...(await Promise.all(counts)).map(Number)))
       }
     }
-    const result = await asked()
-    if (method === 'eth_getTransactionReceipt') this.#note(String(params[0]), result)
+    const result = await this.rpc.send(method, params, options)
+    if (method === 'eth_getTransactionReceipt') this.#note(String(params[0]), blockOf(result))
     return result
   }
 
-  #note(hash: string, receipt: unknown): void {
-    const block = blockOf(receipt)
-    if (block === 0) return
-    if (block >= (this.#mined?.block ?? 0)) this.#mined = { hash, block }
-    this.#newest = Math.max(this.#newest, block)
-    this.#usedAt = performance.now()
+  #fearsLag(): boolean {
+    const isInUse = performance.now() - (this.progress.usedAt ?? -Infinity) < IDLE_MS
+    if (isInUse) this.progress.usedAt = performance.now()
+    return isInUse
   }
 
-  async #readNewest(
-    named: (block: number, patienceMs: number) => Promise<unknown>,
-    asked: () => Promise<unknown>,
-  ): Promise<unknown> {
-    const deadline = (this.#usedAt = performance.now()) + LONGEST_LAG_MS
+  #note(hash: string, block: number): void {
+    if (block === 0) return
+    const { progress } = this
+    if (block >= (progress.receipt?.block ?? 0)) progress.receipt = { hash, block }
+    if (block > (progress.newest?.number ?? 0)) progress.newest = { number: block }
+    progress.usedAt = performance.now()
+  }
+
+  async #readNewest(method: string, subject: unknown, options?: SendOptions): Promise<unknown> {
+    const { number } = parseBlock(await this.#head())
+    try {
+      return await this.rpc.send(method, [subject, toQuantity(number)], { ...options, patienceMs: 2 * PATIENCE_MS })
+    } catch (error) {
+      if (!(error instanceof RpcUnavailableError && error.faults.some(({ kind }) => kind === 'error'))) throw error
+      // The endpoint has had the block for seconds, so it may be one that takes no block in this method.
+      return this.rpc.send(method, method === 'eth_estimateGas' ? [subject] : [subject, 'latest'], options)
+    }
+  }
+
+  /** Waits for a head that is no lower than what has been seen, unless those blocks were undone. */
+  async #head(withTransactions: unknown = false): Promise<unknown> {
+    const { progress } = this
+    const backoff = new Backoff({ firstMs: 25, longestMs: PATIENCE_MS / 4, timeoutMs: LONGEST_LAG_MS })
+    const [wanted, since] = [progress.newest?.number ?? 0, performance.now()]
     for (;;) {
-      const head = await this.#head()
-      const block = (this.#newest = Math.max(head, this.#newest))
-      try {
-        return await named(block, head < block ? PATIENCE_MS : 2 * PATIENCE_MS)
-      } catch (error) {
-        if (!mayBeLag(error)) throw error
-        // The endpoint has had the block for seconds, so it may be one that takes no block in this method.
-        if (head >= block) return await asked()
-        if (!(await this.#isAwaited(head))) this.#newest = 0
-        else if (performance.now() > deadline) throw error
+      const reply = await this.rpc.send('eth_getBlockByNumber', ['latest', withTransactions], { mustExist: true })
+      const head = parseBlock(reply)
+      const isUndone = head.number < wanted && performance.now() - since > PATIENCE_MS && !(await this.#isAwaited(head))
+      if (isUndone || head.number >= (progress.newest?.number ?? 0)) progress.newest = head
+      if (isUndone || head.number >= wanted) return reply
+      if (!(await backoff.wait())) {
+        throw new UnavailableError(`The RPC lags: its newest block is ${head.number}, and it has shown ${wanted}.`, {
+          remedy: 'Try again later, or use another RPC endpoint.',
+        })
       }
     }
   }
 
   /** Whether our receipt is from a block above `head`, and stands. If not, blocks were undone and will not come. */
-  async #isAwaited(head: number): Promise<boolean> {
-    if (!this.#mined || this.#mined.block <= head) return false
-    const receipt = await this.rpc
-      .send('eth_getTransactionReceipt', [this.#mined.hash], { mustExist: true, patienceMs: PATIENCE_MS / 4 })
+  async #isAwaited(head: { readonly number: number }): Promise<boolean> {
+    const { receipt } = this.progress
+    if (!receipt || receipt.block <= head.number) return false
+    const again = await this.rpc
+      .send('eth_getTransactionReceipt', [receipt.hash], { mustExist: true, patienceMs: PATIENCE_MS / 4 })
       .catch(() => null)
-    if (blockOf(receipt) > head) return true
-    this.#mined = undefined
+    if (blockOf(again) > head.number) return true
+    if (this.progress.receipt === receipt) this.progress.receipt = undefined
     return false
-  }
-
-  async #head(): Promise<number> {
-    return Number(await this.rpc.send('eth_blockNumber', [])) || 0
   }
 }
 
 function blockOf(receipt: unknown): number {
   return Number((receipt as { blockNumber?: unknown } | null)?.blockNumber) || 0
-}
-
-function mayBeLag(error: unknown): boolean {
-  if (error instanceof RpcRejectionError) return error.revertData === undefined
-  return error instanceof RpcUnavailableError && error.faults.some(({ kind }) => kind === 'passing')
 }

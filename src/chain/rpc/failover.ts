@@ -1,4 +1,5 @@
 import { pause } from '../../common/async/waiting'
+import { explainRevert } from '../reverts'
 import { EndpointFault, RpcRejectionError, RpcUnavailableError } from './faults'
 import type { Endpoint, SendOptions } from './rpc'
 
@@ -14,6 +15,7 @@ const LOOK_UPS = /^eth_get(BlockBy|TransactionBy|TransactionReceipt)/
 export interface FailoverSettings {
   /** Starts the message of an error, such as "The node cannot read chain 1". */
   readonly failure: string
+  readonly remedy?: string
   /** For how long in all a request may wait for a rate limit to end. */
   readonly rateLimitPatienceMs: number
   /** Ends the pauses between tries. */
@@ -30,7 +32,10 @@ interface Route<E> {
   rest: { readonly fault: EndpointFault; readonly until: number } | undefined
 }
 
-/** Asks endpoints in turn until one gives a result or a revert, and goes round again while a fault may pass. */
+/**
+ * Asks endpoints in turn until one gives a result or a revert, and goes round again while a fault may pass. A revert is
+ * thrown as a `ContractError`.
+ */
 export class Failover<E> {
   readonly #routes: readonly Route<E>[]
 
@@ -57,7 +62,7 @@ export class Failover<E> {
           if (!(error instanceof EndpointFault)) throw error
           if (error.kind === 'revert') {
             this.#judge(faults, { route, isSuspect })
-            throw this.#errorOf([error], error.message)
+            throw explainRevert(error.details.revertData ?? '0x', error.details.answer?.message)
           }
           faults.set(route, error)
         }
@@ -110,10 +115,11 @@ export class Failover<E> {
 
   #errorOf(faults: readonly EndpointFault[], reasons: string): RpcUnavailableError {
     const message = `${this.settings.failure}. ${reasons.charAt(0).toUpperCase()}${reasons.slice(1)}.`
-    const { answer, revertData } = faults.find(({ details }) => details.answer)?.details ?? {}
+    const { answer } = faults.find(({ details }) => details.answer)?.details ?? {}
+    const { remedy } = this.settings
     return answer
-      ? new RpcRejectionError(message, faults, answer, revertData)
-      : new RpcUnavailableError(message, faults)
+      ? new RpcRejectionError(message, faults, answer, { remedy })
+      : new RpcUnavailableError(message, faults, { remedy })
   }
 }
 

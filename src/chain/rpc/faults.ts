@@ -1,4 +1,4 @@
-import { UnavailableError } from '../../common/errors'
+import { type ErrorDetails, UnavailableError } from '../../common/errors'
 
 const METHOD_NOT_FOUND = -32601
 /** Older Nethermind has this code for whatever the EVM does, and the reason in `data`. */
@@ -51,30 +51,27 @@ export class EndpointFault extends Error {
 
 /** None of a chain's endpoints gave a result. */
 export class RpcUnavailableError extends UnavailableError {
-  override readonly name: string = 'RpcUnavailableError'
   readonly code = 'rpc-unavailable'
 
   /** @param faults Of each endpoint, in the order of the configuration. */
   constructor(
     message: string,
     readonly faults: readonly EndpointFault[],
+    details?: ErrorDetails,
   ) {
-    super(message)
+    super(message, details)
   }
 }
 
-/** The call reverted, or else no endpoint gave a result and at least one gave a JSON-RPC error. */
+/** No endpoint gave a result, and at least one gave a JSON-RPC error that is no revert. */
 export class RpcRejectionError extends RpcUnavailableError {
-  override readonly name: string = 'RpcRejectionError'
-
-  /** @param revertData Set if the EVM failed. */
   constructor(
     message: string,
     faults: readonly EndpointFault[],
     readonly answer: JsonRpcError,
-    readonly revertData?: string,
+    details?: ErrorDetails,
   ) {
-    super(message, faults)
+    super(message, faults, details)
   }
 }
 

@@ -1,5 +1,5 @@
 import { InvalidInputError, messageOf } from '../../common/errors'
-import { isWalletRejection, revertDataOf, rpcErrorIn } from '../errors'
+import { isWalletRejection, revertDataOf, rpcErrorIn, WalletRejectedError } from '../errors'
 import type { Eip1193Provider } from '../send/account'
 import { type EthersProvider, requestThrough } from './ethers-adapter'
 import { EndpointFault, faultOf } from './faults'
@@ -34,10 +34,10 @@ function askerOf(provider: AnyProvider): Endpoint['send'] {
   })
 }
 
-function faultIn(method: string, error: unknown): EndpointFault {
+function faultIn(method: string, error: unknown): EndpointFault | WalletRejectedError {
   const answer = rpcErrorIn(error) as { code: number; message: string; data?: unknown } | undefined
   const message = (answer?.message ?? messageOf(error)).replace(/\w+:\/\/\S+/g, '<URL>')
-  if (isWalletRejection(error)) return new EndpointFault('refused', message, { answer: { code: 4001, message } })
+  if (isWalletRejection(error)) return new WalletRejectedError()
   const data = revertDataOf(error)
   if (data !== undefined) return faultOf(method, { code: 3, message, data })
   // A library has its own retries for an endpoint that gives no answer.

@@ -1,78 +1,117 @@
-import { BrowserProvider, type JsonRpcApiProvider, Network as EthersNetwork } from 'ethers'
-import { NO_ANSWER, rpcErrorIn } from '../errors'
+import { JsonRpcApiProvider, Network as EthersNetwork } from 'ethers'
+import { WrongChainError } from '../errors'
 import type { Network } from '../network'
-import { CaughtUpRpc } from './caught-up'
+import { broadcast } from '../send/broadcast'
+import { CaughtUpRpc, type Progress } from './caught-up'
 import { Failover, resultOf } from './failover'
-import { RpcRejectionError, RpcUnavailableError } from './faults'
+import { EndpointFault } from './faults'
 import { type AnyProvider, endpointOf } from './given-endpoint'
 import { HttpEndpoint } from './http-endpoint'
 import type { Endpoint, Rpc } from './rpc'
-import { broadcast } from '../send/broadcast'
 
 export type { AnyProvider }
 
+type Urls = Pick<Network, 'chainId' | 'rpcUrl' | 'rpcUrls'>
+
 const RPC_TIMEOUT_MS = 20_000
-const INTERNAL_ERROR = -32603
-/** Anything else may prompt a user, send a second transaction or change a development chain. */
-const REPEATABLE = /^eth_(get|call$|estimateGas|blockNumber|chainId|gasPrice|maxPriority|feeHistory|sendRawTransaction)/
+/** Several URLs share the timeout, so that a silent one leaves time for the next. Each gets at least this much. */
+const SHORTEST_TIMEOUT_MS = 5_000
+const READS = /^eth_(get|call$|estimateGas|blockNumber|chainId|gasPrice|maxPriority|feeHistory)/
 
 /** All who were given one provider read each other's writes, as the steps of a deployment must. */
-const opened = new WeakMap<AnyProvider, { readonly chainId: number; readonly rpc: Rpc }>()
+const progressOf = new WeakMap<AnyProvider, Map<number, Progress>>()
 
-/** A client's way to its chain. It rides out rate limits and lag, and reads its own writes. */
-export function openRpc({ chainId, rpcUrl }: Pick<Network, 'chainId' | 'rpcUrl'>, given?: AnyProvider): Rpc {
-  if (!given) return rpcOver(new HttpEndpoint(rpcUrl, RPC_TIMEOUT_MS), chainId)
-  const known = opened.get(given)
-  const rpc = known?.chainId === chainId ? known.rpc : rpcOver(endpointOf(given), chainId)
-  opened.set(given, { chainId, rpc })
-  return rpc
+/** A client's way to its chain. It fails over, rides out rate limits and lag, and reads its own writes. */
+export function openRpc({ chainId, rpcUrl, rpcUrls = [] }: Urls, given?: AnyProvider): Rpc {
+  if (!given) {
+    const urls = [...new Set([rpcUrl, ...rpcUrls])]
+    const timeoutMs = Math.max(SHORTEST_TIMEOUT_MS, Math.floor(RPC_TIMEOUT_MS / urls.length))
+    const endpoints = urls.map((url) => onChain(chainId, new HttpEndpoint(url, timeoutMs)))
+    return new CaughtUpRpc(rpcOver(endpoints, chainId), {})
+  }
+  const rpc = rpcOver([onChain(chainId, endpointOf(given))], chainId)
+  const byChain = progressOf.get(given) ?? new Map<number, Progress>()
+  const progress = byChain.get(chainId) ?? {}
+  progressOf.set(given, byChain.set(chainId, progress))
+  return new CaughtUpRpc(rpc, progress)
 }
 
-function rpcOver(only: Endpoint, chainId: number): Rpc {
-  const failover = new Failover([only], {
+function rpcOver(endpoints: readonly Endpoint[], chainId: number): Rpc {
+  const failover = new Failover(endpoints, {
     failure: `Chain ${chainId} could not be read`,
+    remedy: 'Check the RPC URL, and that the chain is running.',
     rateLimitPatienceMs: RPC_TIMEOUT_MS,
   })
-  return new CaughtUpRpc({
+  return {
+    // Repeating anything else may prompt a user, send a second transaction or change a development chain.
     send: (method, params, options) =>
-      REPEATABLE.test(method)
+      READS.test(method) || method === 'eth_sendRawTransaction'
         ? failover.run((endpoint) => resultOf(endpoint, method, params, options), options)
         : failover.run((endpoint) => endpoint.send(method, params), { patienceMs: 0 }),
-  })
-}
-
-/** A provider that caches nothing and starts no timer, so that it shows the newest block and needs no closing. */
-export function providerOf(rpc: Rpc, chainId: number): JsonRpcApiProvider {
-  const request = ({ method, params = [] }: { method: string; params?: unknown }): Promise<unknown> => {
-    const list = params as unknown[]
-    const asking = method === 'eth_sendRawTransaction' ? broadcast(rpc, String(list[0])) : rpc.send(method, list)
-    return asking.catch(asJsonRpcError)
   }
-  // For a chain that it knows by its id, ethers would ask third parties about fees.
-  const chain = new EthersNetwork(`chain ${chainId}`, chainId)
-  return new BrowserProvider({ request }, chain, { staticNetwork: chain, cacheTimeout: -1 })
 }
 
-export function openProvider(network: Pick<Network, 'chainId' | 'rpcUrl'>, given?: AnyProvider): JsonRpcApiProvider {
+/** Passes on no answer until the endpoint has named the right chain. A read does not wait to be sent until then. */
+function onChain(chainId: number, endpoint: Endpoint): Endpoint {
+  let checking: Promise<void> | undefined
+  const check = async (): Promise<void> => {
+    try {
+      const actual = Number(await resultOf(endpoint, 'eth_chainId', []))
+      if (actual !== chainId) throw new WrongChainError('The RPC endpoint', actual, chainId)
+    } catch (error) {
+      checking = undefined
+      // Such an error is the endpoint's own, and no answer to the request that it is being checked for.
+      throw error instanceof EndpointFault && error.kind === 'error'
+        ? new EndpointFault('passing', error.message)
+        : error
+    }
+  }
+  return {
+    async send(method, params) {
+      if (method === 'eth_chainId') return endpoint.send(method, params)
+      const checked = (checking ??= check())
+      if (!READS.test(method)) await checked
+      const answer = endpoint.send(method, params)
+      await Promise.allSettled([checked, answer])
+      return checked.then(() => answer)
+    },
+  }
+}
+
+/**
+ * An `Rpc` as a provider of ethers. It caches nothing and starts no timer, so it shows the newest block and needs no
+ * closing. Its errors are those of the `Rpc`, which ethers never gets to reword.
+ */
+class RpcProvider extends JsonRpcApiProvider {
+  constructor(
+    private readonly rpc: Rpc,
+    chainId: number,
+  ) {
+    // For a chain that it knows by its id, ethers would ask third parties about fees.
+    const chain = new EthersNetwork(`chain ${chainId}`, chainId)
+    super(chain, { staticNetwork: chain, cacheTimeout: -1 })
+  }
+
+  override send(method: string, params: unknown[]): Promise<unknown> {
+    return method === 'eth_sendRawTransaction' ? broadcast(this.rpc, String(params[0])) : this.rpc.send(method, params)
+  }
+
+  /** Only the `send` that is replaced above would call this. */
+  _send(): never {
+    throw new TypeError('This provider sends no batches.')
+  }
+}
+
+export function providerOf(rpc: Rpc, chainId: number): JsonRpcApiProvider {
+  return new RpcProvider(rpc, chainId)
+}
+
+export function openProvider(network: Urls, given?: AnyProvider): JsonRpcApiProvider {
   return providerOf(openRpc(network, given), network.chainId)
 }
 
-/** For a chain in this process, whose first answer is its last. Errors come out as that chain threw them. */
-export function inProcessProvider(
-  chainId: number,
-  chain: { send(method: string, params: unknown[]): Promise<unknown> },
-): JsonRpcApiProvider {
-  return providerOf({ send: (method, params) => chain.send(method, [...params]) }, chainId)
-}
-
-// ethers keeps only `code`, `message` and `data` of an error.
-function asJsonRpcError(error: unknown): never {
-  if (!(error instanceof RpcUnavailableError)) throw rpcErrorIn(error) ?? error
-  if (!(error instanceof RpcRejectionError))
-    throw Object.assign(new Error(error.faults[0]?.message), { code: NO_ANSWER })
-  const { code, message, data } = error.answer
-  throw Object.assign(new Error(message), {
-    code: typeof code === 'number' ? code : INTERNAL_ERROR,
-    data: error.revertData === '0x' ? data : (error.revertData ?? data),
-  })
+/** For a chain in this process, whose first answer is its last. */
+export function inProcessProvider(chainId: number, chain: AnyProvider): JsonRpcApiProvider {
+  const rpc = rpcOver([endpointOf(chain)], chainId)
+  return providerOf({ send: (method, params) => rpc.send(method, params, { patienceMs: 0 }) }, chainId)
 }

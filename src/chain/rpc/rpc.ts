@@ -9,7 +9,10 @@ export interface SendOptions {
 
 /** A chain's JSON-RPC interface. */
 export interface Rpc {
-  /** @throws {RpcUnavailableError} */
+  /**
+   * @throws {ContractError} If a call or an estimate reverts.
+   * @throws {RpcUnavailableError} If no endpoint gives a result.
+   */
   send(method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown>
 }
 

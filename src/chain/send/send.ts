@@ -6,7 +6,7 @@ import { readBlock } from '../rpc/blocks'
 import type { Account, Call } from './account'
 import { gasLimitFor } from './broadcast'
 import { mined } from './mining'
-import { explainRevert } from './reverts'
+import { explainRevert } from '../reverts'
 
 /**
  * Sends a transaction and waits until it is mined. One that would revert never reaches the wallet.
@@ -21,12 +21,16 @@ export async function sendCall(
   // A transaction to an address without code would succeed, and a revocation would seem to be done.
   await chain.requireCode(call.to)
   const chosen = call.gasLimit
-  const [gas, head] = await chain.read((provider) =>
-    Promise.all([
-      chosen ? provider.call({ ...request, gasLimit: chosen }).then(() => chosen) : provider.estimateGas(request),
-      readBlock(chain.rpc, 'latest'),
-    ]),
-  )
+  const [gas, head] = await Promise.all([
+    chosen ? chain.call({ ...request, gasLimit: chosen }).then(() => chosen) : chain.provider.estimateGas(request),
+    readBlock(chain.rpc, 'latest'),
+  ]).catch((error: unknown) => {
+    throw failureOf(
+      error,
+      'The transaction could not be estimated',
+      'Check the RPC URL, and that the chain is running.',
+    )
+  })
   const gasLimit = chosen ?? gasLimitFor(gas, head.gasLimit)
   const hash = await account
     .send({ ...request, gasLimit, chainId: chain.network.chainId }, chain.provider)

@@ -105,11 +105,12 @@ async function change(
   printResult(options, { ...jsonOf(stake), ...exposureJson(exposure) }, table(rows))
 }
 
-async function readPosition({ contracts }: Chain, provider: string): Promise<[Stake, Exposure]> {
+async function readPosition(chain: Chain, provider: string): Promise<[Stake, Exposure]> {
+  const view = await chain.view()
   const [stake, limits, records] = await Promise.all([
-    readStake(contracts.Staking, provider),
-    readLockLimits(contracts, provider),
-    readKeyRecords(contracts, provider),
+    readStake(view.staking, provider),
+    readLockLimits(view, provider),
+    readKeyRecords(view, provider),
   ])
   return [stake, { limits, records }]
 }
@@ -118,7 +119,7 @@ function bond(operator: string, options: Options & { readonly retire?: boolean }
   return change(options, async (account, { chain }) => {
     await account.bond(operator)
     // Only now can the former operator register no more.
-    const records = await readKeyRecords(chain.contracts, account.address)
+    const records = await readKeyRecords(await chain.view(), account.address)
     const advice = retirementAdvice(records)
     if (advice === undefined) return
     if (options.retire) await retire(account, Math.max(...records.map(({ id }) => id)))
@@ -147,7 +148,7 @@ async function limit(options: Options & { readonly renewals?: number; readonly p
     })
   }
   await change(options, async (account, { chain }) => {
-    const { forRenewals, forPolicies } = await readLockLimits(chain.contracts, account.address)
+    const { forRenewals, forPolicies } = await readLockLimits(await chain.view(), account.address)
     await account.setLockLimits({ forRenewals: renewals ?? forRenewals, forPolicies: policies ?? forPolicies })
   })
 }

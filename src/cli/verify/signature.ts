@@ -69,7 +69,7 @@ async function check(options: Options): Promise<Verdict> {
   if (wallet === undefined) throw new InvalidInputError('Say who signed, with --verifying-key, --signer or --wallet.')
   if (network === undefined) throw new InvalidInputError('A contract wallet is asked on its chain: add --network.')
   const chain = new Chain(await loadNetwork(network))
-  return chain.read((provider) => verifyWalletSignature({ ...content, signature, signer: wallet }, provider))
+  return verifyWalletSignature({ ...content, signature, signer: wallet }, chain.provider)
 }
 
 async function contentOf({ message, messageFile, messageBytes, typedData, hash }: Options): Promise<SignedContent> {

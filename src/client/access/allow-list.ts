@@ -2,15 +2,8 @@ import { type TransactionReceipt, ZeroAddress } from 'ethers'
 import type { IEncryptorAllowList } from '../../../typechain-types/interfaces/IEncryptorAllowList'
 import { RefusedError } from '../../common/errors'
 import { toAddress, toNumber } from '../../common/input'
-import {
-  type Connection,
-  type FinalOption,
-  readPages,
-  requireSome,
-  toAddresses,
-  toFinal,
-  toRitualId,
-} from '../connection'
+import { readPages } from '../../common/lists'
+import { type Connection, type FinalOption, requireSome, toAddresses, toFinal, toRitualId } from '../connection'
 import { sendInBatches } from '../sending'
 import { readRitualInfo } from '../rituals/ritual'
 

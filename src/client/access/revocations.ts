@@ -1,5 +1,7 @@
-import type { TransactionReceipt } from 'ethers'
+import { hexlify, type TransactionReceipt } from 'ethers'
 import type { IRevocationRegistry } from '../../../typechain-types/interfaces/IRevocationRegistry'
+import { nowAfter } from '../../chain/read/renewal'
+import { readBlock } from '../../chain/rpc/blocks'
 import { InvalidInputError } from '../../common/errors'
 import { toAddress, toNumber } from '../../common/input'
 import { scopeOf } from '../../conditions/building/revocable'
@@ -203,16 +205,14 @@ export class Revocations {
 
   async #idsUnder(ritualId: number, ciphertexts: readonly (Uint8Array | string)[]): Promise<string[]> {
     const named = requireSome(toList(ciphertexts, 'Ciphertext').map(identifyCiphertext), 'ciphertexts')
-    const { publicKey } = await readRitualInfo(this.#connection.chain, ritualId)
+    const publicKey = hexlify((await readRitualInfo(this.#connection.chain, ritualId)).publicKey)
     const stray = named.find((each) => each.publicKey !== undefined && each.publicKey !== publicKey)
     if (stray) throw new InvalidInputError(`Ciphertext ${stray.id} was not encrypted under ritual ${ritualId}.`)
     return [...new Set(named.map(({ id }) => id))]
   }
 
-  /** A development chain may run ahead of this machine's clock, and one that mines on demand behind it. */
   async #now(): Promise<number> {
-    const block = await this.#connection.chain.read((provider) => provider.getBlock('latest'))
-    return Math.max(block?.timestamp ?? 0, Math.floor(Date.now() / 1000))
+    return nowAfter(await readBlock(this.#connection.chain.rpc, 'latest'))
   }
 }
 

@@ -1,10 +1,10 @@
+import type { Roster, SeatedMember } from '../../chain/read/roster'
 import { Pacer } from '../../common/async/pacer'
 import type { ReceiptDomain } from '../../common/receipts'
 import { pause, throwIfAborted } from '../../common/async/waiting'
 import type { Kit } from '../../threshold/kit'
 import type { KitRequest } from '../../wire/decryption'
 import type { SessionKey } from '../../threshold/session'
-import type { Member, Roster } from './directory'
 import { Poll } from './poll'
 import type { Rota } from './rota'
 import type { ShareCourier } from './share-courier'
@@ -63,7 +63,7 @@ export class Canvass {
   async #run(polls: readonly Poll[], sessionKey: SessionKey): Promise<void> {
     const { roster, courier, rota, timeoutMs, checkAll, signal } = this.options
     const order = rota.next(roster)
-    const countedOn = new Set<Member>()
+    const countedOn = new Set<SeatedMember>()
     const began = performance.now()
     const done = new AbortController()
     let alarm = new AbortController()
@@ -72,7 +72,7 @@ export class Canvass {
       ? began
       : began + Math.min(PATIENCE_MS + PATIENCE_PER_KIT_MS * (polls.length - 1), timeoutMs / 4)
 
-    const ask = async (member: Member, about: readonly Poll[]): Promise<void> => {
+    const ask = async (member: SeatedMember, about: readonly Poll[]): Promise<void> => {
       const questions = about.map((poll) => poll.questionFor(member, wake, done.signal))
       await courier.ask({ member, ritualId: roster.ritualId, sessionKey, signal: done.signal }, questions)
       if (about.length < polls.length || !about.some((poll) => poll.hasShareOf(member))) return
@@ -112,7 +112,7 @@ export class Canvass {
     }
   }
 
-  async #count(poll: Poll, countedOn: ReadonlySet<Member>): Promise<void> {
+  async #count(poll: Poll, countedOn: ReadonlySet<SeatedMember>): Promise<void> {
     await (poll.hasNews ? poll.count() : poll.close())
     if (poll.result) {
       this.#settledAt = performance.now()

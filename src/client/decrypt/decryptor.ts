@@ -1,4 +1,5 @@
 import { hexlify } from 'ethers'
+import type { Roster } from '../../chain/read/roster'
 import { UnavailableError } from '../../common/errors'
 import { toBytes, toNumber } from '../../common/input'
 import { evenChunksOf, groupsOf, inLanes, zip } from '../../common/lists'
@@ -24,7 +25,7 @@ import {
   readerOfOneCall,
 } from '../sign-in/credentials'
 import type { Identity } from '../sign-in/identity'
-import { Directory, type Roster } from './directory'
+import { Directory } from './directory'
 import { Rota } from './rota'
 import { ShareCourier } from './share-courier'
 import type { DecryptionReport } from './tally'

@@ -1,8 +1,8 @@
+import type { Roster } from '../../chain/read/roster'
 import { UnavailableError } from '../../common/errors'
 import { zip } from '../../common/lists'
 import type { SessionKey } from '../../threshold/session'
 import { Canvass, type CanvassOptions, type Inquiry } from './canvass'
-import type { Roster } from './directory'
 import type { DecryptionReport } from './tally'
 import { RitualNotActiveError } from '../errors'
 

@@ -1,6 +1,6 @@
+import type { Roster, SeatedMember } from '../../chain/read/roster'
 import type { KitRequest } from '../../wire/decryption'
 import { NodeError } from '../../wire/node-request'
-import type { Member, Roster } from './directory'
 import type { Question } from './share-courier'
 import type { DecryptionReport, Tally } from './tally'
 
@@ -14,9 +14,9 @@ export class Poll {
   hasNews = false
   /** When to stop waiting for reasons. */
   closesAt = Infinity
-  readonly #asked = new Set<Member>()
+  readonly #asked = new Set<SeatedMember>()
   /** With its refusal, for a node that is at a limit. */
-  readonly #awaited = new Map<Member, NodeError | undefined>()
+  readonly #awaited = new Map<SeatedMember, NodeError | undefined>()
 
   constructor(
     private readonly request: KitRequest,
@@ -32,16 +32,16 @@ export class Poll {
     return this.tally.shareCount + onTheirWay < Math.max(threshold, this.tally.failureCount)
   }
 
-  hasAsked(member: Member): boolean {
+  hasAsked(member: SeatedMember): boolean {
     return this.#asked.has(member)
   }
 
-  hasFailed(member: Member): boolean {
+  hasFailed(member: SeatedMember): boolean {
     return this.tally.hasFailed(member)
   }
 
   /** Whether the node has answered with anything but a failure. */
-  hasShareOf(member: Member): boolean {
+  hasShareOf(member: SeatedMember): boolean {
     return this.#asked.has(member) && !this.#awaited.has(member) && !this.tally.hasFailed(member)
   }
 
@@ -49,7 +49,7 @@ export class Poll {
    * @param onNews Called whenever the node has said something.
    * @param ended What a request says once this has cut it off is no answer.
    */
-  questionFor(member: Member, onNews: () => void, ended: AbortSignal): Question {
+  questionFor(member: SeatedMember, onNews: () => void, ended: AbortSignal): Question {
     this.#asked.add(member)
     this.#awaited.set(member, undefined)
     const isOpen = (): boolean => this.#awaited.has(member) && !this.result && !ended.aborted

@@ -1,4 +1,4 @@
-import type { Member, Roster } from './directory'
+import type { Roster, SeatedMember } from '../../chain/read/roster'
 
 const BENCHED_MS = 60_000
 
@@ -8,7 +8,7 @@ export class Rota {
   // Readers who decrypt once must not all start with the same nodes.
   #turn = Math.floor(Math.random() * 2 ** 20)
 
-  next({ members, threshold }: Roster): Member[] {
+  next({ members, threshold }: Roster): SeatedMember[] {
     const now = performance.now()
     const benched = members.filter(({ provider }) => now - (this.#benchedAt.get(provider) ?? -Infinity) < BENCHED_MS)
     const others = members.filter((member) => !benched.includes(member))

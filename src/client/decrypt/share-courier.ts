@@ -1,3 +1,4 @@
+import type { SeatedMember } from '../../chain/read/roster'
 import { inLanes, zip } from '../../common/lists'
 import { pause } from '../../common/async/waiting'
 import { DETAILED_VERDICTS, MAX_BATCH_RESPONSE_SIZE, openVerdicts, sealBatch, type Verdict } from '../../wire/batch'
@@ -6,7 +7,6 @@ import { shareInReceipt } from '../../threshold/receipt'
 import type { Session, SessionKey } from '../../threshold/session'
 import { type BareShare, decodeShare } from '../../threshold/share'
 import { type Fetch, NodeError, nodeRefusal, postToNode } from '../../wire/node-request'
-import type { Member } from './directory'
 
 /** What nodes ask for in `Retry-After`. */
 const RETRY_MS = 1000
@@ -29,7 +29,7 @@ export interface Question {
 }
 
 export interface Errand {
-  readonly member: Member
+  readonly member: SeatedMember
   readonly ritualId: number
   readonly sessionKey: SessionKey
   readonly signal: AbortSignal

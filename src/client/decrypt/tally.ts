@@ -1,3 +1,4 @@
+import type { Roster, SeatedMember } from '../../chain/read/roster'
 import { InvalidInputError, messageOf } from '../../common/errors'
 import type { ReceiptDomain } from '../../common/receipts'
 import { openKit } from '../../threshold/encryption'
@@ -7,7 +8,6 @@ import { findDerivedFault, findShareFault, type MemberShare } from '../../thresh
 import { type Evidence, shareEvidence } from '../../verify/evidence'
 import { NodeError } from '../../wire/node-request'
 import { DecryptionError, evidenceIn, kindOf, nodeFailure, type NodeFailure } from '../errors'
-import type { Member, Roster } from './directory'
 
 /** A message, and how the nodes did. */
 export interface DecryptionReport {
@@ -21,15 +21,15 @@ export interface DecryptionReport {
   readonly evidence: readonly Evidence[]
 }
 
-export type Answer = Member & MemberShare
+export type Answer = SeatedMember & MemberShare
 
 /** Counts the answers of one decryption. Checking a share costs more than using it, so it checks only when it must. */
 export class Tally {
   readonly #unchecked: Answer[] = []
   readonly #right: Answer[] = []
-  readonly #failures = new Map<Member['index'], NodeFailure>()
+  readonly #failures = new Map<SeatedMember['index'], NodeFailure>()
   /** Nodes whose share is usable, and whose answer is not in order all the same. */
-  readonly #flaws = new Map<Member['index'], NodeFailure>()
+  readonly #flaws = new Map<SeatedMember['index'], NodeFailure>()
   #isSuspicious = false
 
   constructor(
@@ -53,7 +53,7 @@ export class Tally {
     return this.#failures.size
   }
 
-  hasFailed({ index }: Member): boolean {
+  hasFailed({ index }: SeatedMember): boolean {
     return this.#failures.has(index)
   }
 
@@ -61,7 +61,7 @@ export class Tally {
     this.#unchecked.push(answer)
   }
 
-  fail(member: Member, error: unknown): void {
+  fail(member: SeatedMember, error: unknown): void {
     this.#failures.set(member.index, nodeFailure(member, error))
   }
 

@@ -1,4 +1,4 @@
-import { getBytes, hexlify } from 'ethers'
+import { hexlify } from 'ethers'
 import { MissingContractError } from '../../chain/errors'
 import { Account, type AnySigner } from '../../chain/send/account'
 import { InvalidInputError, RefusedError, requireObject } from '../../common/errors'
@@ -143,15 +143,15 @@ async function targetOf(connection: Connection, ritualId: number, expectedKey: s
     readActiveRitualInfo(connection.chain, ritualId),
     contracts.RevocationRegistry.isRitualRevoked(ritualId),
   ])
-  if (expectedKey !== undefined && expectedKey !== ritual.publicKey) {
+  if (expectedKey !== undefined && expectedKey !== hexlify(ritual.publicKey)) {
     throw new RefusedError(`The chain names another key for ritual ${ritualId} than the one that was expected.`, {
       remedy:
         "Check the ritual's id, its key and the network. If all three are right, the RPC service lies: use another.",
     })
   }
   if (isRevoked) throw new RefusedError(`Ritual ${ritualId} has been revoked.`, ONLY_THE_AUTHORITY)
-  await connection.terms.look(ritualId, ritual)
-  const publicKey = getBytes(ritual.publicKey)
+  await connection.terms.look(ritual)
+  const { publicKey } = ritual
   if (ritual.authorizer === network.contracts.OpenAuthorizer) return { publicKey, authorize: undefined }
 
   connection.requireSigner()

@@ -35,7 +35,7 @@ export class Ledger {
     return this.#inTurn(async () => {
       const { chain, account } = this.connection
       const { chainId, contracts } = chain.network
-      const [earlier, head] = await Promise.all([this.find(terms.id), chain.read((rpc) => rpc.getBlock('latest'))])
+      const [earlier, head] = await Promise.all([this.find(terms.id), chain.provider.getBlock('latest')])
       // The id is about to name another deposit, and what is left in this one would be hard to find.
       if (earlier && earlier.state !== 'live') await this.#collect(earlier)
 

@@ -1,7 +1,7 @@
 import { concatBytes } from '@noble/hashes/utils.js'
 import { getBytes } from 'ethers'
 import type { Chain } from '../../chain/chain'
-import { urlIn } from '../../chain/read/node-url'
+import { keyRecordOf } from '../../chain/read/members'
 import type { PolicyRecord } from '../../chain/read/policies'
 import { write, type Brand } from '../../common/envelope'
 import type { PolicyDomain, GrantPart } from '../../wire/policies'
@@ -45,13 +45,7 @@ export interface ProxyRecord {
 
 export async function readProxies(chain: Chain, recordIds: readonly (number | bigint)[]): Promise<ProxyRecord[]> {
   const records = await chain.contracts.NodeRegistry.getRecords([...recordIds])
-  return Array.from(records, (record) => ({
-    provider: record.provider,
-    recordId: Number(record.id),
-    url: urlIn(record),
-    encryptingKey: record.publicKeys.encryptingKey,
-    stamp: record.publicKeys.stamp,
-  }))
+  return Array.from(records, keyRecordOf)
 }
 
 export function proxiesOf(chain: Chain, { seats }: PolicyRecord): Promise<ProxyRecord[]> {

@@ -1,4 +1,3 @@
-import { getBytes } from 'ethers'
 import type { Chain } from '../../chain/chain'
 import { STATE_PHRASES } from '../../chain/read/ritual-state'
 import { toNumber } from '../../common/input'
@@ -57,14 +56,14 @@ export async function checkRitual(
   const minSecondsLeft = toNumber(options.minSecondsLeft ?? NEAR_SECONDS, 'The least time left, in seconds')
   const minSpare = toNumber(options.minSpare ?? 0, 'The least number of spare members')
   const timeoutMs = toNumber(options.timeoutMs ?? DEFAULT_TIMEOUT_MS, 'The timeout in milliseconds', MAX_TIMEOUT_MS)
-  const [{ ritual, records, secondsLeft }, isRevoked, request] = await Promise.all([
+  const [{ ritual, members: keys, secondsLeft }, isRevoked, request] = await Promise.all([
     readRitual(chain, id),
     chain.contracts.RevocationRegistry.isRitualRevoked(id),
     requestToRefuse(id),
   ])
   const members = await Promise.all(
     ritual.members.map((member, index) => {
-      const sessionKey = getBytes(records[index]?.publicKeys.sessionKey ?? '0x')
+      const sessionKey = keys[index]?.sessionKey ?? new Uint8Array()
       return probe(
         member.url,
         () => sealRequest(request, SessionKey.random().sessionWith(sessionKey)),

@@ -1,11 +1,12 @@
 import { toBigInt } from 'ethers'
 import type { Chain } from '../../chain/chain'
-import { readUrl } from '../../chain/read/node-url'
+import type { ChainView } from '../../chain/read/chain-view'
+import { type Candidate, readEligible } from '../../chain/read/members'
 import { InvalidInputError, RefusedError } from '../../common/errors'
 import { toNumber } from '../../common/input'
 import { randomBytes } from '../../common/random'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
-import { readPages, toAddresses } from '../connection'
+import { toAddresses } from '../connection'
 import type { Addressee } from '../quorum/gatherer'
 import { listFailures } from './proposals'
 import type { NodeFailure } from '../errors'
@@ -17,17 +18,12 @@ export interface CohortOptions {
   readonly exclude?: readonly string[] | undefined
 }
 
-export interface Candidate {
-  readonly provider: string
-  readonly stake: bigint
-}
-
 /**
  * Draws eligible providers that have registered keys and a URL, weighted by stake, and gives them ascending.
  * @param objectTo Passes over a drawn provider, by giving a reason.
  */
 export async function pickCohort(
-  chain: Chain,
+  source: Chain | ChainView,
   options: CohortOptions,
   objectTo?: (node: Addressee) => Promise<NodeFailure | undefined>,
 ): Promise<string[]> {
@@ -38,20 +34,19 @@ export async function pickCohort(
   if (torn) throw new InvalidInputError(`${torn} is both included and excluded.`)
   if (include.length > size) throw new InvalidInputError(`A cohort of ${size} cannot include ${include.length}.`)
 
-  const { Staking, NodeRegistry } = chain.contracts
-  const listed = await readPages((start, count) => Staking.getProviders(start, count))
-  // A withdrawal between two pages can list a provider twice.
-  const eligible = new Map(listed.filter((each) => each.eligible).map((each) => [each.provider, each]))
+  const view = 'view' in source ? await source.view() : source
+  const eligible = await readEligible(view)
   const passedOver: NodeFailure[] = []
-  const isReady = async (provider: string): Promise<boolean> => {
-    const url = eligible.has(provider) ? await readUrl(NodeRegistry, provider) : ''
-    if (url === '') return false
+  const isReady = async ({ provider, url }: Addressee): Promise<boolean> => {
+    if (url === '' || !eligible.some((each) => each.provider === provider)) return false
     const objection = include.includes(provider) ? undefined : await objectTo?.({ provider, url })
     if (objection) passedOver.push(objection)
     return !objection
   }
   const ready = async (providers: readonly string[]): Promise<string[]> => {
-    const verdicts = await Promise.all(providers.map(isReady))
+    // Nodes can take longer to object than an RPC keeps a block's state, so a later draw is looked up anew.
+    const records = await (passedOver.length > 0 && 'view' in source ? await source.view() : view).recordsOf(providers)
+    const verdicts = await Promise.all(records.map(async (record) => record !== undefined && isReady(record)))
     return providers.filter((_, index) => verdicts[index])
   }
 
@@ -62,9 +57,7 @@ export async function pickCohort(
       remedy: 'Leave it out.',
     })
   }
-  const pool = [...eligible.values()].filter(
-    ({ provider }) => !include.includes(provider) && !exclude.includes(provider),
-  )
+  const pool = eligible.filter(({ provider }) => !include.includes(provider) && !exclude.includes(provider))
   while (cohort.length < size && pool.length > 0) {
     const count = Math.min(size - cohort.length, pool.length)
     cohort.push(...(await ready(Array.from({ length: count }, () => drawByStake(pool)))))

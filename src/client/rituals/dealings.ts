@@ -1,10 +1,5 @@
-import { getBytes } from 'ethers'
 import type { Chain } from '../../chain/chain'
-import { unlessMissing } from '../../chain/read/older-releases'
-import { hasSeat } from '../../chain/read/renewal'
-import { urlIn } from '../../chain/read/node-url'
-import { type RitualState, ritualStateOf } from '../../chain/read/ritual-state'
-import { readTerms } from '../../chain/read/terms'
+import type { RitualState } from '../../chain/read/ritual-state'
 import { findWrongDealings } from '../../threshold/aggregate'
 import { G1 } from '../../threshold/curve'
 import {
@@ -48,33 +43,23 @@ export interface Dealt extends SignedDealing {
  * @throws {RitualNotActiveError} If there is no such ritual.
  */
 export async function readDirectRitual(chain: Chain, ritualId: number): Promise<DirectRitual | undefined> {
-  const { Coordinator, NodeRegistry } = chain.contracts
+  const view = await chain.view()
   const { chainId, contracts } = chain.network
-  const [info, direct] = await Promise.all([
-    readRitualInfo(chain, ritualId),
-    readTerms(Coordinator, ritualId, unlessMissing),
-  ])
+  const [info, direct] = await Promise.all([readRitualInfo(view, ritualId), view.termsOf(ritualId)])
   if (!direct) return undefined
-  const records = Array.from(await NodeRegistry.getRecords([...info.recordIds]))
-  const keys = records.map(({ publicKeys }) => getBytes(publicKeys.blsKey))
+  const members = await view.members(info)
+  const keys = members.map(({ blsKey }) => blsKey)
   return {
-    state: ritualStateOf(info.state),
+    state: info.state,
     context: {
       ...direct,
       chainId,
       coordinator: contracts.Coordinator,
       ritualId,
-      threshold: Number(info.threshold),
+      threshold: info.threshold,
       keys,
     },
-    members: records.map((record, index) => ({
-      index,
-      provider: record.provider,
-      recordId: Number(record.id),
-      url: urlIn(record),
-      stamp: record.publicKeys.stamp,
-      convicted: hasSeat(info.convicted, index),
-    })),
+    members: members.map((member) => ({ ...member, convicted: info.convicted.includes(member.index) })),
   }
 }
 

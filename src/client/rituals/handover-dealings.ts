@@ -1,13 +1,11 @@
 // What a gatherer wants from the two cohorts of a handover.
-import { getBytes } from 'ethers'
 import type { Chain } from '../../chain/chain'
-import { type OrderRecord, readServingCohort, type ServingCohort } from '../../chain/read/cohorts'
-import { urlIn } from '../../chain/read/node-url'
-import type { DirectTerms } from '../../chain/read/terms'
+import type { OrderRecord, ServingCohort } from '../../chain/read/cohorts'
+import type { Member } from '../../chain/read/members'
+import type { DirectTerms } from '../../chain/read/ritual'
 import { zip } from '../../common/lists'
 import { recoverSigner } from '../../common/receipts'
 import { G2 } from '../../threshold/curve'
-import { type KeyHolder } from '../../threshold/dealing'
 import { DEALING_OVERHEAD, decodeAcceptance, decodeReshared, encodeHandoverRequest } from '../../wire/dealing'
 import type { Entry } from '../../threshold/finish'
 import {
@@ -27,13 +25,6 @@ import type { Errand, Fault } from '../quorum/gatherer'
 /** Room for a refusal, or for a signed transcript that is too long and convicts. */
 const SPARE_BYTES = 4096
 
-interface Member extends KeyHolder {
-  readonly index: number
-  readonly url: string
-  readonly stamp: string
-  readonly key: Uint8Array
-}
-
 export interface Parties {
   readonly context: HandoverContext
   readonly serving: ServingCohort
@@ -51,12 +42,16 @@ export async function readParties(
   order: OrderRecord,
 ): Promise<Parties> {
   const { chainId, contracts } = chain.network
-  const serving = await readServingCohort(chain.contracts.Coordinator, ritualId)
-  const [old, next] = await Promise.all([readMembers(chain, serving.recordIds), readMembers(chain, order.recordIds)])
+  const view = await chain.view()
+  const [serving, old, next] = await Promise.all([
+    view.cohortOf(ritualId),
+    view.ritual(ritualId).then((ritual) => view.members(ritual)),
+    view.members(order),
+  ])
   const { number, threshold, payer, duration } = order
   const domain = { chainId, coordinator: contracts.Coordinator, ritualId }
   return {
-    context: { ...domain, ...direct, number, keys: next.map(({ key }) => key), threshold, payer, duration },
+    context: { ...domain, ...direct, number, keys: next.map(({ blsKey }) => blsKey), threshold, payer, duration },
     serving,
     leavers: zip(old, serving.seats).map(([member, { publicShare }]) => ({ ...member, publicShare })),
     next,
@@ -103,15 +98,4 @@ export function dealingErrand(chain: Chain, parties: Parties, fetch?: Fetch): Er
       return faults
     },
   }
-}
-
-async function readMembers({ contracts }: Chain, recordIds: readonly number[]): Promise<Member[]> {
-  return Array.from(await contracts.NodeRegistry.getRecords([...recordIds]), (record, index) => ({
-    index,
-    provider: record.provider,
-    recordId: Number(record.id),
-    url: urlIn(record),
-    stamp: record.publicKeys.stamp,
-    key: getBytes(record.publicKeys.blsKey),
-  }))
 }

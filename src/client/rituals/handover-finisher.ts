@@ -1,8 +1,8 @@
-import { getBytes, type TransactionReceipt } from 'ethers'
+import type { TransactionReceipt } from 'ethers'
 import type { Chain } from '../../chain/chain'
 import { isFinallyDue, isOpen, type OrderRecord, readOrder } from '../../chain/read/cohorts'
 import { describeOrder, type Handover } from '../../chain/read/handovers'
-import type { DirectTerms } from '../../chain/read/terms'
+import type { DirectTerms } from '../../chain/read/ritual'
 import { readBlock } from '../../chain/rpc/blocks'
 import { type ErrorKind, QuorateError, RefusedError, UnavailableError } from '../../common/errors'
 import { pause, throwIfAborted, unlessAborted } from '../../common/async/waiting'
@@ -97,7 +97,7 @@ export class HandoverFinisher {
     const convictions = await this.#convict()
     const [{ ritual }, handover, refundable] = await Promise.all([
       readRitual(this.#chain, ritualId),
-      this.#read(subject).then((finished) => describeOrder(this.#chain, finished)),
+      this.#read(subject).then((finished) => describeOrder(this.#chain.contracts.NodeRegistry, finished)),
       this.#chain.contracts.FeeEscrow.refundable(order.depositId),
     ])
     return { ritualId, ritual, handover, refundable, finishReceipt, failures: this.#failures, convictions }
@@ -120,7 +120,8 @@ export class HandoverFinisher {
         if (order.state === 'finished' || isFinallyDue(order, finalized)) return order
         if (!isOpen(order)) throw endedError(ritualId, number, order)
         const step = order.state === 'due' ? 'finality' : 'notice'
-        if (step !== reported) onProgress?.({ ritualId, step, handover: await describeOrder(this.#chain, order) })
+        if (step !== reported)
+          onProgress?.({ ritualId, step, handover: await describeOrder(this.#chain.contracts.NodeRegistry, order) })
         reported = step
       }
       await pause(wait, signal)
@@ -131,13 +132,13 @@ export class HandoverFinisher {
     const [{ publicKey }, parties, handover] = await Promise.all([
       readActiveRitualInfo(this.#chain, ritualId),
       readParties(this.#chain, ritualId, direct, order),
-      describeOrder(this.#chain, order),
+      describeOrder(this.#chain.contracts.NodeRegistry, order),
     ])
     const { context, serving } = parties
     // Acceptances first: a dealing cannot be taken back, so none is asked for in vain.
     const acceptances = await this.#gather(ritualId, handover, 'acceptances', acceptanceErrand(parties, this.fetch))
     const dealings = await this.#gather(ritualId, handover, 'dealings', dealingErrand(this.#chain, parties, this.fetch))
-    const holding = { publicKey: getBytes(publicKey), delta: serving.delta }
+    const holding = { publicKey, delta: serving.delta }
     const finish = await prepareHandover(context, holding, dealings.slice(0, serving.threshold), acceptances)
     throwIfAborted(this.options.signal)
     const { finishHandover } = this.#chain.contracts.Coordinator

@@ -1,12 +1,11 @@
 import type { TransactionReceipt } from 'ethers'
 import type { Chain } from '../../chain/chain'
-import { unlessMissing } from '../../chain/read/older-releases'
 import { requireCohortFits } from '../../chain/deploy/cohort-limit'
 import { readBystanders } from '../../chain/read/bystanders'
-import { isOpen, type OrderRecord, readOrder, readServingCohort } from '../../chain/read/cohorts'
+import { isOpen, type OrderRecord, readOrder } from '../../chain/read/cohorts'
 import { describeOrder, type Handover } from '../../chain/read/handovers'
 import { preparePaid, sendPaid } from '../../chain/money/fees'
-import { type DirectTerms, readTerms } from '../../chain/read/terms'
+import type { DirectTerms } from '../../chain/read/ritual'
 import { readBlock } from '../../chain/rpc/blocks'
 import type { Call } from '../../chain/send/account'
 import { InvalidInputError, RefusedError } from '../../common/errors'
@@ -94,7 +93,10 @@ export class Handovers {
     const { callWith, lastCheck } = await this.#draft(ritualId, options)
     const payment = await sendPaid(this.#chain, this.#connection.account, callWith, options.maxFee, lastCheck)
     const number = Number(emitted(payment.receipt, Coordinator, 'HandoverOrdered', 'number'))
-    return { ...payment, handover: await describeOrder(this.#chain, await readOrder(Coordinator, ritualId, number)) }
+    return {
+      ...payment,
+      handover: await describeOrder(this.#chain.contracts.NodeRegistry, await readOrder(Coordinator, ritualId, number)),
+    }
   }
 
   /** `order` for an authority that sends its own transactions, such as a multisig. It needs no signer. */
@@ -141,20 +143,17 @@ export class Handovers {
   }
 
   async #standingOf(id: number): Promise<Standing> {
-    const { Coordinator } = this.#chain.contracts
     const ritualId = toRitualId(id)
-    const [direct] = await Promise.all([
-      readTerms(Coordinator, ritualId, unlessMissing),
-      readRitualInfo(this.#chain, ritualId),
-    ])
+    const view = await this.#chain.view()
+    const [direct] = await Promise.all([view.termsOf(ritualId), readRitualInfo(view, ritualId)])
     if (!direct?.terms.transferable) {
       throw new RefusedError(`Ritual ${ritualId} is not transferable.`, {
         remedy:
           'Only one that was made with `quorate ritual create --transferable` is. Encrypt its data anew under such a one.',
       })
     }
-    const { orders } = await readServingCohort(Coordinator, ritualId)
-    return { ritualId, direct, latest: orders === 0 ? undefined : await readOrder(Coordinator, ritualId, orders) }
+    const { orders } = await view.cohortOf(ritualId)
+    return { ritualId, direct, latest: orders === 0 ? undefined : await view.order(ritualId, orders) }
   }
 
   /** A finished order counts only with the same keys, so that a refresh can name the same providers again. */
@@ -177,8 +176,8 @@ export class Handovers {
       readActiveRitualInfo(this.#chain, ritualId),
       readBlock(this.#chain.rpc, 'latest'),
     ])
-    await requireCohortFits(this.#chain, providers.length, Number(dealers))
-    const shortest = Math.max(1, Number(endTimestamp) - timestamp - direct.terms.notice)
+    await requireCohortFits(this.#chain, providers.length, dealers)
+    const shortest = Math.max(1, endTimestamp - timestamp - direct.terms.notice)
     const duration = toNumber(options.duration ?? shortest, 'The duration in seconds')
     const { orderHandover } = this.#chain.contracts.Coordinator
     return {
@@ -199,8 +198,7 @@ export class Handovers {
 
   /** A due order cannot be cancelled, so one that can never be finished would hold its fee and bar the next. */
   async #withoutBystanders(ritualId: number, providers: readonly string[], threshold: number): Promise<string[]> {
-    const { Coordinator, NodeRegistry } = this.#chain.contracts
-    const bystanders = await readBystanders(Coordinator, NodeRegistry, ritualId)
+    const bystanders = await readBystanders(await this.#chain.view(), ritualId)
     const others = providers.filter((provider) => !bystanders.has(provider))
     if (others.length >= threshold) return others
     const reasons = providers.flatMap((provider) => bystanders.get(provider) ?? []).join(' ')

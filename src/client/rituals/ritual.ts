@@ -1,14 +1,11 @@
-import { ZeroAddress } from 'ethers'
-import type { INodeRegistry } from '../../../typechain-types/interfaces/INodeRegistry'
-import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
+import { hexlify } from 'ethers'
 import type { Chain } from '../../chain/chain'
-import { unlessMissing } from '../../chain/read/older-releases'
-import { hasSeat, readRenewal, type Renewal } from '../../chain/read/renewal'
-import { readServingCohort } from '../../chain/read/cohorts'
+import type { ChainView } from '../../chain/read/chain-view'
+import { readRenewal } from '../../chain/read/renewal'
 import { type Handover, readHandovers } from '../../chain/read/handovers'
-import { urlIn } from '../../chain/read/node-url'
-import { type RitualState, ritualStateOf } from '../../chain/read/ritual-state'
-import { type DirectTerms, readTerms } from '../../chain/read/terms'
+import type { Member } from '../../chain/read/members'
+import type { Ritual as RitualInfo } from '../../chain/read/ritual'
+import type { RitualState } from '../../chain/read/ritual-state'
 import { RitualNotActiveError } from '../errors'
 import { howToRenew, type RitualWarning, warningsAbout } from './warnings'
 
@@ -64,78 +61,70 @@ export interface Ritual {
 }
 
 /** @throws {RitualNotActiveError} If there is no such ritual. */
-export async function readRitualInfo(chain: Chain, id: number): Promise<ICoordinator.RitualInfoStructOutput> {
-  const info = await chain.contracts.Coordinator.getRitual(id)
-  if (ritualStateOf(info.state) === 'none') throw new RitualNotActiveError(id, 'none')
+export async function readRitualInfo(source: Chain | ChainView, id: number): Promise<RitualInfo> {
+  const info = await source.ritual(id)
+  if (info.state === 'none') throw new RitualNotActiveError(id, 'none')
   return info
 }
 
 /** @throws {RitualNotActiveError} */
-export async function readActiveRitualInfo(chain: Chain, id: number): Promise<ICoordinator.RitualInfoStructOutput> {
-  const info = await readRitualInfo(chain, id)
-  const state = ritualStateOf(info.state)
-  if (state === 'active') return info
-  const remedy = state === 'expired' ? howToRenew(id, info, await readRenewal(chain, id, info)) : undefined
-  throw new RitualNotActiveError(id, state, remedy)
+export async function readActiveRitualInfo(source: Chain | ChainView, id: number): Promise<RitualInfo> {
+  return requireActive(source, await source.ritual(id))
+}
+
+/** @throws {RitualNotActiveError} Which for an expired ritual says whether and how it can be renewed. */
+export async function requireActive(source: Chain | ChainView, info: RitualInfo): Promise<RitualInfo> {
+  if (info.state === 'active') return info
+  if (info.state !== 'expired') throw new RitualNotActiveError(info.id, info.state)
+  const renewal = await readRenewal('view' in source ? await source.view() : source, info)
+  throw new RitualNotActiveError(info.id, info.state, howToRenew(info, renewal))
 }
 
 /** @throws {RitualNotActiveError} If there is no such ritual. */
 export async function readRitual(
-  chain: Chain,
+  source: Chain | ChainView,
   id: number,
-): Promise<{ ritual: Ritual; records: readonly INodeRegistry.RecordStructOutput[]; secondsLeft: number }> {
-  const info = await readRitualInfo(chain, id)
-  const [records, renewal, direct] = await Promise.all([
-    chain.contracts.NodeRegistry.getRecords([...info.recordIds]),
-    readRenewal(chain, id, info),
-    readTerms(chain.contracts.Coordinator, id, unlessMissing),
+): Promise<{ ritual: Ritual; members: readonly Member[]; secondsLeft: number }> {
+  const view = 'view' in source ? await source.view() : source
+  const [info, direct] = await Promise.all([readRitualInfo(view, id), view.termsOf(id)])
+  const [members, renewal, serving] = await Promise.all([
+    view.members(info),
+    readRenewal(view, info),
+    direct?.terms.transferable ? view.cohortOf(id) : undefined,
   ])
-  const secondsLeft = Math.max(0, Number(info.endTimestamp) - renewal.now)
-  const serving = direct?.terms.transferable ? await readServingCohort(chain.contracts.Coordinator, id) : undefined
-  const transfer = {
-    transferable: serving?.transferable ?? false,
-    notice: serving && direct?.terms.notice,
-    handovers: serving ? await readHandovers(chain, id, serving) : [],
-  }
-  return { ritual: { ...describeRitual(id, info, records, renewal, direct), ...transfer }, records, secondsLeft }
-}
-
-function describeRitual(
-  id: number,
-  info: ICoordinator.RitualInfoStructOutput,
-  records: readonly INodeRegistry.RecordStructOutput[],
-  renewal: Renewal,
-  direct: DirectTerms | undefined,
-): Omit<Ritual, 'transferable' | 'notice' | 'handovers'> {
-  return {
+  const ritual: Ritual = {
     id,
-    state: ritualStateOf(info.state),
+    state: info.state,
     direct: direct !== undefined,
-    threshold: Number(info.threshold),
-    members: Array.from(records, (record, index) => ({
-      provider: record.provider,
-      recordId: Number(record.id),
-      url: urlIn(record),
-      dealt: hasSeat(info.dealt, index),
-      convicted: hasSeat(info.convicted, index),
-      stays: renewal.stays[index] ?? false,
+    threshold: info.threshold,
+    members: members.map(({ index, provider, recordId, url }) => ({
+      provider,
+      recordId,
+      url,
+      dealt: info.dealt.includes(index),
+      convicted: info.convicted.includes(index),
+      stays: renewal.staying.includes(index),
     })),
-    publicKey: info.publicKey === '0x' ? undefined : info.publicKey,
+    publicKey: info.publicKey.length === 0 ? undefined : hexlify(info.publicKey),
     initiator: info.initiator,
     authority: info.authority,
-    pendingAuthority: info.pendingAuthority === ZeroAddress ? undefined : info.pendingAuthority,
+    pendingAuthority: info.pendingAuthority,
     authorizer: info.authorizer,
     startedAt: dateOf(info.initTimestamp),
     dealingEndsAt: dateOf(info.dealingEnd),
     aggregationEndsAt: dateOf(info.aggregationDeadline),
-    endsAt: info.endTimestamp === 0n ? undefined : dateOf(info.endTimestamp),
-    depositId: Number(info.depositId),
+    endsAt: info.endTimestamp === 0 ? undefined : dateOf(info.endTimestamp),
+    depositId: info.depositId,
     closed: info.closed,
     renewable: renewal.renewable,
-    warnings: warningsAbout(id, info, renewal),
+    warnings: warningsAbout(info, renewal),
+    transferable: serving?.transferable ?? false,
+    notice: serving && direct?.terms.notice,
+    handovers: serving ? await readHandovers(view, id, serving) : [],
   }
+  return { ritual, members, secondsLeft: Math.max(0, info.endTimestamp - renewal.now) }
 }
 
-export function dateOf(seconds: bigint): Date {
+export function dateOf(seconds: bigint | number): Date {
   return new Date(1000 * Number(seconds))
 }

@@ -1,10 +1,9 @@
 import { type BaseContract, type TransactionReceipt, ZeroAddress } from 'ethers'
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import type { Chain } from '../../chain/chain'
-import { hasSeat } from '../../chain/read/renewal'
+import { indicesIn } from '../../chain/read/members'
 import { requireCohortFits } from '../../chain/deploy/cohort-limit'
 import { sendPaid } from '../../chain/money/fees'
-import { ritualStateOf } from '../../chain/read/ritual-state'
 import type { Call } from '../../chain/send/account'
 import { InvalidInputError, UnavailableError } from '../../common/errors'
 import { toAddress, toNumber } from '../../common/input'
@@ -203,7 +202,7 @@ export class Rituals {
     { duration, maxFee }: TermOptions,
   ): Promise<Payment & { readonly endsAt: Date; readonly depositId: number; readonly warnings: RitualWarning[] }> {
     const terms = [toRitualId(ritualId), toDuration(duration)] as const
-    const { threshold, recordIds } = await this.#coordinator.getRitual(terms[0])
+    const { threshold } = await this.#chain.ritual(terms[0])
     const payment = await sendPaid(
       this.#chain,
       this.#connection.account,
@@ -212,8 +211,8 @@ export class Rituals {
     )
     const field = (name: string): bigint => emitted(payment.receipt, this.#coordinator, 'RitualExtended', name)
     const earners = emitted(payment.receipt, this.#chain.contracts.FeeEscrow, 'DepositSettled', 'earners')
-    const staying = [...recordIds.keys()].filter((index) => hasSeat(earners, index)).length
-    const warnings = stayWarnings(terms[0], staying, Number(threshold), 'this renewal')
+    const staying = indicesIn(earners).length
+    const warnings = stayWarnings(terms[0], staying, threshold, 'this renewal')
     this.#connection.terms.tell(warnings)
     return { ...payment, endsAt: dateOf(field('endTimestamp')), depositId: Number(field('depositId')), warnings }
   }
@@ -244,7 +243,7 @@ export class Rituals {
     const { FeeEscrow } = this.#chain.contracts
     const info = await readRitualInfo(this.#chain, toRitualId(ritualId))
     const depositId = toNumber(options.depositId ?? info.depositId, "The deposit's id", Number.MAX_SAFE_INTEGER)
-    if (['timed-out', 'invalid'].includes(ritualStateOf(info.state)) && !info.closed) await this.close(ritualId)
+    if (['timed-out', 'invalid'].includes(info.state) && !info.closed) await this.close(ritualId)
     const receipt = await send(this.#connection, FeeEscrow.refund.populateTransaction(depositId))
     return { amount: emitted(receipt, FeeEscrow, 'Refunded', 'amount'), receipt }
   }

@@ -1,4 +1,5 @@
 import type { Chain } from '../../chain/chain'
+import { readBlock } from '../../chain/rpc/blocks'
 import { UnavailableError } from '../../common/errors'
 import type { Ritual } from './ritual'
 
@@ -12,8 +13,8 @@ export class StallWatch {
   constructor(private readonly chain: Chain) {}
 
   async look(): Promise<void> {
-    const block = await this.chain.read((provider) => provider.getBlock('latest'))
-    if (block && block.number !== this.#newest.number) {
+    const block = await readBlock(this.chain.rpc, 'latest')
+    if (block.number !== this.#newest.number) {
       this.#newest = { number: block.number, timestamp: block.timestamp, seenAt: Date.now() }
     }
   }

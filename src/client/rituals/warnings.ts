@@ -1,6 +1,5 @@
-import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import type { Renewal } from '../../chain/read/renewal'
-import { ritualStateOf } from '../../chain/read/ritual-state'
+import type { Ritual } from '../../chain/read/ritual'
 import { describeSpan } from '../../common/time'
 import type { Warning } from '../../common/warnings'
 
@@ -13,17 +12,16 @@ export type RitualWarning = Warning & { readonly ritualId: number } & (
     | { readonly code: 'too-few-stay'; readonly staying: number; readonly threshold: number }
   )
 
-type Info = ICoordinator.RitualInfoStructOutput
-
-export function warningsAbout(ritualId: number, info: Info, renewal: Renewal): RitualWarning[] {
-  if (ritualStateOf(info.state) !== 'active') return []
-  const warnings = stayWarnings(ritualId, renewal.stays.filter(Boolean).length, Number(info.threshold), 'a renewal')
-  const left = Math.max(0, Number(info.endTimestamp) - renewal.now)
+export function warningsAbout(ritual: Ritual, renewal: Renewal): RitualWarning[] {
+  const { id: ritualId, state, threshold, endTimestamp } = ritual
+  if (state !== 'active') return []
+  const warnings = stayWarnings(ritualId, renewal.staying.length, threshold, 'a renewal')
+  const left = Math.max(0, endTimestamp - renewal.now)
   if (left >= NEAR_SECONDS) return warnings
 
-  const endsAt = new Date(1000 * Number(info.endTimestamp))
+  const endsAt = new Date(1000 * endTimestamp)
   const ending = `Ritual ${ritualId} ends in ${describeSpan(left)}, at ${endsAt.toISOString()}, and nodes then refuse its kits.`
-  const message = `${ending} ${howToRenew(ritualId, info, renewal)}`
+  const message = `${ending} ${howToRenew(ritual, renewal)}`
   return [{ code: 'ritual-ends-soon', ritualId, endsAt, message }, ...warnings]
 }
 
@@ -36,10 +34,10 @@ export function stayWarnings(ritualId: number, staying: number, threshold: numbe
   return [{ code: 'too-few-stay', ritualId, staying, threshold, message }]
 }
 
-export function howToRenew(ritualId: number, { authority }: Info, { renewable, stays }: Renewal): string {
+export function howToRenew({ id, authority }: Ritual, { renewable, staying }: Renewal): string {
   if (!renewable) {
     return 'It cannot be renewed: it was revoked for good, or it expired while these contracts made that final.'
   }
-  const how = `Its authority, ${authority}, can renew it with \`quorate ritual extend ${ritualId} --duration 90d\` or \`rituals.extend\``
-  return stays.includes(true) ? `${how}.` : `${how}, once a member is willing to stay. At present none is.`
+  const how = `Its authority, ${authority}, can renew it with \`quorate ritual extend ${id} --duration 90d\` or \`rituals.extend\``
+  return staying.length > 0 ? `${how}.` : `${how}, once a member is willing to stay. At present none is.`
 }

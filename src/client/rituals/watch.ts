@@ -1,6 +1,6 @@
-import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import type { Chain } from '../../chain/chain'
 import { readRenewal } from '../../chain/read/renewal'
+import type { Ritual } from '../../chain/read/ritual'
 import { UnavailableError } from '../../common/errors'
 import type { Warn } from '../../common/warnings'
 import { type RitualWarning, warningsAbout } from './warnings'
@@ -17,11 +17,12 @@ export class TermWatch {
   ) {}
 
   /** Looks at each ritual once an hour, so that a loop is neither slowed nor flooded. */
-  async look(ritualId: number, info: ICoordinator.RitualInfoStructOutput): Promise<void> {
+  async look(ritual: Ritual): Promise<void> {
+    const ritualId = ritual.id
     if (!this.listener || Date.now() - (this.#lookedAt.get(ritualId) ?? -Infinity) < QUIET_MS) return
     this.#lookedAt.set(ritualId, Date.now())
     try {
-      this.tell(warningsAbout(ritualId, info, await readRenewal(this.chain, ritualId, info)))
+      this.tell(warningsAbout(ritual, await readRenewal(await this.chain.view(), ritual)))
     } catch (error) {
       // The work does not depend on a warning, and the next call looks again.
       if (!(error instanceof UnavailableError)) throw error

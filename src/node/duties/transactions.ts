@@ -1,5 +1,6 @@
 import { keccak256, type Wallet } from 'ethers'
 import type { Logger } from 'pino'
+import { ContractError } from '../../chain/errors'
 import { RpcRejectionError } from '../../chain/rpc/faults'
 import { parseReceipt, type Receipt } from '../../chain/rpc/replies'
 import { broadcast, isUnderpriced, max, min, tipNeeded } from '../../chain/send/broadcast'
@@ -126,7 +127,7 @@ export class Transactions {
     const work = await this.#gasFor(entry, chain).then(
       (gasLimit) => ({ gasLimit }),
       (error: unknown) => {
-        const isObsolete = error instanceof RpcRejectionError && error.revertData !== undefined
+        const isObsolete = error instanceof ContractError
         return isObsolete ? this.#cancellation(chain) : {}
       },
     )

@@ -1,6 +1,6 @@
 // Whether anything still depends on a former seed.
 import { ZeroAddress } from 'ethers'
-import { isOpen, readOrder } from '../../chain/read/cohorts'
+import { isOpen } from '../../chain/read/cohorts'
 import type { Network } from '../../chain/network'
 import { readBlock } from '../../chain/rpc/blocks'
 import { inLanes } from '../../common/lists'
@@ -76,6 +76,6 @@ async function recordsNeededBy(id: number, chain: ChainView): Promise<readonly n
   if (state === 'expired' && !(await chain.coordinator.getRenewal(id, 0)).renewable) return []
   if ((await chain.revocations.ritualStatus(id)) === FINAL_REVOCATION) return []
   if (!(await chain.termsOf(id))?.terms.transferable) return recordIds
-  const latest = await readOrder(chain.coordinator, id, (await chain.cohortOf(id)).orders)
+  const latest = await chain.order(id, (await chain.cohortOf(id)).orders)
   return isOpen(latest) ? [...recordIds, ...latest.recordIds] : recordIds
 }

@@ -38,16 +38,17 @@ export async function requireFunds(
   topUp: TopUp = { tokens: 0n, gasMoney: 0n },
 ): Promise<void> {
   const { provider, operator } = needs
+  const rpc = chain.provider
   const [token, tokens, [{ gasPrice }, providerWei, operatorWei]] = await Promise.all([
     readToken(chain.network, chain),
     tokenBalanceOf(chain, provider),
-    chain.read((rpc) => Promise.all([rpc.getFeeData(), rpc.getBalance(provider), rpc.getBalance(operator)])),
+    Promise.all([rpc.getFeeData(), rpc.getBalance(provider), rpc.getBalance(operator)]),
   ])
   const coins = (wei: bigint): string => roundAmount(wei, coinOf(chain.network.chainId))
   const problems: string[] = []
   const remedies: string[] = []
   const gasOf = (transaction: TransactionRequest): Promise<bigint> =>
-    chain.read((rpc) => rpc.estimateGas({ ...transaction, from: provider }))
+    rpc.estimateGas({ ...transaction, from: provider })
   let topUpGas = 0n
 
   if (tokens < needs.tokens) {

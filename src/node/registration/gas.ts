@@ -21,15 +21,14 @@ export interface Work {
  */
 export async function gasOfWork(chain: Chain, account: string, transactions: readonly Work[]): Promise<bigint> {
   if (transactions.length === 0) return 0n
-  return chain.read(async (rpc) => {
-    const estimate = (work: Work): Promise<bigint> => rpc.estimateGas({ data: standIn(work) })
-    const [bareCall, bareCreation, each] = await Promise.all([
-      rpc.estimateGas({ to: account }),
-      estimate({ newSlots: 0 }),
-      Promise.all(transactions.map(async (work) => ({ ...work, gas: await estimate(work) }))),
-    ])
-    return each.reduce((sum, { gas, codeBytes }) => sum + (codeBytes ? gas : gas - bareCreation + bareCall), 0n)
-  })
+  const rpc = chain.provider
+  const estimate = (work: Work): Promise<bigint> => rpc.estimateGas({ data: standIn(work) })
+  const [bareCall, bareCreation, each] = await Promise.all([
+    rpc.estimateGas({ to: account }),
+    estimate({ newSlots: 0 }),
+    Promise.all(transactions.map(async (work) => ({ ...work, gas: await estimate(work) }))),
+  ])
+  return each.reduce((sum, { gas, codeBytes }) => sum + (codeBytes ? gas : gas - bareCreation + bareCall), 0n)
 }
 
 // Memory is all zeros, which are valid as points and as code.

@@ -1,11 +1,11 @@
 import { ZeroAddress } from 'ethers'
 import { z } from 'zod'
 import { Chain } from '../../chain/chain'
+import type { ChainView } from '../../chain/read/chain-view'
 import { readKeyRecords } from '../../chain/read/exposure'
 import { readStake, stakeBelowMinimum, StakingAccount } from '../../chain/money/staking'
 import { readToken } from '../../chain/money/token'
 import type { Network } from '../../chain/network'
-import { readUrl } from '../../chain/read/node-url'
 import type { AnySigner } from '../../chain/send/account'
 import { InvalidInputError, RefusedError } from '../../common/errors'
 import { toAddress } from '../../common/input'
@@ -95,14 +95,15 @@ export async function planRegistration(chain: Chain, options: RegistrationOption
   const operator = await StakingAccount.open(chain, keyring.operator)
   const { provider, tokens, steps: bonding } = await planBond(options, operator, chain)
 
-  const registry = chain.contracts.NodeRegistry
+  const view = await chain.view()
+  const { registry } = view
   const [records, pinned, published] = await Promise.all([
     keyring.recordsIn(registry),
     registry.latestRecordId(provider),
-    readUrl(registry, provider),
+    view.recordOf(provider).then((record) => record?.url ?? ''),
   ])
   const newest = records.at(-1)?.recordId
-  if (!rotate && newest !== undefined && newest !== Number(pinned)) await requireUnretired(chain, provider, newest)
+  if (!rotate && newest !== undefined && newest !== Number(pinned)) await requireUnretired(view, provider, newest)
   const registerKeys = async (): Promise<void> => {
     const { member, session, encrypting, stamp } = await keyring.keys(records.length)
     await operator.registerKeys(
@@ -144,8 +145,8 @@ export async function planRegistration(chain: Chain, options: RegistrationOption
 const slotsOf = ({ length }: string): number => Math.ceil(length / 32) + Number(length >= 32)
 
 /** New keys from a seed that was retired because it leaked would put the whole stake at risk again. */
-async function requireUnretired({ contracts }: Chain, provider: string, recordId: number): Promise<void> {
-  if (!(await readKeyRecords(contracts, provider)).some(({ id, retired }) => id === recordId && retired)) return
+async function requireUnretired(view: ChainView, provider: string, recordId: number): Promise<void> {
+  if (!(await readKeyRecords(view, provider)).some(({ id, retired }) => id === recordId && retired)) return
   throw new RefusedError(`The provider has retired this keystore's newest key record, ${recordId}.`, {
     remedy: 'Register a node with a new keystore. If nobody else has ever held this one, --rotate goes on with it.',
   })

@@ -1,6 +1,6 @@
 import type { Logger } from 'pino'
+import type { DirectTerms } from '../../chain/read/ritual'
 import { STATE_PHRASES } from '../../chain/read/ritual-state'
-import type { DirectTerms } from '../../chain/read/terms'
 import { HttpError } from '../../host/http-errors'
 import { type DirectContext, hashTerms, signTranscript } from '../../threshold/dealing'
 import { decodeDealing, encodeDealing, decodeDealRequest, decodeProposal, WOULD_DEAL } from '../../wire/dealing'

@@ -1,6 +1,6 @@
 import { hexlify } from 'ethers'
 import { readBystanders } from '../../chain/read/bystanders'
-import { isFinallyDue, type OrderRecord, readOrder } from '../../chain/read/cohorts'
+import { isFinallyDue, type OrderRecord } from '../../chain/read/cohorts'
 import { STATE_PHRASES } from '../../chain/read/ritual-state'
 import { readBlock } from '../../chain/rpc/blocks'
 import { RpcRejectionError } from '../../chain/rpc/faults'
@@ -71,7 +71,7 @@ export class Successions {
     if (!member)
       throw refusal('not-a-member', `Handover ${order.number} of ritual ${ritual.id} names no key of this node.`)
     const { recordId, keys } = member
-    const bystanders = await readBystanders(chain.coordinator, chain.registry, ritual.id)
+    const bystanders = await readBystanders(chain, ritual.id)
     const objection =
       bystanders.get(await chain.registry.providerOf(recordId)) ??
       (await objectionTo({ ...order, recordId }, { operator: transactions.sender, dealing }, chain))
@@ -88,7 +88,7 @@ export class Successions {
     if (ritual.state !== 'active') {
       throw refusal('ritual-not-active', `Ritual ${ritualId} ${STATE_PHRASES[ritual.state]}.`)
     }
-    const order = await readOrder(chain.coordinator, ritualId, number)
+    const order = await chain.order(ritualId, number)
     if (order.state !== 'due') {
       throw refusal('not-due', `Handover ${number} of ritual ${ritualId} is not due: its state is "${order.state}".`)
     }

@@ -1,4 +1,5 @@
 import { Hono, type Handler } from 'hono'
+import { ContractError, MissingContractError } from '../../chain/errors'
 import { QuorateError } from '../../common/errors'
 import type { Allowance } from '../../host/allowance'
 import { HttpError, refusalOf } from '../../host/http-errors'
@@ -29,7 +30,8 @@ export function routesOf({ shares, proxy, dealer, successions, reporter, metrics
   const binary =
     (respond: (body: Uint8Array, allowance: Allowance, accept?: string) => Promise<Uint8Array>): Handler<HttpEnv> =>
     async (c) => {
-      const answer = await respond(bodyOf(c), allowanceOf(c), c.req.header('accept')).catch((error: unknown) => {
+      const answer = await respond(bodyOf(c), allowanceOf(c), c.req.header('accept')).catch((failure: unknown) => {
+        const error = asOwnFailure(failure)
         metrics.refusals.add({ code: refusalOf(error).code })
         throw error
       })
@@ -37,7 +39,7 @@ export function routesOf({ shares, proxy, dealer, successions, reporter, metrics
     }
   const refuseKit = (error: unknown): Refusal => {
     if (!(error instanceof QuorateError)) onError(error)
-    const refusal = refusalOf(error)
+    const refusal = refusalOf(asOwnFailure(error))
     metrics.refusals.add({ code: refusal.code })
     return refusal
   }
@@ -105,6 +107,12 @@ export function routesOf({ shares, proxy, dealer, successions, reporter, metrics
       statusPage,
     )
   return routes
+}
+
+/** If one of the network's contracts does not answer, that is no verdict on the request, and the client may ask again. */
+function asOwnFailure(error: unknown): unknown {
+  if (!(error instanceof ContractError || error instanceof MissingContractError)) return error
+  return new HttpError(503, 'rpc-unavailable', `The node cannot read its contracts. ${error.message}`)
 }
 
 /** Counts answers by route. Any other path is a client's own text, and would let it add series without end. */

@@ -1,6 +1,6 @@
 import { equalBytes } from '@noble/curves/utils.js'
+import { ContractError } from '../../chain/errors'
 import { STATE_PHRASES } from '../../chain/read/ritual-state'
-import { RpcRejectionError } from '../../chain/rpc/faults'
 import { evenChunksOf, zip } from '../../common/lists'
 import type { ReceiptDomain } from '../../common/receipts'
 import { UnservedChainError } from '../../conditions/errors'
@@ -175,7 +175,7 @@ async function requireAuthorized({ header, policy }: KitRequest, { ritual, chain
     .isEncryptionAuthorized(ritual.id, policy.authorization, encodeHeader(header), LIMITS.callGas)
     .catch((error: unknown) => {
       // The authorizer is anyone's contract, and may say no by reverting.
-      if (error instanceof RpcRejectionError && error.revertData !== undefined) return false
+      if (error instanceof ContractError) return false
       throw error
     })
   if (isAuthorized) return

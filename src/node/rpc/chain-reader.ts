@@ -1,5 +1,5 @@
 import { isHexString, toQuantity } from 'ethers'
-import { RpcRejectionError } from '../../chain/rpc/faults'
+import { ContractError } from '../../chain/errors'
 import type { ChainReader } from '../../conditions/evaluation/environment'
 import { LIMITS } from '../../conditions/limits'
 import type { Snapshot } from '../../chain/read/snapshot'
@@ -14,7 +14,7 @@ export function readerOf(snapshot: Promise<Snapshot>): ChainReader {
       try {
         return await (await snapshot).call({ to, data, gasLimit: LIMITS.callGas })
       } catch (error) {
-        if (error instanceof RpcRejectionError && error.revertData !== undefined) return undefined
+        if (error instanceof ContractError) return undefined
         throw error
       }
     },

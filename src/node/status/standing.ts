@@ -1,5 +1,4 @@
 import { ZeroAddress } from 'ethers'
-import { urlIn } from '../../chain/read/node-url'
 import { UnavailableError } from '../../common/errors'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { transcriptSize } from '../../threshold/transcript'
@@ -37,7 +36,7 @@ export async function readStanding(chain: ChainView, keyring: Keyring): Promise<
   ])
   const recordIds = records.map(({ recordId }) => recordId)
   const newest = recordIds.at(-1)
-  const url = newest === undefined ? undefined : urlIn(await chain.registry.getRecord(newest))
+  const url = newest === undefined ? undefined : (await chain.records([newest]))[0]?.url
 
   if (bondedTo === ZeroAddress) {
     // With records of its own, the node has been replaced or has left, and still serves the rituals that it is in.

@@ -1,5 +1,6 @@
 import { expect } from 'chai'
 import { toQuantity, Wallet } from 'ethers'
+import { ContractError } from '../../../src/chain/errors'
 import { RpcRejectionError, RpcUnavailableError } from '../../../src/chain/rpc/faults'
 import { openRpc } from '../../../src/chain/rpc/provider'
 import { startAnvil, type Anvil } from '../../../src/devnet/anvil'
@@ -63,7 +64,7 @@ describe('RPC endpoints', () => {
 
     it('with a revert give that revert, and ask no further', async () => {
       const error = await expect(nodeOn(first, second).send('eth_call', [{ data: REVERTS }])).to.be.rejected
-      expect(error).to.be.instanceOf(RpcRejectionError).and.include({ revertData: '0x' })
+      expect(error).to.be.instanceOf(ContractError).and.include({ data: '0x' })
       expect(first.callsOf('eth_call')).to.have.length(1)
       expect(second.calls).to.be.empty
     })
@@ -73,7 +74,7 @@ describe('RPC endpoints', () => {
       second.intercept = onCalls({ status: 402 })
       const error = await expect(nodeOn(first, second).send('eth_call', [], { patienceMs: 0 })).to.be.rejected
       expect(error.message).to.match(/RPC 1: .*Internal error.* RPC 2: .*status 402/)
-      expect(error.revertData).to.equal(undefined)
+      expect(error).to.be.instanceOf(RpcRejectionError)
     })
   })
 

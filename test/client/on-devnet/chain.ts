@@ -57,7 +57,7 @@ export function describeChain({ devnet, client, kit }: Stage) {
       const [quorate, sealed] = [proxied(), await kit()]
       await Promise.all([quorate.decrypt(sealed), quorate.decrypt(sealed)])
       await quorate.decrypt(sealed)
-      expect(proxy.callsOf('eth_call')).to.have.length(4)
+      expect(proxy.callsOf('eth_call')).to.have.length(1)
     })
 
     it('gives up on a silent chain by the deadline of a decryption', async () => {

@@ -41,14 +41,14 @@ export async function checkUrl(url: string, operator: string, config: NodeConfig
 export async function topUp(chain: Chain, wallet: Wallet, needs: Needs, funding: Funding): Promise<void> {
   const [held, balance] = await Promise.all([
     tokenBalanceOf(chain, needs.provider),
-    chain.read((rpc) => rpc.getBalance(needs.operator)),
+    chain.provider.getBalance(needs.operator),
   ])
   const missing = (goal: bigint, present: bigint): bigint => (goal > present ? goal - present : 0n)
   const tokens = funding.mint ? missing(needs.tokens, held) : 0n
   const gasMoney = missing(funding.gasMoney ?? 0n, balance)
   await requireFunds(chain, needs, { tokens, gasMoney })
 
-  const sender = await chain.read((rpc) => Sender.open(wallet.connect(rpc)))
+  const sender = await Sender.open(wallet.connect(chain.provider))
   if (tokens > 0n) {
     await sender.send('Minting', mintCall(chain.network, needs.provider, tokens))
     note(`Minted ${formatAmount(tokens, await readToken(chain.network, chain))}.`)

@@ -81,7 +81,7 @@ async function register(options: Options): Promise<void> {
     },
   })
   if (sentSteps.has('keys') && !options.rotate) {
-    const records = await readKeyRecords(chain.contracts, registration.provider)
+    const records = await readKeyRecords(await chain.view(), registration.provider)
     const advice = retirementAdvice(records.filter(({ id }) => id < registration.recordId))
     if (advice !== undefined) note(advice)
   }

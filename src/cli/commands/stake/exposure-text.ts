@@ -1,10 +1,11 @@
-import { UNLIMITED, type KeyRecord, type LockLimits } from '../../../chain/read/exposure'
+import { UNLIMITED, type LockLimits } from '../../../chain/read/exposure'
+import type { Retirement } from '../../../chain/read/older-releases'
 import { describeSpan, isoTimeOf } from '../../../common/time'
 
 /** What can lock a stake, and what can cost it. */
 export interface Exposure {
   readonly limits: LockLimits
-  readonly records: readonly KeyRecord[]
+  readonly records: readonly Retirement[]
 }
 
 export function exposureRows({ limits, records }: Exposure): string[][] {
@@ -21,7 +22,7 @@ export function exposureRows({ limits, records }: Exposure): string[][] {
 }
 
 export function exposureJson({ limits, records }: Exposure): object {
-  const times = ({ liableUntil, backedUntil }: KeyRecord): object => ({
+  const times = ({ liableUntil, backedUntil }: Retirement): object => ({
     liableUntil: isoTimeOf(liableUntil),
     backedUntil: isoTimeOf(backedUntil),
   })
@@ -29,7 +30,7 @@ export function exposureJson({ limits, records }: Exposure): object {
 }
 
 /** What to tell a provider that has changed its operator, given the records from before. Nothing, if all are retired. */
-export function retirementAdvice(earlier: readonly KeyRecord[]): string | undefined {
+export function retirementAdvice(earlier: readonly Retirement[]): string | undefined {
   const newest = earlier.findLast(({ retired }) => !retired)?.id
   if (newest === undefined) return undefined
   return [
@@ -44,7 +45,7 @@ function describeLimit(seconds: number): string {
   return seconds === UNLIMITED ? 'without limit' : `up to ${describeSpan(seconds)} ahead`
 }
 
-function standingOf({ retired, liableUntil, backedUntil }: KeyRecord): string {
+function standingOf({ retired, liableUntil, backedUntil }: Retirement): string {
   if (!retired) return 'not retired'
   const renewals = backedUntil === 0 ? 'in no renewal' : `in renewals that end by ${isoTimeOf(backedUntil)}`
   return `retired, liable once until ${isoTimeOf(liableUntil)}, ${renewals}`

@@ -1,14 +1,14 @@
-import { type ErrorDescription, Interface, type JsonFragment } from 'ethers'
-import { IAdjudicator__factory } from '../../../typechain-types/factories/interfaces/IAdjudicator__factory'
-import { ICoordinator__factory } from '../../../typechain-types/factories/interfaces/ICoordinator__factory'
-import { IEncryptorAllowList__factory } from '../../../typechain-types/factories/interfaces/IEncryptorAllowList__factory'
-import { IFeeEscrow__factory } from '../../../typechain-types/factories/interfaces/IFeeEscrow__factory'
-import { INodeRegistry__factory } from '../../../typechain-types/factories/interfaces/INodeRegistry__factory'
-import { IPolicyManager__factory } from '../../../typechain-types/factories/interfaces/IPolicyManager__factory'
-import { IRevocationRegistry__factory } from '../../../typechain-types/factories/interfaces/IRevocationRegistry__factory'
-import { IStaking__factory } from '../../../typechain-types/factories/interfaces/IStaking__factory'
-import { ContractError } from '../errors'
-import { ritualStateOf, STATE_PHRASES } from '../read/ritual-state'
+import { Interface, type JsonFragment } from 'ethers'
+import { IAdjudicator__factory } from '../../typechain-types/factories/interfaces/IAdjudicator__factory'
+import { ICoordinator__factory } from '../../typechain-types/factories/interfaces/ICoordinator__factory'
+import { IEncryptorAllowList__factory } from '../../typechain-types/factories/interfaces/IEncryptorAllowList__factory'
+import { IFeeEscrow__factory } from '../../typechain-types/factories/interfaces/IFeeEscrow__factory'
+import { INodeRegistry__factory } from '../../typechain-types/factories/interfaces/INodeRegistry__factory'
+import { IPolicyManager__factory } from '../../typechain-types/factories/interfaces/IPolicyManager__factory'
+import { IRevocationRegistry__factory } from '../../typechain-types/factories/interfaces/IRevocationRegistry__factory'
+import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
+import { ContractError } from './errors'
+import { ritualStateOf, STATE_PHRASES } from './read/ritual-state'
 
 /** What happened and what to do. `{0}` stands for the error's first argument; `{0:time}` and `{0:state}` spell it out. */
 type Explanation = readonly [message: string, remedy?: string]
@@ -149,23 +149,27 @@ const TOKEN_ERRORS = [
 
 let knownErrors: Interface | undefined
 
-/** Says why a contract reverted with `data`. One contract passes on another's errors, so all of them are known here. */
-export function explainRevert(data: string): ContractError {
+/**
+ * Says why a contract reverted with `data`. One contract passes on another's errors, so all of them are known here.
+ * @param said The endpoint's words, which are all that tells of a failure such as running out of gas.
+ */
+export function explainRevert(data: string, said = 'reverted'): ContractError {
   const revert = decode(data)
   if (!revert) {
     const reason = data.length < 10 ? 'without a reason' : `with the unknown error ${data.slice(0, 10)}`
-    return new ContractError('refused', undefined, [], `The contract reverted ${reason}.`, {
+    const message = /revert/i.test(said) ? `The contract reverted ${reason}.` : `The call failed: ${said}.`
+    return new ContractError('refused', undefined, [], message, {
       remedy: 'Check that the network file names the right contracts, and that they and Quorate are up to date.',
+      data,
     })
   }
-  const { name } = revert
-  const args: unknown[] = revert.args.toArray()
+  const { name, args } = revert
   const [template, remedy] = BAD_INPUT[name] ?? REFUSALS[name] ?? []
   const message = template ? fill(template, args) : `The contract reverted with ${name}(${args.join(', ')}).`
-  return new ContractError(name in BAD_INPUT ? 'bad-input' : 'refused', name, args, message, { remedy })
+  return new ContractError(name in BAD_INPUT ? 'bad-input' : 'refused', name, args, message, { remedy, data })
 }
 
-function decode(data: string): ErrorDescription | null {
+function decode(data: string): { name: string; args: unknown[] } | null {
   knownErrors ??= new Interface([
     ...TOKEN_ERRORS,
     ...[
@@ -180,7 +184,9 @@ function decode(data: string): ErrorDescription | null {
     ].flatMap(({ abi }): JsonFragment[] => abi.filter(({ type }) => type === 'error')),
   ])
   try {
-    return knownErrors.parseError(data)
+    const error = knownErrors.parseError(data)
+    // A string that is not UTF-8 throws only when it is read, which `toArray` does.
+    return error && { name: error.name, args: error.args.toArray() }
   } catch {
     return null
   }
