@@ -3,11 +3,11 @@ import type { HardhatRuntimeEnvironment } from 'hardhat/types'
 import { Chain } from '../../src/chain/chain'
 import { readStake, StakingAccount } from '../../src/chain/money/staking'
 import { formatAmount, parseAmount, readToken, type Token } from '../../src/chain/money/token'
-import { Account } from '../../src/chain/send/account'
+import { Account, watchTransactions } from '../../src/chain/send/account'
 import { sendCall } from '../../src/chain/send/send'
 import { gatherAddresses, type ListOptions } from '../../src/cli/address-list'
 import { integer, listOf, parseAddress, parseDuration, parseRitualId } from '../../src/cli/arguments'
-import { print } from '../../src/cli/output'
+import { note, print } from '../../src/cli/output'
 import { describeFailures, describeGathering } from '../../src/cli/ritual-text'
 import type { CreateOptions, DealingProgress, FinishedRitual } from '../../src/client'
 import { Quorate } from '../../src/client/quorate'
@@ -85,8 +85,8 @@ export async function bond(flags: { operator: string }, hre: Hre): Promise<void>
 }
 
 export async function createRitual(flags: RitualFlags, hre: Hre): Promise<void> {
-  const { quorate, token, order } = await readOrder(flags, hre)
-  const { fee, receipt, ...finished } = await quorate.rituals.create({ ...order, onProgress: printGathering })
+  const { quorate, token, plan } = await readPlan(flags, hre)
+  const { fee, receipt, ...finished } = await quorate.rituals.create({ ...plan, onProgress: printGathering })
   print(`Paid ${formatAmount(fee, token)} in ${receipt.hash}.`)
   printFinished(finished)
 }
@@ -97,25 +97,25 @@ export async function finishRitual(flags: { ritual: string }, hre: Hre): Promise
 }
 
 export async function ritual(flags: RitualFlags, hre: Hre): Promise<void> {
-  const { quorate, token, order } = await readOrder(flags, hre)
+  const { quorate, token, plan } = await readPlan(flags, hre)
   const { ritualId, fee } = await quorate.rituals.initiate({
-    ...order,
-    providers: await quorate.rituals.pickCohort(order),
+    ...plan,
+    providers: await quorate.rituals.pickCohort(plan),
   })
   print(`Initiated ritual ${ritualId} for ${formatAmount(fee, token)}.`)
   if (flags.noWait) return
   await quorate.rituals.wait(ritualId, {
     onProgress: ({ state, members }) =>
       print(
-        `Ritual ${ritualId} is ${state}: ${members.filter(({ dealt }) => dealt).length} of ${order.size} have dealt.`,
+        `Ritual ${ritualId} is ${state}: ${members.filter(({ dealt }) => dealt).length} of ${plan.size} have dealt.`,
       ),
   })
 }
 
-async function readOrder(
+async function readPlan(
   flags: RitualFlags,
   hre: Hre,
-): Promise<{ quorate: Quorate; token: Token; order: CreateOptions & { size: number } }> {
+): Promise<{ quorate: Quorate; token: Token; plan: CreateOptions & { size: number } }> {
   const include = optional('--include', flags.include, listOf(parseAddress)) ?? []
   const exclude = optional('--exclude', flags.exclude, listOf(parseAddress))
   const size = optional('--size', flags.size, integer(2, MAX_COHORT_SIZE)) ?? include.length
@@ -129,7 +129,7 @@ async function readOrder(
   const token = await readToken(chain.network, chain)
   const authorizer = flags.open ? chain.network.contracts.OpenAuthorizer : undefined
   const maxFee = optional('--max-fee', flags.maxFee, (text) => parseAmount(text, token))
-  return { quorate, token, order: { ...terms, size, include, exclude, authorizer, maxFee } }
+  return { quorate, token, plan: { ...terms, size, include, exclude, authorizer, maxFee } }
 }
 
 function printGathering(progress: DealingProgress): void {
@@ -192,7 +192,7 @@ export async function revoke(flags: RevokeFlags, hre: Hre): Promise<void> {
 /** Everything goes through Hardhat's connection, and nothing to the network file's public URL. */
 async function connect(hre: Hre): Promise<{ chain: Chain; signer: Signer; quorate: Quorate }> {
   const network = await networkOf(await openSession(hre))
-  const signer = await signerOf(hre)
+  const signer = watchTransactions(await signerOf(hre), (hash) => note(`Sending transaction ${hash}.`))
   const { provider } = hre.network
   return { chain: new Chain(network, provider), signer, quorate: new Quorate({ network, signer, provider }) }
 }

@@ -1,4 +1,4 @@
-import { JsonRpcSigner, type JsonRpcApiProvider, type Signer } from 'ethers'
+import { JsonRpcSigner, type JsonRpcApiProvider, type Signer, Wallet } from 'ethers'
 import type { HardhatRuntimeEnvironment } from 'hardhat/types'
 import { existsSync } from 'node:fs'
 import { join, relative } from 'node:path'
@@ -69,7 +69,9 @@ export async function openSendingSession(
   options: SessionOptions = {},
 ): Promise<SendingSession> {
   const session = await openSession(hre, options)
-  const signer = new JsonRpcSigner(session.provider, await (await signerOf(hre)).getAddress())
+  const own = await signerOf(hre)
+  const signer =
+    own instanceof Wallet ? own.connect(session.provider) : new JsonRpcSigner(session.provider, await own.getAddress())
   const sender = await Sender.open(signer, {
     fees: options.fees,
     onMined: options.onMined,
@@ -79,8 +81,11 @@ export async function openSendingSession(
 }
 
 /** The account of QUORATE_PRIVATE_KEY, or a development chain's first. */
-export function signerOf(hre: HardhatRuntimeEnvironment): Promise<Signer> {
+export async function signerOf(hre: HardhatRuntimeEnvironment): Promise<Signer> {
   requireKey(hre.network.name)
+  const { accounts } = hre.network.config
+  // Hardhat would sign with whatever nonce one server names, and would keep the hash from us if the broadcast failed.
+  if (Array.isArray(accounts) && typeof accounts[0] === 'string') return new Wallet(accounts[0], hre.ethers.provider)
   return hre.ethers.provider.getSigner(0)
 }
 

@@ -11,8 +11,8 @@ import {
 import type { Network } from './network'
 import { RpcUnavailableError } from './rpc/faults'
 
-/** EIP-1193's code for a request that the user turned down. */
-const USER_REJECTED = 4001
+/** The codes of EIP-1193, WalletConnect and ethers for a request that the user turned down. */
+const USER_REJECTED: readonly unknown[] = [4001, 5000, 'ACTION_REJECTED']
 const MAX_NESTING = 8
 
 /** A contract refused a call or a transaction: the EVM ran it, and it failed. */
@@ -108,7 +108,7 @@ export function failureOf(error: unknown, what: string, remedy: string): Quorate
 }
 
 export function isWalletRejection(error: unknown): boolean {
-  return layersOf(error).some(({ code }) => code === USER_REJECTED || code === 'ACTION_REJECTED')
+  return layersOf(error).some(({ code }) => USER_REJECTED.includes(code))
 }
 
 /** The JSON-RPC error as the endpoint sent it, from inside whatever a library has wrapped it in. */

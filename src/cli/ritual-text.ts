@@ -1,5 +1,6 @@
 import { STATE_PHRASES } from '../chain/read/ritual-state'
 import type { DealingProgress, FinishedRitual, RevocationStatus, Ritual, RitualCheck, RitualMember } from '../client'
+import { nextStepOf } from '../client/rituals/warnings'
 import { describeSpan } from '../common/time'
 import { describeHandovers, describeTransferability } from './handover-text'
 import { table } from './output'
@@ -12,6 +13,7 @@ export function describeRitual(ritual: Ritual, revocation: RevocationStatus = 'c
   const facts = Object.entries({
     Ritual: `${id}, ${threshold} of ${members.length}`,
     State: state,
+    'Next step': nextStepOf(ritual),
     Kind: ritual.direct ? 'direct' : 'posted',
     Transferable: describeTransferability(ritual.transferable, ritual.notice),
     Revoked: { clear: undefined, revoked: 'yes', final: 'for good' }[revocation],

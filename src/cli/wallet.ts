@@ -1,7 +1,9 @@
 import { decryptKeystoreJson, isError, isKeystoreJson, toUtf8Bytes, Wallet, type Provider } from 'ethers'
+import { watchTransactions } from '../chain/send/account'
 import { InvalidInputError, RefusedError } from '../common/errors'
 import { readText } from '../host/files'
 import { readPassword } from '../host/password'
+import { note } from './output'
 
 export const KEY_REMEDY = 'Set QUORATE_PRIVATE_KEY, or pass --keystore with an Ethereum JSON keystore.'
 
@@ -21,7 +23,9 @@ export async function loadWallet(options: KeyOptions, provider?: Provider): Prom
     throw new InvalidInputError('This command signs, and it has no key.', { remedy: KEY_REMEDY })
   }
   const { keystore, passwordFile } = options
-  return new Wallet(keystore === undefined ? keyInEnvironment() : await keyInKeystore(keystore, passwordFile), provider)
+  const key = keystore === undefined ? keyInEnvironment() : await keyInKeystore(keystore, passwordFile)
+  // The hash comes before the wait, so that a command which is cut off leaves a way to find out what it did.
+  return watchTransactions(new Wallet(key, provider), (hash) => note(`Sending transaction ${hash}.`))
 }
 
 function keyInEnvironment(): string {

@@ -43,7 +43,7 @@ export { Enrico, type EnricoOptions, type SignedMessage } from './policies/enric
 export { GrantError, PolicyNotLiveError, RetrievalError } from './policies/errors'
 export type { Policy, PolicyNode } from './policies/policy'
 export { Quorate, type QuorateOptions } from './quorate'
-export type { RevocationStatus, SignedOrder } from './access/revocation-order'
+export type { RevocationStatus, SignedOrder } from './access/signed-revocation'
 export type { OrderOptions, Revocations } from './access/revocations'
 export type { Ritual, RitualMember } from './rituals/ritual'
 export type { CreateOptions, InitiateOptions, Rituals } from './rituals/rituals'

@@ -4,7 +4,7 @@ import { Chain } from '../../src/chain/chain'
 import { UNLIMITED } from '../../src/chain/read/exposure'
 import { WalletRejectedError } from '../../src/chain/errors'
 import { StakingAccount } from '../../src/chain/money/staking'
-import { approve } from '../../src/chain/money/token'
+import { approvalsFor, approve } from '../../src/chain/money/token'
 import { Account } from '../../src/chain/send/account'
 import { sendCall } from '../../src/chain/send/send'
 import { RetrievalError } from '../../src/client'
@@ -37,7 +37,7 @@ describe("a grant that is on chain although Alice's transaction failed", () => {
     const transfer = new Interface(['function transfer(address, uint256)'])
     const data = transfer.encodeFunctionData('transfer', [devnet.wallets[1].address, amount])
     await sendCall(chain, new Account(devnet.authority), { to: Token, data })
-    await approve(chain, new Account(devnet.wallets[1]), FeeEscrow, amount)
+    await approve(chain, new Account(devnet.wallets[1]), approvalsFor(chain, FeeEscrow, 0n, amount))
   })
 
   it('goes on if another account has sent a copy of her call first', async () => {

@@ -46,16 +46,17 @@ async function runFaultyRitual(devnet: Awaited<ReturnType<typeof startTestDevnet
 
   async function initiate() {
     const { OpenAuthorizer } = network.contracts
-    await sendPaid(chain, new Account(authority), (fee) =>
-      Coordinator.initiateRitual.populateTransaction(
-        providers,
-        THRESHOLD,
-        authority.address,
-        86_400,
-        OpenAuthorizer,
-        fee,
-      ),
-    )
+    await sendPaid(chain, new Account(authority), {
+      callWith: (fee) =>
+        Coordinator.initiateRitual.populateTransaction(
+          providers,
+          THRESHOLD,
+          authority.address,
+          86_400,
+          OpenAuthorizer,
+          fee,
+        ),
+    })
     return Number(await Coordinator.ritualCount())
   }
 

@@ -1,13 +1,12 @@
-import { getCreateAddress, type Provider, type Signer, type TransactionReceipt, type TransactionRequest } from 'ethers'
-import { InvalidInputError, RefusedError, UnavailableError } from '../../common/errors'
-import { failureOf } from '../errors'
+import { getCreateAddress, type Provider, type Signer, type TransactionReceipt } from 'ethers'
+import { InvalidInputError } from '../../common/errors'
+import { openRpc, providerOf } from '../rpc/provider'
+import { Account } from '../send/account'
+import { type Destination, draftOf, highestPrice, readPrices, type Request } from '../send/draft'
+import { type Action, estimateGas } from '../send/gas'
+import { sendDraft, untilNonePending } from '../send/send'
 
-/** EIP-7825. */
-const USUAL_GAS_CAP = 2n ** 24n
-
-export interface SenderOptions {
-  /** Replaces the fees that the chain suggests. */
-  readonly fees?: Pick<TransactionRequest, 'gasPrice' | 'maxFeePerGas' | 'maxPriorityFeePerGas'> | undefined
+export interface SenderOptions extends Pick<Request, 'fees'> {
   /** How long a transaction may stay pending, in milliseconds. Defaults to ten minutes. */
   readonly patience?: number | undefined
   /** Called if an earlier transaction has to be waited for. */
@@ -16,11 +15,11 @@ export interface SenderOptions {
   readonly onMined?: ((receipt: TransactionReceipt) => void) | undefined
 }
 
-/** Sends one transaction at a time and picks each nonce itself, so that a contract's address is known beforehand. */
+/** Sends one transaction at a time and counts the nonces itself, so that a contract's address is known beforehand. */
 export class Sender {
   private constructor(
-    private readonly signer: Signer,
-    private readonly provider: Provider,
+    private readonly chain: Destination,
+    private readonly account: Account,
     private readonly options: SenderOptions,
     readonly address: string,
     private nonce: number,
@@ -28,19 +27,11 @@ export class Sender {
 
   /** Waits until the account has nothing pending, so that the chain shows all that an interrupted run has sent. */
   static async open(signer: Signer, options: SenderOptions = {}): Promise<Sender> {
-    const { provider } = signer
-    if (provider === null) throw new InvalidInputError('The signer is not connected to a chain.')
-    const address = await signer.getAddress()
-    const sent = await provider.getTransactionCount(address, 'pending')
-    let mined = await provider.getTransactionCount(address, 'latest')
-    if (mined < sent) {
-      options.onWait?.(mined)
-      mined = await poll(`The transaction of ${address} with nonce ${mined}`, options, async () => {
-        const count = await provider.getTransactionCount(address, 'latest')
-        return count < sent ? null : count
-      })
-    }
-    return new Sender(signer, provider, options, address, mined)
+    if (signer.provider === null) throw new InvalidInputError('The signer is not connected to a chain.')
+    const [chain, account] = [await destinationOf(signer.provider), new Account(signer)]
+    const address = await account.address()
+    const nonce = await untilNonePending(chain.rpc, address, { patienceMs: options.patience, onWait: options.onWait })
+    return new Sender(chain, account, options, address, nonce)
   }
 
   /** Where the next transaction would create a contract. */
@@ -50,61 +41,37 @@ export class Sender {
 
   /** The most that a unit of gas would cost now. */
   async feeCap(): Promise<bigint> {
-    const { fees } = this.options
-    const { maxFeePerGas, gasPrice } = await this.provider.getFeeData()
-    return BigInt(fees?.maxFeePerGas ?? fees?.gasPrice ?? maxFeePerGas ?? gasPrice ?? 0)
+    return highestPrice((await readPrices(this.chain.rpc, this.options.fees)).prices)
   }
 
   /** @param what Names the transaction in an error, such as "The creation of Staking". */
-  async send(what: string, request: Pick<TransactionRequest, 'to' | 'data' | 'value'>): Promise<TransactionReceipt> {
-    const { hash } = await gasFor(this.provider, { ...request, from: this.address })
-      .then((gasLimit) =>
-        this.signer.sendTransaction({ ...request, ...this.options.fees, gasLimit, nonce: this.nonce }),
-      )
-      .catch((error: unknown) => {
-        throw failureOf(error, `${what} could not be sent`, 'Run the command again.')
-      })
-    const receipt = await poll(`${what}, ${hash} with nonce ${this.nonce},`, this.options, () =>
-      this.provider.getTransactionReceipt(hash),
+  async send(what: string, action: Omit<Action, 'from'>): Promise<TransactionReceipt> {
+    const { fees, patience, onMined } = this.options
+    const draft = await draftOf(this.chain, this.account, { ...action, fees })
+    let { nonce } = this
+    return sendDraft(
+      { ...draft, nonce },
+      {
+        what,
+        patienceMs: patience,
+        countsNonces: true,
+        onSent: (_, used = nonce) => (nonce = used),
+        onMined: (receipt) => {
+          this.nonce = nonce + 1
+          onMined?.(receipt)
+        },
+      },
     )
-    this.nonce += 1
-    this.options.onMined?.(receipt)
-    if (receipt.status !== 1) {
-      throw new RefusedError(`${what} reverted in ${hash}.`, { remedy: 'Run the command again to retry or see why.' })
-    }
-    return receipt
   }
 }
 
-/**
- * The chain's estimate. Hardhat 2's chain and some releases of reth give none for a sound transaction, because their
- * search strays between the cap and the block's limit. The cap is then taken, if the call succeeds with it.
- */
-export async function gasFor(provider: Provider, request: TransactionRequest): Promise<bigint> {
-  try {
-    return await provider.estimateGas(request)
-  } catch (refusal) {
-    const [block, call] = await Promise.allSettled([
-      provider.getBlock('latest'),
-      provider.call({ ...request, gasLimit: USUAL_GAS_CAP }),
-    ])
-    const hasRoom = block.status === 'fulfilled' && (block.value?.gasLimit ?? 0n) > USUAL_GAS_CAP
-    if (hasRoom && call.status === 'fulfilled') return USUAL_GAS_CAP
-    throw refusal
-  }
+/** The estimate by which a `Sender` on this provider would go. */
+export async function gasFor(provider: Provider, action: Action): Promise<bigint> {
+  return estimateGas((await destinationOf(provider)).rpc, action)
 }
 
-// ethers' own waiting looks every four seconds, which is longer than a whole deployment to a development chain.
-async function poll<T>(what: string, { patience = 600_000 }: SenderOptions, look: () => Promise<T | null>): Promise<T> {
-  const deadline = Date.now() + patience
-  for (let pause = 10; ; pause = Math.min(pause * 1.5, 3_000)) {
-    const found = await look()
-    if (found !== null) return found
-    if (Date.now() >= deadline) {
-      throw new UnavailableError(`${what} is still not mined.`, {
-        remedy: 'Wait for it, or replace it from a wallet with a higher fee. Then run the command again.',
-      })
-    }
-    await new Promise((resolve) => setTimeout(resolve, pause))
-  }
+async function destinationOf(provider: Provider): Promise<Destination> {
+  const network = { chainId: Number((await provider.getNetwork()).chainId), rpcUrl: '' }
+  const rpc = openRpc(network, provider)
+  return { network, rpc, provider: providerOf(rpc, network.chainId) }
 }

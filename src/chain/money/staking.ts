@@ -1,16 +1,19 @@
-import { VoidSigner, ZeroAddress } from 'ethers'
+import { ZeroAddress } from 'ethers'
 import type { INodeRegistry } from '../../../typechain-types/interfaces/INodeRegistry'
 import type { IStaking } from '../../../typechain-types/interfaces/IStaking'
 import { InvalidInputError, RefusedError } from '../../common/errors'
 import type { Chain } from '../chain'
 import type { LockLimits } from '../read/exposure'
 import { nowAfter } from '../read/renewal'
-import type { Contracts } from '../contracts'
-import { Sender } from '../deploy/sender'
 import { readBlock } from '../rpc/blocks'
-import { Account, type AnySigner, type Call } from '../send/account'
-import { sendCall } from '../send/send'
-import { approve, formatAmount, readToken, tokenBalanceOf, type Token } from './token'
+import { parseQuantity } from '../rpc/replies'
+import type { Contracts } from '../contracts'
+import { Account, type AnySigner } from '../send/account'
+import type { Call } from '../send/draft'
+import { type Effect, emits } from '../send/effects'
+import { sendCall, untilNonePending } from '../send/send'
+import { inTurn } from '../send/turns'
+import { allowanceOf, approvalsFor, approve, formatAmount, readToken, tokenBalanceOf, type Token } from './token'
 
 const MAX_STAKE = 2n ** 96n - 1n
 const DEPOSITS_PER_BATCH = 50
@@ -72,114 +75,154 @@ export function stakeBelowMinimum(stake: bigint, minimum: bigint, token: Token):
   )
 }
 
-/** The transactions of a provider or of an operator. Each method resolves once its transactions are mined. */
+/** The transactions of a provider or of an operator. Each method resolves once they have taken effect. */
 export class StakingAccount {
+  readonly #contracts: Contracts
+
   private constructor(
     private readonly chain: Chain,
     private readonly account: Account,
     readonly address: string,
-  ) {}
+  ) {
+    this.#contracts = chain.contracts
+  }
 
   /** Waits until the account has nothing pending, so that the chain shows all that an interrupted run has sent. */
   static async open(chain: Chain, signer: AnySigner): Promise<StakingAccount> {
     const account = new Account(signer)
     const address = await account.address()
-    await Sender.open(new VoidSigner(address, chain.provider))
+    await untilNonePending(chain.rpc, address)
     return new StakingAccount(chain, account, address)
   }
 
-  /** As a provider. Approves Staking for this amount and no more. */
+  /** As a provider, stakes `amount`. It approves Staking for that and no more. */
   async addStake(amount: bigint): Promise<void> {
     const { chain, address } = this
-    const { Staking } = chain.contracts
+    const { Staking } = this.#contracts
+    const spender = chain.network.contracts.Staking
     if (amount <= 0n || amount > MAX_STAKE) throw new InvalidInputError('A stake is above zero and below 2^96 units.')
-    const [token, balance, stake, minimum] = await Promise.all([
-      readToken(chain.network, chain),
-      tokenBalanceOf(chain, address),
-      readStake(Staking, address),
-      Staking.minimumStake(),
-    ])
-    const show = (value: bigint): string => formatAmount(value, token)
-    if (stake.amount + amount < minimum) throw stakeBelowMinimum(stake.amount + amount, minimum, token)
-    if (balance < amount) {
-      throw new RefusedError(`${address} holds ${show(balance)}, and staking needs ${show(amount)}.`)
-    }
-    await this.#requireGasMoney()
-    await approve(chain, this.account, chain.network.contracts.Staking, amount)
-    await this.#send(({ Staking }) => Staking.stake.populateTransaction(amount))
+    await inTurn(chain, address, async () => {
+      const [token, balance, allowance, stake, minimum] = await Promise.all([
+        readToken(chain.network, chain),
+        tokenBalanceOf(chain, address),
+        allowanceOf(chain, address, spender),
+        readStake(Staking, address),
+        Staking.minimumStake(),
+      ])
+      const show = (value: bigint): string => formatAmount(value, token)
+      if (stake.amount + amount < minimum) throw stakeBelowMinimum(stake.amount + amount, minimum, token)
+      if (balance < amount) {
+        throw new RefusedError(`${address} holds ${show(balance)}, and staking needs ${show(amount)}.`)
+      }
+      await this.#requireGasMoney()
+      await approve(chain, this.account, approvalsFor(chain, spender, allowance, amount))
+      await this.#send(Staking.stake.populateTransaction(amount), emits(Staking, 'Staked', asProvider))
+    })
   }
 
-  /** As a provider, once `operator` has offered. */
+  /** As a provider, bonds an operator that has offered to act for it. */
   bond(operator: string): Promise<void> {
-    return this.#send(({ Staking }) => Staking.bond.populateTransaction(operator))
+    const { Staking } = this.#contracts
+    const effect = emits(Staking, 'OperatorBonded', (provider) => ({ provider, operator }))
+    return this.#send(Staking.bond.populateTransaction(operator), effect)
   }
 
   setLockLimits({ forRenewals, forPolicies }: LockLimits): Promise<void> {
-    return this.#send(({ Staking }) => Staking.setLockLimits.populateTransaction(forRenewals, forPolicies))
+    const { Staking } = this.#contracts
+    const effect = emits(Staking, 'LockLimitsSet', asProvider)
+    return this.#send(Staking.setLockLimits.populateTransaction(forRenewals, forPolicies), effect)
   }
 
   declineRenewals(ritualId: number, declines: boolean): Promise<void> {
-    return this.#send(({ Coordinator }) => Coordinator.declineRenewals.populateTransaction(ritualId, declines))
+    const { Coordinator } = this.#contracts
+    const effect = emits(Coordinator, 'RenewalsDeclined', (provider) => ({ ritualId, provider, declines }))
+    return this.#send(Coordinator.declineRenewals.populateTransaction(ritualId, declines), effect)
   }
 
   retireRecords(throughId: number): Promise<void> {
-    return this.#send(({ NodeRegistry }) => NodeRegistry.retireRecords.populateTransaction(throughId))
+    const { NodeRegistry } = this.#contracts
+    const effect = emits(NodeRegistry, 'RecordsRetired', asProvider)
+    return this.#send(NodeRegistry.retireRecords.populateTransaction(throughId), effect)
   }
 
   /** Lets retired records take part in renewals that end within `seconds`. With 0 they take part in none. */
   async backRetired(recordId: number, seconds: number): Promise<void> {
+    const { NodeRegistry } = this.#contracts
     const until = seconds === 0 ? 0 : nowAfter(await readBlock(this.chain.rpc, 'latest')) + seconds
-    await this.#send(({ NodeRegistry }) => NodeRegistry.backRetired.populateTransaction(recordId, until))
+    const effect = emits(NodeRegistry, 'RetiredRecordsBacked', asProvider)
+    await this.#send(NodeRegistry.backRetired.populateTransaction(recordId, until), effect)
   }
 
   requestUnstake(): Promise<void> {
-    return this.#send(({ Staking }) => Staking.requestUnstake.populateTransaction())
+    const { Staking } = this.#contracts
+    return this.#send(Staking.requestUnstake.populateTransaction(), emits(Staking, 'UnstakeRequested', asProvider))
   }
 
   cancelUnstake(): Promise<void> {
-    return this.#send(({ Staking }) => Staking.cancelUnstake.populateTransaction())
+    const { Staking } = this.#contracts
+    return this.#send(Staking.cancelUnstake.populateTransaction(), emits(Staking, 'UnstakeCancelled', asProvider))
   }
 
   withdraw(): Promise<void> {
-    return this.#send(({ Staking }) => Staking.withdraw.populateTransaction())
+    const { Staking } = this.#contracts
+    return this.#send(Staking.withdraw.populateTransaction(), emits(Staking, 'Withdrawn', asProvider))
   }
 
   /** As a provider, collects its fees and rewards. @returns What they were at the start: fees grow by the second. */
   async claim(): Promise<Earnings> {
+    const { FeeEscrow, Staking } = this.#contracts
     const earnings = await readEarnings(this.chain.contracts, this.address)
     const ids = earnings.deposits.map(({ id }) => id)
     while (ids.length > 0) {
-      await this.#send(({ FeeEscrow }) => FeeEscrow.claim.populateTransaction(ids.splice(0, DEPOSITS_PER_BATCH)))
+      const call = FeeEscrow.claim.populateTransaction(ids.splice(0, DEPOSITS_PER_BATCH))
+      await this.#send(call, emits(FeeEscrow, 'Claimed', asProvider))
     }
-    if (earnings.forAggregating > 0n)
-      await this.#send(({ FeeEscrow }) => FeeEscrow.withdrawReward.populateTransaction())
-    if (earnings.forReporting > 0n) await this.#send(({ Staking }) => Staking.withdrawReward.populateTransaction())
+    if (earnings.forAggregating > 0n) {
+      const effect = emits(FeeEscrow, 'RewardWithdrawn', (aggregator) => ({ aggregator }))
+      await this.#send(FeeEscrow.withdrawReward.populateTransaction(), effect)
+    }
+    if (earnings.forReporting > 0n) {
+      const effect = emits(Staking, 'RewardWithdrawn', (reporter) => ({ reporter }))
+      await this.#send(Staking.withdrawReward.populateTransaction(), effect)
+    }
     return earnings
   }
 
   /** As an operator, consents to act for `provider`. */
   offerBond(provider: string): Promise<void> {
-    return this.#send(({ Staking }) => Staking.offerBond.populateTransaction(provider))
+    const { Staking } = this.#contracts
+    const effect = emits(Staking, 'BondOffered', (operator) => ({ operator, provider }))
+    return this.#send(Staking.offerBond.populateTransaction(provider), effect)
   }
 
-  /** As a bonded operator. */
-  registerKeys(keys: INodeRegistry.KeysStruct, proof: Uint8Array): Promise<void> {
-    return this.#send(({ NodeRegistry }) => NodeRegistry.registerKeys.populateTransaction(keys, proof))
+  /** As a bonded operator, registers the keys for future rituals. */
+  registerKeys(keys: INodeRegistry.KeysStruct & { stamp: string }, proof: Uint8Array): Promise<void> {
+    const { NodeRegistry } = this.#contracts
+    const effect = emits(NodeRegistry, 'KeysRegistered', () => ({ stamp: keys.stamp }))
+    return this.#send(NodeRegistry.registerKeys.populateTransaction(keys, proof), effect)
   }
 
-  /** As a bonded operator. */
+  /** As a bonded operator, publishes where the node is reached. */
   setUrl(url: string): Promise<void> {
-    return this.#send(({ NodeRegistry }) => NodeRegistry.setUrl.populateTransaction(url))
+    const { NodeRegistry } = this.#contracts
+    return this.#send(
+      NodeRegistry.setUrl.populateTransaction(url),
+      emits(NodeRegistry, 'UrlSet', () => ({ url })),
+    )
   }
 
-  async #send(build: (contracts: Contracts) => Promise<Call>): Promise<void> {
+  async #send(populating: Promise<Call>, effect: Effect): Promise<void> {
+    const call = await populating
     await this.#requireGasMoney()
-    await sendCall(this.chain, this.account, await build(this.chain.contracts))
+    await sendCall(this.chain, this.account, call, { effect })
   }
 
-  // Registering takes two accounts, so the error has to say which.
+  /** Registering takes two accounts, so the error has to say which. A wallet may have someone else pay. */
   async #requireGasMoney(): Promise<void> {
-    if ((await this.chain.provider.getBalance(this.address)) > 0n) return
+    if (!('sign' in this.account.transactions)) return
+    if (parseQuantity(await this.chain.rpc.send('eth_getBalance', [this.address, 'latest'])) > 0n) return
     throw new RefusedError(`${this.address} cannot pay for gas.`, { remedy: 'Send it funds, and try again.' })
   }
 }
+
+const asProvider = (provider: string): { provider: string } => ({ provider })

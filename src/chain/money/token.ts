@@ -2,8 +2,10 @@ import { type ContractRunner, formatUnits, Interface, parseUnits } from 'ethers'
 import { InvalidInputError } from '../../common/errors'
 import type { Chain } from '../chain'
 import type { Network } from '../network'
-import type { Account, Call } from '../send/account'
-import { sendCall } from '../send/send'
+import type { Account } from '../send/account'
+import type { Call } from '../send/draft'
+import { emits } from '../send/effects'
+import { sendCall, type SendOptions } from '../send/send'
 
 const ERC20 = new Interface([
   'function symbol() view returns (string)',
@@ -12,6 +14,7 @@ const ERC20 = new Interface([
   'function allowance(address, address) view returns (uint256)',
   'function approve(address, uint256) returns (bool)',
   'function mint(address, uint256)',
+  'event Approval(address indexed owner, address indexed spender, uint256 value)',
 ])
 
 /** The chains that are known to pay for gas in another coin than ether. */
@@ -63,21 +66,32 @@ export function tokenBalanceOf(chain: Chain, holder: string): Promise<bigint> {
   return ask(chain.network, chain, 'balanceOf', holder)
 }
 
-/** Lets `spender` take `amount` and no more, unless it already may. */
-export async function approve(chain: Chain, account: Account, spender: string, amount: bigint): Promise<void> {
-  for (const call of await approvals(chain, await account.address(), spender, amount))
-    await sendCall(chain, account, call)
+export function allowanceOf(chain: Chain, holder: string, spender: string): Promise<bigint> {
+  return ask(chain.network, chain, 'allowance', holder, spender)
 }
 
-/** The calls that `approve` would send from `holder`. */
-export async function approvals(chain: Chain, holder: string, spender: string, amount: bigint): Promise<Call[]> {
-  const allowance = await ask<bigint>(chain.network, chain, 'allowance', holder, spender)
+/** The calls that let `spender` take `amount` and no more. There are none if its allowance is enough. */
+export function approvalsFor({ network }: Chain, spender: string, allowance: bigint, amount: bigint): Call[] {
   if (allowance >= amount) return []
   // Some tokens change an allowance only by way of zero.
   return (allowance === 0n ? [amount] : [0n, amount]).map((value) => ({
-    to: chain.network.contracts.Token,
+    to: network.contracts.Token,
     data: ERC20.encodeFunctionData('approve', [spender, value]),
   }))
+}
+
+/** Sends approvals. The caller holds the account's turn until it has spent them. */
+export async function approve(
+  chain: Chain,
+  account: Account,
+  calls: readonly Call[],
+  { signal }: Pick<SendOptions, 'signal'> = {},
+): Promise<void> {
+  for (const call of calls) {
+    const [spender, value] = ERC20.decodeFunctionData('approve', call.data).toArray() as [string, bigint]
+    const effect = emits({ target: call.to, interface: ERC20 }, 'Approval', (owner) => ({ owner, spender, value }))
+    await sendCall(chain, account, call, { effect, signal })
+  }
 }
 
 export function formatAmount(amount: bigint, { decimals, symbol }: Token): string {

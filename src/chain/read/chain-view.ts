@@ -97,6 +97,11 @@ export class ChainView implements ContractRunner {
     return answer
   }
 
+  /** What one view function answers for each list of arguments. */
+  each<Args extends unknown[], T>(view: (...args: Args) => Promise<T>, lists: readonly NoInfer<Args>[]): Promise<T[]> {
+    return Promise.all(lists.map((args) => view(...args)))
+  }
+
   policy(id: string): Promise<PolicyRecord | undefined> {
     return this.snapshot.share(`policy ${id}`, () => readPolicy(this.policyManager, id))
   }

@@ -1,7 +1,7 @@
 import { toQuantity, type ContractRunner, type TransactionRequest } from 'ethers'
 import { parseData, parseQuantity, type Block } from '../rpc/replies'
 import type { Rpc, SendOptions } from '../rpc/rpc'
-import { gasLimitFor, suggestedTip } from '../send/broadcast'
+import { gasLimitFor, suggestedTip } from '../send/gas'
 
 /**
  * A chain at one block, which by default is named by its hash, so that neither a reorganization nor a change of RPC

@@ -23,6 +23,7 @@ const progressOf = new WeakMap<AnyProvider, Map<number, Progress>>()
 
 /** A client's way to its chain. It fails over, rides out rate limits and lag, and reads its own writes. */
 export function openRpc({ chainId, rpcUrl, rpcUrls = [] }: Urls, given?: AnyProvider): Rpc {
+  if (given instanceof RpcProvider && given._network.chainId === BigInt(chainId)) return given.rpc
   if (!given) {
     const urls = [...new Set([rpcUrl, ...rpcUrls])]
     const timeoutMs = Math.max(SHORTEST_TIMEOUT_MS, Math.floor(RPC_TIMEOUT_MS / urls.length))
@@ -84,7 +85,7 @@ function onChain(chainId: number, endpoint: Endpoint): Endpoint {
  */
 class RpcProvider extends JsonRpcApiProvider {
   constructor(
-    private readonly rpc: Rpc,
+    readonly rpc: Rpc,
     chainId: number,
   ) {
     // For a chain that it knows by its id, ethers would ask third parties about fees.

@@ -2,18 +2,23 @@
 import {
   getAddress,
   hexlify,
-  type JsonRpcApiProvider,
   toQuantity,
   toUtf8Bytes,
   type TransactionLike,
   type TypedDataDomain,
   TypedDataEncoder,
   type TypedDataField,
-  VoidSigner,
 } from 'ethers'
-import { InvalidInputError } from '../../common/errors'
-import { failureOf, WalletRejectedError, WrongChainError } from '../errors'
-import { feesAfter } from './broadcast'
+import { InvalidInputError, QuorateError } from '../../common/errors'
+import { failureOf, revertDataOf, rpcErrorIn, WalletRejectedError, WrongChainError } from '../errors'
+import { explainRevert } from '../reverts'
+import { RpcRejectionError } from '../rpc/faults'
+import { OutcomeUnknownError } from './errors'
+import { type Action, toRpcTransaction } from './gas'
+
+/** JSON-RPC's internal error, viem's unknown error, and EIP-1193's two for a wallet that is disconnected. */
+const BROKEN_CONNECTION = [-32603, -1, 4900, 4901]
+const CHECK_THE_WALLET = 'Check that it is unlocked and connected.'
 
 /** A signer of ethers 6 or 5. These two methods alone are enough to encrypt and decrypt, also for a contract wallet. */
 export interface EthersSigner {
@@ -45,33 +50,49 @@ export interface TypedData {
   readonly message: Record<string, unknown>
 }
 
-export interface Call {
-  readonly to: string
-  readonly data: string
-}
-
-interface Transaction extends Call {
-  readonly from: string
+/** What a wallet is asked to send. It picks whatever is left out. */
+interface WalletRequest extends Action {
   readonly chainId: number
-  readonly gasLimit: bigint
+  readonly gasLimit: bigint | undefined
+  readonly nonce: number | undefined
 }
 
-/** What the kinds of signer differ in. A wallet either sends a transaction itself, or signs it for us to send. */
+/** A key signs a transaction, and leaves the broadcast to us. */
+export interface KeyTransactions {
+  sign(transaction: TransactionLike): Promise<string>
+}
+
+/** A wallet sends a transaction itself, and gives a hash that may be known to nobody else. */
+export interface WalletTransactions {
+  send(transaction: WalletRequest): Promise<string>
+  receiptOf(hash: string): Promise<unknown>
+}
+
+/** What the kinds of signer differ in. */
 interface Adapter {
   address(): Promise<string>
   signMessage(message: string | Uint8Array): Promise<string>
   signTypedData(data: TypedData): Promise<string>
   /** Absent for a bare key, which is on no chain. */
   readonly network?: { chainId(): Promise<unknown>; switchTo?(chainId: number): Promise<unknown> }
-  readonly transactions:
-    | { sign(transaction: TransactionLike): Promise<string> }
-    | { chainId(): Promise<unknown>; send(transaction: Transaction): Promise<string> }
+  readonly transactions: KeyTransactions | (WalletTransactions & { chainId(): Promise<unknown> })
+}
+
+type Requester = <T>(method: string, ...params: unknown[]) => Promise<T>
+
+const listeners = new WeakMap<AnySigner, (hash: string) => void>()
+
+/** Has `listener` told the hash of each transaction of `signer` before it is waited for, whichever client sends it. */
+export function watchTransactions<T extends AnySigner>(signer: T, listener: (hash: string) => void): T {
+  listeners.set(signer, listener)
+  return signer
 }
 
 /** Any signer behind one interface, with typed errors. */
 export class Account {
+  readonly transactions: KeyTransactions | WalletTransactions
+  readonly onSent: ((hash: string) => void) | undefined
   readonly #adapter: Adapter
-  #lastSend: Promise<unknown> = Promise.resolve()
 
   /** @throws {InvalidInputError} If `signer` is none of the kinds that we know. */
   constructor(
@@ -79,9 +100,15 @@ export class Account {
     private readonly signerFor?: SignerFor,
   ) {
     this.#adapter = adapt(signer)
+    this.onSent = listeners.get(signer)
+    const { transactions } = this.#adapter
+    this.transactions =
+      'sign' in transactions
+        ? { sign: (transaction) => asking(() => transactions.sign(transaction)) }
+        : { ...transactions, send: (transaction) => sendThrough(transactions, transaction) }
   }
 
-  /** Asked anew each time, since a user can switch accounts in a wallet. */
+  /** The wallet is asked anew each time, since a user can switch accounts in a wallet. */
   address(): Promise<string> {
     return asking(async () => getAddress((await this.#adapter.address()).toLowerCase()))
   }
@@ -132,37 +159,35 @@ export class Account {
   signTypedData(data: TypedData): Promise<string> {
     return asking(() => this.#adapter.signTypedData(data))
   }
+}
 
-  /** Gives the transaction's hash. Sends take turns, so that no two pick the same nonce. */
-  send(transaction: Transaction, provider: JsonRpcApiProvider): Promise<string> {
-    const sent = this.#lastSend.then(() => this.#send(transaction, provider))
-    this.#lastSend = sent.catch(() => undefined)
-    return sent
-  }
+async function sendThrough(
+  wallet: WalletTransactions & { chainId(): Promise<unknown> },
+  transaction: WalletRequest,
+): Promise<string> {
+  const chainId = Number(await asking(() => wallet.chainId()))
+  if (chainId !== transaction.chainId) throw new WrongChainError('The wallet', chainId, transaction.chainId)
+  return wallet.send(transaction).catch((error: unknown) => {
+    const revert = error instanceof QuorateError ? undefined : revertDataOf(error)
+    if (revert !== undefined) throw explainRevert(revert)
+    const failure = failureOf(error, 'The wallet failed', CHECK_THE_WALLET)
+    // A wallet that refuses says so with a code. A connection that breaks may do so after the transaction has left.
+    if (failure.kind !== 'unavailable' || isRefusal(error)) throw failure
+    throw new OutcomeUnknownError(`${failure.message} It may have sent the transaction first.`, undefined)
+  })
+}
 
-  async #send(transaction: Transaction, provider: JsonRpcApiProvider): Promise<string> {
-    const { transactions } = this.#adapter
-    if ('sign' in transactions) {
-      const { from, ...filled } = await new VoidSigner(transaction.from, provider).populateTransaction(transaction)
-      const sendAt = async (fees?: TransactionLike): Promise<string> =>
-        (await provider.broadcastTransaction(await transactions.sign({ ...filled, ...fees }))).hash
-      return sendAt().catch(async (refusal: unknown) => {
-        const fees = await feesAfter(refusal, filled, { send: (method, params) => provider.send(method, [...params]) })
-        if (!fees) throw refusal
-        return sendAt(fees)
-      })
-    }
-    const chainId = Number(await transactions.chainId())
-    if (chainId !== transaction.chainId) throw new WrongChainError('The wallet', chainId, transaction.chainId)
-    return transactions.send(transaction)
-  }
+/** Libraries and wallets report a broken connection with the code for an internal error, or with one of their own. */
+function isRefusal(error: unknown): boolean {
+  const { code } = (error instanceof RpcRejectionError ? error.answer : (rpcErrorIn(error) ?? {})) as { code?: number }
+  return code !== undefined && !BROKEN_CONNECTION.includes(code)
 }
 
 async function asking<T>(ask: () => Promise<T>): Promise<T> {
   try {
     return await ask()
   } catch (error) {
-    throw failureOf(error, 'The wallet failed', 'Check that it is unlocked and connected.')
+    throw failureOf(error, 'The wallet failed', CHECK_THE_WALLET)
   }
 }
 
@@ -194,23 +219,43 @@ function adaptEthers(signer: Shape): Adapter {
     // An ethers provider remembers a nonce for 250 ms, which fails a key's second transaction on a quick chain.
     transactions: isKey
       ? { sign: (transaction) => invoke(signer, 'signTransaction', transaction) }
-      : {
-          chainId: async () => (await invoke<Shape>(provider, 'getNetwork')).chainId,
-          send: async (transaction) => (await invoke<{ hash: string }>(signer, 'sendTransaction', transaction)).hash,
-        },
+      : ethersTransactions(signer, provider),
   }
 }
 
-// `getNetwork` remembers the first chain that it saw.
+function ethersTransactions(signer: Shape, provider: Shape): Adapter['transactions'] {
+  const wallet = walletTransactions(requesterOf(provider))
+  // ethers' own way to send through a wallet adds a gas limit, and waits for ever for a hash that the chain never shows.
+  if (has(signer, 'sendUncheckedTransaction')) return wallet
+  return {
+    ...wallet,
+    chainId: async () => (await invoke<Shape>(provider, 'getNetwork')).chainId,
+    send: async (transaction) => (await invoke<{ hash: string }>(signer, 'sendTransaction', transaction)).hash,
+  }
+}
+
+// `getNetwork` remembers the first chain that it saw, so the wallet is asked wherever it can be.
 function ethersNetwork(provider: Shape): Adapter['network'] {
-  if (has(provider, 'send')) return walletNetwork((method, ...params) => invoke(provider, 'send', method, params))
+  if (has(provider, 'send')) return walletNetwork(requesterOf(provider))
   return { chainId: async () => (await invoke<Shape>(provider, 'getNetwork')).chainId }
 }
 
-function walletNetwork(request: (method: string, ...params: unknown[]) => Promise<unknown>): Adapter['network'] {
+function requesterOf(provider: Shape): Requester {
+  return (method, ...params) => invoke(provider, 'send', method, params)
+}
+
+function walletNetwork(request: Requester): Adapter['network'] {
   return {
     chainId: () => request('eth_chainId'),
     switchTo: (chainId) => request('wallet_switchEthereumChain', { chainId: toQuantity(chainId) }),
+  }
+}
+
+function walletTransactions(request: Requester): WalletTransactions & { chainId(): Promise<unknown> } {
+  return {
+    chainId: () => request('eth_chainId'),
+    send: ({ gasLimit, ...fields }) => request('eth_sendTransaction', toRpcTransaction({ ...fields, gas: gasLimit })),
+    receiptOf: (hash) => request('eth_getTransactionReceipt', hash),
   }
 }
 
@@ -237,7 +282,7 @@ function adaptViem(account: Shape): Adapter {
 }
 
 function adaptEip1193(wallet: Shape, chosen: unknown): Adapter {
-  const request = <T>(method: string, ...params: unknown[]): Promise<T> => invoke(wallet, 'request', { method, params })
+  const request: Requester = (method, ...params) => invoke(wallet, 'request', { method, params })
   const address = async (): Promise<string> => {
     if (typeof chosen === 'string') return chosen
     const account = (await request<string[]>('eth_accounts'))[0] ?? (await request<string[]>('eth_requestAccounts'))[0]
@@ -255,11 +300,7 @@ function adaptEip1193(wallet: Shape, chosen: unknown): Adapter {
         await address(),
         JSON.stringify(TypedDataEncoder.getPayload(domain, types, message)),
       ),
-    transactions: {
-      chainId: () => request('eth_chainId'),
-      send: ({ gasLimit, chainId, ...call }) =>
-        request('eth_sendTransaction', { ...call, gas: toQuantity(gasLimit), chainId: toQuantity(chainId) }),
-    },
+    transactions: walletTransactions(request),
   }
 }
 

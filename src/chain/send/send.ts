@@ -1,50 +1,251 @@
-import type { TransactionReceipt } from 'ethers'
-import { QuorateError, RefusedError } from '../../common/errors'
+// A write ends in one of three ways. It resolves with a receipt when it is done, which means that its effect shows in a
+// block that the head has reached. It throws `OutcomeUnknownError` if it may be done. Any other error says that it is not.
+import { keccak256, toBigInt, type TransactionReceipt } from 'ethers'
+import { Backoff, poll, retry } from '../../common/async/backoff'
+import { inOrder, throwIfAborted } from '../../common/async/waiting'
+import { messageOf, RefusedError, UnavailableError } from '../../common/errors'
+import { randomBytes } from '../../common/random'
 import type { Chain } from '../chain'
-import { ContractError, failureOf, revertDataOf } from '../errors'
-import { readBlock } from '../rpc/blocks'
-import type { Account, Call } from './account'
-import { gasLimitFor } from './broadcast'
-import { mined } from './mining'
-import { explainRevert } from '../reverts'
+import { ContractError, failureOf } from '../errors'
+import { RpcRejectionError, RpcUnavailableError } from '../rpc/faults'
+import { parseQuantity } from '../rpc/replies'
+import type { Rpc } from '../rpc/rpc'
+import type { Account, KeyTransactions, WalletTransactions } from './account'
+import { broadcast, isNonceUsed, isUnderpriced } from './broadcast'
+import { type Call, type Draft, draftOf, type Prices, type Request } from './draft'
+import type { Effect } from './effects'
+import { OutcomeUnknownError } from './errors'
+import { simulate, tipNeeded } from './gas'
+import { type Fate, Tracker } from './tracker'
+import { Nonces, noncesOf } from './turns'
 
-/**
- * Sends a transaction and waits until it is mined. One that would revert never reaches the wallet.
- * @param call Without a `gasLimit`, it gets the estimate and a quarter more.
- */
+const PATIENCE_MS = 600_000
+/** For how long a transaction is offered to an endpoint that never says that it has taken it. */
+const UNCONFIRMED_PATIENCE_MS = 20_000
+/** A refusal may come from a server that lags, or whose pool is full for a moment. */
+const AFTER_REFUSAL = { firstMs: 25, longestMs: 800, timeoutMs: 2_500 }
+const LOOKS = { firstMs: 10, longestMs: 1_000 }
+const MOST_STALE_NONCES = 8
+
+export interface SendOptions {
+  /** Asked only if a wallet has wrapped the call. Without it, any event of the called contract counts. */
+  readonly effect?: Effect | undefined
+  /** Names the transaction in an error, such as "The creation of Staking". */
+  readonly what?: string | undefined
+  /** How long the transaction may stay pending. Defaults to ten minutes. */
+  readonly patienceMs?: number | undefined
+  /** Once it has aborted nothing is sent, and what was sent is no longer waited for. */
+  readonly signal?: AbortSignal | undefined
+  /** Called with each hash as soon as it is known, which for a key is before the broadcast. */
+  readonly onSent?: ((hash: string, nonce: number | undefined) => void) | undefined
+  /** Called with the receipt, also of a transaction that has failed. */
+  readonly onMined?: ((receipt: TransactionReceipt) => void) | undefined
+  /** Whether the caller counts the account's nonces itself, so that the draft's is the one to use, also for a wallet. */
+  readonly countsNonces?: boolean | undefined
+}
+
+/** A transaction that has left this process. */
+interface Sent {
+  readonly hash: string
+  readonly nonce: number | undefined
+  /** Whether a wallet or an endpoint has said that it has taken the transaction. */
+  isTaken: boolean
+  /** The signed transaction, for as long as it is worth offering again. */
+  raw?: string | undefined
+}
+
+/** Sends a call to one of a deployment's contracts. One that would revert never reaches the wallet. */
 export async function sendCall(
   chain: Chain,
   account: Account,
-  call: Call & { readonly gasLimit?: bigint },
+  call: Call & Pick<Request, 'gasLimit'>,
+  options?: SendOptions,
 ): Promise<TransactionReceipt> {
-  const request = { from: await account.address(), to: call.to, data: call.data }
-  // A transaction to an address without code would succeed, and a revocation would seem to be done.
-  await chain.requireCode(call.to)
-  const chosen = call.gasLimit
-  const [gas, head] = await Promise.all([
-    chosen ? chain.call({ ...request, gasLimit: chosen }).then(() => chosen) : chain.provider.estimateGas(request),
-    readBlock(chain.rpc, 'latest'),
-  ]).catch((error: unknown) => {
-    throw failureOf(
-      error,
-      'The transaction could not be estimated',
-      'Check the RPC URL, and that the chain is running.',
-    )
-  })
-  const gasLimit = chosen ?? gasLimitFor(gas, head.gasLimit)
-  const hash = await account
-    .send({ ...request, gasLimit, chainId: chain.network.chainId }, chain.provider)
-    .catch((error: unknown) => {
-      const data = error instanceof QuorateError ? undefined : revertDataOf(error)
-      if (data !== undefined) throw explainRevert(data)
-      throw failureOf(error, 'The transaction could not be sent', 'Check the RPC URL, and that the chain is running.')
+  return sendDraft(await draftCall(chain, account, call), options)
+}
+
+/** @throws {MissingContractError} Since a call to an address without code would succeed, and seem to be done. */
+export async function draftCall(chain: Chain, account: Account, call: Call & Request): Promise<Draft> {
+  return (await inOrder([chain.requireCode(call.to), draftOf(chain, account, call)]))[1]
+}
+
+/** Signs and broadcasts a transaction, or has the wallet do so, and waits for its outcome. */
+export async function sendDraft(first: Draft, options: SendOptions = {}): Promise<TransactionReceipt> {
+  const { transactions } = first.account
+  const nonces = options.countsNonces ? new Nonces() : noncesOf(first)
+  for (let draft = first, stale = 0; ; stale++) {
+    const sent = await nonces.lock.run(async () => {
+      throwIfAborted(options.signal)
+      if (!('sign' in transactions)) return sendByWallet(draft, transactions, options)
+      const signed = await sendByKey({ ...draft, nonce: nonces.nextFor(draft) }, transactions, options)
+      nonces.take(signed.nonce)
+      return signed
     })
-  const receipt = await mined(chain.provider, hash, head.number)
-  if (receipt.status === 1) return receipt
+    let fate: Fate | undefined
+    try {
+      fate = await waitFor(draft, sent, options)
+    } finally {
+      if (sent.nonce !== undefined) nonces.release(sent.nonce, fate !== undefined)
+    }
+    if (fate.receipt) return requireDone(draft, fate.receipt, options)
+
+    // An endpoint that lags gives a nonce that is used up. A creation keeps its nonce, since that sets its address.
+    const isStale = !sent.isTaken || fate.displacedBy === undefined
+    if (!isStale) throw new RefusedError(`Transaction ${sent.hash} was cancelled by ${fate.displacedBy}.`)
+    if (sent.nonce === undefined || draft.to === undefined || stale === MOST_STALE_NONCES) {
+      throw notSent(new Error('another transaction of the account has used its nonce'), options)
+    }
+    draft = { ...draft, nonce: Math.max(await countOf(draft.chain.rpc, draft.from, 'pending'), sent.nonce + 1) }
+  }
+}
+
+/** Waits until an account has nothing pending, and gives its next nonce. */
+export async function untilNonePending(
+  rpc: Rpc,
+  address: string,
+  { patienceMs = PATIENCE_MS, onWait }: Pick<SendOptions, 'patienceMs'> & { onWait?: (nonce: number) => void } = {},
+): Promise<number> {
+  const [sent, mined] = await Promise.all([countOf(rpc, address, 'pending'), countOf(rpc, address, 'latest')])
+  if (mined >= sent) return mined
+  onWait?.(mined)
+  const next = await poll({ ...LOOKS, timeoutMs: patienceMs }, async () => {
+    const count = await countOf(rpc, address, 'latest').catch(() => mined)
+    return count < sent ? undefined : count
+  })
+  if (next !== undefined) return next
+  throw new UnavailableError(`The transaction of ${address} with nonce ${mined} is still not mined.`, {
+    remedy: 'Wait for it, or replace it from a wallet with a higher fee. Then run the command again.',
+  })
+}
+
+async function countOf(rpc: Rpc, address: string, block: 'pending' | 'latest'): Promise<number> {
+  return Number(parseQuantity(await rpc.send('eth_getTransactionCount', [address, block])))
+}
+
+async function sendByWallet(draft: Draft, wallet: WalletTransactions, options: SendOptions): Promise<Sent> {
+  const { from, to, data, value } = draft
+  const nonce = options.countsNonces ? draft.nonce : undefined
+  const hash = await wallet.send({
+    from,
+    to,
+    data,
+    value,
+    nonce,
+    chainId: draft.chain.network.chainId,
+    // A Safe takes a gas limit for `safeTxGas`, and with that set it lets the call fail without reverting.
+    gasLimit: draft.isContract ? undefined : draft.gasLimit,
+    ...(draft.hasFixedPrices && draft.prices),
+  })
+  return announce(draft, { hash, nonce, isTaken: true }, options)
+}
+
+async function sendByKey(draft: Draft, key: KeyTransactions, options: SendOptions): Promise<Sent & { nonce: number }> {
+  const { chain, to, data, value, nonce, gasLimit } = draft
+  const prices = draft.hasFixedPrices ? draft.prices : madeUnique(draft.prices)
+  const type = 'gasPrice' in prices ? 0 : 2
+  const raw = await key.sign({ to, data, value, nonce, gasLimit, ...prices, type, chainId: chain.network.chainId })
+  throwIfAborted(options.signal)
+  const sent = announce(draft, { hash: keccak256(raw), nonce, isTaken: false }, options)
+  try {
+    const mayPass = (error: unknown): boolean =>
+      error instanceof RpcRejectionError && !isNonceUsed(error) && !isUnderpriced(error)
+    await retry(AFTER_REFUSAL, mayPass, () => broadcast(chain.rpc, raw))
+    return { ...sent, isTaken: true }
+  } catch (error) {
+    if (!(error instanceof RpcUnavailableError)) throw error
+    if (!(error instanceof RpcRejectionError)) return { ...sent, raw }
+    if (isNonceUsed(error)) return sent
+    const raised = draft.hasFixedPrices ? undefined : await pricesAfter(error, prices, draft)
+    if (raised) return sendByKey({ ...draft, prices: raised, hasFixedPrices: true }, key, options)
+    throw notSent(new Error(error.answer.message), options)
+  }
+}
+
+/**
+ * Raises the most that gas may cost by a few thousand wei, at random. Otherwise a write that repeats an earlier one,
+ * and has read a stale nonce, would have the earlier one's hash, and would take its receipt for its own.
+ */
+function madeUnique(prices: Prices): Prices {
+  const extra = toBigInt(randomBytes(2))
+  if ('gasPrice' in prices) return { gasPrice: prices.gasPrice && prices.gasPrice + extra }
+  return { ...prices, maxFeePerGas: prices.maxFeePerGas && prices.maxFeePerGas + extra }
+}
+
+/**
+ * The prices for a second and last try, if a pool has refused the first for its tip. A transaction with the same nonce
+ * is not outbid, since it may be something else that the user wants.
+ */
+async function pricesAfter(refusal: RpcRejectionError, prices: Prices, { chain }: Draft): Promise<Prices | undefined> {
+  if ('gasPrice' in prices || !isUnderpriced(refusal) || /replace/i.test(refusal.answer.message)) return undefined
+  const tip = await tipNeeded(chain.rpc, refusal.answer)
+  const rise = tip - prices.maxPriorityFeePerGas
+  return rise > 0n ? { maxPriorityFeePerGas: tip, maxFeePerGas: prices.maxFeePerGas + rise } : undefined
+}
+
+/** The transaction is out, so a look that fails is no reason to give up, and no failure shows that it is not done. */
+async function waitFor(draft: Draft, sent: Sent, options: SendOptions): Promise<Fate> {
+  const { what, signal, patienceMs = PATIENCE_MS } = options
+  const tracker = new Tracker(draft, sent.hash, sent.nonce, () => sent.isTaken)
+  const backoff = new Backoff({ ...LOOKS, timeoutMs: patienceMs, signal })
+  const offerUntil = performance.now() + UNCONFIRMED_PATIENCE_MS
+  let failure: unknown
+  do {
+    try {
+      const fate = await tracker.look()
+      if (fate) return fate
+      if (sent.raw !== undefined) {
+        await broadcast(draft.chain.rpc, sent.raw)
+        Object.assign(sent, { isTaken: true, raw: undefined })
+      }
+      failure = undefined
+    } catch (error) {
+      if (error instanceof RpcRejectionError && isNonceUsed(error)) sent.raw = undefined
+      failure = error
+    }
+  } while ((sent.isTaken || performance.now() < offerUntil) && (await backoff.wait()))
+
+  const nonce = sent.nonce === undefined ? '' : ` with nonce ${sent.nonce}`
+  const name = `${what ?? 'The transaction'}, ${sent.hash}${nonce},`
+  const situation = failure ? `${name} could not be followed. ${messageOf(failure)}` : `${name} is still not mined.`
+  throw new OutcomeUnknownError(situation, sent.hash)
+}
+
+async function requireDone(
+  draft: Draft,
+  receipt: TransactionReceipt,
+  options: SendOptions,
+): Promise<TransactionReceipt> {
+  const { chain, from, to, data, value } = draft
+  const { what = 'The transaction', effect = ({ logs }) => logs.some(({ address }) => isSame(address, to)) } = options
+  options.onMined?.(receipt)
+  if (receipt.status === 1) {
+    // The status of a transaction from the account straight to the contract is that of the call itself.
+    if (isSame(receipt.from, from) && isSame(receipt.to, to)) return receipt
+    const hasEffect = await Promise.resolve(effect(receipt, from)).catch((error: unknown) => {
+      const situation = `${what} was mined as ${receipt.hash}, and its effect could not be read. ${messageOf(error)}`
+      throw new OutcomeUnknownError(situation, receipt.hash)
+    })
+    if (hasEffect) return receipt
+  }
 
   // A receipt has no reason, but whatever got in the way since the estimate is most likely still there.
-  await chain.call(request).catch((error: unknown) => {
-    if (error instanceof ContractError) throw error
+  await simulate(chain.rpc, { from, to, data, value }).catch((error: unknown) => {
+    if (error instanceof ContractError && error.errorName !== undefined) throw error
   })
-  throw new RefusedError(`Transaction ${receipt.hash} reverted.`, { remedy: 'Try again.' })
+  const failure = receipt.status === 1 ? "failed inside the wallet's transaction" : 'reverted in'
+  throw new RefusedError(`${what} ${failure} ${receipt.hash}.`, { remedy: 'It has had no effect. Try again.' })
+}
+
+function announce<T extends Sent>({ account }: Draft, sent: T, { onSent }: SendOptions): T {
+  account.onSent?.(sent.hash)
+  onSent?.(sent.hash, sent.nonce)
+  return sent
+}
+
+function notSent(reason: Error, { what = 'The transaction' }: SendOptions): Error {
+  return failureOf(reason, `${what} could not be sent`, 'It has had no effect. Try again.')
+}
+
+function isSame(a: string | null | undefined, b: string | undefined): boolean {
+  return a?.toLowerCase() === b?.toLowerCase()
 }

@@ -1,6 +1,8 @@
 import { Command, Option } from 'commander'
 import { formatAmount, type Token } from '../../chain/money/token'
 import type { CreateOptions, FinishOptions, Quorate, Ritual } from '../../client'
+import { howToFinish } from '../../client/rituals/warnings'
+import { withinTime } from '../../common/async/waiting'
 import { InvalidInputError } from '../../common/errors'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { integer, listOf, parseAddress, parseDuration, parseRitualId } from '../arguments'
@@ -9,8 +11,12 @@ import { exitAs } from '../failure'
 import { loadNetwork } from '../network-file'
 import { note, onWarning, printResult, table } from '../output'
 import { describeCheck, describeGathering, describeProgress, describeRitual, rowOf } from '../ritual-text'
+import { aborted, interruption, statusAfter } from '../signals'
 import { handoverCommand } from './ritual/handover'
 import { type GatherOptions, gathering, limitsOf, printFinished, readPrice } from './ritual/shared'
+
+/** For how long an interrupted command still waits for the chain to name a deadline. */
+const LAST_READ_MS = 3_000
 
 interface TermOptions extends ClientOptions {
   readonly duration: number
@@ -98,9 +104,9 @@ export function ritualCommand(): Command {
 }
 
 async function create(options: DirectOptions): Promise<void> {
-  const { token, order } = await readOrder(options)
+  const { token, plan } = await readPlan(options)
   const { rituals } = await openSigner(options)
-  const direct = { ...order, ...gatheringOf(options), transferable: options.transferable, notice: options.notice }
+  const direct = { ...plan, ...gatheringOf(options), transferable: options.transferable, notice: options.notice }
   if (!options.wait) {
     const { ritualId, fee, receipt } = await rituals.begin(direct)
     const ritual = await rituals.get(ritualId)
@@ -110,10 +116,39 @@ async function create(options: DirectOptions): Promise<void> {
     )
     return
   }
-  const { fee, receipt, ...finished } = await rituals.create(direct)
+  const { fee, receipt, ...finished } = await unlessInterrupted(rituals, (signal) =>
+    rituals.create({ ...direct, signal }),
+  )
   note(`Created ritual ${finished.ritualId} for ${formatAmount(fee, token)}.`)
   await printFinished(options, finished, [receipt], { fee })
-  noteAllowList(order, finished.ritualId)
+  noteAllowList(plan, finished.ritualId)
+}
+
+/** Ends the process on Ctrl-C, and first says how to go on with a ritual that has been paid for. */
+async function unlessInterrupted<T>(
+  rituals: Quorate['rituals'],
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const [interrupted, stop] = [interruption(), new AbortController()]
+  void aborted(interrupted).then(() => stop.abort())
+  try {
+    return await work(stop.signal)
+  } catch (error) {
+    if (!stop.signal.aborted) throw error
+    const { ritualId, transactionHash } = error as { ritualId?: number; transactionHash?: string }
+    if (ritualId !== undefined) {
+      const deadline = { timeoutMs: LAST_READ_MS, late: () => new Error('The chain is silent.') }
+      const ritual = await withinTime(deadline, () => rituals.get(ritualId)).catch(() => undefined)
+      if (ritual?.state === 'active') note(`Ritual ${ritualId} is active.`)
+      else note(`Ritual ${ritualId} is paid for. ${howToFinish(ritualId, ritual?.dealingEndsAt)}`)
+    } else if (transactionHash !== undefined) {
+      note(
+        `If ${transactionHash} is mined, \`quorate ritual list\` shows the ritual and \`quorate ritual finish\` makes its key.`,
+      )
+    }
+    // A request to an endpoint that hangs would keep the process alive.
+    process.exit(statusAfter(interrupted))
+  }
 }
 
 async function finish(id: number, options: GatherOptions): Promise<void> {
@@ -121,24 +156,24 @@ async function finish(id: number, options: GatherOptions): Promise<void> {
 }
 
 async function initiate(options: InitiateOptions): Promise<void> {
-  const { token, order } = await readOrder(options)
+  const { token, plan } = await readPlan(options)
   const quorate = await openSigner(options)
-  const providers = await quorate.rituals.pickCohort(order)
-  const { ritualId, fee, receipt } = await quorate.rituals.initiate({ ...order, providers })
-  // Said at once, so that an interrupted wait does not lose the id of what has been paid for.
+  const providers = await quorate.rituals.pickCohort(plan)
+  const { ritualId, fee, receipt } = await quorate.rituals.initiate({ ...plan, providers })
+  // This is said at once, so that an interrupted wait does not lose the id of what has been paid for.
   note(`Initiated ritual ${ritualId} for ${formatAmount(fee, token)}.`)
   const ritual = await (options.wait ? follow(quorate, ritualId) : quorate.rituals.get(ritualId))
   printSent(options, receipt, describeRitual(ritual), { ...ritual, fee })
-  noteAllowList(order, ritualId)
+  noteAllowList(plan, ritualId)
 }
 
-async function readOrder(options: InitiateOptions): Promise<{ token: Token; order: CreateOptions & { size: number } }> {
+async function readPlan(options: InitiateOptions): Promise<{ token: Token; plan: CreateOptions & { size: number } }> {
   const { include, exclude, size = include && new Set(include).size, threshold, duration, authority } = options
   if (size === undefined) throw new InvalidInputError('Give the cohort as --size, as --include, or both.')
   const { token, maxFee } = await readPrice(options)
   const { contracts } = await loadNetwork(options.network)
   const authorizer = options.open ? contracts.OpenAuthorizer : options.authorizer
-  return { token, order: { size, include, exclude, threshold, duration, authority, authorizer, maxFee } }
+  return { token, plan: { size, include, exclude, threshold, duration, authority, authorizer, maxFee } }
 }
 
 /** The first line of progress names the ritual, so that an interrupted command does not lose the id. */

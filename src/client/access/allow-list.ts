@@ -4,11 +4,16 @@ import { RefusedError } from '../../common/errors'
 import { toAddress, toNumber } from '../../common/input'
 import { readPages } from '../../common/lists'
 import { type Connection, type FinalOption, requireSome, toAddresses, toFinal, toRitualId } from '../connection'
-import { sendInBatches } from '../sending'
+import { sendForList } from '../sending'
 import { readRitualInfo } from '../rituals/ritual'
 
 /** An entry costs some 70,000 gas. */
 const BATCH_SIZE = 150
+/** `IEncryptorAllowList.Standing`, by name. */
+const STANDING = { allowed: 1n, barred: 2n, barredForGood: 3n }
+
+/** Whether an entry is as a change would leave it. The authority's changes go further than an administrator's. */
+type IsDone = (entry: IEncryptorAllowList.EncryptorStructOutput, byAuthority: boolean) => boolean
 
 export interface AllowedEncryptor {
   readonly address: string
@@ -24,7 +29,7 @@ export interface Administrator {
   readonly count: number
 }
 
-/** Who may encrypt under a ritual. A long list takes several transactions, and a call is safe to repeat. */
+/** Who may encrypt under a ritual. A long list takes several transactions, and a repeated call sends only what is missing. */
 export class AllowList {
   readonly #connection: Connection
   readonly #list: IEncryptorAllowList
@@ -40,7 +45,10 @@ export class AllowList {
    * @example await quorate.allowList.add(ritualId, [publisher])
    */
   async add(ritualId: number, encryptors: readonly string[]): Promise<TransactionReceipt[]> {
-    return this.#change(ritualId, encryptors, this.#list.authorize)
+    // The authority takes over an administrator's entry by adding it again.
+    const isDone: IsDone = ({ standing, administrator }, byAuthority) =>
+      standing === STANDING.allowed && (!byAuthority || administrator === ZeroAddress)
+    return this.#change(ritualId, encryptors, this.#list.authorize, isDone)
   }
 
   /** Removes encryptors, which revokes all that they signed. Only the authority can make that final. */
@@ -49,7 +57,10 @@ export class AllowList {
     encryptors: readonly string[],
     options: FinalOption = {},
   ): Promise<TransactionReceipt[]> {
-    return this.#change(ritualId, encryptors, toFinal(options) ? this.#list.deauthorizeForGood : this.#list.deauthorize)
+    const final = toFinal(options)
+    const isDone: IsDone = ({ standing }, byAuthority) =>
+      byAuthority ? standing >= (final ? STANDING.barredForGood : STANDING.barred) : standing !== STANDING.allowed
+    return this.#change(ritualId, encryptors, final ? this.#list.deauthorizeForGood : this.#list.deauthorize, isDone)
   }
 
   async has(ritualId: number, encryptor: string): Promise<boolean> {
@@ -73,12 +84,21 @@ export class AllowList {
   ): Promise<TransactionReceipt[]> {
     const id = toRitualId(ritualId)
     const accounts = requireSome(toAddresses(administrators, 'Administrator'), 'administrators')
-    return sendInBatches(this.#connection, accounts, BATCH_SIZE, (batch) =>
-      this.#list.setAdministrators.populateTransaction(id, batch, toNumber(cap, 'The cap')),
-    )
+    const wanted = toNumber(cap, 'The cap')
+    return sendForList(this.#connection, accounts, {
+      batchSize: BATCH_SIZE,
+      callFor: (batch) => this.#list.setAdministrators.populateTransaction(id, batch, wanted),
+      areDone: async (view, batch, caller) => {
+        const mandates = await view.each(
+          view.allowList.getAdministrator,
+          batch.map((account) => [id, account]),
+        )
+        return mandates.map((mandate) => mandate.namedBy === caller && Number(mandate.cap) === wanted)
+      },
+    })
   }
 
-  /** Those that have power now: not dismissed, and named by the present authority. */
+  /** The administrators that have power now, which are those that the present authority has named and not dismissed. */
   async administrators(ritualId: number): Promise<Administrator[]> {
     const id = toRitualId(ritualId)
     const [{ authority }, named] = await Promise.all([
@@ -94,17 +114,28 @@ export class AllowList {
     ritualId: number,
     encryptors: readonly string[],
     method: IEncryptorAllowList['authorize'],
+    isDone: IsDone,
   ): Promise<TransactionReceipt[]> {
     const id = toRitualId(ritualId)
     const accounts = requireSome(toAddresses(encryptors, 'Encryptor'), 'encryptors')
     const { chain } = this.#connection
-    const { authorizer } = await readRitualInfo(chain, id)
+    const { authority, authorizer } = await readRitualInfo(chain, id)
     // The contract would take the change, and a removal would seem to have revoked something.
     if (authorizer === chain.network.contracts.OpenAuthorizer) {
       throw new RefusedError(`Anyone may encrypt under ritual ${id}, so an allow list has no effect on it.`, {
         remedy: 'To take access away, revoke the ciphertexts or the ritual.',
       })
     }
-    return sendInBatches(this.#connection, accounts, BATCH_SIZE, (batch) => method.populateTransaction(id, batch))
+    return sendForList(this.#connection, accounts, {
+      batchSize: BATCH_SIZE,
+      callFor: (batch) => method.populateTransaction(id, batch),
+      areDone: async (view, batch, caller) => {
+        const entries = await view.each(
+          view.allowList.getEncryptor,
+          batch.map((account) => [id, account]),
+        )
+        return entries.map((entry) => isDone(entry, caller === authority))
+      },
+    })
   }
 }

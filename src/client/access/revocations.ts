@@ -2,6 +2,7 @@ import { hexlify, type TransactionReceipt } from 'ethers'
 import type { IRevocationRegistry } from '../../../typechain-types/interfaces/IRevocationRegistry'
 import { nowAfter } from '../../chain/read/renewal'
 import { readBlock } from '../../chain/rpc/blocks'
+import { emits } from '../../chain/send/effects'
 import { InvalidInputError } from '../../common/errors'
 import { toAddress, toNumber } from '../../common/input'
 import { scopeOf } from '../../conditions/building/revocable'
@@ -15,23 +16,23 @@ import {
   toList,
   toRitualId,
 } from '../connection'
-import { send, sendInBatches } from '../sending'
+import { send, sendForList } from '../sending'
 import { identifyCiphertext } from '../encrypt/kits'
 import { readRitualInfo } from '../rituals/ritual'
 import {
-  type Order,
-  parseOrder,
+  parseSignedRevocation,
   type RevocationStatus,
+  type RevocationTerms,
   type SignedOrder,
   STATUSES,
   structOf,
   typedDataOf,
   withSignature,
-} from './revocation-order'
+} from './signed-revocation'
 
 /** A revocation costs some 25,000 gas. */
 const BATCH_SIZE = 400
-const ORDER_LIFETIME_SECONDS = 3600
+const SIGNATURE_LIFETIME_SECONDS = 3600
 
 export interface OrderOptions {
   readonly scope: string
@@ -49,7 +50,8 @@ export interface OrderOptions {
 
 /**
  * Takes access away, and gives it back. Nodes refuse from the moment that a method resolves. A scope is a label or 32
- * bytes of hex; a ciphertext is a kit or its id. A long list takes several transactions, and a call is safe to repeat.
+ * bytes of hex; a ciphertext is a kit or its id. A long list takes several transactions, and a repeated call sends
+ * only what is missing.
  */
 export class Revocations {
   readonly #connection: Connection
@@ -70,26 +72,22 @@ export class Revocations {
     readers: readonly string[],
     options: FinalOption = {},
   ): Promise<TransactionReceipt[]> {
-    return sendInBatches(this.#connection, toReaders(readers), BATCH_SIZE, (batch) =>
-      this.#registry.revokeBatch.populateTransaction(toScope(scope), batch, toFinal(options)),
-    )
+    return this.#setReaders(scope, readers, revokedAs(options))
   }
 
-  /** A revocation of the whole scope stays. */
+  /** Gives readers their access back. A revocation of the whole scope stays. */
   async liftReaders(scope: string, readers: readonly string[]): Promise<TransactionReceipt[]> {
-    return sendInBatches(this.#connection, toReaders(readers), BATCH_SIZE, (batch) =>
-      this.#registry.liftBatch.populateTransaction(toScope(scope), batch),
-    )
+    return this.#setReaders(scope, readers, 'clear')
   }
 
   /** Revokes everyone within one of the signer's scopes. */
   async revokeScope(scope: string, options: FinalOption = {}): Promise<TransactionReceipt> {
-    return send(this.#connection, this.#registry.revokeScope.populateTransaction(toScope(scope), toFinal(options)))
+    return this.#setScope(scope, revokedAs(options))
   }
 
-  /** Revocations of single readers stay. */
+  /** Lifts the revocation of a scope. Revocations of single readers stay. */
   async liftScope(scope: string): Promise<TransactionReceipt> {
-    return send(this.#connection, this.#registry.liftScope.populateTransaction(toScope(scope)))
+    return this.#setScope(scope, 'clear')
   }
 
   /**
@@ -101,34 +99,25 @@ export class Revocations {
     ciphertexts: readonly (Uint8Array | string)[],
     options: FinalOption = {},
   ): Promise<TransactionReceipt[]> {
-    const id = toRitualId(ritualId)
-    return sendInBatches(this.#connection, await this.#idsUnder(id, ciphertexts), BATCH_SIZE, (batch) =>
-      this.#registry.revokeCiphertexts.populateTransaction(id, batch, toFinal(options)),
-    )
+    return this.#setCiphertexts(ritualId, ciphertexts, revokedAs(options))
   }
 
-  /** A revocation of the whole ritual stays. */
+  /** Lifts the revocations of ciphertexts. A revocation of the whole ritual stays. */
   async liftCiphertexts(
     ritualId: number,
     ciphertexts: readonly (Uint8Array | string)[],
   ): Promise<TransactionReceipt[]> {
-    const id = toRitualId(ritualId)
-    return sendInBatches(this.#connection, await this.#idsUnder(id, ciphertexts), BATCH_SIZE, (batch) =>
-      this.#registry.liftCiphertexts.populateTransaction(id, batch),
-    )
+    return this.#setCiphertexts(ritualId, ciphertexts, 'clear')
   }
 
   /** As its authority, revokes everything that is encrypted under a ritual. */
   async revokeRitual(ritualId: number, options: FinalOption = {}): Promise<TransactionReceipt> {
-    return send(
-      this.#connection,
-      this.#registry.revokeRitual.populateTransaction(toRitualId(ritualId), toFinal(options)),
-    )
+    return this.#setRitual(ritualId, revokedAs(options))
   }
 
-  /** Revocations of single ciphertexts stay. */
+  /** Lifts the revocation of a ritual. Revocations of single ciphertexts stay. */
   async liftRitual(ritualId: number): Promise<TransactionReceipt> {
-    return send(this.#connection, this.#registry.liftRitual.populateTransaction(toRitualId(ritualId)))
+    return this.#setRitual(ritualId, 'clear')
   }
 
   /** What holds for a reader: its own status or its scope's, whichever is stricter. */
@@ -172,7 +161,7 @@ export class Revocations {
     }
     const { account, chain } = this.#connection
     const issuer = await account.address()
-    const order: Order = {
+    const terms: RevocationTerms = {
       chainId: chain.network.chainId,
       registry: chain.network.contracts.RevocationRegistry,
       issuer,
@@ -181,26 +170,96 @@ export class Revocations {
       everyone,
       status,
       nonce: toNumber(options.nonce ?? (await this.#registry.nonces(issuer)), 'The nonce'),
-      deadline: deadline ? Math.floor(deadline.getTime() / 1000) : (await this.#now()) + ORDER_LIFETIME_SECONDS,
+      deadline: deadline ? Math.floor(deadline.getTime() / 1000) : (await this.#now()) + SIGNATURE_LIFETIME_SECONDS,
     }
-    return withSignature(order, await account.signTypedData(typedDataOf(order)))
+    return withSignature(terms, await account.signTypedData(typedDataOf(terms)))
   }
 
   /** @param signed What `signOrder` gave, or its JSON text. */
   async relayOrder(signed: SignedOrder | string): Promise<TransactionReceipt> {
-    const order = parseOrder(signed)
+    const revocation = parseSignedRevocation(signed)
     const { chainId, contracts } = this.#connection.chain.network
-    if (order.chainId !== chainId || order.registry !== contracts.RevocationRegistry) {
-      throw new InvalidInputError(`The order is for the registry ${order.registry} on chain ${order.chainId}.`, {
-        remedy: 'Relay it with the network file of that deployment.',
-      })
+    if (revocation.chainId !== chainId || revocation.registry !== contracts.RevocationRegistry) {
+      throw new InvalidInputError(
+        `The order is for the registry ${revocation.registry} on chain ${revocation.chainId}.`,
+        {
+          remedy: 'Relay it with the network file of that deployment.',
+        },
+      )
     }
-    return send(this.#connection, this.#registry.relay.populateTransaction(structOf(order), order.signature))
+    const { issuer, nonce, signature } = revocation
+    return send(this.#connection, this.#registry.relay.populateTransaction(structOf(revocation), signature), {
+      effect: emits(this.#registry, 'OrderRelayed', () => ({ issuer, nonce })),
+    })
   }
 
   /** Uses up the signer's next nonce, so that the order that was signed with it can no longer be relayed. */
   async cancelOrder(): Promise<TransactionReceipt> {
-    return send(this.#connection, this.#registry.cancelOrder.populateTransaction())
+    return send(this.#connection, this.#registry.cancelOrder.populateTransaction(), {
+      effect: emits(this.#registry, 'OrderCancelled', (issuer) => ({ issuer })),
+    })
+  }
+
+  #setReaders(label: string, readers: readonly string[], wanted: RevocationStatus): Promise<TransactionReceipt[]> {
+    const { revokeBatch, liftBatch } = this.#registry
+    const [items, scope] = [toReaders(readers), toScope(label)]
+    return sendForList(this.#connection, items, {
+      batchSize: BATCH_SIZE,
+      callFor: (batch) =>
+        wanted === 'clear'
+          ? liftBatch.populateTransaction(scope, batch)
+          : revokeBatch.populateTransaction(scope, batch, wanted === 'final'),
+      areDone: async (view, batch, issuer) => {
+        const statuses = await view.each(
+          view.revocations.readerStatus,
+          batch.map((reader) => [issuer, scope, reader]),
+        )
+        return statuses.map((status) => meets(status, wanted))
+      },
+    })
+  }
+
+  async #setCiphertexts(
+    ritualId: number,
+    ciphertexts: readonly (Uint8Array | string)[],
+    wanted: RevocationStatus,
+  ): Promise<TransactionReceipt[]> {
+    const { revokeCiphertexts, liftCiphertexts } = this.#registry
+    const id = toRitualId(ritualId)
+    return sendForList(this.#connection, await this.#idsUnder(id, ciphertexts), {
+      batchSize: BATCH_SIZE,
+      callFor: (batch) =>
+        wanted === 'clear'
+          ? liftCiphertexts.populateTransaction(id, batch)
+          : revokeCiphertexts.populateTransaction(id, batch, wanted === 'final'),
+      areDone: async (view, batch) => {
+        const statuses = await view.each(
+          view.revocations.ciphertextStatus,
+          batch.map((ciphertext) => [id, ciphertext]),
+        )
+        return statuses.map((status) => meets(status, wanted))
+      },
+    })
+  }
+
+  #setScope(label: string, wanted: RevocationStatus): Promise<TransactionReceipt> {
+    const { revokeScope, liftScope, scopeStatus } = this.#registry
+    const scope = toScope(label)
+    const call =
+      wanted === 'clear'
+        ? liftScope.populateTransaction(scope)
+        : revokeScope.populateTransaction(scope, wanted === 'final')
+    return send(this.#connection, call, {
+      effect: async (_, issuer) => meets(await scopeStatus(issuer, scope), wanted),
+    })
+  }
+
+  #setRitual(ritualId: number, wanted: RevocationStatus): Promise<TransactionReceipt> {
+    const { revokeRitual, liftRitual, ritualStatus } = this.#registry
+    const id = toRitualId(ritualId)
+    const call =
+      wanted === 'clear' ? liftRitual.populateTransaction(id) : revokeRitual.populateTransaction(id, wanted === 'final')
+    return send(this.#connection, call, { effect: async () => meets(await ritualStatus(id), wanted) })
   }
 
   async #idsUnder(ritualId: number, ciphertexts: readonly (Uint8Array | string)[]): Promise<string[]> {
@@ -214,6 +273,15 @@ export class Revocations {
   async #now(): Promise<number> {
     return nowAfter(await readBlock(this.#connection.chain.rpc, 'latest'))
   }
+}
+
+function revokedAs(options: FinalOption): RevocationStatus {
+  return toFinal(options) ? 'final' : 'revoked'
+}
+
+/** A final revocation also does for one that can be lifted. */
+function meets(status: bigint, wanted: RevocationStatus): boolean {
+  return wanted === 'clear' ? status === 0n : status >= STATUSES.indexOf(wanted)
 }
 
 function toScope(scope: string): string {

@@ -1,7 +1,11 @@
-import { getBytes, hexlify, TypedDataEncoder, type TransactionReceipt } from 'ethers'
+import { getBytes, hexlify, TypedDataEncoder } from 'ethers'
 import { WalletRejectedError } from '../../chain/errors'
-import { sendPaid } from '../../chain/money/fees'
+import { depositsIn, sendPaid, sendRefund } from '../../chain/money/fees'
 import { GRANT_TYPES, readPolicy, type PolicyRecord } from '../../chain/read/policies'
+import { nowAfter } from '../../chain/read/renewal'
+import { readBlock } from '../../chain/rpc/blocks'
+import { emits, fieldOf } from '../../chain/send/effects'
+import { Mutex } from '../../common/async/mutex'
 import type { SecretKey } from '../../umbral/keys'
 import { signAsEthereum } from '../../umbral/receipt'
 import type { Connection } from '../connection'
@@ -20,9 +24,9 @@ export interface Payment {
   readonly transactionHash: string | undefined
 }
 
-/** Alice's transactions. They take turns, or one grant's approval would replace another's. */
+/** Alice's transactions. They take turns, since a grant is signed for the state that the one before it has left. */
 export class Ledger {
-  #last: Promise<unknown> = Promise.resolve()
+  readonly #turns = new Mutex()
 
   constructor(private readonly connection: Connection) {}
 
@@ -32,15 +36,15 @@ export class Ledger {
 
   /** Records and pays for a grant. */
   create(terms: GrantTerms, signingKey: SecretKey, maxFee?: bigint): Promise<Payment> {
-    return this.#inTurn(async () => {
+    return this.#turns.run(async () => {
       const { chain, account } = this.connection
       const { chainId, contracts } = chain.network
-      const [earlier, head] = await Promise.all([this.find(terms.id), chain.provider.getBlock('latest')])
+      const [earlier, head] = await Promise.all([this.find(terms.id), readBlock(chain.rpc, 'latest')])
       // The id is about to name another deposit, and what is left in this one would be hard to find.
       if (earlier && earlier.state !== 'live') await this.#collect(earlier)
 
       const grant = { ...terms, recordIds: terms.seats.map(({ recordId }) => recordId) }
-      const deadline = Math.max(head?.timestamp ?? 0, Math.floor(Date.now() / 1000)) + SIGNATURE_LIFETIME_SECONDS
+      const deadline = nowAfter(head) + SIGNATURE_LIFETIME_SECONDS
       const domain = {
         name: 'Quorate PolicyManager',
         version: '1',
@@ -51,15 +55,15 @@ export class Ledger {
       const signature = hexlify(signAsEthereum(signingKey, getBytes(digest)))
       const { createPolicy } = chain.contracts.PolicyManager
       try {
-        const { receipt } = await sendPaid(
-          chain,
-          account,
-          (limit) => createPolicy.populateTransaction(grant, deadline, signature, limit),
+        const { receipt, payer } = await sendPaid(chain, account, {
+          callWith: (limit) => createPolicy.populateTransaction(grant, deadline, signature, limit),
           maxFee,
-        )
-        return { transactionHash: receipt.hash, fee: this.#amountIn(receipt, 'Deposited') }
+        })
+        // The nodes that a policy locks are paid from a second deposit.
+        const amounts = depositsIn(chain, receipt, payer).map((deposit) => fieldOf(receipt, deposit, 'amount'))
+        return { transactionHash: receipt.hash, fee: amounts.reduce((sum, amount) => sum + amount, 0n) }
       } catch (error) {
-        // Anyone who sees the call can send it first, and an RPC can lose its answer. To give up then would leave the
+        // Anyone who sees the call can send it first, and her own outcome may be unknown. To give up then would leave the
         // id taken by a policy without fragments. But a no in the wallet stands, whoever has paid.
         if (error instanceof WalletRejectedError) throw error
         const payment = await this.#paymentFor(terms).catch(() => undefined)
@@ -71,22 +75,28 @@ export class Ledger {
 
   /** Ends a policy, or the part of node `index`. Gives the transaction's hash. */
   revoke(policyId: string, index?: number): Promise<string> {
-    const { revokePolicy, revokeNode } = this.connection.chain.contracts.PolicyManager
-    return this.#inTurn(async () => {
-      const call =
+    const { PolicyManager } = this.connection.chain.contracts
+    return this.#turns.run(async () => {
+      const [call, effect] =
         index === undefined
-          ? revokePolicy.populateTransaction(policyId)
-          : revokeNode.populateTransaction(policyId, index)
-      return (await send(this.connection, call)).hash
+          ? [
+              PolicyManager.revokePolicy.populateTransaction(policyId),
+              emits(PolicyManager, 'PolicyRevoked', () => ({ policyId })),
+            ]
+          : [
+              PolicyManager.revokeNode.populateTransaction(policyId, index),
+              emits(PolicyManager, 'NodeRevoked', () => ({ policyId, index })),
+            ]
+      return (await send(this.connection, call, { effect })).hash
     })
   }
 
   /** Collects what is unused of a grant's fee. That is nothing for any account but its payer. */
   refund(policy: Pick<PolicyRecord, 'depositId'>): Promise<bigint> {
-    return this.#inTurn(() => this.#collect(policy))
+    return this.#turns.run(() => this.#collect(policy))
   }
 
-  /** Nothing, unless this very grant is live. Alice signs each precursor once, so it stands for all the terms. */
+  /** Gives nothing unless this very grant is live. Alice signs each precursor once, so it stands for all the terms. */
   async #paymentFor({ id, precursor }: GrantTerms): Promise<Payment | undefined> {
     const { chain, account } = this.connection
     const record = await this.find(id)
@@ -104,20 +114,6 @@ export class Ledger {
       this.connection.account.address(),
     ])
     if (due === 0n || payer !== own) return 0n
-    return this.#amountIn(await send(this.connection, FeeEscrow.refund.populateTransaction(depositId)), 'Refunded')
-  }
-
-  #amountIn({ logs }: TransactionReceipt, event: 'Deposited' | 'Refunded'): bigint {
-    const { contracts, network } = this.connection.chain
-    const own = logs.filter(({ address }) => address === network.contracts.FeeEscrow)
-    const events = own.map((log) => contracts.FeeEscrow.interface.parseLog(log))
-    // The nodes that a policy locks are paid from a second deposit.
-    return events.reduce((sum, log) => sum + (log?.name === event ? (log.args.getValue('amount') as bigint) : 0n), 0n)
-  }
-
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const done = this.#last.then(work)
-    this.#last = done.catch(() => undefined)
-    return done
+    return (await sendRefund(this.connection.chain, this.connection.account, depositId)).amount
   }
 }

@@ -13,7 +13,7 @@ import { SessionKey } from '../../threshold/session'
 import { type Fetch, NodeError, postToNode } from '../../wire/node-request'
 import { type NodeFailure, nodeFailure } from '../errors'
 import { readRitual, type Ritual, type RitualMember } from './ritual'
-import { NEAR_SECONDS } from './warnings'
+import { NEAR_SECONDS, nextStepOf } from './warnings'
 
 const DEFAULT_TIMEOUT_MS = 10_000
 const MAX_TIMEOUT_MS = 2 ** 31 - 1
@@ -80,7 +80,7 @@ export async function checkRitual(
   const spare = sound - ritual.threshold
   const isActive = ritual.state === 'active'
   const problems = Object.entries({
-    'not-active': !isActive && `Ritual ${id} ${STATE_PHRASES[ritual.state]}.`,
+    'not-active': !isActive && `Ritual ${id} ${STATE_PHRASES[ritual.state]}. ${nextStepOf(ritual) ?? ''}`.trimEnd(),
     revoked: isRevoked && `Ritual ${id} has been revoked.`,
     'too-little-time':
       isActive &&

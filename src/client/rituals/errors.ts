@@ -12,7 +12,7 @@ export class UnfinishedRitualError extends QuorateError {
     readonly kind: ErrorKind,
     reason: string,
     readonly failures: readonly NodeFailure[],
-    cause?: QuorateError,
+    cause?: unknown,
   ) {
     const next = `Finish it with \`quorate ritual finish ${ritualId}\`, or collect a full refund once its dealing window has closed.`
     super(`Ritual ${ritualId} is not finished. ${reason}${listFailures(failures)}`, { remedy: next, cause })

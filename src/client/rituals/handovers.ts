@@ -4,10 +4,10 @@ import { requireCohortFits } from '../../chain/deploy/cohort-limit'
 import { readBystanders } from '../../chain/read/bystanders'
 import { isOpen, type OrderRecord, readOrder } from '../../chain/read/cohorts'
 import { describeOrder, type Handover } from '../../chain/read/handovers'
-import { preparePaid, sendPaid } from '../../chain/money/fees'
+import { billFor, type Purchase, sendPaid, sendRefund } from '../../chain/money/fees'
 import type { DirectTerms } from '../../chain/read/ritual'
 import { readBlock } from '../../chain/rpc/blocks'
-import type { Call } from '../../chain/send/account'
+import { emits, eventsIn, fieldOf } from '../../chain/send/effects'
 import { InvalidInputError, RefusedError } from '../../common/errors'
 import { toNumber } from '../../common/input'
 import { throwIfAborted } from '../../common/async/waiting'
@@ -19,7 +19,7 @@ import { send } from '../sending'
 import { requireWilling } from './initiation'
 import { ascending } from './cohort'
 import { readActiveRitualInfo, readRitualInfo } from './ritual'
-import { emitted, type Payment } from './rituals'
+import type { Payment } from './rituals'
 import { type FinishedHandover, HandoverFinisher, type HandoverFinishOptions } from './handover-finisher'
 
 export interface HandoverOptions {
@@ -47,12 +47,6 @@ interface Standing {
   readonly ritualId: number
   readonly direct: DirectTerms
   readonly latest: OrderRecord | undefined
-}
-
-interface Draft {
-  readonly authority: string
-  readonly callWith: (maxFee: bigint) => Promise<Call>
-  readonly lastCheck: () => Promise<void>
 }
 
 /** Passes a transferable ritual's key to another cohort. The ritual's id and key stay, so no kit changes. */
@@ -90,21 +84,25 @@ export class Handovers {
   /** As the authority, names the next cohort and pays for its term. Anyone can `finish` once the notice has passed. */
   async order(ritualId: number, options: HandoverOptions): Promise<Payment & { readonly handover: Handover }> {
     const { Coordinator } = this.#chain.contracts
-    const { callWith, lastCheck } = await this.#draft(ritualId, options)
-    const payment = await sendPaid(this.#chain, this.#connection.account, callWith, options.maxFee, lastCheck)
-    const number = Number(emitted(payment.receipt, Coordinator, 'HandoverOrdered', 'number'))
+    const { purchase } = await this.#purchaseOf(ritualId, options)
+    // Only the authority orders, and a ritual has one open order at a time, so the ritual's id tells the event.
+    const effect = emits(Coordinator, 'HandoverOrdered', () => ({ ritualId }))
+    const { fee, receipt } = await sendPaid(this.#chain, this.#connection.account, purchase, { effect })
+    const number = Number(
+      fieldOf(receipt, eventsIn(receipt, Coordinator, 'HandoverOrdered', { ritualId })[0], 'number'),
+    )
     return {
-      ...payment,
+      fee,
+      receipt,
       handover: await describeOrder(this.#chain.contracts.NodeRegistry, await readOrder(Coordinator, ritualId, number)),
     }
   }
 
-  /** `order` for an authority that sends its own transactions, such as a multisig. It needs no signer. */
+  /** Gives the calls of `order`, for an authority that sends its own transactions, such as a multisig. It needs no signer. */
   async prepareOrder(ritualId: number, options: HandoverOptions): Promise<PreparedOrder> {
-    const { authority, callWith, lastCheck } = await this.#draft(ritualId, options)
-    const prepared = await preparePaid(this.#chain, authority, callWith, options.maxFee)
-    await lastCheck()
-    return { from: authority, ...prepared }
+    const { authority, purchase } = await this.#purchaseOf(ritualId, options)
+    const { fee, approvals, call } = await billFor(this.#chain, authority, purchase)
+    return { from: authority, calls: [...approvals, call], fee }
   }
 
   /**
@@ -125,21 +123,22 @@ export class Handovers {
   async cancel(ritualId: number): Promise<{ refunded: bigint; depositId: number; receipts: TransactionReceipt[] }> {
     const { Coordinator, FeeEscrow } = this.#chain.contracts
     const { closed, payer, depositId } = requireOrder(await this.#standingOf(ritualId))
+    const { account } = this.#connection
+    const effect = emits(Coordinator, 'HandoverClosed', () => ({ ritualId }))
     const receipts = closed
       ? []
-      : [await send(this.#connection, Coordinator.closeHandover.populateTransaction(ritualId))]
-    const refunded = payer === (await this.#connection.account.address()) ? await FeeEscrow.refundable(depositId) : 0n
-    if (refunded > 0n) receipts.push(await send(this.#connection, FeeEscrow.refund.populateTransaction(depositId)))
+      : [await send(this.#connection, Coordinator.closeHandover.populateTransaction(ritualId), { effect })]
+    const refunded = payer === (await account.address()) ? await FeeEscrow.refundable(depositId) : 0n
+    if (refunded > 0n) receipts.push((await sendRefund(this.#chain, account, depositId)).receipt)
     return { refunded, depositId, receipts }
   }
 
   /** As the authority, gives up handovers for good. */
   async renounce(ritualId: number): Promise<TransactionReceipt> {
-    const standing = await this.#standingOf(ritualId)
-    return send(
-      this.#connection,
-      this.#chain.contracts.Coordinator.renounceHandovers.populateTransaction(standing.ritualId),
-    )
+    const { Coordinator } = this.#chain.contracts
+    await this.#standingOf(ritualId)
+    const effect = emits(Coordinator, 'HandoversRenounced', () => ({ ritualId }))
+    return send(this.#connection, Coordinator.renounceHandovers.populateTransaction(ritualId), { effect })
   }
 
   async #standingOf(id: number): Promise<Standing> {
@@ -167,7 +166,7 @@ export class Handovers {
     return newest.join() === order.recordIds.join()
   }
 
-  async #draft(id: number, options: HandoverOptions): Promise<Draft> {
+  async #purchaseOf(id: number, options: HandoverOptions): Promise<{ authority: string; purchase: Purchase }> {
     const { signal } = options
     const providers = cohortOf(options.providers)
     const threshold = toThreshold(options.threshold ?? Math.floor(providers.length / 2) + 1)
@@ -180,10 +179,10 @@ export class Handovers {
     const shortest = Math.max(1, endTimestamp - timestamp - direct.terms.notice)
     const duration = toNumber(options.duration ?? shortest, 'The duration in seconds')
     const { orderHandover } = this.#chain.contracts.Coordinator
-    return {
-      authority,
+    const purchase: Purchase = {
+      maxFee: options.maxFee,
       callWith: (limit) => orderHandover.populateTransaction(ritualId, providers, threshold, duration, limit),
-      lastCheck: async () => {
+      check: async () => {
         const terms = { ...direct.terms, payer: authority, duration }
         await requireWilling(
           this.#chain,
@@ -194,6 +193,7 @@ export class Handovers {
         throwIfAborted(signal)
       },
     }
+    return { authority, purchase }
   }
 
   /** A due order cannot be cancelled, so one that can never be finished would hold its fee and bar the next. */

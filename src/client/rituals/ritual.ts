@@ -7,7 +7,7 @@ import type { Member } from '../../chain/read/members'
 import type { Ritual as RitualInfo } from '../../chain/read/ritual'
 import type { RitualState } from '../../chain/read/ritual-state'
 import { RitualNotActiveError } from '../errors'
-import { howToRenew, type RitualWarning, warningsAbout } from './warnings'
+import { howToFinish, howToRenew, type RitualWarning, warningsAbout } from './warnings'
 
 export interface RitualMember {
   readonly provider: string
@@ -72,12 +72,17 @@ export async function readActiveRitualInfo(source: Chain | ChainView, id: number
   return requireActive(source, await source.ritual(id))
 }
 
-/** @throws {RitualNotActiveError} Which for an expired ritual says whether and how it can be renewed. */
+/** @throws {RitualNotActiveError} Which says how an expired ritual is renewed, and how a direct one is finished. */
 export async function requireActive(source: Chain | ChainView, info: RitualInfo): Promise<RitualInfo> {
   if (info.state === 'active') return info
-  if (info.state !== 'expired') throw new RitualNotActiveError(info.id, info.state)
-  const renewal = await readRenewal('view' in source ? await source.view() : source, info)
-  throw new RitualNotActiveError(info.id, info.state, howToRenew(info, renewal))
+  if (info.state !== 'expired' && info.state !== 'awaiting-transcripts')
+    throw new RitualNotActiveError(info.id, info.state)
+  const view = 'view' in source ? await source.view() : source
+  const remedy =
+    info.state === 'expired'
+      ? howToRenew(info, await readRenewal(view, info))
+      : (await view.termsOf(info.id)) && howToFinish(info.id, new Date(1000 * info.dealingEnd))
+  throw new RitualNotActiveError(info.id, info.state, remedy)
 }
 
 /** @throws {RitualNotActiveError} If there is no such ritual. */

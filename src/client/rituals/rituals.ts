@@ -1,19 +1,24 @@
-import { type BaseContract, type TransactionReceipt, ZeroAddress } from 'ethers'
+import { type TransactionReceipt, ZeroAddress } from 'ethers'
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import type { Chain } from '../../chain/chain'
 import { indicesIn } from '../../chain/read/members'
-import { requireCohortFits } from '../../chain/deploy/cohort-limit'
-import { sendPaid } from '../../chain/money/fees'
-import type { Call } from '../../chain/send/account'
-import { InvalidInputError, UnavailableError } from '../../common/errors'
+import { aggregationTrial, requireCohortFits } from '../../chain/deploy/cohort-limit'
+import { billFor, depositsIn, type Purchase, sendPaid, sendRefund } from '../../chain/money/fees'
+import { highestPrice, readPrices } from '../../chain/send/draft'
+import { type Emitted, emits, eventsIn, fieldOf } from '../../chain/send/effects'
+import { estimateGas, gasOfSequence } from '../../chain/send/gas'
+import type { SendOptions } from '../../chain/send/send'
+import { InvalidInputError, messageOf, QuorateError, UnavailableError } from '../../common/errors'
 import { toAddress, toNumber } from '../../common/input'
-import { pause, throwIfAborted, unlessAborted } from '../../common/async/waiting'
+import { Backoff } from '../../common/async/backoff'
+import { inOrder, throwIfAborted, unlessAborted } from '../../common/async/waiting'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { loadCurve } from '../../threshold/mcl'
 import type { Fetch } from '../../wire/node-request'
 import { type Connection, toAddresses, toFlag, toRitualId } from '../connection'
 import { send } from '../sending'
 import { Finisher, type FinishedRitual, type FinishOptions, type Order } from './finisher'
+import { UnfinishedRitualError } from './errors'
 import { requireDirectRituals, requireWilling } from './initiation'
 import { propose } from './proposals'
 import { type CheckOptions, checkRitual, type RitualCheck } from './check'
@@ -22,7 +27,7 @@ import { ascending, type CohortOptions, pickCohort } from './cohort'
 import { dateOf, readActiveRitualInfo, readRitual, readRitualInfo, type Ritual } from './ritual'
 import { StallWatch } from './stall'
 
-const LONGEST_PAUSE_MS = 3_000
+const LOOKS = { firstMs: 50, longestMs: 2_000 }
 /** A wait can last hours, and should outlive a hiccup of the RPC endpoint. */
 const FAILED_LOOKS_TO_GIVE_UP = 5
 
@@ -34,7 +39,7 @@ export interface TermOptions {
 }
 
 export interface InitiateOptions extends TermOptions {
-  /** In any order. `pickCohort` draws them. */
+  /** The cohort, in any order. `pickCohort` draws one. */
   readonly providers: readonly string[]
   /** How many members it takes to decrypt. Defaults to a majority. */
   readonly threshold?: number | undefined
@@ -46,11 +51,11 @@ export interface InitiateOptions extends TermOptions {
 
 /** Name the cohort as `providers`, or have one of `size` drawn from the nodes that say they would deal. */
 export interface CreateOptions extends Omit<InitiateOptions, 'providers'>, Partial<CohortOptions>, FinishOptions {
-  /** In any order. A threshold of them must say that they would deal. */
+  /** The cohort, in any order. A threshold of them must say that they would deal. */
   readonly providers?: readonly string[] | undefined
   /** Whether the authority may hand the key to another cohort. It can then name its own nodes, and read everything. */
   readonly transferable?: boolean | undefined
-  /** For a transferable ritual: the seconds between an order to hand it over and its start. */
+  /** For a transferable ritual: the seconds between the order of a handover and its start. */
   readonly notice?: number | undefined
 }
 
@@ -66,7 +71,21 @@ export interface Payment {
   readonly receipt: TransactionReceipt
 }
 
-/** Starts, reads and manages rituals. Each method that sends resolves once its transactions are mined. */
+/** What one `create` would cost now. */
+export interface Price {
+  /** The cohort that was priced. Pass it to `create`, with `fee` as `maxFee`. */
+  readonly providers: readonly string[]
+  /** In the token's smallest unit. */
+  readonly fee: bigint
+  /** The gas of all its transactions, or a little more. It is undefined if the endpoint lacks `eth_simulateV1`. */
+  readonly gas: bigint | undefined
+  /** The most that a unit of gas would cost, in wei. */
+  readonly gasPrice: bigint
+}
+
+type Begun = Payment & { readonly ritualId: number }
+
+/** Starts, reads and manages rituals. Each method that sends resolves once its transactions have taken effect. */
 export class Rituals {
   readonly #connection: Connection
   readonly #chain: Chain
@@ -100,21 +119,53 @@ export class Rituals {
   }
 
   /**
+   * Makes every check of `create`, sends nothing, and says what it would cost with these options.
+   * @example
+   * const { providers, fee, gas } = await quorate.rituals.price({ size: 5, duration })
+   * await quorate.rituals.create({ providers, duration, maxFee: fee })
+   */
+  async price(options: CreateOptions): Promise<Price> {
+    const { rpc } = this.#chain
+    const { plan, purchase } = await this.#planDirect(options)
+    const { providers, threshold, terms } = plan
+    const { fee, approvals, call } = await billFor(this.#chain, terms.payer, purchase)
+    const [paying, finishing, { prices }] = await Promise.all([
+      gasOfSequence(
+        rpc,
+        [...approvals, call].map((each) => ({ ...each, from: terms.payer })),
+      ),
+      estimateGas(rpc, { data: aggregationTrial(providers.length, threshold) }),
+      readPrices(rpc),
+    ])
+    return { providers, fee, gas: paying && paying + finishing, gasPrice: highestPrice(prices) }
+  }
+
+  /**
    * Makes a key: pays for a direct ritual, collects its members' transcripts, and sends their sum. Nobody may encrypt
    * under it until they are on its allow list.
    * @throws {UnfinishedRitualError} With the ritual's id, if it was paid for and is not active. `finish` resumes.
+   * @throws The signal's reason, at once. It is given the payment's `transactionHash` and the `ritualId`, once known.
    * @example const { ritualId } = await quorate.rituals.create({ size: 5, threshold: 3, duration: 30 * 86_400 })
    */
   async create(options: CreateOptions): Promise<Payment & FinishedRitual> {
+    const { signal } = options
     const finisher = new Finisher(this.#connection, options, this.#fetch)
     // A runtime that could not finish should not pay.
     await loadCurve()
-    const { order, ...payment } = await this.#begin(options)
-    return { ...payment, ...(await finisher.run(payment.ritualId, order)) }
+    const { plan, ...begun } = await this.#begin(options)
+    const { ritualId, receipt } = begun
+    try {
+      return { ...begun, ...(await unlessAborted(finisher.run(ritualId, plan), signal)) }
+    } catch (error) {
+      if (signal?.aborted) throw withFacts(error, { ritualId, transactionHash: receipt.hash })
+      if (error instanceof QuorateError && 'ritualId' in error) throw error
+      const kind = error instanceof QuorateError ? error.kind : 'unavailable'
+      throw new UnfinishedRitualError(ritualId, kind, messageOf(error), [], error)
+    }
   }
 
   /** The first half of `create`: it pays for the ritual, and leaves it for anyone to `finish`. */
-  async begin(options: CreateOptions): Promise<Payment & { readonly ritualId: number }> {
+  async begin(options: CreateOptions): Promise<Begun> {
     const { ritualId, fee, receipt } = await this.#begin(options)
     return { ritualId, fee, receipt }
   }
@@ -124,7 +175,8 @@ export class Rituals {
    * @throws {UnfinishedRitualError} With each node's reason, if too few gave a right transcript.
    */
   async finish(ritualId: number, options: FinishOptions = {}): Promise<FinishedRitual> {
-    return new Finisher(this.#connection, options, this.#fetch).run(toRitualId(ritualId))
+    const finisher = new Finisher(this.#connection, options, this.#fetch)
+    return unlessAborted(finisher.run(toRitualId(ritualId)), options.signal)
   }
 
   /**
@@ -136,15 +188,17 @@ export class Rituals {
    * const { ritualId } = await quorate.rituals.initiate({ providers, threshold: 3, duration: 30 * 86_400 })
    * await quorate.rituals.wait(ritualId)
    */
-  async initiate(options: InitiateOptions): Promise<Payment & { readonly ritualId: number }> {
-    const { providers, threshold, terms } = await this.#orderOf(options.providers, options)
+  async initiate(options: InitiateOptions): Promise<Begun> {
+    const plan = await this.#planOf(options.providers, options)
+    const { providers, threshold } = plan
+    const { authority, duration, authorizer } = plan.terms
     await requireCohortFits(this.#chain, providers.length, 0)
-    const { authority, duration, authorizer } = terms
     const { initiateRitual } = this.#coordinator
-    return this.#pay(
-      (limit) => initiateRitual.populateTransaction([...providers], threshold, authority, duration, authorizer, limit),
-      options.maxFee,
-    )
+    return this.#pay(plan, {
+      callWith: (limit) =>
+        initiateRitual.populateTransaction([...providers], threshold, authority, duration, authorizer, limit),
+      maxFee: options.maxFee,
+    })
   }
 
   /**
@@ -156,7 +210,7 @@ export class Rituals {
     let reported = ''
     let failedLooks = 0
     const stall = new StallWatch(this.#chain)
-    for (let wait = 50; ; wait = Math.min(1.3 * wait, LONGEST_PAUSE_MS)) {
+    for (const backoff = new Backoff({ ...LOOKS, signal }); ; await backoff.wait()) {
       const looking = Promise.all([this.get(ritualId), stall.look()]).then(([ritual]) => ritual)
       const ritual = await unlessAborted(looking, signal).catch((error: unknown) => {
         if (!(error instanceof UnavailableError) || ++failedLooks === FAILED_LOOKS_TO_GIVE_UP) throw error
@@ -168,10 +222,9 @@ export class Rituals {
         reported = progress
         if (ritual.state === 'active') return ritual
         if (ritual.state.startsWith('awaiting')) stall.check(ritual)
-        // Throws, with the remedy that fits, unless a renewal has just come in.
+        // This throws, with the remedy that fits, unless a renewal has just come in.
         else await readActiveRitualInfo(this.#chain, ritual.id)
       }
-      await pause(wait, signal)
     }
   }
 
@@ -201,35 +254,49 @@ export class Rituals {
     ritualId: number,
     { duration, maxFee }: TermOptions,
   ): Promise<Payment & { readonly endsAt: Date; readonly depositId: number; readonly warnings: RitualWarning[] }> {
-    const terms = [toRitualId(ritualId), toDuration(duration)] as const
-    const { threshold } = await this.#chain.ritual(terms[0])
-    const payment = await sendPaid(
+    const [id, seconds] = [toRitualId(ritualId), toDuration(duration)]
+    const { threshold } = await this.#chain.ritual(id)
+    const renewalIn = (receipt: TransactionReceipt, payer: string): Emitted | undefined =>
+      depositsIn(this.#chain, receipt, payer).flatMap((deposit) =>
+        eventsIn(receipt, this.#coordinator, 'RitualExtended', {
+          ritualId: id,
+          depositId: fieldOf(receipt, deposit, 'depositId'),
+        }),
+      )[0]
+    const { fee, receipt, payer } = await sendPaid(
       this.#chain,
       this.#connection.account,
-      (limit) => this.#coordinator.extendRitual.populateTransaction(...terms, limit),
-      maxFee,
+      { callWith: (limit) => this.#coordinator.extendRitual.populateTransaction(id, seconds, limit), maxFee },
+      { effect: (...mined) => renewalIn(...mined) !== undefined },
     )
-    const field = (name: string): bigint => emitted(payment.receipt, this.#coordinator, 'RitualExtended', name)
-    const earners = emitted(payment.receipt, this.#chain.contracts.FeeEscrow, 'DepositSettled', 'earners')
-    const staying = indicesIn(earners).length
-    const warnings = stayWarnings(terms[0], staying, threshold, 'this renewal')
+    const renewal = renewalIn(receipt, payer)
+    const depositId = Number(fieldOf(receipt, renewal, 'depositId'))
+    const [settled] = eventsIn(receipt, this.#chain.contracts.FeeEscrow, 'DepositSettled', { depositId })
+    const earners = fieldOf(receipt, settled, 'earners')
+    const warnings = stayWarnings(id, indicesIn(earners).length, threshold, 'this renewal')
     this.#connection.terms.tell(warnings)
-    return { ...payment, endsAt: dateOf(field('endTimestamp')), depositId: Number(field('depositId')), warnings }
+    return { fee, receipt, endsAt: dateOf(fieldOf(receipt, renewal, 'endTimestamp')), depositId, warnings }
   }
 
   /** As the authority, offers the ritual to an account, which then accepts. `null` takes the offer back. */
   async transferAuthority(ritualId: number, newAuthority: string | null): Promise<TransactionReceipt> {
     const to = newAuthority === null ? ZeroAddress : toAddress(newAuthority, 'The new authority')
-    return send(this.#connection, this.#coordinator.transferAuthority.populateTransaction(toRitualId(ritualId), to))
+    return send(this.#connection, this.#coordinator.transferAuthority.populateTransaction(toRitualId(ritualId), to), {
+      effect: emits(this.#coordinator, 'AuthorityOffered', () => ({ ritualId, newAuthority: to })),
+    })
   }
 
   async acceptAuthority(ritualId: number): Promise<TransactionReceipt> {
-    return send(this.#connection, this.#coordinator.acceptAuthority.populateTransaction(toRitualId(ritualId)))
+    return send(this.#connection, this.#coordinator.acceptAuthority.populateTransaction(toRitualId(ritualId)), {
+      effect: emits(this.#coordinator, 'AuthorityTransferred', (newAuthority) => ({ ritualId, newAuthority })),
+    })
   }
 
   /** As anyone, settles the deposit of a failed ritual, so that its payer and its dealers can collect. */
   async close(ritualId: number): Promise<TransactionReceipt> {
-    return send(this.#connection, this.#coordinator.closeRitual.populateTransaction(toRitualId(ritualId)))
+    return send(this.#connection, this.#coordinator.closeRitual.populateTransaction(toRitualId(ritualId)), {
+      effect: emits(this.#coordinator, 'EndRitual', () => ({ ritualId, successful: false })),
+    })
   }
 
   /**
@@ -240,28 +307,41 @@ export class Rituals {
     ritualId: number,
     options: { readonly depositId?: number | undefined } = {},
   ): Promise<{ readonly amount: bigint; readonly receipt: TransactionReceipt }> {
-    const { FeeEscrow } = this.#chain.contracts
     const info = await readRitualInfo(this.#chain, toRitualId(ritualId))
     const depositId = toNumber(options.depositId ?? info.depositId, "The deposit's id", Number.MAX_SAFE_INTEGER)
     if (['timed-out', 'invalid'].includes(info.state) && !info.closed) await this.close(ritualId)
-    const receipt = await send(this.#connection, FeeEscrow.refund.populateTransaction(depositId))
-    return { amount: emitted(receipt, FeeEscrow, 'Refunded', 'amount'), receipt }
+    return sendRefund(this.#chain, this.#connection.account, depositId)
   }
 
-  async #begin(options: CreateOptions): Promise<Payment & { readonly ritualId: number; readonly order: Order }> {
+  /** An abort does not wait for the chain. The work that it leaves behind sends nothing more. */
+  async #begin(options: CreateOptions): Promise<Begun & { readonly plan: Order }> {
     const { signal } = options
-    await requireDirectRituals(this.#chain)
-    const order = await this.#orderOf(await this.#cohortFor(options), options)
-    const { providers, threshold, terms } = order
-    await requireCohortFits(this.#chain, providers.length, threshold)
-    const { initiateDirectRitual } = this.#coordinator
-    const callWith = (limit: bigint): Promise<Call> =>
-      initiateDirectRitual.populateTransaction([...providers], threshold, terms, limit)
-    const payment = await this.#pay(callWith, options.maxFee, async () => {
-      await requireWilling(this.#chain, order, { fetch: this.#fetch, signal })
-      throwIfAborted(signal)
+    let transactionHash: string | undefined
+    const paying = this.#planDirect(options).then(async ({ plan, purchase }) => ({
+      ...(await this.#pay(plan, purchase, { signal, onSent: (hash) => (transactionHash = hash) })),
+      plan,
+    }))
+    return unlessAborted(paying, signal).catch((error: unknown) => {
+      throw signal?.aborted && transactionHash ? withFacts(error, { transactionHash }) : error
     })
-    return { ...payment, order }
+  }
+
+  async #planDirect(options: CreateOptions): Promise<{ plan: Order; purchase: Purchase }> {
+    const { signal, maxFee, size, include = [] } = options
+    throwIfAborted(signal)
+    const [, named] = await inOrder([requireDirectRituals(this.#chain), this.#cohortFor(options)])
+    const plan = await this.#planOf(named, options)
+    const { providers, threshold, terms } = plan
+    await requireCohortFits(this.#chain, providers.length, threshold)
+    // Those that were drawn have said already that they would deal.
+    const isDrawn = size !== undefined && include.length === 0
+    const { initiateDirectRitual } = this.#coordinator
+    const purchase: Purchase = {
+      callWith: (limit) => initiateDirectRitual.populateTransaction([...providers], threshold, terms, limit),
+      check: isDrawn ? undefined : () => requireWilling(this.#chain, plan, { fetch: this.#fetch, signal }),
+      maxFee,
+    }
+    return { plan, purchase }
   }
 
   async #cohortFor({ providers, size, include, exclude, duration, signal }: CreateOptions): Promise<readonly string[]> {
@@ -275,7 +355,7 @@ export class Rituals {
     )
   }
 
-  async #orderOf(named: readonly string[], options: CreateOptions): Promise<Order> {
+  async #planOf(named: readonly string[], options: CreateOptions): Promise<Order> {
     const payer = await this.#connection.account.address()
     const providers = ascending(toAddresses(named, 'Provider'))
     if (providers.length < named.length) throw new InvalidInputError('A provider is named twice.')
@@ -295,13 +375,19 @@ export class Rituals {
     return { providers, threshold, terms }
   }
 
-  async #pay(
-    callWith: (maxFee: bigint) => Promise<Call>,
-    maxFee: bigint | undefined,
-    lastCheck?: () => Promise<void>,
-  ): Promise<Payment & { readonly ritualId: number }> {
-    const payment = await sendPaid(this.#chain, this.#connection.account, callWith, maxFee, lastCheck)
-    return { ...payment, ritualId: Number(emitted(payment.receipt, this.#coordinator, 'StartRitual', 'ritualId')) }
+  async #pay({ providers, terms }: Order, purchase: Purchase, options?: SendOptions): Promise<Begun> {
+    // A bundle may start the rituals of several payers. Each start comes before its own deposit, which names the payer.
+    const startIn = (receipt: TransactionReceipt, payer: string): Emitted | undefined => {
+      const fields = { authority: terms.authority, participants: providers }
+      const [deposit] = depositsIn(this.#chain, receipt, payer)
+      const starts = eventsIn(receipt, this.#coordinator, 'StartRitual', fields)
+      return deposit && starts.findLast(({ index }) => index < deposit.index)
+    }
+    const { fee, receipt, payer } = await sendPaid(this.#chain, this.#connection.account, purchase, {
+      ...options,
+      effect: (...mined) => startIn(...mined) !== undefined,
+    })
+    return { fee, receipt, ritualId: Number(fieldOf(receipt, startIn(receipt, payer), 'ritualId')) }
   }
 }
 
@@ -309,11 +395,9 @@ function toDuration(seconds: number): number {
   return toNumber(seconds, 'The duration in seconds')
 }
 
-export function emitted(receipt: TransactionReceipt, contract: BaseContract, event: string, field: string): bigint {
-  const logs = receipt.logs.filter(({ address }) => address === contract.target)
-  const found = logs.map((log) => contract.interface.parseLog(log)).find((log) => log?.name === event)
-  if (found) return found.args.getValue(field) as bigint
-  throw new UnavailableError(`Transaction ${receipt.hash} was mined, and its receipt has no ${event} event.`, {
-    remedy: 'Look the transaction up before you try again.',
-  })
+/** Callers know an abort by its reason, so that stays the error, and carries what they need to go on. */
+function withFacts(reason: unknown, facts: object): unknown {
+  return typeof reason === 'object' && reason !== null && Object.isExtensible(reason)
+    ? Object.assign(reason, facts)
+    : reason
 }

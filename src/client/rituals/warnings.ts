@@ -2,6 +2,7 @@ import type { Renewal } from '../../chain/read/renewal'
 import type { Ritual } from '../../chain/read/ritual'
 import { describeSpan } from '../../common/time'
 import type { Warning } from '../../common/warnings'
+import type { Ritual as Described } from './ritual'
 
 /** An end counts as near this long before. */
 export const NEAR_SECONDS = 14 * 86_400
@@ -40,4 +41,15 @@ export function howToRenew({ id, authority }: Ritual, { renewable, staying }: Re
   }
   const how = `Its authority, ${authority}, can renew it with \`quorate ritual extend ${id} --duration 90d\` or \`rituals.extend\``
   return staying.length > 0 ? `${how}.` : `${how}, once a member is willing to stay. At present none is.`
+}
+
+/** Nobody finishes a direct ritual unasked, so to wait would only let its window close. */
+export function howToFinish(ritualId: number, dealingEndsAt: Date | undefined): string {
+  const deadline = dealingEndsAt?.toISOString() ?? 'the end of its dealing window'
+  return `Anyone can make its key until ${deadline}, with \`quorate ritual finish ${ritualId}\` or \`rituals.finish\`.`
+}
+
+/** The step that a ritual waits for, if it is one that its members do not take themselves. */
+export function nextStepOf({ id, state, direct, dealingEndsAt }: Described): string | undefined {
+  return direct && state === 'awaiting-transcripts' ? howToFinish(id, dealingEndsAt) : undefined
 }

@@ -65,3 +65,12 @@ export function throwIfAborted(signal: AbortSignal | undefined): void {
 function reasonOf(signal: AbortSignal): Error {
   return (signal.reason as Error | undefined) ?? Object.assign(new Error('It was aborted.'), { name: 'AbortError' })
 }
+
+/** `Promise.all`, but of several failures it reports the first in the list, and not whichever came first. */
+export async function inOrder<const T extends readonly unknown[]>(work: T): Promise<{ [K in keyof T]: Awaited<T[K]> }> {
+  const pieces = work.map((piece) => Promise.resolve(piece))
+  for (const piece of pieces) piece.catch(() => undefined)
+  const results = []
+  for (const piece of pieces) results.push(await piece)
+  return results as { [K in keyof T]: Awaited<T[K]> }
+}

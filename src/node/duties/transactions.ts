@@ -3,7 +3,9 @@ import type { Logger } from 'pino'
 import { ContractError } from '../../chain/errors'
 import { RpcRejectionError } from '../../chain/rpc/faults'
 import { parseReceipt, type Receipt } from '../../chain/rpc/replies'
-import { broadcast, isUnderpriced, max, min, tipNeeded } from '../../chain/send/broadcast'
+import { broadcast, isUnderpriced } from '../../chain/send/broadcast'
+import type { Call } from '../../chain/send/draft'
+import { estimateGas, type Fees, feesFor, gasLimitFor, max, min, tipNeeded } from '../../chain/send/gas'
 import { UnavailableError } from '../../common/errors'
 import type { Metrics } from '../status/metrics'
 import type { Store, Table } from '../store/store'
@@ -12,22 +14,12 @@ import type { Snapshot } from '../../chain/read/snapshot'
 
 const CANCELLATION = 'cancellation'
 
-export interface Call {
-  readonly to: string
-  readonly data: string
-}
-
-interface Fees {
-  readonly maxFeePerGas: bigint
-  readonly maxPriorityFeePerGas: bigint
-}
-
 interface Pending extends Call, Fees {
   /** What the transaction is for. Two with the same purpose are never in flight together. */
   readonly purpose: string
   readonly nonce: number
   readonly gasLimit: bigint
-  /** Of every version that was sent, since any of them may be the one that is mined. */
+  /** The hashes of all versions that were sent, since any of them may be the one that is mined. */
   readonly hashes: readonly string[]
   /** When to send it again with a higher fee, in Unix milliseconds. */
   readonly resendAt: number
@@ -47,7 +39,7 @@ export interface TransactionSettings {
 export class Transactions {
   readonly #table: Table<Pending, [string, number]>
   readonly #reverted = new Set<string>()
-  /** What the last refusal calls for. An RPC may suggest less than the chain's pools take. */
+  /** The tip that the last refusal calls for, since an RPC may suggest less than the chain's pools take. */
   #leastTip = 0n
 
   constructor(
@@ -63,7 +55,7 @@ export class Transactions {
     return this.operator.address
   }
 
-  /** By ascending nonce. */
+  /** The transactions that are not mined yet, by ascending nonce. */
   get pending(): Pending[] {
     const range = { start: [this.sender, 0], end: [this.sender, Infinity] }
     return [...this.#table.getRange(range)].map(({ value }) => value)
@@ -132,15 +124,15 @@ export class Transactions {
       },
     )
     const market = await this.#marketFees(chain)
-    const raise = (fee: keyof Fees): bigint => max(market[fee], raised(entry[fee]))
-    const fees = this.#capped(raise('maxFeePerGas'), raise('maxPriorityFeePerGas'))
+    const raise = (fee: keyof Fees): bigint => min(max(market[fee], raised(entry[fee])), this.#maxFee())
+    const fees = { maxFeePerGas: raise('maxFeePerGas'), maxPriorityFeePerGas: raise('maxPriorityFeePerGas') }
     try {
       await this.#broadcast({ ...entry, ...work, ...fees }, chain)
     } catch (error) {
       if (!(error instanceof RpcRejectionError)) throw error
       const { purpose, nonce } = entry
       this.settings.logger.warn({ purpose, nonce, reason: error.answer.message }, 'replacement rejected')
-      // Otherwise a fee that the operator cannot pay would keep growing.
+      // The old fees are kept, so that a fee which the operator cannot pay does not keep growing.
       await this.#save({ ...entry, resendAt: this.#nextResend() })
     }
   }
@@ -153,7 +145,7 @@ export class Transactions {
 
     await this.#save({ ...entry, resendAt: this.#nextResend() })
     try {
-      await broadcast(this.rpc, raw, { patienceMs: 0 })
+      await broadcast(this.rpc, raw)
       this.#leastTip = 0n
       this.settings.metrics.transactions.add({ outcome: hashes.length === 0 ? 'sent' : 'replaced' })
       this.settings.logger.info(facts, 'transaction sent')
@@ -200,18 +192,12 @@ export class Transactions {
     return { ...call, purpose: CANCELLATION, gasLimit: await this.#gasFor(call, chain) }
   }
 
-  #gasFor({ to, data }: Call, chain: Snapshot): Promise<bigint> {
-    return chain.gasFor({ from: this.sender, to, data })
+  async #gasFor({ to, data }: Call, { block }: Snapshot): Promise<bigint> {
+    return gasLimitFor(await estimateGas(this.rpc, { from: this.sender, to, data }, block.number), block.gasLimit)
   }
 
   async #marketFees(chain: Snapshot): Promise<Fees> {
-    const tip = max(await chain.tip(), this.#leastTip)
-    return this.#capped(2n * (chain.block.baseFeePerGas ?? 0n) + tip, tip)
-  }
-
-  #capped(fee: bigint, tip: bigint): Fees {
-    const maxFeePerGas = min(fee, this.#maxFee())
-    return { maxFeePerGas, maxPriorityFeePerGas: min(tip, maxFeePerGas) }
+    return feesFor(chain.block.baseFeePerGas ?? 0n, max(await chain.tip(), this.#leastTip), this.#maxFee())
   }
 
   #maxFee(): bigint {

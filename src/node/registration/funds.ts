@@ -9,7 +9,11 @@ import {
   roundAmount,
   tokenBalanceOf,
 } from '../../chain/money/token'
+import { estimateGas } from '../../chain/send/gas'
 import { RefusedError } from '../../common/errors'
+
+/** An account that has made no offer. */
+const STRANGER = `0x${'11'.repeat(20)}`
 
 /** What the steps that are due will take from each account. */
 export interface Needs {
@@ -26,6 +30,15 @@ export interface TopUp {
   readonly tokens: bigint
   /** Wei to send to the operator. */
   readonly gasMoney: bigint
+}
+
+/**
+ * The chain's estimate for an operator's offer, by which the gas of every step is reckoned. A chain cannot estimate a
+ * step before the earlier ones are mined, but anyone can make an offer at any time.
+ */
+export async function gasOfOffer(chain: Chain): Promise<bigint> {
+  const { to, data } = await chain.contracts.Staking.offerBond.populateTransaction(STRANGER)
+  return estimateGas(chain.rpc, { from: STRANGER, to, data })
 }
 
 /**

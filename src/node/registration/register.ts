@@ -11,8 +11,7 @@ import { InvalidInputError, RefusedError } from '../../common/errors'
 import { toAddress } from '../../common/input'
 import { NodeUrl, parseSettings } from '../config/settings'
 import { Keyring } from '../keys/keyring'
-import { requireFunds, type Needs } from './funds'
-import { gasOfWork, type Work } from './gas'
+import { gasOfOffer, requireFunds, type Needs } from './funds'
 
 export type RegistrationStep = 'stake' | 'offer' | 'bond' | 'keys' | 'url'
 
@@ -53,10 +52,10 @@ export class BondPendingError extends RefusedError {
 interface Step {
   readonly name: RegistrationStep
   readonly isDue: boolean
-  /** Nobody, for a step that the provider has to take elsewhere. */
+  /** Who pays for its gas. It is undefined for a step that the provider has to take elsewhere. */
   readonly payer: 'provider' | 'operator' | undefined
-  /** Of each of its transactions. */
-  readonly work: readonly Work[]
+  /** Its gas as a multiple of an offer's. It errs low, so that no registration is refused that could be paid. */
+  readonly weight: number
   send(): Promise<void>
 }
 
@@ -64,9 +63,6 @@ export interface RegistrationPlan {
   readonly needs: Needs
   readonly steps: readonly Step[]
 }
-
-/** A key record's keys, as NodeRegistry stores them. */
-const RECORD_CODE_BYTES = 1 + 192 + 32 + 33
 
 /**
  * Takes a node through stake, bond, key record and URL. It sends only what the chain does not show yet, so it can be
@@ -122,27 +118,25 @@ export async function planRegistration(chain: Chain, options: RegistrationOption
       name: 'keys',
       isDue: rotate || newest !== Number(pinned),
       payer: 'operator',
-      work: [{ newSlots: pinned === 0n ? 8 : 5, codeBytes: RECORD_CODE_BYTES, g2Terms: 2 }],
+      weight: 7,
       send: registerKeys,
     },
     {
       name: 'url',
       isDue: published !== url,
       payer: 'operator',
-      work: [{ newSlots: Math.max(0, slotsOf(url) - slotsOf(published)) }],
+      weight: 1,
       send: () => operator.setUrl(url),
     },
   ]
-  const gasOf = (payer: Step['payer']): Promise<bigint> => {
-    const work = steps.flatMap((step) => (step.isDue && step.payer === payer ? step.work : []))
-    return gasOfWork(chain, operator.address, work)
+  const unit = steps.some(({ isDue }) => isDue) ? Number(await gasOfOffer(chain)) : 0
+  const gasOf = (payer: Step['payer']): bigint => {
+    const due = steps.filter((step) => step.isDue && step.payer === payer)
+    return BigInt(Math.floor(due.reduce((sum, { weight }) => sum + weight * unit, 0)))
   }
-  const [providerGas, operatorGas] = await Promise.all([gasOf('provider'), gasOf('operator')])
+  const [providerGas, operatorGas] = [gasOf('provider'), gasOf('operator')]
   return { needs: { provider, operator: operator.address, tokens, providerGas, operatorGas }, steps }
 }
-
-/** Solidity keeps a short text in one slot with its length. */
-const slotsOf = ({ length }: string): number => Math.ceil(length / 32) + Number(length >= 32)
 
 /** New keys from a seed that was retired because it leaked would put the whole stake at risk again. */
 async function requireUnretired(view: ChainView, provider: string, recordId: number): Promise<void> {
@@ -187,7 +181,7 @@ async function planBond(
     name: 'offer',
     isDue: !isBonded && offeredTo !== provider,
     payer: 'operator',
-    work: [{ newSlots: 1 }],
+    weight: 1,
     send: () => operator.offerBond(provider),
   }
   if (!account) {
@@ -195,20 +189,19 @@ async function planBond(
     return {
       provider,
       tokens: 0n,
-      steps: [offer, { name: 'bond', isDue: !isBonded, payer: undefined, work: [], send }],
+      steps: [offer, { name: 'bond', isDue: !isBonded, payer: undefined, weight: 0, send }],
     }
   }
   const [minimum, { amount }] = await Promise.all([staking.minimumStake(), readStake(staking, provider)])
   const goal = options.stake ?? minimum
   const tokens = goal > amount ? goal - amount : 0n
   if (tokens > 0n && goal < minimum) throw stakeBelowMinimum(goal, minimum, await readToken(chain.network, chain))
-  const [approval, deposit] = [{ newSlots: 1 }, { newSlots: amount === 0n ? 3 : 0 }]
   const steps: Step[] = [
     {
       name: 'stake',
       isDue: tokens > 0n,
       payer: 'provider',
-      work: [approval, deposit],
+      weight: amount === 0n ? 3 : 1.5,
       send: () => account.addStake(tokens),
     },
     offer,
@@ -216,7 +209,7 @@ async function planBond(
       name: 'bond',
       isDue: !isBonded,
       payer: 'provider',
-      work: [{ newSlots: 2 }],
+      weight: 1.5,
       send: () => account.bond(operator.address),
     },
   ]

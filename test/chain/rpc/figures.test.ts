@@ -2,7 +2,7 @@ import { expect } from 'chai'
 import { toQuantity } from 'ethers'
 import fc from 'fast-check'
 import { locateBlock } from '../../../src/chain/rpc/blocks'
-import { gasLimitFor, tipNeeded } from '../../../src/chain/send/broadcast'
+import { gasLimitFor, tipNeeded } from '../../../src/chain/send/gas'
 import { Heads } from '../../../src/node/rpc/heads'
 
 describe("the block that a contract noted, where block.number is not the RPC's", () => {

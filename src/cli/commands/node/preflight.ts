@@ -1,8 +1,10 @@
 // What `quorate node register` does before the registration itself.
 import type { Wallet } from 'ethers'
 import type { Chain } from '../../../chain/chain'
-import { Sender } from '../../../chain/deploy/sender'
 import { coinOf, formatAmount, mintCall, readToken, tokenBalanceOf } from '../../../chain/money/token'
+import { Account } from '../../../chain/send/account'
+import { draftOf } from '../../../chain/send/draft'
+import { sendCall, sendDraft } from '../../../chain/send/send'
 import { InvalidInputError } from '../../../common/errors'
 import { isLoopback, loopbackListenerOf } from '../../../node/registration/loopback'
 import type { NodeConfig } from '../../../node/config/config'
@@ -48,13 +50,13 @@ export async function topUp(chain: Chain, wallet: Wallet, needs: Needs, funding:
   const gasMoney = missing(funding.gasMoney ?? 0n, balance)
   await requireFunds(chain, needs, { tokens, gasMoney })
 
-  const sender = await Sender.open(wallet.connect(chain.provider))
+  const account = new Account(wallet)
   if (tokens > 0n) {
-    await sender.send('Minting', mintCall(chain.network, needs.provider, tokens))
+    await sendCall(chain, account, mintCall(chain.network, needs.provider, tokens), { what: 'Minting' })
     note(`Minted ${formatAmount(tokens, await readToken(chain.network, chain))}.`)
   }
   if (gasMoney > 0n) {
-    await sender.send('The gas money', { to: needs.operator, value: gasMoney })
+    await sendDraft(await draftOf(chain, account, { to: needs.operator, value: gasMoney }), { what: 'The gas money' })
     note(`Sent the operator ${formatAmount(gasMoney, coinOf(chain.network.chainId))}.`)
   }
 }

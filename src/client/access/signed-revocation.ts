@@ -28,9 +28,10 @@ export interface SignedOrder {
   readonly signature: string
 }
 
-export type Order = Omit<SignedOrder, 'version' | 'signature'>
+/** What the issuer signs. The contract calls it an order. */
+export type RevocationTerms = Omit<SignedOrder, 'version' | 'signature'>
 
-const SIGNED_ORDER: z.ZodType<SignedOrder> = z.object({
+const SIGNED_REVOCATION: z.ZodType<SignedOrder> = z.object({
   version: z.literal(VERSION),
   chainId,
   registry: address,
@@ -44,7 +45,7 @@ const SIGNED_ORDER: z.ZodType<SignedOrder> = z.object({
   signature: hex,
 })
 
-const ORDER_FIELDS = [
+const SIGNED_FIELDS = [
   { name: 'issuer', type: 'address' },
   { name: 'scope', type: 'bytes32' },
   { name: 'readers', type: 'address[]' },
@@ -55,28 +56,28 @@ const ORDER_FIELDS = [
 ]
 
 /** @param json JSON text, or a parsed value. */
-export function parseOrder(json: unknown): SignedOrder {
-  return parseDocument(json, SIGNED_ORDER, VERSION, 'The order')
+export function parseSignedRevocation(json: unknown): SignedOrder {
+  return parseDocument(json, SIGNED_REVOCATION, VERSION, 'The order')
 }
 
-export function withSignature(order: Order, signature: string): SignedOrder {
-  return { version: VERSION, ...order, signature }
+export function withSignature(terms: RevocationTerms, signature: string): SignedOrder {
+  return { version: VERSION, ...terms, signature }
 }
 
-export function structOf(order: Order): IRevocationRegistry.OrderStruct {
-  const { issuer, scope, readers, everyone, status, nonce, deadline } = order
+export function structOf(terms: RevocationTerms): IRevocationRegistry.OrderStruct {
+  const { issuer, scope, readers, everyone, status, nonce, deadline } = terms
   return { issuer, scope, readers: [...readers], everyone, status: STATUSES.indexOf(status), nonce, deadline }
 }
 
-export function typedDataOf(order: Order): TypedData {
+export function typedDataOf(terms: RevocationTerms): TypedData {
   return {
     domain: {
       name: 'Quorate RevocationRegistry',
       version: '1',
-      chainId: order.chainId,
-      verifyingContract: order.registry,
+      chainId: terms.chainId,
+      verifyingContract: terms.registry,
     },
-    types: { Order: ORDER_FIELDS },
-    message: structOf(order),
+    types: { Order: SIGNED_FIELDS },
+    message: structOf(terms),
   }
 }

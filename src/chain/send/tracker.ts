@@ -1,0 +1,128 @@
+import { toQuantity, type TransactionReceipt, type TransactionReceiptParams } from 'ethers'
+import { z } from 'zod'
+import { withinTime } from '../../common/async/waiting'
+import { readBlock } from '../rpc/blocks'
+import { LogReader } from '../rpc/logs'
+import { parseQuantity } from '../rpc/replies'
+import type { Draft } from './draft'
+
+const WALLET_TIMEOUT_MS = 5_000
+/** The logs of this many blocks are read again, since a server that lags leaves out those that it does not have yet. */
+const LOG_OVERLAP = 8
+
+// The providers of ethers call the input `data`.
+const Transaction = z.object({
+  hash: z.string(),
+  from: z.string(),
+  nonce: z.coerce.number(),
+  to: z.string().nullish(),
+  input: z.string().optional(),
+  data: z.string().optional(),
+})
+const FullBlock = z.object({ transactions: z.array(z.unknown()) })
+
+/** What has become of a transaction, in a block that the head has reached. */
+export type Fate =
+  | { readonly receipt: TransactionReceipt }
+  /** Another transaction has used its nonce, so it can never be mined. One from before the draft is not looked for. */
+  | { readonly receipt?: undefined; readonly displacedBy: string | undefined }
+
+/** Follows one transaction to its block, also if a wallet has sped it up or has wrapped it in another. */
+export class Tracker {
+  #hash: string
+  #nonce: number | undefined
+  #searched: number
+
+  /**
+   * @param nonce Known unless a wallet has picked it.
+   * @param mayBeInPool Whether a pool has taken the transaction. Until then, a like one on its nonce is no faster copy
+   *   of it, but an earlier write that did the same.
+   */
+  constructor(
+    private readonly draft: Draft,
+    hash: string,
+    nonce: number | undefined,
+    private readonly mayBeInPool: () => boolean,
+  ) {
+    this.#hash = hash
+    this.#nonce = nonce
+    this.#searched = draft.block
+  }
+
+  /** Looks once, and gives nothing while the transaction is pending. */
+  async look(): Promise<Fate | undefined> {
+    const { rpc } = this.draft.chain
+    const [known, { number: head }] = await Promise.all([
+      rpc.send('eth_getTransactionReceipt', [this.#hash], { isSuspect: true }),
+      readBlock(rpc, 'latest'),
+    ])
+    const receipt = known ? this.#receiptOf(known) : await this.#askWallet()
+    // Base gives a receipt before its block, and until that block a node still reads the state from before.
+    if (receipt) return receipt.blockNumber <= head ? { receipt } : undefined
+    if (head <= this.#searched && this.mayBeInPool()) return undefined
+    if (this.draft.isContract) await this.#findWrapper(head)
+    const fate = this.draft.isContract ? undefined : await this.#findSuccessor(head)
+    this.#searched = head
+    return fate
+  }
+
+  /** A Safe names a transaction by a hash of its own. It gives a receipt for that, whose logs have the chain's hash. */
+  async #askWallet(): Promise<TransactionReceipt | undefined> {
+    const { account, isContract } = this.draft
+    const { transactions } = account
+    if ('sign' in transactions) return undefined
+    const deadline = { timeoutMs: WALLET_TIMEOUT_MS, late: () => new Error('The wallet is silent.') }
+    const receipt = await withinTime(deadline, () => transactions.receiptOf(this.#hash))
+      .then((reply) => this.#receiptOf(reply))
+      .catch(() => undefined)
+    const onChain = receipt?.logs[0]?.transactionHash ?? receipt?.hash ?? this.#hash
+    if (onChain === this.#hash) return isContract ? receipt : undefined
+    this.#hash = onChain
+    return undefined
+  }
+
+  /** Over WalletConnect a Safe cannot be asked for a receipt, but it logs its own hash when it makes the call. */
+  async #findWrapper(head: number): Promise<void> {
+    const reader = new LogReader(this.draft.chain.rpc)
+    const digits = this.#hash.slice(2).toLowerCase()
+    for (let from = Math.max(this.draft.block + 1, this.#searched - LOG_OVERLAP); from <= head;) {
+      const { logs, next } = await reader.read({ address: this.draft.from, topics: [] }, from, head)
+      const log = logs.find(({ topics, data }) => [...topics, data].join().toLowerCase().includes(digits))
+      this.#hash = log?.transactionHash ?? this.#hash
+      from = next
+    }
+  }
+
+  /** Looks for the mined transaction that has this one's nonce, and follows it if it is a faster copy. */
+  async #findSuccessor(head: number): Promise<Fate | undefined> {
+    const { chain, from, to, data, block } = this.draft
+    const isOwn = (sent: z.infer<typeof Transaction>): boolean => sent.from.toLowerCase() === from.toLowerCase()
+    if (this.#nonce === undefined) {
+      const sent = Transaction.safeParse(await chain.rpc.send('eth_getTransactionByHash', [this.#hash])).data
+      if (!sent || !isOwn(sent)) return undefined
+      this.#nonce = sent.nonce
+    }
+    const nonce = this.#nonce
+    const isUsedAt = async (number: number): Promise<boolean> =>
+      parseQuantity(await chain.rpc.send('eth_getTransactionCount', [from, toQuantity(number)])) > nonce
+    if (!(await isUsedAt(head))) return undefined
+
+    for (let number = head; number > block; number--) {
+      const reply = await chain.rpc.send('eth_getBlockByNumber', [toQuantity(number), true], { mustExist: true })
+      const found = FullBlock.parse(reply)
+        .transactions.flatMap((each) => Transaction.safeParse(each).data ?? [])
+        .find((each) => isOwn(each) && each.nonce === nonce)
+      if (!found) continue
+      const isAlike = found.to?.toLowerCase() === to?.toLowerCase() && (found.input ?? found.data) === (data ?? '0x')
+      if (found.hash !== this.#hash && !(isAlike && this.mayBeInPool())) return { displacedBy: found.hash }
+      this.#hash = found.hash
+      return undefined
+    }
+    return (await isUsedAt(block)) ? { displacedBy: undefined } : undefined
+  }
+
+  #receiptOf(reply: unknown): TransactionReceipt {
+    const { provider } = this.draft.chain
+    return provider._wrapTransactionReceipt(reply as TransactionReceiptParams, provider._network)
+  }
+}

@@ -1,0 +1,46 @@
+// What the writes of one account share within a process, whichever client makes them.
+import { Cache } from '../../common/async/cache'
+import { Mutex } from '../../common/async/mutex'
+import type { Destination, Draft } from './draft'
+
+const MOST_ACCOUNTS = 10_000
+
+/** Hands out an account's nonces. An endpoint's count can miss a transaction that was sent a moment ago. */
+export class Nonces {
+  /** Held from the choice of a nonce until its transaction is broadcast. */
+  readonly lock = new Mutex()
+  #last: { readonly nonce: number; minedAt: number } | undefined
+
+  /** A transaction that was mined before the draft was begun is in the draft's count, unless the chain has undone it. */
+  nextFor({ nonce, begunAt }: Draft): number {
+    return this.#last && this.#last.minedAt >= begunAt ? Math.max(nonce, this.#last.nonce + 1) : nonce
+  }
+
+  take(nonce: number): void {
+    this.#last = { nonce, minedAt: Infinity }
+  }
+
+  /** @param isUsed False if the transaction may have been lost, in which case a later nonce would wait for ever. */
+  release(nonce: number, isUsed: boolean): void {
+    if (!isUsed) this.#last = undefined
+    else if (this.#last?.nonce === nonce) this.#last.minedAt = performance.now()
+  }
+}
+
+const nonces = new Cache<string, Nonces>({ maxEntries: MOST_ACCOUNTS })
+const locks = new Cache<string, Mutex>({ maxEntries: MOST_ACCOUNTS })
+
+/** Development chains share their id and their accounts, so only the URL tells them apart. */
+export function noncesOf({ chain: { network }, from }: Draft): Nonces {
+  const key = [network.chainId, network.rpcUrl, from].join()
+  return nonces.set(key, nonces.get(key) ?? new Nonces())
+}
+
+/**
+ * Runs work that reads the chain to decide what `account` sends, after all such earlier work has ended. Otherwise one
+ * payment would spend the allowance that another has just set.
+ */
+export function inTurn<T>({ network }: Destination, account: string, work: () => Promise<T>): Promise<T> {
+  const key = [network.chainId, account].join()
+  return locks.set(key, locks.get(key) ?? new Mutex()).run(work)
+}
