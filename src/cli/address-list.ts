@@ -73,18 +73,16 @@ export function parseAddressList(text: string, path: string, warn: Warn, column?
       ? table.rows.filter(isEntry).map((row) => ({ row, text: row.cells.join(' ') }))
       : columnOf(table, wanted, isEntry, path, warn)
 
-  const start = candidates.findIndex((entry) => addressesIn(entry.text).length > 0)
-  if (start < 0)
+  if (candidates.every((entry) => addressesIn(entry.text).length === 0)) {
     throw new InvalidInputError(`${wanted === undefined ? '' : 'That column of '}${path} holds no address.`)
+  }
+  // A row with an address in another column is no heading, but an entry that lacks its own.
+  const start = candidates.findIndex(({ row }) => addressesIn(row.text).length > 0)
   for (const { row } of candidates.slice(0, start)) warn(`${row.where} holds no address, and is taken as a heading.`)
 
   const entries = candidates.slice(start)
   const addresses = entries.flatMap((entry) => addressesOf(entry, wanted === undefined && candidates.length === 1))
-  if (wanted === undefined)
-    requireOneColumn(
-      entries.map(({ row }) => row),
-      table.heading,
-    )
+  if (wanted === undefined) requireOneColumn(entries, table.heading)
   return addresses
 }
 
@@ -143,8 +141,8 @@ function columnOf(
     })
   }
   const start = isNamed && heading ? rows.indexOf(heading) + 1 : 0
-  for (const { where, text } of rows.slice(0, Math.max(start - 1, 0))) {
-    if (addressesIn(text).length > 0) warn(`${where} is above the headings, so its address is not read.`)
+  for (const { where, text } of rows.slice(0, start)) {
+    if (addressesIn(text).length > 0) warn(`${where} is not below the headings, so its address is not read.`)
   }
 
   const width = widthOf(isNamed ? heading : first)
@@ -168,17 +166,17 @@ function columnOf(
 }
 
 /** Without `--column`, a row whose wallet is missing must not have another address, such as its referrer's, read instead. */
-function requireOneColumn(rows: readonly Row[], heading: Row | undefined): void {
-  const placed = rows
-    .filter((row) => widthOf(row) > 1)
-    .map((row) => ({ ...row, place: row.cells.findIndex((cell) => addressesIn(cell).length > 0) }))
+function requireOneColumn(entries: readonly Entry[], heading: Row | undefined): void {
+  const placed = entries
+    .filter(({ row }) => widthOf(row) > 1)
+    .map(({ row }) => ({ ...row, place: row.cells.findIndex((cell) => addressesIn(cell).length > 0) }))
   if (placed.length === 0) return
   const usual = placed.reduce((narrowest, row) => (widthOf(row) < widthOf(narrowest) ? row : narrowest))
   for (const { where, cells, place } of placed) {
     // A name such as `Doe, J` that lacks its quotes makes its row too wide, and moves the address by as much.
     const excess = cells.length - Math.max(widthOf(usual), widthOf(heading))
-    if (place === usual.place || (excess > 0 && place === usual.place + excess && cells.slice(0, place).every(Boolean)))
-      continue
+    const isMoved = excess > 0 && place === usual.place + excess && cells.slice(0, place).every(Boolean)
+    if (place === usual.place || isMoved) continue
     throw new InvalidInputError(
       `${where} has its address in column ${place + 1}, and other rows have theirs in column ${usual.place + 1}.`,
       { remedy: PICK_A_COLUMN },

@@ -112,6 +112,8 @@ describe('an address list', () => {
         ]) {
           expect(refusalOf(table('name,wallet,referrer', ...rows))).to.match(/column 2.* --column/)
         }
+        const missingFirst = table('name,wallet,referrer', `Bo,,${C}`, `Al,${A},`)
+        expect(refusalOf(missingFirst, 'wallet')).to.match(/^Line 2 .* holds no address/)
         expect(refusalOf(table(`Al,${A}`, `Bo,,${C}`))).to.match(/^Line 2 .* --column/)
       })
 
@@ -140,6 +142,7 @@ describe('an address list', () => {
     ['in a comment', `${A}\n# ${C}\n${B}`, undefined, 2],
     ['in a row that is commented out', `name,wallet\nAl,${A}\n# Cy,${C}\nBo,${B}`, 'wallet', 3],
     ['above the headings', `Cy,${C}\nname,wallet\nAl,${A}\nBo,${B}`, 'wallet', 1],
+    ['in the row that it takes for the headings', `wallet,${C}\n${A},Al\n${B},Bo`, 'wallet', 1],
     ['between two stray quotes', `name,wallet\nAl,${A}\n"Cy,${C}\nBo",${B}`, 'wallet', 3],
   ] as const) {
     it(`warns of an address that it skips ${place}`, () => {
