@@ -1,4 +1,5 @@
 import { FunctionFragment } from 'ethers'
+import { requireObject } from '../../common/errors'
 import type { FixedKey, PublishedKeys } from '../checks/check-type'
 import type { ContextVariableCondition } from '../checks/context-variable'
 import type { ContractCondition } from '../checks/contract'
@@ -52,7 +53,9 @@ export const rpc = (fields: FieldsOf<RpcCondition>): RpcCondition => build('rpc'
  *   returnValueTest: { comparator: '==', value: true },
  * })
  */
-export function contract({ functionAbi: abi, method, ...fields }: ContractFields): ContractCondition {
+export function contract(options: ContractFields): ContractCondition {
+  requireObject(options)
+  const { functionAbi: abi, method, ...fields } = options
   const functionAbi = typeof abi === 'string' ? readSignature(abi) : abi
   return build('contract', { ...fields, functionAbi, method: method ?? functionAbi?.name ?? '' })
 }
@@ -109,6 +112,7 @@ export const ifThenElse = (
  * })
  */
 export function sequential(steps: Readonly<Record<string, Condition>>): SequentialCondition {
+  requireObject(steps, 'The steps')
   const conditionVariables = Object.entries(steps).map(([varName, condition]) => ({ varName, condition }))
   return build('sequential', { conditionVariables })
 }
