@@ -34,7 +34,8 @@ export const compound: ConditionType<CompoundCondition> = {
     const { operator, operands } = condition
     let missing = needed(condition)
     const results: Value[] = []
-    for (const operand of operands) {
+    for (const [at, operand] of operands.entries()) {
+      evaluation.readAhead(operands.slice(at))
       const { passed, result } = await evaluation.check(operand)
       if (operator === 'not') return { passed: !passed, result }
       results.push(result)

@@ -16,6 +16,8 @@ export type ParseBranch = (field: Field) => Condition
 export interface BranchEvaluation extends Evaluation {
   /** Evaluates a branch. */
   check(condition: Condition): Promise<Outcome>
+  /** Begins the chain reads of the operands that come next, so that they do not wait for one another. */
+  readAhead(operands: readonly Condition[]): void
 }
 
 /** Any type of condition. It is a `CheckType` that is also given the means to parse and evaluate branches. */

@@ -23,6 +23,7 @@ import {
 } from '../values/variables'
 import { decodeReturn, encodeCall } from './abi-codec'
 import { Budget } from './budget'
+import { ChainReads } from './chain-reads'
 import { fetchReply } from './endpoint'
 import type { ChainReader, Environment } from './environment'
 import { type Identity, ProvenIdentity } from './identity'
@@ -38,10 +39,11 @@ export interface EvaluatorOptions {
   readonly observe?: (condition: Condition, ending: Outcome | QuorateError) => void
 }
 
-/** The state of one request's evaluation. Checks run one at a time. */
+/** The state of one request's evaluation. Checks are judged one at a time, in order. */
 export class Evaluator implements BranchEvaluation {
-  readonly #budget = new Budget()
-  readonly #readers = new Map<number, ChainReader>()
+  /** What reading ahead may spend. It is apart, so that an operand which is never judged cannot change a verdict. */
+  readonly #spareBudget = new Budget()
+  #spareIdentity: Identity | undefined
   readonly #steps = new Map<string, Pick<Outcome, 'result' | 'exact'>>()
   readonly #identity: Identity
   /** The addresses that this request has proven, and by which variable. There is at most one. */
@@ -54,9 +56,10 @@ export class Evaluator implements BranchEvaluation {
     private readonly environment: Environment,
     private readonly signal: AbortSignal,
     private readonly options: EvaluatorOptions,
+    private readonly reads = new ChainReads(environment),
+    private readonly budget = new Budget(),
   ) {
-    this.#identity =
-      options.identity ?? new ProvenIdentity(context, environment, (chain) => this.#reader(chain), this.#budget)
+    this.#identity = this.#identityWith(budget)
   }
 
   async check(condition: Condition): Promise<Outcome> {
@@ -73,6 +76,17 @@ export class Evaluator implements BranchEvaluation {
     }
   }
 
+  readAhead(operands: readonly Condition[]): void {
+    for (const check of this.reads.dueAmong(operands)) {
+      // A copy runs the check for the sake of its reads alone. Its outcome, and any error, come again in their turn.
+      const options = { identity: (this.#spareIdentity ??= this.#identityWith(this.#spareBudget)) }
+      const copy = new Evaluator(this.context, this.environment, this.signal, options, this.reads, this.#spareBudget)
+      for (const [name, step] of this.#steps) copy.#steps.set(name, step)
+      for (const [address, variable] of this.#proven) copy.#proven.set(address, variable)
+      copy.check(check).catch(() => undefined)
+    }
+  }
+
   async variable(name: Variable): Promise<Value> {
     if (isIdentity(name)) return this.#prove(name)
     if (name === NULL_ADDRESS) return ZeroAddress
@@ -83,7 +97,7 @@ export class Evaluator implements BranchEvaluation {
         remedy: `Supply ${name} when decrypting.`,
       })
     }
-    this.#budget.spendOn(value)
+    this.budget.spendOn(value)
     // A step that hands the reader's address on must not carry one chain's proof to another.
     const identity = this.isStep(name) && this.#chain !== undefined ? this.#proven.get(value) : undefined
     return identity ? this.#prove(identity) : value
@@ -96,7 +110,7 @@ export class Evaluator implements BranchEvaluation {
   async prepareOperations(operations: readonly Operation[]): Promise<(input: Exact) => Value | Fraction> {
     const resolved = await this.#resolve(operations)
     return (input) => {
-      const exact = operate(input, resolved, this.#budget)
+      const exact = operate(input, resolved, this.budget)
       return exact instanceof Fraction ? exact : plain(exact)
     }
   }
@@ -118,7 +132,7 @@ export class Evaluator implements BranchEvaluation {
   }
 
   async setStep(name: Variable, outcome: Outcome, operations: readonly Operation[] | undefined): Promise<void> {
-    const exact = operations && operate(outcome.exact ?? outcome.result, await this.#resolve(operations), this.#budget)
+    const exact = operations && operate(outcome.exact ?? outcome.result, await this.#resolve(operations), this.budget)
     this.#steps.set(name, exact === undefined ? outcome : { result: plain(exact), exact })
   }
 
@@ -127,16 +141,16 @@ export class Evaluator implements BranchEvaluation {
   }
 
   block(chain: number): ReturnType<ChainReader['block']> {
-    return this.#reader(chain).block()
+    return this.reads.of(chain).block()
   }
 
   balance(chain: number, address: string, block?: string | number): Promise<bigint> {
-    return this.#reader(chain).balance(address, block)
+    return this.reads.of(chain).balance(address, block)
   }
 
   async call(request: ContractCall): Promise<readonly Value[] | undefined> {
     const { chain, address, method, outputs, mayRevert } = request
-    const returned = await this.#reader(chain).call(address.toLowerCase(), encodeCall(request, this.#budget))
+    const returned = await this.reads.of(chain).call(address.toLowerCase(), encodeCall(request, this.budget))
     if (mayRevert && (returned === undefined || returned === '0x')) return undefined
     const call = `The call of ${method} on ${address}`
     if (returned === undefined) {
@@ -151,8 +165,8 @@ export class Evaluator implements BranchEvaluation {
       throw new UndecidedError(`${call} on chain ${chain} returned more than ${LIMITS.replyBytes} bytes.`)
     }
     // The bytes are held until the request ends, also those that the ABI does not read.
-    this.#budget.spend(returned.length / 2)
-    return blaming(`${call} on chain ${chain}`, () => decodeReturn(outputs, returned, this.#budget))
+    this.budget.spend(returned.length / 2)
+    return blaming(`${call} on chain ${chain}`, () => decodeReturn(outputs, returned, this.budget))
   }
 
   async fetchJson(request: JsonRequest): Promise<Value> {
@@ -160,7 +174,7 @@ export class Evaluator implements BranchEvaluation {
     const body = request.body === undefined ? undefined : plainJson(request.body)
     const limits = { maxBytes: LIMITS.replyBytes, signal: this.signal }
     const reply = await fetchReply(this.environment.http, { url, headers: request.headers, body, ...limits })
-    this.#budget.spend(reply.length)
+    this.budget.spend(reply.length)
     return blaming(`The reply of ${new URL(url).origin}`, () => parseValue(new TextDecoder().decode(reply)))
   }
 
@@ -173,7 +187,7 @@ export class Evaluator implements BranchEvaluation {
       else values.set(term, await ('variable' in term ? this.variable(term.variable) : this.#paste(term.template)))
     }
     return (document) => {
-      const [match, ...others] = select(path, document, values, this.#budget)
+      const [match, ...others] = select(path, document, values, this.budget)
       if (match !== undefined && others.length === 0) return match
       throw new ValueError(
         `The query must match exactly once, and matched ${match === undefined ? 'nothing' : 'more often'}.`,
@@ -182,7 +196,7 @@ export class Evaluator implements BranchEvaluation {
   }
 
   verifyToken(token: string, expected: TokenSigner & TokenClaims): Promise<Value> {
-    return verifyToken(token, expected, this.environment, this.#budget)
+    return verifyToken(token, expected, this.environment, this.budget)
   }
 
   async #resolve(operations: readonly Operation[]): Promise<Resolved[]> {
@@ -194,9 +208,14 @@ export class Evaluator implements BranchEvaluation {
     return resolved
   }
 
+  #identityWith(budget: Budget): Identity {
+    const { context, environment, options, reads } = this
+    return options.identity ?? new ProvenIdentity(context, environment, (chain) => reads.of(chain), budget)
+  }
+
   async #prove(variable: IdentityVariable): Promise<string> {
     const address = await this.#identity.addressFor(variable, this.#chain ?? this.environment.ritualChain)
-    this.#budget.spendOn(address)
+    this.budget.spendOn(address)
     this.#proven.set(address, variable)
     return address
   }
@@ -207,13 +226,6 @@ export class Evaluator implements BranchEvaluation {
       pasted += typeof part === 'string' ? part : escape(textOf(await this.variable(part.variable), part.variable))
     }
     return pasted
-  }
-
-  #reader(chain: number): ChainReader {
-    const reader = this.#readers.get(chain) ?? this.environment.chain(chain)
-    if (reader === undefined) throw new UnservedChainError(chain)
-    this.#readers.set(chain, reader)
-    return reader
   }
 }
 

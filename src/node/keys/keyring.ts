@@ -2,8 +2,10 @@ import { equalBytes } from '@noble/curves/utils.js'
 import { keccak256, type Wallet } from 'ethers'
 import type { INodeRegistry } from '../../../typechain-types/interfaces/INodeRegistry'
 import type { Network } from '../../chain/network'
+import type { ChainView } from '../../chain/read/chain-view'
+import type { CohortReference } from '../../chain/read/members'
+import { Cache } from '../../common/async/cache'
 import { UnavailableError } from '../../common/errors'
-import type { ChainView, Ritual } from '../../chain/read/chain-view'
 import { deriveNodeKeys, operatorOf, type NodeKeys } from './keys'
 
 /** A key record whose secrets the node holds. */
@@ -17,14 +19,19 @@ export interface Membership extends OwnRecord {
   readonly index: number
 }
 
+type Place = Omit<Membership, 'recordId'>
+
+const MAX_REMEMBERED = 10_000
+
 /** Finds out, from the seed and the chain alone, which key records are the node's. */
 export class Keyring {
   readonly operator: Wallet
   readonly #seed: Uint8Array
   readonly #former: readonly Keyring[]
   readonly #derived: Promise<NodeKeys>[] = []
-  // By cohort hash, which commits to each member's key and place. Ritual and record ids can change in a reorganization.
-  readonly #places = new Map<string, Omit<Membership, 'recordId'>>()
+  /** By cohort hash, which commits to each member's key and place. Ritual and record ids can change in a reorganization. */
+  readonly #places = new Cache<string, Place>({ maxEntries: MAX_REMEMBERED })
+  readonly #lastPlaces = new Cache<number, Place>({ maxEntries: MAX_REMEMBERED })
 
   /** @param formerSeeds Of the provider's earlier nodes. Their records are served, and none is added. */
   constructor(
@@ -60,22 +67,33 @@ export class Keyring {
     })
   }
 
-  /** @param ritual Or the order of a handover, as read from `chain`. */
+  /** Where the node was when it last looked at this ritual. It is a guess, good only for beginning reads early. */
+  lastPlaceIn(ritualId: number): Place | undefined {
+    return this.#lastPlaces.get(ritualId)
+  }
+
+  /** @param cohort A ritual or the order of a handover, as read from `chain`. */
   async membership(
-    ritual: Pick<Ritual, 'cohortHash' | 'recordIds'>,
+    cohort: CohortReference & { readonly id?: number },
     chain: ChainView,
   ): Promise<Membership | undefined> {
-    const known = this.#places.get(ritual.cohortHash)
-    const recordId = known && ritual.recordIds[known.index]
+    const member = await this.#find(cohort, chain)
+    if (member && cohort.id !== undefined) this.#lastPlaces.set(cohort.id, member)
+    return member
+  }
+
+  async #find(cohort: CohortReference, chain: ChainView): Promise<Membership | undefined> {
+    const known = this.#places.get(cohort.cohortHash)
+    const recordId = known && cohort.recordIds[known.index]
     if (known && recordId !== undefined) return { ...known, recordId }
 
-    const record = (await this.records(chain)).find((own) => ritual.recordIds.includes(own.recordId))
+    const record = (await this.records(chain)).find((own) => cohort.recordIds.includes(own.recordId))
     if (!record) return undefined
-    const index = ritual.recordIds.indexOf(record.recordId)
-    if (!equalBytes((await chain.keysOf(ritual))[index] ?? new Uint8Array(), record.keys.member.publicKey)) {
+    const index = cohort.recordIds.indexOf(record.recordId)
+    if (!equalBytes((await chain.keysOf(cohort))[index] ?? new Uint8Array(), record.keys.member.publicKey)) {
       throw new UnavailableError(`The RPC shows another key than this node's in record ${record.recordId}.`)
     }
-    this.#places.set(ritual.cohortHash, { index, keys: record.keys })
+    this.#places.set(cohort.cohortHash, { index, keys: record.keys })
     return { ...record, index }
   }
 }

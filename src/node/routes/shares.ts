@@ -21,6 +21,7 @@ import { appendReceipt, signReceipt } from '../../threshold/receipt'
 import type { Session } from '../../threshold/session'
 import type { ChainView, Ritual } from '../../chain/read/chain-view'
 import type { Keyring, Membership } from '../keys/keyring'
+import type { NodeKeys } from '../keys/keys'
 import type { Metrics } from '../status/metrics'
 import type { ThreadPool } from '../threads/pool'
 import type { Conditions, Judge } from './conditions'
@@ -31,14 +32,17 @@ const KITS_PER_TASK = 32
 const CALL_COST = 1 / 5
 
 /** One request, with the block that all of its kits are judged at. */
-interface Hearing extends Membership {
-  readonly outer: EncryptedRequest
+interface ShareRequest extends Membership {
+  readonly kits: readonly KitRequest[]
   readonly session: Session
   readonly chain: ChainView
   readonly ritual: Ritual
   readonly domain: ReceiptDomain
   readonly judge: Judge
 }
+
+type Opened = Pick<ShareRequest, 'session' | 'kits'>
+type KitsIn = (outer: EncryptedRequest, session: Session) => readonly KitRequest[]
 
 /** Releases decryption shares. Every fact that it goes by is read from one block, fetched after the request arrived. */
 export class Shares {
@@ -52,14 +56,14 @@ export class Shares {
 
   /** Answers an encrypted request with an encrypted share and its receipt, or throws why not. */
   async release(body: Uint8Array, allowance: Allowance): Promise<Uint8Array> {
-    const hearing = await this.#open(body, allowance)
-    const { outer, session, chain, ritual, keys, index, recordId, domain } = hearing
+    const request = await this.#open(body, allowance, (outer, session) => [openRequest(outer, session)])
+    const { session, chain, ritual, keys, index, recordId, domain } = request
     const ritualId = ritual.id
-    const request = openRequest(outer, session)
+    const [kit] = request.kits as [KitRequest]
     requireActive(ritual)
     const [seat, header] = await Promise.all([
       chain.seat(ritualId, index),
-      admit(request, hearing, () => this.threads.run('checkHeaders', [request]).then(([result]) => result)),
+      admit(kit, request, () => this.threads.run('checkHeaders', [kit]).then(([result]) => result)),
     ])
     const released = await this.threads.run('createShare', keys.memberSeed(), header, seat)
     this.metrics.shares.add()
@@ -80,29 +84,35 @@ export class Shares {
     refuse: (error: unknown) => Refusal,
     accept?: string,
   ): Promise<Uint8Array> {
-    const hearing = await this.#open(body, allowance)
-    const { kits } = openBatch(hearing.outer, hearing.session)
-    requireActive(hearing.ritual)
+    const request = await this.#open(body, allowance, (outer, session) => openBatch(outer, session).kits)
+    const { kits } = request
+    requireActive(request.ritual)
 
     // The request itself has paid for one kit. Those beyond the client's limits are left for it to send again.
     let taken = 1
     let limit: HttpError | undefined
     while (taken < kits.length && !(limit = allowance.extend())) taken++
     const parts = evenChunksOf(kits.slice(0, taken), KITS_PER_TASK)
-    const verdicts = await Promise.all(parts.map((part) => this.#verdictsOn(part, hearing, refuse)))
+    const verdicts = await Promise.all(parts.map((part) => this.#verdictsOn(part, request, refuse)))
     return sealVerdicts(
       [...verdicts.flat(), ...kits.slice(taken).map(() => refuse(limit))],
       body,
-      hearing.session,
+      request.session,
       accept,
     )
   }
 
-  async #open(body: Uint8Array, allowance: Allowance): Promise<Hearing> {
+  async #open(body: Uint8Array, allowance: Allowance, kitsIn: KitsIn): Promise<ShareRequest> {
     const outer = decodeEncryptedRequest(body)
     const { ritualId, requesterKey } = outer
+    const openWith = ({ session: key }: NodeKeys): Opened => {
+      const session = key.sessionWith(requesterKey)
+      return { session, kits: kitsIn(outer, session) }
+    }
     const chain = await this.look()
-    const ritual = await chain.ritual(ritualId)
+    const reading = chain.ritual(ritualId)
+    const early = this.#readAhead(chain, ritualId, openWith)
+    const ritual = await reading
     if (ritual.state === 'none') throw refusal('unknown-ritual', `There is no ritual ${ritualId}.`)
     const member = await this.keyring.membership(ritual, chain)
     if (!member) throw refusal('not-a-member', `This node holds the key of no member of ritual ${ritualId}.`)
@@ -110,22 +120,48 @@ export class Shares {
     const { chainId, contracts } = chain.network
     return {
       ...member,
-      outer,
+      ...(early?.keys === member.keys ? early.opened : openWith(member.keys)),
       chain,
       ritual,
-      session: member.keys.session.sessionWith(requesterKey),
       domain: { chainId, adjudicator: contracts.Adjudicator },
       judge: this.conditions.judgeFor(chain, requesterKey, () => allowance.charge(CALL_COST)),
     }
   }
 
-  async #verdictsOn(kits: KitRequest[], hearing: Hearing, refuse: (error: unknown) => Refusal): Promise<Verdict[]> {
-    const { chain, ritual, keys, index, recordId, domain } = hearing
+  /**
+   * Begins the reads of the seat and of a single kit's authorization beside that of the ritual, on the guess that the
+   * node's place is what it was last time. The checks ask again in their order, and the snapshot has their answers.
+   */
+  #readAhead(
+    chain: ChainView,
+    ritualId: number,
+    openWith: (keys: NodeKeys) => Opened,
+  ): { keys: NodeKeys; opened: Opened } | undefined {
+    const place = this.keyring.lastPlaceIn(ritualId)
+    if (!place) return undefined
+    try {
+      const opened = openWith(place.keys)
+      const [kit, ...others] = opened.kits
+      const isSingle = kit && others.length === 0
+      void Promise.allSettled([chain.seat(ritualId, place.index), isSingle && isAuthorized(kit, ritualId, chain)])
+      return { keys: place.keys, opened }
+    } catch {
+      // Either the guess or the request is wrong, and the ritual will show which.
+      return undefined
+    }
+  }
+
+  async #verdictsOn(
+    kits: KitRequest[],
+    request: ShareRequest,
+    refuse: (error: unknown) => Refusal,
+  ): Promise<Verdict[]> {
+    const { chain, ritual, keys, index, recordId, domain } = request
     const { tau } = await chain.seat(ritual.id, index)
     let checking: Promise<(CheckedHeader | Refusal)[]> | undefined
     const checkAll = (): NonNullable<typeof checking> => (checking ??= this.threads.run('checkHeaders', kits))
     const rulings = await Promise.all(
-      kits.map((kit, at) => admit(kit, hearing, async () => (await checkAll())[at]).catch(refuse)),
+      kits.map((kit, at) => admit(kit, request, async () => (await checkAll())[at]).catch(refuse)),
     )
 
     const headers = rulings.filter((ruling) => 'u' in ruling)
@@ -145,15 +181,15 @@ export class Shares {
 /** Every check of one kit, in order, whether it came alone or in a batch. */
 async function admit(
   kit: KitRequest,
-  hearing: Hearing,
+  request: ShareRequest,
   checkHeader: () => Promise<CheckedHeader | Refusal | undefined>,
 ): Promise<CheckedHeader> {
-  requireKeyOf(hearing.ritual, kit)
+  requireKeyOf(request.ritual, kit)
   const header = await checkHeader()
   if (header === undefined) throw new Error('A header was left unchecked.')
   if (!('u' in header)) throw new HttpError(header.status, header.code, header.message)
-  await requireAuthorized(kit, hearing)
-  await requireConditions(kit, hearing)
+  await requireAuthorized(kit, request)
+  await requireConditions(kit, request)
   return header
 }
 
@@ -170,22 +206,25 @@ function requireKeyOf({ id, publicKey }: Ritual, { policy }: KitRequest): void {
   }
 }
 
-async function requireAuthorized({ header, policy }: KitRequest, { ritual, chain }: Hearing): Promise<void> {
-  const isAuthorized = await chain
-    .isEncryptionAuthorized(ritual.id, policy.authorization, encodeHeader(header), LIMITS.callGas)
-    .catch((error: unknown) => {
-      // The authorizer is anyone's contract, and may say no by reverting.
-      if (error instanceof ContractError) return false
-      throw error
-    })
-  if (isAuthorized) return
+async function isAuthorized({ header, policy }: KitRequest, ritualId: number, chain: ChainView): Promise<boolean> {
+  try {
+    return await chain.isEncryptionAuthorized(ritualId, policy.authorization, encodeHeader(header), LIMITS.callGas)
+  } catch (error) {
+    // The authorizer is anyone's contract, and may say no by reverting.
+    if (error instanceof ContractError) return false
+    throw error
+  }
+}
+
+async function requireAuthorized(kit: KitRequest, { ritual, chain }: ShareRequest): Promise<void> {
+  if (await isAuthorized(kit, ritual.id, chain)) return
   throw refusal(
     'not-authorized',
     `Ritual ${ritual.id} or this ciphertext has been revoked, or its encryptor is not allowed under the ritual.`,
   )
 }
 
-async function requireConditions({ policy, context }: KitRequest, { judge }: Hearing): Promise<void> {
+async function requireConditions({ policy, context }: KitRequest, { judge }: ShareRequest): Promise<void> {
   try {
     if (await judge(policy.conditions, context)) return
   } catch (error) {
