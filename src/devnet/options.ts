@@ -93,6 +93,8 @@ export function launchOf(
     threads: 0,
     // The devnet publishes their URLs itself.
     checkUrl: false,
+    // Tests and demonstrations move its time forward.
+    checkClock: false,
     ...nodeOptions,
     endpoints: { allow: ['loopback'], ...nodeOptions?.endpoints },
     limits: { requestsPerSecond: 10_000, burst: 10_000, ...nodeOptions?.limits },

@@ -19,7 +19,9 @@ type Connected = (error: unknown, socket?: Duplex) => void
 export class HttpPool {
   readonly #plain: http.Agent
   readonly #secure: https.Agent
-  #resendsIfStale: boolean
+  /** Each ends one request. An agent that is destroyed still sends those that were waiting for a connection. */
+  readonly #ends = new Set<(reason: unknown) => void>()
+  readonly #resendsIfStale: boolean
 
   constructor({ connect, resendsIfStale = false, ...limits }: PoolOptions) {
     const settings = { keepAlive: true, timeout: IDLE_MS, ...limits }
@@ -43,12 +45,18 @@ export class HttpPool {
       const [client, agent] = url.protocol === 'https:' ? [https, this.#secure] : [http, this.#plain]
       const outgoing = client.request(url, { method, headers, agent })
       // A request that still waits for a connection would report its end only once it has one.
-      const abort = (): void => {
-        reject(signal?.reason as Error)
+      const end = (reason: unknown): void => {
+        this.#ends.delete(end)
+        reject(reason as Error)
         outgoing.destroy()
       }
+      const abort = (): void => end(signal?.reason)
+      this.#ends.add(end)
       signal?.addEventListener('abort', abort)
-      outgoing.on('close', () => signal?.removeEventListener('abort', abort))
+      outgoing.on('close', () => {
+        this.#ends.delete(end)
+        signal?.removeEventListener('abort', abort)
+      })
 
       let isAnswered = false
       outgoing.on('response', (incoming) => {
@@ -56,7 +64,7 @@ export class HttpPool {
         replyOf(incoming, maxReplyBytes).then(resolve, reject)
       })
       outgoing.on('error', (error: NodeJS.ErrnoException) => {
-        const isStale = outgoing.reusedSocket && !isAnswered && error.code === 'ECONNRESET' && !signal?.aborted
+        const isStale = outgoing.reusedSocket && !isAnswered && error.code === 'ECONNRESET' && this.#ends.has(end)
         if (isStale && this.#resendsIfStale) resolve(this.send(request))
         else reject(error)
       })
@@ -65,7 +73,7 @@ export class HttpPool {
 
   /** Ends every request in flight. */
   close(): void {
-    this.#resendsIfStale = false
+    for (const end of this.#ends) end(Object.assign(new Error('The pool was closed.'), { code: 'ECONNABORTED' }))
     this.#plain.destroy()
     this.#secure.destroy()
   }

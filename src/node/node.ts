@@ -10,7 +10,7 @@ import { Shares } from './routes/shares'
 import { Dealer } from './routes/dealer'
 import { ChainView } from '../chain/read/chain-view'
 import { Follower, type Duty } from './duties/follower'
-import { Successions } from './routes/handovers'
+import { HandoverRoutes } from './routes/handovers'
 import { Keyring } from './keys/keyring'
 import { kfragTableOf } from './store/kfrag-table'
 import { ReencryptionProxy } from './routes/reencryption'
@@ -18,7 +18,8 @@ import { Sweeper } from './duties/sweeper'
 import { Watchlist } from './duties/watchlist'
 import { RitualWorker } from './duties/worker'
 import { answerCounter, routesOf } from './routes/routes'
-import { ChainRpc } from './rpc/chain-rpc'
+import type { ChainRpc } from './rpc/chain-rpc'
+import { Chains } from './rpc/chains'
 import { Transactions } from './duties/transactions'
 import { describeRequestFailure } from './status/logging'
 import { Metrics } from './status/metrics'
@@ -66,6 +67,11 @@ export interface NodeOptions {
    * the network's chain replaces the URL of the network file.
    */
   readonly chains?: Readonly<Record<number, readonly string[]>>
+  /**
+   * By chain id, how many of the chain's URLs must give the same answer to every read that decides a share, a capsule
+   * fragment or a dealing. Defaults to 1, which believes the first URL that answers.
+   */
+  readonly agree?: Readonly<Record<number, number>>
   /** For conditions that ask an HTTPS endpoint. */
   readonly endpoints?: {
     /** What may be dialled besides public addresses: `loopback`, `private`, IP addresses, CIDR ranges. */
@@ -75,12 +81,14 @@ export interface NodeOptions {
   }
   /** Whether the node keeps calling its published URL, to tell if readers can reach it. Defaults to true. */
   readonly checkUrl?: boolean
+  /** Whether blocks from the future make the node unhealthy. Defaults to true. */
+  readonly checkClock?: boolean
   /** Defaults to 4,000. */
   readonly pollIntervalMs?: number
   /** After this an RPC URL counts as failed. Defaults to 5,000. */
   readonly rpcTimeoutMs?: number
-  /** An RPC whose newest block is older is not believed. Defaults to 60. */
-  readonly maxHeadAgeSeconds?: number
+  /** An RPC whose newest block is older is not believed. One number, or one by chain id. Defaults to 60. */
+  readonly maxHeadAgeSeconds?: number | Readonly<Record<number, number>>
   /** How long each member gets to aggregate or report before the next one does. Defaults to 60. */
   readonly turnSeconds?: number
   /** How long a transaction may stay pending before its fee is raised. Defaults to 45. */
@@ -116,10 +124,9 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
   const { metrics, pollIntervalMs, serveOnly } = settings
 
   const keyring = new Keyring(seed, network, options.formerSeeds)
+  const chains = new Chains(network, settings)
+  const { home } = chains
   const dialler = new Dialler({ allow: endpoints?.allow, certificates: endpoints?.trustedCertificates })
-  const { [chainId]: homeUrls = [network.rpcUrl], ...otherUrls } = settings.chains
-  const home = new ChainRpc(chainId, homeUrls, settings)
-  const rpcs = [home, ...Object.entries(otherUrls).map(([id, urls]) => new ChainRpc(Number(id), urls, settings))]
   const look = async (): Promise<ChainView> => new ChainView(await home.snapshot(), network)
 
   const slices = new TimeSlices()
@@ -132,14 +139,12 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
     urlCheck.watch(follower.standing?.url)
     return Promise.resolve(false)
   }
-  const follower: Follower = new Follower(look, keyring, [watchUrl, ...(main?.duties ?? [])], settings)
+  const follower: Follower = new Follower(look, chains, keyring, [watchUrl, ...(main?.duties ?? [])], settings)
 
-  const shares = new Shares(look, keyring, new Conditions(rpcs, dialler.request), threads, metrics)
-  const servedChains = [chainId, ...Object.keys(otherUrls).map(Number)]
+  const shares = new Shares(look, keyring, new Conditions(chains, dialler.request), threads, metrics)
   const reporter = new StatusReporter({
     ...main,
-    chainId,
-    servedChains,
+    chains,
     urlCheck,
     pollIntervalMs,
     look,
@@ -151,7 +156,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
     shares,
     proxy: main?.proxy,
     dealer: main?.dealer,
-    successions: main?.successions,
+    handovers: main?.handovers,
     reporter,
     metrics,
     onError,
@@ -159,7 +164,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
 
   const release = async (): Promise<void> => {
     const stopped = follower.stop()
-    for (const connection of [...rpcs, dialler, urlCheck]) connection.close()
+    for (const connection of [chains, dialler, urlCheck]) connection.close()
     await Promise.all([stopped, threads.close()])
     await main?.store.close()
   }
@@ -202,7 +207,7 @@ interface MainParts {
   readonly watchlist: Watchlist
   readonly proxy: ReencryptionProxy
   readonly dealer: Dealer
-  readonly successions: Successions
+  readonly handovers: HandoverRoutes
   readonly duties: readonly Duty[]
 }
 
@@ -213,7 +218,7 @@ async function openMainParts(surroundings: Surroundings): Promise<MainParts> {
   const transactions = new Transactions(home, keyring.operator, store, surroundings)
   const watchlist = new Watchlist(home, keyring, store)
   const dealer = new Dealer({ ...surroundings, store, transactions })
-  const successions = new Successions({ ...surroundings, store, transactions, watchlist })
+  const handovers = new HandoverRoutes({ ...surroundings, store, transactions, watchlist })
   const rituals = new RitualWorker(watchlist, keyring, {
     ...surroundings,
     transactions,
@@ -229,7 +234,7 @@ async function openMainParts(surroundings: Surroundings): Promise<MainParts> {
   ]
   const policyDomain = { chainId: network.chainId, policyManager: network.contracts.PolicyManager }
   const proxy = new ReencryptionProxy(policyDomain, look, keyring, kfrags, slices)
-  return { store, transactions, watchlist, proxy, dealer, successions, duties }
+  return { store, transactions, watchlist, proxy, dealer, handovers, duties }
 }
 
 /** Names a network in its database. */

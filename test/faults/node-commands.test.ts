@@ -74,9 +74,9 @@ describe('quorate node and quorate stake', () => {
   })
 
   it("init writes files that are their owner's alone, and never replaces the keystore", async () => {
-    const result = await json(
-      node(['init', '--network', networkFile, '--url', URL, '--mnemonic-file', words, '--json']),
-    )
+    const running = node(['init', '--network', networkFile, '--url', URL, '--mnemonic-file', words, '--json'])
+    const result = await json(running)
+    expect((await running).stderr).to.match(/list URLs of several independent services .* set "agree" to 2/)
     operator = result.operator
     expect(result).not.to.have.property('mnemonic')
     for (const file of [result.config, result.keystore, words]) expect(statSync(file).mode & 0o777).to.equal(0o600)

@@ -41,6 +41,14 @@ describe("a node's configuration", () => {
     })
   })
 
+  it('takes `agree` and the age of heads by chain, also from the environment', () => {
+    const environment = { QUORATE_NODE_AGREE_1: '2', QUORATE_NODE_MAX_HEAD_AGE_SECONDS_100: '600' }
+    expect(parse({}, environment).config).to.deep.include({ agree: { 1: 2 }, maxHeadAgeSeconds: { 100: 600 } })
+    expect(parse({}, { QUORATE_NODE_MAX_HEAD_AGE_SECONDS: '90' }).config.maxHeadAgeSeconds).to.equal(90)
+    expect(() => parse({ maxHeadAgeSeconds: 90 }, environment)).to.throw('"maxHeadAgeSeconds" in')
+    expect(() => parse({ agree: 2 })).to.throw('"agree" in')
+  })
+
   it('lists variables that name no setting', () => {
     const environment = { QUORATE_NODE_PORT: '1', QUORATE_NODE_LISTEN: 'x', QUORATE_NODE_CONFIG: 'x', HOME: '/' }
     expect(parse({}, environment).strayVariables).to.deep.equal(['QUORATE_NODE_PORT', 'QUORATE_NODE_LISTEN'])

@@ -1,5 +1,5 @@
 // What a dishonest RPC tells a node. Each lie is well formed, and all other calls go to the real chain.
-import { getBytes } from 'ethers'
+import { getBytes, id, toQuantity } from 'ethers'
 import { cohortHash } from '../../src/threshold/cohort'
 import { ICoordinator__factory } from '../../typechain-types'
 import { inSeries, type Interceptor } from '../support/rpc-proxy'
@@ -16,6 +16,39 @@ export function falseView(abi: any, name: string, values: unknown[]): Intercepto
       ? { result: abi.encodeFunctionResult(name, values) }
       : undefined
 }
+
+/** Reads the state of an older block, whichever block is asked for. */
+export const stateOf =
+  (block: number): Interceptor =>
+  ({ method, params }, forward) =>
+    /^eth_(call|getBalance)$/.test(method) ? forward({ method, params: [params[0], toQuantity(block)] }) : undefined
+
+/** Shows every block with these changes. */
+export const alteredBlocks =
+  (changes: (block: { number: number; timestamp: number }) => object): Interceptor =>
+  async ({ method }, forward) => {
+    if (method !== 'eth_getBlockByNumber') return undefined
+    const { result } = await forward()
+    const real = { number: Number(result.number), timestamp: Number(result.timestamp) }
+    const changed = Object.entries(changes(real)).map(([name, value]) => [
+      name,
+      typeof value === 'number' ? toQuantity(value) : value,
+    ])
+    return { result: { ...result, ...Object.fromEntries(changed) } }
+  }
+
+/** Shows a head that no other server has, `blocks` and `seconds` ahead of the real one, with the state of `block`. */
+export const madeUpHead = (block: number, blocks: number, seconds = 0) =>
+  inSeries(
+    stateOf(block),
+    ({ method }, forward) =>
+      method === 'eth_getBlockByNumber' ? forward({ method, params: ['latest', false] }) : undefined,
+    alteredBlocks(({ number, timestamp }) => ({
+      number: number + blocks,
+      timestamp: timestamp + seconds,
+      hash: id(`${number}`),
+    })),
+  )
 
 /** Calls the newest block final. */
 export const instantFinality: Interceptor = ({ method, params }, forward) =>

@@ -20,6 +20,7 @@ export const TUNING = {
   turnSeconds: 2,
   threads: 0,
   checkUrl: false,
+  checkClock: false,
   limits: { requestsPerSecond: 100_000, burst: 100_000, timeoutMs: 60_000 },
 }
 

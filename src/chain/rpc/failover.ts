@@ -47,10 +47,24 @@ export class Failover<E> {
   }
 
   /** @throws {RpcUnavailableError} */
-  async run<T>(attempt: (endpoint: E) => Promise<T>, options: SendOptions = {}): Promise<T> {
+  run<T>(attempt: (endpoint: E) => Promise<T>, options: SendOptions = {}): Promise<T> {
+    return this.#runAmong(this.#byPreference(), attempt, options)
+  }
+
+  /** Asks this endpoint alone. @throws {RpcUnavailableError} */
+  runOn<T>(index: number, attempt: (endpoint: E) => Promise<T>, options: SendOptions = {}): Promise<T> {
+    return this.#runAmong(this.#routes.slice(index, index + 1), attempt, options)
+  }
+
+  /** Whether an endpoint has failed since its last result. */
+  hasFailed(index: number): boolean {
+    return this.#routes[index]?.failedAt !== undefined
+  }
+
+  async #runAmong<T>(routes: Route<E>[], attempt: (endpoint: E) => Promise<T>, options: SendOptions): Promise<T> {
     const { patienceMs = PATIENCE_MS, isSuspect = false } = options
     const faults = new Map<Route<E>, EndpointFault>()
-    let candidates = this.#byPreference()
+    let candidates = routes
 
     for (let backoff = FIRST_PAUSE_MS, waited = 0; candidates.length > 0; backoff *= 2) {
       for (const route of candidates) {
@@ -79,8 +93,12 @@ export class Failover<E> {
     }
 
     this.#judge(faults)
-    const ordered = this.#routes.flatMap((route) => faults.get(route) ?? [])
-    throw this.#errorOf(ordered, ordered.map(({ message }, index) => `RPC ${index + 1}: ${message}`).join('. '))
+    const ordered = [...faults].sort(([a], [b]) => a.index - b.index)
+    const reasons = ordered.map(([{ index }, { message }]) => `RPC ${index + 1}: ${message}`)
+    throw this.#errorOf(
+      ordered.map(([, fault]) => fault),
+      reasons.join('. '),
+    )
   }
 
   #byPreference(): Route<E>[] {

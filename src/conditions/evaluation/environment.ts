@@ -1,3 +1,4 @@
+import { UndecidedError } from '../errors'
 import type { KeySets } from './key-sets'
 
 /** One chain, as of one block: every answer within a request comes from the same state. */
@@ -41,10 +42,18 @@ export interface Environment {
   readonly keySets: KeySets
   /** Milliseconds since 1970. */
   now(): number
+  /** A sentence, if `now` is known to be slow. */
+  readonly clockFault?: string | undefined
   /** The X25519 key that the answer will be encrypted to. Without one, no bound sign-in is accepted. */
   readonly sessionKey?: Uint8Array
   /** Where a contract wallet is asked about a sign-in, if the condition that uses the address has no chain. */
   readonly ritualChain: number
   /** Ends the evaluation early. */
   readonly signal?: AbortSignal
+}
+
+/** Is called for a proof that seems to come from the future, which is no fault of the reader's if the clock is slow. */
+export function requireRightClock({ clockFault }: Environment, proof: string): void {
+  if (clockFault !== undefined)
+    throw new UndecidedError(`${clockFault} So it cannot tell if the ${proof} is valid yet.`)
 }

@@ -10,7 +10,7 @@ import { checksummed, isAddress, isHex, isRecord, own, type Value, type ValueRec
 import { BOUND_USER_ADDRESS, IDENTITY_VARIABLES, type IdentityVariable } from '../values/variables'
 import type { Budget } from './budget'
 import { walletQuestion } from './contract-wallet'
-import type { ChainReader, Environment } from './environment'
+import { type ChainReader, type Environment, requireRightClock } from './environment'
 
 const SIGN_IN_AGAIN = { remedy: 'Sign in again.' }
 
@@ -119,7 +119,7 @@ function readProof(variable: IdentityVariable, value: Value | undefined, environ
   if (account !== address.slice(-40).toLowerCase()) {
     throw new SignInError(`The sign-in for ${variable} names another address than the one it is sent for.`)
   }
-  checkAge(signIn, environment.now())
+  checkAge(signIn, environment)
   checkBinding(signIn, variable, environment.sessionKey)
 
   const digest = personalDigest(typedData)
@@ -131,9 +131,11 @@ function readProof(variable: IdentityVariable, value: Value | undefined, environ
   }
 }
 
-function checkAge({ issuedAt, notBefore = issuedAt, expiresAt }: SignIn, now: number): void {
+function checkAge({ issuedAt, notBefore = issuedAt, expiresAt }: SignIn, environment: Environment): void {
+  const now = environment.now()
   if (now >= expiresAt) throw new SignInError('The sign-in has expired, or is over two hours old.', SIGN_IN_AGAIN)
   if (Math.max(issuedAt, notBefore) > now + LIMITS.clockSkewMs) {
+    requireRightClock(environment, 'sign-in')
     throw new SignInError('The sign-in is not valid yet.', {
       remedy: "Check this device's clock, and sign in again.",
     })

@@ -10,7 +10,7 @@ import { parseValue } from '../values/json'
 import { isList, type Value } from '../values/values'
 import type { Budget } from './budget'
 import { fetchReply } from './endpoint'
-import type { Environment } from './environment'
+import { type Environment, requireRightClock } from './environment'
 
 const ALGORITHMS = ['RS256', 'ES256']
 const RSA_BITS = { least: 2048, most: 8192 }
@@ -31,6 +31,8 @@ export async function verifyToken(
       ? byKey(expected.publicKey, verify)
       : byKeySet(new URL(expected.jwksUri), verify, environment, budget))
   } catch (error) {
+    if (error instanceof errors.JWTClaimValidationFailed && error.claim === 'nbf')
+      requireRightClock(environment, 'token')
     throw error instanceof QuorateError ? error : refusal(error, expected)
   }
   try {

@@ -95,8 +95,8 @@ function readFields(text: string, path: string): Record<string, unknown> {
 function withValue(settings: unknown, [key, ...rest]: readonly string[], value: unknown): unknown {
   if (key === undefined) return value
   if (settings === undefined) return { [key]: withValue(undefined, rest, value) }
-  // A group that is no object stays as it is, and is reported as the file's mistake.
-  return isFields(settings) ? { ...settings, [key]: withValue(settings[key], rest, value) } : settings
+  // A group that is no object is reported as the file's mistake, also where a single value would do without the variable.
+  return isFields(settings) ? { ...settings, [key]: withValue(settings[key], rest, value) } : null
 }
 
 function withAbsolutePaths(config: NodeConfig, folder: string): NodeConfig {

@@ -37,6 +37,7 @@ export function overridesIn(
 
 /** @param name What is left of a variable's name, from an underscore on. */
 function find(shape: Shape, name: string): { keys: string[]; shape: Shape } | undefined {
+  if (shape.anyOf) return shape.anyOf.map((form) => find(form, name)).find((found) => found !== undefined)
   if (shape.type !== 'object') return name === '' ? { keys: [], shape } : undefined
   // A table takes any key, and validation judges it.
   const members = shape.properties ?? { [name.slice(1)]: shape.additionalProperties }

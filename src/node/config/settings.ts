@@ -11,6 +11,8 @@ const MAX_URL_BYTES = 256
 /** Beyond about this many, the main thread cannot keep them busy. */
 const MAX_DEFAULT_THREADS = 8
 
+export const DEFAULT_MAX_HEAD_AGE_SECONDS = 60
+
 const positive = z.int().positive()
 const milliseconds = positive.max(HOUR_MS)
 
@@ -33,6 +35,11 @@ const Address = z
     'expected an address, with a right checksum if it has capitals',
   )
 
+const byChainId = <Setting extends z.ZodType>(setting: Setting): z.ZodRecord<z.ZodString, Setting> =>
+  z.record(z.string().regex(/^[1-9]\d{0,14}$/), setting, {
+    error: (issue) => (issue.code === 'invalid_key' ? 'expected a chain id' : undefined),
+  })
+
 export const Port = z.int().min(0).max(65_535)
 
 export const Listen = z.strictObject({
@@ -43,13 +50,15 @@ export const Listen = z.strictObject({
 
 /** The settings that are the same in code and in the configuration file. */
 export const Tuning = z.object({
-  chains: z
-    .record(z.string().regex(/^[1-9]\d{0,14}$/), z.array(HttpUrl).min(1), {
-      error: (issue) => (issue.code === 'invalid_key' ? 'expected a chain id' : undefined),
-    })
+  chains: byChainId(z.array(HttpUrl).min(1))
     .default({})
     .describe(
       "RPC URLs by chain id, best first. Conditions can read these chains and the network's own, for which an entry replaces the network file's URL.",
+    ),
+  agree: byChainId(positive)
+    .default({})
+    .describe(
+      "By chain id, how many of the chain's URLs must give the same answer before the node believes it. For a chain that is not listed, one.",
     ),
   limits: z
     .strictObject({
@@ -82,6 +91,12 @@ export const Tuning = z.object({
     .boolean()
     .default(true)
     .describe('Whether to try `url`. Turn it off if the machine cannot call its own public address.'),
+  checkClock: z
+    .boolean()
+    .default(true)
+    .describe(
+      'Whether blocks from the future make the node unhealthy. Turn it off for a test chain whose time is moved forward.',
+    ),
   serveOnly: z.boolean().default(false).describe('As `run --serve-only`.'),
   threads: z
     .int()
@@ -94,9 +109,12 @@ export const Tuning = z.object({
     }),
   pollIntervalMs: milliseconds.default(4000).describe('The pause between looks at the chain.'),
   rpcTimeoutMs: milliseconds.default(5000).describe('After this, an RPC URL counts as failed.'),
-  maxHeadAgeSeconds: positive
-    .default(60)
-    .describe('An RPC whose newest block is older is not believed. Raise it for a chain that mines no empty blocks.'),
+  maxHeadAgeSeconds: z
+    .union([positive, byChainId(positive)], { error: 'expected a positive whole number, or one for each chain id' })
+    .default(DEFAULT_MAX_HEAD_AGE_SECONDS)
+    .describe(
+      'An RPC whose newest block is older, or has not changed for longer, is not believed. Give it by chain id, as `{ "100": 600 }`, to raise it for one chain that mines no empty blocks.',
+    ),
   turnSeconds: z
     .number()
     .positive()

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Logger } from 'pino'
 import type { Block } from '../../chain/rpc/replies'
 import type { Keyring } from '../keys/keyring'
+import type { Chains } from '../rpc/chains'
 import { describeFailure } from '../status/logging'
 import { readStanding, requireContracts, type NodeProblem, type Standing } from '../status/standing'
 import type { ChainView } from '../../chain/read/chain-view'
@@ -30,6 +31,7 @@ export class Follower {
 
   constructor(
     private readonly look: () => Promise<ChainView>,
+    private readonly chains: Chains,
     private readonly keyring: Keyring,
     private readonly duties: readonly Duty[],
     private readonly settings: FollowerSettings,
@@ -88,8 +90,9 @@ export class Follower {
   }
 
   /** Logs changes only, so that a night without an RPC is two lines. */
-  #report(problems: readonly NodeProblem[]): void {
+  #report(found: readonly NodeProblem[]): void {
     if (this.#stopping.signal.aborted) return
+    const problems = [...found, ...this.chains.problems]
     const { logger } = this.settings
     for (const { code, message } of problems) {
       if (!this.problems.some((known) => known.code === code)) logger.error({ code }, message)

@@ -4,7 +4,7 @@ import { KeySets } from '../../conditions/evaluation/key-sets'
 import { parseCondition } from '../../conditions/parse'
 import type { ChainView } from '../../chain/read/chain-view'
 import { readerOf } from '../rpc/chain-reader'
-import type { ChainRpc } from '../rpc/chain-rpc'
+import type { Chains } from '../rpc/chains'
 
 /** Says whether authenticated conditions hold, with these variables. */
 export type Judge = (conditions: string, context: string | undefined) => Promise<boolean>
@@ -14,7 +14,7 @@ export class Conditions {
   readonly #keySets = new KeySets()
 
   constructor(
-    private readonly chains: readonly ChainRpc[],
+    private readonly chains: Chains,
     private readonly http: Environment['http'],
   ) {}
 
@@ -34,8 +34,9 @@ export class Conditions {
       http: counted(this.http, onCall),
       keySets: this.#keySets,
       now: Date.now,
+      clockFault: this.chains.clockFault,
       chain: (id) => {
-        const rpc = this.chains.find(({ chainId }) => chainId === id)
+        const rpc = this.chains.get(id)
         if (!rpc) return undefined
         const reader = readers.get(id) ?? readerOf(id === ritualChain ? Promise.resolve(home.snapshot) : rpc.snapshot())
         readers.set(id, reader)

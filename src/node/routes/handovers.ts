@@ -1,49 +1,63 @@
 import { hexlify } from 'ethers'
+import type { Network } from '../../chain/network'
+import { ChainView, type Ritual } from '../../chain/read/chain-view'
 import { readBystanders } from '../../chain/read/bystanders'
 import { isFinallyDue, type OrderRecord } from '../../chain/read/cohorts'
 import { STATE_PHRASES } from '../../chain/read/ritual-state'
-import { readBlock } from '../../chain/rpc/blocks'
-import { RpcRejectionError } from '../../chain/rpc/faults'
-import type { Block } from '../../chain/rpc/replies'
-import type { Rpc } from '../../chain/rpc/rpc'
 import { HttpError } from '../../host/http-errors'
 import { acceptanceDigest, type HandoverContext, handoverDigest, handoverStatementOf } from '../../threshold/handover'
 import { decodeHandoverRequest, encodeAcceptance, encodeReshared } from '../../wire/dealing'
 import { Answers } from '../store/answers'
 import type { DealerTools } from './dealer'
-import type { ChainView, Ritual } from '../../chain/read/chain-view'
 import { objectionTo } from '../duties/consent'
 import type { Watchlist } from '../duties/watchlist'
+import type { ChainRpc } from '../rpc/chain-rpc'
 
 const BLANK = { transcript: new Uint8Array(), delta: new Uint8Array() }
 
+export interface HandoverTools extends DealerTools {
+  readonly network: Network
+  readonly home: ChainRpc
+  readonly watchlist: Watchlist
+}
+
 /** An order that is due, as one block shows it. */
 interface DueOrder {
-  readonly chain: ChainView
   readonly ritual: Ritual
   readonly order: OrderRecord
   readonly context: HandoverContext
 }
 
 /** What a node does in a handover, in either cohort. A request only names the order: the chain says what it is. */
-export class Successions {
+export class HandoverRoutes {
   readonly #answers: Answers
 
-  constructor(private readonly tools: DealerTools & { readonly home: Rpc; readonly watchlist: Watchlist }) {
+  constructor(private readonly tools: HandoverTools) {
     this.#answers = new Answers(tools.store.table('handover-dealings'))
   }
 
-  /** Answers with the node's private share, dealt to the next cohort, or throws why not. */
+  /**
+   * Answers with the node's private share, dealt to the next cohort, or throws why not. That cannot be undone, so it
+   * goes by a majority of the node's RPCs.
+   */
   async deal(body: Uint8Array): Promise<Uint8Array> {
     const { keyring, threads, logger } = this.tools
     const request = decodeHandoverRequest(body)
-    // Before the newest block, which then descends from it.
-    const finalized = await this.#finalizedBlock()
-    const { chain, ritual, order, context } = await this.#dueOrder(request)
+    const { snapshot, finalized } = await this.tools.home.majorityView()
+    if (finalized.length === 0) {
+      throw new HttpError(
+        503,
+        'no-finality',
+        "Too few of this node's RPCs name a finalized block, so it hands nothing over.",
+      )
+    }
+    const chain = new ChainView(snapshot, this.tools.network)
+    const { ritual, order, context } = await dueOrder(request, chain)
     const member = await keyring.membership(ritual, chain)
     const seat = member && (await chain.cohortOf(ritual.id)).seats[member.index]
     if (!seat) throw refusal('not-a-member', `This node holds the key of no member of ritual ${ritual.id}.`)
-    if (!isFinallyDue(order, finalized) || finalized.number > chain.block.number) {
+    // The finalized blocks were read before the newest one, which then descends from them.
+    if (!finalized.every((block) => isFinallyDue(order, block) && block.number <= chain.block.number)) {
       throw refusal('not-final', `No finalized block shows handover ${order.number} of ritual ${ritual.id} due yet.`)
     }
 
@@ -66,7 +80,9 @@ export class Successions {
   /** Answers with the node's consent to be locked as a member of the next cohort, or throws why not. */
   async accept(body: Uint8Array): Promise<Uint8Array> {
     const { keyring, transactions, dealing, watchlist } = this.tools
-    const { chain, ritual, order, context } = await this.#dueOrder(decodeHandoverRequest(body))
+    const request = decodeHandoverRequest(body)
+    const chain = await this.tools.look()
+    const { ritual, order, context } = await dueOrder(request, chain)
     const member = await keyring.membership(order, chain)
     if (!member)
       throw refusal('not-a-member', `Handover ${order.number} of ritual ${ritual.id} names no key of this node.`)
@@ -79,35 +95,30 @@ export class Successions {
     await watchlist.adopt(ritual.id)
     return encodeAcceptance(keys.stamp.sign(acceptanceDigest(context, recordId)))
   }
+}
 
-  async #dueOrder({ ritualId, number }: Pick<HandoverContext, 'ritualId' | 'number'>): Promise<DueOrder> {
-    const chain = await this.tools.look()
-    const [ritual, direct] = await Promise.all([chain.ritual(ritualId), chain.termsOf(ritualId)])
-    if (ritual.state === 'none') throw refusal('unknown-ritual', `There is no ritual ${ritualId}.`)
-    if (!direct?.terms.transferable) throw refusal('not-transferable', `Ritual ${ritualId} is not transferable.`)
-    if (ritual.state !== 'active') {
-      throw refusal('ritual-not-active', `Ritual ${ritualId} ${STATE_PHRASES[ritual.state]}.`)
-    }
-    const order = await chain.order(ritualId, number)
-    if (order.state !== 'due') {
-      throw refusal('not-due', `Handover ${number} of ritual ${ritualId} is not due: its state is "${order.state}".`)
-    }
-    if (await chain.revocations.isRitualRevoked(ritualId))
-      throw refusal('ritual-revoked', `Ritual ${ritualId} has been revoked.`)
-
-    const { chainId, contracts } = chain.network
-    const { threshold, payer, duration } = order
-    const keys = await chain.keysOf(order)
-    const domain = { chainId, coordinator: contracts.Coordinator, ritualId }
-    return { chain, ritual, order, context: { ...domain, ...direct, number, keys, threshold, payer, duration } }
+async function dueOrder(
+  { ritualId, number }: Pick<HandoverContext, 'ritualId' | 'number'>,
+  chain: ChainView,
+): Promise<DueOrder> {
+  const [ritual, direct] = await Promise.all([chain.ritual(ritualId), chain.termsOf(ritualId)])
+  if (ritual.state === 'none') throw refusal('unknown-ritual', `There is no ritual ${ritualId}.`)
+  if (!direct?.terms.transferable) throw refusal('not-transferable', `Ritual ${ritualId} is not transferable.`)
+  if (ritual.state !== 'active') {
+    throw refusal('ritual-not-active', `Ritual ${ritualId} ${STATE_PHRASES[ritual.state]}.`)
   }
-
-  async #finalizedBlock(): Promise<Block> {
-    return readBlock(this.tools.home, 'finalized', { isSuspect: true, patienceMs: 0 }).catch((error: unknown) => {
-      if (!(error instanceof RpcRejectionError)) throw error
-      throw new HttpError(503, 'no-finality', "This node's RPC names no finalized block, so it hands nothing over.")
-    })
+  const order = await chain.order(ritualId, number)
+  if (order.state !== 'due') {
+    throw refusal('not-due', `Handover ${number} of ritual ${ritualId} is not due: its state is "${order.state}".`)
   }
+  if (await chain.revocations.isRitualRevoked(ritualId))
+    throw refusal('ritual-revoked', `Ritual ${ritualId} has been revoked.`)
+
+  const { chainId, contracts } = chain.network
+  const { threshold, payer, duration } = order
+  const keys = await chain.keysOf(order)
+  const domain = { chainId, coordinator: contracts.Coordinator, ritualId }
+  return { ritual, order, context: { ...domain, ...direct, number, keys, threshold, payer, duration } }
 }
 
 function refusal(code: string, message: string): HttpError {

@@ -7,7 +7,7 @@ import type { Refusal } from '../../wire/refusal'
 import { allowanceOf, bodyOf, type HttpEnv, type HttpServerOptions } from '../../host/http-server'
 import type { Shares } from './shares'
 import type { Dealer } from './dealer'
-import type { Successions } from './handovers'
+import type { HandoverRoutes } from './handovers'
 import type { ReencryptionProxy } from './reencryption'
 import type { Metrics } from '../status/metrics'
 import { renderStatusPage, STATUS_PAGE_POLICY } from '../status/page'
@@ -19,14 +19,14 @@ export interface Services {
   /** These three are absent in a node that only serves shares. */
   readonly proxy: ReencryptionProxy | undefined
   readonly dealer: Dealer | undefined
-  readonly successions: Successions | undefined
+  readonly handovers: HandoverRoutes | undefined
   readonly reporter: StatusReporter
   readonly metrics: Metrics
   /** Hears of an unforeseen error with one kit of a batch. */
   readonly onError: (error: unknown) => void
 }
 
-export function routesOf({ shares, proxy, dealer, successions, reporter, metrics, onError }: Services): Hono<HttpEnv> {
+export function routesOf({ shares, proxy, dealer, handovers, reporter, metrics, onError }: Services): Hono<HttpEnv> {
   const binary =
     (respond: (body: Uint8Array, allowance: Allowance, accept?: string) => Promise<Uint8Array>): Handler<HttpEnv> =>
     async (c) => {
@@ -78,11 +78,11 @@ export function routesOf({ shares, proxy, dealer, successions, reporter, metrics
     )
     .post(
       '/handover-accept',
-      binary((body) => successions?.accept(body) ?? notHere()),
+      binary((body) => handovers?.accept(body) ?? notHere()),
     )
     .post(
       '/handover-deal',
-      binary((body) => successions?.deal(body) ?? notHere()),
+      binary((body) => handovers?.deal(body) ?? notHere()),
     )
     .post(
       '/kfrags',

@@ -1,44 +1,59 @@
 import { setMaxListeners } from 'node:events'
+import { isHexString, toQuantity } from 'ethers'
 import type { Logger } from 'pino'
 import { Failover, resultOf } from '../../chain/rpc/failover'
 import { EndpointFault } from '../../chain/rpc/faults'
 import { HttpEndpoint } from '../../chain/rpc/http-endpoint'
 import { parseBlock, parseQuantity, type Block } from '../../chain/rpc/replies'
 import type { Endpoint, Rpc, SendOptions } from '../../chain/rpc/rpc'
+import { Mutex } from '../../common/async/mutex'
 import { UnavailableError } from '../../common/errors'
 import type { Metrics } from '../status/metrics'
+import { agreedHead, agreedResult, type Quorum, type Urls } from './agreement'
+import { Answers, type Question } from './answers'
 import { Connections } from './connections'
+import { type Disagreement, Disagreements } from './disagreements'
 import { Heads } from './heads'
 import { Snapshot } from '../../chain/read/snapshot'
 
 /** A reader is waiting, and has other nodes to ask. */
 const RATE_LIMIT_PATIENCE_MS = 3500
-const IF_IDLE =
-  'If the chain mines no empty blocks, start it with a block time (anvil --block-time 1), or raise "maxHeadAgeSeconds"'
 
 export interface RpcSettings {
   readonly rpcTimeoutMs: number
   readonly maxHeadAgeSeconds: number
+  /** How many URLs must give the same answer. Defaults to 1. */
+  readonly agree?: number
   readonly logger?: Logger
   readonly metrics?: Metrics
+}
+
+/** The chain as a majority of its URLs shows it, with none contradicting. */
+export interface MajorityView {
+  readonly snapshot: Snapshot
+  /** The finalized block of each URL that names one, read before the snapshot. Empty unless a majority does. */
+  readonly finalized: readonly Block[]
 }
 
 interface Route {
   readonly endpoint: Endpoint
   readonly connections: Connections
-  /** From 1, in the order of the configuration. It stands for the URL wherever one has to be named. */
+  /** From 1, in the order of the configuration. */
   readonly position: number
   /** Whether it has shown a fresh head of the right chain since it was last lost. */
   isVerified: boolean
 }
 
-/** One chain, read through the first of its URLs that works. */
+/** One chain, read through the first of its URLs that works, or through all of them where several must agree. */
 export class ChainRpc implements Rpc {
   readonly #routes: readonly Route[]
   readonly #failover: Failover<Route>
+  readonly #quorum: Quorum
+  readonly #urls: Urls
   readonly #heads: Heads
+  readonly #disagreements: Disagreements
   readonly #closed = new AbortController()
-  #fetching: Promise<unknown> = Promise.resolve()
+  readonly #fetching = new Mutex()
   #next: Promise<Snapshot> | undefined
 
   constructor(
@@ -51,7 +66,9 @@ export class ChainRpc implements Rpc {
       const endpoint = new HttpEndpoint(url, settings.rpcTimeoutMs, connections.post)
       return { endpoint, connections, position: index + 1, isVerified: false }
     })
-    this.#heads = new Heads(settings.maxHeadAgeSeconds)
+    this.#quorum = { needed: settings.agree ?? 1, isUnopposed: false }
+    this.#heads = new Heads(settings.maxHeadAgeSeconds, this.#quorum.needed > 1)
+    this.#disagreements = new Disagreements(chainId, settings)
     setMaxListeners(0, this.#closed.signal)
     this.#failover = new Failover(this.#routes, {
       failure: `The node cannot read chain ${chainId}`,
@@ -59,6 +76,20 @@ export class ChainRpc implements Rpc {
       signal: this.#closed.signal,
       onChange: (index, fault) => this.#log(index + 1, fault),
     })
+    this.#urls = {
+      chainId,
+      hasFailed: (position) => this.#failover.hasFailed(position - 1),
+      onDisagreement: (...facts) => this.#disagreements.note(...facts),
+    }
+  }
+
+  /** By how many seconds this machine's clock is behind the chain's. 0 within a small tolerance. */
+  get clockLag(): number {
+    return this.#heads.clockLag
+  }
+
+  get disagreements(): Disagreement[] {
+    return this.#disagreements.all
   }
 
   /**
@@ -67,20 +98,34 @@ export class ChainRpc implements Rpc {
    * @throws {RpcUnavailableError}
    */
   snapshot(): Promise<Snapshot> {
-    if (this.#next) return this.#next
-    const next = this.#fetching.then(async () => {
+    return (this.#next ??= this.#fetching.run(async () => {
       this.#next = undefined
-      return new Snapshot(this, await this.#run((route) => this.#newestBlock(route)))
-    })
-    this.#fetching = next.catch(() => undefined)
-    return (this.#next = next)
+      return new Snapshot(this, await this.#newestBlock(this.#quorum))
+    }))
+  }
+
+  /**
+   * For what cannot be undone. Whatever `agree` is, more than half of the URLs must give each answer, and none another.
+   * @throws {RpcUnavailableError}
+   */
+  async majorityView(): Promise<MajorityView> {
+    const needed = Math.max(this.#quorum.needed, Math.floor(this.#routes.length / 2) + 1)
+    const quorum = { needed, isUnopposed: true }
+    const once = { isSuspect: true, patienceMs: 0 }
+    const finalizedOf = async (route: Route): Promise<Block> => {
+      await this.#verify(route)
+      return this.#blockOf(route, 'finalized')
+    }
+    const { given } = await new Answers(this.#askEach(finalizedOf, once)).wait()
+    const rpc: Rpc = { send: (method, params, options) => this.#send(quorum, method, params, options) }
+    return {
+      finalized: given.length >= needed ? given.map(({ value }) => value) : [],
+      snapshot: new Snapshot(rpc, await this.#newestBlock(quorum)),
+    }
   }
 
   send(method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown> {
-    return this.#run(async (route) => {
-      if (!route.isVerified) await this.#verify(route)
-      return this.#ask(route, method, params, options)
-    }, options)
+    return this.#send(this.#quorum, method, params, options)
   }
 
   close(): void {
@@ -88,8 +133,52 @@ export class ChainRpc implements Rpc {
     for (const { connections } of this.#routes) connections.close()
   }
 
-  #run<T>(attempt: (route: Route) => Promise<T>, options?: SendOptions): Promise<T> {
-    const watched = (route: Route): Promise<T> =>
+  #send(quorum: Quorum, method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown> {
+    const attempt = async (route: Route): Promise<unknown> => {
+      if (!route.isVerified) await this.#verify(route)
+      return this.#ask(route, method, params, options)
+    }
+    return quorum.needed > 1 && needsAgreement(method, params)
+      ? agreedResult(this.#urls, quorum, method, this.#askEach(attempt, options))
+      : this.#failover.run(this.#watched(attempt), options)
+  }
+
+  #newestBlock(quorum: Quorum): Promise<Block> {
+    if (quorum.needed > 1) {
+      return agreedHead(this.#urls, quorum, {
+        heads: () => this.#askEach((route) => this.#verify(route)),
+        blockAt: (position, height) => this.#askOne(position, (route) => this.#blockOf(route, toQuantity(height))),
+        objectionTo: (block) => this.#heads.stalenessOf(block) ?? this.#admit(block),
+      })
+    }
+    return this.#failover.run(
+      this.#watched(async (route) => {
+        const head = await this.#verify(route)
+        const lag = this.#admit(head)
+        if (lag === undefined) return head
+        throw new EndpointFault('passing', lag)
+      }),
+    )
+  }
+
+  /** Believes `head`, or says why not. */
+  #admit(head: Block): string | undefined {
+    const lag = this.#heads.admit(head)
+    return lag === 0 ? undefined : `it lags: its newest block is ${head.number}, and ${head.number + lag} was seen`
+  }
+
+  #askEach<T>(attempt: (route: Route) => Promise<T>, options?: SendOptions): Question<T>[] {
+    return this.#routes.map(({ position }) => ({ position, answer: this.#askOne(position, attempt, options) }))
+  }
+
+  /** A URL that is failing gets one try for each question, or it would be sent several calls for each of the others'. */
+  #askOne<T>(position: number, attempt: (route: Route) => Promise<T>, options?: SendOptions): Promise<T> {
+    const patience = this.#urls.hasFailed(position) ? { patienceMs: 0 } : {}
+    return this.#failover.runOn(position - 1, this.#watched(attempt), { ...options, ...patience })
+  }
+
+  #watched<T>(attempt: (route: Route) => Promise<T>): (route: Route) => Promise<T> {
+    return (route) =>
       attempt(route).catch((error: unknown) => {
         if (error instanceof EndpointFault && error.kind !== 'revert') {
           this.settings.metrics?.rpcFaults.add({ chain: this.chainId, rpc: route.position })
@@ -98,36 +187,31 @@ export class ChainRpc implements Rpc {
         }
         throw error
       })
-    return this.#failover.run(watched, options)
-  }
-
-  async #newestBlock(route: Route): Promise<Block> {
-    const head = await this.#verify(route)
-    const lag = this.#heads.admit(head)
-    if (lag === 0) return head
-    throw new EndpointFault('passing', `it lags: its newest block is ${head.number}, and ${head.number + lag} was seen`)
   }
 
   /** Returns the endpoint's head, provided that it is a recent block of this chain. */
   async #verify(route: Route): Promise<Block> {
     const [id, head] = await Promise.all([
-      this.#ask(route, 'eth_chainId', []).then(parseQuantity),
-      this.#ask(route, 'eth_getBlockByNumber', ['latest', false], { mustExist: true }).then(parseBlock),
+      this.#ask(route, 'eth_chainId', []).then(wellFormed(parseQuantity)),
+      this.#blockOf(route, 'latest'),
     ]).catch((error: unknown) => {
-      if (!(error instanceof EndpointFault)) throw new EndpointFault('broken', 'its answer is malformed')
       // Such an error is the endpoint's own, and no answer to the request that it is being checked for.
-      throw error.kind === 'error' ? new EndpointFault('passing', error.message) : error
+      throw error instanceof EndpointFault && error.kind === 'error'
+        ? new EndpointFault('passing', error.message)
+        : error
     })
     if (id !== BigInt(this.chainId)) throw new EndpointFault('broken', `it serves chain ${id}`)
-    const age = Math.floor(Date.now() / 1000) - head.timestamp
-    if (age > this.settings.maxHeadAgeSeconds) {
-      throw new EndpointFault('broken', `it is stale: its newest block is ${age} s old. ${IF_IDLE}`)
-    }
+    const staleness = this.#heads.stalenessOf(head)
+    if (staleness !== undefined) throw new EndpointFault('broken', staleness)
     route.isVerified = true
     return head
   }
 
-  #ask(route: Route, method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown> {
+  async #blockOf(route: Route, block: string): Promise<Block> {
+    return wellFormed(parseBlock)(await this.#ask(route, 'eth_getBlockByNumber', [block, false], { mustExist: true }))
+  }
+
+  async #ask(route: Route, method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown> {
     if (this.#closed.signal.aborted) throw new UnavailableError('The node is stopping.')
     this.settings.metrics?.rpcCalls.add({ chain: this.chainId, rpc: route.position })
     return resultOf(route.endpoint, method, params, options)
@@ -138,5 +222,24 @@ export class ChainRpc implements Rpc {
     const labels = { chain: this.chainId, rpc: position }
     if (fault) this.settings.logger?.warn({ ...labels, reason: fault.message }, 'RPC failed')
     else this.settings.logger?.info(labels, 'RPC recovered')
+  }
+}
+
+/**
+ * State and blocks decide what a node signs or reveals. Honest URLs differ in all else: logs are checked against the
+ * state, and nonces, estimates and fees can only cost gas.
+ */
+function needsAgreement(method: string, [subject]: readonly unknown[]): boolean {
+  return method === 'eth_getBlockByNumber' ? isHexString(subject) : /^eth_(call|getBalance|getCode)$/.test(method)
+}
+
+/** Blames the endpoint for a reply that cannot be parsed, so that the others are still asked. */
+function wellFormed<T>(parse: (reply: unknown) => T): (reply: unknown) => T {
+  return (reply) => {
+    try {
+      return parse(reply)
+    } catch {
+      throw new EndpointFault('broken', 'its answer is malformed')
+    }
   }
 }

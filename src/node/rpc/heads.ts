@@ -1,47 +1,87 @@
 import type { Block } from '../../chain/rpc/replies'
+import { Cache } from '../../common/async/cache'
 
 const MAX_REMEMBERED = 512
+/** Block producers' clocks are this far from perfect. */
+const CLOCK_TOLERANCE_SECONDS = 15
+const IF_IDLE =
+  'If the chain mines no empty blocks, start it with a block time (anvil --block-time 1), or raise "maxHeadAgeSeconds"'
+
+interface Sighting {
+  readonly block: Block
+  /** When the block was first seen, on the monotonic clock. */
+  readonly since: number
+  /** By how many seconds its time was then ahead of this machine's. */
+  readonly lead: number
+}
 
 /**
- * The heads that the node has believed, so that it does not go back to a state from before a revocation.
+ * The heads that the node has believed, so that it neither goes back to a state from before a revocation nor stays in one.
  *
  * A lower head is a server that lags, unless it is on another fork that is alive: then the chain has reorganized. That
  * it is on another fork is not enough, since a server can also be stuck on a block that the chain has dropped.
  */
 export class Heads {
-  readonly #hashes = new Map<number, string>()
-  #highest: { readonly block: Block; readonly since: number } | undefined
-  /** The height of an older head on another fork, if one was shown since the highest. */
+  #hashes = new Cache<number, string>({ maxEntries: MAX_REMEMBERED })
+  #highest: Sighting | undefined
+  /** The height of the lowest head on another fork that was shown since the highest. */
   #rival = Infinity
 
-  /** @param maxAgeSeconds After this long, a head that only lagged would be refused as stale anyway. */
-  constructor(private readonly maxAgeSeconds: number) {}
+  /** @param isConfirmed Whether several URLs vouch for each head. A single one may have made the highest up. */
+  constructor(
+    private readonly maxAgeSeconds: number,
+    private readonly isConfirmed = false,
+  ) {}
+
+  /** By how many seconds this machine's clock was behind the newest block when that came. 0 within the tolerance. */
+  get clockLag(): number {
+    const lead = this.#highest?.lead ?? 0
+    return lead > CLOCK_TOLERANCE_SECONDS ? lead : 0
+  }
+
+  /**
+   * Says why `head` is stale, if it is. A slow clock would hide a head's age, so one that has not changed for as long on
+   * the monotonic clock is stale too.
+   */
+  stalenessOf(head: Block, now: number = performance.now()): string | undefined {
+    const age = wallSeconds() - head.timestamp
+    if (age > this.maxAgeSeconds) return `it is stale: its newest block is ${age} s old. ${IF_IDLE}`
+    if (head.hash !== this.#highest?.block.hash || !this.#hasLapsed(this.#highest, now)) return undefined
+    const unchanged = `it is stale: its newest block has not changed for ${Math.ceil((now - this.#highest.since) / 1000)} s`
+    const clock = this.clockLag > 0 ? `, and this node's clock is ${this.clockLag} s behind the chain's` : ''
+    return `${unchanged}${clock}. ${IF_IDLE}`
+  }
 
   /** Believes `head`, and gives 0. Or else says by how many blocks it lags. */
   admit(head: Block, now: number = performance.now()): number {
-    const { block: highest = head, since = now } = this.#highest ?? {}
-    const lag = highest.number - head.number
-    if (lag > 0) {
-      const hasLapsed = now - since > 1000 * this.maxAgeSeconds
-      if (!hasLapsed && !this.#isOnLivingFork(head, highest)) return lag
-      this.#hashes.clear()
+    const highest = this.#highest
+    if (head.hash === highest?.block.hash) return 0
+    if (highest && head.number < highest.block.number) {
+      if (!this.#isOnLivingFork(head, highest, now)) return highest.block.number - head.number
+      this.#hashes = new Cache({ maxEntries: MAX_REMEMBERED })
     }
-    if (head.hash !== highest.hash) this.#rival = Infinity
-    this.#highest = { block: head, since: head.hash === highest.hash ? since : now }
-    this.#hashes.set(head.number - 1, head.parentHash).set(head.number, head.hash)
-    for (const number of this.#hashes.keys()) {
-      if (this.#hashes.size <= MAX_REMEMBERED) break
-      this.#hashes.delete(number)
-    }
+    this.#rival = Infinity
+    this.#highest = { block: head, since: now, lead: head.timestamp - wallSeconds() }
+    this.#hashes.set(head.number - 1, head.parentHash)
+    this.#hashes.set(head.number, head.hash)
     return 0
   }
 
   /** A fork is alive if it has a later block than the highest, or grows while the highest stays. */
-  #isOnLivingFork({ number, hash, parentHash, timestamp }: Block, highest: Block): boolean {
+  #isOnLivingFork({ number, hash, parentHash, timestamp }: Block, highest: Sighting, now: number): boolean {
+    if (timestamp > highest.block.timestamp) return true
     const differs = (height: number, seen: string): boolean => (this.#hashes.get(height) ?? seen) !== seen
-    if (timestamp > highest.timestamp) return true
-    if (!differs(number, hash) && !differs(number - 1, parentHash)) return false
+    const mayBeMadeUp = !this.isConfirmed && this.#hasLapsed(highest, now)
+    if (!mayBeMadeUp && !differs(number, hash) && !differs(number - 1, parentHash)) return false
     this.#rival = Math.min(this.#rival, number)
     return number > this.#rival
   }
+
+  #hasLapsed({ since }: Sighting, now: number): boolean {
+    return now - since > 1000 * this.maxAgeSeconds
+  }
+}
+
+function wallSeconds(): number {
+  return Math.floor(Date.now() / 1000)
 }

@@ -11,11 +11,13 @@ const STATUS_LIMITS = { timeoutMs: 30_000, maxReplyBytes: 64 * 1024 * 1024 }
 const LOOPBACK_FOR: Readonly<Record<string, string>> = { '0.0.0.0': '127.0.0.1', '::': '::1' }
 
 const Amount = z.string().regex(/^\d{1,78}$/)
+const Notice = z.looseObject({ code: z.string(), message: z.string() })
 
 // Loose, since the node may be of a later release. What is optional, an earlier one lacks.
 const ReportedStatus = z.looseObject({
   healthy: z.boolean(),
-  problems: z.array(z.looseObject({ code: z.string(), message: z.string() })),
+  problems: z.array(Notice),
+  warnings: z.array(Notice).optional(),
   operator: z.string(),
   provider: z.string().nullable(),
   version: z.string().optional(),

@@ -70,6 +70,11 @@ export class Metrics {
     'counter',
     'RPC calls that an endpoint failed.',
   )
+  readonly rpcDisagreements: Counter = this.#declare(
+    'quorate_rpc_disagreements_total',
+    'counter',
+    'Answers of an endpoint that other endpoints contradicted.',
+  )
   readonly transactions: Counter = this.#declare('quorate_transactions_total', 'counter', 'Transactions by outcome.')
   readonly pending: Gauge = this.#declare(
     'quorate_pending_transactions',

@@ -26,7 +26,7 @@ code { font: 13px ui-monospace, monospace }
 
 /** `html` escapes every value. A node's URL is anyone's text, so it is shown and never linked. */
 export function renderStatusPage(status: NodeStatus): Html {
-  const { healthy, problems, chain, token, stake } = status
+  const { healthy, problems, warnings, chain, token, stake } = status
   const tokens = (amount: string | null): string => (amount && token ? roundAmount(BigInt(amount), token) : 'unknown')
   return html`<!doctype html>
     <html lang="en">
@@ -45,6 +45,13 @@ export function renderStatusPage(status: NodeStatus): Html {
           html`<ul class="bad">
             ${problems.map(({ message }) => html`<li>${message}</li>`)}
           </ul>`
+        }
+        ${
+          warnings.length > 0 &&
+          html`<h2>Warnings</h2>
+            <ul>
+              ${warnings.map(({ message }) => html`<li>${message}</li>`)}
+            </ul>`
         }
         ${facts('Node', [
           ['URL', status.url ? html`<bdi>${status.url}</bdi>` : 'none'],

@@ -7,7 +7,14 @@ import type { Keyring } from '../keys/keyring'
 
 /** Something that the operator has to look into. */
 export interface NodeProblem {
-  readonly code: 'starting' | 'chain-unavailable' | 'not-registered' | 'wrong-keystore' | 'no-gas' | 'url-unreachable'
+  readonly code:
+    | 'starting'
+    | 'chain-unavailable'
+    | 'not-registered'
+    | 'wrong-keystore'
+    | 'no-gas'
+    | 'url-unreachable'
+    | 'wrong-clock'
   /** Cause and remedy. */
   readonly message: string
 }

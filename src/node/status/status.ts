@@ -8,6 +8,7 @@ import type { Follower } from '../duties/follower'
 import type { Keyring } from '../keys/keyring'
 import type { Watchlist } from '../duties/watchlist'
 import type { Transactions } from '../duties/transactions'
+import type { Chains, NodeWarning } from '../rpc/chains'
 import { describeFailure } from './logging'
 import type { Metrics } from './metrics'
 import type { NodeProblem } from './standing'
@@ -50,6 +51,8 @@ export interface RitualStatus {
 
 /** What `/status` answers. Times are ISO 8601, and `null` stands for what does not exist or could not be read. */
 export interface NodeStatus extends NodeHealth {
+  /** What the operator should know, and what does not make the node unhealthy. */
+  readonly warnings: readonly NodeWarning[]
   /** Of the `quorate` package. */
   readonly version: string
   /** As the provider has published it. */
@@ -81,8 +84,7 @@ export interface NodeStatus extends NodeHealth {
 }
 
 export interface StatusSources {
-  readonly chainId: number
-  readonly servedChains: readonly number[]
+  readonly chains: Chains
   readonly urlCheck: UrlCheck
   readonly pollIntervalMs: number
   readonly look: () => Promise<ChainView>
@@ -145,6 +147,7 @@ export class StatusReporter {
       const all = [
         ...this.health().problems.filter(({ code }) => code === 'chain-unavailable'),
         ...problems,
+        ...this.sources.chains.problems,
         ...urlProblems,
       ]
       const standing = { provider: provider ?? null, url: url ?? null, balance: String(balance), recordIds }
@@ -153,6 +156,7 @@ export class StatusReporter {
         ...this.#known(chain.block),
         ...health,
         ...standing,
+        warnings: this.sources.chains.warnings(await this.#isAnyTransferable(rituals, chain)),
         token,
         earnings,
         stake: stake && present(stake, token),
@@ -160,27 +164,29 @@ export class StatusReporter {
         peers,
       }
     } catch (error) {
-      const problems = [{ code: 'chain-unavailable', message: describeFailure(error).reason } as const]
+      const unavailable = { code: 'chain-unavailable', message: describeFailure(error).reason } as const
+      const problems = [unavailable, ...this.sources.chains.problems]
       return { ...this.#known(), healthy: false, problems }
     }
   }
 
   #known(head = this.sources.follower.head): NodeStatus {
-    const { chainId, servedChains, follower, watchlist, transactions } = this.sources
+    const { chains, follower, watchlist, transactions } = this.sources
     const { standing } = follower
     const position = watchlist?.position
     return {
       ...this.health(),
       version: this.#version,
       url: standing?.url ?? null,
-      servedChains,
+      warnings: chains.warnings(false),
+      servedChains: chains.ids,
       operator: this.operator,
       provider: standing?.provider ?? null,
       balance: standing ? String(standing.balance) : null,
       recordIds: standing?.recordIds ?? [],
       pendingTransactions: transactions?.pending.length ?? 0,
       chain: {
-        id: chainId,
+        id: chains.home.chainId,
         head: head?.number ?? null,
         headAgeSeconds: head ? Math.max(0, Math.floor(Date.now() / 1000) - head.timestamp) : null,
         lagBlocks: head && position !== undefined ? Math.max(0, head.number - position) : null,
@@ -202,6 +208,13 @@ export class StatusReporter {
       this.#earnings = { amount: earningsOf(chain, provider).catch(() => null), provider, at }
     }
     return this.#earnings.amount
+  }
+
+  /** The answer matters only to a node that depends on one stranger's URL, so no other pays for the reads. */
+  async #isAnyTransferable(rituals: readonly RitualStatus[], chain: ChainView): Promise<boolean> {
+    if (!this.sources.chains.hasOneRemoteUrl) return false
+    const served = rituals.filter(({ state }) => state === 'active')
+    return (await Promise.all(served.map(({ id }) => chain.termsOf(id)))).some((direct) => direct?.terms.transferable)
   }
 
   async #rituals(chain: ChainView): Promise<RitualStatus[]> {

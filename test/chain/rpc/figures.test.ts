@@ -93,8 +93,12 @@ describe('a lower head', () => {
     expect(lagsOf(having(96), ...shown)).to.deep.equal([0, 0, 0, 3, 3, 2])
   })
 
-  it('that cannot be told from lag holds the node up only until the higher one is stale', () => {
-    expect(having(100).admit(blockOf(96, 'b'), 59_000)).to.equal(4)
-    expect(having(100).admit(blockOf(96, 'b'), 61_000)).to.equal(0)
+  it('that cannot be told from lag is believed if it grows once the higher one is stale, unless several URLs showed that', () => {
+    const lagsAt = (now: number, heads: Heads) => [96, 96, 97].map((number) => heads.admit(blockOf(number, 'b'), now))
+    expect(lagsAt(59_000, having(100))).to.deep.equal([4, 4, 3])
+    expect(lagsAt(61_000, having(100))).to.deep.equal([4, 4, 0])
+    const confirmed = new Heads(60, true)
+    confirmed.admit(blockOf(100), 0)
+    expect(lagsAt(61_000, confirmed)).to.deep.equal([4, 4, 3])
   })
 })

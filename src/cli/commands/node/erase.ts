@@ -11,7 +11,7 @@ import type { NodeConfig } from '../../../node/config/config'
 import { usesOfSeed } from '../../../node/keys/erasure'
 import { deploymentOf } from '../../../node/node'
 import { kfragTableOf, type SeatKey } from '../../../node/store/kfrag-table'
-import { ChainRpc } from '../../../node/rpc/chain-rpc'
+import { Chains } from '../../../node/rpc/chains'
 import { Store } from '../../../node/store/store'
 import { jsonOption, passwordFileOption } from '../../options'
 import { note, printResult } from '../../output'
@@ -42,8 +42,10 @@ async function erase(path: string, options: Options): Promise<void> {
   }
 
   const kfrags = await kfragsIn(config, network)
-  const rpc = new ChainRpc(network.chainId, config.chains[network.chainId] ?? [network.rpcUrl], config)
-  const { reasons, operator, balance } = await usesOfSeed(seed, network, rpc, kfrags).finally(() => rpc.close())
+  const chains = new Chains(network, config)
+  const { reasons, operator, balance } = await usesOfSeed(seed, network, chains.home, kfrags).finally(() =>
+    chains.close(),
+  )
   if (reasons.length > 0) {
     throw new RefusedError(`The seed in ${path} is still needed.${reasons.map((reason) => `\n  ${reason}`).join('')}`, {
       remedy:

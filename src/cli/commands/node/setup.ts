@@ -65,6 +65,12 @@ async function init(options: Options): Promise<void> {
   if (mnemonicFile === undefined) printResult(options, { ...facts, mnemonic }, `${text}\n\n${numbered(mnemonic)}\n`)
   else printResult(options, facts, text)
   note(`Keep the 24 words offline, and in order. They restore the node, and whoever has them can get it slashed.`)
+  if (Object.values(plan.config.agree).every((agree) => agree < 2)) {
+    note(
+      `The node believes whatever one RPC tells it. Before it serves real data, list URLs of several independent ` +
+        `services under "chains" in ${options.config}, and set "agree" to 2 or more.`,
+    )
+  }
   note(`Next, run \`quorate node register --gas-money AMOUNT\` with the provider's key.`)
 }
 

@@ -19,7 +19,7 @@ export function statusCommand(): Command {
 }
 
 function describe(status: ReportedStatus): string {
-  const { chain, token, stake, earnings, rituals, problems } = status
+  const { chain, token, stake, earnings, rituals, problems, warnings = [] } = status
   const staked = stake && (token ? roundAmount(BigInt(stake.amount), token) : stake.display)
   const head = chain.head === null ? 'not read yet' : `block ${chain.head}, ${chain.headAgeSeconds ?? 0} s old`
   const facts = table([
@@ -46,6 +46,6 @@ function describe(status: ReportedStatus): string {
   return [
     facts,
     ...(rows.length > 0 ? [table([['Ritual', 'State', 'Threshold', 'Ends', 'Time left'], ...rows])] : []),
-    ...problems.map(({ code, message }) => oneLine(`${code}: ${message}`)),
+    ...[...problems, ...warnings].map(({ code, message }) => oneLine(`${code}: ${message}`)),
   ].join('\n\n')
 }
