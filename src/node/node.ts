@@ -2,6 +2,7 @@ import { pino, type Logger } from 'pino'
 import { z } from 'zod'
 import type { Network } from '../chain/network'
 import { LogReader } from '../chain/rpc/logs'
+import { requireObject } from '../common/errors'
 import { Dialler } from '../host/dialler'
 import { startHttpServer, type HttpLimits } from '../host/http-server'
 import { Listen, parseSettings, Tuning } from './config/settings'
@@ -118,6 +119,7 @@ const Settings = Tuning.extend({ dataDir: z.string().min(1), listen: Listen.loos
  * await registerNode({ network, seed, url: node.url, provider: wallet })
  */
 export async function startNode(options: NodeOptions): Promise<RunningNode> {
+  requireObject(options)
   const { network, seed, endpoints, logger = pino({ enabled: false }, { write: () => undefined }) } = options
   const { chainId } = network
   const settings = { ...parseSettings(Settings, options, () => 'of the node'), logger, metrics: new Metrics() }

@@ -1,6 +1,6 @@
 import { type TransactionReceipt, ZeroAddress } from 'ethers'
 import type { IEncryptorAllowList } from '../../../typechain-types/interfaces/IEncryptorAllowList'
-import { RefusedError } from '../../common/errors'
+import { RefusedError, requireObject } from '../../common/errors'
 import { toAddress, toNumber } from '../../common/input'
 import { readPages } from '../../common/lists'
 import { type Connection, type FinalOption, requireSome, toAddresses, toFinal, toRitualId } from '../connection'
@@ -80,8 +80,10 @@ export class AllowList {
   async setAdministrators(
     ritualId: number,
     administrators: readonly string[],
-    { cap }: { readonly cap: number },
+    options: { readonly cap: number },
   ): Promise<TransactionReceipt[]> {
+    requireObject(options)
+    const { cap } = options
     const id = toRitualId(ritualId)
     const accounts = requireSome(toAddresses(administrators, 'Administrator'), 'administrators')
     const wanted = toNumber(cap, 'The cap')

@@ -7,7 +7,7 @@ import { readStake, stakeBelowMinimum, StakingAccount } from '../../chain/money/
 import { readToken } from '../../chain/money/token'
 import type { Network } from '../../chain/network'
 import type { AnySigner } from '../../chain/send/account'
-import { InvalidInputError, RefusedError } from '../../common/errors'
+import { InvalidInputError, RefusedError, requireObject } from '../../common/errors'
 import { toAddress } from '../../common/input'
 import { NodeUrl, parseSettings } from '../config/settings'
 import { Keyring } from '../keys/keyring'
@@ -72,6 +72,7 @@ export interface RegistrationPlan {
  * @example await registerNode({ network, seed, url: 'https://node.example', provider: wallet })
  */
 export async function registerNode(options: RegistrationOptions): Promise<Registration> {
+  requireObject(options)
   const chain = new Chain(options.network)
   const { needs, steps } = await planRegistration(chain, options)
   await requireFunds(chain, needs)
