@@ -4,7 +4,7 @@ import type { Condition, Network, Quorate } from '../client'
 import { InvalidInputError } from '../common/errors'
 import { requirementsOf } from '../conditions/parse'
 import { parseAddress } from './arguments'
-import { readConditionFile } from './condition-file'
+import { readConditionFile } from './input-files'
 import { note } from './output'
 
 export interface AudienceOptions {

@@ -14,7 +14,7 @@ import { serializeContext } from '../conditions/reader/context'
 import { Dialler } from '../host/dialler'
 import { readerOf } from '../node/rpc/chain-reader'
 import { ChainRpc } from '../node/rpc/chain-rpc'
-import { readContextFile } from './context-file'
+import { readContextFile } from './input-files'
 import { loadNetwork } from './network-file'
 
 export interface TrialOptions {

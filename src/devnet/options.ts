@@ -70,7 +70,7 @@ export function parametersOf({ nodes }: Shape, { parameters }: DevnetOptions): O
   return { ...DEVELOPMENT_PARAMETERS, dealingWindow: Math.max(30, 3 * nodes), ...parameters }
 }
 
-interface Seat extends Pick<Launch, 'dataDir' | 'logFile'> {
+interface NodePlacement extends Pick<Launch, 'dataDir' | 'logFile'> {
   /** How many nodes share the machine. */
   readonly size: number
   readonly network: Network
@@ -81,7 +81,7 @@ interface Seat extends Pick<Launch, 'dataDir' | 'logFile'> {
 /** A node's settings: quick to react, and without the rate limit that would throttle a developer's own tests. */
 export function launchOf(
   { nodeOptions }: DevnetOptions,
-  { account, size, clockLag, ...seat }: Seat,
+  { account, size, clockLag, ...paths }: NodePlacement,
 ): Omit<Launch, 'listen'> {
   return {
     pollIntervalMs: Math.max(200, 50 * size),
@@ -98,7 +98,7 @@ export function launchOf(
     ...nodeOptions,
     endpoints: { allow: ['loopback'], ...nodeOptions?.endpoints },
     limits: { requestsPerSecond: 10_000, burst: 10_000, ...nodeOptions?.limits },
-    ...seat,
+    ...paths,
     seed: nodeSeed(account.address),
   }
 }

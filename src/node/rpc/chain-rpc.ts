@@ -8,16 +8,17 @@ import { parseBlock, parseQuantity, type Block } from '../../chain/rpc/replies'
 import type { Endpoint, Rpc, SendOptions } from '../../chain/rpc/rpc'
 import { Mutex } from '../../common/async/mutex'
 import { UnavailableError } from '../../common/errors'
+import { HttpPool } from '../../host/http-pool'
 import type { Metrics } from '../status/metrics'
 import { agreedHead, agreedResult, type Quorum, type Urls } from './agreement'
 import { Answers, type Question } from './answers'
-import { Connections } from './connections'
 import { type Disagreement, Disagreements } from './disagreements'
 import { Heads } from './heads'
 import { Snapshot } from '../../chain/read/snapshot'
 
 /** A reader is waiting, and has other nodes to ask. */
 const RATE_LIMIT_PATIENCE_MS = 3500
+const CONNECTIONS_PER_URL = 32
 
 export interface RpcSettings {
   readonly rpcTimeoutMs: number
@@ -37,7 +38,7 @@ export interface MajorityView {
 
 interface Route {
   readonly endpoint: Endpoint
-  readonly connections: Connections
+  readonly connections: HttpPool
   /** From 1, in the order of the configuration. */
   readonly position: number
   /** Whether it has shown a fresh head of the right chain since it was last lost. */
@@ -62,8 +63,8 @@ export class ChainRpc implements Rpc {
     private readonly settings: RpcSettings,
   ) {
     this.#routes = urls.map((url, index) => {
-      const connections = new Connections()
-      const endpoint = new HttpEndpoint(url, settings.rpcTimeoutMs, connections.post)
+      const connections = new HttpPool({ maxSockets: CONNECTIONS_PER_URL })
+      const endpoint = new HttpEndpoint(url, settings.rpcTimeoutMs, connections.send)
       return { endpoint, connections, position: index + 1, isVerified: false }
     })
     this.#quorum = { needed: settings.agree ?? 1, isUnopposed: false }
