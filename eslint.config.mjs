@@ -10,6 +10,7 @@ const LAYERS = [
   ['node', 'gateway', 'control'],
   ['host'],
   ['client'],
+  ['quorum'],
   ['chain', 'wire'],
   ['conditions', 'verify'],
   ['transform'],

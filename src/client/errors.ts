@@ -1,23 +1,7 @@
 import { type RitualState, STATE_PHRASES } from '../chain/read/ritual-state'
-import { type ErrorKind, messageOf, QuorateError, RefusedError } from '../common/errors'
-import type { RefusalDetail } from '../conditions/refusals'
+import { type ErrorKind, QuorateError, RefusedError } from '../common/errors'
+import { evidenceIn, kindOf, listFailures, type NodeFailure } from '../quorum/failures'
 import type { Evidence } from '../verify/evidence'
-import { NodeError } from '../wire/node-request'
-
-/** Why one node gave no usable answer. */
-export interface NodeFailure {
-  readonly provider: string
-  readonly url: string
-  readonly kind: ErrorKind
-  /** The node's own code, such as `condition-not-met`, or ours, such as `unreachable`, `timeout` or `wrong-share`. */
-  readonly code: string
-  /** For people. If it is the node's own, nothing vouches for it. */
-  readonly reason: string
-  /** Present if the node signed a wrong answer, for which it can be slashed. */
-  readonly evidence?: Evidence
-  /** @internal */
-  readonly detail?: RefusalDetail
-}
 
 const REMEDIES: Readonly<Record<ErrorKind, string>> = {
   refused: 'Check that this account meets the condition, and that nothing has been revoked.',
@@ -47,9 +31,8 @@ export class DecryptionError extends QuorateError {
     readonly failures: readonly NodeFailure[],
   ) {
     const kind = kindOf(failures, received + failures.length - threshold)
-    const lines = failures.map(({ provider, reason }) => `\n  ${provider}: ${reason}`)
     const summary = `Decryption failed: ${received} of the ${threshold} shares needed arrived.`
-    super(summary + lines.join(''), { remedy: remedyIn({ received, threshold, failures }) ?? REMEDIES[kind] })
+    super(summary + listFailures(failures), { remedy: remedyIn({ received, threshold, failures }) ?? REMEDIES[kind] })
     this.kind = kind
     this.evidence = evidenceIn(failures)
   }
@@ -80,26 +63,9 @@ function remedyIn(count: Count): string | undefined {
   return decisive(count, 'reverted') ? REVERTED : decisive(count, 'no-contract') && NO_CONTRACT
 }
 
-export function evidenceIn(failures: readonly NodeFailure[]): Evidence[] {
-  return failures.flatMap(({ evidence }) => evidence ?? [])
-}
-
-/** @param spare How many members a decryption can do without. */
-export function kindOf(failures: readonly NodeFailure[], spare: number): ErrorKind {
-  const count = (kind: ErrorKind): number => failures.filter((failure) => failure.kind === kind).length
-  if (count('refused') + count('bad-input') <= spare) return 'unavailable'
-  return count('bad-input') > count('refused') ? 'bad-input' : 'refused'
-}
-
 function remedyFor(state: RitualState): string {
   if (state === 'none') return 'Check the id and the network.'
   if (state === 'expired') return 'Ask its authority to renew it.'
   if (state === 'timed-out' || state === 'invalid') return 'Have its payer collect the refund, and start another.'
   return 'Wait until it is active.'
-}
-
-/** Anything but a `NodeError` comes from reading what the node sent or registered. */
-export function nodeFailure({ provider, url }: Pick<NodeFailure, 'provider' | 'url'>, error: unknown): NodeFailure {
-  const { kind, code, detail } = error instanceof NodeError ? error : new NodeError('malformed-answer', '')
-  return { provider, url, kind, code, reason: messageOf(error), ...(detail && { detail }) }
 }

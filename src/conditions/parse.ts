@@ -49,6 +49,12 @@ export function requirementsOf(condition: Condition | string): Requirements {
   return requirementsIn(survey(condition).found)
 }
 
+/** Says whom a node has to ask in order to judge a condition. */
+export function thirdPartiesOf(condition: string): { chains: number[]; callsEndpoints: boolean } {
+  const { chains, callsEndpoints } = survey(condition).found
+  return { chains: [...chains], callsEndpoints }
+}
+
 /** Checks a part of a condition, where a rule that depends on its surroundings cannot be applied yet. */
 export function parseFragment(input: unknown, path?: string): Requirements & { condition: Condition } {
   const root = rootField(input, path)

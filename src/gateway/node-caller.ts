@@ -1,6 +1,5 @@
 import { Cache } from '../common/async/cache'
 import { MalformedDataError } from '../common/encoding'
-import { messageOf } from '../common/errors'
 import type { Transport } from '../common/http'
 import { DialError, type Dialler } from '../host/dialler'
 import { decodeEncryptedResponse } from '../wire/decryption'
@@ -17,7 +16,7 @@ export class NodeCaller {
 
   constructor(
     private readonly dialler: Dialler,
-    private readonly timeoutMs: number,
+    readonly timeoutMs: number,
   ) {}
 
   /** Gives the node's encrypted response. */
@@ -50,10 +49,4 @@ export class NodeCaller {
       return false
     }
   }
-}
-
-/** A code for programs, then a sentence for people. */
-export function reasonOf(error: unknown): string {
-  const code = error instanceof NodeError ? error.code : 'malformed-answer'
-  return `${code}: ${messageOf(error)}`
 }

@@ -7,7 +7,7 @@ import { decodeEncryptedRequest } from '../wire/decryption'
 /** The largest cohort. */
 export const MAX_NODES = 100
 
-/** Of `{`, `[` and `,` in a body. An order needs one for each node and a few more. */
+/** The most `{`, `[` and `,` in a body. A caller needs one for each node and a few more. */
 const MAX_JSON_MARKS = 10 * MAX_NODES
 
 export interface SealedRequest {
@@ -17,7 +17,7 @@ export interface SealedRequest {
   readonly bytes: Uint8Array
 }
 
-export interface DecryptionOrder {
+export interface RelayRequest {
   readonly ritualId: number
   readonly threshold: number
   readonly requests: readonly SealedRequest[]
@@ -39,7 +39,7 @@ const Body = z.object(
 )
 
 /** Reads the body of `POST /decrypt`. */
-export function parseOrder(bytes: Uint8Array): DecryptionOrder {
+export function parseRelayRequest(bytes: Uint8Array): RelayRequest {
   const body = Body.safeParse(readBody(bytes))
   if (!body.success) throw new InvalidInputError(body.error.issues[0]?.message ?? body.error.message)
   const { threshold } = body.data
@@ -85,7 +85,7 @@ function readBody(bytes: Uint8Array): unknown {
   // Within the size limit, a body of tiny values or deep nesting would keep the process busy for a second.
   const marks = /[{[,]/g
   for (let count = 1; marks.test(text); count++) {
-    if (count > MAX_JSON_MARKS) throw new InvalidInputError('The body has more JSON values than an order needs.')
+    if (count > MAX_JSON_MARKS) throw new InvalidInputError('The body has more JSON values than a request needs.')
   }
   const body = jsonIn(text)
   if (body === undefined) throw new InvalidInputError('The body is not JSON.')

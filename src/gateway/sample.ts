@@ -23,13 +23,13 @@ export async function sampleNodes(query: NodeQuery, directory: Directory, nodes:
     return undefined
   }
 
-  const seats = await Promise.all([
+  const drawn = await Promise.all([
     ...include.map(available),
     ...Array.from({ length: quantity - include.length }, draw),
   ])
-  const missing = include.find((_, seat) => !seats[seat])
+  const missing = include.find((_, at) => !drawn[at])
   if (missing) throw new HttpError(503, 'too-few-nodes', `${missing} is not eligible, or does not answer.`)
-  const listings = seats.filter((listing) => listing !== undefined)
+  const listings = drawn.filter((listing) => listing !== undefined)
   if (listings.length < quantity) {
     const message = `Of the ${quantity} nodes asked for, only ${listings.length} are eligible and answer.`
     throw new HttpError(503, 'too-few-nodes', message)

@@ -7,7 +7,7 @@ import { bodyOf, startHttpServer, type HttpEnv, type HttpLimits } from '../host/
 import type { Directory } from './directory'
 import { NodeCaller } from './node-caller'
 import { relay } from './relay'
-import { parseNodeQuery, parseOrder } from './requests'
+import { parseNodeQuery, parseRelayRequest } from './requests'
 import { sampleNodes } from './sample'
 
 export interface ServerOptions {
@@ -33,7 +33,7 @@ export interface Gateway {
 }
 
 export const DEFAULT_TIMEOUT_MS = 15_000
-/** Time to read the chain, beside the nodes' time. */
+/** A request gets this long to read the chain, beside the nodes' time. */
 const CHAIN_ALLOWANCE_MS = 12_000
 
 const LIMITS: Partial<HttpLimits> = {
@@ -63,10 +63,10 @@ function routesOf(directory: Directory, nodes: NodeCaller, logger: Logger | unde
   const routes = new Hono<HttpEnv>()
   routes
     .post('/decrypt', async (c) => {
-      const order = parseOrder(bodyOf(c))
-      const { ritualId, threshold } = order
-      const providers = order.requests.map(({ provider }) => provider)
-      const { responses, errors } = await relay(order, await directory.cohort(ritualId, providers), nodes)
+      const request = parseRelayRequest(bodyOf(c))
+      const { ritualId, threshold } = request
+      const providers = request.requests.map(({ provider }) => provider)
+      const { responses, errors } = await relay(request, await directory.cohort(ritualId, providers), nodes)
       // The reasons stay out of the log: they can name a reader.
       logger?.info({ ritualId, threshold, responses: responses.length, errors: errors.length }, 'relayed')
       // Too few responses are a 200 too. Any other status sends TACo's client on to its next gateway, reasons unread.

@@ -79,6 +79,17 @@ export async function postToNode({
   }
 }
 
+/** Sends a request that every node refuses, as a sign of life. It resolves if the refusal has one of these codes. */
+export async function expectRefusal(request: NodeRequest, codes: readonly string[]): Promise<void> {
+  try {
+    await postToNode(request)
+  } catch (error) {
+    if (error instanceof NodeError && codes.includes(error.code)) return
+    throw error
+  }
+  throw new NodeError('malformed-answer', 'It accepted a request that every node refuses.')
+}
+
 /** The URL of a node's route. @throws {NodeError} */
 export function endpointOf(url: string, route: string): string {
   const base = parseHttpUrl(url)

@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { createServer, type RequestListener } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { Readable } from 'node:stream'
-import { kindOf } from '../../src/client/errors'
+import { kindOf } from '../../src/quorum/failures'
 import { postToNode } from '../../src/wire/node-request'
 
 describe('a request to a node', () => {

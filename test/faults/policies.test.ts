@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect } from 'chai'
 import type { Fetch } from '../../src/wire/node-request'
+import { withoutSlowness } from '../client/on-devnet/nodes'
 import { cast, intercepting, textOf, unreachable, type Cast } from '../policies/support'
 import { useDevnet } from '../support/devnet'
 
@@ -66,10 +67,12 @@ describe('a retrieval of more messages than fit one request', () => {
     await grant({ threshold: 1, shares: 2 })
     const texts = Array.from({ length: 2001 }, (_, index) => String(index))
     const asked: string[] = []
-    const { cleartexts } = await retrieve({
-      messages: texts.map((text) => enrico.encrypt(text)),
-      fetch: (url, init) => (asked.push(url) === 1 ? unreachable : fetch)(url, init),
-    })
+    const { cleartexts } = await withoutSlowness(() =>
+      retrieve({
+        messages: texts.map((text) => enrico.encrypt(text)),
+        fetch: (url, init) => (asked.push(url) === 1 ? unreachable : fetch)(url, init),
+      }),
+    )
     expect(cleartexts.map(textOf)).to.deep.equal(texts)
     expect(asked.slice(0, 3)).to.deep.equal([asked[0], asked[1], asked[1]])
   })

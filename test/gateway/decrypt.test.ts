@@ -85,7 +85,7 @@ describe('gateway: POST /decrypt', () => {
       [refuse(`\u001b[2J\n${'x'.repeat(5000)}`), /^denied: {2}\[2J x{395}$/],
     ]
     const nodes = await Promise.all(faults.map(([behaviour]) => mockNode(behaviour)))
-    const { responses, errors } = await (await gatewayOver(nodes)).decrypt(1)
+    const { responses, errors } = await (await gatewayOver(nodes, { timeoutMs: 1000 })).decrypt(1)
     expect(responses).to.deep.equal({})
     nodes.forEach(({ provider }, index) => expect(errors[provider]).to.match(faults[index][1]))
   })

@@ -17,7 +17,18 @@ import {
 import { DecryptionError, SecretKeyFactory } from '../../src/umbral'
 import type { Fetch } from '../../src/wire/node-request'
 import { useDevnet } from '../support/devnet'
-import { balanceOf, cast, hanging, intercepting, lying, rejectionOf, textOf, unreachable, type Cast } from './support'
+import {
+  balanceOf,
+  cast,
+  gone,
+  hanging,
+  intercepting,
+  lying,
+  rejectionOf,
+  textOf,
+  unreachable,
+  type Cast,
+} from './support'
 
 describe('Alice, Enrico and Bob without a network', () => {
   const seed = new Uint8Array(32).fill(1)
@@ -98,7 +109,9 @@ describe('policies', () => {
       for (const node of devnet.nodes) await parties.read({ fetch: intercepting(node, unreachable) })
 
       await Promise.all([first.stop(), second.stop()])
-      const error = await rejectionOf(parties.retrieve()).finally(() => Promise.all([first.start(), second.start()]))
+      const error = await rejectionOf(parties.retrieve({ timeoutMs: 1500 })).finally(() =>
+        Promise.all([first.start(), second.start()]),
+      )
       expect(error).to.be.instanceOf(RetrievalError).and.include({ kind: 'unavailable' })
       expect(error.message).to.include('Only 1 of the 2').and.include(`${first.provider}: It cannot be reached`)
       expect(error.failures).to.have.length(2)
@@ -189,7 +202,7 @@ describe('policies', () => {
 
     it('replaces a drawn node that does not answer', async () => {
       let down: string | undefined
-      const parties = cast(devnet, { fetch: (url, init) => ((down ??= url) === url ? unreachable : fetch)(url, init) })
+      const parties = cast(devnet, { fetch: (url, init) => ((down ??= url) === url ? gone : fetch)(url, init) })
       const { policy } = await parties.grant({ shares: 2 })
       expect(policy.nodes.map(({ url }) => `${url}/kfrags`))
         .to.have.length(2)
@@ -201,7 +214,7 @@ describe('policies', () => {
       const nonce = await devnet.authority.getNonce()
       const cutOff = cast(devnet, { fetch: intercepting(node, unreachable) })
       for (const changes of [{ shares: 3 }, { shares: 2, include: [node.provider] }]) {
-        const error = await rejectionOf(cutOff.grant(changes))
+        const error = await rejectionOf(cutOff.grant({ ...changes, timeoutMs: 1000 }))
         expect(error).to.be.instanceOf(GrantError)
         expect(error.message)
           .to.include('Nothing was paid')
@@ -325,7 +338,7 @@ describe('policies', () => {
       const lies = intercepting(liar, lying(devnet, liar))
       const { failures, evidence } = await parties.read({ fetch: lies, checkAll: true })
       expect(failures.map(({ provider, code }) => [provider, code])).to.deep.equal([[liar.provider, 'wrong-cfrag']])
-      const error = await rejectionOf(parties.retrieve({ fetch: intercepting(absent, unreachable, lies) }))
+      const error = await rejectionOf(parties.retrieve({ fetch: intercepting(absent, gone, lies) }))
       expect(error.evidence).to.have.length(1)
 
       const stakeOf = async () => (await contracts().Staking.getProvider(liar.provider)).stake

@@ -117,6 +117,9 @@ export function intercepting(node: Pick<DevnetNode, 'url'>, handle: Fetch, other
 export const unreachable: Fetch = () =>
   Promise.reject(new TypeError('fetch failed', { cause: { code: 'ECONNREFUSED' } }))
 
+/** Unlike `unreachable`, this is not tried again. */
+export const gone: Fetch = () => Promise.resolve(new Response('<html>Not Found', { status: 404 }))
+
 export const hanging: Fetch = (_url, { signal }) =>
   new Promise((_resolve, reject) => signal!.addEventListener('abort', () => reject(new Error('aborted'))))
 

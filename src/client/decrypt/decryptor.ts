@@ -1,11 +1,14 @@
 import { hexlify } from 'ethers'
 import type { Roster } from '../../chain/read/roster'
 import { UnavailableError } from '../../common/errors'
-import { toBytes, toNumber } from '../../common/input'
+import { toBytes } from '../../common/input'
 import { evenChunksOf, groupsOf, inLanes, zip } from '../../common/lists'
 import { Pacer } from '../../common/async/pacer'
 import type { ReceiptDomain } from '../../common/receipts'
-import { pause, throwIfAborted, unlessAborted } from '../../common/async/waiting'
+import { throwIfAborted, unlessAborted, withinTime } from '../../common/async/waiting'
+import { thirdPartiesOf } from '../../conditions/parse'
+import { toTimeout } from '../../quorum/collect'
+import { NodeHistory } from '../../quorum/history'
 import { isAgeFile, kitIn } from '../../threshold/age-header'
 import { batchSize, MAX_BATCH_KITS } from '../../wire/batch'
 import { checkHeader } from '../../threshold/header'
@@ -16,7 +19,6 @@ import { openAgeBytes } from '../files/age-file'
 import { type Connection, toList } from '../connection'
 import { readKit } from '../encrypt/kits'
 import { DecryptionError } from '../errors'
-import { FollowingCanvass } from './following'
 import {
   type CredentialOptions,
   type Credentials,
@@ -25,16 +27,14 @@ import {
   readerOfOneCall,
 } from '../sign-in/credentials'
 import type { Identity } from '../sign-in/identity'
+import { BatchOpener } from './batch-opener'
 import { Directory } from './directory'
-import { Rota } from './rota'
-import { ShareCourier } from './share-courier'
-import type { DecryptionReport } from './tally'
+import type { DecryptionReport } from './kit-opener'
+import { type ShareRequest, ShareRequests } from './share-requests'
 
-const DEFAULT_TIMEOUT_MS = 30_000
-const MAX_TIMEOUT_MS = 2 ** 31 - 1
-/** Below the 160 KiB that a node takes by default. */
+/** This stays below the 160 KiB that a node takes by default. */
 const MAX_BATCH_BYTES = 128 * 1024
-/** The nodes work on one while the client combines the other. */
+/** The nodes work on one batch while the client combines the other. */
 const BATCHES_AT_ONCE = 2
 const RITUALS_AT_ONCE = 4
 
@@ -53,7 +53,7 @@ export interface DecryptOptions extends CredentialOptions {
 type Result = PromiseSettledResult<DecryptionReport>
 
 /** What the kits of one call share. */
-interface Call {
+interface Decryption {
   readonly options: DecryptOptions
   readonly timeoutMs: number
   readonly reader: Reader
@@ -64,6 +64,8 @@ interface Entry {
   readonly kit: Kit
   /** Its place in the caller's list. */
   readonly at: number
+  /** The kits of one group may share a request. */
+  readonly group: string
 }
 
 type Attempt = Entry & { readonly credentials: Credentials }
@@ -72,8 +74,8 @@ type Attempt = Entry & { readonly credentials: Credentials }
 export class Decryptor {
   readonly #directory: Directory
   readonly #domain: ReceiptDomain
-  readonly #courier: ShareCourier
-  readonly #rota = new Rota()
+  readonly #requests: ShareRequests
+  readonly #history = new NodeHistory()
 
   constructor(
     connection: Connection,
@@ -83,7 +85,7 @@ export class Decryptor {
     const { chainId, contracts } = connection.chain.network
     this.#directory = new Directory(connection)
     this.#domain = { chainId, adjudicator: contracts.Adjudicator }
-    this.#courier = new ShareCourier(fetch)
+    this.#requests = new ShareRequests(fetch)
   }
 
   async decrypt(kit: Uint8Array | string, options: DecryptOptions): Promise<DecryptionReport> {
@@ -94,11 +96,14 @@ export class Decryptor {
 
   async decryptMany(kits: readonly (Uint8Array | string)[], options: DecryptOptions): Promise<Result[]> {
     const { signal } = options
-    const timeoutMs = toNumber(options.timeoutMs ?? DEFAULT_TIMEOUT_MS, 'The timeout in milliseconds', MAX_TIMEOUT_MS)
+    const timeoutMs = toTimeout(options.timeoutMs)
     throwIfAborted(signal)
     const pacer = new Pacer(signal)
     const results: Result[] = []
     const entries: Entry[] = []
+    const groups = new Map<string, string>()
+    const groupOf = (conditions: string): string =>
+      groups.get(conditions) ?? (groups.set(conditions, this.#groupOf(conditions)).get(conditions) as string)
     const ageFiles = new Map<number, Uint8Array>()
     for (const [at, given] of toList(kits, 'Kit').entries()) {
       try {
@@ -108,17 +113,17 @@ export class Decryptor {
         // Nodes check every header, and the payload's tag covers the rest. Checking first would nearly double the client's
         // work for a list, but tells of one damaged kit without a chain or a node.
         if (kits.length === 1) await checkHeader(kit.header, kit.policy)
-        entries.push({ kit, at })
+        entries.push({ kit, at, group: groupOf(kit.policy.conditions) })
       } catch (reason) {
         results[at] = { status: 'rejected', reason }
       }
       await pacer.giveWay()
     }
 
-    const settle: Call['settle'] = ({ at }, result) => void (results[at] = result)
-    const call = { options, timeoutMs, reader: readerOfOneCall(this.identity), settle }
+    const settle: Decryption['settle'] = ({ at }, result) => void (results[at] = result)
+    const decryption = { options, timeoutMs, reader: readerOfOneCall(this.identity), settle }
     const rituals = groupsOf(entries, ({ kit }) => hexlify(kit.policy.publicKey))
-    await inLanes(rituals, RITUALS_AT_ONCE, (group) => this.#openUnderRitual(group, call))
+    await inLanes(rituals, RITUALS_AT_ONCE, (group) => this.#openUnderRitual(group, decryption))
 
     for (const { kit, at } of entries) {
       if (!mayBeDamaged(results[at])) continue
@@ -136,38 +141,44 @@ export class Decryptor {
     return results
   }
 
-  async #openUnderRitual(entries: readonly [Entry, ...Entry[]], call: Call): Promise<void> {
-    const { signal, checkAll = false } = call.options
+  async #openUnderRitual(entries: readonly [Entry, ...Entry[]], decryption: Decryption): Promise<void> {
+    const { signal, checkAll = false } = decryption.options
+    const { publicKey } = entries[0].kit.policy
     const began = performance.now()
-    const [found] = await Promise.allSettled([
-      this.#rosterWithin(entries[0].kit.policy.publicKey, call.timeoutMs, signal),
-    ])
+    const [found] = await Promise.allSettled([this.#rosterWithin(publicKey, decryption.timeoutMs, signal)])
     throwIfAborted(signal)
     if (found.status === 'rejected') {
-      for (const entry of entries) call.settle(entry, found)
+      for (const entry of entries) decryption.settle(entry, found)
       return
     }
 
-    const timeoutMs = call.timeoutMs - (performance.now() - began)
-    const [roster, domain, courier, rota] = [found.value, this.#domain, this.#courier, this.#rota]
-    const canvass = new FollowingCanvass({ roster, domain, courier, rota, timeoutMs, checkAll, signal }, () => {
-      const { publicKey } = entries[0].kit.policy
-      this.#directory.forget(publicKey)
-      return this.#rosterWithin(publicKey, call.timeoutMs, signal)
+    const opener = new BatchOpener(found.value, {
+      domain: this.#domain,
+      requests: this.#requests,
+      history: this.#history,
+      readAgain: () => {
+        this.#directory.forget(publicKey)
+        return this.#rosterWithin(publicKey, decryption.timeoutMs, signal)
+      },
+      timeoutMs: decryption.timeoutMs - (performance.now() - began),
+      checkAll,
+      signal,
     })
-    // Nodes evaluate a condition once for each batch that it is in.
-    const sorted = groupsOf(entries, conditionsOf).flat()
+    // Nodes evaluate a condition once for each batch that it is in. Kits that wait for no third party go first.
+    const sorted = groupsOf(entries, conditionsOf)
+      .flat()
+      .sort((a, b) => Number(a.group !== '') - Number(b.group !== ''))
     await inLanes(evenChunksOf(sorted, MAX_BATCH_KITS), BATCHES_AT_ONCE, async (batch) => {
       const attempts: Attempt[] = []
       for (const alike of groupsOf(batch, conditionsOf)) {
-        const gathering = credentialsFor(conditionsOf(alike[0]), call.options, call.reader)
-        attempts.push(...(await attemptsWith(gathering, alike, call)))
+        const gathering = credentialsFor(conditionsOf(alike[0]), decryption.options, decryption.reader)
+        attempts.push(...(await attemptsWith(gathering, alike, decryption)))
       }
-      await this.#attempt(attempts, canvass, call)
+      await this.#attempt(attempts, opener, decryption)
     })
   }
 
-  async #attempt(attempts: readonly Attempt[], canvass: FollowingCanvass, call: Call): Promise<void> {
+  async #attempt(attempts: readonly Attempt[], opener: BatchOpener, decryption: Decryption): Promise<void> {
     const [ownKey] = attempts.flatMap(({ credentials }) => credentials.sessionKey ?? [])
     const usualKey = ownKey ?? SessionKey.random()
     const keyOf = ({ credentials }: Attempt): SessionKey => credentials.sessionKey ?? usualKey
@@ -175,27 +186,45 @@ export class Decryptor {
     const retries: Attempt[] = []
     for (const group of groupsOf(attempts, keyOf)) {
       for (const batch of withinSize(group)) {
-        for (const [attempt, result] of zip(batch, await canvass.gather(batch.map(requestOf), keyOf(group[0])))) {
-          call.settle(attempt, result)
+        for (const [attempt, result] of zip(batch, await opener.open(batch.map(requestOf), keyOf(group[0])))) {
+          decryption.settle(attempt, result)
           if (result.status === 'fulfilled') continue
           // A node may have moved.
           this.#directory.forget(attempt.kit.policy.publicKey)
-          retries.push(...(await attemptsWith(attempt.credentials.afterFailure(result.reason), [attempt], call)))
+          retries.push(...(await attemptsWith(attempt.credentials.afterFailure(result.reason), [attempt], decryption)))
         }
       }
     }
-    if (retries.length > 0) await this.#attempt(retries, canvass, call)
+    if (retries.length > 0) await this.#attempt(retries, opener, decryption)
   }
 
-  async #rosterWithin(publicKey: Uint8Array, timeoutMs: number, signal: AbortSignal | undefined): Promise<Roster> {
-    const done = new AbortController()
-    const late = pause(timeoutMs, done.signal).then(() => {
+  #rosterWithin(publicKey: Uint8Array, timeoutMs: number, signal: AbortSignal | undefined): Promise<Roster> {
+    const late = (): Error => {
       this.#directory.forget(publicKey)
-      throw new UnavailableError(`Chain ${this.#domain.chainId} did not answer within ${timeoutMs} ms.`, {
+      return new UnavailableError(`Chain ${this.#domain.chainId} did not answer within ${timeoutMs} ms.`, {
         remedy: 'Check the RPC URL, or allow more time.',
       })
-    })
-    return unlessAborted(Promise.race([this.#directory.rosterOf(publicKey), late]), signal).finally(() => done.abort())
+    }
+    return withinTime({ timeoutMs, late, signal }, () => this.#directory.rosterOf(publicKey))
+  }
+
+  /**
+   * Names the third parties that a node waits for to judge a condition, or is empty if there are none. Any one call of
+   * an endpoint can hang, so a condition with one forms a group of its own.
+   */
+  #groupOf(conditions: string): string {
+    try {
+      const { chains, callsEndpoints } = thirdPartiesOf(conditions)
+      return callsEndpoints
+        ? conditions
+        : chains
+            .filter((chain) => chain !== this.#domain.chainId)
+            .sort()
+            .join()
+    } catch {
+      // The mistake is reported when the kit's credentials are gathered.
+      return ''
+    }
   }
 }
 
@@ -204,14 +233,14 @@ async function withContent(file: Uint8Array, report: DecryptionReport): Promise<
   return { ...report, message: await openAgeBytes(file, report.message) }
 }
 
-/** Gives none if there are no credentials. A failure to get them, such as a declined prompt, settles these kits alone. */
+/** Gives no attempts if there are no credentials. A failure to get them, such as a declined prompt, settles these kits alone. */
 async function attemptsWith(
   gathering: Promise<Credentials | undefined>,
   entries: readonly Entry[],
-  call: Call,
+  decryption: Decryption,
 ): Promise<Attempt[]> {
-  const [outcome] = await unlessAborted(Promise.allSettled([gathering]), call.options.signal)
-  if (outcome.status === 'rejected') entries.forEach((entry) => call.settle(entry, outcome))
+  const [outcome] = await unlessAborted(Promise.allSettled([gathering]), decryption.options.signal)
+  if (outcome.status === 'rejected') entries.forEach((entry) => decryption.settle(entry, outcome))
   const credentials = outcome.status === 'fulfilled' && outcome.value
   return credentials ? entries.map((entry) => ({ ...entry, credentials })) : []
 }
@@ -222,8 +251,8 @@ function withinSize(batch: readonly Attempt[]): (readonly Attempt[])[] {
   return evenChunksOf(batch, Math.ceil(batch.length / 2)).flatMap(withinSize)
 }
 
-function requestOf({ kit, credentials }: Attempt): Kit & { readonly context: string } {
-  return { ...kit, context: credentials.context }
+function requestOf({ kit, group, credentials }: Attempt): Kit & ShareRequest {
+  return { ...kit, group, context: credentials.context }
 }
 
 function conditionsOf({ kit }: Entry): string {

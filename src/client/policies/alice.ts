@@ -8,22 +8,22 @@ import { requireLength } from '../../common/encoding'
 import { InvalidInputError, messageOf, RefusedError, UnavailableError } from '../../common/errors'
 import { toAddress, toBytes, toNumber, type BytesInput } from '../../common/input'
 import { readPages } from '../../common/lists'
+import { toTimeout } from '../../quorum/collect'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { decryptOriginal } from '../../umbral/encryption'
 import type { Label, PublicKey, SecretKey, SecretKeyFactory } from '../../umbral/keys'
-import { generateKFrags } from '../../umbral/kfrag'
+import { generateKFrags, type VerifiedKeyFrag } from '../../umbral/kfrag'
 import { decodeMessageKit } from '../../umbral/message-kit'
 import { Signer } from '../../umbral/signing'
 import type { Fetch } from '../../wire/node-request'
 import { POLICY_ID_SIZE } from '../../wire/policies'
 import { Connection } from '../connection'
-import { kindOf, type NodeFailure } from '../errors'
-import { toTimeout } from './asking'
-import { Courier, failuresOf } from './courier'
+import { kindOf, type NodeFailure } from '../../quorum/failures'
+import { Delivery } from './delivery'
 import { GrantError, PolicyNotLiveError } from './errors'
 import { factoryOf, labelHashOf, parseKey, parseLabel, type KeyInput } from './keys'
 import { Ledger, type GrantTerms, type Payment } from './ledger'
-import { describePolicy, encodeTreasureMap, proxiesOf, partOf, type Policy } from './policy'
+import { describePolicy, encodeTreasureMap, proxiesOf, type Policy } from './policy'
 
 export interface AliceOptions {
   /** The 32 secret bytes from which her signing key and the key of every label derive. */
@@ -129,8 +129,8 @@ export class Alice {
     )
     const owner = await connection.account.address()
 
-    const courier = new Courier(connection.chain, signer, toTimeout(options.timeoutMs), this.#fetch)
-    const proxies = await courier.recruit({ size: shares, include, exclude })
+    const delivery = new Delivery(connection.chain, signer, toTimeout(options.timeoutMs), this.#fetch)
+    const proxies = await delivery.chooseNodes({ size: shares, include, exclude })
     const terms: GrantTerms = {
       id: this.#idOf({ bobVerifyingKey, label }),
       state: 'live',
@@ -140,16 +140,14 @@ export class Alice {
       bobVerifyingKey,
       bobEncryptingKey: hexOf(receivingKey),
       labelHash: labelHashOf(label),
-      precursor: hexOf(itemOf(kfrags, 0).precursor),
+      precursor: hexOf((kfrags[0] as VerifiedKeyFrag).precursor),
       seats: proxies.map(({ recordId }) => ({ recordId, revoked: false })),
       threshold,
       endTimestamp,
     }
     // Nodes check a fragment against the chain, so the payment has to come first.
     const payment = await ledger.create(terms, this.#signingKey, maxFee)
-    const failures = await failuresOf(proxies, (proxy, index) =>
-      courier.deliver(proxy, partOf(terms, proxy), itemOf(kfrags, index)),
-    )
+    const failures = await delivery.deliver(terms, proxies, kfrags)
     if (failures.length > 0) throw await this.#undo(terms.id, failures)
     const policy = describePolicy(terms, proxies)
     return { policy, treasureMap: encodeTreasureMap(policy), ...payment }
@@ -259,10 +257,4 @@ function toTimestamp(expiration: Date): number {
 
 function hexOf(key: PublicKey): string {
   return hexlify(key.toBytes())
-}
-
-function itemOf<T>(items: readonly T[], index: number): T {
-  const item = items[index]
-  if (item === undefined) throw new RangeError('There is one key fragment for each node.')
-  return item
 }

@@ -7,21 +7,22 @@ import { InvalidInputError, QuorateError, RefusedError } from '../../common/erro
 import { premise, type BytesInput } from '../../common/input'
 import { Pacer } from '../../common/async/pacer'
 import { unlessAborted } from '../../common/async/waiting'
+import { chunksOf, zip } from '../../common/lists'
+import { toTimeout } from '../../quorum/collect'
+import { NodeHistory } from '../../quorum/history'
 import { decryptReencrypted } from '../../umbral/encryption'
 import type { Label, PublicKey, SecretKey } from '../../umbral/keys'
 import type { GrantKeys } from '../../umbral/kfrag'
 import { decodeMessageKit, type MessageKit } from '../../umbral/message-kit'
 import { Signature, Signer } from '../../umbral/signing'
 import type { Evidence } from '../../verify/evidence'
-import type { Fetch } from '../../wire/node-request'
+import { type Fetch, postToNode } from '../../wire/node-request'
 import { MAX_ANSWER_SIZE, MAX_CAPSULES, REENCRYPTION_REQUEST } from '../../wire/policies'
 import { toList } from '../connection'
-import { evidenceIn, kindOf, type NodeFailure } from '../errors'
-import { askNode, toTimeout } from './asking'
+import { type Addressee, evidenceIn, kindOf, type NodeFailure } from '../../quorum/failures'
 import { sourceStatement } from './enrico'
 import { PolicyNotLiveError, RetrievalError } from './errors'
-import { attempt, FragmentPool } from './fragments'
-import { Gathering, type Ask } from './gathering'
+import { attempt, collectFragments, type FragmentOptions } from './fragments'
 import { factoryOf, labelHashOf, parseKey, type KeyInput } from './keys'
 import { describePolicy, domainOf, proxiesOf, partOf, type Policy } from './policy'
 
@@ -50,7 +51,7 @@ export interface RetrieveOptions extends PolicyQuery {
   readonly policyKey?: KeyInput | undefined
   /** Asks every node and checks each answer, where a threshold of them would do. */
   readonly checkAll?: boolean | undefined
-  /** For one node's answer to up to 1,000 messages. Defaults to 30 seconds. */
+  /** How long the nodes may take, with retries, for up to 1,000 messages. Defaults to 30 seconds. */
   readonly timeoutMs?: number | undefined
   /** Cancels the retrieval, which then rejects with the signal's reason. */
   readonly signal?: AbortSignal | undefined
@@ -80,6 +81,7 @@ export class Bob {
   readonly #decryptingKey: SecretKey
   readonly #optionalChain: Chain | undefined
   readonly #fetch: Fetch | undefined
+  readonly #history = new NodeHistory()
 
   constructor({ seed, network, provider, fetch }: BobOptions) {
     const factory = factoryOf('bob', seed)
@@ -103,7 +105,7 @@ export class Bob {
    * @throws {RetrievalError} With each node's reason, if too few gave right fragments.
    */
   async retrieve(options: RetrieveOptions): Promise<Retrieval> {
-    const { signal } = options
+    const { signal, checkAll = false } = options
     const chain = this.#chain
     const timeoutMs = toTimeout(options.timeoutMs)
     const policy = await unlessAborted(this.#livePolicy(options), signal)
@@ -113,38 +115,42 @@ export class Bob {
 
     const proxies = await unlessAborted(proxiesOf(chain, policy), signal)
     const serving = proxies.filter((_, index) => !policy.seats[index]?.revoked)
-    const ask: Ask = (proxy, capsules, cancel) => {
+    const send: FragmentOptions['send'] = (proxy, capsules, ended) => {
       const body = REENCRYPTION_REQUEST.encode(domainOf(chain), partOf(policy, proxy), capsules, this.#signer)
       const request = { url: proxy.url, route: 'reencrypt', body, maxAnswerSize: MAX_ANSWER_SIZE }
-      return askNode({ ...request, signal: cancel, fetch: this.#fetch }, timeoutMs)
+      return postToNode({ ...request, signal: ended, fetch: this.#fetch })
     }
-    const gathering = new Gathering(serving, ask, options)
     const { threshold } = policy
+    const asking = { members: serving, needed: threshold, send, checkAll, timeoutMs, history: this.#history, signal }
     const domain = { chainId: chain.network.chainId, adjudicator: chain.network.contracts.Adjudicator }
-    const judging = { keys, threshold, domain, precursor: getBytes(policy.precursor) }
+    const grant = { keys, domain, precursor: getBytes(policy.precursor) }
     const opening = { receivingKey: this.#decryptingKey, delegatingKey: keys.delegatingKey }
 
     const cleartexts: Uint8Array[] = []
-    while (cleartexts.length < kits.length) {
-      const batch = kits.slice(cleartexts.length, cleartexts.length + MAX_CAPSULES)
-      const pool = new FragmentPool(
+    let failures: NodeFailure[] = []
+    for (const batch of chunksOf(kits, MAX_CAPSULES)) {
+      const collected = await collectFragments(
         batch.map(({ capsule }) => capsule),
-        judging,
-        pacer,
+        grant,
+        asking,
       )
-      await gathering.fill(pool)
-      if (pool.missing > 0) throw tooFew(threshold - pool.missing, threshold, serving.length, gathering.failures)
-      for (const [index, kit] of batch.entries()) {
-        const opened = attempt(() => decryptReencrypted(kit, { ...opening, cfrags: pool.fragmentsOf(index) }))
+      const received = Math.min(...collected.map(({ right }) => right.length))
+      const found = collected.flatMap((each) =>
+        checkAll || each.right.length < threshold ? each.missing : each.failures,
+      )
+      failures = oneForEach(serving, [...found, ...failures])
+      if (received < threshold) throw tooFew(received, threshold, serving.length, failures)
+      for (const [kit, { right }] of zip(batch, collected)) {
+        const cfrags = right.slice(0, threshold).flatMap(({ verified }) => verified ?? [])
+        const opened = attempt(() => decryptReencrypted(kit, { ...opening, cfrags }))
         if (opened instanceof QuorateError) {
           const summary = `Message ${cleartexts.length + 1} does not open. ${opened.message}`
-          throw new RetrievalError('refused', summary, gathering.failures, { remedy: opened.remedy, cause: opened })
+          throw new RetrievalError('refused', summary, failures, { remedy: opened.remedy, cause: opened })
         }
         cleartexts.push(opened)
         await pacer.giveWay()
       }
     }
-    const { failures } = gathering
     return { cleartexts, failures, evidence: evidenceIn(failures) }
   }
 
@@ -211,6 +217,14 @@ async function readMessages(
     await pacer.giveWay()
   }
   return kits
+}
+
+/** Keeps one failure for each node, in the policy's order, and prefers one that can be proved. */
+function oneForEach(nodes: readonly Addressee[], failures: readonly NodeFailure[]): NodeFailure[] {
+  return nodes.flatMap((node) => {
+    const own = failures.filter(({ provider }) => provider === node.provider)
+    return own.find(({ evidence }) => evidence) ?? own[0] ?? []
+  })
 }
 
 function tooFew(received: number, threshold: number, serving: number, failures: NodeFailure[]): RetrievalError {

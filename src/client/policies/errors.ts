@@ -1,6 +1,6 @@
 import { QuorateError, RefusedError, type ErrorDetails, type ErrorKind } from '../../common/errors'
 import type { Evidence } from '../../verify/evidence'
-import { evidenceIn, type NodeFailure } from '../errors'
+import { evidenceIn, listFailures, type NodeFailure } from '../../quorum/failures'
 
 /** A grant did not reach all of its nodes. The message says what became of the policy and the fee. */
 export class GrantError extends QuorateError {
@@ -12,7 +12,7 @@ export class GrantError extends QuorateError {
     readonly failures: readonly NodeFailure[],
     details?: ErrorDetails,
   ) {
-    super(withReasons(summary, failures), details)
+    super(summary + listFailures(failures), details)
   }
 }
 
@@ -28,7 +28,7 @@ export class RetrievalError extends QuorateError {
     readonly failures: readonly NodeFailure[],
     details?: ErrorDetails,
   ) {
-    super(withReasons(summary, failures), details)
+    super(summary + listFailures(failures), details)
     this.evidence = evidenceIn(failures)
   }
 }
@@ -45,8 +45,4 @@ export class PolicyNotLiveError extends RefusedError {
       remedy: state === 'none' ? 'Check the label, both verifying keys and the network.' : 'It takes a new grant.',
     })
   }
-}
-
-function withReasons(summary: string, failures: readonly NodeFailure[]): string {
-  return [summary, ...failures.map(({ provider, reason }) => `  ${provider}: ${reason}`)].join('\n')
 }

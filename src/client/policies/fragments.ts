@@ -1,91 +1,100 @@
 import { equalBytes } from '@noble/curves/utils.js'
+import { concatBytes } from '@noble/hashes/utils.js'
 import { QuorateError } from '../../common/errors'
-import type { Pacer } from '../../common/async/pacer'
 import type { ReceiptDomain } from '../../common/receipts'
+import { type Collected, collectEach, type CollectOptions } from '../../quorum/collect'
+import type { Fault } from '../../quorum/failures'
 import type { Capsule } from '../../umbral/capsule'
 import { CapsuleFrag, type VerifiedCapsuleFrag } from '../../umbral/cfrag'
 import type { GrantKeys } from '../../umbral/kfrag'
 import { recoverCFragReceiptSigner } from '../../umbral/receipt'
 import { cfragEvidence, type CFragEvidence } from '../../verify/evidence'
-import type { SignedFragment } from '../../wire/policies'
+import { decodeFragments, type SignedFragment } from '../../wire/policies'
 import type { ProxyRecord } from './policy'
 
-/** What a grant's fragments are judged by. */
-export interface Judging {
+/** A threshold of nodes counts as slow after this long, which grows with each capsule. */
+const HEDGE_MS = 1000
+const HEDGE_PER_CAPSULE_MS = 4
+
+/** What a grant's fragments are checked against. */
+export interface GrantFacts {
   readonly keys: GrantKeys
   readonly precursor: Uint8Array
-  readonly threshold: number
   readonly domain: ReceiptDomain
 }
 
-/** What was wrong with a node's answer. */
-export interface Flaw {
-  readonly reason: string
-  readonly evidence: CFragEvidence | undefined
+export interface FragmentOptions extends Pick<CollectOptions, 'needed' | 'timeoutMs' | 'history' | 'signal'> {
+  readonly members: readonly ProxyRecord[]
+  /** Sends one node a request for some capsules, and gives its answer. */
+  readonly send: (proxy: ProxyRecord, capsules: Uint8Array, signal: AbortSignal) => Promise<Uint8Array>
+  readonly checkAll: boolean
 }
 
-/** The correct fragments that have arrived for each of some capsules. */
-export class FragmentPool {
-  readonly #cfrags: VerifiedCapsuleFrag[][]
+export interface Fragment extends SignedFragment {
+  readonly proxy: ProxyRecord
+  /** It is set when the fragment passes its checks. */
+  verified?: VerifiedCapsuleFrag
+}
 
-  constructor(
-    readonly capsules: readonly Capsule[],
-    private readonly judging: Judging,
-    private readonly pacer: Pacer,
-  ) {
-    this.#cfrags = capsules.map(() => [])
-  }
-
-  /** How many more right answers it takes to open every capsule. */
-  get missing(): number {
-    return Math.max(0, ...this.#cfrags.map(({ length }) => this.judging.threshold - length))
-  }
-
-  fragmentsOf(index: number): VerifiedCapsuleFrag[] {
-    return this.#cfrags[index]?.slice(0, this.judging.threshold) ?? []
-  }
-
-  /** Keeps the answer's correct fragments. Of the others it reports the first that is provable, or else the first. */
-  async add(node: ProxyRecord, answer: readonly SignedFragment[]): Promise<Flaw | undefined> {
-    let flaw: Flaw | undefined
-    for (const [index, capsule] of this.capsules.entries()) {
-      await this.pacer.giveWay()
-      const [fragment, kept] = [answer[index], this.#cfrags[index]]
-      if (!fragment || !kept) throw new RangeError('An answer has one fragment for each capsule.')
-      const cfrag = attempt(() => CapsuleFrag.fromBytes(fragment.cfrag).verify(capsule, this.judging.keys))
-      if (cfrag instanceof QuorateError) {
-        const evidence = flaw?.evidence ? undefined : this.#evidence(node, capsule, fragment)
-        if (evidence ?? !flaw) flaw = { reason: cfrag.message, evidence }
-        continue
+/** Has a policy's nodes re-encrypt the capsules. That is the main cost on both sides, so it asks as few as it can. */
+export function collectFragments(
+  capsules: readonly Capsule[],
+  grant: GrantFacts,
+  { send, checkAll, ...options }: FragmentOptions,
+): Promise<Collected<Fragment>[]> {
+  return collectEach<ProxyRecord, Capsule, Fragment>({
+    ...options,
+    ...(checkAll ? { graceMs: 'deadline' } : { hedgeAfterMs: HEDGE_MS + HEDGE_PER_CAPSULE_MS * capsules.length }),
+    items: capsules,
+    ask(proxy, some, signal) {
+      const payload = concatBytes(...some.map((capsule) => capsule.toSimpleBytes()))
+      const answer = send(proxy, payload, signal).then((bytes) => decodeFragments(bytes, some.length))
+      return some.map(async (_, at) => ({ ...((await answer)[at] as SignedFragment), proxy }))
+    },
+    verify(fragments, capsule, right) {
+      const faults = new Map<Fragment, Fault>()
+      for (const fragment of fragments) {
+        const fault = check(fragment, capsule, grant, [...right, ...fragments])
+        if (fault) faults.set(fragment, { code: 'wrong-cfrag', ...fault })
       }
-      const reason = this.#misfit(cfrag, kept)
-      if (reason === undefined) kept.push(cfrag)
-      else flaw ??= { reason, evidence: undefined }
-    }
-    return flaw
-  }
+      return Promise.resolve(faults)
+    },
+  })
+}
 
-  /** Why a correct fragment is of no use. The Adjudicator knows nothing of grants, and punishes neither case. */
-  #misfit(cfrag: VerifiedCapsuleFrag, kept: readonly VerifiedCapsuleFrag[]): string | undefined {
-    if (!equalBytes(cfrag.precursor.toBytes(), this.judging.precursor)) return 'The fragment is of another grant.'
-    if (kept.some(({ id }) => equalBytes(id, cfrag.id))) return 'Another node has answered with the same key fragment.'
-    return undefined
+/** The Adjudicator knows nothing of grants, so there is no evidence against a correct fragment that is of no use. */
+function check(
+  fragment: Fragment,
+  capsule: Capsule,
+  grant: GrantFacts,
+  others: readonly Fragment[],
+): Omit<Fault, 'code'> | undefined {
+  const cfrag = attempt(() => CapsuleFrag.fromBytes(fragment.cfrag).verify(capsule, grant.keys))
+  if (cfrag instanceof QuorateError) return { reason: cfrag.message, evidence: evidenceOf(fragment, capsule, grant) }
+  if (!equalBytes(cfrag.precursor.toBytes(), grant.precursor)) return { reason: 'The fragment is of another grant.' }
+  if (others.some(({ verified }) => verified && equalBytes(verified.id, cfrag.id))) {
+    return { reason: 'Another node has answered with the same key fragment.' }
   }
+  fragment.verified = cfrag
+  return undefined
+}
 
-  // A correct fragment proves itself, so only the receipt of a wrong one is worth checking.
-  #evidence(node: ProxyRecord, capsule: Capsule, { cfrag, signature }: SignedFragment): CFragEvidence | undefined {
-    const { domain, keys } = this.judging
-    const receipt = {
-      recordId: node.recordId,
-      capsule: capsule.toSimpleBytes(),
-      cfrag,
-      verifyingKey: keys.verifyingKey.toBytes(),
-      delegatingKey: keys.delegatingKey.toBytes(),
-      receivingKey: keys.receivingKey.toBytes(),
-    }
-    const signer = attempt(() => recoverCFragReceiptSigner(domain, receipt, signature))
-    return signer === node.stamp ? cfragEvidence(domain, receipt, signature) : undefined
+// A correct fragment proves itself, so only the receipt of a wrong one is worth checking.
+function evidenceOf(
+  { proxy, cfrag, signature }: Fragment,
+  capsule: Capsule,
+  { domain, keys }: GrantFacts,
+): CFragEvidence | undefined {
+  const receipt = {
+    recordId: proxy.recordId,
+    capsule: capsule.toSimpleBytes(),
+    cfrag,
+    verifyingKey: keys.verifyingKey.toBytes(),
+    delegatingKey: keys.delegatingKey.toBytes(),
+    receivingKey: keys.receivingKey.toBytes(),
   }
+  const signer = attempt(() => recoverCFragReceiptSigner(domain, receipt, signature))
+  return signer === proxy.stamp ? cfragEvidence(domain, receipt, signature) : undefined
 }
 
 /** Gives one of our errors in place of throwing it. */

@@ -2,7 +2,6 @@ import type { Chain } from '../../chain/chain'
 import { STATE_PHRASES } from '../../chain/read/ritual-state'
 import { toNumber } from '../../common/input'
 import { describeSpan } from '../../common/time'
-import { pause } from '../../common/async/waiting'
 import type { Warning } from '../../common/warnings'
 import { G1 } from '../../threshold/curve'
 import { encryptKit } from '../../threshold/encryption'
@@ -10,13 +9,13 @@ import { decodeKit } from '../../threshold/kit'
 import { loadCurve } from '../../threshold/mcl'
 import { type DecryptionRequest, sealRequest } from '../../wire/decryption'
 import { SessionKey } from '../../threshold/session'
-import { type Fetch, NodeError, postToNode } from '../../wire/node-request'
-import { type NodeFailure, nodeFailure } from '../errors'
+import { expectRefusal, type Fetch } from '../../wire/node-request'
+import { confirm, toTimeout } from '../../quorum/collect'
+import type { NodeFailure } from '../../quorum/failures'
 import { readRitual, type Ritual, type RitualMember } from './ritual'
 import { NEAR_SECONDS, nextStepOf } from './warnings'
 
 const DEFAULT_TIMEOUT_MS = 10_000
-const MAX_TIMEOUT_MS = 2 ** 31 - 1
 /** A node gets as far as these only if it can read the chain, and has opened the request with the member's key. */
 const SIGNS_OF_LIFE = ['wrong-ritual', 'ritual-not-active']
 
@@ -25,7 +24,7 @@ export interface CheckOptions {
   readonly minSecondsLeft?: number | undefined
   /** How many sound members there must be beyond the threshold. Defaults to 0. */
   readonly minSpare?: number | undefined
-  /** How long each node gets to answer. Defaults to 10 seconds. */
+  /** How long each node gets to answer, with retries. Defaults to 10 seconds. */
   readonly timeoutMs?: number | undefined
 }
 
@@ -55,24 +54,20 @@ export async function checkRitual(
 ): Promise<RitualCheck> {
   const minSecondsLeft = toNumber(options.minSecondsLeft ?? NEAR_SECONDS, 'The least time left, in seconds')
   const minSpare = toNumber(options.minSpare ?? 0, 'The least number of spare members')
-  const timeoutMs = toNumber(options.timeoutMs ?? DEFAULT_TIMEOUT_MS, 'The timeout in milliseconds', MAX_TIMEOUT_MS)
+  const timeoutMs = toTimeout(options.timeoutMs, DEFAULT_TIMEOUT_MS)
   const [{ ritual, members: keys, secondsLeft }, isRevoked, request] = await Promise.all([
     readRitual(chain, id),
     chain.contracts.RevocationRegistry.isRitualRevoked(id),
     requestToRefuse(id),
   ])
   const members = await Promise.all(
-    ritual.members.map((member, index) => {
+    ritual.members.map(async (member, index): Promise<CheckedMember> => {
       const sessionKey = keys[index]?.sessionKey ?? new Uint8Array()
-      return probe(
-        member.url,
-        () => sealRequest(request, SessionKey.random().sessionWith(sessionKey)),
-        timeoutMs,
-        fetch,
-      ).then(
-        (): CheckedMember => ({ ...member, answers: true }),
-        (error: unknown): CheckedMember => ({ ...member, answers: false, failure: nodeFailure(member, error) }),
-      )
+      const failure = await confirm(member, { timeoutMs }, (signal) => {
+        const body = sealRequest(request, SessionKey.random().sessionWith(sessionKey))
+        return expectRefusal({ url: member.url, route: 'decrypt', body, signal, fetch }, SIGNS_OF_LIFE)
+      })
+      return { ...member, answers: !failure, ...(failure && { failure }) }
     }),
   )
 
@@ -117,20 +112,4 @@ async function requestToRefuse(ritualId: number): Promise<DecryptionRequest> {
   await loadCurve()
   const kit = await encryptKit({ publicKey: G1.compress(G1.generator), conditions: '{}', message: new Uint8Array() })
   return { ...decodeKit(kit), ritualId, context: '{}' }
-}
-
-async function probe(url: string, seal: () => Uint8Array, timeoutMs: number, fetch: Fetch | undefined): Promise<void> {
-  const body = seal()
-  const done = new AbortController()
-  const late = pause(timeoutMs, done.signal).then(() => {
-    throw new NodeError('timeout', `It did not answer within ${timeoutMs} ms.`)
-  })
-  try {
-    await Promise.race([postToNode({ url, route: 'decrypt', body, signal: done.signal, fetch }), late])
-    throw new NodeError('malformed-answer', 'It accepted a request that every node refuses.')
-  } catch (error) {
-    if (!(error instanceof NodeError && SIGNS_OF_LIFE.includes(error.code))) throw error
-  } finally {
-    done.abort()
-  }
 }

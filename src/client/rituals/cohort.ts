@@ -7,9 +7,7 @@ import { toNumber } from '../../common/input'
 import { randomBytes } from '../../common/random'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { toAddresses } from '../connection'
-import type { Addressee } from '../quorum/gatherer'
-import { listFailures } from './proposals'
-import type { NodeFailure } from '../errors'
+import { type Addressee, listFailures, type NodeFailure } from '../../quorum/failures'
 
 export interface CohortOptions {
   /** How many providers, those in `include` among them. */

@@ -1,6 +1,5 @@
 import { type ErrorKind, QuorateError, RefusedError } from '../../common/errors'
-import type { NodeFailure } from '../errors'
-import { listFailures } from './proposals'
+import { type NodeFailure, listFailures } from '../../quorum/failures'
 
 /** A direct ritual has been paid for, and is not active. `rituals.finish` tries again. */
 export class UnfinishedRitualError extends QuorateError {
@@ -16,6 +15,22 @@ export class UnfinishedRitualError extends QuorateError {
   ) {
     const next = `Finish it with \`quorate ritual finish ${ritualId}\`, or collect a full refund once its dealing window has closed.`
     super(`Ritual ${ritualId} is not finished. ${reason}${listFailures(failures)}`, { remedy: next, cause })
+  }
+}
+
+/** A handover is due, and too few nodes took part. `handovers.finish` tries again. */
+export class UnfinishedHandoverError extends QuorateError {
+  override readonly name = 'UnfinishedHandoverError'
+
+  constructor(
+    readonly ritualId: number,
+    readonly kind: ErrorKind,
+    reason: string,
+    readonly failures: readonly NodeFailure[],
+  ) {
+    super(`The handover of ritual ${ritualId} is not finished. ${reason}${listFailures(failures)}`, {
+      remedy: `The present cohort goes on serving. Try again before the order lapses: \`quorate ritual handover ${ritualId}\`.`,
+    })
   }
 }
 

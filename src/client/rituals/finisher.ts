@@ -1,24 +1,32 @@
 import type { TransactionReceipt } from 'ethers'
 import { type Conviction, submitChallenge } from '../../chain/audit/challenge'
-import { InvalidInputError, QuorateError, UnavailableError } from '../../common/errors'
+import { WalletRejectedError } from '../../chain/errors'
+import type { Call } from '../../chain/send/draft'
+import type { Effect } from '../../chain/send/effects'
+import { Backoff } from '../../common/async/backoff'
+import { throwIfAborted, unlessAborted, withinTime } from '../../common/async/waiting'
+import { type ErrorKind, QuorateError, UnavailableError } from '../../common/errors'
 import { toNumber } from '../../common/input'
-import { pause, throwIfAborted } from '../../common/async/waiting'
-import { hashTerms, type Terms } from '../../threshold/dealing'
-import { prepareFinish } from '../../threshold/finish'
-import type { Fetch } from '../../wire/node-request'
+import { collect, type Collected, type Progress, type Question } from '../../quorum/collect'
+import { type Addressee, evidenceIn, kindOf, type NodeFailure } from '../../quorum/failures'
+import { type Fetch, NodeError } from '../../wire/node-request'
 import { type Connection, toFlag } from '../connection'
 import { send } from '../sending'
-import { evidenceIn, kindOf, type NodeFailure, RitualNotActiveError } from '../errors'
-import { readRitual, type Ritual } from './ritual'
-import { dealingErrand, type Dealt, type DirectRitual, readDirectRitual } from './dealings'
-import { RitualReplacedError, UnfinishedRitualError } from './errors'
-import { gather, type Gathered, type Headcount } from '../quorum/gatherer'
+import type { Ritual } from './ritual'
+import { StallWatch } from './stall'
 
 const DEFAULT_TIMEOUT_MS = 120_000
 const DEFAULT_GRACE_MS = 3_000
-const LOOK_EVERY_MS = 2_000
+/** A request that hangs is given up after this long, and sent again. */
+const REQUEST_TIMEOUT_MS = 30_000
+/** A notice can last weeks, and the wait should outlive a hiccup of the RPC endpoint. */
+const FAILED_LOOKS_TO_GIVE_UP = 5
+const AWAITED = new NodeError('awaited', 'It has not answered yet.')
 
-export interface DealingProgress extends Headcount {
+/** An answer may be this much longer than a right one: it may be a refusal, or a signed transcript that convicts. */
+export const SPARE_BYTES = 4096
+
+export interface DealingProgress extends Progress {
   readonly ritualId: number
   readonly threshold: number
 }
@@ -46,173 +54,151 @@ export interface FinishedRitual {
   readonly convictions: readonly (Conviction & { readonly transactionHash: string })[]
 }
 
-/** What was asked for, which the ritual's id must still name once it is active. */
-export interface Order {
-  readonly providers: readonly string[]
-  readonly threshold: number
-  readonly terms: Terms
+/** Something signed that a finish needs from a threshold of a cohort. */
+export interface Wanted<Node, Answer> extends Question<Node, Answer> {
+  /** Its name in messages, such as "transcripts". */
+  readonly noun: string
+  readonly needed: number
+  readonly onProgress: (progress: Progress) => void
 }
 
-/** Takes one direct ritual from its initiation to its key. Anyone can, and two at once do no harm. */
+/** Collects what is wanted, or throws if too few members give it. */
+export type Gather = <Node extends Addressee, Answer>(wanted: Wanted<Node, Answer>) => Promise<Collected<Answer>>
+
+export type Stage =
+  | { readonly state: 'finished' }
+  /** Nodes will not deal until the chain has passed `until`. The `subject` names what waits for that. */
+  | { readonly state: 'waiting'; readonly subject: string; readonly until: Date }
+  /** `convicted` counts the convicted dealers, and `prepare` gives the call that finishes. */
+  | { readonly state: 'open'; readonly convicted: number; prepare(gather: Gather): Promise<Call> }
+
+/** A direct ritual or a handover. */
+export interface Finishable {
+  /** Reads the chain. It throws if there can be no finish any more. */
+  look(): Promise<Stage>
+  /** Shows that the finish in a mined transaction has succeeded. */
+  readonly effect: Effect
+  unfinished(kind: ErrorKind, reason: string, failures: readonly NodeFailure[]): QuorateError
+}
+
+/** Waits until nodes will deal, collects their dealings and sends the finish. Anyone can, and two at once do no harm. */
 export class Finisher {
   readonly #limits: { readonly timeoutMs: number; readonly graceMs: number }
   readonly #challenges: boolean
-  #failures: readonly NodeFailure[] = []
-  #ordered: string | undefined
+  readonly #signal: AbortSignal | undefined
+  #failures: NodeFailure[] = []
 
   /** Checks the options and that there is a signer, so that a caller can do that before it pays. */
   constructor(
-    private readonly connection: Connection,
-    private readonly options: FinishOptions,
-    private readonly fetch: Fetch | undefined,
+    readonly connection: Connection,
+    options: Omit<FinishOptions, 'onProgress'>,
+    readonly fetch: Fetch | undefined,
   ) {
-    this.#limits = limitsOf(connection, options)
-    this.#challenges = toFlag(options.challenge ?? true, 'challenge')
-  }
-
-  /** @param order Defaults to what the chain shows now. */
-  async run(ritualId: number, order?: Order): Promise<FinishedRitual> {
-    this.#ordered = order && fingerprintOf(order)
-    try {
-      const finishReceipt = await this.#activate(ritualId)
-      const convictions = await this.#convict()
-      const { ritual } = await readRitual(this.connection.chain, ritualId)
-      return { ritualId, ritual, finishReceipt, failures: this.#failures, convictions }
-    } catch (error) {
-      throwIfAborted(this.options.signal)
-      if (error instanceof UnfinishedRitualError) await this.#convict()
-      const isFinal = [UnfinishedRitualError, RitualReplacedError, RitualNotActiveError].some(
-        (type) => error instanceof type,
-      )
-      if (isFinal || !(error instanceof QuorateError) || this.#ordered === undefined) throw error
-      throw new UnfinishedRitualError(ritualId, error.kind, error.message, [], error)
+    connection.requireSigner()
+    this.#limits = {
+      timeoutMs: toNumber(options.timeoutMs ?? DEFAULT_TIMEOUT_MS, 'The timeout in milliseconds'),
+      graceMs: toNumber(options.graceMs ?? DEFAULT_GRACE_MS, 'The grace in milliseconds'),
     }
+    this.#challenges = toFlag(options.challenge ?? true, 'challenge')
+    this.#signal = options.signal
   }
 
-  async #activate(ritualId: number): Promise<TransactionReceipt | undefined> {
-    let receipt: TransactionReceipt | undefined
-    let refusal: { readonly error: QuorateError; readonly convicted: number } | undefined
-    for (;;) {
-      const ritual = await this.#read(ritualId)
-      if (ritual.state === 'active') return receipt
-      if (ritual.state !== 'awaiting-transcripts') throw new RitualNotActiveError(ritualId, ritual.state)
-      // Only a dealer's conviction in the meantime makes another try worthwhile.
-      const convicted = ritual.members.filter((member) => member.convicted).length
-      if (refusal?.convicted === convicted) throw refusal.error
-      if (receipt) throw new UnavailableError('The block of its finish is no longer part of the chain.')
+  /** Members that signed a wrong dealing are challenged whether or not the finish succeeds. */
+  async run(subject: Finishable): Promise<Pick<FinishedRitual, 'finishReceipt' | 'failures' | 'convictions'>> {
+    const [finish] = await Promise.allSettled([this.#finish(subject)])
+    if (finish.status === 'rejected') {
+      throwIfAborted(this.#signal)
+      // A user who has just said no in the wallet is not prompted again.
+      if (finish.reason instanceof WalletRejectedError) throw finish.reason
+    }
+    const convictions = await this.#convict()
+    if (finish.status === 'rejected') throw finish.reason
+    return { finishReceipt: finish.value, failures: this.#failures, convictions }
+  }
 
-      const gathered = await this.#gatherWhileOpen(ritual)
-      if (!gathered) continue
+  async #finish(subject: Finishable): Promise<TransactionReceipt | undefined> {
+    let stage = await this.#awaitTurn(subject)
+    while (stage.state === 'open') {
+      this.#failures = []
       try {
-        receipt = await this.#send(ritual, gathered)
+        const call = await stage.prepare((wanted) => this.#gather(subject, wanted))
+        throwIfAborted(this.#signal)
+        return await send(this.connection, Promise.resolve(call), { signal: this.#signal, effect: subject.effect })
       } catch (error) {
-        if (!(error instanceof QuorateError) || error instanceof UnfinishedRitualError) throw error
-        refusal = { error, convicted }
+        if (!(error instanceof QuorateError)) throw error
+        // Someone else may have finished first, which the nodes or the contract then hold against this attempt.
+        const { convicted } = stage
+        stage = await this.#awaitTurn(subject).catch((later: unknown) => {
+          throw later instanceof UnavailableError ? error : later
+        })
+        // Only a dealer's conviction in the meantime makes another attempt worthwhile, and never one whose call may
+        // still be on its way.
+        if (stage.state === 'open' && (stage.convicted === convicted || error.kind === 'unavailable')) throw error
       }
     }
+    return undefined
   }
 
-  async #send(
-    { context, members }: DirectRitual,
-    { right, wrong, missing }: Gathered<Dealt>,
-  ): Promise<TransactionReceipt> {
-    const { ritualId, threshold } = context
-    this.#failures = missing
-    if (right.length < threshold) {
-      const reason = `Only ${right.length} of the ${threshold} transcripts that it needs arrived.`
-      throw new UnfinishedRitualError(ritualId, kindOf(missing, members.length - threshold), reason, missing)
+  async #awaitTurn(subject: Finishable): Promise<Exclude<Stage, { state: 'waiting' }>> {
+    const backoff = new Backoff({ firstMs: 50, longestMs: 3000, signal: this.#signal })
+    const stall = new StallWatch(this.connection.chain)
+    const look = async (): Promise<Stage> => {
+      const stage = await subject.look()
+      if (stage.state === 'waiting') await stall.look()
+      return stage
     }
-    const { dealers, others, sharing } = await prepareFinish(context, right, wrong)
-    throwIfAborted(this.options.signal)
-    const { finishRitual } = this.connection.chain.contracts.Coordinator
-    return send(this.connection, finishRitual.populateTransaction(ritualId, dealers, others, sharing))
-  }
-
-  /** @returns Nothing if the ritual has been finished by another, has failed or was replaced in the meantime. */
-  async #gatherWhileOpen(ritual: DirectRitual): Promise<Gathered<Dealt> | undefined> {
-    const { ritualId, threshold } = ritual.context
-    const { onProgress, signal } = this.options
-    const ended = new AbortController()
-    const end = (): void => ended.abort()
-    throwIfAborted(signal)
-    signal?.addEventListener('abort', end)
-    void this.#watch(ritualId, ended.signal).then(end, end)
-    try {
-      return await gather(dealingErrand(this.connection.chain, ritual, this.fetch), {
-        ...this.#limits,
-        signal: ended.signal,
-        onProgress: (count) => onProgress?.({ ritualId, threshold, ...count }),
+    for (let failedLooks = 0; ; await backoff.wait()) {
+      const stage = await unlessAborted(look(), this.#signal).catch((error: unknown) => {
+        if (!(error instanceof UnavailableError) || ++failedLooks === FAILED_LOOKS_TO_GIVE_UP) throw error
       })
-    } catch (error) {
-      throwIfAborted(signal)
-      if (ended.signal.aborted) return undefined
-      throw error
-    } finally {
-      signal?.removeEventListener('abort', end)
-      end()
+      if (!stage) continue
+      if (stage.state !== 'waiting') return stage
+      failedLooks = 0
+      stall.requireBlocksAfter(stage.until, stage.subject)
     }
   }
 
-  /** Settles when the ritual stops waiting for transcripts. An RPC that fails does not stop the gathering. */
-  async #watch(ritualId: number, signal: AbortSignal): Promise<void> {
-    for (;;) {
-      await pause(LOOK_EVERY_MS, signal)
-      const ritual = await this.#read(ritualId).catch((error: unknown) => {
-        if (!(error instanceof UnavailableError)) throw error
-      })
-      if (ritual && ritual.state !== 'awaiting-transcripts') return
-    }
-  }
-
-  async #read(ritualId: number): Promise<DirectRitual> {
-    const ritual = await readDirectRitual(this.connection.chain, ritualId).catch((error: unknown) => {
-      if (this.#ordered === undefined || !(error instanceof RitualNotActiveError)) throw error
-      return undefined
+  async #gather<Node extends Addressee, Answer>(
+    subject: Finishable,
+    wanted: Wanted<Node, Answer>,
+  ): Promise<Collected<Answer>> {
+    const { members, needed, noun } = wanted
+    const late = (): Error => new NodeError('timeout', `It did not answer within ${REQUEST_TIMEOUT_MS / 1000} seconds.`)
+    const collected = await collect<Node, Answer>({
+      ...wanted,
+      ...this.#limits,
+      ask: (member, signal) =>
+        withinTime({ timeoutMs: REQUEST_TIMEOUT_MS, late, signal }, (limited) => wanted.ask(member, limited)),
+      followsWrite: true,
+      silence: AWAITED,
+      isOutdated: () =>
+        subject.look().then(
+          ({ state }) => state === 'finished',
+          (error: unknown) => !(error instanceof UnavailableError),
+        ),
+      signal: this.#signal,
     })
-    const found =
-      ritual && fingerprintOf({ ...ritual.context, providers: ritual.members.map(({ provider }) => provider) })
-    this.#ordered ??= found
-    if (this.#ordered === undefined) {
-      throw new InvalidInputError(`Ritual ${ritualId} is a posted one, which its members finish themselves.`, {
-        remedy: `Wait for it: \`quorate ritual wait ${ritualId}\`.`,
-      })
+    const { right, missing } = collected
+    if (right.length >= needed) {
+      this.#failures.push(...missing)
+      return collected
     }
-    if (!ritual || found !== this.#ordered) throw new RitualReplacedError(ritualId)
-    return ritual
+    // If someone else has finished, the others' silence is no failure, but a wrong dealing still convicts.
+    this.#failures.push(...missing.filter(({ evidence }) => evidence))
+    const reason = `Only ${right.length} of the ${needed} ${noun} that it needs arrived.`
+    throw subject.unfinished(kindOf(missing, members.length - needed), reason, missing)
   }
 
-  #convict(): Promise<FinishedRitual['convictions']> {
-    return convictAll(this.connection, this.#challenges ? this.#failures : [])
+  /** A challenge that fails takes nothing from the ritual, and its evidence stays among the failures. */
+  async #convict(): Promise<FinishedRitual['convictions']> {
+    const { chain, account } = this.connection
+    const convictions = []
+    for (const evidence of this.#challenges ? evidenceIn(this.#failures) : []) {
+      const conviction = await submitChallenge(chain, account, evidence).catch((error: unknown) => {
+        if (!(error instanceof QuorateError)) throw error
+      })
+      if (conviction) convictions.push(conviction)
+    }
+    return convictions
   }
-}
-
-/** @throws {InvalidInputError} Also if there is no signer to send what is gathered. */
-export function limitsOf(
-  connection: Connection,
-  options: Pick<FinishOptions, 'timeoutMs' | 'graceMs'>,
-): { readonly timeoutMs: number; readonly graceMs: number } {
-  connection.requireSigner()
-  return {
-    timeoutMs: toNumber(options.timeoutMs ?? DEFAULT_TIMEOUT_MS, 'The timeout in milliseconds'),
-    graceMs: toNumber(options.graceMs ?? DEFAULT_GRACE_MS, 'The grace in milliseconds'),
-  }
-}
-
-/** A challenge that fails takes nothing from the ritual, and its evidence stays among the failures. */
-export async function convictAll(
-  { chain, account }: Connection,
-  failures: readonly NodeFailure[],
-): Promise<FinishedRitual['convictions']> {
-  const convictions = []
-  for (const evidence of evidenceIn(failures)) {
-    const conviction = await submitChallenge(chain, account, evidence).catch((error: unknown) => {
-      if (!(error instanceof QuorateError)) throw error
-    })
-    if (conviction) convictions.push(conviction)
-  }
-  return convictions
-}
-
-function fingerprintOf({ providers, threshold, terms }: Order): string {
-  return [hashTerms(terms), threshold, ...providers].join()
 }

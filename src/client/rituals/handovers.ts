@@ -16,11 +16,12 @@ import { loadCurve } from '../../threshold/mcl'
 import type { Fetch } from '../../wire/node-request'
 import { type Connection, toAddresses, toRitualId } from '../connection'
 import { send } from '../sending'
-import { requireWilling } from './initiation'
+import { requireWilling } from './proposals'
 import { ascending } from './cohort'
 import { readActiveRitualInfo, readRitualInfo } from './ritual'
 import type { Payment } from './rituals'
-import { type FinishedHandover, HandoverFinisher, type HandoverFinishOptions } from './handover-finisher'
+import { Finisher } from './finisher'
+import { type FinishedHandover, finishHandover, type HandoverFinishOptions } from './handover-finish'
 
 export interface HandoverOptions {
   /** The next cohort, in any order. Their newest keys are pinned, and a threshold of them must say that they would join. */
@@ -71,14 +72,15 @@ export class Handovers {
     ritualId: number,
     options: HandoverOptions & HandoverFinishOptions,
   ): Promise<FinishedHandover & Partial<Payment>> {
-    const finisher = new HandoverFinisher(this.#connection, options, this.#fetch)
+    const finisher = new Finisher(this.#connection, options, this.#fetch)
     const standing = await this.#standingOf(ritualId)
     const { latest } = standing
-    if (latest && (await this.#fulfils(latest, options))) return finisher.run({ ...standing, number: latest.number })
+    if (latest && (await this.#fulfils(latest, options)))
+      return finishHandover(finisher, { ...standing, number: latest.number }, options)
     // A runtime that could not finish should not pay.
     await loadCurve()
     const { handover, ...payment } = await this.order(ritualId, options)
-    return { ...payment, ...(await finisher.run({ ...standing, number: handover.number })) }
+    return { ...payment, ...(await finishHandover(finisher, { ...standing, number: handover.number }, options)) }
   }
 
   /** As the authority, names the next cohort and pays for its term. Anyone can `finish` once the notice has passed. */
@@ -111,9 +113,9 @@ export class Handovers {
    * @throws {UnfinishedHandoverError} With each node's reason, if too few accepted or dealt.
    */
   async finish(ritualId: number, options: HandoverFinishOptions = {}): Promise<FinishedHandover> {
-    const finisher = new HandoverFinisher(this.#connection, options, this.#fetch)
+    const finisher = new Finisher(this.#connection, options, this.#fetch)
     const standing = await this.#standingOf(ritualId)
-    return finisher.run({ ...standing, number: requireOrder(standing).number })
+    return finishHandover(finisher, { ...standing, number: requireOrder(standing).number }, options)
   }
 
   /**

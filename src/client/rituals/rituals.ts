@@ -8,7 +8,7 @@ import { highestPrice, readPrices } from '../../chain/send/draft'
 import { type Emitted, emits, eventsIn, fieldOf } from '../../chain/send/effects'
 import { estimateGas, gasOfSequence } from '../../chain/send/gas'
 import type { SendOptions } from '../../chain/send/send'
-import { InvalidInputError, messageOf, QuorateError, UnavailableError } from '../../common/errors'
+import { InvalidInputError, UnavailableError } from '../../common/errors'
 import { toAddress, toNumber } from '../../common/input'
 import { Backoff } from '../../common/async/backoff'
 import { inOrder, throwIfAborted, unlessAborted } from '../../common/async/waiting'
@@ -17,10 +17,9 @@ import { loadCurve } from '../../threshold/mcl'
 import type { Fetch } from '../../wire/node-request'
 import { type Connection, toAddresses, toFlag, toRitualId } from '../connection'
 import { send } from '../sending'
-import { Finisher, type FinishedRitual, type FinishOptions, type Order } from './finisher'
-import { UnfinishedRitualError } from './errors'
-import { requireDirectRituals, requireWilling } from './initiation'
-import { propose } from './proposals'
+import { finishRitual } from './direct-finish'
+import { Finisher, type FinishedRitual, type FinishOptions } from './finisher'
+import { propose, requireDirectRituals, requireWilling, type RitualPlan } from './proposals'
 import { type CheckOptions, checkRitual, type RitualCheck } from './check'
 import { type RitualWarning, stayWarnings } from './warnings'
 import { ascending, type CohortOptions, pickCohort } from './cohort'
@@ -155,12 +154,9 @@ export class Rituals {
     const { plan, ...begun } = await this.#begin(options)
     const { ritualId, receipt } = begun
     try {
-      return { ...begun, ...(await unlessAborted(finisher.run(ritualId, plan), signal)) }
+      return { ...begun, ...(await unlessAborted(finishRitual(finisher, ritualId, options, plan), signal)) }
     } catch (error) {
-      if (signal?.aborted) throw withFacts(error, { ritualId, transactionHash: receipt.hash })
-      if (error instanceof QuorateError && 'ritualId' in error) throw error
-      const kind = error instanceof QuorateError ? error.kind : 'unavailable'
-      throw new UnfinishedRitualError(ritualId, kind, messageOf(error), [], error)
+      throw signal?.aborted ? withFacts(error, { ritualId, transactionHash: receipt.hash }) : error
     }
   }
 
@@ -176,7 +172,7 @@ export class Rituals {
    */
   async finish(ritualId: number, options: FinishOptions = {}): Promise<FinishedRitual> {
     const finisher = new Finisher(this.#connection, options, this.#fetch)
-    return unlessAborted(finisher.run(toRitualId(ritualId)), options.signal)
+    return unlessAborted(finishRitual(finisher, toRitualId(ritualId), options), options.signal)
   }
 
   /**
@@ -314,7 +310,7 @@ export class Rituals {
   }
 
   /** An abort does not wait for the chain. The work that it leaves behind sends nothing more. */
-  async #begin(options: CreateOptions): Promise<Begun & { readonly plan: Order }> {
+  async #begin(options: CreateOptions): Promise<Begun & { readonly plan: RitualPlan }> {
     const { signal } = options
     let transactionHash: string | undefined
     const paying = this.#planDirect(options).then(async ({ plan, purchase }) => ({
@@ -326,7 +322,7 @@ export class Rituals {
     })
   }
 
-  async #planDirect(options: CreateOptions): Promise<{ plan: Order; purchase: Purchase }> {
+  async #planDirect(options: CreateOptions): Promise<{ plan: RitualPlan; purchase: Purchase }> {
     const { signal, maxFee, size, include = [] } = options
     throwIfAborted(signal)
     const [, named] = await inOrder([requireDirectRituals(this.#chain), this.#cohortFor(options)])
@@ -355,7 +351,7 @@ export class Rituals {
     )
   }
 
-  async #planOf(named: readonly string[], options: CreateOptions): Promise<Order> {
+  async #planOf(named: readonly string[], options: CreateOptions): Promise<RitualPlan> {
     const payer = await this.#connection.account.address()
     const providers = ascending(toAddresses(named, 'Provider'))
     if (providers.length < named.length) throw new InvalidInputError('A provider is named twice.')
@@ -375,7 +371,7 @@ export class Rituals {
     return { providers, threshold, terms }
   }
 
-  async #pay({ providers, terms }: Order, purchase: Purchase, options?: SendOptions): Promise<Begun> {
+  async #pay({ providers, terms }: RitualPlan, purchase: Purchase, options?: SendOptions): Promise<Begun> {
     // A bundle may start the rituals of several payers. Each start comes before its own deposit, which names the payer.
     const startIn = (receipt: TransactionReceipt, payer: string): Emitted | undefined => {
       const fields = { authority: terms.authority, participants: providers }

@@ -21,18 +21,26 @@ export class StallWatch {
 
   /** @throws {UnavailableError} If the ritual's next deadline has passed, and no block comes to say so. */
   check({ id, state, dealingEndsAt, aggregationEndsAt }: Ritual): void {
+    const deadline = state === 'awaiting-transcripts' ? dealingEndsAt : aggregationEndsAt
+    this.requireBlocksAfter(deadline, `Ritual ${id} is past its deadline`)
+  }
+
+  /**
+   * @param subject Begins the error's message.
+   * @throws {UnavailableError} If `deadline` has passed, and no block comes to say so.
+   */
+  requireBlocksAfter(deadline: Date, subject: string): void {
     const { number, timestamp, seenAt } = this.#newest
     const stalled = Date.now() - seenAt
-    const deadline = state === 'awaiting-transcripts' ? dealingEndsAt : aggregationEndsAt
     // A development chain's clock may have been set ahead.
     const now = Math.max(Date.now(), 1000 * timestamp + stalled)
     if (stalled < STALL_MS || now <= deadline.getTime()) return
     throw new UnavailableError(
-      `Ritual ${id} is past its deadline, and chain ${this.chain.network.chainId} has mined nothing since block ${number}.`,
+      `${subject}, and chain ${this.chain.network.chainId} has mined nothing since block ${number}.`,
       {
         remedy:
           'A development chain has to mine empty blocks, as `anvil --block-time 1` does. ' +
-          'On any other, check the RPC endpoint. Then wait for the ritual again.',
+          'On any other, check the RPC endpoint. Then wait again.',
       },
     )
   }

@@ -48,6 +48,10 @@ export class Survey {
     return content
   }
 
+  get callsEndpoints(): boolean {
+    return this.#counts.endpoints > 0
+  }
+
   get isNegated(): boolean {
     return this.#negations > 0
   }

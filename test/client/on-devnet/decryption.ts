@@ -8,7 +8,7 @@ import { headerBase } from '../../../src/threshold/header'
 import { decodeKit, encodeKit } from '../../../src/threshold/kit'
 import { SHARE_SIZE } from '../../../src/threshold/share'
 import { patched } from '../../threshold/support'
-import { alter, areOff, type Behaviour, eavesdrop, hang, nodesThat, refuse, withoutSlowness } from './nodes'
+import { alter, areGone, areOff, type Behaviour, eavesdrop, hang, nodesThat, refuse, withoutSlowness } from './nodes'
 import { expectOpens, expectRefused, failureOf, type Stage, TEXT, textOf } from './stage'
 
 const OFFSET = { d: 8, c: 592, x: 648 }
@@ -39,9 +39,10 @@ export function describeDecryption({ devnet, client, owner, anyone, kit }: Stage
       const [a, b, c] = devnet.nodes
       try {
         await Promise.all([a.stop(), b.stop()])
-        await expectOpens(client().decrypt(sealed))
+        const quorate = client()
+        await expectOpens(quorate.decrypt(sealed))
         await c.stop()
-        const error = await failureOf(client().decrypt(sealed))
+        const error = await failureOf(quorate.decrypt(sealed, { timeoutMs: 1500 }))
         expect(error).to.be.instanceOf(DecryptionError).and.include({ kind: 'unavailable', received: 2, threshold: 3 })
         expect(error.message).to.include('2 of the 3 shares')
         expect(summary(error.failures)).to.deep.equal(['0 unreachable', '1 unreachable', '2 unreachable'])
@@ -101,7 +102,7 @@ export function describeDecryption({ devnet, client, owner, anyone, kit }: Stage
         expect(report.providers).to.have.members(providers(0, 2, 4))
         expect(summary(report.failures)).to.deep.equal(['1 wrong-share', '3 wrong-share'])
 
-        const short = await failureOf(among({ 0: areOff }).decrypt(sealed))
+        const short = await failureOf(among({ 0: areGone }).decrypt(sealed))
         expect(short).to.include({ kind: 'unavailable', received: 2 })
         expect(short.evidence).to.deep.equal(report.evidence).and.have.length(2)
 

@@ -85,7 +85,7 @@ export function describeDirect(stage: Stage) {
       expect(await failureOf(rituals.finish(9999))).to.include({ name: 'RitualNotActiveError', state: 'none' })
     })
 
-    it('refuses bad options, and nodes that cannot be reached, before anything is sent', async () => {
+    it('refuses bad options, and URLs where no node answers, before anything is sent', async () => {
       const providers = devnet.nodes.map(({ provider }) => provider)
       const nonce = await devnet.authority.getNonce()
       for (const [options, words] of [
@@ -97,7 +97,9 @@ export function describeDirect(stage: Stage) {
       ] as const) {
         await expect(stage.owner().rituals.create({ duration, ...options })).to.be.rejectedWith(words)
       }
-      const { rituals } = stage.client(devnet.authority, { fetch: () => Promise.reject(new Error('offline')) })
+      const { rituals } = stage.client(devnet.authority, {
+        fetch: () => Promise.resolve(new Response('', { status: 404 })),
+      })
       const error = await failureOf(rituals.create({ providers, duration }))
       expect(error).to.include({ kind: 'unavailable' })
       expect(error.message).to.include('Only 0 of these nodes would deal').and.include(providers[4])

@@ -14,7 +14,7 @@ import { G1 } from '../../../src/threshold/curve'
 import { DamagedKitError, MalformedDataError } from '../../../src/threshold/errors'
 import { decodeKit, encodeKit } from '../../../src/threshold/kit'
 import { flipped } from '../../threshold/support'
-import { alterReceipts, areOff, type Behaviour, hang, lie, nodesThat, refuse, withoutSlowness } from './nodes'
+import { alterReceipts, areGone, areOff, type Behaviour, hang, lie, nodesThat, refuse, withoutSlowness } from './nodes'
 import { type Stage, TEXT, textOf, watched } from './stage'
 
 export function describeMany({ devnet, client, owner, anyone, funded, kit }: Stage) {
@@ -164,7 +164,7 @@ export function describeMany({ devnet, client, owner, anyone, funded, kit }: Sta
 
     it('counts no wrong or unreadable share, and blames no other kit for it', async () => {
       const spoil = alterReceipts(devnet, (honest, at) => [lie(devnet, honest), Uint8Array.of(9), honest.receipt][at])
-      const results = await spied({ 0: spoil, 3: areOff, 4: areOff }).quorate.decryptMany(posts)
+      const results = await spied({ 0: spoil, 3: areGone, 4: areGone }).quorate.decryptMany(posts)
       expect(outcomes(results)).to.deep.equal(['wrong-share', 'malformed-answer', TEXTS[2]])
     })
 

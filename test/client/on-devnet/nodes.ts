@@ -25,6 +25,9 @@ export function withoutSlowness<T>(work: () => Promise<T>) {
 
 export const areOff: Behaviour = () => Promise.reject(new TypeError('fetch failed'))
 
+/** A failure that the client does not try again, so that a decryption which needs the node ends at once. */
+export const areGone: Behaviour = () => Promise.resolve(new Response('<html>Not Found', { status: 404 }))
+
 export const hang: Behaviour = (_, { signal }) =>
   new Promise((_resolve, reject) => signal!.addEventListener('abort', () => reject(new Error('aborted'))))
 

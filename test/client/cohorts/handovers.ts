@@ -1,0 +1,182 @@
+import { mock } from 'node:test'
+import { expect } from 'chai'
+import { Wallet } from 'ethers'
+import { Chain } from '../../../src/chain/chain'
+import { connectContracts } from '../../../src/chain/contracts'
+import { readParties } from '../../../src/client/rituals/handover-finish'
+import { deriveNodeKeys } from '../../../src/node/keys/keys'
+import { handoverDigest, handoverStatementOf } from '../../../src/threshold/handover'
+import { decodeReshared, encodeHandoverRequest, encodeReshared } from '../../../src/wire/dealing'
+import type { TestDevnet } from '../../support/devnet'
+import { eventually } from '../../support/wait'
+import { g2Times } from '../../threshold/support'
+import { areOff, type Behaviour, nodesThat, refuse } from '../on-devnet/nodes'
+import { expectOpens, failureOf, TEXT, textOf } from '../on-devnet/stage'
+import { handoverTools, NOTICE, PATIENT } from './support'
+
+/** Each case has a ritual of its own. Node 4 loses stake in one case, and serves in no other. */
+export function describeHandovers(devnet: TestDevnet) {
+  describe('a handover', () => {
+    const { client, providersOf, pass, finalize, encrypt, hurrying, transferable, due } = handoverTools(devnet)
+
+    async function ask(index: number, route: 'deal' | 'accept', ritualId: number) {
+      const body = Buffer.from(encodeHandoverRequest({ ritualId, number: 1 }))
+      const response = await fetch(`${devnet.nodes[index].url}/handover-${route}`, { method: 'POST', body })
+      const bytes = new Uint8Array(await response.arrayBuffer())
+      return { bytes, code: response.ok ? 'ok' : JSON.parse(textOf(bytes)).error.code }
+    }
+
+    async function decline(index: number, ritualId: number, declines: boolean) {
+      const provider = new Wallet(devnet.nodes[index].account.privateKey, devnet.provider)
+      await (await connectContracts(devnet.network, provider).Coordinator.declineRenewals(ritualId, declines)).wait()
+    }
+
+    it('is refused for a ritual that is not transferable', async () => {
+      const ordering = client().handovers.run(devnet.ritualId, { providers: providersOf(0, 1) })
+      await expect(ordering).to.be.rejectedWith(/is not transferable/)
+      expect((await ask(0, 'deal', devnet.ritualId)).code).to.equal('not-transferable')
+    })
+
+    it('takes no fee for, and locks anew, no provider that has declined its renewals', async () => {
+      const { ritualId } = await transferable(0, 1)
+      await decline(1, ritualId, true)
+      const ordering = client().handovers.order(ritualId, { providers: providersOf(1, 2), threshold: 2 })
+      await expect(ordering).to.be.rejectedWith(/Only 1 of these nodes can accept.* declines new terms/)
+
+      await due(ritualId, 1, 2, 3)
+      expect((await ask(1, 'accept', ritualId)).code).to.equal('declined')
+      expect((await ask(1, 'deal', ritualId)).code).to.equal('ok')
+      await decline(1, ritualId, false)
+      expect((await ask(1, 'accept', ritualId)).code).to.equal('ok')
+    })
+
+    it('has nobody deal or accept during the notice or for a cancelled order, whose fee comes back', async () => {
+      const [{ ritualId }, { handovers }] = [await transferable(0, 1), client()]
+      const { fee } = await handovers.order(ritualId, { providers: providersOf(2, 3) })
+      const codes = async () => [(await ask(0, 'deal', ritualId)).code, (await ask(2, 'accept', ritualId)).code]
+      await finalize()
+      expect(await codes()).to.deep.equal(['not-due', 'not-due'])
+      expect((await handovers.cancel(ritualId)).refunded).to.equal(fee)
+      await pass(NOTICE)
+      await finalize()
+      expect(await codes()).to.deep.equal(['not-due', 'not-due'])
+      await expect(handovers.finish(ritualId)).to.be.rejectedWith(/was cancelled/)
+    })
+
+    it('has nobody deal before the order is final or while the ritual is revoked, and the same after a restart', async () => {
+      const [{ ritualId }, { handovers, revocations }] = [await transferable(0, 1), client()]
+      await handovers.order(ritualId, { providers: providersOf(2, 3) })
+      await pass(NOTICE)
+      expect((await ask(0, 'deal', ritualId)).code).to.equal('not-final')
+      await finalize()
+      await revocations.revokeRitual(ritualId)
+      expect((await ask(0, 'deal', ritualId)).code).to.equal('ritual-revoked')
+      await revocations.liftRitual(ritualId)
+      expect((await ask(2, 'deal', ritualId)).code).to.equal('not-a-member')
+      expect((await ask(0, 'accept', ritualId)).code).to.equal('not-a-member')
+
+      const [first, second] = await Promise.all([ask(0, 'deal', ritualId), ask(0, 'deal', ritualId)])
+      await devnet.nodes[0].start()
+      expect([second, await ask(0, 'deal', ritualId)]).to.deep.equal([first, first])
+      expect(first.code).to.equal('ok')
+    })
+
+    it('asks for no dealing unless enough of the next cohort accept', async () => {
+      const { ritualId } = await transferable(0, 1)
+      await due(ritualId, 2, 3)
+      const asked = mock.fn(areOff)
+      const fetch = nodesThat(devnet, { 0: asked, 1: asked, 3: refuse(403, 'declined') })
+      const error = await failureOf(client({ fetch }).handovers.finish(ritualId))
+      expect(error).to.include({ name: 'UnfinishedHandoverError', kind: 'refused', ritualId })
+      expect(error.message).to.include('of the 2 acceptances')
+      expect(asked.mock.callCount()).to.equal(0)
+    })
+
+    it('is finished by a stranger, who convicts a dealer of a wrong δ, while a reader goes on decrypting', async () => {
+      const { ritualId, kit } = await transferable(0, 1, 4)
+      await due(ritualId, 1, 2, 3)
+      const view = await new Chain(devnet.network).view()
+      const reference = { ritualId, number: 1, direct: (await view.termsOf(ritualId))! }
+      const { context, leavers } = await readParties(view, reference, await view.order(ritualId, 1))
+      const { stamp } = await deriveNodeKeys(devnet.nodes[4].seed, devnet.network, 0)
+      const lying: Behaviour = async (url, init) => {
+        const honest = decodeReshared(new Uint8Array(await (await fetch(url, init)).arrayBuffer()))
+        const lie = { ...honest, delta: g2Times(9n) }
+        const signature = stamp.sign(handoverDigest(context, handoverStatementOf(context, leavers[2], lie)))
+        return new Response(Buffer.from(encodeReshared({ ...lie, signature })))
+      }
+
+      const reader = client()
+      const reports = [await reader.decryptWithReport(kit, { checkAll: true })]
+      let isDone = false as boolean
+      const stranger = client({ signer: devnet.wallets[5], fetch: nodesThat(devnet, { 4: lying }) })
+      const finishing = stranger.handovers.finish(ritualId, PATIENT)
+      void finishing.catch(() => undefined).then(() => (isDone = true))
+      while (!isDone) reports.push(await reader.decryptWithReport(kit, { checkAll: true }))
+      reports.push(await reader.decryptWithReport(kit, { checkAll: true }))
+
+      const { convictions } = await finishing
+      expect(convictions.map(({ provider, fault }) => [provider, fault])).to.deep.equal([
+        [...providersOf(4), 'wrong-dealing'],
+      ])
+      for (const { message, failures } of reports) expect([textOf(message), failures]).to.deep.equal([TEXT, []])
+      expect(providersOf(1, 2, 3)).to.include.members([...reports.at(-1)!.providers])
+    })
+
+    it('keeps kits, revocations and the allow list, also for a reader whose old cohort is switched off', async () => {
+      const [{ ritualId, kit }, owner] = [await transferable(0, 1), client()]
+      const revoked = await encrypt(ritualId)
+      await owner.revocations.revokeCiphertexts(ritualId, [revoked])
+      const behaviours = {}
+      const reader = client({ fetch: nodesThat(devnet, behaviours) })
+      await expectOpens(reader.decrypt(kit))
+
+      const next = { providers: providersOf(2, 3), ...hurrying }
+      expect((await owner.handovers.run(ritualId, next)).handover).to.include({ number: 1, state: 'finished' })
+      expect(await owner.handovers.run(ritualId, next))
+        .to.include({ finishReceipt: undefined })
+        .and.not.have.property('receipt')
+      Object.assign(behaviours, { 0: areOff, 1: areOff })
+      await expectOpens(reader.decrypt(kit, { timeoutMs: 3_600_000 }))
+      await expectOpens(reader.decrypt(await encrypt(ritualId)))
+      expect((await failureOf(reader.decrypt(revoked))).message).to.include('has been revoked')
+      await expect(encrypt(ritualId, client({ signer: devnet.wallets[5] }))).to.be.rejectedWith(/allow/)
+
+      const listsIt = async (index: number) => {
+        const { rituals } = await (await fetch(`${devnet.nodes[index].url}/status?json=true`)).json()
+        return rituals.some(({ id }: { id: number }) => id === ritualId)
+      }
+      await eventually(
+        'the newcomer lists it, and the leaver does not',
+        async () => (await listsIt(2)) && !(await listsIt(0)),
+      )
+    })
+
+    it('fails no reader when a reorganization undoes its finish', async () => {
+      const [{ ritualId, kit }, reader] = [await transferable(0, 1), client()]
+      await due(ritualId, 2, 3)
+      const snapshot = await devnet.send('evm_snapshot')
+      await client().handovers.finish(ritualId, PATIENT)
+      expect((await reader.decryptWithReport(kit)).providers).to.have.members(providersOf(2, 3))
+
+      await devnet.send('evm_revert', [snapshot])
+      await devnet.send('anvil_mine', [32, 0])
+      const { message, providers, failures } = await reader.decryptWithReport(kit)
+      expect([textOf(message), providers, failures]).to.deep.equal([TEXT, providersOf(0, 1), []])
+    })
+
+    it('is not waited for once its notice is over on a chain that mines nothing', async () => {
+      const [{ ritualId }, { handovers }] = [await transferable(0, 1), client()]
+      await handovers.order(ritualId, { providers: providersOf(2, 3) })
+      await devnet.send('evm_setIntervalMining', [0])
+      const [start, began] = [Date.now(), performance.now()]
+      const clock = mock.method(Date, 'now', () => start + Math.round(20_000 * (performance.now() - began)))
+      try {
+        await expect(handovers.finish(ritualId)).to.be.rejectedWith(/past its notice.* has mined nothing since/)
+      } finally {
+        clock.mock.restore()
+        await devnet.send('evm_setAutomine', [true])
+      }
+    })
+  })
+}
