@@ -5,7 +5,7 @@ import { policyIdOf, type PolicyRecord } from '../../chain/read/policies'
 import type { AnyProvider } from '../../chain/rpc/provider'
 import { Account, type AnySigner } from '../../chain/send/account'
 import { requireLength } from '../../common/encoding'
-import { InvalidInputError, messageOf, RefusedError, UnavailableError } from '../../common/errors'
+import { InvalidInputError, messageOf, RefusedError, requireObject, UnavailableError } from '../../common/errors'
 import { toAddress, toBytes, toNumber, type BytesInput } from '../../common/input'
 import { readPages } from '../../common/lists'
 import { toTimeout } from '../../quorum/collect'
@@ -89,7 +89,9 @@ export class Alice {
   readonly #fetch: Fetch | undefined
   readonly #online: { readonly connection: Connection; readonly ledger: Ledger } | undefined
 
-  constructor({ seed, network, signer, provider, fetch }: AliceOptions) {
+  constructor(options: AliceOptions) {
+    requireObject(options)
+    const { seed, network, signer, provider, fetch } = options
     const factory = factoryOf('alice', seed)
     this.#signingKey = factory.makeKey('signing')
     this.#labels = factory.makeFactory('labels')
@@ -116,6 +118,7 @@ export class Alice {
    * @throws {GrantError} With the nodes' reasons. If the policy was already paid for, it is revoked and refunded.
    */
   async grant(options: GrantOptions): Promise<Grant> {
+    requireObject(options)
     const { bob, label, include, exclude, maxFee } = options
     const { connection, ledger } = this.#requireNetwork()
     const threshold = toNumber(options.threshold, 'The threshold', MAX_COHORT_SIZE)
@@ -175,6 +178,7 @@ export class Alice {
     policy: PolicyReference,
     { provider }: { readonly provider?: string | undefined } = {},
   ): Promise<PolicyRevocation> {
+    requireObject(policy, 'The policy')
     const { ledger } = this.#requireNetwork()
     const record = await this.#recordOf(policy)
     if (record.state !== 'live') throw new PolicyNotLiveError(record.id, record.state)
@@ -194,6 +198,7 @@ export class Alice {
 
   /** Collects what a revocation left unused, and gives the amount: zero if none is due to the signer. */
   async refund(policy: PolicyReference): Promise<bigint> {
+    requireObject(policy, 'The policy')
     return this.#requireNetwork().ledger.refund(await this.#recordOf(policy))
   }
 

@@ -3,7 +3,7 @@ import { Chain } from '../../chain/chain'
 import { parseNetwork, type Network } from '../../chain/network'
 import { policyIdOf, readPolicy, type PolicyRecord } from '../../chain/read/policies'
 import type { AnyProvider } from '../../chain/rpc/provider'
-import { InvalidInputError, QuorateError, RefusedError } from '../../common/errors'
+import { InvalidInputError, QuorateError, RefusedError, requireObject } from '../../common/errors'
 import { premise, type BytesInput } from '../../common/input'
 import { Pacer } from '../../common/async/pacer'
 import { unlessAborted } from '../../common/async/waiting'
@@ -83,7 +83,9 @@ export class Bob {
   readonly #fetch: Fetch | undefined
   readonly #history = new NodeHistory()
 
-  constructor({ seed, network, provider, fetch }: BobOptions) {
+  constructor(options: BobOptions) {
+    requireObject(options)
+    const { seed, network, provider, fetch } = options
     const factory = factoryOf('bob', seed)
     this.#signer = new Signer(factory.makeKey('signing'))
     this.#decryptingKey = factory.makeKey('decrypting')
@@ -95,6 +97,7 @@ export class Bob {
 
   /** Alice's newest grant of the label to him, live or not. Nothing, if there has been none. */
   async findPolicy(query: PolicyQuery): Promise<Policy | undefined> {
+    requireObject(query, 'The query')
     const record = await readPolicy(this.#chain.contracts.PolicyManager, this.#idOf(query))
     return record && describePolicy(record, await proxiesOf(this.#chain, record))
   }
@@ -105,6 +108,7 @@ export class Bob {
    * @throws {RetrievalError} With each node's reason, if too few gave right fragments.
    */
   async retrieve(options: RetrieveOptions): Promise<Retrieval> {
+    requireObject(options)
     const { signal, checkAll = false } = options
     const chain = this.#chain
     const timeoutMs = toTimeout(options.timeoutMs)

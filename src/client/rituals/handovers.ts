@@ -8,7 +8,7 @@ import { billFor, type Purchase, sendPaid, sendRefund } from '../../chain/money/
 import type { DirectTerms } from '../../chain/read/ritual'
 import { readBlock } from '../../chain/rpc/blocks'
 import { emits, eventsIn, fieldOf } from '../../chain/send/effects'
-import { InvalidInputError, RefusedError } from '../../common/errors'
+import { InvalidInputError, RefusedError, requireObject } from '../../common/errors'
 import { toNumber } from '../../common/input'
 import { throwIfAborted } from '../../common/async/waiting'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
@@ -72,6 +72,7 @@ export class Handovers {
     ritualId: number,
     options: HandoverOptions & HandoverFinishOptions,
   ): Promise<FinishedHandover & Partial<Payment>> {
+    requireObject(options)
     const finisher = new Finisher(this.#connection, options, this.#fetch)
     const standing = await this.#standingOf(ritualId)
     const { latest } = standing
@@ -85,6 +86,7 @@ export class Handovers {
 
   /** As the authority, names the next cohort and pays for its term. Anyone can `finish` once the notice has passed. */
   async order(ritualId: number, options: HandoverOptions): Promise<Payment & { readonly handover: Handover }> {
+    requireObject(options)
     const { Coordinator } = this.#chain.contracts
     const { purchase } = await this.#purchaseOf(ritualId, options)
     // Only the authority orders, and a ritual has one open order at a time, so the ritual's id tells the event.
@@ -102,6 +104,7 @@ export class Handovers {
 
   /** Gives the calls of `order`, for an authority that sends its own transactions, such as a multisig. It needs no signer. */
   async prepareOrder(ritualId: number, options: HandoverOptions): Promise<PreparedOrder> {
+    requireObject(options)
     const { authority, purchase } = await this.#purchaseOf(ritualId, options)
     const { fee, approvals, call } = await billFor(this.#chain, authority, purchase)
     return { from: authority, calls: [...approvals, call], fee }
