@@ -1,8 +1,7 @@
 // TACo's versioned MessagePack objects. A general decoder accepts several encodings of one value and nests as deep as
 // its input asks; this reader follows the expected shape, takes only the shortest forms, and copies no payload.
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
-import { MalformedDataError } from './encoding'
-import { InvalidInputError } from './errors'
+import { InvalidInputError, MalformedDataError } from './errors'
 
 export interface Brand {
   /** Four ASCII letters. */

@@ -70,7 +70,7 @@ export function toChainId(input: number | bigint): number {
 }
 
 /** Parses a value that all the rest depends on. If it is unusable, that is bad input, whatever the parser's own error. */
-export function premise<T>(input: BytesInput, what: string, parse: (bytes: Uint8Array) => T): T {
+export function parseInput<T>(input: BytesInput, what: string, parse: (bytes: Uint8Array) => T): T {
   const bytes = toBytes(input, what)
   try {
     return parse(bytes)

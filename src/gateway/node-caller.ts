@@ -1,5 +1,5 @@
 import { Cache } from '../common/async/cache'
-import { MalformedDataError } from '../common/encoding'
+import { MalformedDataError } from '../common/errors'
 import type { Transport } from '../common/http'
 import { DialError, type Dialler } from '../host/dialler'
 import { decodeEncryptedResponse } from '../wire/decryption'

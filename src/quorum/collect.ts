@@ -1,7 +1,6 @@
 // The one way to ask a cohort: for shares, fragments, transcripts, consent or a sign of life.
 import { Backoff } from '../common/async/backoff'
-import { Pacer } from '../common/async/pacer'
-import { pause, throwIfAborted } from '../common/async/waiting'
+import { Pacer, pause, throwIfAborted } from '../common/async/waiting'
 import { toNumber } from '../common/input'
 import { zip } from '../common/lists'
 import { NodeError } from '../wire/node-request'

@@ -3,8 +3,7 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { utf8ToBytes } from '@noble/hashes/utils.js'
 import { base64nopad } from '@scure/base'
-import { MalformedDataError } from '../common/encoding'
-import { InvalidInputError } from '../common/errors'
+import { InvalidInputError, MalformedDataError } from '../common/errors'
 
 /** Has room for the largest kit, and for hundreds of other recipients. age itself sets no limit. */
 export const MAX_AGE_HEADER_SIZE = 1024 * 1024

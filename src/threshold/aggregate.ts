@@ -1,7 +1,7 @@
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes } from '@noble/hashes/utils.js'
 import { zip } from '../common/lists'
-import { Pacer } from '../common/async/pacer'
+import { Pacer } from '../common/async/waiting'
 import { areSharesRight, type Cohort, type DealtShare, decodeCohort, fieldAt, findWrongShare } from './cohort'
 import {
   evaluateCommitments,

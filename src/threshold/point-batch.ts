@@ -1,4 +1,4 @@
-import type { Pacer } from '../common/async/pacer'
+import type { Pacer } from '../common/async/waiting'
 import { randomBytes } from '../common/random'
 import type { Group, GroupName, Point } from './curve'
 

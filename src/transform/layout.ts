@@ -1,7 +1,7 @@
 // Each value is four letters that name its type, a byte for its version, and fields of fixed sizes.
 import { bytesToNumberBE } from '@noble/curves/utils.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
-import { MalformedDataError } from '../common/encoding'
+import { MalformedDataError } from '../common/errors'
 import { G1, G2, GT_SIZE, type G1Point, type G2Point } from '../threshold/curve'
 import { Fr, SCALAR_SIZE } from '../threshold/scalar'
 import { requireBytes } from '../umbral/arguments'

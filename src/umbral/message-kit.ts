@@ -1,7 +1,6 @@
 import { concatBytes } from '@noble/hashes/utils.js'
-import { MalformedDataError } from '../common/encoding'
 import { readObject, write, type Brand, type Reader } from '../common/envelope'
-import { requireObject } from '../common/errors'
+import { MalformedDataError, requireObject } from '../common/errors'
 import { requireBytes } from './arguments'
 import { Capsule } from './capsule'
 import { CIPHER_OVERHEAD } from './cipher'

@@ -1,7 +1,13 @@
 import { isBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { getBytes, hashMessage, Interface, isError, type Provider } from 'ethers'
-import { requireLength } from '../common/encoding'
-import { InvalidInputError, messageOf, QuorateError, requireObject, UnavailableError } from '../common/errors'
+import {
+  InvalidInputError,
+  messageOf,
+  QuorateError,
+  requireLength,
+  requireObject,
+  UnavailableError,
+} from '../common/errors'
 import { type BytesInput, toAddress, toBytes } from '../common/input'
 import { ETHEREUM_SIGNATURE_SIZE, ETHEREUM_V_OFFSET, recoverSigner } from '../common/receipts'
 import { VerificationError } from '../umbral/errors'

@@ -1,7 +1,7 @@
 import { equalBytes } from '@noble/curves/utils.js'
 import { getBytes, hashMessage, hexlify } from 'ethers'
 import { InvalidInputError, requireObject } from '../common/errors'
-import { type BytesInput, premise, toAddress, toBytes, toChainId, toNumber } from '../common/input'
+import { type BytesInput, parseInput, toAddress, toBytes, toChainId, toNumber } from '../common/input'
 import { recoverSigner } from '../common/receipts'
 import { kitIn } from '../threshold/age-header'
 import { findAggregateFault } from '../threshold/aggregate'
@@ -162,7 +162,9 @@ export function parseCohort({ threshold, keys, tau }: CohortInput): Cohort {
 /** The one part of a kit that a share and its receipt are judged by. */
 export async function uOfKit(kit: BytesInput): Promise<Uint8Array> {
   await loadCurve()
-  return premise(kit, 'The kit', (bytes) => G1.uncompressed(G1.decodeFinite(decodeKit(kitIn(bytes)).header.u, 'Its U')))
+  return parseInput(kit, 'The kit', (bytes) =>
+    G1.uncompressed(G1.decodeFinite(decodeKit(kitIn(bytes)).header.u, 'Its U')),
+  )
 }
 
 async function parseRitualKey(input: BytesInput): Promise<Uint8Array> {

@@ -1,5 +1,5 @@
 import { requireObject } from '../common/errors'
-import { type BytesInput, premise, toBytes } from '../common/input'
+import { type BytesInput, parseInput, toBytes } from '../common/input'
 import { Capsule } from '../umbral/capsule'
 import { CapsuleFrag } from '../umbral/cfrag'
 import { PublicKey } from '../umbral/keys'
@@ -56,7 +56,7 @@ export function verifyCFrag(input: CFragInput): Verdict {
 }
 
 export function parseCapsule(input: BytesInput): Capsule {
-  return premise(input, 'The capsule', (bytes) => Capsule.fromBytes(bytes))
+  return parseInput(input, 'The capsule', (bytes) => Capsule.fromBytes(bytes))
 }
 
 export function parseGrantKeys({ verifyingKey, delegatingKey, receivingKey }: GrantKeysInput): GrantKeys {
@@ -68,5 +68,5 @@ export function parseGrantKeys({ verifyingKey, delegatingKey, receivingKey }: Gr
 }
 
 export function parseKey(input: BytesInput, what: string): PublicKey {
-  return premise(input, what, (bytes) => PublicKey.fromBytes(bytes))
+  return parseInput(input, what, (bytes) => PublicKey.fromBytes(bytes))
 }

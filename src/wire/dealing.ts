@@ -2,7 +2,7 @@
 import { bytesToNumberBE, numberToBytesBE } from '@noble/curves/utils.js'
 import { concatBytes } from '@noble/hashes/utils.js'
 import { getAddress, getBytes, hexlify } from 'ethers'
-import { MalformedDataError, requireLength } from '../common/encoding'
+import { MalformedDataError, requireLength } from '../common/errors'
 import { ETHEREUM_SIGNATURE_SIZE } from '../common/receipts'
 import { G1, G2 } from '../threshold/curve'
 import type { SignedTranscript } from '../threshold/dealing'

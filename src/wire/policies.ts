@@ -1,7 +1,7 @@
 // What Alice and Bob exchange with a node. Each object is a brand, a version and one MessagePack array.
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { getBytes, toBeHex } from 'ethers'
-import { MalformedDataError } from '../common/encoding'
+import { MalformedDataError } from '../common/errors'
 import { readObject, write, type Brand } from '../common/envelope'
 import { primitives } from '../common/primitives'
 import { ETHEREUM_SIGNATURE_SIZE } from '../common/receipts'

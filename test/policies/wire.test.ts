@@ -1,6 +1,5 @@
 import { expect } from 'chai'
-import { MalformedDataError } from '../../src/common/encoding'
-import { InvalidInputError } from '../../src/common/errors'
+import { InvalidInputError, MalformedDataError } from '../../src/common/errors'
 import { parseTime } from '../../src/common/time'
 import { EncodingError, SecretKeyFactory, Signer, VerificationError } from '../../src/umbral'
 import {

@@ -4,8 +4,14 @@ import { parseNetwork, type Network } from '../../chain/network'
 import { policyIdOf, type PolicyRecord } from '../../chain/read/policies'
 import type { AnyProvider } from '../../chain/rpc/provider'
 import { Account, type AnySigner } from '../../chain/send/account'
-import { requireLength } from '../../common/encoding'
-import { InvalidInputError, messageOf, RefusedError, requireObject, UnavailableError } from '../../common/errors'
+import {
+  InvalidInputError,
+  messageOf,
+  RefusedError,
+  requireLength,
+  requireObject,
+  UnavailableError,
+} from '../../common/errors'
 import { toAddress, toBytes, toNumber, type BytesInput } from '../../common/input'
 import { readPages } from '../../common/lists'
 import { toTimeout } from '../../quorum/collect'

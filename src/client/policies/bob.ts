@@ -4,9 +4,8 @@ import { parseNetwork, type Network } from '../../chain/network'
 import { policyIdOf, readPolicy, type PolicyRecord } from '../../chain/read/policies'
 import type { AnyProvider } from '../../chain/rpc/provider'
 import { InvalidInputError, QuorateError, RefusedError, requireObject } from '../../common/errors'
-import { premise, type BytesInput } from '../../common/input'
-import { Pacer } from '../../common/async/pacer'
-import { unlessAborted } from '../../common/async/waiting'
+import { parseInput, type BytesInput } from '../../common/input'
+import { Pacer, unlessAborted } from '../../common/async/waiting'
 import { chunksOf, zip } from '../../common/lists'
 import { toTimeout } from '../../quorum/collect'
 import { NodeHistory } from '../../quorum/history'
@@ -202,7 +201,7 @@ async function readMessages(
   const kits: MessageKit[] = []
   for (const { messageKit, signature } of toList(messages, 'Message')) {
     const name = `message ${kits.length + 1}`
-    const { bytes, kit } = premise(messageKit, `The kit of ${name}`, (bytes) => ({
+    const { bytes, kit } = parseInput(messageKit, `The kit of ${name}`, (bytes) => ({
       bytes,
       kit: decodeMessageKit(bytes),
     }))
@@ -210,7 +209,7 @@ async function readMessages(
       const parsed =
         signature === undefined
           ? undefined
-          : premise(signature, `The signature of ${name}`, (raw) => Signature.fromBytes(raw))
+          : parseInput(signature, `The signature of ${name}`, (raw) => Signature.fromBytes(raw))
       if (!parsed?.verify(source, sourceStatement(policyKey, bytes))) {
         throw new RefusedError(`The source did not sign ${name} for this label.`, {
           remedy: "Check the source's key and the label. If they are right, leave the message out.",

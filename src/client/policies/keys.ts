@@ -2,7 +2,7 @@
 // labels outlive deployments.
 import { keccak256 } from 'ethers'
 import { InvalidInputError } from '../../common/errors'
-import { premise, type BytesInput } from '../../common/input'
+import { parseInput, type BytesInput } from '../../common/input'
 import { labelBytes, PublicKey, SecretKeyFactory, type Label } from '../../umbral/keys'
 
 /** A public key: a `PublicKey` of `quorate/umbral`, or its 33 bytes, also as hex or base64. */
@@ -19,7 +19,7 @@ export function factoryOf(role: 'alice' | 'bob' | 'enrico', seed: Uint8Array): S
 /** @param what Names the key in an error. */
 export function parseKey(key: KeyInput, what: string): PublicKey {
   const input = key instanceof Object && 'toBytes' in key ? key.toBytes() : key
-  return premise(input, what, (bytes) => PublicKey.fromBytes(bytes))
+  return parseInput(input, what, (bytes) => PublicKey.fromBytes(bytes))
 }
 
 export function parseLabel(label: Label): Uint8Array {

@@ -1,5 +1,6 @@
 /** A timer that is set for longer fires at once. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1
+const SLICE_MS = 100
 
 /** Resolves after `milliseconds`, or rejects with the signal's reason. */
 export async function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
@@ -73,4 +74,18 @@ export async function inOrder<const T extends readonly unknown[]>(work: T): Prom
   const results = []
   for (const piece of pieces) results.push(await piece)
   return results as { [K in keyof T]: Awaited<T[K]> }
+}
+
+/** Lets a long computation give way now and then, so that a page or a node goes on answering. */
+export class Pacer {
+  #since = performance.now()
+
+  constructor(private readonly signal?: AbortSignal) {}
+
+  /** Rejects with the signal's reason. */
+  async giveWay(): Promise<void> {
+    if (performance.now() - this.#since < SLICE_MS) return
+    await pause(0, this.signal)
+    this.#since = performance.now()
+  }
 }
