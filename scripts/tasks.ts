@@ -40,13 +40,18 @@ task('status', 'Shows targets, owners, roles and parameters, and fails unless th
   .setAction(explained(() => deployment().status))
 
 task('upgrade', "Upgrades the contracts whose code on chain is not this checkout's")
-  .addOptionalVariadicPositionalParam('contracts', 'Only these, such as Coordinator', [])
+  .addOptionalVariadicPositionalParam('contracts', 'Only these, such as Coordinator, and those that they need', [])
   .addOptionalParam('data', "Hex for the new code's finishUpgrade. Defaults to what was last given for that code")
   .addFlag('force', "Skip the deployed code's verifyState, for when that check is itself at fault")
   .setAction(explained(() => deployment().upgrade))
 
-task('rollback', 'Undoes the last upgrade of each of the contracts')
+task('commit', 'Makes an upgrade final: it can no longer be rolled back, and all that is new in it is switched on')
+  .addFlag('yes', 'Commit on a live network without asking')
+  .setAction(explained(() => deployment().commit))
+
+task('rollback', 'Undoes the last upgrade of each of the contracts, and of those that need it')
   .addVariadicPositionalParam('contracts', 'Such as Coordinator')
+  .addFlag('force', 'Also if that leads back to the first release')
   .setAction(explained(() => deployment().rollback))
 
 task('configure', "Applies the network's parameter file to its deployment").setAction(

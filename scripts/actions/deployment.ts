@@ -6,13 +6,14 @@ import { print, printResult } from '../../src/cli/output'
 import { InvalidInputError } from '../../src/common/errors'
 import { backUpRecords } from '../deployment/backup'
 import { applyParameters } from '../deployment/configure'
+import { confirm } from '../deployment/confirm'
 import { publish } from '../deployment/publish'
 import { isDispatched, reconcileRecords } from '../deployment/records'
 import { reportRun } from '../deployment/report'
 import { openSendingSession, openSession, signerOf, type SendingSession } from '../deployment/session'
 import { formatStatus, readStatus } from '../deployment/status'
 import { currentRun } from '../deployment/step'
-import { rollBack, upgradeContracts } from '../deployment/upgrade'
+import { commitContracts, rollBack, tellOfDueCommit, upgradeContracts } from '../deployment/upgrade'
 
 type Hre = HardhatRuntimeEnvironment
 type FeeFlags = Partial<Record<'gasprice' | 'maxfee' | 'priorityfee', string>>
@@ -65,12 +66,20 @@ export async function upgrade(
   const outdated = await upgradeContracts(session, { names: names.length > 0 ? names : DISPATCHED, data, force })
   if (outdated.length === 0) print("Nothing to upgrade: the code on chain is this checkout's.")
   await publish(session)
+  await tellOfDueCommit(session)
 }
 
-export async function rollback({ contracts }: { contracts: string[] }, hre: Hre): Promise<void> {
+export async function commit({ yes }: { yes: boolean }, hre: Hre): Promise<void> {
+  const session = await ownerSession(hre)
+  const approve = () => confirm(`Commit on ${session.network}? It cannot be rolled back.`)
+  const due = await commitContracts(session, hre.network.live && !yes ? approve : undefined)
+  if (due.length === 0) print('Nothing to commit.')
+}
+
+export async function rollback({ contracts, force }: { contracts: string[]; force: boolean }, hre: Hre): Promise<void> {
   const names = contractNames(contracts)
   const session = await ownerSession(hre)
-  await rollBack(session, names)
+  await rollBack(session, names, force)
   await publish(session)
   print('Check out the earlier code as well, or the next `hardhat deploy` will upgrade again.')
 }

@@ -43,7 +43,7 @@ export async function checkFunds(session: SendingSession, transactions: readonly
 }
 
 /** @param what Names the transaction in an error, such as "The creation of Staking". */
-export async function estimate(
+async function estimate(
   { provider, sender }: SendingSession,
   what: string,
   request: { readonly to?: string; readonly data: string },

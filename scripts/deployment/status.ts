@@ -5,7 +5,9 @@ import { table } from '../../src/cli/output'
 import { messageOf } from '../../src/common/errors'
 import { runs } from './code'
 import { differences, readSettings, type Settings } from './configure'
+import { breachesOfOrder, commitNotice, commitsDue } from './order'
 import { deployedContracts } from './records'
+import { readStandings } from './revisions'
 import type { Session } from './session'
 
 export interface ContractStatus {
@@ -29,12 +31,17 @@ export interface Status {
   readonly settings: Settings | null
   /** Every way in which the chain is not what this checkout and its parameters describe. */
   readonly findings: string[]
+  /** The contracts whose upgrade has not been committed. That is no finding. */
+  readonly commitsDue: DispatchedName[]
+  /** What the owner has yet to do. */
+  readonly notices: string[]
 }
 
 /** Reads everything from the chain. It still reports on a contract whose target has stopped working. */
 export async function readStatus(session: Session): Promise<Status> {
   const addresses = await deployedContracts(session)
-  const findings: string[] = []
+  const standings = await readStandings(session.provider, addresses)
+  const findings = breachesOfOrder(standings)
   const contracts = {} as Record<DispatchedName, ContractStatus>
   for (const name of DISPATCHED) {
     const status = (contracts[name] = await contractStatus(session, addresses, name))
@@ -64,10 +71,12 @@ export async function readStatus(session: Session): Promise<Status> {
     openAuthorizer: addresses.OpenAuthorizer,
     settings,
     findings,
+    commitsDue: commitsDue(standings),
+    notices: [commitNotice(standings) ?? []].flat(),
   }
 }
 
-export function formatStatus({ chainId, contracts, openAuthorizer, settings, findings }: Status): string {
+export function formatStatus({ chainId, contracts, openAuthorizer, settings, findings, notices }: Status): string {
   const names = new Map(Object.entries(contracts).map(([name, { address }]) => [address, name]))
   const sections = Object.entries(contracts).map(([name, status]) => [
     [name, status.address],
@@ -85,7 +94,8 @@ export function formatStatus({ chainId, contracts, openAuthorizer, settings, fin
     ['OpenAuthorizer', openAuthorizer],
     ...Object.entries(settings ?? {}),
   ]
-  return `${table(rows)}\n\n${findings.join('\n') || 'The chain agrees with this checkout and its parameters.'}`
+  const verdict = findings.join('\n') || 'The chain agrees with this checkout and its parameters.'
+  return [table(rows), verdict, ...notices].join('\n\n')
 }
 
 async function contractStatus(

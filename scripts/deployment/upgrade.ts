@@ -1,73 +1,133 @@
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
-import { DISPATCHED, type DispatchedName } from '../../src/chain/deploy/plan'
+import { UPGRADE_ORDER, type DeployedContracts, type DispatchedName } from '../../src/chain/deploy/plan'
 import { InvalidInputError, RefusedError } from '../../src/common/errors'
 import { runs } from './code'
 import { checkFunds, estimateCreations } from './funds'
 import { incompatibility, layoutOf } from './layout'
+import { commitNotice, commitsFor, rollbacksFor, upgradesFor } from './order'
 import { carryOut, type OwnerCall } from './owner-calls'
 import { deployedContracts, migrationOf, recordingCreator, targetsOf, unrecorded } from './records'
+import { readStandings } from './revisions'
 import type { SendingSession, Session } from './session'
+import { callUndeployed } from './simulation'
+
+/** Is called once the contracts have been shown, and before anything is sent. It cancels by throwing. */
+type Approval = (names: readonly DispatchedName[]) => Promise<void>
 
 export interface UpgradeOptions {
-  /** Defaults to every contract. */
+  /** Defaults to every contract. `force` and `data` apply to these, and not to those that they take along. */
   readonly names?: readonly DispatchedName[]
   /** Skips the deployed code's `verifyState`, but no other check. */
   readonly force?: boolean
   /** For the new code's `finishUpgrade`. Defaults to what was last given for that code, or else to nothing. */
   readonly data?: string | undefined
-  /** Called once the upgrades have been shown, and before anything is sent. It cancels them by throwing. */
-  readonly approve?: ((outdated: readonly DispatchedName[]) => Promise<void>) | undefined
+  readonly approve?: Approval | undefined
 }
 
 /**
- * Upgrades each contract whose live code is not this checkout's. The chain decides that, and no record, so an upgrade
- * that failed or was never sent is tried again.
+ * Upgrades each contract whose live code is not this checkout's, after those that it needs. The chain decides that, and
+ * no record, so an upgrade that failed or was never sent is tried again.
  * @returns The contracts that were out of date.
  */
 export async function upgradeContracts(
   session: SendingSession,
-  { names = DISPATCHED, force = false, data, approve }: UpgradeOptions = {},
+  { names = UPGRADE_ORDER, force = false, data, approve }: UpgradeOptions = {},
 ): Promise<DispatchedName[]> {
-  const { provider, sender, log } = session
   const contracts = await deployedContracts(session)
-  const outdated: DispatchedName[] = []
-  const lines: string[] = []
-  for (const name of names) {
-    const dispatcher = IDispatcher__factory.connect(contracts[name], provider)
-    const target = await dispatcher.implementation()
-    if (await runs(session, target, name)) continue
-    await checkLayout(session, name, await provider.getCode(target))
-    outdated.push(name)
-    const owner = await dispatcher.owner()
-    lines.push(
-      `${name} at ${contracts[name]}, ${owner === sender.address ? 'at once' : `when ${owner} makes the call`}`,
-    )
-  }
+  const outdated = await findOutdated(session, contracts, names)
+  for (const name of outdated) await checkLayout(session, name, await targetOf(session, contracts[name]))
   if (outdated.length > 0) {
-    log([`To be upgraded to this checkout's code on ${session.network}:`, ...lines].join('\n  '))
+    await announce(session, contracts, "To be upgraded to this checkout's code", outdated, names)
     // The owner's calls can be estimated only once their targets exist, which `carryOut` does.
     await checkFunds(session, await estimateCreations(session, await unrecorded(session, outdated)))
     await approve?.(outdated)
   }
 
-  const creator = recordingCreator(session, data)
   const calls: OwnerCall[] = []
   for (const name of outdated) {
-    const args = [await creator.create(name), await migrationOf(session, name)]
-    calls.push({ contract: name, method: force ? 'forceUpgrade' : 'upgrade', args })
+    const isNamed = names.includes(name)
+    const target = await recordingCreator(session, isNamed ? data : undefined).create(name)
+    const method = force && isNamed ? 'forceUpgrade' : 'upgrade'
+    calls.push({ contract: name, method, args: [target, await migrationOf(session, name)] })
   }
   await carryOut(session, contracts, 'upgrade', calls)
   return outdated
 }
 
-/** Undoes the last upgrade of each of `names`. */
-export async function rollBack(session: SendingSession, names: readonly DispatchedName[]): Promise<void> {
-  const calls = names.map((contract) => ({ contract, method: 'rollback', args: [] }))
-  await carryOut(session, await deployedContracts(session), 'rollback', calls)
+/**
+ * Undoes the last upgrade of each of `names`, after that of each contract that needs it.
+ * @param force Allows a rollback to the first release.
+ */
+export async function rollBack(
+  session: SendingSession,
+  names: readonly DispatchedName[],
+  force = false,
+): Promise<void> {
+  const contracts = await deployedContracts(session)
+  const going = rollbacksFor(await readStandings(session.provider, contracts), names, force)
+  await announce(session, contracts, 'To be rolled back', going, names)
+  await carryOut(session, contracts, 'rollback', callsOf('rollback', going))
+}
+
+/** @returns The contracts whose commit was due. */
+export async function commitContracts(session: SendingSession, approve?: Approval): Promise<DispatchedName[]> {
+  const contracts = await deployedContracts(session)
+  const due = commitsFor(await readStandings(session.provider, contracts))
+  if (due.length > 0) {
+    await announce(session, contracts, 'To be committed, with no way back,', due, due)
+    await approve?.(due)
+  }
+  await carryOut(session, contracts, 'commit', callsOf('commit', due))
+  return due
+}
+
+export async function tellOfDueCommit(session: Session): Promise<void> {
+  const notice = commitNotice(await readStandings(session.provider, await deployedContracts(session)))
+  if (notice) session.log(notice)
+}
+
+/** Those of `names` that do not run this checkout's code, with those that they need, in the order of upgrades. */
+async function findOutdated(
+  session: Session,
+  contracts: DeployedContracts,
+  names: readonly DispatchedName[],
+): Promise<DispatchedName[]> {
+  const { hre, provider } = session
+  const wanted: DispatchedName[] = []
+  for (const name of names)
+    if (!(await runs(session, await targetOf(session, contracts[name]), name))) wanted.push(name)
+  if (wanted.length === 0) return []
+  // All contracts of a checkout have one revision, and this one is linked to no library.
+  const [revision] = await callUndeployed(provider, await hre.artifacts.readArtifact('RevocationRegistry'), 'revision')
+  return upgradesFor(await readStandings(provider, contracts), wanted, Number(revision))
+}
+
+async function announce(
+  { provider, sender, network, log }: SendingSession,
+  contracts: DeployedContracts,
+  heading: string,
+  affected: readonly DispatchedName[],
+  named: readonly DispatchedName[],
+): Promise<void> {
+  const lines = affected.map(async (name) => {
+    const owner = await IDispatcher__factory.connect(contracts[name], provider).owner()
+    const when = owner === sender.address ? 'at once' : `when ${owner} makes the call`
+    return `${name} at ${contracts[name]}, ${when}${named.includes(name) ? '' : ' (taken along, to keep the order)'}`
+  })
+  log([`${heading} on ${network}:`, ...(await Promise.all(lines))].join('\n  '))
+}
+
+function callsOf(method: 'rollback' | 'commit', names: readonly DispatchedName[]): OwnerCall[] {
+  return names.map((contract) => ({ contract, method, args: [] }))
+}
+
+function targetOf({ provider }: Session, dispatcher: string): Promise<string> {
+  return IDispatcher__factory.connect(dispatcher, provider).implementation()
 }
 
 // Against every earlier target, not only the live one: what a target wrote stays in storage after its rollback.
-async function checkLayout(session: Session, name: DispatchedName, liveCode: string): Promise<void> {
+async function checkLayout(session: Session, name: DispatchedName, target: string): Promise<void> {
+  const liveCode = await session.provider.getCode(target)
   const folder = `deployments/${session.network}`
   const targets = await targetsOf(session, name)
   if (!targets.some(({ code, layout }) => code === liveCode && layout)) {

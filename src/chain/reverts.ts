@@ -140,12 +140,19 @@ const REFUSALS: Readonly<Record<string, Explanation>> = {
   ],
   StakingStillLocked: ['The stake is locked until {0:time}.'],
   TransferAmountDiffers: ['The token delivered {1} units of the {0} that were sent.'],
+  UpgradeableNotCommitted: [
+    "This network's contracts have been upgraded, and this call works only once their owner has committed the upgrade.",
+    'Ask the owner to run `npx hardhat commit`.',
+  ],
 }
 
 const TOKEN_ERRORS = [
   'error ERC20InsufficientBalance(address sender, uint256 balance, uint256 needed)',
   'error ERC20InsufficientAllowance(address spender, uint256 allowance, uint256 needed)',
 ]
+
+/** Every contract has it from its base, which no interface here includes. */
+const NOT_COMMITTED = 'error UpgradeableNotCommitted()'
 
 let knownErrors: Interface | undefined
 
@@ -172,6 +179,7 @@ export function explainRevert(data: string, said = 'reverted'): ContractError {
 function decode(data: string): { name: string; args: unknown[] } | null {
   knownErrors ??= new Interface([
     ...TOKEN_ERRORS,
+    NOT_COMMITTED,
     ...[
       IAdjudicator__factory,
       ICoordinator__factory,

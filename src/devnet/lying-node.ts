@@ -34,7 +34,8 @@ export async function startLyingNode({ network, seed, port }: LyingNodeOptions):
   routes.post('/decrypt', async (c) => {
     const outer = decodeEncryptedRequest(bodyOf(c))
     const { ritualId } = outer
-    const { recordIds, tau } = await (await chain.view()).cohortOf(ritualId)
+    const view = await chain.view()
+    const [{ recordIds }, direct] = await Promise.all([view.ritual(ritualId), view.termsOf(ritualId)])
     const record = records.find(({ recordId }) => recordIds.includes(recordId))
     if (!record) throw new RefusedError(`This node is no member of ritual ${ritualId}.`)
 
@@ -45,7 +46,7 @@ export async function startLyingNode({ network, seed, port }: LyingNodeOptions):
     const lie = wrongKey.createShare(await checkHeader(header, policy), seat)
     const share = appendReceipt(
       lie,
-      { ritualId, recordId, tau },
+      { ritualId, recordId, tau: direct?.tau },
       { chainId, adjudicator: contracts.Adjudicator },
       keys.stamp,
     )

@@ -30,6 +30,11 @@ describe('a revert', () => {
     })
   })
 
+  it('says that a call waits for the commit of an upgrade', () => {
+    const data = bindings.Coordinator__factory.createInterface().encodeErrorResult('UpgradeableNotCommitted')
+    expect(explainRevert(data).remedy).to.include('npx hardhat commit')
+  })
+
   it("shows a token's own words, and the selector of what it cannot read", () => {
     const words = concat(['0x08c379a0', AbiCoder.defaultAbiCoder().encode(['string'], ['paused'])])
     expect(explainRevert(words).message).to.include('paused')

@@ -5,10 +5,13 @@ import hre from 'hardhat'
 import { Hono } from 'hono'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { carryOut } from '../../scripts/deployment/owner-calls'
 import { networkOf } from '../../scripts/deployment/publish'
-import { openSession } from '../../scripts/deployment/session'
+import { deployedContracts } from '../../scripts/deployment/records'
+import { openSendingSession, openSession } from '../../scripts/deployment/session'
 import { Chain } from '../../src/chain/chain'
 import { readDirectRitual } from '../../src/client/rituals/direct-finish'
+import { UPGRADE_ORDER } from '../../src/chain/deploy/plan'
 import { inspectKit } from '../../src/client/encrypt/kits'
 import { scopeOf } from '../../src/conditions/building/revocable'
 import { bodyOf, startHttpServer, type HttpEnv } from '../../src/host/http-server'
@@ -17,12 +20,13 @@ import { signTranscript } from '../../src/threshold/dealing'
 import { encodeDealing, decodeDealRequest, WOULD_DEAL } from '../../src/wire/dealing'
 import { encryptKit } from '../../src/threshold/encryption'
 import { createTranscript } from '../../src/threshold/transcript'
+import { placeReleasedTarget } from '../stored/on-hardhat'
 import { tempFolder } from '../support/folders'
 import { eventually } from '../support/wait'
 import { startDirect } from './direct'
 import { PARAMETERS } from './fixture'
 import { CHAIN_ID, DAY, deployNetwork, fund, startRitual } from './network'
-import { dispatcherOf, upgradeAnew } from './upgrading'
+import { byName, dispatcherOf, uncommit, upgradeAnew } from './upgrading'
 
 const Status = { Clear: 0, Revoked: 1, Final: 2 }
 const SCOPE = scopeOf('newsletter')
@@ -236,7 +240,7 @@ describe('the Hardhat tasks', () => {
     })
   })
 
-  describe('status, upgrade, rollback and configure', () => {
+  describe('status, upgrade, commit, rollback and configure', () => {
     async function findings() {
       const { findings } = JSON.parse(await run('status', { json: true }))
       expect(process.exitCode ?? 0).to.equal(findings.length > 0 ? 1 : 0)
@@ -247,6 +251,7 @@ describe('the Hardhat tasks', () => {
     it('have nothing to do on a fresh deployment', async () => {
       expect(await run('status')).to.match(/^ +adjudicator +Adjudicator$.*The chain agrees/ms)
       expect(await run('upgrade')).to.include('Nothing to upgrade')
+      expect(await run('commit')).to.include('Nothing to commit')
       await refuses('rollback', { contracts: ['Staking'] }, 'DispatcherNothingToRollBack')
       await refuses('rollback', { contracts: ['Token'] }, 'Token is not behind a Dispatcher')
       await refuses('upgrade', { force: true }, 'apply to one contract')
@@ -261,6 +266,50 @@ describe('the Hardhat tasks', () => {
       ])
       await run('rollback', { contracts: ['Staking'] })
       expect(await findings()).to.be.empty
+    })
+
+    it('fail by name on a new Coordinator beside an old NodeRegistry, and commit nothing there', async () => {
+      await uncommit(f.coordinator)
+      await dispatcherOf(f, 'NodeRegistry').forceUpgrade(await placeReleasedTarget('NodeRegistry'), '0x')
+      expect(await findings()).to.include('Coordinator was upgraded before NodeRegistry, which it needs.')
+      await refuses('commit', {}, 'NodeRegistry must be upgraded before')
+    })
+
+    describe('between an upgrade and its commit', () => {
+      const commitsDue = async () => JSON.parse(await run('status', { json: true })).commitsDue
+      beforeEach(async () => {
+        for (const contract of Object.values(byName(f))) await uncommit(contract)
+      })
+
+      it('say that the commit is due without failing, and make it', async () => {
+        expect(await findings()).to.be.empty
+        expect(await run('status')).to.include('A commit is due for Staking, NodeRegistry')
+        expect(await commitsDue()).to.deep.equal(UPGRADE_ORDER)
+        await expect(f.adjudicator.commit()).to.be.revertedWithCustomError(f.adjudicator, 'UpgradeablePeerBehind')
+        await run('commit')
+        expect(await commitsDue()).to.be.empty
+      })
+
+      it("send no call ahead of another owner's", async () => {
+        const dispatcher = dispatcherOf(f, 'FeeEscrow')
+        await dispatcher.transferOwnership(f.stranger)
+        await dispatcher.connect(f.stranger).acceptOwnership()
+        expect(await run('commit')).to.match(/has to make.*\n +FeeEscrow.commit\(\)\nOnce those.*\n +Coordinator/)
+        expect(await commitsDue()).to.deep.equal(UPGRADE_ORDER.slice(3))
+        await f.feeEscrow.connect(f.stranger).commit()
+        await run('commit')
+        expect(await commitsDue()).to.be.empty
+      })
+
+      it('send nothing if a call would fail after the earlier ones', async () => {
+        await upgradeAnew(f, 'Staking')
+        const session = await openSendingSession(hre, { log: () => undefined })
+        const calls = ['commit', 'rollback'].map((method) => ({ contract: 'Staking' as const, method, args: [] }))
+        await expect(carryOut(session, await deployedContracts(session), 'commit', calls)).to.be.rejectedWith(
+          'Staking.rollback() would fail: DispatcherNothingToRollBack()',
+        )
+        expect(await commitsDue()).to.deep.equal(UPGRADE_ORDER)
+      })
     })
 
     it('report parameters and offers that are not those of the file, and put them back', async () => {

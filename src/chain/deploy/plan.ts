@@ -15,6 +15,21 @@ export const DISPATCHED = [
 
 export type DispatchedName = (typeof DISPATCHED)[number]
 
+/**
+ * Contracts are upgraded and committed in this order, and rolled back against it. So new code may call what is new in an
+ * earlier contract, and must bear the last release of a later one.
+ */
+export const UPGRADE_ORDER: readonly DispatchedName[] = [
+  'Staking',
+  'NodeRegistry',
+  'PolicyManager',
+  'FeeEscrow',
+  'Coordinator',
+  'Adjudicator',
+  'EncryptorAllowList',
+  'RevocationRegistry',
+]
+
 /** The contracts of a network file. */
 export type DeployedContracts = Record<DispatchedName | 'Token' | 'OpenAuthorizer', string>
 
