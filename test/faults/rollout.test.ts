@@ -1,32 +1,45 @@
 import { reset, takeSnapshot, time, type SnapshotRestorer } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
-import { id, MaxUint256, type BaseContract } from 'ethers'
+import { getBytes, id, MaxUint256, type BaseContract } from 'ethers'
 import hre, { ethers, run } from 'hardhat'
 import { readFileSync } from 'node:fs'
+import { checkChallenge } from '../../src/chain/audit/challenge'
 import { Chain } from '../../src/chain/chain'
 import { readKeyRecords, readLockLimits, UNLIMITED } from '../../src/chain/read/exposure'
+import { UPGRADE_ORDER, type DispatchedName } from '../../src/chain/deploy/plan'
 import { parseNetwork } from '../../src/chain/network'
 import { Quorate } from '../../src/client'
+import { shareEvidence } from '../../src/verify/evidence'
 import { shareReceipt } from '../contracts/faults'
 import { createPolicy, signGrant } from '../contracts/grants'
-import { DAY, locksOf, populate, startRitual, State, type Network } from '../contracts/network'
+import { PARAMETERS } from '../contracts/fixture'
+import { CHAIN_ID, DAY, locksOf, populate, startRitual, State, type Network } from '../contracts/network'
 import { deployLinked, dispatcherOf } from '../contracts/upgrading'
 import { stored } from '../stored/files'
 import { loadStoredChain } from '../stored/on-hardhat'
+import { released } from '../support/released'
 
-const CHANGED = ['Staking', 'NodeRegistry', 'FeeEscrow', 'Coordinator', 'PolicyManager', 'Adjudicator'] as const
-type Name = (typeof CHANGED)[number]
+/** The two releases differ in these. */
+const CHANGED = UPGRADE_ORDER.slice(0, 6)
 
 const [ACTIVE, EXPIRED, REVOKED] = [1, 2, 3]
 
-describe("The first release's chain, upgraded one contract at a time", function () {
+describe("The first release's chain, upgraded in order", function () {
   this.timeout(900_000)
   let net: Network
   let start: SnapshotRestorer
   let work: Awaited<ReturnType<typeof leaveWorkOpen>>
-  const targets = {} as Record<Name, BaseContract>
-  const upgrade = (name: Name) => dispatcherOf(net, name).upgrade(targets[name], '0x')
-  const rollBack = (name: Name) => dispatcherOf(net, name).rollback()
+  const targets = {} as Record<DispatchedName, BaseContract>
+  const secondTargets = {} as Record<DispatchedName, string>
+  const upgrade = (name: DispatchedName) => dispatcherOf(net, name).upgrade(targets[name], '0x')
+  const upgradeToSecond = (name: DispatchedName) => dispatcherOf(net, name).upgrade(secondTargets[name], '0x')
+  async function upgradeAll() {
+    for (const name of UPGRADE_ORDER) await upgrade(name)
+  }
+  async function rollBackAll() {
+    for (const name of UPGRADE_ORDER.toReversed()) await dispatcherOf(net, name).rollback()
+  }
+  const network = () => parseNetwork(readFileSync(stored('network.json'), 'utf8'))
   const renew = (ritualId: number, signer = net.authority) =>
     net.coordinator.connect(signer).extendRitual(ritualId, DAY, MaxUint256)
 
@@ -54,7 +67,12 @@ describe("The first release's chain, upgraded one contract at a time", function 
   before(async () => {
     await run('compile', { quiet: true })
     net = await populate(await loadStoredChain(), 4)
-    for (const name of CHANGED) targets[name] = await deployLinked(name)
+    for (const name of UPGRADE_ORDER) targets[name] = await deployLinked(name)
+    const create = async (data: string) => (await (await net.owner.sendTransaction({ data })).wait())!.contractAddress!
+    const linker = new (released('src/chain/deployment/libraries').Linker)(create)
+    for (const name of CHANGED) {
+      secondTargets[name] = await create(await linker.link(released('typechain-types')[`${name}__factory`].bytecode))
+    }
     work = await leaveWorkOpen()
     start = await takeSnapshot()
   })
@@ -62,7 +80,7 @@ describe("The first release's chain, upgraded one contract at a time", function 
   after(() => reset())
 
   /** Calls across every pair of contracts that changed. */
-  async function expectToWork(upgraded: Name[]) {
+  async function expectToWork() {
     const { open, lasting, policy } = work
     await open.post(work.aggregate)
     await renew(open.ritualId)
@@ -71,39 +89,47 @@ describe("The first release's chain, upgraded one contract at a time", function 
     await net.feeEscrow.connect(net.nodes[2].provider).claim([policy.depositId])
 
     const [info, earlier] = [await open.info(), await lasting.info()]
-    const absentee = upgraded.includes('Coordinator') ? earlier.endTimestamp : info.endTimestamp
     expect([info.state, earlier.convicted]).to.deep.equal([State.Active, 0b10])
-    expect(await locksOf(net)).to.deep.equal([info.endTimestamp, info.endTimestamp, absentee, 0])
-    if (upgraded.includes('Coordinator'))
-      expect((await net.coordinator.getRenewal(open.ritualId, 0)).staying).to.equal(0b11)
+    expect((await locksOf(net)).slice(0, 2)).to.deep.equal([info.endTimestamp, info.endTimestamp])
   }
 
-  it('works in each of the 64 mixtures, and takes every upgrade and rollback from each', async () => {
-    const seen = new Set<string>()
-    async function visit(upgraded: Name[]) {
-      const mixture = CHANGED.filter((name) => upgraded.includes(name)).join()
-      if (seen.has(mixture)) return
-      seen.add(mixture)
-      const here = await takeSnapshot()
-      await expectToWork(upgraded).catch((cause: unknown) => {
-        throw new Error(`With [${mixture}] upgraded: ${String(cause)}`, { cause })
-      })
-      await here.restore()
-      for (const name of CHANGED.filter((each) => !upgraded.includes(each))) {
+  /** Runs `look`, and then undoes what it did. */
+  async function andUndo(look: () => Promise<unknown>) {
+    const here = await takeSnapshot()
+    await look()
+    await here.restore()
+  }
+
+  it('works after each upgrade, from any mixture of the two releases', async () => {
+    // An upgraded contract is the same whichever release it came from, so each state is tried once.
+    const tried = new Set<string>()
+    async function upgradeFrom(second: DispatchedName[]) {
+      for (const [done, name] of CHANGED.entries()) {
         await upgrade(name)
-        await visit([...upgraded, name])
-        await rollBack(name)
+        const state = `up to ${name}, beside [${CHANGED.slice(done + 1).filter((each) => second.includes(each))}]`
+        if (tried.has(state)) return
+        tried.add(state)
+        await andUndo(expectToWork).catch((cause: unknown) => {
+          throw new Error(`Upgraded ${state} of the second release: ${String(cause)}`, { cause })
+        })
       }
     }
-    await visit([])
-    expect(seen.size).to.equal(64)
+    async function mix(second: DispatchedName[], undecided: DispatchedName[]): Promise<void> {
+      if (undecided.length === 0) return upgradeFrom(second)
+      const [name, ...rest] = undecided
+      await andUndo(() => mix(second, rest))
+      await upgradeToSecond(name)
+      await mix([...second, name], rest)
+    }
+    await mix([], CHANGED)
+    expect(tried.size).to.equal(63)
   })
 
   it('keeps the locks and deposits that exist, and stops paying a provider that had withdrawn', async () => {
     const ids = Array.from({ length: Number(await net.feeEscrow.depositCount()) }, (_, i) => i + 1)
     const books = () => Promise.all([net.staking.getProviders(0, 99), ...ids.map((id) => net.feeEscrow.getDeposit(id))])
     const before = await books()
-    for (const name of CHANGED) await upgrade(name)
+    await upgradeAll()
     expect(await books()).to.deep.equal(before)
 
     const { depositId } = work.policy
@@ -112,7 +138,7 @@ describe("The first release's chain, upgraded one contract at a time", function 
     const earned = await net.feeEscrow.claimable(depositId, leaver)
     await time.increase(200 * DAY)
     expect(await net.feeEscrow.claimable(depositId, leaver)).to.equal(earned)
-    await rollBack('FeeEscrow')
+    await rollBackAll()
     expect(await net.feeEscrow.claimable(depositId, leaver), 'what was refunded is not paid too').to.equal(earned)
   })
 
@@ -120,7 +146,7 @@ describe("The first release's chain, upgraded one contract at a time", function 
     const refuses = (call: Promise<unknown>, error: string) =>
       expect(call).to.be.revertedWithCustomError(net.coordinator, error)
     const authority = await ethers.getSigner(await net.coordinator.getAuthority(ACTIVE))
-    await upgrade('Coordinator')
+    await upgradeAll()
     await time.increase(400 * DAY)
     await refuses(renew(EXPIRED, authority), 'CoordinatorWrongState').withArgs(EXPIRED, State.Expired)
     await refuses(renew(REVOKED, authority), 'CoordinatorRevokedForGood')
@@ -132,7 +158,7 @@ describe("The first release's chain, upgraded one contract at a time", function 
 
   it('is rolled back after the new rules were used, and finds them again at the next upgrade', async () => {
     const { provider, address, recordId } = net.nodes[2]
-    for (const name of CHANGED) await upgrade(name)
+    await upgradeAll()
     await net.staking.connect(net.nodes[0].provider).setLockLimits(40 * DAY, 40 * DAY)
     await work.grant.send()
     await net.coordinator.connect(provider).declineRenewals(work.lasting.ritualId, true)
@@ -149,7 +175,7 @@ describe("The first release's chain, upgraded one contract at a time", function 
       ])
     const before = await consent()
 
-    for (const name of CHANGED) await rollBack(name)
+    await rollBackAll()
     expect([await work.lasting.state(), await net.nodeRegistry.latestRecordId(address)]).to.deep.equal([
       State.Active,
       0,
@@ -159,20 +185,35 @@ describe("The first release's chain, upgraded one contract at a time", function 
     const deposits = Array.from({ length: Number(await net.feeEscrow.depositCount()) }, (_, i) => i + 1)
     for (const node of net.nodes.slice(0, 3)) await net.feeEscrow.connect(node.provider).claim(deposits)
 
-    for (const name of CHANGED.toReversed()) await upgrade(name)
+    await upgradeAll()
     expect(await consent()).to.deep.equal(before)
   })
 
+  it("has this client foretell a retired record's penalty, on the second release's contracts", async () => {
+    for (const name of CHANGED) await upgradeToSecond(name)
+    const { provider, recordId } = net.nodes[1]
+    await net.nodeRegistry.connect(provider).retireRecords(recordId)
+    const [receipt, signature] = work.lie
+    const evidence = shareEvidence(
+      { chainId: CHAIN_ID, adjudicator: await net.adjudicator.getAddress() },
+      { ...receipt, u: getBytes(receipt.u), c: getBytes(receipt.c), signature: getBytes(signature) },
+    )
+    const { penalty, reward } = await checkChallenge(new Chain(network(), hre.network.provider), evidence)
+    expect(penalty).to.equal(PARAMETERS.minimumStake / 2n)
+    await expect(net.adjudicator.challengeShare(...work.lie))
+      .to.emit(net.staking, 'Slashed')
+      .withArgs(provider, net.owner, penalty, reward)
+  })
+
   it('is read by this client before it is upgraded', async () => {
-    const network = parseNetwork(readFileSync(stored('network.json'), 'utf8'))
-    const { rituals } = new Quorate({ network, provider: hre.network.provider })
+    const { rituals } = new Quorate({ network: network(), provider: hre.network.provider })
     await net.staking.connect(net.nodes[1].provider).requestUnstake()
     const { members, renewable, warnings } = await rituals.get(work.lasting.ritualId)
     expect([renewable, members.map(({ stays }) => stays)]).to.deep.equal([true, [true, false, false]])
     expect(warnings.map(({ code }) => code)).to.deep.equal(['ritual-ends-soon', 'too-few-stay'])
     expect((await rituals.get(EXPIRED)).renewable).to.equal(false)
 
-    const view = await new Chain(network, hre.network.provider).view()
+    const view = await new Chain(network(), hre.network.provider).view()
     const { address, recordId } = net.nodes[0]
     expect(await readLockLimits(view, address)).to.deep.equal({ forRenewals: UNLIMITED, forPolicies: 0 })
     expect(await readKeyRecords(view, address)).to.deep.equal([

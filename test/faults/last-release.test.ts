@@ -1,0 +1,61 @@
+import { expect } from 'chai'
+import { Wallet } from 'ethers'
+import { DEVELOPMENT_PARAMETERS } from '../../src/chain/deploy/plan'
+import * as client from '../../src/client'
+import { TestToken__factory } from '../../typechain-types'
+import { startTestDevnet, type TestDevnet } from '../support/devnet'
+import { released, startReleasedNode } from '../support/released'
+import { User } from './deployment/exercise'
+
+// stored-chain.test.ts has the other direction: this checkout's nodes and client, on the contracts of each release.
+describe("this checkout's contracts, with two nodes of the last release and one of its own", function () {
+  this.timeout(600_000)
+  let devnet: TestDevnet
+  const releasedNodes: { stop(): Promise<void> }[] = []
+
+  before(async () => {
+    devnet = await startTestDevnet({ nodes: 3 })
+    await Promise.all([0, 1].map(async (index) => releasedNodes.push(await startReleasedNode(devnet, index))))
+  })
+  after(async () => {
+    await Promise.all(releasedNodes.map((node) => node.stop()))
+    await devnet?.stop()
+  })
+
+  for (const [whose, library] of [
+    ["the last release's", () => released('src/client')],
+    ['this', () => client],
+  ] as const) {
+    describe(`under ${whose} client`, () => {
+      const user = () => new User(devnet, library())
+
+      it('run and renew a posted ritual', () => user().runRitual('posted'))
+
+      it('run and renew a direct ritual, and hand it to the released nodes', async () => {
+        const { ritualId, kit } = await user().runRitual('transferable')
+        await user().handOver(ritualId, 2)
+        await user().renew(ritualId)
+        expect(await user().open(kit)).to.equal('Made as transferable')
+      })
+
+      it('grant, serve and revoke a policy', () => user().sharePolicy())
+    })
+  }
+
+  it("convict on the evidence of the last release's client", async () => {
+    const user = new User(devnet, released('src/client'))
+    const { penalty } = await user.convict(2, (await user.runRitual('direct')).kit)
+    expect(penalty).to.equal(DEVELOPMENT_PARAMETERS.basePenalty)
+  })
+
+  it("pay what the last release's `stake claim` finds", async () => {
+    const { network, nodes, provider } = devnet
+    const { address, privateKey } = nodes[0].account
+    const token = TestToken__factory.connect(network.contracts.Token, provider)
+    const before = await token.balanceOf(address)
+    const chain = new (released('src/chain/chain').Chain)(network)
+    const staker = await released('src/chain/money/staking').StakingAccount.open(chain, new Wallet(privateKey))
+    const { total } = await staker.claim()
+    expect(total > 0n && (await token.balanceOf(address)) - before >= total).to.be.true
+  })
+})
