@@ -1,5 +1,6 @@
 import type { Dealer } from '../routes/dealer'
 import type { ChainView, Ritual } from '../../chain/read/chain-view'
+import { Backoff } from '../../common/async/backoff'
 import type { Keyring } from '../keys/keyring'
 import { describeFailure } from '../status/logging'
 import { Participation, type RitualTools } from './participation'
@@ -17,7 +18,7 @@ interface Task {
 /** Takes every open ritual one step further. A step that fails pauses only itself. */
 export class RitualWorker {
   readonly #work = new Map<number, Participation>()
-  readonly #pauses = new Map<string, { readonly ms: number; readonly until: number }>()
+  readonly #pauses = new Map<string, { readonly backoff: Backoff; readonly until: number }>()
 
   constructor(
     private readonly watchlist: Watchlist,
@@ -86,8 +87,9 @@ export class RitualWorker {
       return await action()
     } catch (error) {
       // A success does not shorten the next pause: a transaction that is sent well and reverts would burn gas for ever.
-      const ms = Math.min(2 * (pause?.ms ?? this.tools.pollIntervalMs), MAX_PAUSE_MS)
-      this.#pauses.set(key, { ms, until: performance.now() + ms })
+      const backoff = pause?.backoff ?? new Backoff({ firstMs: 2 * this.tools.pollIntervalMs, longestMs: MAX_PAUSE_MS })
+      const ms = backoff.next()
+      this.#pauses.set(key, { backoff, until: performance.now() + ms })
       this.tools.logger.warn({ ritualId, step, retryInMs: ms, ...describeFailure(error) }, 'ritual step failed')
       return undefined
     }

@@ -1,6 +1,7 @@
 import { connectContracts } from '../../chain/contracts'
 import { readEarnings, readStake, stakeOf, type Stake } from '../../chain/money/staking'
 import { formatAmount, readToken, type Token } from '../../chain/money/token'
+import { Cache } from '../../common/async/cache'
 import { isoTimeOf } from '../../common/time'
 import { packageVersion } from '../../host/version'
 import type { ChainView, Ritual } from '../../chain/read/chain-view'
@@ -96,8 +97,9 @@ export interface StatusSources {
 }
 
 export class StatusReporter {
-  #last: { readonly status: Promise<NodeStatus>; readonly at: number } | undefined
-  #earnings: { readonly amount: Promise<string | null>; readonly provider: string; readonly at: number } | undefined
+  readonly #recent = new Cache<'status', Promise<NodeStatus>>({ maxEntries: 1 })
+  /** By provider. */
+  readonly #earnings = new Cache<string, Promise<string | null>>({ maxEntries: 1 })
   readonly #version = packageVersion()
 
   constructor(private readonly sources: StatusSources) {}
@@ -122,11 +124,8 @@ export class StatusReporter {
   }
 
   recent(): Promise<NodeStatus> {
-    const now = performance.now()
-    if (!this.#last || now - this.#last.at > REUSE_POLLS * this.sources.pollIntervalMs) {
-      this.#last = { status: this.read(), at: now }
-    }
-    return this.#last.status
+    const lifetimeMs = REUSE_POLLS * this.sources.pollIntervalMs
+    return this.#recent.get('status') ?? this.#recent.set('status', this.read(), lifetimeMs)
   }
 
   /** Without a chain it still answers, with what the node last knew. */
@@ -200,14 +199,10 @@ export class StatusReporter {
   }
 
   #recentEarnings(chain: ChainView, provider: string): Promise<string | null> {
-    const at = performance.now()
-    if (
-      this.#earnings?.provider !== provider ||
-      at - this.#earnings.at > REUSE_EARNINGS_POLLS * this.sources.pollIntervalMs
-    ) {
-      this.#earnings = { amount: earningsOf(chain, provider).catch(() => null), provider, at }
-    }
-    return this.#earnings.amount
+    const known = this.#earnings.get(provider)
+    if (known) return known
+    const amount = earningsOf(chain, provider).catch(() => null)
+    return this.#earnings.set(provider, amount, REUSE_EARNINGS_POLLS * this.sources.pollIntervalMs)
   }
 
   /** The answer matters only to a node that depends on one stranger's URL, so no other pays for the reads. */
