@@ -16,6 +16,9 @@ describe('a command that writes', function () {
     startCli(line.split(' '), { env: { QUORATE_NETWORK: network, QUORATE_PRIVATE_KEY: devnet.authority.privateKey } })
 
   before(async () => {
+    // The ritual has the longest duration, so it can be extended only once some of that has passed.
+    await devnet.send('evm_increaseTime', [3600])
+    await devnet.send('evm_mine')
     proxy = await RpcProxy.start(devnet.network.rpcUrl)
     writeFileSync(network, JSON.stringify({ ...devnet.network, rpcUrl: proxy.url }))
   })
@@ -30,7 +33,7 @@ describe('a command that writes', function () {
       proxy.isCut = true
       return { status: 502 }
     }
-    const extending = start(`ritual extend ${devnet.ritualId} --duration 1d`)
+    const extending = start(`ritual extend ${devnet.ritualId} --duration 30m`)
     const [, hash] = await extending.printed(/Sending transaction 0x\w+\.\nSending transaction (0x\w+)\./, 'stderr')
     const { status, stderr } = await extending.ended
     expect(status).to.equal(3)

@@ -1,5 +1,5 @@
 import { type ContractTransaction, getBytes, keccak256 } from 'ethers'
-import { InvalidInputError, RefusedError, UnavailableError } from '../../common/errors'
+import { InvalidInputError, RefusedError } from '../../common/errors'
 import { G1 } from '../../threshold/curve'
 import { cfragHints } from '../../umbral/hints'
 import {
@@ -24,6 +24,7 @@ import type { Chain } from '../chain'
 import { ContractError } from '../errors'
 import { olderPenaltyFor, unlessMissing } from '../read/older-releases'
 import type { Account } from '../send/account'
+import { emits, eventsIn, fieldOf } from '../send/effects'
 import { sendCall } from '../send/send'
 import { readRitualFacts } from './facts'
 
@@ -92,13 +93,13 @@ export async function submitChallenge(
 ): Promise<Conviction & { readonly transactionHash: string }> {
   const parsed = parseEvidence(evidence)
   const { provider, finding, call } = await accuse(chain, parsed)
-  const { hash, logs } = await sendCall(chain, reporter, call).catch(throwRefusal)
-  const { interface: abi } = chain.contracts.Adjudicator
-  const event = abi.getEvent('Convicted')
-  const log = logs.find(({ address, topics }) => address === call.to && topics[0] === event.topicHash)
-  if (!log) throw new UnavailableError(`Transaction ${hash} was mined, but its receipt shows no conviction.`)
-  const { penalty, reward } = abi.decodeEventLog(event, log.data, log.topics).toObject() as Conviction
-  return { fault: parsed.fault, provider, finding, penalty, reward, transactionHash: hash }
+  const { Adjudicator } = chain.contracts
+  const own = { provider, reporter: await reporter.address() }
+  const effect = emits(Adjudicator, 'Convicted', () => own)
+  const receipt = await sendCall(chain, reporter, call, { effect }).catch(throwRefusal)
+  const [event] = eventsIn(receipt, Adjudicator, 'Convicted', own)
+  const [penalty, reward] = [fieldOf(receipt, event, 'penalty'), fieldOf(receipt, event, 'reward')]
+  return { fault: parsed.fault, provider, finding, penalty, reward, transactionHash: receipt.hash }
 }
 
 function accuse(chain: Chain, evidence: Evidence): Promise<Accusation> {

@@ -8,7 +8,7 @@ import type { Call } from '../send/draft'
 import { emits, type Emitted, eventsIn, fieldOf } from '../send/effects'
 import { sendCall, type SendOptions } from '../send/send'
 import { inTurn } from '../send/turns'
-import { allowanceOf, approvalsFor, approve, formatAmount, readToken, tokenBalanceOf } from './token'
+import { allowanceOf, approvalsFor, approve, draftApproval, formatAmount, readToken, tokenBalanceOf } from './token'
 
 /** A call that FeeEscrow charges for. */
 export interface Purchase {
@@ -36,8 +36,9 @@ export async function sendPaid(
 ): Promise<{ receipt: TransactionReceipt; fee: bigint; payer: string }> {
   const payer = await account.address()
   return inTurn(chain, payer, async () => {
+    const drafting = draftApproval(chain, account, chain.network.contracts.FeeEscrow)
     const { fee, approvals, call } = await billFor(chain, payer, purchase)
-    await approve(chain, account, approvals, options)
+    await approve(chain, account, approvals, { signal: options.signal, draft: await drafting })
     const effect = emits(chain.contracts.FeeEscrow, 'Deposited', () => ({ payer }))
     return { receipt: await sendCall(chain, account, call, { effect, ...options }), fee, payer }
   })

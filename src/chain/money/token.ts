@@ -3,9 +3,9 @@ import { InvalidInputError } from '../../common/errors'
 import type { Chain } from '../chain'
 import type { Network } from '../network'
 import type { Account } from '../send/account'
-import type { Call } from '../send/draft'
+import type { Call, Draft } from '../send/draft'
 import { emits } from '../send/effects'
-import { sendCall, type SendOptions } from '../send/send'
+import { draftCall, sendDraft, type SendOptions } from '../send/send'
 
 const ERC20 = new Interface([
   'function symbol() view returns (string)',
@@ -27,6 +27,8 @@ const COINS: Readonly<Record<number, string>> = {
   80002: 'POL',
 }
 const SHOWN_DIGITS = 4
+/** Stands for any amount in an estimate. Some tokens keep amounts in 96 bits. */
+const SOME_AMOUNT = 2n ** 95n - 1n
 
 /** How amounts of a network's token are written. */
 export interface Token {
@@ -74,24 +76,34 @@ export function allowanceOf(chain: Chain, holder: string, spender: string): Prom
 export function approvalsFor({ network }: Chain, spender: string, allowance: bigint, amount: bigint): Call[] {
   if (allowance >= amount) return []
   // Some tokens change an allowance only by way of zero.
-  return (allowance === 0n ? [amount] : [0n, amount]).map((value) => ({
-    to: network.contracts.Token,
-    data: ERC20.encodeFunctionData('approve', [spender, value]),
-  }))
+  return (allowance === 0n ? [amount] : [0n, amount]).map((value) => approvalOf(network, spender, value))
 }
 
-/** Sends approvals. The caller holds the account's turn until it has spent them. */
+/** Drafts an approval before its amount is known, which saves a round trip. It gives nothing if the token refuses. */
+export function draftApproval(chain: Chain, account: Account, spender: string): Promise<Draft | undefined> {
+  return draftCall(chain, account, approvalOf(chain.network, spender, SOME_AMOUNT)).catch(() => undefined)
+}
+
+/**
+ * Sends approvals. The caller holds the account's turn until it has spent them.
+ * @param options.draft What `draftApproval` gave. It serves where one approval is enough.
+ */
 export async function approve(
   chain: Chain,
   account: Account,
   calls: readonly Call[],
-  { signal }: Pick<SendOptions, 'signal'> = {},
+  { signal, draft }: Pick<SendOptions, 'signal'> & { readonly draft?: Draft | undefined } = {},
 ): Promise<void> {
   for (const call of calls) {
     const [spender, value] = ERC20.decodeFunctionData('approve', call.data).toArray() as [string, bigint]
     const effect = emits({ target: call.to, interface: ERC20 }, 'Approval', (owner) => ({ owner, spender, value }))
-    await sendCall(chain, account, call, { effect, signal })
+    const drafted = draft && calls.length === 1 ? { ...draft, ...call } : await draftCall(chain, account, call)
+    await sendDraft(drafted, { effect, signal })
   }
+}
+
+function approvalOf({ contracts }: Network, spender: string, amount: bigint): Call {
+  return { to: contracts.Token, data: ERC20.encodeFunctionData('approve', [spender, amount]) }
 }
 
 export function formatAmount(amount: bigint, { decimals, symbol }: Token): string {

@@ -325,10 +325,11 @@ export class Rituals {
   async #planDirect(options: CreateOptions): Promise<{ plan: RitualPlan; purchase: Purchase }> {
     const { signal, maxFee, size, include = [] } = options
     throwIfAborted(signal)
-    const [, named] = await inOrder([requireDirectRituals(this.#chain), this.#cohortFor(options)])
+    const requireFit = async (members = size ?? options.providers?.length ?? 0): Promise<void> =>
+      requireCohortFits(this.#chain, members, thresholdOf(options, members))
+    const [, named] = await inOrder([requireDirectRituals(this.#chain), this.#cohortFor(options), requireFit()])
     const plan = await this.#planOf(named, options)
     const { providers, threshold, terms } = plan
-    await requireCohortFits(this.#chain, providers.length, threshold)
     // Those that were drawn have said already that they would deal.
     const isDrawn = size !== undefined && include.length === 0
     const { initiateDirectRitual } = this.#coordinator
@@ -355,11 +356,7 @@ export class Rituals {
     const payer = await this.#connection.account.address()
     const providers = ascending(toAddresses(named, 'Provider'))
     if (providers.length < named.length) throw new InvalidInputError('A provider is named twice.')
-    const threshold = toNumber(
-      options.threshold ?? Math.floor(providers.length / 2) + 1,
-      'The threshold',
-      MAX_COHORT_SIZE,
-    )
+    const threshold = thresholdOf(options, providers.length)
     const terms = {
       payer,
       authority: toAddress(options.authority ?? payer, 'The authority'),
@@ -385,6 +382,10 @@ export class Rituals {
     })
     return { fee, receipt, ritualId: Number(fieldOf(receipt, startIn(receipt, payer), 'ritualId')) }
   }
+}
+
+function thresholdOf({ threshold }: Pick<InitiateOptions, 'threshold'>, size: number): number {
+  return toNumber(threshold ?? Math.floor(size / 2) + 1, 'The threshold', MAX_COHORT_SIZE)
 }
 
 function toDuration(seconds: number): number {
