@@ -4,7 +4,7 @@ import { toAddress } from '../common/input'
 import { jsonIn } from '../common/json'
 import { decodeEncryptedRequest } from '../wire/decryption'
 
-/** The largest cohort. */
+/** No cohort has more members. */
 export const MAX_NODES = 100
 
 /** The most `{`, `[` and `,` in a body. A caller needs one for each node and a few more. */

@@ -37,7 +37,7 @@ export const DEFAULT_TIMEOUT_MS = 15_000
 const CHAIN_ALLOWANCE_MS = 12_000
 
 const LIMITS: Partial<HttpLimits> = {
-  // One request for every member: room for 30 with the longest condition, or for 100 with 30 kB each.
+  // A body holds one request for every member. This leaves room for 30 with the longest condition, or for 100 with 30 kB each.
   maxBodyBytes: 4 * 1024 * 1024,
   // Nodes see all of the gateway's callers as one client, so no caller may use up a node's allowance alone.
   requestsPerSecond: 20,

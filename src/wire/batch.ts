@@ -27,7 +27,7 @@ const MAX_RECEIPT_SIZE = 1024
 const MAX_CODE_SIZE = 64
 const MAX_MESSAGE_LENGTH = 400
 const MAX_DETAIL_SIZE = 256
-/** A kit's points, payload hash, key and framing. */
+/** A kit's points, payload hash, key and framing take no more bytes than this. */
 const KIT_OVERHEAD = 256
 
 export interface BatchRequest {

@@ -30,7 +30,7 @@ export interface DecryptionRequest extends KitRequest {
 }
 
 export interface EncryptedRequest {
-  /** Not authenticated until `openRequest` has compared it with the id inside. */
+  /** The id is not authenticated until `openRequest` has compared it with the id inside. */
   readonly ritualId: number
   /** The client's X25519 key (32 bytes). */
   readonly requesterKey: Uint8Array
@@ -76,7 +76,7 @@ export function openRequest({ ritualId, box }: EncryptedRequest, session: Sessio
   return requireRitual(decodeRequest(session.open(box, 'The request')), ritualId)
 }
 
-/** @param ritualId As the outside of the request has it. */
+/** @param ritualId The id that the outside of the request names. */
 export function requireRitual<Request extends { readonly ritualId: number }>(
   request: Request,
   ritualId: number,

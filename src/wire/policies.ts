@@ -79,12 +79,12 @@ class RequestFormat {
 }
 
 /**
- * From Alice. The payload is a message kit that holds the key fragment, encrypted to the node. She signs it, or one
+ * Alice's request to a node. The payload is a message kit that holds the key fragment, encrypted to the node. She signs it, or one
  * node could put a copy of its own fragment in the place of another's.
  */
 export const KFRAG_DELIVERY = new RequestFormat({ tag: 'QKFr', major: 1, noun: 'delivery' }, MAX_SEALED_KFRAG_SIZE)
 
-/** From Bob. The payload is simple capsules, one after another. */
+/** Bob's request to a node. The payload is simple capsules, one after another. */
 export const REENCRYPTION_REQUEST = new RequestFormat(
   { tag: 'QReq', major: 1, noun: 're-encryption request' },
   MAX_CAPSULES * CAPSULE_SIZE,

@@ -1,23 +1,23 @@
 import { hexlify } from 'ethers'
 import type { Roster } from '../../chain/read/roster'
+import { Pacer, throwIfAborted, unlessAborted, withinTime } from '../../common/async/waiting'
 import { UnavailableError } from '../../common/errors'
 import { toBytes } from '../../common/input'
 import { evenChunksOf, groupsOf, inLanes, zip } from '../../common/lists'
 import type { ReceiptDomain } from '../../common/receipts'
-import { Pacer, throwIfAborted, unlessAborted, withinTime } from '../../common/async/waiting'
 import { thirdPartiesOf } from '../../conditions/parse'
 import { toTimeout } from '../../quorum/collect'
 import { NodeHistory } from '../../quorum/history'
 import { isAgeFile, kitIn } from '../../threshold/age-header'
-import { batchSize, MAX_BATCH_KITS } from '../../wire/batch'
 import { checkHeader } from '../../threshold/header'
 import type { Kit } from '../../threshold/kit'
 import { SessionKey } from '../../threshold/session'
+import { batchSize, MAX_BATCH_KITS } from '../../wire/batch'
 import type { Fetch } from '../../wire/node-request'
-import { openAgeBytes } from '../files/age-file'
 import { type Connection, toList } from '../connection'
 import { readKit } from '../encrypt/kits'
 import { DecryptionError } from '../errors'
+import { openAgeBytes } from '../files/age-file'
 import {
   type CredentialOptions,
   type Credentials,
@@ -39,8 +39,8 @@ const RITUALS_AT_ONCE = 4
 
 export interface DecryptOptions extends CredentialOptions {
   /**
-   * For the chain and the nodes together; a wallet's prompt does not count. With many kits it starts anew whenever one is
-   * settled. Defaults to 30 seconds.
+   * How long the chain and the nodes may take together, with retries. A wallet's prompt does not count. With many kits it
+   * starts anew whenever one is settled. Defaults to 30 seconds.
    */
   readonly timeoutMs?: number | undefined
   /** Cancels the decryption, which then rejects with the signal's reason. */
@@ -188,7 +188,7 @@ export class Decryptor {
         for (const [attempt, result] of zip(batch, await opener.open(batch.map(requestOf), keyOf(group[0])))) {
           decryption.settle(attempt, result)
           if (result.status === 'fulfilled') continue
-          // A node may have moved.
+          // A node may have a new URL, so the next decryption reads the members again.
           this.#directory.forget(attempt.kit.policy.publicKey)
           retries.push(...(await attemptsWith(attempt.credentials.afterFailure(result.reason), [attempt], decryption)))
         }

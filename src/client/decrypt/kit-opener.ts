@@ -1,13 +1,13 @@
 import type { Roster, SeatedMember } from '../../chain/read/roster'
 import { InvalidInputError, messageOf } from '../../common/errors'
 import type { ReceiptDomain } from '../../common/receipts'
+import type { Collected } from '../../quorum/collect'
+import { evidenceIn, type Fault, faultyAnswer, type NodeFailure } from '../../quorum/failures'
 import { openKit } from '../../threshold/encryption'
 import type { Kit } from '../../threshold/kit'
 import { coversShare, decodeShareReceipt, recoverShareReceipt, type ShareReceipt } from '../../threshold/receipt'
 import { findDerivedFault, findShareFault, type MemberShare } from '../../threshold/share'
 import { type Evidence, shareEvidence } from '../../verify/evidence'
-import type { Collected } from '../../quorum/collect'
-import { evidenceIn, type Fault, faultyAnswer, type NodeFailure } from '../../quorum/failures'
 import { DecryptionError } from '../errors'
 
 /** A message, and how the nodes did. */

@@ -15,6 +15,7 @@ import {
 import { toAddress, toBytes, toNumber, type BytesInput } from '../../common/input'
 import { readPages } from '../../common/lists'
 import { toTimeout } from '../../quorum/collect'
+import { kindOf, type NodeFailure } from '../../quorum/failures'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { decryptOriginal } from '../../umbral/encryption'
 import type { Label, PublicKey, SecretKey, SecretKeyFactory } from '../../umbral/keys'
@@ -24,7 +25,6 @@ import { Signer } from '../../umbral/signing'
 import type { Fetch } from '../../wire/node-request'
 import { POLICY_ID_SIZE } from '../../wire/policies'
 import { Connection } from '../connection'
-import { kindOf, type NodeFailure } from '../../quorum/failures'
 import { Delivery } from './delivery'
 import { GrantError, PolicyNotLiveError } from './errors'
 import { factoryOf, labelHashOf, parseKey, parseLabel, type KeyInput } from './keys'
@@ -34,9 +34,9 @@ import { describePolicy, encodeTreasureMap, proxiesOf, type Policy } from './pol
 export interface AliceOptions {
   /** The 32 secret bytes from which her signing key and the key of every label derive. */
   readonly seed: Uint8Array
-  /** Deriving keys and decrypting need none. */
+  /** She needs no network to derive keys or to decrypt. */
   readonly network?: Network | undefined
-  /** The account that pays for her policies and owns them. Listing needs none. */
+  /** The account that pays for her policies and owns them. She needs no signer to list them. */
   readonly signer?: AnySigner | undefined
   /** Reads the chain, in place of the network's `rpcUrl`. */
   readonly provider?: AnyProvider | undefined

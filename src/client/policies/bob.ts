@@ -8,6 +8,7 @@ import { parseInput, type BytesInput } from '../../common/input'
 import { Pacer, unlessAborted } from '../../common/async/waiting'
 import { chunksOf, zip } from '../../common/lists'
 import { toTimeout } from '../../quorum/collect'
+import { type Addressee, evidenceIn, kindOf, type NodeFailure } from '../../quorum/failures'
 import { NodeHistory } from '../../quorum/history'
 import { decryptReencrypted } from '../../umbral/encryption'
 import type { Label, PublicKey, SecretKey } from '../../umbral/keys'
@@ -18,7 +19,6 @@ import type { Evidence } from '../../verify/evidence'
 import { type Fetch, postToNode } from '../../wire/node-request'
 import { MAX_ANSWER_SIZE, MAX_CAPSULES, REENCRYPTION_REQUEST } from '../../wire/policies'
 import { toList } from '../connection'
-import { type Addressee, evidenceIn, kindOf, type NodeFailure } from '../../quorum/failures'
 import { sourceStatement } from './enrico'
 import { PolicyNotLiveError, RetrievalError } from './errors'
 import { attempt, collectFragments, type FragmentOptions } from './fragments'
@@ -28,7 +28,7 @@ import { describePolicy, domainOf, proxiesOf, partOf, type Policy } from './poli
 export interface BobOptions {
   /** The 32 secret bytes from which both of his keys derive. */
   readonly seed: Uint8Array
-  /** His public keys need none. */
+  /** He needs no network to give out his public keys. */
   readonly network?: Network | undefined
   /** Reads the chain, in place of the network's `rpcUrl`. */
   readonly provider?: AnyProvider | undefined
@@ -42,7 +42,7 @@ export interface PolicyQuery {
 }
 
 export interface RetrieveOptions extends PolicyQuery {
-  /** As Enrico made them. A signature is read only if there is a `sourceKey`. */
+  /** The messages as Enrico made them. A signature is read only if there is a `sourceKey`. */
   readonly messages: readonly { readonly messageKit: BytesInput; readonly signature?: BytesInput | undefined }[]
   /** Enrico's verifying key, under which every message must be signed. Without it, anyone may have written them. */
   readonly sourceKey?: KeyInput | undefined
@@ -57,7 +57,7 @@ export interface RetrieveOptions extends PolicyQuery {
 }
 
 export interface Retrieval {
-  /** In the order of the messages. */
+  /** The cleartexts are in the order of the messages. */
   readonly cleartexts: Uint8Array[]
   /** The nodes that were asked and failed. */
   readonly failures: readonly NodeFailure[]
@@ -94,7 +94,7 @@ export class Bob {
     this.#fetch = fetch
   }
 
-  /** Alice's newest grant of the label to him, live or not. Nothing, if there has been none. */
+  /** Alice's newest grant of the label to him, live or not. It gives nothing if there has been none. */
   async findPolicy(query: PolicyQuery): Promise<Policy | undefined> {
     requireObject(query, 'The query')
     const record = await readPolicy(this.#chain.contracts.PolicyManager, this.#idOf(query))
@@ -191,7 +191,7 @@ export class Bob {
   }
 }
 
-/** Errors count the messages from 1. */
+/** Decodes the messages and checks their source's signatures. An error numbers the messages from 1. */
 async function readMessages(
   { messages, sourceKey }: RetrieveOptions,
   policyKey: PublicKey,

@@ -1,9 +1,11 @@
 import type { Chain } from '../../chain/chain'
+import type { KeyRecord } from '../../chain/read/members'
 import type { PolicyRecord } from '../../chain/read/policies'
 import { RefusedError } from '../../common/errors'
-import { randomBytes } from '../../common/random'
 import { zip } from '../../common/lists'
+import { randomBytes } from '../../common/random'
 import { BRIEFLY_MS, type CollectOptions, confirm } from '../../quorum/collect'
+import type { NodeFailure } from '../../quorum/failures'
 import { POINT_SIZE } from '../../umbral/curve/point'
 import { encrypt } from '../../umbral/encryption'
 import type { PublicKey } from '../../umbral/keys'
@@ -15,11 +17,10 @@ import type { Signer } from '../../umbral/signing'
 import { expectRefusal, type Fetch, NodeError, postToNode } from '../../wire/node-request'
 import { KFRAG_DELIVERY, POLICY_ID_SIZE, signerOfAcknowledgement } from '../../wire/policies'
 import { toAddresses } from '../connection'
-import type { NodeFailure } from '../../quorum/failures'
 import { pickCohort, type CohortOptions } from '../rituals/cohort'
 import { GrantError } from './errors'
 import { parseKey } from './keys'
-import { domainOf, partOf, readProxies, type ProxyRecord } from './policy'
+import { domainOf, partOf, readProxies } from './policy'
 
 /** Finds the nodes of one grant, and hands them their key fragments. */
 export class Delivery {
@@ -34,7 +35,7 @@ export class Delivery {
    * Chooses nodes that answer, in the contract's order. A drawn node that does not is replaced.
    * @throws {GrantError} If an included node does not answer, or too few others do.
    */
-  async chooseNodes({ size, include = [], exclude = [] }: CohortOptions): Promise<ProxyRecord[]> {
+  async chooseNodes({ size, include = [], exclude = [] }: CohortOptions): Promise<KeyRecord[]> {
     const { NodeRegistry } = this.chain.contracts
     const required = toAddresses(include, 'Included provider')
     const failures: NodeFailure[] = []
@@ -68,7 +69,7 @@ export class Delivery {
   /** Gives the nodes that did not take their fragments. @param kfrags In the order of the nodes. */
   deliver(
     policy: Pick<PolicyRecord, 'id' | 'precursor'>,
-    proxies: readonly ProxyRecord[],
+    proxies: readonly KeyRecord[],
     kfrags: readonly VerifiedKeyFrag[],
   ): Promise<NodeFailure[]> {
     const domain = domainOf(this.chain)
@@ -86,7 +87,7 @@ export class Delivery {
   }
 
   /** A node that reports a made-up policy as unknown is up, serves policies, and can read the chain. */
-  async #probe(proxy: ProxyRecord, signal: AbortSignal): Promise<void> {
+  async #probe(proxy: KeyRecord, signal: AbortSignal): Promise<void> {
     encryptingKeyOf(proxy)
     const part = { policyId: randomBytes(POLICY_ID_SIZE), precursor: new Uint8Array(POINT_SIZE), recordId: 0 }
     const body = KFRAG_DELIVERY.encode(domainOf(this.chain), part, Uint8Array.of(0), this.signer)
@@ -94,9 +95,9 @@ export class Delivery {
   }
 
   async #askEach(
-    proxies: readonly ProxyRecord[],
+    proxies: readonly KeyRecord[],
     options: Partial<CollectOptions>,
-    ask: (proxy: ProxyRecord, signal: AbortSignal) => Promise<void>,
+    ask: (proxy: KeyRecord, signal: AbortSignal) => Promise<void>,
   ): Promise<NodeFailure[]> {
     const limits = { ...options, timeoutMs: this.timeoutMs }
     const failures = await Promise.all(proxies.map((proxy) => confirm(proxy, limits, (signal) => ask(proxy, signal))))
@@ -104,6 +105,6 @@ export class Delivery {
   }
 }
 
-function encryptingKeyOf({ encryptingKey }: ProxyRecord): PublicKey {
+function encryptingKeyOf({ encryptingKey }: KeyRecord): PublicKey {
   return parseKey(encryptingKey, 'Its registered encrypting key')
 }

@@ -19,7 +19,7 @@ export interface EnricoOptions {
 
 export interface SignedMessage {
   readonly messageKit: Uint8Array
-  /** The source's, over the policy key and the kit. */
+  /** The source's signature over the policy key and the kit. */
   readonly signature: Uint8Array
 }
 

@@ -1,6 +1,6 @@
 import { QuorateError, RefusedError, type ErrorDetails, type ErrorKind } from '../../common/errors'
-import type { Evidence } from '../../verify/evidence'
 import { evidenceIn, listFailures, type NodeFailure } from '../../quorum/failures'
+import type { Evidence } from '../../verify/evidence'
 
 /** A grant did not reach all of its nodes. The message says what became of the policy and the fee. */
 export class GrantError extends QuorateError {

@@ -1,5 +1,6 @@
 import { equalBytes } from '@noble/curves/utils.js'
 import { concatBytes } from '@noble/hashes/utils.js'
+import type { KeyRecord } from '../../chain/read/members'
 import { QuorateError } from '../../common/errors'
 import type { ReceiptDomain } from '../../common/receipts'
 import { type Collected, collectEach, type CollectOptions } from '../../quorum/collect'
@@ -10,9 +11,8 @@ import type { GrantKeys } from '../../umbral/kfrag'
 import { recoverCFragReceiptSigner } from '../../umbral/receipt'
 import { cfragEvidence, type CFragEvidence } from '../../verify/evidence'
 import { decodeFragments, type SignedFragment } from '../../wire/policies'
-import type { ProxyRecord } from './policy'
 
-/** A threshold of nodes counts as slow after this long, which grows with each capsule. */
+/** Nodes count as slow after this long, which grows with each capsule. */
 const HEDGE_MS = 1000
 const HEDGE_PER_CAPSULE_MS = 4
 
@@ -24,14 +24,14 @@ export interface GrantFacts {
 }
 
 export interface FragmentOptions extends Pick<CollectOptions, 'needed' | 'timeoutMs' | 'history' | 'signal'> {
-  readonly members: readonly ProxyRecord[]
+  readonly members: readonly KeyRecord[]
   /** Sends one node a request for some capsules, and gives its answer. */
-  readonly send: (proxy: ProxyRecord, capsules: Uint8Array, signal: AbortSignal) => Promise<Uint8Array>
+  readonly send: (proxy: KeyRecord, capsules: Uint8Array, signal: AbortSignal) => Promise<Uint8Array>
   readonly checkAll: boolean
 }
 
 export interface Fragment extends SignedFragment {
-  readonly proxy: ProxyRecord
+  readonly proxy: KeyRecord
   /** It is set when the fragment passes its checks. */
   verified?: VerifiedCapsuleFrag
 }
@@ -42,7 +42,7 @@ export function collectFragments(
   grant: GrantFacts,
   { send, checkAll, ...options }: FragmentOptions,
 ): Promise<Collected<Fragment>[]> {
-  return collectEach<ProxyRecord, Capsule, Fragment>({
+  return collectEach<KeyRecord, Capsule, Fragment>({
     ...options,
     ...(checkAll ? { graceMs: 'deadline' } : { hedgeAfterMs: HEDGE_MS + HEDGE_PER_CAPSULE_MS * capsules.length }),
     items: capsules,

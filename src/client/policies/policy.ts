@@ -1,7 +1,7 @@
 import { concatBytes } from '@noble/hashes/utils.js'
 import { getBytes } from 'ethers'
 import type { Chain } from '../../chain/chain'
-import { keyRecordOf } from '../../chain/read/members'
+import { type KeyRecord, keyRecordOf } from '../../chain/read/members'
 import type { PolicyRecord } from '../../chain/read/policies'
 import { write, type Brand } from '../../common/envelope'
 import type { PolicyDomain, GrantPart } from '../../wire/policies'
@@ -34,21 +34,12 @@ export interface Policy {
   readonly expiration: Date
 }
 
-/** The parts of a key record that policies need. */
-export interface ProxyRecord {
-  readonly provider: string
-  readonly recordId: number
-  readonly url: string
-  readonly encryptingKey: string
-  readonly stamp: string
-}
-
-export async function readProxies(chain: Chain, recordIds: readonly (number | bigint)[]): Promise<ProxyRecord[]> {
+export async function readProxies(chain: Chain, recordIds: readonly (number | bigint)[]): Promise<KeyRecord[]> {
   const records = await chain.contracts.NodeRegistry.getRecords([...recordIds])
   return Array.from(records, keyRecordOf)
 }
 
-export function proxiesOf(chain: Chain, { seats }: PolicyRecord): Promise<ProxyRecord[]> {
+export function proxiesOf(chain: Chain, { seats }: PolicyRecord): Promise<KeyRecord[]> {
   return readProxies(
     chain,
     seats.map(({ recordId }) => recordId),
@@ -58,7 +49,7 @@ export function proxiesOf(chain: Chain, { seats }: PolicyRecord): Promise<ProxyR
 /** @param proxies In the order of the record's seats. */
 export function describePolicy(
   record: Omit<PolicyRecord, 'nonce' | 'depositId'>,
-  proxies: readonly ProxyRecord[],
+  proxies: readonly KeyRecord[],
 ): Policy {
   const { id, state, owner, labelHash, threshold, seats } = record
   return {
@@ -81,7 +72,7 @@ export function describePolicy(
   }
 }
 
-/** `[policyId, threshold, [[recordId, provider, url], …]]` */
+/** The map is `[policyId, threshold, [[recordId, provider, url], …]]`. */
 export function encodeTreasureMap({ id, threshold, nodes }: Policy): Uint8Array {
   return concatBytes(
     write.brand(TREASURE_MAP),
@@ -102,9 +93,6 @@ export function domainOf({ network }: Chain): PolicyDomain {
   return { chainId: network.chainId, policyManager: network.contracts.PolicyManager }
 }
 
-export function partOf(
-  { id, precursor }: Pick<PolicyRecord, 'id' | 'precursor'>,
-  { recordId }: ProxyRecord,
-): GrantPart {
+export function partOf({ id, precursor }: Pick<PolicyRecord, 'id' | 'precursor'>, { recordId }: KeyRecord): GrantPart {
   return { policyId: getBytes(id), precursor: getBytes(precursor), recordId }
 }

@@ -3,15 +3,15 @@ import { STATE_PHRASES } from '../../chain/read/ritual-state'
 import { toNumber } from '../../common/input'
 import { describeSpan } from '../../common/time'
 import type { Warning } from '../../common/warnings'
+import { confirm, toTimeout } from '../../quorum/collect'
+import type { NodeFailure } from '../../quorum/failures'
 import { G1 } from '../../threshold/curve'
 import { encryptKit } from '../../threshold/encryption'
 import { decodeKit } from '../../threshold/kit'
 import { loadCurve } from '../../threshold/mcl'
-import { type DecryptionRequest, sealRequest } from '../../wire/decryption'
 import { SessionKey } from '../../threshold/session'
+import { type DecryptionRequest, sealRequest } from '../../wire/decryption'
 import { expectRefusal, type Fetch } from '../../wire/node-request'
-import { confirm, toTimeout } from '../../quorum/collect'
-import type { NodeFailure } from '../../quorum/failures'
 import { readRitual, type Ritual, type RitualMember } from './ritual'
 import { NEAR_SECONDS, nextStepOf } from './warnings'
 
@@ -36,13 +36,13 @@ export interface CheckedMember extends RitualMember {
 
 export interface RitualCheck extends Ritual {
   readonly members: readonly CheckedMember[]
-  /** Zero unless the ritual is active. */
+  /** It is zero unless the ritual is active. */
   readonly secondsLeft: number
   /** The members that answer, stay and are unconvicted, less the threshold. */
   readonly spare: number
-  /** Empty if all is well. The codes are `not-active`, `revoked`, `too-little-time` and `too-few-members`. */
+  /** The list is empty if all is well. The codes are `not-active`, `revoked`, `too-little-time` and `too-few-members`. */
   readonly problems: readonly Warning[]
-  /** If members are failing and the ritual is transferable: how to replace them. */
+  /** How to replace the members that are failing, if the ritual is transferable. */
   readonly suggestion: string | undefined
 }
 

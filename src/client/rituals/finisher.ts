@@ -47,7 +47,7 @@ export interface FinishOptions {
 export interface FinishedRitual {
   readonly ritualId: number
   readonly ritual: Ritual
-  /** Of the finish. Absent if someone else finished the ritual first. */
+  /** The receipt of the finish. It is absent if someone else finished the ritual first. */
   readonly finishReceipt: TransactionReceipt | undefined
   /** The members that gave no right transcript, with evidence against any that signed a wrong one. */
   readonly failures: readonly NodeFailure[]

@@ -13,7 +13,6 @@ import { recoverSigner } from '../../common/receipts'
 import type { Progress, Question } from '../../quorum/collect'
 import type { Fault } from '../../quorum/failures'
 import { G2 } from '../../threshold/curve'
-import { DEALING_OVERHEAD, decodeAcceptance, decodeReshared, encodeHandoverRequest } from '../../wire/dealing'
 import type { Entry } from '../../threshold/finish'
 import {
   acceptanceDigest,
@@ -26,6 +25,7 @@ import {
 import { findWrongHandoverDealings, type HandoverDealing, prepareHandover } from '../../threshold/resharing'
 import { transcriptSize } from '../../threshold/transcript'
 import { handoverEvidence } from '../../verify/evidence'
+import { DEALING_OVERHEAD, decodeAcceptance, decodeReshared, encodeHandoverRequest } from '../../wire/dealing'
 import { type Fetch, NodeError, postToNode } from '../../wire/node-request'
 import { UnfinishedHandoverError } from './errors'
 import {
@@ -38,7 +38,7 @@ import {
 } from './finisher'
 import { readActiveRitualInfo, readRitual } from './ritual'
 
-/** It waits for the `notice` and for `finality`, then collects `acceptances` and `dealings`. */
+/** A handover waits for the `notice` and for `finality`, then collects `acceptances` and `dealings`. */
 export type HandoverProgress = { readonly ritualId: number; readonly handover: Handover } & (
   | { readonly step: 'notice' | 'finality' }
   | ({ readonly step: 'acceptances' | 'dealings'; readonly needed: number } & Progress)
