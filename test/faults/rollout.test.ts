@@ -3,6 +3,8 @@ import { expect } from 'chai'
 import { getBytes, id, MaxUint256, type BaseContract } from 'ethers'
 import hre, { ethers, run } from 'hardhat'
 import { readFileSync } from 'node:fs'
+import { breachesOfOrder, rollbacksFor } from '../../scripts/deployment/order'
+import { readStandings } from '../../scripts/deployment/revisions'
 import { checkChallenge } from '../../src/chain/audit/challenge'
 import { Chain } from '../../src/chain/chain'
 import { readKeyRecords, readLockLimits, UNLIMITED } from '../../src/chain/read/exposure'
@@ -123,6 +125,22 @@ describe("The first release's chain, upgraded in order", function () {
     }
     await mix([], CHANGED)
     expect(tried.size).to.equal(63)
+  })
+
+  it('is told from the second release by the scripts, which roll back to it only by force', async () => {
+    const standings = () =>
+      readStandings(new Chain(network(), hre.network.provider).provider, network().contracts as any)
+    await andUndo(async () => {
+      await upgradeToSecond('Coordinator')
+      expect(breachesOfOrder(await standings())).to.deep.equal([
+        'Coordinator was upgraded before Staking, NodeRegistry, PolicyManager, FeeEscrow, which it needs.',
+      ])
+    })
+    await upgradeAll()
+    const upgraded = await standings()
+    expect(() => rollbacksFor(upgraded, ['Staking'], false)).to.throw(
+      `${CHANGED.join(', ')} would go back to the first`,
+    )
   })
 
   it('keeps the locks and deposits that exist, and stops paying a provider that had withdrawn', async () => {

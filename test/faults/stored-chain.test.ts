@@ -52,6 +52,8 @@ for (const { name, release, storedKits } of RELEASES) {
         messages: [{ messageKit }],
       })
     const nameOf = (address: string | null) => UPGRADE_ORDER.find((each) => network().contracts[each] === address)
+    const batchOf = (task: string): { to: string; data: string }[] =>
+      checkout.json(`deployments/localhost.${task}.${multisig.target as string}.json`).transactions
 
     before(async () => {
       devnet = await resumeStoredDevnet(release)
@@ -92,12 +94,12 @@ for (const { name, release, storedKits } of RELEASES) {
     async function propose(...task: string[]) {
       proxy.reset()
       await hardhat(...task)
-      const { transactions } = checkout.json(`deployments/localhost.${task[0]}.${await multisig.getAddress()}.json`)
+      const transactions = batchOf(task[0])
       for (const { to, data } of transactions) {
         await (await multisig.execute(to, data)).wait()
         await expectNothingLost()
       }
-      return transactions.map(({ to }: { to: string }) => nameOf(to))
+      return transactions.map(({ to }) => nameOf(to))
     }
 
     /** Does what the released contracts can do too, and keeps the first kit of the upgraded ones for later checks. */
@@ -187,10 +189,21 @@ for (const { name, release, storedKits } of RELEASES) {
         await use(released('src/client'))
       })
 
-      it('is rolled back, used, upgraded and committed', async () => {
+      it('is rolled back, and pays claims and refunds', async () => {
         expect(await propose(...rollBack)).to.deep.equal(UPGRADE_ORDER.toReversed())
         await books.collectSome(1)
-        expect(await propose('upgrade')).to.deep.equal(UPGRADE_ORDER)
+      })
+
+      it('is upgraded as a whole by naming the last contract, to which alone --force and --data apply', async () => {
+        expect(await propose('upgrade', 'RevocationRegistry', '--force', '--data', '0x01')).to.deep.equal(UPGRADE_ORDER)
+        const calls = batchOf('upgrade').map((call) => IDispatcher__factory.createInterface().parseTransaction(call)!)
+        expect(calls.map(({ name: method, args }) => `${method} ${args[1]}`)).to.deep.equal([
+          ...Array(UPGRADE_ORDER.length - 1).fill('upgrade 0x'),
+          'forceUpgrade 0x01',
+        ])
+      })
+
+      it('is committed', async () => {
         expect(await propose('commit')).to.deep.equal(UPGRADE_ORDER)
       })
     })

@@ -49,10 +49,9 @@ export async function openBooks(devnet: TestDevnet) {
   }
 
   async function collect(account: Wallet, from: number[]) {
-    if (account !== authority) return void (await (await escrow.connect(account).claim(from)).wait())
-    for (const id of from) {
-      if ((await escrow.refundable(id)) > 0n) await (await escrow.connect(account).refund(id)).wait()
-    }
+    const own = escrow.connect(account)
+    if (account !== authority) await (await own.claim(from)).wait()
+    else for (const id of from) if ((await own.refundable(id)) > 0n) await (await own.refund(id)).wait()
   }
 
   const opening = await read()
