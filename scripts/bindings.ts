@@ -7,6 +7,7 @@ import { mkdir, rm, writeFile } from 'node:fs/promises'
 import { dirname, join, relative } from 'node:path'
 import { runTypeChain } from 'typechain'
 import { LIBRARIES } from '../src/chain/deploy/linking'
+import { RaisedErrors } from './raised-errors'
 
 // Whatever is generated ships, so only these get bindings: what `quorate/typechain` exports, and what src/ deploys.
 const WITH_INTERFACE = [
@@ -26,7 +27,16 @@ const CALLED = [
   'OpenAuthorizer',
   'DispatcherFactory',
   'TestToken',
+  'Multicall',
 ]
+// An interface's binding also gets the errors that its calls pass on from these, so that a caller can decode every revert.
+const IMPLEMENTATIONS = {
+  ...Object.fromEntries(WITH_INTERFACE.map((name) => [`I${name}`, name])),
+  IDirectRituals: 'Coordinator',
+  IHandovers: 'Coordinator',
+  IEncryptionAuthorizer: 'EncryptorAllowList',
+  IERC20: 'TestToken',
+}
 // Only their bytecode is used. TypeChain passes over an empty ABI, so they keep a constructor.
 const ONLY_CREATED = [...LIBRARIES, 'AggregationTrial']
 const BARE_CONSTRUCTOR = { type: 'constructor', inputs: [], stateMutability: 'nonpayable' }
@@ -47,11 +57,15 @@ task('bindings', 'Compiles the contracts and writes typechain-types/ anew')
 async function generate({ artifacts, config }: HardhatRuntimeEnvironment, outDir: string): Promise<void> {
   const inputDir = join(config.paths.cache, 'typechain-input')
   const files: string[] = []
+  const raised = new RaisedErrors(artifacts, IMPLEMENTATIONS)
   for (const name of [...CALLED, ...ONLY_CREATED]) {
     const artifact = await artifacts.readArtifact(name)
     const abi = ONLY_CREATED.includes(name)
       ? [(artifact.abi as { type: string }[]).find(({ type }) => type === 'constructor') ?? BARE_CONSTRUCTOR]
-      : artifact.abi
+      : [
+          ...(artifact.abi as unknown[]),
+          ...(WITH_INTERFACE.includes(name.slice(1)) ? await raised.missingFrom(name) : []),
+        ]
     const file = join(inputDir, relative('contracts', artifact.sourceName), `${name}.json`)
     await mkdir(dirname(file), { recursive: true })
     await writeFile(file, JSON.stringify({ ...artifact, abi }))

@@ -70,6 +70,8 @@ export type { DispatcherFactory } from "./proxy/DispatcherFactory";
 export { DispatcherFactory__factory } from "./factories/proxy/DispatcherFactory__factory";
 export type { AggregationTrial } from "./simulation/AggregationTrial";
 export { AggregationTrial__factory } from "./factories/simulation/AggregationTrial__factory";
+export type { Multicall } from "./simulation/Multicall";
+export { Multicall__factory } from "./factories/simulation/Multicall__factory";
 export type { FeeEscrow } from "./staking/FeeEscrow";
 export { FeeEscrow__factory } from "./factories/staking/FeeEscrow__factory";
 export type { NodeRegistry } from "./staking/NodeRegistry";

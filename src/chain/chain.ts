@@ -4,8 +4,9 @@ import { missingContract } from './errors'
 import type { Network } from './network'
 import { ChainView } from './read/chain-view'
 import { type Ritual, ritualOf } from './read/ritual'
-import { callParameterOf, Snapshot } from './read/snapshot'
+import { Snapshot } from './read/snapshot'
 import { readBlock } from './rpc/blocks'
+import { callOne } from './rpc/multicall'
 import { type AnyProvider, openRpc, providerOf } from './rpc/provider'
 import { parseData } from './rpc/replies'
 import type { Rpc } from './rpc/rpc'
@@ -50,7 +51,7 @@ export class Chain {
 
   /** `eth_call` at the newest block. */
   async call(request: TransactionRequest): Promise<string> {
-    const answer = parseData(await this.rpc.send('eth_call', [callParameterOf(request), 'latest']))
+    const answer = await callOne(this.rpc, request, 'latest')
     if (answer === '0x' && typeof request.to === 'string') await this.requireCode(request.to)
     return answer
   }

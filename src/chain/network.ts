@@ -1,4 +1,5 @@
 import { ZeroAddress } from 'ethers'
+import { z } from 'zod'
 import { InvalidInputError } from '../common/errors'
 import { parseHttpUrl } from '../common/http'
 import { toAddress } from '../common/input'
@@ -21,7 +22,53 @@ export interface Network {
   readonly contracts: DeployedContracts
 }
 
-type Fields = Readonly<Record<string, unknown>>
+/** A network whose addresses have been checked, and so have the type that viem and wagmi ask for. */
+export interface CheckedNetwork extends Network {
+  readonly contracts: Record<keyof DeployedContracts, `0x${string}`>
+}
+
+// Each message continues "The network file …". None quotes it: an RPC URL often holds an API key, and a devnet's file
+// has private keys.
+const NO_CHAIN_ID = 'needs a "chainId" that is a whole number above 0'
+const NO_URLS = 'needs "rpcUrls" to be a list of URLs that start with http:// or https://'
+
+const Written = z
+  .string()
+  .trim()
+  .regex(/^(\d+|0x[\da-f]+)$/i, NO_CHAIN_ID)
+const ChainId = z
+  .union([z.number(), z.bigint(), Written], NO_CHAIN_ID)
+  .transform(Number)
+  .pipe(z.int(NO_CHAIN_ID).positive(NO_CHAIN_ID))
+
+const httpUrl = (problem: string): z.ZodString => z.string(problem).trim().refine(parseHttpUrl, problem)
+
+const addressOf = (name: string): z.ZodType<`0x${string}`> =>
+  z
+    .unknown()
+    .transform((value) => toAddress(value, `The network file's "contracts.${name}"`) as `0x${string}`)
+    .refine((address) => address !== ZeroAddress, `has no address at "contracts.${name}"`)
+
+const Contracts = z
+  .looseObject({}, 'needs "contracts", an object of names and addresses')
+  .superRefine((given, context) => {
+    const missing = CONTRACT_NAMES.filter((name) => given[name] === undefined)
+    if (missing.length > 0) context.addIssue(`has no address in "contracts" for ${missing.join(', ')}`)
+  })
+  .pipe(z.looseObject(Object.fromEntries(CONTRACT_NAMES.map((name) => [name, addressOf(name)]))))
+
+const Later = z.object({ version: z.number().gt(VERSION) })
+
+const NetworkFile = z.looseObject(
+  {
+    version: z.literal(VERSION, `has a "version" that is not the number ${VERSION}`).optional(),
+    chainId: ChainId,
+    rpcUrl: httpUrl('needs an "rpcUrl" that starts with http:// or https://'),
+    rpcUrls: z.array(httpUrl(NO_URLS), NO_URLS).optional(),
+    contracts: Contracts,
+  },
+  'is not a JSON object',
+)
 
 /**
  * Checks a network file, and checksums its addresses. Fields that it does not know, such as a devnet's, are kept.
@@ -29,56 +76,19 @@ type Fields = Readonly<Record<string, unknown>>
  * @throws {InvalidInputError} Naming the field that is wrong, or a version that this release does not read.
  * @example const network = parseNetwork(await readFile('network.json'))
  */
-export function parseNetwork(file: unknown): Network & Fields {
+export function parseNetwork(file: unknown): CheckedNetwork & Readonly<Record<string, unknown>> {
   const text = file instanceof Uint8Array ? decodeText(file, 'The network file') : file
   const fields =
     typeof text === 'string'
       ? parseJson(text.trim(), 'The network file', { allowsRepeatedKeys: true, remedy: REMEDY })
       : text
-  if (!isObject(fields)) throw malformed('is not a JSON object')
-
-  const { version = VERSION, chainId, rpcUrl, contracts } = fields
-  if (typeof version === 'number' && version > VERSION) {
-    throw new InvalidInputError(`The network file has version ${version}, and this release reads version ${VERSION}.`, {
+  const later = Later.safeParse(fields).data?.version
+  if (later !== undefined) {
+    throw new InvalidInputError(`The network file has version ${later}, and this release reads version ${VERSION}.`, {
       remedy: 'Upgrade Quorate.',
     })
   }
-  if (version !== VERSION) throw malformed(`has a "version" that is not the number ${VERSION}`)
-  return { ...fields, chainId: readChainId(chainId), rpcUrl: readRpcUrl(rpcUrl), contracts: readContracts(contracts) }
-}
-
-function readChainId(value: unknown): number {
-  const isWritten = typeof value === 'string' && /^(\d+|0x[\da-f]+)$/i.test(value.trim())
-  const chainId = isWritten || typeof value === 'bigint' ? Number(value) : value
-  if (typeof chainId === 'number' && Number.isSafeInteger(chainId) && chainId > 0) return chainId
-  throw malformed('needs a "chainId" that is a whole number above 0')
-}
-
-function readRpcUrl(value: unknown): string {
-  const url = typeof value === 'string' ? value.trim() : ''
-  if (parseHttpUrl(url)) return url
-  throw malformed('needs an "rpcUrl" that starts with http:// or https://')
-}
-
-function readContracts(value: unknown): DeployedContracts {
-  if (!isObject(value)) throw malformed('needs "contracts", an object of names and addresses')
-  const missing = CONTRACT_NAMES.filter((name) => value[name] === undefined)
-  if (missing.length > 0) throw malformed(`has no address in "contracts" for ${missing.join(', ')}`)
-  const addresses = CONTRACT_NAMES.map((name) => [name, readAddress(value[name], `"contracts.${name}"`)])
-  return { ...value, ...(Object.fromEntries(addresses) as DeployedContracts) }
-}
-
-function readAddress(value: unknown, field: string): string {
-  const address = toAddress(value, `The network file's ${field}`)
-  if (address === ZeroAddress) throw malformed(`has no address at ${field}`)
-  return address
-}
-
-function isObject(value: unknown): value is Fields {
-  return typeof value === 'object' && value !== null && !Array.isArray(value)
-}
-
-// No message quotes the file: an RPC URL often holds an API key, and a devnet's file has private keys.
-function malformed(problem: string): InvalidInputError {
-  return new InvalidInputError(`The network file ${problem}.`, { remedy: REMEDY })
+  const { data, error } = NetworkFile.safeParse(fields)
+  if (data) return data as typeof data & CheckedNetwork
+  throw new InvalidInputError(`The network file ${error.issues[0]?.message ?? 'is malformed'}.`, { remedy: REMEDY })
 }

@@ -146,11 +146,6 @@ const REFUSALS: Readonly<Record<string, Explanation>> = {
   ],
 }
 
-const TOKEN_ERRORS = [
-  'error ERC20InsufficientBalance(address sender, uint256 balance, uint256 needed)',
-  'error ERC20InsufficientAllowance(address spender, uint256 allowance, uint256 needed)',
-]
-
 /** Every contract has it from its base, which no interface here includes. */
 const NOT_COMMITTED = 'error UpgradeableNotCommitted()'
 
@@ -178,7 +173,6 @@ export function explainRevert(data: string, said = 'reverted'): ContractError {
 
 function decode(data: string): { name: string; args: unknown[] } | null {
   knownErrors ??= new Interface([
-    ...TOKEN_ERRORS,
     NOT_COMMITTED,
     ...[
       IAdjudicator__factory,

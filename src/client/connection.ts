@@ -1,5 +1,7 @@
 import type { Chain } from '../chain/chain'
+import type { Ritual } from '../chain/read/ritual'
 import type { Account } from '../chain/send/account'
+import { Cache } from '../common/async/cache'
 import { InvalidInputError } from '../common/errors'
 import { toAddress, toNumber } from '../common/input'
 import { type Warn, warnerFor } from '../common/warnings'
@@ -7,6 +9,9 @@ import { TermWatch } from './rituals/watch'
 
 /** A chain, and the account that acts on it if there is one. */
 export class Connection {
+  /** Each ritual as it was when the client first encrypted under it, for its key and its authorizer. */
+  readonly encryptedUnder = new Cache<number, Ritual>({ maxEntries: 256 })
+
   constructor(
     readonly chain: Chain,
     readonly optionalAccount: Account | undefined,

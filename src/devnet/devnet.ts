@@ -1,7 +1,7 @@
 import { JsonRpcProvider, Wallet } from 'ethers'
 import { deployDevelopment } from '../chain/deploy/development'
 import type { DeployedContracts } from '../chain/deploy/plan'
-import type { Network } from '../chain/network'
+import { type CheckedNetwork, type Network, parseNetwork } from '../chain/network'
 import { startGateway } from '../gateway'
 import { devAccount, ownerAccount, providerAccounts, USER_ACCOUNTS, type DevAccount } from './accounts'
 import { mineAtRealTime, startAnvil, type Anvil } from './anvil'
@@ -14,7 +14,7 @@ import { portIfFree, portOf } from './ports'
 import { stakeNodes } from './stakes'
 
 /** A devnet's network file. */
-export interface DevnetNetwork extends Network {
+export interface DevnetNetwork extends CheckedNetwork {
   readonly version: 1
   readonly gatewayUrl: string
   /** An active ritual of all the nodes. */
@@ -113,7 +113,7 @@ class Start {
       (await step('Deployed the contracts behind their Dispatchers', () =>
         deployDevelopment(owner, parametersOf(shape, options)),
       ))
-    const base: Network = { chainId: chain.chainId, rpcUrl: chain.rpcUrl, contracts }
+    const base: CheckedNetwork = parseNetwork({ chainId: chain.chainId, rpcUrl: chain.rpcUrl, contracts })
 
     const nodes = await step(`${saved ? 'Started' : 'Staked and started'} ${shape.nodes} nodes`, async () => {
       const started = await this.startNodes(base)

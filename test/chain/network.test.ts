@@ -26,6 +26,11 @@ describe('a network file', () => {
     }
   })
 
+  it('takes further URLs', () => {
+    const rpcUrls = [' https://rpc.example/a\n', 'http://127.0.0.1:1']
+    expect(parseNetwork({ ...NETWORK, rpcUrls }).rpcUrls).to.deep.equal(rpcUrls.map((url) => url.trim()))
+  })
+
   const mistyped = NETWORK.contracts.Staking.replace(/[a-f]/, (letter) => letter.toUpperCase())
   const MISTAKES: [object, string][] = [
     [{ version: 2 }, 'has version 2, and this release reads version 1'],
@@ -33,6 +38,8 @@ describe('a network file', () => {
     [{ chainId: 1.5 }, '"chainId"'],
     [{ chainId: '' }, '"chainId"'],
     [{ rpcUrl: 'localhost:8545' }, '"rpcUrl"'],
+    [{ rpcUrls: NETWORK.rpcUrl }, '"rpcUrls" to be a list'],
+    [{ rpcUrls: [NETWORK.rpcUrl, 'wss://rpc.example'] }, '"rpcUrls" to be a list of URLs'],
     [{ contracts: [] }, 'needs "contracts"'],
     [withStaking(undefined), 'no address in "contracts" for Staking'],
     [withStaking(`0x${'0'.repeat(40)}`), 'no address at "contracts.Staking"'],

@@ -1,6 +1,7 @@
 import { expect } from 'chai'
 import { getBytes, Wallet } from 'ethers'
 import { readdirSync } from 'node:fs'
+import { COORDINATOR } from '../../src/chain/read/chain-view'
 import { and, contextVariable, contract, serializeCondition } from '../../src/conditions'
 import { headerHash } from '../../src/threshold/header'
 import type { Kit } from '../../src/threshold/kit'
@@ -69,6 +70,28 @@ export function describeBatches(scene: () => Scene) {
         expect(await findShareFault(header.u, receipt.c, getBytes(blsKey))).to.equal(undefined)
       }
       expect(await metric('quorate_shares_total')).to.equal(2)
+    })
+
+    it('asks about all encryptors in one call, and lets no authorizer that reverts or burns its gas touch another kit', async () => {
+      const { EncryptorAllowList } = lab.network.contracts
+      const original = await lab.send('eth_getCode', EncryptorAllowList, 'latest')
+      // The first byte of the evidence, which follows a selector and four words, says what this authorizer does.
+      const [ALLOWS, REVERTS, BURNS] = [0, 1, 2]
+      const byEvidence = '0x60843560f81c8015601a57600114601657fe000000005b5f5ffd5b60015f5260205ff3'
+      const withEvidence = (byte: number) => ({ ...kit, policy: { ...kit.policy, authorization: Uint8Array.of(byte) } })
+      await lab.send('anvil_setCode', EncryptorAllowList, byEvidence)
+      await lab.send('evm_mine')
+      try {
+        a.rpc.reset()
+        expect(await codesOf([REVERTS, ALLOWS].map(withEvidence))).to.deep.equal(['not-authorized', 'share'])
+        const selector = COORDINATOR.getFunction('isEncryptionAuthorized').selector.slice(2)
+        expect(a.rpc.callsOf('eth_call').filter(({ params }) => params[0].data.includes(selector))).to.have.length(1)
+        const codes = await codesOf([BURNS, BURNS + 1, ALLOWS].map(withEvidence))
+        expect(codes).to.deep.equal(['not-authorized', 'not-authorized', 'share'])
+      } finally {
+        await lab.send('anvil_setCode', EncryptorAllowList, original)
+        await lab.send('evm_mine')
+      }
     })
 
     it('runs no condition of a kit whose header or encryptor has failed', async () => {

@@ -2,3 +2,4 @@
 /* tslint:disable */
 /* eslint-disable */
 export type { AggregationTrial } from "./AggregationTrial";
+export type { Multicall } from "./Multicall";

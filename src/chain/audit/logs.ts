@@ -36,7 +36,10 @@ export async function readRitualLogs(
   const { coordinator } = view
   const abi = coordinator.interface
   const dealers = direct ? [] : ritual.dealt
-  const digests = await Promise.all(dealers.map((index) => coordinator.getTranscriptDigest(facts.ritualId, index)))
+  const digests = await view.each(
+    coordinator.getTranscriptDigest,
+    dealers.map((index) => [facts.ritualId, index]),
+  )
   const transcripts = new Map<number, Uint8Array>()
   let chosen: number[] = []
   let activation: string | undefined

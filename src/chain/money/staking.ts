@@ -2,7 +2,9 @@ import { ZeroAddress } from 'ethers'
 import type { INodeRegistry } from '../../../typechain-types/interfaces/INodeRegistry'
 import type { IStaking } from '../../../typechain-types/interfaces/IStaking'
 import { InvalidInputError, RefusedError } from '../../common/errors'
+import { zip } from '../../common/lists'
 import type { Chain } from '../chain'
+import type { ChainView } from '../read/chain-view'
 import type { LockLimits } from '../read/exposure'
 import { nowAfter } from '../read/renewal'
 import { readBlock } from '../rpc/blocks'
@@ -53,18 +55,19 @@ export function stakeOf(entry: IStaking.ProviderStructOutput): Stake {
 }
 
 /** Asks about every deposit, since the escrow keeps no list for each provider. */
-export async function readEarnings({ FeeEscrow, Staking }: Contracts, provider: string): Promise<Earnings> {
+export async function readEarnings(view: ChainView, provider: string): Promise<Earnings> {
+  const { escrow, staking } = view
   const [count, forAggregating, forReporting] = await Promise.all([
-    FeeEscrow.depositCount().then(Number),
-    FeeEscrow.rewardOf(provider),
-    Staking.rewardOf(provider),
+    escrow.depositCount().then(Number),
+    escrow.rewardOf(provider),
+    staking.rewardOf(provider),
   ])
-  const deposits = []
-  for (let first = 1; first <= count; first += DEPOSITS_PER_BATCH) {
-    const ids = Array.from({ length: Math.min(DEPOSITS_PER_BATCH, count - first + 1) }, (_, i) => first + i)
-    const batch = await Promise.all(ids.map(async (id) => ({ id, amount: await FeeEscrow.claimable(id, provider) })))
-    deposits.push(...batch.filter(({ amount }) => amount > 0n))
-  }
+  const ids = Array.from({ length: count }, (_, at) => at + 1)
+  const amounts = await view.each(
+    escrow.claimable,
+    ids.map((id) => [id, provider]),
+  )
+  const deposits = zip(ids, amounts).flatMap(([id, amount]) => (amount > 0n ? [{ id, amount }] : []))
   const total = deposits.reduce((sum, { amount }) => sum + amount, forAggregating + forReporting)
   return { deposits, forAggregating, forReporting, total }
 }
@@ -171,7 +174,7 @@ export class StakingAccount {
   /** As a provider, collects its fees and rewards. @returns What they were at the start: fees grow by the second. */
   async claim(): Promise<Earnings> {
     const { FeeEscrow, Staking } = this.#contracts
-    const earnings = await readEarnings(this.chain.contracts, this.address)
+    const earnings = await readEarnings(await this.chain.view(), this.address)
     const ids = earnings.deposits.map(({ id }) => id)
     while (ids.length > 0) {
       const call = FeeEscrow.claim.populateTransaction(ids.splice(0, DEPOSITS_PER_BATCH))

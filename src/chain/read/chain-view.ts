@@ -15,9 +15,10 @@ import type { Seat } from '../../threshold/share'
 import type { Contracts } from '../contracts'
 import { ContractError, missingContract } from '../errors'
 import type { Network } from '../network'
+import type { ViewCall } from '../rpc/multicall'
 import type { Block } from '../rpc/replies'
 import { type OrderRecord, type PublicSeat, readOrder, seatsIn, type ServingCohort, servingCohortOf } from './cohorts'
-import { type CohortReference, type KeyRecord, keyRecordOf, type Member, requireKeysOf } from './members'
+import { type CohortReference, type KeyRecord, keyRecordOf, type Member, requireKeysOf, urlOr } from './members'
 import { readRetirements, unlessMissing } from './older-releases'
 import { readPolicy, type PolicyRecord } from './policies'
 import { type DirectTerms, directTermsOf, type Ritual, ritualOf } from './ritual'
@@ -41,6 +42,16 @@ export const COORDINATOR = ICoordinator__factory.createInterface()
 const parsedAbis: Partial<Record<keyof Contracts, Interface>> = { Coordinator: COORDINATOR }
 /** Rituals by the bytes that the chain answered, so this spares the decoding and never the read. */
 const decodedRituals = new Cache<string, Ritual>({ maxEntries: 256 })
+
+type ViewMethod<Args extends unknown[], T> = ((...args: Args) => Promise<T>) & {
+  populateTransaction(...args: NoInfer<Args>): Promise<Pick<ViewCall, 'to' | 'data'>>
+}
+
+/** A ciphertext's header, and the evidence that its encryptor may use the ritual. */
+export interface Authorization {
+  readonly evidence: Uint8Array
+  readonly header: Uint8Array
+}
 
 /** Our contracts at one block. Whatever is read twice is asked for once. */
 export class ChainView implements ContractRunner {
@@ -97,9 +108,25 @@ export class ChainView implements ContractRunner {
     return answer
   }
 
-  /** What one view function answers for each list of arguments. */
-  each<Args extends unknown[], T>(view: (...args: Args) => Promise<T>, lists: readonly NoInfer<Args>[]): Promise<T[]> {
-    return Promise.all(lists.map((args) => view(...args)))
+  /**
+   * What a view of ours answers for each list of arguments, read in one request, or in a few for a long list.
+   * @example const amounts = await view.each(view.escrow.claimable, ids.map((id) => [id, provider]))
+   */
+  async each<Args extends unknown[], T>(method: ViewMethod<Args, T>, lists: readonly NoInfer<Args>[]): Promise<T[]> {
+    await this.prefetch(method, lists)
+    return Promise.all(lists.map((args) => method(...args)))
+  }
+
+  /** Starts the request of `each`, for a caller that then makes the calls one by one and handles their failures. */
+  async prefetch<Args extends unknown[]>(
+    method: ViewMethod<Args, unknown>,
+    lists: readonly NoInfer<Args>[],
+  ): Promise<void> {
+    this.snapshot.prefetch(
+      await Promise.all(
+        lists.map((args) => method.populateTransaction(...args).then(({ to, data }) => ({ to, data }))),
+      ),
+    )
   }
 
   policy(id: string): Promise<PolicyRecord | undefined> {
@@ -112,15 +139,28 @@ export class ChainView implements ContractRunner {
 
   /** The record that a new ritual would pin. Nothing, if the provider has none or has retired them all. */
   async recordOf(provider: string): Promise<KeyRecord | undefined> {
-    const [record] = await this.recordsOf([provider])
-    return record
+    const recordId = Number(await this.registry.latestRecordId(provider))
+    return recordId === 0 ? undefined : (await this.records([recordId]))[0]
   }
 
-  async recordsOf(providers: readonly string[]): Promise<(KeyRecord | undefined)[]> {
-    const ids = (await Promise.all(providers.map((provider) => this.registry.latestRecordId(provider)))).map(Number)
-    const known = ids.filter((id) => id !== 0)
-    const records = known.length === 0 ? [] : await this.records(known)
-    return ids.map((id) => records.find(({ recordId }) => recordId === id))
+  /** Where each provider's node is. Empty for one that has no `recordOf`, no URL, or a URL that is not UTF-8. */
+  async urlsOf(providers: readonly string[]): Promise<string[]> {
+    const lists = providers.map((provider): [string] => [provider])
+    const [recordIds, urls] = await Promise.all([
+      this.each(this.registry.latestRecordId, lists),
+      this.registeredUrlsOf(providers),
+    ])
+    return urls.map((url, at) => (recordIds[at] === 0n ? '' : url))
+  }
+
+  /** Like `urlsOf`, also for a provider that has retired its records. */
+  async registeredUrlsOf(providers: readonly string[]): Promise<string[]> {
+    const { interface: abi } = this.registry
+    const to = this.network.contracts.NodeRegistry
+    const calls = providers.map((provider) => ({ to, data: abi.encodeFunctionData('urlOf', [provider]) }))
+    this.snapshot.prefetch(calls)
+    const answers = await Promise.all(calls.map((call) => this.call(call)))
+    return answers.map((answer) => urlOr(() => abi.decodeFunctionResult('urlOf', answer)[0] as string))
   }
 
   async isRetired(recordId: number): Promise<boolean> {
@@ -159,6 +199,12 @@ export class ChainView implements ContractRunner {
       const [info] = COORDINATOR.decodeFunctionResult('getRitual', answer)
       return decodedRituals.set(answer, ritualOf(id, info as ICoordinator.RitualInfoStructOutput))
     })
+  }
+
+  /** Reads them in one request. */
+  rituals(ids: readonly number[]): Promise<Ritual[]> {
+    this.snapshot.prefetch(ids.map((id) => this.#callOf('getRitual', [id])))
+    return Promise.all(ids.map((id) => this.ritual(id)))
   }
 
   /** Nothing for a posted ritual. */
@@ -219,6 +265,16 @@ export class ChainView implements ContractRunner {
       gasLimit,
     })
     return COORDINATOR.decodeFunctionResult('isEncryptionAuthorized', answer)[0] as boolean
+  }
+
+  /** Starts one request for the `isEncryptionAuthorized` of many ciphertexts. Each keeps its gas limit and its revert. */
+  prefetchAuthorizations(ritualId: number, authorizations: readonly Authorization[], gasLimit: number): void {
+    this.snapshot.prefetch(
+      authorizations.map(({ evidence, header }) => ({
+        ...this.#callOf('isEncryptionAuthorized', [ritualId, evidence, header]),
+        gasLimit,
+      })),
+    )
   }
 
   /** The reads of every share request go without a contract object, whose making takes longer than the call. */

@@ -1,9 +1,6 @@
 import type { INodeRegistry } from '../../../typechain-types/interfaces/INodeRegistry'
-import { inLanes } from '../../common/lists'
 import type { ChainView } from './chain-view'
 import type { HandoverState, OrderRecord, ServingCohort } from './cohorts'
-
-const READS_AT_ONCE = 8
 
 /** A cohort that a ritual began with, or that its authority has named since. */
 export interface Handover {
@@ -26,12 +23,17 @@ export interface Handover {
 
 /** Every cohort of a transferable ritual, by number. None until it has a key. */
 export async function readHandovers(view: ChainView, ritualId: number, serving: ServingCohort): Promise<Handover[]> {
-  const handovers: Handover[] = []
   const numbers = serving.seats.length === 0 ? [] : [...Array(serving.orders + 1).keys()]
-  await inLanes(numbers, READS_AT_ONCE, async (number) => {
-    handovers[number] = await describeOrder(view.registry, await view.order(ritualId, number))
-  })
-  return handovers
+  await view.prefetch(
+    view.coordinator.getHandover,
+    numbers.map((number) => [ritualId, number]),
+  )
+  const orders = await Promise.all(numbers.map((number) => view.order(ritualId, number)))
+  await view.prefetch(
+    view.registry.getProviders,
+    orders.map(({ recordIds }) => [[...recordIds]]),
+  )
+  return Promise.all(orders.map((order) => describeOrder(view.registry, order)))
 }
 
 /** A record's provider never changes, so `registry` may be at any block. */

@@ -57,9 +57,13 @@ export async function readRosterPiecewise(view: ChainView, key: ICoordinator.Pub
 }
 
 /** The first release's Coordinator renews only an active ritual, and locks and pays the dealers that are still staked. */
-export async function olderRenewal({ registry, staking }: ChainView, ritual: Ritual): Promise<Omit<Renewal, 'now'>> {
+export async function olderRenewal(view: ChainView, ritual: Ritual): Promise<Omit<Renewal, 'now'>> {
+  const { registry, staking } = view
   const [providers, minimum] = await Promise.all([registry.getProviders([...ritual.recordIds]), staking.minimumStake()])
-  const stakes = await Promise.all(Array.from(providers, (provider) => staking.getProvider(provider)))
+  const stakes = await view.each(
+    staking.getProvider,
+    Array.from(providers, (provider) => [provider]),
+  )
   const staying = ritual.dealt.filter((index) => {
     const { stake = 0n, withdrawableAt } = stakes[index] ?? {}
     return !ritual.convicted.includes(index) && stake >= minimum && withdrawableAt === 0n

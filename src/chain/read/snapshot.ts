@@ -1,22 +1,26 @@
 import { toQuantity, type ContractRunner, type TransactionRequest } from 'ethers'
+import { callMany, callOne, type ViewCall } from '../rpc/multicall'
 import { parseData, parseQuantity, type Block } from '../rpc/replies'
 import type { Rpc, SendOptions } from '../rpc/rpc'
 import { gasLimitFor, suggestedTip } from '../send/gas'
 
 /**
  * A chain at one block, which by default is named by its hash, so that neither a reorganization nor a change of RPC
- * can mix two states.
- * It is also a runner for contract bindings, and unlike an ethers provider it never follows a CCIP-read URL.
+ * can mix two states. Unlike an ethers provider, it never follows a CCIP-read URL.
  */
 export class Snapshot implements ContractRunner {
   readonly provider = null
+  /** The block, as JSON-RPC names it. */
+  readonly #name: unknown
   readonly #reads = new Map<string, Promise<unknown>>()
 
   constructor(
     private readonly rpc: Rpc,
     readonly block: Block,
-    private readonly namedBy: 'hash' | 'number' = 'hash',
-  ) {}
+    namedBy: 'hash' | 'number' = 'hash',
+  ) {
+    this.#name = namedBy === 'hash' ? { blockHash: block.hash } : toQuantity(block.number)
+  }
 
   /** Does `read` once for all who hold this snapshot. */
   share<T>(key: string, read: () => Promise<T>): Promise<T> {
@@ -26,8 +30,27 @@ export class Snapshot implements ContractRunner {
   }
 
   /** @param request Has a `gasLimit` if it runs a stranger's contract. */
-  async call(request: TransactionRequest): Promise<string> {
-    return parseData(await this.#read('eth_call', callParameterOf(request), { isSuspect: Boolean(request.gasLimit) }))
+  call(request: TransactionRequest): Promise<string> {
+    return this.share(keyOf(request), () => callOne(this.rpc, request, this.#name))
+  }
+
+  /** Starts to read many views in one request, or in a few. `call` then gives each one's result, or throws its revert. */
+  prefetch(calls: readonly ViewCall[]): void {
+    const unread = [...new Map(calls.map((call) => [keyOf(call), call]))].filter(([key]) => !this.#reads.has(key))
+    const reading = callMany(
+      this.rpc,
+      unread.map(([, call]) => call),
+      this.#name,
+    )
+    for (const [at, [key]] of unread.entries()) {
+      const answer = reading.then((answers) => {
+        if (answers[at] instanceof Error) throw answers[at]
+        return answers[at]
+      })
+      // Nobody may ever ask for this one.
+      answer.catch(() => undefined)
+      this.#reads.set(key, answer)
+    }
   }
 
   /** @param block Another block than this one, as JSON-RPC names it. It is no fault of a URL not to have that. */
@@ -55,13 +78,11 @@ export class Snapshot implements ContractRunner {
   }
 
   #read(method: string, subject: unknown, options?: SendOptions, block?: unknown): Promise<unknown> {
-    const own = this.namedBy === 'hash' ? { blockHash: this.block.hash } : toQuantity(this.block.number)
-    const params = [subject, block ?? own]
+    const params = [subject, block ?? this.#name]
     return this.share(method + JSON.stringify(params), () => this.rpc.send(method, params, options))
   }
 }
 
-/** A call as JSON-RPC takes it. */
-export function callParameterOf({ from, to, data, gasLimit }: TransactionRequest): object {
-  return { ...(from && { from }), to, data, ...(gasLimit ? { gas: toQuantity(gasLimit) } : {}) }
+function keyOf({ from, to, data, gasLimit }: TransactionRequest): string {
+  return JSON.stringify([from, to, data, Number(gasLimit ?? 0)])
 }

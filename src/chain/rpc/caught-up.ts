@@ -3,6 +3,7 @@ import { Backoff } from '../../common/async/backoff'
 import { UnavailableError } from '../../common/errors'
 import { PATIENCE_MS } from './failover'
 import { RpcUnavailableError } from './faults'
+import { multicall, type ViewCall } from './multicall'
 import { parseBlock } from './replies'
 import type { Rpc, SendOptions } from './rpc'
 
@@ -24,8 +25,8 @@ export interface Progress {
 
 /**
  * Never reads a state from before a receipt that it has seen. Behind a load balancer each call may reach another
- * server, so waiting for the head once would not do: a read has to name its block, and a server that lacks the block
- * fails and is asked again.
+ * server, so waiting for the head once would not do: an answer has to show its block, or the read has to name one, so
+ * that a server that lacks it fails and is asked again.
  */
 export class CaughtUpRpc implements Rpc {
   constructor(
@@ -41,7 +42,10 @@ export class CaughtUpRpc implements Rpc {
     if (this.#fearsLag()) {
       if (method === 'eth_blockNumber') return toQuantity(parseBlock(await this.#head()).number)
       if (method === 'eth_getBlockByNumber' && params[0] === 'latest') return this.#head(params[1])
-      if (block === 'latest') return this.#readNewest(method, params[0], options)
+      if (block === 'latest') {
+        const answer = method === 'eth_call' ? await this.#callWithTime(params[0]) : undefined
+        return answer ?? this.#readNewest(method, params[0], options)
+      }
       if (block === 'pending' && method === 'eth_getTransactionCount') {
         const counts = [this.rpc.send(method, params, options), this.#readNewest(method, params[0], options)]
         return toQuantity(Math.max(...(await Promise.all(counts)).map(Number)))
@@ -64,6 +68,19 @@ export class CaughtUpRpc implements Rpc {
     if (block >= (progress.receipt?.block ?? 0)) progress.receipt = { hash, block }
     if (block > (progress.newest?.number ?? 0)) progress.newest = { number: block }
     progress.usedAt = performance.now()
+  }
+
+  /**
+   * Calls a view at the server's own newest block, in a multicall, which tells that block's time. So the head need not
+   * be asked for first. It gives nothing unless the call succeeds, at a block that is no older than what has been seen.
+   */
+  async #callWithTime(request: unknown): Promise<string | undefined> {
+    const { to, data, ...rest } = request as Partial<ViewCall>
+    const { number, timestamp = Infinity } = this.progress.newest ?? {}
+    if (!to || !data || Object.keys(rest).length > 0) return undefined
+    const seen = await multicall(this.rpc, [{ to, data }], 'latest')
+    const [answer] = seen && (seen.number === number || seen.timestamp > timestamp) ? seen.answers : []
+    return typeof answer === 'string' ? answer : undefined
   }
 
   async #readNewest(method: string, subject: unknown, options?: SendOptions): Promise<unknown> {

@@ -2,6 +2,7 @@ import { Command, Option } from 'commander'
 import type { TransactionReceipt, Wallet } from 'ethers'
 import { inspectKit, type Revocations, type RevocationStatus } from '../../client'
 import { InvalidInputError } from '../../common/errors'
+import { zip } from '../../common/lists'
 import { gatherAddresses, withAddresses, type ListOptions } from '../address-list'
 import { parseAddress, parseRitualId } from '../arguments'
 import { counted, openReader, openSigner, printSent, signing, type ClientOptions } from '../client'
@@ -32,7 +33,8 @@ interface Target {
   readonly wallet?: Wallet | undefined
   revoke(revocations: Revocations, options: { readonly final?: boolean }): Sent
   lift(revocations: Revocations): Sent
-  status(revocations: Revocations, item: string): Promise<RevocationStatus>
+  /** One for each item. */
+  statuses(revocations: Revocations): Promise<RevocationStatus[]>
 }
 
 export function revokeCommand(): Command {
@@ -78,7 +80,7 @@ async function readers(given: string[], options: Options & ListOptions & { reado
     wallet,
     revoke: (revocations, final) => revocations.revokeReaders(scope, items, final),
     lift: (revocations) => revocations.liftReaders(scope, items),
-    status: (revocations, reader) => revocations.readerStatus(issuer, scope, reader),
+    statuses: (revocations) => revocations.readerStatuses(issuer, scope, items),
   })
 }
 
@@ -90,7 +92,7 @@ async function wholeScope(given: string | undefined, options: Options): Promise<
     wallet,
     revoke: (revocations, final) => revocations.revokeScope(scope, final),
     lift: (revocations) => revocations.liftScope(scope),
-    status: (revocations) => revocations.scopeStatus(issuer, scope),
+    statuses: async (revocations) => [await revocations.scopeStatus(issuer, scope)],
   })
 }
 
@@ -108,7 +110,7 @@ async function ciphertexts(given: string[], options: Options & { readonly ritual
     items,
     revoke: (revocations, final) => revocations.revokeCiphertexts(ritual, [...byId.values()], final),
     lift: (revocations) => revocations.liftCiphertexts(ritual, [...byId.values()]),
-    status: (revocations, id) => revocations.ciphertextStatus(ritual, byId.get(id) ?? id),
+    statuses: (revocations) => revocations.ciphertextStatuses(ritual, [...byId.values()]),
   })
 }
 
@@ -118,7 +120,7 @@ function wholeRitual(id: number, options: Options): Promise<void> {
     items: [String(id)],
     revoke: (revocations, final) => revocations.revokeRitual(id, final),
     lift: (revocations) => revocations.liftRitual(id),
-    status: (revocations) => revocations.ritualStatus(id),
+    statuses: async (revocations) => [await revocations.ritualStatus(id)],
   })
 }
 
@@ -136,8 +138,7 @@ async function apply(options: Options, target: Target): Promise<void> {
 
 async function checkStatus(options: Options, target: Target): Promise<void> {
   const { revocations } = await openReader(options)
-  const rows: [string, RevocationStatus][] = []
-  for (const item of target.items) rows.push([item, await target.status(revocations, item)])
+  const rows = zip(target.items, await target.statuses(revocations))
   printResult(options, { statuses: Object.fromEntries(rows) }, table(rows))
   if (rows.some(([, status]) => status !== 'clear')) exitAs('refused')
 }

@@ -1,5 +1,6 @@
 import { Command, InvalidArgumentError, Option } from 'commander'
 import { Chain } from '../../chain/chain'
+import type { ChainView } from '../../chain/read/chain-view'
 import { readKeyRecords, readLockLimits, UNLIMITED } from '../../chain/read/exposure'
 import { readEarnings, readStake, StakingAccount, type Stake } from '../../chain/money/staking'
 import { formatAmount, parseAmount, readToken, type Token } from '../../chain/money/token'
@@ -84,10 +85,8 @@ async function connect(options: Options): Promise<Context> {
 async function show(given: string | undefined, options: Options): Promise<void> {
   const { chain, token } = await connect(options)
   const provider = given ?? (await loadWallet(options)).address
-  const [[stake, exposure], { total }] = await Promise.all([
-    readPosition(chain, provider),
-    readEarnings(chain.contracts, provider),
-  ])
+  const view = await chain.view()
+  const [[stake, exposure], { total }] = await Promise.all([readPosition(view, provider), readEarnings(view, provider)])
   const rows = [...rowsOf(stake, token), ['Claimable', formatAmount(total, token)], ...exposureRows(exposure)]
   printResult(options, { ...jsonOf(stake), claimable: total, ...exposureJson(exposure) }, table(rows))
 }
@@ -100,13 +99,12 @@ async function change(
   const { chain, token } = await connect(options)
   const account = await StakingAccount.open(chain, await loadWallet(options))
   await send(account, { chain, token })
-  const [stake, exposure] = await readPosition(chain, account.address)
+  const [stake, exposure] = await readPosition(await chain.view(), account.address)
   const rows = [...rowsOf(stake, token), ...exposureRows(exposure)]
   printResult(options, { ...jsonOf(stake), ...exposureJson(exposure) }, table(rows))
 }
 
-async function readPosition(chain: Chain, provider: string): Promise<[Stake, Exposure]> {
-  const view = await chain.view()
+async function readPosition(view: ChainView, provider: string): Promise<[Stake, Exposure]> {
   const [stake, limits, records] = await Promise.all([
     readStake(view.staking, provider),
     readLockLimits(view, provider),

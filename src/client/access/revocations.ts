@@ -124,22 +124,58 @@ export class Revocations {
   async readerStatus(issuer: string, scope: string, reader: string): Promise<RevocationStatus> {
     const group = [toAddress(issuer, 'The issuer'), toScope(scope)] as const
     const own = this.#registry.readerStatus(...group, toAddress(reader, 'The reader'))
-    return strictest(own, this.#registry.scopeStatus(...group))
+    return strictest(await Promise.all([own, this.#registry.scopeStatus(...group)]))
+  }
+
+  /**
+   * `readerStatus` for a list, at one block and in few requests.
+   * @internal
+   */
+  async readerStatuses(issuer: string, scope: string, readers: readonly string[]): Promise<RevocationStatus[]> {
+    const group = [toAddress(issuer, 'The issuer'), toScope(scope)] as const
+    const view = await this.#connection.chain.view()
+    const [own, ofScope] = await Promise.all([
+      view.each(
+        view.revocations.readerStatus,
+        readers.map((reader) => [...group, toAddress(reader, 'The reader')]),
+      ),
+      view.revocations.scopeStatus(...group),
+    ])
+    return own.map((status) => strictest([status, ofScope]))
   }
 
   async scopeStatus(issuer: string, scope: string): Promise<RevocationStatus> {
-    return strictest(this.#registry.scopeStatus(toAddress(issuer, 'The issuer'), toScope(scope)))
+    return strictest([await this.#registry.scopeStatus(toAddress(issuer, 'The issuer'), toScope(scope))])
   }
 
   /** What holds for a ciphertext: its own status or its ritual's, whichever is stricter. */
   async ciphertextStatus(ritualId: number, ciphertext: Uint8Array | string): Promise<RevocationStatus> {
+    const [status = 'final'] = await this.ciphertextStatuses(ritualId, [ciphertext])
+    return status
+  }
+
+  /**
+   * `ciphertextStatus` for a list of different ciphertexts, at one block and in few requests.
+   * @internal
+   */
+  async ciphertextStatuses(
+    ritualId: number,
+    ciphertexts: readonly (Uint8Array | string)[],
+  ): Promise<RevocationStatus[]> {
     const id = toRitualId(ritualId)
-    const [ciphertextId = ''] = await this.#idsUnder(id, [ciphertext])
-    return strictest(this.#registry.ciphertextStatus(id, ciphertextId), this.#registry.ritualStatus(id))
+    const [ids, view] = await Promise.all([this.#idsUnder(id, ciphertexts), this.#connection.chain.view()])
+    const [own, ofRitual] = await Promise.all([
+      view.each(
+        view.revocations.ciphertextStatus,
+        ids.map((ciphertext) => [id, ciphertext]),
+      ),
+      view.revocations.ritualStatus(id),
+    ])
+    return own.map((status) => strictest([status, ofRitual]))
   }
 
   async ritualStatus(ritualId: number): Promise<RevocationStatus> {
-    return strictest(this.#registry.ritualStatus(toRitualId(ritualId)))
+    return strictest([await this.#registry.ritualStatus(toRitualId(ritualId))])
   }
 
   /**
@@ -293,6 +329,6 @@ function toReaders(readers: readonly string[]): string[] {
   return requireSome(toAddresses(readers, 'Reader'), 'readers')
 }
 
-async function strictest(...statuses: Promise<bigint>[]): Promise<RevocationStatus> {
-  return STATUSES[Math.max(...(await Promise.all(statuses)).map(Number))] ?? 'final'
+function strictest(statuses: readonly bigint[]): RevocationStatus {
+  return STATUSES[Math.max(...statuses.map(Number))] ?? 'final'
 }

@@ -19,7 +19,7 @@ export class Directory {
     return this.#rosters.load(hexlify(publicKey), async () => {
       const { ritual, roster } = await readRoster(chain, publicKey)
       await requireActive(chain, ritual)
-      await terms.look(ritual)
+      terms.lookMeanwhile(ritual)
       return roster
     })
   }

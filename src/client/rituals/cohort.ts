@@ -4,6 +4,7 @@ import type { ChainView } from '../../chain/read/chain-view'
 import { type Candidate, readEligible } from '../../chain/read/members'
 import { InvalidInputError, RefusedError } from '../../common/errors'
 import { toNumber } from '../../common/input'
+import { zip } from '../../common/lists'
 import { randomBytes } from '../../common/random'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { toAddresses } from '../connection'
@@ -43,8 +44,8 @@ export async function pickCohort(
   }
   const ready = async (providers: readonly string[]): Promise<string[]> => {
     // Nodes can take longer to object than an RPC keeps a block's state, so a later draw is looked up anew.
-    const records = await (passedOver.length > 0 && 'view' in source ? await source.view() : view).recordsOf(providers)
-    const verdicts = await Promise.all(records.map(async (record) => record !== undefined && isReady(record)))
+    const urls = await (passedOver.length > 0 && 'view' in source ? await source.view() : view).urlsOf(providers)
+    const verdicts = await Promise.all(zip(providers, urls).map(([provider, url]) => isReady({ provider, url })))
     return providers.filter((_, index) => verdicts[index])
   }
 

@@ -68,6 +68,7 @@ export async function finishRitual(
 ): Promise<FinishedRitual> {
   const { chain } = finisher.connection
   let expected = plan && fingerprintOf(plan)
+  let recordIds: number[] | undefined
 
   async function look(): Promise<Stage> {
     const ritual = await readDirectRitual(chain, ritualId).catch((error: unknown) => {
@@ -83,6 +84,7 @@ export async function finishRitual(
       })
     }
     if (!ritual || found !== expected) throw new RitualReplacedError(ritualId)
+    recordIds = ritual.members.map(({ recordId }) => recordId)
     if (ritual.state === 'active') return { state: 'finished' }
     if (ritual.state !== 'awaiting-transcripts') throw new RitualNotActiveError(ritualId, ritual.state)
 
@@ -109,7 +111,7 @@ export async function finishRitual(
       effect: emits(chain.contracts.Coordinator, 'EndRitual', () => ({ ritualId, successful: true })),
       unfinished: (...why) => new UnfinishedRitualError(ritualId, ...why),
     })
-    const { ritual } = await readRitual(chain, ritualId)
+    const { ritual } = await readRitual(chain, ritualId, recordIds)
     return { ritualId, ritual, ...finish }
   } catch (error) {
     throwIfAborted(signal)

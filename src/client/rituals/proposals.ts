@@ -45,8 +45,8 @@ export async function requireWilling(
   { fetch, signal }: Pick<ProposalOptions, 'fetch' | 'signal'>,
   remedy = 'Choose other nodes or, for those that cannot be reached from here, `quorate ritual initiate`.',
 ): Promise<void> {
-  const records = await ('view' in source ? await source.view() : source).recordsOf(providers)
-  const members = providers.map((provider, index) => ({ provider, url: records[index]?.url ?? '' }))
+  const urls = await ('view' in source ? await source.view() : source).urlsOf(providers)
+  const members = providers.map((provider, index) => ({ provider, url: urls[index] ?? '' }))
   const { right, missing } = await collect({
     members,
     needed: threshold,

@@ -85,12 +85,17 @@ export async function requireActive(source: Chain | ChainView, info: RitualInfo)
   throw new RitualNotActiveError(info.id, info.state, remedy)
 }
 
-/** @throws {RitualNotActiveError} If there is no such ritual. */
+/**
+ * @param likelyRecordIds Those of its cohort, if the caller has seen them. They are read beside the ritual, not after it.
+ * @throws {RitualNotActiveError} If there is no such ritual.
+ */
 export async function readRitual(
   source: Chain | ChainView,
   id: number,
+  likelyRecordIds?: readonly number[],
 ): Promise<{ ritual: Ritual; members: readonly Member[]; secondsLeft: number }> {
   const view = 'view' in source ? await source.view() : source
+  if (likelyRecordIds) void Promise.allSettled([view.records(likelyRecordIds), view.coordinator.getRenewal(id, 0)])
   const [info, direct] = await Promise.all([readRitualInfo(view, id), view.termsOf(id)])
   const [members, renewal, serving] = await Promise.all([
     view.members(info),

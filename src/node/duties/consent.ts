@@ -19,6 +19,18 @@ export interface Dealer {
 }
 
 /**
+ * Begins the reads of `objectionTo` side by side, on a guess at the record and its provider. It asks again in its own
+ * order, and if the guess was right the snapshot has the answers.
+ */
+export function readAheadOfConsent(chain: ChainView, recordId: number | undefined, provider: string | undefined): void {
+  void Promise.allSettled([
+    recordId && chain.registry.providerOf(recordId),
+    recordId && chain.isRetired(recordId),
+    provider && chain.staking.getProvider(provider),
+  ])
+}
+
+/**
  * Decides whether the node deals, which is its provider's consent to be locked.
  * @returns Why not, in words that anyone may read. Nothing, if it deals.
  */

@@ -32,6 +32,7 @@ export class Keyring {
   /** By cohort hash, which commits to each member's key and place. Ritual and record ids can change in a reorganization. */
   readonly #places = new Cache<string, Place>({ maxEntries: MAX_REMEMBERED })
   readonly #lastPlaces = new Cache<number, Place>({ maxEntries: MAX_REMEMBERED })
+  #lastRecordId: number | undefined
 
   /** @param formerSeeds Of the provider's earlier nodes. Their records are served, and none is added. */
   constructor(
@@ -50,10 +51,14 @@ export class Keyring {
 
   /** Those of the present seed, oldest first. Key numbers are registered in order, so the first that has no record is the next to use. */
   async recordsIn(registry: INodeRegistry): Promise<OwnRecord[]> {
+    const recordIdOf = async (keys: Promise<NodeKeys>): Promise<number> =>
+      Number(await registry.recordIdOfKey(keccak256((await keys).member.publicKey)))
+    // The keys that have been derived before are asked about side by side. As a rule, the last of them is unused.
+    const known = await Promise.all(this.#derived.map(recordIdOf))
     const records: OwnRecord[] = []
     for (;;) {
       const keys = await this.keys(records.length)
-      const recordId = Number(await registry.recordIdOfKey(keccak256(keys.member.publicKey)))
+      const recordId = known[records.length] ?? (await recordIdOf(this.keys(records.length)))
       if (recordId === 0) return records
       records.push({ recordId, keys })
     }
@@ -63,8 +68,15 @@ export class Keyring {
   records(chain: ChainView): Promise<OwnRecord[]> {
     return chain.snapshot.share('own records', async () => {
       const bySeed = await Promise.all([this, ...this.#former].map((keyring) => keyring.recordsIn(chain.registry)))
-      return bySeed.flat().sort((a, b) => a.recordId - b.recordId)
+      const records = bySeed.flat().sort((a, b) => a.recordId - b.recordId)
+      this.#lastRecordId = records.at(-1)?.recordId
+      return records
     })
+  }
+
+  /** The node's newest record when it last looked. It is a guess, good only for beginning reads early. */
+  get lastRecordId(): number | undefined {
+    return this.#lastRecordId
   }
 
   /** Where the node was when it last looked at this ritual. It is a guess, good only for beginning reads early. */

@@ -94,10 +94,10 @@ export async function planRegistration(chain: Chain, options: RegistrationOption
 
   const view = await chain.view()
   const { registry } = view
-  const [records, pinned, published] = await Promise.all([
+  const [records, pinned, [published]] = await Promise.all([
     keyring.recordsIn(registry),
     registry.latestRecordId(provider),
-    view.recordOf(provider).then((record) => record?.url ?? ''),
+    view.urlsOf([provider]),
   ])
   const newest = records.at(-1)?.recordId
   if (!rotate && newest !== undefined && newest !== Number(pinned)) await requireUnretired(view, provider, newest)

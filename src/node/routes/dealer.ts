@@ -8,7 +8,7 @@ import { transcriptDigest } from '../../threshold/transcript'
 import type { Tuning } from '../config/settings'
 import { COORDINATOR, type ChainView, type Ritual } from '../../chain/read/chain-view'
 import type { Keyring, Membership } from '../keys/keyring'
-import { objectionTo, type Offer } from '../duties/consent'
+import { objectionTo, type Offer, readAheadOfConsent } from '../duties/consent'
 import type { Transactions } from '../duties/transactions'
 import type { Store } from '../store/store'
 import type { ThreadPool } from '../threads/pool'
@@ -27,6 +27,8 @@ export interface DealerTools {
 /** What a member does in direct rituals. It signs only what it has read from the chain itself. */
 export class Dealer {
   readonly #answers: Answers
+  /** For whom the node last agreed to deal. */
+  #lastProvider: string | undefined
 
   constructor(private readonly tools: DealerTools) {
     this.#answers = new Answers(tools.store.table('dealings'))
@@ -36,6 +38,8 @@ export class Dealer {
   async deal(body: Uint8Array): Promise<Uint8Array> {
     const id = decodeDealRequest(body)
     const chain = await this.tools.look()
+    void Promise.allSettled([this.tools.keyring.records(chain)])
+    readAheadOfConsent(chain, this.tools.keyring.lastRecordId, this.#lastProvider)
     const [ritual, direct] = await Promise.all([chain.ritual(id), chain.termsOf(id)])
     if (ritual.state === 'none') throw refusal('unknown-ritual', `There is no ritual ${id}.`)
     if (!direct) throw refusal('not-direct', `Ritual ${id} takes its transcripts on chain.`)
@@ -52,6 +56,7 @@ export class Dealer {
   async wouldDeal(body: Uint8Array): Promise<Uint8Array> {
     const { provider, payer, duration } = decodeProposal(body)
     const chain = await this.tools.look()
+    readAheadOfConsent(chain, this.tools.keyring.lastRecordId, provider)
     const [latest, own] = await Promise.all([
       chain.registry.latestRecordId(provider),
       this.tools.keyring.records(chain),
@@ -117,6 +122,7 @@ export class Dealer {
   async #requireConsent(offer: Offer, chain: ChainView): Promise<void> {
     const objection = await this.#objectionTo(offer, chain)
     if (objection !== undefined) throw refusal('declined', objection)
+    this.#lastProvider = await chain.registry.providerOf(offer.recordId)
   }
 
   #objectionTo(offer: Offer, chain: ChainView): Promise<string | undefined> {

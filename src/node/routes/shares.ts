@@ -92,7 +92,13 @@ export class Shares {
     let taken = 1
     let limit: HttpError | undefined
     while (taken < kits.length && !(limit = allowance.extend())) taken++
-    const parts = evenChunksOf(kits.slice(0, taken), KITS_PER_TASK)
+    const judged = kits.slice(0, taken)
+    request.chain.prefetchAuthorizations(
+      request.ritual.id,
+      judged.map(({ header, policy }) => ({ evidence: policy.authorization, header: encodeHeader(header) })),
+      LIMITS.callGas,
+    )
+    const parts = evenChunksOf(judged, KITS_PER_TASK)
     const verdicts = await Promise.all(parts.map((part) => this.#verdictsOn(part, request, refuse)))
     return sealVerdicts(
       [...verdicts.flat(), ...kits.slice(taken).map(() => refuse(limit))],

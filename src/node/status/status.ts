@@ -1,7 +1,7 @@
-import { connectContracts } from '../../chain/contracts'
 import { readEarnings, readStake, stakeOf, type Stake } from '../../chain/money/staking'
 import { formatAmount, readToken, type Token } from '../../chain/money/token'
 import { Cache } from '../../common/async/cache'
+import { zip } from '../../common/lists'
 import { isoTimeOf } from '../../common/time'
 import { packageVersion } from '../../host/version'
 import type { ChainView, Ritual } from '../../chain/read/chain-view'
@@ -209,16 +209,19 @@ export class StatusReporter {
   async #isAnyTransferable(rituals: readonly RitualStatus[], chain: ChainView): Promise<boolean> {
     if (!this.sources.chains.hasOneRemoteUrl) return false
     const served = rituals.filter(({ state }) => state === 'active')
+    await chain.prefetch(
+      chain.coordinator.getTerms,
+      served.map(({ id }) => [id]),
+    )
     return (await Promise.all(served.map(({ id }) => chain.termsOf(id)))).some((direct) => direct?.terms.transferable)
   }
 
   async #rituals(chain: ChainView): Promise<RitualStatus[]> {
     const { watchlist, keyring } = this.sources
-    const statuses = (watchlist?.newest(MAX_RITUALS) ?? []).map(async (id) => {
-      const ritual = await chain.ritual(id)
+    const statuses = (await chain.rituals(watchlist?.newest(MAX_RITUALS) ?? [])).map(async (ritual) => {
       const member = await keyring.membership(ritual, chain)
       if (!member) return []
-      const { state, threshold, recordIds, dealt, convicted, endTimestamp } = ritual
+      const { id, state, threshold, recordIds, dealt, convicted, endTimestamp } = ritual
       const own = { dealt: dealt.includes(member.index), convicted: convicted.includes(member.index) }
       return [{ id, state, threshold, size: recordIds.length, ...own, endsAt: isoTimeOf(endTimestamp) }]
     })
@@ -226,24 +229,17 @@ export class StatusReporter {
   }
 }
 
-async function earningsOf({ network, snapshot }: ChainView, provider: string): Promise<string | null> {
-  const contracts = connectContracts(network, snapshot)
-  if ((await contracts.FeeEscrow.depositCount()) > MAX_DEPOSITS) return null
-  return String((await readEarnings(contracts, provider)).total)
+async function earningsOf(chain: ChainView, provider: string): Promise<string | null> {
+  if ((await chain.escrow.depositCount()) > MAX_DEPOSITS) return null
+  return String((await readEarnings(chain, provider)).total)
 }
 
 async function readPeers(chain: ChainView, self: string | undefined, token: Token): Promise<NodeStatus['peers']> {
-  const stakes = Array.from(await chain.staking.getProviders(0, MAX_PEERS), stakeOf)
-  return Promise.all(
-    stakes
-      .filter(({ provider }) => provider !== self)
-      .map(async (stake) => ({
-        provider: stake.provider,
-        // Bytes that are not UTF-8 make the decoder throw, and one provider's URL must not take down every status page.
-        url: await chain.registry.urlOf(stake.provider).catch(() => ''),
-        stake: present(stake, token),
-      })),
+  const peers = Array.from(await chain.staking.getProviders(0, MAX_PEERS), stakeOf).filter(
+    ({ provider }) => provider !== self,
   )
+  const urls = await chain.registeredUrlsOf(peers.map(({ provider }) => provider))
+  return zip(peers, urls).map(([stake, url]) => ({ provider: stake.provider, url, stake: present(stake, token) }))
 }
 
 function present({ amount, eligible, lockedUntil, withdrawableAt }: Stake, token: Token): StakeStatus {

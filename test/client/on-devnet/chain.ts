@@ -1,8 +1,9 @@
 import { expect } from 'chai'
 import { id, toQuantity, Transaction, Wallet } from 'ethers'
-import { createPublicClient, http } from 'viem'
-import { connectContracts, revocationRegistryAbi } from '../../../src/chain/typechain'
+import { ContractFunctionRevertedError, createPublicClient, http } from 'viem'
+import { connectContracts, coordinatorAbi, revocationRegistryAbi, stakingAbi } from '../../../src/chain/typechain'
 import { ContractError, MissingContractError, UnavailableError, WrongChainError } from '../../../src/client'
+import { ascending } from '../../../src/client/rituals/cohort'
 import { rejection, RpcProxy } from '../../support/rpc-proxy'
 import { eventually } from '../../support/wait'
 import { failureOf, type Stage } from './stage'
@@ -113,12 +114,35 @@ export function describeChain({ devnet, client, kit }: Stage) {
       await (await RevocationRegistry.revoke(id('bindings'), reader, false)).wait()
 
       const isRevoked: boolean = await createPublicClient({ transport: http(devnet.network.rpcUrl) }).readContract({
-        address: devnet.network.contracts.RevocationRegistry as `0x${string}`,
+        address: devnet.network.contracts.RevocationRegistry,
         abi: revocationRegistryAbi,
         functionName: 'isRevoked',
         args: [issuer.address, id('bindings'), reader.address] as [`0x${string}`, `0x${string}`, `0x${string}`],
       })
       expect(isRevoked).to.equal(true)
+    })
+
+    it('has ABIs by which viem decodes the errors that a contract passes on from another', async () => {
+      const { contracts, rpcUrl } = devnet.network
+      const { address } = devnet.authority
+      const reasonOf = async (call: object) => {
+        const simulation = { account: address, ...call } as any
+        const error = await failureOf(createPublicClient({ transport: http(rpcUrl) }).simulateContract(simulation))
+        return error.walk((each: unknown) => each instanceof ContractFunctionRevertedError).data?.errorName
+      }
+      const authorizer = contracts.OpenAuthorizer
+      const terms = { payer: address, authority: address, authorizer, duration: 86_400, transferable: false, notice: 0 }
+      const initiation = (providers: string[], maxFee: bigint) => ({
+        address: contracts.Coordinator,
+        abi: coordinatorAbi,
+        functionName: 'initiateDirectRitual',
+        args: [providers, 2, terms, maxFee],
+      })
+      const staked = ascending(devnet.nodes.map(({ provider }) => provider))
+      expect(await reasonOf(initiation(staked.toReversed(), 0n))).to.equal('StakingProvidersNotAscending')
+      expect(await reasonOf(initiation(staked, 0n))).to.equal('FeeEscrowFeeAboveLimit')
+      const staking = { address: contracts.Staking, abi: stakingAbi, functionName: 'stake', args: [2n ** 95n] }
+      expect(await reasonOf(staking)).to.equal('ERC20InsufficientAllowance')
     })
   })
 }

@@ -3,6 +3,7 @@ import { Contract, Wallet } from 'ethers'
 import { Chain } from '../../../src/chain/chain'
 import { StakingAccount } from '../../../src/chain/money/staking'
 import { ContractError, InvalidInputError, RefusedError, type Ritual, RitualNotActiveError } from '../../../src/client'
+import { eventually } from '../../support/wait'
 import { expectOpens, expectRefused, failureOf, type Stage, TEXT } from './stage'
 
 const DAY = 86_400
@@ -123,6 +124,7 @@ export function describeRituals({ devnet, client, owner, anyone, kit }: Stage) {
         await writer.encrypt(TEXT, target)
         await writer.encrypt(TEXT, target)
         await client(undefined, { onWarning: (warning) => heard.push(warning) }).decrypt(sealed)
+        await eventually('the reader, who does not wait for it, is warned', () => heard.length > 1)
       } finally {
         console.warn = warn
       }

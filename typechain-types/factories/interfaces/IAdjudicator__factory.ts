@@ -767,6 +767,88 @@ const _abi = [
     stateMutability: "pure",
     type: "function",
   },
+  {
+    inputs: [
+      {
+        internalType: "address",
+        name: "caller",
+        type: "address",
+      },
+    ],
+    name: "CoordinatorUnauthorized",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address",
+        name: "caller",
+        type: "address",
+      },
+    ],
+    name: "FeeEscrowUnauthorized",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "recordId",
+        type: "uint32",
+      },
+    ],
+    name: "NodeRegistryNotRetired",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address",
+        name: "caller",
+        type: "address",
+      },
+    ],
+    name: "NodeRegistryUnauthorized",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "recordId",
+        type: "uint32",
+      },
+    ],
+    name: "NodeRegistryUnknownRecord",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address",
+        name: "caller",
+        type: "address",
+      },
+    ],
+    name: "StakingUnauthorized",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "UpgradeableNotDispatched",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address",
+        name: "caller",
+        type: "address",
+      },
+    ],
+    name: "UpgradeableNotOwner",
+    type: "error",
+  },
 ] as const;
 
 export class IAdjudicator__factory {

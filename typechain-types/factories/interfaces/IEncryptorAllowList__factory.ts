@@ -552,6 +552,11 @@ const _abi = [
     stateMutability: "nonpayable",
     type: "function",
   },
+  {
+    inputs: [],
+    name: "UpgradeableNotDispatched",
+    type: "error",
+  },
 ] as const;
 
 export class IEncryptorAllowList__factory {

@@ -782,6 +782,11 @@ const _abi = [
     stateMutability: "view",
     type: "function",
   },
+  {
+    inputs: [],
+    name: "UpgradeableNotDispatched",
+    type: "error",
+  },
 ] as const;
 
 export class IRevocationRegistry__factory {

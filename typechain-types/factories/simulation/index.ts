@@ -2,3 +2,4 @@
 /* tslint:disable */
 /* eslint-disable */
 export { AggregationTrial__factory } from "./AggregationTrial__factory";
+export { Multicall__factory } from "./Multicall__factory";

@@ -34,7 +34,8 @@ export async function configOf({ config: path }: ConfigOptions): Promise<NodeCon
 /** The network, read through the operator's own RPC URL if one is configured. */
 export async function networkOf(config: NodeConfig): Promise<Network> {
   const network = await loadNetwork(config.network)
-  return { ...network, rpcUrl: config.chains[network.chainId]?.[0] ?? network.rpcUrl }
+  const [rpcUrl, ...rpcUrls] = config.chains[network.chainId] ?? []
+  return rpcUrl === undefined ? network : { ...network, rpcUrl, rpcUrls }
 }
 
 export function seedOf(config: NodeConfig, { passwordFile = config.passwordFile }: ConfigOptions): Promise<Uint8Array> {
