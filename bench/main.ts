@@ -9,6 +9,7 @@ const SUITES: Readonly<Record<string, string>> = {
   umbral: 'umbral.ts',
   transform: 'transform.ts',
   decryption: 'decryption.ts',
+  latency: 'latency.ts',
   files: 'files.ts',
   many: 'many.ts',
   policies: 'policies.ts',
