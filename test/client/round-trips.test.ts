@@ -31,7 +31,6 @@ describe('the requests of an operation, by client and nodes together', () => {
   const expectWaves = async (most: number, operation: () => Promise<unknown>) => {
     const seen = await waves.of(operation)
     const listed = seen.map((wave, at) => `\n${at + 1}: ${wave.join(' ')}`).join('')
-    if (process.env.SHOW_WAVES) console.log(listed)
     expect(seen.length, listed).to.be.within(1, most)
   }
   const callsOf = async (operation: () => Promise<unknown>) => {

@@ -1,6 +1,7 @@
 import { toQuantity } from 'ethers'
 import { Backoff } from '../../common/async/backoff'
 import { UnavailableError } from '../../common/errors'
+import { ContractError } from '../errors'
 import { PATIENCE_MS } from './failover'
 import { RpcUnavailableError } from './faults'
 import { multicall, type ViewCall } from './multicall'
@@ -83,10 +84,18 @@ export class CaughtUpRpc implements Rpc {
     return typeof answer === 'string' ? answer : undefined
   }
 
+  /** Reads at the block last seen while it asks for the head, and reads again only if the head has moved. */
   async #readNewest(method: string, subject: unknown, options?: SendOptions): Promise<unknown> {
+    const readAt = (block: number, how: SendOptions): Promise<unknown> =>
+      this.rpc.send(method, [subject, toQuantity(block)], { ...options, ...how })
+    const seen = this.progress.newest?.number ?? 0
+    const early = Promise.allSettled([readAt(seen, { patienceMs: 0, isSuspect: true })])
     const { number } = parseBlock(await this.#head())
+    const [result] = number === seen ? await early : []
+    if (result?.status === 'fulfilled') return result.value
+    if (result?.reason instanceof ContractError) throw result.reason
     try {
-      return await this.rpc.send(method, [subject, toQuantity(number)], { ...options, patienceMs: 2 * PATIENCE_MS })
+      return await readAt(number, { patienceMs: 2 * PATIENCE_MS })
     } catch (error) {
       if (!(error instanceof RpcUnavailableError && error.faults.some(({ kind }) => kind === 'error'))) throw error
       // The endpoint has had the block for seconds, so it may be one that takes no block in this method.
