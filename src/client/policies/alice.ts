@@ -184,7 +184,7 @@ export class Alice {
     policy: PolicyReference,
     { provider }: { readonly provider?: string | undefined } = {},
   ): Promise<PolicyRevocation> {
-    requireObject(policy, 'The policy')
+    if (typeof policy !== 'string') requireObject(policy, 'The policy')
     const { ledger } = this.#requireNetwork()
     const record = await this.#recordOf(policy)
     if (record.state !== 'live') throw new PolicyNotLiveError(record.id, record.state)
@@ -204,7 +204,7 @@ export class Alice {
 
   /** Collects what a revocation left unused, and gives the amount: zero if none is due to the signer. */
   async refund(policy: PolicyReference): Promise<bigint> {
-    requireObject(policy, 'The policy')
+    if (typeof policy !== 'string') requireObject(policy, 'The policy')
     return this.#requireNetwork().ledger.refund(await this.#recordOf(policy))
   }
 
