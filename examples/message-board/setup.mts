@@ -14,13 +14,19 @@ export interface Stage {
   stop(): Promise<void>
 }
 
+export interface Choices {
+  readonly token?: string | undefined
+  /** The ritual's key. By default the chain is asked, once. */
+  readonly publicKey?: string | undefined
+}
+
 const FIRST_POSTS: Record<string, string> = {
   Alice: 'Welcome. If you can read this, the nodes have checked your balance on chain just now.',
   Carol: 'Try this: sign in as Alice, revoke Bob, then come back as Bob.',
 }
 
-export async function onNetwork(file: string, ritualId: number, token?: string): Promise<Stage> {
-  const setup = await setupOf(parseNetwork(await readFile(file)), ritualId, token)
+export async function onNetwork(file: string, ritualId: number, choices: Choices): Promise<Stage> {
+  const setup = await setupOf(parseNetwork(await readFile(file)), ritualId, choices)
   return { setup, posts: [], stop: () => Promise.resolve() }
 }
 
@@ -44,11 +50,16 @@ export async function onDevnet(): Promise<Stage> {
 }
 
 /** Takes three fields of the network and no more: a devnet's file holds private keys too. */
-async function setupOf({ chainId, rpcUrl, contracts }: Network, ritualId: number, token?: string): Promise<Setup> {
+async function setupOf(
+  { chainId, rpcUrl, contracts }: Network,
+  ritualId: number,
+  choices: Choices = {},
+): Promise<Setup> {
   const network = { chainId, rpcUrl, contracts }
-  const { state, threshold, members, authority } = await new Quorate({ network }).rituals.get(ritualId)
-  if (state !== 'active') throw new RitualNotActiveError(ritualId, state)
-  const board = { network, ritualId, token: getAddress(token ?? contracts.Token), moderator: authority }
+  const { state, threshold, members, authority, publicKey } = await new Quorate({ network }).rituals.get(ritualId)
+  if (state !== 'active' || publicKey === undefined) throw new RitualNotActiveError(ritualId, state)
+  const token = getAddress(choices.token ?? contracts.Token)
+  const board = { network, ritualId, publicKey: choices.publicKey ?? publicKey, token, moderator: authority }
   return { ...board, threshold, nodes: members.length, people: [], hasFaucet: false }
 }
 

@@ -11,6 +11,7 @@ const { values } = parseArgs({
   options: {
     network: { type: 'string' },
     ritual: { type: 'string' },
+    'public-key': { type: 'string' },
     token: { type: 'string' },
     build: { type: 'boolean' },
     port: { type: 'string', default: '5173' },
@@ -32,9 +33,9 @@ try {
 }
 
 async function setStage(): Promise<Stage> {
-  const { network, ritual, token } = values
-  if (network !== undefined && ritual !== undefined) return onNetwork(network, Number(ritual), token)
-  if (network ?? ritual ?? token) throw new InvalidInputError('Give both --network FILE and --ritual ID.')
+  const { network, ritual, token, 'public-key': publicKey } = values
+  if (network !== undefined && ritual !== undefined) return onNetwork(network, Number(ritual), { token, publicKey })
+  if (network ?? ritual ?? token ?? publicKey) throw new InvalidInputError('Give both --network FILE and --ritual ID.')
   console.log('Starting a devnet…')
   return onDevnet()
 }

@@ -193,6 +193,24 @@ describe('the message board, in Chromium', function () {
     }
   })
 
+  it('posts nothing if the chain names another key than the one that came with the page', async () => {
+    const { wallet, network } = await walletOf('Carol')
+    const file = join(tempFolder(), 'network.json')
+    writeFileSync(file, JSON.stringify(network))
+    const other = startBoard('--network', file, '--ritual', '1', '--public-key', `0x${'ab'.repeat(48)}`)
+    try {
+      const at = (await other.printed(/The board is at (\S+)/))[1]
+      const { page } = await arriveWith(wallet, at)
+      await page.getByLabel('New post').fill('For the RPC service.')
+      await page.getByRole('button', { name: 'Encrypt and post' }).click()
+      await page.getByText('names another key').waitFor()
+      expect(await (await fetch(`${at}api/posts`)).json()).to.deep.equal([])
+      await visitors.pop()!.page.close()
+    } finally {
+      await other.stop()
+    }
+  })
+
   it('marks a row of the store that is no kit, and still opens the rest', async () => {
     await api('posts', { method: 'POST', body: JSON.stringify({ author: 'Dave', body: 'bm90IGEga2l0' }) })
     const bob = await arrive('Bob')

@@ -17,7 +17,7 @@ describe("a token's audience", () => {
   async function admitted(condition: unknown) {
     const passing = []
     for (const aud of claims) {
-      const verdict = await holds(condition, { ':jwtToken': await ours.sign({ aud }) }).catch((error) => {
+      const verdict = await holds(condition, { ':jwtToken': await ours.sign({ aud }) }).catch((error: unknown) => {
         expect(error).to.be.instanceOf(IdentityError).with.property('message').that.includes('"aud"')
       })
       if (verdict) passing.push(aud)

@@ -6,6 +6,8 @@ import { tokenBalance } from 'quorate/conditions'
 export interface Settings {
   readonly network: Network
   readonly ritualId: number
+  /** The ritual's key. It comes with the page, so that an RPC service cannot name another and read the posts. */
+  readonly publicKey: string
   /** The ERC-20 or ERC-721 whose holders may read. */
   readonly token: string
   /** The ritual's authority, who may revoke readers and posts. */
@@ -41,10 +43,10 @@ export class Board {
 
   /** Gives base64 text that only holders whom the moderator has not revoked can open. */
   async seal(text: string): Promise<string> {
-    const { network, ritualId, token, moderator } = this.settings
+    const { network, ritualId, publicKey, token, moderator } = this.settings
     const holders = tokenBalance({ chain: network.chainId, token })
     const condition = await this.#quorate.revocable(holders, { issuer: moderator, scope: SCOPE })
-    return encodeBase64(await this.#quorate.encrypt(text, { ritualId, condition }))
+    return encodeBase64(await this.#quorate.encrypt(text, { ritualId, publicKey, condition }))
   }
 
   /** Opens all posts in one batch. Nodes tell only that a condition is not met, so the chain is asked why. */

@@ -37,7 +37,7 @@ export interface Environment {
   /** The reader of a chain, or undefined if it is not served. Asked at most once for each chain. */
   chain(id: number): ChainReader | undefined
   /** Must guard the addresses that it dials, and follow no redirect. */
-  http(request: HttpRequest): Promise<HttpReply>
+  readonly http: (request: HttpRequest) => Promise<HttpReply>
   /** Outlives the request, so that an issuer is not asked for its keys each time. */
   readonly keySets: KeySets
   /** Milliseconds since 1970. */

@@ -88,7 +88,10 @@ async function byKeySet(url: URL, verify: Verify, { keySets, http }: Environment
 
   const remembered = keySets.remembered(url.href)
   try {
-    if (remembered) return await verifyBy(() => remembered)
+    if (remembered) {
+      await verifyBy(() => remembered)
+      return
+    }
   } catch (error) {
     // The issuer may have added a key since, or replaced one under the same name.
     if (!(error instanceof errors.JWKSNoMatchingKey || error instanceof errors.JWSSignatureVerificationFailed))
