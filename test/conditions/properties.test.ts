@@ -199,7 +199,7 @@ describe('for any input', () => {
           } catch (error: any) {
             // An error that nobody foresaw is wrapped too, but keeps its cause.
             if (error.cause) throw error.cause
-            verdicts.add(error.constructor)
+            verdicts.add(error instanceof IdentityError ? IdentityError : error.constructor)
           }
         },
       ),
