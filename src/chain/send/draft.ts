@@ -77,7 +77,7 @@ export async function draftOf(chain: Destination, account: Account, request: Req
     account,
     gasLimit: chosenGas ?? gasLimitFor(gas, min(head.gasLimit, affordable)),
     prices,
-    hasFixedPrices: Object.values(fees ?? {}).some((fee) => fee !== undefined),
+    hasFixedPrices: (fees?.gasPrice ?? fees?.maxFeePerGas ?? fees?.maxPriorityFeePerGas) !== undefined,
     nonce: Number(nonce),
     isContract: code !== '0x' && !code.startsWith(DELEGATION),
     block: head.number,

@@ -216,7 +216,8 @@ async function requireDone(
   options: SendOptions,
 ): Promise<TransactionReceipt> {
   const { chain, from, to, data, value } = draft
-  const { what = 'The transaction', effect = ({ logs }) => logs.some(({ address }) => isSame(address, to)) } = options
+  const { what = 'The transaction' } = options
+  const effect: Effect = options.effect ?? (({ logs }) => logs.some(({ address }) => isSame(address, to)))
   options.onMined?.(receipt)
   if (receipt.status === 1) {
     // The status of a transaction from the account straight to the contract is that of the call itself.

@@ -2,7 +2,6 @@ import type { Renewal } from '../../chain/read/renewal'
 import type { Ritual } from '../../chain/read/ritual'
 import { describeSpan } from '../../common/time'
 import type { Warning } from '../../common/warnings'
-import type { Ritual as Described } from './ritual'
 
 /** An end counts as near this long before. */
 export const NEAR_SECONDS = 14 * 86_400
@@ -50,6 +49,13 @@ export function howToFinish(ritualId: number, dealingEndsAt: Date | undefined): 
 }
 
 /** The step that a ritual waits for, if it is one that its members do not take themselves. */
-export function nextStepOf({ id, state, direct, dealingEndsAt }: Described): string | undefined {
-  return direct && state === 'awaiting-transcripts' ? howToFinish(id, dealingEndsAt) : undefined
+export function nextStepOf(ritual: {
+  id: number
+  state: string
+  direct: boolean
+  dealingEndsAt: Date
+}): string | undefined {
+  return ritual.direct && ritual.state === 'awaiting-transcripts'
+    ? howToFinish(ritual.id, ritual.dealingEndsAt)
+    : undefined
 }

@@ -54,7 +54,7 @@ export function describeFieldCases(scene: Scene) {
       }
     })
 
-    it('prices the `create` that follows, with its gas', async () => {
+    it('prices the `create` that follows, with its gas', () => {
       const { price, created } = scene
       const used = Number(created.receipt.gasUsed + created.finishReceipt!.gasUsed)
       expect(price.fee).to.equal(created.fee)

@@ -1,4 +1,4 @@
-import { type Contract, hexlify, MaxUint256, randomBytes, toQuantity, Wallet } from 'ethers'
+import { Contract, hexlify, MaxUint256, randomBytes, toQuantity, Wallet } from 'ethers'
 import { type AnySigner, Quorate, type QuorateOptions } from '../../../src/client'
 import { devAccount } from '../../../src/devnet/accounts'
 import { WOULD_DEAL } from '../../../src/wire/dealing'
@@ -41,7 +41,7 @@ async function openScene() {
   /** Gives an account the code of a contract wallet, so that it keeps its tokens and its rights. */
   async function makeContract(address: string) {
     await lab.send('anvil_setCode', address, await lenient.getDeployedCode())
-    return lenient.attach(address) as Contract
+    return new Contract(address, lenient.interface, relayer)
   }
 
   /** An EIP-1193 wallet for `address`, whose `eth_sendTransaction` is `send`. */
