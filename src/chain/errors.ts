@@ -9,7 +9,7 @@ import {
   UnavailableError,
 } from '../common/errors'
 import type { Network } from './network'
-import { RpcUnavailableError } from './rpc/faults'
+import { revertDataIn, RpcUnavailableError } from './rpc/faults'
 
 /** The codes of EIP-1193, WalletConnect and ethers for a request that the user turned down. */
 const USER_REJECTED: readonly unknown[] = [4001, 5000, 'ACTION_REJECTED']
@@ -86,7 +86,7 @@ export function revertDataOf(error: unknown): string | undefined {
   const layers = layersOf(error)
   // ethers calls every failed eth_call a revert, even a rate limit, so only the endpoint's own words count.
   const reverted = layers.some(
-    ({ code, message }) => typeof code !== 'string' && typeof message === 'string' && /revert/i.test(message),
+    ({ code, message }) => typeof code !== 'string' && typeof message === 'string' && revertDataIn({ code, message }),
   )
   const data = layers.map((layer) => layer.data).find((each) => typeof each === 'string' && /^0x[\da-f]{8}/i.test(each))
   return (data as string | undefined) ?? (reverted ? '0x' : undefined)

@@ -24,7 +24,7 @@ describe('a node with a backlog of re-encryptions', () => {
     const [{ provider, seed }] = devnet.nodes
     const { grant, capsule, bobSigner } = cast(devnet)
     const { policy } = await grant({ threshold: 1, shares: 1, include: [provider] })
-    const { domain, seats } = await directly(devnet, policy.id)
+    const { domain, parts } = await directly(devnet, policy.id)
 
     const rpc = new ChainRpc(network.chainId, [network.rpcUrl], {
       rpcTimeoutMs: 20_000,
@@ -38,7 +38,7 @@ describe('a node with a backlog of re-encryptions', () => {
       const keyring = new Keyring(seed, network)
       const proxy = new ReencryptionProxy(domain, () => chain, keyring, kfragTableOf(store), new TimeSlices())
       const ask = (payload: Uint8Array) =>
-        proxy.reencrypt(REENCRYPTION_REQUEST.encode(domain, seats[0], payload, bobSigner)).then(
+        proxy.reencrypt(REENCRYPTION_REQUEST.encode(domain, parts[0], payload, bobSigner)).then(
           () => 'answered',
           (error: unknown) => (error as { code: string }).code,
         )

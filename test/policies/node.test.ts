@@ -12,7 +12,7 @@ import { labelHashOf } from '../../src/client/policies/keys'
 import { Ledger } from '../../src/client/policies/ledger'
 import { ChainView } from '../../src/chain/read/chain-view'
 import { deploymentOf } from '../../src/node/node'
-import { kfragTableOf, type SeatKey } from '../../src/node/store/kfrag-table'
+import { kfragTableOf, type PartKey } from '../../src/node/store/kfrag-table'
 import { Sweeper } from '../../src/node/duties/sweeper'
 import { ChainRpc } from '../../src/node/rpc/chain-rpc'
 import { Metrics } from '../../src/node/status/metrics'
@@ -72,7 +72,7 @@ describe("a node's part in policies", () => {
       { signer = grant.signer, index = 0, to = 0, sealedFor = to } = {},
     ) => {
       const sealed = encodeMessageKit(encrypt(publicKeyOf(nodes.proxies[sealedFor].encryptingKey), kfrag.toBytes()))
-      return nodes.post(to, 'kfrags', KFRAG_DELIVERY.encode(nodes.domain, nodes.seats[index], sealed, signer))
+      return nodes.post(to, 'kfrags', KFRAG_DELIVERY.encode(nodes.domain, nodes.parts[index], sealed, signer))
     }
     const verdicts = () => nodes.verdicts({ capsule: grant.capsule, bobSigner: new Signer(grant.bob) })
 
@@ -187,14 +187,14 @@ describe("a node's part in policies", () => {
       request.set(stranger.capsule.toSimpleBytes(), request.indexOf(capsule.toSimpleBytes()))
       expect(await codeOf(nodes.post(0, 'reencrypt', request))).to.equal('wrong-signer')
 
-      const ask = (payload: Uint8Array, domain = {}, seat = {}) =>
+      const ask = (payload: Uint8Array, domain = {}, part = {}) =>
         codeOf(
           nodes.post(
             0,
             'reencrypt',
             REENCRYPTION_REQUEST.encode(
               { ...nodes.domain, ...domain },
-              { ...nodes.seats[0], ...seat },
+              { ...nodes.parts[0], ...part },
               payload,
               bobSigner,
             ),
@@ -261,7 +261,7 @@ describe("a node's part in policies", () => {
       })
       const challenge = async (keys: ReturnType<typeof keysFor>) => {
         const receipt = {
-          recordId: nodes.seats[0].recordId,
+          recordId: nodes.parts[0].recordId,
           capsule: capsule.toSimpleBytes(),
           cfrag,
           verifyingKey: keys.verifyingKey.toBytes(),
@@ -317,11 +317,11 @@ describe("a node's part in policies", () => {
       try {
         const parties = await granted()
         const { alice, id, nodes } = parties
-        const { precursor, endTimestamp, seats } = nodes.record
-        const keys: SeatKey[] = [
-          ...seats.map(({ recordId }): SeatKey => [id, precursor, recordId]),
+        const { precursor, endTimestamp, parts } = nodes.record
+        const keys: PartKey[] = [
+          ...parts.map(({ recordId }): PartKey => [id, precursor, recordId]),
           // More than one sweep reads, of grants that this chain has not seen.
-          ...Array.from({ length: 33 }, (_, recordId): SeatKey => [ZeroHash, precursor, recordId]),
+          ...Array.from({ length: 33 }, (_, recordId): PartKey => [ZeroHash, precursor, recordId]),
         ]
         await Promise.all(keys.map((key) => table.put(key, { sealed: new Uint8Array(), endTimestamp })))
 

@@ -83,17 +83,17 @@ export async function directly(devnet: TestDevnet, policyId: string) {
   const record = (await readPolicy(chain.contracts.PolicyManager, policyId))!
   const proxies = await proxiesOf(chain, record)
   const domain = domainOf(chain)
-  const seats = proxies.map((proxy) => partOf(record, proxy))
+  const parts = proxies.map((proxy) => partOf(record, proxy))
   const post = (index: number, route: string, body: Uint8Array) =>
     postToNode({ url: proxies[index].url, route, body, signal: new AbortController().signal })
   const request = (index: number, { capsule, bobSigner }: Pick<Cast, 'capsule' | 'bobSigner'>) =>
-    REENCRYPTION_REQUEST.encode(domain, seats[index], capsule.toSimpleBytes(), bobSigner)
+    REENCRYPTION_REQUEST.encode(domain, parts[index], capsule.toSimpleBytes(), bobSigner)
   return {
     chain,
     record,
     proxies,
     domain,
-    seats,
+    parts,
     post,
     request,
     /** What each node says to a request of `reader`: "answered", or the code of its refusal. */

@@ -13,7 +13,8 @@ export interface PolicyRecord {
   readonly bobEncryptingKey: string
   readonly labelHash: string
   readonly precursor: string
-  readonly seats: readonly { readonly recordId: number; readonly revoked: boolean }[]
+  /** Each node's part in the grant. */
+  readonly parts: readonly { readonly recordId: number; readonly revoked: boolean }[]
   readonly threshold: number
   readonly endTimestamp: number
   /** That of the next grant. */
@@ -59,7 +60,7 @@ export async function readPolicy(manager: IPolicyManager, id: string): Promise<P
     bobEncryptingKey: grant.bobEncryptingKey,
     labelHash: grant.labelHash,
     precursor: grant.precursor,
-    seats: Array.from(grant.recordIds, (recordId, index) => ({
+    parts: Array.from(grant.recordIds, (recordId, index) => ({
       recordId: Number(recordId),
       revoked: revokedIndices.includes(index),
     })),

@@ -84,8 +84,11 @@ export function faultOf(method: string, answer: JsonRpcError): EndpointFault {
   return new EndpointFault('error', reason, { answer })
 }
 
-// Only a revert with data has a code of its own in every client. The EVM's other failures have nothing but their words.
-function revertDataIn({ code, message, data }: JsonRpcError): string | undefined {
+/**
+ * What the EVM failed with, or nothing if the error is not the EVM's. Only a revert with data has a code of its own in
+ * every client. The other failures have nothing but their words.
+ */
+export function revertDataIn({ code, message, data }: JsonRpcError): string | undefined {
   const inner = typeof data === 'object' && data !== null && 'data' in data ? data.data : data
   const detail = typeof inner === 'string' ? inner : ''
   const bytes = /^(?:Reverted |err: )?(0x(?:[\da-f]{2})*)(?: |$)/i.exec(detail)?.[1]

@@ -169,8 +169,8 @@ async function sendThrough(
   if (chainId !== transaction.chainId) throw new WrongChainError('The wallet', chainId, transaction.chainId)
   return wallet.send(transaction).catch((error: unknown) => {
     const revert = error instanceof QuorateError ? undefined : revertDataOf(error)
-    if (revert !== undefined) throw explainRevert(revert)
     const failure = failureOf(error, 'The wallet failed', CHECK_THE_WALLET)
+    if (revert !== undefined) throw explainRevert(revert, failure.message.replace(/\.$/, ''))
     // A wallet that refuses says so with a code. A connection that breaks may do so after the transaction has left.
     if (failure.kind !== 'unavailable' || isRefusal(error)) throw failure
     throw new OutcomeUnknownError(`${failure.message} It may have sent the transaction first.`, undefined)

@@ -69,7 +69,8 @@ export class AllowList {
 
   async encryptors(ritualId: number): Promise<AllowedEncryptor[]> {
     const id = toRitualId(ritualId)
-    const entries = await readPages(async (start, count) => (await this.#list.getEncryptors(id, start, count)).page)
+    const { allowList } = await this.#connection.chain.view()
+    const entries = await readPages(async (start, count) => (await allowList.getEncryptors(id, start, count)).page)
     return entries.map(({ account, administrator }) => ({
       address: account,
       administrator: administrator === ZeroAddress ? undefined : administrator,
@@ -103,9 +104,10 @@ export class AllowList {
   /** The administrators that have power now, which are those that the present authority has named and not dismissed. */
   async administrators(ritualId: number): Promise<Administrator[]> {
     const id = toRitualId(ritualId)
+    const view = await this.#connection.chain.view()
     const [{ authority }, named] = await Promise.all([
-      readRitualInfo(this.#connection.chain, id),
-      readPages(async (start, count) => (await this.#list.getAdministrators(id, start, count)).page),
+      readRitualInfo(view, id),
+      readPages(async (start, count) => (await view.allowList.getAdministrators(id, start, count)).page),
     ])
     return named
       .filter(({ cap, namedBy }) => cap > 0n && namedBy === authority)

@@ -13,7 +13,7 @@ import {
   UnavailableError,
 } from '../../common/errors'
 import { toAddress, toBytes, toNumber, type BytesInput } from '../../common/input'
-import { readPages } from '../../common/lists'
+import { readPages, zip } from '../../common/lists'
 import { toTimeout } from '../../quorum/collect'
 import { kindOf, type NodeFailure } from '../../quorum/failures'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
@@ -150,7 +150,7 @@ export class Alice {
       bobEncryptingKey: hexOf(receivingKey),
       labelHash: labelHashOf(label),
       precursor: hexOf((kfrags[0] as VerifiedKeyFrag).precursor),
-      seats: proxies.map(({ recordId }) => ({ recordId, revoked: false })),
+      parts: proxies.map(({ recordId }) => ({ recordId, revoked: false })),
       threshold,
       endTimestamp,
     }
@@ -166,14 +166,21 @@ export class Alice {
   async list(): Promise<Policy[]> {
     const { chain } = this.#requireNetwork().connection
     const ownKey = hexOf(this.#signingKey.publicKey)
-    const policies: Policy[] = []
-    for (const id of await readPages((start, count) =>
-      chain.contracts.PolicyManager.getPolicyIds(ownKey, start, count),
-    )) {
-      const record = await this.#recordOf(id)
-      policies.push(describePolicy(record, await proxiesOf(chain, record)))
-    }
-    return policies
+    const view = await chain.view()
+    const ids = await readPages((start, count) => view.policyManager.getPolicyIds(ownKey, start, count))
+    await view.prefetch(
+      view.policyManager.getPolicy,
+      ids.map((id) => [id]),
+    )
+    const policies = (await Promise.all(ids.map((id) => view.policy(id)))).filter((policy) => policy !== undefined)
+    const recordIds = policies.map(({ parts }) => parts.map(({ recordId }) => recordId))
+    await view.prefetch(
+      view.registry.getRecords,
+      recordIds.map((each) => [each]),
+    )
+    return Promise.all(
+      zip(policies, recordIds).map(async ([policy, each]) => describePolicy(policy, await view.records(each))),
+    )
   }
 
   /**

@@ -117,7 +117,7 @@ export class Bob {
     const kits = await readMessages(options, keys.delegatingKey, pacer)
 
     const proxies = await unlessAborted(proxiesOf(chain, policy), signal)
-    const serving = proxies.filter((_, index) => !policy.seats[index]?.revoked)
+    const serving = proxies.filter((_, index) => !policy.parts[index]?.revoked)
     const send: FragmentOptions['send'] = (proxy, capsules, ended) => {
       const body = REENCRYPTION_REQUEST.encode(domainOf(chain), partOf(policy, proxy), capsules, this.#signer)
       const request = { url: proxy.url, route: 'reencrypt', body, maxAnswerSize: MAX_ANSWER_SIZE }

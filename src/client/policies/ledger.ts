@@ -43,7 +43,7 @@ export class Ledger {
       // The id is about to name another deposit, and what is left in this one would be hard to find.
       if (earlier && earlier.state !== 'live') await this.#collect(earlier)
 
-      const grant = { ...terms, recordIds: terms.seats.map(({ recordId }) => recordId) }
+      const grant = { ...terms, recordIds: terms.parts.map(({ recordId }) => recordId) }
       const deadline = nowAfter(head) + SIGNATURE_LIFETIME_SECONDS
       const domain = {
         name: 'Quorate PolicyManager',
@@ -102,7 +102,7 @@ export class Ledger {
     const record = await this.find(id)
     if (record?.state !== 'live' || record.precursor !== precursor) return undefined
     const { payer, rate, duration } = await chain.contracts.FeeEscrow.getDeposit(record.depositId)
-    const fee = rate * BigInt(record.seats.length) * duration
+    const fee = rate * BigInt(record.parts.length) * duration
     return { fee: payer === (await account.address()) ? fee : 0n, transactionHash: undefined }
   }
 

@@ -39,19 +39,19 @@ export async function readProxies(chain: Chain, recordIds: readonly (number | bi
   return Array.from(records, keyRecordOf)
 }
 
-export function proxiesOf(chain: Chain, { seats }: PolicyRecord): Promise<KeyRecord[]> {
+export function proxiesOf(chain: Chain, { parts }: PolicyRecord): Promise<KeyRecord[]> {
   return readProxies(
     chain,
-    seats.map(({ recordId }) => recordId),
+    parts.map(({ recordId }) => recordId),
   )
 }
 
-/** @param proxies In the order of the record's seats. */
+/** @param proxies In the order of the record's parts. */
 export function describePolicy(
   record: Omit<PolicyRecord, 'nonce' | 'depositId'>,
   proxies: readonly KeyRecord[],
 ): Policy {
-  const { id, state, owner, labelHash, threshold, seats } = record
+  const { id, state, owner, labelHash, threshold, parts } = record
   return {
     id,
     state,
@@ -66,7 +66,7 @@ export function describePolicy(
       provider,
       recordId,
       url,
-      revoked: seats[index]?.revoked ?? false,
+      revoked: parts[index]?.revoked ?? false,
     })),
     expiration: new Date(1000 * record.endTimestamp),
   }

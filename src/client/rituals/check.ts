@@ -55,9 +55,10 @@ export async function checkRitual(
   const minSecondsLeft = toNumber(options.minSecondsLeft ?? NEAR_SECONDS, 'The least time left, in seconds')
   const minSpare = toNumber(options.minSpare ?? 0, 'The least number of spare members')
   const timeoutMs = toTimeout(options.timeoutMs, DEFAULT_TIMEOUT_MS)
+  const view = await chain.view()
   const [{ ritual, members: keys, secondsLeft }, isRevoked, request] = await Promise.all([
-    readRitual(chain, id),
-    chain.contracts.RevocationRegistry.isRitualRevoked(id),
+    readRitual(view, id),
+    view.revocations.isRitualRevoked(id),
     requestToRefuse(id),
   ])
   const members = await Promise.all(

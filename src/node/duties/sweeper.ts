@@ -4,16 +4,16 @@ import { RpcRejectionError } from '../../chain/rpc/faults'
 import { parseBlock, type Block } from '../../chain/rpc/replies'
 import type { Rpc } from '../../chain/rpc/rpc'
 import type { ChainView } from '../../chain/read/chain-view'
-import type { KFragTable, SeatKey } from '../store/kfrag-table'
+import type { KFragTable, PartKey } from '../store/kfrag-table'
 
 // Requests are refused by the chain's state, not by a fragment's absence, so deleting can take its time.
 const ROUNDS_PER_SWEEP = 16
-const SEATS_PER_SWEEP = 32
+const PARTS_PER_SWEEP = 32
 
 interface Sighting {
-  /** A block at which these seats had ended. */
+  /** A block at which these parts had ended. */
   readonly block: Block
-  readonly seats: readonly SeatKey[]
+  readonly parts: readonly PartKey[]
 }
 
 /**
@@ -22,7 +22,7 @@ interface Sighting {
  */
 export class Sweeper {
   #round = 0
-  #cursor: SeatKey | undefined
+  #cursor: PartKey | undefined
   #sightings: Sighting[] = []
   #hasWarned = false
 
@@ -39,26 +39,26 @@ export class Sweeper {
   }
 
   async #noteEnds(chain: ChainView): Promise<void> {
-    const page = [...this.kfrags.getRange({ start: this.#cursor, limit: SEATS_PER_SWEEP + 1 })]
-    this.#cursor = page[SEATS_PER_SWEEP]?.key
-    const noted = new Set(this.#sightings.flatMap(({ seats }) => seats.map(String)))
-    const seats: SeatKey[] = []
-    for (const { key, value } of page.slice(0, SEATS_PER_SWEEP)) {
+    const page = [...this.kfrags.getRange({ start: this.#cursor, limit: PARTS_PER_SWEEP + 1 })]
+    this.#cursor = page[PARTS_PER_SWEEP]?.key
+    const noted = new Set(this.#sightings.flatMap(({ parts }) => parts.map(String)))
+    const parts: PartKey[] = []
+    for (const { key, value } of page.slice(0, PARTS_PER_SWEEP)) {
       if (noted.has(String(key))) continue
-      if (chain.block.timestamp > value.endTimestamp || (await wasEnded(key, chain))) seats.push(key)
+      if (chain.block.timestamp > value.endTimestamp || (await wasEnded(key, chain))) parts.push(key)
     }
-    if (seats.length > 0) this.#sightings.push({ block: chain.block, seats })
+    if (parts.length > 0) this.#sightings.push({ block: chain.block, parts })
   }
 
   async #deleteFinal(): Promise<void> {
     const finalized = this.#sightings.length > 0 ? await this.#finalizedNumber() : -1
     for (const sighting of this.#sightings.filter(({ block }) => block.number <= finalized)) {
-      const { block, seats } = sighting
+      const { block, parts } = sighting
       // An end that was seen on a fork does not count. If it stands on this chain too, a later sweep sees it.
       const { hash } = await readBlock(this.rpc, block.number)
       if (hash === block.hash) {
-        await Promise.all(seats.map((key) => this.kfrags.remove(key)))
-        this.logger.info({ policies: seats.map(([policyId]) => policyId) }, 'key fragments deleted')
+        await Promise.all(parts.map((key) => this.kfrags.remove(key)))
+        this.logger.info({ policies: parts.map(([policyId]) => policyId) }, 'key fragments deleted')
       }
       this.#sightings = this.#sightings.filter((other) => other !== sighting)
     }
@@ -77,9 +77,9 @@ export class Sweeper {
   }
 }
 
-async function wasEnded([policyId, precursor, recordId]: SeatKey, chain: ChainView): Promise<boolean> {
+async function wasEnded([policyId, precursor, recordId]: PartKey, chain: ChainView): Promise<boolean> {
   const policy = await chain.policy(policyId)
   // Another grant may have followed this one. If this block has never seen it, the RPC lags or it may be mined again.
   if (policy?.precursor !== precursor) return chain.policyManager.isPrecursorUsed(policyId, precursor)
-  return policy.state !== 'live' || policy.seats.some((seat) => seat.recordId === recordId && seat.revoked)
+  return policy.state !== 'live' || policy.parts.some((part) => part.recordId === recordId && part.revoked)
 }

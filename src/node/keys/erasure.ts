@@ -6,7 +6,7 @@ import { readBlock } from '../../chain/rpc/blocks'
 import { inLanes } from '../../common/lists'
 import { ChainView } from '../../chain/read/chain-view'
 import { Keyring } from './keyring'
-import type { SeatKey } from '../store/kfrag-table'
+import type { PartKey } from '../store/kfrag-table'
 import type { ChainRpc } from '../rpc/chain-rpc'
 import { Snapshot } from '../../chain/read/snapshot'
 
@@ -29,7 +29,7 @@ export async function usesOfSeed(
   seed: Uint8Array,
   network: Network,
   rpc: ChainRpc,
-  kfrags: readonly SeatKey[],
+  kfrags: readonly PartKey[],
 ): Promise<SeedUses> {
   const keyring = new Keyring(seed, network)
   const operator = keyring.operator.address
@@ -43,7 +43,7 @@ export async function usesOfSeed(
   return { reasons, operator, balance: await newest.snapshot.balanceOf(operator) }
 }
 
-async function usesAt(chain: ChainView, keyring: Keyring, kfrags: readonly SeatKey[]): Promise<string[]> {
+async function usesAt(chain: ChainView, keyring: Keyring, kfrags: readonly PartKey[]): Promise<string[]> {
   const recordIds = (await keyring.recordsIn(chain.registry)).map(({ recordId }) => recordId)
   const reasons = []
   const provider = await chain.staking.providerOf(keyring.operator.address)

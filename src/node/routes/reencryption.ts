@@ -26,7 +26,7 @@ import type { ChainView } from '../../chain/read/chain-view'
 import type { Keyring } from '../keys/keyring'
 import type { NodeKeys } from '../keys/keys'
 import type { TimeSlices } from '../threads/time-slices'
-import type { KFragTable, SeatKey } from '../store/kfrag-table'
+import type { KFragTable, PartKey } from '../store/kfrag-table'
 
 /** Other requests get a turn between so many capsules. */
 const CAPSULES_PER_TURN = 25
@@ -36,9 +36,9 @@ const CAPSULES_PER_TURN = 25
  */
 const MAX_LONG_REQUESTS = 32
 
-interface LiveSeat {
+interface LivePart {
   readonly policy: PolicyRecord
-  readonly key: SeatKey
+  readonly key: PartKey
   readonly nodeKeys: NodeKeys
   readonly chain: ChainView
 }
@@ -58,23 +58,23 @@ export class ReencryptionProxy {
   /** Takes on a key fragment and acknowledges it, or throws why not. */
   async accept(body: Uint8Array): Promise<Uint8Array> {
     const delivery = KFRAG_DELIVERY.decode(this.domain, body)
-    const seat = await this.#liveSeat(delivery, 'aliceVerifyingKey')
-    openKFrag(delivery.payload, seat)
-    await this.kfrags.put(seat.key, { sealed: delivery.payload, endTimestamp: seat.policy.endTimestamp })
-    return encodeAcknowledgement(this.domain, body, new Signer(seat.nodeKeys.umbralStamp))
+    const part = await this.#livePart(delivery, 'aliceVerifyingKey')
+    openKFrag(delivery.payload, part)
+    await this.kfrags.put(part.key, { sealed: delivery.payload, endTimestamp: part.policy.endTimestamp })
+    return encodeAcknowledgement(this.domain, body, new Signer(part.nodeKeys.umbralStamp))
   }
 
   /** Answers Bob's request with a fragment and a receipt for each capsule, or throws why not. */
   async reencrypt(body: Uint8Array): Promise<Uint8Array> {
     const request = REENCRYPTION_REQUEST.decode(this.domain, body)
     const capsules = piecesOf(request.payload, CAPSULE_SIZE)
-    const seat = await this.#liveSeat(request, 'bobVerifyingKey')
-    const stored = this.kfrags.get(seat.key)
-    if (!stored) throw new HttpError(404, 'no-kfrag', `This node has no key fragment for policy ${seat.policy.id}.`)
+    const part = await this.#livePart(request, 'bobVerifyingKey')
+    const stored = this.kfrags.get(part.key)
+    if (!stored) throw new HttpError(404, 'no-kfrag', `This node has no key fragment for policy ${part.policy.id}.`)
 
     // Checked anew, so that the receipts name the very keys that the fragment passed under, whatever the chain has done.
-    const { kfrag, keys } = openKFrag(stored.sealed, seat)
-    const { chainId, contracts } = seat.chain.network
+    const { kfrag, keys } = openKFrag(stored.sealed, part)
+    const { chainId, contracts } = part.chain.network
     const receiptDomain = { chainId, adjudicator: contracts.Adjudicator }
     const checkedAgainst = {
       recordId: request.recordId,
@@ -85,7 +85,7 @@ export class ReencryptionProxy {
     const answer = (capsule: Uint8Array): SignedFragment => {
       const cfrag = reencrypt(parseCapsule(capsule), kfrag).toSimpleBytes()
       const receipt = { ...checkedAgainst, capsule, cfrag }
-      return { cfrag, signature: signCFragReceipt(seat.nodeKeys.umbralStamp, receiptDomain, receipt) }
+      return { cfrag, signature: signCFragReceipt(part.nodeKeys.umbralStamp, receiptDomain, receipt) }
     }
     return encodeFragments(await this.#inTurns(capsules, answer))
   }
@@ -109,7 +109,7 @@ export class ReencryptionProxy {
     }
   }
 
-  async #liveSeat(request: SignedRequest, signer: 'aliceVerifyingKey' | 'bobVerifyingKey'): Promise<LiveSeat> {
+  async #livePart(request: SignedRequest, signer: 'aliceVerifyingKey' | 'bobVerifyingKey'): Promise<LivePart> {
     const { recordId } = request
     const id = hexlify(request.policyId)
     const chain = await this.look()
@@ -123,15 +123,15 @@ export class ReencryptionProxy {
       throw refusal('wrong-signer', `The request was not signed, as it stands, by the ${signer} of policy ${id}.`)
     }
 
-    const seat = policy.seats.find((one) => one.recordId === recordId)
-    const own = seat && (await this.keyring.records(chain)).find((record) => record.recordId === recordId)
+    const part = policy.parts.find((one) => one.recordId === recordId)
+    const own = part && (await this.keyring.records(chain)).find((record) => record.recordId === recordId)
     if (!own) throw refusal('not-a-member', `This node does not serve policy ${id} with key record ${recordId}.`)
-    if (seat.revoked) throw refusal('node-revoked', `This node's part in policy ${id} is revoked.`)
+    if (part.revoked) throw refusal('node-revoked', `This node's part in policy ${id} is revoked.`)
     return { policy, key: [id, policy.precursor, recordId], nodeKeys: own.keys, chain }
   }
 }
 
-function openKFrag(sealed: Uint8Array, { policy, nodeKeys }: LiveSeat): { kfrag: VerifiedKeyFrag; keys: GrantKeys } {
+function openKFrag(sealed: Uint8Array, { policy, nodeKeys }: LivePart): { kfrag: VerifiedKeyFrag; keys: GrantKeys } {
   const keys = {
     verifyingKey: keyOf(policy.aliceVerifyingKey),
     delegatingKey: keyOf(policy.policyKey),

@@ -8,10 +8,10 @@ export interface StoredKFrag {
 }
 
 /** A reorganization can bring an earlier grant back, so each grant under an id has a place of its own. */
-export type SeatKey = [policyId: string, precursor: string, recordId: number]
+export type PartKey = [policyId: string, precursor: string, recordId: number]
 
-export type KFragTable = Table<StoredKFrag, SeatKey>
+export type KFragTable = Table<StoredKFrag, PartKey>
 
 export function kfragTableOf(store: Store): KFragTable {
-  return store.table<StoredKFrag, SeatKey>('kfrags')
+  return store.table<StoredKFrag, PartKey>('kfrags')
 }

@@ -72,9 +72,9 @@ function writesOf(scene: Scene): Record<string, Write> {
   const grant: Step<Ledger> = async (ledger) => {
     const { lab } = scene
     const keys = { aliceVerifyingKey: key, policyKey: key, bobVerifyingKey: key, bobEncryptingKey: key, precursor: key }
-    const seats = [{ recordId: await recordId(), revoked: false }]
+    const parts = [{ recordId: await recordId(), revoked: false }]
     const endTimestamp = (await lab.chain.getBlock('latest'))!.timestamp + DAY
-    const terms = { ...keys, id: policyId, owner: lab.owner.address, labelHash: id('a label'), seats, endTimestamp }
+    const terms = { ...keys, id: policyId, owner: lab.owner.address, labelHash: id('a label'), parts, endTimestamp }
     return ledger.create({ ...terms, state: 'live', threshold: 1 }, alice)
   }
   let signed: any, retired: number

@@ -10,7 +10,7 @@ import { readPassword } from '../../../host/password'
 import type { NodeConfig } from '../../../node/config/config'
 import { usesOfSeed } from '../../../node/keys/erasure'
 import { deploymentOf } from '../../../node/node'
-import { kfragTableOf, type SeatKey } from '../../../node/store/kfrag-table'
+import { kfragTableOf, type PartKey } from '../../../node/store/kfrag-table'
 import { Chains } from '../../../node/rpc/chains'
 import { Store } from '../../../node/store/store'
 import { jsonOption, passwordFileOption } from '../../options'
@@ -64,7 +64,7 @@ async function erase(path: string, options: Options): Promise<void> {
   note('Destroy its backups and its 24 words too: any copy undoes the refresh.')
 }
 
-async function kfragsIn({ dataDir }: NodeConfig, network: Network): Promise<SeatKey[]> {
+async function kfragsIn({ dataDir }: NodeConfig, network: Network): Promise<PartKey[]> {
   if (!Store.existsIn(dataDir)) {
     throw new InvalidInputError(`There is no database in ${dataDir}, so the seed's policies are unknown.`, {
       remedy: 'Run this where the node runs.',
