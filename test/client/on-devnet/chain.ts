@@ -1,14 +1,17 @@
 import { expect } from 'chai'
-import { id, toQuantity, Transaction, Wallet } from 'ethers'
+import { getBytes, hexlify, id, toBeHex, toQuantity, Transaction, Wallet } from 'ethers'
 import { ContractFunctionRevertedError, createPublicClient, http } from 'viem'
+import { Chain } from '../../../src/chain/chain'
+import { readRoster } from '../../../src/chain/read/roster'
 import { connectContracts, coordinatorAbi, revocationRegistryAbi, stakingAbi } from '../../../src/chain/typechain'
-import { ContractError, MissingContractError, UnavailableError, WrongChainError } from '../../../src/client'
+import { ContractError, inspectKit, MissingContractError, UnavailableError, WrongChainError } from '../../../src/client'
 import { ascending } from '../../../src/client/rituals/cohort'
-import { rejection, RpcProxy } from '../../support/rpc-proxy'
+import { G1 } from '../../../src/threshold/curve'
+import { inSeries, type Interceptor, rejection, RpcProxy } from '../../support/rpc-proxy'
 import { eventually } from '../../support/wait'
 import { failureOf, type Stage } from './stage'
 
-export function describeChain({ devnet, client, kit }: Stage) {
+export function describeChain({ devnet, client, kit, anyone }: Stage) {
   describe('talking to the chain', () => {
     let proxy: RpcProxy
     const proxied = (signer?: Wallet) => client(signer, { network: { ...devnet.network, rpcUrl: proxy.url } })
@@ -59,6 +62,65 @@ export function describeChain({ devnet, client, kit }: Stage) {
       await Promise.all([quorate.decrypt(sealed), quorate.decrypt(sealed)])
       await quorate.decrypt(sealed)
       expect(proxy.callsOf('eth_call')).to.have.length(1)
+    })
+
+    /** Has the endpoint put `lie` wherever an answer holds `truth`. Both are hex of the same length. */
+    const replacing = (truth: string, lie: string) => {
+      let lies = 0
+      proxy.intercept = async ({ method }, forward) => {
+        const { result } = method === 'eth_call' ? await forward() : { result: undefined }
+        if (!result?.includes(truth.slice(2))) return undefined
+        lies++
+        return { result: result.replaceAll(truth.slice(2), lie.slice(2)) }
+      }
+      return () => expect(lies).to.be.above(0)
+    }
+
+    it("takes no member's key that the cohort's hash does not cover", async () => {
+      const { Coordinator, NodeRegistry } = connectContracts(devnet.network, devnet.provider)
+      const [first, second] = await NodeRegistry.getRecords([
+        ...(await Coordinator.getRitual(devnet.ritualId)).recordIds,
+      ])
+      const sealed = await kit()
+      replacing(first.publicKeys.blsKey, second.publicKeys.blsKey)
+      const quorate = proxied()
+      for (const read of [quorate.decrypt(sealed), quorate.auditRitual(1), quorate.rituals.get(1)].map(failureOf)) {
+        expect((await read).message).to.include("keys that do not have the cohort's hash")
+      }
+    })
+
+    it('computes τ from the terms, with one view or, where the Coordinator lacks that, with several', async () => {
+      const options = { size: 2, duration: 86_400, transferable: true, graceMs: 60_000 }
+      const { ritualId, ritual } = await client(devnet.authority).rituals.create(options)
+      const { tau } = await connectContracts(devnet.network, devnet.provider).Coordinator.getTerms(ritualId)
+      const expectLied = replacing(toBeHex(tau, 32), toBeHex(0, 32))
+      const chain = new Chain({ ...devnet.network, rpcUrl: proxy.url })
+      const read = () => readRoster(chain, getBytes(ritual.publicKey!))
+      const { roster } = await read()
+      expect(roster.members.map((member) => member.tau)).to.deep.equal([tau, tau])
+      expect(roster.cohort).to.equal(0)
+      expectLied()
+
+      let calls = 0
+      const lacking: Interceptor = ({ method }) =>
+        method === 'eth_call' && calls++ === 0 ? rejection('execution reverted') : undefined
+      proxy.intercept = inSeries(lacking, proxy.intercept!)
+      const { members, ...rest } = (await read()).roster
+      expect(roster).to.include(rest)
+      expect(members).to.have.length(2)
+      for (const [at, member] of members.entries()) expect(member).to.deep.include(roster.members[at])
+      expect(calls).to.be.above(1)
+    })
+
+    it("encrypts to the ritual's present key, and not to the one that it remembers", async () => {
+      const publicKey = (await client().rituals.get(devnet.ritualId)).publicKey!
+      const [quorate, other] = [proxied(devnet.authority), hexlify(G1.compress(G1.generator))]
+      const keyOfKit = async () =>
+        inspectKit(await quorate.encrypt('x', { ritualId: devnet.ritualId, condition: anyone() })).publicKey
+      replacing(publicKey, other)
+      expect(await keyOfKit()).to.equal(other)
+      proxy.reset()
+      expect(await keyOfKit()).to.equal(publicKey)
     })
 
     it('gives up on a silent chain by the deadline of a decryption', async () => {
