@@ -34,6 +34,8 @@ export type { DirectRituals } from "./coordination/DirectRituals";
 export { DirectRituals__factory } from "./factories/coordination/DirectRituals__factory";
 export type { Handovers } from "./coordination/Handovers";
 export { Handovers__factory } from "./factories/coordination/Handovers__factory";
+export type { Initiations } from "./coordination/Initiations";
+export { Initiations__factory } from "./factories/coordination/Initiations__factory";
 export type { KeyGeneration } from "./coordination/KeyGeneration";
 export { KeyGeneration__factory } from "./factories/coordination/KeyGeneration__factory";
 export type { PolicyManager } from "./coordination/PolicyManager";

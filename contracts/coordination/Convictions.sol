@@ -68,7 +68,7 @@ library Convictions {
         Ritual storage cohort,
         address provider
     ) private view returns (uint8 index) {
-        address[] memory providers = $.nodeRegistry.getProviders(cohort.members());
+        address[] memory providers = $.providersOf(cohort);
         while (index < providers.length && providers[index] != provider) ++index;
     }
 

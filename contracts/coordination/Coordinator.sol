@@ -8,19 +8,22 @@ import {IHandovers} from "../interfaces/IHandovers.sol";
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
 import {IRevocationRegistry} from "../interfaces/IRevocationRegistry.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
-import {Cohorts} from "./Cohorts.sol";
+import {Authorities} from "./Authorities.sol";
+import {Callers} from "./Callers.sol";
 import {Convictions} from "./Convictions.sol";
 import {CoordinatorViews} from "./CoordinatorViews.sol";
 import {DirectRituals} from "./DirectRituals.sol";
 import {Handovers} from "./Handovers.sol";
+import {Initiations} from "./Initiations.sol";
 import {KeyGeneration} from "./KeyGeneration.sol";
 import {Renewals} from "./Renewals.sol";
 import {Resharing} from "./Resharing.sol";
-import {Ritual} from "./Rituals.sol";
 
+/// @dev This file routes each call to the library that does its job. Most of those are linked, not inlined, to keep the
+/// Coordinator under the size limit. `TermBinding` decides who is locked and paid, and `Callers` checks who calls.
 /// @custom:oz-upgrades-unsafe-allow external-library-linking
 contract Coordinator is CoordinatorViews {
-    /// @notice The key and shares could not be stored. `KeyGeneration` raises it, and a library's errors reach no ABI.
+    /// @notice The key and shares could not be stored. `PublishedKeys` raises it, and a library's errors reach no ABI.
     error FailedDeployment();
 
     function initialize(
@@ -51,8 +54,8 @@ contract Coordinator is CoordinatorViews {
         address authorizer,
         uint256 maxFee
     ) external onlyDispatched returns (uint32 ritualId) {
-        ritualId = _initiate(providers, threshold, Terms(msg.sender, authority, authorizer, duration, false, 0));
-        _collectFee(ritualId, true, maxFee);
+        Terms memory terms = Terms(msg.sender, authority, authorizer, duration, false, 0);
+        return Initiations.initiatePosted(_state(), providers, threshold, terms, maxFee);
     }
 
     /// @inheritdoc IDirectRituals
@@ -62,19 +65,7 @@ contract Coordinator is CoordinatorViews {
         Terms calldata terms,
         uint256 maxFee
     ) external onlyDispatched returns (uint32 ritualId) {
-        _requireCaller(terms.payer);
-        // Whoever is left out of the finish must find the first term still running.
-        if (terms.duration < _windows()) revert CoordinatorTermTooShort(terms.duration, _windows());
-        ritualId = _initiate(providers, threshold, terms);
-        Ritual storage ritual = _state().rituals[ritualId];
-        (ritual.firstAuthority, ritual.transferable, ritual.notice) = (
-            terms.authority,
-            terms.transferable,
-            terms.notice
-        );
-        if (terms.transferable || terms.notice != 0) Handovers.checkInitiation(_state(), ritualId);
-        emit RitualIsDirect(ritualId, terms);
-        _collectFee(ritualId, false, maxFee);
+        return Initiations.initiateDirect(_state(), providers, threshold, terms, maxFee);
     }
 
     /// @inheritdoc IDirectRituals
@@ -126,6 +117,11 @@ contract Coordinator is CoordinatorViews {
     }
 
     /// @inheritdoc IHandovers
+    function joinHandover(uint32 ritualId, uint8 index, bytes calldata signature) external onlyDispatched {
+        Handovers.join(_state(), ritualId, index, signature);
+    }
+
+    /// @inheritdoc IHandovers
     function renounceHandovers(uint32 ritualId) external onlyDispatched {
         Handovers.renounce(_state(), ritualId);
     }
@@ -161,37 +157,30 @@ contract Coordinator is CoordinatorViews {
 
     /// @inheritdoc ICoordinator
     function transferAuthority(uint32 ritualId, address newAuthority) external onlyDispatched {
-        Ritual storage ritual = _state().rituals[ritualId];
-        _requireCaller(ritual.authority);
-        ritual.pendingAuthority = newAuthority;
-        emit AuthorityOffered(ritualId, newAuthority);
+        Authorities.offer(_state(), ritualId, newAuthority);
     }
 
     /// @inheritdoc ICoordinator
     function acceptAuthority(uint32 ritualId) external onlyDispatched {
-        Ritual storage ritual = _state().rituals[ritualId];
-        _requireCaller(ritual.pendingAuthority);
-        emit AuthorityTransferred(ritualId, ritual.authority, msg.sender);
-        delete ritual.pendingAuthority;
-        _setAuthority(ritualId, msg.sender);
+        Authorities.accept(_state(), ritualId);
+    }
+
+    /// @inheritdoc ICoordinator
+    function setRenewer(uint32 ritualId, address renewer) external onlyDispatched {
+        Authorities.nameRenewer(_state(), ritualId, renewer);
     }
 
     /// @inheritdoc ICoordinator
     function convict(uint32 ritualId, uint32 recordId) external onlyDispatched {
         Layout storage $ = _state();
-        _requireCaller($.adjudicator);
+        Callers.requireIs($.adjudicator);
         Convictions.convict($, ritualId, recordId);
     }
 
     /// @inheritdoc ICoordinator
     function setTiming(Timing calldata newTiming) external onlyOwner {
         _setTiming(newTiming);
-        _requireShortWindows();
-    }
-
-    /// @inheritdoc ICoordinator
-    function getRenewal(uint32 ritualId, uint32 duration) external view returns (bool renewable, uint128 staying) {
-        return Renewals.preview(_state(), ritualId, duration);
+        Initiations.requireShortWindows(_state());
     }
 
     /// @dev The first release promised that expiry is final, and for the rituals that expired under it, it is.
@@ -200,39 +189,12 @@ contract Coordinator is CoordinatorViews {
         if ($.renewableSince == 0) $.renewableSince = uint40(block.timestamp);
     }
 
-    function _initiate(
-        address[] calldata providers,
-        uint8 threshold,
-        Terms memory terms
-    ) private returns (uint32 ritualId) {
-        if (terms.authorizer.code.length == 0) revert CoordinatorAuthorizerWithoutCode(terms.authorizer);
-        // Checked here as well, since `initialize` cannot ask Staking.
-        _requireShortWindows();
-        Cohorts.requireFit(_state(), providers, threshold, terms.duration);
-
-        ritualId = ++_state().ritualCount;
-        Ritual storage ritual = _state().rituals[ritualId];
-        _setAuthority(ritualId, _nonZero(terms.authority));
-        ritual.duration = terms.duration;
-        ritual.threshold = threshold;
-        ritual.authorizer = terms.authorizer;
-        ritual.initiator = msg.sender;
-        _startClock(ritual);
-        Cohorts.pin(_state(), ritual, providers);
-        // TACo's client expects this as the first log.
-        emit StartRitual(ritualId, terms.authority, providers);
-    }
-
-    function _collectFee(uint32 ritualId, bool initiation, uint256 maxFee) private {
-        Ritual storage ritual = _state().rituals[ritualId];
-        ritual.depositId = _state().feeEscrow.open(
-            msg.sender,
-            ritualId,
-            ritual.size,
-            ritual.duration,
-            initiation,
-            maxFee
-        );
+    function _checkPeers() internal view override {
+        Layout storage $ = _state();
+        _requirePeerCommitted(address($.staking));
+        _requirePeerCommitted(address($.nodeRegistry));
+        _requirePeerCommitted(address($.feeEscrow));
+        _requirePeerUpgraded($.adjudicator);
     }
 
     function _setTiming(Timing calldata newTiming) private {
@@ -241,39 +203,6 @@ contract Coordinator is CoordinatorViews {
         }
         _state().timing = newTiming;
         emit TimingSet(newTiming);
-    }
-
-    /// @dev The only place that may write an authority, since the registry keeps a copy.
-    function _setAuthority(uint32 ritualId, address authority) private {
-        Layout storage $ = _state();
-        $.rituals[ritualId].authority = authority;
-        $.revocationRegistry.recordAuthority(ritualId, authority);
-    }
-
-    function _startClock(Ritual storage ritual) private {
-        Timing memory windows = _state().timing;
-        uint40 start = uint40(block.timestamp);
-        ritual.initBlock = uint40(block.number);
-        ritual.initTimestamp = start;
-        ritual.lastDealtAt = start;
-        ritual.dealingDeadline = start + windows.dealingWindow;
-        ritual.aggregationDeadline = start + windows.dealingWindow + windows.aggregationWindow;
-    }
-
-    /// @dev A member that asks to unstake just after initiation must still be there to be locked or slashed.
-    function _requireShortWindows() private view {
-        uint256 windows = _windows();
-        uint32 delay = _state().staking.unbondingDelay();
-        if (windows >= delay) revert CoordinatorWindowsTooLong(windows, delay);
-    }
-
-    function _windows() private view returns (uint256) {
-        Timing storage windows = _state().timing;
-        return uint256(windows.dealingWindow) + windows.aggregationWindow;
-    }
-
-    function _requireCaller(address expected) private view {
-        if (msg.sender != expected) revert CoordinatorUnauthorized(msg.sender);
     }
 
     function _nonZero(address account) private pure returns (address) {

@@ -26,7 +26,7 @@ abstract contract CoordinatorStorage {
         mapping(bytes32 publicKeyHash => uint32 ritualId) ritualIdOfKey;
         /// Never zero, once this code runs.
         uint40 renewableSince;
-        /// By `Rituals.subjectOf`.
+        /// By `Cohorts.subjectOf`.
         mapping(uint64 subject => Ritual) orderedCohorts;
     }
 

@@ -1,18 +1,19 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.30;
 
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {Dealings} from "../crypto/Dealings.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
 import {IEncryptionAuthorizer} from "../interfaces/IEncryptionAuthorizer.sol";
 import {IFeeService} from "../interfaces/IFeeService.sol";
 import {IHandovers} from "../interfaces/IHandovers.sol";
-import {Pages} from "../libraries/Pages.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {Upgradeable} from "../proxy/Upgradeable.sol";
 import {Cohorts} from "./Cohorts.sol";
 import {CoordinatorStorage} from "./CoordinatorStorage.sol";
 import {PublishedKeys} from "./PublishedKeys.sol";
+import {Renewals} from "./Renewals.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
 import {RitualViews} from "./RitualViews.sol";
 
@@ -39,8 +40,8 @@ abstract contract CoordinatorViews is ICoordinator, CoordinatorStorage, Upgradea
     }
 
     /// @inheritdoc ICoordinator
-    function getRoster(PublicKey calldata publicKey) external view returns (Roster memory) {
-        _returnEncoded(RitualViews.getRoster(_state(), getRitualIdFromPublicKey(publicKey)));
+    function getRitualByKey(PublicKey calldata publicKey) external view returns (RitualDetails memory) {
+        _returnEncoded(RitualViews.getRitualByKey(_state(), getRitualIdFromPublicKey(publicKey)));
     }
 
     /// @inheritdoc ICoordinator
@@ -56,6 +57,31 @@ abstract contract CoordinatorViews is ICoordinator, CoordinatorStorage, Upgradea
     /// @inheritdoc IHandovers
     function getHandover(uint32 ritualId, uint16 number) external view returns (Handover memory) {
         _returnEncoded(RitualViews.getHandover(_state(), ritualId, number));
+    }
+
+    /// @inheritdoc ICoordinator
+    function getDepositIds(uint32 ritualId, uint256 start, uint256 count) external view returns (uint64[] memory) {
+        _returnEncoded(RitualViews.getDepositIds(_state(), ritualId, start, count));
+    }
+
+    /// @inheritdoc IHandovers
+    function getJoinDeadline(uint32 ritualId) external view returns (uint40) {
+        return RitualViews.getJoinDeadline(_state(), ritualId);
+    }
+
+    /// @inheritdoc ICoordinator
+    function getRenewal(uint32 ritualId, uint32 duration) external view returns (bool renewable, uint128 staying) {
+        return Renewals.preview(_state(), ritualId, duration);
+    }
+
+    /// @inheritdoc ICoordinator
+    function quoteRenewal(uint32 ritualId, uint32 duration) external view returns (uint256 fee, uint256 feeIfAllStay) {
+        return Renewals.quote(_state(), ritualId, duration);
+    }
+
+    /// @inheritdoc ICoordinator
+    function getRenewer(uint32 ritualId) external view returns (address) {
+        return _state().rituals[ritualId].renewer;
     }
 
     /// @inheritdoc IDirectRituals
@@ -78,10 +104,7 @@ abstract contract CoordinatorViews is ICoordinator, CoordinatorStorage, Upgradea
 
     /// @inheritdoc ICoordinator
     function getPublicShares(uint32 ritualId, uint256 start, uint256 count) external view returns (bytes memory) {
-        Ritual storage ritual = _state().rituals[ritualId];
-        if (ritual.transferable) revert CoordinatorSharesNeedCohort(ritualId);
-        uint256 members = Pages.length(ritual.size, start, count);
-        return members == 0 ? bytes("") : ritual.published.shares(start, members);
+        _returnEncoded(RitualViews.getPublicShares(_state(), ritualId, start, count));
     }
 
     /// @inheritdoc ICoordinator
@@ -196,8 +219,33 @@ abstract contract CoordinatorViews is ICoordinator, CoordinatorStorage, Upgradea
     }
 
     function _verifyState(address target) internal override {
-        bytes[] memory calls = RitualViews.samples(_state());
-        for (uint256 i = 0; i < calls.length; ++i) _requireSame(target, calls[i]);
+        Layout storage $ = _state();
+        _requireSame(target, abi.encodeCall(this.staking, ()));
+        _requireSame(target, abi.encodeCall(this.nodeRegistry, ()));
+        _requireSame(target, abi.encodeCall(this.feeEscrow, ()));
+        _requireSame(target, abi.encodeCall(this.revocationRegistry, ()));
+        _requireSame(target, abi.encodeCall(this.adjudicator, ()));
+        _requireSame(target, abi.encodeCall(this.timing, ()));
+        _requireSame(target, abi.encodeCall(this.ritualCount, ()));
+        _requireSame(target, abi.encodeCall(this.renewableSince, ()));
+        _verifyRitual(target, $.lastActivated);
+        _verifyRitual(target, $.ritualCount);
+    }
+
+    function _verifyRitual(address target, uint32 ritualId) private {
+        Ritual storage ritual = _state().rituals[ritualId];
+        _requireSame(target, abi.encodeCall(this.getRitual, (ritualId)));
+        _requireSame(target, abi.encodeCall(this.getDeclined, (ritualId)));
+        _requireSame(target, abi.encodeCall(this.getTerms, (ritualId)));
+        _requireSame(target, abi.encodeCall(this.getRenewer, (ritualId)));
+        _requireSame(target, abi.encodeCall(this.getDepositIds, (ritualId, 0, 2)));
+        if (ritual.transferable) {
+            _requireSame(target, abi.encodeCall(this.getCohort, (ritualId)));
+            _requireSame(target, abi.encodeCall(this.getHandover, (ritualId, ritual.orders)));
+        }
+        _requireSame(target, abi.encodeCall(this.getPublicShares, (ritualId, 0, 1)));
+        _requireSame(target, abi.encodeCall(this.getRitualIdFromPublicKey, (ritual.published.publicKeyInWords())));
+        _requireSame(target, abi.encodeCall(this.getTranscriptDigest, (ritualId, uint8(Math.log2(ritual.dealt)))));
     }
 
     function _ritualAt(uint256 ritualId) private view returns (Ritual storage) {

@@ -6,12 +6,13 @@ import {BLS12381} from "../crypto/BLS12381.sol";
 import {Schnorr} from "../crypto/Schnorr.sol";
 import {Transcripts} from "../crypto/Transcripts.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
-import {Rollout} from "../libraries/Rollout.sol";
 import {Seats} from "../libraries/Seats.sol";
+import {Callers} from "./Callers.sol";
 import {CoordinatorStorage} from "./CoordinatorStorage.sol";
 import {PublishedKeys} from "./PublishedKeys.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
 import {Sharings} from "./Sharings.sol";
+import {TermBinding} from "./TermBinding.sol";
 
 /// @notice Runs a posted ritual. It also publishes the key of a ritual of either kind, and closes one that has failed.
 /// @dev Linked, and runs on the Coordinator's storage.
@@ -28,7 +29,7 @@ library KeyGeneration {
         ritual.requireIn(ritualId, ICoordinator.RitualState.AwaitingTranscripts, false);
         if (index >= ritual.size) revert ICoordinator.CoordinatorUnknownMember(ritualId, index);
         address dealer = $.nodeRegistry.providerOf(ritual.recordIds[index]);
-        if ($.staking.providerOf(msg.sender) != dealer) revert ICoordinator.CoordinatorUnauthorized(msg.sender);
+        Callers.requireOperatorOf(dealer, $.staking);
         if (Seats.has(ritual.dealt, index)) revert ICoordinator.CoordinatorAlreadyDealt(ritualId, index);
         if (Seats.has(ritual.convicted, index)) revert ICoordinator.CoordinatorMemberConvicted(ritualId, index);
         _checkTranscript(ritual, ritualId, dealer, transcript);
@@ -56,7 +57,7 @@ library KeyGeneration {
         ritual.endTimestamp = uint40(block.timestamp) + ritual.duration;
         emit ICoordinator.AggregatePosted(ritualId, msg.sender, chosen);
         emit ICoordinator.EndRitual(ritualId, true);
-        _startFirstTerm($, ritual);
+        TermBinding.bindPosted($, ritual);
     }
 
     function close(CoordinatorStorage.Layout storage $, uint32 ritualId) external {
@@ -86,20 +87,6 @@ library KeyGeneration {
         $.ritualIdOfKey[keyHash] = ritualId;
         $.lastActivated = ritualId;
         $.rituals[ritualId].published = PublishedKeys.write(compressedKey, aggregate, "");
-    }
-
-    /// @dev Locks and pays those that consented. A conviction forfeits the pay, and is no way out of the lock.
-    function _startFirstTerm(CoordinatorStorage.Layout storage $, Ritual storage ritual) private {
-        address[] memory backers = Rollout.backersOf($.nodeRegistry, ritual.members(), ritual.endTimestamp);
-        uint128 bound = ritual.dealt & ~Seats.heldBy(backers, address(0));
-        $.staking.lock(Seats.select(bound, backers), ritual.endTimestamp);
-
-        uint128 earners = bound & ~ritual.convicted;
-        address aggregator = $.staking.providerOf(msg.sender);
-        if (aggregator == address(0)) aggregator = msg.sender;
-        // Anyone can copy a pending aggregate.
-        if (Seats.heldBy(backers, aggregator) & earners == 0) aggregator = address(0);
-        $.feeEscrow.settle(ritual.depositId, earners, aggregator);
     }
 
     /// @dev Reverts unless `transcript` has the ritual's shape, and proves that `dealer` knows its secret.

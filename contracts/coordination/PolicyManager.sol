@@ -11,14 +11,12 @@ import {IPolicyManager} from "../interfaces/IPolicyManager.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
 import {CodeStore} from "../libraries/CodeStore.sol";
 import {Pages} from "../libraries/Pages.sol";
-import {Rollout} from "../libraries/Rollout.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {Signatures} from "../libraries/Signatures.sol";
 import {Upgradeable} from "../proxy/Upgradeable.sol";
 
 contract PolicyManager is IPolicyManager, Upgradeable, EIP712Upgradeable {
     using CodeStore for address;
-    using Rollout for INodeRegistry;
     using Seats for uint128;
 
     struct StoredGrant {
@@ -95,7 +93,7 @@ contract PolicyManager is IPolicyManager, Upgradeable, EIP712Upgradeable {
         );
 
         uint64 grantNumber = _record(policyId, grant);
-        _charge(policyId, grantNumber, _lock(providers, grant.endTimestamp), maxFee);
+        _charge(policyId, grantNumber, _state().staking.lockForPolicy(providers, grant.endTimestamp), maxFee);
     }
 
     /// @inheritdoc IPolicyManager
@@ -224,6 +222,13 @@ contract PolicyManager is IPolicyManager, Upgradeable, EIP712Upgradeable {
         _requireSame(target, abi.encodeCall(this.isPrecursorUsed, (policyId, grant.precursor)));
     }
 
+    function _checkPeers() internal view override {
+        PolicyManagerStorage storage $ = _state();
+        _requirePeerCommitted(address($.staking));
+        _requirePeerCommitted(address($.nodeRegistry));
+        _requirePeerUpgraded(address($.feeEscrow));
+    }
+
     function _record(bytes32 policyId, Grant calldata grant) private returns (uint64 grantNumber) {
         PolicyManagerStorage storage $ = _state();
         History storage history = $.histories[policyId];
@@ -242,16 +247,6 @@ contract PolicyManager is IPolicyManager, Upgradeable, EIP712Upgradeable {
         stored.threshold = grant.threshold;
         stored.keys = CodeStore.write(_packKeys(grant));
         stored.recordIds = grant.recordIds;
-    }
-
-    function _lock(address[] memory providers, uint40 until) private returns (uint128) {
-        uint256 gasBefore = gasleft();
-        try _state().staking.lockForPolicy(providers, until) returns (uint128 locked) {
-            return locked;
-        } catch (bytes memory reason) {
-            Rollout.requireMissing(reason, gasBefore);
-            return 0;
-        }
     }
 
     /// @dev A lock never falls, so the locked nodes are paid from a second deposit, which no revocation stops.
@@ -299,7 +294,7 @@ contract PolicyManager is IPolicyManager, Upgradeable, EIP712Upgradeable {
             revert PolicyManagerInvalidEnd(grant.endTimestamp);
         }
         // Nobody can back a retired record for this long.
-        providers = _state().nodeRegistry.backersOf(grant.recordIds, type(uint40).max);
+        providers = _state().nodeRegistry.getBackers(grant.recordIds, type(uint40).max);
         for (uint256 i = 0; i < size; ++i)
             if (providers[i] == address(0)) revert PolicyManagerRecordRetired(grant.recordIds[i]);
         _state().staking.requireEligible(providers);

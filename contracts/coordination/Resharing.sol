@@ -7,7 +7,6 @@ import {Dealings} from "../crypto/Dealings.sol";
 import {Equations} from "../crypto/Equations.sol";
 import {Lagrange} from "../crypto/Lagrange.sol";
 import {Schnorr} from "../crypto/Schnorr.sol";
-import {Transcripts} from "../crypto/Transcripts.sol";
 import {IAdjudicator} from "../interfaces/IAdjudicator.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
@@ -15,6 +14,8 @@ import {IHandovers} from "../interfaces/IHandovers.sol";
 import {Signatures} from "../libraries/Signatures.sol";
 import {Cohorts} from "./Cohorts.sol";
 import {CoordinatorStorage} from "./CoordinatorStorage.sol";
+import {Dealers} from "./Dealers.sol";
+import {Order, Orders} from "./Orders.sol";
 import {PublishedKeys} from "./PublishedKeys.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
 import {Sharings} from "./Sharings.sol";
@@ -26,8 +27,9 @@ import {Signers} from "./Signers.sol";
 library Resharing {
     using BLS12381 for BLS12381.Terms;
     using Cohorts for CoordinatorStorage.Layout;
-    using Cohorts for Ritual;
+    using Dealers for bytes;
     using Equations for Equations.Batch;
+    using Orders for Order;
     using PublishedKeys for address;
     using Rituals for Ritual;
     using Signers for bytes;
@@ -49,13 +51,7 @@ library Resharing {
         Equations.Batch batch;
     }
 
-    // Where the fields of a dealer's entry start.
-    uint256 private constant BODY = 1;
-    uint256 private constant HASH = BODY + BLS12381.G1_LENGTH;
-    uint256 private constant PROOF = HASH + 32;
-    uint256 private constant DELTA_HASH = PROOF + Schnorr.OPEN_PROOF_LENGTH;
-    uint256 private constant DEALER_LENGTH = DELTA_HASH + 32 - BODY;
-    // Likewise in `PK ‖ PK' ‖ Δ`.
+    // Where the fields of `PK ‖ PK' ‖ Δ` start.
     uint256 private constant NEXT_KEY = BLS12381.G1_LENGTH;
     uint256 private constant DELTA = NEXT_KEY + BLS12381.G1_LENGTH;
 
@@ -69,12 +65,12 @@ library Resharing {
     ) external {
         Round memory round = _openRound($, ritualId, dealers);
         _requireRitualsKey(round, keysAndDelta);
-        round.claim = $.ordered(ritualId).claim(ritualId, keysAndDelta[NEXT_KEY:DELTA]);
+        round.claim = $.latestOrder(ritualId).cohort.claim(ritualId, keysAndDelta[NEXT_KEY:DELTA]);
         _takeDealers(round, dealers);
         uint256 beta = Sharings.addToBatch(round.batch, sharing, round.claim);
         if (!round.batch.allHold()) _revertWithCause(round, dealers, sharing);
         _requireSharesAndDelta(round, keysAndDelta, sharing, beta);
-        $.ordered(ritualId).published = _store(round, keysAndDelta, sharing.aggregate);
+        $.latestOrder(ritualId).cohort.published = _store(round, keysAndDelta, sharing.aggregate);
     }
 
     function _store(
@@ -90,9 +86,9 @@ library Resharing {
         uint32 ritualId,
         bytes calldata dealers
     ) private view returns (Round memory round) {
-        Ritual storage next = $.ordered(ritualId);
-        if (next.orderState() != IHandovers.HandoverState.Due)
-            revert IHandovers.CoordinatorWrongHandoverState(ritualId, next.orderState());
+        Order storage order = $.latestOrder(ritualId);
+        if (order.state() != IHandovers.HandoverState.Due)
+            revert IHandovers.CoordinatorWrongHandoverState(ritualId, order.state());
         $.requireLive(ritualId);
 
         uint32[] memory recordIds;
@@ -101,13 +97,7 @@ library Resharing {
         round.domain = Dealings.domainOf(address(this));
         round.number = $.rituals[ritualId].orders;
         round.published = $.serving(ritualId).published;
-
-        IDirectRituals.Terms memory terms = $.rituals[ritualId].terms();
-        round.dealing.ritualId = ritualId;
-        round.dealing.cohortHash = next.cohortHash;
-        round.dealing.threshold = next.threshold;
-        round.dealing.termsHash = Dealings.hashOf(terms);
-        round.dealing.tau = Dealings.tauOf(ritualId, terms);
+        round.dealing = Dealers.dealingFor($.rituals[ritualId], ritualId, order.cohort);
     }
 
     function _seatsOf(
@@ -115,11 +105,11 @@ library Resharing {
         uint32 ritualId,
         bytes calldata dealers
     ) private view returns (uint32[] memory recordIds, uint256[] memory lambdas) {
-        uint256[] memory xs = new uint256[](dealers.count(DEALER_LENGTH));
+        uint256[] memory xs = new uint256[](dealers.count(Dealers.HANDOVER_LENGTH));
         if (xs.length < serving.threshold) revert ICoordinator.CoordinatorTooFewDealers(xs.length, serving.threshold);
         recordIds = new uint32[](xs.length);
         for (uint256 k = 0; k < xs.length; ++k) {
-            uint8 index = dealers.entryAt(DEALER_LENGTH, k).indexIn();
+            uint8 index = dealers.entryAt(Dealers.HANDOVER_LENGTH, k).indexIn();
             if (index >= serving.size) revert ICoordinator.CoordinatorUnknownMember(ritualId, index);
             if (k != 0 && index < xs[k - 1]) revert ICoordinator.CoordinatorDealersNotAscending(index);
             recordIds[k] = serving.recordIds[index];
@@ -129,22 +119,17 @@ library Resharing {
     }
 
     /// @dev Checks the signatures, without which anyone could finish an order for the same cohort with its old shares.
-    /// Opens the batch with the proofs, without which one dealer could, and with `Σλ_i·F_0 − PK' = ∞`.
+    /// Opens the batch with the proofs, without which one dealer could do the same, and with `Σλ_i·F_0 − PK' = ∞`.
     function _takeDealers(Round memory round, bytes calldata dealers) private view {
         round.batch = Sharings.openBatch(round.claim, 1 + round.lambdas.length * Schnorr.TERMS_OF_A_PROOF);
         uint256 weight = round.batch.next();
         round.batch.terms.addProduct(BLS12381.Q - weight, round.claim.publicKey);
         for (uint256 k = 0; k < round.lambdas.length; ++k) {
-            bytes calldata entry = dealers.entryAt(DEALER_LENGTH, k);
+            bytes calldata entry = dealers.entryAt(Dealers.HANDOVER_LENGTH, k);
             _requireSigned(round, k, entry);
-            _addProof(round, entry, mulmod(weight, round.lambdas[k], BLS12381.Q));
+            uint256 ofCommitment = mulmod(weight, round.lambdas[k], BLS12381.Q);
+            entry.addProof(round.batch, round.claim, round.dealing.provider, ofCommitment);
         }
-    }
-
-    function _addProof(Round memory round, bytes calldata entry, uint256 ofCommitment) private view {
-        bytes32 context = _proofContext(round.dealing);
-        if (!Schnorr.addToBatch(round.batch, context, entry[BODY:HASH], entry[PROOF:DELTA_HASH], ofCommitment))
-            revert ICoordinator.CoordinatorInvalidProof();
     }
 
     /// @dev As `Sharings.revertWithCause`, for a batch that also holds the equation of `PK'`.
@@ -155,7 +140,7 @@ library Resharing {
     ) private view {
         BLS12381.Terms memory nextKey = BLS12381.g1Sum(round.lambdas.length);
         for (uint256 k = 0; k < round.lambdas.length; ++k)
-            nextKey.addPackedProduct(round.lambdas[k], dealers.entryAt(DEALER_LENGTH, k)[BODY:HASH]);
+            nextKey.addPackedProduct(round.lambdas[k], dealers.entryAt(Dealers.HANDOVER_LENGTH, k).commitmentIn());
         if (keccak256(nextKey.sum()) != keccak256(round.claim.publicKey))
             revert ICoordinator.CoordinatorWrongPolynomial();
         Sharings.revertWithCause(sharing, round.claim);
@@ -164,23 +149,12 @@ library Resharing {
     function _requireSigned(Round memory round, uint256 k, bytes calldata entry) private view {
         round.dealing.recordId = round.roll.recordIds[k];
         round.dealing.provider = round.roll.providers[k];
-        round.dealing.transcriptDigest = keccak256(entry[BODY:PROOF]);
+        round.dealing.transcriptDigest = entry.digestIn();
         bytes memory publicShare = round.published.publicShare(entry.indexIn());
-        bytes32 deltaHash = bytes32(entry[DELTA_HASH:]);
+        bytes32 deltaHash = entry.deltaHashIn();
         bytes32 digest = Dealings.handoverDigest(round.dealing, round.number, publicShare, deltaHash, round.domain);
         if (!Signatures.isStampedBy(round.roll.stamps[k], digest, entry.signatureIn()))
             revert IDirectRituals.CoordinatorInvalidSignature(entry.indexIn());
-    }
-
-    function _proofContext(IAdjudicator.Dealing memory dealing) private view returns (bytes32) {
-        return
-            Transcripts.proofContext(
-                address(this),
-                dealing.ritualId,
-                dealing.cohortHash,
-                dealing.threshold,
-                dealing.provider
-            );
     }
 
     /// @dev Checks `e(PK − PK', H) = e(G, Δ)` in the shares' product of pairings. Its weight is the batch's, since `β`

@@ -1,43 +1,42 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.30;
 
-import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {Dealings} from "../crypto/Dealings.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
-import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
 import {IHandovers} from "../interfaces/IHandovers.sol";
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
 import {Pages} from "../libraries/Pages.sol";
 import {Cohorts} from "./Cohorts.sol";
 import {CoordinatorStorage} from "./CoordinatorStorage.sol";
+import {Order, Orders} from "./Orders.sol";
 import {PublishedKeys} from "./PublishedKeys.sol";
 import {Ritual, Rituals} from "./Rituals.sol";
 
-/// @notice The Coordinator's larger views, each under the name that it has there. One that returns `bytes` gives a
-/// struct ABI-encoded, so that the Coordinator needs no code to decode it.
+/// @notice The Coordinator's larger views, each under the name that it has there. One that returns `bytes` gives its
+/// result ABI-encoded, so that the Coordinator needs no code to decode it.
 /// @dev Linked, and runs on the Coordinator's storage.
 library RitualViews {
     using Cohorts for CoordinatorStorage.Layout;
-    using Cohorts for Ritual;
+    using Orders for Order;
     using PublishedKeys for address;
     using Rituals for Ritual;
 
     /// @dev The brand `TSSk`, version 2.0, and the MessagePack header of 32 bytes.
     bytes10 private constant SESSION_KEY_PREFIX = 0x5453536b00020000c420;
 
-    function getRoster(CoordinatorStorage.Layout storage $, uint32 ritualId) external view returns (bytes memory) {
-        ICoordinator.Roster memory roster;
-        roster.ritualId = ritualId;
-        roster.ritual = getRitual($, ritualId);
-        roster.cohort = _cohortInfo($, ritualId);
-        roster.direct = $.rituals[ritualId].isDirect();
-        if (roster.direct) roster.terms = $.rituals[ritualId].terms();
+    function getRitualByKey(CoordinatorStorage.Layout storage $, uint32 ritualId) external view returns (bytes memory) {
+        ICoordinator.RitualDetails memory details;
+        details.ritualId = ritualId;
+        details.ritual = getRitual($, ritualId);
+        details.cohort = _cohortInfo($, ritualId);
+        details.direct = $.rituals[ritualId].isDirect();
+        if (details.direct) details.terms = $.rituals[ritualId].terms();
 
-        INodeRegistry.Record[] memory records = $.nodeRegistry.getRecords(roster.cohort.recordIds);
-        roster.members = new ICoordinator.RosterMember[](records.length);
+        INodeRegistry.Record[] memory records = $.nodeRegistry.getRecords(details.cohort.recordIds);
+        details.members = new ICoordinator.MemberRecord[](records.length);
         for (uint256 i = 0; i < records.length; ++i) {
             INodeRegistry.Record memory record = records[i];
-            roster.members[i] = ICoordinator.RosterMember({
+            details.members[i] = ICoordinator.MemberRecord({
                 provider: record.provider,
                 recordId: record.id,
                 blsKey: record.publicKeys.blsKey,
@@ -46,7 +45,7 @@ library RitualViews {
                 url: bytes(record.url)
             });
         }
-        return abi.encode(roster);
+        return abi.encode(details);
     }
 
     function getCohort(CoordinatorStorage.Layout storage $, uint32 ritualId) external view returns (bytes memory) {
@@ -58,13 +57,26 @@ library RitualViews {
         uint32 ritualId,
         uint16 number
     ) external view returns (bytes memory) {
-        Ritual storage order = $.cohort(ritualId, number);
+        Ritual storage cohort = $.cohort(ritualId, number);
+        Order storage order = Orders.orderOf(cohort);
         IHandovers.Handover memory info;
-        (info.state, info.closed) = (order.orderState(), order.closed);
-        (info.payer, info.duration, info.depositId) = (order.initiator, order.duration, order.depositId);
-        (info.threshold, info.recordIds, info.cohortHash) = (order.threshold, order.members(), order.cohortHash);
-        (info.dueAt, info.deadline) = (order.initTimestamp, order.dealingDeadline);
+        (info.state, info.closed) = (order.state(), order.isClosed());
+        (info.payer, info.duration, info.depositId) = (order.payer(), order.duration(), cohort.depositId);
+        (info.threshold, info.recordIds, info.cohortHash) = (cohort.threshold, cohort.members(), cohort.cohortHash);
+        (info.dueAt, info.deadline) = (order.dueAt(), order.deadline());
         return abi.encode(info);
+    }
+
+    function getPublicShares(
+        CoordinatorStorage.Layout storage $,
+        uint32 ritualId,
+        uint256 start,
+        uint256 count
+    ) external view returns (bytes memory) {
+        Ritual storage ritual = $.rituals[ritualId];
+        if (ritual.transferable) revert IHandovers.CoordinatorSharesNeedCohort(ritualId);
+        uint256 members = Pages.length(ritual.size, start, count);
+        return abi.encode(members == 0 ? bytes("") : ritual.published.shares(start, members));
     }
 
     function getParticipants(
@@ -83,25 +95,22 @@ library RitualViews {
         }
     }
 
-    /// @notice The calls of views on whose answers an upgrade must agree: the settings, the newest ritual, and the one
-    /// that was last activated.
-    function samples(CoordinatorStorage.Layout storage $) external view returns (bytes[] memory calls) {
-        bytes4[8] memory settings = [
-            ICoordinator.staking.selector,
-            ICoordinator.nodeRegistry.selector,
-            ICoordinator.feeEscrow.selector,
-            ICoordinator.revocationRegistry.selector,
-            ICoordinator.adjudicator.selector,
-            ICoordinator.timing.selector,
-            ICoordinator.ritualCount.selector,
-            ICoordinator.renewableSince.selector
-        ];
-        (bytes[] memory active, bytes[] memory newest) = (_samplesOf($, $.lastActivated), _samplesOf($, $.ritualCount));
-        calls = new bytes[](settings.length + active.length + newest.length);
-        uint256 next = 0;
-        for (uint256 i = 0; i < settings.length; ++i) calls[next++] = abi.encodePacked(settings[i]);
-        for (uint256 i = 0; i < active.length; ++i) calls[next++] = active[i];
-        for (uint256 i = 0; i < newest.length; ++i) calls[next++] = newest[i];
+    function getDepositIds(
+        CoordinatorStorage.Layout storage $,
+        uint32 ritualId,
+        uint256 start,
+        uint256 count
+    ) external view returns (bytes memory) {
+        Ritual storage ritual = $.rituals[ritualId];
+        uint256 total = ritual.size == 0 ? 0 : 1 + ritual.laterTerms.length;
+        uint64[] memory page = new uint64[](Pages.length(total, start, count));
+        for (uint256 i = 0; i < page.length; ++i)
+            page[i] = start + i == 0 ? ritual.depositId : ritual.laterTerms[start + i - 1];
+        return abi.encode(page);
+    }
+
+    function getJoinDeadline(CoordinatorStorage.Layout storage $, uint32 ritualId) external view returns (uint40) {
+        return $.joinDeadline(ritualId);
     }
 
     function getRitual(
@@ -127,23 +136,6 @@ library RitualViews {
         info.depositId = ritual.depositId;
         info.closed = ritual.closed;
         info.publicKey = ritual.published.publicKey();
-    }
-
-    function _samplesOf(
-        CoordinatorStorage.Layout storage $,
-        uint32 ritualId
-    ) private view returns (bytes[] memory calls) {
-        Ritual storage ritual = $.rituals[ritualId];
-        calls = new bytes[](ritual.transferable ? 8 : 6);
-        calls[0] = abi.encodeCall(ICoordinator.getRitual, (ritualId));
-        calls[1] = abi.encodeCall(ICoordinator.getDeclined, (ritualId));
-        calls[2] = abi.encodeCall(IDirectRituals.getTerms, (ritualId));
-        calls[3] = abi.encodeCall(ICoordinator.getPublicShares, (ritualId, 0, 1));
-        calls[4] = abi.encodeCall(ICoordinator.getRitualIdFromPublicKey, (ritual.published.publicKeyInWords()));
-        calls[5] = abi.encodeCall(ICoordinator.getTranscriptDigest, (ritualId, uint8(Math.log2(ritual.dealt))));
-        if (!ritual.transferable) return calls;
-        calls[6] = abi.encodeCall(IHandovers.getCohort, (ritualId));
-        calls[7] = abi.encodeCall(IHandovers.getHandover, (ritualId, ritual.orders));
     }
 
     function _cohortInfo(

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.30;
 
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {Aggregates} from "../crypto/Aggregates.sol";
 import {ICoordinator} from "../interfaces/ICoordinator.sol";
 import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
@@ -8,8 +9,7 @@ import {Seats} from "../libraries/Seats.sol";
 
 /// @dev Append only. `recordIds` never changes: convictions and pay go by its seats.
 /// A cohort that is ordered for a handover has one of these too, since renewals and convictions treat all cohorts alike.
-/// It uses the fields of seats, shares and deposit; `initiator` for its payer; `initTimestamp` and `dealingDeadline` for
-/// when it falls due and lapses; `dealt` for its acceptors; and `closed` without `timedOut` for a cancellation.
+/// It uses the fields of seats, shares and deposit, and `Orders` gives names to the rest.
 struct Ritual {
     address authority;
     uint40 endTimestamp;
@@ -27,19 +27,19 @@ struct Ritual {
     uint40 initTimestamp;
     uint40 initBlock;
     // The next three share a slot that is never zero, so that every dealer pays for the same write.
+    /// The members that have consented to serve: by a transcript, a signed dealing or a signed acceptance.
     uint104 dealt;
     uint104 convicted;
-    /// Of a direct ritual: when it was finished.
+    /// Of a direct ritual or an ordered cohort: when it was finished.
     uint40 lastDealtAt;
-    /// A CodeStore of the compressed `PK`, then of `A_i ‖ Y_i` for each member, then after a handover of `Δ`.
-    /// Zero until the ritual is active.
+    /// A store of `PublishedKeys`. Zero until the shares are verified.
     address published;
     uint64 depositId;
     bytes32 cohortHash;
     address pendingAuthority;
     uint32[100] recordIds;
     mapping(uint8 index => bytes32) transcriptDigests;
-    /// The members that take no part in renewals.
+    /// The members that take no part in renewals and handovers.
     uint104 declined;
     // The rest of a direct ritual's terms, in one slot.
     /// Zero for a posted ritual.
@@ -52,10 +52,20 @@ struct Ritual {
     uint16 serving;
     /// Of an ordered cohort: the one that it takes over from.
     uint16 predecessor;
-    /// Of a transferable ritual: the deposits of its renewals and finished handovers, oldest first.
+    /// The deposits of renewals, gaps and finished handovers, in the order in which they end. So the newest term is last.
+    /// The last release kept this only for transferable rituals.
     uint64[] laterTerms;
     /// Of a transferable ritual: the providers that have been convicted in any of its cohorts.
     address[] offenders;
+    /// Who may renew besides the authority, or zero.
+    address renewer;
+    // `PaidTimes` keeps the rest.
+    /// The last deposit of the cohort that served before this one, if it pays a provider that left, or zero.
+    uint64 leaversDepositId;
+    /// Whether `paidUntil` has an entry. Most rituals have none, which spares a handover a read for each newcomer.
+    bool hasNotes;
+    /// Until when the ritual pays a provider that its newest term does not pay.
+    mapping(address provider => uint40) paidUntil;
 }
 
 /// @notice What follows from a ritual's fields.
@@ -121,10 +131,20 @@ library Rituals {
         return ritual.firstAuthority != address(0);
     }
 
-    /// @notice Whether an active ritual has a member that was left out of its finish, and can still join.
+    /// @notice Whether an active ritual's first cohort has a member that was left out of its finish, and can still join.
     function isJoinable(Ritual storage ritual) internal view returns (bool) {
         return
             block.timestamp <= ritual.dealingDeadline && !allDealt(ritual) && isDirect(ritual) && ritual.serving == 0;
+    }
+
+    /// @notice When the term ends that the members of a direct ritual, or of an ordered cohort, signed for.
+    function firstTermEnd(Ritual storage cohort) internal view returns (uint40) {
+        return cohort.lastDealtAt + cohort.duration;
+    }
+
+    /// @notice When a renewal would start.
+    function nextStart(Ritual storage ritual) internal view returns (uint40) {
+        return uint40(Math.max(ritual.endTimestamp, block.timestamp));
     }
 
     /// @notice Of a direct ritual.
@@ -153,15 +173,6 @@ library Rituals {
         while (index < ritual.size && ritual.recordIds[index] != recordId) ++index;
     }
 
-    /// @notice What FeeEscrow knows a cohort by. For a ritual's first, that is the ritual's id.
-    function subjectOf(uint32 ritualId, uint16 number) internal pure returns (uint64) {
-        return (uint64(number) << 32) | ritualId;
-    }
-
-    function numberIn(uint64 subject) internal pure returns (uint16) {
-        return uint16(subject >> 32);
-    }
-
     function allDealt(Ritual storage ritual) internal view returns (bool) {
         return ritual.dealt == Seats.all(ritual.size);
     }
@@ -182,13 +193,16 @@ library Rituals {
         uint32[100] storage stored = ritual.recordIds;
         // Eight ids share a slot, lowest first.
         assembly ("memory-safe") {
+            let word := 0
             for {
                 let i := 0
-            } lt(i, mload(recordIds)) {
+            } lt(i, mload(recordIds)) {} {
+                if iszero(and(i, 7)) {
+                    word := sload(add(stored.slot, shr(3, i)))
+                }
                 i := add(i, 1)
-            } {
-                let word := shr(shl(5, and(i, 7)), sload(add(stored.slot, shr(3, i))))
-                mstore(add(add(recordIds, 32), shl(5, i)), and(word, 0xffffffff))
+                mstore(add(recordIds, shl(5, i)), and(word, 0xffffffff))
+                word := shr(32, word)
             }
         }
     }

@@ -154,7 +154,17 @@ library BLS12381 {
     /// @dev A precompile that fails burns all of `gasCap`.
     function tryRun(Terms memory terms, uint256 gasCap) internal view returns (bool succeeded, bytes memory output) {
         assert(terms.filled == terms.input.length);
-        (succeeded, output) = terms.precompile.staticcall{gas: gasCap}(terms.input);
+        (address precompile, bytes memory input) = (terms.precompile, terms.input);
+        uint256 length;
+        // Solidity's own call would first copy the input, which is many kilobytes.
+        assembly ("memory-safe") {
+            succeeded := staticcall(gasCap, precompile, add(input, 32), mload(input), 0, 0)
+            length := returndatasize()
+        }
+        output = new bytes(length);
+        assembly ("memory-safe") {
+            returndatacopy(add(output, 32), 0, length)
+        }
         // Where the precompile does not exist, the call succeeds and returns nothing.
         if (succeeded && output.length == 0) revert IBLSErrors.BLSOperationFailed();
     }

@@ -34,7 +34,7 @@ library Schnorr {
     ) internal pure returns (bool) {
         uint256 weight = Equations.next(batch);
         bytes calldata commitment = openProof[:BLS12381.G1_LENGTH];
-        uint256 c = uint256(keccak256(abi.encodePacked(context, point, commitment)));
+        uint256 c = _challenge(context, point, commitment);
         // The weight is below q.
         unchecked {
             ofPoint = addmod(ofPoint, mulmod(BLS12381.Q - weight, c, BLS12381.Q), BLS12381.Q);
@@ -61,5 +61,20 @@ library Schnorr {
         commitment.addProduct(z, generator);
         commitment.addProduct(BLS12381.Q - c, point);
         return c == uint256(keccak256(bytes.concat(context, point, commitment.sum()))) % BLS12381.Q;
+    }
+
+    /// @dev `keccak256(context ‖ point ‖ commitment)`, in memory that is used again for the next proof.
+    function _challenge(
+        bytes32 context,
+        bytes calldata point,
+        bytes calldata commitment
+    ) private pure returns (uint256 c) {
+        assembly ("memory-safe") {
+            let start := mload(0x40)
+            mstore(start, context)
+            calldatacopy(add(start, 32), point.offset, point.length)
+            calldatacopy(add(add(start, 32), point.length), commitment.offset, commitment.length)
+            c := keccak256(start, add(add(32, point.length), commitment.length))
+        }
     }
 }

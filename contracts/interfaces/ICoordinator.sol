@@ -72,7 +72,7 @@ interface ICoordinator is IBLSErrors, IHandovers, IFeeService {
     }
 
     /// @notice A member of the serving cohort, with what it takes to ask it for a share and to check its answer.
-    struct RosterMember {
+    struct MemberRecord {
         address provider;
         uint32 recordId;
         bytes blsKey;
@@ -83,7 +83,7 @@ interface ICoordinator is IBLSErrors, IHandovers, IFeeService {
     }
 
     /// @notice All that a reader needs of a ritual, from one block.
-    struct Roster {
+    struct RitualDetails {
         uint32 ritualId;
         /// As `getRitual` gives it.
         RitualInfo ritual;
@@ -92,7 +92,7 @@ interface ICoordinator is IBLSErrors, IHandovers, IFeeService {
         /// This and `terms` are as `getTerms` gives them.
         bool direct;
         Terms terms;
-        RosterMember[] members;
+        MemberRecord[] members;
     }
 
     /// @notice A dealer chosen for an aggregate, with what opens its stored digest.
@@ -123,6 +123,10 @@ interface ICoordinator is IBLSErrors, IHandovers, IFeeService {
     event AggregatePosted(uint32 indexed ritualId, address indexed aggregator, uint128 dealers);
     event MemberConvicted(uint32 indexed ritualId, uint8 index);
     event RitualExtended(uint32 indexed ritualId, uint40 endTimestamp, uint64 depositId);
+    /// @notice A renewal has taken `seats` back in, and this deposit pays them up to the start of its term.
+    event GapPaid(uint32 indexed ritualId, uint128 seats, uint64 depositId);
+    /// @notice Zero means that nobody but the authority may renew.
+    event RenewerSet(uint32 indexed ritualId, address indexed renewer);
     event RenewalsDeclined(uint32 indexed ritualId, address indexed provider, bool declines);
     event AuthorityOffered(uint32 indexed ritualId, address indexed newAuthority);
     event AuthorityTransferred(uint32 indexed ritualId, address indexed oldAuthority, address indexed newAuthority);
@@ -130,7 +134,8 @@ interface ICoordinator is IBLSErrors, IHandovers, IFeeService {
 
     /// @notice An address or a window is zero.
     error CoordinatorInvalidArgument();
-    /// @notice `caller` is not the member's operator, the (offered) authority, or the Adjudicator, as the call needs.
+    /// @notice `caller` is not the member's operator, the (offered) authority, the renewer or the Adjudicator, as the
+    /// call needs.
     error CoordinatorUnauthorized(address caller);
     /// @notice A cohort has 2 to 100 members.
     error CoordinatorInvalidCohortSize(uint256 size);
@@ -203,11 +208,15 @@ interface ICoordinator is IBLSErrors, IHandovers, IFeeService {
     /// @notice Renews a ritual: adds a term from its end or, if it has expired, from now. The members that stay are
     /// locked, and the caller pays for them. A member stays if it dealt, is unconvicted and has not declined, if
     /// `INodeRegistry.getBackers` names it, and if `IStaking.getStaying` counts it.
-    /// @dev Only the authority, and only while one member stays. Not after a final revocation, nor if the ritual
-    /// expired before `renewableSince`.
+    /// A member that is not paid up to the term's start, because it stayed out of an earlier one, is paid for that gap too:
+    /// from where its pay ends, or from now. Each gap is a deposit of its own, opened after the term's.
+    /// @dev Only the authority, or the renewer while the ritual is active and not revoked. Only while one member stays.
+    /// Not after a final revocation, nor if the ritual expired before `renewableSince`.
+    /// @param maxFee The most that the caller will pay for the term and the gaps together.
     function extendRitual(uint32 ritualId, uint32 duration, uint256 maxFee) external;
 
-    /// @notice Keeps the caller out of the ritual's later renewals, or lets it in again. Its present lock stands.
+    /// @notice Keeps the caller out of the ritual's later renewals and handovers, or lets it in again. Its present lock
+    /// stands. A decline follows the provider into the next cohort, if that names it.
     /// @dev Only a member's provider.
     function declineRenewals(uint32 ritualId, bool declines) external;
 
@@ -215,8 +224,14 @@ interface ICoordinator is IBLSErrors, IHandovers, IFeeService {
     /// @dev Only the authority.
     function transferAuthority(uint32 ritualId, address newAuthority) external;
 
+    /// @notice Takes over the authority. The ritual then has no renewer.
     /// @dev Only the address to which it was offered.
     function acceptAuthority(uint32 ritualId) external;
+
+    /// @notice Lets `renewer` renew the ritual while it is active and not revoked, and do nothing else. It pays for its
+    /// renewals, and their refunds are its own. Zero ends that.
+    /// @dev Only the authority, and only after the owner's commit.
+    function setRenewer(uint32 ritualId, address renewer) external;
 
     /// @notice Bars the member with this record, if there is one, from the ritual's aggregate and fees.
     /// @dev Only the Adjudicator. No conviction ends an active ritual.
@@ -235,7 +250,7 @@ interface ICoordinator is IBLSErrors, IHandovers, IFeeService {
 
     /// @notice The ritual that has this key, in whatever state it is, with its serving cohort.
     /// @dev Reverts with `CoordinatorUnknownKey` if no ritual has it.
-    function getRoster(PublicKey calldata publicKey) external view returns (Roster memory);
+    function getRitualByKey(PublicKey calldata publicKey) external view returns (RitualDetails memory);
 
     /// @notice All zero for an unknown ritual.
     function getRitual(uint32 ritualId) external view returns (RitualInfo memory);
@@ -246,6 +261,20 @@ interface ICoordinator is IBLSErrors, IHandovers, IFeeService {
     /// @param duration Zero asks who would stay for any renewal at all: the shortest, made when the ritual ends.
     /// @return renewable Whether the ritual's state and revocations allow it. It also takes a member that stays.
     function getRenewal(uint32 ritualId, uint32 duration) external view returns (bool renewable, uint128 staying);
+
+    /// @notice What `extendRitual` would take now, gaps included. `getRenewal` tells whether it would go through.
+    /// @return fee For the members that stay.
+    /// @return feeIfAllStay For every unconvicted member that has consented or can still join. Unless the rate rises or
+    /// another term is added first, the renewal costs no more than this, whatever the members do meanwhile.
+    function quoteRenewal(uint32 ritualId, uint32 duration) external view returns (uint256 fee, uint256 feeIfAllStay);
+
+    /// @notice Zero if the ritual has none.
+    function getRenewer(uint32 ritualId) external view returns (address);
+
+    /// @notice Up to `count` of the ritual's deposits in FeeEscrow: the first, then those of its renewals, gaps and finished
+    /// handovers, in the order in which they end. `getHandover` has those of other orders.
+    /// @dev Renewals that an earlier release made are missing, unless the ritual is transferable.
+    function getDepositIds(uint32 ritualId, uint256 start, uint256 count) external view returns (uint64[] memory);
 
     /// @notice The members that have declined the ritual's renewals.
     function getDeclined(uint32 ritualId) external view returns (uint128);

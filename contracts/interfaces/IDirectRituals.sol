@@ -46,7 +46,7 @@ interface IDirectRituals {
     /// @notice The keys are not those of the cohort.
     error CoordinatorWrongKeys();
     error CoordinatorWrongHints();
-    /// @notice The dealing window has closed, the record is retired, or the key has moved on.
+    /// @notice The time to join is over, the record is retired, or the key has moved on.
     error CoordinatorTooLateToJoin(uint32 ritualId);
     /// @notice A direct ritual's first term is at least as long as the two windows together.
     error CoordinatorTermTooShort(uint32 duration, uint256 minimum);
@@ -78,7 +78,8 @@ interface IDirectRituals {
     ) external;
 
     /// @notice Adds a member that the finish left out. It is locked for the first term, and earns from now.
-    /// @dev Anyone who has its signature, until the dealing window closes. Nothing is refunded or renewed before then.
+    /// @dev Anyone who has its signature, until the dealing window closes. Before then the ritual is not renewed,
+    /// and the empty seats are not refunded.
     function joinRitual(uint32 ritualId, uint8 index, bytes32 transcriptDigest, bytes calldata signature) external;
 
     /// @return direct If false, the rest is zero.

@@ -32,6 +32,26 @@ interface IFeeEscrow is ITransferErrors {
         uint256 refunded;
     }
 
+    /// @notice What has become of the fee for one seat's time, in tokens. The six fields after `price` add up to it.
+    struct Earnings {
+        /// The rate for the whole term.
+        uint256 price;
+        /// For time that another deposit pays the same provider. It goes back to the payer.
+        uint256 deferred;
+        /// For the time before a late join. It goes to the treasury.
+        uint256 missed;
+        /// For the time after the deposit or the seat was stopped or cut off. It goes back to the payer.
+        uint256 stopped;
+        /// All that a convicted seat had not claimed. It goes back to the payer.
+        uint256 forfeited;
+        /// For time that is still to come.
+        uint256 pending;
+        /// The seat's own.
+        uint256 earned;
+        /// The part of `earned` that has been paid out.
+        uint256 claimed;
+    }
+
     event Deposited(uint64 indexed depositId, address indexed payer, uint256 amount);
     /// @notice The term of a deposit, and who earns from it, are now known.
     event DepositSettled(uint64 indexed depositId, uint40 start, uint128 earners);
@@ -83,8 +103,8 @@ interface IFeeEscrow is ITransferErrors {
     /// @dev Only the deposit's service, once.
     function settle(uint64 depositId, uint128 earners, address aggregator) external;
 
-    /// @notice Keeps a settled deposit's empty seats for latecomers. Nothing is refunded until `until` has passed or all
-    /// seats are taken, since a seat that was refunded and then taken would be paid from other deposits.
+    /// @notice Keeps a settled deposit's empty seats for latecomers. Their part is not refunded until `until` has passed,
+    /// since a seat that was refunded and then taken would be paid from other deposits. Before the commit, nothing is.
     /// @dev Only the deposit's service.
     function hold(uint64 depositId, uint40 until) external;
 
@@ -93,7 +113,7 @@ interface IFeeEscrow is ITransferErrors {
     function admit(uint64 depositId, uint8 index) external;
 
     /// @notice Lets `seats` earn only from `until`, since another deposit pays them before. The payer gets the rest back.
-    /// @dev Only the deposit's service, as it settles the deposit, and once for each seat.
+    /// @dev Only the deposit's service, as it settles the deposit or before it admits a seat, and once for each seat.
     function defer(uint64 depositId, uint128 seats, uint40 until) external;
 
     /// @notice Takes from `payer`, at today's rate, the fee for a further term of the same subject.
@@ -130,6 +150,9 @@ interface IFeeEscrow is ITransferErrors {
 
     /// @notice Zero if the provider has no seat in the deposit.
     function claimable(uint64 depositId, address provider) external view returns (uint256);
+
+    /// @notice How the fee for the time of seat `index` divides now. All zero unless that seat earns from the deposit.
+    function getEarnings(uint64 depositId, uint8 index) external view returns (Earnings memory);
 
     function refundable(uint64 depositId) external view returns (uint256);
 

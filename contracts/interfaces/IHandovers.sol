@@ -65,6 +65,8 @@ interface IHandovers is IDirectRituals {
     event HandoverClosed(uint32 indexed ritualId, uint16 number);
     /// @param accepted The members that are locked and paid.
     event HandoverFinished(uint32 indexed ritualId, uint16 number, uint128 accepted, uint40 endTimestamp);
+    /// @notice Member `index`, which the finish left out, is now locked and paid too.
+    event HandoverJoined(uint32 indexed ritualId, uint16 number, uint8 index);
     event HandoversRenounced(uint32 indexed ritualId);
     /// @notice `MemberConvicted` for a cohort that no longer serves.
     event FormerMemberConvicted(uint32 indexed ritualId, uint16 number, uint8 index);
@@ -85,6 +87,8 @@ interface IHandovers is IDirectRituals {
     /// @notice The next cohort's term could end before the ritual does.
     error CoordinatorHandoverEndsEarlier(uint40 termEnd, uint40 endTimestamp);
     error CoordinatorTooFewAcceptances(uint256 count, uint8 threshold);
+    /// @notice Member `index` is leaving, under the minimum stake or retired, or declines the ritual's new terms.
+    error CoordinatorNotBound(uint32 ritualId, uint8 index);
     /// @notice The key is not the ritual's, or `Δ` does not lead from the next cohort's secret to it.
     error CoordinatorWrongDelta();
 
@@ -108,7 +112,7 @@ interface IHandovers is IDirectRituals {
 
     /// @notice Verifies the next cohort's shares of the same key, and makes it the serving one. Its acceptors are
     /// locked and paid, each from the end of what the ritual has promised it already. One that is leaving, under the
-    /// minimum stake, retired or convicted in this ritual is passed over.
+    /// minimum stake, retired, convicted in this ritual or declining its renewals is passed over.
     /// @dev Anyone, while the order is due and the ritual is active and not revoked.
     /// @param dealers At least a threshold of the serving cohort, ascending. Each is as in `finishRitual`, with
     /// `keccak256(δ_i)` before the signature. A convicted member's dealing counts, or convictions could strand the key.
@@ -123,9 +127,19 @@ interface IHandovers is IDirectRituals {
         Sharing calldata sharing
     ) external;
 
+    /// @notice Adds an acceptor that the serving cohort's finish left out, unless the finish would pass it over now. It is
+    /// locked for that finish's term, and earns from now or from the end of what the ritual has promised it already.
+    /// @dev Anyone who has its acceptance, for half a dealing window after a finish that followed the owner's commit.
+    /// Meanwhile the ritual can be renewed, and only the empty seats' part of the deposit is not refunded.
+    function joinHandover(uint32 ritualId, uint8 index, bytes calldata signature) external;
+
     /// @notice Gives up further handovers for good.
     /// @dev Only the authority, while no order is open.
     function renounceHandovers(uint32 ritualId) external;
+
+    /// @notice The last second in which a member that the serving cohort's finish left out can join, or zero if none can.
+    /// That takes `joinRitual` in a ritual's first cohort, and `joinHandover` in a later one.
+    function getJoinDeadline(uint32 ritualId) external view returns (uint40);
 
     /// @notice The serving cohort, of any ritual.
     function getCohort(uint32 ritualId) external view returns (CohortInfo memory);

@@ -88,11 +88,11 @@ interface IStaking is ITransferErrors {
     function withdrawReward() external;
 
     /// @notice Binds the stake of every one of `providers` until at least `until`.
-    /// @dev Only the Coordinator, when a ritual becomes active.
+    /// @dev Only the Coordinator, for each term of a ritual.
     function lock(address[] calldata providers, uint40 until) external;
 
     /// @notice Like `lock`, but only for those that `getStaying` counts.
-    /// @dev Only the Coordinator, when a ritual is extended.
+    /// @dev Only the Coordinator. That of an earlier release renews with it, while this contract is upgraded first.
     /// @return locked Bit `i` is set if `providers[i]` is now bound.
     function extendLock(address[] calldata providers, uint40 until) external returns (uint128 locked);
 

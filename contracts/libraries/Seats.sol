@@ -25,10 +25,15 @@ library Seats {
 
     /// @notice The seats in which `holders` names one of `accounts`. Both must ascend.
     function heldByAny(address[] memory holders, address[] memory accounts) internal pure returns (uint128 set) {
-        uint256 next = 0;
-        for (uint256 i = 0; i < holders.length; ++i) {
-            while (next < accounts.length && accounts[next] < holders[i]) ++next;
-            if (next < accounts.length && accounts[next] == holders[i]) set |= only(i);
+        (uint256 i, uint256 k) = (0, 0);
+        while (i < holders.length && k < accounts.length) {
+            (address holder, address account) = (holders[i], accounts[k]);
+            if (holder == account) set |= only(i);
+            // Each index is below a length.
+            unchecked {
+                if (holder <= account) ++i;
+                if (holder >= account) ++k;
+            }
         }
     }
 

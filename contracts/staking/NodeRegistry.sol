@@ -266,6 +266,10 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
         _requireSame(target, abi.encodeCall(this.getRetirements, (retired)));
     }
 
+    function _checkPeers() internal view override {
+        _requirePeerCommitted(address(_state().staking));
+    }
+
     function _verifyRecord(address target, uint32 recordId) private {
         StoredRecord storage record = _record(recordId);
         address[] memory cohort = new address[](1);

@@ -370,6 +370,11 @@ contract Staking is IStaking, Upgradeable, ReentrancyGuardTransientUpgradeable {
         _writeLaterSamples();
     }
 
+    function _checkPeers() internal view override {
+        _requirePeerUpgraded(_state().coordinator);
+        _requirePeerUpgraded(_state().adjudicator);
+    }
+
     /// @dev Live entries for `_verifyState`, in the mappings that the first release did not have.
     function _writeLaterSamples() private {
         StakingStorage storage $ = _state();

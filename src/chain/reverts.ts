@@ -84,6 +84,9 @@ const REFUSALS: Readonly<Record<string, Explanation>> = {
   CoordinatorInvalidSignature: ['Member {0} did not sign this, for this ritual, cohort and terms.'],
   CoordinatorMemberConvicted: ['Member {1} of ritual {0} has been convicted.'],
   CoordinatorNotAMember: ['{1} is no member of ritual {0}.', "Check the ritual's id, and sign as the provider."],
+  CoordinatorNotBound: [
+    'Member {1} cannot join ritual {0}: its provider is leaving, is under the minimum stake, has retired the key record or declines new terms.',
+  ],
   CoordinatorRevokedForGood: ['Ritual {0} was revoked for good, and cannot be renewed.'],
   CoordinatorStillJoinable: [
     'Members that were left out of ritual {0} can join it until {1:time}.',
@@ -96,7 +99,7 @@ const REFUSALS: Readonly<Record<string, Explanation>> = {
   CoordinatorTooLateToJoin: ['It is too late to join ritual {0}.'],
   CoordinatorUnauthorized: [
     '{0} may not do this to the ritual.',
-    'Sign as its authority or, to accept it, as the account to which it was offered.',
+    'Sign as its authority or, to accept it, as the account to which it was offered. A renewer can only renew.',
   ],
   CoordinatorWrongKind: ['Ritual {0} is of the other kind: a direct ritual is finished, and a posted one aggregated.'],
   CoordinatorWrongState: ['This is not possible, since ritual {0} {1:state}.'],

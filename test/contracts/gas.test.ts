@@ -74,6 +74,7 @@ async function runRituals(net: Network) {
   await judge.challengeCFrag(...(await cfragReceipt(net, nodes[4], wrong)), hintsFor(wrong))
   await failing.timeOut()
   await coordinator.closeRitual(2)
+  await coordinator.connect(authority).setRenewer(1, stranger)
   await coordinator.connect(authority).transferAuthority(2, stranger)
   await coordinator.connect(stranger).acceptAuthority(2)
 
@@ -100,6 +101,9 @@ async function runHandover(net: Network) {
   await coordinator.connect(authority).closeHandover(ritualId)
   const handover = await orderHandover(net, ritualId, nodes, 3)
   await handover.finish()
+  const another = await orderHandover(net, ritualId, nodes, 3)
+  await another.finish(undefined, [0, 1, 2, 3])
+  await another.join(4)
   await coordinator.connect(authority).renounceHandovers(ritualId)
   await time.increase(DAY)
   await adjudicator.challengeHandoverDealing(...handover.accusation(await handover.dealing(4, { delta: g2Times(9n) })))

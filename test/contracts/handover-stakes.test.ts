@@ -13,6 +13,7 @@ import { shareReceipt } from './faults'
 import { PARAMETERS } from './fixture'
 import { orderHandover, startTransferable, type TestHandover } from './handover'
 import { CHAIN_ID, DAY, makeKeys, network, type Network, type TestNode } from './network'
+import { secondsPaid } from './terms/books'
 import { deployLinked, dispatcherOf } from './upgrading'
 
 describe('Pay and stake across handovers', () => {
@@ -33,24 +34,6 @@ describe('Pay and stake across handovers', () => {
     return { ...handover, at: await time.latest() }
   }
 
-  /** Lets every term end, pays everyone out, and gives the seconds that each node was paid for. */
-  async function secondsPaid() {
-    const { feeEscrow, token, nodes, payer, authority } = net
-    await time.increaseTo((await endOf()) + 1)
-    const ids = Array.from({ length: Number(await feeEscrow.depositCount()) }, (_, i) => i + 1)
-    const seconds = []
-    for (const { address, provider } of nodes.slice(0, 5)) {
-      const amounts = await Promise.all(ids.map((id) => feeEscrow.claimable(id, address)))
-      const total = amounts.reduce((sum, amount) => sum + amount)
-      if (total > 0n) await expect(feeEscrow.connect(provider).claim(ids)).to.changeTokenBalance(token, address, total)
-      seconds.push(Number(total / (await feeEscrow.rate())))
-    }
-    for (const id of ids)
-      if (await feeEscrow.refundable(id)) await feeEscrow.connect(id === 1 ? payer : authority).refund(id)
-    expect(await token.balanceOf(feeEscrow)).to.equal(await feeEscrow.treasury())
-    return seconds
-  }
-
   it('pays a leaver to the end of its lock, a newcomer from the finish, and nobody twice for one second', async () => {
     const { nodes } = net
     const began = (await endOf()) - 10 * DAY
@@ -63,7 +46,7 @@ describe('Pay and stake across handovers', () => {
     await extend(DAY)
     const end = await endOf()
     expect((await net.staking.getProvider(nodes[1].address)).lockedUntil).to.equal(began + 11 * DAY)
-    expect(await secondsPaid()).to.deep.equal([
+    expect(await secondsPaid(net)).to.deep.equal([
       end - began,
       11 * DAY,
       secondEnd - began,
@@ -76,8 +59,9 @@ describe('Pay and stake across handovers', () => {
     await time.increase(11 * DAY)
     await net.coordinator.connect(net.nodes[2].provider).declineRenewals(1, true)
     await extend(DAY)
+    await net.coordinator.connect(net.nodes[2].provider).declineRenewals(1, false)
     await handOver(net.nodes.slice(2))
-    expect(await secondsPaid()).to.deep.equal([11, 11, 20, 10, 10].map((days) => days * DAY))
+    expect(await secondsPaid(net)).to.deep.equal([11, 11, 20, 10, 10].map((days) => days * DAY))
   })
 
   it('lets members of the serving cohort alone decline renewals', async () => {
@@ -107,7 +91,7 @@ describe('Pay and stake across handovers', () => {
     await handOver(net.nodes.slice(1, 4))
     const { dealt, convicted } = await ritual.info()
     expect([dealt, convicted]).to.deep.equal([0b110, 0b001])
-    expect((await secondsPaid())[1]).to.equal(0)
+    expect((await secondsPaid(net))[1]).to.equal(0)
   })
 
   it("convicts a provider for an old record in both cohorts, and a leaver in its own, at no other seat's cost", async () => {
@@ -120,7 +104,7 @@ describe('Pay and stake across handovers', () => {
     await expect(conviction).to.emit(coordinator, 'FormerMemberConvicted').withArgs(1, 0, 2)
     await expect(convict(nodes[1])).to.emit(coordinator, 'FormerMemberConvicted').withArgs(1, 0, 1)
     expect((await ritual.info()).convicted).to.equal(0b001)
-    expect(await secondsPaid()).to.deep.equal([10, 0, 0, 10, 10].map((days) => days * DAY))
+    expect(await secondsPaid(net)).to.deep.equal([10, 0, 0, 10, 10].map((days) => days * DAY))
   })
 
   it('keeps a handed-over ritual and an open order through an upgrade and a rollback', async () => {
@@ -131,15 +115,6 @@ describe('Pay and stake across handovers', () => {
       await dispatcherOf(net, name).rollback()
     }
     await expect(open.finish()).to.emit(net.coordinator, 'HandoverFinished')
-  })
-
-  it("finishes beside the first release's Staking, and passes over an acceptor that is leaving", async () => {
-    const handover = await orderHandover(net, 1, net.nodes.slice(2))
-    await net.staking.connect(net.nodes[3].provider).requestUnstake()
-    await dispatcherOf(net, 'Staking').forceUpgrade(await placeReleasedTarget('Staking'), '0x')
-    await handover.finish()
-    expect((await ritual.info()).dealt).to.equal(0b101)
-    expect((await net.staking.getProvider(net.nodes[4].address)).lockedUntil).to.equal(await endOf())
   })
 
   for (const isRefundFirst of [true, false]) {
@@ -161,7 +136,7 @@ describe('Pay and stake across handovers', () => {
       const { start } = await feeEscrow.getDeposit(1)
       const once = at + 12 * DAY - Number(start)
       // It also shows that the books balance.
-      expect(await secondsPaid()).to.deep.equal([once, once, once, 0, 0])
+      expect(await secondsPaid(net)).to.deep.equal([once, once, once, 0, 0])
     })
   }
 

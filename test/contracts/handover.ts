@@ -93,6 +93,8 @@ export async function orderHandover(
     await fallDue()
     return send(await prepare(dealers, acceptors))
   }
+  const join = async (index: number, changes = {}) =>
+    coordinator.connect(net.stranger).joinHandover(ritualId, index, (await acceptance(index, changes)).signature)
   /** The arguments of `challengeHandoverDealing`. */
   function accusation(
     { statement, signature, transcript, publicShare }: Awaited<ReturnType<typeof dealing>>,
@@ -105,7 +107,7 @@ export async function orderHandover(
 
   return {
     ...{ ...order, ordering, context, holding, members },
-    ...{ dealing, dealings, acceptance, acceptances, prepare, send, fallDue, finish, accusation },
+    ...{ dealing, dealings, acceptance, acceptances, prepare, send, fallDue, finish, join, accusation },
     state: async () => Number((await coordinator.getHandover(ritualId, order.number)).state),
     lapse: () => time.increaseTo(order.deadline + 1),
   }

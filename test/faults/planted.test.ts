@@ -8,7 +8,7 @@ import { INVARIANTS, type InvariantName } from '../contracts/invariants/invarian
 import { deployStage, type Stage } from '../contracts/invariants/world'
 import { deployLinked } from '../contracts/upgrading'
 
-/** For each invariant: a contract, a piece of its source, and the mistake to put in its place. */
+/** For each invariant: a contract, a piece of its source or of a library that it inlines, and the mistake to put in its place. */
 const FAULTS: Record<InvariantName, [contract: string, right: string, wrong: string]> = {
   "each contract's tokens equal what it owes": ['Staking', '$.treasury += penalty - reward;', '$.treasury += penalty;'],
   'nobody is paid twice': ['FeeEscrow', 'ledger.seats[index].paid += wage;', ''],
@@ -19,7 +19,7 @@ const FAULTS: Record<InvariantName, [contract: string, right: string, wrong: str
   ],
   'no stake is locked beyond what its provider dealt for or allows': [
     'Renewals',
-    'cohort.unconvictedDealers() & ~cohort.declined',
+    'term.consenting & ~cohort.convicted & ~cohort.declined',
     'Seats.all(cohort.size)',
   ],
   "a retired stamp's damage is bounded": [
@@ -45,17 +45,20 @@ const FAULTS: Record<InvariantName, [contract: string, right: string, wrong: str
   'a final revocation never lifts': ['RevocationRegistry', 'if (from != Status.Final) return', 'if (true) return'],
   'an upgrade changes no view': [
     'Staking',
-    'function _finishUpgrade(bytes calldata) internal override {',
-    'function _finishUpgrade(bytes calldata) internal override { ++_state().minimumStake;',
+    '$.exits[address(this)] = [1];',
+    '$.exits[address(this)] = [1]; ++$.minimumStake;',
   ],
 }
 
 async function compileWith(name: string, right: string, wrong: string) {
   const { sourceName } = await artifacts.readArtifact(name)
   const { input } = (await artifacts.getBuildInfo(`${sourceName}:${name}`))!
-  const { content } = input.sources[sourceName]
-  expect(content, `the source of ${name}`).to.include(right)
-  const sources = { ...input.sources, [sourceName]: { content: content.replace(right, () => wrong) } }
+  const files = Object.keys(input.sources).filter((file) => input.sources[file].content.includes(right))
+  expect(files, 'the sources that hold this piece').to.have.length(1)
+  const sources = {
+    ...input.sources,
+    [files[0]]: { content: input.sources[files[0]].content.replace(right, () => wrong) },
+  }
   const settings = { ...input.settings, outputSelection: { [sourceName]: { [name]: ['evm.deployedBytecode.object'] } } }
   const output = JSON.parse(solc.compile(JSON.stringify({ ...input, sources, settings })))
   const code = `0x${output.contracts[sourceName][name].evm.deployedBytecode.object}`

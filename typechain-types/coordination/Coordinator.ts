@@ -162,7 +162,7 @@ export declare namespace ICoordinator {
     word1: string;
   };
 
-  export type RosterMemberStruct = {
+  export type MemberRecordStruct = {
     provider: AddressLike;
     recordId: BigNumberish;
     blsKey: BytesLike;
@@ -171,7 +171,7 @@ export declare namespace ICoordinator {
     url: BytesLike;
   };
 
-  export type RosterMemberStructOutput = [
+  export type MemberRecordStructOutput = [
     provider: string,
     recordId: bigint,
     blsKey: string,
@@ -187,29 +187,29 @@ export declare namespace ICoordinator {
     url: string;
   };
 
-  export type RosterStruct = {
+  export type RitualDetailsStruct = {
     ritualId: BigNumberish;
     ritual: ICoordinator.RitualInfoStruct;
     cohort: IHandovers.CohortInfoStruct;
     direct: boolean;
     terms: IDirectRituals.TermsStruct;
-    members: ICoordinator.RosterMemberStruct[];
+    members: ICoordinator.MemberRecordStruct[];
   };
 
-  export type RosterStructOutput = [
+  export type RitualDetailsStructOutput = [
     ritualId: bigint,
     ritual: ICoordinator.RitualInfoStructOutput,
     cohort: IHandovers.CohortInfoStructOutput,
     direct: boolean,
     terms: IDirectRituals.TermsStructOutput,
-    members: ICoordinator.RosterMemberStructOutput[]
+    members: ICoordinator.MemberRecordStructOutput[]
   ] & {
     ritualId: bigint;
     ritual: ICoordinator.RitualInfoStructOutput;
     cohort: IHandovers.CohortInfoStructOutput;
     direct: boolean;
     terms: IDirectRituals.TermsStructOutput;
-    members: ICoordinator.RosterMemberStructOutput[];
+    members: ICoordinator.MemberRecordStructOutput[];
   };
 
   export type DealerStruct = {
@@ -314,32 +314,38 @@ export interface CoordinatorInterface extends Interface {
       | "getAuthority"
       | "getCohort"
       | "getDeclined"
+      | "getDepositIds"
       | "getHandover"
+      | "getJoinDeadline"
       | "getParticipants"
       | "getPublicShares"
       | "getRenewal"
+      | "getRenewer"
       | "getRitual"
+      | "getRitualByKey"
       | "getRitualIdFromPublicKey"
       | "getRitualState"
-      | "getRoster"
       | "getTerms"
       | "getTranscriptDigest"
       | "initialize"
       | "initiateDirectRitual"
       | "initiateRitual"
       | "isEncryptionAuthorized"
+      | "joinHandover"
       | "joinRitual"
       | "nodeRegistry"
       | "orderHandover"
       | "payeesOf"
       | "postAggregate"
       | "postTranscript"
+      | "quoteRenewal"
       | "renewableSince"
       | "renounceHandovers"
       | "revision"
       | "revocationRegistry"
       | "ritualCount"
       | "rituals"
+      | "setRenewer"
       | "setTiming"
       | "staking"
       | "timing"
@@ -355,13 +361,16 @@ export interface CoordinatorInterface extends Interface {
       | "Committed"
       | "EndRitual"
       | "FormerMemberConvicted"
+      | "GapPaid"
       | "HandoverClosed"
       | "HandoverFinished"
+      | "HandoverJoined"
       | "HandoverOrdered"
       | "HandoversRenounced"
       | "Initialized"
       | "MemberConvicted"
       | "RenewalsDeclined"
+      | "RenewerSet"
       | "RitualExtended"
       | "RitualIsDirect"
       | "RitualSigned"
@@ -435,8 +444,16 @@ export interface CoordinatorInterface extends Interface {
     values: [BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "getDepositIds",
+    values: [BigNumberish, BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "getHandover",
     values: [BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getJoinDeadline",
+    values: [BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "getParticipants",
@@ -451,8 +468,16 @@ export interface CoordinatorInterface extends Interface {
     values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "getRenewer",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "getRitual",
     values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getRitualByKey",
+    values: [ICoordinator.PublicKeyStruct]
   ): string;
   encodeFunctionData(
     functionFragment: "getRitualIdFromPublicKey",
@@ -461,10 +486,6 @@ export interface CoordinatorInterface extends Interface {
   encodeFunctionData(
     functionFragment: "getRitualState",
     values: [BigNumberish]
-  ): string;
-  encodeFunctionData(
-    functionFragment: "getRoster",
-    values: [ICoordinator.PublicKeyStruct]
   ): string;
   encodeFunctionData(
     functionFragment: "getTerms",
@@ -510,6 +531,10 @@ export interface CoordinatorInterface extends Interface {
     values: [BigNumberish, BytesLike, BytesLike]
   ): string;
   encodeFunctionData(
+    functionFragment: "joinHandover",
+    values: [BigNumberish, BigNumberish, BytesLike]
+  ): string;
+  encodeFunctionData(
     functionFragment: "joinRitual",
     values: [BigNumberish, BigNumberish, BytesLike, BytesLike]
   ): string;
@@ -540,6 +565,10 @@ export interface CoordinatorInterface extends Interface {
     values: [BigNumberish, BigNumberish, BytesLike]
   ): string;
   encodeFunctionData(
+    functionFragment: "quoteRenewal",
+    values: [BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "renewableSince",
     values?: undefined
   ): string;
@@ -559,6 +588,10 @@ export interface CoordinatorInterface extends Interface {
   encodeFunctionData(
     functionFragment: "rituals",
     values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "setRenewer",
+    values: [BigNumberish, AddressLike]
   ): string;
   encodeFunctionData(
     functionFragment: "setTiming",
@@ -628,7 +661,15 @@ export interface CoordinatorInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(
+    functionFragment: "getDepositIds",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "getHandover",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "getJoinDeadline",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
@@ -640,7 +681,12 @@ export interface CoordinatorInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "getRenewal", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "getRenewer", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getRitual", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "getRitualByKey",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "getRitualIdFromPublicKey",
     data: BytesLike
@@ -649,7 +695,6 @@ export interface CoordinatorInterface extends Interface {
     functionFragment: "getRitualState",
     data: BytesLike
   ): Result;
-  decodeFunctionResult(functionFragment: "getRoster", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getTerms", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getTranscriptDigest",
@@ -666,6 +711,10 @@ export interface CoordinatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(
     functionFragment: "isEncryptionAuthorized",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "joinHandover",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "joinRitual", data: BytesLike): Result;
@@ -687,6 +736,10 @@ export interface CoordinatorInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(
+    functionFragment: "quoteRenewal",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "renewableSince",
     data: BytesLike
   ): Result;
@@ -704,6 +757,7 @@ export interface CoordinatorInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "rituals", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "setRenewer", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "setTiming", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "staking", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "timing", data: BytesLike): Result;
@@ -817,6 +871,28 @@ export namespace FormerMemberConvictedEvent {
   export type LogDescription = TypedLogDescription<Event>;
 }
 
+export namespace GapPaidEvent {
+  export type InputTuple = [
+    ritualId: BigNumberish,
+    seats: BigNumberish,
+    depositId: BigNumberish
+  ];
+  export type OutputTuple = [
+    ritualId: bigint,
+    seats: bigint,
+    depositId: bigint
+  ];
+  export interface OutputObject {
+    ritualId: bigint;
+    seats: bigint;
+    depositId: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
 export namespace HandoverClosedEvent {
   export type InputTuple = [ritualId: BigNumberish, number: BigNumberish];
   export type OutputTuple = [ritualId: bigint, number: bigint];
@@ -848,6 +924,24 @@ export namespace HandoverFinishedEvent {
     number: bigint;
     accepted: bigint;
     endTimestamp: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace HandoverJoinedEvent {
+  export type InputTuple = [
+    ritualId: BigNumberish,
+    number: BigNumberish,
+    index: BigNumberish
+  ];
+  export type OutputTuple = [ritualId: bigint, number: bigint, index: bigint];
+  export interface OutputObject {
+    ritualId: bigint;
+    number: bigint;
+    index: bigint;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -932,6 +1026,19 @@ export namespace RenewalsDeclinedEvent {
     ritualId: bigint;
     provider: string;
     declines: boolean;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace RenewerSetEvent {
+  export type InputTuple = [ritualId: BigNumberish, renewer: AddressLike];
+  export type OutputTuple = [ritualId: bigint, renewer: string];
+  export interface OutputObject {
+    ritualId: bigint;
+    renewer: string;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -1174,9 +1281,21 @@ export interface Coordinator extends BaseContract {
 
   getDeclined: TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
 
+  getDepositIds: TypedContractMethod<
+    [ritualId: BigNumberish, start: BigNumberish, count: BigNumberish],
+    [bigint[]],
+    "view"
+  >;
+
   getHandover: TypedContractMethod<
     [ritualId: BigNumberish, number: BigNumberish],
     [IHandovers.HandoverStructOutput],
+    "view"
+  >;
+
+  getJoinDeadline: TypedContractMethod<
+    [ritualId: BigNumberish],
+    [bigint],
     "view"
   >;
 
@@ -1203,9 +1322,17 @@ export interface Coordinator extends BaseContract {
     "view"
   >;
 
+  getRenewer: TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
+
   getRitual: TypedContractMethod<
     [ritualId: BigNumberish],
     [ICoordinator.RitualInfoStructOutput],
+    "view"
+  >;
+
+  getRitualByKey: TypedContractMethod<
+    [publicKey: ICoordinator.PublicKeyStruct],
+    [ICoordinator.RitualDetailsStructOutput],
     "view"
   >;
 
@@ -1218,12 +1345,6 @@ export interface Coordinator extends BaseContract {
   getRitualState: TypedContractMethod<
     [ritualId: BigNumberish],
     [bigint],
-    "view"
-  >;
-
-  getRoster: TypedContractMethod<
-    [publicKey: ICoordinator.PublicKeyStruct],
-    [ICoordinator.RosterStructOutput],
     "view"
   >;
 
@@ -1288,6 +1409,12 @@ export interface Coordinator extends BaseContract {
     "view"
   >;
 
+  joinHandover: TypedContractMethod<
+    [ritualId: BigNumberish, index: BigNumberish, signature: BytesLike],
+    [void],
+    "nonpayable"
+  >;
+
   joinRitual: TypedContractMethod<
     [
       ritualId: BigNumberish,
@@ -1329,6 +1456,12 @@ export interface Coordinator extends BaseContract {
     [ritualId: BigNumberish, index: BigNumberish, transcript: BytesLike],
     [void],
     "nonpayable"
+  >;
+
+  quoteRenewal: TypedContractMethod<
+    [ritualId: BigNumberish, duration: BigNumberish],
+    [[bigint, bigint] & { fee: bigint; feeIfAllStay: bigint }],
+    "view"
   >;
 
   renewableSince: TypedContractMethod<[], [bigint], "view">;
@@ -1379,6 +1512,12 @@ export interface Coordinator extends BaseContract {
       }
     ],
     "view"
+  >;
+
+  setRenewer: TypedContractMethod<
+    [ritualId: BigNumberish, renewer: AddressLike],
+    [void],
+    "nonpayable"
   >;
 
   setTiming: TypedContractMethod<
@@ -1487,12 +1626,22 @@ export interface Coordinator extends BaseContract {
     nameOrSignature: "getDeclined"
   ): TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
   getFunction(
+    nameOrSignature: "getDepositIds"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, start: BigNumberish, count: BigNumberish],
+    [bigint[]],
+    "view"
+  >;
+  getFunction(
     nameOrSignature: "getHandover"
   ): TypedContractMethod<
     [ritualId: BigNumberish, number: BigNumberish],
     [IHandovers.HandoverStructOutput],
     "view"
   >;
+  getFunction(
+    nameOrSignature: "getJoinDeadline"
+  ): TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
   getFunction(
     nameOrSignature: "getParticipants"
   ): TypedContractMethod<
@@ -1520,10 +1669,20 @@ export interface Coordinator extends BaseContract {
     "view"
   >;
   getFunction(
+    nameOrSignature: "getRenewer"
+  ): TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
+  getFunction(
     nameOrSignature: "getRitual"
   ): TypedContractMethod<
     [ritualId: BigNumberish],
     [ICoordinator.RitualInfoStructOutput],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "getRitualByKey"
+  ): TypedContractMethod<
+    [publicKey: ICoordinator.PublicKeyStruct],
+    [ICoordinator.RitualDetailsStructOutput],
     "view"
   >;
   getFunction(
@@ -1536,13 +1695,6 @@ export interface Coordinator extends BaseContract {
   getFunction(
     nameOrSignature: "getRitualState"
   ): TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
-  getFunction(
-    nameOrSignature: "getRoster"
-  ): TypedContractMethod<
-    [publicKey: ICoordinator.PublicKeyStruct],
-    [ICoordinator.RosterStructOutput],
-    "view"
-  >;
   getFunction(
     nameOrSignature: "getTerms"
   ): TypedContractMethod<
@@ -1611,6 +1763,13 @@ export interface Coordinator extends BaseContract {
     "view"
   >;
   getFunction(
+    nameOrSignature: "joinHandover"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, index: BigNumberish, signature: BytesLike],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "joinRitual"
   ): TypedContractMethod<
     [
@@ -1658,6 +1817,13 @@ export interface Coordinator extends BaseContract {
     [ritualId: BigNumberish, index: BigNumberish, transcript: BytesLike],
     [void],
     "nonpayable"
+  >;
+  getFunction(
+    nameOrSignature: "quoteRenewal"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, duration: BigNumberish],
+    [[bigint, bigint] & { fee: bigint; feeIfAllStay: bigint }],
+    "view"
   >;
   getFunction(
     nameOrSignature: "renewableSince"
@@ -1710,6 +1876,13 @@ export interface Coordinator extends BaseContract {
       }
     ],
     "view"
+  >;
+  getFunction(
+    nameOrSignature: "setRenewer"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, renewer: AddressLike],
+    [void],
+    "nonpayable"
   >;
   getFunction(
     nameOrSignature: "setTiming"
@@ -1778,6 +1951,13 @@ export interface Coordinator extends BaseContract {
     FormerMemberConvictedEvent.OutputObject
   >;
   getEvent(
+    key: "GapPaid"
+  ): TypedContractEvent<
+    GapPaidEvent.InputTuple,
+    GapPaidEvent.OutputTuple,
+    GapPaidEvent.OutputObject
+  >;
+  getEvent(
     key: "HandoverClosed"
   ): TypedContractEvent<
     HandoverClosedEvent.InputTuple,
@@ -1790,6 +1970,13 @@ export interface Coordinator extends BaseContract {
     HandoverFinishedEvent.InputTuple,
     HandoverFinishedEvent.OutputTuple,
     HandoverFinishedEvent.OutputObject
+  >;
+  getEvent(
+    key: "HandoverJoined"
+  ): TypedContractEvent<
+    HandoverJoinedEvent.InputTuple,
+    HandoverJoinedEvent.OutputTuple,
+    HandoverJoinedEvent.OutputObject
   >;
   getEvent(
     key: "HandoverOrdered"
@@ -1825,6 +2012,13 @@ export interface Coordinator extends BaseContract {
     RenewalsDeclinedEvent.InputTuple,
     RenewalsDeclinedEvent.OutputTuple,
     RenewalsDeclinedEvent.OutputObject
+  >;
+  getEvent(
+    key: "RenewerSet"
+  ): TypedContractEvent<
+    RenewerSetEvent.InputTuple,
+    RenewerSetEvent.OutputTuple,
+    RenewerSetEvent.OutputObject
   >;
   getEvent(
     key: "RitualExtended"
@@ -1936,6 +2130,17 @@ export interface Coordinator extends BaseContract {
       FormerMemberConvictedEvent.OutputObject
     >;
 
+    "GapPaid(uint32,uint128,uint64)": TypedContractEvent<
+      GapPaidEvent.InputTuple,
+      GapPaidEvent.OutputTuple,
+      GapPaidEvent.OutputObject
+    >;
+    GapPaid: TypedContractEvent<
+      GapPaidEvent.InputTuple,
+      GapPaidEvent.OutputTuple,
+      GapPaidEvent.OutputObject
+    >;
+
     "HandoverClosed(uint32,uint16)": TypedContractEvent<
       HandoverClosedEvent.InputTuple,
       HandoverClosedEvent.OutputTuple,
@@ -1956,6 +2161,17 @@ export interface Coordinator extends BaseContract {
       HandoverFinishedEvent.InputTuple,
       HandoverFinishedEvent.OutputTuple,
       HandoverFinishedEvent.OutputObject
+    >;
+
+    "HandoverJoined(uint32,uint16,uint8)": TypedContractEvent<
+      HandoverJoinedEvent.InputTuple,
+      HandoverJoinedEvent.OutputTuple,
+      HandoverJoinedEvent.OutputObject
+    >;
+    HandoverJoined: TypedContractEvent<
+      HandoverJoinedEvent.InputTuple,
+      HandoverJoinedEvent.OutputTuple,
+      HandoverJoinedEvent.OutputObject
     >;
 
     "HandoverOrdered(uint32,uint16,uint40,address[])": TypedContractEvent<
@@ -2011,6 +2227,17 @@ export interface Coordinator extends BaseContract {
       RenewalsDeclinedEvent.InputTuple,
       RenewalsDeclinedEvent.OutputTuple,
       RenewalsDeclinedEvent.OutputObject
+    >;
+
+    "RenewerSet(uint32,address)": TypedContractEvent<
+      RenewerSetEvent.InputTuple,
+      RenewerSetEvent.OutputTuple,
+      RenewerSetEvent.OutputObject
+    >;
+    RenewerSet: TypedContractEvent<
+      RenewerSetEvent.InputTuple,
+      RenewerSetEvent.OutputTuple,
+      RenewerSetEvent.OutputObject
     >;
 
     "RitualExtended(uint32,uint40,uint64)": TypedContractEvent<

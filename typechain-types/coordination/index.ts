@@ -5,6 +5,7 @@ export type { Convictions } from "./Convictions";
 export type { Coordinator } from "./Coordinator";
 export type { DirectRituals } from "./DirectRituals";
 export type { Handovers } from "./Handovers";
+export type { Initiations } from "./Initiations";
 export type { KeyGeneration } from "./KeyGeneration";
 export type { PolicyManager } from "./PolicyManager";
 export type { Renewals } from "./Renewals";

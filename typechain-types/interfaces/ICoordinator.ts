@@ -162,7 +162,7 @@ export declare namespace ICoordinator {
     word1: string;
   };
 
-  export type RosterMemberStruct = {
+  export type MemberRecordStruct = {
     provider: AddressLike;
     recordId: BigNumberish;
     blsKey: BytesLike;
@@ -171,7 +171,7 @@ export declare namespace ICoordinator {
     url: BytesLike;
   };
 
-  export type RosterMemberStructOutput = [
+  export type MemberRecordStructOutput = [
     provider: string,
     recordId: bigint,
     blsKey: string,
@@ -187,29 +187,29 @@ export declare namespace ICoordinator {
     url: string;
   };
 
-  export type RosterStruct = {
+  export type RitualDetailsStruct = {
     ritualId: BigNumberish;
     ritual: ICoordinator.RitualInfoStruct;
     cohort: IHandovers.CohortInfoStruct;
     direct: boolean;
     terms: IDirectRituals.TermsStruct;
-    members: ICoordinator.RosterMemberStruct[];
+    members: ICoordinator.MemberRecordStruct[];
   };
 
-  export type RosterStructOutput = [
+  export type RitualDetailsStructOutput = [
     ritualId: bigint,
     ritual: ICoordinator.RitualInfoStructOutput,
     cohort: IHandovers.CohortInfoStructOutput,
     direct: boolean,
     terms: IDirectRituals.TermsStructOutput,
-    members: ICoordinator.RosterMemberStructOutput[]
+    members: ICoordinator.MemberRecordStructOutput[]
   ] & {
     ritualId: bigint;
     ritual: ICoordinator.RitualInfoStructOutput;
     cohort: IHandovers.CohortInfoStructOutput;
     direct: boolean;
     terms: IDirectRituals.TermsStructOutput;
-    members: ICoordinator.RosterMemberStructOutput[];
+    members: ICoordinator.MemberRecordStructOutput[];
   };
 
   export type DealerStruct = {
@@ -311,30 +311,36 @@ export interface ICoordinatorInterface extends Interface {
       | "getAuthority"
       | "getCohort"
       | "getDeclined"
+      | "getDepositIds"
       | "getHandover"
+      | "getJoinDeadline"
       | "getParticipants"
       | "getPublicShares"
       | "getRenewal"
+      | "getRenewer"
       | "getRitual"
+      | "getRitualByKey"
       | "getRitualIdFromPublicKey"
       | "getRitualState"
-      | "getRoster"
       | "getTerms"
       | "getTranscriptDigest"
       | "initiateDirectRitual"
       | "initiateRitual"
       | "isEncryptionAuthorized"
+      | "joinHandover"
       | "joinRitual"
       | "nodeRegistry"
       | "orderHandover"
       | "payeesOf"
       | "postAggregate"
       | "postTranscript"
+      | "quoteRenewal"
       | "renewableSince"
       | "renounceHandovers"
       | "revocationRegistry"
       | "ritualCount"
       | "rituals"
+      | "setRenewer"
       | "setTiming"
       | "staking"
       | "timing"
@@ -348,12 +354,15 @@ export interface ICoordinatorInterface extends Interface {
       | "AuthorityTransferred"
       | "EndRitual"
       | "FormerMemberConvicted"
+      | "GapPaid"
       | "HandoverClosed"
       | "HandoverFinished"
+      | "HandoverJoined"
       | "HandoverOrdered"
       | "HandoversRenounced"
       | "MemberConvicted"
       | "RenewalsDeclined"
+      | "RenewerSet"
       | "RitualExtended"
       | "RitualIsDirect"
       | "RitualSigned"
@@ -418,8 +427,16 @@ export interface ICoordinatorInterface extends Interface {
     values: [BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "getDepositIds",
+    values: [BigNumberish, BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "getHandover",
     values: [BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getJoinDeadline",
+    values: [BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "getParticipants",
@@ -434,8 +451,16 @@ export interface ICoordinatorInterface extends Interface {
     values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
+    functionFragment: "getRenewer",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "getRitual",
     values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getRitualByKey",
+    values: [ICoordinator.PublicKeyStruct]
   ): string;
   encodeFunctionData(
     functionFragment: "getRitualIdFromPublicKey",
@@ -444,10 +469,6 @@ export interface ICoordinatorInterface extends Interface {
   encodeFunctionData(
     functionFragment: "getRitualState",
     values: [BigNumberish]
-  ): string;
-  encodeFunctionData(
-    functionFragment: "getRoster",
-    values: [ICoordinator.PublicKeyStruct]
   ): string;
   encodeFunctionData(
     functionFragment: "getTerms",
@@ -482,6 +503,10 @@ export interface ICoordinatorInterface extends Interface {
     values: [BigNumberish, BytesLike, BytesLike]
   ): string;
   encodeFunctionData(
+    functionFragment: "joinHandover",
+    values: [BigNumberish, BigNumberish, BytesLike]
+  ): string;
+  encodeFunctionData(
     functionFragment: "joinRitual",
     values: [BigNumberish, BigNumberish, BytesLike, BytesLike]
   ): string;
@@ -512,6 +537,10 @@ export interface ICoordinatorInterface extends Interface {
     values: [BigNumberish, BigNumberish, BytesLike]
   ): string;
   encodeFunctionData(
+    functionFragment: "quoteRenewal",
+    values: [BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "renewableSince",
     values?: undefined
   ): string;
@@ -530,6 +559,10 @@ export interface ICoordinatorInterface extends Interface {
   encodeFunctionData(
     functionFragment: "rituals",
     values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "setRenewer",
+    values: [BigNumberish, AddressLike]
   ): string;
   encodeFunctionData(
     functionFragment: "setTiming",
@@ -586,7 +619,15 @@ export interface ICoordinatorInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(
+    functionFragment: "getDepositIds",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "getHandover",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "getJoinDeadline",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
@@ -598,7 +639,12 @@ export interface ICoordinatorInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "getRenewal", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "getRenewer", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getRitual", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "getRitualByKey",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "getRitualIdFromPublicKey",
     data: BytesLike
@@ -607,7 +653,6 @@ export interface ICoordinatorInterface extends Interface {
     functionFragment: "getRitualState",
     data: BytesLike
   ): Result;
-  decodeFunctionResult(functionFragment: "getRoster", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getTerms", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "getTranscriptDigest",
@@ -623,6 +668,10 @@ export interface ICoordinatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(
     functionFragment: "isEncryptionAuthorized",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "joinHandover",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "joinRitual", data: BytesLike): Result;
@@ -644,6 +693,10 @@ export interface ICoordinatorInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(
+    functionFragment: "quoteRenewal",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "renewableSince",
     data: BytesLike
   ): Result;
@@ -660,6 +713,7 @@ export interface ICoordinatorInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "rituals", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "setRenewer", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "setTiming", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "staking", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "timing", data: BytesLike): Result;
@@ -757,6 +811,28 @@ export namespace FormerMemberConvictedEvent {
   export type LogDescription = TypedLogDescription<Event>;
 }
 
+export namespace GapPaidEvent {
+  export type InputTuple = [
+    ritualId: BigNumberish,
+    seats: BigNumberish,
+    depositId: BigNumberish
+  ];
+  export type OutputTuple = [
+    ritualId: bigint,
+    seats: bigint,
+    depositId: bigint
+  ];
+  export interface OutputObject {
+    ritualId: bigint;
+    seats: bigint;
+    depositId: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
 export namespace HandoverClosedEvent {
   export type InputTuple = [ritualId: BigNumberish, number: BigNumberish];
   export type OutputTuple = [ritualId: bigint, number: bigint];
@@ -788,6 +864,24 @@ export namespace HandoverFinishedEvent {
     number: bigint;
     accepted: bigint;
     endTimestamp: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace HandoverJoinedEvent {
+  export type InputTuple = [
+    ritualId: BigNumberish,
+    number: BigNumberish,
+    index: BigNumberish
+  ];
+  export type OutputTuple = [ritualId: bigint, number: bigint, index: bigint];
+  export interface OutputObject {
+    ritualId: bigint;
+    number: bigint;
+    index: bigint;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -860,6 +954,19 @@ export namespace RenewalsDeclinedEvent {
     ritualId: bigint;
     provider: string;
     declines: boolean;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace RenewerSetEvent {
+  export type InputTuple = [ritualId: BigNumberish, renewer: AddressLike];
+  export type OutputTuple = [ritualId: bigint, renewer: string];
+  export interface OutputObject {
+    ritualId: bigint;
+    renewer: string;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -1096,9 +1203,21 @@ export interface ICoordinator extends BaseContract {
 
   getDeclined: TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
 
+  getDepositIds: TypedContractMethod<
+    [ritualId: BigNumberish, start: BigNumberish, count: BigNumberish],
+    [bigint[]],
+    "view"
+  >;
+
   getHandover: TypedContractMethod<
     [ritualId: BigNumberish, number: BigNumberish],
     [IHandovers.HandoverStructOutput],
+    "view"
+  >;
+
+  getJoinDeadline: TypedContractMethod<
+    [ritualId: BigNumberish],
+    [bigint],
     "view"
   >;
 
@@ -1125,9 +1244,17 @@ export interface ICoordinator extends BaseContract {
     "view"
   >;
 
+  getRenewer: TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
+
   getRitual: TypedContractMethod<
     [ritualId: BigNumberish],
     [ICoordinator.RitualInfoStructOutput],
+    "view"
+  >;
+
+  getRitualByKey: TypedContractMethod<
+    [publicKey: ICoordinator.PublicKeyStruct],
+    [ICoordinator.RitualDetailsStructOutput],
     "view"
   >;
 
@@ -1140,12 +1267,6 @@ export interface ICoordinator extends BaseContract {
   getRitualState: TypedContractMethod<
     [ritualId: BigNumberish],
     [bigint],
-    "view"
-  >;
-
-  getRoster: TypedContractMethod<
-    [publicKey: ICoordinator.PublicKeyStruct],
-    [ICoordinator.RosterStructOutput],
     "view"
   >;
 
@@ -1197,6 +1318,12 @@ export interface ICoordinator extends BaseContract {
     "view"
   >;
 
+  joinHandover: TypedContractMethod<
+    [ritualId: BigNumberish, index: BigNumberish, signature: BytesLike],
+    [void],
+    "nonpayable"
+  >;
+
   joinRitual: TypedContractMethod<
     [
       ritualId: BigNumberish,
@@ -1238,6 +1365,12 @@ export interface ICoordinator extends BaseContract {
     [ritualId: BigNumberish, index: BigNumberish, transcript: BytesLike],
     [void],
     "nonpayable"
+  >;
+
+  quoteRenewal: TypedContractMethod<
+    [ritualId: BigNumberish, duration: BigNumberish],
+    [[bigint, bigint] & { fee: bigint; feeIfAllStay: bigint }],
+    "view"
   >;
 
   renewableSince: TypedContractMethod<[], [bigint], "view">;
@@ -1286,6 +1419,12 @@ export interface ICoordinator extends BaseContract {
       }
     ],
     "view"
+  >;
+
+  setRenewer: TypedContractMethod<
+    [ritualId: BigNumberish, renewer: AddressLike],
+    [void],
+    "nonpayable"
   >;
 
   setTiming: TypedContractMethod<
@@ -1383,12 +1522,22 @@ export interface ICoordinator extends BaseContract {
     nameOrSignature: "getDeclined"
   ): TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
   getFunction(
+    nameOrSignature: "getDepositIds"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, start: BigNumberish, count: BigNumberish],
+    [bigint[]],
+    "view"
+  >;
+  getFunction(
     nameOrSignature: "getHandover"
   ): TypedContractMethod<
     [ritualId: BigNumberish, number: BigNumberish],
     [IHandovers.HandoverStructOutput],
     "view"
   >;
+  getFunction(
+    nameOrSignature: "getJoinDeadline"
+  ): TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
   getFunction(
     nameOrSignature: "getParticipants"
   ): TypedContractMethod<
@@ -1416,10 +1565,20 @@ export interface ICoordinator extends BaseContract {
     "view"
   >;
   getFunction(
+    nameOrSignature: "getRenewer"
+  ): TypedContractMethod<[ritualId: BigNumberish], [string], "view">;
+  getFunction(
     nameOrSignature: "getRitual"
   ): TypedContractMethod<
     [ritualId: BigNumberish],
     [ICoordinator.RitualInfoStructOutput],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "getRitualByKey"
+  ): TypedContractMethod<
+    [publicKey: ICoordinator.PublicKeyStruct],
+    [ICoordinator.RitualDetailsStructOutput],
     "view"
   >;
   getFunction(
@@ -1432,13 +1591,6 @@ export interface ICoordinator extends BaseContract {
   getFunction(
     nameOrSignature: "getRitualState"
   ): TypedContractMethod<[ritualId: BigNumberish], [bigint], "view">;
-  getFunction(
-    nameOrSignature: "getRoster"
-  ): TypedContractMethod<
-    [publicKey: ICoordinator.PublicKeyStruct],
-    [ICoordinator.RosterStructOutput],
-    "view"
-  >;
   getFunction(
     nameOrSignature: "getTerms"
   ): TypedContractMethod<
@@ -1493,6 +1645,13 @@ export interface ICoordinator extends BaseContract {
     "view"
   >;
   getFunction(
+    nameOrSignature: "joinHandover"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, index: BigNumberish, signature: BytesLike],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "joinRitual"
   ): TypedContractMethod<
     [
@@ -1542,6 +1701,13 @@ export interface ICoordinator extends BaseContract {
     "nonpayable"
   >;
   getFunction(
+    nameOrSignature: "quoteRenewal"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, duration: BigNumberish],
+    [[bigint, bigint] & { fee: bigint; feeIfAllStay: bigint }],
+    "view"
+  >;
+  getFunction(
     nameOrSignature: "renewableSince"
   ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
@@ -1589,6 +1755,13 @@ export interface ICoordinator extends BaseContract {
       }
     ],
     "view"
+  >;
+  getFunction(
+    nameOrSignature: "setRenewer"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, renewer: AddressLike],
+    [void],
+    "nonpayable"
   >;
   getFunction(
     nameOrSignature: "setTiming"
@@ -1647,6 +1820,13 @@ export interface ICoordinator extends BaseContract {
     FormerMemberConvictedEvent.OutputObject
   >;
   getEvent(
+    key: "GapPaid"
+  ): TypedContractEvent<
+    GapPaidEvent.InputTuple,
+    GapPaidEvent.OutputTuple,
+    GapPaidEvent.OutputObject
+  >;
+  getEvent(
     key: "HandoverClosed"
   ): TypedContractEvent<
     HandoverClosedEvent.InputTuple,
@@ -1659,6 +1839,13 @@ export interface ICoordinator extends BaseContract {
     HandoverFinishedEvent.InputTuple,
     HandoverFinishedEvent.OutputTuple,
     HandoverFinishedEvent.OutputObject
+  >;
+  getEvent(
+    key: "HandoverJoined"
+  ): TypedContractEvent<
+    HandoverJoinedEvent.InputTuple,
+    HandoverJoinedEvent.OutputTuple,
+    HandoverJoinedEvent.OutputObject
   >;
   getEvent(
     key: "HandoverOrdered"
@@ -1687,6 +1874,13 @@ export interface ICoordinator extends BaseContract {
     RenewalsDeclinedEvent.InputTuple,
     RenewalsDeclinedEvent.OutputTuple,
     RenewalsDeclinedEvent.OutputObject
+  >;
+  getEvent(
+    key: "RenewerSet"
+  ): TypedContractEvent<
+    RenewerSetEvent.InputTuple,
+    RenewerSetEvent.OutputTuple,
+    RenewerSetEvent.OutputObject
   >;
   getEvent(
     key: "RitualExtended"
@@ -1787,6 +1981,17 @@ export interface ICoordinator extends BaseContract {
       FormerMemberConvictedEvent.OutputObject
     >;
 
+    "GapPaid(uint32,uint128,uint64)": TypedContractEvent<
+      GapPaidEvent.InputTuple,
+      GapPaidEvent.OutputTuple,
+      GapPaidEvent.OutputObject
+    >;
+    GapPaid: TypedContractEvent<
+      GapPaidEvent.InputTuple,
+      GapPaidEvent.OutputTuple,
+      GapPaidEvent.OutputObject
+    >;
+
     "HandoverClosed(uint32,uint16)": TypedContractEvent<
       HandoverClosedEvent.InputTuple,
       HandoverClosedEvent.OutputTuple,
@@ -1807,6 +2012,17 @@ export interface ICoordinator extends BaseContract {
       HandoverFinishedEvent.InputTuple,
       HandoverFinishedEvent.OutputTuple,
       HandoverFinishedEvent.OutputObject
+    >;
+
+    "HandoverJoined(uint32,uint16,uint8)": TypedContractEvent<
+      HandoverJoinedEvent.InputTuple,
+      HandoverJoinedEvent.OutputTuple,
+      HandoverJoinedEvent.OutputObject
+    >;
+    HandoverJoined: TypedContractEvent<
+      HandoverJoinedEvent.InputTuple,
+      HandoverJoinedEvent.OutputTuple,
+      HandoverJoinedEvent.OutputObject
     >;
 
     "HandoverOrdered(uint32,uint16,uint40,address[])": TypedContractEvent<
@@ -1851,6 +2067,17 @@ export interface ICoordinator extends BaseContract {
       RenewalsDeclinedEvent.InputTuple,
       RenewalsDeclinedEvent.OutputTuple,
       RenewalsDeclinedEvent.OutputObject
+    >;
+
+    "RenewerSet(uint32,address)": TypedContractEvent<
+      RenewerSetEvent.InputTuple,
+      RenewerSetEvent.OutputTuple,
+      RenewerSetEvent.OutputObject
+    >;
+    RenewerSet: TypedContractEvent<
+      RenewerSetEvent.InputTuple,
+      RenewerSetEvent.OutputTuple,
+      RenewerSetEvent.OutputObject
     >;
 
     "RitualExtended(uint32,uint40,uint64)": TypedContractEvent<

@@ -66,6 +66,37 @@ export declare namespace IFeeEscrow {
     earners: bigint;
     refunded: bigint;
   };
+
+  export type EarningsStruct = {
+    price: BigNumberish;
+    deferred: BigNumberish;
+    missed: BigNumberish;
+    stopped: BigNumberish;
+    forfeited: BigNumberish;
+    pending: BigNumberish;
+    earned: BigNumberish;
+    claimed: BigNumberish;
+  };
+
+  export type EarningsStructOutput = [
+    price: bigint,
+    deferred: bigint,
+    missed: bigint,
+    stopped: bigint,
+    forfeited: bigint,
+    pending: bigint,
+    earned: bigint,
+    claimed: bigint
+  ] & {
+    price: bigint;
+    deferred: bigint;
+    missed: bigint;
+    stopped: bigint;
+    forfeited: bigint;
+    pending: bigint;
+    earned: bigint;
+    claimed: bigint;
+  };
 }
 
 export interface IFeeEscrowInterface extends Interface {
@@ -81,6 +112,7 @@ export interface IFeeEscrowInterface extends Interface {
       | "forfeit"
       | "getCutoffs"
       | "getDeposit"
+      | "getEarnings"
       | "heldUntil"
       | "hold"
       | "initiationRate"
@@ -165,6 +197,10 @@ export interface IFeeEscrowInterface extends Interface {
   encodeFunctionData(
     functionFragment: "getDeposit",
     values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getEarnings",
+    values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "heldUntil",
@@ -254,6 +290,10 @@ export interface IFeeEscrowInterface extends Interface {
   decodeFunctionResult(functionFragment: "forfeit", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getCutoffs", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getDeposit", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "getEarnings",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(functionFragment: "heldUntil", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "hold", data: BytesLike): Result;
   decodeFunctionResult(
@@ -589,6 +629,12 @@ export interface IFeeEscrow extends BaseContract {
     "view"
   >;
 
+  getEarnings: TypedContractMethod<
+    [depositId: BigNumberish, index: BigNumberish],
+    [IFeeEscrow.EarningsStructOutput],
+    "view"
+  >;
+
   heldUntil: TypedContractMethod<[depositId: BigNumberish], [bigint], "view">;
 
   hold: TypedContractMethod<
@@ -733,6 +779,13 @@ export interface IFeeEscrow extends BaseContract {
   ): TypedContractMethod<
     [depositId: BigNumberish],
     [IFeeEscrow.DepositStructOutput],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "getEarnings"
+  ): TypedContractMethod<
+    [depositId: BigNumberish, index: BigNumberish],
+    [IFeeEscrow.EarningsStructOutput],
     "view"
   >;
   getFunction(

@@ -66,6 +66,37 @@ export declare namespace IFeeEscrow {
     earners: bigint;
     refunded: bigint;
   };
+
+  export type EarningsStruct = {
+    price: BigNumberish;
+    deferred: BigNumberish;
+    missed: BigNumberish;
+    stopped: BigNumberish;
+    forfeited: BigNumberish;
+    pending: BigNumberish;
+    earned: BigNumberish;
+    claimed: BigNumberish;
+  };
+
+  export type EarningsStructOutput = [
+    price: bigint,
+    deferred: bigint,
+    missed: bigint,
+    stopped: bigint,
+    forfeited: bigint,
+    pending: bigint,
+    earned: bigint,
+    claimed: bigint
+  ] & {
+    price: bigint;
+    deferred: bigint;
+    missed: bigint;
+    stopped: bigint;
+    forfeited: bigint;
+    pending: bigint;
+    earned: bigint;
+    claimed: bigint;
+  };
 }
 
 export interface FeeEscrowInterface extends Interface {
@@ -84,6 +115,7 @@ export interface FeeEscrowInterface extends Interface {
       | "forfeit"
       | "getCutoffs"
       | "getDeposit"
+      | "getEarnings"
       | "heldUntil"
       | "hold"
       | "initialize"
@@ -182,6 +214,10 @@ export interface FeeEscrowInterface extends Interface {
   encodeFunctionData(
     functionFragment: "getDeposit",
     values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getEarnings",
+    values: [BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "heldUntil",
@@ -289,6 +325,10 @@ export interface FeeEscrowInterface extends Interface {
   decodeFunctionResult(functionFragment: "forfeit", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getCutoffs", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "getDeposit", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "getEarnings",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(functionFragment: "heldUntil", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "hold", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "initialize", data: BytesLike): Result;
@@ -660,6 +700,12 @@ export interface FeeEscrow extends BaseContract {
     "view"
   >;
 
+  getEarnings: TypedContractMethod<
+    [depositId: BigNumberish, index: BigNumberish],
+    [IFeeEscrow.EarningsStructOutput],
+    "view"
+  >;
+
   heldUntil: TypedContractMethod<[depositId: BigNumberish], [bigint], "view">;
 
   hold: TypedContractMethod<
@@ -829,6 +875,13 @@ export interface FeeEscrow extends BaseContract {
   ): TypedContractMethod<
     [depositId: BigNumberish],
     [IFeeEscrow.DepositStructOutput],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "getEarnings"
+  ): TypedContractMethod<
+    [depositId: BigNumberish, index: BigNumberish],
+    [IFeeEscrow.EarningsStructOutput],
     "view"
   >;
   getFunction(

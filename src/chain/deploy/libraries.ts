@@ -1,6 +1,7 @@
 import { Convictions__factory } from '../../../typechain-types/factories/coordination/Convictions__factory'
 import { DirectRituals__factory } from '../../../typechain-types/factories/coordination/DirectRituals__factory'
 import { Handovers__factory } from '../../../typechain-types/factories/coordination/Handovers__factory'
+import { Initiations__factory } from '../../../typechain-types/factories/coordination/Initiations__factory'
 import { KeyGeneration__factory } from '../../../typechain-types/factories/coordination/KeyGeneration__factory'
 import { Renewals__factory } from '../../../typechain-types/factories/coordination/Renewals__factory'
 import { Resharing__factory } from '../../../typechain-types/factories/coordination/Resharing__factory'
@@ -8,6 +9,7 @@ import { RitualViews__factory } from '../../../typechain-types/factories/coordin
 import { link, type LibraryName } from './linking'
 
 const BINDINGS: Record<LibraryName, { bytecode: string }> = {
+  Initiations: Initiations__factory,
   KeyGeneration: KeyGeneration__factory,
   Renewals: Renewals__factory,
   DirectRituals: DirectRituals__factory,

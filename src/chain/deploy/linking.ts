@@ -2,6 +2,7 @@ import { id } from 'ethers'
 
 /** The libraries that are contracts of their own, each after those that it calls. */
 export const LIBRARIES = [
+  'Initiations',
   'KeyGeneration',
   'Renewals',
   'DirectRituals',

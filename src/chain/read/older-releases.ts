@@ -43,7 +43,7 @@ export async function hasDirectRituals({ coordinator, escrow, registry }: ChainV
   return answers.every((answer) => answer !== undefined)
 }
 
-/** What `getRoster` gives, from a Coordinator that lacks it. */
+/** What `getRitualByKey` gives, from a Coordinator that lacks it. */
 export async function readRosterPiecewise(view: ChainView, key: ICoordinator.PublicKeyStruct): Promise<RosterParts> {
   const id = Number(await view.coordinator.getRitualIdFromPublicKey(key))
   const [ritual, members, seats] = await Promise.all([

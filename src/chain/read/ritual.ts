@@ -67,7 +67,7 @@ export function ritualOf(id: number, info: ICoordinator.RitualInfoStructOutput):
 export function directTermsOf(
   { chainId, contracts }: Network,
   ritualId: number,
-  answer: { readonly direct: boolean; readonly terms: ICoordinator.RosterStructOutput['terms'] } | undefined,
+  answer: { readonly direct: boolean; readonly terms: ICoordinator.RitualDetailsStructOutput['terms'] } | undefined,
 ): DirectTerms | undefined {
   if (!answer?.direct) return undefined
   const { payer, authority, authorizer, duration, transferable, notice } = answer.terms

@@ -37,7 +37,7 @@ export interface RosterParts {
  */
 export async function readRoster(chain: Chain, publicKey: Uint8Array): Promise<{ ritual: Ritual; roster: Roster }> {
   const key = { word0: publicKey.subarray(0, 32), word1: publicKey.subarray(32) }
-  const answer = await unlessMissing(chain.contracts.Coordinator.getRoster(key))
+  const answer = await unlessMissing(chain.contracts.Coordinator.getRitualByKey(key))
   const { ritual, members, seats, cohort } = answer
     ? partsOf(chain.network, answer)
     : await readRosterPiecewise(await chain.view(), key)
@@ -52,7 +52,7 @@ export async function readRoster(chain: Chain, publicKey: Uint8Array): Promise<{
   return { ritual, roster: { ritualId: ritual.id, threshold: ritual.threshold, members: seated, cohort } }
 }
 
-function partsOf(network: Network, answer: ICoordinator.RosterStructOutput): RosterParts {
+function partsOf(network: Network, answer: ICoordinator.RitualDetailsStructOutput): RosterParts {
   const ritual = ritualOf(Number(answer.ritualId), answer.ritual)
   const direct = directTermsOf(network, ritual.id, answer)
   const serving = direct?.terms.transferable ? servingCohortOf(answer.cohort, direct.tau) : undefined

@@ -5,6 +5,7 @@ export { Convictions__factory } from "./Convictions__factory";
 export { Coordinator__factory } from "./Coordinator__factory";
 export { DirectRituals__factory } from "./DirectRituals__factory";
 export { Handovers__factory } from "./Handovers__factory";
+export { Initiations__factory } from "./Initiations__factory";
 export { KeyGeneration__factory } from "./KeyGeneration__factory";
 export { PolicyManager__factory } from "./PolicyManager__factory";
 export { Renewals__factory } from "./Renewals__factory";

@@ -279,6 +279,22 @@ const _abi = [
         name: "ritualId",
         type: "uint32",
       },
+      {
+        internalType: "uint8",
+        name: "index",
+        type: "uint8",
+      },
+    ],
+    name: "CoordinatorNotBound",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
     ],
     name: "CoordinatorNotTransferable",
     type: "error",
@@ -679,6 +695,31 @@ const _abi = [
       },
       {
         indexed: false,
+        internalType: "uint128",
+        name: "seats",
+        type: "uint128",
+      },
+      {
+        indexed: false,
+        internalType: "uint64",
+        name: "depositId",
+        type: "uint64",
+      },
+    ],
+    name: "GapPaid",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        indexed: false,
         internalType: "uint16",
         name: "number",
         type: "uint16",
@@ -716,6 +757,31 @@ const _abi = [
       },
     ],
     name: "HandoverFinished",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "uint16",
+        name: "number",
+        type: "uint16",
+      },
+      {
+        indexed: false,
+        internalType: "uint8",
+        name: "index",
+        type: "uint8",
+      },
+    ],
+    name: "HandoverJoined",
     type: "event",
   },
   {
@@ -804,6 +870,25 @@ const _abi = [
       },
     ],
     name: "RenewalsDeclined",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        indexed: true,
+        internalType: "address",
+        name: "renewer",
+        type: "address",
+      },
+    ],
+    name: "RenewerSet",
     type: "event",
   },
   {
@@ -1313,6 +1398,35 @@ const _abi = [
         type: "uint32",
       },
       {
+        internalType: "uint256",
+        name: "start",
+        type: "uint256",
+      },
+      {
+        internalType: "uint256",
+        name: "count",
+        type: "uint256",
+      },
+    ],
+    name: "getDepositIds",
+    outputs: [
+      {
+        internalType: "uint64[]",
+        name: "",
+        type: "uint64[]",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
         internalType: "uint16",
         name: "number",
         type: "uint16",
@@ -1376,6 +1490,25 @@ const _abi = [
         internalType: "struct IHandovers.Handover",
         name: "",
         type: "tuple",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "getJoinDeadline",
+    outputs: [
+      {
+        internalType: "uint40",
+        name: "",
+        type: "uint40",
       },
     ],
     stateMutability: "view",
@@ -1490,6 +1623,25 @@ const _abi = [
         internalType: "uint128",
         name: "staying",
         type: "uint128",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "getRenewer",
+    outputs: [
+      {
+        internalType: "address",
+        name: "",
+        type: "address",
       },
     ],
     stateMutability: "view",
@@ -1626,57 +1778,7 @@ const _abi = [
         type: "tuple",
       },
     ],
-    name: "getRitualIdFromPublicKey",
-    outputs: [
-      {
-        internalType: "uint32",
-        name: "",
-        type: "uint32",
-      },
-    ],
-    stateMutability: "view",
-    type: "function",
-  },
-  {
-    inputs: [
-      {
-        internalType: "uint32",
-        name: "ritualId",
-        type: "uint32",
-      },
-    ],
-    name: "getRitualState",
-    outputs: [
-      {
-        internalType: "enum ICoordinator.RitualState",
-        name: "",
-        type: "uint8",
-      },
-    ],
-    stateMutability: "view",
-    type: "function",
-  },
-  {
-    inputs: [
-      {
-        components: [
-          {
-            internalType: "bytes32",
-            name: "word0",
-            type: "bytes32",
-          },
-          {
-            internalType: "bytes16",
-            name: "word1",
-            type: "bytes16",
-          },
-        ],
-        internalType: "struct ICoordinator.PublicKey",
-        name: "publicKey",
-        type: "tuple",
-      },
-    ],
-    name: "getRoster",
+    name: "getRitualByKey",
     outputs: [
       {
         components: [
@@ -1904,14 +2006,64 @@ const _abi = [
                 type: "bytes",
               },
             ],
-            internalType: "struct ICoordinator.RosterMember[]",
+            internalType: "struct ICoordinator.MemberRecord[]",
             name: "members",
             type: "tuple[]",
           },
         ],
-        internalType: "struct ICoordinator.Roster",
+        internalType: "struct ICoordinator.RitualDetails",
         name: "",
         type: "tuple",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        components: [
+          {
+            internalType: "bytes32",
+            name: "word0",
+            type: "bytes32",
+          },
+          {
+            internalType: "bytes16",
+            name: "word1",
+            type: "bytes16",
+          },
+        ],
+        internalType: "struct ICoordinator.PublicKey",
+        name: "publicKey",
+        type: "tuple",
+      },
+    ],
+    name: "getRitualIdFromPublicKey",
+    outputs: [
+      {
+        internalType: "uint32",
+        name: "",
+        type: "uint32",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+    ],
+    name: "getRitualState",
+    outputs: [
+      {
+        internalType: "enum ICoordinator.RitualState",
+        name: "",
+        type: "uint8",
       },
     ],
     stateMutability: "view",
@@ -2154,6 +2306,29 @@ const _abi = [
         type: "uint8",
       },
       {
+        internalType: "bytes",
+        name: "signature",
+        type: "bytes",
+      },
+    ],
+    name: "joinHandover",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "uint8",
+        name: "index",
+        type: "uint8",
+      },
+      {
         internalType: "bytes32",
         name: "transcriptDigest",
         type: "bytes32",
@@ -2304,6 +2479,35 @@ const _abi = [
     type: "function",
   },
   {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "uint32",
+        name: "duration",
+        type: "uint32",
+      },
+    ],
+    name: "quoteRenewal",
+    outputs: [
+      {
+        internalType: "uint256",
+        name: "fee",
+        type: "uint256",
+      },
+      {
+        internalType: "uint256",
+        name: "feeIfAllStay",
+        type: "uint256",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
     inputs: [],
     name: "renewableSince",
     outputs: [
@@ -2444,6 +2648,24 @@ const _abi = [
       },
     ],
     stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "address",
+        name: "renewer",
+        type: "address",
+      },
+    ],
+    name: "setRenewer",
+    outputs: [],
+    stateMutability: "nonpayable",
     type: "function",
   },
   {
@@ -2794,6 +3016,11 @@ const _abi = [
       },
     ],
     name: "TransferAmountDiffers",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "UpgradeableNotCommitted",
     type: "error",
   },
   {

@@ -639,6 +639,72 @@ const _abi = [
         name: "depositId",
         type: "uint64",
       },
+      {
+        internalType: "uint8",
+        name: "index",
+        type: "uint8",
+      },
+    ],
+    name: "getEarnings",
+    outputs: [
+      {
+        components: [
+          {
+            internalType: "uint256",
+            name: "price",
+            type: "uint256",
+          },
+          {
+            internalType: "uint256",
+            name: "deferred",
+            type: "uint256",
+          },
+          {
+            internalType: "uint256",
+            name: "missed",
+            type: "uint256",
+          },
+          {
+            internalType: "uint256",
+            name: "stopped",
+            type: "uint256",
+          },
+          {
+            internalType: "uint256",
+            name: "forfeited",
+            type: "uint256",
+          },
+          {
+            internalType: "uint256",
+            name: "pending",
+            type: "uint256",
+          },
+          {
+            internalType: "uint256",
+            name: "earned",
+            type: "uint256",
+          },
+          {
+            internalType: "uint256",
+            name: "claimed",
+            type: "uint256",
+          },
+        ],
+        internalType: "struct IFeeEscrow.Earnings",
+        name: "",
+        type: "tuple",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint64",
+        name: "depositId",
+        type: "uint64",
+      },
     ],
     name: "heldUntil",
     outputs: [

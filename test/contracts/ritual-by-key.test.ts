@@ -6,13 +6,13 @@ import { shareReceipt } from './faults'
 import { orderHandover, startTransferable } from './handover'
 import { DAY, network, startRitual, State, type Network, type TestNode } from './network'
 
-describe("Coordinator: a ritual's roster", () => {
+describe('Coordinator: a ritual by its key', () => {
   let net: Network
   beforeEach(async () => (net = await network()))
 
-  const rosterOfKey = (key: string) =>
-    net.coordinator.getRoster({ word0: dataSlice(key, 0, 32), word1: dataSlice(key, 32) })
-  const rosterOf = async (ritualId: number) => rosterOfKey((await net.coordinator.getRitual(ritualId)).publicKey)
+  const detailsOfKey = (key: string) =>
+    net.coordinator.getRitualByKey({ word0: dataSlice(key, 0, 32), word1: dataSlice(key, 32) })
+  const detailsOf = async (ritualId: number) => detailsOfKey((await net.coordinator.getRitual(ritualId)).publicKey)
   const entryOf = ({ address, recordId, keys }: TestNode, url = '0x') => [
     ...[address, recordId, hexlify(keys.blsKey)],
     ...[keys.sessionKey, keys.stamp, url],
@@ -29,13 +29,13 @@ describe("Coordinator: a ritual's roster", () => {
     for (const [at, members] of [nodes, nodes, nodes.slice(2)].entries()) {
       const ritualId = at + 1
       const { direct, terms } = await coordinator.getTerms(ritualId)
-      expect(await rosterOf(ritualId)).to.deep.equal([
+      expect(await detailsOf(ritualId)).to.deep.equal([
         ...[ritualId, await coordinator.getRitual(ritualId), await coordinator.getCohort(ritualId), direct, terms],
         members.map((member) => entryOf(member)),
       ])
     }
-    expect((await rosterOf(1)).cohort.shares).to.equal(await coordinator.getPublicShares(1, 0, 5))
-    expect((await rosterOf(3)).ritual.convicted).to.equal(0b010)
+    expect((await detailsOf(1)).cohort.shares).to.equal(await coordinator.getPublicShares(1, 0, 5))
+    expect((await detailsOf(3)).ritual.convicted).to.equal(0b010)
   })
 
   it('gives each URL as bytes, also one that is not UTF-8', async () => {
@@ -44,15 +44,15 @@ describe("Coordinator: a ritual's roster", () => {
     await nodeRegistry.connect(nodes[0].operator).setUrl('https://node.example')
     const data = nodeRegistry.interface.encodeFunctionData('setUrl', ['ab']).replace('6162', 'ff80')
     await nodes[1].operator.sendTransaction({ to: nodeRegistry, data })
-    const urls = (await rosterOf(1)).members.map(({ url }) => url)
+    const urls = (await detailsOf(1)).members.map(({ url }) => url)
     expect(urls).to.deep.equal([hexlify(toUtf8Bytes('https://node.example')), '0xff80', '0x', '0x', '0x'])
   })
 
   it('tells that a ritual has expired, and refuses a key that no ritual has', async () => {
     await (await startDirect(net)).finish()
     await time.increase(2 * DAY)
-    expect((await rosterOf(1)).ritual.state).to.equal(State.Expired)
+    expect((await detailsOf(1)).ritual.state).to.equal(State.Expired)
     const unknown = concat([id('no key'), new Uint8Array(16)])
-    await expect(rosterOfKey(unknown)).to.be.revertedWithCustomError(net.coordinator, 'CoordinatorUnknownKey')
+    await expect(detailsOfKey(unknown)).to.be.revertedWithCustomError(net.coordinator, 'CoordinatorUnknownKey')
   })
 })
