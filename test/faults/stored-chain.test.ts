@@ -15,6 +15,7 @@ import { copyCheckout, type Checkout } from './deployment/checkout'
 import { text, User } from './deployment/exercise'
 
 const { Alice, Bob, Enrico, PolicyNotLiveError, Quorate } = client
+const DISPATCHER = IDispatcher__factory.createInterface()
 const seed = new Uint8Array(32).fill(1)
 
 const RELEASES = [
@@ -22,13 +23,13 @@ const RELEASES = [
   { name: 'second', release: SECOND_RELEASE, storedKits: ['posted', 'direct', 'handed-over'] },
 ]
 
-// For each release the tests are one story, in order, under this checkout's nodes.
+// For each release the tests are one story, in order, under this checkout's nodes. The owner changes halfway, from a key
+// to a multisig on one chain and the other way on the other, so that each task is run both ways.
 for (const { name, release, storedKits } of RELEASES) {
   describe(`the chain of the ${name} release`, function () {
     this.timeout(900_000)
     this.bail(true)
     const isFirst = release === FIRST_RELEASE
-    const rollBack = ['rollback', 'Staking', ...(isFirst ? ['--force'] : [])]
     const kits = new Map<string, Uint8Array>(storedKits.map((kit) => [`Stored as ${kit}`, storedKit(kit, release)]))
     let devnet: TestDevnet
     let checkout: Checkout
@@ -36,6 +37,7 @@ for (const { name, release, storedKits } of RELEASES) {
     let hardhat: ReturnType<typeof ownerTasks>
     let books: Books
     let multisig: Awaited<ReturnType<typeof deployTestContract>>
+    let isMultisigOwner = false
     let uses = 0
 
     // Clients get the stored network file. Only its port is of this run.
@@ -61,6 +63,7 @@ for (const { name, release, storedKits } of RELEASES) {
       checkout = await copyCheckout()
       hardhat = ownerTasks(checkout, release, proxy.url, devnet)
       books = await openBooks(devnet)
+      multisig = await deployTestContract('OwnedWallet', devnet.wallets[3], devnet.wallets[3].address)
     })
     after(() => Promise.all([proxy?.stop(), devnet?.stop()]))
 
@@ -90,16 +93,32 @@ for (const { name, release, storedKits } of RELEASES) {
       return { printed, called }
     }
 
-    /** Has the multisig make the calls that a task writes, and checks after each. Gives the contracts that it called. */
+    /** The same for a task that writes its calls to a file, from which the multisig makes them. */
     async function propose(...task: string[]) {
       proxy.reset()
-      await hardhat(...task)
-      const transactions = batchOf(task[0])
-      for (const { to, data } of transactions) {
+      const printed = await hardhat(...task)
+      for (const { to, data } of batchOf(task[0])) {
         await (await multisig.execute(to, data)).wait()
         await expectNothingLost()
       }
-      return transactions.map(({ to }) => nameOf(to))
+      return { printed, called: batchOf(task[0]).map(({ to }) => nameOf(to)) }
+    }
+
+    const asOwner = (...task: string[]) => (isMultisigOwner ? propose : send)(...task)
+
+    /** Passes every contract from the key to the multisig, or back. */
+    async function changeOwner() {
+      const key = new Wallet(devnet.owner.privateKey, devnet.provider)
+      const byKey = (to: string, data: string) => key.sendTransaction({ to, data })
+      const [offer, accept] = isMultisigOwner ? [multisig.execute, byKey] : [byKey, multisig.execute]
+      const owner = await (isMultisigOwner ? key : multisig).getAddress()
+      for (const contract of UPGRADE_ORDER) {
+        const to = network().contracts[contract]
+        await (await offer(to, DISPATCHER.encodeFunctionData('transferOwnership', [owner]))).wait()
+        await (await accept(to, DISPATCHER.encodeFunctionData('acceptOwnership'))).wait()
+      }
+      checkout.write('networks/localhost.json', JSON.stringify({ ...checkout.json('networks/localhost.json'), owner }))
+      isMultisigOwner = !isMultisigOwner
     }
 
     /** Does what the released contracts can do too, and keeps the first kit of the upgraded ones for later checks. */
@@ -113,7 +132,7 @@ for (const { name, release, storedKits } of RELEASES) {
       }
       await user.sharePolicy()
       await books.collectSome(turn)
-      if (uses === 2) kits.set(await user.open(kit), kit)
+      if (uses === 1) kits.set(await user.open(kit), kit)
       else await user.convict(turn, kit)
       await expectNothingLost()
     }
@@ -149,62 +168,51 @@ for (const { name, release, storedKits } of RELEASES) {
     describe('as it was left', () => {
       it('opens its kits and its policy, with a right share from each node', expectNothingLost)
       itHoldsWhatWasStored()
-      it('can be used by this client', () => use())
     })
 
-    describe("with the owner's key", () => {
-      it('is upgraded in order, loses nothing at any step, and is told that a commit is due', async () => {
-        const { printed, called } = await send('deploy')
-        expect(called).to.deep.equal(UPGRADE_ORDER)
-        expect(printed).to.include(`A commit is due for ${UPGRADE_ORDER.join(', ')}.`)
+    describe(`with a ${isFirst ? 'key' : 'multisig'} as its owner`, () => {
+      if (!isFirst) before(changeOwner)
+
+      it('is upgraded in order, and loses nothing at any step', async () => {
+        expect((await asOwner('upgrade')).called).to.deep.equal(UPGRADE_ORDER)
       })
 
       it('can be used', () => use())
 
       it('is rolled back against that order, as a whole', async () => {
-        const { printed, called } = await send(...rollBack)
+        const { printed, called } = await asOwner('rollback', 'Staking', ...(isFirst ? ['--force'] : []))
         expect(called).to.deep.equal(UPGRADE_ORDER.toReversed())
-        expect(printed).to.match(/Coordinator at \w+, at once \(taken along.*Sent RevocationRegistry/s)
+        expect(printed).to.match(/Coordinator at .*\(taken along[^]*RevocationRegistry.rollback/)
       })
 
-      it('can be used again', () => use())
+      it("can be used by this client, on the release's contracts", () => use())
     })
 
-    describe('with a multisig as its owner', () => {
-      before(async () => {
-        const owner = new Wallet(devnet.owner.privateKey, devnet.provider)
-        multisig = await deployTestContract('OwnedWallet', devnet.wallets[3], devnet.wallets[3].address)
-        for (const contract of UPGRADE_ORDER) {
-          const dispatcher = IDispatcher__factory.connect(network().contracts[contract], owner)
-          await (await dispatcher.transferOwnership(multisig)).wait()
-          const { to, data } = await dispatcher.acceptOwnership.populateTransaction()
-          await (await multisig.execute(to, data)).wait()
-        }
-        const parameters = checkout.json('networks/localhost.json')
-        checkout.write('networks/localhost.json', JSON.stringify({ ...parameters, owner: multisig.target }))
-      })
+    describe(`with a ${isFirst ? 'multisig' : 'key'} as its owner`, () => {
+      before(changeOwner)
 
-      it("is upgraded by the file's calls, and the last release's client can use it", async () => {
-        expect(await propose('upgrade')).to.deep.equal(UPGRADE_ORDER)
-        await use(released('src/client'))
-      })
+      if (isFirst) {
+        it('is upgraded as a whole by naming the last contract, to which alone --force and --data apply', async () => {
+          const { called } = await propose('upgrade', 'RevocationRegistry', '--force', '--data', '0x01')
+          expect(called).to.deep.equal(UPGRADE_ORDER)
+          const calls = batchOf('upgrade').map((call) => DISPATCHER.parseTransaction(call)!)
+          expect(calls.map(({ name: method, args }) => `${method} ${args[1]}`)).to.deep.equal([
+            ...Array(UPGRADE_ORDER.length - 1).fill('upgrade 0x'),
+            'forceUpgrade 0x01',
+          ])
+        })
+      } else {
+        it('is upgraded by `deploy`, which says that a commit is due', async () => {
+          const { printed, called } = await send('deploy')
+          expect(called).to.deep.equal(UPGRADE_ORDER)
+          expect(printed).to.include(`A commit is due for ${UPGRADE_ORDER.join(', ')}.`)
+        })
+      }
 
-      it('is rolled back, and pays claims and refunds', async () => {
-        expect(await propose(...rollBack)).to.deep.equal(UPGRADE_ORDER.toReversed())
-        await books.collectSome(1)
-      })
+      it("can be used by the last release's client", () => use(released('src/client')))
 
-      it('is upgraded as a whole by naming the last contract, to which alone --force and --data apply', async () => {
-        expect(await propose('upgrade', 'RevocationRegistry', '--force', '--data', '0x01')).to.deep.equal(UPGRADE_ORDER)
-        const calls = batchOf('upgrade').map((call) => IDispatcher__factory.createInterface().parseTransaction(call)!)
-        expect(calls.map(({ name: method, args }) => `${method} ${args[1]}`)).to.deep.equal([
-          ...Array(UPGRADE_ORDER.length - 1).fill('upgrade 0x'),
-          'forceUpgrade 0x01',
-        ])
-      })
-
-      it('is committed', async () => {
-        expect(await propose('commit')).to.deep.equal(UPGRADE_ORDER)
+      it('is committed in order', async () => {
+        expect((await asOwner('commit')).called).to.deep.equal(UPGRADE_ORDER)
       })
     })
 
