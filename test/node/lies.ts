@@ -50,6 +50,25 @@ export const madeUpHead = (block: number, blocks: number, seconds = 0) =>
     })),
   )
 
+/** Tells the truth, with all hex in capitals. */
+export const inCapitals: Interceptor = async (_, forward) =>
+  JSON.parse(JSON.stringify(await forward()).replace(/"0x[\da-f]*"/g, (hex) => hex.toUpperCase()))
+
+/** Shows a log that is no transcript, and then only the first transcript, as another dealer's. */
+export const falseDealer: Interceptor = async ({ method }, forward) => {
+  if (method !== 'eth_getLogs') return undefined
+  const [log] = (await forward()).result
+  if (!log) return undefined
+  const event = COORDINATOR.decodeEventLog('TranscriptPosted', log.data, log.topics).toObject()
+  const forged = COORDINATOR.encodeEventLog('TranscriptPosted', Object.values({ ...event, dealer: log.address }))
+  return {
+    result: [
+      { ...log, data: '0x' },
+      { ...log, ...forged },
+    ],
+  }
+}
+
 /** Calls the newest block final. */
 export const instantFinality: Interceptor = ({ method, params }, forward) =>
   params[0] === 'finalized' ? forward({ method, params: ['latest', false] }) : undefined

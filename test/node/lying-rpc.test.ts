@@ -1,11 +1,14 @@
 import { randomBytes } from 'node:crypto'
 import { mock } from 'node:test'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { expect } from 'chai'
-import { toQuantity, Wallet } from 'ethers'
+import { toQuantity, Wallet, ZeroHash } from 'ethers'
 import { Alice, Bob, Enrico, Quorate } from '../../src/client'
 import { after as afterMoment, nativeBalance, rpc as rpcCondition, serializeCondition } from '../../src/conditions'
 import { startAnvil } from '../../src/devnet/anvil'
 import type { NodeOptions } from '../../src/node'
+import { readBlock } from '../../src/chain/rpc/blocks'
+import { ChainRpc } from '../../src/node/rpc/chain-rpc'
 import { Chains } from '../../src/node/rpc/chains'
 import { encodeHandoverRequest } from '../../src/wire/dealing'
 import { headerHash } from '../../src/threshold/header'
@@ -15,7 +18,17 @@ import { answerAt } from '../support/rpc-faults'
 import { inSeries, type Interceptor, RpcProxy, silence } from '../support/rpc-proxy'
 import { eventually } from '../support/wait'
 import { startLab, type Lab } from './lab'
-import { alteredBlocks, falselyTransferable, falseOrder, falseView, instantFinality, madeUpHead, stateOf } from './lies'
+import {
+  alteredBlocks,
+  falseDealer,
+  falselyTransferable,
+  falseOrder,
+  falseView,
+  inCapitals,
+  instantFinality,
+  madeUpHead,
+  stateOf,
+} from './lies'
 import type { Member } from './member'
 import { post, Reader } from './reader'
 
@@ -108,6 +121,11 @@ describe('a node with an RPC that lies', () => {
       (name: string, reply: ReturnType<Interceptor>): Interceptor =>
       ({ method }) =>
         method === name ? reply : undefined
+    const onThree = async (use: (rpc: ChainRpc) => Promise<unknown>) => {
+      const settings = { agree: 2, rpcTimeoutMs: 3_600_000, maxHeadAgeSeconds: 3600 }
+      const rpc = new ChainRpc(chain, [liar.url, second.url, third.url], settings)
+      await use(rpc).finally(() => rpc.close())
+    }
     const heldBack = (): Interceptor => (call, forward) => answerAt(beforeRevocation, call, forward)
 
     /** Each gives the lie, a kit that it is meant to open, and the refusal that is right. */
@@ -184,6 +202,43 @@ describe('a node with an RPC that lies', () => {
       expect(await outcomeOf(open)).to.equal('share')
     })
 
+    it('waits for no URL that hangs when it has to look again, either', async () => {
+      liar.intercept = silence
+      await onThree(async (rpc) => {
+        const { hash } = (await rpc.snapshot()).block
+        let lags = 1
+        second.intercept = (call, forward) =>
+          call.params[0] === 'latest' && lags-- > 0 ? answerAt(beforeRevocation, call, forward) : undefined
+        expect((await rpc.snapshot()).block.hash).to.equal(hash)
+      })
+    })
+
+    it('takes no spelling from the first URL to answer, since a hash in capitals would pass for another fork', async () => {
+      liar.intercept = inCapitals
+      second.intercept = () =>
+        eventually('the liar has answered', () => liar.calls.length >= second.calls.length).then(() => sleep(50))
+      third.isCut = true
+      await onThree(async (rpc) => {
+        const snapshot = await rpc.snapshot()
+        expect(snapshot.block.hash).to.equal((await lab.chain.getBlock(snapshot.block.number))!.hash)
+        expect(await snapshot.codeAt(lab.owner.address)).to.equal('0x')
+      })
+    })
+
+    it('takes neither its gas bill nor the finalized block from one URL', async () => {
+      const huge = { result: toQuantity(2n ** 100n) }
+      liar.intercept = inSeries(
+        onMethod('eth_estimateGas', huge),
+        onMethod('eth_maxPriorityFeePerGas', huge),
+        instantFinality,
+      )
+      await startOn([liar, second, third], 2)
+      await eventually('it has looked', async () => !(await a.problem('starting')))
+      expect((await a.health()).problems).to.deep.equal([])
+      const { number } = (await lab.chain.getBlock('finalized'))!
+      await onThree(async (rpc) => expect((await readBlock(rpc, 'finalized')).number).to.equal(number))
+    })
+
     it('shows a disagreement in its log, its status and its metrics, by position alone', async () => {
       second.intercept = stateOf(beforeRevocation)
       const node = await startOn([liar, second, third], 2)
@@ -242,6 +297,21 @@ describe('a node with an RPC that lies', () => {
       } finally {
         await Promise.all([...proxies, other].map((each) => each.stop()))
       }
+    })
+
+    it('deals in a posted ritual and aggregates it, whatever its first URL says of nonces, gas, pools and logs', async () => {
+      liar.intercept = inSeries(
+        onMethod('eth_getTransactionCount', { result: '0xffff' }),
+        onMethod('eth_estimateGas', { error: { code: 3, message: 'execution reverted', data: '0x01' } }),
+        onMethod('eth_sendRawTransaction', { result: ZeroHash }),
+        falseDealer,
+      )
+      await b.start()
+      const ritualId = await lab.initiate([a, b], 2)
+      await lab.until('the other has dealt', async () => (await lab.coordinator.getRitual(ritualId)).dealt !== 0n)
+      await b.stop()
+      await startOn([liar, second, third], 2, { pollIntervalMs: 50 })
+      await lab.untilActive(ritualId)
     })
 
     it('does not start if fewer URLs are listed, or one is listed twice', async () => {

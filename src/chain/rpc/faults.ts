@@ -91,7 +91,7 @@ export function faultOf(method: string, answer: JsonRpcError): EndpointFault {
 export function revertDataIn({ code, message, data }: JsonRpcError): string | undefined {
   const inner = typeof data === 'object' && data !== null && 'data' in data ? data.data : data
   const detail = typeof inner === 'string' ? inner : ''
-  const bytes = /^(?:Reverted |err: )?(0x(?:[\da-f]{2})*)(?: |$)/i.exec(detail)?.[1]
+  const bytes = /^(?:Reverted |err: )?(0x(?:[\da-f]{2})*)(?: |$)/i.exec(detail)?.[1]?.toLowerCase()
   const hasFailed =
     code === EXECUTION_REVERTED ||
     EVM_FAILURE.test(message) ||

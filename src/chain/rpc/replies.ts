@@ -6,7 +6,11 @@ const Quantity = z
   .regex(/^0x[\da-f]{1,64}$/i)
   .transform(BigInt)
 const Count = Quantity.transform(Number)
-const Data = z.string().regex(/^0x[\da-f]*$/i)
+/** In lower case, since hashes and results are compared as text. */
+const Data = z
+  .string()
+  .regex(/^0x[\da-f]*$/i)
+  .toLowerCase()
 
 const Block = z.object({
   number: Count,

@@ -1,6 +1,7 @@
 import { getBytes, hexlify } from 'ethers'
 import { locateBlock } from '../../chain/rpc/blocks'
 import type { LogReader } from '../../chain/rpc/logs'
+import type { Log } from '../../chain/rpc/replies'
 import type { Dealing } from '../../threshold/aggregate'
 import { transcriptDigest, type RitualContext, type TranscriptFault } from '../../threshold/transcript'
 import { COORDINATOR, type ChainView, type Ritual } from '../../chain/read/chain-view'
@@ -8,6 +9,9 @@ import type { ThreadPool } from '../threads/pool'
 
 /** How long one ritual may keep the others waiting. */
 const BUDGET_MS = 1000
+
+/** What is taken from a log. */
+type Posted = Omit<Dealing, 'dealer'>
 
 export interface CheckedDealing extends Dealing {
   readonly digest: string
@@ -22,7 +26,7 @@ export interface CheckedDealing extends Dealing {
  */
 export class Transcripts {
   readonly #checked = new Map<number, CheckedDealing>()
-  #unchecked: Dealing[] = []
+  #unchecked: Posted[] = []
   #firstBlock: number | undefined
   #nextBlock: number | undefined
   #doubted = false
@@ -53,7 +57,7 @@ export class Transcripts {
       if (performance.now() > deadline) return true
       const [dealing] = this.#unchecked
       if (dealing) {
-        await this.#check(dealing, chain)
+        await this.#check(dealing, ritual, chain)
         this.#unchecked.shift()
         continue
       }
@@ -76,19 +80,18 @@ export class Transcripts {
     const { coordinator: address, ritualId } = this.context
     const topics = COORDINATOR.encodeFilterTopics('TranscriptPosted', [ritualId])
     const { logs, next } = await this.logs.read({ address, topics }, from, chain.block.number)
-    this.#unchecked = logs.map((log) => {
-      const event = COORDINATOR.decodeEventLog('TranscriptPosted', log.data, log.topics)
-      const { index, dealer, transcript } = event as unknown as { index: bigint; dealer: string; transcript: string }
-      return { index: Number(index), dealer, transcript: getBytes(transcript) }
-    })
+    this.#unchecked = logs.flatMap((log) => postedIn(log) ?? [])
     this.#nextBlock = next
   }
 
-  async #check(dealing: Dealing, chain: ChainView): Promise<void> {
-    const digest = hexlify(transcriptDigest(dealing.transcript))
-    if (this.#checked.has(dealing.index) || digest !== (await this.#digestOnChain(dealing.index, chain))) return
-    const fault = await this.threads.run('findTranscriptFault', this.context, dealing.dealer, dealing.transcript)
-    this.#checked.set(dealing.index, { ...dealing, digest, fault, checkedAt: chain.block.timestamp })
+  async #check({ index, transcript }: Posted, ritual: Ritual, chain: ChainView): Promise<void> {
+    if (this.#checked.has(index) || !ritual.dealt.includes(index)) return
+    const digest = hexlify(transcriptDigest(transcript))
+    if (digest !== (await this.#digestOnChain(index, chain))) return
+    // The digest does not cover the dealer that a log names, and under a false one a right transcript's proof fails.
+    const dealer = await chain.registry.providerOf(ritual.recordIds[index] ?? 0)
+    const fault = await this.threads.run('findTranscriptFault', this.context, dealer, transcript)
+    this.#checked.set(index, { index, dealer, transcript, digest, fault, checkedAt: chain.block.timestamp })
   }
 
   async #dropUndone(chain: ChainView): Promise<void> {
@@ -102,5 +105,16 @@ export class Transcripts {
 
   #digestOnChain(index: number, chain: ChainView): Promise<string> {
     return chain.coordinator.getTranscriptDigest(this.context.ritualId, index)
+  }
+}
+
+/** Gives nothing for a log that an RPC made up badly, which must not keep the node from the others. */
+function postedIn({ data, topics }: Log): Posted | undefined {
+  try {
+    const event = COORDINATOR.decodeEventLog('TranscriptPosted', data, topics)
+    const { index, transcript } = event as unknown as { index: bigint; transcript: string }
+    return { index: Number(index), transcript: getBytes(transcript) }
+  } catch {
+    return undefined
   }
 }

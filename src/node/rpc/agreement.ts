@@ -6,8 +6,8 @@ import { type Block, parseBlock, parseData, parseQuantity } from '../../chain/rp
 import { retry } from '../../common/async/backoff'
 import { type Agreement, agreementsAmong, type Answer, Answers, type Question } from './answers'
 
-/** For how long URLs that might show a newer block are awaited, once enough others have answered. */
-const BRIEF_WAIT_MS = 1000
+/** For how long URLs that might change the outcome are awaited, once enough others have answered. */
+export const BRIEF_WAIT_MS = 1000
 
 /** What it takes for an answer to be believed. */
 export interface Quorum {
@@ -78,7 +78,7 @@ export function agreedHead(urls: Urls, quorum: Quorum, source: HeadSource): Prom
   const schedule = { firstMs: 25, timeoutMs: BRIEF_WAIT_MS + PATIENCE_MS }
   const mayPass = (error: unknown): boolean => error instanceof DisagreementError
   return retry(schedule, mayPass, () =>
-    // The URL that was not awaited may be the honest one that was missing, so later tries wait for all.
+    // The URL that was not awaited may be the honest one that was missing, so later tries wait for all that matter.
     newestAgreedBlock(urls, quorum, source, waitMs).finally(() => (waitMs = Infinity)),
   )
 }
@@ -90,10 +90,11 @@ async function newestAgreedBlock(urls: Urls, quorum: Quorum, source: HeadSource,
   await heads.wait(() => {
     const height = heightsShown()[needed - 1]
     if (height === undefined) return Infinity
-    if (waitMs === Infinity) return quorum.isUnopposed && heads.silent.every((at) => urls.hasFailed(at)) ? 0 : Infinity
+    const haveAllFailed = heads.silent.every((position) => urls.hasFailed(position))
+    if (quorum.isUnopposed) return haveAllFailed ? 0 : Infinity
     const mayBeHigher = heightsShown().indexOf(height) + heads.silent.length
     const isSettled = mayBeHigher < needed && isReached(quorum, blocksAt(height, heads.given))
-    return isSettled || heads.silent.every((position) => urls.hasFailed(position)) ? 0 : waitMs
+    return isSettled || (haveAllFailed && waitMs < Infinity) ? 0 : waitMs
   })
   const shown = [...heads.given]
   const heights = [...new Set(heightsShown().slice(needed - 1))]
@@ -138,7 +139,7 @@ function blocksAt(height: number | undefined, blocks: readonly Answer<Block>[]):
 
 /** Servers add fields of their own to a block, so only those that the node reads are compared. */
 function keyOfBlock({ number, hash, parentHash, timestamp, gasLimit, baseFeePerGas }: Block): string {
-  return [number, hash, parentHash, timestamp, gasLimit, baseFeePerGas ?? 0].join().toLowerCase()
+  return [number, hash, parentHash, timestamp, gasLimit, baseFeePerGas ?? 0].join()
 }
 
 async function outcomeOf(method: string, answer: Promise<unknown>): Promise<Outcome> {
@@ -147,14 +148,14 @@ async function outcomeOf(method: string, answer: Promise<unknown>): Promise<Outc
     return { key: keyOfResult(method, result), result }
   } catch (error) {
     if (!(error instanceof ContractError)) throw error
-    return { key: `revert ${error.data.toLowerCase()}`, revert: error }
+    return { key: `revert ${error.data}`, revert: error }
   }
 }
 
-/** Servers differ in the case of hex digits, and in a quantity's leading zeros. */
+/** Servers differ in the case of hex digits, and in a quantity's leading zeros. Parsing removes both. */
 function keyOfResult(method: string, result: unknown): string {
   if (method === 'eth_getBlockByNumber') return keyOfBlock(parseBlock(result))
-  return method === 'eth_getBalance' ? String(parseQuantity(result)) : parseData(result).toLowerCase()
+  return /^eth_get(Balance|TransactionCount)$/.test(method) ? String(parseQuantity(result)) : parseData(result)
 }
 
 function isReached({ needed }: Quorum, [largest]: readonly Agreement<unknown>[]): boolean {
@@ -175,7 +176,7 @@ function reportDisagreement(urls: Urls, quorum: Quorum, method: string, agreemen
   }
 }
 
-function unagreed(
+export function unagreed(
   { chainId }: Urls,
   { needed, isUnopposed }: Quorum,
   subject: string,

@@ -14,6 +14,7 @@ import { agreedHead, agreedResult, type Quorum, type Urls } from './agreement'
 import { Answers, type Question } from './answers'
 import { type Disagreement, Disagreements } from './disagreements'
 import { Heads } from './heads'
+import { poolingOf } from './pooling'
 import { Snapshot } from '../../chain/read/snapshot'
 
 /** A reader is waiting, and has other nodes to ask. */
@@ -139,8 +140,9 @@ export class ChainRpc implements Rpc {
       if (!route.isVerified) await this.#verify(route)
       return this.#ask(route, method, params, options)
     }
-    return quorum.needed > 1 && needsAgreement(method, params)
-      ? agreedResult(this.#urls, quorum, method, this.#askEach(attempt, options))
+    const combine = needsAgreement(method, params) ? agreedResult : poolingOf(method, params)
+    return quorum.needed > 1 && combine
+      ? combine(this.#urls, quorum, method, this.#askEach(attempt, options))
       : this.#failover.run(this.#watched(attempt), options)
   }
 
@@ -226,12 +228,10 @@ export class ChainRpc implements Rpc {
   }
 }
 
-/**
- * State and blocks decide what a node signs or reveals. Honest URLs differ in all else: logs are checked against the
- * state, and nonces, estimates and fees can only cost gas.
- */
+/** State and numbered blocks decide what a node signs or reveals, and are all that honest URLs give alike. */
 function needsAgreement(method: string, [subject]: readonly unknown[]): boolean {
-  return method === 'eth_getBlockByNumber' ? isHexString(subject) : /^eth_(call|getBalance|getCode)$/.test(method)
+  if (method === 'eth_getBlockByNumber') return isHexString(subject)
+  return /^eth_(call|getBalance|getCode|getTransactionCount)$/.test(method)
 }
 
 /** Blames the endpoint for a reply that cannot be parsed, so that the others are still asked. */
