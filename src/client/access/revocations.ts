@@ -3,7 +3,7 @@ import type { IRevocationRegistry } from '../../../typechain-types/interfaces/IR
 import { nowAfter } from '../../chain/read/renewal'
 import { readBlock } from '../../chain/rpc/blocks'
 import { emits } from '../../chain/send/effects'
-import { InvalidInputError } from '../../common/errors'
+import { InvalidInputError, requireObject } from '../../common/errors'
 import { toAddress, toNumber } from '../../common/input'
 import { scopeOf } from '../../conditions/building/revocable'
 import {
@@ -185,6 +185,7 @@ export class Revocations {
    * await relayer.revocations.relayOrder(order)
    */
   async signOrder(options: OrderOptions): Promise<SignedOrder> {
+    requireObject(options)
     const { scope, status = 'revoked', deadline } = options
     const everyone = toFlag(options.everyone, 'everyone')
     const readers = toAddresses(options.readers ?? [], 'Reader')

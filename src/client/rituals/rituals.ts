@@ -8,7 +8,7 @@ import { highestPrice, readPrices } from '../../chain/send/draft'
 import { type Emitted, emits, eventsIn, fieldOf } from '../../chain/send/effects'
 import { estimateGas, gasOfSequence } from '../../chain/send/gas'
 import type { SendOptions } from '../../chain/send/send'
-import { InvalidInputError, UnavailableError } from '../../common/errors'
+import { InvalidInputError, requireObject, UnavailableError } from '../../common/errors'
 import { toAddress, toNumber } from '../../common/input'
 import { Backoff } from '../../common/async/backoff'
 import { inOrder, throwIfAborted, unlessAborted } from '../../common/async/waiting'
@@ -100,7 +100,8 @@ export class Rituals {
   }
 
   /** Draws eligible providers at random, each with a chance in proportion to its stake. It contacts no node. */
-  pickCohort(options: CohortOptions): Promise<string[]> {
+  async pickCohort(options: CohortOptions): Promise<string[]> {
+    requireObject(options)
     return pickCohort(this.#chain, options)
   }
 
@@ -113,6 +114,7 @@ export class Rituals {
     readonly duration: number
     readonly direct?: boolean
   }): Promise<bigint> {
+    requireObject(options)
     const seats = toNumber(options.size, "The cohort's size", MAX_COHORT_SIZE)
     return this.#chain.contracts.FeeEscrow.quote(seats, toDuration(options.duration), !toFlag(options.direct, 'direct'))
   }
@@ -147,6 +149,7 @@ export class Rituals {
    * @example const { ritualId } = await quorate.rituals.create({ size: 5, threshold: 3, duration: 30 * 86_400 })
    */
   async create(options: CreateOptions): Promise<Payment & FinishedRitual> {
+    requireObject(options)
     const { signal } = options
     const finisher = new Finisher(this.#connection, options, this.#fetch)
     // A runtime that could not finish should not pay.
@@ -162,6 +165,7 @@ export class Rituals {
 
   /** The first half of `create`: it pays for the ritual, and leaves it for anyone to `finish`. */
   async begin(options: CreateOptions): Promise<Begun> {
+    requireObject(options)
     const { ritualId, fee, receipt } = await this.#begin(options)
     return { ritualId, fee, receipt }
   }
@@ -185,6 +189,7 @@ export class Rituals {
    * await quorate.rituals.wait(ritualId)
    */
   async initiate(options: InitiateOptions): Promise<Begun> {
+    requireObject(options)
     const plan = await this.#planOf(options.providers, options)
     const { providers, threshold } = plan
     const { authority, duration, authorizer } = plan.terms
@@ -248,8 +253,10 @@ export class Rituals {
    */
   async extend(
     ritualId: number,
-    { duration, maxFee }: TermOptions,
+    options: TermOptions,
   ): Promise<Payment & { readonly endsAt: Date; readonly depositId: number; readonly warnings: RitualWarning[] }> {
+    requireObject(options)
+    const { duration, maxFee } = options
     const [id, seconds] = [toRitualId(ritualId), toDuration(duration)]
     const { threshold } = await this.#chain.ritual(id)
     const renewalIn = (receipt: TransactionReceipt, payer: string): Emitted | undefined =>
