@@ -5,6 +5,7 @@ import { Chain } from '../chain/chain'
 import { type Network, parseNetwork } from '../chain/network'
 import type { AnyProvider } from '../chain/rpc/provider'
 import { Account, type AnySigner } from '../chain/send/account'
+import { requireObject } from '../common/errors'
 import { warnerFor, type WarningOption } from '../common/warnings'
 import { revocable } from '../conditions/building/revocable'
 import type { Condition } from '../conditions/condition'
@@ -65,7 +66,9 @@ export class Quorate {
   readonly #files: Files
 
   /** @throws {InvalidInputError} If the network, the signer or the provider is malformed. */
-  constructor({ network, signer, provider, signIn, fetch, onWarning }: QuorateOptions) {
+  constructor(options: QuorateOptions) {
+    requireObject(options)
+    const { network, signer, provider, signIn, fetch, onWarning } = options
     const chain = new Chain(parseNetwork(network), provider)
     const account = signer === undefined ? undefined : new Account(signer, signIn?.signerFor)
     this.#connection = new Connection(chain, account, warnerFor({ onWarning }), new TermWatch(chain, onWarning))
@@ -104,6 +107,7 @@ export class Quorate {
 
   /** An encryptor for one ritual, with a default condition that a single message can override. */
   encryptor(options: RitualOptions): Encryptor {
+    requireObject(options)
     return ritualEncryptor(this.#connection, options)
   }
 
@@ -174,7 +178,9 @@ export class Quorate {
   }
 
   /** Requires `condition`, and that the issuer has not revoked the reader in this network's registry. */
-  async revocable(condition: Condition, { scope, issuer, perReader }: ScopeOptions): Promise<Condition> {
+  async revocable(condition: Condition, options: ScopeOptions): Promise<Condition> {
+    requireObject(options)
+    const { scope, issuer, perReader } = options
     const { chainId, contracts } = this.#connection.chain.network
     return revocable(condition, {
       chain: chainId,

@@ -126,6 +126,7 @@ export class Rituals {
    * await quorate.rituals.create({ providers, duration, maxFee: fee })
    */
   async price(options: CreateOptions): Promise<Price> {
+    requireObject(options)
     const { rpc } = this.#chain
     const { plan, purchase } = await this.#planDirect(options)
     const { providers, threshold, terms } = plan
