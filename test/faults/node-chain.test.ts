@@ -143,6 +143,19 @@ describe('a node that follows a faulty chain', () => {
     await expectToServe(lab, id, [a, b])
   })
 
+  it('pays for no gap below a false nonce, and deals once its RPC tells the truth', async () => {
+    const id = await lab.initiate([a, b], 2)
+    const nonce = await lab.nonceOf(a)
+    a.rpc.intercept = ({ method }) => (method === 'eth_getTransactionCount' ? { result: '0xffff' } : undefined)
+    await a.start({ resendSeconds: 0.2 })
+    await eventually('it has sent', () => sentBy(a).length)
+    a.rpc.reset()
+    await lab.untilDealt(id, 1)
+    expect(await lab.nonceOf(a)).to.equal(nonce + 1)
+    await b.start()
+    await expectToServe(lab, id, [a, b])
+  })
+
   it('completes a ritual through an RPC that fails every seventh call', async () => {
     const failures = [{ status: 429 }, { status: 502 }, rejection('header not found')]
     for (const { rpc } of [a, b]) {

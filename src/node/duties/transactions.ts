@@ -13,6 +13,8 @@ import type { ChainRpc } from '../rpc/chain-rpc'
 import type { Snapshot } from '../../chain/read/snapshot'
 
 const CANCELLATION = 'cancellation'
+/** A wider gap below a transaction comes from a false nonce, and filling it would burn the operator's gas money. */
+const MAX_NONCE_GAP = 16
 
 interface Pending extends Call, Fees {
   /** What the transaction is for. Two with the same purpose are never in flight together. */
@@ -102,6 +104,11 @@ export class Transactions {
     for (const entry of this.pending) {
       if (entry.nonce < mined) {
         await this.#conclude(entry)
+        continue
+      }
+      if (entry.nonce - expected > MAX_NONCE_GAP) {
+        this.settings.logger.warn({ purpose: entry.purpose, nonce: entry.nonce }, 'transaction dropped for its nonce')
+        await this.#table.remove([this.sender, entry.nonce])
         continue
       }
       if (Date.now() >= entry.resendAt) {
