@@ -2,18 +2,18 @@
 import { Option } from 'commander'
 import { InvalidInputError } from '../common/errors'
 import type { Condition } from '../conditions/condition'
-import { importCondition } from '../conditions/import/import'
+import { importCondition, readAnySpelling } from '../conditions/import/import'
 import type { ImportOptions } from '../conditions/import/options'
 import { parseContext, serializeContext } from '../conditions/reader/context'
 import type { ValueRecord } from '../conditions/values/values'
 import { parsingFile, readText } from '../host/files'
 import { onWarning } from './output'
 
-/** Reads a condition in any spelling that `importCondition` knows. */
-export async function readConditionFile(path: string, options?: ImportOptions): Promise<Condition> {
+/** Reads a condition in any spelling that `importCondition` knows. @param importing Makes it an import. */
+export async function readConditionFile(path: string, importing?: ImportOptions): Promise<Condition> {
   const text = await readText(path, 'the condition file')
   if (text.trim() === '') throw new InvalidInputError(`The condition file ${path} is empty.`)
-  return parsingFile(path, () => importCondition(text, { ...options, onWarning }))
+  return parsingFile(path, () => (importing ? importCondition : readAnySpelling)(text, { ...importing, onWarning }))
 }
 
 /** `--context`, for `readContextFile`. It names a file because a variable may hold a token. */

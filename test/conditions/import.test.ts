@@ -13,8 +13,12 @@ describe('importing older TACo conditions', () => {
   const from = (time: number) => after({ chain: 5, time })
   const imported = (input: unknown) => importCondition(input, { chain: 5, onWarning: () => undefined })
 
-  it('leaves a current one as it is', () => {
-    for (const text of Object.values(samples)) expect(imported(text)).to.deep.equal(parseCondition(text))
+  it("leaves a current one as it is, but for a token's audience", () => {
+    for (const text of Object.values(samples)) {
+      const current = parseCondition(text)
+      const audience = current.conditionType === 'jwt' && { expectedAudience: [] }
+      expect(imported(text)).to.deep.equal({ ...current, ...audience })
+    }
   })
 
   it('ignores the $schema that an editor reads, wherever it stands, and stores none', () => {

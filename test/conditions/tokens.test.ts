@@ -4,6 +4,7 @@ import { rootCertificates } from 'node:tls'
 import * as build from '../../src/conditions'
 import { IdentityError } from '../../src/conditions/errors'
 import { warningsOn } from '../../src/conditions/warnings'
+import { readAnySpelling } from '../../src/conditions/import/import'
 import { certificate } from '../support/https'
 import { issuer } from './issuer'
 import { compound, holds, NO, refusedAt, steps, variable, YES } from './support'
@@ -44,12 +45,13 @@ describe("a token's audience", () => {
     expect(importCondition(named, { from: 'taco' })).to.eql(named)
   })
 
-  it('is left alone by an import that does not say whose condition it is, with a warning', () => {
+  it('is refused, with a warning, by an import that does not say whose condition it is, and not by reading a file', async () => {
     const messages: string[] = []
-    const condition = jwt({ publicKey })
-    expect(importCondition(condition, { onWarning: ({ message }) => messages.push(message) })).to.eql(condition)
+    const [condition, onWarning] = [jwt({ publicKey }), ({ message }) => messages.push(message)]
+    expect(await admitted(importCondition(condition, { onWarning }))).to.eql([undefined, '', []])
+    expect(readAnySpelling(condition, { onWarning })).to.eql(condition)
     expect(messages).to.have.length(1)
-    expect(messages[0]).to.include('--from taco')
+    expect(messages[0]).to.include('set its expectedAudience')
   })
 
   it('is text or a list of texts, and is explained', () => {

@@ -11,15 +11,24 @@ import { convertTaco } from './taco'
 
 /**
  * Converts a condition of TACo or of Lit Protocol, with the meaning that it has on their nodes. A current condition
- * comes back as it is.
+ * comes back as it is, except that a `jwt` check which expects no audience then refuses tokens that name one.
  * @param input An object, a list or JSON text. Lit's list may stand under its key, such as `accessControlConditions`.
  * @throws {InvalidConditionError} Naming whatever has no equivalent.
  * @example importCondition({ accessControlConditions })
  */
 export function importCondition(input: unknown, options: ImportOptions = {}): Condition {
+  return convertCondition(input, options, true)
+}
+
+/** Reads a condition in any spelling that an import knows, and leaves a current one exactly as it is. */
+export function readAnySpelling(input: unknown, options: ImportOptions): Condition {
+  return convertCondition(input, options, false)
+}
+
+function convertCondition(input: unknown, options: ImportOptions, isForeign: boolean): Condition {
   const { from } = options
   if (![undefined, 'lit', 'taco'].includes(from)) throw new InvalidInputError('The option "from" is "lit" or "taco".')
-  const importing: Importing = { ...options, warn: warnerFor(options) }
+  const importing: Importing = { ...options, isForeign, warn: warnerFor(options) }
   const convert = (field: Field, depth: number, known?: Dialect): unknown =>
     (from ?? known ?? guessDialect(field, importing)) === 'lit'
       ? convertLit(field, importing)

@@ -14,4 +14,6 @@ export interface ImportOptions extends WarningOption {
 /** The options of a running import. */
 export interface Importing extends ImportOptions {
   readonly warn: Warn
+  /** Whether the user asked for an import, and so said that the condition was written for other nodes. */
+  readonly isForeign: boolean
 }

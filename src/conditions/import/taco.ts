@@ -53,7 +53,7 @@ export function convertTaco(field: Field, importing: Importing, convertBranch: C
     condition.functionAbi = pickFunction(field.get('functionAbi'), field.get('method'))
   if (UNTYPED_RESULTS.includes(type) && isRecord(condition.returnValueTest))
     condition.returnValueTest = withLiterals(field.get('returnValueTest'), importing)
-  if (type === 'jwt') condition.expectedAudience ??= audienceOf(field, importing)
+  if (type === 'jwt' && importing.isForeign) condition.expectedAudience ??= audienceOf(field, importing)
   return type === 'address-allowlist' ? convertAllowlist(field) : condition
 }
 
@@ -98,15 +98,11 @@ function withLiterals(test: Field, { from }: Importing): unknown {
   return { ...test.record(), value: isMembership ? value.map(literal) : literal(value) }
 }
 
-/**
- * TACo's node refuses every token that names an audience. The same condition admits them here, which it keeps doing
- * unless it is said to be TACo's.
- */
-function audienceOf({ path }: Field, { from, warn }: Importing): [] | undefined {
-  if (from === 'taco') return []
-  const message = `If ${path} comes from TACo, whose nodes refuse every token that names an audience, say so with \`quorate condition import --from taco\` or the option "from".`
-  warn({ code: 'ambiguous-dialect', message })
-  return undefined
+/** TACo's node refuses every token that names an audience, which an empty list of audiences does here. */
+function audienceOf({ path }: Field, { from, warn }: Importing): [] {
+  const message = `${path} now refuses every token that names an audience, as on TACo's nodes. To admit those of your application, set its expectedAudience.`
+  if (from === undefined) warn({ code: 'ambiguous-dialect', message })
+  return []
 }
 
 function convertAllowlist(field: Field): unknown {
