@@ -30,6 +30,17 @@ export interface Contracts {
   readonly Adjudicator: IAdjudicator
 }
 
+export const FACTORIES = {
+  Staking: IStaking__factory,
+  NodeRegistry: INodeRegistry__factory,
+  FeeEscrow: IFeeEscrow__factory,
+  Coordinator: ICoordinator__factory,
+  EncryptorAllowList: IEncryptorAllowList__factory,
+  RevocationRegistry: IRevocationRegistry__factory,
+  PolicyManager: IPolicyManager__factory,
+  Adjudicator: IAdjudicator__factory,
+} satisfies Record<keyof Contracts, unknown>
+
 /**
  * Connects the bindings to the addresses of a network file.
  * @param runner An ethers 6 provider to read with, or a signer to write as well.
@@ -39,15 +50,7 @@ export interface Contracts {
  */
 export function connectContracts(network: Pick<Network, 'contracts'>, runner: ContractRunner): Contracts {
   requireObject(network, 'The network')
-  const { contracts } = network
-  return {
-    Staking: IStaking__factory.connect(contracts.Staking, runner),
-    NodeRegistry: INodeRegistry__factory.connect(contracts.NodeRegistry, runner),
-    FeeEscrow: IFeeEscrow__factory.connect(contracts.FeeEscrow, runner),
-    Coordinator: ICoordinator__factory.connect(contracts.Coordinator, runner),
-    EncryptorAllowList: IEncryptorAllowList__factory.connect(contracts.EncryptorAllowList, runner),
-    RevocationRegistry: IRevocationRegistry__factory.connect(contracts.RevocationRegistry, runner),
-    PolicyManager: IPolicyManager__factory.connect(contracts.PolicyManager, runner),
-    Adjudicator: IAdjudicator__factory.connect(contracts.Adjudicator, runner),
-  }
+  const names = Object.keys(FACTORIES) as (keyof Contracts)[]
+  const connected = names.map((name) => [name, FACTORIES[name].connect(network.contracts[name], runner)])
+  return Object.fromEntries(connected) as Contracts
 }

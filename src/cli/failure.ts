@@ -1,4 +1,4 @@
-import { messageOf, QuorateError, type ErrorKind } from '../common/errors'
+import { type ErrorKind, framesOf, messageOf, QuorateError } from '../common/errors'
 import { note, printJson, type JsonOptions } from './output'
 
 export const EXIT_STATUS: Readonly<Record<ErrorKind, number>> = { refused: 1, 'bad-input': 2, unavailable: 3 }
@@ -31,13 +31,7 @@ export function reportFailure(error: unknown, { json }: JsonOptions): void {
   const failure = failureOf(error)
   note(`error: ${failure.message}`)
   if (failure.remedy !== undefined) note(failure.remedy)
-  if (process.env.QUORATE_DEBUG) note(framesOf(error))
+  if (process.env.QUORATE_DEBUG) for (const frame of framesOf(error)) note(`    at ${frame}`)
   if (json) printJson({ error: failure })
   exitAs(failure.kind)
-}
-
-// A stack starts with the long form of the message, in which ethers quotes the RPC URL.
-function framesOf(error: unknown): string {
-  const lines = error instanceof Error ? (error.stack ?? '').split('\n') : []
-  return lines.filter((line) => /^\s+at /.test(line)).join('\n')
 }

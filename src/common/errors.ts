@@ -52,6 +52,13 @@ export function messageOf(error: unknown): string {
   return 'shortMessage' in error && typeof error.shortMessage === 'string' ? error.shortMessage : error.message
 }
 
+/** Where an error came from. A stack starts with the long form of the message, which is left out: it may quote a URL. */
+export function framesOf(error: unknown): string[] {
+  if (!(error instanceof Error)) return []
+  const trace = (error.stack ?? '').replace(error.message, '')
+  return trace.match(/(?<=^\s+at ).*/gm) ?? []
+}
+
 /** Bytes are not the one canonical encoding of what they should be. */
 export class MalformedDataError extends InvalidInputError {
   override readonly name: string = 'MalformedDataError'

@@ -15,7 +15,6 @@ const OPCODES = {
   pop: 0x50,
   mload: 0x51,
   mstore8: 0x53,
-  sstore: 0x55,
   gas: 0x5a,
   call: 0xf1,
   return: 0xf3,

@@ -29,19 +29,6 @@ export function zip<Item, Value>(items: readonly Item[], values: readonly Value[
   return items.map((item, at) => [item, values[at] as Value])
 }
 
-/** Works through the items in order, at most `width` at a time. */
-export async function inLanes<Item>(
-  items: readonly Item[],
-  width: number,
-  work: (item: Item) => Promise<void>,
-): Promise<void> {
-  const queue = items.values()
-  const lane = async (): Promise<void> => {
-    for (const item of queue) await work(item)
-  }
-  await Promise.all(Array.from({ length: Math.min(width, items.length) }, lane))
-}
-
 /** Reads a contract's paged list to its end. */
 export async function readPages<Item>(read: (start: number, count: number) => Promise<Item[]>): Promise<Item[]> {
   const items: Item[] = []

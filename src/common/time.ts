@@ -23,3 +23,11 @@ export function describeSpan(seconds: number): string {
   const [unit, size] = Object.entries(SPAN_UNITS).find(([, each]) => seconds >= 2 * each) ?? ['seconds', 1]
   return seconds === 1 ? '1 second' : `${Math.floor(seconds / size)} ${unit}`
 }
+
+/** The time from `now` until `endsAt`, for a table of a node's status. */
+export function timeLeft(endsAt: string | null, now = Date.now()): string {
+  if (endsAt === null) return '–'
+  const seconds = (Date.parse(endsAt) - now) / 1000
+  if (seconds <= 0) return 'ended'
+  return seconds >= 120 ? describeSpan(seconds) : 'under 2 minutes'
+}

@@ -47,7 +47,7 @@ export function outline(condition: Condition, path = 'condition', depth = 0, lab
 const quoteName = (name: string): string => JSON.stringify(name).replace(/[\p{C}\p{Z}]/gu, asciiOnly)
 
 /** What the variables of a parsed condition stand for. */
-export function notesOn(condition: Condition): string[] {
+function notesOn(condition: Condition): string[] {
   const { identity, variables } = requirementsOf(condition)
   return [
     ...identity.map((name) => `${name} is ${IDENTITY_NOTES[name]}.`),

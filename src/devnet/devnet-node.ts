@@ -1,7 +1,7 @@
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { createRequire } from 'node:module'
-import { Mutex } from '../common/async/mutex'
+import { Mutex } from '../common/async/concurrency'
 import { UnavailableError } from '../common/errors'
 import { ANCHOR } from '../host/package-root.cjs'
 import type { DevAccount } from './accounts'

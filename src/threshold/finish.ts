@@ -108,7 +108,7 @@ export function packEntries(entries: readonly Entry[]): Uint8Array {
 }
 
 /** @throws {MalformedDataError} */
-export function unpackEntries(packed: Uint8Array, bodySize: number): Entry[] {
+function unpackEntries(packed: Uint8Array, bodySize: number): Entry[] {
   const size = 1 + bodySize + ETHEREUM_SIGNATURE_SIZE
   if (packed.length % size !== 0) {
     throw new MalformedDataError(`A list of ${packed.length} bytes is no whole number of entries of ${size}.`)

@@ -19,7 +19,7 @@ export type { ReceiptDomain }
 
 const VERSION = 1
 const RECORD_ID_END = 5
-export const SHARE_RECEIPT_SIZE = RECORD_ID_END + G1.uncompressedSize + ETHEREUM_SIGNATURE_SIZE
+const SHARE_RECEIPT_SIZE = RECORD_ID_END + G1.uncompressedSize + ETHEREUM_SIGNATURE_SIZE
 const SHARE_TYPE_HASH = keccak_256(utf8ToBytes('ShareReceipt(uint32 ritualId,uint32 recordId,bytes u,bytes c)'))
 
 // A type of its own, so that no honest share is ever judged without its τ.

@@ -1,6 +1,6 @@
 import { expect } from 'chai'
 import { Backoff, poll, retry } from '../../src/common/async/backoff'
-import { Mutex } from '../../src/common/async/mutex'
+import { Mutex } from '../../src/common/async/concurrency'
 import { pause } from '../../src/common/async/waiting'
 
 describe('backing off', () => {

@@ -1,18 +1,10 @@
 import { BaseContract, type ContractRunner, getBytes, type Interface, type TransactionRequest } from 'ethers'
-import { IAdjudicator__factory } from '../../../typechain-types/factories/interfaces/IAdjudicator__factory'
-import { ICoordinator__factory } from '../../../typechain-types/factories/interfaces/ICoordinator__factory'
-import { IEncryptorAllowList__factory } from '../../../typechain-types/factories/interfaces/IEncryptorAllowList__factory'
-import { IFeeEscrow__factory } from '../../../typechain-types/factories/interfaces/IFeeEscrow__factory'
-import { INodeRegistry__factory } from '../../../typechain-types/factories/interfaces/INodeRegistry__factory'
-import { IPolicyManager__factory } from '../../../typechain-types/factories/interfaces/IPolicyManager__factory'
-import { IRevocationRegistry__factory } from '../../../typechain-types/factories/interfaces/IRevocationRegistry__factory'
-import { IStaking__factory } from '../../../typechain-types/factories/interfaces/IStaking__factory'
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import { Cache } from '../../common/async/cache'
 import { UnavailableError } from '../../common/errors'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import type { Seat } from '../../threshold/share'
-import type { Contracts } from '../contracts'
+import { type Contracts, FACTORIES } from '../contracts'
 import { ContractError, missingContract } from '../errors'
 import type { Network } from '../network'
 import type { ViewCall } from '../rpc/multicall'
@@ -26,18 +18,7 @@ import type { Snapshot } from './snapshot'
 
 export type { Ritual }
 
-const FACTORIES = {
-  Adjudicator: IAdjudicator__factory,
-  Coordinator: ICoordinator__factory,
-  EncryptorAllowList: IEncryptorAllowList__factory,
-  FeeEscrow: IFeeEscrow__factory,
-  NodeRegistry: INodeRegistry__factory,
-  PolicyManager: IPolicyManager__factory,
-  RevocationRegistry: IRevocationRegistry__factory,
-  Staking: IStaking__factory,
-}
-
-export const COORDINATOR = ICoordinator__factory.createInterface()
+export const COORDINATOR = FACTORIES.Coordinator.createInterface()
 /** The factories' own `connect` parses the whole ABI each time, which costs more than a share. */
 const parsedAbis: Partial<Record<keyof Contracts, Interface>> = { Coordinator: COORDINATOR }
 /** Rituals by the bytes that the chain answered, so this spares the decoding and never the read. */

@@ -17,7 +17,7 @@ const LONGEST_LAG_MS = 30_000
 const CATCHING_UP_MS = 4 * PATIENCE_MS
 
 /** How far a client has seen the chain go. It is empty until the first receipt. */
-export interface Progress {
+export interface ChainProgress {
   receipt?: { readonly hash: string; readonly block: number } | undefined
   /** The highest block since then. A receipt does not tell its time. */
   newest?: { readonly number: number; readonly timestamp?: number }
@@ -32,7 +32,7 @@ export interface Progress {
 export class CaughtUpRpc implements Rpc {
   constructor(
     private readonly rpc: Rpc,
-    private readonly progress: Progress,
+    private readonly progress: ChainProgress,
   ) {}
 
   async send(method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown> {

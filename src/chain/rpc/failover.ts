@@ -1,3 +1,4 @@
+import { Backoff } from '../../common/async/backoff'
 import { pause } from '../../common/async/waiting'
 import { explainRevert } from '../reverts'
 import { EndpointFault, RpcRejectionError, RpcUnavailableError } from './faults'
@@ -66,7 +67,8 @@ export class Failover<E> {
     const faults = new Map<Route<E>, EndpointFault>()
     let candidates = routes
 
-    for (let backoff = FIRST_PAUSE_MS, waited = 0; candidates.length > 0; backoff *= 2) {
+    const backoff = new Backoff({ firstMs: FIRST_PAUSE_MS })
+    for (let waited = 0; candidates.length > 0;) {
       for (const route of candidates) {
         try {
           const result = await this.#try(route, attempt)
@@ -81,7 +83,8 @@ export class Failover<E> {
           faults.set(route, error)
         }
       }
-      const pauseFor = (route: Route<E>): number => Math.max(backoff, restOf(route))
+      const leastMs = backoff.next()
+      const pauseFor = (route: Route<E>): number => Math.max(leastMs, restOf(route))
       candidates = candidates.filter((route) => {
         const fault = faults.get(route)
         const patience = fault?.kind === 'limited' ? this.settings.rateLimitPatienceMs : patienceMs

@@ -1,7 +1,8 @@
 // Many reads in one `eth_call`, by running the creation of contracts/simulation/Multicall.sol.
 import { concat, dataLength, toQuantity, type TransactionRequest } from 'ethers'
 import { Multicall__factory } from '../../../typechain-types/factories/simulation/Multicall__factory'
-import { chunksOf, inLanes } from '../../common/lists'
+import { forEachConcurrently } from '../../common/async/concurrency'
+import { chunksOf } from '../../common/lists'
 import { ContractError } from '../errors'
 import { explainRevert } from '../reverts'
 import { PATIENCE_MS } from './failover'
@@ -29,7 +30,7 @@ export interface ViewCall {
 /** A view's result, or its revert. */
 export type Answer = string | ContractError
 
-interface Answers {
+interface MulticallResult {
   /** `block.number`, which on some chains is not the RPC's. */
   readonly number: number
   readonly timestamp: number
@@ -55,7 +56,7 @@ export function callMany(rpc: Rpc, calls: readonly ViewCall[], block: unknown): 
 
 async function inParts(rpc: Rpc, calls: readonly ViewCall[], size: number, block: unknown): Promise<Answer[]> {
   const results: Answer[][] = []
-  await inLanes([...chunksOf(calls, Math.max(1, size)).entries()], REQUESTS_AT_ONCE, async ([at, part]) => {
+  await forEachConcurrently([...chunksOf(calls, Math.max(1, size)).entries()], REQUESTS_AT_ONCE, async ([at, part]) => {
     const [only] = part
     if (only && part.length === 1) {
       results[at] = [await callOne(rpc, only, block).catch(revertIn)]
@@ -68,7 +69,11 @@ async function inParts(rpc: Rpc, calls: readonly ViewCall[], size: number, block
 }
 
 /** One request. It gives nothing if the endpoint does not run it, as one that takes no call without an address. */
-export async function multicall(rpc: Rpc, calls: readonly ViewCall[], block: unknown): Promise<Answers | undefined> {
+export async function multicall(
+  rpc: Rpc,
+  calls: readonly ViewCall[],
+  block: unknown,
+): Promise<MulticallResult | undefined> {
   const list = calls.map(({ to, gasLimit = 0, data }) => [to, gasLimit, data])
   const request = { data: concat([Multicall__factory.bytecode, MULTICALL.encodeDeploy([list])]), gas: GAS }
   try {
@@ -79,7 +84,7 @@ export async function multicall(rpc: Rpc, calls: readonly ViewCall[], block: unk
   return undefined
 }
 
-function answersIn(revertData: string, asked: number): Answers | undefined {
+function answersIn(revertData: string, asked: number): MulticallResult | undefined {
   try {
     const decoded = MULTICALL.decodeErrorResult('MulticallAnswered', revertData)
     const [number, timestamp, list] = decoded as unknown as [bigint, bigint, [boolean, string][]]

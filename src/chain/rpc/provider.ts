@@ -2,7 +2,7 @@ import { JsonRpcApiProvider, Network as EthersNetwork } from 'ethers'
 import { WrongChainError } from '../errors'
 import type { Network } from '../network'
 import { broadcast } from '../send/broadcast'
-import { CaughtUpRpc, type Progress } from './caught-up'
+import { CaughtUpRpc, type ChainProgress } from './caught-up'
 import { Failover, resultOf } from './failover'
 import { EndpointFault } from './faults'
 import { type AnyProvider, endpointOf } from './given-endpoint'
@@ -19,7 +19,7 @@ const SHORTEST_TIMEOUT_MS = 5_000
 const READS = /^eth_(get|call$|estimateGas|blockNumber|chainId|gasPrice|maxPriority|feeHistory)/
 
 /** All who were given one provider read each other's writes, as the steps of a deployment must. */
-const progressOf = new WeakMap<AnyProvider, Map<number, Progress>>()
+const progressOf = new WeakMap<AnyProvider, Map<number, ChainProgress>>()
 
 /** A client's way to its chain. It fails over, rides out rate limits and lag, and reads its own writes. */
 export function openRpc({ chainId, rpcUrl, rpcUrls = [] }: Urls, given?: AnyProvider): Rpc {
@@ -31,7 +31,7 @@ export function openRpc({ chainId, rpcUrl, rpcUrls = [] }: Urls, given?: AnyProv
     return new CaughtUpRpc(rpcOver(endpoints, chainId), {})
   }
   const rpc = rpcOver([onChain(chainId, endpointOf(given))], chainId)
-  const byChain = progressOf.get(given) ?? new Map<number, Progress>()
+  const byChain = progressOf.get(given) ?? new Map<number, ChainProgress>()
   const progress = byChain.get(chainId) ?? {}
   progressOf.set(given, byChain.set(chainId, progress))
   return new CaughtUpRpc(rpc, progress)

@@ -1,6 +1,6 @@
 // What the writes of one account share within a process, whichever client makes them.
 import { Cache } from '../../common/async/cache'
-import { Mutex } from '../../common/async/mutex'
+import { Mutex } from '../../common/async/concurrency'
 import type { Destination, Draft } from './draft'
 
 const MOST_ACCOUNTS = 10_000

@@ -1,9 +1,10 @@
 import { hexlify } from 'ethers'
 import type { Roster } from '../../chain/read/roster'
+import { forEachConcurrently } from '../../common/async/concurrency'
 import { Pacer, throwIfAborted, unlessAborted, withinTime } from '../../common/async/waiting'
 import { UnavailableError } from '../../common/errors'
 import { toBytes } from '../../common/input'
-import { evenChunksOf, groupsOf, inLanes, zip } from '../../common/lists'
+import { evenChunksOf, groupsOf, zip } from '../../common/lists'
 import type { ReceiptDomain } from '../../common/receipts'
 import { thirdPartiesOf } from '../../conditions/parse'
 import { toTimeout } from '../../quorum/collect'
@@ -122,7 +123,7 @@ export class Decryptor {
     const settle: Decryption['settle'] = ({ at }, result) => void (results[at] = result)
     const decryption = { options, timeoutMs, reader: readerOfOneCall(this.identity), settle }
     const rituals = groupsOf(entries, ({ kit }) => hexlify(kit.policy.publicKey))
-    await inLanes(rituals, RITUALS_AT_ONCE, (group) => this.#openUnderRitual(group, decryption))
+    await forEachConcurrently(rituals, RITUALS_AT_ONCE, (group) => this.#openUnderRitual(group, decryption))
 
     for (const { kit, at } of entries) {
       if (!mayBeDamaged(results[at])) continue
@@ -167,7 +168,7 @@ export class Decryptor {
     const sorted = groupsOf(entries, conditionsOf)
       .flat()
       .sort((a, b) => Number(a.group !== '') - Number(b.group !== ''))
-    await inLanes(evenChunksOf(sorted, MAX_BATCH_KITS), BATCHES_AT_ONCE, async (batch) => {
+    await forEachConcurrently(evenChunksOf(sorted, MAX_BATCH_KITS), BATCHES_AT_ONCE, async (batch) => {
       const attempts: Attempt[] = []
       for (const alike of groupsOf(batch, conditionsOf)) {
         const gathering = credentialsFor(conditionsOf(alike[0]), decryption.options, decryption.reader)

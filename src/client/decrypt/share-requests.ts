@@ -12,7 +12,7 @@ import { type Fetch, NodeError, nodeRefusal, postToNode } from '../../wire/node-
 
 /** A kit's verdict has no `Retry-After`. This is what nodes send there. */
 const VERDICT_RETRY_MS = 1000
-const ONE_BY_ONE_LANES = 8
+const SINGLE_REQUESTS_AT_ONCE = 8
 /** These come from a node that has no route for batches, or from a proxy that lets none through, or none so large. */
 const NO_BATCH_CODES = ['not-found', 'http-error', 'too-large']
 
@@ -73,12 +73,12 @@ export class ShareRequests {
 
     // Once the node is down or at a limit, the remaining kits fail with it, unsent.
     let setback: NodeError | undefined
-    const lanes: Promise<unknown>[] = []
+    const queues: Promise<unknown>[] = []
     return kits.map((kit, at) => {
-      const share = Promise.resolve(lanes[at % ONE_BY_ONE_LANES]).then(() =>
+      const share = Promise.resolve(queues[at % SINGLE_REQUESTS_AT_ONCE]).then(() =>
         setback ? Promise.reject(setback) : this.#sendOne(channel, kit),
       )
-      lanes[at % ONE_BY_ONE_LANES] = share.catch((error: unknown) => {
+      queues[at % SINGLE_REQUESTS_AT_ONCE] = share.catch((error: unknown) => {
         const kind = setbackOf(error)
         if (kind === 'down' || kind === 'limited') setback = error as NodeError
       })

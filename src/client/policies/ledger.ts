@@ -5,7 +5,7 @@ import { GRANT_TYPES, readPolicy, type PolicyRecord } from '../../chain/read/pol
 import { nowAfter } from '../../chain/read/renewal'
 import { readBlock } from '../../chain/rpc/blocks'
 import { emits, fieldOf } from '../../chain/send/effects'
-import { Mutex } from '../../common/async/mutex'
+import { Mutex } from '../../common/async/concurrency'
 import type { SecretKey } from '../../umbral/keys'
 import { signAsEthereum } from '../../umbral/receipt'
 import type { Connection } from '../connection'

@@ -1,5 +1,5 @@
 import { getBytes, hexlify } from 'ethers'
-import { Mutex } from '../../common/async/mutex'
+import { Mutex } from '../../common/async/concurrency'
 import { parseSignIn, sessionResource, type SignInProof, signInProof } from '../../conditions/reader/sign-in'
 import { SessionKey } from '../../threshold/session'
 

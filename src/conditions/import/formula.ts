@@ -25,7 +25,7 @@ export const checksIn = (formula: Formula): number =>
   isGroup(formula) ? formula.parts.reduce((sum, part) => sum + checksIn(part), 0) : 1
 
 /** In compounds, of which a long group takes several. */
-export function depthOf(formula: Formula): number {
+function depthOf(formula: Formula): number {
   if (!isGroup(formula)) return 0
   const levelOf = (index: number): number =>
     1 + Math.floor(Math.min(index, formula.parts.length - 2) / (LIMITS.operands - 1))

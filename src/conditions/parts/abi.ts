@@ -40,7 +40,7 @@ export function tupleOf(parameters: readonly AbiParameter[], depth = 0): AbiType
   return { kind: 'tuple', items, name: `(${items.map(({ name }) => name).join(',')})` }
 }
 
-export function abiType({ type, components }: AbiParameter, depth = 0): AbiType {
+function abiType({ type, components }: AbiParameter, depth = 0): AbiType {
   if (depth > MAX_TYPE_DEPTH) throw new ValueError(`ABI types may be nested at most ${MAX_TYPE_DEPTH} deep.`)
   const [suffix, count] = /\[([1-9]\d{0,9})?\]$/.exec(type) ?? []
   if (suffix !== undefined) {

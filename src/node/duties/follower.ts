@@ -1,6 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import type { Logger } from 'pino'
 import type { Block } from '../../chain/rpc/replies'
+import { pause } from '../../common/async/waiting'
 import type { Keyring } from '../keys/keyring'
 import type { Chains } from '../rpc/chains'
 import { describeFailure } from '../status/logging'
@@ -61,7 +61,7 @@ export class Follower {
         this.#report([{ code: 'chain-unavailable', message: describeFailure(error).reason }])
         return false
       })
-      await sleep(isBusy ? 0 : this.settings.pollIntervalMs, undefined, { signal }).catch(() => undefined)
+      await pause(isBusy ? 0 : this.settings.pollIntervalMs, signal).catch(() => undefined)
     }
   }
 

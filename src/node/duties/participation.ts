@@ -5,12 +5,11 @@ import { aggregateTranscripts, type Aggregate } from '../../threshold/aggregate'
 import { AggregationError } from '../../threshold/errors'
 import type { RitualContext } from '../../threshold/transcript'
 import type { Tuning } from '../config/settings'
-import { COORDINATOR, type ChainView, type Ritual } from '../../chain/read/chain-view'
+import { type ChainView, COORDINATOR, type Ritual } from '../../chain/read/chain-view'
 import type { Transactions } from './transactions'
 import type { ThreadPool } from '../threads/pool'
 import { objectionTo } from './consent'
 import { Transcripts, type CheckedDealing } from './transcripts'
-import { secondsUntilTurn } from './turns'
 
 const ADJUDICATOR = IAdjudicator__factory.createInterface()
 
@@ -144,4 +143,24 @@ export class Participation {
     const { ritualId, threshold } = this.context
     return `${action} in ritual ${ritualId} (threshold ${threshold}, cohort ${this.cohortHash.slice(0, 18)})`
   }
+}
+
+/**
+ * How long a member waits before it does a job that only one of them should pay for.
+ *
+ * Members that dealt rightly go first, since they have shown themselves to be running. The ritual's id rotates the
+ * order, so that gas and rewards are spread. Every member's turn begins within the aggregation window.
+ */
+export function secondsUntilTurn(
+  ritual: Pick<Ritual, 'id' | 'recordIds' | 'dealt' | 'dealingEnd' | 'aggregationDeadline'>,
+  member: number,
+  wrongDealers: readonly number[],
+  turnSeconds: number,
+): number {
+  const size = ritual.recordIds.length
+  const rotated = ritual.recordIds.map((_, step) => (ritual.id + step) % size)
+  const isProven = (index: number): boolean => ritual.dealt.includes(index) && !wrongDealers.includes(index)
+  const order = [...rotated.filter(isProven), ...rotated.filter((index) => !isProven(index))]
+  const window = ritual.aggregationDeadline - ritual.dealingEnd
+  return order.indexOf(member) * Math.min(turnSeconds, window / (size + 1))
 }

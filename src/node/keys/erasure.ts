@@ -3,8 +3,8 @@ import { ZeroAddress } from 'ethers'
 import { isOpen } from '../../chain/read/cohorts'
 import type { Network } from '../../chain/network'
 import { readBlock } from '../../chain/rpc/blocks'
-import { inLanes } from '../../common/lists'
 import { ChainView } from '../../chain/read/chain-view'
+import { forEachConcurrently } from '../../common/async/concurrency'
 import { Keyring } from './keyring'
 import type { PartKey } from '../store/kfrag-table'
 import type { ChainRpc } from '../rpc/chain-rpc'
@@ -56,7 +56,7 @@ async function usesAt(chain: ChainView, keyring: Keyring, kfrags: readonly PartK
 
   const pinning: number[] = []
   const ritualIds = Array.from({ length: await chain.ritualCount() }, (_, at) => at + 1)
-  await inLanes(ritualIds, READS_AT_ONCE, async (id) => {
+  await forEachConcurrently(ritualIds, READS_AT_ONCE, async (id) => {
     if ((await recordsNeededBy(id, chain)).some((recordId) => recordIds.includes(recordId))) pinning.push(id)
   })
   for (const id of pinning.sort((a, b) => a - b)) reasons.push(`Ritual ${id} is live or renewable, and pins its keys.`)

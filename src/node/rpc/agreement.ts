@@ -4,7 +4,7 @@ import { PATIENCE_MS } from '../../chain/rpc/failover'
 import { RpcUnavailableError } from '../../chain/rpc/faults'
 import { type Block, parseBlock, parseData, parseQuantity } from '../../chain/rpc/replies'
 import { retry } from '../../common/async/backoff'
-import { type Agreement, agreementsAmong, type Answer, Answers, type Question } from './answers'
+import { type Agreement, agreementsAmong, type Answer, Answers, type PendingAnswer } from './answers'
 
 /** For how long URLs that might change the outcome are awaited, once enough others have answered. */
 export const BRIEF_WAIT_MS = 1000
@@ -41,7 +41,7 @@ export async function agreedResult(
   urls: Urls,
   quorum: Quorum,
   method: string,
-  questions: readonly Question<unknown>[],
+  questions: readonly PendingAnswer<unknown>[],
 ): Promise<unknown> {
   const answers = new Answers(
     questions.map(({ position, answer }) => ({ position, answer: outcomeOf(method, answer) })),
@@ -62,7 +62,7 @@ export async function agreedResult(
 
 export interface HeadSource {
   /** Asks each URL for its newest block. */
-  heads(): Question<Block>[]
+  heads(): PendingAnswer<Block>[]
   blockAt(position: number, height: number): Promise<Block>
   /** Gives the reason why a block that enough URLs have is still not the one to read at, if there is one. */
   objectionTo(block: Block): string | undefined

@@ -1,8 +1,8 @@
 import { withinTime } from '../../common/async/waiting'
 import { groupsOf } from '../../common/lists'
 
-/** A question to one of a chain's URLs. */
-export interface Question<T> {
+/** The answer that one of a chain's URLs has been asked for. */
+export interface PendingAnswer<T> {
   /** The URL's place in the configuration, from 1. It stands for the URL wherever one has to be named. */
   readonly position: number
   readonly answer: Promise<T>
@@ -23,9 +23,9 @@ export interface Agreement<T> {
 export class Answers<T> {
   readonly given: Answer<T>[] = []
   readonly failures: { readonly position: number; readonly error: unknown }[] = []
-  readonly #open = new Map<Question<T>, Promise<unknown>>()
+  readonly #open = new Map<PendingAnswer<T>, Promise<unknown>>()
 
-  constructor(questions: readonly Question<T>[]) {
+  constructor(questions: readonly PendingAnswer<T>[]) {
     for (const question of questions) {
       const { position, answer } = question
       const noted = answer.then(

@@ -6,12 +6,12 @@ import { EndpointFault } from '../../chain/rpc/faults'
 import { HttpEndpoint } from '../../chain/rpc/http-endpoint'
 import { parseBlock, parseQuantity, type Block } from '../../chain/rpc/replies'
 import type { Endpoint, Rpc, SendOptions } from '../../chain/rpc/rpc'
-import { Mutex } from '../../common/async/mutex'
+import { Mutex } from '../../common/async/concurrency'
 import { UnavailableError } from '../../common/errors'
 import { HttpPool } from '../../host/http-pool'
 import type { Metrics } from '../status/metrics'
 import { agreedHead, agreedResult, type Quorum, type Urls } from './agreement'
-import { Answers, type Question } from './answers'
+import { Answers, type PendingAnswer } from './answers'
 import { type Disagreement, Disagreements } from './disagreements'
 import { Heads } from './heads'
 import { poolingOf } from './pooling'
@@ -170,7 +170,7 @@ export class ChainRpc implements Rpc {
     return lag === 0 ? undefined : `it lags: its newest block is ${head.number}, and ${head.number + lag} was seen`
   }
 
-  #askEach<T>(attempt: (route: Route) => Promise<T>, options?: SendOptions): Question<T>[] {
+  #askEach<T>(attempt: (route: Route) => Promise<T>, options?: SendOptions): PendingAnswer<T>[] {
     return this.#routes.map(({ position }) => ({ position, answer: this.#askOne(position, attempt, options) }))
   }
 

@@ -3,10 +3,15 @@ import { ContractError } from '../../chain/errors'
 import { RpcRejectionError } from '../../chain/rpc/faults'
 import { parseBlock, parseLogs, parseQuantity } from '../../chain/rpc/replies'
 import { BRIEF_WAIT_MS, type Quorum, unagreed, type Urls } from './agreement'
-import { Answers, type Question } from './answers'
+import { Answers, type PendingAnswer } from './answers'
 
 /** Makes one result of those of all URLs. @throws {RpcUnavailableError} */
-export type Pooling = (urls: Urls, quorum: Quorum, method: string, questions: Question<unknown>[]) => Promise<unknown>
+export type Pooling = (
+  urls: Urls,
+  quorum: Quorum,
+  method: string,
+  questions: PendingAnswer<unknown>[],
+) => Promise<unknown>
 
 /** Gives nothing for a request that one URL may answer. */
 export function poolingOf(method: string, [subject]: readonly unknown[]): Pooling | undefined {

@@ -1,4 +1,4 @@
-import { messageOf, QuorateError } from '../../common/errors'
+import { framesOf, messageOf, QuorateError } from '../../common/errors'
 
 /**
  * An error as fields of a log line. Errors are never logged whole: their causes and properties can hold RPC URLs and
@@ -13,10 +13,4 @@ export function describeFailure(error: unknown): { reason: string; frames?: stri
 /** For an unforeseen error while a request was handled. Its message may quote the request, and so a reader's token. */
 export function describeRequestFailure(error: unknown): { reason: string; frames: string[] } {
   return { reason: error instanceof Error ? error.name : typeof error, frames: framesOf(error) }
-}
-
-function framesOf(error: unknown): string[] {
-  if (!(error instanceof Error)) return []
-  const trace = (error.stack ?? '').replace(error.message, '')
-  return trace.match(/(?<=^\s+at ).*/gm) ?? []
 }

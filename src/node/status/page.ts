@@ -1,7 +1,7 @@
 import { html, raw } from 'hono/html'
 import { coinOf, roundAmount } from '../../chain/money/token'
+import { timeLeft } from '../../common/time'
 import type { NodeStatus } from './status'
-import { timeLeft } from './time-left'
 
 type Html = ReturnType<typeof html>
 

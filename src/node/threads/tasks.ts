@@ -10,7 +10,7 @@ import { isShareDealtTo } from '../../threshold/resharing'
 import type { Seat } from '../../threshold/share'
 import { createTranscript, findTranscriptFault, type RitualContext } from '../../threshold/transcript'
 
-export const TASKS = {
+const TASKS = {
   checkHeaders: async (claims: readonly HeaderClaim[]): Promise<(CheckedHeader | Refusal)[]> =>
     (await checkHeaders(claims)).map((result) => (result instanceof Error ? refusalOf(result) : result)),
 

@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises'
-import { Mutex } from '../../common/async/mutex'
+import { Mutex } from '../../common/async/concurrency'
 
 const SLICE_MS = 100
 

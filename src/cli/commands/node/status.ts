@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { coinOf, roundAmount } from '../../../chain/money/token'
+import { timeLeft } from '../../../common/time'
 import { fetchStatus, localUrlOf, type ReportedStatus } from '../../../node/status/client'
-import { timeLeft } from '../../../node/status/time-left'
 import { exitAs } from '../../failure'
 import { jsonOption } from '../../options'
 import { oneLine, printResult, table } from '../../output'
