@@ -64,7 +64,7 @@ async function openChain(chainId: number, network: Network | undefined): Promise
   return new ChainRpc(chainId, [rpcUrl], { rpcTimeoutMs: LIMITS.evaluationMs, maxHeadAgeSeconds: Infinity })
 }
 
-// Not an argument, since an RPC URL often holds an API key.
+// The URL is not taken as an argument, since it often holds an API key.
 function rpcFromEnvironment(chainId: number): string | undefined {
   const url = process.env[`QUORATE_RPC_${chainId}`]?.trim()
   if (!url) return undefined

@@ -32,7 +32,7 @@ export class InputStream {
     }
     const stats = await stat(path).catch(() => undefined)
     const input = new InputStream(piecesOfFile(path), stats?.isFile() ? stats.size : undefined, failure)
-    // So that a file that cannot be read is refused before anything is signed.
+    // The first read happens here, so that an unreadable file is refused before anything is signed.
     await input.reader.hasMore()
     return input
   }
@@ -66,7 +66,7 @@ export class InputStream {
   }
 }
 
-// Not touched until it is needed, since a password may be asked for first.
+// Standard input is not touched until it is needed, since a password may be asked for first.
 async function* standardInput(): AsyncGenerator<Uint8Array> {
   yield* process.stdin as AsyncIterable<Uint8Array>
 }

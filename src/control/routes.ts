@@ -50,7 +50,7 @@ export function aliceRoutes(alice: Alice): Hono<HttpEnv> {
   const routes = new Hono<HttpEnv>()
   routes
     .post('*', async (c, next) => {
-      // From the request line itself: a router would resolve the dots in a label such as "a/../b".
+      // The label is taken from the request line itself, because a router would resolve the dots in a label such as "a/../b".
       const target = c.env.incoming.url ?? ''
       if (!target.startsWith(DERIVE)) return next()
       return c.json({ result: { policy_encrypting_key: alice.policyKey(labelIn(target.slice(DERIVE.length))) } })

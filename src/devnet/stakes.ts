@@ -29,7 +29,7 @@ export async function stakeNodes(
       return registerNode({ network, seed, url, provider: signer, stake })
     }),
   )
-  // Only now, so that no registration is still polling a chain that the failure stops.
+  // A failure stops the chain, so it is thrown only once no registration is still polling.
   for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason
 }
 

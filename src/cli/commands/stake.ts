@@ -116,7 +116,7 @@ async function readPosition(view: ChainView, provider: string): Promise<[Stake, 
 function bond(operator: string, options: Options & { readonly retire?: boolean }): Promise<void> {
   return change(options, async (account, { chain }) => {
     await account.bond(operator)
-    // Only now can the former operator register no more.
+    // The records are read after the change, because until then the former operator could register another.
     const records = await readKeyRecords(await chain.view(), account.address)
     const advice = retirementAdvice(records)
     if (advice === undefined) return

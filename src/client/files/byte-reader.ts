@@ -106,7 +106,7 @@ function piecesOf(source: ByteSource): Pieces {
     const pieces = [source].values()
     return { next: () => Promise.resolve(pieces.next()) }
   }
-  // By shape, since a frame or a polyfill has classes of its own.
+  // A source is recognized by its shape, since a frame or a polyfill has classes of its own.
   const {
     getReader,
     stream,

@@ -124,7 +124,7 @@ export class Identity {
   #text(address: string, chainId: number, { sessionKey, expiresAt }: Session, issuedAt: number): string {
     const { location } = globalThis as { location?: Partial<Location> }
     const page = location?.host ? location : undefined
-    // Not `origin`, which is "null" in a sandboxed frame and under an app's own scheme.
+    // `location.origin` is not used, because it is "null" in a sandboxed frame and under an app's own scheme.
     const origin = page && `${page.protocol ?? 'https:'}//${page.host ?? ''}`
     const { domain = page?.host ?? 'localhost', statement } = this.options
     const { uri = origin ?? (domain.includes('://') ? domain : `https://${domain}`) } = this.options

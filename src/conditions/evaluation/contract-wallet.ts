@@ -1,5 +1,5 @@
 import { AbiCoder, concat, dataLength } from 'ethers'
-import { op } from '../../common/evm-code'
+import { op } from './evm-code'
 
 /** The selector of `isValidSignature(bytes32,bytes)`, which is also its answer for "yes" (EIP-1271). */
 const IS_VALID_SIGNATURE = '0x1626ba7e'

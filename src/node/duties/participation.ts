@@ -86,7 +86,7 @@ export class Participation {
   async aggregate(ritual: Ritual, chain: ChainView): Promise<void> {
     const purpose = this.#purpose('aggregate')
     if (!this.#isTurnToAggregate(ritual, chain) || this.tools.transactions.isPending(purpose)) return
-    // Or a payer that the node turned down could still make it spend gas.
+    // Aggregating needs the node's consent too, or a payer that it turned down could still make it spend gas.
     if (!ritual.dealt.includes(this.index) && !(await this.#consents(ritual, chain))) return
     const usable = this.transcripts.checked.filter(({ index, fault }) => !fault && !ritual.convicted.includes(index))
     if (usable.length < ritual.threshold) return

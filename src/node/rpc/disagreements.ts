@@ -9,7 +9,7 @@ export interface Disagreement {
   readonly chainId: number
   /** The URL's place among its chain's, from 1. */
   readonly position: number
-  /** Since the node started. */
+  /** How often it has been contradicted since the node started. */
   readonly count: number
   readonly lastAt: Date
 }

@@ -52,7 +52,7 @@ export class Heads {
     return `${unchanged}${clock}. ${IF_IDLE}`
   }
 
-  /** Believes `head`, and gives 0. Or else says by how many blocks it lags. */
+  /** Believes `head` and gives 0, or else says by how many blocks it lags. */
   admit(head: Block, now: number = performance.now()): number {
     const highest = this.#highest
     if (head.hash === highest?.block.hash) return 0

@@ -1,4 +1,4 @@
-// For the short programs that a chain is asked to run without a contract of ours in place.
+// This assembles the short programs that a chain is asked to run without a contract of ours in place.
 import { concat, dataLength, toBeHex } from 'ethers'
 
 // All of these date from 2017 or before. PUSH0 is left out, since some chains lack it.
