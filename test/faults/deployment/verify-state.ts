@@ -15,17 +15,20 @@ import { byName, deployLinked, dispatcherOf, filledNetwork, upgradeAnew } from '
 import { ROOT } from '../../support/cli'
 
 const CANDIDATE = toBeHex(0x1234, 20)
-const COORDINATOR_STORAGE = ['contracts/coordination/CoordinatorViews.sol', 'contracts/coordination/Rituals.sol']
+const COORDINATOR_STORAGE = ['contracts/coordination/CoordinatorStorage.sol', 'contracts/coordination/Rituals.sol']
 
 /** Only libraries read these, and a candidate here is linked to unchanged ones. The layout's snapshot covers them. */
-const READ_BY_LIBRARIES = ['laterTerms', 'offenders']
+const READ_BY_LIBRARIES = ['laterTerms', 'offenders', 'paidUntil']
 
 const sourceOf = (file: string) => readFileSync(join(ROOT, file.startsWith('@') ? 'node_modules' : '', file), 'utf8')
 const fileOf = (name: string) => artifacts.readArtifactSync(name).sourceName
 
-function compile(name: string, changed: Record<string, string> = {}) {
+type Edit = (source: string) => string
+
+/** @param edit Is applied to every source, since a struct may be built in another file than its own. */
+function compile(name: string, edit: Edit = (source) => source) {
   const file = fileOf(name)
-  const read = (path: string) => changed[path] ?? sourceOf(path)
+  const read = (path: string) => edit(sourceOf(path))
   // Without the Yul optimizer the Coordinator runs out of stack. The other passes would only take time.
   const optimizer = { enabled: false, details: { yul: name === 'Coordinator' } }
   const settings = {
@@ -40,17 +43,19 @@ function compile(name: string, changed: Record<string, string> = {}) {
   return `0x${output.contracts[file][name].evm.deployedBytecode.object}`
 }
 
-/** For each struct, the source with a field inserted. For each mapping and array, with that one alone moved. */
-function* misplacements(source: string) {
-  for (const [declaration, struct, body] of source.matchAll(/struct (\w+) \{(.*?)\n *\}/gs)) {
-    const withBody = (fields: string) => source.replace(declaration, `struct ${struct} {${fields}\n}`)
-    const inserted = withBody(`uint256 inserted; ${body}`)
-      .replace(new RegExp(`\\b${struct}\\((?!\\{)`, 'g'), '$&0, ')
-      .replaceAll(` ${struct}({`, '$&inserted: 0, ')
+/** For each struct, an edit that inserts a field. For each mapping and array, one that moves it alone. */
+function* misplacements(declaring: string): Generator<[string, Edit]> {
+  for (const [declaration, struct, body] of declaring.matchAll(/struct (\w+) \{(.*?)\n *\}/gs)) {
+    const withBody = (source: string, fields: string) => source.replace(declaration, `struct ${struct} {${fields}\n}`)
+    const inserted: Edit = (source) =>
+      withBody(source, `uint256 inserted; ${body}`)
+        .replace(new RegExp(`\\b${struct}\\((?!\\{)`, 'g'), '$&0, ')
+        .replaceAll(` ${struct}({`, '$&inserted: 0, ')
     yield [`a field inserted into ${struct}`, inserted]
     for (const [field, label] of body.matchAll(/(?:mapping\(.*\)|\w+\[\]) (\w+);/g)) {
       if (READ_BY_LIBRARIES.includes(label)) continue
-      yield [`${struct}.${label} moved`, withBody(`${body.replace(field, 'uint256 vacated;')}\n${field}`)]
+      const fields = `${body.replace(field, 'uint256 vacated;')}\n${field}`
+      yield [`${struct}.${label} moved`, (source) => withBody(source, fields)]
     }
   }
 }
@@ -90,11 +95,11 @@ for (const name of DISPATCHED) {
   describe(`the verifyState of ${name}`, function () {
     this.timeout(900_000)
 
-    async function offer(changed?: Record<string, string>) {
+    async function offer(edit?: Edit) {
       const net = await loadFixture(fixture)
       await setCode(
         CANDIDATE,
-        await link(compile(name, changed), async (library) => (await deployLinked(library)).getAddress()),
+        await link(compile(name, edit), async (library) => (await deployLinked(library)).getAddress()),
       )
       return { contract: byName(net)[name], upgrade: () => dispatcherOf(net, name).upgrade(CANDIDATE, '0x') }
     }
@@ -104,9 +109,9 @@ for (const name of DISPATCHED) {
     })
 
     for (const file of name === 'Coordinator' ? COORDINATOR_STORAGE : [fileOf(name)]) {
-      for (const [change, source] of misplacements(sourceOf(file))) {
+      for (const [change, edit] of misplacements(sourceOf(file))) {
         it(`refuses code with ${change}`, async () => {
-          const { contract, upgrade } = await offer({ [file]: source })
+          const { contract, upgrade } = await offer(edit)
           await expect(upgrade()).to.be.revertedWithCustomError(contract, 'UpgradeableStateDiffers')
         })
       }
