@@ -128,8 +128,7 @@ describe("The first release's chain, upgraded in order", function () {
   })
 
   it('is told from the second release by the scripts, which roll back to it only by force', async () => {
-    const standings = () =>
-      readStandings(new Chain(network(), hre.network.provider).provider, network().contracts as any)
+    const standings = () => readStandings(new Chain(network(), hre.network.provider).provider, network().contracts)
     await andUndo(async () => {
       await upgradeToSecond('Coordinator')
       expect(breachesOfOrder(await standings())).to.deep.equal([
