@@ -1,9 +1,9 @@
 import { getBytes, hexlify } from 'ethers'
 import type { INodeRegistry } from '../../../typechain-types/interfaces/INodeRegistry'
+import type { IStaking } from '../../../typechain-types/interfaces/IStaking'
 import { UnavailableError } from '../../common/errors'
 import { readPages } from '../../common/lists'
 import { cohortHash } from '../../threshold/cohort'
-import type { ChainView } from './chain-view'
 
 /** One set of keys that a provider has registered. */
 export interface KeyRecord {
@@ -75,6 +75,6 @@ export interface Candidate {
   readonly stake: bigint
 }
 
-export async function readEligible({ staking }: ChainView): Promise<Candidate[]> {
+export async function readEligible({ staking }: { readonly staking: IStaking }): Promise<Candidate[]> {
   return (await readPages((start, count) => staking.getProviders(start, count))).filter(({ eligible }) => eligible)
 }

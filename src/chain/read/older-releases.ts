@@ -1,10 +1,24 @@
 // All that is done for the contracts of earlier releases, which lack some of today's views.
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
+import type { Contracts } from '../contracts'
 import { ContractError } from '../errors'
-import type { ChainView } from './chain-view'
-import type { Renewal } from './renewal'
-import type { Ritual } from './ritual'
-import type { RosterParts } from './roster'
+import type { PublicSeat } from './cohorts'
+import { type CohortReference, indicesIn, type Member } from './members'
+import type { Ritual, RitualWithCohort } from './ritual'
+
+/** What is needed here of a `ChainView`, which itself depends on this file. */
+interface View {
+  readonly block: { readonly timestamp: number }
+  readonly adjudicator: Contracts['Adjudicator']
+  readonly coordinator: Contracts['Coordinator']
+  readonly escrow: Contracts['FeeEscrow']
+  readonly registry: Contracts['NodeRegistry']
+  readonly staking: Contracts['Staking']
+  ritual(id: number): Promise<Ritual>
+  members(cohort: CohortReference): Promise<Member[]>
+  seats(ritualId: number): Promise<PublicSeat[]>
+  cohortOf(ritualId: number): Promise<{ readonly number: number }>
+}
 
 /** Gives nothing in place of a view that the contract lacks, and so reverts on without a reason. */
 export function unlessMissing<T>(view: Promise<T>): Promise<T | undefined> {
@@ -25,7 +39,7 @@ export interface Retirement {
 }
 
 /** The first release's NodeRegistry retires no record. */
-export async function readRetirements({ registry }: ChainView, recordIds: readonly number[]): Promise<Retirement[]> {
+export async function readRetirements({ registry }: View, recordIds: readonly number[]): Promise<Retirement[]> {
   const retirements = await unlessMissing(registry.getRetirements([...recordIds]))
   return recordIds.map((id, at) => {
     const { throughId = 0n, liableUntil = 0n, backedUntil = 0n } = retirements?.[at] ?? {}
@@ -34,7 +48,7 @@ export async function readRetirements({ registry }: ChainView, recordIds: readon
 }
 
 /** Contracts are upgraded one at a time, and a direct ritual needs three of them. */
-export async function hasDirectRituals({ coordinator, escrow, registry }: ChainView): Promise<boolean> {
+export async function hasDirectRituals({ coordinator, escrow, registry }: View): Promise<boolean> {
   const answers = await Promise.all([
     unlessMissing(coordinator.getTerms(0)),
     unlessMissing(escrow.heldUntil(0)),
@@ -44,7 +58,7 @@ export async function hasDirectRituals({ coordinator, escrow, registry }: ChainV
 }
 
 /** What `getRitualByKey` gives, from a Coordinator that lacks it. */
-export async function readRosterPiecewise(view: ChainView, key: ICoordinator.PublicKeyStruct): Promise<RosterParts> {
+export async function olderRitualByKey(view: View, key: ICoordinator.PublicKeyStruct): Promise<RitualWithCohort> {
   const id = Number(await view.coordinator.getRitualIdFromPublicKey(key))
   const [ritual, members, seats] = await Promise.all([
     view.ritual(id),
@@ -56,14 +70,17 @@ export async function readRosterPiecewise(view: ChainView, key: ICoordinator.Pub
   return { ritual, members, seats, cohort }
 }
 
-/** The first release's Coordinator renews only an active ritual, and locks and pays the dealers that are still staked. */
-export async function olderRenewal(view: ChainView, ritual: Ritual): Promise<Omit<Renewal, 'now'>> {
+/**
+ * Whether a ritual can be renewed, and the indices of the members that would stay. The first release's Coordinator does
+ * not tell. It renews only an active ritual, and locks and pays the dealers that are still staked.
+ */
+export async function readStaying(view: View, ritual: Ritual): Promise<{ renewable: boolean; staying: number[] }> {
+  const answer = await unlessMissing(view.coordinator.getRenewal(ritual.id, 0))
+  if (answer) return { renewable: answer.renewable, staying: indicesIn(answer.staying) }
+
   const { registry, staking } = view
   const [providers, minimum] = await Promise.all([registry.getProviders([...ritual.recordIds]), staking.minimumStake()])
-  const stakes = await view.each(
-    staking.getProvider,
-    Array.from(providers, (provider) => [provider]),
-  )
+  const stakes = await Promise.all(Array.from(providers, (provider) => staking.getProvider(provider)))
   const staying = ritual.dealt.filter((index) => {
     const { stake = 0n, withdrawableAt } = stakes[index] ?? {}
     return !ritual.convicted.includes(index) && stake >= minimum && withdrawableAt === 0n
@@ -76,7 +93,7 @@ export async function olderRenewal(view: ChainView, ritual: Ritual): Promise<Omi
  * release's has no retired records either.
  */
 export async function olderPenaltyFor(
-  view: ChainView,
+  view: View,
   recordId: number,
   provider: string,
 ): Promise<{ penalty: bigint; reward: bigint }> {

@@ -1,6 +1,5 @@
 import type { ChainView } from './chain-view'
-import { indicesIn } from './members'
-import { olderRenewal, unlessMissing } from './older-releases'
+import { readStaying } from './older-releases'
 import type { Ritual } from './ritual'
 
 /** What a renewal of a ritual would find. */
@@ -16,9 +15,7 @@ export interface Renewal {
 export async function readRenewal(view: ChainView, ritual: Ritual): Promise<Renewal> {
   const now = nowAfter(view.block)
   if (ritual.endTimestamp === 0) return { renewable: false, staying: [], now }
-  const answer = await unlessMissing(view.coordinator.getRenewal(ritual.id, 0))
-  if (!answer) return { ...(await olderRenewal(view, ritual)), now }
-  return { renewable: answer.renewable, staying: indicesIn(answer.staying), now }
+  return { ...(await readStaying(view, ritual)), now }
 }
 
 /** The present, in Unix seconds. An idle chain's newest block is old, and a development chain's may be ahead. */

@@ -1,8 +1,9 @@
 import { getBytes, ZeroAddress } from 'ethers'
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import { tauOf, type Terms } from '../../threshold/dealing'
+import type { Seat } from '../../threshold/share'
 import type { Network } from '../network'
-import { type CohortReference, indicesIn } from './members'
+import { type CohortReference, indicesIn, type Member } from './members'
 import { type RitualState, ritualStateOf } from './ritual-state'
 
 /** A ritual as the Coordinator holds it, with the cohort that serves it. Times are Unix seconds. */
@@ -28,6 +29,14 @@ export interface Ritual extends CohortReference {
   readonly convicted: readonly number[]
   /** Empty until the ritual is active. */
   readonly publicKey: Uint8Array
+}
+
+/** A ritual and its serving cohort, all of one block. */
+export interface RitualWithCohort {
+  readonly ritual: Ritual
+  readonly members: readonly Member[]
+  readonly seats: readonly Seat[]
+  readonly cohort: number | undefined
 }
 
 /** What a direct ritual has and a posted one lacks. */

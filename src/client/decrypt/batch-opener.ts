@@ -1,5 +1,5 @@
 import { hexlify } from 'ethers'
-import type { Roster, SeatedMember } from '../../chain/read/roster'
+import type { RitualDetails, SeatedMember } from '../../chain/read/ritual-details'
 import { Pacer } from '../../common/async/waiting'
 import { UnavailableError } from '../../common/errors'
 import { zip } from '../../common/lists'
@@ -27,7 +27,7 @@ export interface BatchOptions {
   readonly requests: ShareRequests
   readonly history: NodeHistory
   /** Reads the ritual's members from the chain anew. */
-  readonly readAgain: () => Promise<Roster>
+  readonly readAgain: () => Promise<RitualDetails>
   /** How long a batch waits while no kit of this ritual is settled. */
   readonly timeoutMs: number
   readonly checkAll: boolean
@@ -43,7 +43,7 @@ export class BatchOpener {
   #timeouts = 0
 
   constructor(
-    private roster: Roster,
+    private details: RitualDetails,
     private readonly options: BatchOptions,
   ) {}
 
@@ -56,13 +56,13 @@ export class BatchOpener {
     sessionKey: SessionKey,
     tried: readonly string[] = [],
   ): Promise<Result[]> {
-    const { roster } = this
-    const asked = [...tried, fingerprintOf(roster)]
-    const hasMoved = (): boolean => !asked.includes(fingerprintOf(this.roster))
+    const { details } = this
+    const asked = [...tried, fingerprintOf(details)]
+    const hasMoved = (): boolean => !asked.includes(fingerprintOf(this.details))
     const isOutdated = async (): Promise<boolean> => hasMoved() || this.#readAgain().then(hasMoved)
 
-    const results = await this.#collect(kits, sessionKey, roster, isOutdated)
-    if (!results.some(isDoubtful) || !(roster.cohort === undefined ? hasMoved() : await isOutdated())) return results
+    const results = await this.#collect(kits, sessionKey, details, isOutdated)
+    if (!results.some(isDoubtful) || !(details.cohort === undefined ? hasMoved() : await isOutdated())) return results
 
     const doubtful = zip(kits, results).flatMap(([kit, result]) => (isDoubtful(result) ? [kit] : []))
     const again = await this.open(doubtful, sessionKey, asked)
@@ -75,12 +75,12 @@ export class BatchOpener {
   async #collect(
     kits: readonly (Kit & ShareRequest)[],
     sessionKey: SessionKey,
-    roster: Roster,
+    details: RitualDetails,
     isOutdated: () => Promise<boolean>,
   ): Promise<Result[]> {
     const { domain, requests, history, timeoutMs, checkAll, signal } = this.options
-    const { ritualId, members, threshold } = roster
-    const items = kits.map((kit) => ({ kit, opener: new KitOpener(kit, roster, domain, checkAll) }))
+    const { ritualId, members, threshold } = details
+    const items = kits.map((kit) => ({ kit, opener: new KitOpener(kit, details, domain, checkAll) }))
     const { settledAt } = this.#pace
     const collected = await collectEach<SeatedMember, (typeof items)[number], ShareAnswer>({
       members,
@@ -115,14 +115,14 @@ export class BatchOpener {
 
   async #readAgain(): Promise<void> {
     // If the chain cannot say, the nodes' own reasons tell the reader more.
-    this.roster = await this.options.readAgain().catch((error: unknown) => {
-      if (error instanceof UnavailableError || error instanceof RitualNotActiveError) return this.roster
+    this.details = await this.options.readAgain().catch((error: unknown) => {
+      if (error instanceof UnavailableError || error instanceof RitualNotActiveError) return this.details
       throw error
     })
   }
 }
 
-function fingerprintOf({ members }: Roster): string {
+function fingerprintOf({ members }: RitualDetails): string {
   return JSON.stringify(members.map(({ recordId, url, encryptedShare }) => [recordId, url, hexlify(encryptedShare)]))
 }
 

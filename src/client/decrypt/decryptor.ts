@@ -1,5 +1,5 @@
 import { hexlify } from 'ethers'
-import type { Roster } from '../../chain/read/roster'
+import type { RitualDetails } from '../../chain/read/ritual-details'
 import { forEachConcurrently } from '../../common/async/concurrency'
 import { Pacer, throwIfAborted, unlessAborted, withinTime } from '../../common/async/waiting'
 import { UnavailableError } from '../../common/errors'
@@ -145,7 +145,7 @@ export class Decryptor {
     const { signal, checkAll = false } = decryption.options
     const { publicKey } = entries[0].kit.policy
     const began = performance.now()
-    const [found] = await Promise.allSettled([this.#rosterWithin(publicKey, decryption.timeoutMs, signal)])
+    const [found] = await Promise.allSettled([this.#detailsWithin(publicKey, decryption.timeoutMs, signal)])
     throwIfAborted(signal)
     if (found.status === 'rejected') {
       for (const entry of entries) decryption.settle(entry, found)
@@ -158,7 +158,7 @@ export class Decryptor {
       history: this.#history,
       readAgain: () => {
         this.#directory.forget(publicKey)
-        return this.#rosterWithin(publicKey, decryption.timeoutMs, signal)
+        return this.#detailsWithin(publicKey, decryption.timeoutMs, signal)
       },
       timeoutMs: decryption.timeoutMs - (performance.now() - began),
       checkAll,
@@ -198,14 +198,14 @@ export class Decryptor {
     if (retries.length > 0) await this.#attempt(retries, opener, decryption)
   }
 
-  #rosterWithin(publicKey: Uint8Array, timeoutMs: number, signal: AbortSignal | undefined): Promise<Roster> {
+  #detailsWithin(publicKey: Uint8Array, timeoutMs: number, signal: AbortSignal | undefined): Promise<RitualDetails> {
     const late = (): Error => {
       this.#directory.forget(publicKey)
       return new UnavailableError(`Chain ${this.#domain.chainId} did not answer within ${timeoutMs} ms.`, {
         remedy: 'Check the RPC URL, or allow more time.',
       })
     }
-    return withinTime({ timeoutMs, late, signal }, () => this.#directory.rosterOf(publicKey))
+    return withinTime({ timeoutMs, late, signal }, () => this.#directory.detailsOf(publicKey))
   }
 
   /**

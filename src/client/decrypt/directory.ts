@@ -1,5 +1,5 @@
 import { hexlify } from 'ethers'
-import { readRoster, type Roster } from '../../chain/read/roster'
+import { readRitualByKey, type RitualDetails } from '../../chain/read/ritual-details'
 import { Cache } from '../../common/async/cache'
 import type { Connection } from '../connection'
 import { requireActive } from '../rituals/ritual'
@@ -9,23 +9,23 @@ const REMEMBERED = { lifetimeMs: 60_000, maxEntries: 256 }
 
 /** Finds the ritual of a key. It remembers each for a minute, so that a page of kits reads the chain once. */
 export class Directory {
-  readonly #rosters = new Cache<string, Promise<Roster>>(REMEMBERED)
+  readonly #details = new Cache<string, Promise<RitualDetails>>(REMEMBERED)
 
   constructor(private readonly connection: Connection) {}
 
   /** @throws {RitualNotActiveError} */
-  rosterOf(publicKey: Uint8Array): Promise<Roster> {
+  detailsOf(publicKey: Uint8Array): Promise<RitualDetails> {
     const { chain, terms } = this.connection
-    return this.#rosters.load(hexlify(publicKey), async () => {
-      const { ritual, roster } = await readRoster(chain, publicKey)
+    return this.#details.load(hexlify(publicKey), async () => {
+      const { ritual, details } = await readRitualByKey(chain, publicKey)
       await requireActive(chain, ritual)
       terms.lookMeanwhile(ritual)
-      return roster
+      return details
     })
   }
 
   /** The next read shows whichever cohort serves then, which after a reorganization may be an earlier one. */
   forget(publicKey: Uint8Array): void {
-    this.#rosters.delete(hexlify(publicKey))
+    this.#details.delete(hexlify(publicKey))
   }
 }

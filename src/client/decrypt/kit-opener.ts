@@ -1,4 +1,4 @@
-import type { Roster, SeatedMember } from '../../chain/read/roster'
+import type { RitualDetails, SeatedMember } from '../../chain/read/ritual-details'
 import { InvalidInputError, messageOf } from '../../common/errors'
 import type { ReceiptDomain } from '../../common/receipts'
 import type { Collected } from '../../quorum/collect'
@@ -31,7 +31,7 @@ export class KitOpener {
 
   constructor(
     private readonly kit: Kit,
-    private readonly roster: Roster,
+    private readonly details: RitualDetails,
     private readonly domain: ReceiptDomain,
     private readonly checkAll: boolean,
   ) {
@@ -41,7 +41,7 @@ export class KitOpener {
   /** Gives the wrong shares among `answers`. If the first threshold of shares opens the kit, none is checked. */
   async verify(answers: readonly ShareAnswer[]): Promise<Map<ShareAnswer, Fault>> {
     const faults = new Map<ShareAnswer, Fault>()
-    if (!this.#checksShares && answers.length >= this.roster.threshold) {
+    if (!this.#checksShares && answers.length >= this.details.threshold) {
       // An error is this kit's alone, so it is left for `conclude` to meet again.
       await this.#openWith(answers).catch(() => undefined)
     }
@@ -56,7 +56,7 @@ export class KitOpener {
 
   /** @throws {DecryptionError} If too few shares are right. */
   async conclude({ right, failures, missing }: Collected<ShareAnswer>): Promise<DecryptionReport> {
-    const { ritualId, threshold, members } = this.roster
+    const { ritualId, threshold, members } = this.details
     if (right.length < threshold) throw new DecryptionError(right.length, threshold, missing)
     const opened = this.#opened ?? (await this.#openWith(right))
     if (!opened) {
@@ -77,7 +77,7 @@ export class KitOpener {
   async #openWith(
     answers: readonly ShareAnswer[],
   ): Promise<Pick<DecryptionReport, 'message' | 'providers'> | undefined> {
-    const used = answers.slice(0, this.roster.threshold)
+    const used = answers.slice(0, this.details.threshold)
     const message = await openKit(this.kit, used, { ignoreD: this.#checksShares })
     return (this.#opened = message && { message, providers: used.map(({ provider }) => provider) })
   }
@@ -103,7 +103,7 @@ export class KitOpener {
 
   /** Gives the receipt if the member's stamp signed it, and otherwise a sentence that says why not. */
   async #signedReceipt({ share, recordId, stamp, tau }: ShareAnswer): Promise<ShareReceipt | string> {
-    const receipt = await decodeShareReceipt(share.receipt, this.roster.ritualId, this.kit.header.u, tau).catch(
+    const receipt = await decodeShareReceipt(share.receipt, this.details.ritualId, this.kit.header.u, tau).catch(
       messageOf,
     )
     if (typeof receipt === 'string') return receipt

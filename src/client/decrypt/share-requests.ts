@@ -1,4 +1,4 @@
-import type { SeatedMember } from '../../chain/read/roster'
+import type { SeatedMember } from '../../chain/read/ritual-details'
 import { Cache } from '../../common/async/cache'
 import { throwIfAborted } from '../../common/async/waiting'
 import { groupsOf } from '../../common/lists'

@@ -2,7 +2,7 @@ import { expect } from 'chai'
 import { getBytes, hexlify, id, toBeHex, toQuantity, Transaction, Wallet } from 'ethers'
 import { ContractFunctionRevertedError, createPublicClient, http } from 'viem'
 import { Chain } from '../../../src/chain/chain'
-import { readRoster } from '../../../src/chain/read/roster'
+import { readRitualByKey } from '../../../src/chain/read/ritual-details'
 import { connectContracts, coordinatorAbi, revocationRegistryAbi, stakingAbi } from '../../../src/chain/typechain'
 import { ContractError, inspectKit, MissingContractError, UnavailableError, WrongChainError } from '../../../src/client'
 import { ascending } from '../../../src/client/rituals/cohort'
@@ -95,20 +95,20 @@ export function describeChain({ devnet, client, kit, anyone }: Stage) {
       const { tau } = await connectContracts(devnet.network, devnet.provider).Coordinator.getTerms(ritualId)
       const expectLied = replacing(toBeHex(tau, 32), toBeHex(0, 32))
       const chain = new Chain({ ...devnet.network, rpcUrl: proxy.url })
-      const read = () => readRoster(chain, getBytes(ritual.publicKey!))
-      const { roster } = await read()
-      expect(roster.members.map((member) => member.tau)).to.deep.equal([tau, tau])
-      expect(roster.cohort).to.equal(0)
+      const read = () => readRitualByKey(chain, getBytes(ritual.publicKey!))
+      const { details } = await read()
+      expect(details.members.map((member) => member.tau)).to.deep.equal([tau, tau])
+      expect(details.cohort).to.equal(0)
       expectLied()
 
       let calls = 0
       const lacking: Interceptor = ({ method }) =>
         method === 'eth_call' && calls++ === 0 ? rejection('execution reverted') : undefined
       proxy.intercept = inSeries(lacking, proxy.intercept!)
-      const { members, ...rest } = (await read()).roster
-      expect(roster).to.include(rest)
+      const { members, ...rest } = (await read()).details
+      expect(details).to.include(rest)
       expect(members).to.have.length(2)
-      for (const [at, member] of members.entries()) expect(member).to.deep.include(roster.members[at])
+      for (const [at, member] of members.entries()) expect(member).to.deep.include(details.members[at])
       expect(calls).to.be.above(1)
     })
 

@@ -7,15 +7,15 @@ import type { Chain } from '../chain'
 import type { Network } from '../network'
 import { seatsIn, servingCohortOf } from './cohorts'
 import { type Member, requireKeysOf, urlOr } from './members'
-import { readRosterPiecewise, unlessMissing } from './older-releases'
-import { directTermsOf, type Ritual, ritualOf } from './ritual'
+import { olderRitualByKey, unlessMissing } from './older-releases'
+import { directTermsOf, type Ritual, ritualOf, type RitualWithCohort } from './ritual'
 
 export interface SeatedMember extends Member, Seat {
   readonly convicted: boolean
 }
 
 /** All that it takes to ask a ritual's members for shares, and to check their answers. */
-export interface Roster {
+export interface RitualDetails {
   readonly ritualId: number
   readonly threshold: number
   readonly members: readonly SeatedMember[]
@@ -23,24 +23,19 @@ export interface Roster {
   readonly cohort?: number | undefined
 }
 
-/** A ritual and its serving cohort, all of one block. */
-export interface RosterParts {
-  readonly ritual: Ritual
-  readonly members: readonly Member[]
-  readonly seats: readonly Seat[]
-  readonly cohort: number | undefined
-}
-
 /**
  * Finds the ritual of a key, in whatever state it is, with one call.
  * @throws {ContractError} If no ritual has the key.
  */
-export async function readRoster(chain: Chain, publicKey: Uint8Array): Promise<{ ritual: Ritual; roster: Roster }> {
+export async function readRitualByKey(
+  chain: Chain,
+  publicKey: Uint8Array,
+): Promise<{ ritual: Ritual; details: RitualDetails }> {
   const key = { word0: publicKey.subarray(0, 32), word1: publicKey.subarray(32) }
   const answer = await unlessMissing(chain.contracts.Coordinator.getRitualByKey(key))
   const { ritual, members, seats, cohort } = answer
     ? partsOf(chain.network, answer)
-    : await readRosterPiecewise(await chain.view(), key)
+    : await olderRitualByKey(await chain.view(), key)
   if (seats.length !== members.length) {
     throw new UnavailableError(`The RPC does not show a share for each member of ritual ${ritual.id}.`)
   }
@@ -49,10 +44,10 @@ export async function readRoster(chain: Chain, publicKey: Uint8Array): Promise<{
     ...member,
     convicted: ritual.convicted.includes(member.index),
   }))
-  return { ritual, roster: { ritualId: ritual.id, threshold: ritual.threshold, members: seated, cohort } }
+  return { ritual, details: { ritualId: ritual.id, threshold: ritual.threshold, members: seated, cohort } }
 }
 
-function partsOf(network: Network, answer: ICoordinator.RitualDetailsStructOutput): RosterParts {
+function partsOf(network: Network, answer: ICoordinator.RitualDetailsStructOutput): RitualWithCohort {
   const ritual = ritualOf(Number(answer.ritualId), answer.ritual)
   const direct = directTermsOf(network, ritual.id, answer)
   const serving = direct?.terms.transferable ? servingCohortOf(answer.cohort, direct.tau) : undefined
