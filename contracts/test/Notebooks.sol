@@ -25,7 +25,7 @@ abstract contract NotebookBase is Upgradeable {
         emit Paid(msg.sender, msg.value);
     }
 
-    function initialize(string calldata firstPage) external initializer {
+    function initialize(string calldata firstPage) public initializer {
         __Upgradeable_init();
         write(firstPage);
     }

@@ -3,8 +3,6 @@ import { takeSnapshot, time } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
 import { concat, getBytes, keccak256, Signature, toBeHex, type ContractTransaction } from 'ethers'
 import hre, { ethers } from 'hardhat'
-import { networkOf } from '../../scripts/deployment/publish'
-import { openSession } from '../../scripts/deployment/session'
 import { checkChallenge } from '../../src/chain/audit/challenge'
 import { Chain } from '../../src/chain/chain'
 import { createTranscript, dealerCommitment } from '../../src/threshold/transcript'
@@ -22,7 +20,7 @@ import {
 import { placeReleasedTarget } from '../stored/on-hardhat'
 import { startDirect } from './direct'
 import { cfragReceipt, dealWrongly, rightShare, shareReceipt } from './faults'
-import { PARAMETERS } from './fixture'
+import { addressesOf, PARAMETERS } from './fixture'
 import { orderHandover } from './handover'
 import {
   CHAIN_ID,
@@ -179,7 +177,10 @@ describe('Adjudicator', () => {
 
     it('convicts its dealer, and not the member that now has its seat', async () => {
       const transcript = await postAndHandOver((right, context) => withShare(right, context, 0))
-      const chain = new Chain(await networkOf(await openSession(hre)), hre.network.provider)
+      const chain = new Chain(
+        { chainId: CHAIN_ID, rpcUrl: 'http://127.0.0.1:1', contracts: addressesOf(net) },
+        hre.network.provider,
+      )
       const domain = { chainId: CHAIN_ID, adjudicator: await judge.getAddress() }
       const evidence = transcriptEvidence(domain, { ritualId: 1, dealerIndex: 1, memberIndex: 0, transcript })
       expect(await checkChallenge(chain, evidence)).to.include({ provider: node.address, penalty: basePenalty })

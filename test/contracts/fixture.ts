@@ -32,6 +32,22 @@ export function connectAll(at: (name: string) => string, owner: HardhatEthersSig
 
 export type Deployed = Awaited<ReturnType<typeof deployAll>>
 
+/** As a network file names them. The deploy scripts' records may be those of another fixture by now. */
+export function addressesOf(net: Deployed) {
+  return {
+    Token: net.token.target as string,
+    Staking: net.staking.target as string,
+    NodeRegistry: net.nodeRegistry.target as string,
+    FeeEscrow: net.feeEscrow.target as string,
+    Coordinator: net.coordinator.target as string,
+    EncryptorAllowList: net.allowList.target as string,
+    OpenAuthorizer: net.openAuthorizer.target as string,
+    RevocationRegistry: net.revocationRegistry.target as string,
+    PolicyManager: net.policyManager.target as string,
+    Adjudicator: net.adjudicator.target as string,
+  }
+}
+
 /** A fresh deployment. Only the first call deploys; later ones return the chain to that moment. */
 export function deployed() {
   return loadFixture(deployAll)
