@@ -180,6 +180,10 @@ contract EncryptorAllowList is IEncryptorAllowList, Upgradeable {
         _requireSame(target, abi.encodeCall(this.isAddressAuthorized, (SAMPLE_RITUAL, address(this))));
     }
 
+    function _checkPeers() internal view override {
+        _requirePeerCommitted(address(_state().coordinator));
+    }
+
     /// @param administrator Zero when the authority acts.
     function _authorize(uint32 ritualId, address encryptor, address administrator) private {
         if (encryptor == address(0)) revert AllowListZeroAddress();

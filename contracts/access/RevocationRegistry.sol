@@ -213,6 +213,10 @@ contract RevocationRegistry is IRevocationRegistry, Upgradeable, EIP712Upgradeab
         _requireSame(target, abi.encodeCall(this.isRevoked, (self, SAMPLE_KEY, self)));
     }
 
+    function _checkPeers() internal view override {
+        _requirePeerCommitted(address(_state().coordinator));
+    }
+
     function _setScope(address issuer, bytes32 scope, Status status) private {
         if (!_setWhole(_state().scopes[issuer][scope], status)) return;
         if (status == Status.Clear) emit ScopeRevocationLifted(issuer, scope);

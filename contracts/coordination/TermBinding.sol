@@ -101,7 +101,8 @@ library TermBinding {
 
         // Seats are held only after the commit, because the last release would hold back the whole refund for them.
         if (next.allDealt() || !Revision.isCommitted()) return bound;
-        uint40 deadline = uint40(Math.min(block.timestamp + $.timing.dealingWindow / 2, end));
+        // The time to join may outlast the term, or a payer would order a term of seconds and buy the rest by renewals.
+        uint40 deadline = uint40(block.timestamp) + $.timing.dealingWindow / 2;
         Orders.orderOf(next).setJoinDeadline(deadline);
         $.feeEscrow.hold(next.depositId, deadline);
     }

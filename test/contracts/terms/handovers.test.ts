@@ -4,7 +4,7 @@ import { MaxUint256 } from 'ethers'
 import { startDirect, type DirectRitual } from '../direct'
 import { shareReceipt } from '../faults'
 import { PARAMETERS } from '../fixture'
-import { Order, orderHandover, startTransferable } from '../handover'
+import { NOTICE, Order, orderHandover, startTransferable } from '../handover'
 import { DAY, gasOf, locksOf, network, type Network } from '../network'
 import { uncommit } from '../upgrading'
 import { secondsPaid } from './books'
@@ -116,6 +116,21 @@ describe('The term of a handover', () => {
       await expect(refund()).to.changeTokenBalance(token, authority, wage(20 * DAY))
       expect(await coordinator.getJoinDeadline(1)).to.equal(0)
       await secondsPaid(net)
+    })
+
+    it('also if the payer orders a term that is over sooner, and buys the rest by renewals', async () => {
+      await time.increaseTo(began + 10 * DAY - NOTICE - 100)
+      const { finish, join } = await orderHandover(net, 1, net.nodes.slice(2), 2, 100)
+      await finish(undefined, [0, 1])
+      const at = await time.latest()
+      await renew(DAY)
+      await time.setNextBlockTimestamp(at + TIME_TO_JOIN)
+      await join(2)
+      expect(await net.feeEscrow.treasury()).to.equal(wage(100))
+      await renew(DAY)
+      const [lockedAt, end] = [await time.latest(), at + 100 + 2 * DAY]
+      expect((await locksOf(net))[4]).to.equal(end)
+      expect((await secondsPaid(net))[4]).to.equal(end - lockedAt)
     })
 
     it('only if the finish would bind it now', async () => {

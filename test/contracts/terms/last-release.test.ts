@@ -124,6 +124,8 @@ describe("Pay across a rollback to the last release's code", () => {
     await dispatcherOf(net, 'FeeEscrow').upgrade(targets[0].ours, '0x')
     await refuses(feeEscrow, coordinator)
     await dispatcherOf(net, 'Coordinator').upgrade(targets[1].ours, '0x')
+    for (const name of ['EncryptorAllowList', 'RevocationRegistry'] as const)
+      await refuses(byName(net)[name], coordinator)
 
     for (const contract of [staking, nodeRegistry, policyManager]) await uncommit(contract)
     const inOrder = [staking, nodeRegistry, policyManager, feeEscrow, coordinator]
