@@ -1,6 +1,6 @@
 import { Chain } from '../chain/chain'
 import type { Network } from '../chain/network'
-import { type KeyRecord, readEligible } from '../chain/read/members'
+import { type KeyRecord, readEligible, withConvictions } from '../chain/read/members'
 import { Cache } from '../common/async/cache'
 import { HttpError } from '../host/http-errors'
 
@@ -53,6 +53,5 @@ async function readCohort(chain: Chain, ritualId: number): Promise<ListedMember[
   if (ritual.state === 'none') {
     throw new HttpError(404, 'unknown-ritual', `There is no ritual ${ritualId} on chain ${chain.network.chainId}.`)
   }
-  const members = await view.members(ritual)
-  return members.map((member) => ({ ...member, convicted: ritual.convicted.includes(member.index) }))
+  return withConvictions(await view.members(ritual), ritual)
 }

@@ -5,7 +5,7 @@ import { jsonIn } from '../common/json'
 import { decodeEncryptedRequest } from '../wire/decryption'
 
 /** No cohort has more members. */
-export const MAX_NODES = 100
+const MAX_NODES = 100
 
 /** The most `{`, `[` and `,` in a body. A caller needs one for each node and a few more. */
 const MAX_JSON_MARKS = 10 * MAX_NODES

@@ -25,6 +25,11 @@ export interface Member extends Omit<KeyRecord, 'encryptingKey'> {
   readonly index: number
 }
 
+/** A member of the cohort that serves a ritual. */
+export interface ServingMember extends Member {
+  readonly convicted: boolean
+}
+
 /** How the Coordinator names a cohort, in a ritual or in an order to hand one over. */
 export interface CohortReference {
   readonly recordIds: readonly number[]
@@ -60,6 +65,13 @@ export function urlOr(decode: () => string): string {
 export function requireKeysOf(cohort: CohortReference, blsKeys: readonly Uint8Array[]): void {
   if (hexlify(cohortHash(blsKeys)) === cohort.cohortHash) return
   throw new UnavailableError("The RPC shows members' keys that do not have the cohort's hash.")
+}
+
+export function withConvictions<M extends Member>(
+  members: readonly M[],
+  ritual: { readonly convicted: readonly number[] },
+): (M & ServingMember)[] {
+  return members.map((member) => ({ ...member, convicted: ritual.convicted.includes(member.index) }))
 }
 
 /** The members' indices in one of the contracts' bit sets, ascending. */

@@ -6,13 +6,11 @@ import type { Seat } from '../../threshold/share'
 import type { Chain } from '../chain'
 import type { Network } from '../network'
 import { seatsIn, servingCohortOf } from './cohorts'
-import { type Member, requireKeysOf, urlOr } from './members'
+import { requireKeysOf, type ServingMember, urlOr, withConvictions } from './members'
 import { olderRitualByKey, unlessMissing } from './older-releases'
 import { directTermsOf, type Ritual, ritualOf, type RitualWithCohort } from './ritual'
 
-export interface SeatedMember extends Member, Seat {
-  readonly convicted: boolean
-}
+export type SeatedMember = ServingMember & Seat
 
 /** All that it takes to ask a ritual's members for shares, and to check their answers. */
 export interface RitualDetails {
@@ -39,11 +37,7 @@ export async function readRitualByKey(
   if (seats.length !== members.length) {
     throw new UnavailableError(`The RPC does not show a share for each member of ritual ${ritual.id}.`)
   }
-  const seated = zip(members, seats).map(([member, seat]) => ({
-    ...seat,
-    ...member,
-    convicted: ritual.convicted.includes(member.index),
-  }))
+  const seated = zip(withConvictions(members, ritual), seats).map(([member, seat]) => ({ ...seat, ...member }))
   return { ritual, details: { ritualId: ritual.id, threshold: ritual.threshold, members: seated, cohort } }
 }
 

@@ -1,5 +1,5 @@
 import type { Chain } from '../../chain/chain'
-import type { Member } from '../../chain/read/members'
+import { type ServingMember, withConvictions } from '../../chain/read/members'
 import type { RitualState } from '../../chain/read/ritual-state'
 import { emits } from '../../chain/send/effects'
 import { throwIfAborted } from '../../common/async/waiting'
@@ -26,13 +26,11 @@ import { type FinishedRitual, type Finisher, type FinishOptions, SPARE_BYTES, ty
 import type { RitualPlan } from './proposals'
 import { readRitual, readRitualInfo } from './ritual'
 
-type DealingMember = Member & { readonly convicted: boolean }
-
 /** A direct ritual as the chain shows it now. */
 export interface DirectRitual {
   readonly state: RitualState
   readonly context: DirectContext
-  readonly members: readonly DealingMember[]
+  readonly members: readonly ServingMember[]
 }
 
 interface Dealt extends SignedDealing {
@@ -52,7 +50,7 @@ export async function readDirectRitual(chain: Chain, ritualId: number): Promise<
   return {
     state: info.state,
     context: { ...domain, ...direct, threshold: info.threshold, keys: members.map(({ blsKey }) => blsKey) },
-    members: members.map((member) => ({ ...member, convicted: info.convicted.includes(member.index) })),
+    members: withConvictions(members, info),
   }
 }
 
@@ -128,7 +126,7 @@ export async function finishRitual(
 function transcriptsOf(
   { context, members }: DirectRitual,
   { connection, fetch }: Finisher,
-): Question<DealingMember, Dealt> {
+): Question<ServingMember, Dealt> {
   const { ritualId, threshold } = context
   const maxAnswerSize = DEALING_OVERHEAD + transcriptSize(threshold, members.length) + SPARE_BYTES
   const domain = { chainId: context.chainId, adjudicator: connection.chain.network.contracts.Adjudicator }
