@@ -37,3 +37,8 @@ export function isUnderpriced({ answer }: RpcRejectionError): boolean {
 export function isNonceUsed({ answer }: RpcRejectionError): boolean {
   return NONCE_USED.test(answer.message)
 }
+
+/** Whether, beside the endpoint that has refused a transaction, there is one that may have taken it without a word. */
+export function mayHaveArrived({ faults }: RpcRejectionError): boolean {
+  return faults.some(({ kind, details }) => !details.answer && (kind === 'passing' || kind === 'refused'))
+}

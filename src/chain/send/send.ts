@@ -11,12 +11,12 @@ import { RpcRejectionError, RpcUnavailableError } from '../rpc/faults'
 import { parseQuantity } from '../rpc/replies'
 import type { Rpc } from '../rpc/rpc'
 import type { Account, KeyTransactions, WalletTransactions } from './account'
-import { broadcast, isNonceUsed, isUnderpriced } from './broadcast'
+import { broadcast, isNonceUsed, isUnderpriced, mayHaveArrived } from './broadcast'
 import { type Call, type Draft, draftOf, type Prices, type Request } from './draft'
 import type { Effect } from './effects'
 import { OutcomeUnknownError } from './errors'
 import { simulate, tipNeeded } from './gas'
-import { type Fate, Tracker } from './tracker'
+import { type Fate, type Sent, Tracker } from './tracker'
 import { Nonces, noncesOf } from './turns'
 
 const PATIENCE_MS = 600_000
@@ -42,16 +42,6 @@ export interface SendOptions {
   readonly onMined?: ((receipt: TransactionReceipt) => void) | undefined
   /** Whether the caller counts the account's nonces itself, so that the draft's is the one to use, also for a wallet. */
   readonly countsNonces?: boolean | undefined
-}
-
-/** A transaction that has left this process. */
-interface Sent {
-  readonly hash: string
-  readonly nonce: number | undefined
-  /** Whether a wallet or an endpoint has said that it has taken the transaction. */
-  isTaken: boolean
-  /** The signed transaction, for as long as it is worth offering again. */
-  raw?: string | undefined
 }
 
 /** Sends a call to one of a deployment's contracts. One that would revert never reaches the wallet. */
@@ -88,6 +78,10 @@ export async function sendDraft(first: Draft, options: SendOptions = {}): Promis
       if (sent.nonce !== undefined) nonces.release(sent.nonce, fate !== undefined)
     }
     if (fate.receipt) return requireDone(draft, fate.receipt, options)
+    if (fate.mayBeCopy) {
+      const situation = `The nonce of ${sent.hash} went to ${fate.displacedBy}, which is either a copy of it or an earlier write that did the same.`
+      throw new OutcomeUnknownError(situation, fate.displacedBy)
+    }
 
     // An endpoint that lags gives a nonce that is used up. A creation keeps its nonce, since that sets its address.
     const isStale = !sent.isTaken || fate.displacedBy === undefined
@@ -139,16 +133,25 @@ async function sendByWallet(draft: Draft, wallet: WalletTransactions, options: S
   return announce(draft, { hash, nonce, isTaken: true }, options)
 }
 
-async function sendByKey(draft: Draft, key: KeyTransactions, options: SendOptions): Promise<Sent & { nonce: number }> {
+async function sendByKey(
+  draft: Draft,
+  key: KeyTransactions,
+  options: SendOptions,
+  refusedHash?: string,
+): Promise<Sent & { nonce: number }> {
   const { chain, to, data, value, nonce, gasLimit } = draft
   const prices = draft.hasFixedPrices ? draft.prices : madeUnique(draft.prices)
   const type = 'gasPrice' in prices ? 0 : 2
   const raw = await key.sign({ to, data, value, nonce, gasLimit, ...prices, type, chainId: chain.network.chainId })
   throwIfAborted(options.signal)
-  const sent = announce(draft, { hash: keccak256(raw), nonce, isTaken: false }, options)
+  const sent = announce(draft, { hash: keccak256(raw), nonce, prices, refusedHash, isTaken: false }, options)
+  const refusals: RpcRejectionError[] = []
   try {
-    const mayPass = (error: unknown): boolean =>
-      error instanceof RpcRejectionError && !isNonceUsed(error) && !isUnderpriced(error)
+    const mayPass = (error: unknown): boolean => {
+      if (!(error instanceof RpcRejectionError)) return false
+      refusals.push(error)
+      return !isNonceUsed(error) && !isUnderpriced(error)
+    }
     await retry(AFTER_REFUSAL, mayPass, () => broadcast(chain.rpc, raw))
     return { ...sent, isTaken: true }
   } catch (error) {
@@ -156,7 +159,8 @@ async function sendByKey(draft: Draft, key: KeyTransactions, options: SendOption
     if (!(error instanceof RpcRejectionError)) return { ...sent, raw }
     if (isNonceUsed(error)) return sent
     const raised = draft.hasFixedPrices ? undefined : await pricesAfter(error, prices, draft)
-    if (raised) return sendByKey({ ...draft, prices: raised, hasFixedPrices: true }, key, options)
+    if (raised) return sendByKey({ ...draft, prices: raised, hasFixedPrices: true }, key, options, sent.hash)
+    if (refusals.some(mayHaveArrived)) return { ...sent, raw }
     throw notSent(new Error(error.answer.message), options)
   }
 }
@@ -185,7 +189,7 @@ async function pricesAfter(refusal: RpcRejectionError, prices: Prices, { chain }
 /** The transaction is out, so a look that fails is no reason to give up, and no failure shows that it is not done. */
 async function waitFor(draft: Draft, sent: Sent, options: SendOptions): Promise<Fate> {
   const { what, signal, patienceMs = PATIENCE_MS } = options
-  const tracker = new Tracker(draft, sent.hash, sent.nonce, () => sent.isTaken)
+  const tracker = new Tracker(draft, sent)
   const backoff = new Backoff({ ...LOOKS, timeoutMs: patienceMs, signal })
   const offerUntil = performance.now() + UNCONFIRMED_PATIENCE_MS
   let failure: unknown

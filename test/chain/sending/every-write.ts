@@ -239,7 +239,8 @@ const FAULTS: Record<string, (strike: () => void, key: Wallet, scene: Scene) => 
     async ({ method, params }, forward) => {
       if (method !== 'eth_sendRawTransaction') return undefined
       const first = Transaction.from(params[0])
-      const copy = { ...first.toJSON(), sig: undefined, maxFeePerGas: 2n * first.maxFeePerGas! }
+      const higher = { maxFeePerGas: 2n * first.maxFeePerGas!, maxPriorityFeePerGas: 2n * first.maxPriorityFeePerGas! }
+      const copy = { ...first.toJSON(), sig: undefined, ...higher }
       await forward({ method, params: [await key.signTransaction(copy)] })
       strike()
       return { result: first.hash }

@@ -1,5 +1,5 @@
 import { expect } from 'chai'
-import { BrowserProvider, getAddress, id, MaxUint256, toBeHex, toQuantity, Transaction, Wallet } from 'ethers'
+import { BrowserProvider, concat, getAddress, id, MaxUint256, toBeHex, toQuantity, Transaction, Wallet } from 'ethers'
 import { Chain } from '../../../src/chain/chain'
 import { mintCall } from '../../../src/chain/money/token'
 import { Account, watchTransactions } from '../../../src/chain/send/account'
@@ -7,7 +7,8 @@ import { sendCall } from '../../../src/chain/send/send'
 import { RefusedError, UnfinishedRitualError, WalletRejectedError } from '../../../src/client'
 import { after as afterMoment } from '../../../src/conditions'
 import { failureOf } from '../../client/on-devnet/stage'
-import { rejection, silence } from '../../support/rpc-proxy'
+import { answerAt } from '../../support/rpc-faults'
+import { rejection, RpcProxy, silence } from '../../support/rpc-proxy'
 import { eventually } from '../../support/wait'
 import { DAY, type Scene } from './scene'
 
@@ -99,6 +100,23 @@ export function describeFieldCases(scene: Scene) {
       })
     }
 
+    it("does not take an owner's approval of a Safe's hash for the call itself", async () => {
+      const { lab, relayer } = scene
+      const [{ address }, hash] = [lab.owner, id('a call')]
+      await scene.makeContract(address)
+      let executed: string | undefined
+      const wallet = scene.walletOf(address, async ({ to, data }) => {
+        // This code logs what a Safe's `approveHash` does: PUSH32, PUSH32, PUSH0, PUSH0, LOG2.
+        const logging = concat(['0x7f', hash, '0x7f', id('ApproveHash(bytes32,address)'), '0x5f5fa2'])
+        await lab.send('anvil_setCode', address, logging)
+        await lab.mined(relayer.sendTransaction({ to: address }))
+        const safe = await scene.makeContract(address)
+        executed = (await safe.execute(hash, to, data, 1_000_000, { gasLimit: 2_000_000 })).hash
+        return hash
+      })
+      expect((await scene.client(wallet).revocations.cancelOrder()).hash).to.equal(executed)
+    })
+
     it('pays nothing after an approval that has failed inside it', async () => {
       const safe = await scene.safeAt((await scene.newPayer()).address, { gasForCall: 1_000 })
       await expect(scene.client(safe).rituals.begin(plan())).to.be.rejectedWith(RefusedError, 'failed inside')
@@ -138,6 +156,21 @@ export function describeFieldCases(scene: Scene) {
       expect((await renewing).receipt.hash).to.equal(named[0])
     })
 
+    it('does not call a write undone that one URL has refused, if another may have taken it', async () => {
+      const spare = await RpcProxy.start(scene.lab.network.rpcUrl)
+      try {
+        spare.intercept = ({ method }) =>
+          method === 'eth_sendRawTransaction' ? rejection('transaction underpriced') : undefined
+        scene.proxy.intercept = ({ method }) => (method === 'eth_sendRawTransaction' ? { status: 504 } : undefined)
+        const chain = new Chain({ ...scene.network, rpcUrls: [spare.url] })
+        const call = mintCall(scene.network, scene.lab.owner.address, 1n)
+        const error = await failureOf(sendCall(chain, new Account(scene.lab.owner), call, { patienceMs: 0 }))
+        expect(error).to.include({ name: 'OutcomeUnknownError' })
+      } finally {
+        await spare.stop()
+      }
+    })
+
     it('offers a transaction again that never arrived', async () => {
       scene.proxy.intercept = ({ method }) =>
         method === 'eth_sendRawTransaction' && broadcasts().length === 1 ? { status: 502 } : undefined
@@ -162,6 +195,29 @@ export function describeFieldCases(scene: Scene) {
       expect(second.hash).not.to.equal(first.hash)
       expect(broadcasts().map(({ nonce }) => nonce)).to.deep.equal([0, 0, 1])
       expect(await key.getNonce()).to.equal(2)
+    })
+
+    it('does not take an earlier write for a faster copy, if a pool has accepted its stale nonce', async () => {
+      const key = await scene.newPayer()
+      const head = Number(await scene.lab.send('eth_blockNumber'))
+      const first = await mint(key)
+      scene.proxy.intercept = (call, forward) => {
+        if (call.method === 'eth_sendRawTransaction') return { result: Transaction.from(call.params[0]).hash }
+        return broadcasts().length === 1 ? answerAt(head, call, forward) : undefined
+      }
+      expect(await failureOf(mint(key))).to.include({ name: 'OutcomeUnknownError', transactionHash: first.hash })
+      expect(broadcasts().map(({ nonce }) => nonce)).to.deep.equal([0, 0])
+    })
+
+    it('pays once if a transaction that was refused for its tip is mined all the same', async () => {
+      const key = await scene.newPayer()
+      scene.proxy.intercept = async ({ method }, forward) => {
+        if (method === 'eth_getTransactionByHash') return { result: null }
+        if (method !== 'eth_sendRawTransaction' || broadcasts().length > 1) return undefined
+        return forward().then(() => rejection('transaction underpriced: gas tip cap 1, minimum needed 30000000000'))
+      }
+      expect((await mint(key)).hash).to.equal(broadcasts()[0].hash)
+      expect(broadcasts().map(({ nonce }) => nonce)).to.deep.equal([0, 0])
     })
 
     it('sends nothing more if the nonce was used by its own transaction', async () => {
@@ -196,6 +252,37 @@ export function describeFieldCases(scene: Scene) {
       await revocations.revokeReaders('news', readers)
       await Promise.all([revocations.liftReaders('news', readers), revocations.revokeReaders('news', readers)])
       expect(await revocations.readerStatus(scene.lab.owner.address, 'news', readers[0])).to.equal('revoked')
+    })
+
+    describe('whose reader another process has just lifted', () => {
+      const [reader, other] = addresses(2)
+      const status = () => {
+        scene.proxy.reset()
+        return scene.client().revocations.readerStatus(scene.lab.owner.address, 'news', reader)
+      }
+      let head: number
+      beforeEach(async () => {
+        await scene.client().revocations.revokeReaders('news', [reader])
+        head = Number(await scene.lab.send('eth_blockNumber'))
+        await scene.client().revocations.liftReaders('news', [reader])
+        scene.proxy.reset()
+      })
+
+      it("revokes it again once its own transaction has shown the endpoint's lag", async () => {
+        scene.proxy.intercept = (call, forward) =>
+          broadcasts().length === 0 ? answerAt(head, call, forward) : undefined
+        await scene.client().revocations.revokeReaders('news', [reader, other])
+        expect(await status()).to.equal('revoked')
+      })
+
+      it("revokes it again if only the account's pending count shows the lift", async () => {
+        scene.proxy.intercept = (call, forward) =>
+          call.params[1] !== 'pending' && scene.proxy.callsOf('eth_getBlockByNumber').length < 5
+            ? answerAt(head, call, forward)
+            : undefined
+        await scene.client().revocations.revokeReaders('news', [reader])
+        expect(await status()).to.equal('revoked')
+      })
     })
 
     it("skips an allow list's entry only if the caller's change would leave it as it is", async () => {

@@ -161,8 +161,12 @@ export function describeChain({ devnet, client, kit, anyone }: Stage) {
         }
         const sending = proxied(wallet).revocations.revokeScope(outcome)
         const settled = sending.catch((error: unknown) => error)
-        const { to, data, nonce } = await eventually('it is sent', () => first)
-        const second = await wallet.sendTransaction(outcome === 'sped up' ? { to, data, nonce } : { to: wallet, nonce })
+        const { to, data, nonce, maxFeePerGas, maxPriorityFeePerGas } = await eventually('it is sent', () => first)
+        const higher = { nonce, maxFeePerGas: 2n * maxFeePerGas!, maxPriorityFeePerGas: 2n * maxPriorityFeePerGas! }
+        const second = await wallet.sendTransaction({
+          ...higher,
+          ...(outcome === 'sped up' ? { to, data } : { to: wallet }),
+        })
 
         if (outcome === 'sped up') expect(await settled).to.include({ hash: second.hash })
         else
