@@ -24,6 +24,7 @@ export function describeRitual(ritual: Ritual, revocation: RevocationStatus = 'c
     Started: ritual.startedAt.toISOString(),
     Ends: ritual.endsAt?.toISOString(),
     Renewable: ritual.endsAt && (ritual.renewable ? 'yes, by its authority' : 'no'),
+    Deposits: describeIds(ritual.depositIds),
   })
   return [
     table(facts.flatMap(([name, value]) => (value === undefined ? [] : [[name, value]]))),
@@ -83,6 +84,11 @@ export function describeProgress({ id, state, direct, members, dealingEndsAt }: 
   const dealt = `${members.filter((member) => member.dealt).length} of ${members.length} have dealt`
   const until = state === 'awaiting-transcripts' ? `, and the rest have until ${dealingEndsAt.toISOString()}` : ''
   return `Ritual ${id} ${STATE_PHRASES[state]}: ${dealt}${until}.`
+}
+
+function describeIds(ids: readonly number[]): string {
+  const newest = ids.slice(-MOST_NAMED).join(', ')
+  return ids.length > MOST_NAMED ? `${newest}, and ${ids.length - MOST_NAMED} earlier ones` : newest
 }
 
 function standingOf({ dealt, convicted, stays }: RitualMember, { endsAt }: Ritual): string {

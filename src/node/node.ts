@@ -221,7 +221,7 @@ async function openMainParts(surroundings: Surroundings): Promise<MainParts> {
   const watchlist = new Watchlist(home, keyring, store)
   const dealer = new Dealer({ ...surroundings, store, transactions })
   const handovers = new HandoverRoutes({ ...surroundings, store, transactions, watchlist })
-  const rituals = new RitualWorker(watchlist, keyring, {
+  const rituals = new RitualWorker(watchlist, {
     ...surroundings,
     transactions,
     dealer,

@@ -6,16 +6,35 @@ import { ContractError } from '../errors'
 import type { Account } from '../send/account'
 import type { Call } from '../send/draft'
 import { emits, type Emitted, eventsIn, fieldOf } from '../send/effects'
+import { OutcomeUnknownError } from '../send/errors'
+import { max, min } from '../send/gas'
 import { sendCall, type SendOptions } from '../send/send'
 import { inTurn } from '../send/turns'
-import { allowanceOf, approvalsFor, approve, draftApproval, formatAmount, readToken, tokenBalanceOf } from './token'
+import {
+  allowanceOf,
+  approvalsFor,
+  approve,
+  draftApproval,
+  formatAmount,
+  readToken,
+  tokenBalanceOf,
+  withdrawApproval,
+} from './token'
+
+/** What raises a fee also takes gas. This is enough for a few more deposits, and costs nothing if it is not used. */
+const GAS_FOR_A_RISE = 1_000_000n
 
 /** A call that FeeEscrow charges for. */
 export interface Purchase {
   /** Builds the call for a limit on the fee. */
   readonly callWith: (maxFee: bigint) => Promise<Call>
-  /** The most to pay. The fee at this moment is the limit on chain, so a rise in between costs nothing. */
+  /** The most to pay. Without `highestFee` the present fee is the limit on chain, so a rise in between costs nothing. */
   readonly maxFee?: bigint | undefined
+  /**
+   * For a fee that others can raise before the call is mined: the most that they can make it. That is then the limit
+   * and is approved, as far as `maxFee` and the payer's balance go.
+   */
+  readonly highestFee?: (() => Promise<bigint>) | undefined
   /** Has to pass before anything is sent. A refusal of the contracts is reported before its own. */
   readonly check?: (() => Promise<void>) | undefined
 }
@@ -27,42 +46,81 @@ export interface Bill {
   readonly call: Call
 }
 
-/** Approves the fee and no more, once all else is in order, and sends the call. A payer's purchases take turns. */
+/**
+ * Approves the call's limit and no more, once all else is in order, and sends the call. A payer's purchases take turns.
+ * What is left of an approval for `highestFee` is taken back, also if the call fails.
+ * @returns The `fee` as it was before the approval, and whether a part of that approval could not be taken back.
+ */
 export async function sendPaid(
   chain: Chain,
   account: Account,
   purchase: Purchase,
   options: SendOptions = {},
-): Promise<{ receipt: TransactionReceipt; fee: bigint; payer: string }> {
+): Promise<{ receipt: TransactionReceipt; fee: bigint; payer: string; isApprovalLeft: boolean }> {
   const payer = await account.address()
+  const { FeeEscrow } = chain.network.contracts
   return inTurn(chain, payer, async () => {
-    const drafting = draftApproval(chain, account, chain.network.contracts.FeeEscrow)
+    const drafting = draftApproval(chain, account, FeeEscrow)
     const { fee, approvals, call } = await billFor(chain, payer, purchase)
     await approve(chain, account, approvals, { signal: options.signal, draft: await drafting })
+    // A failure here must not hide what has become of the purchase.
+    const takeBack = async (): Promise<boolean> =>
+      !purchase.highestFee ||
+      approvals.length === 0 ||
+      withdrawApproval(chain, account, FeeEscrow).then(
+        () => true,
+        () => false,
+      )
+
     const effect = emits(chain.contracts.FeeEscrow, 'Deposited', () => ({ payer }))
-    return { receipt: await sendCall(chain, account, call, { effect, ...options }), fee, payer }
+    const spareGas = purchase.highestFee && GAS_FOR_A_RISE
+    const receipt = await sendCall(chain, account, { ...call, spareGas }, { effect, ...options }).catch(
+      async (error: unknown) => {
+        // A call that may still be mined needs its approval.
+        if (!(error instanceof OutcomeUnknownError)) await takeBack()
+        throw error
+      },
+    )
+    return { receipt, fee, payer, isApprovalLeft: !(await takeBack()) }
   })
 }
 
 /** What `sendPaid` would send now. It sends nothing, and needs no signer. */
-export async function billFor(chain: Chain, payer: string, { callWith, maxFee, check }: Purchase): Promise<Bill> {
+export async function billFor(
+  chain: Chain,
+  payer: string,
+  { callWith, maxFee, highestFee, check }: Purchase,
+): Promise<Bill> {
   if (maxFee !== undefined && (typeof maxFee !== 'bigint' || maxFee < 0n)) {
     throw new InvalidInputError("The fee limit is a bigint of at least 0, in the token's smallest unit.")
   }
   const { FeeEscrow } = chain.network.contracts
   const unpaid = { ...(await callWith(0n)), from: payer }
-  const [fee, allowance] = await inOrder([
+  const [{ fee, spendable }, allowance, highest = 0n] = await inOrder([
     affordableFee(chain, unpaid, maxFee),
     allowanceOf(chain, payer, FeeEscrow),
+    highestFee?.(),
     check?.(),
   ])
-  const { to, data } = await callWith(fee)
-  return { fee, approvals: approvalsFor(chain, FeeEscrow, allowance, fee), call: { to, data } }
+  const limit = max(fee, min(highest, spendable))
+  const { to, data } = await callWith(limit)
+  return { fee, approvals: approvalsFor(chain, FeeEscrow, allowance, limit), call: { to, data } }
 }
 
 /** The deposits that `payer` has made in a transaction, which may hold those of other payers too. */
 export function depositsIn(chain: Chain, receipt: TransactionReceipt, payer: string): Emitted[] {
   return eventsIn(receipt, chain.contracts.FeeEscrow, 'Deposited', { payer })
+}
+
+/** Those of these deposits from which `payer` can collect something now. */
+export async function depositsOwing(chain: Chain, depositIds: readonly number[], payer: string): Promise<number[]> {
+  const view = await chain.view()
+  const lists = depositIds.map((id): [number] => [id])
+  const [deposits, amounts] = await Promise.all([
+    view.each(view.escrow.getDeposit, lists),
+    view.each(view.escrow.refundable, lists),
+  ])
+  return depositIds.filter((_, at) => deposits[at]?.payer === payer && amounts[at] !== 0n)
 }
 
 /** As its payer, collects what nobody can earn of a deposit any more. */
@@ -81,7 +139,7 @@ async function affordableFee(
   chain: Chain,
   unpaid: Call & { from: string },
   maxFee: bigint | undefined,
-): Promise<bigint> {
+): Promise<{ fee: bigint; spendable: bigint }> {
   const [fee, balance] = await inOrder([feeOf(chain, unpaid), tokenBalanceOf(chain, unpaid.from)])
   const show = async (amount: bigint): Promise<string> => formatAmount(amount, await readToken(chain.network, chain))
   if (maxFee !== undefined && fee > maxFee) {
@@ -94,7 +152,7 @@ async function affordableFee(
       remedy: `Send it some of the token ${chain.network.contracts.Token}, and try again.`,
     })
   }
-  return fee
+  return { fee, spendable: min(balance, maxFee ?? balance) }
 }
 
 /** A call that may cost nothing passes every other check first, and then reverts with its exact fee. */

@@ -102,6 +102,12 @@ export async function approve(
   }
 }
 
+/** Leaves `spender` no allowance. The caller holds the account's turn. */
+export async function withdrawApproval(chain: Chain, account: Account, spender: string): Promise<void> {
+  if ((await allowanceOf(chain, await account.address(), spender)) === 0n) return
+  await approve(chain, account, [approvalOf(chain.network, spender, 0n)])
+}
+
 function approvalOf({ contracts }: Network, spender: string, amount: bigint): Call {
   return { to: contracts.Token, data: ERC20.encodeFunctionData('approve', [spender, amount]) }
 }

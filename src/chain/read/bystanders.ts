@@ -3,8 +3,8 @@ import { indicesIn } from './members'
 import { ritualOf } from './ritual'
 
 /**
- * The serving members that accept no handover, by provider, each with its reason. The finish would pass over a convict.
- * One that declines renewals would be locked for a new term after all, in a cohort that knows nothing of its choice.
+ * The serving members that accept no handover, by provider, each with its reason. The finish passes them over, or under
+ * an earlier release locks one that declines. No view tells that beforehand, and a due order cannot be cancelled.
  */
 export async function readBystanders(
   { coordinator, registry }: Pick<ChainView, 'coordinator' | 'registry'>,

@@ -1,5 +1,6 @@
 // All that is done for the contracts of earlier releases, which lack some of today's views.
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
+import { readPages } from '../../common/lists'
 import type { Contracts } from '../contracts'
 import { ContractError } from '../errors'
 import type { PublicSeat } from './cohorts'
@@ -86,6 +87,25 @@ export async function readStaying(view: View, ritual: Ritual): Promise<{ renewab
     return !ritual.convicted.includes(index) && stake >= minimum && withdrawableAt === 0n
   })
   return { renewable: ritual.state === 'active', staying }
+}
+
+/** The last second in which a member can join the serving `cohort`. Earlier releases let nobody join a later one. */
+export async function readJoinDeadline({ coordinator }: View, ritual: Ritual, cohort: number): Promise<number> {
+  return Number((await unlessMissing(coordinator.getJoinDeadline(ritual.id))) ?? (cohort === 0 ? ritual.dealingEnd : 0))
+}
+
+/** The deposits of a ritual's renewals, gaps and finished handovers, oldest first. Earlier releases list none. */
+export async function readLaterDepositIds({ coordinator }: View, ritualId: number): Promise<number[]> {
+  const ids = await unlessMissing(readPages((start, count) => coordinator.getDepositIds(ritualId, start, count)))
+  return ids?.slice(1).map(Number) ?? []
+}
+
+/** What a renewal costs at most, whichever members change their minds first. Earlier releases pay for no gaps. */
+export async function readFeeIfAllStay(view: View, ritualId: number, duration: number): Promise<bigint> {
+  const quote = await unlessMissing(view.coordinator.quoteRenewal(ritualId, duration))
+  if (quote) return quote.feeIfAllStay
+  const { dealt, convicted } = await view.ritual(ritualId)
+  return view.escrow.quote(dealt.filter((index) => !convicted.includes(index)).length, duration, false)
 }
 
 /**

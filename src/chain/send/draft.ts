@@ -27,6 +27,8 @@ export interface Call {
 export interface Request extends Omit<Action, 'from'> {
   /** Defaults to the estimate and a quarter more. */
   readonly gasLimit?: bigint | undefined
+  /** Added to the estimate, for work that others can add to the call before it is mined. */
+  readonly spareGas?: bigint | undefined
   /** Replace the fees that the chain suggests, or that a wallet would choose. */
   readonly fees?: Partial<Record<keyof Fees | 'gasPrice', bigint | undefined>> | undefined
 }
@@ -75,7 +77,7 @@ export async function draftOf(chain: Destination, account: Account, request: Req
     ...action,
     chain,
     account,
-    gasLimit: chosenGas ?? gasLimitFor(gas, min(head.gasLimit, affordable)),
+    gasLimit: chosenGas ?? gasLimitFor(gas, min(head.gasLimit, affordable), request.spareGas),
     prices,
     hasFixedPrices: (fees?.gasPrice ?? fees?.maxFeePerGas ?? fees?.maxPriorityFeePerGas) !== undefined,
     nonce: Number(nonce),

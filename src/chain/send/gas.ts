@@ -73,10 +73,10 @@ export async function simulate(rpc: Rpc, action: Action, gas?: bigint, block?: n
  * An estimate and a quarter more, for what changes until the transaction is mined. No method tells a chain's cap on a
  * transaction, so the margin stops at the next power of two that could be one. The estimate itself is never cut.
  */
-export function gasLimitFor(estimate: bigint, mostGas: bigint): bigint {
+export function gasLimitFor(estimate: bigint, mostGas: bigint, spare = 0n): bigint {
   let cap = LOWEST_GAS_CAP
   while (cap < estimate) cap *= 2n
-  return max(estimate, min(estimate + estimate / 4n, min(cap, mostGas)))
+  return max(estimate, min(estimate + estimate / 4n + spare, min(cap, mostGas)))
 }
 
 /** Leaves room for the base fee to double before the transaction is mined. */

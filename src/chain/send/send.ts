@@ -48,7 +48,7 @@ export interface SendOptions {
 export async function sendCall(
   chain: Chain,
   account: Account,
-  call: Call & Pick<Request, 'gasLimit'>,
+  call: Call & Pick<Request, 'gasLimit' | 'spareGas'>,
   options?: SendOptions,
 ): Promise<TransactionReceipt> {
   return sendDraft(await draftCall(chain, account, call), options)

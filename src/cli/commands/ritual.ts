@@ -54,7 +54,7 @@ export function ritualCommand(): Command {
   const paying = (command: Command): Command =>
     signing(command)
       .requiredOption('--duration <duration>', 'such as 12h, 30d or 2w', parseDuration)
-      .option('--max-fee <tokens>', 'the most to pay (default: the fee at this moment)')
+      .option('--max-fee <tokens>', 'the most to pay (default: the fee at this moment, if all members take part)')
 
   const starting = (name: string, description: string): Command =>
     paying(ritual.command(name).description(description))
@@ -96,7 +96,7 @@ export function ritualCommand(): Command {
   signing(about('refund', 'as the payer, collect what no member can earn any more'))
     .option(
       '--deposit <id>',
-      'that of an extension or a handover, in place of the first',
+      'collect from this deposit alone (default: from all that you paid)',
       integer(1, Number.MAX_SAFE_INTEGER),
     )
     .action(refund)
@@ -219,8 +219,9 @@ async function extend(id: number, options: TermOptions): Promise<void> {
   const { token, maxFee } = await readPrice(options)
   const { rituals } = await openSigner(options)
   const { receipt, ...extension } = await rituals.extend(id, { duration: options.duration, maxFee })
-  const { endsAt, fee, depositId } = extension
-  const text = `Ritual ${id} now ends at ${endsAt.toISOString()}, for ${formatAmount(fee, token)} in deposit ${depositId}.`
+  const { endsAt, fee, depositId, gapDepositIds } = extension
+  const deposits = `${gapDepositIds.length === 0 ? 'deposit' : 'deposits'} ${[depositId, ...gapDepositIds].join(', ')}`
+  const text = `Ritual ${id} now ends at ${endsAt.toISOString()}, for ${formatAmount(fee, token)} in ${deposits}.`
   printSent(options, receipt, text, extension)
 }
 
@@ -239,8 +240,8 @@ async function accept(id: number, options: ClientOptions): Promise<void> {
 
 async function refund(id: number, options: ClientOptions & { readonly deposit?: number }): Promise<void> {
   const { token } = await readPrice(options)
-  const { amount, receipt } = await (await openSigner(options)).rituals.refund(id, { depositId: options.deposit })
-  printSent(options, receipt, `Refunded ${formatAmount(amount, token)}.`, { amount })
+  const { amount, receipts } = await (await openSigner(options)).rituals.refund(id, { depositId: options.deposit })
+  printSent(options, receipts, `Refunded ${formatAmount(amount, token)}.`, { amount })
 }
 
 function follow({ rituals }: Quorate, id: number): Promise<Ritual> {

@@ -47,13 +47,13 @@ export type HandoverProgress = { readonly ritualId: number; readonly handover: H
 export interface HandoverFinishOptions extends Omit<FinishOptions, 'onProgress' | 'graceMs'> {
   /** Called at each step, and whenever a member answers or fails in a new way. */
   readonly onProgress?: ((progress: HandoverProgress) => void) | undefined
-  /** How long to wait for the other members, once enough have answered. Defaults to 3,000. One that has not accepted by then is not paid. */
+  /** How long to wait for the other members, once enough have answered. Defaults to 3,000. One that has not accepted by then has to join by itself. */
   readonly graceMs?: number | undefined
 }
 
 export interface FinishedHandover extends FinishedRitual {
   readonly handover: Handover
-  /** What the order's payer can take back now: the pay of seats that are empty, or were paid already. */
+  /** What the order's payer can take back now: the pay of seats that were paid already, or are empty and past joining. */
   readonly refundable: bigint
 }
 

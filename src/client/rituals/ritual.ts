@@ -1,6 +1,7 @@
 import { hexlify } from 'ethers'
 import type { Chain } from '../../chain/chain'
 import type { ChainView } from '../../chain/read/chain-view'
+import { readLaterDepositIds } from '../../chain/read/older-releases'
 import { readRenewal } from '../../chain/read/renewal'
 import { type Handover, readHandovers } from '../../chain/read/handovers'
 import type { Member } from '../../chain/read/members'
@@ -52,6 +53,8 @@ export interface Ritual {
   readonly endsAt: Date | undefined
   /** The initiator's deposit in FeeEscrow. */
   readonly depositId: number
+  /** That one, and then those of its renewals, their gaps and its handovers. Renewals by older contracts are missing. */
+  readonly depositIds: readonly number[]
   /** Whether it failed, and its deposit has been settled. */
   readonly closed: boolean
   /** Whether its state and revocations allow a renewal, which also takes a member that stays. */
@@ -96,12 +99,18 @@ export async function readRitual(
 ): Promise<{ ritual: Ritual; members: readonly Member[]; secondsLeft: number }> {
   const view = 'view' in source ? await source.view() : source
   if (likelyRecordIds) void Promise.allSettled([view.records(likelyRecordIds), view.coordinator.getRenewal(id, 0)])
-  const [info, direct] = await Promise.all([readRitualInfo(view, id), view.termsOf(id)])
+  const [info, direct, later] = await Promise.all([
+    readRitualInfo(view, id),
+    view.termsOf(id),
+    readLaterDepositIds(view, id),
+  ])
   const [members, renewal, serving] = await Promise.all([
     view.members(info),
     readRenewal(view, info),
     direct?.terms.transferable ? view.cohortOf(id) : undefined,
   ])
+  const handovers = serving ? await readHandovers(view, id, serving) : []
+  const depositIds = new Set([info.depositId, ...later, ...handovers.map(({ depositId }) => depositId)])
   const ritual: Ritual = {
     id,
     state: info.state,
@@ -125,12 +134,13 @@ export async function readRitual(
     aggregationEndsAt: dateOf(info.aggregationDeadline),
     endsAt: info.endTimestamp === 0 ? undefined : dateOf(info.endTimestamp),
     depositId: info.depositId,
+    depositIds: [...depositIds].sort((a, b) => a - b),
     closed: info.closed,
     renewable: renewal.renewable,
     warnings: warningsAbout(info, renewal),
     transferable: serving?.transferable ?? false,
     notice: serving && direct?.terms.notice,
-    handovers: serving ? await readHandovers(view, id, serving) : [],
+    handovers,
   }
   return { ritual, members, secondsLeft: Math.max(0, info.endTimestamp - renewal.now) }
 }

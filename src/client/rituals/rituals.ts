@@ -2,8 +2,9 @@ import { type TransactionReceipt, ZeroAddress } from 'ethers'
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import type { Chain } from '../../chain/chain'
 import { indicesIn } from '../../chain/read/members'
+import { readFeeIfAllStay } from '../../chain/read/older-releases'
 import { aggregationTrial, requireCohortFits } from '../../chain/deploy/cohort-limit'
-import { billFor, depositsIn, type Purchase, sendPaid, sendRefund } from '../../chain/money/fees'
+import { billFor, depositsIn, depositsOwing, type Purchase, sendPaid, sendRefund } from '../../chain/money/fees'
 import { highestPrice, readPrices } from '../../chain/send/draft'
 import { type Emitted, emits, eventsIn, fieldOf } from '../../chain/send/effects'
 import { estimateGas, gasOfSequence } from '../../chain/send/gas'
@@ -21,9 +22,9 @@ import { finishRitual } from './direct-finish'
 import { Finisher, type FinishedRitual, type FinishOptions } from './finisher'
 import { propose, requireDirectRituals, requireWilling, type RitualPlan } from './proposals'
 import { type CheckOptions, checkRitual, type RitualCheck } from './check'
-import { type RitualWarning, stayWarnings } from './warnings'
+import { approvalWarning, type RitualWarning, stayWarnings } from './warnings'
 import { ascending, type CohortOptions, pickCohort } from './cohort'
-import { dateOf, readActiveRitualInfo, readRitual, readRitualInfo, type Ritual } from './ritual'
+import { dateOf, readActiveRitualInfo, readRitual, type Ritual } from './ritual'
 import { StallWatch } from './stall'
 
 const LOOKS = { firstMs: 50, longestMs: 2_000 }
@@ -33,7 +34,7 @@ const FAILED_LOOKS_TO_GIVE_UP = 5
 export interface TermOptions {
   /** In seconds. */
   readonly duration: number
-  /** The most to pay, in the token's smallest unit. Defaults to the fee at this moment. */
+  /** The most to pay, in the token's smallest unit. Defaults to the fee at this moment or, for a renewal, if all members stayed. */
   readonly maxFee?: bigint | undefined
 }
 
@@ -80,6 +81,14 @@ export interface Price {
   readonly gas: bigint | undefined
   /** The most that a unit of gas would cost, in wei. */
   readonly gasPrice: bigint
+}
+
+type Renewed = Payment & {
+  readonly endsAt: Date
+  readonly depositId: number
+  /** The deposits that pay returning members for time ahead that they had sat out. `fee` includes them. */
+  readonly gapDepositIds: number[]
+  readonly warnings: RitualWarning[]
 }
 
 type Begun = Payment & { readonly ritualId: number }
@@ -250,12 +259,10 @@ export class Rituals {
 
   /**
    * As the authority, renews a ritual for `duration`: from its end or, if it has expired, from now. The renewal has a
-   * deposit of its own, for the members that stay.
+   * deposit of its own, for the members that stay. It approves the fee as if all stayed, so that none can make it fail by
+   * returning in the last moment, and takes back what is left.
    */
-  async extend(
-    ritualId: number,
-    options: TermOptions,
-  ): Promise<Payment & { readonly endsAt: Date; readonly depositId: number; readonly warnings: RitualWarning[] }> {
+  async extend(ritualId: number, options: TermOptions): Promise<Renewed> {
     requireObject(options)
     const { duration, maxFee } = options
     const [id, seconds] = [toRitualId(ritualId), toDuration(duration)]
@@ -267,10 +274,14 @@ export class Rituals {
           depositId: fieldOf(receipt, deposit, 'depositId'),
         }),
       )[0]
-    const { fee, receipt, payer } = await sendPaid(
+    const { receipt, payer, isApprovalLeft } = await sendPaid(
       this.#chain,
       this.#connection.account,
-      { callWith: (limit) => this.#coordinator.extendRitual.populateTransaction(id, seconds, limit), maxFee },
+      {
+        callWith: (limit) => this.#coordinator.extendRitual.populateTransaction(id, seconds, limit),
+        highestFee: async () => readFeeIfAllStay(await this.#chain.view(), id, seconds),
+        maxFee,
+      },
       { effect: (...mined) => renewalIn(...mined) !== undefined },
     )
     const renewal = renewalIn(receipt, payer)
@@ -278,8 +289,22 @@ export class Rituals {
     const [settled] = eventsIn(receipt, this.#chain.contracts.FeeEscrow, 'DepositSettled', { depositId })
     const earners = fieldOf(receipt, settled, 'earners')
     const warnings = stayWarnings(id, indicesIn(earners).length, threshold, 'this renewal')
+    if (isApprovalLeft) warnings.push(approvalWarning(id))
     this.#connection.terms.tell(warnings)
-    return { fee, receipt, endsAt: dateOf(fieldOf(receipt, renewal, 'endTimestamp')), depositId, warnings }
+
+    const gaps = eventsIn(receipt, this.#coordinator, 'GapPaid', { ritualId: id })
+    const gapDepositIds = gaps.map((gap) => Number(fieldOf(receipt, gap, 'depositId')))
+    const fee = depositsIn(this.#chain, receipt, payer)
+      .filter((deposit) => [depositId, ...gapDepositIds].includes(Number(fieldOf(receipt, deposit, 'depositId'))))
+      .reduce((sum, deposit) => sum + fieldOf(receipt, deposit, 'amount'), 0n)
+    return {
+      fee,
+      receipt,
+      endsAt: dateOf(fieldOf(receipt, renewal, 'endTimestamp')),
+      depositId,
+      gapDepositIds,
+      warnings,
+    }
   }
 
   /** As the authority, offers the ritual to an account, which then accepts. `null` takes the offer back. */
@@ -304,17 +329,37 @@ export class Rituals {
   }
 
   /**
-   * As the payer, collects what no member can earn any more. A failed ritual is closed first.
-   * @param options.depositId That of an extension, in place of the ritual's first deposit.
+   * Collects what no member can earn any more, from each of the ritual's `depositIds` that the signer paid, in one
+   * transaction each. A failed ritual is closed first.
+   * @param options.depositId The only deposit to collect from.
+   * @returns The whole `amount`, and the last of the `receipts` as `receipt`.
    */
   async refund(
     ritualId: number,
     options: { readonly depositId?: number | undefined } = {},
-  ): Promise<{ readonly amount: bigint; readonly receipt: TransactionReceipt }> {
-    const info = await readRitualInfo(this.#chain, toRitualId(ritualId))
-    const depositId = toNumber(options.depositId ?? info.depositId, "The deposit's id", Number.MAX_SAFE_INTEGER)
-    if (['timed-out', 'invalid'].includes(info.state) && !info.closed) await this.close(ritualId)
-    return sendRefund(this.#chain, this.#connection.account, depositId)
+  ): Promise<{
+    readonly amount: bigint
+    readonly receipt: TransactionReceipt
+    readonly receipts: TransactionReceipt[]
+  }> {
+    const { account } = this.#connection
+    const ritual = await this.get(ritualId)
+    const named = toNumber(options.depositId ?? ritual.depositId, "The deposit's id", Number.MAX_SAFE_INTEGER)
+    if (['timed-out', 'invalid'].includes(ritual.state) && !ritual.closed) await this.close(ritualId)
+    const owing =
+      options.depositId === undefined
+        ? await depositsOwing(this.#chain, ritual.depositIds, await account.address())
+        : []
+    // If nothing is owed, the contract's refusal of the first deposit says why.
+    const [first = named, ...others] = owing
+    let { amount, receipt } = await sendRefund(this.#chain, account, first)
+    const receipts = [receipt]
+    for (const depositId of others) {
+      const refund = await sendRefund(this.#chain, account, depositId)
+      amount += refund.amount
+      receipts.push((receipt = refund.receipt))
+    }
+    return { amount, receipt, receipts }
   }
 
   /** An abort does not wait for the chain. The work that it leaves behind sends nothing more. */

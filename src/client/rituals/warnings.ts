@@ -6,10 +6,11 @@ import type { Warning } from '../../common/warnings'
 /** An end counts as near this long before. */
 export const NEAR_SECONDS = 14 * 86_400
 
-/** A sign that an active ritual may stop serving. */
+/** A sign that an active ritual may stop serving, or something that its renewal left undone. */
 export type RitualWarning = Warning & { readonly ritualId: number } & (
     | { readonly code: 'ritual-ends-soon'; readonly endsAt: Date }
     | { readonly code: 'too-few-stay'; readonly staying: number; readonly threshold: number }
+    | { readonly code: 'approval-left' }
   )
 
 export function warningsAbout(ritual: Ritual, renewal: Renewal): RitualWarning[] {
@@ -32,6 +33,11 @@ export function stayWarnings(ritualId: number, staying: number, threshold: numbe
     `Of the members of ritual ${ritualId}, ${staying} ${staying === 1 ? 'stays' : 'stay'} for ${term}, and it takes ` +
     `${threshold} to decrypt. Nothing binds the others beyond their present locks: hand a transferable ritual over, or move the data to another.`
   return [{ code: 'too-few-stay', ritualId, staying, threshold, message }]
+}
+
+export function approvalWarning(ritualId: number): RitualWarning {
+  const message = `Ritual ${ritualId} is renewed, but FeeEscrow may still be approved for more of your tokens. Set that allowance to 0.`
+  return { code: 'approval-left', ritualId, message }
 }
 
 export function howToRenew({ id, authority }: Ritual, { renewable, staying }: Renewal): string {

@@ -1,8 +1,7 @@
-import type { Dealer } from '../routes/dealer'
 import type { ChainView, Ritual } from '../../chain/read/chain-view'
 import { Backoff } from '../../common/async/backoff'
-import type { Keyring } from '../keys/keyring'
 import { describeFailure } from '../status/logging'
+import { joinIfLeftOut, type JoinTools } from './late-joins'
 import { Participation, type RitualTools } from './participation'
 import type { Watchlist } from './watchlist'
 
@@ -22,8 +21,7 @@ export class RitualWorker {
 
   constructor(
     private readonly watchlist: Watchlist,
-    private readonly keyring: Keyring,
-    private readonly tools: RitualTools & { readonly pollIntervalMs: number; readonly dealer: Dealer },
+    private readonly tools: RitualTools & JoinTools & { readonly pollIntervalMs: number },
   ) {}
 
   /** @returns Whether there is more to do at once. */
@@ -31,7 +29,7 @@ export class RitualWorker {
     if (await this.watchlist.advance(chain)) {
       for (const work of this.#work.values()) work.transcripts.doubt()
     }
-    const { open } = this.watchlist
+    const open = this.watchlist.openAt(chain.block.timestamp)
     for (const id of this.#work.keys()) if (!open.includes(id)) this.#forget(id)
     for (const key of this.#pauses.keys()) if (!open.includes(parseInt(key))) this.#pauses.delete(key)
 
@@ -64,14 +62,17 @@ export class RitualWorker {
   async #taskOf(id: number, chain: ChainView): Promise<Task | undefined> {
     const [ritual, direct] = await Promise.all([chain.ritual(id), chain.termsOf(id)])
     if (direct) {
-      const isDone = await this.#attempt(id, 'join', () => this.tools.dealer.joinIfLeftOut(ritual, direct, chain))
-      if (isDone) await this.watchlist.close(id)
+      await this.#attempt(id, 'join', async () => {
+        const next = await joinIfLeftOut(ritual, direct, chain, this.tools)
+        if (next === undefined) await this.watchlist.close(id)
+        else if (next > chain.block.timestamp) await this.watchlist.watchFrom(id, next)
+      })
       return undefined
     }
     let work = this.#work.get(id)
     if (!work?.isFor(ritual)) {
       this.#forget(id)
-      const member = await this.keyring.membership(ritual, chain)
+      const member = await this.tools.keyring.membership(ritual, chain)
       if (!member) return undefined
       work = await Participation.begin(ritual, member.index, chain, this.tools)
       this.#work.set(id, work)

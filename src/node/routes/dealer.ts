@@ -3,10 +3,9 @@ import type { DirectTerms } from '../../chain/read/ritual'
 import { STATE_PHRASES } from '../../chain/read/ritual-state'
 import { HttpError } from '../../host/http-errors'
 import { type DirectContext, hashTerms, signTranscript } from '../../threshold/dealing'
-import { decodeDealing, encodeDealing, decodeDealRequest, decodeProposal, WOULD_DEAL } from '../../wire/dealing'
-import { transcriptDigest } from '../../threshold/transcript'
+import { encodeDealing, decodeDealRequest, decodeProposal, WOULD_DEAL } from '../../wire/dealing'
 import type { Tuning } from '../config/settings'
-import { COORDINATOR, type ChainView, type Ritual } from '../../chain/read/chain-view'
+import type { ChainView, Ritual } from '../../chain/read/chain-view'
 import type { Keyring, Membership } from '../keys/keyring'
 import { objectionTo, type Offer, readAheadOfConsent } from '../duties/consent'
 import type { Transactions } from '../duties/transactions'
@@ -49,7 +48,7 @@ export class Dealer {
     const member = await this.tools.keyring.membership(ritual, chain)
     if (!member) throw refusal('not-a-member', `This node holds the key of no member of ritual ${id}.`)
     await this.#requireConsent({ ...direct.terms, recordId: member.recordId }, chain)
-    return this.#dealingFor(ritual, direct, member, chain)
+    return this.dealingFor(ritual, direct, member, chain)
   }
 
   /** Tells a payer whether the node would deal, before anything is paid. It binds nobody. */
@@ -69,34 +68,8 @@ export class Dealer {
     return WOULD_DEAL
   }
 
-  /**
-   * Posts the node's signature if the finish left it out.
-   * @returns Whether the ritual needs nothing more. It can still be finished, or joined, until its window closes.
-   */
-  async joinIfLeftOut(ritual: Ritual, direct: DirectTerms, chain: ChainView): Promise<boolean> {
-    const { keyring, transactions, logger } = this.tools
-    if (chain.block.timestamp > ritual.dealingEnd) return true
-    if (direct.terms.transferable && (await chain.cohortOf(ritual.id)).number > 0) return true
-    const member = await keyring.membership(ritual, chain)
-    if (!member || ritual.state !== 'active') return false
-    const { index, recordId } = member
-    if (ritual.dealt.includes(index) || ritual.convicted.includes(index)) return false
-    const purpose = `join ritual ${ritual.id}`
-    if (transactions.isPending(purpose) || (await this.#objectionTo({ ...direct.terms, recordId }, chain))) return false
-
-    logger.info({ ritualId: ritual.id }, 'joining a ritual that left this node out')
-    const { transcript, signature } = decodeDealing(await this.#dealingFor(ritual, direct, member, chain))
-    const data = COORDINATOR.encodeFunctionData('joinRitual', [
-      ritual.id,
-      index,
-      transcriptDigest(transcript),
-      signature,
-    ])
-    await transactions.submit(purpose, { to: chain.network.contracts.Coordinator, data }, chain.snapshot)
-    return false
-  }
-
-  async #dealingFor(ritual: Ritual, direct: DirectTerms, member: Membership, chain: ChainView): Promise<Uint8Array> {
+  /** The node's signed transcript, encoded. The caller has checked that the node consents. */
+  async dealingFor(ritual: Ritual, direct: DirectTerms, member: Membership, chain: ChainView): Promise<Uint8Array> {
     const { id: ritualId, threshold, cohortHash } = ritual
     const { chainId, contracts } = chain.network
     const signer = { recordId: member.recordId, provider: await chain.registry.providerOf(member.recordId) }
@@ -120,14 +93,10 @@ export class Dealer {
   }
 
   async #requireConsent(offer: Offer, chain: ChainView): Promise<void> {
-    const objection = await this.#objectionTo(offer, chain)
+    const { transactions, dealing } = this.tools
+    const objection = await objectionTo(offer, { operator: transactions.sender, dealing }, chain)
     if (objection !== undefined) throw refusal('declined', objection)
     this.#lastProvider = await chain.registry.providerOf(offer.recordId)
-  }
-
-  #objectionTo(offer: Offer, chain: ChainView): Promise<string | undefined> {
-    const { transactions, dealing } = this.tools
-    return objectionTo(offer, { operator: transactions.sender, dealing }, chain)
   }
 }
 

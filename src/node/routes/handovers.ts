@@ -3,6 +3,7 @@ import type { Network } from '../../chain/network'
 import { ChainView, type Ritual } from '../../chain/read/chain-view'
 import { readBystanders } from '../../chain/read/bystanders'
 import { isFinallyDue, type OrderRecord } from '../../chain/read/cohorts'
+import type { DirectTerms } from '../../chain/read/ritual'
 import { STATE_PHRASES } from '../../chain/read/ritual-state'
 import { HttpError } from '../../host/http-errors'
 import { acceptanceDigest, type HandoverContext, handoverDigest, handoverStatementOf } from '../../threshold/handover'
@@ -11,6 +12,7 @@ import { Answers } from '../store/answers'
 import type { DealerTools } from './dealer'
 import { objectionTo } from '../duties/consent'
 import type { Watchlist } from '../duties/watchlist'
+import type { OwnRecord } from '../keys/keyring'
 import type { ChainRpc } from '../rpc/chain-rpc'
 
 const BLANK = { transcript: new Uint8Array(), delta: new Uint8Array() }
@@ -21,11 +23,11 @@ export interface HandoverTools extends DealerTools {
   readonly watchlist: Watchlist
 }
 
-/** An order that is due, as one block shows it. */
-interface DueOrder {
+/** An order, as one block shows it. */
+interface RitualOrder {
   readonly ritual: Ritual
+  readonly direct: DirectTerms
   readonly order: OrderRecord
-  readonly context: HandoverContext
 }
 
 /** What a node does in a handover, in either cohort. A request only names the order: the chain says what it is. */
@@ -52,7 +54,9 @@ export class HandoverRoutes {
       )
     }
     const chain = new ChainView(snapshot, this.tools.network)
-    const { ritual, order, context } = await dueOrder(request, chain)
+    const due = await dueOrder(request, chain)
+    const { ritual, order } = due
+    const context = await contextOf(due, chain)
     const member = await keyring.membership(ritual, chain)
     const seat = member && (await chain.cohortOf(ritual.id)).seats[member.index]
     if (!seat) throw refusal('not-a-member', `This node holds the key of no member of ritual ${ritual.id}.`)
@@ -82,25 +86,35 @@ export class HandoverRoutes {
     const { keyring, transactions, dealing, watchlist } = this.tools
     const request = decodeHandoverRequest(body)
     const chain = await this.tools.look()
-    const { ritual, order, context } = await dueOrder(request, chain)
+    const due = await dueOrder(request, chain)
+    const { ritual, order } = due
     const member = await keyring.membership(order, chain)
     if (!member)
       throw refusal('not-a-member', `Handover ${order.number} of ritual ${ritual.id} names no key of this node.`)
-    const { recordId, keys } = member
+    const { recordId } = member
     const bystanders = await readBystanders(chain, ritual.id)
     const objection =
       bystanders.get(await chain.registry.providerOf(recordId)) ??
       (await objectionTo({ ...order, recordId }, { operator: transactions.sender, dealing }, chain))
     if (objection !== undefined) throw refusal('declined', objection)
-    await watchlist.adopt(ritual.id)
-    return encodeAcceptance(keys.stamp.sign(acceptanceDigest(context, recordId)))
+    await watchlist.watchFrom(ritual.id, 0)
+    return encodeAcceptance(await signAcceptance(due, member, chain))
   }
+}
+
+/** The caller has checked that the node consents. */
+export async function signAcceptance(
+  of: RitualOrder,
+  { recordId, keys }: OwnRecord,
+  chain: ChainView,
+): Promise<Uint8Array> {
+  return keys.stamp.sign(acceptanceDigest(await contextOf(of, chain), recordId))
 }
 
 async function dueOrder(
   { ritualId, number }: Pick<HandoverContext, 'ritualId' | 'number'>,
   chain: ChainView,
-): Promise<DueOrder> {
+): Promise<RitualOrder> {
   const [ritual, direct] = await Promise.all([chain.ritual(ritualId), chain.termsOf(ritualId)])
   if (ritual.state === 'none') throw refusal('unknown-ritual', `There is no ritual ${ritualId}.`)
   if (!direct?.terms.transferable) throw refusal('not-transferable', `Ritual ${ritualId} is not transferable.`)
@@ -113,12 +127,14 @@ async function dueOrder(
   }
   if (await chain.revocations.isRitualRevoked(ritualId))
     throw refusal('ritual-revoked', `Ritual ${ritualId} has been revoked.`)
+  return { ritual, direct, order }
+}
 
+async function contextOf({ ritual, direct, order }: RitualOrder, chain: ChainView): Promise<HandoverContext> {
   const { chainId, contracts } = chain.network
-  const { threshold, payer, duration } = order
-  const keys = await chain.keysOf(order)
-  const domain = { chainId, coordinator: contracts.Coordinator, ritualId }
-  return { ritual, order, context: { ...domain, ...direct, number, keys, threshold, payer, duration } }
+  const { number, threshold, payer, duration } = order
+  const domain = { chainId, coordinator: contracts.Coordinator, ritualId: ritual.id }
+  return { ...domain, ...direct, number, keys: await chain.keysOf(order), threshold, payer, duration }
 }
 
 function refusal(code: string, message: string): HttpError {

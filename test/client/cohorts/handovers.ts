@@ -1,10 +1,10 @@
 import { mock } from 'node:test'
 import { expect } from 'chai'
-import { Wallet } from 'ethers'
+import { id, toBeHex, Wallet, ZeroHash } from 'ethers'
 import { Chain } from '../../../src/chain/chain'
 import { connectContracts } from '../../../src/chain/contracts'
 import { readParties } from '../../../src/client/rituals/handover-finish'
-import { deriveNodeKeys } from '../../../src/node/keys/keys'
+import { deriveNodeKeys, operatorOf } from '../../../src/node/keys/keys'
 import { handoverDigest, handoverStatementOf } from '../../../src/threshold/handover'
 import { decodeReshared, encodeHandoverRequest, encodeReshared } from '../../../src/wire/dealing'
 import type { TestDevnet } from '../../support/devnet'
@@ -31,6 +31,17 @@ export function describeHandovers(devnet: TestDevnet) {
       await (await connectContracts(devnet.network, provider).Coordinator.declineRenewals(ritualId, declines)).wait()
     }
 
+    const statusOf = async (index: number) => (await fetch(`${devnet.nodes[index].url}/status?json=true`)).json()
+
+    async function hasSeenHead(index: number) {
+      await devnet.send('evm_mine')
+      const head = await devnet.provider.getBlockNumber()
+      await eventually('the node has seen the newest block', async () => {
+        const { chain } = await statusOf(index)
+        return chain.head - chain.lagBlocks >= head
+      })
+    }
+
     it('is refused for a ritual that is not transferable', async () => {
       const ordering = client().handovers.run(devnet.ritualId, { providers: providersOf(0, 1) })
       await expect(ordering).to.be.rejectedWith(/is not transferable/)
@@ -48,6 +59,64 @@ export function describeHandovers(devnet: TestDevnet) {
       expect((await ask(1, 'deal', ritualId)).code).to.equal('ok')
       await decline(1, ritualId, false)
       expect((await ask(1, 'accept', ritualId)).code).to.equal('ok')
+    })
+
+    const dealtIn = async (ritualId: number) => (await client().rituals.get(ritualId)).members.map(({ dealt }) => dealt)
+    const sentBy = (index: number) =>
+      devnet.provider.getTransactionCount(operatorOf(devnet.nodes[index].seed), 'pending')
+    const finishWithout = (index: number, ritualId: number) =>
+      client({ fetch: nodesThat(devnet, { [index]: refuse(403, 'declined') }) }).handovers.finish(ritualId, PATIENT)
+
+    it('is joined by a newcomer that the gatherer never reached, across restarts, which then lists and serves it', async () => {
+      const [{ ritualId, kit }, newcomer] = [await transferable(0, 1), devnet.nodes[3]]
+      await newcomer.stop()
+      await client().handovers.order(ritualId, { providers: providersOf(1, 2, 3), threshold: 2 })
+      await newcomer.start()
+      await hasSeenHead(3)
+      await newcomer.stop()
+      await pass(NOTICE)
+      await finalize()
+      await finishWithout(3, ritualId)
+      expect(await dealtIn(ritualId)).to.deep.equal([true, true, false])
+
+      await newcomer.start()
+      await eventually('it has joined', async () => (await dealtIn(ritualId))[2])
+      expect((await statusOf(3)).rituals.find(({ id }: any) => id === ritualId)).to.include({ dealt: true })
+      const reader = client({ fetch: nodesThat(devnet, { 1: areOff }) })
+      expect((await reader.decryptWithReport(kit)).providers).to.have.members(providersOf(2, 3))
+    })
+
+    it('costs no gas to a member that it would have passed over, which joins once it stops declining', async () => {
+      const { ritualId } = await transferable(0, 1)
+      await due(ritualId, 1, 2, 3)
+      expect((await ask(1, 'accept', ritualId)).code).to.equal('ok')
+      await decline(1, ritualId, true)
+      const before = await sentBy(1)
+      await client().handovers.finish(ritualId, PATIENT)
+      // A node's round is over when it has moved on to the next block.
+      await hasSeenHead(1)
+      await hasSeenHead(1)
+      expect([await sentBy(1), await dealtIn(ritualId)]).to.deep.equal([before, [false, true, true]])
+
+      await decline(1, ritualId, false)
+      await eventually('it has joined', async () => (await dealtIn(ritualId))[0])
+      expect(await sentBy(1)).to.equal(before + 1)
+    })
+
+    it("costs no gas to a member that it left out before the owner's commit", async () => {
+      const { ritualId } = await transferable(0, 1)
+      await due(ritualId, 1, 2, 3)
+      const slot = [devnet.network.contracts.Coordinator, toBeHex(BigInt(id('quorate.committedRevision')) - 1n)]
+      const [committed, before] = [await devnet.send('eth_getStorageAt', [...slot, 'latest']), await sentBy(3)]
+      await devnet.send('anvil_setStorageAt', [...slot, ZeroHash])
+      try {
+        await finishWithout(3, ritualId)
+        await hasSeenHead(3)
+        await hasSeenHead(3)
+        expect([await sentBy(3), await dealtIn(ritualId)]).to.deep.equal([before, [true, true, false]])
+      } finally {
+        await devnet.send('anvil_setStorageAt', [...slot, committed])
+      }
     })
 
     it('has nobody deal or accept during the notice or for a cancelled order, whose fee comes back', async () => {
@@ -142,10 +211,7 @@ export function describeHandovers(devnet: TestDevnet) {
       expect((await failureOf(reader.decrypt(revoked))).message).to.include('has been revoked')
       await expect(encrypt(ritualId, client({ signer: devnet.wallets[5] }))).to.be.rejectedWith(/allow/)
 
-      const listsIt = async (index: number) => {
-        const { rituals } = await (await fetch(`${devnet.nodes[index].url}/status?json=true`)).json()
-        return rituals.some(({ id }: { id: number }) => id === ritualId)
-      }
+      const listsIt = async (index: number) => (await statusOf(index)).rituals.some(({ id }: any) => id === ritualId)
       await eventually(
         'the newcomer lists it, and the leaver does not',
         async () => (await listsIt(2)) && !(await listsIt(0)),

@@ -90,15 +90,16 @@ async function renounce(id: number, options: ClientOptions): Promise<void> {
 }
 
 async function report(finished: FinishedHandover & Partial<Payment>, options: Options): Promise<void> {
-  const { ritualId, handover, refundable, fee, receipt } = finished
+  const { ritualId, ritual, handover, refundable, fee, receipt } = finished
   const { token } = await readPrice(options)
   note(`Ritual ${ritualId} is held by the cohort of handover ${handover.number}.`)
   await printFinished(options, finished, receipt ? [receipt] : [], { handover, fee, refundable })
-  if (refundable === 0n) return
-  const how = `quorate ritual refund ${ritualId} --deposit ${handover.depositId}`
-  note(
-    `${formatAmount(refundable, token)} is for seats that are empty or were paid already. Its payer collects it: ${how}`,
-  )
+  const how = `quorate ritual refund ${ritualId}`
+  if (refundable > 0n)
+    note(`${formatAmount(refundable, token)} is for seats that earn nothing from it. Its payer collects it: ${how}`)
+  if (ritual.members.some(({ dealt }) => !dealt)) {
+    note(`Members that were left out may still join. Later, the payer collects the pay of those that have not: ${how}`)
+  }
 }
 
 function finishingOf(options: Options): HandoverFinishOptions {
