@@ -1,8 +1,7 @@
 import type { Command } from 'commander'
 import type { TransactionReceipt, Wallet } from 'ethers'
 import { Quorate } from '../client'
-import { loadNetwork } from './network-file'
-import { jsonOption, keystoreOption, networkOption, passwordFileOption } from './options'
+import { jsonOption, keystoreOption, loadNetwork, networkOption, passwordFileOption } from './options'
 import { onWarning, printResult, type JsonOptions } from './output'
 import { loadWallet, type KeyOptions } from './wallet'
 

@@ -15,7 +15,7 @@ import { Dialler } from '../host/dialler'
 import { readerOf } from '../node/rpc/chain-reader'
 import { ChainRpc } from '../node/rpc/chain-rpc'
 import { readContextFile } from './input-files'
-import { loadNetwork } from './network-file'
+import { loadNetwork } from './options'
 
 export interface TrialOptions {
   readonly network?: string

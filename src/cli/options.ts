@@ -1,4 +1,6 @@
 import { Option } from 'commander'
+import { type Network, parseNetwork } from '../chain/network'
+import { parsingFile, readText } from '../host/files'
 import { parseRitualId } from './arguments'
 
 /** `--json`, for `printResult`. */
@@ -23,4 +25,10 @@ export function keystoreOption(): Option {
 /** `--password-file`, for `loadWallet`. */
 export function passwordFileOption(): Option {
   return new Option('--password-file <file>', "the keystore's password, instead of QUORATE_PASSWORD or a prompt")
+}
+
+/** Reads the file that `--network` names. */
+export async function loadNetwork(path: string): Promise<Network> {
+  const text = await readText(path, 'the network file')
+  return parsingFile(path, () => parseNetwork(text))
 }

@@ -5,6 +5,7 @@ import { Cache } from '../common/async/cache'
 import { InvalidInputError } from '../common/errors'
 import { toAddress, toNumber } from '../common/input'
 import { type Warn, warnerFor } from '../common/warnings'
+import { MAX_COHORT_SIZE } from '../threshold/cohort'
 import { TermWatch } from './rituals/watch'
 
 /** A chain, and the account that acts on it if there is one. */
@@ -33,6 +34,15 @@ export class Connection {
 
 export function toRitualId(ritualId: number): number {
   return toNumber(ritualId, "The ritual's id")
+}
+
+/** Defaults to a majority of `size`. */
+export function toThreshold(threshold: number | undefined, size: number): number {
+  return toNumber(threshold ?? Math.floor(size / 2) + 1, 'The threshold', MAX_COHORT_SIZE)
+}
+
+export function toDuration(seconds: number): number {
+  return toNumber(seconds, 'The duration in seconds')
 }
 
 /** Checksums addresses, and drops repeats. @param what Such as "Reader". */

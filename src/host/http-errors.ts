@@ -21,6 +21,11 @@ export class HttpError extends QuorateError {
   }
 }
 
+/** The request was understood, and the answer is no. */
+export function forbidden(code: string, message: string): HttpError {
+  return new HttpError(403, code, message)
+}
+
 /** What a client is told about `error`. Only our own errors are written to be shown, so any other is a bare 500. */
 export function refusalOf(error: unknown): Refusal {
   if (!(error instanceof QuorateError)) {

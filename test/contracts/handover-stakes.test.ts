@@ -1,7 +1,7 @@
 import { time } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
 import { getBytes, MaxUint256 } from 'ethers'
-import { readBystanders } from '../../src/chain/read/bystanders'
+import { readExclusions } from '../../src/chain/read/handover-exclusions'
 import { shareReceiptDigest } from '../../src/threshold/receipt'
 import { Fr } from '../../src/threshold/scalar'
 import { handoverEvidence, shareEvidence } from '../../src/verify/evidence'
@@ -78,7 +78,7 @@ describe('Pay and stake across handovers', () => {
     await handOver(nodes.slice(2))
     await convict(nodes[2])
     await coordinator.connect(nodes[4].provider).declineRenewals(1, true)
-    expect([...(await readBystanders({ coordinator, registry: nodeRegistry }, 1))]).to.deep.equal([
+    expect([...(await readExclusions({ coordinator, registry: nodeRegistry }, 1))]).to.deep.equal([
       [nodes[2].address, `${nodes[2].address} has been convicted in ritual 1.`],
       [nodes[4].address, `${nodes[4].address} declines new terms of ritual 1.`],
     ])

@@ -12,11 +12,10 @@ import { labelHashOf } from '../../src/client/policies/keys'
 import { Ledger } from '../../src/client/policies/ledger'
 import { ChainView } from '../../src/chain/read/chain-view'
 import { deploymentOf } from '../../src/node/node'
-import { kfragTableOf, type PartKey } from '../../src/node/store/kfrag-table'
 import { Sweeper } from '../../src/node/duties/sweeper'
 import { ChainRpc } from '../../src/node/rpc/chain-rpc'
 import { Metrics } from '../../src/node/status/metrics'
-import { Store } from '../../src/node/store/store'
+import { kfragTableOf, type PartKey, Store } from '../../src/node/store/store'
 import {
   CapsuleFrag,
   cfragHints,

@@ -5,8 +5,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Alice, Bob, Enrico } from '../../src/client'
 import { readKeystore } from '../../src/host/keystore'
-import { kfragTableOf } from '../../src/node/store/kfrag-table'
-import { Store } from '../../src/node/store/store'
+import { kfragTableOf, Store } from '../../src/node/store/store'
 import { tempFolder } from '../support/folders'
 
 describe('what was stored in version 1 of a format', () => {

@@ -47,6 +47,11 @@ export class ChainView implements ContractRunner {
     return this.snapshot.block
   }
 
+  /** Lets a reader take either a `Chain`, which then reads its head, or a view that its caller already has. */
+  view(): Promise<ChainView> {
+    return Promise.resolve(this)
+  }
+
   get adjudicator(): Contracts['Adjudicator'] {
     return this.#bind('Adjudicator')
   }

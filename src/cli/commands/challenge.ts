@@ -3,8 +3,7 @@ import { checkChallenge, type Conviction, submitChallenge } from '../../chain/au
 import { Chain } from '../../chain/chain'
 import { Account } from '../../chain/send/account'
 import { loadEvidence } from '../evidence-files'
-import { loadNetwork } from '../network-file'
-import { jsonOption, keystoreOption, networkOption, passwordFileOption } from '../options'
+import { jsonOption, keystoreOption, loadNetwork, networkOption, passwordFileOption } from '../options'
 import { type JsonOptions, printResult, table } from '../output'
 import { type KeyOptions, loadWallet } from '../wallet'
 

@@ -3,8 +3,7 @@ import { pino } from 'pino'
 import { startGateway } from '../../gateway'
 import { DEFAULT_TIMEOUT_MS } from '../../gateway/server'
 import { integer, listOf, parsePort } from '../arguments'
-import { loadNetwork } from '../network-file'
-import { networkOption } from '../options'
+import { loadNetwork, networkOption } from '../options'
 import { aborted, interruption } from '../signals'
 
 interface Options {

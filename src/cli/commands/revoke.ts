@@ -9,8 +9,7 @@ import { counted, openReader, openSigner, printSent, signing, type ClientOptions
 import { readKitFile } from '../encrypted-input'
 import { exitAs } from '../failure'
 import { scopeOfKit } from '../kit-scope'
-import { loadNetwork } from '../network-file'
-import { ritualOption } from '../options'
+import { loadNetwork, ritualOption } from '../options'
 import { printResult, table } from '../output'
 import { loadWallet } from '../wallet'
 

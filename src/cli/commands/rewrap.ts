@@ -10,7 +10,7 @@ import { signing, type ClientOptions } from '../client'
 import { contextOption, readContextFile } from '../input-files'
 import { checkOutput, printBeside, writeOutput, writeStream, type OutOptions } from '../data-files'
 import { openEncrypted, type EncryptedInput } from '../encrypted-input'
-import { loadNetwork } from '../network-file'
+import { loadNetwork } from '../options'
 import { onWarning } from '../output'
 import { loadWallet } from '../wallet'
 

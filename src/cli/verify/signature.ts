@@ -10,8 +10,7 @@ import {
 } from '../../verify/signatures'
 import type { Verdict } from '../../verify/verdict'
 import { parseAddress } from '../arguments'
-import { loadNetwork } from '../network-file'
-import { networkOption } from '../options'
+import { loadNetwork, networkOption } from '../options'
 import { readFileOrInput, readValue } from './values'
 import { verdictCommand } from './verdict'
 

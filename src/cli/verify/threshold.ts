@@ -8,8 +8,7 @@ import { contextOf, type MemberFacts, parseRitualFacts, type RitualFacts } from 
 import { verifyAggregate, verifyKit, verifyShare, verifyTranscript } from '../../verify/threshold'
 import { invalid, type Verdict } from '../../verify/verdict'
 import { parseAddress, parseRitualId } from '../arguments'
-import { loadNetwork } from '../network-file'
-import { networkOption } from '../options'
+import { loadNetwork, networkOption } from '../options'
 import { readFileOrInput, readValue, readValues } from './values'
 import { verdictCommand } from './verdict'
 

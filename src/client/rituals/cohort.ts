@@ -33,7 +33,7 @@ export async function pickCohort(
   if (torn) throw new InvalidInputError(`${torn} is both included and excluded.`)
   if (include.length > size) throw new InvalidInputError(`A cohort of ${size} cannot include ${include.length}.`)
 
-  const view = 'view' in source ? await source.view() : source
+  const view = await source.view()
   const eligible = await readEligible(view)
   const passedOver: NodeFailure[] = []
   const isReady = async ({ provider, url }: Addressee): Promise<boolean> => {
@@ -44,7 +44,7 @@ export async function pickCohort(
   }
   const ready = async (providers: readonly string[]): Promise<string[]> => {
     // Nodes can take longer to object than an RPC keeps a block's state, so a later draw is looked up anew.
-    const urls = await (passedOver.length > 0 && 'view' in source ? await source.view() : view).urlsOf(providers)
+    const urls = await (passedOver.length > 0 ? await source.view() : view).urlsOf(providers)
     const verdicts = await Promise.all(zip(providers, urls).map(([provider, url]) => isReady({ provider, url })))
     return providers.filter((_, index) => verdicts[index])
   }
@@ -82,7 +82,14 @@ export function drawByStake(pool: Candidate[]): string {
   return pool.splice(index, 1)[0]?.provider ?? ''
 }
 
-/** In the order that the contracts require. */
+/** Checks the providers that a caller has named, and sorts them. */
+export function toCohort(named: readonly string[]): string[] {
+  const providers = ascending(toAddresses(named, 'Provider'))
+  if (providers.length < named.length) throw new InvalidInputError('A provider is named twice.')
+  return providers
+}
+
+/** Sorts providers as the contracts require. */
 export function ascending(providers: readonly string[]): string[] {
   return providers.toSorted((a, b) => (BigInt(a) < BigInt(b) ? -1 : 1))
 }

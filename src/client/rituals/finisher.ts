@@ -3,8 +3,7 @@ import { type Conviction, submitChallenge } from '../../chain/audit/challenge'
 import { WalletRejectedError } from '../../chain/errors'
 import type { Call } from '../../chain/send/draft'
 import type { Effect } from '../../chain/send/effects'
-import { Backoff } from '../../common/async/backoff'
-import { throwIfAborted, unlessAborted, withinTime } from '../../common/async/waiting'
+import { throwIfAborted, withinTime } from '../../common/async/waiting'
 import { type ErrorKind, QuorateError, UnavailableError } from '../../common/errors'
 import { toNumber } from '../../common/input'
 import { collect, type Collected, type Progress, type Question } from '../../quorum/collect'
@@ -13,14 +12,12 @@ import { type Fetch, NodeError } from '../../wire/node-request'
 import { type Connection, toFlag } from '../connection'
 import { send } from '../sending'
 import type { Ritual } from './ritual'
-import { StallWatch } from './stall'
+import { StallWatch, waitOnChain } from './waiting'
 
 const DEFAULT_TIMEOUT_MS = 120_000
 const DEFAULT_GRACE_MS = 3_000
 /** A request that hangs is given up after this long, and sent again. */
 const REQUEST_TIMEOUT_MS = 30_000
-/** A notice can last weeks, and the wait should outlive a hiccup of the RPC endpoint. */
-const FAILED_LOOKS_TO_GIVE_UP = 5
 const AWAITED = new NodeError('awaited', 'It has not answered yet.')
 
 /** An answer may be this much longer than a right one: it may be a refusal, or a signed transcript that convicts. */
@@ -139,23 +136,18 @@ export class Finisher {
     return undefined
   }
 
-  async #awaitTurn(subject: Finishable): Promise<Exclude<Stage, { state: 'waiting' }>> {
-    const backoff = new Backoff({ firstMs: 50, longestMs: 3000, signal: this.#signal })
+  #awaitTurn(subject: Finishable): Promise<Exclude<Stage, { state: 'waiting' }>> {
     const stall = new StallWatch(this.connection.chain)
     const look = async (): Promise<Stage> => {
       const stage = await subject.look()
       if (stage.state === 'waiting') await stall.look()
       return stage
     }
-    for (let failedLooks = 0; ; await backoff.wait()) {
-      const stage = await unlessAborted(look(), this.#signal).catch((error: unknown) => {
-        if (!(error instanceof UnavailableError) || ++failedLooks === FAILED_LOOKS_TO_GIVE_UP) throw error
-      })
-      if (!stage) continue
+    return waitOnChain({ firstMs: 50, longestMs: 3000, signal: this.#signal }, look, (stage) => {
       if (stage.state !== 'waiting') return stage
-      failedLooks = 0
       stall.requireBlocksAfter(stage.until, stage.subject)
-    }
+      return undefined
+    })
   }
 
   async #gather<Node extends Addressee, Answer>(

@@ -1,23 +1,21 @@
 import type { TransactionReceipt } from 'ethers'
 import type { Chain } from '../../chain/chain'
 import { requireCohortFits } from '../../chain/deploy/cohort-limit'
-import { readBystanders } from '../../chain/read/bystanders'
+import { readExclusions } from '../../chain/read/handover-exclusions'
 import { isOpen, type OrderRecord, readOrder } from '../../chain/read/cohorts'
 import { describeOrder, type Handover } from '../../chain/read/handovers'
 import { billFor, type Purchase, sendPaid, sendRefund } from '../../chain/money/fees'
 import type { DirectTerms } from '../../chain/read/ritual'
 import { readBlock } from '../../chain/rpc/blocks'
 import { emits, eventsIn, fieldOf } from '../../chain/send/effects'
-import { InvalidInputError, RefusedError, requireObject } from '../../common/errors'
-import { toNumber } from '../../common/input'
+import { RefusedError, requireObject } from '../../common/errors'
 import { throwIfAborted } from '../../common/async/waiting'
-import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { loadCurve } from '../../threshold/mcl'
 import type { Fetch } from '../../wire/node-request'
-import { type Connection, toAddresses, toRitualId } from '../connection'
+import { type Connection, toDuration, toRitualId, toThreshold } from '../connection'
 import { send } from '../sending'
 import { requireWilling } from './proposals'
-import { ascending } from './cohort'
+import { toCohort } from './cohort'
 import { readActiveRitualInfo, readRitualInfo } from './ritual'
 import type { Payment } from './rituals'
 import { Finisher } from './finisher'
@@ -163,8 +161,8 @@ export class Handovers {
   /** A finished order counts only with the same keys, so that a refresh can name the same providers again. */
   async #fulfils(order: OrderRecord, { providers, threshold = order.threshold }: HandoverOptions): Promise<boolean> {
     const { NodeRegistry } = this.#chain.contracts
-    const wanted = cohortOf(providers)
-    if (toThreshold(threshold) !== order.threshold) return false
+    const wanted = toCohort(providers)
+    if (toThreshold(threshold, wanted.length) !== order.threshold) return false
     if (isOpen(order)) return (await NodeRegistry.getProviders([...order.recordIds])).join() === wanted.join()
     if (order.state !== 'finished') return false
     const newest = await Promise.all(wanted.map((provider) => NodeRegistry.latestRecordId(provider)))
@@ -173,8 +171,8 @@ export class Handovers {
 
   async #purchaseOf(id: number, options: HandoverOptions): Promise<{ authority: string; purchase: Purchase }> {
     const { signal } = options
-    const providers = cohortOf(options.providers)
-    const threshold = toThreshold(options.threshold ?? Math.floor(providers.length / 2) + 1)
+    const providers = toCohort(options.providers)
+    const threshold = toThreshold(options.threshold, providers.length)
     const { ritualId, direct } = await this.#standingOf(id)
     const [{ authority, endTimestamp, threshold: dealers }, { timestamp }] = await Promise.all([
       readActiveRitualInfo(this.#chain, ritualId),
@@ -182,7 +180,7 @@ export class Handovers {
     ])
     await requireCohortFits(this.#chain, providers.length, dealers)
     const shortest = Math.max(1, endTimestamp - timestamp - direct.terms.notice)
-    const duration = toNumber(options.duration ?? shortest, 'The duration in seconds')
+    const duration = toDuration(options.duration ?? shortest)
     const { orderHandover } = this.#chain.contracts.Coordinator
     const purchase: Purchase = {
       maxFee: options.maxFee,
@@ -191,7 +189,7 @@ export class Handovers {
         const terms = { ...direct.terms, payer: authority, duration }
         await requireWilling(
           this.#chain,
-          { providers: await this.#withoutBystanders(ritualId, providers, threshold), threshold, terms },
+          { providers: await this.#withoutExcluded(ritualId, providers, threshold), threshold, terms },
           { fetch: this.#fetch, signal },
           'Choose other nodes.',
         )
@@ -202,25 +200,15 @@ export class Handovers {
   }
 
   /** A due order cannot be cancelled, so one that can never be finished would hold its fee and bar the next. */
-  async #withoutBystanders(ritualId: number, providers: readonly string[], threshold: number): Promise<string[]> {
-    const bystanders = await readBystanders(await this.#chain.view(), ritualId)
-    const others = providers.filter((provider) => !bystanders.has(provider))
+  async #withoutExcluded(ritualId: number, providers: readonly string[], threshold: number): Promise<string[]> {
+    const exclusions = await readExclusions(await this.#chain.view(), ritualId)
+    const others = providers.filter((provider) => !exclusions.has(provider))
     if (others.length >= threshold) return others
-    const reasons = providers.flatMap((provider) => bystanders.get(provider) ?? []).join(' ')
+    const reasons = providers.flatMap((provider) => exclusions.get(provider) ?? []).join(' ')
     throw new RefusedError(`Only ${others.length} of these nodes can accept, and it takes ${threshold}. ${reasons}`, {
       remedy: 'Nothing was paid. Choose other nodes.',
     })
   }
-}
-
-function cohortOf(named: readonly string[]): string[] {
-  const providers = ascending(toAddresses(named, 'Provider'))
-  if (providers.length < named.length) throw new InvalidInputError('A provider is named twice.')
-  return providers
-}
-
-function toThreshold(threshold: number): number {
-  return toNumber(threshold, 'The threshold', MAX_COHORT_SIZE)
 }
 
 function requireOrder({ ritualId, latest }: Standing): OrderRecord {

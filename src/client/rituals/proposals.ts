@@ -26,7 +26,7 @@ export interface ProposalOptions extends Omit<Proposal, 'provider'> {
 
 /** Contracts are upgraded one at a time, and a ritual that one of them cannot finish must not be paid for. */
 export async function requireDirectRituals(source: Chain | ChainView): Promise<void> {
-  if (await hasDirectRituals('view' in source ? await source.view() : source)) return
+  if (await hasDirectRituals(await source.view())) return
   throw new RefusedError("This network's contracts are older than direct rituals.", {
     remedy: 'Start a posted ritual with `quorate ritual initiate`, or ask their owner to upgrade them.',
   })
@@ -45,7 +45,7 @@ export async function requireWilling(
   { fetch, signal }: Pick<ProposalOptions, 'fetch' | 'signal'>,
   remedy = 'Choose other nodes or, for those that cannot be reached from here, `quorate ritual initiate`.',
 ): Promise<void> {
-  const urls = await ('view' in source ? await source.view() : source).urlsOf(providers)
+  const urls = await (await source.view()).urlsOf(providers)
   const members = providers.map((provider, index) => ({ provider, url: urls[index] ?? '' }))
   const { right, missing } = await collect({
     members,

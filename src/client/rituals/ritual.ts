@@ -80,7 +80,7 @@ export async function requireActive(source: Chain | ChainView, info: RitualInfo)
   if (info.state === 'active') return info
   if (info.state !== 'expired' && info.state !== 'awaiting-transcripts')
     throw new RitualNotActiveError(info.id, info.state)
-  const view = 'view' in source ? await source.view() : source
+  const view = await source.view()
   const remedy =
     info.state === 'expired'
       ? howToRenew(info, await readRenewal(view, info))
@@ -97,7 +97,7 @@ export async function readRitual(
   id: number,
   likelyRecordIds?: readonly number[],
 ): Promise<{ ritual: Ritual; members: readonly Member[]; secondsLeft: number }> {
-  const view = 'view' in source ? await source.view() : source
+  const view = await source.view()
   if (likelyRecordIds) void Promise.allSettled([view.records(likelyRecordIds), view.coordinator.getRenewal(id, 0)])
   const [info, direct, later] = await Promise.all([
     readRitualInfo(view, id),

@@ -9,27 +9,24 @@ import { highestPrice, readPrices } from '../../chain/send/draft'
 import { type Emitted, emits, eventsIn, fieldOf } from '../../chain/send/effects'
 import { estimateGas, gasOfSequence } from '../../chain/send/gas'
 import type { SendOptions } from '../../chain/send/send'
-import { InvalidInputError, requireObject, UnavailableError } from '../../common/errors'
+import { InvalidInputError, requireObject } from '../../common/errors'
 import { toAddress, toNumber } from '../../common/input'
-import { Backoff } from '../../common/async/backoff'
 import { inOrder, throwIfAborted, unlessAborted } from '../../common/async/waiting'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { loadCurve } from '../../threshold/mcl'
 import type { Fetch } from '../../wire/node-request'
-import { type Connection, toAddresses, toFlag, toRitualId } from '../connection'
+import { type Connection, toDuration, toFlag, toRitualId, toThreshold } from '../connection'
 import { send } from '../sending'
 import { finishRitual } from './direct-finish'
 import { Finisher, type FinishedRitual, type FinishOptions } from './finisher'
 import { propose, requireDirectRituals, requireWilling, type RitualPlan } from './proposals'
 import { type CheckOptions, checkRitual, type RitualCheck } from './check'
 import { approvalWarning, type RitualWarning, stayWarnings } from './warnings'
-import { ascending, type CohortOptions, pickCohort } from './cohort'
+import { type CohortOptions, pickCohort, toCohort } from './cohort'
 import { dateOf, readActiveRitualInfo, readRitual, type Ritual } from './ritual'
-import { StallWatch } from './stall'
+import { StallWatch, waitOnChain } from './waiting'
 
 const LOOKS = { firstMs: 50, longestMs: 2_000 }
-/** A wait can last hours, and should outlive a hiccup of the RPC endpoint. */
-const FAILED_LOOKS_TO_GIVE_UP = 5
 
 export interface TermOptions {
   /** In seconds. */
@@ -219,24 +216,18 @@ export class Rituals {
    */
   async wait(ritualId: number, { onProgress, signal }: WaitOptions = {}): Promise<Ritual> {
     let reported = ''
-    let failedLooks = 0
     const stall = new StallWatch(this.#chain)
-    for (const backoff = new Backoff({ ...LOOKS, signal }); ; await backoff.wait()) {
-      const looking = Promise.all([this.get(ritualId), stall.look()]).then(([ritual]) => ritual)
-      const ritual = await unlessAborted(looking, signal).catch((error: unknown) => {
-        if (!(error instanceof UnavailableError) || ++failedLooks === FAILED_LOOKS_TO_GIVE_UP) throw error
-      })
-      if (ritual) {
-        failedLooks = 0
-        const progress = JSON.stringify([ritual.state, ritual.members])
-        if (progress !== reported) onProgress?.(ritual)
-        reported = progress
-        if (ritual.state === 'active') return ritual
-        if (ritual.state.startsWith('awaiting')) stall.check(ritual)
-        // This throws, with the remedy that fits, unless a renewal has just come in.
-        else await readActiveRitualInfo(this.#chain, ritual.id)
-      }
-    }
+    const look = (): Promise<[Ritual, unknown]> => Promise.all([this.get(ritualId), stall.look()])
+    return waitOnChain({ ...LOOKS, signal }, look, async ([ritual]) => {
+      const progress = JSON.stringify([ritual.state, ritual.members])
+      if (progress !== reported) onProgress?.(ritual)
+      reported = progress
+      if (ritual.state === 'active') return ritual
+      if (ritual.state.startsWith('awaiting')) stall.check(ritual)
+      // This throws, with the remedy that fits, unless a renewal has just come in.
+      else await readActiveRitualInfo(this.#chain, ritual.id)
+      return undefined
+    })
   }
 
   /** @throws {RitualNotActiveError} With the state `none`, if there is no such ritual. */
@@ -379,7 +370,7 @@ export class Rituals {
     const { signal, maxFee, size, include = [] } = options
     throwIfAborted(signal)
     const requireFit = async (members = size ?? options.providers?.length ?? 0): Promise<void> =>
-      requireCohortFits(this.#chain, members, thresholdOf(options, members))
+      requireCohortFits(this.#chain, members, toThreshold(options.threshold, members))
     const [, named] = await inOrder([requireDirectRituals(this.#chain), this.#cohortFor(options), requireFit()])
     const plan = await this.#planOf(named, options)
     const { providers, threshold, terms } = plan
@@ -407,9 +398,8 @@ export class Rituals {
 
   async #planOf(named: readonly string[], options: CreateOptions): Promise<RitualPlan> {
     const payer = await this.#connection.account.address()
-    const providers = ascending(toAddresses(named, 'Provider'))
-    if (providers.length < named.length) throw new InvalidInputError('A provider is named twice.')
-    const threshold = thresholdOf(options, providers.length)
+    const providers = toCohort(named)
+    const threshold = toThreshold(options.threshold, providers.length)
     const terms = {
       payer,
       authority: toAddress(options.authority ?? payer, 'The authority'),
@@ -435,14 +425,6 @@ export class Rituals {
     })
     return { fee, receipt, ritualId: Number(fieldOf(receipt, startIn(receipt, payer), 'ritualId')) }
   }
-}
-
-function thresholdOf({ threshold }: Pick<InitiateOptions, 'threshold'>, size: number): number {
-  return toNumber(threshold ?? Math.floor(size / 2) + 1, 'The threshold', MAX_COHORT_SIZE)
-}
-
-function toDuration(seconds: number): number {
-  return toNumber(seconds, 'The duration in seconds')
 }
 
 /** Callers know an abort by its reason, so that stays the error, and carries what they need to go on. */

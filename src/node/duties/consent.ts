@@ -13,7 +13,7 @@ export interface Offer {
 }
 
 /** Who would deal, and on which terms. */
-export interface Dealer {
+export interface DealerSettings {
   readonly operator: string
   readonly dealing: Tuning['dealing']
 }
@@ -34,7 +34,7 @@ export function readAheadOfConsent(chain: ChainView, recordId: number | undefine
  * Decides whether the node deals, which is its provider's consent to be locked.
  * @returns Why not, in words that anyone may read. Nothing, if it deals.
  */
-export async function objectionTo(offer: Offer, dealer: Dealer, chain: ChainView): Promise<string | undefined> {
+export async function objectionTo(offer: Offer, dealer: DealerSettings, chain: ChainView): Promise<string | undefined> {
   const { maxDays = Infinity, payers } = dealer.dealing
   if (offer.duration > maxDays * DAY_SECONDS) return `This node deals for at most ${maxDays} days.`
   if (payers && !payers.some((payer) => payer.toLowerCase() === offer.payer.toLowerCase())) {

@@ -4,7 +4,7 @@ import { RpcRejectionError } from '../../chain/rpc/faults'
 import { parseBlock, type Block } from '../../chain/rpc/replies'
 import type { Rpc } from '../../chain/rpc/rpc'
 import type { ChainView } from '../../chain/read/chain-view'
-import type { KFragTable, PartKey } from '../store/kfrag-table'
+import type { KFragTable, PartKey } from '../store/store'
 
 // Requests are refused by the chain's state, not by a fragment's absence, so deleting can take its time.
 const ROUNDS_PER_SWEEP = 16

@@ -1,7 +1,7 @@
 import type { Logger } from 'pino'
 import type { DirectTerms } from '../../chain/read/ritual'
 import { STATE_PHRASES } from '../../chain/read/ritual-state'
-import { HttpError } from '../../host/http-errors'
+import { forbidden } from '../../host/http-errors'
 import { type DirectContext, hashTerms, signTranscript } from '../../threshold/dealing'
 import { encodeDealing, decodeDealRequest, decodeProposal, WOULD_DEAL } from '../../wire/dealing'
 import type { Tuning } from '../config/settings'
@@ -11,7 +11,7 @@ import { objectionTo, type Offer, readAheadOfConsent } from '../duties/consent'
 import type { Transactions } from '../duties/transactions'
 import type { Store } from '../store/store'
 import type { ThreadPool } from '../threads/pool'
-import { Answers } from '../store/answers'
+import { StoredAnswers } from '../store/stored-answers'
 
 export interface DealerTools {
   readonly look: () => Promise<ChainView>
@@ -25,12 +25,12 @@ export interface DealerTools {
 
 /** What a member does in direct rituals. It signs only what it has read from the chain itself. */
 export class Dealer {
-  readonly #answers: Answers
+  readonly #answers: StoredAnswers
   /** For whom the node last agreed to deal. */
   #lastProvider: string | undefined
 
   constructor(private readonly tools: DealerTools) {
-    this.#answers = new Answers(tools.store.table('dealings'))
+    this.#answers = new StoredAnswers(tools.store.table('dealings'))
   }
 
   /** Answers with the node's signed transcript, which is its consent to the ritual, or throws why not. */
@@ -40,13 +40,13 @@ export class Dealer {
     void Promise.allSettled([this.tools.keyring.records(chain)])
     readAheadOfConsent(chain, this.tools.keyring.lastRecordId, this.#lastProvider)
     const [ritual, direct] = await Promise.all([chain.ritual(id), chain.termsOf(id)])
-    if (ritual.state === 'none') throw refusal('unknown-ritual', `There is no ritual ${id}.`)
-    if (!direct) throw refusal('not-direct', `Ritual ${id} takes its transcripts on chain.`)
+    if (ritual.state === 'none') throw forbidden('unknown-ritual', `There is no ritual ${id}.`)
+    if (!direct) throw forbidden('not-direct', `Ritual ${id} takes its transcripts on chain.`)
     if (ritual.state !== 'awaiting-transcripts') {
-      throw refusal('not-dealing', `Ritual ${id} ${STATE_PHRASES[ritual.state]}.`)
+      throw forbidden('not-dealing', `Ritual ${id} ${STATE_PHRASES[ritual.state]}.`)
     }
     const member = await this.tools.keyring.membership(ritual, chain)
-    if (!member) throw refusal('not-a-member', `This node holds the key of no member of ritual ${id}.`)
+    if (!member) throw forbidden('not-a-member', `This node holds the key of no member of ritual ${id}.`)
     await this.#requireConsent({ ...direct.terms, recordId: member.recordId }, chain)
     return this.dealingFor(ritual, direct, member, chain)
   }
@@ -62,7 +62,7 @@ export class Dealer {
     ])
     const recordId = Number(latest)
     if (!own.some((record) => record.recordId === recordId)) {
-      throw refusal('not-a-member', `This node does not hold the newest keys of ${provider}.`)
+      throw forbidden('not-a-member', `This node does not hold the newest keys of ${provider}.`)
     }
     await this.#requireConsent({ recordId, payer, duration }, chain)
     return WOULD_DEAL
@@ -95,11 +95,7 @@ export class Dealer {
   async #requireConsent(offer: Offer, chain: ChainView): Promise<void> {
     const { transactions, dealing } = this.tools
     const objection = await objectionTo(offer, { operator: transactions.sender, dealing }, chain)
-    if (objection !== undefined) throw refusal('declined', objection)
+    if (objection !== undefined) throw forbidden('declined', objection)
     this.#lastProvider = await chain.registry.providerOf(offer.recordId)
   }
-}
-
-function refusal(code: string, message: string): HttpError {
-  return new HttpError(403, code, message)
 }

@@ -1,14 +1,14 @@
 import { hexlify } from 'ethers'
 import type { Network } from '../../chain/network'
 import { ChainView, type Ritual } from '../../chain/read/chain-view'
-import { readBystanders } from '../../chain/read/bystanders'
+import { readExclusions } from '../../chain/read/handover-exclusions'
 import { isFinallyDue, type OrderRecord } from '../../chain/read/cohorts'
 import type { DirectTerms } from '../../chain/read/ritual'
 import { STATE_PHRASES } from '../../chain/read/ritual-state'
-import { HttpError } from '../../host/http-errors'
+import { forbidden, HttpError } from '../../host/http-errors'
 import { acceptanceDigest, type HandoverContext, handoverDigest, handoverStatementOf } from '../../threshold/handover'
 import { decodeHandoverRequest, encodeAcceptance, encodeReshared } from '../../wire/dealing'
-import { Answers } from '../store/answers'
+import { StoredAnswers } from '../store/stored-answers'
 import type { DealerTools } from './dealer'
 import { objectionTo } from '../duties/consent'
 import type { Watchlist } from '../duties/watchlist'
@@ -32,10 +32,10 @@ interface RitualOrder {
 
 /** What a node does in a handover, in either cohort. A request only names the order: the chain says what it is. */
 export class HandoverRoutes {
-  readonly #answers: Answers
+  readonly #answers: StoredAnswers
 
   constructor(private readonly tools: HandoverTools) {
-    this.#answers = new Answers(tools.store.table('handover-dealings'))
+    this.#answers = new StoredAnswers(tools.store.table('handover-dealings'))
   }
 
   /**
@@ -59,10 +59,10 @@ export class HandoverRoutes {
     const context = await contextOf(due, chain)
     const member = await keyring.membership(ritual, chain)
     const seat = member && (await chain.cohortOf(ritual.id)).seats[member.index]
-    if (!seat) throw refusal('not-a-member', `This node holds the key of no member of ritual ${ritual.id}.`)
+    if (!seat) throw forbidden('not-a-member', `This node holds the key of no member of ritual ${ritual.id}.`)
     // The finalized blocks were read before the newest one, which then descends from them.
     if (!finalized.every((block) => isFinallyDue(order, block) && block.number <= chain.block.number)) {
-      throw refusal('not-final', `No finalized block shows handover ${order.number} of ritual ${ritual.id} due yet.`)
+      throw forbidden('not-final', `No finalized block shows handover ${order.number} of ritual ${ritual.id} due yet.`)
     }
 
     const { recordId, keys } = member
@@ -72,7 +72,7 @@ export class HandoverRoutes {
       // A share that was dealt without this τ belongs to another ritual, or was taken during a rollback. Handing it
       // over would give away that ritual's key, or yield a δ that convicts.
       if (!(await threads.run('isShareDealtTo', keys.member.publicKey, seat))) {
-        throw refusal('unusable-share', `This node's share of ritual ${ritual.id} was not dealt to its key.`)
+        throw forbidden('unusable-share', `This node's share of ritual ${ritual.id} was not dealt to its key.`)
       }
       const reshared = await threads.run('reshare', keys.memberSeed(), context, dealer.provider, seat)
       const signature = keys.stamp.sign(handoverDigest(context, handoverStatementOf(context, dealer, reshared)))
@@ -90,13 +90,13 @@ export class HandoverRoutes {
     const { ritual, order } = due
     const member = await keyring.membership(order, chain)
     if (!member)
-      throw refusal('not-a-member', `Handover ${order.number} of ritual ${ritual.id} names no key of this node.`)
+      throw forbidden('not-a-member', `Handover ${order.number} of ritual ${ritual.id} names no key of this node.`)
     const { recordId } = member
-    const bystanders = await readBystanders(chain, ritual.id)
+    const exclusions = await readExclusions(chain, ritual.id)
     const objection =
-      bystanders.get(await chain.registry.providerOf(recordId)) ??
+      exclusions.get(await chain.registry.providerOf(recordId)) ??
       (await objectionTo({ ...order, recordId }, { operator: transactions.sender, dealing }, chain))
-    if (objection !== undefined) throw refusal('declined', objection)
+    if (objection !== undefined) throw forbidden('declined', objection)
     await watchlist.watchFrom(ritual.id, 0)
     return encodeAcceptance(await signAcceptance(due, member, chain))
   }
@@ -116,17 +116,17 @@ async function dueOrder(
   chain: ChainView,
 ): Promise<RitualOrder> {
   const [ritual, direct] = await Promise.all([chain.ritual(ritualId), chain.termsOf(ritualId)])
-  if (ritual.state === 'none') throw refusal('unknown-ritual', `There is no ritual ${ritualId}.`)
-  if (!direct?.terms.transferable) throw refusal('not-transferable', `Ritual ${ritualId} is not transferable.`)
+  if (ritual.state === 'none') throw forbidden('unknown-ritual', `There is no ritual ${ritualId}.`)
+  if (!direct?.terms.transferable) throw forbidden('not-transferable', `Ritual ${ritualId} is not transferable.`)
   if (ritual.state !== 'active') {
-    throw refusal('ritual-not-active', `Ritual ${ritualId} ${STATE_PHRASES[ritual.state]}.`)
+    throw forbidden('ritual-not-active', `Ritual ${ritualId} ${STATE_PHRASES[ritual.state]}.`)
   }
   const order = await chain.order(ritualId, number)
   if (order.state !== 'due') {
-    throw refusal('not-due', `Handover ${number} of ritual ${ritualId} is not due: its state is "${order.state}".`)
+    throw forbidden('not-due', `Handover ${number} of ritual ${ritualId} is not due: its state is "${order.state}".`)
   }
   if (await chain.revocations.isRitualRevoked(ritualId))
-    throw refusal('ritual-revoked', `Ritual ${ritualId} has been revoked.`)
+    throw forbidden('ritual-revoked', `Ritual ${ritualId} has been revoked.`)
   return { ritual, direct, order }
 }
 
@@ -135,8 +135,4 @@ async function contextOf({ ritual, direct, order }: RitualOrder, chain: ChainVie
   const { number, threshold, payer, duration } = order
   const domain = { chainId, coordinator: contracts.Coordinator, ritualId: ritual.id }
   return { ...domain, ...direct, number, keys: await chain.keysOf(order), threshold, payer, duration }
-}
-
-function refusal(code: string, message: string): HttpError {
-  return new HttpError(403, code, message)
 }

@@ -1,7 +1,7 @@
 import { getBytes, hexlify } from 'ethers'
 import type { PolicyRecord } from '../../chain/read/policies'
 import { QuorateError } from '../../common/errors'
-import { HttpError } from '../../host/http-errors'
+import { forbidden, HttpError } from '../../host/http-errors'
 import { Capsule } from '../../umbral/capsule'
 import { reencrypt } from '../../umbral/cfrag'
 import { decryptOriginal } from '../../umbral/encryption'
@@ -25,8 +25,8 @@ import {
 import type { ChainView } from '../../chain/read/chain-view'
 import type { Keyring } from '../keys/keyring'
 import type { NodeKeys } from '../keys/keys'
+import type { KFragTable, PartKey } from '../store/store'
 import type { TimeSlices } from '../threads/time-slices'
-import type { KFragTable, PartKey } from '../store/kfrag-table'
 
 /** Other requests get a turn between so many capsules. */
 const CAPSULES_PER_TURN = 25
@@ -114,19 +114,19 @@ export class ReencryptionProxy {
     const id = hexlify(request.policyId)
     const chain = await this.look()
     const policy = await chain.policy(id)
-    if (!policy) throw refusal('unknown-policy', `There is no policy ${id}.`)
+    if (!policy) throw forbidden('unknown-policy', `There is no policy ${id}.`)
     if (policy.precursor !== hexlify(request.precursor)) {
-      throw refusal('other-grant', `The request is not for the newest grant under policy ${id}.`)
+      throw forbidden('other-grant', `The request is not for the newest grant under policy ${id}.`)
     }
-    if (policy.state !== 'live') throw refusal(`policy-${policy.state}`, `Policy ${id} is ${policy.state}.`)
+    if (policy.state !== 'live') throw forbidden(`policy-${policy.state}`, `Policy ${id} is ${policy.state}.`)
     if (!request.isSignedBy(keyOf(policy[signer]))) {
-      throw refusal('wrong-signer', `The request was not signed, as it stands, by the ${signer} of policy ${id}.`)
+      throw forbidden('wrong-signer', `The request was not signed, as it stands, by the ${signer} of policy ${id}.`)
     }
 
     const part = policy.parts.find((one) => one.recordId === recordId)
     const own = part && (await this.keyring.records(chain)).find((record) => record.recordId === recordId)
-    if (!own) throw refusal('not-a-member', `This node does not serve policy ${id} with key record ${recordId}.`)
-    if (part.revoked) throw refusal('node-revoked', `This node's part in policy ${id} is revoked.`)
+    if (!own) throw forbidden('not-a-member', `This node does not serve policy ${id} with key record ${recordId}.`)
+    if (part.revoked) throw forbidden('node-revoked', `This node's part in policy ${id} is revoked.`)
     return { policy, key: [id, policy.precursor, recordId], nodeKeys: own.keys, chain }
   }
 }
@@ -143,7 +143,7 @@ function openKFrag(sealed: Uint8Array, { policy, nodeKeys }: LivePart): { kfrag:
     ),
   )
   if (hexlify(kfrag.precursor.toBytes()) !== policy.precursor) {
-    throw refusal('invalid-kfrag', "The key fragment does not carry the grant's precursor.")
+    throw forbidden('invalid-kfrag', "The key fragment does not carry the grant's precursor.")
   }
   return { kfrag, keys }
 }
@@ -161,10 +161,6 @@ function refusingAs<T>(code: string, attempt: () => T): T {
   try {
     return attempt()
   } catch (error) {
-    throw error instanceof QuorateError ? refusal(code, error.message) : error
+    throw error instanceof QuorateError ? forbidden(code, error.message) : error
   }
-}
-
-function refusal(code: string, message: string): HttpError {
-  return new HttpError(403, code, message)
 }

@@ -6,7 +6,7 @@ import type { ReceiptDomain } from '../../common/receipts'
 import { UnservedChainError } from '../../conditions/errors'
 import { LIMITS } from '../../conditions/limits'
 import type { Allowance } from '../../host/allowance'
-import { HttpError } from '../../host/http-errors'
+import { forbidden, HttpError } from '../../host/http-errors'
 import type { Refusal } from '../../wire/refusal'
 import { openBatch, sealVerdicts, type Verdict } from '../../wire/batch'
 import { encodeHeader, type CheckedHeader } from '../../threshold/header'
@@ -119,9 +119,9 @@ export class Shares {
     const reading = chain.ritual(ritualId)
     const early = this.#readAhead(chain, ritualId, openWith)
     const ritual = await reading
-    if (ritual.state === 'none') throw refusal('unknown-ritual', `There is no ritual ${ritualId}.`)
+    if (ritual.state === 'none') throw forbidden('unknown-ritual', `There is no ritual ${ritualId}.`)
     const member = await this.keyring.membership(ritual, chain)
-    if (!member) throw refusal('not-a-member', `This node holds the key of no member of ritual ${ritualId}.`)
+    if (!member) throw forbidden('not-a-member', `This node holds the key of no member of ritual ${ritualId}.`)
 
     const { chainId, contracts } = chain.network
     return {
@@ -202,13 +202,13 @@ async function admit(
 function requireActive({ id, state, authority }: Ritual): void {
   if (state === 'active') return
   const renewal = ` Unless it has ended for good, its authority ${authority} can renew it: quorate ritual extend ${id}`
-  throw refusal('ritual-not-active', `Ritual ${id} ${STATE_PHRASES[state]}.${state === 'expired' ? renewal : ''}`)
+  throw forbidden('ritual-not-active', `Ritual ${id} ${STATE_PHRASES[state]}.${state === 'expired' ? renewal : ''}`)
 }
 
 // C_i is the same in every ritual, so without this check a ritual of the reader's own would unlock any other.
 function requireKeyOf({ id, publicKey }: Ritual, { policy }: KitRequest): void {
   if (!equalBytes(policy.publicKey, publicKey)) {
-    throw refusal('wrong-ritual', `The ciphertext was not encrypted under the key of ritual ${id}.`)
+    throw forbidden('wrong-ritual', `The ciphertext was not encrypted under the key of ritual ${id}.`)
   }
 }
 
@@ -224,7 +224,7 @@ async function isAuthorized({ header, policy }: KitRequest, ritualId: number, ch
 
 async function requireAuthorized(kit: KitRequest, { ritual, chain }: ShareRequest): Promise<void> {
   if (await isAuthorized(kit, ritual.id, chain)) return
-  throw refusal(
+  throw forbidden(
     'not-authorized',
     `Ritual ${ritual.id} or this ciphertext has been revoked, or its encryptor is not allowed under the ritual.`,
   )
@@ -236,9 +236,5 @@ async function requireConditions({ policy, context }: KitRequest, { judge }: Sha
   } catch (error) {
     throw error instanceof UnservedChainError ? new HttpError(501, error.code, error.message, error) : error
   }
-  throw refusal('condition-not-met', 'The conditions of this ciphertext are not met.')
-}
-
-function refusal(code: string, message: string): HttpError {
-  return new HttpError(403, code, message)
+  throw forbidden('condition-not-met', 'The conditions of this ciphertext are not met.')
 }

@@ -6,7 +6,7 @@ import { readKeystore } from '../../../host/keystore'
 import { readPassword } from '../../../host/password'
 import { loadConfig, type NodeConfig } from '../../../node/config/config'
 import { CONFIG_VARIABLE } from '../../../node/config/environment'
-import { loadNetwork } from '../../network-file'
+import { loadNetwork } from '../../options'
 import { note, type JsonOptions } from '../../output'
 
 export interface ConfigOptions extends JsonOptions {

@@ -10,7 +10,7 @@ import { isLoopback, loopbackListenerOf } from '../../../node/registration/loopb
 import type { NodeConfig } from '../../../node/config/config'
 import { requireFunds, type Needs } from '../../../node/registration/funds'
 import { probeUrl } from '../../../node/status/url-check'
-import { loadNetwork } from '../../network-file'
+import { loadNetwork } from '../../options'
 import { note } from '../../output'
 
 export interface Funding {

@@ -7,7 +7,7 @@ import type { FinishedRitual, FinishOptions } from '../../../client'
 import { parseDuration } from '../../arguments'
 import { type ClientOptions, printSent } from '../../client'
 import { keepEvidence } from '../../evidence-files'
-import { loadNetwork } from '../../network-file'
+import { loadNetwork } from '../../options'
 import { note } from '../../output'
 import { describeFailures, describeRitual } from '../../ritual-text'
 

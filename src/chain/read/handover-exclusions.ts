@@ -6,7 +6,7 @@ import { ritualOf } from './ritual'
  * The serving members that accept no handover, by provider, each with its reason. The finish passes them over, or under
  * an earlier release locks one that declines. No view tells that beforehand, and a due order cannot be cancelled.
  */
-export async function readBystanders(
+export async function readExclusions(
   { coordinator, registry }: Pick<ChainView, 'coordinator' | 'registry'>,
   ritualId: number,
 ): Promise<Map<string, string>> {
@@ -14,10 +14,10 @@ export async function readBystanders(
     coordinator.getRitual(ritualId).then((info) => ritualOf(ritualId, info)),
     coordinator.getDeclined(ritualId).then(indicesIn),
   ])
-  const bystanders = new Map<string, string>()
+  const exclusions = new Map<string, string>()
   for (const [index, provider] of (await registry.getProviders([...recordIds])).entries()) {
-    if (convicted.includes(index)) bystanders.set(provider, `${provider} has been convicted in ritual ${ritualId}.`)
-    else if (declined.includes(index)) bystanders.set(provider, `${provider} declines new terms of ritual ${ritualId}.`)
+    if (convicted.includes(index)) exclusions.set(provider, `${provider} has been convicted in ritual ${ritualId}.`)
+    else if (declined.includes(index)) exclusions.set(provider, `${provider} declines new terms of ritual ${ritualId}.`)
   }
-  return bystanders
+  return exclusions
 }

@@ -1,6 +1,6 @@
 import type { Table } from './store'
 
-export interface Question {
+export interface AnswerKey {
   /** Stands for all that the answer depends on. */
   readonly name: string
   /** The chain's time after which nobody needs the answer. */
@@ -13,13 +13,13 @@ interface Kept {
 }
 
 /** Answers that anyone may ask for and that are dear to make. Each is made once, however many ask, across restarts. */
-export class Answers {
+export class StoredAnswers {
   readonly #making = new Map<string, Promise<Uint8Array>>()
 
   constructor(private readonly table: Table<Kept>) {}
 
   /** @param now The chain's time. */
-  once({ name, until }: Question, now: number, make: () => Promise<Uint8Array>): Promise<Uint8Array> {
+  once({ name, until }: AnswerKey, now: number, make: () => Promise<Uint8Array>): Promise<Uint8Array> {
     const kept = this.table.get(name)
     if (kept) return Promise.resolve(kept.answer)
     const making =

@@ -1,10 +1,35 @@
 import type { Chain } from '../../chain/chain'
 import { readBlock } from '../../chain/rpc/blocks'
+import { Backoff, type Schedule } from '../../common/async/backoff'
+import { unlessAborted } from '../../common/async/waiting'
 import { UnavailableError } from '../../common/errors'
 import type { Ritual } from './ritual'
 
 /** Longer than the time between the blocks of any chain that mines on a timer. */
 const STALL_MS = 45_000
+/** A wait can last weeks, and should outlive a hiccup of the RPC endpoint. */
+const FAILED_LOOKS_TO_GIVE_UP = 5
+
+/**
+ * Looks at the chain until `conclude` gives a result. A look that finds the RPC unavailable is tried again, a few times
+ * in a row. Any other error, and any of `conclude`, ends the wait.
+ */
+export async function waitOnChain<Seen extends object, Result>(
+  schedule: Omit<Schedule, 'timeoutMs'>,
+  look: () => Promise<Seen>,
+  conclude: (seen: Seen) => Result | undefined | Promise<Result | undefined>,
+): Promise<Result> {
+  const backoff = new Backoff(schedule)
+  for (let failedLooks = 0; ; await backoff.wait()) {
+    const seen = await unlessAborted(look(), schedule.signal).catch((error: unknown) => {
+      if (!(error instanceof UnavailableError) || ++failedLooks === FAILED_LOOKS_TO_GIVE_UP) throw error
+    })
+    if (!seen) continue
+    failedLooks = 0
+    const result = await conclude(seen)
+    if (result !== undefined) return result
+  }
+}
 
 /** Only a block moves a chain's clock. So on a chain that mines no empty ones, a ritual that is stuck never times out. */
 export class StallWatch {
