@@ -110,10 +110,11 @@ describe('the requests of an operation, by client and nodes together', () => {
         const node = await startQuietNode(relayed.network, seed, tempFolder())
         try {
           // Its first round pauses for the disk, which looks quiet, and those reads must not be counted.
-          await eventually('it lists them all, and its first round is over', async () => {
-            const { rituals: listed, problems } = await node.status()
-            return listed.length === ritualId && problems.every(({ code }) => code !== 'starting')
+          await eventually('its first round is over', async () => {
+            const { problems } = await (await fetch(`${node.url}/health`)).json()
+            return problems.every(({ code }: { code: string }) => code !== 'starting')
           })
+          await eventually('it lists them all', async () => (await node.status()).rituals.length === ritualId)
           await waves.untilQuiet()
           return { show, status: await callsOf(() => node.status()) }
         } finally {
