@@ -1,68 +1,169 @@
-import { setCode, takeSnapshot } from '@nomicfoundation/hardhat-network-helpers'
+import { setBalance, setCode, takeSnapshot } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
-import { artifacts, ethers, run } from 'hardhat'
+import { toBeHex } from 'ethers'
+import { artifacts, config, ethers, run } from 'hardhat'
+import { existsSync, readdirSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import solc from 'solc'
 import { isLibrary, link, placeholderOf } from '../../src/chain/deploy/linking'
-import { explore } from '../contracts/invariants/explore'
-import { INVARIANTS, type InvariantName } from '../contracts/invariants/invariants'
-import { deployStage, type Stage } from '../contracts/invariants/world'
-import { deployLinked } from '../contracts/upgrading'
+import { explore, type ThemeName } from '../contracts/invariants/explore'
+import type { InvariantName } from '../contracts/invariants/invariants'
+import { deployStage, type Stage } from '../contracts/invariants/stage'
 
-/** For each invariant: a contract, a piece of its source or of a library that it inlines, and the mistake to put in its place. */
-const FAULTS: Record<InvariantName, [contract: string, right: string, wrong: string]> = {
-  "each contract's tokens equal what it owes": ['Staking', '$.treasury += penalty - reward;', '$.treasury += penalty;'],
-  'nobody is paid twice': ['FeeEscrow', 'ledger.seats[index].paid += wage;', ''],
-  'stake does not leave while it is bound': [
-    'Staking',
-    'Math.max(account.leavingSince, account.lockedUntil)',
-    'account.leavingSince',
-  ],
-  'no stake is locked beyond what its provider dealt for or allows': [
-    'Renewals',
-    'term.consenting & ~cohort.convicted & ~cohort.declined',
-    'Seats.all(cohort.size)',
-  ],
-  "a retired stamp's damage is bounded": [
-    'Adjudicator',
-    'if (liableUntil != 0) $.nodeRegistry.endLiability(recordId);',
-    '',
-  ],
-  'a revoked ritual never serves again, renewed or not': [
-    'Renewals',
-    'if (_isRevokedForGood($, ritualId))',
-    'if (false)',
-  ],
-  'an honest provider never loses any': [
-    'Adjudicator',
-    'if (_isCorrect(receipt, hints))',
-    'if (!_isCorrect(receipt, hints))',
-  ],
-  "an active ritual's key never changes": [
-    'Coordinator',
-    'Renewals.renew(_state(), ritualId, duration, maxFee);',
-    'Renewals.renew(_state(), ritualId, duration, maxFee); delete _state().rituals[ritualId].published;',
-  ],
-  'a final revocation never lifts': ['RevocationRegistry', 'if (from != Status.Final) return', 'if (true) return'],
-  'an upgrade changes no view': [
-    'Staking',
-    '$.exits[address(this)] = [1];',
-    '$.exits[address(this)] = [1]; ++$.minimumStake;',
-  ],
+interface Fault {
+  /** The contract or linked library that gets the mistake. */
+  contract: string
+  /** A piece of its source, or of a library that it inlines. */
+  right: string
+  /** What takes its place. This does the same as `right` while `FAULTY` is false. */
+  planted: string
+  /** The sequences that come across it soonest, if not those of handovers. */
+  theme?: ThemeName
 }
 
-async function compileWith(name: string, right: string, wrong: string) {
-  const { sourceName } = await artifacts.readArtifact(name)
-  const { input } = (await artifacts.getBuildInfo(`${sourceName}:${name}`))!
-  const files = Object.keys(input.sources).filter((file) => input.sources[file].content.includes(right))
-  expect(files, 'the sources that hold this piece').to.have.length(1)
-  const sources = {
-    ...input.sources,
-    [files[0]]: { content: input.sources[files[0]].content.replace(right, () => wrong) },
+const skip = (contract: string, right: string): Fault => ({ contract, right, planted: `if (!FAULTY) ${right}` })
+const follow = (contract: string, right: string, extra: string): Fault => ({
+  contract,
+  right,
+  planted: `${right} if (FAULTY) ${extra}`,
+})
+const swap = (contract: string, right: string, wrong: string): Fault => ({
+  contract,
+  right,
+  planted: `(FAULTY ? ${wrong} : ${right})`,
+})
+
+const among = (theme: ThemeName, fault: Fault): Fault => ({ ...fault, theme })
+
+/** For each invariant, the mistakes that must break it. */
+const FAULTS: Record<InvariantName, Record<string, Fault>> = {
+  'the books balance': {
+    "a reporter's reward goes to the treasury too": among('faults', swap('Staking', 'penalty - reward', 'penalty')),
+    "a latecomer's missed time goes to nobody": skip('FeeEscrow', '$.treasury += earnings.missed;'),
+  },
+  'no deposit pays out more than it holds': {
+    'deferred time is refunded again once it is booked': swap(
+      'FeeEscrow',
+      'unbooked(earnings, ledger.seats[index])',
+      'earnings.deferred',
+    ),
+  },
+  'locked means paid': {
+    'a seat that returns is not paid for its gap': among(
+      'rollbacks',
+      skip('Renewals', '_payGap($, ritualId, cohort.depositId, gaps[k], start);'),
+    ),
+    'a seat that drops out is not noted': among(
+      'rollbacks',
+      skip('Renewals', 'ritual.note(providers, paid & ~bound, ritual.endTimestamp);'),
+    ),
+    'one that stays through a handover is paid twice': skip(
+      'Handovers',
+      '$.feeEscrow.defer(next.depositId, carried & bound, ritual.endTimestamp);',
+    ),
+    "a handover's latecomer is locked and not paid": skip('Handovers', '$.feeEscrow.admit(cohort.depositId, index);'),
+  },
+  'nobody is paid twice': {
+    'a claim is not booked': skip('FeeEscrow', 'ledger.seats[index].paid += wage;'),
+  },
+  'stake does not leave while it is bound': {
+    'a withdrawal ignores the lock': among(
+      'faults',
+      swap('Staking', 'Math.max(account.leavingSince, account.lockedUntil)', 'account.leavingSince'),
+    ),
+  },
+  'stake is locked for just the terms that its provider consented to': {
+    'a renewal ignores lock limits': swap('Renewals', 'term.occasion == Occasion.Renewal', 'false'),
+    'a handover drops declines': swap('Handovers', 'serving.declined != 0', 'false'),
+  },
+  'a renewer renews only an active, unrevoked ritual that names it': {
+    'anyone may renew': skip('Renewals', 'Callers.requireIs(ritual.renewer);'),
+  },
+  "a retired stamp's damage is bounded": {
+    'its penalty does not end its liability': among(
+      'faults',
+      skip('Adjudicator', '$.nodeRegistry.endLiability(recordId);'),
+    ),
+  },
+  'an honest provider never loses any': {
+    'a right fragment counts as wrong': {
+      contract: 'Adjudicator',
+      right: 'if (_isCorrect(receipt, hints))',
+      planted: 'if (_isCorrect(receipt, hints) != FAULTY)',
+    },
+  },
+  "an active ritual's key never changes": {
+    'a renewal erases it': follow(
+      'Renewals',
+      'emit ICoordinator.RitualExtended(ritualId, end, depositId);',
+      'delete ritual.published;',
+    ),
+  },
+  'a final revocation never lifts': {
+    'it can be lifted': among('faults', {
+      contract: 'RevocationRegistry',
+      right: 'pure returns (bool) {\n        if (from != Status.Final)',
+      planted: 'view returns (bool) { if (FAULTY || from != Status.Final)',
+    }),
+  },
+  'a revoked ritual never serves again, renewed or not': {
+    'one that is revoked for good can be renewed': among(
+      'faults',
+      skip('Renewals', 'revert ICoordinator.CoordinatorRevokedForGood(ritualId);'),
+    ),
+  },
+  'an upgrade or rollback goes through, and changes no view': {
+    'an upgrade raises the minimum stake': follow('Staking', '$.exits[address(this)] = [1];', '++$.minimumStake;'),
+  },
+}
+
+// The compiler is slow, so all mistakes are compiled in at once. Each is switched on by giving an account some ether.
+const CASES = Object.entries(FAULTS)
+  .flatMap(([invariant, faults]) =>
+    Object.entries(faults).map(([mistake, fault]) => ({ invariant: invariant as InvariantName, mistake, ...fault })),
+  )
+  .map((each, i) => ({ ...each, account: 0xfa0000 + i }))
+
+function readSource(file: string) {
+  const ours = join(config.paths.root, file)
+  return readFileSync(existsSync(ours) ? ours : require.resolve(file), 'utf8')
+}
+
+/** The sources that hold a mistake, by their names. */
+function plantAll() {
+  const files = readdirSync(config.paths.sources, { recursive: true, encoding: 'utf8' })
+    .filter((file) => file.endsWith('.sol'))
+    .map((file) => `contracts/${file}`)
+  const sources: Record<string, { content: string }> = {}
+  for (const { right, planted, account } of CASES) {
+    const places = files.flatMap((file) => Array<string>(readSource(file).split(right).length - 1).fill(file))
+    expect(places, `the places of ${right}`).to.have.length(1)
+    const content = sources[places[0]]?.content ?? readSource(places[0])
+    const switched = planted.replace('FAULTY', `(address(${account}).balance != 0)`)
+    sources[places[0]] = { content: content.replace(right, () => switched) }
   }
-  const settings = { ...input.settings, outputSelection: { [sourceName]: { [name]: ['evm.deployedBytecode.object'] } } }
-  const output = JSON.parse(solc.compile(JSON.stringify({ ...input, sources, settings })))
-  const code = `0x${output.contracts[sourceName][name].evm.deployedBytecode.object}`
-  return link(code, async (library) => (await deployLinked(library)).getAddress())
+  return sources
+}
+
+/** The unlinked code of each contract that gets a mistake. */
+async function compileAll() {
+  const names = [...new Set(CASES.map(({ contract }) => contract))]
+  const wanted = await Promise.all(names.map((name) => artifacts.readArtifact(name)))
+  const sources = plantAll()
+  const outputSelection: Record<string, unknown> = {}
+  for (const { sourceName, contractName } of wanted) {
+    sources[sourceName] ??= { content: readSource(sourceName) }
+    outputSelection[sourceName] = { [contractName]: ['evm.deployedBytecode.object'] }
+  }
+  const settings = { ...config.solidity.compilers[0].settings, outputSelection }
+  const input = JSON.stringify({ language: 'Solidity', sources, settings })
+  const output = JSON.parse(solc.compile(input, { import: (file: string) => ({ contents: readSource(file) }) }))
+  const errors = (output.errors ?? []).filter(({ severity }: any) => severity === 'error')
+  expect(errors.map(({ formattedMessage }: any) => formattedMessage).join('\n')).to.equal('')
+  return wanted.map(({ sourceName, contractName: name }) => ({
+    name,
+    code: `0x${output.contracts[sourceName][name].evm.deployedBytecode.object}`,
+  }))
 }
 
 /** Where the code of a contract, or of one of the Coordinator's libraries, is. */
@@ -80,17 +181,21 @@ describe('The invariant test, with a fault planted', function () {
   before(async () => {
     await run('compile', { quiet: true })
     stage = await deployStage()
+    for (const { name, code } of await compileAll()) {
+      const linked = await link(code, async (library) => (await placesOf(stage, library))[0])
+      for (const place of await placesOf(stage, name)) await setCode(place, linked)
+    }
   })
 
-  for (const invariant of Object.keys(INVARIANTS) as InvariantName[]) {
-    it(`finds that it no longer holds that ${invariant}`, async () => {
-      const [name, right, wrong] = FAULTS[invariant]
-      const code = await compileWith(name, right, wrong)
+  it('finds nothing while every fault is switched off', () => explore(stage, { seed: 1, sequences: 3, shrink: false }))
+
+  for (const { invariant, mistake, account, theme = 'handovers' } of CASES) {
+    it(`finds that it no longer holds that ${invariant}, if ${mistake}`, async () => {
       const sound = await takeSnapshot()
       try {
-        for (const target of await placesOf(stage, name)) await setCode(target, code)
-        const exploration = explore(stage, { seed: 1, sequences: 40, invariants: [invariant], shrink: false })
-        await expect(exploration).to.be.rejectedWith(`it no longer holds that ${invariant}`)
+        await setBalance(toBeHex(account, 20), 1)
+        const exploration = { seed: 1, sequences: 40, themes: [theme], invariants: [invariant], shrink: false }
+        await expect(explore(stage, exploration)).to.be.rejectedWith(`it no longer holds that ${invariant}`)
       } finally {
         await sound.restore()
       }

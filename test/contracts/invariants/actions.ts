@@ -1,30 +1,19 @@
-import { id, MaxUint256, type Signer } from 'ethers'
+import { id, type Signer } from 'ethers'
 import { flipBit, hintsFor, honestEvidence } from '../../umbral/support'
 import { g1Times } from '../../threshold/support'
 import { cfragReceipt, dealWrongly, rightShare, shareReceipt } from '../faults'
 import { PARAMETERS } from '../fixture'
 import { signGrant } from '../grants'
-import { makeKeys, startRitual, State, type TestNode } from '../network'
-import { allows, CONSENT_ACTIONS, isBacked, retirementOf } from './consent'
-import type { Action, ModelRitual, Payout, Pick, View, World } from './world'
+import { makeKeys, State, type TestNode } from '../network'
+import { allows, CONSENT_ACTIONS, eligible, retirementOf } from './consent'
+import { Engagement } from './engagement'
+import { RELEASE_ACTIONS } from './releases'
+import { DURATIONS, postedIn, RITUAL_ACTIONS } from './rituals'
+import type { Action, Fault, ModelRitual, Payout, Pick, View, World } from './world'
 
 const { minimumStake, unbondingDelay, dealingWindow, aggregationWindow } = PARAMETERS
-const DURATIONS = [2 * unbondingDelay, 5 * unbondingDelay]
 /** The first three nodes never cheat. */
 const CHEATERS = [3, 4]
-
-async function ritualsIn(world: World, ...states: number[]) {
-  const found = await world.read(
-    world.rituals.map(({ ritualId }) => [world.net.coordinator, 'getRitualState', ritualId]),
-  )
-  return world.rituals.filter((_, i) => states.includes(Number(found[i])))
-}
-
-export async function eligible(world: World) {
-  const { net } = world
-  const providers = await Promise.all(net.nodes.map(({ address }) => net.staking.getProvider(address)))
-  return net.nodes.filter((node, i) => providers[i].eligible && !retirementOf(world, node))
-}
 
 const isCheater = ({ net }: World, { address }: TestNode) => CHEATERS.some((i) => net.nodes[i].address === address)
 
@@ -41,16 +30,9 @@ async function collect(world: World, debt: Payout['debt'], signer: Signer, ask: 
   return paid
 }
 
-function noteFault(world: World, culprit: TestNode, challenge: World['faults'][number]['challenge']) {
+function noteFault(world: World, culprit: TestNode, challenge: Fault['challenge'], ritual?: ModelRitual) {
   world.providers.get(culprit.address)!.cheated = true
-  return world.faults.push({ culprit, challenge, convictions: 0 })
-}
-
-export function bind(world: World, members: TestNode[], until: number) {
-  for (const { address } of members) {
-    const provider = world.providers.get(address)!
-    provider.boundUntil = Math.max(provider.boundUntil, until)
-  }
+  return world.faults.push({ culprit, ritual, challenge, convictions: 0 })
 }
 
 /** One of the five things that can be revoked, with the calls that revoke and lift it. */
@@ -89,14 +71,10 @@ function revocable(world: World, pick: Pick) {
   return pick(kinds)
 }
 
-async function changeCode(world: World, change: () => Promise<unknown>) {
-  const views = await world.allViews()
-  const withoutIt = await world.afterIdle(1, () => world.readRaw(views))
-  return (await world.attempt(change)) && world.upgrades.push({ withoutIt, withIt: await world.readRaw(views) })
-}
-
 export const ACTIONS = {
   ...CONSENT_ACTIONS,
+  ...RITUAL_ACTIONS,
+  ...RELEASE_ACTIONS,
 
   async stake(world, pick) {
     const { staking, token } = world.net
@@ -146,85 +124,16 @@ export const ACTIONS = {
     return true
   },
 
-  async initiate(world, pick) {
-    const members = (await eligible(world)).slice(-pick([2, 3, 5]))
-    const [threshold, duration] = [pick([1, 2, 2, 3]), pick(DURATIONS)]
-    const ritual = await world.attempt(() => startRitual(world.net, { members, threshold, duration }))
-    if (!ritual) return false
-    const allowList = world.net.allowList.connect(world.net.authority)
-    await world.attempt(() => allowList.authorize(ritual.ritualId, [world.stage.encryptor]))
-    return world.rituals.push({ ...ritual, members, duration, wrongDealers: new Set(), declined: new Set() })
-  },
-
-  async 'deal rightly'(world, pick) {
-    const ritual: ModelRitual | undefined = pick(await ritualsIn(world, State.Dealing))
-    if (!ritual) return false
-    const waiting = [...ritual.members.keys()].filter((index) => !ritual.dealings.has(index))
-    let dealt = false
-    for (const index of waiting.slice(0, pick([1, 2, 5, 5]))) {
-      if (await world.attempt(() => ritual.deal(index))) dealt = true
-    }
-    return dealt
-  },
-
   async 'deal wrongly'(world, pick) {
-    const ritual: ModelRitual | undefined = pick(await ritualsIn(world, State.Dealing))
+    const ritual: ModelRitual | undefined = pick(await postedIn(world, State.Dealing))
     const dealer = ritual && pick(ritual.members.filter((member) => isCheater(world, member)))
     if (!dealer) return false
     const index = ritual.members.indexOf(dealer)
-    const proof = await world.attempt(() => dealWrongly(ritual, index))
+    const proof = await world.attempt(() => dealWrongly(ritual.posted!, index))
     if (!proof) return false
     ritual.wrongDealers.add(index)
     const judge = world.net.adjudicator.connect(pick(world.actors))
-    return noteFault(world, dealer, () => judge.challengeTranscript(...proof))
-  },
-
-  async aggregate(world, pick) {
-    // An active ritual is offered another aggregate too, of other dealers.
-    const ritual: ModelRitual | undefined =
-      pick(await ritualsIn(world, State.Aggregating)) ?? pick(await ritualsIn(world, State.Active))
-    if (!ritual) return false
-    const { threshold } = ritual.context
-    const { convicted } = await ritual.info()
-    const usable = [...ritual.dealings.keys()]
-      .filter((index) => !ritual.wrongDealers.has(index) && ((convicted >> BigInt(index)) & 1n) === 0n)
-      .sort()
-    if (usable.length < threshold) return false
-    const aggregate = await ritual.aggregateOf(pick([usable, usable.slice(-threshold)]))
-    const sender = pick([world.net.stranger, ritual.members[0].operator])
-    if (!(await world.attempt(() => ritual.post(aggregate, sender)))) return false
-    ritual.key ??= Buffer.from(aggregate.publicKey).toString('hex')
-    const end = (ritual.end = world.now + ritual.duration)
-    const consenting = ritual.members.filter((member, i) => ritual.dealings.has(i) && isBacked(world, member, end))
-    bind(world, consenting, end)
-    return true
-  },
-
-  async extend(world, pick) {
-    const { coordinator, authority, staking } = world.net
-    const ritual: ModelRitual | undefined = pick(await ritualsIn(world, State.Active, State.Expired))
-    const duration = pick(DURATIONS)
-    const extend = () => coordinator.connect(authority).extendRitual(ritual.ritualId, duration, MaxUint256)
-    if (!ritual || !(await world.attempt(extend))) return false
-    const end = (ritual.end = Math.max(ritual.end!, world.now) + duration)
-    const stakes = await world.read(ritual.members.map(({ address }) => [staking, 'getProvider', address]))
-    const { convicted } = await ritual.info()
-    const staying = ritual.members
-      .filter(
-        (_, i) => ritual.dealings.has(i) && ((convicted >> BigInt(i)) & 1n) === 0n && stakes[i].stake >= minimumStake,
-      )
-      .filter(
-        ({ address }) => world.providers.get(address)!.leavingSince === undefined && !ritual.declined.has(address),
-      )
-      .filter((member) => isBacked(world, member, end) && allows(world, member, 'renewals', end))
-    bind(world, staying, end)
-    return true
-  },
-
-  async close(world, pick) {
-    const ritual: ModelRitual | undefined =
-      pick(await ritualsIn(world, State.TimedOut, State.Invalid)) ?? pick(world.rituals)
-    return ritual && world.attempt(() => world.net.coordinator.connect(pick(world.actors)).closeRitual(ritual.ritualId))
+    return noteFault(world, dealer, () => judge.challengeTranscript(...proof), ritual)
   },
 
   async grant(world, pick) {
@@ -232,16 +141,15 @@ export const ACTIONS = {
     const recordIds = nodes.map(({ recordId }) => recordId)
     const terms = { recordIds, labelHash: id(pick(['a', 'b'])), endTimestamp: world.now + pick(DURATIONS) }
     const { policyId, send } = await signGrant(world.net, terms)
-    if (!(await world.attempt(send))) return false
-    bind(
-      world,
-      nodes.filter((node) => allows(world, node, 'policies', terms.endTimestamp)),
-      terms.endTimestamp,
-    )
+    const pay = new Engagement(`policy ${world.policies.length + 1}`)
+    if (!(await world.deposit(pay, world.net.payer, send))) return false
+    const locked = nodes.filter((node) => allows(world, node, 'policies', terms.endTimestamp))
+    world.bind(pay, locked, terms.endTimestamp)
     return world.policies.push({
       policyId,
       nonce: (await world.net.policyManager.getPolicy(policyId)).nonce,
       revoked: false,
+      pay,
     })
   },
 
@@ -260,7 +168,7 @@ export const ACTIONS = {
     if (final) world.finalRevocations.push(kind.view)
     if (kind.view[1] === 'isRitualRevoked')
       world.revocation = {
-        endsForGoodAt: world.revocation?.endsForGoodAt ?? (final ? world.rituals[0].end : undefined),
+        endsForGoodAt: world.revocation?.endsForGoodAt ?? (final ? world.rituals[0].pay.end : undefined),
       }
     return world.touched.push(kind.view)
   },
@@ -282,7 +190,7 @@ export const ACTIONS = {
         ritualId: ritual.ritualId,
         c: g1Times(BigInt(world.faults.length + 8)),
       })
-      return noteFault(world, member, () => judge.challengeShare(...proof))
+      return noteFault(world, member, () => judge.challengeShare(...proof), ritual)
     }
     const [node, honest] = [net.nodes[pick(CHEATERS)], honestEvidence()]
     const wrong = { ...honest, cfrag: flipBit(honest.cfrag, 280) }
@@ -291,12 +199,13 @@ export const ACTIONS = {
   },
 
   async challenge(world, pick) {
-    const fault: World['faults'][number] | undefined = pick(world.faults)
+    const fault: Fault | undefined = pick(world.faults)
     if (!fault) return false
     const stake = async () => (await world.net.staking.getProvider(fault.culprit.address)).stake
     const before = await stake()
     const faults = await world.net.adjudicator.faultCountOf(fault.culprit.address)
     if (!(await world.attempt(fault.challenge))) return false
+    fault.ritual?.pay.convicted.add(fault.culprit.address)
     const retirement = retirementOf(world, fault.culprit)
     if (retirement) {
       const { liableUntil } = retirement
@@ -316,7 +225,7 @@ export const ACTIONS = {
     await world.attempt(() => judge.challengeShare(...share))
     await world.attempt(() => judge.challengeCFrag(...cfrag, hintsFor(honest)))
     const ritual: ModelRitual | undefined = pick(world.rituals)
-    for (const { index, transcript } of ritual?.dealings.values() ?? []) {
+    for (const { index, transcript } of ritual?.posted?.dealings.values() ?? []) {
       if (ritual.wrongDealers.has(index)) continue
       await world.attempt(() => judge.challengeTranscript(ritual.ritualId, index, 0, transcript))
     }
@@ -324,17 +233,18 @@ export const ACTIONS = {
   },
 
   async claim(world, pick) {
-    const [depositId, { provider }] = [pick(await world.depositIds()) ?? 0n, pick(world.net.nodes)]
+    const [depositId, { provider }] = [pick(world.deposits).id, pick(world.net.nodes)]
     return collect(world, depositId, provider, () =>
       world.net.feeEscrow.connect(provider).claim([depositId, depositId]),
     )
   },
 
   async refund(world, pick) {
-    const { feeEscrow, payer, authority } = world.net
+    const { feeEscrow } = world.net
     let paid = false
-    for (const depositId of await world.depositIds()) {
-      const caller = pick([payer, payer, authority])
+    for (const { id: depositId, payer } of world.deposits.slice(-pick([1, 3, 8]))) {
+      const rightful = world.stage.payers.find(({ address }) => address === payer)!
+      const caller = pick([rightful, rightful, ...world.stage.payers])
       if (await collect(world, depositId, caller, () => feeEscrow.connect(caller).refund(depositId))) paid = true
     }
     return paid
@@ -349,24 +259,6 @@ export const ACTIONS = {
       if (await collect(world, debt(actor.address), actor, () => contract.connect(actor).withdrawReward())) paid = true
     }
     return paid
-  },
-
-  async upgrade(world, pick) {
-    const { dispatcher, targets } = pick(world.stage.proxies)
-    const current = await dispatcher.implementation()
-    return changeCode(world, () =>
-      dispatcher.upgrade(
-        targets.find((target) => target !== current)!,
-        '0x',
-      ),
-    )
-  },
-
-  async 'roll back'(world, pick) {
-    const dispatchers = world.stage.proxies.map(({ dispatcher }) => dispatcher)
-    const previous = await world.read(dispatchers.map((dispatcher) => [dispatcher, 'previousImplementation']))
-    const dispatcher = pick(dispatchers.filter((_, i) => BigInt(previous[i]) !== 0n)) ?? pick(dispatchers)
-    return changeCode(world, () => dispatcher.rollback())
   },
 
   async 'let time pass'(world, pick) {

@@ -10,6 +10,12 @@ export function retirementOf(world: World, { address, recordId }: TestNode) {
   return world.providers.get(address)!.retirements.find(({ throughId }) => recordId <= throughId)
 }
 
+export async function eligible(world: World) {
+  const { nodes, staking } = world.net
+  const providers = await world.read(nodes.map(({ address }) => [staking, 'getProvider', address]))
+  return nodes.filter((node, i) => providers[i].eligible && !retirementOf(world, node))
+}
+
 /** Whether the provider stands behind this key record for a term that ends at `end`. */
 export function isBacked(world: World, member: TestNode, end: number) {
   return end <= (retirementOf(world, member)?.backedUntil ?? end)
@@ -17,6 +23,14 @@ export function isBacked(world: World, member: TestNode, end: number) {
 
 export function allows(world: World, { address }: TestNode, purpose: 'renewals' | 'policies', end: number) {
   return end - world.now <= world.providers.get(address)!.limits[purpose]
+}
+
+async function setDeclined(world: World, ritual: ModelRitual, member: TestNode | undefined, declines: boolean) {
+  if (!member) return false
+  const coordinator = world.net.coordinator.connect(member.provider)
+  if (!(await world.attempt(() => coordinator.declineRenewals(ritual.ritualId, declines)))) return false
+  ritual.declined[declines ? 'add' : 'delete'](member.address)
+  return true
 }
 
 export const CONSENT_ACTIONS = {
@@ -28,13 +42,11 @@ export const CONSENT_ACTIONS = {
     return (world.providers.get(address)!.limits = limits)
   },
 
-  async decline(world, pick) {
-    const ritual: ModelRitual = pick(world.rituals)
-    const [{ address, provider }, declines] = [pick(world.net.nodes), pick([true, true, false])]
-    const coordinator = world.net.coordinator.connect(provider)
-    if (!(await world.attempt(() => coordinator.declineRenewals(ritual.ritualId, declines)))) return false
-    ritual.declined[declines ? 'add' : 'delete'](address)
-    return true
+  decline: (world, pick) => setDeclined(world, world.favourFirst(pick), pick(world.net.nodes), true),
+
+  'take a decline back'(world, pick) {
+    const ritual = world.favourFirst(pick)
+    return setDeclined(world, ritual, pick(ritual.members.filter(({ address }) => ritual.declined.has(address))), false)
   },
 
   async retire(world, pick) {

@@ -1,44 +1,100 @@
 import { expect } from 'chai'
 import { PARAMETERS } from '../fixture'
+import type { Engagement } from './engagement'
 import type { View, World } from './world'
 
-const sum = (amounts: bigint[]) => amounts.reduce((total, amount) => total + amount, 0n)
-const feeOf = ({ rate, seats, duration, initiationFee }: any): bigint => rate * seats * duration + initiationFee
+const sum = (amounts: bigint[]) => amounts.reduce((soFar, amount) => soFar + amount, 0n)
+const total = (entries: { amount: bigint }[]) => sum(entries.map(({ amount }) => amount))
 
-async function depositsOf(world: World) {
-  const ids = await world.depositIds()
-  const deposits = await world.read(ids.map((id) => [world.net.feeEscrow, 'getDeposit', id]))
-  return ids.map((id, i) => ({ id, deposit: deposits[i] }))
+/** What FeeEscrow would owe if every term ran out, when whatever is owed can be asked for. */
+async function readDebts(world: World) {
+  const { feeEscrow } = world.net
+  const providers = [...world.providers.keys()]
+  const views = world.deposits.flatMap(({ id }): View[] => [
+    [feeEscrow, 'getDeposit', id],
+    [feeEscrow, 'refundable', id],
+    ...providers.map((provider): View => [feeEscrow, 'claimable', id, provider]),
+  ])
+  const answers = await world.afterIdle(2 * PARAMETERS.maxDuration, () => world.read(views))
+  return world.deposits.map((deposit) => {
+    const [stored, refundable, ...claims] = answers.splice(0, 2 + providers.length)
+    return {
+      ...deposit,
+      stored,
+      payouts: world.payouts.filter(({ debt }) => debt === deposit.id),
+      claimable: new Map<string, bigint>(providers.map((provider, i) => [provider, claims[i]])),
+      // A deposit whose term has not begun is owed whole, though it is not known yet to whom.
+      owed: stored.start === 0n ? deposit.amount : sum([refundable, ...claims]),
+    }
+  })
+}
+
+const latestDebts = new WeakMap<World, { transactions: number; debts: Awaited<ReturnType<typeof readDebts>> }>()
+
+/** Several invariants need the debts, which take longer to read than all else and change only by a transaction. */
+async function debtsOf(world: World) {
+  const { transactions } = world
+  if (latestDebts.get(world)?.transactions !== transactions) {
+    latestDebts.set(world, { transactions, debts: await readDebts(world) })
+  }
+  return latestDebts.get(world)!.debts
 }
 
 /** Each throws if it does not hold. */
 export const INVARIANTS = {
-  async "each contract's tokens equal what it owes"(world) {
+  async 'the books balance'(world) {
     const { token, staking, feeEscrow } = world.net
-    const providers = [...world.providers.keys()]
-    const rewardsOf = (contract: View[0]): View[] => [
-      [contract, 'treasury'],
-      ...world.actors.map(({ address }): View => [contract, 'rewardOf', address]),
-    ]
-    const [staked, escrowed, stakes, ...rewards] = await world.read([
-      [token, 'balanceOf', staking.target],
-      [token, 'balanceOf', feeEscrow.target],
+    const { payers, funds } = world.stage
+    const rewardsOf = (contract: View[0]) =>
+      world.read([[contract, 'treasury'], ...world.actors.map(({ address }): View => [contract, 'rewardOf', address])])
+    const [stakes, staked, escrowed, ...wallets] = await world.read([
       [staking, 'getProviders', 0, 100],
-      ...rewardsOf(staking),
+      ...[staking.target, feeEscrow.target, ...payers.map(({ address }) => address)].map((holder): View => [
+        token,
+        'balanceOf',
+        holder,
+      ]),
     ])
-    expect(staked, 'Staking').to.equal(sum([...stakes.map(({ stake }: any) => stake), ...rewards]))
+    expect(staked, 'Staking').to.equal(sum([...stakes.map(({ stake }: any) => stake), ...(await rewardsOf(staking))]))
+    const debts = (await debtsOf(world)).map(({ owed }) => owed)
+    expect(escrowed, 'FeeEscrow').to.equal(sum([...debts, ...(await rewardsOf(feeEscrow))]))
 
-    // When every term is over, whatever is owed can be asked for.
-    const deposits = await depositsOf(world)
-    const debts = deposits.flatMap(({ id }): View[] => [
-      [feeEscrow, 'refundable', id],
-      ...providers.map((provider): View => [feeEscrow, 'claimable', id, provider]),
-    ])
-    const owed = await world.afterIdle(2 * PARAMETERS.maxDuration, () =>
-      world.read([...debts, ...rewardsOf(feeEscrow)]),
-    )
-    const unsettled = deposits.filter(({ deposit }) => deposit.start === 0n).map(({ deposit }) => feeOf(deposit))
-    expect(escrowed, 'FeeEscrow').to.equal(sum([...owed, ...unsettled]))
+    for (const [i, { address }] of payers.entries()) {
+      const spent = total(world.deposits.filter(({ payer }) => payer === address))
+      const received = total(world.payouts.filter(({ to }) => to === address))
+      expect(wallets[i], `the wallet of ${address}`).to.equal(funds[i] - spent + received)
+    }
+  },
+
+  async 'no deposit pays out more than it holds'(world) {
+    for (const { id, amount, payouts, owed } of await debtsOf(world)) {
+      expect(total(payouts) + owed, `what deposit ${id} has paid and owes`).to.be.at.most(amount)
+    }
+  },
+
+  async 'locked means paid'(world) {
+    const debts = await debtsOf(world)
+    function payOf(pay: Engagement, provider: string) {
+      const deposits = debts.filter((deposit) => deposit.pay === pay)
+      const claimed = total(deposits.flatMap(({ payouts }) => payouts).filter(({ to }) => to === provider))
+      const { least = 0, most = 0, bonus = 0n } = pay.services.get(provider) ?? {}
+      const [floor, ceiling] = [least, most].map((seconds) => PARAMETERS.feeRate * BigInt(seconds) + bonus)
+      const whole = claimed + sum(deposits.map(({ claimable }) => claimable.get(provider)!))
+      return { claimed, whole, floor, ceiling, name: `what ${pay.name} pays ${provider}` }
+    }
+
+    for (const [provider, { cheated }] of world.providers) {
+      for (const { pay } of world.rituals) {
+        const { claimed, whole, floor, ceiling, name } = payOf(pay, provider)
+        if (pay.convicted.has(provider)) expect(whole, name).to.equal(claimed).and.to.be.at.most(ceiling)
+        else expect(whole, name).to.be.within(floor, ceiling)
+      }
+      // A policy also pays nodes that it has not locked, and stops paying one that is slashed to nothing.
+      for (const { pay } of world.policies.filter((policy) => policy.pay.services.has(provider) && !cheated)) {
+        const { whole, floor, name } = payOf(pay, provider)
+        expect(whole, name).to.equal(floor)
+      }
+    }
   },
 
   async 'nobody is paid twice'(world) {
@@ -46,16 +102,14 @@ export const INVARIANTS = {
     const once = world.payouts.filter(({ debt }) => typeof debt === 'string').map(({ debt }) => debt)
     expect(new Set(once).size, 'debts among the payouts').to.equal(once.length)
 
-    for (const { id, deposit } of await depositsOf(world)) {
-      const { rate, seats, duration, start, initiationFee, earners, payer } = deposit
-      const payouts = world.payouts.filter(({ debt }) => debt === id)
-      expect(sum(payouts.map(({ amount }) => amount)), `all of deposit ${id}`).to.be.at.most(feeOf(deposit))
+    for (const { id, stored, payouts, payer } of await debtsOf(world)) {
+      const { rate, seats, duration, start, initiationFee, earners } = stored
       for (const { to, time } of payouts) {
-        const total = sum(payouts.filter((each) => each.to === to && each.time <= time).map(({ amount }) => amount))
+        const soFar = total(payouts.filter((each) => each.to === to && each.time <= time))
         const dealers = BigInt(earners.toString(2).replaceAll('0', '').length)
         const served = BigInt(Math.min(Math.max(time - Number(start), 0), Number(duration)))
         const most = to === payer ? rate * seats * duration : rate * served + initiationFee / dealers
-        expect(total, `what ${to} got of deposit ${id}`).to.be.at.most(most)
+        expect(soFar, `what ${to} got of deposit ${id}`).to.be.at.most(most)
       }
     }
   },
@@ -66,11 +120,18 @@ export const INVARIANTS = {
     }
   },
 
-  async 'no stake is locked beyond what its provider dealt for or allows'(world) {
+  async 'stake is locked for just the terms that its provider consented to'(world) {
     const providers = [...world.providers]
     const found = await world.read(providers.map(([address]) => [world.net.staking, 'getProvider', address]))
     for (const [i, [address, { boundUntil }]] of providers.entries()) {
-      expect(Number(found[i].lockedUntil), address).to.be.at.most(boundUntil)
+      // A withdrawal erases a lock that is over.
+      expect(Math.max(Number(found[i].lockedUntil), world.now), address).to.equal(Math.max(boundUntil, world.now))
+    }
+  },
+
+  'a renewer renews only an active, unrevoked ritual that names it'({ renewersRenewals }) {
+    for (const renewal of renewersRenewals) {
+      expect(renewal).to.deep.equal({ isNamed: true, isActive: true, isRevoked: false })
     }
   },
 
@@ -107,17 +168,22 @@ export const INVARIANTS = {
 
   async 'a revoked ritual never serves again, renewed or not'(world) {
     const { net, stage, revocation, rituals, now } = world
-    if (rituals[0]?.end === undefined) return
+    const end = rituals[0]?.pay.end ?? 0
+    if (end === 0) return
     const [serves, { endTimestamp }] = await world.read([
       [net.coordinator, 'isEncryptionAuthorized', 1, ...stage.ciphertext],
       [net.coordinator, 'getRitual', 1],
     ])
-    expect(serves, 'whether it serves').to.equal(!revocation && now <= rituals[0].end)
-    expect(Number(endTimestamp), 'its end').to.equal(revocation?.endsForGoodAt ?? rituals[0].end)
+    expect(serves, 'whether it serves').to.equal(!revocation && now <= end)
+    expect(Number(endTimestamp), 'its end').to.equal(revocation?.endsForGoodAt ?? end)
   },
 
-  'an upgrade changes no view'({ upgrades }) {
-    for (const { withIt, withoutIt } of upgrades.slice(-1)) expect(withIt).to.deep.equal(withoutIt)
+  'an upgrade or rollback goes through, and changes no view'({ codeChange }) {
+    if (!codeChange) return
+    const { views, withIt, withoutIt, refused } = codeChange
+    expect(refused, 'transactions that were not made').to.equal(0)
+    const changed = views.filter((_, i) => withIt[i] !== withoutIt[i]).map(([, ...call]) => call.join(' '))
+    expect(changed).to.deep.equal([])
   },
 } satisfies Record<string, (world: World) => unknown>
 

@@ -1,9 +1,13 @@
 import { mine, takeSnapshot, time } from '@nomicfoundation/hardhat-network-helpers'
-import { getBytes, keccak256, type BaseContract, type ContractTransactionResponse } from 'ethers'
+import type { BaseContract, ContractTransactionResponse, Signer } from 'ethers'
 import { ethers } from 'hardhat'
-import { DISPATCHED } from '../../../src/chain/deploy/plan'
-import { deployNetwork, type TestNode, type TestRitual } from '../network'
-import { byName, deployLinked, dispatcherOf } from '../upgrading'
+import { UPGRADE_ORDER, type DispatchedName } from '../../../src/chain/deploy/plan'
+import type { DirectRitual } from '../direct'
+import type { TestHandover } from '../handover'
+import type { TestNode, TestRitual } from '../network'
+import { byName } from '../upgrading'
+import type { Engagement } from './engagement'
+import type { Stage } from './stage'
 
 export type View = [contract: BaseContract, name: string, ...args: unknown[]]
 
@@ -13,32 +17,40 @@ export type Pick = <T>(options: readonly T[]) => T
 /** Resolves to something truthy if the chain accepted it. */
 export type Action = (world: World, pick: Pick) => Promise<unknown>
 
-/** A deployment with five nodes, and a second copy of each target to upgrade to. */
-export async function deployStage() {
-  const net = await deployNetwork()
-  const proxies = []
-  for (const name of DISPATCHED) {
-    const dispatcher = dispatcherOf(net, name)
-    const spare = await (await deployLinked(name)).getAddress()
-    proxies.push({ name, dispatcher, targets: [await dispatcher.implementation(), spare] })
-  }
-  const header = new Uint8Array(192).fill(1)
-  const encryptor = net.accounts[3]
-  const ciphertext = [await encryptor.signMessage(getBytes(keccak256(header))), header] as const
-  return { net, proxies, encryptor, ciphertext, reader: await ethers.deployContract('BatchReader') }
-}
+/** What a run must have come across besides each action, since these take several actions in a certain order. */
+export const SITUATIONS = [
+  'a renewal passes a member over',
+  'a seat returns after a gap',
+  'an acceptor has declined',
+  'the last release renews',
+  'the last release hands over',
+] as const
 
-export type Stage = Awaited<ReturnType<typeof deployStage>>
-
-export interface ModelRitual extends TestRitual {
-  members: TestNode[]
+export interface ModelRitual {
+  ritualId: number
+  /** The steps that drive it, under the name of its kind. */
+  posted?: TestRitual
+  direct?: DirectRitual
+  transferable: boolean
+  /** Of the first term. */
   duration: number
+  pay: Engagement
+  /** How many have served it, the present one included. */
+  cohorts: number
+  /** The serving cohort. */
+  members: TestNode[]
   wrongDealers: Set<number>
-  /** The providers that have declined its renewals. */
+  /** The members that have dealt, signed or accepted. */
+  consented: Set<string>
+  /** The members that have declined its renewals. */
   declined: Set<string>
   /** Known once it is active. */
   key?: string
-  end?: number
+  /** The term that the serving cohort signed for, and how a member that was left out joins it. */
+  finish?: { end: number; joinBy: number; join: (index: number) => Promise<unknown> }
+  /** The latest order, until it is finished or closed. */
+  order?: TestHandover
+  hasRenewer?: boolean
 }
 
 interface ModelProvider {
@@ -49,6 +61,14 @@ interface ModelProvider {
   leavingSince?: number
   limits: { renewals: number; policies: number }
   retirements: { throughId: number; liableUntil: number; backedUntil: number }[]
+}
+
+export interface Fault {
+  culprit: TestNode
+  /** The ritual in which a conviction ends the culprit's pay. */
+  ritual?: ModelRitual
+  challenge: () => Promise<ContractTransactionResponse>
+  convictions: number
 }
 
 export interface Payout {
@@ -64,10 +84,12 @@ export class World {
   readonly net
   readonly providers = new Map<string, ModelProvider>()
   readonly rituals: ModelRitual[] = []
-  readonly policies: { policyId: string; nonce: bigint; revoked: boolean }[] = []
-  readonly faults: { culprit: TestNode; challenge: () => Promise<ContractTransactionResponse>; convictions: number }[] =
-    []
+  readonly policies: { policyId: string; nonce: bigint; revoked: boolean; pay: Engagement }[] = []
+  readonly faults: Fault[] = []
+  /** In the order of their ids. `payer` is who sent the transaction. */
+  readonly deposits: { id: bigint; amount: bigint; payer: string; pay: Engagement }[] = []
   readonly payouts: Payout[] = []
+  readonly renewersRenewals: { isNamed: boolean; isActive: boolean; isRevoked: boolean }[] = []
   readonly withdrawals: { time: number; boundUntil: number; leavingSince?: number }[] = []
   /** What each conviction of a retired record cost. */
   readonly retiredLosses: { loss: bigint; earlierFaults: bigint; time: number; liableUntil: number }[] = []
@@ -77,7 +99,15 @@ export class World {
   readonly finalRevocations: View[] = []
   /** Every view that an action has touched, for comparing across upgrades. */
   readonly touched: View[] = []
-  readonly upgrades: { withIt: string[]; withoutIt: string[] }[] = []
+  /** The latest upgrade or rollback, of which `refused` transactions were not made. */
+  codeChange?: { views: View[]; withIt: string[]; withoutIt: string[]; refused: number }
+  /** How many contracts, in the order of upgrades, run this release's code, and how many have committed it. */
+  upgraded = UPGRADE_ORDER.length
+  committed = 0
+  /** How many the chain has accepted. */
+  transactions = 0
+  readonly #encodings = new Map<string, any>()
+  readonly reached = new Set<(typeof SITUATIONS)[number]>()
 
   constructor(
     readonly stage: Stage,
@@ -99,14 +129,39 @@ export class World {
   /** Everyone who ever sends a transaction. */
   get actors() {
     const { payer, authority, stranger, nodes } = this.net
-    return [payer, authority, stranger, ...nodes.map(({ provider }) => provider)]
+    return [payer, authority, stranger, this.stage.renewer, ...nodes.map(({ provider }) => provider)]
+  }
+
+  runsLastRelease(name: DispatchedName) {
+    return UPGRADE_ORDER.indexOf(name) >= this.upgraded
+  }
+
+  isCommitted(name: DispatchedName) {
+    return UPGRADE_ORDER.indexOf(name) < this.committed
+  }
+
+  /** Picks a ritual, and mostly the first, so that one of them has a long history. */
+  favourFirst(pick: Pick) {
+    return pick([this.rituals[0], this.rituals[0], pick(this.rituals)])
+  }
+
+  /** Notes that `members` are locked from now until `end`, and are to be paid for that. */
+  bind(pay: Engagement, members: TestNode[], end: number) {
+    const addresses = members.map(({ address }) => address)
+    pay.lock(addresses, this.now, end)
+    for (const address of addresses) {
+      const provider = this.providers.get(address)!
+      provider.boundUntil = Math.max(provider.boundUntil, end)
+    }
   }
 
   /** Sends one transaction a second after the last. A refusal gives `undefined`; a panic or a bare revert throws. */
   async attempt<T>(send: () => Promise<T>) {
     await time.setNextBlockTimestamp(this.now + 1)
     try {
-      return await send()
+      const result = await send()
+      this.transactions++
+      return result
     } catch (error) {
       if (/reverted with (an unrecognized )?custom error/.test(String(error))) return undefined
       throw error
@@ -115,19 +170,48 @@ export class World {
     }
   }
 
+  /** Attempts a transaction of `payer`, and notes each deposit that it opens as one that pays for `pay`. */
+  async deposit<T>(pay: Engagement, payer: Signer, send: () => Promise<T>) {
+    const { feeEscrow } = this.net
+    const sent = await this.attempt(send)
+    for (const { args } of sent ? await feeEscrow.queryFilter(feeEscrow.filters.Deposited(), 'latest') : []) {
+      this.deposits.push({ id: args.depositId, amount: args.amount, payer: await payer.getAddress(), pay })
+    }
+    return sent
+  }
+
   async pass(seconds: number) {
     await time.increaseTo((this.now += seconds))
   }
 
   async readRaw(views: View[]): Promise<string[]> {
-    const calls = views.map(([contract, name, ...args]) => contract.interface.encodeFunctionData(name, args))
+    const calls = views.map(([contract, name, ...args]) =>
+      this.#remembered(['call', contract.target, name, args], () => contract.interface.encodeFunctionData(name, args)),
+    )
     const targets = views.map(([contract]) => contract.target)
-    return [...(await this.stage.reader.read(targets, calls))]
+    const { reader } = this.stage
+    const data = this.#remembered(['batch', targets, calls], () =>
+      reader.interface.encodeFunctionData('read', [targets, calls]),
+    )
+    const answer = await ethers.provider.send('eth_call', [{ to: reader.target, data }, 'latest'])
+    return this.#remembered(['answers', answer], () => [...reader.interface.decodeFunctionResult('read', answer)[0]])
   }
 
   async read(views: View[]): Promise<any[]> {
     const answers = await this.readRaw(views)
-    return views.map(([contract, name], i) => contract.interface.decodeFunctionResult(name, answers[i])[0])
+    return views.map(([contract, name], i) =>
+      this.#remembered(
+        ['answer', contract.target, name, answers[i]],
+        () => contract.interface.decodeFunctionResult(name, answers[i])[0],
+      ),
+    )
+  }
+
+  /** Most steps read what the last one did, and get the same answers, so each is encoded and decoded only once. */
+  #remembered<T>(inputs: unknown[], work: () => T): T {
+    const key = inputs.join(' ')
+    if (!this.#encodings.has(key)) this.#encodings.set(key, work())
+    return this.#encodings.get(key)
   }
 
   /** Looks at the chain as it would be if nothing happened for `seconds`, and then undoes the wait. */
@@ -136,10 +220,6 @@ export class World {
     await time.setNextBlockTimestamp(this.now + seconds)
     await mine()
     return look().finally(() => snapshot.restore())
-  }
-
-  async depositIds() {
-    return Array.from({ length: Number(await this.net.feeEscrow.depositCount()) }, (_, i) => BigInt(i + 1))
   }
 
   /** Each view without arguments, each entry of every list, and all that was touched. */
@@ -166,15 +246,18 @@ export class World {
         [nodeRegistry, 'latestRecordId', address],
         [adjudicator, 'faultCountOf', address],
       ]),
-      ...(await this.depositIds()).flatMap((id): View[] => [
+      ...this.deposits.flatMap(({ id }): View[] => [
         [feeEscrow, 'getDeposit', id],
         [feeEscrow, 'refundable', id],
         ...[...this.providers.keys()].map((provider): View => [feeEscrow, 'claimable', id, provider]),
       ]),
-      ...this.rituals.flatMap(({ ritualId, context }): View[] => [
+      ...this.rituals.flatMap(({ ritualId, transferable }): View[] => [
         [coordinator, 'getRitual', ritualId],
         [coordinator, 'getRenewal', ritualId, 0],
-        'tau' in context ? [coordinator, 'getCohort', ritualId] : [coordinator, 'getPublicShares', ritualId, 0, 100],
+        [coordinator, 'getRenewer', ritualId],
+        [coordinator, 'getJoinDeadline', ritualId],
+        [coordinator, 'getDepositIds', ritualId, 0, 100],
+        transferable ? [coordinator, 'getCohort', ritualId] : [coordinator, 'getPublicShares', ritualId, 0, 100],
         [allowList, 'getEncryptors', ritualId, 0, 100],
       ]),
       ...this.policies.map(({ policyId }): View => [policyManager, 'getPolicy', policyId]),
