@@ -30,7 +30,7 @@ export class Engagement {
       // What is left of the earlier terms may pay an untracked provider twice, or not at all.
       const isUntracked = this.untracked.delete(provider)
       service.least += Math.max(0, end - (isUntracked ? Math.max(from, this.end) : from))
-      service.most += end - (isUntracked ? now : from)
+      service.most += Math.max(0, end - (isUntracked ? now : from))
       this.services.set(provider, { ...service, lockedUntil: end })
     }
     this.end = Math.max(this.end, end)
