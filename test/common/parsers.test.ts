@@ -12,14 +12,14 @@ import { parseAmount } from '../../src/chain/money/token'
 import { parseNetwork } from '../../src/chain/network'
 import { parseAddressList } from '../../src/cli/address-list'
 import { parseAddress, parseDuration } from '../../src/cli/arguments'
-import { parseOrder as parseRevocationOrder } from '../../src/client/access/signed-revocation'
+import { parseSignedRevocation } from '../../src/client/access/signed-revocation'
 import { write } from '../../src/common/envelope'
 import { QuorateError } from '../../src/common/errors'
 import { decodeText } from '../../src/common/text'
 import { parseTime } from '../../src/common/time'
 import { readPublicKey } from '../../src/conditions/parts/public-key'
 import { signInProof, signInText } from '../../src/conditions/reader/sign-in'
-import { parseNodeQuery, parseOrder } from '../../src/gateway/requests'
+import { parseNodeQuery, parseRelayRequest } from '../../src/gateway/requests'
 import { mnemonicOf, seedOfMnemonic } from '../../src/host/keystore'
 import { ROOT } from '../support/cli'
 
@@ -39,8 +39,8 @@ const sealed = Buffer.concat([
 
 /** Each parser, with a text that it takes. */
 const PARSERS: Record<string, [parse: (text: string) => unknown, valid: string]> = {
-  "the gateway's order": [
-    (text) => parseOrder(Buffer.from(text)),
+  "the gateway's request": [
+    (text) => parseRelayRequest(Buffer.from(text)),
     JSON.stringify({ threshold: 1, encrypted_decryption_requests: { [ANN]: sealed, [BEN]: sealed } }),
   ],
   "the gateway's query": [
@@ -58,8 +58,8 @@ const PARSERS: Record<string, [parse: (text: string) => unknown, valid: string]>
       issuedAt: new Date(0),
     }),
   ],
-  'a revocation order': [
-    parseRevocationOrder,
+  'a signed revocation': [
+    parseSignedRevocation,
     JSON.stringify({
       ...{ version: 1, chainId: 1, registry: ANN, issuer: BEN, scope: id('scope'), readers: [ANN], everyone: false },
       ...{ status: 'final', nonce: 0, deadline: 1, signature: '0x00' },

@@ -1,5 +1,5 @@
 import { expect } from 'chai'
-import { cpSync, mkdirSync, writeFileSync } from 'node:fs'
+import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { InvalidInputError } from '../../src/common/errors'
 import { devAccount } from '../../src/devnet/accounts'
@@ -82,6 +82,10 @@ describe('the embedded chain', () => {
     mkdirSync(join(bare, 'src'))
     for (const folder of ['common', 'host', 'devnet']) {
       cpSync(join(ROOT, 'src', folder), join(bare, 'src', folder), { recursive: true })
+    }
+    mkdirSync(join(bare, 'node_modules'))
+    for (const name of ['@noble', '@scure', 'lossless-json']) {
+      symlinkSync(join(ROOT, 'node_modules', name), join(bare, 'node_modules', name))
     }
     const { stdout } = await startParent(bare).ended
     expect(stdout).to.include('@foundry-rs/anvil, is not installed').and.include('npm install --include=optional')
