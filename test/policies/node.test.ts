@@ -239,7 +239,10 @@ describe("a node's part in policies", () => {
 
       await parties.read()
       expect(await old.verdicts(parties)).to.deep.equal(['other-grant', 'other-grant'])
-      expect(await (await fetch(url, oldDelivery)).json()).to.have.nested.property('error.code', 'other-grant')
+      expect(await (await fetch(url, { ...oldDelivery, signal: null })).json()).to.have.nested.property(
+        'error.code',
+        'other-grant',
+      )
       const stale = intercepting(old.proxies[0], () => Promise.resolve(new Response(Buffer.from(oldAnswer))))
       await expect(parties.retrieve({ fetch: stale })).to.be.rejectedWith('of another grant')
     })
