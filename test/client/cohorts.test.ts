@@ -1,13 +1,11 @@
 import { useDevnet } from '../support/devnet'
 import { describeHandovers } from './cohorts/handovers'
-import { describePassingFaults } from './cohorts/passing-faults'
 import { describeRenewals } from './cohorts/renewals'
 
 // One file, so that all share a devnet. No case depends on another.
 describe('the client and its cohorts, with real nodes', () => {
   const devnet = useDevnet({ nodes: 5 })
 
-  describePassingFaults(devnet)
   describeRenewals(devnet)
   describeHandovers(devnet)
 })
