@@ -175,7 +175,7 @@ describe('a ritual that is handed over, with real nodes', () => {
     await finalize()
     const { status, stderr } = await cli(order)
     expect(status, stderr).to.equal(0)
-    expect(stderr).to.include('held by the cohort of handover 2').and.include('were paid already')
+    expect(stderr).to.include('held by the cohort of handover 2').and.include('earn nothing from it')
 
     expect((await cli([...handover, '--renounce'])).status).to.equal(0)
     expect(await rituals.get(id)).to.include({ threshold: 1, transferable: false, notice: NOTICE })

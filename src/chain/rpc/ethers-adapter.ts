@@ -25,9 +25,7 @@ export async function requestThrough(
   }
   const call = async (): Promise<string> => {
     if (!isVersion5) return ask('call', { ...transaction(), blockTag: second })
-    const data = await ask<string>('call', transaction(), second).catch((error: unknown) =>
-      callMembers(provider, [transaction(), second], error),
-    )
+    const data = await callVersion5(provider as Provider5, [transaction(), second])
     // ethers 5 returns a revert's data as if it were the result, which is whole words and has no selector.
     if (dataLength(data) % 32 === 4) throw rpcError(3, 'execution reverted', data)
     return data
@@ -75,28 +73,32 @@ export async function requestThrough(
   }
 }
 
-interface Fallback5 {
+interface Provider5 {
+  call(...args: unknown[]): Promise<string>
   readonly quorum?: number
   readonly providerConfigs?: readonly {
-    readonly provider: { call(...args: unknown[]): Promise<string> }
+    readonly provider: Provider5
+    readonly priority: number
     readonly weight: number
   }[]
 }
 
 /**
- * ethers 5 takes a call to a dead endpoint for a revert, and its `FallbackProvider` then asks no other. So each member
- * that makes a quorum alone is asked here.
+ * The `FallbackProvider` of ethers 5 takes a call to a dead endpoint for a revert, and at a named block it can wait for
+ * that endpoint for ever. So where its members make a quorum alone, they are asked here, in its order.
  */
-async function callMembers(fallback: object, args: unknown[], failure: unknown): Promise<string> {
-  const { providerConfigs = [], quorum = 1 } = fallback as Fallback5
-  for (const { provider } of providerConfigs.filter(({ weight }) => weight >= quorum)) {
+async function callVersion5(provider: Provider5, args: unknown[]): Promise<string> {
+  const { providerConfigs = [], quorum = 1 } = provider
+  const members = providerConfigs.filter(({ weight }) => weight >= quorum).sort((a, b) => a.priority - b.priority)
+  const last = members.pop()?.provider ?? provider
+  for (const member of members) {
     try {
-      return await provider.call(...args)
+      return await member.provider.call(...args)
     } catch (error) {
       if (revertDataOf(error) !== undefined) throw error
     }
   }
-  throw failure
+  return last.call(...args)
 }
 
 /** Writes ethers' numbers as JSON-RPC does. Its names for fields can stay, since ethers reads either. */
