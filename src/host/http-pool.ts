@@ -20,7 +20,7 @@ export class HttpPool {
   readonly #plain: http.Agent
   readonly #secure: https.Agent
   /** Each ends one request. An agent that is destroyed still sends those that were waiting for a connection. */
-  readonly #ends = new Set<(reason: unknown) => void>()
+  readonly #ends = new Set<(reason: Error) => void>()
   readonly #resendsIfStale: boolean
 
   constructor({ connect, resendsIfStale = false, ...limits }: PoolOptions) {
@@ -45,12 +45,12 @@ export class HttpPool {
       const [client, agent] = url.protocol === 'https:' ? [https, this.#secure] : [http, this.#plain]
       const outgoing = client.request(url, { method, headers, agent })
       // A request that still waits for a connection would report its end only once it has one.
-      const end = (reason: unknown): void => {
+      const end = (reason: Error): void => {
         this.#ends.delete(end)
-        reject(reason as Error)
+        reject(reason)
         outgoing.destroy()
       }
-      const abort = (): void => end(signal?.reason)
+      const abort = (): void => end(signal?.reason as Error)
       this.#ends.add(end)
       signal?.addEventListener('abort', abort)
       outgoing.on('close', () => {

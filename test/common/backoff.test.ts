@@ -17,7 +17,7 @@ describe('backing off', () => {
   it('polls until there is something to see, even a false, and gives nothing once the time is up', async () => {
     const sights = [undefined, undefined, false]
     expect(await poll({ firstMs: 1 }, () => Promise.resolve(sights.shift()))).to.equal(false)
-    expect(await poll({ firstMs: 1, timeoutMs: 5 }, () => Promise.resolve(undefined))).to.equal(undefined)
+    expect(await poll<string>({ firstMs: 1, timeoutMs: 5 }, () => Promise.resolve(undefined))).to.equal(undefined)
   })
 
   it('retries only what may pass, and not after a pause that would outlast its time', async () => {

@@ -73,7 +73,7 @@ describe('a jwt condition', () => {
       `-----BEGIN PUBLIC KEY-----\n${offCurve.toString('base64')}\n-----END PUBLIC KEY-----`,
       publicKey.replace(/\n.*\n/, '\n'),
     ]
-    for (const key of unusable) refusedAt(() => jwt({ publicKey: key as string }), 'condition.publicKey', 'key')
+    for (const key of unusable) refusedAt(() => jwt({ publicKey: key }), 'condition.publicKey', 'key')
   })
 })
 

@@ -25,7 +25,7 @@ export async function requestThrough(
   }
   const call = async (): Promise<string> => {
     if (!isVersion5) return ask('call', { ...transaction(), blockTag: second })
-    const data = await callVersion5(provider as Provider5, [transaction(), second])
+    const data = await callVersion5(provider, [transaction(), second])
     // ethers 5 returns a revert's data as if it were the result, which is whole words and has no selector.
     if (dataLength(data) % 32 === 4) throw rpcError(3, 'execution reverted', data)
     return data

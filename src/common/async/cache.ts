@@ -34,7 +34,7 @@ export class Cache<Key, Value> {
     const loading = this.set(key, load(), Infinity)
     const settle = (isKept: boolean): void => {
       if (this.get(key) !== loading) return
-      if (isKept) this.set(key, loading)
+      if (isKept) void this.set(key, loading)
       else this.delete(key)
     }
     loading.then(
