@@ -23,7 +23,7 @@ const FIRST_BROWSER_LAYER = LAYERS.findIndex((row) => row.includes('client'))
 
 // Older browsers and React Native lack these.
 const TOO_NEW = [
-  { object: 'URL', property: 'canParse', message: 'Use parseHttpUrl of src/common/http.ts.' },
+  { object: 'URL', property: 'canParse', message: 'Use parseHttpUrl of src/common/url.ts.' },
   { object: 'AbortSignal', property: 'any', message: 'Use withinTime of src/common/async/waiting.ts.' },
   { object: 'AbortSignal', property: 'timeout', message: 'Use withinTime of src/common/async/waiting.ts.' },
   { property: 'throwIfAborted', message: 'Use throwIfAborted of src/common/async/waiting.ts.' },

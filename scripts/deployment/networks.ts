@@ -3,7 +3,7 @@ import type { NetworksUserConfig } from 'hardhat/types'
 import { readdirSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { InvalidInputError } from '../../src/common/errors'
-import { parseHttpUrl } from '../../src/common/http'
+import { parseHttpUrl } from '../../src/common/url'
 
 const KEY_SETTING = 'QUORATE_PRIVATE_KEY'
 const BUILT_IN = ['hardhat', 'localhost']

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander'
 import { InvalidInputError } from '../common/errors'
-import { toAddress } from '../common/input'
+import { toAddress } from '../common/address'
 import { decodeText } from '../common/text'
 import { readBytes } from '../host/files'
 import { addressesIn, placesOf, readTable, type Row, type Table, widthOf, wordsIn } from './address-table'

@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander'
 import { messageOf } from '../common/errors'
-import { toAddress } from '../common/input'
+import { toAddress } from '../common/address'
 
 const SECONDS_IN: Readonly<Record<string, number>> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 }
 

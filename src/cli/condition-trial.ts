@@ -1,7 +1,7 @@
 import type { Network } from '../chain/network'
 import { openRpc } from '../chain/rpc/provider'
 import { InvalidInputError, UnavailableError } from '../common/errors'
-import { parseHttpUrl } from '../common/http'
+import { parseHttpUrl } from '../common/url'
 import type { Condition } from '../conditions/condition'
 import { UnservedChainError } from '../conditions/errors'
 import { KeySets } from '../conditions/evaluation/key-sets'

@@ -30,15 +30,6 @@ export interface FetchOptions extends Pick<RequestInit, 'redirect' | 'credential
   readonly fetch?: ((url: string, init: RequestInit) => Promise<Response>) | undefined
 }
 
-/** Gives nothing unless the text is a URL that starts with `http://` or `https://`. */
-export function parseHttpUrl(text: string): URL | undefined {
-  try {
-    return /^\s*https?:\/\//i.test(text) ? new URL(text) : undefined
-  } catch {
-    return undefined
-  }
-}
-
 export async function sendByFetch(
   { url, method = 'GET', headers, body, maxReplyBytes, signal }: HttpRequest,
   { fetch = globalThis.fetch, ...init }: FetchOptions = {},

@@ -1,6 +1,5 @@
 import { hexToBytes, isBytes } from '@noble/hashes/utils.js'
 import { base64nopad } from '@scure/base'
-import { getAddress } from 'ethers'
 import { InvalidInputError, messageOf, QuorateError } from './errors'
 import { decodeText } from './text'
 
@@ -11,7 +10,6 @@ const INVISIBLE = /[\s\p{Cf}]+/gu
 const QUOTED = /^["'`‘“](.*)["'`’”][,;]?$/s
 const COLON_HEX = /^[0-9a-f]{2}:[0-9a-f]{2}:/i
 // ethers would also take an ICAP address, which nobody means.
-const ADDRESS = /^(?:0x)?([0-9a-f]{40})$/i
 const SAMPLE_SIZE = 256
 const remedy = 'Give it as hex or base64, and check that it was copied whole.'
 
@@ -34,28 +32,6 @@ export function bytesInFile(content: Uint8Array, what: string): Uint8Array {
   const sample = String.fromCharCode(...content.subarray(0, SAMPLE_SIZE)).replaceAll('\0', '')
   const isText = (sample !== '' || content.length === 0) && isMostly(/[\x20-\x7e\t\r\n]/g, sample)
   return isText ? toBytes(decodeText(content, what), what) : content
-}
-
-/** The checksummed form of 40 hex digits, with or without `0x`. Mixed capitals must match the checksum. */
-export function addressIn(text: string): string | undefined {
-  const digits = ADDRESS.exec(text.trim())?.[1]
-  try {
-    return digits && getAddress(`0x${digits}`)
-  } catch {
-    return undefined
-  }
-}
-
-/** Like `addressIn`, and says what is wrong. It does not quote the input, which may be a key given by mistake. */
-export function toAddress(input: unknown, what: string): string {
-  const text = typeof input === 'string' ? input.trim() : ''
-  const address = addressIn(text)
-  if (address !== undefined) return address
-  throw new InvalidInputError(
-    ADDRESS.test(text)
-      ? `${what} has capitals that do not match its checksum, so it may be mistyped.`
-      : `${what} is not an address: 0x and 40 hex digits.`,
-  )
 }
 
 /** An id, an index or a count. ethers gives these as `bigint`. */

@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { InvalidInputError, messageOf } from '../common/errors'
-import { toAddress } from '../common/input'
+import { toAddress } from '../common/address'
 import { jsonIn } from '../common/json'
 import { decodeEncryptedRequest } from '../wire/decryption'
 

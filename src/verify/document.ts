@@ -2,7 +2,8 @@
 import { hexlify } from 'ethers'
 import { z } from 'zod'
 import { InvalidInputError, messageOf } from '../common/errors'
-import { toAddress, toBytes } from '../common/input'
+import { toAddress } from '../common/address'
+import { toBytes } from '../common/input'
 import { parseJson } from '../common/json'
 import { MAX_COHORT_SIZE } from '../threshold/cohort'
 

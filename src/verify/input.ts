@@ -1,6 +1,7 @@
 import { bytesToNumberBE } from '@noble/curves/utils.js'
 import { InvalidInputError } from '../common/errors'
-import { type BytesInput, toAddress, toBytes, toChainId } from '../common/input'
+import { toAddress } from '../common/address'
+import { type BytesInput, toBytes, toChainId } from '../common/input'
 import type { ReceiptDomain } from '../common/receipts'
 
 export function toDomain({ chainId, adjudicator }: ReceiptDomain): ReceiptDomain {

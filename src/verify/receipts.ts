@@ -1,5 +1,6 @@
 import { requireObject } from '../common/errors'
-import { type BytesInput, toAddress, toBytes, toNumber } from '../common/input'
+import { toAddress } from '../common/address'
+import { type BytesInput, toBytes, toNumber } from '../common/input'
 import { type ReceiptDomain, recoverSigner } from '../common/receipts'
 import { coversShare, decodeShareReceipt, type ShareReceipt, shareReceiptDigest } from '../threshold/receipt'
 import { decodeShare } from '../threshold/share'

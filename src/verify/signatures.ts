@@ -8,7 +8,8 @@ import {
   requireObject,
   UnavailableError,
 } from '../common/errors'
-import { type BytesInput, toAddress, toBytes } from '../common/input'
+import { toAddress } from '../common/address'
+import { type BytesInput, toBytes } from '../common/input'
 import { ETHEREUM_SIGNATURE_SIZE, ETHEREUM_V_OFFSET, recoverSigner } from '../common/receipts'
 import { VerificationError } from '../umbral/errors'
 import { RecoverableSignature, Signature, SIGNATURE_SIZE } from '../umbral/signing'

@@ -1,5 +1,6 @@
 import { type ErrorKind, messageOf, QuorateError } from '../common/errors'
-import { failureCodeOf, type HttpReply, parseHttpUrl, retryAfterMs, sendByFetch, type Transport } from '../common/http'
+import { failureCodeOf, type HttpReply, retryAfterMs, sendByFetch, type Transport } from '../common/http'
+import { parseHttpUrl } from '../common/url'
 import { jsonIn } from '../common/json'
 import { detailInWords, type RefusalDetail } from '../conditions/refusals'
 import { detailIn } from './refusal'

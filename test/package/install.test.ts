@@ -75,19 +75,30 @@ describe('the package, from `npm pack`', function () {
     }
   })
 
-  it('loads nothing but ethers and contract access with the bindings', () => {
+  it('loads nothing but ethers, contract access and the parser of network files with the bindings', () => {
     const allowed = /^node_modules\/quorate\/dist\/(typechain-types\/|src\/chain\/|src\/common\/(errors|text|url)\.)/
-    for (const contents of ["export * from 'quorate/typechain'", "require('quorate/typechain')"]) {
-      const { metafile } = buildSync({
+    const parser = /^node_modules\/(zod\/|lossless-json\/|quorate\/dist\/src\/common\/(address|json)\.)/
+    const bundle = (contents: string) =>
+      buildSync({
         stdin: { contents, resolveDir: project },
         absWorkingDir: project,
         external: ['ethers'],
+        format: 'esm',
         bundle: true,
         write: false,
         metafile: true,
-      })
-      expect(Object.keys(metafile.inputs).filter((path) => !allowed.test(path))).to.deep.equal(['<stdin>'])
+      }).metafile
+    for (const contents of ["export * from 'quorate/typechain'", "require('quorate/typechain')"]) {
+      const loaded = Object.keys(bundle(contents).inputs)
+      expect(loaded.filter((path) => !allowed.test(path) && !parser.test(path))).to.deep.equal(['<stdin>'])
     }
+
+    const [{ inputs }] = Object.values(bundle("export { connectContracts } from 'quorate/typechain'").outputs)
+    const kept = Object.keys(inputs).filter((path) => inputs[path].bytesInOutput > 0)
+    expect(
+      kept.filter((path) => parser.test(path)),
+      'in a page that parses no network file',
+    ).to.deep.equal([])
   })
 
   it('brings neither Hardhat nor a package of the peers along', () => {

@@ -1,12 +1,6 @@
 import { InvalidInputError } from '../../common/errors'
-import {
-  failureCodeOf,
-  type HttpReply,
-  parseHttpUrl,
-  retryAfterMs,
-  sendByFetch,
-  type Transport,
-} from '../../common/http'
+import { failureCodeOf, type HttpReply, retryAfterMs, sendByFetch, type Transport } from '../../common/http'
+import { parseHttpUrl } from '../../common/url'
 import { jsonIn } from '../../common/json'
 import { withinTime } from '../../common/async/waiting'
 import { EndpointFault, faultOf } from './faults'

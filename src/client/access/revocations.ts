@@ -4,7 +4,8 @@ import { nowAfter } from '../../chain/read/renewal'
 import { readBlock } from '../../chain/rpc/blocks'
 import { emits } from '../../chain/send/effects'
 import { InvalidInputError, requireObject } from '../../common/errors'
-import { toAddress, toNumber } from '../../common/input'
+import { toAddress } from '../../common/address'
+import { toNumber } from '../../common/input'
 import { scopeOf } from '../../conditions/building/revocable'
 import {
   type Connection,

@@ -12,7 +12,8 @@ import {
   requireObject,
   UnavailableError,
 } from '../../common/errors'
-import { toAddress, toBytes, toNumber, type BytesInput } from '../../common/input'
+import { toAddress } from '../../common/address'
+import { toBytes, toNumber, type BytesInput } from '../../common/input'
 import { readPages, zip } from '../../common/lists'
 import { toTimeout } from '../../quorum/collect'
 import { kindOf, type NodeFailure } from '../../quorum/failures'

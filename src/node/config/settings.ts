@@ -1,8 +1,8 @@
 import { availableParallelism } from 'node:os'
 import { z } from 'zod'
 import { InvalidInputError } from '../../common/errors'
-import { parseHttpUrl } from '../../common/http'
-import { addressIn } from '../../common/input'
+import { parseHttpUrl } from '../../common/url'
+import { addressIn } from '../../common/address'
 
 const HOUR_MS = 3_600_000
 /** NodeRegistry's limit. */

@@ -1,4 +1,4 @@
-import { parseHttpUrl } from '../../common/http'
+import { parseHttpUrl } from '../../common/url'
 
 const LOOPBACK = /^(localhost|127\.\d+\.\d+\.\d+|0\.0\.0\.0|\[::1?\])$/
 

@@ -1,7 +1,7 @@
 import type { Network } from '../../chain/network'
 import { InvalidInputError } from '../../common/errors'
 import { groupsOf } from '../../common/lists'
-import { parseHttpUrl } from '../../common/http'
+import { parseHttpUrl } from '../../common/url'
 import { DEFAULT_MAX_HEAD_AGE_SECONDS, type Tuning } from '../config/settings'
 import { isLoopback } from '../registration/loopback'
 import type { NodeProblem } from '../status/standing'
