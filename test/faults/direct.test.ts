@@ -17,7 +17,7 @@ import type { Member } from '../node/member'
 import { expectToServe, post } from '../node/reader'
 import { runCli, startCli } from '../support/cli'
 import { tempFolder } from '../support/folders'
-import { rejection } from '../support/rpc-proxy'
+import { rejection, RpcProxy } from '../support/rpc-proxy'
 import { eventually } from '../support/wait'
 import { withShare } from '../threshold/support'
 
@@ -33,6 +33,8 @@ describe('a direct ritual of 3 of 5, with real nodes', () => {
   let lab: Lab
   let a: Member, b: Member, c: Member, d: Member, e: Member
   const cwd = tempFolder()
+  const gates: RpcProxy[] = []
+  after(() => Promise.all(gates.map((gate) => gate.stop())))
   const codesOf = (failures: readonly NodeFailure[]) => failures.map(({ provider, code }) => [provider, code])
   const dealtIn = async (ritualId: number) => (await lab.coordinator.getRitual(ritualId)).dealt
 
@@ -206,9 +208,15 @@ describe('a direct ritual of 3 of 5, with real nodes', () => {
     await start(lab.members)
     const { ritualId } = await client().rituals.begin(order())
     await lab.send('evm_setAutomine', false)
-    const finishing = [client([[a, unreachable]]), client([[e, unreachable]], stranger())].map(({ rituals }) =>
-      rituals.finish(ritualId, PATIENT),
-    )
+    // This chain estimates gas on top of its pool, so neither transaction may arrive before both are made.
+    const gate = await RpcProxy.start(lab.network.rpcUrl, async ({ method }) => {
+      if (method === 'eth_sendRawTransaction') await eventually('both send', () => gate.callsOf(method).length >= 2)
+      return undefined
+    })
+    gates.push(gate)
+    const network = { ...lab.network, rpcUrl: gate.url }
+    const gatherers = [client([[a, unreachable]], { network }), client([[e, unreachable]], { network, ...stranger() })]
+    const finishing = gatherers.map(({ rituals }) => rituals.finish(ritualId, PATIENT))
     await lab.untilPooled(2)
     await lab.send('evm_mine')
     await lab.send('evm_setAutomine', true)
