@@ -17,12 +17,15 @@ contract AggregationTrial {
     uint256 private constant NEW_SLOTS = 3;
     /// @dev For the plain steps that are left out, such as encoding calls between contracts, and as a margin.
     uint256 private constant OTHER_GAS_PER_MEMBER = 12_000;
+    /// @dev The real work runs two calls deep, behind the Dispatcher and in a library, and each call keeps back a 64th.
+    uint256 private constant KEPT_BACK_DIVISOR = 32;
 
     error AggregationTrialFailed();
 
     /// @dev The caller appends bytes to the arguments, to stand in for the calldata.
     /// @param proofs How many dealers' proofs the transaction checks: those that a finish sums, and none in `postAggregate`.
     constructor(uint256 size, uint256 proofs) {
+        uint256 atStart = gasleft();
         if (proofs != 0) _checkProofs(proofs);
         Aggregates.Claim memory claim = Aggregates.Claim(0, _readCohort(size), uint8(size), 1, "");
         bytes[] memory keys = new bytes[](size);
@@ -47,7 +50,7 @@ contract AggregationTrial {
                 sstore(not(slot), 1)
             }
         }
-        uint256 rest = gasleft() - size * OTHER_GAS_PER_MEMBER;
+        uint256 rest = gasleft() - size * OTHER_GAS_PER_MEMBER - (atStart - gasleft()) / KEPT_BACK_DIVISOR;
         // solhint-disable-next-line no-empty-blocks
         while (gasleft() > rest) {}
     }
