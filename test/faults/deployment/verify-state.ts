@@ -19,6 +19,8 @@ const COORDINATOR_STORAGE = ['contracts/coordination/CoordinatorStorage.sol', 'c
 
 /** Only libraries read these, and a candidate here is linked to unchanged ones. The layout's snapshot covers them. */
 const READ_BY_LIBRARIES = ['laterTerms', 'offenders', 'paidUntil']
+/** This struct is never stored. */
+const IN_MEMORY = ['Sentence']
 
 const sourceOf = (file: string) => readFileSync(join(ROOT, file.startsWith('@') ? 'node_modules' : '', file), 'utf8')
 const fileOf = (name: string) => artifacts.readArtifactSync(name).sourceName
@@ -46,6 +48,7 @@ function compile(name: string, edit: Edit = (source) => source) {
 /** For each struct, an edit that inserts a field. For each mapping and array, one that moves it alone. */
 function* misplacements(declaring: string): Generator<[string, Edit]> {
   for (const [declaration, struct, body] of declaring.matchAll(/struct (\w+) \{(.*?)\n *\}/gs)) {
+    if (IN_MEMORY.includes(struct)) continue
     const withBody = (source: string, fields: string) => source.replace(declaration, `struct ${struct} {${fields}\n}`)
     const inserted: Edit = (source) =>
       withBody(source, `uint256 inserted; ${body}`)
