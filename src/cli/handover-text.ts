@@ -10,7 +10,7 @@ export function describeTransferability(transferable: boolean, notice: number | 
   return `yes, ${warning}: its authority can name a cohort of its own, and read everything`
 }
 
-/** Every cohort that may hold the key or has been announced. Nothing, if there has been no order. */
+/** Lists every cohort that may hold the key or has been announced, if there has been an order. */
 export function describeHandovers(handovers: readonly Handover[]): string[] {
   if (handovers.length < 2) return []
   const serving = handovers.findLast(({ state }) => state === 'finished')

@@ -21,7 +21,7 @@ import {
   withdrawApproval,
 } from './token'
 
-/** What raises a fee also takes gas. This is enough for a few more deposits, and costs nothing if it is not used. */
+/** A member that returns before a renewal is mined adds a deposit to it. This gas covers a few, and is free if unused. */
 const GAS_FOR_A_RISE = 1_000_000n
 
 /** A call that FeeEscrow charges for. */
@@ -37,6 +37,12 @@ export interface Purchase {
   readonly highestFee?: (() => Promise<bigint>) | undefined
   /** Has to pass before anything is sent. A refusal of the contracts is reported before its own. */
   readonly check?: (() => Promise<void>) | undefined
+}
+
+/** A transaction that cost a fee. */
+export interface Payment {
+  readonly fee: bigint
+  readonly receipt: TransactionReceipt
 }
 
 /** What a payer has to send for a purchase, which is the approvals and then the call. */
@@ -155,7 +161,7 @@ async function affordableFee(
   return { fee, spendable: min(balance, maxFee ?? balance) }
 }
 
-/** A call that may cost nothing passes every other check first, and then reverts with its exact fee. */
+/** A call whose limit is zero passes every other check first, and then reverts with its exact fee. */
 async function feeOf(chain: Chain, unpaid: Call & { from: string }): Promise<bigint> {
   try {
     await chain.call(unpaid)

@@ -41,7 +41,7 @@ type Caller = Required<Pick<ContractRunner, 'call'>>
 export async function readToken(network: Network, caller: Caller): Promise<Token> {
   const [decimals, symbol] = await Promise.all([
     ask<bigint>(network, caller, 'decimals'),
-    // ERC-20 leaves it optional, and some old tokens return bytes32.
+    // ERC-20 leaves the symbol optional, and some old tokens return bytes32.
     ask<string>(network, caller, 'symbol').catch(() => 'tokens'),
   ])
   return { decimals: Number(decimals), symbol }
@@ -116,7 +116,7 @@ export function formatAmount(amount: bigint, { decimals, symbol }: Token): strin
   return `${formatUnits(amount, decimals).replace(/\.0$/, '')} ${symbol}`
 }
 
-/** For a glance: four significant digits, or all the whole ones, in groups. */
+/** Rounds an amount to four significant digits, or to a whole number if it has more, and groups the digits. */
 export function roundAmount(amount: bigint, { decimals, symbol }: Token): string {
   const value = Number(formatUnits(amount, decimals))
   const digits = value < 10 ** SHOWN_DIGITS ? { maximumSignificantDigits: SHOWN_DIGITS } : { maximumFractionDigits: 0 }

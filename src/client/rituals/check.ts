@@ -16,7 +16,7 @@ import { readRitual, type Ritual, type RitualMember } from './ritual'
 import { NEAR_SECONDS, nextStepOf } from './warnings'
 
 const DEFAULT_TIMEOUT_MS = 10_000
-/** A node gets as far as these only if it can read the chain, and has opened the request with the member's key. */
+/** A node gives these refusals only if it can read the chain, and has opened the request with the member's key. */
 const SIGNS_OF_LIFE = ['wrong-ritual', 'ritual-not-active']
 
 export interface CheckOptions {
@@ -108,7 +108,7 @@ function suggestionFor({ id, transferable, threshold }: Ritual, members: readonl
   return `Its authority can replace those that fail: \`quorate ritual handover ${id} --to ${next}\`. ${needs}`
 }
 
-/** A kit under a key that is no ritual's, so that a check needs neither an encryptor nor a reader. */
+/** The request is for a kit under a key that is no ritual's, so that a check needs neither an encryptor nor a reader. */
 async function requestToRefuse(ritualId: number): Promise<DecryptionRequest> {
   await loadCurve()
   const kit = await encryptKit({ publicKey: G1.compress(G1.generator), conditions: '{}', message: new Uint8Array() })

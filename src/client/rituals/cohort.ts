@@ -19,7 +19,7 @@ export interface CohortOptions {
 
 /**
  * Draws eligible providers that have registered keys and a URL, weighted by stake, and gives them ascending.
- * @param objectTo Passes over a drawn provider, by giving a reason.
+ * @param objectTo If it gives a reason against a drawn provider, another is drawn.
  */
 export async function pickCohort(
   source: Chain | ChainView,

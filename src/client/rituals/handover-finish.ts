@@ -113,7 +113,7 @@ export async function finishHandover(
       needed,
       onProgress: (progress: Progress) => onProgress?.({ ritualId, handover, step, needed, ...progress }),
     })
-    // Acceptances come first: a dealing cannot be taken back, so none is asked for in vain.
+    // Acceptances come first: a dealing cannot be taken back, so none is asked for before the next cohort is ready.
     const accepted = await gather({
       ...acceptancesOf(parties, finisher.fetch),
       ...stepOf('acceptances', context.threshold),

@@ -4,7 +4,7 @@ import { requireCohortFits } from '../../chain/deploy/cohort-limit'
 import { readExclusions } from '../../chain/read/handover-exclusions'
 import { isOpen, type OrderRecord, readOrder } from '../../chain/read/cohorts'
 import { describeOrder, type Handover } from '../../chain/read/handovers'
-import { billFor, type Purchase, sendPaid, sendRefund } from '../../chain/money/fees'
+import { billFor, type Payment, type Purchase, sendPaid, sendRefund } from '../../chain/money/fees'
 import type { DirectTerms } from '../../chain/read/ritual'
 import { readBlock } from '../../chain/rpc/blocks'
 import { emits, eventsIn, fieldOf } from '../../chain/send/effects'
@@ -17,7 +17,6 @@ import { send } from '../sending'
 import { requireWilling } from './proposals'
 import { toCohort } from './cohort'
 import { readActiveRitualInfo, readRitualInfo } from './ritual'
-import type { Payment } from './rituals'
 import { Finisher } from './finisher'
 import { type FinishedHandover, finishHandover, type HandoverFinishOptions } from './handover-finish'
 
@@ -76,7 +75,7 @@ export class Handovers {
     const { latest } = standing
     if (latest && (await this.#fulfils(latest, options)))
       return finishHandover(finisher, { ...standing, number: latest.number }, options)
-    // A runtime that could not finish should not pay.
+    // The curve is loaded first, because a runtime that could not finish should not pay.
     await loadCurve()
     const { handover, ...payment } = await this.order(ritualId, options)
     return { ...payment, ...(await finishHandover(finisher, { ...standing, number: handover.number }, options)) }

@@ -1,4 +1,4 @@
-// What is asked before a direct ritual or a handover is paid for.
+// Before a direct ritual or a handover is paid for, the contracts and the nodes are asked whether it could be finished.
 import { equalBytes } from '@noble/curves/utils.js'
 import type { Chain } from '../../chain/chain'
 import type { ChainView } from '../../chain/read/chain-view'

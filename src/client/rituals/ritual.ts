@@ -14,7 +14,7 @@ export interface RitualMember {
   readonly provider: string
   /** The key record that the ritual pinned. */
   readonly recordId: number
-  /** The provider's present URL: its own text, unchecked. Empty if it has none, or one that is not UTF-8. */
+  /** The provider's present URL, which nobody has checked. It is empty if there is none, or if it is not UTF-8. */
   readonly url: string
   readonly dealt: boolean
   readonly convicted: boolean
@@ -30,7 +30,7 @@ export interface Ritual {
   readonly direct: boolean
   /** Whether its authority can hand the key to another cohort, and so to nodes of its own. */
   readonly transferable: boolean
-  /** The seconds that a handover must be announced for. Absent if the ritual never was transferable. */
+  /** The seconds that a handover must be announced for. It is absent if the ritual never was transferable. */
   readonly notice: number | undefined
   /** If it ever was transferable: its first cohort, and each that has been ordered since. */
   readonly handovers: readonly Handover[]
@@ -49,11 +49,11 @@ export interface Ritual {
   /** When the last member dealt if all have, and otherwise the deadline for dealing. */
   readonly dealingEndsAt: Date
   readonly aggregationEndsAt: Date
-  /** Known once the ritual has become active. */
+  /** The end is known once the ritual has become active. */
   readonly endsAt: Date | undefined
   /** The initiator's deposit in FeeEscrow. */
   readonly depositId: number
-  /** That one, and then those of its renewals, their gaps and its handovers. Renewals by older contracts are missing. */
+  /** The initiator's deposit, and then those of renewals, gaps and handovers. Older contracts do not list renewals. */
   readonly depositIds: readonly number[]
   /** Whether it failed, and its deposit has been settled. */
   readonly closed: boolean
@@ -75,7 +75,7 @@ export async function readActiveRitualInfo(source: Chain | ChainView, id: number
   return requireActive(source, await source.ritual(id))
 }
 
-/** @throws {RitualNotActiveError} Which says how an expired ritual is renewed, and how a direct one is finished. */
+/** @throws {RitualNotActiveError} It says how an expired ritual is renewed, and how a direct one is finished. */
 export async function requireActive(source: Chain | ChainView, info: RitualInfo): Promise<RitualInfo> {
   if (info.state === 'active') return info
   if (info.state !== 'expired' && info.state !== 'awaiting-transcripts')
@@ -89,7 +89,7 @@ export async function requireActive(source: Chain | ChainView, info: RitualInfo)
 }
 
 /**
- * @param likelyRecordIds Those of its cohort, if the caller has seen them. They are read beside the ritual, not after it.
+ * @param likelyRecordIds The cohort's key records, if the caller has seen them. They are read beside the ritual, not after it.
  * @throws {RitualNotActiveError} If there is no such ritual.
  */
 export async function readRitual(

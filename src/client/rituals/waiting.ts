@@ -3,12 +3,39 @@ import { readBlock } from '../../chain/rpc/blocks'
 import { Backoff, type Schedule } from '../../common/async/backoff'
 import { unlessAborted } from '../../common/async/waiting'
 import { UnavailableError } from '../../common/errors'
-import type { Ritual } from './ritual'
+import { readActiveRitualInfo, readRitual, type Ritual } from './ritual'
 
-/** Longer than the time between the blocks of any chain that mines on a timer. */
+const LOOKS = { firstMs: 50, longestMs: 2_000 }
+/** This is longer than the time between the blocks of any chain that mines on a timer. */
 const STALL_MS = 45_000
 /** A wait can last weeks, and should outlive a hiccup of the RPC endpoint. */
 const FAILED_LOOKS_TO_GIVE_UP = 5
+
+export interface WaitOptions {
+  /** Called at once, and whenever the state changes or a member deals or is convicted. */
+  readonly onProgress?: ((ritual: Ritual) => void) | undefined
+  readonly signal?: AbortSignal | undefined
+}
+
+export async function waitUntilActive(
+  chain: Chain,
+  ritualId: number,
+  { onProgress, signal }: WaitOptions,
+): Promise<Ritual> {
+  let reported = ''
+  const stall = new StallWatch(chain)
+  const look = (): Promise<[{ ritual: Ritual }, unknown]> => Promise.all([readRitual(chain, ritualId), stall.look()])
+  return waitOnChain({ ...LOOKS, signal }, look, async ([{ ritual }]) => {
+    const progress = JSON.stringify([ritual.state, ritual.members])
+    if (progress !== reported) onProgress?.(ritual)
+    reported = progress
+    if (ritual.state === 'active') return ritual
+    if (ritual.state.startsWith('awaiting')) stall.check(ritual)
+    // This throws, with the remedy that fits, unless a renewal has just come in.
+    else await readActiveRitualInfo(chain, ritual.id)
+    return undefined
+  })
+}
 
 /**
  * Looks at the chain until `conclude` gives a result. A look that finds the RPC unavailable is tried again, a few times

@@ -3,7 +3,7 @@ import type { Ritual } from '../../chain/read/ritual'
 import { describeSpan } from '../../common/time'
 import type { Warning } from '../../common/warnings'
 
-/** An end counts as near this long before. */
+/** A ritual's end counts as near when fewer seconds than this are left. */
 export const NEAR_SECONDS = 14 * 86_400
 
 /** A sign that an active ritual may stop serving, or something that its renewal left undone. */

@@ -1,7 +1,7 @@
 import { Command, Option } from 'commander'
+import type { Payment } from '../../../chain/money/fees'
 import { formatAmount } from '../../../chain/money/token'
 import type { FinishedHandover, HandoverFinishOptions, HandoverOptions } from '../../../client'
-import type { Payment } from '../../../client/rituals/rituals'
 import { InvalidInputError } from '../../../common/errors'
 import { MAX_COHORT_SIZE } from '../../../threshold/cohort'
 import { integer, listOf, parseAddress, parseDuration, parseRitualId } from '../../arguments'

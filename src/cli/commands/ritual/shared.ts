@@ -1,15 +1,20 @@
-// What making a key and handing it over have in common.
+// The options and the output that several of the ritual commands share.
 import type { Command } from 'commander'
 import type { TransactionReceipt } from 'ethers'
 import { Chain } from '../../../chain/chain'
 import { parseAmount, readToken, type Token } from '../../../chain/money/token'
-import type { FinishedRitual, FinishOptions } from '../../../client'
-import { parseDuration } from '../../arguments'
-import { type ClientOptions, printSent } from '../../client'
+import type { FinishedRitual, FinishOptions, Quorate, Ritual } from '../../../client'
+import { parseDuration, parseRitualId } from '../../arguments'
+import { type ClientOptions, printSent, signing } from '../../client'
 import { keepEvidence } from '../../evidence-files'
 import { loadNetwork } from '../../options'
 import { note } from '../../output'
-import { describeFailures, describeRitual } from '../../ritual-text'
+import { describeFailures, describeProgress, describeRitual } from '../../ritual-text'
+
+export interface TermOptions extends ClientOptions {
+  readonly duration: number
+  readonly maxFee?: string
+}
 
 export interface GatherOptions extends ClientOptions {
   readonly timeout?: number
@@ -18,6 +23,19 @@ export interface GatherOptions extends ClientOptions {
   readonly evidence?: string
 }
 
+/** Adds a command whose first argument is a ritual's id. */
+export function about(ritual: Command, name: string, description: string): Command {
+  return ritual.command(name).description(description).argument('<id>', "the ritual's id", parseRitualId)
+}
+
+/** Adds the options of a command that pays for time. */
+export function paying(command: Command): Command {
+  return signing(command)
+    .requiredOption('--duration <duration>', 'such as 12h, 30d or 2w', parseDuration)
+    .option('--max-fee <tokens>', 'the most to pay (default: the fee at this moment, if all members take part)')
+}
+
+/** Adds the options of a command that collects dealings. */
 export function gathering(command: Command): Command {
   return command
     .option('--timeout <duration>', 'how long to try for enough transcripts (default: 2m)', parseDuration)
@@ -54,4 +72,9 @@ export async function readPrice(
   const chain = new Chain(await loadNetwork(options.network))
   const token = await readToken(chain.network, chain)
   return { token, maxFee: options.maxFee === undefined ? undefined : parseAmount(options.maxFee, token) }
+}
+
+/** Waits until a ritual is active, and reports its progress. */
+export function follow({ rituals }: Quorate, id: number): Promise<Ritual> {
+  return rituals.wait(id, { onProgress: (ritual) => note(describeProgress(ritual)) })
 }

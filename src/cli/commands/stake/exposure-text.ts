@@ -29,7 +29,7 @@ export function exposureJson({ limits, records }: Exposure): object {
   return { limits, records: records.map((record) => ({ ...record, ...times(record) })) }
 }
 
-/** What to tell a provider that has changed its operator, given the records from before. Nothing, if all are retired. */
+/** Advises a provider that has changed its operator to retire its earlier records, unless it has done so. */
 export function retirementAdvice(earlier: readonly Retirement[]): string | undefined {
   const newest = earlier.findLast(({ retired }) => !retired)?.id
   if (newest === undefined) return undefined

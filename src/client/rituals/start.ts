@@ -1,0 +1,206 @@
+// Plans a new ritual, and pays for it. `direct-finish.ts` then makes the key of a direct one.
+import type { TransactionReceipt } from 'ethers'
+import { aggregationTrial, requireCohortFits } from '../../chain/deploy/cohort-limit'
+import { billFor, depositsIn, type Payment, type Purchase, sendPaid } from '../../chain/money/fees'
+import { highestPrice, readPrices } from '../../chain/send/draft'
+import { type Emitted, eventsIn, fieldOf } from '../../chain/send/effects'
+import { estimateGas, gasOfSequence } from '../../chain/send/gas'
+import type { SendOptions } from '../../chain/send/send'
+import { toAddress } from '../../common/address'
+import { inOrder, throwIfAborted, unlessAborted } from '../../common/async/waiting'
+import { InvalidInputError } from '../../common/errors'
+import { toNumber } from '../../common/input'
+import { loadCurve } from '../../threshold/mcl'
+import type { Fetch } from '../../wire/node-request'
+import { type Connection, toDuration, toFlag, toThreshold } from '../connection'
+import { type CohortOptions, pickCohort, toCohort } from './cohort'
+import { finishRitual } from './direct-finish'
+import { type FinishedRitual, Finisher, type FinishOptions } from './finisher'
+import { propose, requireDirectRituals, requireWilling, type RitualPlan } from './proposals'
+
+export interface TermOptions {
+  /** In seconds. */
+  readonly duration: number
+  /** The most to pay, in the token's smallest unit. Defaults to the fee at this moment or, for a renewal, if all members stayed. */
+  readonly maxFee?: bigint | undefined
+}
+
+export interface InitiateOptions extends TermOptions {
+  /** The cohort, in any order. `pickCohort` draws one. */
+  readonly providers: readonly string[]
+  /** How many members it takes to decrypt. Defaults to a majority. */
+  readonly threshold?: number | undefined
+  /** Who manages the ritual. Defaults to the signer. */
+  readonly authority?: string | undefined
+  /** Says who may encrypt. Defaults to the network's EncryptorAllowList; its OpenAuthorizer lets anyone. */
+  readonly authorizer?: string | undefined
+}
+
+/** Name the cohort as `providers`, or have one of `size` drawn from the nodes that say they would deal. */
+export interface CreateOptions extends Omit<InitiateOptions, 'providers'>, Partial<CohortOptions>, FinishOptions {
+  /** The cohort, in any order. A threshold of them must say that they would deal. */
+  readonly providers?: readonly string[] | undefined
+  /** Whether the authority may hand the key to another cohort. It can then name its own nodes, and read everything. */
+  readonly transferable?: boolean | undefined
+  /** For a transferable ritual: the seconds between the order of a handover and its start. */
+  readonly notice?: number | undefined
+}
+
+/** What one `create` would cost now. */
+export interface Price {
+  /** The cohort that was priced. Pass it to `create`, with `fee` as `maxFee`. */
+  readonly providers: readonly string[]
+  /** In the token's smallest unit. */
+  readonly fee: bigint
+  /** The gas of all its transactions, or a little more. It is undefined if the endpoint lacks `eth_simulateV1`. */
+  readonly gas: bigint | undefined
+  /** The most that a unit of gas would cost, in wei. */
+  readonly gasPrice: bigint
+}
+
+/** A ritual that has been paid for. */
+export type Begun = Payment & { readonly ritualId: number }
+
+export async function createRitual(
+  connection: Connection,
+  options: CreateOptions,
+  fetch?: Fetch,
+): Promise<Payment & FinishedRitual> {
+  const { signal } = options
+  const finisher = new Finisher(connection, options, fetch)
+  // The curve is loaded first, because a runtime that could not finish should not pay.
+  await loadCurve()
+  const { plan, ...begun } = await beginDirect(connection, options, fetch)
+  const { ritualId, receipt } = begun
+  try {
+    return { ...begun, ...(await unlessAborted(finishRitual(finisher, ritualId, options, plan), signal)) }
+  } catch (error) {
+    throw signal?.aborted ? withFacts(error, { ritualId, transactionHash: receipt.hash }) : error
+  }
+}
+
+/** An abort does not wait for the chain. The work that it leaves behind sends nothing more. */
+export async function beginDirect(
+  connection: Connection,
+  options: CreateOptions,
+  fetch?: Fetch,
+): Promise<Begun & { readonly plan: RitualPlan }> {
+  const { signal } = options
+  let transactionHash: string | undefined
+  const paying = planDirect(connection, options, fetch).then(async ({ plan, purchase }) => ({
+    ...(await pay(connection, plan, purchase, { signal, onSent: (hash) => (transactionHash = hash) })),
+    plan,
+  }))
+  return unlessAborted(paying, signal).catch((error: unknown) => {
+    throw signal?.aborted && transactionHash ? withFacts(error, { transactionHash }) : error
+  })
+}
+
+export async function beginPosted(connection: Connection, options: InitiateOptions): Promise<Begun> {
+  const plan = await planOf(connection, options.providers, options)
+  const { providers, threshold } = plan
+  const { authority, duration, authorizer } = plan.terms
+  await requireCohortFits(connection.chain, providers.length, 0)
+  const { initiateRitual } = connection.chain.contracts.Coordinator
+  return pay(connection, plan, {
+    callWith: (limit) =>
+      initiateRitual.populateTransaction([...providers], threshold, authority, duration, authorizer, limit),
+    maxFee: options.maxFee,
+  })
+}
+
+export async function priceDirect(connection: Connection, options: CreateOptions, fetch?: Fetch): Promise<Price> {
+  const { chain } = connection
+  const { plan, purchase } = await planDirect(connection, options, fetch)
+  const { providers, threshold, terms } = plan
+  const { fee, approvals, call } = await billFor(chain, terms.payer, purchase)
+  const [paying, finishing, { prices }] = await Promise.all([
+    gasOfSequence(
+      chain.rpc,
+      [...approvals, call].map((each) => ({ ...each, from: terms.payer })),
+    ),
+    estimateGas(chain.rpc, { data: aggregationTrial(providers.length, threshold) }),
+    readPrices(chain.rpc),
+  ])
+  return { providers, fee, gas: paying && paying + finishing, gasPrice: highestPrice(prices) }
+}
+
+async function planDirect(
+  connection: Connection,
+  options: CreateOptions,
+  fetch?: Fetch,
+): Promise<{ plan: RitualPlan; purchase: Purchase }> {
+  const { chain } = connection
+  const { signal, maxFee, size, include = [] } = options
+  throwIfAborted(signal)
+  const requireFit = async (members = size ?? options.providers?.length ?? 0): Promise<void> =>
+    requireCohortFits(chain, members, toThreshold(options.threshold, members))
+  const [, named] = await inOrder([requireDirectRituals(chain), cohortFor(connection, options, fetch), requireFit()])
+  const plan = await planOf(connection, named, options)
+  const { providers, threshold, terms } = plan
+  // Providers that were drawn have said already that they would deal.
+  const isDrawn = size !== undefined && include.length === 0
+  const { initiateDirectRitual } = chain.contracts.Coordinator
+  const purchase: Purchase = {
+    callWith: (limit) => initiateDirectRitual.populateTransaction([...providers], threshold, terms, limit),
+    check: isDrawn ? undefined : () => requireWilling(chain, plan, { fetch, signal }),
+    maxFee,
+  }
+  return { plan, purchase }
+}
+
+async function cohortFor(connection: Connection, options: CreateOptions, fetch?: Fetch): Promise<readonly string[]> {
+  const { providers, size, include, exclude, duration, signal } = options
+  if (providers !== undefined && [size, include, exclude].every((option) => option === undefined)) return providers
+  if (providers !== undefined || size === undefined) {
+    throw new InvalidInputError('Give the cohort either as "providers", or as a "size" to draw.')
+  }
+  const proposal = { payer: await connection.account.address(), duration: toDuration(duration), fetch, signal }
+  return pickCohort(connection.chain, { size, include, exclude }, (node) => propose(node, proposal))
+}
+
+async function planOf(
+  { account, chain }: Connection,
+  named: readonly string[],
+  options: CreateOptions,
+): Promise<RitualPlan> {
+  const payer = await account.address()
+  const providers = toCohort(named)
+  const threshold = toThreshold(options.threshold, providers.length)
+  const terms = {
+    payer,
+    authority: toAddress(options.authority ?? payer, 'The authority'),
+    duration: toDuration(options.duration),
+    authorizer: toAddress(options.authorizer ?? chain.network.contracts.EncryptorAllowList, 'The authorizer'),
+    transferable: toFlag(options.transferable, 'transferable'),
+    notice: toNumber(options.notice ?? 0, 'The notice in seconds'),
+  }
+  return { providers, threshold, terms }
+}
+
+async function pay(
+  { account, chain }: Connection,
+  { providers, terms }: RitualPlan,
+  purchase: Purchase,
+  options?: SendOptions,
+): Promise<Begun> {
+  // A bundle may start the rituals of several payers. Each start comes before its own deposit, which names the payer.
+  const startIn = (receipt: TransactionReceipt, payer: string): Emitted | undefined => {
+    const fields = { authority: terms.authority, participants: providers }
+    const [deposit] = depositsIn(chain, receipt, payer)
+    const starts = eventsIn(receipt, chain.contracts.Coordinator, 'StartRitual', fields)
+    return deposit && starts.findLast(({ index }) => index < deposit.index)
+  }
+  const { fee, receipt, payer } = await sendPaid(chain, account, purchase, {
+    ...options,
+    effect: (...mined) => startIn(...mined) !== undefined,
+  })
+  return { fee, receipt, ritualId: Number(fieldOf(receipt, startIn(receipt, payer), 'ritualId')) }
+}
+
+/** Callers recognise an abort by its reason. So the reason stays the error, and is given the facts that they need to resume. */
+function withFacts(reason: unknown, facts: object): unknown {
+  return typeof reason === 'object' && reason !== null && Object.isExtensible(reason)
+    ? Object.assign(reason, facts)
+    : reason
+}
