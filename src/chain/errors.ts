@@ -81,6 +81,24 @@ export class WalletRejectedError extends RefusedError {
   }
 }
 
+/** A transaction may have been mined, or may still be. To send it again could pay twice. */
+export class OutcomeUnknownError extends UnavailableError {
+  override readonly name = 'OutcomeUnknownError'
+
+  /** @param transactionHash Absent if a wallet failed before it named the transaction. */
+  constructor(
+    situation: string,
+    readonly transactionHash: string | undefined,
+  ) {
+    const subject = transactionHash ?? "the account's latest transactions"
+    super(`${situation} Its outcome is unknown.`, {
+      remedy:
+        `Look up ${subject} in the wallet or a block explorer before you try again. ` +
+        'If it is pending, wait for it or replace it with a higher fee.',
+    })
+  }
+}
+
 /** What a contract reverted with, wherever a library or a wallet has put it. Nothing, if the failure is no revert. */
 export function revertDataOf(error: unknown): string | undefined {
   const layers = layersOf(error)

@@ -2,11 +2,11 @@ import { getCreateAddress, type Provider, type Signer, type TransactionReceipt }
 import { InvalidInputError } from '../../common/errors'
 import { openRpc, providerOf } from '../rpc/provider'
 import { Account } from '../send/account'
-import { type Destination, draftOf, highestPrice, readPrices, type Request } from '../send/draft'
+import { type Destination, draftOf, highestPrice, readPrices, type DraftRequest } from '../send/draft'
 import { type Action, estimateGas } from '../send/gas'
 import { sendDraft, untilNonePending } from '../send/send'
 
-export interface SenderOptions extends Pick<Request, 'fees'> {
+export interface SenderOptions extends Pick<DraftRequest, 'fees'> {
   /** How long a transaction may stay pending, in milliseconds. Defaults to ten minutes. */
   readonly patience?: number | undefined
   /** Called if an earlier transaction has to be waited for. */

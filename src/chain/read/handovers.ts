@@ -1,4 +1,6 @@
 import type { INodeRegistry } from '../../../typechain-types/interfaces/INodeRegistry'
+import { UnavailableError } from '../../common/errors'
+import type { HandoverContext } from '../../threshold/handover'
 import type { ChainView } from './chain-view'
 import type { HandoverState, OrderRecord, ServingCohort } from './cohorts'
 
@@ -52,4 +54,21 @@ export async function describeOrder(registry: INodeRegistry, order: OrderRecord)
     payer,
     depositId,
   }
+}
+
+/**
+ * What the dealings and acceptances of an order are signed for. Its τ is the one that `termsOf` computes from the
+ * ritual's terms, so that neither the RPC nor a caller can choose it.
+ * @throws {UnavailableError} If the RPC shows no terms for the ritual, or keys that do not have the order's hash.
+ */
+export async function readHandoverContext(
+  view: ChainView,
+  ritualId: number,
+  order: OrderRecord,
+): Promise<HandoverContext> {
+  const [direct, keys] = await Promise.all([view.termsOf(ritualId), view.keysOf(order)])
+  if (!direct) throw new UnavailableError(`The RPC shows a handover of ritual ${ritualId}, but not the ritual's terms.`)
+  const { chainId, contracts } = view.network
+  const { number, threshold, payer, duration } = order
+  return { chainId, coordinator: contracts.Coordinator, ritualId, ...direct, number, keys, threshold, payer, duration }
 }

@@ -1,7 +1,7 @@
 import { toQuantity, type ContractRunner, type TransactionRequest } from 'ethers'
 import { callMany, callOne, type ViewCall } from '../rpc/multicall'
 import { parseData, parseQuantity, type Block } from '../rpc/replies'
-import type { Rpc, SendOptions } from '../rpc/rpc'
+import type { Rpc, RpcOptions } from '../rpc/rpc'
 import { gasLimitFor, suggestedTip } from '../send/gas'
 
 /**
@@ -77,7 +77,7 @@ export class Snapshot implements ContractRunner {
     return this.share('tip', () => suggestedTip(this.rpc, this.block.baseFeePerGas ?? 0n))
   }
 
-  #read(method: string, subject: unknown, options?: SendOptions, block?: unknown): Promise<unknown> {
+  #read(method: string, subject: unknown, options?: RpcOptions, block?: unknown): Promise<unknown> {
     const params = [subject, block ?? this.#name]
     return this.share(method + JSON.stringify(params), () => this.rpc.send(method, params, options))
   }

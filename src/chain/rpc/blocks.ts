@@ -1,6 +1,6 @@
 import { toQuantity } from 'ethers'
 import { parseBlock, type Block } from './replies'
-import type { Rpc, SendOptions } from './rpc'
+import type { Rpc, RpcOptions } from './rpc'
 
 /** Reading the logs of this many blocks in vain costs no more than narrowing the search further. */
 const CLOSE_ENOUGH = 16
@@ -12,7 +12,7 @@ type Moment = Pick<Block, 'number' | 'timestamp'>
 export async function readBlock(
   rpc: Rpc,
   block: number | 'latest' | 'finalized',
-  options?: SendOptions,
+  options?: RpcOptions,
 ): Promise<Block> {
   const name = typeof block === 'string' ? block : toQuantity(block)
   return parseBlock(await rpc.send('eth_getBlockByNumber', [name, false], { ...options, mustExist: true }))

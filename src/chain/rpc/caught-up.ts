@@ -6,7 +6,7 @@ import { PATIENCE_MS } from './failover'
 import { RpcUnavailableError } from './faults'
 import { multicall, type ViewCall } from './multicall'
 import { parseBlock } from './replies'
-import type { Rpc, SendOptions } from './rpc'
+import type { Rpc, RpcOptions } from './rpc'
 
 /** Methods that read state, and take their block second. */
 const STATE_READS = /^eth_(call|estimateGas|getBalance|getCode|getTransactionCount)$/
@@ -35,7 +35,7 @@ export class CaughtUpRpc implements Rpc {
     private readonly progress: ChainProgress,
   ) {}
 
-  async send(method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown> {
+  async send(method: string, params: readonly unknown[], options?: RpcOptions): Promise<unknown> {
     const block = STATE_READS.test(method) ? (params[1] ?? 'latest') : undefined
     if (block !== undefined && block !== 'latest' && block !== 'pending') {
       return this.rpc.send(method, params, { patienceMs: CATCHING_UP_MS, ...options })
@@ -85,8 +85,8 @@ export class CaughtUpRpc implements Rpc {
   }
 
   /** Reads at the block last seen while it asks for the head, and reads again only if the head has moved. */
-  async #readNewest(method: string, subject: unknown, options?: SendOptions): Promise<unknown> {
-    const readAt = (block: number, how: SendOptions): Promise<unknown> =>
+  async #readNewest(method: string, subject: unknown, options?: RpcOptions): Promise<unknown> {
+    const readAt = (block: number, how: RpcOptions): Promise<unknown> =>
       this.rpc.send(method, [subject, toQuantity(block)], { ...options, ...how })
     const seen = this.progress.newest?.number ?? 0
     const early = Promise.allSettled([readAt(seen, { patienceMs: 0, isSuspect: true })])

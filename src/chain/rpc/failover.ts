@@ -2,7 +2,7 @@ import { Backoff } from '../../common/async/backoff'
 import { pause } from '../../common/async/waiting'
 import { explainRevert } from '../reverts'
 import { EndpointFault, RpcRejectionError, RpcUnavailableError } from './faults'
-import type { Endpoint, SendOptions } from './rpc'
+import type { Endpoint, RpcOptions } from './rpc'
 
 const FIRST_PAUSE_MS = 25
 /** Enough for seven tries. */
@@ -48,12 +48,12 @@ export class Failover<E> {
   }
 
   /** @throws {RpcUnavailableError} */
-  run<T>(attempt: (endpoint: E) => Promise<T>, options: SendOptions = {}): Promise<T> {
+  run<T>(attempt: (endpoint: E) => Promise<T>, options: RpcOptions = {}): Promise<T> {
     return this.#runAmong(this.#byPreference(), attempt, options)
   }
 
   /** Asks this endpoint alone. @throws {RpcUnavailableError} */
-  runOn<T>(index: number, attempt: (endpoint: E) => Promise<T>, options: SendOptions = {}): Promise<T> {
+  runOn<T>(index: number, attempt: (endpoint: E) => Promise<T>, options: RpcOptions = {}): Promise<T> {
     return this.#runAmong(this.#routes.slice(index, index + 1), attempt, options)
   }
 
@@ -62,7 +62,7 @@ export class Failover<E> {
     return this.#routes[index]?.failedAt !== undefined
   }
 
-  async #runAmong<T>(routes: Route<E>[], attempt: (endpoint: E) => Promise<T>, options: SendOptions): Promise<T> {
+  async #runAmong<T>(routes: Route<E>[], attempt: (endpoint: E) => Promise<T>, options: RpcOptions): Promise<T> {
     const { patienceMs = PATIENCE_MS, isSuspect = false } = options
     const faults = new Map<Route<E>, EndpointFault>()
     let candidates = routes
@@ -149,7 +149,7 @@ export async function resultOf(
   endpoint: Endpoint,
   method: string,
   params: readonly unknown[],
-  { mustExist = false }: SendOptions = {},
+  { mustExist = false }: RpcOptions = {},
 ): Promise<unknown> {
   const result = await endpoint.send(method, params)
   if (result !== null || (LOOK_UPS.test(method) && !mustExist)) return result

@@ -24,7 +24,7 @@ export interface Call {
   readonly data: string
 }
 
-export interface Request extends Omit<Action, 'from'> {
+export interface DraftRequest extends Omit<Action, 'from'> {
   /** Defaults to the estimate and a quarter more. */
   readonly gasLimit?: bigint | undefined
   /** Added to the estimate, for work that others can add to the call before it is mined. */
@@ -58,7 +58,7 @@ export interface Draft extends Action {
  * Reads all that a transaction needs, side by side. It sends nothing, and asks the wallet for nothing but its address.
  * @throws {ContractError} If the transaction would revert.
  */
-export async function draftOf(chain: Destination, account: Account, request: Request): Promise<Draft> {
+export async function draftOf(chain: Destination, account: Account, request: DraftRequest): Promise<Draft> {
   const { rpc } = chain
   const { to, data, value, gasLimit: chosenGas, fees } = request
   const begunAt = performance.now()
@@ -90,7 +90,7 @@ export async function draftOf(chain: Destination, account: Account, request: Req
 /** The prices to offer now, and the block by which they were set. */
 export async function readPrices(
   rpc: Rpc,
-  { gasPrice, maxFeePerGas, maxPriorityFeePerGas }: Request['fees'] = {},
+  { gasPrice, maxFeePerGas, maxPriorityFeePerGas }: DraftRequest['fees'] = {},
 ): Promise<{ head: { number: number; gasLimit: bigint }; prices: Prices }> {
   const reading = readBlock(rpc, 'latest')
   const baseFee = reading.then((block) => block.baseFeePerGas ?? 0n)

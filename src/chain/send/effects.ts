@@ -1,7 +1,7 @@
 // A Safe or a bundler wraps a call in a transaction that succeeds even if the call fails, and that may hold the calls
 // of others too. So a write names the effect by which it is known to be done.
 import type { BaseContract, Result, TransactionReceipt } from 'ethers'
-import { OutcomeUnknownError } from './errors'
+import { OutcomeUnknownError } from '../errors'
 
 /** Whether a call of `caller` has had its effect, by the events in its receipt or by the state since then. */
 export type Effect = (receipt: TransactionReceipt, caller: string) => boolean | Promise<boolean>

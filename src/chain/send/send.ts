@@ -6,15 +6,15 @@ import { inOrder, throwIfAborted } from '../../common/async/waiting'
 import { messageOf, RefusedError, UnavailableError } from '../../common/errors'
 import { randomBytes } from '../../common/random'
 import type { Chain } from '../chain'
-import { ContractError, failureOf } from '../errors'
+import { ContractError, failureOf, OutcomeUnknownError } from '../errors'
 import { RpcRejectionError, RpcUnavailableError } from '../rpc/faults'
 import { parseQuantity } from '../rpc/replies'
 import type { Rpc } from '../rpc/rpc'
-import type { Account, KeyTransactions, WalletTransactions } from './account'
+import type { Account } from './account'
+import type { KeyTransactions, WalletTransactions } from './adapters'
 import { broadcast, isNonceUsed, isUnderpriced, mayHaveArrived } from './broadcast'
-import { type Call, type Draft, draftOf, type Prices, type Request } from './draft'
+import { type Call, type Draft, draftOf, type Prices, type DraftRequest } from './draft'
 import type { Effect } from './effects'
-import { OutcomeUnknownError } from './errors'
 import { simulate, tipNeeded } from './gas'
 import { type Fate, type Sent, Tracker } from './tracker'
 import { Nonces, noncesOf } from './turns'
@@ -48,14 +48,14 @@ export interface SendOptions {
 export async function sendCall(
   chain: Chain,
   account: Account,
-  call: Call & Pick<Request, 'gasLimit' | 'spareGas'>,
+  call: Call & Pick<DraftRequest, 'gasLimit' | 'spareGas'>,
   options?: SendOptions,
 ): Promise<TransactionReceipt> {
   return sendDraft(await draftCall(chain, account, call), options)
 }
 
 /** @throws {MissingContractError} Since a call to an address without code would succeed, and seem to be done. */
-export async function draftCall(chain: Chain, account: Account, call: Call & Request): Promise<Draft> {
+export async function draftCall(chain: Chain, account: Account, call: Call & DraftRequest): Promise<Draft> {
   return (await inOrder([chain.requireCode(call.to), draftOf(chain, account, call)]))[1]
 }
 

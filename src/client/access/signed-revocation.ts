@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import type { IRevocationRegistry } from '../../../typechain-types/interfaces/IRevocationRegistry'
-import type { TypedData } from '../../chain/send/account'
+import type { TypedData } from '../../chain/send/adapters'
 import { address, chainId, hex, parseDocument } from '../../verify/document'
 
 const VERSION = 1

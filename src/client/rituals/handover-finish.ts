@@ -1,9 +1,8 @@
 import type { Chain } from '../../chain/chain'
 import type { ChainView } from '../../chain/read/chain-view'
 import { isFinallyDue, isOpen, type OrderRecord, type ServingCohort } from '../../chain/read/cohorts'
-import { describeOrder, type Handover } from '../../chain/read/handovers'
+import { describeOrder, type Handover, readHandoverContext } from '../../chain/read/handovers'
 import type { Member } from '../../chain/read/members'
-import type { DirectTerms } from '../../chain/read/ritual'
 import { readBlock } from '../../chain/rpc/blocks'
 import type { Call } from '../../chain/send/draft'
 import { emits } from '../../chain/send/effects'
@@ -60,7 +59,6 @@ export interface FinishedHandover extends FinishedRitual {
 /** Names one order of a transferable ritual. */
 export interface OrderReference {
   readonly ritualId: number
-  readonly direct: DirectTerms
   readonly number: number
 }
 
@@ -104,7 +102,7 @@ export async function finishHandover(
   async function prepare(view: ChainView, order: OrderRecord, gather: Gather): Promise<Call> {
     const [{ publicKey }, parties, handover] = await Promise.all([
       readActiveRitualInfo(view, ritualId),
-      readParties(view, reference, order),
+      readParties(view, ritualId, order),
       describeOrder(view.registry, order),
     ])
     const { context, serving } = parties
@@ -153,20 +151,15 @@ export async function finishHandover(
   return { ritualId, ritual, handover, refundable, ...finish }
 }
 
-export async function readParties(
-  view: ChainView,
-  { ritualId, direct }: OrderReference,
-  order: OrderRecord,
-): Promise<Parties> {
-  const [serving, old, next] = await Promise.all([
+export async function readParties(view: ChainView, ritualId: number, order: OrderRecord): Promise<Parties> {
+  const [context, serving, old, next] = await Promise.all([
+    readHandoverContext(view, ritualId, order),
     view.cohortOf(ritualId),
     view.ritual(ritualId).then((ritual) => view.members(ritual)),
     view.members(order),
   ])
-  const { number, threshold, payer, duration } = order
-  const domain = { chainId: view.network.chainId, coordinator: view.network.contracts.Coordinator, ritualId }
   return {
-    context: { ...domain, ...direct, number, keys: next.map(({ blsKey }) => blsKey), threshold, payer, duration },
+    context,
     serving,
     leavers: zip(old, serving.seats).map(([member, { publicShare }]) => ({ ...member, publicShare })),
     next,

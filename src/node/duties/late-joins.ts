@@ -69,7 +69,7 @@ async function join(
 
   let data: string
   if (order) {
-    const signature = await signAcceptance({ ritual, direct, order }, member, chain)
+    const signature = await signAcceptance(ritual.id, order, member, chain)
     data = COORDINATOR.encodeFunctionData('joinHandover', [ritual.id, index, signature])
   } else {
     const { transcript, signature } = decodeDealing(await dealer.dealingFor(ritual, direct, member, chain))

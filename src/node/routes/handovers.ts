@@ -3,7 +3,7 @@ import type { Network } from '../../chain/network'
 import { ChainView, type Ritual } from '../../chain/read/chain-view'
 import { readExclusions } from '../../chain/read/handover-exclusions'
 import { isFinallyDue, type OrderRecord } from '../../chain/read/cohorts'
-import type { DirectTerms } from '../../chain/read/ritual'
+import { readHandoverContext } from '../../chain/read/handovers'
 import { STATE_PHRASES } from '../../chain/read/ritual-state'
 import { forbidden, HttpError } from '../../host/http-errors'
 import { acceptanceDigest, type HandoverContext, handoverDigest, handoverStatementOf } from '../../threshold/handover'
@@ -21,13 +21,6 @@ export interface HandoverTools extends DealerTools {
   readonly network: Network
   readonly home: ChainRpc
   readonly watchlist: Watchlist
-}
-
-/** An order, as one block shows it. */
-interface RitualOrder {
-  readonly ritual: Ritual
-  readonly direct: DirectTerms
-  readonly order: OrderRecord
 }
 
 /** What a node does in a handover, in either cohort. A request only names the order: the chain says what it is. */
@@ -54,9 +47,8 @@ export class HandoverRoutes {
       )
     }
     const chain = new ChainView(snapshot, this.tools.network)
-    const due = await dueOrder(request, chain)
-    const { ritual, order } = due
-    const context = await contextOf(due, chain)
+    const { ritual, order } = await dueOrder(request, chain)
+    const context = await readHandoverContext(chain, ritual.id, order)
     const member = await keyring.membership(ritual, chain)
     const seat = member && (await chain.cohortOf(ritual.id)).seats[member.index]
     if (!seat) throw forbidden('not-a-member', `This node holds the key of no member of ritual ${ritual.id}.`)
@@ -86,8 +78,7 @@ export class HandoverRoutes {
     const { keyring, transactions, dealing, watchlist } = this.tools
     const request = decodeHandoverRequest(body)
     const chain = await this.tools.look()
-    const due = await dueOrder(request, chain)
-    const { ritual, order } = due
+    const { ritual, order } = await dueOrder(request, chain)
     const member = await keyring.membership(order, chain)
     if (!member)
       throw forbidden('not-a-member', `Handover ${order.number} of ritual ${ritual.id} names no key of this node.`)
@@ -98,23 +89,24 @@ export class HandoverRoutes {
       (await objectionTo({ ...order, recordId }, { operator: transactions.sender, dealing }, chain))
     if (objection !== undefined) throw forbidden('declined', objection)
     await watchlist.watchFrom(ritual.id, 0)
-    return encodeAcceptance(await signAcceptance(due, member, chain))
+    return encodeAcceptance(await signAcceptance(ritual.id, order, member, chain))
   }
 }
 
 /** The caller has checked that the node consents. */
 export async function signAcceptance(
-  of: RitualOrder,
+  ritualId: number,
+  order: OrderRecord,
   { recordId, keys }: OwnRecord,
   chain: ChainView,
 ): Promise<Uint8Array> {
-  return keys.stamp.sign(acceptanceDigest(await contextOf(of, chain), recordId))
+  return keys.stamp.sign(acceptanceDigest(await readHandoverContext(chain, ritualId, order), recordId))
 }
 
 async function dueOrder(
   { ritualId, number }: Pick<HandoverContext, 'ritualId' | 'number'>,
   chain: ChainView,
-): Promise<RitualOrder> {
+): Promise<{ ritual: Ritual; order: OrderRecord }> {
   const [ritual, direct] = await Promise.all([chain.ritual(ritualId), chain.termsOf(ritualId)])
   if (ritual.state === 'none') throw forbidden('unknown-ritual', `There is no ritual ${ritualId}.`)
   if (!direct?.terms.transferable) throw forbidden('not-transferable', `Ritual ${ritualId} is not transferable.`)
@@ -127,12 +119,5 @@ async function dueOrder(
   }
   if (await chain.revocations.isRitualRevoked(ritualId))
     throw forbidden('ritual-revoked', `Ritual ${ritualId} has been revoked.`)
-  return { ritual, direct, order }
-}
-
-async function contextOf({ ritual, direct, order }: RitualOrder, chain: ChainView): Promise<HandoverContext> {
-  const { chainId, contracts } = chain.network
-  const { number, threshold, payer, duration } = order
-  const domain = { chainId, coordinator: contracts.Coordinator, ritualId: ritual.id }
-  return { ...domain, ...direct, number, keys: await chain.keysOf(order), threshold, payer, duration }
+  return { ritual, order }
 }

@@ -5,7 +5,7 @@ import { Failover, resultOf } from '../../chain/rpc/failover'
 import { EndpointFault } from '../../chain/rpc/faults'
 import { HttpEndpoint } from '../../chain/rpc/http-endpoint'
 import { parseBlock, parseQuantity, type Block } from '../../chain/rpc/replies'
-import type { Endpoint, Rpc, SendOptions } from '../../chain/rpc/rpc'
+import type { Endpoint, Rpc, RpcOptions } from '../../chain/rpc/rpc'
 import { Mutex } from '../../common/async/concurrency'
 import { UnavailableError } from '../../common/errors'
 import { HttpPool } from '../../host/http-pool'
@@ -126,7 +126,7 @@ export class ChainRpc implements Rpc {
     }
   }
 
-  send(method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown> {
+  send(method: string, params: readonly unknown[], options?: RpcOptions): Promise<unknown> {
     return this.#send(this.#quorum, method, params, options)
   }
 
@@ -135,7 +135,7 @@ export class ChainRpc implements Rpc {
     for (const { connections } of this.#routes) connections.close()
   }
 
-  #send(quorum: Quorum, method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown> {
+  #send(quorum: Quorum, method: string, params: readonly unknown[], options?: RpcOptions): Promise<unknown> {
     const attempt = async (route: Route): Promise<unknown> => {
       if (!route.isVerified) await this.#verify(route)
       return this.#ask(route, method, params, options)
@@ -170,12 +170,12 @@ export class ChainRpc implements Rpc {
     return lag === 0 ? undefined : `it lags: its newest block is ${head.number}, and ${head.number + lag} was seen`
   }
 
-  #askEach<T>(attempt: (route: Route) => Promise<T>, options?: SendOptions): PendingAnswer<T>[] {
+  #askEach<T>(attempt: (route: Route) => Promise<T>, options?: RpcOptions): PendingAnswer<T>[] {
     return this.#routes.map(({ position }) => ({ position, answer: this.#askOne(position, attempt, options) }))
   }
 
   /** A URL that is failing gets one try for each question, or it would be sent several calls for each of the others'. */
-  #askOne<T>(position: number, attempt: (route: Route) => Promise<T>, options?: SendOptions): Promise<T> {
+  #askOne<T>(position: number, attempt: (route: Route) => Promise<T>, options?: RpcOptions): Promise<T> {
     const patience = this.#urls.hasFailed(position) ? { patienceMs: 0 } : {}
     return this.#failover.runOn(position - 1, this.#watched(attempt), { ...options, ...patience })
   }
@@ -214,7 +214,7 @@ export class ChainRpc implements Rpc {
     return wellFormed(parseBlock)(await this.#ask(route, 'eth_getBlockByNumber', [block, false], { mustExist: true }))
   }
 
-  async #ask(route: Route, method: string, params: readonly unknown[], options?: SendOptions): Promise<unknown> {
+  async #ask(route: Route, method: string, params: readonly unknown[], options?: RpcOptions): Promise<unknown> {
     if (this.#closed.signal.aborted) throw new UnavailableError('The node is stopping.')
     this.settings.metrics?.rpcCalls.add({ chain: this.chainId, rpc: route.position })
     return resultOf(route.endpoint, method, params, options)

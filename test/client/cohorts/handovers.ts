@@ -165,8 +165,7 @@ export function describeHandovers(devnet: TestDevnet) {
       const { ritualId, kit } = await transferable(0, 1, 4)
       await due(ritualId, 1, 2, 3)
       const view = await new Chain(devnet.network).view()
-      const reference = { ritualId, number: 1, direct: (await view.termsOf(ritualId))! }
-      const { context, leavers } = await readParties(view, reference, await view.order(ritualId, 1))
+      const { context, leavers } = await readParties(view, ritualId, await view.order(ritualId, 1))
       const { stamp } = await deriveNodeKeys(devnet.nodes[4].seed, devnet.network, 0)
       const lying: Behaviour = async (url, init) => {
         const honest = decodeReshared(new Uint8Array(await (await fetch(url, init)).arrayBuffer()))
