@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import type { TransactionReceipt, Wallet } from 'ethers'
 import { Quorate } from '../client'
 import { jsonOption, keystoreOption, loadNetwork, networkOption, passwordFileOption } from './options'
-import { onWarning, printResult, type JsonOptions } from './output'
+import { note, onWarning, printResult, type JsonOptions } from './output'
 import { loadWallet, type KeyOptions } from './wallet'
 
 export interface ClientOptions extends JsonOptions, KeyOptions {
@@ -28,6 +28,9 @@ export async function openSigner(options: ClientOptions, wallet?: Wallet): Promi
     network: await loadNetwork(options.network),
     signer: wallet ?? (await loadWallet(options)),
     onWarning,
+    onListProgress: ({ done, total }) => {
+      if (done < total) note(`Done for ${done.toLocaleString('en-US')} of ${total.toLocaleString('en-US')}.`)
+    },
   })
 }
 

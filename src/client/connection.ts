@@ -9,6 +9,13 @@ import { type Warn, warnerFor } from '../common/warnings'
 import { MAX_COHORT_SIZE } from '../threshold/cohort'
 import { TermWatch } from './rituals/watch'
 
+/** How far a write for a list of readers, encryptors or kits has come. */
+export interface ListProgress {
+  /** Includes the items that needed no change. */
+  readonly done: number
+  readonly total: number
+}
+
 /** A chain, and the account that acts on it if there is one. */
 export class Connection {
   /** Each ritual as it was when the client first encrypted under it, for its key and its authorizer. */
@@ -19,6 +26,7 @@ export class Connection {
     readonly optionalAccount: Account | undefined,
     readonly warn: Warn = warnerFor({}),
     readonly terms = new TermWatch(chain, undefined),
+    readonly onListProgress?: (progress: ListProgress) => void,
   ) {}
 
   get account(): Account {

@@ -16,7 +16,7 @@ import { Revocations } from './access/revocations'
 import type { BackupOption } from './files/age-file'
 import type { ByteSource } from './files/byte-reader'
 import { Files, type RewrapOptions } from './files/files'
-import { Connection, toRitualId } from './connection'
+import { Connection, type ListProgress, toRitualId } from './connection'
 import { type DecryptOptions, Decryptor } from './decrypt/decryptor'
 import type { DecryptionReport } from './decrypt/kit-opener'
 import type { Encryptor, RitualOptions } from './encrypt/encryptor'
@@ -37,6 +37,8 @@ export interface QuorateOptions extends WarningOption {
   readonly signIn?: SignInOptions | undefined
   /** Calls the nodes, in place of the global `fetch`. */
   readonly fetch?: Fetch | undefined
+  /** Is called after each transaction of a write that takes a list. */
+  readonly onListProgress?: ((progress: ListProgress) => void) | undefined
 }
 
 export interface ScopeOptions {
@@ -68,10 +70,11 @@ export class Quorate {
   /** @throws {InvalidInputError} If the network, the signer or the provider is malformed. */
   constructor(options: QuorateOptions) {
     requireObject(options)
-    const { network, signer, provider, signIn, fetch, onWarning } = options
+    const { network, signer, provider, signIn, fetch, onWarning, onListProgress } = options
     const chain = new Chain(parseNetwork(network), provider)
     const account = signer === undefined ? undefined : new Account(signer, signIn?.signerFor)
-    this.#connection = new Connection(chain, account, warnerFor({ onWarning }), new TermWatch(chain, onWarning))
+    const terms = new TermWatch(chain, onWarning)
+    this.#connection = new Connection(chain, account, warnerFor({ onWarning }), terms, onListProgress)
     this.#identity = new Identity(this.#connection, signIn)
     this.#decryptor = new Decryptor(this.#connection, this.#identity, fetch)
     this.#files = new Files(this, this.#connection.warn)

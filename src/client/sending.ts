@@ -1,13 +1,13 @@
 import type { TransactionReceipt } from 'ethers'
 import type { Chain } from '../chain/chain'
 import type { ChainView } from '../chain/read/chain-view'
+import { Batcher, FIRST_BATCH_SIZE } from '../chain/send/batches'
 import type { Call, Draft } from '../chain/send/draft'
 import { draftCall, sendCall, sendDraft, type SendOptions } from '../chain/send/send'
 import { inTurn } from '../chain/send/turns'
 import { poll } from '../common/async/backoff'
 import { inOrder } from '../common/async/waiting'
 import { UnavailableError } from '../common/errors'
-import { chunksOf } from '../common/lists'
 import type { Connection } from './connection'
 
 const CATCHING_UP = { firstMs: 25, longestMs: 1_000, timeoutMs: 60_000 }
@@ -24,16 +24,17 @@ export async function send(
 
 /** One change that is made to every item of a list. */
 export interface ListChange<Item> {
-  /** How many items fit a transaction. */
-  readonly batchSize: number
   callFor(batch: Item[]): Promise<Call>
   /** For each item, whether the chain shows it as the change by `caller` would leave it. */
   areDone(view: ChainView, batch: Item[], caller: string): Promise<boolean[]>
 }
 
-/** Sends a change for the items that still need it, in as many transactions as it takes. Those before a failure stay. */
+/**
+ * Sends a change for the items that still need it, in transactions as large as the chain takes. Those before a failure
+ * stay. The contract must take an item that is done already.
+ */
 export async function sendForList<Item>(
-  { chain, account }: Connection,
+  { chain, account, onListProgress }: Connection,
   items: readonly Item[],
   change: ListChange<Item>,
 ): Promise<TransactionReceipt[]> {
@@ -43,28 +44,35 @@ export async function sendForList<Item>(
     return list.filter((_, index) => !done[index])
   }
   const missingNow = async (list: Item[]): Promise<Item[]> => missingIn(await chain.view(), list)
-  const draftFor = async (batch: Item[]): Promise<Draft> => draftCall(chain, account, await change.callFor(batch))
-  const sendFor = async (batch: Item[], draft: Draft): Promise<TransactionReceipt> => {
-    const { data } = await change.callFor(batch)
-    return sendDraft({ ...draft, data }, { effect: async () => (await missingNow(batch)).length === 0 })
+  const seen = { block: 0, nonce: 0 }
+  const batcher = new Batcher<Item>(async (batch) => {
+    const draft = await draftCall(chain, account, await change.callFor(batch))
+    Object.assign(seen, { block: Math.max(seen.block, draft.block), nonce: Math.max(seen.nonce, draft.nonce) })
+    return draft
+  })
+  const receipts: TransactionReceipt[] = []
+  /** @param draftOfAll The draft of a list that includes `missing`. Its gas is enough for any part. */
+  const sendAll = async (missing: Item[], draftOfAll?: Draft): Promise<void> => {
+    for (let rest = missing; rest.length > 0;) {
+      const batch = draftOfAll ? { items: rest, draft: draftOfAll } : await batcher.next(rest)
+      const { data } = await change.callFor(batch.items)
+      const effect = async (): Promise<boolean> => (await missingNow(batch.items)).length === 0
+      receipts.push(await sendDraft({ ...batch.draft, data }, { effect }))
+      rest = rest.slice(batch.items.length)
+      onListProgress?.({ done: items.length - rest.length, total: items.length })
+    }
   }
+
   // Without its turn, a change would be skipped because the opposite one, which was asked for first, is not mined yet.
   return inTurn(chain, caller, async () => {
-    const receipts: TransactionReceipt[] = []
-    const skipped: Item[] = []
-    const seen = { block: 0, nonce: 0 }
-    for (const batch of chunksOf(items, change.batchSize)) {
-      // The whole batch is drafted meanwhile. That checks the caller's right to it, and its gas is enough for any part.
-      const [draft, missing] = await inOrder([draftFor(batch), missingNow(batch)])
-      skipped.push(...batch.filter((item) => !missing.includes(item)))
-      Object.assign(seen, { block: Math.max(seen.block, draft.block), nonce: Math.max(seen.nonce, draft.nonce) })
-      if (missing.length > 0) receipts.push(await sendFor(missing, draft))
-    }
-    if (skipped.length === 0) return receipts
+    // The first items are drafted meanwhile. That checks the caller's right, and spares a short list a round trip.
+    const [first, missing] = await inOrder([batcher.next(items.slice(0, FIRST_BATCH_SIZE)), missingNow([...items])])
+    await sendAll(missing, first.items.length === items.length ? first.draft : undefined)
 
     // An item may have looked done only because the endpoint had not yet seen another process undo it.
-    const undone = await missingIn(await viewAfter(chain, caller, seen), skipped)
-    for (const batch of chunksOf(undone, change.batchSize)) receipts.push(await sendFor(batch, await draftFor(batch)))
+    const sent = new Set(missing)
+    const skipped = items.filter((item) => !sent.has(item))
+    if (skipped.length > 0) await sendAll(await missingIn(await viewAfter(chain, caller, seen), skipped))
     return receipts
   })
 }

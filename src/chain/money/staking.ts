@@ -11,14 +11,14 @@ import { readBlock } from '../rpc/blocks'
 import { parseQuantity } from '../rpc/replies'
 import type { Contracts } from '../contracts'
 import { Account, type AnySigner } from '../send/account'
-import type { Call } from '../send/draft'
+import { Batcher } from '../send/batches'
+import type { Call, Draft } from '../send/draft'
 import { type Effect, emits } from '../send/effects'
-import { sendCall, untilNonePending } from '../send/send'
+import { draftCall, sendDraft, untilNonePending } from '../send/send'
 import { inTurn } from '../send/turns'
 import { allowanceOf, approvalsFor, approve, formatAmount, readToken, tokenBalanceOf, type Token } from './token'
 
 const MAX_STAKE = 2n ** 96n - 1n
-const DEPOSITS_PER_BATCH = 50
 
 /** A provider's place in Staking. Times are Unix seconds, and zero where they do not apply. */
 export interface Stake {
@@ -176,9 +176,11 @@ export class StakingAccount {
     const { FeeEscrow, Staking } = this.#contracts
     const earnings = await readEarnings(await this.chain.view(), this.address)
     const ids = earnings.deposits.map(({ id }) => id)
+    const batcher = new Batcher<number>((batch) => this.#draft(FeeEscrow.claim.populateTransaction(batch)))
     while (ids.length > 0) {
-      const call = FeeEscrow.claim.populateTransaction(ids.splice(0, DEPOSITS_PER_BATCH))
-      await this.#send(call, emits(FeeEscrow, 'Claimed', asProvider))
+      const { items, draft } = await batcher.next(ids)
+      await sendDraft(draft, { effect: emits(FeeEscrow, 'Claimed', asProvider) })
+      ids.splice(0, items.length)
     }
     if (earnings.forAggregating > 0n) {
       const effect = emits(FeeEscrow, 'RewardWithdrawn', (aggregator) => ({ aggregator }))
@@ -215,9 +217,13 @@ export class StakingAccount {
   }
 
   async #send(populating: Promise<Call>, effect: Effect): Promise<void> {
+    await sendDraft(await this.#draft(populating), { effect })
+  }
+
+  async #draft(populating: Promise<Call>): Promise<Draft> {
     const call = await populating
     await this.#requireGasMoney()
-    await sendCall(this.chain, this.account, call, { effect })
+    return draftCall(this.chain, this.account, call)
   }
 
   /** Registering takes two accounts, so the error has to say which. A wallet may have someone else pay. */

@@ -40,7 +40,10 @@ export interface Draft extends Action {
   readonly chain: Destination
   readonly account: Account
   readonly from: string
+  /** The estimate, or the limit that the caller chose. */
+  readonly gas: bigint
   readonly gasLimit: bigint
+  readonly blockGasLimit: bigint
   readonly prices: Prices
   /** Whether the caller chose the prices, which are then neither raised nor left to a wallet. */
   readonly hasFixedPrices: boolean
@@ -77,7 +80,9 @@ export async function draftOf(chain: Destination, account: Account, request: Dra
     ...action,
     chain,
     account,
+    gas,
     gasLimit: chosenGas ?? gasLimitFor(gas, min(head.gasLimit, affordable), request.spareGas),
+    blockGasLimit: head.gasLimit,
     prices,
     hasFixedPrices: (fees?.gasPrice ?? fees?.maxFeePerGas ?? fees?.maxPriorityFeePerGas) !== undefined,
     nonce: Number(nonce),

@@ -8,7 +8,7 @@ import { parseFeeHistory, parseQuantity } from '../rpc/replies'
 import type { Rpc } from '../rpc/rpc'
 
 /** EIP-7825's cap on a transaction's gas. Polygon's is twice that. */
-const LOWEST_GAS_CAP = 2n ** 24n
+export const LOWEST_GAS_CAP = 2n ** 24n
 const RECENT_BLOCKS = '0x14'
 
 const Simulation = z.array(z.object({ calls: z.array(z.object({ status: z.literal('0x1'), gasUsed: z.string() })) }))
@@ -69,14 +69,19 @@ export async function simulate(rpc: Rpc, action: Action, gas?: bigint, block?: n
   await rpc.send('eth_call', [toRpcTransaction({ ...action, gas }), block === undefined ? 'latest' : toQuantity(block)])
 }
 
+/** An estimate and a quarter more, for what changes until the transaction is mined. */
+export function withMargin(estimate: bigint): bigint {
+  return estimate + estimate / 4n
+}
+
 /**
- * An estimate and a quarter more, for what changes until the transaction is mined. No method tells a chain's cap on a
- * transaction, so the margin stops at the next power of two that could be one. The estimate itself is never cut.
+ * An estimate with its margin. No method tells a chain's cap on a transaction, so the margin stops at the next power of
+ * two that could be one. The estimate itself is never cut.
  */
 export function gasLimitFor(estimate: bigint, mostGas: bigint, spare = 0n): bigint {
   let cap = LOWEST_GAS_CAP
   while (cap < estimate) cap *= 2n
-  return max(estimate, min(estimate + estimate / 4n + spare, min(cap, mostGas)))
+  return max(estimate, min(withMargin(estimate) + spare, min(cap, mostGas)))
 }
 
 /** Leaves room for the base fee to double before the transaction is mined. */

@@ -8,8 +8,6 @@ import { type Connection, type FinalOption, requireSome, toAddresses, toFinal, t
 import { sendForList } from '../sending'
 import { readRitualInfo } from '../rituals/ritual'
 
-/** An entry costs some 70,000 gas. */
-const BATCH_SIZE = 150
 /** `IEncryptorAllowList.Standing`, by name. */
 const STANDING = { allowed: 1n, barred: 2n, barredForGood: 3n }
 
@@ -90,7 +88,6 @@ export class AllowList {
     const accounts = requireSome(toAddresses(administrators, 'Administrator'), 'administrators')
     const wanted = toNumber(cap, 'The cap')
     return sendForList(this.#connection, accounts, {
-      batchSize: BATCH_SIZE,
       callFor: (batch) => this.#list.setAdministrators.populateTransaction(id, batch, wanted),
       areDone: async (view, batch, caller) => {
         const mandates = await view.each(
@@ -132,7 +129,6 @@ export class AllowList {
       })
     }
     return sendForList(this.#connection, accounts, {
-      batchSize: BATCH_SIZE,
       callFor: (batch) => method.populateTransaction(id, batch),
       areDone: async (view, batch, caller) => {
         const entries = await view.each(

@@ -31,8 +31,8 @@ import {
   withSignature,
 } from './signed-revocation'
 
-/** A revocation costs some 25,000 gas. */
-const BATCH_SIZE = 400
+/** An order is signed as a whole, so it cannot be cut into batches. */
+const MOST_READERS_IN_ORDER = 400
 const SIGNATURE_LIFETIME_SECONDS = 3600
 
 export interface OrderOptions {
@@ -190,8 +190,8 @@ export class Revocations {
     const { scope, status = 'revoked', deadline } = options
     const everyone = toFlag(options.everyone, 'everyone')
     const readers = toAddresses(options.readers ?? [], 'Reader')
-    if (readers.length > BATCH_SIZE || (readers.length === 0 && !everyone)) {
-      throw new InvalidInputError(`An order is for 1 to ${BATCH_SIZE} readers, or for everyone.`)
+    if (readers.length > MOST_READERS_IN_ORDER || (readers.length === 0 && !everyone)) {
+      throw new InvalidInputError(`An order is for 1 to ${MOST_READERS_IN_ORDER} readers, or for everyone.`)
     }
     if (!STATUSES.includes(status)) throw new InvalidInputError(`A status is one of ${STATUSES.join(', ')}.`)
     if (deadline !== undefined && !(deadline instanceof Date && deadline.getTime() >= 0)) {
@@ -242,7 +242,6 @@ export class Revocations {
     const { revokeBatch, liftBatch } = this.#registry
     const [items, scope] = [toReaders(readers), toScope(label)]
     return sendForList(this.#connection, items, {
-      batchSize: BATCH_SIZE,
       callFor: (batch) =>
         wanted === 'clear'
           ? liftBatch.populateTransaction(scope, batch)
@@ -265,7 +264,6 @@ export class Revocations {
     const { revokeCiphertexts, liftCiphertexts } = this.#registry
     const id = toRitualId(ritualId)
     return sendForList(this.#connection, await this.#idsUnder(id, ciphertexts), {
-      batchSize: BATCH_SIZE,
       callFor: (batch) =>
         wanted === 'clear'
           ? liftCiphertexts.populateTransaction(id, batch)

@@ -238,12 +238,31 @@ export function describeFieldCases(scene: Scene) {
     it('sends only the readers and ciphertexts that are missing', async () => {
       const { revocations } = scene.client()
       const readers = addresses(402)
-      expect(sizes(await revocations.revokeReaders('news', readers.slice(1)))).to.deep.equal([400, 1])
+      expect(sizes(await revocations.revokeReaders('news', readers.slice(1)))).to.deep.equal([401])
       const [rest] = await revocations.revokeReaders('news', readers)
       expect(Number(rest.gasUsed)).to.be.below(70_000)
       expect(await revocations.revokeReaders('news', readers)).to.be.empty
       expect(sizes(await revocations.revokeReaders('news', readers.slice(0, 2), { final: true }))).to.deep.equal([2])
       expect(await revocations.liftCiphertexts(scene.ritualId, [id('never revoked')])).to.be.empty
+    })
+
+    it('goes in as few transactions as the blocks allow, tells how far it is, and packs what a rerun lacks', async () => {
+      await scene.lab.send('evm_setBlockGasLimit', toQuantity(3_000_000))
+      await scene.lab.send('evm_mine')
+      const progress: unknown[] = []
+      const { revocations } = scene.client(undefined, { onListProgress: (each) => progress.push(each) })
+      const readers = addresses(110)
+      const most = readers.filter((_, at) => at % 11 !== 0)
+      try {
+        const receipts = await revocations.revokeReaders('news', most)
+        const [first, second] = sizes(receipts)
+        expect(receipts).to.have.length(3)
+        expect(Number(receipts[0].gasUsed)).to.be.within(900_000, 1_200_000)
+        expect(progress).to.deep.equal([first, first + second, 100].map((done) => ({ done, total: 100 })))
+        expect(sizes(await revocations.revokeReaders('news', readers))).to.deep.equal([10])
+      } finally {
+        await scene.lab.send('evm_setBlockGasLimit', toQuantity(30_000_000))
+      }
     })
 
     it('skips no revocation for a lift that is still on its way', async () => {

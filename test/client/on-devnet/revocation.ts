@@ -139,13 +139,13 @@ export function describeRevocation({ devnet, client, owner, anyone, funded, kit,
     })
 
     it('takes lists that are too long for one transaction or one page', async () => {
-      const addresses = Array.from({ length: 401 }, (_, index) => toBeHex(0x1000 + index, 20))
+      const addresses = Array.from({ length: 601 }, (_, index) => toBeHex(0x1000 + index, 20))
       expect(await revocations.revokeReaders('many', addresses)).to.have.length(2)
-      expect(await revocations.readerStatus(issuer, 'many', addresses[400])).to.equal('revoked')
+      expect(await revocations.readerStatus(issuer, 'many', addresses[600])).to.equal('revoked')
 
       const { allowList } = owner()
       const before = await allowList.encryptors(devnet.ritualId)
-      expect(await allowList.add(devnet.ritualId, addresses.slice(0, 201))).to.have.length(2)
+      expect(await allowList.add(devnet.ritualId, addresses.slice(0, 201))).to.have.length.above(1)
       expect(await allowList.encryptors(devnet.ritualId)).to.have.length(before.length + 201)
     })
   })
