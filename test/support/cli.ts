@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
+import { bundledCommand } from './command'
 import { eventually } from './wait'
 
 export const ROOT = join(__dirname, '../..')
@@ -51,9 +52,10 @@ export function startScript(path: string, args: string[] = [], options?: RunOpti
   return startProcess(process.execPath, ['--import', loader, path, ...args], options)
 }
 
-/** Starts `quorate …args` and leaves it running. */
+/** Starts `quorate …args` and leaves it running. Coverage is counted by source file, so for that it runs the source. */
 export function startCli(args: string[], options?: RunOptions) {
-  return startScript(join(ROOT, 'src/cli/main.ts'), args, options)
+  if (process.env.NODE_V8_COVERAGE) return startScript(join(ROOT, 'src/cli/main.ts'), args, options)
+  return startProcess(process.execPath, [bundledCommand(), ...args], options)
 }
 
 /** Runs `quorate …args` to its end, and gives `{ status, stdout, stderr }`. */
