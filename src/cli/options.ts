@@ -1,4 +1,5 @@
 import { Option } from 'commander'
+import { Chain } from '../chain/chain'
 import { type Network, parseNetwork } from '../chain/network'
 import { parsingFile, readText } from '../host/files'
 import { parseRitualId } from './arguments'
@@ -31,4 +32,9 @@ export function passwordFileOption(): Option {
 export async function loadNetwork(path: string): Promise<Network> {
   const text = await readText(path, 'the network file')
   return parsingFile(path, () => parseNetwork(text))
+}
+
+/** Connects to the chain of the file that `--network` names. */
+export async function loadChain(path: string): Promise<Chain> {
+  return new Chain(await loadNetwork(path))
 }

@@ -1,4 +1,4 @@
-import { decryptKeystoreJson, isError, isKeystoreJson, toUtf8Bytes, Wallet, type Provider } from 'ethers'
+import { decryptKeystoreJson, isError, isKeystoreJson, toUtf8Bytes, Wallet } from 'ethers'
 import { watchTransactions } from '../chain/send/account'
 import { InvalidInputError, RefusedError } from '../common/errors'
 import { readText } from '../host/files'
@@ -18,14 +18,14 @@ export function hasKey({ keystore }: KeyOptions): boolean {
 }
 
 /** The user's wallet: from `--keystore`, or else from `QUORATE_PRIVATE_KEY`. */
-export async function loadWallet(options: KeyOptions, provider?: Provider): Promise<Wallet> {
+export async function loadWallet(options: KeyOptions): Promise<Wallet> {
   if (!hasKey(options)) {
     throw new InvalidInputError('This command signs, and it has no key.', { remedy: KEY_REMEDY })
   }
   const { keystore, passwordFile } = options
   const key = keystore === undefined ? keyInEnvironment() : await keyInKeystore(keystore, passwordFile)
   // The hash comes before the wait, so that a command which is cut off leaves a way to find out what it did.
-  return watchTransactions(new Wallet(key, provider), (hash) => note(`Sending transaction ${hash}.`))
+  return watchTransactions(new Wallet(key), (hash) => note(`Sending transaction ${hash}.`))
 }
 
 function keyInEnvironment(): string {

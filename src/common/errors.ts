@@ -46,6 +46,15 @@ export function requireObject(value: unknown, what = 'The options'): void {
   if (typeof value !== 'object' || value === null) throw new InvalidInputError(`${what} must be given, as an object.`)
 }
 
+/** Gives nothing if `work` throws. It is for libraries that report unusable input in no other way. */
+export function unlessThrown<T>(work: () => T): T | undefined {
+  try {
+    return work()
+  } catch {
+    return undefined
+  }
+}
+
 /** The message of anything thrown. Prefers ethers' short form, since its long one quotes RPC URLs and payloads. */
 export function messageOf(error: unknown): string {
   if (!(error instanceof Error)) return String(error)

@@ -4,6 +4,7 @@ import { x25519 } from '@noble/curves/ed25519.js'
 import { sha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex, concatBytes, hexToBytes } from '@noble/hashes/utils.js'
 import { base64urlnopad } from '@scure/base'
+import { unlessThrown } from './errors'
 
 export const NONCE_SIZE = 12
 export const TAG_SIZE = 16
@@ -36,12 +37,12 @@ export const portablePrimitives: Primitives = {
   seal({ key, nonce, aad }, message, output) {
     chacha20poly1305(key, nonce, aad).encrypt(message, output)
   },
-  open: ({ key, nonce, aad }, sealed) => unlessRefused(() => chacha20poly1305(key, nonce, aad).decrypt(sealed)),
+  open: ({ key, nonce, aad }, sealed) => unlessThrown(() => chacha20poly1305(key, nonce, aad).decrypt(sealed)),
   x25519(secret) {
     const own = Uint8Array.from(secret)
     return {
       publicKey: x25519.getPublicKey(own),
-      agree: (otherKey) => unlessRefused(() => x25519.getSharedSecret(own, otherKey)),
+      agree: (otherKey) => unlessThrown(() => x25519.getSharedSecret(own, otherKey)),
     }
   },
 }
@@ -66,7 +67,7 @@ export function nativePrimitives(node: typeof NodeCrypto): Primitives {
       output.set(cipher.getAuthTag(), message.length)
     },
     open: ({ key, nonce, aad }, sealed) =>
-      unlessRefused(() => {
+      unlessThrown(() => {
         const decipher = node.createDecipheriv(CIPHER, key, nonce, { authTagLength: TAG_SIZE })
         decipher.setAuthTag(sealed.subarray(-TAG_SIZE))
         const message = new Uint8Array(sealed.length - TAG_SIZE)
@@ -81,7 +82,7 @@ export function nativePrimitives(node: typeof NodeCrypto): Primitives {
       return {
         publicKey: base64urlnopad.decode(privateKey.export({ format: 'jwk' }).x ?? ''),
         agree: (otherKey) =>
-          unlessRefused(() => {
+          unlessThrown(() => {
             const key = { kty: 'OKP', crv: 'X25519', x: base64urlnopad.encode(otherKey) }
             const publicKey = node.createPublicKey({ format: 'jwk', key })
             return Uint8Array.from(node.diffieHellman({ privateKey, publicKey }))
@@ -99,12 +100,12 @@ export const primitives: Primitives = choosePrimitives()
 /** Workers, Bun, Deno and Electron offer `node:crypto` with parts missing, so it is tried before it is relied on. */
 export function choosePrimitives(node = builtInCrypto()): Primitives {
   const native = node && nativePrimitives(node)
-  return native && unlessRefused(() => givesKnownAnswers(native)) ? native : portablePrimitives
+  return native && unlessThrown(() => givesKnownAnswers(native)) ? native : portablePrimitives
 }
 
 function builtInCrypto(): typeof NodeCrypto | undefined {
   const { process } = globalThis as { process?: { getBuiltinModule?: (id: string) => unknown } }
-  return unlessRefused(() => process?.getBuiltinModule?.('node:crypto') as typeof NodeCrypto | undefined)
+  return unlessThrown(() => process?.getBuiltinModule?.('node:crypto') as typeof NodeCrypto | undefined)
 }
 
 export function givesKnownAnswers(candidate: Primitives): boolean {
@@ -125,12 +126,4 @@ function runCipher(cipher: NodeCrypto.Cipher | NodeCrypto.Decipher, input: Uint8
     output.set(cipher.update(input.subarray(at, at + CHUNK_SIZE)), at)
   }
   cipher.final()
-}
-
-function unlessRefused<T>(operation: () => T): T | undefined {
-  try {
-    return operation()
-  } catch {
-    return undefined
-  }
 }

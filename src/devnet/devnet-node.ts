@@ -1,6 +1,7 @@
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { createRequire } from 'node:module'
+import { createServer } from 'node:net'
 import { Mutex } from '../common/async/concurrency'
 import { UnavailableError } from '../common/errors'
 import { ANCHOR } from '../host/package-root.cjs'
@@ -9,7 +10,6 @@ import { startLyingNode } from './lying-node'
 import { launchHere, type Launch, type Launched } from './node-launch'
 // The build follows imports, so this one also gets the program into the package.
 import type { Report } from './node-process'
-import { portOf } from './ports'
 
 /** A staked member of the devnet's ritual. It keeps its URL and its data from one start to the next. */
 export interface DevnetNode {
@@ -103,4 +103,17 @@ async function launchProcess(launch: Launch): Promise<Launched> {
   if (report && 'url' in report) return { url: report.url, pid: child.pid, stop }
   await stop()
   throw new UnavailableError(`A node's process did not start. ${report?.failure ?? 'It gave no reason.'}`)
+}
+
+/** `port` if nothing listens on it, and otherwise 0, which asks for a free one. */
+export function portIfFree(port: number | undefined): Promise<number> {
+  if (!port) return Promise.resolve(0)
+  return new Promise((resolve) => {
+    const server = createServer().once('error', () => resolve(0))
+    server.listen(port, '127.0.0.1', () => server.close(() => resolve(port)))
+  })
+}
+
+export function portOf(url: string): number {
+  return Number(new URL(url).port)
 }

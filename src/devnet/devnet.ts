@@ -5,12 +5,11 @@ import { type CheckedNetwork, type Network, parseNetwork } from '../chain/networ
 import { startGateway } from '../gateway'
 import { devAccount, ownerAccount, providerAccounts, USER_ACCOUNTS, type DevAccount } from './accounts'
 import { mineAtRealTime, startAnvil, type Anvil } from './anvil'
-import { ManagedNode, type DevnetNode } from './devnet-node'
+import { type DevnetNode, ManagedNode, portIfFree, portOf } from './devnet-node'
 import { isActive, runRitual } from './first-ritual'
 import { DevnetFolder } from './folder'
 import { measure } from './meter'
 import { launchOf, parametersOf, shapeOf, type DevnetOptions, type Shape } from './options'
-import { portIfFree, portOf } from './ports'
 import { stakeNodes } from './stakes'
 
 /** A devnet's network file. */

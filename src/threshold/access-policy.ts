@@ -1,8 +1,7 @@
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
-import { InvalidInputError } from '../common/errors'
+import { InvalidInputError, requireLength } from '../common/errors'
 import { G1 } from './curve'
 import { type Reader, write } from '../common/envelope'
-import { requireLength } from './errors'
 
 // Conditions are hashed on mcl's stack of 1 MiB.
 export const MAX_CONDITIONS_SIZE = 256 * 1024

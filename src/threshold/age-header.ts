@@ -3,7 +3,7 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { utf8ToBytes } from '@noble/hashes/utils.js'
 import { base64nopad } from '@scure/base'
-import { InvalidInputError, MalformedDataError } from '../common/errors'
+import { InvalidInputError, MalformedDataError, unlessThrown } from '../common/errors'
 
 /** Has room for the largest kit, and for hundreds of other recipients. age itself sets no limit. */
 export const MAX_AGE_HEADER_SIZE = 1024 * 1024
@@ -107,15 +107,7 @@ function kitAmong(stanzas: readonly Stanza[]): Uint8Array {
       `The age file's Quorate stanza has version "${version.slice(0, 16)}", and this release reads ${STANZA_VERSION}.`,
     )
   }
-  const kit = fromBase64(ours.lines.join(''))
+  const kit = unlessThrown(() => base64nopad.decode(ours.lines.join('')))
   if (kit && stanzaArguments(kit).join(' ') === ours.args.join(' ')) return kit
   throw new DamagedFileError('the kit in its header does not match its checksum')
-}
-
-function fromBase64(text: string): Uint8Array | undefined {
-  try {
-    return base64nopad.decode(text)
-  } catch {
-    return undefined
-  }
 }

@@ -1,8 +1,7 @@
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes } from '@noble/hashes/utils.js'
-import { InvalidInputError } from '../common/errors'
+import { InvalidInputError, requireLength } from '../common/errors'
 import { G1, G2, type G1Point, type G2Point, pairingsMatch } from './curve'
-import { requireLength } from './errors'
 import { randomWeight } from './scalar'
 
 export const MAX_COHORT_SIZE = 100

@@ -1,8 +1,9 @@
 import { equalBytes } from '@noble/curves/utils.js'
 import { bytesToHex, hexToBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { Cache } from '../common/async/cache'
-import { MalformedDataError } from './errors'
-import { call, callInto, compute, type Words } from './mcl'
+import { MalformedDataError } from '../common/errors'
+import type { Words } from './engine'
+import { call, callInto, compute } from './mcl'
 import { Fr, randomScalar, SCALAR_SIZE } from './scalar'
 
 export type GroupName = 'G1' | 'G2'

@@ -1,7 +1,5 @@
 import { InvalidInputError, RefusedError } from '../common/errors'
 
-export { MalformedDataError, requireLength } from '../common/errors'
-
 /** A kit is well formed, but its parts do not belong together. */
 export class DamagedKitError extends InvalidInputError {
   override readonly name: string = 'DamagedKitError'

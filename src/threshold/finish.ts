@@ -3,12 +3,13 @@ import { bytesToNumberBE } from '@noble/curves/utils.js'
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { AbiCoder, getBytes } from 'ethers'
+import { MalformedDataError } from '../common/errors'
 import { ETHEREUM_SIGNATURE_SIZE } from '../common/receipts'
 import { type Aggregate, aggregateTranscripts, type Dealing } from './aggregate'
 import { cohortHash, fieldAt } from './cohort'
 import { G1 } from './curve'
 import type { SignedTranscript } from './dealing'
-import { AggregationError, MalformedDataError } from './errors'
+import { AggregationError } from './errors'
 import { Fr, SCALAR_SIZE } from './scalar'
 import { openProof, PROOF_SIZE } from './schnorr'
 import { dealerCommitment, type RitualContext, transcriptDigest } from './transcript'
@@ -40,7 +41,7 @@ export interface Finish {
 }
 
 /** A signature in a finish, and for a dealer that is summed, its part of the key. */
-export interface Signed {
+export interface FinishSignature {
   readonly index: number
   readonly transcriptDigest: Uint8Array
   readonly signature: Uint8Array
@@ -50,7 +51,7 @@ export interface Signed {
 /**
  * Sums a threshold of `right`, since those include an honest one and more only cost gas. The rest only sign.
  * @param right Dealings that `findWrongDealings` has passed.
- * @param wrong Signed all the same. They are locked, so that there is stake to slash.
+ * @param wrong FinishSignature all the same. They are locked, so that there is stake to slash.
  * @throws {AggregationError} If the right ones are too few.
  */
 export async function prepareFinish(
@@ -87,7 +88,7 @@ export function packOthers(dealings: readonly SignedDealing[]): Uint8Array {
 }
 
 /** @throws {MalformedDataError} */
-export function unpackSigners({ dealers, others }: Omit<Finish, 'sharing'>): Signed[] {
+export function unpackSignatures({ dealers, others }: Omit<Finish, 'sharing'>): FinishSignature[] {
   return [
     ...unpackEntries(dealers, DEALER_SIZE).map(({ index, body, signature }) => ({
       index,

@@ -2,8 +2,6 @@ import { messageOf, UnavailableError } from '../common/errors'
 import { type Argument, bytesOf, type Engine, type FunctionName, type Words } from './engine'
 import { wasmEngine } from './wasm-engine'
 
-export type { Words }
-
 let invoke: Engine = () => {
   throw new Error('The curve was used before loadCurve() finished.')
 }

@@ -4,6 +4,7 @@ import type { Fp12 as Fp12Element } from '@noble/curves/abstract/tower.js'
 import type { WeierstrassPoint, WeierstrassPointCons } from '@noble/curves/abstract/weierstrass.js'
 import { bls12_381 } from '@noble/curves/bls12-381.js'
 import { bytesToNumberBE, concatBytes } from '@noble/curves/utils.js'
+import { unlessThrown } from '../common/errors'
 import { bytesOf, type Engine, type FunctionName, type Words } from './engine'
 
 const { Fp, Fp2, Fp12 } = bls12_381.fields
@@ -25,7 +26,7 @@ export function nobleEngine(): Engine {
 
     Fr_deserialize: (bytes: Uint8Array) => bytes,
     Fp_serialize: (_size: number, element: Words) => bytesOf(element),
-    Fp_deserialize: (bytes: Uint8Array) => unlessInvalid(() => Fp.toBytes(Fp.fromBytes(bytes))),
+    Fp_deserialize: (bytes: Uint8Array) => unlessThrown(() => Fp.toBytes(Fp.fromBytes(bytes))),
     Fp_setInt32: (value: number) => Fp.toBytes(BigInt(value)),
 
     _G1EvaluatePolynomial: (points: Words[], _count: number, x: Words) =>
@@ -45,7 +46,7 @@ export function nobleEngine(): Engine {
     _finalExp: (element: Words) => Fp12.toBytes(Fp12.finalExponentiate(readGT(element))),
     GT_isOne: (element: Words) => Number(Fp12.eql(readGT(element), Fp12.ONE)),
     GT_serialize: (_size: number, element: Words) => swapHalves(bytesOf(element)),
-    GT_deserialize: (bytes: Uint8Array) => unlessInvalid(() => Fp12.toBytes(Fp12.fromBytes(swapHalves(bytes)))),
+    GT_deserialize: (bytes: Uint8Array) => unlessThrown(() => Fp12.toBytes(Fp12.fromBytes(swapHalves(bytes)))),
     GT_powGeneric: (base: Words, exponent: Words) => Fp12.toBytes(power(base, exponent)),
     GT_powVec: (bases: Words[], exponents: Words[]) =>
       Fp12.toBytes(bases.reduce((all, base, at) => Fp12.mul(all, power(base, exponents[at] as Words)), Fp12.ONE)),
@@ -87,10 +88,10 @@ function groupOf<T>(Point: WeierstrassPointCons<T>, field: IField<T>) {
     mulVec: (points: Words[], scalars: Words[]) =>
       write(points.reduce((sum, p, at) => sum.add(read(p).multiplyUnsafe(scalarOf(scalars[at] as Words))), Point.ZERO)),
     normalize: (point: Words) => write(Point.fromAffine(read(point).toAffine())),
-    isValid: (point: Words) => Number(unlessInvalid(() => isValid(read(point))) ?? false),
+    isValid: (point: Words) => Number(unlessThrown(() => isValid(read(point))) ?? false),
     isZero: (point: Words) => Number(read(point).is0()),
     serialize: (_size: number, point: Words) => Point.fromAffine(read(point).toAffine()).toBytes(true),
-    deserialize: (bytes: Uint8Array) => unlessInvalid(() => write(Point.fromBytes(bytes))),
+    deserialize: (bytes: Uint8Array) => unlessThrown(() => write(Point.fromBytes(bytes))),
   }
   return { read, write, operations, verifyOrder: (on: number) => Number((verifiesOrder = on === 1)) }
 }
@@ -115,13 +116,4 @@ function power(base: Words, exponent: Words): Fp12Element {
 // mcl writes each element of Fp2 with its second coordinate first, and noble with its first.
 function swapHalves(bytes: Uint8Array): Uint8Array {
   return bytes.map((_, at) => bytes[at % Fp2.BYTES < Fp.BYTES ? at + Fp.BYTES : at - Fp.BYTES] ?? 0)
-}
-
-// noble says by throwing that bytes or coordinates are no element.
-function unlessInvalid<T>(read: () => T): T | undefined {
-  try {
-    return read()
-  } catch {
-    return undefined
-  }
 }

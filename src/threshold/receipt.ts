@@ -1,9 +1,9 @@
 import { equalBytes, numberToBytesBE } from '@noble/curves/utils.js'
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
+import { MalformedDataError, requireLength } from '../common/errors'
 import { ETHEREUM_SIGNATURE_SIZE, receiptDigest, type ReceiptDomain, recoverSigner } from '../common/receipts'
 import { G1 } from './curve'
-import { MalformedDataError, requireLength } from './errors'
 import { loadCurve } from './mcl'
 import type { ReleasedShare, SharePoints } from './member-key'
 import type { BareShare } from './share'
@@ -14,8 +14,6 @@ export interface Stamp {
   /** r‖s‖v, with the low s. */
   sign(digest: Uint8Array): Uint8Array
 }
-
-export type { ReceiptDomain }
 
 const VERSION = 1
 const RECORD_ID_END = 5

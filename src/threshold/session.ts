@@ -1,8 +1,8 @@
 import { hkdf } from '@noble/hashes/hkdf.js'
 import { sha256 } from '@noble/hashes/sha2.js'
 import { utf8ToBytes } from '@noble/hashes/utils.js'
+import { MalformedDataError, requireLength } from '../common/errors'
 import { randomBytes } from '../common/random'
-import { MalformedDataError, requireLength } from './errors'
 import { type KeyAgreement, NONCE_SIZE, primitives, TAG_SIZE } from '../common/primitives'
 
 export const SESSION_KEY_SIZE = 32

@@ -1,8 +1,8 @@
 import { equalBytes, numberToBytesLE } from '@noble/curves/utils.js'
 import { concatBytes } from '@noble/hashes/utils.js'
+import { MalformedDataError } from '../common/errors'
 import { G1, G2, type G1Point, type G2Point, GT_SIZE, type Pair, pairingProduct, pairingsMatch } from './curve'
 import { lengthPrefixed } from '../common/envelope'
-import { MalformedDataError } from './errors'
 import { loadCurve } from './mcl'
 import { evaluationPoint, SCALAR_SIZE } from './scalar'
 

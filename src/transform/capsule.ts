@@ -1,13 +1,12 @@
 import { InvalidInputError } from '../common/errors'
 import { G1, type G1Point } from '../threshold/curve'
 import { loadCurve } from '../threshold/mcl'
-import { requireBytes } from '../umbral/arguments'
+import { requireBytes } from '../umbral/errors'
 import { BOX_SIZE, boxToBytes, type Box } from './box'
 import { EncodingError } from './errors'
 import { PublicKey } from './keys'
 import { FieldReader } from './layout'
-import { SignedValue } from './signed-value'
-import { encodeSigned, requireSignature, SIGNATURE_SIZE, type Signer, type VerifyingKey } from './signing'
+import { encodeSigned, requireSignature, SIGNATURE_SIZE, SignedValue, type Signer, type VerifyingKey } from './signing'
 
 /** How often one capsule can be transformed. It bounds the work that a stranger's capsule causes. */
 export const MAX_HOPS = 16

@@ -2,6 +2,7 @@ import type * as NodeCrypto from 'node:crypto'
 import { ed25519 } from '@noble/curves/ed25519.js'
 import { equalBytes } from '@noble/curves/utils.js'
 import { base64urlnopad } from '@scure/base'
+import { unlessThrown } from '../common/errors'
 
 export interface Ed25519 {
   sign(message: Uint8Array, secret: Uint8Array, publicKey: Uint8Array): Uint8Array
@@ -48,12 +49,8 @@ function chooseSignatures(): Ed25519 {
 
 /** A key of small order would pass signatures that nobody made. */
 export function isStrongKey(publicKey: Uint8Array): boolean {
-  try {
-    const point = ed25519.Point.fromBytes(publicKey)
-    return !point.isSmallOrder() && point.isTorsionFree()
-  } catch {
-    return false
-  }
+  const point = unlessThrown(() => ed25519.Point.fromBytes(publicKey))
+  return point !== undefined && !point.isSmallOrder() && point.isTorsionFree()
 }
 
 export function publicKeyOf(secret: Uint8Array): Uint8Array {

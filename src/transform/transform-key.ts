@@ -1,12 +1,19 @@
 import { InvalidInputError } from '../common/errors'
 import { G1, G2, type G1Point, type G2Point } from '../threshold/curve'
 import { loadCurve } from '../threshold/mcl'
-import { requireBytes } from '../umbral/arguments'
+import { requireBytes } from '../umbral/errors'
 import { BOX_SIZE, boxRandomElement, boxToBytes, openerFrom, type Box } from './box'
 import { PublicKey, SecretKey } from './keys'
 import { FieldReader } from './layout'
-import { SignedValue } from './signed-value'
-import { encodeSigned, requireSignature, SIGNATURE_SIZE, signerIn, type Signer, type VerifyingKey } from './signing'
+import {
+  encodeSigned,
+  requireSignature,
+  SIGNATURE_SIZE,
+  SignedValue,
+  type Signer,
+  signerIn,
+  type VerifyingKey,
+} from './signing'
 
 export interface TransformKeyFields {
   readonly source: G1Point

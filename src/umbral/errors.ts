@@ -1,3 +1,4 @@
+import { isBytes } from '@noble/hashes/utils.js'
 import { InvalidInputError, RefusedError } from '../common/errors'
 
 /** The ways in which bytes fail to be an Umbral value. */
@@ -74,4 +75,16 @@ export class InvalidCapsuleFragsError extends RefusedError {
 /** The keys or fragments do not open the ciphertext. */
 export class DecryptionError extends RefusedError {
   override readonly name = 'DecryptionError'
+}
+
+/** Guards against callers without types, and checks the length if `sizes` are given. */
+export function requireBytes(value: Uint8Array, what: string, ...sizes: readonly number[]): void {
+  if (!isBytes(value)) {
+    throw new InvalidInputError(`${what} must be a Uint8Array.`, {
+      remedy: 'Decode hex or base64, or encode text with TextEncoder, first.',
+    })
+  }
+  if (sizes.length > 0 && !sizes.includes(value.length)) {
+    throw new EncodingError('length', `${what} must be ${sizes.join(' or ')} bytes long, not ${value.length}.`)
+  }
 }

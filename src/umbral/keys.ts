@@ -1,9 +1,9 @@
 import { bytesToHex, concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { InvalidInputError } from '../common/errors'
 import { randomBytes } from '../common/random'
-import { requireBytes } from './arguments'
 import { Point, POINT_SIZE } from './curve/point'
 import { bytesToInteger, parseScalar, randomScalar, SCALAR_SIZE, scalarToBytes } from './curve/scalar'
+import { requireBytes } from './errors'
 import { hashToScalar, kdf } from './hashing'
 import { Secret, wipingAfter } from './secret'
 

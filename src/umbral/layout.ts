@@ -1,8 +1,7 @@
 import { concatBytes } from '@noble/hashes/utils.js'
-import { requireBytes } from './arguments'
 import { Point } from './curve/point'
 import { parseScalar, scalarToBytes } from './curve/scalar'
-import { EncodingError } from './errors'
+import { EncodingError, requireBytes } from './errors'
 import { Signature, SIGNATURE_SIZE } from './signing'
 
 const ARRAY = 0x90

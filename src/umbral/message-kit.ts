@@ -1,13 +1,12 @@
 import { concatBytes } from '@noble/hashes/utils.js'
 import { readObject, write, type Brand, type Reader } from '../common/envelope'
 import { MalformedDataError, requireObject } from '../common/errors'
-import { requireBytes } from './arguments'
 import { Capsule } from './capsule'
 import { CIPHER_OVERHEAD } from './cipher'
 import { POINT_SIZE } from './curve/point'
 import { SCALAR_SIZE } from './curve/scalar'
 import type { Encrypted } from './encryption'
-import { EncodingError } from './errors'
+import { EncodingError, requireBytes } from './errors'
 
 const BRAND: Brand = { tag: 'MKit', major: 3, noun: 'message kit' }
 const MAX_SIZE = 0xffffffff

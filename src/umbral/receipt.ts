@@ -7,8 +7,7 @@ import {
   receiptDigest,
   type ReceiptDomain,
 } from '../common/receipts'
-import { requireBytes } from './arguments'
-import { EncodingError } from './errors'
+import { EncodingError, requireBytes } from './errors'
 import type { PublicKey, SecretKey } from './keys'
 import { RecoverableSignature, SIGNATURE_SIZE, signDigest } from './signing'
 

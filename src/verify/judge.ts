@@ -1,12 +1,11 @@
 // The Adjudicator's judgements, off chain. Evidence is valid when the contract would convict on it.
 import { equalBytes } from '@noble/curves/utils.js'
 import { hexlify } from 'ethers'
-import { requireObject } from '../common/errors'
+import { requireLength, requireObject } from '../common/errors'
 import { type BytesInput, toBytes, toNumber } from '../common/input'
 import { cohortHash, decodeCohort } from '../threshold/cohort'
 import { G1, G2 } from '../threshold/curve'
 import { dealingDigest, type DealingStatement } from '../threshold/dealing'
-import { requireLength } from '../threshold/errors'
 import { handoverDigest } from '../threshold/handover'
 import { loadCurve } from '../threshold/mcl'
 import { shareReceiptDigest } from '../threshold/receipt'
@@ -22,9 +21,8 @@ import {
   type ShareEvidence,
   type TranscriptEvidence,
 } from './evidence'
-import { toDomain, toTau } from './input'
-import { verifyStamp } from './receipts'
-import { type CohortInput, parseCohort } from './threshold'
+import { toDomain, verifyStamp } from './receipts'
+import { type CohortInput, parseCohort, toTau } from './threshold'
 import { parseCapsule, verifyCFrag } from './umbral'
 import { invalid, invalidFrom, type Verdict } from './verdict'
 

@@ -1,13 +1,12 @@
-import { requireObject } from '../common/errors'
+import { requireObject, unlessThrown } from '../common/errors'
 import { toAddress } from '../common/address'
-import { type BytesInput, toBytes, toNumber } from '../common/input'
+import { type BytesInput, toBytes, toChainId, toNumber } from '../common/input'
 import { type ReceiptDomain, recoverSigner } from '../common/receipts'
 import { coversShare, decodeShareReceipt, type ShareReceipt, shareReceiptDigest } from '../threshold/receipt'
 import { decodeShare } from '../threshold/share'
 import { CFRAG_LAYOUT } from '../umbral/cfrag'
 import { type CFragReceipt, cfragReceiptDigest } from '../umbral/receipt'
-import { toDomain, toTau } from './input'
-import { uOfKit } from './threshold'
+import { toTau, uOfKit } from './threshold'
 import { type CFragInput, parseCapsule, parseGrantKeys } from './umbral'
 import { invalid, invalidFrom, VALID, type Verdict } from './verdict'
 
@@ -82,9 +81,9 @@ export function verifyStamp(digest: Uint8Array, signature: Uint8Array, stamp: st
 
 // Receipts cover the simple form. Bytes that are no fragment in either form can only have been signed as they are.
 function signedForm(cfrag: Uint8Array): Uint8Array {
-  try {
-    return CFRAG_LAYOUT.toSimple(CFRAG_LAYOUT.parse(cfrag))
-  } catch {
-    return cfrag
-  }
+  return unlessThrown(() => CFRAG_LAYOUT.toSimple(CFRAG_LAYOUT.parse(cfrag))) ?? cfrag
+}
+
+export function toDomain({ chainId, adjudicator }: ReceiptDomain): ReceiptDomain {
+  return { chainId: toChainId(chainId), adjudicator: toAddress(adjudicator, 'The Adjudicator') }
 }

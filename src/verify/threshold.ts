@@ -1,4 +1,4 @@
-import { equalBytes } from '@noble/curves/utils.js'
+import { bytesToNumberBE, equalBytes } from '@noble/curves/utils.js'
 import { getBytes, hashMessage, hexlify } from 'ethers'
 import { InvalidInputError, requireObject } from '../common/errors'
 import { toAddress } from '../common/address'
@@ -14,7 +14,6 @@ import { decodeKit, type Kit } from '../threshold/kit'
 import { loadCurve } from '../threshold/mcl'
 import { decodeShare, type DecryptionShare, findDerivedFault, findShareFault, type Seat } from '../threshold/share'
 import { findTranscriptFault } from '../threshold/transcript'
-import { toTau } from './input'
 import { invalid, invalidFrom, type Verdict, verdictOn } from './verdict'
 
 export interface KitInput {
@@ -188,4 +187,12 @@ function parseSeat({ index, encryptedShare, delta }: ShareInput): Seat | undefin
     encryptedShare: toBytes(encryptedShare, 'The encrypted share'),
     delta: toDelta(delta),
   }
+}
+
+/** τ as a number, or as the 32 bytes of a ritual file. */
+export function toTau(input: bigint | BytesInput | undefined): bigint | undefined {
+  if (input === undefined || (typeof input === 'bigint' && BigInt.asUintN(256, input) === input)) return input
+  const bytes = typeof input === 'bigint' ? undefined : toBytes(input, 'τ')
+  if (bytes?.length === 32) return bytesToNumberBE(bytes)
+  throw new InvalidInputError('τ is a number of 32 bytes.')
 }

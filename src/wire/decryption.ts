@@ -1,8 +1,8 @@
 import { concatBytes } from '@noble/hashes/utils.js'
+import { MalformedDataError } from '../common/errors'
 import { type AccessPolicy, readAccessPolicy, writeAccessPolicy } from '../threshold/access-policy'
 import { G1, G2 } from '../threshold/curve'
 import { type Brand, readObject, write } from '../common/envelope'
-import { MalformedDataError } from '../threshold/errors'
 import { type CiphertextHeader, PAYLOAD_HASH_SIZE } from '../threshold/header'
 import { BOX_OVERHEAD, type Session, SESSION_KEY_SIZE } from '../threshold/session'
 

@@ -6,7 +6,7 @@ import { buffer } from 'node:stream/consumers'
 import type { Network } from '../../src/chain/network'
 import type { Devnet } from '../../src/devnet'
 import { startNode } from '../../src/node'
-import { portOf } from '../../src/devnet/ports'
+import { portOf } from '../../src/devnet/devnet-node'
 
 /** Passes a request on by calling `forward`, when it sees fit. */
 export type Hop = <T>(forward: () => Promise<T>, request: { body: Buffer; isRpc: boolean }) => Promise<T>

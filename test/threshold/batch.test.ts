@@ -1,5 +1,6 @@
 import { expect } from 'chai'
 import fc from 'fast-check'
+import { MalformedDataError } from '../../src/common/errors'
 import { associatedData } from '../../src/threshold/access-policy'
 import {
   batchSize,
@@ -14,7 +15,7 @@ import {
 } from '../../src/wire/batch'
 import { G1, G2 } from '../../src/threshold/curve'
 import { encryptKitWith, openKit } from '../../src/threshold/encryption'
-import { DamagedKitError, MalformedDataError } from '../../src/threshold/errors'
+import { DamagedKitError } from '../../src/threshold/errors'
 import { type CheckedHeader, checkHeaders, headerBase } from '../../src/threshold/header'
 import { decodeKit, type Kit } from '../../src/threshold/kit'
 import { decodeEncryptedRequest } from '../../src/wire/decryption'

@@ -1,8 +1,8 @@
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { expect } from 'chai'
 import { hexlify, Wallet } from 'ethers'
+import { MalformedDataError } from '../../src/common/errors'
 import { encryptKit } from '../../src/threshold/encryption'
-import { MalformedDataError } from '../../src/threshold/errors'
 import { decodeKit, type Kit } from '../../src/threshold/kit'
 import type { ReleasedShare } from '../../src/threshold/member-key'
 import {

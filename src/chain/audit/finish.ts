@@ -2,7 +2,7 @@
 import { getBytes, hexlify } from 'ethers'
 import { G1 } from '../../threshold/curve'
 import { type DirectContext, recoverDealer, statementOf } from '../../threshold/dealing'
-import { type Signed, unpackSigners } from '../../threshold/finish'
+import { type FinishSignature, unpackSignatures } from '../../threshold/finish'
 import { loadCurve } from '../../threshold/mcl'
 import { openProofHolds } from '../../threshold/schnorr'
 import { transcriptContext } from '../../threshold/transcript'
@@ -36,7 +36,7 @@ export async function auditFinish(
 }
 
 /** Also finds the call inside one to a contract wallet. */
-function signersIn({ contracts }: Chain, data: string, ritualId: number): Signed[] | undefined {
+function signersIn({ contracts }: Chain, data: string, ritualId: number): FinishSignature[] | undefined {
   const abi = contracts.Coordinator.interface
   const start = data.indexOf(
     abi.getFunction('finishRitual').selector.slice(2) + ritualId.toString(16).padStart(64, '0'),
@@ -44,7 +44,7 @@ function signersIn({ contracts }: Chain, data: string, ritualId: number): Signed
   if (start < 0) return undefined
   try {
     const [, dealers, others] = abi.decodeFunctionData('finishRitual', `0x${data.slice(start)}`)
-    return unpackSigners({ dealers: getBytes(dealers as string), others: getBytes(others as string) })
+    return unpackSignatures({ dealers: getBytes(dealers as string), others: getBytes(others as string) })
   } catch {
     return undefined
   }
@@ -53,7 +53,7 @@ function signersIn({ contracts }: Chain, data: string, ritualId: number): Signed
 function judge(
   context: DirectContext,
   { members, publicKey, threshold }: RitualFacts,
-  signed: readonly Signed[],
+  signed: readonly FinishSignature[],
 ): Verdict {
   const contextOf = transcriptContext(context)
   const parts = new Map<number, ReturnType<typeof G1.decodeFinite>>()

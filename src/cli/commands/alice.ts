@@ -1,6 +1,5 @@
 import { base64 } from '@scure/base'
 import { Command, Option } from 'commander'
-import { Chain } from '../../chain/chain'
 import { formatAmount, parseAmount, readToken, type Token } from '../../chain/money/token'
 import { Alice, type PolicyReference } from '../../client/policies/alice'
 import { InvalidInputError } from '../../common/errors'
@@ -11,7 +10,7 @@ import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { integer, listOf, parseAddress, parseDuration } from '../arguments'
 import { counted, type ClientOptions } from '../client'
 import { OWNER_ONLY, printBeside, readInput, writeOutput, type OutOptions } from '../data-files'
-import { keystoreOption, loadNetwork, networkOption } from '../options'
+import { keystoreOption, loadChain, loadNetwork, networkOption } from '../options'
 import { note, printResult } from '../output'
 import { aborted, interruption } from '../signals'
 import { loadWallet } from '../wallet'
@@ -155,7 +154,7 @@ async function openPayer(options: OnlineOptions): Promise<Alice> {
 }
 
 async function tokenOf(options: ClientOptions): Promise<Token> {
-  const chain = new Chain(await loadNetwork(options.network))
+  const chain = await loadChain(options.network)
   return readToken(chain.network, chain)
 }
 

@@ -1,9 +1,8 @@
 import { Command } from 'commander'
 import { checkChallenge, type Conviction, submitChallenge } from '../../chain/audit/challenge'
-import { Chain } from '../../chain/chain'
 import { Account } from '../../chain/send/account'
 import { loadEvidence } from '../evidence-files'
-import { jsonOption, keystoreOption, loadNetwork, networkOption, passwordFileOption } from '../options'
+import { jsonOption, keystoreOption, loadChain, networkOption, passwordFileOption } from '../options'
 import { type JsonOptions, printResult, table } from '../output'
 import { type KeyOptions, loadWallet } from '../wallet'
 
@@ -29,7 +28,7 @@ export function challengeCommand(): Command {
 
 async function run(path: string, options: Options): Promise<void> {
   const evidence = await loadEvidence(path.replace(/^@/, ''))
-  const chain = new Chain(await loadNetwork(options.network))
+  const chain = await loadChain(options.network)
   if (options.dryRun) {
     const forecast = await checkChallenge(chain, evidence)
     printResult(options, forecast, `This evidence would convict. Nothing was sent.\n${describe(forecast)}`)

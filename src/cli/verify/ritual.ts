@@ -1,13 +1,12 @@
 import { Command } from 'commander'
 import { auditRitual, type MemberAudit, type RitualAudit } from '../../chain/audit/audit'
-import { Chain } from '../../chain/chain'
 import { STATE_PHRASES } from '../../chain/read/ritual-state'
 import { writeAtomically } from '../../host/files'
 import { parseRitualId } from '../arguments'
 import { saveEvidence } from '../evidence-files'
 import { exitAs } from '../failure'
 import { describeHandovers, describeTransferability } from '../handover-text'
-import { jsonOption, loadNetwork, networkOption } from '../options'
+import { jsonOption, loadChain, networkOption } from '../options'
 import { type JsonOptions, note, printResult, table } from '../output'
 import { describe } from './verdict'
 
@@ -38,7 +37,7 @@ export function ritualCommand(): Command {
 }
 
 async function run(ritualId: number, options: Options): Promise<void> {
-  const audit = await auditRitual(new Chain(await loadNetwork(options.network)), ritualId)
+  const audit = await auditRitual(await loadChain(options.network), ritualId)
   if (options.save !== undefined) await writeAtomically(options.save, `${JSON.stringify(audit.ritual, undefined, 2)}\n`)
   for (const { index, evidence } of audit.members) {
     if (!evidence) continue

@@ -1,5 +1,4 @@
 import { type Command, Option } from 'commander'
-import { Chain } from '../../chain/chain'
 import { InvalidInputError } from '../../common/errors'
 import { decodeText } from '../../common/text'
 import {
@@ -10,7 +9,7 @@ import {
 } from '../../verify/signatures'
 import type { Verdict } from '../../verify/verdict'
 import { parseAddress } from '../arguments'
-import { loadNetwork, networkOption } from '../options'
+import { loadChain, networkOption } from '../options'
 import { readFileOrInput, readValue } from './values'
 import { verdictCommand } from './verdict'
 
@@ -67,7 +66,7 @@ async function check(options: Options): Promise<Verdict> {
   }
   if (wallet === undefined) throw new InvalidInputError('Say who signed, with --verifying-key, --signer or --wallet.')
   if (network === undefined) throw new InvalidInputError('A contract wallet is asked on its chain: add --network.')
-  const chain = new Chain(await loadNetwork(network))
+  const chain = await loadChain(network)
   return verifyWalletSignature({ ...content, signature, signer: wallet }, chain.provider)
 }
 

@@ -1,11 +1,10 @@
 import { type Command, Option } from 'commander'
-import { Chain } from '../../chain/chain'
 import { InvalidInputError } from '../../common/errors'
 import { type ReceiptInput, verifyCFragReceipt } from '../../verify/receipts'
 import { verifyCapsule, verifyCFrag, verifyKFrag } from '../../verify/umbral'
 import type { Verdict } from '../../verify/verdict'
 import { integer, parseAddress } from '../arguments'
-import { loadNetwork, networkOption } from '../options'
+import { loadChain, networkOption } from '../options'
 import { note } from '../output'
 import { readValues } from './values'
 import { verdictCommand } from './verdict'
@@ -65,7 +64,7 @@ async function signerOf({ network, record, stamp, chainId, adjudicator }: Receip
   if (network === undefined || (stamp ?? chainId ?? adjudicator) !== undefined) {
     throw new InvalidInputError('Give either --network, or all of --stamp, --chain-id and --adjudicator.')
   }
-  const chain = new Chain(await loadNetwork(network))
+  const chain = await loadChain(network)
   const { publicKeys } = await chain.contracts.NodeRegistry.getRecord(record)
   return { stamp: publicKeys.stamp, chainId: chain.network.chainId, adjudicator: chain.network.contracts.Adjudicator }
 }

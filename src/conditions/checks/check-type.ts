@@ -58,11 +58,11 @@ export interface Evaluation {
   /** Resolves the variables of a JSONPath query, and returns what picks its one match from a document. */
   prepareQuery(query: string | undefined): Promise<(document: Value) => Value>
   /** Returns the token's claims. */
-  verifyToken(token: string, expected: TokenSigner & TokenClaims): Promise<Value>
+  verifyToken(token: string, expected: IssuerKeys & TokenClaims): Promise<Value>
 }
 
 /** Whose signature a token must have. */
-export type TokenSigner = FixedKey | PublishedKeys
+export type IssuerKeys = FixedKey | PublishedKeys
 
 export interface FixedKey {
   /** PEM: RSA of 2048 bits or more, or P-256. */

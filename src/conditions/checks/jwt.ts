@@ -5,7 +5,7 @@ import { readPublicKey, toPublicKeyPem } from '../parts/public-key'
 import { asciiOnly, quote } from '../values/json'
 import { isList } from '../values/values'
 import { splitTemplate, type Variable } from '../values/variables'
-import type { CheckType, Named, TokenClaims, TokenSigner } from './check-type'
+import type { CheckType, Named, TokenClaims, IssuerKeys } from './check-type'
 
 export interface JwtFields extends Named, TokenClaims {
   /** Defaults to `:jwtToken`. */
@@ -13,7 +13,7 @@ export interface JwtFields extends Named, TokenClaims {
 }
 
 /** Passes for a valid RS256 or ES256 token, and yields its claims. Any other token is an error, never "false". */
-export type JwtCondition = JwtFields & TokenSigner & { readonly conditionType: 'jwt' }
+export type JwtCondition = JwtFields & IssuerKeys & { readonly conditionType: 'jwt' }
 
 const DEFAULT_VARIABLE = ':jwtToken'
 
@@ -25,7 +25,7 @@ export const jwt: CheckType<JwtCondition> = {
     const audience = field.optional('expectedAudience')
     return {
       conditionType: 'jwt',
-      ...parseSigner(field),
+      ...parseIssuerKeys(field),
       jwtToken: parseCredential(field.getOr('jwtToken', DEFAULT_VARIABLE)),
       expectedIssuer: field.optional('expectedIssuer')?.text(),
       expectedAudience: isList(audience?.raw) ? audience.items().map((item) => item.text()) : audience?.text(),
@@ -51,7 +51,7 @@ export const jwt: CheckType<JwtCondition> = {
   },
 }
 
-function parseSigner(field: Field): TokenSigner {
+function parseIssuerKeys(field: Field): IssuerKeys {
   const [key, uri] = [field.get('publicKey'), field.get('jwksUri')]
   if (!uri.present) {
     if (!key.present) key.expected("the issuer's key", 'Give publicKey, or the jwksUri at which it lists its keys.')

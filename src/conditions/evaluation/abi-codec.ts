@@ -1,4 +1,5 @@
 import { AbiCoder, getBytes, id } from 'ethers'
+import { unlessThrown } from '../../common/errors'
 import type { ContractCall } from '../checks/check-type'
 import { ValueError } from '../errors'
 import { type AbiType, fits, itemType } from '../parts/abi'
@@ -62,8 +63,10 @@ export function decodeReturn(outputs: AbiType & { kind: 'tuple' }, returned: str
       case 'bytes':
         if (type.length === undefined) return `0x${dynamicBytes(at)}`
         return /^0*$/.test(digits(at).slice(2 * type.length)) ? `0x${digits(at, 2 * type.length)}` : refuse()
-      case 'string':
-        return textOf(dynamicBytes(at)) ?? refuse()
+      case 'string': {
+        const bytes = getBytes(`0x${dynamicBytes(at)}`)
+        return unlessThrown(() => utf8.decode(bytes)) ?? refuse()
+      }
       case 'array':
         return type.length === undefined ? sequence(type, size(at), at + WORD) : sequence(type, type.length, at)
       case 'tuple':
@@ -86,12 +89,4 @@ function staticWidth(type: AbiType, budget: Budget): number | undefined {
     return width === undefined || type.length === undefined ? undefined : width * type.length
   }
   return type.name === 'string' || type.name === 'bytes' ? undefined : WORD
-}
-
-function textOf(digits: string): string | undefined {
-  try {
-    return utf8.decode(getBytes(`0x${digits}`))
-  } catch {
-    return undefined
-  }
 }

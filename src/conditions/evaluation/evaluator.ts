@@ -2,7 +2,7 @@ import { ZeroAddress } from 'ethers'
 import { QuorateError } from '../../common/errors'
 import { throwIfAborted } from '../../common/async/waiting'
 import { typeOf } from '../catalog'
-import type { ContractCall, JsonRequest, Outcome, TokenClaims, TokenSigner } from '../checks/check-type'
+import type { ContractCall, JsonRequest, Outcome, TokenClaims, IssuerKeys } from '../checks/check-type'
 import type { Condition } from '../condition'
 import type { BranchEvaluation } from '../containers/condition-type'
 import { IdentityError, InvalidContextError, UndecidedError, UnservedChainError, ValueError } from '../errors'
@@ -195,7 +195,7 @@ export class Evaluator implements BranchEvaluation {
     }
   }
 
-  verifyToken(token: string, expected: TokenSigner & TokenClaims): Promise<Value> {
+  verifyToken(token: string, expected: IssuerKeys & TokenClaims): Promise<Value> {
     return verifyToken(token, expected, this.environment, this.budget)
   }
 

@@ -2,6 +2,7 @@ import { keccak_256 } from '@noble/hashes/sha3.js'
 import { hex } from '@scure/base'
 // Node's ESM loader finds no named export in this CommonJS package.
 import secp256k1 from 'secp256k1'
+import { unlessThrown } from '../../common/errors'
 import { InvalidContextError, SignInError, UndecidedError } from '../errors'
 import { LIMITS } from '../limits'
 import { parseSignIn, SESSION_RESOURCE, sessionResource, type SignIn } from '../reader/sign-in'
@@ -166,10 +167,6 @@ function recoverAccount(digest: Uint8Array, signature: string): string | undefin
   const bytes = hex.decode(signature.slice(2))
   const recovery = [27, 28, 0, 1].indexOf(bytes[64] ?? -1)
   if (bytes.length !== 65 || recovery < 0) return undefined
-  try {
-    const key = secp256k1.ecdsaRecover(bytes.subarray(0, 64), recovery % 2, digest, false)
-    return hex.encode(keccak_256(key.subarray(1)).subarray(12))
-  } catch {
-    return undefined
-  }
+  const key = unlessThrown(() => secp256k1.ecdsaRecover(bytes.subarray(0, 64), recovery % 2, digest, false))
+  return key && hex.encode(keccak_256(key.subarray(1)).subarray(12))
 }

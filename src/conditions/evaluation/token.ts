@@ -2,7 +2,7 @@ import { base64urlnopad } from '@scure/base'
 import { createLocalJWKSet, errors, importSPKI, type JSONWebKeySet, jwtVerify, type JWTVerifyGetKey } from 'jose'
 import { QuorateError } from '../../common/errors'
 import { jsonIn } from '../../common/json'
-import type { TokenClaims, TokenSigner } from '../checks/check-type'
+import type { TokenClaims, IssuerKeys } from '../checks/check-type'
 import { IdentityError, UndecidedError } from '../errors'
 import { LIMITS } from '../limits'
 import { readPublicKey, writePem } from '../parts/public-key'
@@ -21,7 +21,7 @@ type Verify = (keys: JWTVerifyGetKey, algorithms: string[]) => Promise<void>
 /** Returns the claims of a valid token. */
 export async function verifyToken(
   token: string,
-  expected: TokenSigner & TokenClaims,
+  expected: IssuerKeys & TokenClaims,
   environment: Environment,
   budget: Budget,
 ): Promise<Value> {
@@ -126,7 +126,7 @@ function readKeySet(body: Uint8Array, origin: string): JWTVerifyGetKey {
   }
 }
 
-function refusal(error: unknown, { jwksUri }: TokenSigner): IdentityError {
+function refusal(error: unknown, { jwksUri }: IssuerKeys): IdentityError {
   const signer = jwksUri === undefined ? "the condition's key" : 'a key that its issuer lists now'
   return new IdentityError(`The token is refused: ${reasonOf(error, signer)}.`, {
     remedy: 'Get a new token from its issuer.',

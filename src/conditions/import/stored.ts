@@ -1,5 +1,6 @@
 // Finds a condition in what an application has stored.
 import { decodeBase64, toUtf8String } from 'ethers'
+import { unlessThrown } from '../../common/errors'
 import { rootField, unwrap } from '../parse'
 import type { Field } from '../parsing/field'
 import { parseValue } from '../values/json'
@@ -52,12 +53,8 @@ export function decoded(field: Field): Field {
 const parsed = (field: Field, json: string): Field => field.holding(field.checking(() => parseValue(json, MAX_NESTING)))
 
 function fromBase64(text: string): string | undefined {
-  try {
-    const json = toUtf8String(decodeBase64(text.replace(/\s/g, '')))
-    return /^\s*[[{]/.test(json) ? json : undefined
-  } catch {
-    return undefined
-  }
+  const json = unlessThrown(() => toUtf8String(decodeBase64(text.replace(/\s/g, '')))) ?? ''
+  return /^\s*[[{]/.test(json) ? json : undefined
 }
 
 const isWrapper = (raw: unknown): raw is Readonly<Record<string, unknown>> =>

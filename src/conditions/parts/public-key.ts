@@ -1,5 +1,6 @@
 // The key of a token's issuer. DER is handled as hex here.
 import { base64, base64urlnopad, hex } from '@scure/base'
+import { unlessThrown } from '../../common/errors'
 import { ValueError } from '../errors'
 import { parseValue } from '../values/json'
 import { isList, isRecord } from '../values/values'
@@ -57,11 +58,8 @@ function keyIn(der: string): TokenKey {
 function readPem(pem: string): { label: string; der: string } {
   if (/PRIVATE KEY-----/.test(pem)) throw secretKey()
   const [, label, body] = PEM.exec(pem.trim()) ?? []
-  try {
-    if (label && body) return { label, der: hex.encode(base64.decode(body.replace(/\s/g, ''))) }
-  } catch {
-    // Reported below, like any other text that is not a public key.
-  }
+  const der = body && unlessThrown(() => base64.decode(body.replace(/\s/g, '')))
+  if (label && der) return { label, der: hex.encode(der) }
   throw unknownForm()
 }
 
@@ -73,11 +71,8 @@ function readJwk(jwk: unknown): TokenKey {
   }
   const member = (name: string): string => {
     const value: unknown = jwk[name]
-    try {
-      if (typeof value === 'string' && value !== '') return hex.encode(base64urlnopad.decode(value))
-    } catch {
-      // Reported below, like a member that is missing.
-    }
+    const bytes = typeof value === 'string' && value !== '' && unlessThrown(() => base64urlnopad.decode(value))
+    if (bytes) return hex.encode(bytes)
     throw new ValueError(`The JWK's "${name}" is missing, or is not base64url.`)
   }
   if (jwk.kty !== 'RSA' && !(jwk.kty === 'EC' && jwk.crv === 'P-256')) throw unusableKey()

@@ -19,12 +19,3 @@ export interface CurveBackend {
   verify(signature: Uint8Array, digest: Uint8Array, point: Uint8Array): boolean
   recover(signature: Uint8Array, recoveryId: number, digest: Uint8Array): Uint8Array | undefined
 }
-
-/** Both curve libraries say "there is no such point" by throwing. */
-export function pointIfAny(compute: () => Uint8Array): Uint8Array | undefined {
-  try {
-    return compute()
-  } catch {
-    return undefined
-  }
-}

@@ -1,6 +1,7 @@
 import type * as Secp256k1 from 'secp256k1'
+import { unlessThrown } from '../../common/errors'
 import { randomBytes } from '../../common/random'
-import { pointIfAny, type CurveBackend } from './backend'
+import type { CurveBackend } from './backend'
 
 type Binding = typeof Secp256k1
 
@@ -38,7 +39,7 @@ function backendOn(binding: Binding): CurveBackend {
 
   return {
     name: 'native',
-    decompress: (compressed) => pointIfAny(() => binding.publicKeyConvert(compressed, false)),
+    decompress: (compressed) => unlessThrown(() => binding.publicKeyConvert(compressed, false)),
     multiplyGenerator: (scalar) => binding.publicKeyCreate(scalar, false),
     multiplySecret(point, scalar) {
       const result = binding.ecdh(point, scalar, unhashed, new Uint8Array(65))
@@ -46,7 +47,7 @@ function backendOn(binding: Binding): CurveBackend {
       return result
     },
     multiplyPublic: (point, scalar) => binding.publicKeyTweakMul(point, scalar, false),
-    sum: (points) => pointIfAny(() => binding.publicKeyCombine(points, false)),
+    sum: (points) => unlessThrown(() => binding.publicKeyCombine(points, false)),
     sign(digest, secret) {
       const { signature, recid } = binding.ecdsaSign(digest, secret)
       return { signature, recoveryId: recid }
@@ -54,6 +55,6 @@ function backendOn(binding: Binding): CurveBackend {
     verify: (signature, digest, point) =>
       binding.ecdsaVerify(binding.signatureNormalize(signature.slice()), digest, point),
     recover: (signature, recoveryId, digest) =>
-      pointIfAny(() => binding.ecdsaRecover(signature, recoveryId, digest, false)),
+      unlessThrown(() => binding.ecdsaRecover(signature, recoveryId, digest, false)),
   }
 }

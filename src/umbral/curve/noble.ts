@@ -1,13 +1,14 @@
 import { secp256k1 } from '@noble/curves/secp256k1.js'
 import { bytesToNumberBE } from '@noble/curves/utils.js'
-import { pointIfAny, type CurveBackend } from './backend'
+import { unlessThrown } from '../../common/errors'
+import type { CurveBackend } from './backend'
 
 const { Point, Signature } = secp256k1
 
 /** Pure JavaScript: the back end of browsers, and the reference for the other. */
 export const nobleBackend: CurveBackend = {
   name: 'noble',
-  decompress: (compressed) => pointIfAny(() => Point.fromBytes(compressed).toBytes(false)),
+  decompress: (compressed) => unlessThrown(() => Point.fromBytes(compressed).toBytes(false)),
   multiplyGenerator: (scalar) => secp256k1.getPublicKey(scalar, false),
   multiplySecret: (point, scalar) => secp256k1.getSharedSecret(scalar, point, false),
   multiplyPublic: (point, scalar) => Point.fromBytes(point).multiplyUnsafe(bytesToNumberBE(scalar)).toBytes(false),
@@ -21,5 +22,7 @@ export const nobleBackend: CurveBackend = {
   },
   verify: (signature, digest, point) => secp256k1.verify(signature, digest, point, { prehash: false, lowS: false }),
   recover: (signature, recoveryId, digest) =>
-    pointIfAny(() => Signature.fromBytes(signature).addRecoveryBit(recoveryId).recoverPublicKey(digest).toBytes(false)),
+    unlessThrown(() =>
+      Signature.fromBytes(signature).addRecoveryBit(recoveryId).recoverPublicKey(digest).toBytes(false),
+    ),
 }

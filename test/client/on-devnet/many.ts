@@ -8,10 +8,11 @@ import {
   InvalidInputError,
   WalletRejectedError,
 } from '../../../src/client'
+import { MalformedDataError } from '../../../src/common/errors'
 import { addressList, after as afterMoment, contextVariable } from '../../../src/conditions'
 import { MAX_BATCH_KITS } from '../../../src/wire/batch'
 import { G1 } from '../../../src/threshold/curve'
-import { DamagedKitError, MalformedDataError } from '../../../src/threshold/errors'
+import { DamagedKitError } from '../../../src/threshold/errors'
 import { decodeKit, encodeKit } from '../../../src/threshold/kit'
 import { flipped } from '../../threshold/support'
 import { alterReceipts, areGone, areOff, type Behaviour, hang, lie, nodesThat, refuse, withoutSlowness } from './nodes'
