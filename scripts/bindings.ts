@@ -16,6 +16,7 @@ const WITH_INTERFACE = [
   'Dispatcher',
   'EncryptorAllowList',
   'FeeEscrow',
+  'GroupRegistry',
   'NodeRegistry',
   'PolicyManager',
   'RevocationRegistry',

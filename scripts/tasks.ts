@@ -32,7 +32,7 @@ task('snapshot', "Writes each contract's ABI and storage layout to snapshots/")
   .setAction(explained(() => snapshots().writeSnapshots))
 
 task(TASK_DEPLOY)
-  .addFlag('yes', 'Upgrade a live network without asking')
+  .addFlag('yes', 'Upgrade a live network, and add to it, without asking')
   .setAction(explained(() => deployment().deploy))
 
 task('status', 'Shows targets, owners, roles and parameters, and fails unless they are those of this checkout')

@@ -4,6 +4,7 @@ import type { HardhatRuntimeEnvironment, RunSuperFunction } from 'hardhat/types'
 import { DISPATCHED, type DispatchedName } from '../../src/chain/deploy/plan'
 import { print, printResult } from '../../src/cli/output'
 import { InvalidInputError } from '../../src/common/errors'
+import { tellOfAdditions } from '../deployment/add'
 import { backUpRecords } from '../deployment/backup'
 import { applyParameters } from '../deployment/configure'
 import { confirm } from '../deployment/confirm'
@@ -63,10 +64,11 @@ export async function upgrade(
     throw new InvalidInputError('--force and --data apply to one contract.', { remedy: 'Name that contract.' })
   }
   const session = await ownerSession(hre)
-  const outdated = await upgradeContracts(session, { names: names.length > 0 ? names : DISPATCHED, data, force })
+  const outdated = await upgradeContracts(session, { names: names.length > 0 ? names : undefined, data, force })
   if (outdated.length === 0) print("Nothing to upgrade: the code on chain is this checkout's.")
   await publish(session)
   await tellOfDueCommit(session)
+  await tellOfAdditions(session)
 }
 
 export async function commit({ yes }: { yes: boolean }, hre: Hre): Promise<void> {

@@ -4,7 +4,8 @@ import { ICoordinator__factory } from '../../typechain-types/factories/interface
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
 import { IFeeEscrow__factory } from '../../typechain-types/factories/interfaces/IFeeEscrow__factory'
 import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
-import { DISPATCHED, TEST_TOKEN, type DeployedContracts, type DeploymentParameters } from '../../src/chain/deploy/plan'
+import { presentIn, TEST_TOKEN, type DeployedContracts, type DeploymentParameters } from '../../src/chain/deploy/plan'
+import { addressOf } from '../../src/chain/network'
 import { RefusedError } from '../../src/common/errors'
 import { carryOut, type OwnerCall } from './owner-calls'
 import { deployedContracts } from './records'
@@ -54,8 +55,8 @@ export async function differences(session: Session, contracts: DeployedContracts
   const found = (await differingKeys(session, live)).map(
     (key) => `${key} is ${live[key]} on chain, and ${parameters[key]} in the parameters.`,
   )
-  for (const name of DISPATCHED) {
-    const owner = await IDispatcher__factory.connect(contracts[name], provider).owner()
+  for (const name of presentIn(contracts)) {
+    const owner = await IDispatcher__factory.connect(addressOf(contracts, name), provider).owner()
     if (owner !== parameters.owner) found.push(`${name} belongs to ${owner}, and not to ${parameters.owner}.`)
   }
   return found
@@ -80,8 +81,8 @@ export async function applyParameters(session: SendingSession): Promise<void> {
       return { contract, method, args: struct ? [values] : values }
     },
   )
-  for (const contract of DISPATCHED) {
-    const dispatcher = IDispatcher__factory.connect(contracts[contract], provider)
+  for (const contract of presentIn(contracts)) {
+    const dispatcher = IDispatcher__factory.connect(addressOf(contracts, contract), provider)
     const [owner, offeredTo] = [await dispatcher.owner(), await dispatcher.pendingOwner()]
     if (owner === parameters.owner) {
       if (offeredTo !== ZeroAddress) calls.push({ contract, method: 'transferOwnership', args: [ZeroAddress] })

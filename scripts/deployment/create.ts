@@ -2,14 +2,14 @@ import { creationsFor, deployContracts } from '../../src/chain/deploy/plan'
 import { checkFunds, estimateCreations } from './funds'
 import { layoutOf } from './layout'
 import { checkOwner, checkPrecompiles, checkToken } from './preflight'
-import { factoryArguments, isDispatched, reconcileRecords, recordingCreator, unrecorded } from './records'
+import { dispatcherRecords, isDispatched, reconcileRecords, recordingCreator, unrecorded } from './records'
 import type { SendingSession } from './session'
 import { tryChain } from './trials'
 
 /** Makes the first deployment, or the rest of an interrupted one. Sends nothing unless every check passes. */
 export async function createContracts(session: SendingSession): Promise<void> {
   await reconcileRecords(session)
-  if (await factoryArguments(session)) return
+  if ((await dispatcherRecords(session)).length > 0) return
 
   const creations = creationsFor(session.parameters)
   const missing = await unrecorded(session, creations)

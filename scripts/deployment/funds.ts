@@ -9,6 +9,7 @@ import {
 import { gasFor } from '../../src/chain/deploy/sender'
 import { failureOf } from '../../src/chain/errors'
 import { RefusedError } from '../../src/common/errors'
+import { dispatcherRecords } from './records'
 import type { SendingSession } from './session'
 import { trialOf } from './trials'
 
@@ -71,7 +72,7 @@ async function estimateDispatchers(session: SendingSession): Promise<Estimate[]>
   const addresses = Object.fromEntries([...DISPATCHED, 'Token'].map((name) => [name, SOME_ADDRESS]))
   const initializers = initializerArguments(addresses as DeployedContracts, session.parameters)
   const estimates: Estimate[] = []
-  for (const name of DISPATCHED) {
+  for (const name of DISPATCHED.slice((await dispatcherRecords(session)).length)) {
     const { abi } = await session.hre.artifacts.readArtifact(name)
     const initialization = new Interface(abi as JsonFragment[]).encodeFunctionData('initialize', initializers[name])
     const target = await creationOf(session, name)

@@ -1,6 +1,7 @@
 // The rule of `UPGRADE_ORDER`: no contract has a higher revision than one that comes before it. Each function takes the
-// standings of all contracts in that order, and gives names in the order in which their calls are made.
-import type { DispatchedName } from '../../src/chain/deploy/plan'
+// standings of all contracts in that order, and gives names in the order in which their calls are made. A contract that the
+// order leaves out needs no other, and no other needs it.
+import { UPGRADE_ORDER, type DispatchedName } from '../../src/chain/deploy/plan'
 import { RefusedError } from '../../src/common/errors'
 
 // The first two releases had no revisions. These numbers rank them below the first that has.
@@ -28,8 +29,10 @@ export function upgradesFor(
   wanted: readonly DispatchedName[],
   revision: number,
 ): DispatchedName[] {
-  const last = standings.findLastIndex(({ name }) => wanted.includes(name))
-  return namesOf(standings.slice(0, last + 1).filter((each) => wanted.includes(each.name) || each.revision < revision))
+  return sequencesOf(standings).flatMap((sequence) => {
+    const last = sequence.findLastIndex(({ name }) => wanted.includes(name))
+    return namesOf(sequence.slice(0, last + 1).filter((each) => wanted.includes(each.name) || each.revision < revision))
+  })
 }
 
 /**
@@ -38,6 +41,16 @@ export function upgradesFor(
  * @throws {RefusedError} If no rollback leaves the contracts in order.
  */
 export function rollbacksFor(
+  standings: readonly Standing[],
+  wanted: readonly DispatchedName[],
+  force: boolean,
+): DispatchedName[] {
+  return sequencesOf(standings)
+    .flatMap((sequence) => rollbacksWithin(sequence, wanted, force))
+    .reverse()
+}
+
+function rollbacksWithin(
   standings: readonly Standing[],
   wanted: readonly DispatchedName[],
   force: boolean,
@@ -75,7 +88,7 @@ export function rollbacksFor(
       { remedy: `${NOTHING_SENT} Read docs/spec/upgrades.md, and pass --force if you accept that.` },
     )
   }
-  return namesOf(going).reverse()
+  return namesOf(going)
 }
 
 /** Those whose upgrade has not been committed. */
@@ -111,10 +124,18 @@ export function commitNotice(standings: readonly Standing[]): string | undefined
 
 /** One sentence for each contract that is ahead of one that it needs. */
 export function breachesOfOrder(standings: readonly Standing[]): string[] {
-  return standings.flatMap((standing, position) => {
-    const behind = namesOf(standings.slice(0, position).filter((earlier) => isAhead(standing, earlier)))
-    return behind.length === 0 ? [] : `${standing.name} was upgraded before ${behind.join(', ')}, which it needs.`
-  })
+  return sequencesOf(standings).flatMap((sequence) =>
+    sequence.flatMap((standing, position) => {
+      const behind = namesOf(sequence.slice(0, position).filter((earlier) => isAhead(standing, earlier)))
+      return behind.length === 0 ? [] : `${standing.name} was upgraded before ${behind.join(', ')}, which it needs.`
+    }),
+  )
+}
+
+/** The contracts of the order, and then each other one by itself. */
+function sequencesOf(standings: readonly Standing[]): Standing[][] {
+  const isOrdered = ({ name }: Standing): boolean => UPGRADE_ORDER.some((each) => each === name)
+  return [standings.filter(isOrdered), ...standings.filter((each) => !isOrdered(each)).map((each) => [each])]
 }
 
 function isAhead(later: Standing, earlier: Standing): boolean {
@@ -123,8 +144,10 @@ function isAhead(later: Standing, earlier: Standing): boolean {
 }
 
 function laggards(standings: readonly Standing[]): DispatchedName[] {
-  const highest = Math.max(...standings.map(({ revision }) => revision))
-  return namesOf(standings.filter(({ revision }) => revision < highest))
+  return sequencesOf(standings).flatMap((sequence) => {
+    const highest = Math.max(...sequence.map(({ revision }) => revision))
+    return namesOf(sequence.filter(({ revision }) => revision < highest))
+  })
 }
 
 function namesOf(standings: readonly Standing[]): DispatchedName[] {

@@ -3,6 +3,7 @@ import { readdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
 import type { DeployedContracts, DispatchedName } from '../../src/chain/deploy/plan'
+import { addressOf } from '../../src/chain/network'
 import { RefusedError } from '../../src/common/errors'
 import { writeAtomically } from '../../src/host/files'
 import { checkFunds, type Estimate } from './funds'
@@ -43,7 +44,7 @@ export async function carryOut(
 ): Promise<void> {
   const { sender, log } = session
   await removeBatches(session, purpose)
-  const prepared = await Promise.all(calls.map((call) => prepare(session, contracts[call.contract], call)))
+  const prepared = await Promise.all(calls.map((call) => prepare(session, addressOf(contracts, call.contract), call)))
   const estimates = await simulate(session, prepared)
 
   const ready = purpose === 'configure' ? prepared : readyNow(prepared, sender.address)

@@ -3,7 +3,7 @@ import { IDispatcher__factory } from '../../typechain-types/factories/interfaces
 import { DISPATCHED } from '../../src/chain/deploy/plan'
 import type { Network } from '../../src/chain/network'
 import { writeAtomically } from '../../src/host/files'
-import { deployedContracts, describe, factoryArguments, targetsOf } from './records'
+import { deployedContracts, describe, dispatcherRecords, targetsOf } from './records'
 import { outputPath, type Session } from './session'
 
 const UNREACHABLE = ['initialize', 'verifyState', 'finishUpgrade']
@@ -12,10 +12,10 @@ const UNREACHABLE = ['initialize', 'verifyState', 'finishUpgrade']
 export async function publish(session: Session): Promise<void> {
   const { hre, provider } = session
   const network = await networkOf(session)
-  const [owner, blueprints = []] = (await factoryArguments(session)) ?? []
+  const created = await dispatcherRecords(session)
   let dispatcher: Awaited<ReturnType<typeof describe>> | undefined
 
-  for (const [index, [address, firstTarget, initialization]] of blueprints.entries()) {
+  for (const [index, { address, firstTarget, firstOwner, initialization }] of created.entries()) {
     const name = DISPATCHED[index]
     if (name === undefined) continue
     const implementation = await IDispatcher__factory.connect(address, provider).implementation()
@@ -30,7 +30,7 @@ export async function publish(session: Session): Promise<void> {
       ...(record?.address === address ? record : dispatcher),
       address,
       implementation,
-      args: [firstTarget, owner, initialization],
+      args: [firstTarget, firstOwner, initialization],
       abi: mergeAbis(dispatcher.abi, target?.abi ?? []),
     })
   }

@@ -34,6 +34,13 @@ export interface TargetRecord {
   readonly layout: StorageLayout | undefined
 }
 
+export interface DispatcherRecord {
+  readonly address: string
+  readonly firstTarget: string
+  readonly firstOwner: string
+  readonly initialization: string
+}
+
 const VERSION = 1
 
 export function isDispatched(contract: string): contract is DispatchedName {
@@ -108,26 +115,37 @@ export async function unrecorded(session: Session, contracts: readonly ArtifactN
   return [...missing]
 }
 
-/** The factory's arguments, or undefined before the Dispatchers exist. */
-export async function factoryArguments(session: Session): Promise<[owner: string, Blueprint[]] | undefined> {
-  const factory = (await ourRecords(session)).find(([label]) => label === 'DispatcherFactory')
-  return factory && !factory[2].unconfirmed ? (factory[1].args as [string, Blueprint[]]) : undefined
+/** What each Dispatcher was created with, in the order of `DISPATCHED`. It is empty before the first of them exist. */
+export async function dispatcherRecords(session: Session): Promise<DispatcherRecord[]> {
+  const records = await ourRecords(session)
+  const found: DispatcherRecord[] = []
+  for (;;) {
+    const label = factoryLabel(found.length)
+    const factory = records.find(([each, , { unconfirmed }]) => each === label && !unconfirmed)
+    if (!factory) return found
+    const [owner, blueprints] = factory[1].args as [string, Blueprint[]]
+    for (const [address, firstTarget, initialization] of blueprints) {
+      found.push({ address, firstTarget, firstOwner: owner, initialization })
+    }
+  }
 }
 
 /** The addresses of a finished deployment. No target is asked, since the caller may be about to replace a broken one. */
 export async function deployedContracts(session: Session): Promise<DeployedContracts> {
   const { hre, provider, network } = session
-  const [, blueprints = []] = (await factoryArguments(session)) ?? []
-  const dispatchers = Object.fromEntries(DISPATCHED.map((name, index) => [name, blueprints[index]?.[0]]))
-  const [staking, , stakingInitialization = '0x'] = blueprints[DISPATCHED.indexOf('Staking')] ?? []
-  if (staking === undefined || (await provider.getCode(staking)) === '0x') {
+  const records = await dispatcherRecords(session)
+  const dispatchers = Object.fromEntries(
+    DISPATCHED.slice(0, records.length).map((name, index) => [name, records[index]?.address]),
+  )
+  const staking = records[DISPATCHED.indexOf('Staking')]
+  if (staking === undefined || (await provider.getCode(staking.address)) === '0x') {
     throw new InvalidInputError(`deployments/${network}/ records no finished deployment that is on this chain.`, {
       remedy: `Run \`npx hardhat deploy --network ${network}\`.`,
     })
   }
   return {
     // The first argument of Staking's initializer.
-    Token: getAddress(dataSlice(stakingInitialization, 16, 36)),
+    Token: getAddress(dataSlice(staking.initialization, 16, 36)),
     OpenAuthorizer: (await hre.deployments.get('OpenAuthorizer')).address,
     ...(dispatchers as Record<DispatchedName, string>),
   }
@@ -172,10 +190,16 @@ export async function describe(
 }
 
 // Targets and libraries are named after their code, so every version keeps its record and none is created twice.
-async function labelOf({ hre }: Session, contract: ArtifactName): Promise<string> {
+async function labelOf(session: Session, contract: ArtifactName): Promise<string> {
+  if (contract === 'DispatcherFactory') return factoryLabel((await dispatcherRecords(session)).length)
   if (!isDispatched(contract) && !isLibrary(contract)) return contract === 'TestToken' ? 'Token' : contract
   const kind = isLibrary(contract) ? 'Library' : 'Implementation'
-  return `${contract}_${kind}_${(await fingerprintOf(hre, contract)).slice(2, 14)}`
+  return `${contract}_${kind}_${(await fingerprintOf(session.hre, contract)).slice(2, 14)}`
+}
+
+/** A factory that adds to a deployment is named after the number of Dispatchers that were there before it. */
+function factoryLabel(existing: number): string {
+  return existing === 0 ? 'DispatcherFactory' : `DispatcherFactory_${existing}`
 }
 
 async function ourRecords({ hre, network }: Session): Promise<[string, Deployment, Notes][]> {

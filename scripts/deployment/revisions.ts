@@ -1,6 +1,13 @@
 import { Interface, keccak256, ZeroAddress, type Provider } from 'ethers'
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
-import { UPGRADE_ORDER, type DeployedContracts, type DispatchedName } from '../../src/chain/deploy/plan'
+import {
+  ADDED,
+  presentIn,
+  UPGRADE_ORDER,
+  type DeployedContracts,
+  type DispatchedName,
+} from '../../src/chain/deploy/plan'
+import { addressOf } from '../../src/chain/network'
 import { unlessMissing } from '../../src/chain/read/older-releases'
 import { FIRST_RELEASE, SECOND_RELEASE, type Standing } from './order'
 
@@ -22,14 +29,15 @@ const UPGRADEABLE = new Interface([
 /** Where each contract stands, in the order of upgrades. A target that has stopped working counts as having no revision. */
 export function readStandings(provider: Provider, contracts: DeployedContracts): Promise<Standing[]> {
   return Promise.all(
-    UPGRADE_ORDER.map(async (name) => {
-      const dispatcher = IDispatcher__factory.connect(contracts[name], provider)
+    presentIn(contracts, [...UPGRADE_ORDER, ...ADDED]).map(async (name) => {
+      const address = addressOf(contracts, name)
+      const dispatcher = IDispatcher__factory.connect(address, provider)
       const [target, previous] = await Promise.all([dispatcher.implementation(), dispatcher.previousImplementation()])
       return {
         name,
         revision: await revisionOf(provider, name, target),
         previous: previous === ZeroAddress ? undefined : await revisionOf(provider, name, previous),
-        committed: await ask(provider, contracts[name], 'committedRevision'),
+        committed: await ask(provider, address, 'committedRevision'),
       }
     }),
   )

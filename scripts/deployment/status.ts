@@ -1,8 +1,10 @@
 import { Contract, Interface, ZeroAddress, type JsonFragment } from 'ethers'
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
-import { DISPATCHED, type DeployedContracts, type DispatchedName } from '../../src/chain/deploy/plan'
+import { presentIn, type DeployedContracts, type DispatchedName } from '../../src/chain/deploy/plan'
+import { addressOf } from '../../src/chain/network'
 import { table } from '../../src/cli/output'
 import { messageOf } from '../../src/common/errors'
+import { additionNotice } from './add'
 import { runs } from './code'
 import { differences, readSettings, type Settings } from './configure'
 import { breachesOfOrder, commitNotice, commitsDue } from './order'
@@ -25,7 +27,8 @@ export interface ContractStatus {
 
 export interface Status {
   readonly chainId: number
-  readonly contracts: Record<DispatchedName, ContractStatus>
+  /** It leaves out a contract that has yet to be added. That is no finding. */
+  readonly contracts: Partial<Record<DispatchedName, ContractStatus>>
   readonly openAuthorizer: string
   /** Null if a contract does not answer. */
   readonly settings: Settings | null
@@ -42,8 +45,8 @@ export async function readStatus(session: Session): Promise<Status> {
   const addresses = await deployedContracts(session)
   const standings = await readStandings(session.provider, addresses)
   const findings = breachesOfOrder(standings)
-  const contracts = {} as Record<DispatchedName, ContractStatus>
-  for (const name of DISPATCHED) {
+  const contracts: Status['contracts'] = {}
+  for (const name of presentIn(addresses)) {
     const status = (contracts[name] = await contractStatus(session, addresses, name))
     if (!status.current) findings.push(`${name} does not run this checkout's code.`)
     if (!(await runs(session, status.address, 'Dispatcher')))
@@ -72,7 +75,7 @@ export async function readStatus(session: Session): Promise<Status> {
     settings,
     findings,
     commitsDue: commitsDue(standings),
-    notices: [commitNotice(standings) ?? []].flat(),
+    notices: [commitNotice(standings) ?? [], additionNotice(addresses) ?? []].flat(),
   }
 }
 
@@ -103,7 +106,7 @@ async function contractStatus(
   addresses: DeployedContracts,
   name: DispatchedName,
 ): Promise<ContractStatus> {
-  const address = addresses[name]
+  const address = addressOf(addresses, name)
   const dispatcher = IDispatcher__factory.connect(address, session.provider)
   const abi = new Interface((await session.hre.artifacts.readArtifact(name)).abi as JsonFragment[])
   const contract = new Contract(address, abi, session.provider)

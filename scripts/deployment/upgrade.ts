@@ -1,5 +1,6 @@
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
-import { UPGRADE_ORDER, type DeployedContracts, type DispatchedName } from '../../src/chain/deploy/plan'
+import { absentFrom, presentIn, type DeployedContracts, type DispatchedName } from '../../src/chain/deploy/plan'
+import { absentContract, addressOf } from '../../src/chain/network'
 import { InvalidInputError, RefusedError } from '../../src/common/errors'
 import { runs } from './code'
 import { checkFunds, estimateCreations } from './funds'
@@ -15,8 +16,8 @@ import { callUndeployed } from './simulation'
 type Approval = (names: readonly DispatchedName[]) => Promise<void>
 
 export interface UpgradeOptions {
-  /** Defaults to every contract. `force` and `data` apply to these, and not to those that they take along. */
-  readonly names?: readonly DispatchedName[]
+  /** Defaults to every contract that is deployed. `force` and `data` apply to these, and not to those that they take along. */
+  readonly names?: readonly DispatchedName[] | undefined
   /** Skips the deployed code's `verifyState`, but no other check. */
   readonly force?: boolean
   /** For the new code's `finishUpgrade`. Defaults to what was last given for that code, or else to nothing. */
@@ -31,11 +32,12 @@ export interface UpgradeOptions {
  */
 export async function upgradeContracts(
   session: SendingSession,
-  { names = UPGRADE_ORDER, force = false, data, approve }: UpgradeOptions = {},
+  { names: named, force = false, data, approve }: UpgradeOptions = {},
 ): Promise<DispatchedName[]> {
   const contracts = await deployedContracts(session)
+  const names = named ?? presentIn(contracts)
   const outdated = await findOutdated(session, contracts, names)
-  for (const name of outdated) await checkLayout(session, name, await targetOf(session, contracts[name]))
+  for (const name of outdated) await checkLayout(session, name, await targetOf(session, addressOf(contracts, name)))
   if (outdated.length > 0) {
     await announce(session, contracts, "To be upgraded to this checkout's code", outdated, names)
     // The owner's calls can be estimated only once their targets exist, which `carryOut` does.
@@ -64,6 +66,8 @@ export async function rollBack(
   force = false,
 ): Promise<void> {
   const contracts = await deployedContracts(session)
+  const absent = absentFrom(contracts).find((name) => names.includes(name))
+  if (absent) throw absentContract(absent)
   const going = rollbacksFor(await readStandings(session.provider, contracts), names, force)
   await announce(session, contracts, 'To be rolled back', going, names)
   await carryOut(session, contracts, 'rollback', callsOf('rollback', going))
@@ -95,7 +99,7 @@ async function findOutdated(
   const { hre, provider } = session
   const wanted: DispatchedName[] = []
   for (const name of names)
-    if (!(await runs(session, await targetOf(session, contracts[name]), name))) wanted.push(name)
+    if (!(await runs(session, await targetOf(session, addressOf(contracts, name)), name))) wanted.push(name)
   if (wanted.length === 0) return []
   // All contracts of a checkout have one revision, and this one is linked to no library.
   const [revision] = await callUndeployed(provider, await hre.artifacts.readArtifact('RevocationRegistry'), 'revision')
@@ -110,9 +114,9 @@ async function announce(
   named: readonly DispatchedName[],
 ): Promise<void> {
   const lines = affected.map(async (name) => {
-    const owner = await IDispatcher__factory.connect(contracts[name], provider).owner()
+    const owner = await IDispatcher__factory.connect(addressOf(contracts, name), provider).owner()
     const when = owner === sender.address ? 'at once' : `when ${owner} makes the call`
-    return `${name} at ${contracts[name]}, ${when}${named.includes(name) ? '' : ' (taken along, to keep the order)'}`
+    return `${name} at ${addressOf(contracts, name)}, ${when}${named.includes(name) ? '' : ' (taken along, to keep the order)'}`
   })
   log([`${heading} on ${network}:`, ...(await Promise.all(lines))].join('\n  '))
 }

@@ -1,7 +1,7 @@
 import type { JsonRpcApiProvider, TransactionRequest } from 'ethers'
 import { connectContracts, type Contracts } from './contracts'
 import { missingContract } from './errors'
-import type { Network } from './network'
+import { absentContract, type Network } from './network'
 import { ChainView } from './read/chain-view'
 import { type Ritual, ritualOf } from './read/ritual'
 import { Snapshot } from './read/snapshot'
@@ -40,6 +40,12 @@ export class Chain {
     this.rpc = openRpc(network, provider)
     this.provider = providerOf(this.rpc, network.chainId)
     this.contracts = connectContracts(network, { provider: this.provider, call: (request) => this.call(request) })
+  }
+
+  /** @throws {InvalidInputError} If the network has none. */
+  get groupRegistry(): NonNullable<Contracts['GroupRegistry']> {
+    if (!this.contracts.GroupRegistry) throw absentContract('GroupRegistry')
+    return this.contracts.GroupRegistry
   }
 
   /** The contracts at the newest block. */

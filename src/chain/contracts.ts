@@ -3,6 +3,7 @@ import { IAdjudicator__factory } from '../../typechain-types/factories/interface
 import { ICoordinator__factory } from '../../typechain-types/factories/interfaces/ICoordinator__factory'
 import { IEncryptorAllowList__factory } from '../../typechain-types/factories/interfaces/IEncryptorAllowList__factory'
 import { IFeeEscrow__factory } from '../../typechain-types/factories/interfaces/IFeeEscrow__factory'
+import { IGroupRegistry__factory } from '../../typechain-types/factories/interfaces/IGroupRegistry__factory'
 import { INodeRegistry__factory } from '../../typechain-types/factories/interfaces/INodeRegistry__factory'
 import { IPolicyManager__factory } from '../../typechain-types/factories/interfaces/IPolicyManager__factory'
 import { IRevocationRegistry__factory } from '../../typechain-types/factories/interfaces/IRevocationRegistry__factory'
@@ -11,12 +12,14 @@ import type { IAdjudicator } from '../../typechain-types/interfaces/IAdjudicator
 import type { ICoordinator } from '../../typechain-types/interfaces/ICoordinator'
 import type { IEncryptorAllowList } from '../../typechain-types/interfaces/IEncryptorAllowList'
 import type { IFeeEscrow } from '../../typechain-types/interfaces/IFeeEscrow'
+import type { IGroupRegistry } from '../../typechain-types/interfaces/IGroupRegistry'
 import type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
 import type { IPolicyManager } from '../../typechain-types/interfaces/IPolicyManager'
 import type { IRevocationRegistry } from '../../typechain-types/interfaces/IRevocationRegistry'
 import type { IStaking } from '../../typechain-types/interfaces/IStaking'
 import { requireObject } from '../common/errors'
-import type { Network } from './network'
+import { presentIn } from './deploy/plan'
+import { addressOf, type Network } from './network'
 
 /** A deployment's contracts, under the names that its network file gives them. */
 export interface Contracts {
@@ -28,6 +31,8 @@ export interface Contracts {
   readonly RevocationRegistry: IRevocationRegistry
   readonly PolicyManager: IPolicyManager
   readonly Adjudicator: IAdjudicator
+  /** A network of an earlier release may have none. */
+  readonly GroupRegistry?: IGroupRegistry
 }
 
 export const FACTORIES = {
@@ -39,6 +44,7 @@ export const FACTORIES = {
   RevocationRegistry: IRevocationRegistry__factory,
   PolicyManager: IPolicyManager__factory,
   Adjudicator: IAdjudicator__factory,
+  GroupRegistry: IGroupRegistry__factory,
 } satisfies Record<keyof Contracts, unknown>
 
 /**
@@ -50,7 +56,10 @@ export const FACTORIES = {
  */
 export function connectContracts(network: Pick<Network, 'contracts'>, runner: ContractRunner): Contracts {
   requireObject(network, 'The network')
-  const names = Object.keys(FACTORIES) as (keyof Contracts)[]
-  const connected = names.map((name) => [name, FACTORIES[name].connect(network.contracts[name], runner)])
+  const { contracts } = network
+  const connected = presentIn(contracts).map((name) => [
+    name,
+    FACTORIES[name].connect(addressOf(contracts, name), runner),
+  ])
   return Object.fromEntries(connected) as Contracts
 }

@@ -5,12 +5,12 @@ import { parseHttpUrl } from '../common/url'
 import { toAddress } from '../common/address'
 import { parseJson } from '../common/json'
 import { decodeText } from '../common/text'
-import { DISPATCHED, type DeployedContracts } from './deploy/plan'
+import { ADDED, type DeployedContracts, ORIGINAL } from './deploy/plan'
 
 export type { DeployedContracts }
 
 const VERSION = 1
-const CONTRACT_NAMES = [...DISPATCHED, 'Token', 'OpenAuthorizer'] as const
+const CONTRACT_NAMES = [...ORIGINAL, 'Token', 'OpenAuthorizer'] as const
 const REMEDY = 'Use the file that `hardhat deploy` wrote, or the line that `quorate devnet --json` prints.'
 
 /** One deployment of Quorate. */
@@ -24,7 +24,7 @@ export interface Network {
 
 /** A network whose addresses have been checked, and so have the type that viem and wagmi ask for. */
 export interface CheckedNetwork extends Network {
-  readonly contracts: Record<keyof DeployedContracts, `0x${string}`>
+  readonly contracts: DeployedContracts<`0x${string}`>
 }
 
 // Each message continues "The network file …". None quotes it: an RPC URL often holds an API key, and a devnet's file
@@ -43,7 +43,7 @@ const ChainId = z
 
 const httpUrl = (problem: string): z.ZodString => z.string(problem).trim().refine(parseHttpUrl, problem)
 
-const addressOf = (name: string): z.ZodType<`0x${string}`> =>
+const addressField = (name: string): z.ZodType<`0x${string}`> =>
   z
     .unknown()
     .transform((value) => toAddress(value, `The network file's "contracts.${name}"`) as `0x${string}`)
@@ -55,7 +55,12 @@ const Contracts = z
     const missing = CONTRACT_NAMES.filter((name) => given[name] === undefined)
     if (missing.length > 0) context.addIssue(`has no address in "contracts" for ${missing.join(', ')}`)
   })
-  .pipe(z.looseObject(Object.fromEntries(CONTRACT_NAMES.map((name) => [name, addressOf(name)]))))
+  .pipe(
+    z.looseObject({
+      ...Object.fromEntries(CONTRACT_NAMES.map((name) => [name, addressField(name)])),
+      ...Object.fromEntries(ADDED.map((name) => [name, addressField(name).optional()])),
+    }),
+  )
 
 const Later = z.object({ version: z.number().gt(VERSION) })
 
@@ -91,4 +96,19 @@ export function parseNetwork(file: unknown): CheckedNetwork & Readonly<Record<st
   const { data, error } = NetworkFile.safeParse(fields)
   if (data) return data as typeof data & CheckedNetwork
   throw new InvalidInputError(`The network file ${error.issues[0]?.message ?? 'is malformed'}.`, { remedy: REMEDY })
+}
+
+/** @throws {InvalidInputError} If the network has no such contract, as one of an earlier release has no GroupRegistry. */
+export function addressOf(contracts: DeployedContracts, name: keyof DeployedContracts): string {
+  const address = contracts[name]
+  if (address === undefined) throw absentContract(name)
+  return address
+}
+
+export function absentContract(name: keyof DeployedContracts): InvalidInputError {
+  return new InvalidInputError(`This network has no ${name}.`, {
+    remedy:
+      'Whoever keeps the deployment adds it with `npx hardhat deploy`, which writes a new network file. ' +
+      'A devnet has one if it is started with a new data folder.',
+  })
 }

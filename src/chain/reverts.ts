@@ -3,6 +3,7 @@ import { IAdjudicator__factory } from '../../typechain-types/factories/interface
 import { ICoordinator__factory } from '../../typechain-types/factories/interfaces/ICoordinator__factory'
 import { IEncryptorAllowList__factory } from '../../typechain-types/factories/interfaces/IEncryptorAllowList__factory'
 import { IFeeEscrow__factory } from '../../typechain-types/factories/interfaces/IFeeEscrow__factory'
+import { IGroupRegistry__factory } from '../../typechain-types/factories/interfaces/IGroupRegistry__factory'
 import { INodeRegistry__factory } from '../../typechain-types/factories/interfaces/INodeRegistry__factory'
 import { IPolicyManager__factory } from '../../typechain-types/factories/interfaces/IPolicyManager__factory'
 import { IRevocationRegistry__factory } from '../../typechain-types/factories/interfaces/IRevocationRegistry__factory'
@@ -55,6 +56,16 @@ const BAD_INPUT: Readonly<Record<string, Explanation>> = {
     "No ritual of this network has the ciphertext's key.",
     'Use the network under which it was encrypted.',
   ],
+  GroupRuleUnusedField: ['The rule for {0} has a minimum or a token id that its kind does not use.', 'Leave that out.'],
+  GroupRuleWithoutCode: [
+    'There is no contract at {0}, which a rule names.',
+    'Give its address on the chain of the network.',
+  ],
+  GroupRuleZeroMinimum: ['A minimum of 0 of the token {0} would admit everyone.', 'Ask for at least 1.'],
+  GroupTermOver: ['A membership cannot end at {0:time}, which has passed.', 'Choose a time in the future.'],
+  GroupTooManyRules: ['A group has at most {1} rules, not {0}.', 'Join some of them in a contract of your own.'],
+  GroupUnknown: ['There is no group {0} on this network.', 'Check the id and the network file.'],
+  GroupZeroAddress: ['The zero address cannot own, manage, join or be banned from a group.'],
   NodeRegistryUnknownRecord: ['There is no key record {0}.'],
   NodeRegistryUrlTooLong: ['The URL has {0} bytes, above the limit of {1}.'],
   PolicyManagerInvalidEnd: ['The policy cannot end at {0:time}.', 'Choose a time in the future.'],
@@ -108,6 +119,18 @@ const REFUSALS: Readonly<Record<string, Explanation>> = {
   FeeEscrowFeeAboveLimit: ['The fee is {0} units of the token, above the limit of {1}.', 'Raise the limit.'],
   FeeEscrowNothingToPay: ['There is nothing to pay out: it has been collected, or none is due.'],
   FeeEscrowUnauthorized: ['{0} did not pay this deposit.', 'Sign as the account that paid.'],
+  GroupAccountBanned: ['{1} is banned from group {0}.', 'Leave it out, or have the owner lift the ban first.'],
+  GroupAlreadyExists: ['Group {0} exists already.', 'Use it, or choose another salt.'],
+  GroupNotManager: ['{1} is neither the owner of group {0} nor one of its managers.', 'Sign as one of them.'],
+  GroupNotOffered: ['Group {0} is not on offer to {1}.', 'Have its owner run `quorate group transfer` first.'],
+  GroupNotOwner: [
+    '{1} is not the owner of group {0}.',
+    'Sign as its owner. A manager can only add and remove members.',
+  ],
+  GroupTooLittleGas: [
+    "The call has too little gas to give each of the group's rules {0}.",
+    'Use an RPC endpoint that allows a call more gas.',
+  ],
   NodeRegistryAlreadyRetired: ['Key record {0} is retired already.'],
   NodeRegistryKeyTaken: ['This key is already in record {0}.'],
   NodeRegistryNoRecord: ['Provider {0} has registered no keys, or has retired them all.', 'Choose another provider.'],
@@ -182,6 +205,7 @@ function decode(data: string): { name: string; args: unknown[] } | null {
       ICoordinator__factory,
       IEncryptorAllowList__factory,
       IFeeEscrow__factory,
+      IGroupRegistry__factory,
       INodeRegistry__factory,
       IPolicyManager__factory,
       IRevocationRegistry__factory,

@@ -4,6 +4,7 @@ import { ICoordinator__factory } from '../../typechain-types/factories/interface
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
 import { IEncryptorAllowList__factory } from '../../typechain-types/factories/interfaces/IEncryptorAllowList__factory'
 import { IFeeEscrow__factory } from '../../typechain-types/factories/interfaces/IFeeEscrow__factory'
+import { IGroupRegistry__factory } from '../../typechain-types/factories/interfaces/IGroupRegistry__factory'
 import { INodeRegistry__factory } from '../../typechain-types/factories/interfaces/INodeRegistry__factory'
 import { IPolicyManager__factory } from '../../typechain-types/factories/interfaces/IPolicyManager__factory'
 import { IRevocationRegistry__factory } from '../../typechain-types/factories/interfaces/IRevocationRegistry__factory'
@@ -19,6 +20,7 @@ export {
   IDispatcher__factory,
   IEncryptorAllowList__factory,
   IFeeEscrow__factory,
+  IGroupRegistry__factory,
   INodeRegistry__factory,
   IPolicyManager__factory,
   IRevocationRegistry__factory,
@@ -31,6 +33,7 @@ export type { IDispatcher } from '../../typechain-types/interfaces/IDispatcher'
 export type { IEncryptionAuthorizer } from '../../typechain-types/interfaces/IEncryptionAuthorizer'
 export type { IEncryptorAllowList } from '../../typechain-types/interfaces/IEncryptorAllowList'
 export type { IFeeEscrow } from '../../typechain-types/interfaces/IFeeEscrow'
+export type { IGroupRegistry } from '../../typechain-types/interfaces/IGroupRegistry'
 export type { INodeRegistry } from '../../typechain-types/interfaces/INodeRegistry'
 export type { IPolicyManager } from '../../typechain-types/interfaces/IPolicyManager'
 export type { IRevocationRegistry } from '../../typechain-types/interfaces/IRevocationRegistry'
@@ -47,6 +50,8 @@ export { EncryptorAllowList__factory } from '../../typechain-types/factories/acc
 export type { EncryptorAllowList } from '../../typechain-types/access/EncryptorAllowList'
 export { FeeEscrow__factory } from '../../typechain-types/factories/staking/FeeEscrow__factory'
 export type { FeeEscrow } from '../../typechain-types/staking/FeeEscrow'
+export { GroupRegistry__factory } from '../../typechain-types/factories/access/GroupRegistry__factory'
+export type { GroupRegistry } from '../../typechain-types/access/GroupRegistry'
 export { NodeRegistry__factory } from '../../typechain-types/factories/staking/NodeRegistry__factory'
 export type { NodeRegistry } from '../../typechain-types/staking/NodeRegistry'
 export { OpenAuthorizer__factory } from '../../typechain-types/factories/access/OpenAuthorizer__factory'
@@ -64,6 +69,7 @@ export const coordinatorAbi: typeof ICoordinator__factory.abi = ICoordinator__fa
 export const dispatcherAbi: typeof IDispatcher__factory.abi = IDispatcher__factory.abi
 export const encryptorAllowListAbi: typeof IEncryptorAllowList__factory.abi = IEncryptorAllowList__factory.abi
 export const feeEscrowAbi: typeof IFeeEscrow__factory.abi = IFeeEscrow__factory.abi
+export const groupRegistryAbi: typeof IGroupRegistry__factory.abi = IGroupRegistry__factory.abi
 export const nodeRegistryAbi: typeof INodeRegistry__factory.abi = INodeRegistry__factory.abi
 export const policyManagerAbi: typeof IPolicyManager__factory.abi = IPolicyManager__factory.abi
 export const revocationRegistryAbi: typeof IRevocationRegistry__factory.abi = IRevocationRegistry__factory.abi

@@ -27,6 +27,7 @@ export function connectAll(at: (name: string) => string, owner: HardhatEthersSig
     revocationRegistry: bindings.RevocationRegistry__factory.connect(at('RevocationRegistry'), owner),
     policyManager: bindings.PolicyManager__factory.connect(at('PolicyManager'), owner),
     adjudicator: bindings.Adjudicator__factory.connect(at('Adjudicator'), owner),
+    groupRegistry: bindings.GroupRegistry__factory.connect(at('GroupRegistry'), owner),
   }
 }
 
@@ -45,6 +46,7 @@ export function addressesOf(net: Deployed) {
     RevocationRegistry: net.revocationRegistry.target as string,
     PolicyManager: net.policyManager.target as string,
     Adjudicator: net.adjudicator.target as string,
+    GroupRegistry: net.groupRegistry.target as string,
   }
 }
 

@@ -191,6 +191,20 @@ async function govern(net: Network) {
   await dispatcher.connect(stranger).acceptOwnership()
 }
 
+async function keepGroup({ groupRegistry, token, authority, stranger, nodes }: Network) {
+  const [registry, reader] = [groupRegistry.connect(authority), [nodes[0].address]]
+  const groupId = await registry.groupIdOf(authority, id('data room'))
+  await registry.createGroup(id('data room'), authority)
+  await registry.setManagers(groupId, [stranger])
+  await registry.connect(stranger).addMembers(groupId, reader, (await time.latest()) + DAY)
+  await registry.removeMembers(groupId, reader)
+  await registry.ban(groupId, reader)
+  await registry.unban(groupId, reader)
+  await registry.setRules(groupId, [{ kind: 0, target: token, minimum: 1, tokenId: 0 }])
+  await registry.transferGroup(groupId, stranger)
+  await registry.connect(stranger).acceptGroup(groupId)
+}
+
 /** The gas of the first call of each function in the blocks after `start`. */
 async function gasSince(start: number, contracts: Map<string, BaseContract>) {
   const gas: Record<string, number> = {}
@@ -213,7 +227,16 @@ describe('Gas, for rituals of 3 of 5 and policies of 2 of 3 [uninstrumented]', (
     const net = await network()
     contracts = new Map(Object.entries({ ...byName(net), Dispatcher: dispatcherOf(net, 'Coordinator') }))
     const start = await time.latestBlock()
-    for (const part of [stake, runRituals, runDirectRitual, runHandover, controlAccess, sharePolicies, govern])
+    for (const part of [
+      stake,
+      runRituals,
+      runDirectRitual,
+      runHandover,
+      controlAccess,
+      sharePolicies,
+      keepGroup,
+      govern,
+    ])
       await part(net)
     measured = await gasSince(start, contracts)
     if (process.env.WRITE_GAS_SNAPSHOT) writeFileSync(SNAPSHOT, `${JSON.stringify(measured, undefined, 2)}\n`)

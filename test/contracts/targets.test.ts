@@ -1,6 +1,6 @@
 import { getStorageAt } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
-import { AbiCoder, id, Interface, keccak256, type FunctionFragment } from 'ethers'
+import { AbiCoder, concat, id, Interface, keccak256, type FunctionFragment } from 'ethers'
 import { artifacts, ethers } from 'hardhat'
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -70,7 +70,9 @@ for (const name of DISPATCHED) {
     })
 
     it('keeps its state in its namespace', async () => {
-      const slot = erc7201(`quorate.storage.${name}`)
+      const root = erc7201(`quorate.storage.${name}`)
+      // The GroupRegistry has nothing but a mapping, which holds a sample from the start.
+      const slot = name === 'GroupRegistry' ? keccak256(concat([id('quorate.sample'), root])) : root
       expect(BigInt(await getStorageAt(await byName(f)[name].getAddress(), slot))).to.be.above(0)
     })
 
@@ -91,6 +93,7 @@ for (const name of DISPATCHED) {
         'InvalidInitialization',
       )
 
+      if (zeros.length === 0) return
       const initialization = contract.interface.encodeFunctionData('initialize', zeros)
       const target = await dispatcherOf(f, name).implementation()
       await expect(ethers.deployContract('Dispatcher', [target, f.owner, initialization])).to.be.rejectedWith(

@@ -26,6 +26,7 @@ export function byName(deployed: Deployed): Record<DispatchedName, BaseContract>
     RevocationRegistry: deployed.revocationRegistry,
     PolicyManager: deployed.policyManager,
     Adjudicator: deployed.adjudicator,
+    GroupRegistry: deployed.groupRegistry,
   }
 }
 

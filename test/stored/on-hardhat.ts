@@ -38,5 +38,6 @@ export async function loadStoredChain() {
 
   const { contracts } = readJson(stored('network.json'))
   const owner = await impersonate(readJson(stored('parameters.json')).owner)
-  return connectAll((name) => contracts[name], owner, await ethers.getSigners())
+  // That release had no GroupRegistry.
+  return connectAll((name) => contracts[name] ?? ethers.ZeroAddress, owner, await ethers.getSigners())
 }

@@ -2,5 +2,6 @@
 /* tslint:disable */
 /* eslint-disable */
 export type { EncryptorAllowList } from "./EncryptorAllowList";
+export type { GroupRegistry } from "./GroupRegistry";
 export type { OpenAuthorizer } from "./OpenAuthorizer";
 export type { RevocationRegistry } from "./RevocationRegistry";

@@ -7,6 +7,7 @@ export type { IDispatcher } from "./IDispatcher";
 export type { IEncryptionAuthorizer } from "./IEncryptionAuthorizer";
 export type { IEncryptorAllowList } from "./IEncryptorAllowList";
 export type { IFeeEscrow } from "./IFeeEscrow";
+export type { IGroupRegistry } from "./IGroupRegistry";
 export type { INodeRegistry } from "./INodeRegistry";
 export type { IPolicyManager } from "./IPolicyManager";
 export type { IRevocationRegistry } from "./IRevocationRegistry";

@@ -1,5 +1,6 @@
 import { concat, Interface, type JsonFragment, type Signer } from 'ethers'
 import { EncryptorAllowList__factory } from '../../../typechain-types/factories/access/EncryptorAllowList__factory'
+import { GroupRegistry__factory } from '../../../typechain-types/factories/access/GroupRegistry__factory'
 import { OpenAuthorizer__factory } from '../../../typechain-types/factories/access/OpenAuthorizer__factory'
 import { RevocationRegistry__factory } from '../../../typechain-types/factories/access/RevocationRegistry__factory'
 import { Adjudicator__factory } from '../../../typechain-types/factories/adjudication/Adjudicator__factory'
@@ -33,6 +34,7 @@ const BINDINGS: Record<Exclude<ArtifactName, LibraryName>, { abi: readonly JsonF
   RevocationRegistry: RevocationRegistry__factory,
   PolicyManager: PolicyManager__factory,
   Adjudicator: Adjudicator__factory,
+  GroupRegistry: GroupRegistry__factory,
   DispatcherFactory: DispatcherFactory__factory,
 }
 

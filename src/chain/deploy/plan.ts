@@ -1,8 +1,8 @@
 import { getCreateAddress, Interface, type JsonFragment } from 'ethers'
 import { LIBRARIES, type LibraryName } from './linking'
 
-/** The contracts that sit behind a Dispatcher. Their addresses follow from this order: add new ones at the end. */
-export const DISPATCHED = [
+/** The contracts behind a Dispatcher that every deployment has. */
+export const ORIGINAL = [
   'Staking',
   'NodeRegistry',
   'FeeEscrow',
@@ -13,13 +13,21 @@ export const DISPATCHED = [
   'Adjudicator',
 ] as const
 
+/** Those that a deployment of an earlier release lacks, until `hardhat deploy` adds them. */
+export const ADDED = ['GroupRegistry'] as const
+
+/** The contracts that sit behind a Dispatcher. Their addresses follow from this order: add new ones at the end. */
+export const DISPATCHED = [...ORIGINAL, ...ADDED] as const
+
 export type DispatchedName = (typeof DISPATCHED)[number]
+type OriginalName = (typeof ORIGINAL)[number]
 
 /**
  * Contracts are upgraded and committed in this order, and rolled back against it. So new code may call what is new in an
- * earlier contract, and must bear the last release of a later one.
+ * earlier contract, and must bear the last release of a later one. The GroupRegistry stands apart: it calls none of them,
+ * and none calls it.
  */
-export const UPGRADE_ORDER: readonly DispatchedName[] = [
+export const UPGRADE_ORDER: readonly OriginalName[] = [
   'Staking',
   'NodeRegistry',
   'PolicyManager',
@@ -31,7 +39,25 @@ export const UPGRADE_ORDER: readonly DispatchedName[] = [
 ]
 
 /** The contracts of a network file. */
-export type DeployedContracts = Record<DispatchedName | 'Token' | 'OpenAuthorizer', string>
+export type DeployedContracts<Address extends string = string> = Record<
+  OriginalName | 'Token' | 'OpenAuthorizer',
+  Address
+> &
+  Partial<Record<(typeof ADDED)[number], Address>>
+
+/** Those of `names` that a deployment has. */
+export function presentIn(
+  contracts: DeployedContracts,
+  names: readonly DispatchedName[] = DISPATCHED,
+): DispatchedName[] {
+  const absent = absentFrom(contracts)
+  return names.filter((name) => !absent.includes(name))
+}
+
+/** The contracts that have yet to be added to a deployment. */
+export function absentFrom(contracts: DeployedContracts): DispatchedName[] {
+  return ADDED.filter((name) => contracts[name] === undefined)
+}
 
 /** The compiled contracts that a deployment creates. */
 export type ArtifactName = DispatchedName | LibraryName | 'TestToken' | 'OpenAuthorizer' | 'DispatcherFactory'
@@ -106,26 +132,43 @@ export async function deployContracts(creator: Creator, parameters: DeploymentPa
   const Token = parameters.token === TEST_TOKEN ? await creator.create('TestToken') : parameters.token
   const OpenAuthorizer = await creator.create('OpenAuthorizer')
   for (const library of LIBRARIES) await creator.create(library)
+  return createDispatched(creator, DISPATCHED, { Token, OpenAuthorizer }, parameters)
+}
+
+/** Creates what a deployment of an earlier release lacks, in the same way. */
+export function addContracts(
+  creator: Creator,
+  existing: DeployedContracts,
+  parameters: DeploymentParameters,
+): Promise<DeployedContracts> {
+  return createDispatched(creator, absentFrom(existing), existing, parameters)
+}
+
+/** @param others All contracts of the deployment but `names`. */
+async function createDispatched(
+  creator: Creator,
+  names: readonly DispatchedName[],
+  others: Partial<DeployedContracts>,
+  parameters: DeploymentParameters,
+): Promise<DeployedContracts> {
   const targets: { name: DispatchedName; address: string; abi: Interface }[] = []
-  for (const name of DISPATCHED) {
+  for (const name of names) {
     targets.push({ name, address: await creator.create(name), abi: new Interface(await creator.abiOf(name)) })
   }
 
-  const contractsOf = (factory: string): DeployedContracts => ({ Token, OpenAuthorizer, ...dispatchersOf(factory) })
+  const dispatcherAt = (factory: string, index: number): string => getCreateAddress({ from: factory, nonce: index + 1 })
+  const contractsOf = (factory: string): DeployedContracts => {
+    const dispatchers = Object.fromEntries(names.map((name, index) => [name, dispatcherAt(factory, index)]))
+    return { ...others, ...dispatchers } as DeployedContracts
+  }
   const factory = await creator.create('DispatcherFactory', (address) => {
-    const contracts = contractsOf(address)
-    const initializers = initializerArguments(contracts, parameters)
-    const blueprints = targets.map(({ name, address: target, abi }): Blueprint => {
-      return [contracts[name], target, abi.encodeFunctionData('initialize', initializers[name])]
+    const initializers = initializerArguments(contractsOf(address), parameters)
+    const blueprints = targets.map(({ name, address: target, abi }, index): Blueprint => {
+      return [dispatcherAt(address, index), target, abi.encodeFunctionData('initialize', initializers[name])]
     })
     return [parameters.owner, blueprints]
   })
   return contractsOf(factory)
-}
-
-function dispatchersOf(factory: string): Record<DispatchedName, string> {
-  const entries = DISPATCHED.map((name, index) => [name, getCreateAddress({ from: factory, nonce: index + 1 })])
-  return Object.fromEntries(entries) as Record<DispatchedName, string>
 }
 
 export function initializerArguments(
@@ -142,5 +185,6 @@ export function initializerArguments(
     RevocationRegistry: [at.Coordinator],
     PolicyManager: [at.Staking, at.NodeRegistry, at.FeeEscrow],
     Adjudicator: [at.Staking, at.NodeRegistry, at.Coordinator, p.basePenalty, p.rewardBps],
+    GroupRegistry: [],
   }
 }

@@ -6,7 +6,7 @@ import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import type { Seat } from '../../threshold/share'
 import { type Contracts, FACTORIES } from '../contracts'
 import { ContractError, missingContract } from '../errors'
-import type { Network } from '../network'
+import { addressOf, type Network } from '../network'
 import type { ViewCall } from '../rpc/multicall'
 import type { Block } from '../rpc/replies'
 import { type OrderRecord, type PublicSeat, readOrder, seatsIn, type ServingCohort, servingCohortOf } from './cohorts'
@@ -66,6 +66,11 @@ export class ChainView implements ContractRunner {
 
   get escrow(): Contracts['FeeEscrow'] {
     return this.#bind('FeeEscrow')
+  }
+
+  /** @throws {InvalidInputError} If the network has none. */
+  get groupRegistry(): NonNullable<Contracts['GroupRegistry']> {
+    return this.#bind('GroupRegistry')
   }
 
   get policyManager(): Contracts['PolicyManager'] {
@@ -268,8 +273,8 @@ export class ChainView implements ContractRunner {
     return { to: this.network.contracts.Coordinator, data: (COORDINATOR as Interface).encodeFunctionData(method, args) }
   }
 
-  #bind<Name extends keyof Contracts>(name: Name): Contracts[Name] {
+  #bind<Name extends keyof Contracts>(name: Name): NonNullable<Contracts[Name]> {
     const abi = (parsedAbis[name] ??= FACTORIES[name].createInterface())
-    return new BaseContract(this.network.contracts[name], abi, this) as Contracts[Name]
+    return new BaseContract(addressOf(this.network.contracts, name), abi, this) as NonNullable<Contracts[Name]>
   }
 }

@@ -2,5 +2,6 @@
 /* tslint:disable */
 /* eslint-disable */
 export { EncryptorAllowList__factory } from "./EncryptorAllowList__factory";
+export { GroupRegistry__factory } from "./GroupRegistry__factory";
 export { OpenAuthorizer__factory } from "./OpenAuthorizer__factory";
 export { RevocationRegistry__factory } from "./RevocationRegistry__factory";

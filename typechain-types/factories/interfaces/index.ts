@@ -7,6 +7,7 @@ export { IDispatcher__factory } from "./IDispatcher__factory";
 export { IEncryptionAuthorizer__factory } from "./IEncryptionAuthorizer__factory";
 export { IEncryptorAllowList__factory } from "./IEncryptorAllowList__factory";
 export { IFeeEscrow__factory } from "./IFeeEscrow__factory";
+export { IGroupRegistry__factory } from "./IGroupRegistry__factory";
 export { INodeRegistry__factory } from "./INodeRegistry__factory";
 export { IPolicyManager__factory } from "./IPolicyManager__factory";
 export { IRevocationRegistry__factory } from "./IRevocationRegistry__factory";
