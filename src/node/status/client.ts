@@ -13,7 +13,7 @@ const LOOPBACK_FOR: Readonly<Record<string, string>> = { '0.0.0.0': '127.0.0.1',
 const Amount = z.string().regex(/^\d{1,78}$/)
 const Notice = z.looseObject({ code: z.string(), message: z.string() })
 
-// Loose, since the node may be of a later release. What is optional, an earlier one lacks.
+/** Unknown fields are allowed, for a node of a later release. The optional ones are those that an earlier one lacks. */
 const ReportedStatus = z.looseObject({
   healthy: z.boolean(),
   problems: z.array(Notice),
@@ -46,7 +46,7 @@ const ReportedStatus = z.looseObject({
 })
 export type ReportedStatus = z.infer<typeof ReportedStatus>
 
-/** Where a node is reached from its own machine. A certificate fits only the public URL. */
+/** Where a node is reached from its own machine. With TLS that is the public URL, which alone fits the certificate. */
 export function localUrlOf({ listen, url }: NodeConfig): string {
   if (listen.tls && url !== undefined) return url
   if (listen.tls || listen.port === 0) {

@@ -1,7 +1,7 @@
 import { framesOf, messageOf, QuorateError } from '../../common/errors'
 
 /**
- * An error as fields of a log line. Errors are never logged whole: their causes and properties can hold RPC URLs and
+ * Turns an error into fields of a log line. Errors are never logged whole: their causes and properties can hold RPC URLs and
  * parts of requests.
  */
 export function describeFailure(error: unknown): { reason: string; frames?: string[] } {
@@ -10,7 +10,7 @@ export function describeFailure(error: unknown): { reason: string; frames?: stri
     : { reason: messageOf(error), frames: framesOf(error) }
 }
 
-/** For an unforeseen error while a request was handled. Its message may quote the request, and so a reader's token. */
+/** Describes an unforeseen error of a request without its message, which may quote a reader's token. */
 export function describeRequestFailure(error: unknown): { reason: string; frames: string[] } {
   return { reason: error instanceof Error ? error.name : typeof error, frames: framesOf(error) }
 }

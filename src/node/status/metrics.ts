@@ -39,56 +39,31 @@ class Family {
   }
 }
 
-type Counter = Pick<Family, 'add'>
-type Gauge = Pick<Family, 'set'>
-type Histogram = Pick<Family, 'observe'>
-
 /** What a node measures, in Prometheus' text format. */
 export class Metrics {
   readonly #families: Family[] = []
 
-  readonly answers: Counter = this.#declare(
-    'quorate_http_answers_total',
-    'counter',
-    'HTTP answers by route and status.',
-  )
-  readonly refusals: Counter = this.#declare(
-    'quorate_refusals_total',
-    'counter',
-    'Refused requests, and refused kits of batches, by code.',
-  )
-  readonly shares: Counter = this.#declare('quorate_shares_total', 'counter', 'Shares released, alone or in batches.')
-  readonly threads: Gauge = this.#declare('quorate_worker_threads', 'gauge', 'Worker threads that take pairings.')
-  readonly latency: Histogram = this.#declare('quorate_share_seconds', 'histogram', 'Time taken to release a share.')
-  readonly rpcCalls: Counter = this.#declare(
-    'quorate_rpc_calls_total',
-    'counter',
-    'RPC calls by chain and URL position.',
-  )
-  readonly rpcFaults: Counter = this.#declare(
-    'quorate_rpc_faults_total',
-    'counter',
-    'RPC calls that an endpoint failed.',
-  )
-  readonly rpcDisagreements: Counter = this.#declare(
+  readonly answers = this.#counter('quorate_http_answers_total', 'HTTP answers by route and status.')
+  readonly refusals = this.#counter('quorate_refusals_total', 'Refused requests, and refused kits of batches, by code.')
+  readonly shares = this.#counter('quorate_shares_total', 'Shares released, alone or in batches.')
+  readonly threads = this.#gauge('quorate_worker_threads', 'Worker threads that take pairings.')
+  readonly latency = this.#declare('quorate_share_seconds', 'histogram', 'Time taken to release a share.')
+  readonly rpcCalls = this.#counter('quorate_rpc_calls_total', 'RPC calls by chain and URL position.')
+  readonly rpcFaults = this.#counter('quorate_rpc_faults_total', 'RPC calls that an endpoint failed.')
+  readonly rpcDisagreements = this.#counter(
     'quorate_rpc_disagreements_total',
-    'counter',
     'Answers of an endpoint that other endpoints contradicted.',
   )
-  readonly transactions: Counter = this.#declare('quorate_transactions_total', 'counter', 'Transactions by outcome.')
-  readonly pending: Gauge = this.#declare(
-    'quorate_pending_transactions',
-    'gauge',
-    'Transactions sent and not yet mined.',
-  )
-  readonly healthy: Gauge = this.#declare('quorate_healthy', 'gauge', '1 while /health answers 200.')
-  readonly reachable: Gauge = this.#declare('quorate_url_reachable', 'gauge', '1 while the published URL leads here.')
-  readonly headAge: Gauge = this.#declare('quorate_head_age_seconds', 'gauge', 'Age of the newest block seen.')
-  readonly lag: Gauge = this.#declare('quorate_chain_lag_blocks', 'gauge', 'Blocks not yet searched for rituals.')
-  readonly balance: Gauge = this.#declare('quorate_operator_balance_wei', 'gauge', "The operator's gas money.")
-  readonly memory: Gauge = this.#declare('process_resident_memory_bytes', 'gauge', 'Resident memory.')
-  readonly heap: Gauge = this.#declare('nodejs_heap_size_used_bytes', 'gauge', 'JavaScript heap in use.')
-  readonly cpu: Gauge = this.#declare('process_cpu_seconds_total', 'counter', 'Processor time, user and system.')
+  readonly transactions = this.#counter('quorate_transactions_total', 'Transactions by outcome.')
+  readonly pending = this.#gauge('quorate_pending_transactions', 'Transactions sent and not yet mined.')
+  readonly healthy = this.#gauge('quorate_healthy', '1 while /health answers 200.')
+  readonly reachable = this.#gauge('quorate_url_reachable', '1 while the published URL leads here.')
+  readonly headAge = this.#gauge('quorate_head_age_seconds', 'Age of the newest block seen.')
+  readonly lag = this.#gauge('quorate_chain_lag_blocks', 'Blocks not yet searched for rituals.')
+  readonly balance = this.#gauge('quorate_operator_balance_wei', "The operator's gas money.")
+  readonly memory = this.#gauge('process_resident_memory_bytes', 'Resident memory.')
+  readonly heap = this.#gauge('nodejs_heap_size_used_bytes', 'JavaScript heap in use.')
+  readonly cpu = this.#declare('process_cpu_seconds_total', 'counter', 'Processor time, user and system.')
 
   render(): string {
     const { rss, heapUsed } = process.memoryUsage()
@@ -97,6 +72,14 @@ export class Metrics {
     this.heap.set(heapUsed)
     this.cpu.set((user + system) / 1e6)
     return this.#families.map((family) => family.render()).join('')
+  }
+
+  #counter(name: string, help: string): Pick<Family, 'add'> {
+    return this.#declare(name, 'counter', help)
+  }
+
+  #gauge(name: string, help: string): Pick<Family, 'set'> {
+    return this.#declare(name, 'gauge', help)
   }
 
   #declare(...declaration: ConstructorParameters<typeof Family>): Family {

@@ -1,9 +1,11 @@
 import { ZeroAddress } from 'ethers'
+import { Cache } from '../../common/async/cache'
 import { UnavailableError } from '../../common/errors'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { transcriptSize } from '../../threshold/transcript'
 import type { ChainView } from '../../chain/read/chain-view'
 import type { Keyring } from '../keys/keyring'
+import { describeFailure } from './logging'
 
 /** Something that the operator has to look into. */
 export interface NodeProblem {
@@ -15,11 +17,11 @@ export interface NodeProblem {
     | 'no-gas'
     | 'url-unreachable'
     | 'wrong-clock'
-  /** Cause and remedy. */
+  /** It names the cause and the remedy. */
   readonly message: string
 }
 
-/** Who the chain says that this node is. */
+/** What the chain says about this node, and what of that is wrong. */
 export interface Standing {
   readonly provider: string | undefined
   /** Where readers look for the node, once it has a key record. */
@@ -30,8 +32,8 @@ export interface Standing {
 }
 
 const LARGEST_TRANSCRIPT = `0x${'ff'.repeat(transcriptSize(MAX_COHORT_SIZE / 2 + 1, MAX_COHORT_SIZE))}`
-/** Gas figures change only with a fork. */
-const ESTIMATE_LIFETIME_SECONDS = 3600
+/** An estimate is kept for an hour, by chain and operator, because it changes only with a fork. */
+const dealingGas = new Cache<string, Promise<bigint>>({ maxEntries: 64, lifetimeMs: 3_600_000 })
 const RESTORE = 'restore the original keystore with `quorate node restore`'
 
 export async function readStanding(chain: ChainView, keyring: Keyring): Promise<Standing> {
@@ -46,7 +48,7 @@ export async function readStanding(chain: ChainView, keyring: Keyring): Promise<
   const url = newest === undefined ? undefined : (await chain.records([newest]))[0]?.url
 
   if (bondedTo === ZeroAddress) {
-    // With records of its own, the node has been replaced or has left, and still serves the rituals that it is in.
+    // A node that has records but no bond has been replaced or has left. It still serves the rituals that it is in.
     if (newest !== undefined)
       return { provider: await chain.registry.providerOf(newest), url, recordIds, balance, problems: [] }
     const message =
@@ -67,27 +69,24 @@ export async function readStanding(chain: ChainView, keyring: Keyring): Promise<
       `part in their rituals. To serve those, ${RESTORE}. To go on with new keys, run \`quorate node register\`.`
     problems.push({ code: 'wrong-keystore', message })
   }
-  if (balance <= (await dealingCost(chain, keyring))) {
+  if (balance <= (await dealingCost(chain, operator))) {
     problems.push({ code: 'no-gas', message: `The operator is short of gas money. Send funds to ${operator}.` })
   }
   return { provider: bondedTo, url, recordIds, balance, problems }
 }
 
-const estimates = new WeakMap<Keyring, { readonly gas: bigint; readonly at: number }>()
-
 /**
- * What it takes to deal in the largest cohort. Nearly all of that pays for the transcript's bytes, so the chain is asked
- * about a transfer that carries as many. An RPC that will not say leaves the node healthy.
+ * The cost of dealing in the largest cohort, in wei. Nearly all of it pays for the transcript's bytes, so the chain is
+ * asked about a transfer that carries as many. An RPC that gives no estimate leaves the node healthy.
  */
-async function dealingCost({ snapshot, block }: ChainView, keyring: Keyring): Promise<bigint> {
-  const { address } = keyring.operator
-  let estimate = estimates.get(keyring)
-  if (!estimate || block.timestamp - estimate.at > ESTIMATE_LIFETIME_SECONDS) {
-    const gas = await snapshot.gasFor({ from: address, to: address, data: LARGEST_TRANSCRIPT }).catch(() => 0n)
-    estimate = { gas, at: block.timestamp }
-    if (gas > 0n) estimates.set(keyring, estimate)
-  }
-  return estimate.gas * ((block.baseFeePerGas ?? 0n) + (await snapshot.tip().catch(() => 0n)))
+async function dealingCost({ snapshot, block, network }: ChainView, operator: string): Promise<bigint> {
+  const estimate = (): Promise<bigint> => snapshot.gasFor({ from: operator, to: operator, data: LARGEST_TRANSCRIPT })
+  const gas = await dealingGas.load(`${network.chainId} ${operator}`, estimate).catch(() => 0n)
+  return gas * ((block.baseFeePerGas ?? 0n) + (await snapshot.tip().catch(() => 0n)))
+}
+
+export function chainUnavailable(error: unknown): NodeProblem {
+  return { code: 'chain-unavailable', message: describeFailure(error).reason }
 }
 
 /** Without this check, a wrong network file would show only as an answer that cannot be decoded. */

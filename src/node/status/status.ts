@@ -10,9 +10,8 @@ import type { Keyring } from '../keys/keyring'
 import type { Watchlist } from '../duties/watchlist'
 import type { Transactions } from '../duties/transactions'
 import type { Chains, NodeWarning } from '../rpc/chains'
-import { describeFailure } from './logging'
 import type { Metrics } from './metrics'
-import type { NodeProblem } from './standing'
+import { chainUnavailable, type NodeProblem } from './standing'
 import type { UrlCheck } from './url-check'
 
 const MAX_RITUALS = 50
@@ -29,9 +28,9 @@ export interface NodeHealth {
 }
 
 export interface StakeStatus {
-  /** In the token's smallest unit. */
+  /** The stake in the token's smallest unit. */
   readonly amount: string
-  /** In whole tokens, with their symbol. */
+  /** The stake in whole tokens, with their symbol. */
   readonly display: string
   readonly eligible: boolean
   readonly lockedUntil: string | null
@@ -54,15 +53,15 @@ export interface RitualStatus {
 export interface NodeStatus extends NodeHealth {
   /** What the operator should know, and what does not make the node unhealthy. */
   readonly warnings: readonly NodeWarning[]
-  /** Of the `quorate` package. */
+  /** The version of the `quorate` package. */
   readonly version: string
-  /** As the provider has published it. */
+  /** The URL that the provider has published. */
   readonly url: string | null
   /** The ids of the chains that conditions can read. */
   readonly servedChains: readonly number[]
   readonly operator: string
   readonly provider: string | null
-  /** The operator's, in wei. */
+  /** The operator's balance, in wei. */
   readonly balance: string | null
   readonly recordIds: readonly number[]
   readonly pendingTransactions: number
@@ -73,12 +72,12 @@ export interface NodeStatus extends NodeHealth {
     /** Blocks that the node has not yet searched for rituals. */
     readonly lagBlocks: number | null
   }
-  /** What stakes and earnings are in. */
+  /** The token in which stakes and earnings are counted. */
   readonly token: Token | null
   readonly stake: StakeStatus | null
   /** What the provider could claim, in the token's smallest unit. It may be some minutes old. */
   readonly earnings: string | null
-  /** The newest 50 that the node is a member of. One that only serves shares lists none. */
+  /** The newest 50 rituals that the node is a member of. A node that only serves shares lists none. */
   readonly rituals: readonly RitualStatus[]
   /** Up to 100 other providers. A URL is whatever text its operator registered. */
   readonly peers: readonly { readonly provider: string; readonly url: string; readonly stake: StakeStatus }[]
@@ -91,24 +90,26 @@ export interface StatusSources {
   readonly look: () => Promise<ChainView>
   readonly follower: Follower
   readonly keyring: Keyring
-  /** A node that only serves shares has neither. */
+  /** A node that only serves shares has no watchlist and no transactions. */
   readonly watchlist?: Watchlist
   readonly transactions?: Transactions
 }
 
 export class StatusReporter {
-  readonly #recent = new Cache<'status', Promise<NodeStatus>>({ maxEntries: 1 })
-  /** By provider. */
-  readonly #earnings = new Cache<string, Promise<string | null>>({ maxEntries: 1 })
+  readonly #recent: Cache<'status', Promise<NodeStatus>>
+  readonly #earningsByProvider: Cache<string, Promise<string | null>>
   readonly #version = packageVersion()
 
-  constructor(private readonly sources: StatusSources) {}
+  constructor(private readonly sources: StatusSources) {
+    this.#recent = new Cache({ maxEntries: 1, lifetimeMs: REUSE_POLLS * sources.pollIntervalMs })
+    this.#earningsByProvider = new Cache({ maxEntries: 1, lifetimeMs: REUSE_EARNINGS_POLLS * sources.pollIntervalMs })
+  }
 
   get operator(): string {
     return this.sources.keyring.operator.address
   }
 
-  /** As of the follower's last round. It asks no RPC. */
+  /** Gives what the follower found in its last round, and so asks no RPC. */
   health(): NodeHealth {
     const { problems } = this.sources.follower
     return { healthy: problems.length === 0, problems }
@@ -124,21 +125,21 @@ export class StatusReporter {
   }
 
   recent(): Promise<NodeStatus> {
-    const lifetimeMs = REUSE_POLLS * this.sources.pollIntervalMs
-    return this.#recent.get('status') ?? this.#recent.set('status', this.read(), lifetimeMs)
+    return this.#recent.load('status', () => this.read())
   }
 
-  /** Without a chain it still answers, with what the node last knew. */
+  /** Reads the status afresh. If the chain cannot be read, it gives what the node last knew. */
   async read(): Promise<NodeStatus> {
     try {
       const chain = await this.sources.look()
-      const [{ provider, url, problems, balance, recordIds }, token] = await Promise.all([
+      const [standing, token] = await Promise.all([
         this.sources.follower.readStanding(chain),
         readToken(chain.network, chain.snapshot),
       ])
+      const { provider, url, problems } = standing
       const [stake, earnings, urlProblems, rituals, peers] = await Promise.all([
-        provider === undefined ? null : readStake(chain.staking, provider),
-        provider === undefined ? null : this.#recentEarnings(chain, provider),
+        provider ? readStake(chain.staking, provider) : null,
+        provider ? this.#earningsByProvider.load(provider, () => earningsOf(chain, provider).catch(() => null)) : null,
         this.sources.urlCheck.problemsOf(url),
         this.#rituals(chain),
         readPeers(chain, provider, token),
@@ -149,12 +150,10 @@ export class StatusReporter {
         ...this.sources.chains.problems,
         ...urlProblems,
       ]
-      const standing = { provider: provider ?? null, url: url ?? null, balance: String(balance), recordIds }
-      const health = { healthy: all.length === 0, problems: all }
       return {
-        ...this.#known(chain.block),
-        ...health,
-        ...standing,
+        ...this.#known(chain.block, standing),
+        healthy: all.length === 0,
+        problems: all,
         warnings: this.sources.chains.warnings(await this.#isAnyTransferable(rituals, chain)),
         token,
         earnings,
@@ -163,15 +162,13 @@ export class StatusReporter {
         peers,
       }
     } catch (error) {
-      const unavailable = { code: 'chain-unavailable', message: describeFailure(error).reason } as const
-      const problems = [unavailable, ...this.sources.chains.problems]
-      return { ...this.#known(), healthy: false, problems }
+      return { ...this.#known(), healthy: false, problems: [chainUnavailable(error), ...this.sources.chains.problems] }
     }
   }
 
-  #known(head = this.sources.follower.head): NodeStatus {
-    const { chains, follower, watchlist, transactions } = this.sources
-    const { standing } = follower
+  /** The part of the status that takes no RPC call. */
+  #known(head = this.sources.follower.head, standing = this.sources.follower.standing): NodeStatus {
+    const { chains, watchlist, transactions } = this.sources
     const position = watchlist?.position
     return {
       ...this.health(),
@@ -196,13 +193,6 @@ export class StatusReporter {
       rituals: [],
       peers: [],
     }
-  }
-
-  #recentEarnings(chain: ChainView, provider: string): Promise<string | null> {
-    const known = this.#earnings.get(provider)
-    if (known) return known
-    const amount = earningsOf(chain, provider).catch(() => null)
-    return this.#earnings.set(provider, amount, REUSE_EARNINGS_POLLS * this.sources.pollIntervalMs)
   }
 
   /** The answer matters only to a node that depends on one stranger's URL, so no other pays for the reads. */

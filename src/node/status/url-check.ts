@@ -7,11 +7,11 @@ import { getFromNode } from './client'
 import type { Metrics } from './metrics'
 import type { NodeProblem } from './standing'
 
-/** On `/health`, so that a node can tell itself, and its replicas, from any other node. */
+/** `/health` carries this header, so that a node can tell itself and its replicas from any other node. */
 export const OPERATOR_HEADER = 'quorate-operator'
 
 const HEALTH_LIMITS = { timeoutMs: 10_000, maxReplyBytes: 16 * 1024 }
-/** Polling intervals between two probes. */
+/** These many polling intervals pass between two probes. */
 const POLLS_WHILE_WELL = 30
 const POLLS_WHILE_FAILING = 3
 
@@ -19,7 +19,7 @@ const Health = z.looseObject({ healthy: z.boolean(), problems: z.array(z.unknown
 
 export interface UrlFault {
   readonly isAnotherNode: boolean
-  /** Continues "The URL …". It quotes nothing of the answer but its status. */
+  /** The reason continues "The URL …". It quotes nothing of the answer but its status. */
   readonly reason: string
 }
 
@@ -46,7 +46,7 @@ export interface UrlCheckSettings {
   readonly metrics: Pick<Metrics, 'reachable'>
 }
 
-/** Keeps trying the published URL. It stays out of `/health`: a load balancer opens that URL only once `/health` is well. */
+/** Keeps trying the published URL. `/health` ignores the outcome, since a load balancer routes only to a healthy node. */
 export class UrlCheck {
   readonly #stopping = new AbortController()
   #probe: { readonly url: string; readonly problem: Promise<NodeProblem | undefined> } | undefined
