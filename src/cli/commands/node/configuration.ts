@@ -14,7 +14,7 @@ export interface ConfigOptions extends JsonOptions {
   readonly passwordFile?: string
 }
 
-/** A subcommand of `quorate node`, with `--config`. */
+/** Makes a subcommand of `quorate node`, with `--config`. */
 export function configured(name: string, description: string): Command {
   const config = new Option('--config <file>', "the node's configuration").env(CONFIG_VARIABLE)
   return new Command(name).description(description).addOption(config.default('quorate-node.json'))
@@ -31,26 +31,16 @@ export async function configOf({ config: path }: ConfigOptions): Promise<NodeCon
   return config
 }
 
-/** The network, read through the operator's own RPC URL if one is configured. */
+/** Gives the network, to be read through the operator's own RPC URL if one is configured. */
 export async function networkOf(config: NodeConfig): Promise<Network> {
   const network = await loadNetwork(config.network)
   const [rpcUrl, ...rpcUrls] = config.chains[network.chainId] ?? []
   return rpcUrl === undefined ? network : { ...network, rpcUrl, rpcUrls }
 }
 
-export function seedOf(config: NodeConfig, { passwordFile = config.passwordFile }: ConfigOptions): Promise<Uint8Array> {
-  return readKeystore(config.keystore, () => readPassword({ file: passwordFile }))
-}
-
-/** The node's seed and its former ones. One password opens them all. */
-export async function seedsOf(
-  config: NodeConfig,
-  { passwordFile = config.passwordFile }: ConfigOptions,
-): Promise<{ seed: Uint8Array; formerSeeds: Uint8Array[] }> {
-  let asked: Promise<string> | undefined
-  const password = (): Promise<string> => (asked ??= readPassword({ file: passwordFile }))
-  const seed = await readKeystore(config.keystore, password)
-  const formerSeeds = []
-  for (const path of config.formerKeystores) formerSeeds.push(await readKeystore(path, password))
-  return { seed, formerSeeds }
+/** Gives a function that opens any of the node's keystores. They have one password, which is asked for only once. */
+export function keystoreOpener(config: NodeConfig, options: ConfigOptions): (path: string) => Promise<Uint8Array> {
+  let password: Promise<string> | undefined
+  const file = options.passwordFile ?? config.passwordFile
+  return (path) => readKeystore(path, () => (password ??= readPassword({ file })))
 }

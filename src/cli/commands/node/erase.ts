@@ -5,8 +5,6 @@ import type { Command } from 'commander'
 import { formatEther } from 'ethers'
 import type { Network } from '../../../chain/network'
 import { InvalidInputError, RefusedError } from '../../../common/errors'
-import { readKeystore } from '../../../host/keystore'
-import { readPassword } from '../../../host/password'
 import type { NodeConfig } from '../../../node/config/config'
 import { usesOfSeed } from '../../../node/keys/erasure'
 import { deploymentOf } from '../../../node/node'
@@ -14,7 +12,7 @@ import { Chains } from '../../../node/rpc/chains'
 import { kfragTableOf, type PartKey, Store } from '../../../node/store/store'
 import { jsonOption, passwordFileOption } from '../../options'
 import { note, printResult } from '../../output'
-import { configOf, type ConfigOptions, configured, networkOf } from './configuration'
+import { configOf, type ConfigOptions, configured, keystoreOpener, networkOf } from './configuration'
 
 interface Options extends ConfigOptions {
   readonly abandonFunds?: boolean
@@ -32,11 +30,9 @@ export function eraseCommand(): Command {
 async function erase(path: string, options: Options): Promise<void> {
   const config = await configOf(options)
   const network = await networkOf(config)
-  let asked: Promise<string> | undefined
-  const password = (): Promise<string> =>
-    (asked ??= readPassword({ file: options.passwordFile ?? config.passwordFile }))
-  const seed = await readKeystore(path, password)
-  if (equalBytes(seed, await readKeystore(config.keystore, password))) {
+  const seedIn = keystoreOpener(config, options)
+  const seed = await seedIn(path)
+  if (equalBytes(seed, await seedIn(config.keystore))) {
     throw new InvalidInputError(`${path} holds the seed that this node runs on.`, { remedy: 'Name a former keystore.' })
   }
 
@@ -77,7 +73,7 @@ async function kfragsIn({ dataDir }: NodeConfig, network: Network): Promise<Part
   }
 }
 
-/** A disk that copies on write, as flash memory does, may keep the old bytes, which are still under the password. */
+/** Overwrites and deletes a file. Flash memory may keep the old bytes, but those are still under the password. */
 async function shred(path: string): Promise<void> {
   const target = await realpath(path)
   const file = await open(target, 'r+')

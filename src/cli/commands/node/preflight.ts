@@ -1,4 +1,4 @@
-// What `quorate node register` does before the registration itself.
+// `quorate node register` takes these steps before the registration itself.
 import type { Wallet } from 'ethers'
 import type { Chain } from '../../../chain/chain'
 import { coinOf, formatAmount, mintCall, readToken, tokenBalanceOf } from '../../../chain/money/token'

@@ -11,7 +11,7 @@ import { jsonOption, passwordFileOption } from '../../options'
 import { note, printResult, table } from '../../output'
 import { hasKey, loadWallet } from '../../wallet'
 import { retirementAdvice } from '../stake/exposure-text'
-import { configOf, configured, networkOf, seedOf, type ConfigOptions } from './configuration'
+import { configOf, configured, keystoreOpener, networkOf, type ConfigOptions } from './configuration'
 import { checkUrl, topUp } from './preflight'
 
 interface Options extends ConfigOptions {
@@ -66,8 +66,9 @@ async function register(options: Options): Promise<void> {
       remedy: 'Set QUORATE_PRIVATE_KEY, or pass --provider-keystore.',
     })
   }
-  const request = { network, url, provider, stake, seed: await seedOf(config, options), rotate: options.rotate }
-  if (config.checkUrl) await checkUrl(url, operatorOf(request.seed).address, config)
+  const seed = await keystoreOpener(config, options)(config.keystore)
+  const request = { network, url, provider, stake, seed, rotate: options.rotate }
+  if (config.checkUrl) await checkUrl(url, operatorOf(seed).address, config)
   if (isFunding && typeof provider === 'object') {
     await topUp(chain, provider, (await planRegistration(chain, request)).needs, { mint: options.mint, gasMoney })
   }

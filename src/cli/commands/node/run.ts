@@ -5,7 +5,7 @@ import type { NodeConfig } from '../../../node/config/config'
 import { startNode, type NodeOptions } from '../../../node/node'
 import { passwordFileOption } from '../../options'
 import { aborted, interruption } from '../../signals'
-import { configOf, configured, networkOf, seedsOf, type ConfigOptions } from './configuration'
+import { configOf, configured, keystoreOpener, networkOf, type ConfigOptions } from './configuration'
 
 export function runCommand(): Command {
   return configured('run', 'run the node until SIGINT or SIGTERM, with a JSON log on standard output')
@@ -17,7 +17,10 @@ export function runCommand(): Command {
 async function run(options: ConfigOptions & { readonly serveOnly?: boolean }): Promise<void> {
   const config = await configOf(options)
   const files = { network: await networkOf(config), ...(await certificatesOf(config)) }
-  const seeds = await seedsOf(config, options)
+  const seedIn = keystoreOpener(config, options)
+  const seed = await seedIn(config.keystore)
+  const formerSeeds = []
+  for (const path of config.formerKeystores) formerSeeds.push(await seedIn(path))
   const logger = pino({
     level: config.logLevel,
     timestamp: pino.stdTimeFunctions.isoTime,
@@ -25,13 +28,8 @@ async function run(options: ConfigOptions & { readonly serveOnly?: boolean }): P
   })
 
   const signal = interruption()
-  const node = await startNode({
-    ...config,
-    ...files,
-    ...seeds,
-    logger,
-    serveOnly: options.serveOnly ?? config.serveOnly,
-  })
+  const serveOnly = options.serveOnly ?? config.serveOnly
+  const node = await startNode({ ...config, ...files, seed, formerSeeds, logger, serveOnly })
   await aborted(signal)
   logger.info({ signal: signal.reason as string }, 'stopping')
   await node.stop()

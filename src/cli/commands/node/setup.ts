@@ -106,15 +106,10 @@ async function planWithConfig(options: Options): Promise<Plan> {
   )
 }
 
-function planNewConfig({
-  config: path,
-  network = process.env.QUORATE_NETWORK,
-  url,
-  port,
-  passwordFile,
-}: Options): Plan {
+function planNewConfig(options: Options): Plan {
+  const { config: path, network = process.env.QUORATE_NETWORK, url, port, passwordFile } = options
   if (!network) throw new InvalidInputError('A new configuration needs a network file.', { remedy: 'Pass --network.' })
-  // What lies beside the configuration moves with it.
+  // A file in the configuration's folder gets a relative path, so that the folder can be moved.
   const portable = (file: string): string => {
     const fromConfig = relative(dirname(path), file)
     return fromConfig.startsWith('..') ? resolve(file) : fromConfig
@@ -142,16 +137,13 @@ async function install({ config, draft }: Plan, options: Options, seed: Uint8Arr
     // If this fails, so does the write, and with a better message.
     await mkdir(dirname(file), { recursive: true, mode: 0o700 }).catch(() => undefined)
   }
-  // RPC URLs with API keys will be added to it.
+  // The configuration is its owner's alone, because RPC URLs with API keys will be added to it.
   if (draft !== undefined) await writeAtomically(options.config, draft, { mode: 0o600, overwrite: false })
   await writeKeystore(config.keystore, seed, password)
 }
 
-function summaryOf(
-  { config: { keystore } }: Plan,
-  options: Options,
-  seed: Uint8Array,
-): { facts: object; text: string } {
+function summaryOf(plan: Plan, options: Options, seed: Uint8Array): { facts: object; text: string } {
+  const { keystore } = plan.config
   const facts = { config: resolve(options.config), keystore, operator: operatorOf(seed).address }
   const text = table([
     ['Configuration', facts.config],
