@@ -45,11 +45,11 @@ export interface NodeOptions {
   /** The most worker threads for pairings. Defaults to one for each core, up to 8. With 0 the main thread does them. */
   readonly threads?: number
   readonly listen?: {
-    /** Defaults to 127.0.0.1. */
+    /** The address to listen on. Defaults to 127.0.0.1. */
     readonly host?: string
-    /** Defaults to a free one. */
+    /** The port to listen on. Defaults to a free one. */
     readonly port?: number
-    /** PEM texts. */
+    /** The certificate chain and its key, as PEM texts. */
     readonly tls?: { readonly cert: string; readonly key: string }
     /** How many reverse proxies stand in front. */
     readonly proxies?: number
@@ -72,7 +72,7 @@ export interface NodeOptions {
    * fragment or a dealing. Defaults to 1, which believes the first URL that answers.
    */
   readonly agree?: Readonly<Record<number, number>>
-  /** For conditions that ask an HTTPS endpoint. */
+  /** These settings are for conditions that ask an HTTPS endpoint. */
   readonly endpoints?: {
     /** What may be dialled besides public addresses: `loopback`, `private`, IP addresses, CIDR ranges. */
     readonly allow?: readonly string[]
@@ -83,11 +83,11 @@ export interface NodeOptions {
   readonly checkUrl?: boolean
   /** Whether blocks from the future make the node unhealthy. Defaults to true. */
   readonly checkClock?: boolean
-  /** Defaults to 4,000. */
+  /** The pause between two looks at the chain. Defaults to 4,000. */
   readonly pollIntervalMs?: number
-  /** After this an RPC URL counts as failed. Defaults to 5,000. */
+  /** An RPC URL that takes longer to answer counts as failed. Defaults to 5,000. */
   readonly rpcTimeoutMs?: number
-  /** An RPC whose newest block is older is not believed. One number, or one by chain id. Defaults to 60. */
+  /** An RPC whose newest block is older is not believed. Give one number, or one by chain id. Defaults to 60. */
   readonly maxHeadAgeSeconds?: number | Readonly<Record<number, number>>
   /** How long each member gets to aggregate or report before the next one does. Defaults to 60. */
   readonly turnSeconds?: number
@@ -95,12 +95,12 @@ export interface NodeOptions {
   readonly resendSeconds?: number
   /** The most to pay for a unit of gas. Defaults to 500. */
   readonly maxFeeGwei?: number
-  /** Without one, the node logs nothing. */
+  /** Without a logger, the node logs nothing. */
   readonly logger?: Logger
 }
 
 export interface RunningNode {
-  /** Where it listens. */
+  /** The URL at which the node listens. */
   readonly url: string
   readonly port: number
   /** What `/status` answers, read afresh. */
@@ -136,32 +136,14 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
     ? undefined
     : await openMainParts({ ...settings, network, home, look, keyring, slices, threads })
   const urlCheck = new UrlCheck(keyring.operator.address, settings)
-  const watchUrl: Duty = () => {
-    urlCheck.watch(follower.standing?.url)
-    return Promise.resolve(false)
-  }
+  const watchUrl: Duty = () => Promise.resolve(urlCheck.watch(follower.standing?.url))
   const follower: Follower = new Follower(look, chains, keyring, [watchUrl, ...(main?.duties ?? [])], settings)
 
   const shares = new Shares(look, keyring, new Conditions(chains, dialler.request), threads, metrics)
-  const reporter = new StatusReporter({
-    ...main,
-    chains,
-    urlCheck,
-    pollIntervalMs,
-    look,
-    follower,
-    keyring,
-  })
+  const reporter = new StatusReporter({ ...main, chains, urlCheck, pollIntervalMs, look, follower, keyring })
   const onError = (error: unknown): void => logger.error(describeRequestFailure(error), 'request failed')
-  const routes = routesOf({
-    shares,
-    proxy: main?.proxy,
-    dealer: main?.dealer,
-    handovers: main?.handovers,
-    reporter,
-    metrics,
-    onError,
-  })
+  const { proxy, dealer, handovers } = main ?? {}
+  const routes = routesOf({ shares, proxy, dealer, handovers, reporter, metrics, onError })
 
   const release = async (): Promise<void> => {
     const stopped = follower.stop()
@@ -212,7 +194,7 @@ interface MainParts {
   readonly duties: readonly Duty[]
 }
 
-/** All that keeps state or spends gas, of which a provider runs only one. */
+/** Opens the parts that keep state or spend gas. Only one of a provider's processes may run them. */
 async function openMainParts(surroundings: Surroundings): Promise<MainParts> {
   const { network, dataDir, home, look, keyring, slices, logger } = surroundings
   const store = await Store.open(dataDir, deploymentOf(network))
@@ -220,25 +202,20 @@ async function openMainParts(surroundings: Surroundings): Promise<MainParts> {
   const watchlist = new Watchlist(home, keyring, store)
   const dealer = new Dealer({ ...surroundings, store, transactions })
   const handovers = new HandoverRoutes({ ...surroundings, store, transactions, watchlist })
-  const rituals = new RitualWorker(watchlist, {
-    ...surroundings,
-    transactions,
-    dealer,
-    logs: new LogReader(home),
-  })
+  const rituals = new RitualWorker(watchlist, { ...surroundings, transactions, dealer, logs: new LogReader(home) })
   const kfrags = kfragTableOf(store)
   const sweeper = new Sweeper(home, kfrags, logger)
   const duties: Duty[] = [
-    (chain) => transactions.settle(chain.snapshot).then(() => false),
+    (chain) => transactions.settle(chain.snapshot),
     (chain) => rituals.step(chain),
-    (chain) => sweeper.step(chain).then(() => false),
+    (chain) => sweeper.step(chain),
   ]
   const policyDomain = { chainId: network.chainId, policyManager: network.contracts.PolicyManager }
   const proxy = new ReencryptionProxy(policyDomain, look, keyring, kfrags, slices)
   return { store, transactions, watchlist, proxy, dealer, handovers, duties }
 }
 
-/** Names a network in its database. */
+/** The name by which a database remembers the network that it was made for. */
 export function deploymentOf({ chainId, contracts }: Network): string {
   return `Coordinator ${contracts.Coordinator.toLowerCase()} on chain ${chainId}`
 }

@@ -95,7 +95,7 @@ function readFields(text: string, path: string): Record<string, unknown> {
 function withValue(settings: unknown, [key, ...rest]: readonly string[], value: unknown): unknown {
   if (key === undefined) return value
   if (settings === undefined) return { [key]: withValue(undefined, rest, value) }
-  // A group that is no object is reported as the file's mistake, also where a single value would do without the variable.
+  // A variable cannot add a key to what the file gives as a single value. `null` makes validation report that setting.
   return isFields(settings) ? { ...settings, [key]: withValue(settings[key], rest, value) } : null
 }
 

@@ -1,7 +1,7 @@
 import { z } from 'zod'
 
 const PREFIX = 'QUORATE_NODE'
-/** Names the configuration file, and so is no setting in it. */
+/** This variable names the configuration file, and so is no setting in it. */
 export const CONFIG_VARIABLE = `${PREFIX}_CONFIG`
 
 export type Environment = Readonly<Record<string, string | undefined>>

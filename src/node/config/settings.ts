@@ -5,10 +5,10 @@ import { parseHttpUrl } from '../../common/url'
 import { addressIn } from '../../common/address'
 
 const HOUR_MS = 3_600_000
-/** NodeRegistry's limit. */
+/** NodeRegistry takes no longer URL. */
 const MAX_URL_BYTES = 256
 
-/** Beyond about this many, the main thread cannot keep them busy. */
+/** The main thread cannot keep more worker threads than about this many busy. */
 const MAX_DEFAULT_THREADS = 8
 
 export const DEFAULT_MAX_HEAD_AGE_SECONDS = 60

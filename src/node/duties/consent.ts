@@ -8,7 +8,7 @@ export interface Offer {
   /** The key record that the ritual pinned for this node. */
   readonly recordId: number
   readonly payer: string
-  /** In seconds: how long the provider's stake would be locked. */
+  /** For how many seconds the provider's stake would be locked. */
   readonly duration: number
 }
 
@@ -19,8 +19,8 @@ export interface DealerSettings {
 }
 
 /**
- * Begins the reads of `objectionTo` side by side, on a guess at the record and its provider. It asks again in its own
- * order, and if the guess was right the snapshot has the answers.
+ * Begins the reads of `objectionTo` side by side, on a guess at the record and its provider. If the guess is right,
+ * `objectionTo` finds its answers in the snapshot and saves a round trip.
  */
 export function readAheadOfConsent(chain: ChainView, recordId: number | undefined, provider: string | undefined): void {
   void Promise.allSettled([
@@ -32,7 +32,7 @@ export function readAheadOfConsent(chain: ChainView, recordId: number | undefine
 
 /**
  * Decides whether the node deals, which is its provider's consent to be locked.
- * @returns Why not, in words that anyone may read. Nothing, if it deals.
+ * @returns The reason not to deal, in words that anyone may read, or nothing if the node deals.
  */
 export async function objectionTo(offer: Offer, dealer: DealerSettings, chain: ChainView): Promise<string | undefined> {
   const { maxDays = Infinity, payers } = dealer.dealing

@@ -3,15 +3,14 @@ import type { Block } from '../../chain/rpc/replies'
 import { pause } from '../../common/async/waiting'
 import type { Keyring } from '../keys/keyring'
 import type { Chains } from '../rpc/chains'
-import { describeFailure } from '../status/logging'
-import { readStanding, requireContracts, type NodeProblem, type Standing } from '../status/standing'
+import { chainUnavailable, readStanding, requireContracts, type NodeProblem, type Standing } from '../status/standing'
 import type { ChainView } from '../../chain/read/chain-view'
 
 /** The standing of a healthy node seldom changes, and takes more RPC calls than all the rest of an idle round. */
 const ROUNDS_PER_STANDING = 8
 
-/** Work to do on each look at the chain. @returns Whether there is more to do at once. */
-export type Duty = (chain: ChainView) => Promise<boolean>
+/** Work to do on each look at the chain. It gives `true` if there is more to do at once. */
+export type Duty = (chain: ChainView) => Promise<unknown>
 
 export interface FollowerSettings {
   readonly pollIntervalMs: number
@@ -58,7 +57,7 @@ export class Follower {
     const { signal } = this.#stopping
     for (let round = 0; !signal.aborted; round++) {
       const isBusy = await this.#round(round).catch((error: unknown) => {
-        this.#report([{ code: 'chain-unavailable', message: describeFailure(error).reason }])
+        this.#report([chainUnavailable(error)])
         return false
       })
       await pause(isBusy ? 0 : this.settings.pollIntervalMs, signal).catch(() => undefined)
@@ -77,7 +76,7 @@ export class Follower {
     let isBusy = false
     const failures: unknown[] = []
     for (const duty of this.duties) {
-      if (await duty(chain).catch((error: unknown) => void failures.push(error))) isBusy = true
+      if ((await duty(chain).catch((error: unknown) => failures.push(error))) === true) isBusy = true
     }
     if (failures.length > 0) throw failures[0]
     this.#report(this.standing.problems)
@@ -89,7 +88,7 @@ export class Follower {
     return last?.hash !== hash && (this.problems.length > 0 || round - (last?.round ?? 0) >= ROUNDS_PER_STANDING)
   }
 
-  /** Logs changes only, so that a night without an RPC is two lines. */
+  /** Only changes are logged, so that a night without an RPC takes two lines. */
   #report(found: readonly NodeProblem[]): void {
     if (this.#stopping.signal.aborted) return
     const problems = [...found, ...this.chains.problems]

@@ -22,7 +22,7 @@ export interface JoinTools {
 
 /**
  * Takes the node's seat in a direct ritual if the finish of its serving cohort, the first or a later one, left it out.
- * @returns The chain's time from which the ritual needs another look. Nothing, if it needs none.
+ * @returns The chain's time from which the ritual needs another look, or nothing if it needs none.
  */
 export async function joinIfLeftOut(
   ritual: Ritual,

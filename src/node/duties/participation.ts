@@ -68,18 +68,16 @@ export class Participation {
 
   /** Reports wrong transcripts in this member's turn, and at the latest before it aggregates. */
   async report(ritual: Ritual, chain: ChainView): Promise<void> {
+    const { transactions, logger } = this.tools
     const isAggregating = this.#isTurnToAggregate(ritual, chain)
     for (const { index, transcript, fault, checkedAt } of this.#unreported(ritual)) {
       const purpose = this.#purpose(`report dealer ${index}`)
-      if (fault?.member === undefined || this.tools.transactions.isPending(purpose)) continue
+      if (fault?.member === undefined || transactions.isPending(purpose)) continue
       if (!isAggregating && chain.block.timestamp < checkedAt + this.#wait(ritual)) continue
 
-      this.tools.logger.warn(
-        { ritualId: ritual.id, dealer: index, reason: fault.reason },
-        'reporting a wrong transcript',
-      )
+      logger.warn({ ritualId: ritual.id, dealer: index, reason: fault.reason }, 'reporting a wrong transcript')
       const data = ADJUDICATOR.encodeFunctionData('challengeTranscript', [ritual.id, index, fault.member, transcript])
-      await this.tools.transactions.submit(purpose, { to: chain.network.contracts.Adjudicator, data }, chain.snapshot)
+      await transactions.submit(purpose, { to: chain.network.contracts.Adjudicator, data }, chain.snapshot)
     }
   }
 
@@ -111,11 +109,11 @@ export class Participation {
     return reason === undefined
   }
 
-  // Any `threshold` dealers include an honest one, and more only cost gas.
+  /** Sums as few transcripts as it can: any `threshold` dealers include an honest one, and more only cost gas. */
   async #sum(usable: readonly CheckedDealing[]): Promise<Aggregate> {
     for (let count = this.context.threshold; ; count++) {
       try {
-        // It pauses by itself. As one slice it would keep every share waiting until it ends.
+        // The sum gives way by itself, so it takes no time slice, in which it would keep every share waiting.
         return await aggregateTranscripts(this.context, usable.slice(0, count))
       } catch (error) {
         // Colluding dealers can make one particular set cancel out.

@@ -6,12 +6,12 @@ import type { Rpc } from '../../chain/rpc/rpc'
 import type { ChainView } from '../../chain/read/chain-view'
 import type { KFragTable, PartKey } from '../store/store'
 
-// Requests are refused by the chain's state, not by a fragment's absence, so deleting can take its time.
+/** Deleting can take its time, because a request is refused for the chain's state and not for a missing fragment. */
 const ROUNDS_PER_SWEEP = 16
 const PARTS_PER_SWEEP = 32
 
+/** Parts of grants that had ended at a block. */
 interface Sighting {
-  /** A block at which these parts had ended. */
   readonly block: Block
   readonly parts: readonly PartKey[]
 }

@@ -21,7 +21,7 @@ interface Pending extends Call, Fees {
   readonly purpose: string
   readonly nonce: number
   readonly gasLimit: bigint
-  /** The hashes of all versions that were sent, since any of them may be the one that is mined. */
+  /** The hashes of all versions that were sent. Any of them may be the one that is mined. */
   readonly hashes: readonly string[]
   /** When to send it again with a higher fee, in Unix milliseconds. */
   readonly resendAt: number
@@ -41,7 +41,7 @@ export interface TransactionSettings {
 export class Transactions {
   readonly #table: Table<Pending, [string, number]>
   readonly #reverted = new Set<string>()
-  /** The tip that the last refusal calls for, since an RPC may suggest less than the chain's pools take. */
+  /** The tip that the last refusal calls for. An RPC may suggest less than the chain's pools take. */
   #leastTip = 0n
 
   constructor(
@@ -90,7 +90,7 @@ export class Transactions {
       const { to, data } = call
       await this.#broadcast({ to, data, ...fees, purpose, nonce, gasLimit, hashes: [], resendAt: 0 }, chain)
     } catch (error) {
-      // No pool holds it, so it must not hold up later nonces. Without an answer it may have arrived, and it stays.
+      // A refused transaction is in no pool, and must not hold up later nonces. An unanswered one may have arrived.
       if (error instanceof RpcRejectionError) await this.#table.remove([this.sender, nonce])
       throw error
     }
@@ -122,13 +122,11 @@ export class Transactions {
     }
   }
 
+  /** A call that would now revert is replaced by a cancellation. */
   async #resend(entry: Pending, chain: Snapshot): Promise<void> {
     const work = await this.#gasFor(entry, chain).then(
       (gasLimit) => ({ gasLimit }),
-      (error: unknown) => {
-        const isObsolete = error instanceof ContractError
-        return isObsolete ? this.#cancellation(chain) : {}
-      },
+      (error: unknown) => (error instanceof ContractError ? this.#cancellation(chain) : {}),
     )
     const market = await this.#marketFees(chain)
     const raise = (fee: keyof Fees): bigint => min(max(market[fee], raised(entry[fee])), this.#maxFee())
@@ -179,7 +177,7 @@ export class Transactions {
   async #conclude({ purpose, nonce, hashes }: Pending): Promise<void> {
     let receipt: Receipt | null = null
     for (const hash of hashes.toReversed()) {
-      // The nonce has settled the matter. A receipt only says how, and some RPCs have none while they index.
+      // The nonce shows that the transaction is over. A receipt only says how it went, and an RPC may have none yet.
       receipt ??= await this.rpc
         .send('eth_getTransactionReceipt', [hash], { isSuspect: true })
         .then(parseReceipt)

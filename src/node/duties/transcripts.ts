@@ -10,7 +10,7 @@ import type { ThreadPool } from '../threads/pool'
 /** How long one ritual may keep the others waiting. */
 const BUDGET_MS = 1000
 
-/** What is taken from a log. */
+/** A transcript and its dealer's index, as a log shows them. */
 type Posted = Omit<Dealing, 'dealer'>
 
 export interface CheckedDealing extends Dealing {
@@ -37,12 +37,12 @@ export class Transcripts {
     private readonly threads: ThreadPool,
   ) {}
 
-  /** In the order of the cohort. */
+  /** The transcripts that have been checked, in the order of the cohort. */
   get checked(): CheckedDealing[] {
     return [...this.#checked.values()].sort((a, b) => a.index - b.index)
   }
 
-  /** Has what was collected compared with the chain again, as after a reorganization. */
+  /** Makes the next `collect` compare what it has with the chain again, which is needed after a reorganization. */
   doubt(): void {
     this.#doubted = true
     this.#firstBlock = undefined

@@ -1,6 +1,6 @@
 import { getAddress } from 'ethers'
 import { readBlock } from '../../chain/rpc/blocks'
-import { type Block } from '../../chain/rpc/replies'
+import type { Block } from '../../chain/rpc/replies'
 import type { Rpc } from '../../chain/rpc/rpc'
 import { UnavailableError } from '../../common/errors'
 import { zip } from '../../common/lists'
@@ -17,9 +17,9 @@ interface Cursor {
   readonly number: number
   readonly hash: string
   readonly ritualCount: number
-  /** Earlier releases did not store it. */
+  /** A cursor that an earlier release stored has no count of deposits. */
   readonly depositCount?: number
-  /** Whose rituals were looked for. With another keystore the search starts anew. */
+  /** The operator whose rituals were looked for. With another keystore the search starts anew. */
   readonly operator: string
 }
 
@@ -84,12 +84,8 @@ export class Watchlist {
     ])
     const depositsSeen = reorganized ? undefined : cursor?.depositCount
     const ritualCount = cursor && depositsSeen === depositCount ? cursor.ritualCount : await chain.ritualCount()
-    const ordered = await this.#orderedIn(
-      chain,
-      depositsSeen ?? Math.max(0, depositCount - DEPOSIT_PAGE),
-      depositCount,
-      ritualCount,
-    )
+    const lastKnown = depositsSeen ?? Math.max(0, depositCount - DEPOSIT_PAGE)
+    const ordered = await this.#orderedIn(chain, lastKnown, depositCount, ritualCount)
     const seen = cursor?.ritualCount ?? 0
     const floor = reorganized ? 0 : seen
     const found = new Map<number, boolean | number | undefined>()
@@ -103,7 +99,7 @@ export class Watchlist {
           throw new UnavailableError(`The RPC counts ritual ${ritual.id}, but does not show it.`)
         const isOurs = (await this.keyring.membership(ritual, chain)) !== undefined
         const isPast = timestamp > ritual.aggregationDeadline
-        // An order may name the node, and its handover not be finished yet.
+        // An old ritual keeps its entry, since that may stand for a handover to this node that is not finished yet.
         if (reorganized && isPast && (this.#rituals.get(ritual.id) ?? true) !== true) continue
         found.set(ritual.id, isOurs ? !isPast : undefined)
       }

@@ -1,4 +1,4 @@
-// Whether anything still depends on a former seed.
+// Finds out whether anything still depends on a former seed.
 import { ZeroAddress } from 'ethers'
 import { isOpen } from '../../chain/read/cohorts'
 import type { Network } from '../../chain/network'
@@ -14,9 +14,9 @@ const READS_AT_ONCE = 8
 const FINAL_REVOCATION = 2n
 
 export interface SeedUses {
-  /** Why the seed is still needed, as sentences. None, if it can go. */
+  /** Each reason is a sentence that says why the seed is still needed. Without any, it can be erased. */
   readonly reasons: readonly string[]
-  /** Its operator account, and the wei that would be lost with it. */
+  /** The seed's operator account, and the wei that would be lost with it. */
   readonly operator: string
   readonly balance: bigint
 }
@@ -69,7 +69,7 @@ async function usesAt(chain: ChainView, keyring: Keyring, kfrags: readonly PartK
   return reasons
 }
 
-/** Those of the serving cohort and of an open order, unless the ritual can never serve again. */
+/** Gives the records of the serving cohort and of an open order, unless the ritual can never serve again. */
 async function recordsNeededBy(id: number, chain: ChainView): Promise<readonly number[]> {
   const { state, recordIds } = await chain.ritual(id)
   if (state === 'timed-out' || state === 'invalid') return []

@@ -29,12 +29,12 @@ export class Keyring {
   readonly #seed: Uint8Array
   readonly #former: readonly Keyring[]
   readonly #derived: Promise<NodeKeys>[] = []
-  /** By cohort hash, which commits to each member's key and place. Ritual and record ids can change in a reorganization. */
+  /** Places are kept by cohort hash, which commits to each key and place. A reorganization can change any id. */
   readonly #places = new Cache<string, Place>({ maxEntries: MAX_REMEMBERED })
   readonly #lastPlaces = new Cache<number, Place>({ maxEntries: MAX_REMEMBERED })
   #lastRecordId: number | undefined
 
-  /** @param formerSeeds Of the provider's earlier nodes. Their records are served, and none is added. */
+  /** @param formerSeeds The seeds of the provider's earlier nodes. Their records are served, and none is added. */
   constructor(
     seed: Uint8Array,
     private readonly network: Network,
@@ -49,7 +49,7 @@ export class Keyring {
     return (this.#derived[keyNumber] ??= deriveNodeKeys(this.#seed, this.network, keyNumber))
   }
 
-  /** Those of the present seed, oldest first. Key numbers are registered in order, so the first that has no record is the next to use. */
+  /** Gives the present seed's records, oldest first. Keys are registered in order, so the first unused one ends it. */
   async recordsIn(registry: INodeRegistry): Promise<OwnRecord[]> {
     const recordIdOf = async (keys: Promise<NodeKeys>): Promise<number> =>
       Number(await registry.recordIdOfKey(keccak256((await keys).member.publicKey)))
@@ -64,7 +64,7 @@ export class Keyring {
     }
   }
 
-  /** Those of all its seeds, oldest first. */
+  /** Gives the records of all the node's seeds, oldest first. */
   records(chain: ChainView): Promise<OwnRecord[]> {
     return chain.snapshot.share('own records', async () => {
       const bySeed = await Promise.all([this, ...this.#former].map((keyring) => keyring.recordsIn(chain.registry)))

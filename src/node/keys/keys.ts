@@ -19,7 +19,7 @@ export interface NodeKeys {
   /** Key fragments are encrypted to it. */
   readonly encrypting: SecretKey
   readonly stamp: Stamp
-  /** The stamp's secret once more, as the Umbral library takes it. */
+  /** This is the stamp's secret again, in the form that the Umbral library takes. */
   readonly umbralStamp: SecretKey
 }
 
@@ -31,7 +31,10 @@ export function operatorOf(seed: Uint8Array): Wallet {
   return new Wallet(Wallet.fromPhrase(mnemonicOf(seed)).privateKey)
 }
 
-/** No two deployments share a key. @param keyNumber Counts from 0, and rises with each rotation. */
+/**
+ * Derives one record's keys, which no other deployment shares.
+ * @param keyNumber Counts from 0, and rises with each rotation.
+ */
 export async function deriveNodeKeys(seed: Uint8Array, network: Network, keyNumber: number): Promise<NodeKeys> {
   const record = `${network.chainId}/${network.contracts.NodeRegistry.toLowerCase()}/${keyNumber}`
   const stamp = SecretKey.fromBytes(derive(seed, `${record}/stamp`))
@@ -46,7 +49,7 @@ export async function deriveNodeKeys(seed: Uint8Array, network: Network, keyNumb
   }
 }
 
-/** Umbral's back end signs natively where it can, and every share takes a signature. */
+/** Signs through Umbral's back end, which is native where it can be, because every share takes a signature. */
 export function stampOf(key: SecretKey): Stamp {
   return { address: addressOf(key.publicKey), sign: (digest) => signAsEthereum(key, digest) }
 }

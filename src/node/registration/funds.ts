@@ -12,7 +12,7 @@ import {
 import { estimateGas } from '../../chain/send/gas'
 import { RefusedError } from '../../common/errors'
 
-/** An account that has made no offer. */
+/** Estimates are made for this account, which has made no offer. */
 const STRANGER = `0x${'11'.repeat(20)}`
 
 /** What the steps that are due will take from each account. */

@@ -21,8 +21,8 @@ export interface RegistrationOptions {
   /** Where clients reach the node. */
   readonly url: string
   /**
-   * The provider's signer, which then stakes and bonds too; or only its address, if its key is kept elsewhere. It may
-   * be left out once the operator is bonded.
+   * Give the provider's signer, which then stakes and bonds too, or only its address if its key is kept elsewhere. It
+   * may be left out once the operator is bonded.
    */
   readonly provider?: AnySigner | string | undefined
   /** What to bring the stake up to, in the token's smallest unit. Defaults to the minimum. */
@@ -54,7 +54,7 @@ interface Step {
   readonly isDue: boolean
   /** Who pays for its gas. It is undefined for a step that the provider has to take elsewhere. */
   readonly payer: 'provider' | 'operator' | undefined
-  /** Its gas as a multiple of an offer's. It errs low, so that no registration is refused that could be paid. */
+  /** The step's gas is this multiple of an offer's. It errs low, so that no registration is refused that could be paid. */
   readonly weight: number
   send(): Promise<void>
 }
@@ -115,20 +115,8 @@ export async function planRegistration(chain: Chain, options: RegistrationOption
   }
   const steps: Step[] = [
     ...bonding,
-    {
-      name: 'keys',
-      isDue: rotate || newest !== Number(pinned),
-      payer: 'operator',
-      weight: 7,
-      send: registerKeys,
-    },
-    {
-      name: 'url',
-      isDue: published !== url,
-      payer: 'operator',
-      weight: 1,
-      send: () => operator.setUrl(url),
-    },
+    { name: 'keys', isDue: rotate || newest !== Number(pinned), payer: 'operator', weight: 7, send: registerKeys },
+    { name: 'url', isDue: published !== url, payer: 'operator', weight: 1, send: () => operator.setUrl(url) },
   ]
   const unit = steps.some(({ isDue }) => isDue) ? Number(await gasOfOffer(chain)) : 0
   const gasOf = (payer: Step['payer']): bigint => {
@@ -206,13 +194,7 @@ async function planBond(
       send: () => account.addStake(tokens),
     },
     offer,
-    {
-      name: 'bond',
-      isDue: !isBonded,
-      payer: 'provider',
-      weight: 1.5,
-      send: () => account.bond(operator.address),
-    },
+    { name: 'bond', isDue: !isBonded, payer: 'provider', weight: 1.5, send: () => account.bond(operator.address) },
   ]
   return { provider, tokens, steps }
 }

@@ -9,7 +9,7 @@ import { readText, writeAtomically } from '../../host/files'
 const FORMAT_VERSION = 1
 const MAX_TABLES = 16
 const DATA_FILE = 'data.mdb'
-/** Beside a copy, as `sha256sum` writes it. LMDB takes a short file for a whole one, and the process dies reading it. */
+/** A copy has a checksum in `sha256sum`'s format, because LMDB takes a short file for a whole one and then crashes. */
 const CHECKSUM_FILE = 'SHA256SUMS'
 
 /** Values are MessagePack. A write is on disk by the time that its promise resolves. */
@@ -93,7 +93,7 @@ export class Store {
   }
 }
 
-/** Neither LMDB's copy nor `copyFile` waits for the disk. */
+/** Gives a file's checksum once it is on disk, for which neither LMDB's copy nor `copyFile` waits. */
 async function flushAndSum(path: string): Promise<string> {
   const file = await openFile(path, 'r+')
   try {
@@ -121,7 +121,7 @@ async function openRoot(folder: string): Promise<RootDatabase> {
 
 /** A key fragment that the node has acknowledged. The database's format version covers this shape. */
 export interface StoredKFrag {
-  /** As delivered: encrypted to the node, so that neither the database nor a backup holds a share. */
+  /** The fragment stays encrypted to the node, so that neither the database nor a backup holds a share. */
   readonly sealed: Uint8Array
   readonly endTimestamp: number
 }

@@ -1,7 +1,7 @@
 import type { Table } from './store'
 
 export interface AnswerKey {
-  /** Stands for all that the answer depends on. */
+  /** The name covers all that the answer depends on. */
   readonly name: string
   /** The chain's time after which nobody needs the answer. */
   readonly until: number
@@ -12,7 +12,7 @@ interface Kept {
   readonly until: number
 }
 
-/** Answers that anyone may ask for and that are dear to make. Each is made once, however many ask, across restarts. */
+/** Answers that anyone may ask for and that are costly to make. Each is made once, however many ask, across restarts. */
 export class StoredAnswers {
   readonly #making = new Map<string, Promise<Uint8Array>>()
 
