@@ -31,6 +31,7 @@ contract EncryptorAllowList is IEncryptorAllowList, Upgradeable {
         mapping(address encryptor => Entry) entries;
         address[] administrators;
         mapping(address administrator => Mandate) mandates;
+        mapping(bytes32 headerHash => bool) kept;
     }
 
     /// @dev Append only.
@@ -47,6 +48,7 @@ contract EncryptorAllowList is IEncryptorAllowList, Upgradeable {
     /// @dev `_verifyState` needs a live entry in each mapping, and a user's entry can be gone by then. So `initialize`
     /// writes a list that nobody can change, under a ritual id that is never reached.
     uint32 private constant SAMPLE_RITUAL = type(uint32).max;
+    bytes32 private constant SAMPLE_HEADER_HASH = bytes32(uint256(1));
 
     modifier onlyAuthority(uint32 ritualId) {
         if (msg.sender != _authority(ritualId)) revert AllowListNotAuthority(ritualId, msg.sender);
@@ -62,6 +64,7 @@ contract EncryptorAllowList is IEncryptorAllowList, Upgradeable {
         sample.administrators.push(address(coordinator_));
         sample.mandates[address(coordinator_)] = Mandate({namedBy: address(this), cap: 2, count: 1});
         _list(sample, address(this), address(coordinator_));
+        _writeLaterSamples();
     }
 
     /// @inheritdoc IEncryptorAllowList
@@ -104,17 +107,33 @@ contract EncryptorAllowList is IEncryptorAllowList, Upgradeable {
         }
     }
 
+    /// @inheritdoc IEncryptorAllowList
+    function keep(uint32 ritualId, bytes32[] calldata headerHashes) external onlyDispatched onlyAuthority(ritualId) {
+        // The last release does not know kept kits, so a rollback would close them.
+        _requireCommitted();
+        _setKept(ritualId, headerHashes, true);
+    }
+
+    /// @inheritdoc IEncryptorAllowList
+    function unkeep(uint32 ritualId, bytes32[] calldata headerHashes) external onlyDispatched onlyAuthority(ritualId) {
+        _setKept(ritualId, headerHashes, false);
+    }
+
     /// @inheritdoc IEncryptionAuthorizer
     function isAuthorized(
         uint32 ritualId,
         bytes calldata evidence,
         bytes calldata ciphertextHeader
     ) external view returns (bool) {
-        bytes32 digest = MessageHashUtils.toEthSignedMessageHash(keccak256(ciphertextHeader));
+        bytes32 headerHash = keccak256(ciphertextHeader);
+        bytes32 digest = MessageHashUtils.toEthSignedMessageHash(headerHash);
         if (evidence.length == ECDSA_SIGNATURE_SIZE) {
             (address signer, ECDSA.RecoverError failure, ) = ECDSA.tryRecover(digest, evidence);
-            return failure == ECDSA.RecoverError.NoError && isAddressAuthorized(ritualId, signer);
+            bool signed = failure == ECDSA.RecoverError.NoError && isAddressAuthorized(ritualId, signer);
+            return signed || isKept(ritualId, headerHash);
         }
+        // No wallet is asked about a kept kit, since it could close the kit by using up the gas.
+        if (isKept(ritualId, headerHash)) return true;
         // The list comes first, so that evidence cannot have a node call a contract of the sender's choice.
         (address wallet, bytes calldata signature) = _decodeWalletEvidence(evidence);
         return
@@ -162,6 +181,11 @@ contract EncryptorAllowList is IEncryptorAllowList, Upgradeable {
     }
 
     /// @inheritdoc IEncryptorAllowList
+    function isKept(uint32 ritualId, bytes32 headerHash) public view returns (bool) {
+        return _state().lists[ritualId].kept[headerHash];
+    }
+
+    /// @inheritdoc IEncryptorAllowList
     function getEncryptor(uint32 ritualId, address account) public view returns (Encryptor memory) {
         Entry storage entry = _state().lists[ritualId].entries[account];
         return Encryptor(account, entry.standing, entry.administrator);
@@ -178,10 +202,31 @@ contract EncryptorAllowList is IEncryptorAllowList, Upgradeable {
         _requireSame(target, abi.encodeCall(this.getEncryptors, (SAMPLE_RITUAL, 0, 1)));
         _requireSame(target, abi.encodeCall(this.getAdministrators, (SAMPLE_RITUAL, 0, 1)));
         _requireSame(target, abi.encodeCall(this.isAddressAuthorized, (SAMPLE_RITUAL, address(this))));
+        _requireSame(target, abi.encodeCall(this.isKept, (SAMPLE_RITUAL, SAMPLE_HEADER_HASH)));
+    }
+
+    function _finishUpgrade(bytes calldata) internal override {
+        _writeLaterSamples();
     }
 
     function _checkPeers() internal view override {
         _requirePeerCommitted(address(_state().coordinator));
+    }
+
+    /// @dev A live entry for `_verifyState`, in the mapping that earlier releases did not have.
+    function _writeLaterSamples() private {
+        _state().lists[SAMPLE_RITUAL].kept[SAMPLE_HEADER_HASH] = true;
+    }
+
+    function _setKept(uint32 ritualId, bytes32[] calldata headerHashes, bool wanted) private {
+        mapping(bytes32 => bool) storage kept = _state().lists[ritualId].kept;
+        for (uint256 i = 0; i < headerHashes.length; ++i) {
+            bytes32 headerHash = headerHashes[i];
+            if (kept[headerHash] == wanted) continue;
+            kept[headerHash] = wanted;
+            if (wanted) emit KitKept(ritualId, headerHash);
+            else emit KitUnkept(ritualId, headerHash);
+        }
     }
 
     /// @param administrator Zero when the authority acts.

@@ -5,13 +5,15 @@ import {IEncryptionAuthorizer} from "./IEncryptionAuthorizer.sol";
 
 /// @title Who may encrypt under each ritual
 /// @notice A ritual's authority keeps its list, helped by administrators whom it names. Removing an encryptor revokes
-/// everything that it signed, unless an allowed encryptor signs it again.
+/// everything that it signed, unless the authority keeps it or an allowed encryptor signs it again.
 /// @dev An encryptor signs keccak256(header) as an EIP-191 personal message. Evidence of 65 bytes is that ECDSA
 /// signature. Any other is `abi.encode(address wallet, bytes signature)`, which the wallet checks by EIP-1271 against
 /// the same digest. Malformed evidence gives false.
+/// @dev A kept kit passes with any evidence, so its signature proves no author. The Coordinator asks for revocations
+/// first, so they close a kept kit too.
 /// @dev The authority's word stands: no administrator can remove whom it allowed, or allow whom it removed.
-/// @dev After a transfer of authority the list stays as it is, so that data stays readable, but administrators have
-/// power only while the account that named them is the authority.
+/// @dev After a transfer of authority the list and the kept kits stay as they are, so that data stays readable, but
+/// administrators have power only while the account that named them is the authority.
 /// @dev Owner powers: none but upgrading.
 interface IEncryptorAllowList is IEncryptionAuthorizer {
     enum Standing {
@@ -54,6 +56,12 @@ interface IEncryptorAllowList is IEncryptionAuthorizer {
     /// @notice The authority set the cap of `administrator`. Zero dismisses it.
     event AdministratorSet(uint32 indexed ritualId, address indexed administrator, uint32 cap);
 
+    /// @notice The authority kept the kit whose header has this hash.
+    event KitKept(uint32 indexed ritualId, bytes32 indexed headerHash);
+
+    /// @notice The authority stopped keeping the kit, which depends on its signature again.
+    event KitUnkept(uint32 indexed ritualId, bytes32 indexed headerHash);
+
     /// @notice `caller` is not the ritual's authority, or there is no such ritual.
     error AllowListNotAuthority(uint32 ritualId, address caller);
 
@@ -84,12 +92,25 @@ interface IEncryptorAllowList is IEncryptionAuthorizer {
     function deauthorize(uint32 ritualId, address[] calldata encryptors) external;
 
     /// @notice Removes `encryptors` so that nobody, not even a later authority, can allow them again.
-    /// @dev Only the authority.
+    /// @dev Only the authority. Their kept kits stay open, and more can be kept.
     function deauthorizeForGood(uint32 ritualId, address[] calldata encryptors) external;
 
     /// @notice Names administrators or changes their cap. A cap of zero dismisses them. Their entries stay either way.
     /// @dev Only the authority.
     function setAdministrators(uint32 ritualId, address[] calldata administrators, uint32 cap) external;
+
+    /// @notice Lets these kits pass under the ritual, whoever signed them. Those already kept stay so.
+    /// @dev Only the authority, and only once the upgrade is committed.
+    /// @dev Safety: a header is valid for one key, condition and payload. Nodes check that, and this contract does not.
+    /// @param headerHashes keccak256 of each kit's header, which is also the id under which it is revoked.
+    function keep(uint32 ritualId, bytes32[] calldata headerHashes) external;
+
+    /// @notice Undoes `keep`, also that of a former authority. A kit that an allowed encryptor signed stays open.
+    /// @dev Only the authority.
+    function unkeep(uint32 ritualId, bytes32[] calldata headerHashes) external;
+
+    /// @notice Whether the kit whose header has this hash is kept under the ritual.
+    function isKept(uint32 ritualId, bytes32 headerHash) external view returns (bool);
 
     /// @notice Whether `encryptor` is on the ritual's list.
     function isAddressAuthorized(uint32 ritualId, address encryptor) external view returns (bool);

@@ -1,10 +1,14 @@
 // Kits and age files, told apart by how they start.
+import { readdir } from 'node:fs/promises'
+import { join } from 'node:path'
 import { AgeFile, startsAsAgeFile } from '../client/files/age-file'
-import { InvalidInputError } from '../common/errors'
+import { InvalidInputError, messageOf } from '../common/errors'
 import { bytesInFile } from '../common/input'
 import { isAgeFile } from '../threshold/age-header'
 import { OWNER_ONLY, writeOutput, writeStream } from './data-files'
 import { InputStream } from './input-stream'
+import { note, oneLine } from './output'
+import { isFolder } from './output-folder'
 
 /** Node reads and hashes no more at once. */
 export const MAX_KIT_SIZE = 2 ** 31 - 1
@@ -48,6 +52,18 @@ export async function readKitFile(path: string, what?: string): Promise<Uint8Arr
   return kit
 }
 
+/** The id of a kit, if an argument is one and not a path. */
+export function idIn(argument: string): string | undefined {
+  return /^(0x)?[\da-f]{64}$/i.test(argument) ? argument.toLowerCase().replace(/^(0x)?/, '0x') : undefined
+}
+
+/** The paths, with each folder replaced by the *.kit and *.age at any depth in it. It warns of other files. */
+export async function encryptedFilesIn(paths: readonly string[]): Promise<string[]> {
+  const found = []
+  for (const path of paths) found.push((await isFolder(path)) ? await encryptedFilesInFolder(path) : [path])
+  return [...new Set(found.flat())]
+}
+
 /**
  * Writes what was encrypted, whole or not at all, and tells its size.
  * @param message What the nodes' shares made of the input's kit.
@@ -59,6 +75,27 @@ export async function writePlaintext({ resume }: EncryptedInput, message: Uint8A
   }
   const { file, input } = await resume()
   return writeStream(out, await file.decrypt(message), input, OWNER_ONLY)
+}
+
+async function encryptedFilesInFolder(folder: string): Promise<string[]> {
+  const names = await readdir(folder, { recursive: true }).catch((cause: unknown) => {
+    throw new InvalidInputError(`Cannot read the folder ${folder}: ${messageOf(cause)}.`, { cause })
+  })
+  const encrypted: string[] = []
+  const others: string[] = []
+  for (const path of names.sort().map((name) => join(folder, name))) {
+    if (await isFolder(path)) continue
+    if (/\.(kit|age)$/i.test(path)) encrypted.push(path)
+    else others.push(path)
+  }
+  const remedy = 'If a kit has another ending, name the file itself.'
+  if (encrypted.length === 0) throw new InvalidInputError(`The folder ${folder} has no *.kit or *.age.`, { remedy })
+  const [first] = others
+  if (first !== undefined) {
+    const more = others.length > 1 ? ` and ${others.length - 1} more` : ''
+    note(`warning: Left out ${oneLine(first)}${more}, for not ending in .kit or .age. ${remedy}`)
+  }
+  return encrypted
 }
 
 async function readKit(input: InputStream, what: string): Promise<Uint8Array> {

@@ -29,7 +29,10 @@ export interface KitDetails {
   readonly conditions: string
   /** The name under which the ciphertext is revoked. */
   readonly headerHash: string
-  /** The account that signed the kit. Absent if it is unsigned, or signed by a contract wallet. */
+  /**
+   * The account that signed this copy. Absent if it is unsigned, or signed by a contract wallet. It proves no author: a
+   * kit that its ritual's authority keeps opens under anyone's signature.
+   */
   readonly encryptor: string | undefined
 }
 

@@ -5,6 +5,7 @@ import { describeDirect } from './on-devnet/direct'
 import { describeEncryption } from './on-devnet/encryption'
 import { describeFiles } from './on-devnet/files'
 import { describeIdentity } from './on-devnet/identity'
+import { describeKeeping } from './on-devnet/keeping'
 import { describeMany } from './on-devnet/many'
 import { describeRevocation } from './on-devnet/revocation'
 import { describeRituals } from './on-devnet/rituals'
@@ -23,6 +24,7 @@ describe('the client, on a 3-of-5 devnet', () => {
   describeIdentity(stage)
   describeSigners(stage)
   describeRevocation(stage)
+  describeKeeping(stage)
   describeDirect(stage)
   // Last, since it moves the chain's clock.
   describeRituals(stage)

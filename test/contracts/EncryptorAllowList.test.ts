@@ -1,10 +1,11 @@
-import { loadFixture } from '@nomicfoundation/hardhat-network-helpers'
+import { loadFixture, setCode } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
 import { AbiCoder, getBytes, keccak256, MaxUint256, toBeHex, ZeroAddress, type Signer } from 'ethers'
 import fc from 'fast-check'
 import { ethers } from 'hardhat'
 import { patched, withHighS } from '../threshold/support'
 import { deployNetwork, startRitual } from './network'
+import { uncommit } from './upgrading'
 
 const Standing = { Unlisted: 0n, Allowed: 1n, Barred: 2n, BarredForGood: 3n }
 const HEADER = new Uint8Array(192).fill(7)
@@ -228,6 +229,100 @@ describe('EncryptorAllowList', () => {
       })) {
         expect(await accepts(evidence), what).to.be.false
       }
+    })
+  })
+
+  describe('a kept kit', () => {
+    const HASH = keccak256(HEADER)
+    const OTHER = new Uint8Array(192).fill(8)
+    const accepts = (evidence: string | Uint8Array, header = HEADER) =>
+      f.coordinator.isEncryptionAuthorized(1, evidence, header, { gasLimit: 100_000 })
+
+    it('passes after its encryptor is removed, until it is no longer kept', async () => {
+      const signature = await signHeader(f.ann)
+      await list.authorize(1, [f.ann])
+      await expect(list.keep(1, [HASH, HASH]))
+        .to.emit(list, 'KitKept')
+        .withArgs(1, HASH)
+      await isSilent(list.keep(1, [HASH]))
+      await list.deauthorize(1, [f.ann])
+      expect([await list.isKept(1, HASH), await accepts(signature)]).to.eql([true, true])
+
+      await expect(list.unkeep(1, [HASH]))
+        .to.emit(list, 'KitUnkept')
+        .withArgs(1, HASH)
+      await isSilent(list.unkeep(1, [HASH]))
+      expect([await list.isKept(1, HASH), await accepts(signature)]).to.eql([false, false])
+      await list.authorize(1, [f.ann])
+      expect(await accepts(signature)).to.be.true
+    })
+
+    it('passes with any evidence, whatever a listed wallet would say', async () => {
+      const wallet = await ethers.deployContract('OwnedWallet', [f.ben])
+      const wasteful = toBeHex(0xdead, 20)
+      await setCode(wasteful, '0xfe')
+      await list.authorize(1, [wallet, wasteful])
+      const cases = Object.entries({
+        none: '0x',
+        'a signature of zeros': new Uint8Array(65),
+        "a stranger's signature": await signHeader(f.stranger),
+        'a wallet with another owner': walletEvidence(wallet.target, await signHeader(f.ann)),
+        'a wallet that reverts': walletEvidence(wallet.target, '0x12'),
+        'a wallet that uses up the gas': walletEvidence(wasteful, '0x'),
+      })
+      for (const [what, evidence] of cases) expect(await accepts(evidence).catch(() => false), what).to.be.false
+      await list.keep(1, [HASH])
+      for (const [what, evidence] of cases) expect(await accepts(evidence), what).to.be.true
+    })
+
+    it('admits no other header, and nothing under another ritual', async () => {
+      await list.keep(1, [HASH])
+      for (const header of [OTHER, patched(HEADER, 0, [0]), patched(HEADER, 191, [0]), getBytes(HASH)]) {
+        expect(await accepts(await signHeader(f.ann, header), header)).to.be.false
+        expect(await accepts('0x', header)).to.be.false
+      }
+      expect(await list.isAuthorized(2, '0x', HEADER)).to.be.false
+    })
+
+    it('is closed by a revocation of itself or of the ritual', async () => {
+      const revocations = f.revocationRegistry.connect(f.authority)
+      await revocations.revokeCiphertexts(1, [HASH], true)
+      await list.keep(1, [HASH, keccak256(OTHER)])
+      expect([await accepts('0x'), await accepts('0x', OTHER)]).to.eql([false, true])
+      await revocations.revokeRitual(1, false)
+      expect(await accepts('0x', OTHER)).to.be.false
+    })
+
+    it('is kept by the authority alone', async () => {
+      await list.setAdministrators(1, [f.admin], 9)
+      await list.authorize(1, [f.ann])
+      const others = [f.admin, f.ann, f.payer, f.owner].map((who) => [who, 1] as const)
+      for (const [caller, id] of [...others, [f.authority, 99] as const, [f.authority, 2 ** 32 - 1] as const]) {
+        await refuses(list.connect(caller).keep(id, [HASH]), 'AllowListNotAuthority').withArgs(id, caller)
+        await refuses(list.connect(caller).unkeep(id, [HASH]), 'AllowListNotAuthority').withArgs(id, caller)
+      }
+    })
+
+    it('outlasts a removal for good and a change of authority, and the new authority can undo it', async () => {
+      const signature = await signHeader(f.ann)
+      await list.keep(1, [HASH])
+      await list.deauthorizeForGood(1, [f.ann])
+      await f.coordinator.connect(f.authority).transferAuthority(1, f.cy)
+      await f.coordinator.connect(f.cy).acceptAuthority(1)
+      expect(await accepts(signature)).to.be.true
+      await refuses(list.unkeep(1, [HASH]), 'AllowListNotAuthority')
+      await list.connect(f.cy).unkeep(1, [HASH])
+      expect(await accepts(signature)).to.be.false
+      await list.connect(f.cy).keep(1, [HASH])
+      expect(await accepts(signature)).to.be.true
+    })
+
+    it('needs the commit of an upgrade', async () => {
+      await uncommit(list)
+      await refuses(list.keep(1, [HASH]), 'UpgradeableNotCommitted')
+      await list.connect(f.owner).commit()
+      await list.keep(1, [HASH])
+      expect(await accepts('0x')).to.be.true
     })
   })
 

@@ -118,6 +118,8 @@ async function controlAccess({ allowList: list, revocationRegistry, authority, p
   await allowList.authorize(1, [stranger, payer])
   await allowList.deauthorize(1, [stranger])
   await allowList.deauthorizeForGood(1, [payer])
+  await allowList.keep(1, [id('a header')])
+  await allowList.unkeep(1, [id('a header')])
 
   const scope = id('scope')
   await registry.revoke(scope, stranger, false)

@@ -13,6 +13,7 @@ import { deployNetwork, startRitual } from './network'
 
 export const SCOPE = id('newsletter')
 export const REVOKED_HEADER = id('a revoked header')
+export const KEPT_HEADER = id('a kept header')
 export const MESSAGE = new TextEncoder().encode('written before the upgrade')
 
 /** Each contract at its Dispatcher's address. */
@@ -65,6 +66,7 @@ export async function filledNetwork() {
   const kit = decodeKit(await encryptKit({ publicKey, conditions: '{}', message: MESSAGE, authorize }))
   await net.allowList.connect(authority).setAdministrators(active.ritualId, [administrator], 3)
   await net.allowList.connect(administrator).authorize(active.ritualId, [encryptor])
+  await net.allowList.connect(authority).keep(active.ritualId, [KEPT_HEADER])
 
   const revocations = net.revocationRegistry.connect(authority)
   await revocations.revoke(SCOPE, reader, true)

@@ -1,8 +1,10 @@
 import { expect } from 'chai'
-import { encryptKeystoreJson } from 'ethers'
+import { encryptKeystoreJson, Wallet } from 'ethers'
 import { randomBytes } from 'node:crypto'
-import { existsSync } from 'node:fs'
+import { existsSync, mkdirSync } from 'node:fs'
 import { join } from 'node:path'
+import { buffer } from 'node:stream/consumers'
+import { createEncryptor, inspectKit, Quorate } from '../../src/client'
 import { contextVariable, serializeCondition } from '../../src/conditions'
 import { runCli } from '../support/cli'
 import { useDevnet } from '../support/devnet'
@@ -112,6 +114,40 @@ describe('the commands, through real processes', function () {
       await user.json(`allowlist check ${address(2)} --ritual 1`, null)
       await user.json(`allowlist remove ${address(2)} --ritual 1`)
       await user.json(`allowlist check ${address(2)} --ritual 1`, null, 1)
+    })
+
+    it("keeps a folder's kits open when their writer is removed, and names a stranger's so that it can be undone", async () => {
+      const { network } = devnet
+      const { publicKey, condition } = inspectKit(user.read('note.kit'))
+      const as = (index: number) =>
+        createEncryptor({ publicKey, condition, signer: new Wallet(network.accounts[index].privateKey) })
+      mkdirSync(join(user.cwd, 'room/2027'), { recursive: true })
+      user.write('room/a.kit', await as(7).encrypt('a kit'))
+      user.write('room/2027/b.age', await buffer(await as(7).encryptStream(Buffer.from('a file'))))
+      user.write('room/stray.kit', await as(8).encrypt('of a stranger'))
+      user.write('room/index.txt', 'no kit')
+      await new Quorate({ network, signer: devnet.authority }).allowList.add(1, [address(7)])
+
+      const wrong = await user.json('allowlist keep room room/index.txt --ritual 1', 0, 2)
+      expect(wrong.error.message).to.match(/^room\/index.txt: /)
+      const trial = await user.run('allowlist keep room --ritual 1 --dry-run', null)
+      expect(trial.status, trial.stderr).to.equal(0)
+      expect(trial.stdout).to.match(RegExp(`^Would keep 3 kits.*${address(7)} +2 +yes\\n${address(8)} +1 +no`, 's'))
+      expect(trial.stderr).to.include('Left out room/index.txt')
+      expect(trial.stderr).to.match(RegExp(`${address(8)} is not on the allow list.*:\\n  room/stray.kit\\n$`))
+
+      const { kits, signers, transactions } = await user.json('allowlist keep room --ritual 1')
+      expect([signers, transactions.length]).to.deep.equal([[address(7), address(8)], 1])
+      expect(kits[2]).to.include({ file: 'room/stray.kit', signer: address(8), authorized: false, kept: false })
+      await user.json(`allowlist unkeep ${kits[2].id} --ritual 1`)
+      expect((await user.run(`allowlist remove ${address(7)} --ritual 1`)).stderr).to.include('allowlist keep')
+      const { results } = await user.json('decrypt room/a.kit room/2027/b.age room/stray.kit --out read/', 0, 1)
+      expect(results.map(({ error }: any) => error?.kind)).to.deep.equal([undefined, undefined, 'refused'])
+
+      const verdict = await user.json('verify kit --kit @room/2027/b.age', null)
+      expect(verdict).to.include({ valid: true, encryptor: address(7), kept: true })
+      expect(verdict.note).to.include('proves no author')
+      expect(await user.json('verify kit --kit @room/stray.kit', null)).to.include({ valid: true, kept: false })
     })
   })
 

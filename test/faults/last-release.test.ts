@@ -2,6 +2,7 @@ import { expect } from 'chai'
 import { Wallet } from 'ethers'
 import { DEVELOPMENT_PARAMETERS } from '../../src/chain/deploy/plan'
 import * as client from '../../src/client'
+import { after as afterMoment } from '../../src/conditions'
 import { TestToken__factory } from '../../typechain-types'
 import { startTestDevnet, type TestDevnet } from '../support/devnet'
 import { released, startReleasedNode } from '../support/released'
@@ -41,6 +42,21 @@ describe("this checkout's contracts, with two nodes of the last release and one 
       it('grant, serve and revoke a policy', () => user().sharePolicy())
     })
   }
+
+  it("open a removed writer's kept kit, also for the last release's client", async () => {
+    const { network, authority, ritualId } = devnet
+    const writer = devnet.wallets[7]
+    const { allowList } = new client.Quorate({ network, signer: authority })
+    await allowList.add(ritualId, [writer.address])
+    const condition = afterMoment({ chain: network.chainId, time: 1 })
+    const encryptor = new client.Quorate({ network, signer: writer }).encryptor({ ritualId, condition })
+    const [kept, other] = [await encryptor.encrypt('kept'), await encryptor.encrypt('not kept')]
+    await allowList.keep(ritualId, [kept])
+    await allowList.remove(ritualId, [writer.address])
+    const user = new User(devnet, released('src/client'))
+    expect(await user.open(kept)).to.equal('kept')
+    await expect(user.open(other)).to.be.rejectedWith('not allowed')
+  })
 
   it("convict on the evidence of the last release's client", async () => {
     const user = new User(devnet, released('src/client'))

@@ -69,8 +69,11 @@ export interface EncryptorAllowListInterface extends Interface {
       | "isAddressAuthorized"
       | "isAdministrator"
       | "isAuthorized"
+      | "isKept"
+      | "keep"
       | "revision"
       | "setAdministrators"
+      | "unkeep"
       | "verifyState"
   ): FunctionFragment;
 
@@ -81,6 +84,8 @@ export interface EncryptorAllowListInterface extends Interface {
       | "EncryptorAuthorized"
       | "EncryptorDeauthorized"
       | "Initialized"
+      | "KitKept"
+      | "KitUnkept"
   ): EventFragment;
 
   encodeFunctionData(
@@ -140,10 +145,22 @@ export interface EncryptorAllowListInterface extends Interface {
     functionFragment: "isAuthorized",
     values: [BigNumberish, BytesLike, BytesLike]
   ): string;
+  encodeFunctionData(
+    functionFragment: "isKept",
+    values: [BigNumberish, BytesLike]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "keep",
+    values: [BigNumberish, BytesLike[]]
+  ): string;
   encodeFunctionData(functionFragment: "revision", values?: undefined): string;
   encodeFunctionData(
     functionFragment: "setAdministrators",
     values: [BigNumberish, AddressLike[], BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "unkeep",
+    values: [BigNumberish, BytesLike[]]
   ): string;
   encodeFunctionData(
     functionFragment: "verifyState",
@@ -201,11 +218,14 @@ export interface EncryptorAllowListInterface extends Interface {
     functionFragment: "isAuthorized",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "isKept", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "keep", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "revision", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "setAdministrators",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "unkeep", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "verifyState",
     data: BytesLike
@@ -294,6 +314,32 @@ export namespace InitializedEvent {
   export type OutputTuple = [version: bigint];
   export interface OutputObject {
     version: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace KitKeptEvent {
+  export type InputTuple = [ritualId: BigNumberish, headerHash: BytesLike];
+  export type OutputTuple = [ritualId: bigint, headerHash: string];
+  export interface OutputObject {
+    ritualId: bigint;
+    headerHash: string;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace KitUnkeptEvent {
+  export type InputTuple = [ritualId: BigNumberish, headerHash: BytesLike];
+  export type OutputTuple = [ritualId: bigint, headerHash: string];
+  export interface OutputObject {
+    ritualId: bigint;
+    headerHash: string;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -428,10 +474,28 @@ export interface EncryptorAllowList extends BaseContract {
     "view"
   >;
 
+  isKept: TypedContractMethod<
+    [ritualId: BigNumberish, headerHash: BytesLike],
+    [boolean],
+    "view"
+  >;
+
+  keep: TypedContractMethod<
+    [ritualId: BigNumberish, headerHashes: BytesLike[]],
+    [void],
+    "nonpayable"
+  >;
+
   revision: TypedContractMethod<[], [bigint], "view">;
 
   setAdministrators: TypedContractMethod<
     [ritualId: BigNumberish, administrators: AddressLike[], cap: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+
+  unkeep: TypedContractMethod<
+    [ritualId: BigNumberish, headerHashes: BytesLike[]],
     [void],
     "nonpayable"
   >;
@@ -538,12 +602,33 @@ export interface EncryptorAllowList extends BaseContract {
     "view"
   >;
   getFunction(
+    nameOrSignature: "isKept"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, headerHash: BytesLike],
+    [boolean],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "keep"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, headerHashes: BytesLike[]],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "revision"
   ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "setAdministrators"
   ): TypedContractMethod<
     [ritualId: BigNumberish, administrators: AddressLike[], cap: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
+    nameOrSignature: "unkeep"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, headerHashes: BytesLike[]],
     [void],
     "nonpayable"
   >;
@@ -585,6 +670,20 @@ export interface EncryptorAllowList extends BaseContract {
     InitializedEvent.InputTuple,
     InitializedEvent.OutputTuple,
     InitializedEvent.OutputObject
+  >;
+  getEvent(
+    key: "KitKept"
+  ): TypedContractEvent<
+    KitKeptEvent.InputTuple,
+    KitKeptEvent.OutputTuple,
+    KitKeptEvent.OutputObject
+  >;
+  getEvent(
+    key: "KitUnkept"
+  ): TypedContractEvent<
+    KitUnkeptEvent.InputTuple,
+    KitUnkeptEvent.OutputTuple,
+    KitUnkeptEvent.OutputObject
   >;
 
   filters: {
@@ -641,6 +740,28 @@ export interface EncryptorAllowList extends BaseContract {
       InitializedEvent.InputTuple,
       InitializedEvent.OutputTuple,
       InitializedEvent.OutputObject
+    >;
+
+    "KitKept(uint32,bytes32)": TypedContractEvent<
+      KitKeptEvent.InputTuple,
+      KitKeptEvent.OutputTuple,
+      KitKeptEvent.OutputObject
+    >;
+    KitKept: TypedContractEvent<
+      KitKeptEvent.InputTuple,
+      KitKeptEvent.OutputTuple,
+      KitKeptEvent.OutputObject
+    >;
+
+    "KitUnkept(uint32,bytes32)": TypedContractEvent<
+      KitUnkeptEvent.InputTuple,
+      KitUnkeptEvent.OutputTuple,
+      KitUnkeptEvent.OutputObject
+    >;
+    KitUnkept: TypedContractEvent<
+      KitUnkeptEvent.InputTuple,
+      KitUnkeptEvent.OutputTuple,
+      KitUnkeptEvent.OutputObject
     >;
   };
 }

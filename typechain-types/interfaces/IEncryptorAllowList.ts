@@ -65,7 +65,10 @@ export interface IEncryptorAllowListInterface extends Interface {
       | "isAddressAuthorized"
       | "isAdministrator"
       | "isAuthorized"
+      | "isKept"
+      | "keep"
       | "setAdministrators"
+      | "unkeep"
   ): FunctionFragment;
 
   getEvent(
@@ -73,6 +76,8 @@ export interface IEncryptorAllowListInterface extends Interface {
       | "AdministratorSet"
       | "EncryptorAuthorized"
       | "EncryptorDeauthorized"
+      | "KitKept"
+      | "KitUnkept"
   ): EventFragment;
 
   encodeFunctionData(
@@ -120,8 +125,20 @@ export interface IEncryptorAllowListInterface extends Interface {
     values: [BigNumberish, BytesLike, BytesLike]
   ): string;
   encodeFunctionData(
+    functionFragment: "isKept",
+    values: [BigNumberish, BytesLike]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "keep",
+    values: [BigNumberish, BytesLike[]]
+  ): string;
+  encodeFunctionData(
     functionFragment: "setAdministrators",
     values: [BigNumberish, AddressLike[], BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "unkeep",
+    values: [BigNumberish, BytesLike[]]
   ): string;
 
   decodeFunctionResult(functionFragment: "authorize", data: BytesLike): Result;
@@ -165,10 +182,13 @@ export interface IEncryptorAllowListInterface extends Interface {
     functionFragment: "isAuthorized",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "isKept", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "keep", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "setAdministrators",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "unkeep", data: BytesLike): Result;
 }
 
 export namespace AdministratorSetEvent {
@@ -229,6 +249,32 @@ export namespace EncryptorDeauthorizedEvent {
     encryptor: string;
     by: string;
     standing: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace KitKeptEvent {
+  export type InputTuple = [ritualId: BigNumberish, headerHash: BytesLike];
+  export type OutputTuple = [ritualId: bigint, headerHash: string];
+  export interface OutputObject {
+    ritualId: bigint;
+    headerHash: string;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace KitUnkeptEvent {
+  export type InputTuple = [ritualId: BigNumberish, headerHash: BytesLike];
+  export type OutputTuple = [ritualId: bigint, headerHash: string];
+  export interface OutputObject {
+    ritualId: bigint;
+    headerHash: string;
   }
   export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
   export type Filter = TypedDeferredTopicFilter<Event>;
@@ -351,8 +397,26 @@ export interface IEncryptorAllowList extends BaseContract {
     "view"
   >;
 
+  isKept: TypedContractMethod<
+    [ritualId: BigNumberish, headerHash: BytesLike],
+    [boolean],
+    "view"
+  >;
+
+  keep: TypedContractMethod<
+    [ritualId: BigNumberish, headerHashes: BytesLike[]],
+    [void],
+    "nonpayable"
+  >;
+
   setAdministrators: TypedContractMethod<
     [ritualId: BigNumberish, administrators: AddressLike[], cap: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+
+  unkeep: TypedContractMethod<
+    [ritualId: BigNumberish, headerHashes: BytesLike[]],
     [void],
     "nonpayable"
   >;
@@ -445,9 +509,30 @@ export interface IEncryptorAllowList extends BaseContract {
     "view"
   >;
   getFunction(
+    nameOrSignature: "isKept"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, headerHash: BytesLike],
+    [boolean],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "keep"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, headerHashes: BytesLike[]],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "setAdministrators"
   ): TypedContractMethod<
     [ritualId: BigNumberish, administrators: AddressLike[], cap: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
+    nameOrSignature: "unkeep"
+  ): TypedContractMethod<
+    [ritualId: BigNumberish, headerHashes: BytesLike[]],
     [void],
     "nonpayable"
   >;
@@ -472,6 +557,20 @@ export interface IEncryptorAllowList extends BaseContract {
     EncryptorDeauthorizedEvent.InputTuple,
     EncryptorDeauthorizedEvent.OutputTuple,
     EncryptorDeauthorizedEvent.OutputObject
+  >;
+  getEvent(
+    key: "KitKept"
+  ): TypedContractEvent<
+    KitKeptEvent.InputTuple,
+    KitKeptEvent.OutputTuple,
+    KitKeptEvent.OutputObject
+  >;
+  getEvent(
+    key: "KitUnkept"
+  ): TypedContractEvent<
+    KitUnkeptEvent.InputTuple,
+    KitUnkeptEvent.OutputTuple,
+    KitUnkeptEvent.OutputObject
   >;
 
   filters: {
@@ -506,6 +605,28 @@ export interface IEncryptorAllowList extends BaseContract {
       EncryptorDeauthorizedEvent.InputTuple,
       EncryptorDeauthorizedEvent.OutputTuple,
       EncryptorDeauthorizedEvent.OutputObject
+    >;
+
+    "KitKept(uint32,bytes32)": TypedContractEvent<
+      KitKeptEvent.InputTuple,
+      KitKeptEvent.OutputTuple,
+      KitKeptEvent.OutputObject
+    >;
+    KitKept: TypedContractEvent<
+      KitKeptEvent.InputTuple,
+      KitKeptEvent.OutputTuple,
+      KitKeptEvent.OutputObject
+    >;
+
+    "KitUnkept(uint32,bytes32)": TypedContractEvent<
+      KitUnkeptEvent.InputTuple,
+      KitUnkeptEvent.OutputTuple,
+      KitUnkeptEvent.OutputObject
+    >;
+    KitUnkept: TypedContractEvent<
+      KitUnkeptEvent.InputTuple,
+      KitUnkeptEvent.OutputTuple,
+      KitUnkeptEvent.OutputObject
     >;
   };
 }

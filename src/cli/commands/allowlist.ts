@@ -1,10 +1,12 @@
 import { Command } from 'commander'
+import { KEEPING_REMEDY } from '../../chain/read/kept-kits'
 import { gatherAddresses, withAddresses, type ListOptions } from '../address-list'
 import { integer, parseAddress } from '../arguments'
 import { counted, openReader, openSigner, printSent, reading, signing, type ClientOptions } from '../client'
 import { exitAs } from '../failure'
 import { ritualOption } from '../options'
-import { printResult, table } from '../output'
+import { note, printResult, table } from '../output'
+import { addKeepCommands } from './allowlist/keep'
 
 interface Options extends ClientOptions, ListOptions {
   readonly ritual: number
@@ -16,9 +18,10 @@ export function allowlistCommand(): Command {
     allowlist.command(name).description(description).addOption(ritualOption())
 
   signing(withAddresses(command('add', 'allow encryptors, as the authority or an administrator'))).action(add)
-  signing(withAddresses(command('remove', 'remove encryptors, which revokes all that they signed')))
+  signing(withAddresses(command('remove', 'remove encryptors, which closes their kits unless kept')))
     .option('--final', 'as the authority, for good')
     .action(remove)
+  addKeepCommands(command)
   signing(withAddresses(command('administrators', 'as the authority, let others add and remove encryptors')))
     .requiredOption('--cap <n>', 'how many encryptors each may have on the list; 0 dismisses', integer(0, 2 ** 32 - 1))
     .action(setAdministrators)
@@ -42,6 +45,7 @@ async function remove(given: string[], options: Options & { readonly final?: boo
   printSent(options, receipts, `Removed ${counted(encryptors, 'encryptor')}${final ? ' for good' : ''}.`, {
     encryptors,
   })
+  note(`Their kits no longer open, except those that are kept. ${KEEPING_REMEDY}`)
 }
 
 async function setAdministrators(given: string[], options: Options & { readonly cap: number }): Promise<void> {

@@ -6,7 +6,7 @@ import { zip } from '../../common/lists'
 import { gatherAddresses, withAddresses, type ListOptions } from '../address-list'
 import { parseAddress, parseRitualId } from '../arguments'
 import { counted, openReader, openSigner, printSent, signing, type ClientOptions } from '../client'
-import { readKitFile } from '../encrypted-input'
+import { idIn, readKitFile } from '../encrypted-input'
 import { exitAs } from '../failure'
 import { scopeOfKit } from '../kit-scope'
 import { loadNetwork, ritualOption } from '../options'
@@ -100,8 +100,8 @@ async function ciphertexts(given: string[], options: Options & { readonly ritual
   // The kits themselves go to the client, which refuses one of another ritual.
   const byId = new Map<string, Uint8Array | string>()
   for (const each of given) {
-    const kit = /^(0x)?[\da-f]{64}$/i.test(each) ? undefined : await readKitFile(each)
-    byId.set(kit ? inspectKit(kit).id : each.toLowerCase().replace(/^(0x)?/, '0x'), kit ?? each)
+    const named = idIn(each) ?? (await readKitFile(each))
+    byId.set(typeof named === 'string' ? named : inspectKit(named).id, named)
   }
   const items = [...byId.keys()]
   await apply(options, {

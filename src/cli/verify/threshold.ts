@@ -1,11 +1,14 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
+import { getBytes } from 'ethers'
 import { readRitualFacts } from '../../chain/audit/facts'
 import { Chain } from '../../chain/chain'
+import { isKept, KEPT_PROVES_NO_AUTHOR } from '../../chain/read/kept-kits'
+import { readRitualByKey } from '../../chain/read/ritual-details'
 import { InvalidInputError } from '../../common/errors'
 import { decodeText } from '../../common/text'
 import { verifyShareReceipt } from '../../verify/receipts'
 import { contextOf, type MemberFacts, parseRitualFacts, type RitualFacts } from '../../verify/ritual-facts'
-import { verifyAggregate, verifyKit, verifyShare, verifyTranscript } from '../../verify/threshold'
+import { type KitDetails, verifyAggregate, verifyKit, verifyShare, verifyTranscript } from '../../verify/threshold'
 import { invalid, type Verdict } from '../../verify/verdict'
 import { parseAddress, parseRitualId } from '../arguments'
 import { loadNetwork, networkOption } from '../options'
@@ -25,6 +28,13 @@ interface KitOptions {
   readonly kit: string
   readonly publicKey?: string
   readonly encryptor?: string
+  readonly network?: string
+}
+
+interface Keeping {
+  /** Absent if the chain was not asked. */
+  readonly kept?: boolean
+  readonly note?: string
 }
 
 interface ShareOptions extends RitualOptions {
@@ -34,16 +44,20 @@ interface ShareOptions extends RitualOptions {
 }
 
 export function kitCommand(): Command {
-  const check = async ({ kit, publicKey, encryptor }: KitOptions): Promise<Verdict> =>
-    verifyKit({
+  const check = async ({ kit, publicKey, encryptor, network }: KitOptions): Promise<Verdict<KitDetails & Keeping>> => {
+    const verdict = await verifyKit({
       kit: await readValue(kit, '--kit'),
       publicKey: publicKey === undefined ? undefined : await readValue(publicKey, '--public-key'),
       encryptor,
     })
+    return verdict.valid ? { ...verdict, ...(await keepingOf(verdict, network)) } : verdict
+  }
+  // QUORATE_NETWORK is not read, so that the command stays offline unless it is asked.
   return verdictCommand('kit', 'check that a kit is intact, and what it is bound to', check)
     .requiredOption('--kit <value>', 'the kit')
     .option('--public-key <value>', 'the ritual key that it must be for')
     .option('--encryptor <address>', 'the account that must have signed it', parseAddress)
+    .option('--network <file>', 'also ask whether it is kept')
 }
 
 export function shareCommand(): Command {
@@ -96,6 +110,15 @@ export function aggregateCommand(): Command {
     .requiredOption('--aggregate <value>', 'every A_i, then every Y_i')
     .option('--public-key <value>', "the key that it must share (default: the ritual's)")
   return withRitual(command)
+}
+
+async function keepingOf({ publicKey, headerHash }: KitDetails, network: string | undefined): Promise<Keeping> {
+  if (network === undefined) return { note: `${KEPT_PROVES_NO_AUTHOR} --network tells whether this one is kept.` }
+  const chain = new Chain(await loadNetwork(network))
+  const [{ ritual }, view] = await Promise.all([readRitualByKey(chain, getBytes(publicKey)), chain.view()])
+  const kept = await isKept(view, ritual, headerHash)
+  const note = kept ? `It is kept under ritual ${ritual.id}. ${KEPT_PROVES_NO_AUTHOR}` : 'It is not kept.'
+  return { kept, note }
 }
 
 function withShare(command: Command): Command {

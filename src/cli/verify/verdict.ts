@@ -10,6 +10,7 @@ const LABELS: Readonly<Record<string, string>> = {
   encryptor: 'Encryptor',
   conditions: 'Conditions',
   recordId: 'Key record',
+  note: 'Note',
 }
 
 /** A subcommand that prints the verdict of `check`, and ends with status 1 if it is "invalid". */

@@ -1,5 +1,7 @@
 import { type TransactionReceipt, ZeroAddress } from 'ethers'
 import type { IEncryptorAllowList } from '../../../typechain-types/interfaces/IEncryptorAllowList'
+import { requireKeeping } from '../../chain/read/kept-kits'
+import type { Ritual } from '../../chain/read/ritual'
 import { RefusedError, requireObject } from '../../common/errors'
 import { toAddress } from '../../common/address'
 import { toNumber } from '../../common/input'
@@ -7,6 +9,16 @@ import { readPages } from '../../common/lists'
 import { type Connection, type FinalOption, requireSome, toAddresses, toFinal, toRitualId } from '../connection'
 import { sendForList } from '../sending'
 import { readRitualInfo } from '../rituals/ritual'
+import {
+  type KitReview,
+  type KitSource,
+  nameKits,
+  type NamedKit,
+  readKitIds,
+  reviewKits,
+  signersOf,
+  warningsOnKeeping,
+} from './kept-kits'
 
 /** `IEncryptorAllowList.Standing`, by name. */
 const STANDING = { allowed: 1n, barred: 2n, barredForGood: 3n }
@@ -26,6 +38,14 @@ export interface Administrator {
   readonly cap: number
   /** How many it has. */
   readonly count: number
+}
+
+export interface KeptKits {
+  /** Each kit as it stood before, in the order given. */
+  readonly kits: readonly KitReview[]
+  /** The accounts that their signatures name, each once. */
+  readonly signers: readonly string[]
+  readonly receipts: readonly TransactionReceipt[]
 }
 
 /** Who may encrypt under a ritual. A long list takes several transactions, and a repeated call sends only what is missing. */
@@ -50,7 +70,7 @@ export class AllowList {
     return this.#change(ritualId, encryptors, this.#list.authorize, isDone)
   }
 
-  /** Removes encryptors, which revokes all that they signed. Only the authority can make that final. */
+  /** Removes encryptors, which closes all that they signed unless you `keep` it. Only the authority can make that final. */
   async remove(
     ritualId: number,
     encryptors: readonly string[],
@@ -110,6 +130,65 @@ export class AllowList {
     return named
       .filter(({ cap, namedBy }) => cap > 0n && namedBy === authority)
       .map(({ account, cap, count }) => ({ address: account, cap: Number(cap), count: Number(count) }))
+  }
+
+  /**
+   * As the authority, keeps kits and age files open whoever signed them, so that their encryptor can be removed. It warns
+   * of those that are not authorized now, and keeps them too: `review` shows them beforehand.
+   * @throws {InvalidInputError} If a kit is damaged or belongs to another ritual. Nothing is sent then.
+   * @example await quorate.allowList.keep(ritualId, kits)
+   */
+  async keep(ritualId: number, kits: readonly KitSource[]): Promise<KeptKits> {
+    this.#connection.requireSigner()
+    const reviews = await this.review(ritualId, kits)
+    for (const warning of warningsOnKeeping(reviews, ({ id }) => id)) this.#connection.warn(warning)
+    const ids = reviews.map(({ id }) => id)
+    return { kits: reviews, signers: signersOf(reviews), receipts: await this.setKept(ritualId, ids, true) }
+  }
+
+  /** Undoes `keep`, for kits or their ids. A kit that an allowed encryptor signed stays open. */
+  async unkeep(ritualId: number, kits: readonly KitSource[]): Promise<TransactionReceipt[]> {
+    this.#connection.requireSigner()
+    return this.setKept(ritualId, await this.idsOfNamed(ritualId, nameKits(kits)), false)
+  }
+
+  /** Checks kits as `keep` does, and tells who signed each and where it stands. It sends nothing, and needs no signer. */
+  async review(ritualId: number, kits: readonly KitSource[]): Promise<KitReview[]> {
+    return this.reviewNamed(ritualId, nameKits(kits))
+  }
+
+  /** @internal */
+  async reviewNamed(ritualId: number, kits: readonly NamedKit[]): Promise<KitReview[]> {
+    return reviewKits(this.#connection.chain, await this.#keepingRitual(ritualId), kits)
+  }
+
+  /** @internal */
+  async idsOfNamed(ritualId: number, kits: readonly NamedKit[]): Promise<string[]> {
+    return readKitIds(await this.#keepingRitual(ritualId), kits)
+  }
+
+  /** @internal */
+  async setKept(ritualId: number, ids: readonly string[], wanted: boolean): Promise<TransactionReceipt[]> {
+    const id = toRitualId(ritualId)
+    const method = wanted ? this.#list.keep : this.#list.unkeep
+    return sendForList(this.#connection, [...new Set(ids)], {
+      callFor: (batch) => method.populateTransaction(id, batch),
+      areDone: async (view, batch) => {
+        const kept = await view.each(
+          view.allowList.isKept,
+          batch.map((hash) => [id, hash]),
+        )
+        return kept.map((each) => each === wanted)
+      },
+    })
+  }
+
+  async #keepingRitual(ritualId: number): Promise<Ritual> {
+    const id = toRitualId(ritualId)
+    const view = await this.#connection.chain.view()
+    const ritual = await readRitualInfo(view, id)
+    await requireKeeping(view, ritual)
+    return ritual
   }
 
   async #change(

@@ -122,7 +122,9 @@ export function encryptorFor(withTarget: WithTarget, condition: Condition | stri
 
     async reauthorize(kit) {
       if (isAgeFile(toBytes(kit, 'The kit'))) {
-        throw new InvalidInputError("An age file's header cannot be changed without its key.", { remedy: 'Rewrap it.' })
+        throw new InvalidInputError("An age file's header cannot be changed without its key.", {
+          remedy: "Rewrap it, or have the ritual's authority keep it with `allowList.keep`.",
+        })
       }
       const { header, payload, policy } = readKit(kit)
       await checkHeader(header, policy)

@@ -1,6 +1,7 @@
 import { equalBytes } from '@noble/curves/utils.js'
 import { hexlify } from 'ethers'
 import { MissingContractError } from '../../chain/errors'
+import { KEEPING_REMEDY } from '../../chain/read/kept-kits'
 import type { Ritual } from '../../chain/read/ritual'
 import { RefusedError } from '../../common/errors'
 import { toBytes } from '../../common/input'
@@ -123,8 +124,10 @@ async function acceptedEvidence(
     if (isSignedElsewhere(signature, chainId) && (isListed || !hasAllowList)) {
       return settle(await signHeader(account, hash, chainId))
     }
-    if (!isListed)
-      throw new RefusedError(`${refusal}.`, { remedy: "Ask the ritual's authority to put it on the allow list." })
+    if (!isListed) {
+      const remedy = "Ask the ritual's authority to put it on the allow list."
+      throw new RefusedError(`${refusal}.`, { remedy: hasAllowList ? `${remedy} ${KEEPING_REMEDY}` : remedy })
+    }
     throw new RefusedError(
       `${refusal}: it is on the allow list, but no contract at that address on chain ${chainId} accepts its signature.`,
       {

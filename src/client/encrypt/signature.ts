@@ -2,8 +2,10 @@
 import { AbiCoder, getBytes, hashMessage } from 'ethers'
 import type { Account } from '../../chain/send/account'
 import { toBytes } from '../../common/input'
-import { ETHEREUM_V_OFFSET, recoverSigner } from '../../common/receipts'
+import { ETHEREUM_SIGNATURE_SIZE, ETHEREUM_V_OFFSET, recoverSigner } from '../../common/receipts'
 import type { Warning } from '../../common/warnings'
+
+const WALLET_EVIDENCE = ['address', 'bytes']
 
 export interface HeaderSignature {
   readonly address: string
@@ -21,8 +23,18 @@ export async function signHeader(account: Account, hash: Uint8Array, chainId?: n
   // Hardware wallets give v as 0 or 1.
   const standard = signature.map((byte, index) => (index === 64 && byte < 2 ? byte + ETHEREUM_V_OFFSET : byte))
   if (recoverSigner(getBytes(hashMessage(hash)), standard) === address) return { address, evidence: standard }
-  const evidence = getBytes(AbiCoder.defaultAbiCoder().encode(['address', 'bytes'], [address, signature]))
+  const evidence = getBytes(AbiCoder.defaultAbiCoder().encode(WALLET_EVIDENCE, [address, signature]))
   return { address, evidence, wallet: { chainId: chainId ?? (await account.chainId()) } }
+}
+
+/** Whom evidence names: the key that signed `hash`, or a contract wallet, which alone can tell whether it did. */
+export function claimedSigner(hash: Uint8Array, evidence: Uint8Array): string | undefined {
+  if (evidence.length === ETHEREUM_SIGNATURE_SIZE) return recoverSigner(getBytes(hashMessage(hash)), evidence)
+  try {
+    return AbiCoder.defaultAbiCoder().decode(WALLET_EVIDENCE, evidence).toArray()[0] as string
+  } catch {
+    return undefined
+  }
 }
 
 /** Whether a contract wallet signed on another chain than `chainId`. */
@@ -36,7 +48,8 @@ export function warningsOnSignature({ address, wallet }: HeaderSignature, ritual
     code: 'contract-wallet-encryptor',
     message:
       `${address} encrypts as a contract wallet. Nodes ask it about its signature at every decryption, so its kits ` +
-      'close if it stops accepting that, as a Safe does when the owner who signed is replaced. Encrypt lasting data with a key.',
+      'close if it stops accepting that, as a Safe does when the owner who signed is replaced. ' +
+      "Encrypt lasting data with a key, or have the ritual's authority keep the kits: `quorate allowlist keep`.",
   }
   if (ritualChain !== undefined || wallet.chainId === undefined) return [changeable]
   const message =

@@ -1,9 +1,11 @@
+import { concatBytes, isBytes } from '@noble/hashes/utils.js'
 import { InvalidInputError, UnavailableError } from '../../common/errors'
 import type { Warn } from '../../common/warnings'
 import {
   AGE_SIGNATURE,
   DamagedFileError,
   isAgeFile,
+  kitIn,
   MAX_AGE_HEADER_SIZE,
   parseAgeHeader,
   stanzaArguments,
@@ -100,6 +102,20 @@ export async function kitOfFile(file: ByteSource): Promise<Uint8Array> {
   const { header } = await AgeFile.read(reader)
   reader.close()
   return header.kit
+}
+
+/** Reads a kit, or of an age file only the header. */
+export async function kitOfSource(source: ByteSource): Promise<Uint8Array> {
+  if (isBytes(source)) return kitIn(source)
+  const reader = new ByteReader(source)
+  try {
+    if (await startsAsAgeFile(reader)) return (await AgeFile.read(reader)).header.kit
+    const pieces = []
+    for await (const piece of reader) pieces.push(Uint8Array.from(piece))
+    return concatBytes(...pieces)
+  } finally {
+    reader.close()
+  }
 }
 
 /** Opens an age file that is in memory. */

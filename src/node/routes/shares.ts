@@ -1,5 +1,6 @@
 import { equalBytes } from '@noble/curves/utils.js'
 import { ContractError } from '../../chain/errors'
+import { KEEPING_REMEDY } from '../../chain/read/kept-kits'
 import { STATE_PHRASES } from '../../chain/read/ritual-state'
 import { evenChunksOf, zip } from '../../common/lists'
 import type { ReceiptDomain } from '../../common/receipts'
@@ -226,7 +227,7 @@ async function requireAuthorized(kit: KitRequest, { ritual, chain }: ShareReques
   if (await isAuthorized(kit, ritual.id, chain)) return
   throw forbidden(
     'not-authorized',
-    `Ritual ${ritual.id} or this ciphertext has been revoked, or its encryptor is not allowed under the ritual.`,
+    `Ritual ${ritual.id} or this ciphertext has been revoked, or its encryptor is not allowed under the ritual. ${KEEPING_REMEDY}`,
   )
 }
 

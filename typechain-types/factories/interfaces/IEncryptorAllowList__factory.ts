@@ -192,6 +192,44 @@ const _abi = [
     type: "event",
   },
   {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        indexed: true,
+        internalType: "bytes32",
+        name: "headerHash",
+        type: "bytes32",
+      },
+    ],
+    name: "KitKept",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        indexed: true,
+        internalType: "bytes32",
+        name: "headerHash",
+        type: "bytes32",
+      },
+    ],
+    name: "KitUnkept",
+    type: "event",
+  },
+  {
     inputs: [
       {
         internalType: "uint32",
@@ -537,6 +575,48 @@ const _abi = [
         type: "uint32",
       },
       {
+        internalType: "bytes32",
+        name: "headerHash",
+        type: "bytes32",
+      },
+    ],
+    name: "isKept",
+    outputs: [
+      {
+        internalType: "bool",
+        name: "",
+        type: "bool",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "bytes32[]",
+        name: "headerHashes",
+        type: "bytes32[]",
+      },
+    ],
+    name: "keep",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
         internalType: "address[]",
         name: "administrators",
         type: "address[]",
@@ -551,6 +631,29 @@ const _abi = [
     outputs: [],
     stateMutability: "nonpayable",
     type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "bytes32[]",
+        name: "headerHashes",
+        type: "bytes32[]",
+      },
+    ],
+    name: "unkeep",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [],
+    name: "UpgradeableNotCommitted",
+    type: "error",
   },
   {
     inputs: [],
