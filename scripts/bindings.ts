@@ -35,6 +35,7 @@ const IMPLEMENTATIONS = {
   ...Object.fromEntries(WITH_INTERFACE.map((name) => [`I${name}`, name])),
   IDirectRituals: 'Coordinator',
   IHandovers: 'Coordinator',
+  IRollCall: 'NodeRegistry',
   IEncryptionAuthorizer: 'EncryptorAllowList',
   IERC20: 'TestToken',
 }

@@ -192,7 +192,7 @@ abstract contract CoordinatorViews is ICoordinator, CoordinatorStorage, Upgradea
         return address(_state().staking);
     }
 
-    /// @inheritdoc ICoordinator
+    /// @inheritdoc IFeeService
     function nodeRegistry() external view returns (address) {
         return address(_state().nodeRegistry);
     }

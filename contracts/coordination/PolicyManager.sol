@@ -187,7 +187,7 @@ contract PolicyManager is IPolicyManager, Upgradeable, EIP712Upgradeable {
         return address(_state().staking);
     }
 
-    /// @inheritdoc IPolicyManager
+    /// @inheritdoc IFeeService
     function nodeRegistry() external view returns (address) {
         return address(_state().nodeRegistry);
     }

@@ -4,6 +4,7 @@ pragma solidity 0.8.30;
 import {MessageHashUtils} from "@openzeppelin/contracts/utils/cryptography/MessageHashUtils.sol";
 import {IAdjudicator} from "../interfaces/IAdjudicator.sol";
 import {IDirectRituals} from "../interfaces/IDirectRituals.sol";
+import {Signatures} from "../libraries/Signatures.sol";
 import {BLS12381} from "./BLS12381.sol";
 
 /// @notice What a member signs in a direct ritual or a handover.
@@ -19,9 +20,6 @@ library Dealings {
         uint256 tau;
     }
 
-    bytes32 private constant DOMAIN_TYPE = keccak256(
-        "EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)"
-    );
     bytes32 private constant TERMS_TYPE = keccak256(
         "Terms(address payer,address authority,address authorizer,uint32 duration,bool transferable,uint32 notice)"
     );
@@ -40,10 +38,7 @@ library Dealings {
     bytes32 private constant TAU_TAG = keccak256("quorate.tau.v1");
 
     function domainOf(address coordinator) internal view returns (bytes32) {
-        return
-            keccak256(
-                abi.encode(DOMAIN_TYPE, keccak256("Quorate Coordinator"), keccak256("1"), block.chainid, coordinator)
-            );
+        return Signatures.domainOf(keccak256("Quorate Coordinator"), coordinator);
     }
 
     /// @dev Runs in the Coordinator.

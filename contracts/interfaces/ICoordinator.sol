@@ -331,8 +331,6 @@ interface ICoordinator is IBLSErrors, IHandovers, IFeeService {
 
     function staking() external view returns (address);
 
-    function nodeRegistry() external view returns (address);
-
     function feeEscrow() external view returns (address);
 
     function revocationRegistry() external view returns (address);

@@ -32,7 +32,7 @@ interface IFeeEscrow is ITransferErrors {
         uint256 refunded;
     }
 
-    /// @notice What has become of the fee for one seat's time, in tokens. The six fields after `price` add up to it.
+    /// @notice What has become of the fee for one seat's time, in tokens. The seven fields after `price` add up to it.
     struct Earnings {
         /// The rate for the whole term.
         uint256 price;
@@ -40,6 +40,8 @@ interface IFeeEscrow is ITransferErrors {
         uint256 deferred;
         /// For the time before a late join. It goes to the treasury.
         uint256 missed;
+        /// For time in which the provider was absent from roll call. It goes back to the payer.
+        uint256 absent;
         /// For the time after the deposit or the seat was stopped or cut off. It goes back to the payer.
         uint256 stopped;
         /// All that a convicted seat had not claimed. It goes back to the payer.

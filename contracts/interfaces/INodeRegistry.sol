@@ -2,13 +2,14 @@
 pragma solidity ^0.8.24;
 
 import {IBLSErrors} from "./IBLSErrors.sol";
+import {IRollCall} from "./IRollCall.sol";
 
 /// @title NodeRegistry
-/// @notice The nodes' public keys, as append-only records, and their URLs.
+/// @notice The nodes' public keys, as append-only records, and their URLs. `IRollCall` has the rest.
 /// @dev Rituals and policies pin record ids, so a new key or operator neither breaks them nor escapes a slash.
 /// Retiring a record bounds what its stamp can still cost.
 /// @dev Safety: a URL is unchecked text. A wrong session or encrypting key makes a node useless, but harms no other.
-interface INodeRegistry is IBLSErrors {
+interface INodeRegistry is IRollCall, IBLSErrors {
     struct Keys {
         /// `ek`: a point of G2, uncompressed (192 bytes).
         bytes blsKey;
@@ -71,7 +72,7 @@ interface INodeRegistry is IBLSErrors {
 
     /// @notice Retires, for good, every record of the caller up to `throughId` that is not retired yet. They join no new
     /// ritual or policy. Together they convict at most once more, and only until the unbonding delay has passed after
-    /// both this call and the end of the caller's present lock.
+    /// both this call and the end of the caller's present lock. Without a current record, a provider cannot answer a summons.
     /// @dev Only the provider of record `throughId`. Replace the operator first, or it can register another.
     function retireRecords(uint32 throughId) external;
 

@@ -121,8 +121,6 @@ interface IPolicyManager is IFeeService, ISecp256k1Errors {
 
     function staking() external view returns (address);
 
-    function nodeRegistry() external view returns (address);
-
     function feeEscrow() external view returns (address);
 
     /// @notice `keccak256(abi.encode(aliceVerifyingKey, bobVerifyingKey, labelHash))`.

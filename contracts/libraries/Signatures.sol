@@ -6,6 +6,14 @@ import {SignatureChecker} from "@openzeppelin/contracts/utils/cryptography/Signa
 
 library Signatures {
     uint256 internal constant STAMP_LENGTH = 65;
+    bytes32 private constant DOMAIN_TYPE = keccak256(
+        "EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)"
+    );
+
+    /// @notice The EIP-712 domain, of version 1, of a contract that does not store one.
+    function domainOf(bytes32 nameHash, address verifier) internal view returns (bytes32) {
+        return keccak256(abi.encode(DOMAIN_TYPE, nameHash, keccak256("1"), block.chainid, verifier));
+    }
 
     /// @notice Whether `account` signed `digest` with its key, or vouches for the signature by EIP-1271.
     /// @dev `SignatureChecker.isValidSignatureNow` tries no key for an account with code, and under EIP-7702 an account

@@ -6,6 +6,7 @@ import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {Transfers} from "../libraries/Transfers.sol";
 import {FeeEscrow} from "./FeeEscrow.sol";
+import {Payees} from "./Payees.sol";
 import {Payouts} from "./Payouts.sol";
 import {Wages} from "./Wages.sol";
 
@@ -80,7 +81,7 @@ library Deposits {
         ledger.deposit.earners |= Seats.only(index);
         ledger.seats[index].joinedAt = uint40(block.timestamp);
 
-        IFeeEscrow.Earnings memory earnings = Wages.earningsOf($, ledger, index, 0);
+        IFeeEscrow.Earnings memory earnings = Wages.earningsOf($, ledger, index, 0, Payees.blank());
         Payouts.bookDeferral(ledger, index, earnings);
         // The missed time is not refunded, since the payer might have left the member out to save it.
         ledger.seats[index].paid += uint128(earnings.missed);

@@ -8,11 +8,12 @@ import {Seats} from "../libraries/Seats.sol";
 import {Transfers} from "../libraries/Transfers.sol";
 import {Upgradeable} from "../proxy/Upgradeable.sol";
 import {Deposits} from "./Deposits.sol";
+import {Payees} from "./Payees.sol";
 import {Payouts} from "./Payouts.sol";
 import {Wages} from "./Wages.sol";
 
 /// @dev This file has the storage and routes the calls. `Deposits` takes fees and sets their terms, `Wages` says whose
-/// they are, and `Payouts` enters claims and refunds.
+/// they are, `Payees` finds the seats' providers, and `Payouts` enters claims and refunds.
 contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeable {
     using Transfers for IERC20;
 
@@ -205,7 +206,9 @@ contract FeeEscrow is IFeeEscrow, Upgradeable, ReentrancyGuardTransientUpgradeab
     /// @inheritdoc IFeeEscrow
     function getEarnings(uint64 depositId, uint8 index) external view returns (Earnings memory earnings) {
         Ledger storage ledger = _state().ledgers[depositId];
-        if (Seats.has(ledger.deposit.earners, index)) return Payouts.currentEarnings(_state(), ledger, index);
+        if (!Seats.has(ledger.deposit.earners, index)) return earnings;
+        return
+            Payouts.currentEarnings(_state(), ledger, index, Payees.ofSeat(Payees.mayBeAbsent(ledger.deposit), index));
     }
 
     /// @inheritdoc IFeeEscrow

@@ -5,14 +5,18 @@ import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {BLS12381} from "../crypto/BLS12381.sol";
 import {Schnorr} from "../crypto/Schnorr.sol";
 import {INodeRegistry} from "../interfaces/INodeRegistry.sol";
+import {IRollCall} from "../interfaces/IRollCall.sol";
 import {IStaking} from "../interfaces/IStaking.sol";
 import {CodeStore} from "../libraries/CodeStore.sol";
 import {Pages} from "../libraries/Pages.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {Upgradeable} from "../proxy/Upgradeable.sol";
+import {Absences} from "./Absences.sol";
+import {RollCall} from "./RollCall.sol";
 
 contract NodeRegistry is INodeRegistry, Upgradeable {
     using CodeStore for address;
+    using RollCall for RollCall.Layout;
 
     struct StoredRecord {
         address provider;
@@ -42,6 +46,7 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
         /// A retired record, for `verifyState`.
         uint32 lastRetired;
         uint40 lastRetiredAt;
+        RollCall.Layout rollCall;
     }
 
     bytes32 private constant STORAGE_SLOT = 0x604b660886bf943112f57a6ddcf87d1a5d0edf1a5df88b1b44c0620df51f6200;
@@ -49,10 +54,15 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
     uint256 private constant ENCRYPTING_KEY_LENGTH = 33;
     uint256 private constant MAX_URL_LENGTH = 256;
 
+    /// @notice Leaves roll call off.
     function initialize(address staking_) external initializer {
-        __Upgradeable_init();
-        if (staking_ == address(0)) revert NodeRegistryInvalidArgument();
-        _state().staking = IStaking(staking_);
+        _initialize(staking_);
+    }
+
+    /// @notice In place of `initialize`, for a deployment whose contracts are all new, and so committed from the start.
+    function initializeWithRollCall(address staking_, uint32 answerWindow, uint32 quietPeriod) external initializer {
+        _initialize(staking_);
+        _state().rollCall.configure(answerWindow, quietPeriod);
     }
 
     /// @inheritdoc INodeRegistry
@@ -119,6 +129,64 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
         Retirement storage retirement = _retirement($.nodes[provider], recordId);
         (retirement.liableUntil, retirement.backedUntil) = (uint40(block.timestamp), 0);
         emit LiabilityEnded(provider, retirement.throughId);
+    }
+
+    /// @inheritdoc IRollCall
+    function summon(address[] calldata providers) external onlyDispatched returns (uint256 count) {
+        RollCall.Layout storage calls = _state().rollCall;
+        if (calls.answerWindow == 0) revert NodeRegistryRollCallOff();
+        for (uint256 i = 0; i < providers.length; ++i) {
+            if (!calls.isSummonable(providers[i], _hasRegistered(providers[i]))) continue;
+            calls.summon(providers[i]);
+            ++count;
+        }
+    }
+
+    /// @inheritdoc IRollCall
+    function answerSummons(address provider, bytes calldata signature) external onlyDispatched {
+        NodeRegistryStorage storage $ = _state();
+        // An earlier record's stamp may be a former operator's.
+        uint32 recordId = $.nodes[provider].latestRecordId;
+        if (recordId == 0) revert NodeRegistryNoRecord(provider);
+        $.rollCall.answer(provider, $.records[recordId].stamp, signature);
+    }
+
+    /// @inheritdoc IRollCall
+    function setRollCall(uint32 answerWindow, uint32 quietPeriod) external onlyOwner {
+        if (answerWindow != 0) {
+            // A FeeEscrow that knows no absences would pay for time that has been refunded. The Coordinator commits only
+            // after it has, so from then on none of them can be rolled back.
+            _requireCommitted();
+            _requirePeerCommitted(_state().staking.coordinator());
+        }
+        _state().rollCall.configure(answerWindow, quietPeriod);
+    }
+
+    /// @inheritdoc IRollCall
+    function rollCall() external view returns (uint32 answerWindow, uint32 quietPeriod) {
+        return (_state().rollCall.answerWindow, _state().rollCall.quietPeriod);
+    }
+
+    /// @inheritdoc IRollCall
+    function getAttendance(address[] calldata providers) external view returns (Attendance[] memory attendance) {
+        attendance = new Attendance[](providers.length);
+        for (uint256 i = 0; i < providers.length; ++i)
+            attendance[i] = _state().rollCall.attendanceOf(providers[i], _hasRegistered(providers[i]));
+    }
+
+    /// @inheritdoc IRollCall
+    function getAbsences(address provider, uint256 start, uint256 count) external view returns (Absence[] memory) {
+        return Absences.page(_state().rollCall.histories[provider], start, count);
+    }
+
+    /// @inheritdoc IRollCall
+    function absentTime(address provider, uint256 from, uint256 to) external view returns (uint256) {
+        return _state().rollCall.absentTime(provider, from, to);
+    }
+
+    /// @inheritdoc IRollCall
+    function mayHaveAbsences(uint256 since) external view returns (bool) {
+        return _state().rollCall.mayHaveAbsences(since);
     }
 
     /// @inheritdoc INodeRegistry
@@ -255,6 +323,7 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
         _requireSame(target, abi.encodeCall(this.staking, ()));
         _requireSame(target, abi.encodeCall(this.recordCount, ()));
         _requireSame(target, abi.encodeCall(this.lastRetiredAt, ()));
+        _verifyRollCall(target);
 
         uint32 count = _state().recordCount;
         if (count == 0) return;
@@ -266,8 +335,28 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
         _requireSame(target, abi.encodeCall(this.getRetirements, (retired)));
     }
 
+    function _finishUpgrade(bytes calldata) internal override {
+        _state().rollCall.writeSample(address(this));
+    }
+
     function _checkPeers() internal view override {
         _requirePeerCommitted(address(_state().staking));
+    }
+
+    function _initialize(address staking_) private {
+        __Upgradeable_init();
+        if (staking_ == address(0)) revert NodeRegistryInvalidArgument();
+        _state().staking = IStaking(staking_);
+        _state().rollCall.writeSample(address(this));
+    }
+
+    function _verifyRollCall(address target) private {
+        address[] memory sample = new address[](1);
+        sample[0] = address(this);
+        _requireSame(target, abi.encodeCall(this.rollCall, ()));
+        _requireSame(target, abi.encodeCall(this.mayHaveAbsences, (0)));
+        _requireSame(target, abi.encodeCall(this.getAttendance, (sample)));
+        _requireSame(target, abi.encodeCall(this.getAbsences, (address(this), 0, 1)));
     }
 
     function _verifyRecord(address target, uint32 recordId) private {
@@ -288,6 +377,11 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
     function _callersNode(uint32 recordId) private view returns (Node storage) {
         if (msg.sender != _record(recordId).provider) revert NodeRegistryUnauthorized(msg.sender);
         return _state().nodes[msg.sender];
+    }
+
+    /// @dev Retired records count, since their seats may still earn.
+    function _hasRegistered(address provider) private view returns (bool) {
+        return _state().nodes[provider].recordIds.length != 0;
     }
 
     function _isBacked(address provider, uint32 recordId, uint40 until) private view returns (bool) {

@@ -3,24 +3,22 @@ pragma solidity 0.8.30;
 
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
-import {IFeeService} from "../interfaces/IFeeService.sol";
 import {IPolicyManager} from "../interfaces/IPolicyManager.sol";
-import {Seats} from "../libraries/Seats.sol";
 import {FeeEscrow} from "./FeeEscrow.sol";
+import {Payee, Payees} from "./Payees.sol";
 import {Wages} from "./Wages.sol";
 
 /// @notice Enters claims and refunds in a deposit's ledger. `Wages` has the amounts, and FeeEscrow sends the tokens.
 library Payouts {
-    using Seats for uint128;
     using Wages for IFeeEscrow.Earnings;
 
     /// @return amount What the caller is owed from the deposit, which now counts as paid.
     function claim(FeeEscrow.FeeEscrowStorage storage $, uint64 depositId) internal returns (uint256 amount) {
         FeeEscrow.Ledger storage ledger = $.ledgers[depositId];
-        (bool earns, uint256 index) = _findEarner(ledger.deposit, msg.sender);
+        (bool earns, uint256 index, Payee memory payee) = Payees.find(ledger.deposit, msg.sender);
         if (!earns) return 0;
         _cutOff(ledger, depositId, index, Wages.cutoffAt(cutoffsOf($, ledger), index));
-        IFeeEscrow.Earnings memory earnings = Wages.earningsOf($, ledger, index, 0);
+        IFeeEscrow.Earnings memory earnings = Wages.earningsOf($, ledger, index, 0, payee);
         bookDeferral(ledger, index, earnings);
 
         uint128 wage = uint128(earnings.unclaimed());
@@ -38,7 +36,7 @@ library Payouts {
         for (uint256 index = 0; index < cutoffs.length; ++index) _cutOff(ledger, depositId, index, cutoffs[index]);
         if (ledger.deferrals.length != 0) {
             for (uint256 index = 0; index < ledger.deposit.seats; ++index)
-                bookDeferral(ledger, index, Wages.earningsOf($, ledger, index, 0));
+                bookDeferral(ledger, index, Wages.earningsOf($, ledger, index, 0, Payees.blank()));
         }
 
         amount = Wages.refundable($, ledger, cutoffs);
@@ -64,17 +62,18 @@ library Payouts {
         FeeEscrow.Ledger storage ledger,
         address provider
     ) internal view returns (uint256) {
-        (bool earns, uint256 index) = _findEarner(ledger.deposit, provider);
-        return earns ? currentEarnings($, ledger, index).unclaimed() + _dealerPartDue(ledger, index) : 0;
+        (bool earns, uint256 index, Payee memory payee) = Payees.find(ledger.deposit, provider);
+        return earns ? currentEarnings($, ledger, index, payee).unclaimed() + _dealerPartDue(ledger, index) : 0;
     }
 
     /// @notice An earner's earnings, with a cut-off that no payment has written down yet.
     function currentEarnings(
         FeeEscrow.FeeEscrowStorage storage $,
         FeeEscrow.Ledger storage ledger,
-        uint256 index
+        uint256 index,
+        Payee memory payee
     ) internal view returns (IFeeEscrow.Earnings memory) {
-        return Wages.earningsOf($, ledger, index, Wages.cutoffAt(cutoffsOf($, ledger), index));
+        return Wages.earningsOf($, ledger, index, Wages.cutoffAt(cutoffsOf($, ledger), index), payee);
     }
 
     /// @notice As `IFeeEscrow.getCutoffs`.
@@ -104,15 +103,5 @@ library Payouts {
 
     function _dealerPartDue(FeeEscrow.Ledger storage ledger, uint256 index) private view returns (uint256) {
         return ledger.seats[index].dealerPartGone ? 0 : ledger.dealerPart;
-    }
-
-    function _findEarner(
-        IFeeEscrow.Deposit storage deposit,
-        address provider
-    ) private view returns (bool earns, uint256 index) {
-        if (deposit.earners == 0) return (false, 0);
-        address[] memory payees = IFeeService(deposit.service).payeesOf(deposit.subject);
-        while (index < payees.length && payees[index] != provider) ++index;
-        earns = index < payees.length && deposit.earners.has(index);
     }
 }

@@ -6,20 +6,25 @@ import {IFeeEscrow} from "../interfaces/IFeeEscrow.sol";
 import {Seats} from "../libraries/Seats.sol";
 import {Revision} from "../proxy/Revision.sol";
 import {FeeEscrow} from "./FeeEscrow.sol";
+import {Payee, Payees} from "./Payees.sol";
 
 /// @notice Whose a deposit's time fee is. Every claim and refund follows from `earningsOf`. Nothing here writes.
 library Wages {
+    using Payees for Payee;
+    using Payees for Payee[];
     using Seats for uint128;
 
     /// @notice The one place that says what a seat has earned. It cuts the term into spans, in this order:
-    /// deferred, missed, earned, pending and stopped. A conviction then takes what the seat has not claimed.
+    /// deferred, missed, earned, pending and stopped. Absence takes from the earned span alone, since all other time is
+    /// someone else's already, or yet to come. A conviction then takes what the seat has not claimed.
     /// @param index A seat that earns from the deposit.
     /// @param cutoff When it stopped earning because no stake answered for it, or zero.
     function earningsOf(
         FeeEscrow.FeeEscrowStorage storage $,
         FeeEscrow.Ledger storage ledger,
         uint256 index,
-        uint40 cutoff
+        uint40 cutoff,
+        Payee memory payee
     ) internal view returns (IFeeEscrow.Earnings memory earnings) {
         FeeEscrow.Seat storage seat = ledger.seats[index];
         uint256 rate = ledger.deposit.rate;
@@ -30,7 +35,9 @@ library Wages {
         earnings.price = rate * (end - from);
         (earnings.deferred, from) = _span(rate, from, Math.min(_deferredUntil(ledger, index), stop));
         (earnings.missed, from) = _span(rate, from, Math.min(seat.joinedAt, stop));
+        earnings.absent = rate * payee.absentTime(from, Math.min(block.timestamp, stop));
         (earnings.earned, from) = _span(rate, from, Math.min(block.timestamp, stop));
+        earnings.earned -= earnings.absent;
         (earnings.pending, from) = _span(rate, from, stop);
         (earnings.stopped, ) = _span(rate, from, end);
         earnings.claimed = Math.saturatingSub(seat.paid, earnings.deferred + earnings.missed);
@@ -90,7 +97,7 @@ library Wages {
         return stoppedAt == 0 ? time : Math.min(time, stoppedAt);
     }
 
-    /// @dev The payer's part of the earners' seats: what is deferred, stopped or forfeited.
+    /// @dev The payer's part of the earners' seats: what is deferred, absent, stopped or forfeited. It never falls.
     function _lostByEarners(
         FeeEscrow.FeeEscrowStorage storage $,
         FeeEscrow.Ledger storage ledger,
@@ -98,10 +105,17 @@ library Wages {
     ) private view returns (uint256 amount) {
         amount = ledger.skipped;
         uint128 earners = ledger.deposit.earners;
+        Payee[] memory payees = Payees.mayBeAbsent(ledger.deposit);
         for (uint256 index = 0; earners >> index != 0; ++index) {
             if (!earners.has(index)) continue;
-            IFeeEscrow.Earnings memory earnings = earningsOf($, ledger, index, cutoffAt(cutoffs, index));
-            amount += unbooked(earnings, ledger.seats[index]) + earnings.stopped + earnings.forfeited;
+            IFeeEscrow.Earnings memory earnings = earningsOf(
+                $,
+                ledger,
+                index,
+                cutoffAt(cutoffs, index),
+                payees.ofSeat(index)
+            );
+            amount += unbooked(earnings, ledger.seats[index]) + earnings.absent + earnings.stopped + earnings.forfeited;
         }
     }
 

@@ -1,11 +1,6 @@
 import { Contract, dataLength, formatEther, Interface, type JsonFragment } from 'ethers'
 import { link } from '../../src/chain/deploy/linking'
-import {
-  DISPATCHED,
-  initializerArguments,
-  type ArtifactName,
-  type DeployedContracts,
-} from '../../src/chain/deploy/plan'
+import { DISPATCHED, initializationOf, type ArtifactName, type DeployedContracts } from '../../src/chain/deploy/plan'
 import { gasFor } from '../../src/chain/deploy/sender'
 import { failureOf } from '../../src/chain/errors'
 import { RefusedError } from '../../src/common/errors'
@@ -70,11 +65,15 @@ export async function estimateCreations(
 // Each comes with the overhead of a transaction of its own, so their sum is a little more than the factory takes.
 async function estimateDispatchers(session: SendingSession): Promise<Estimate[]> {
   const addresses = Object.fromEntries([...DISPATCHED, 'Token'].map((name) => [name, SOME_ADDRESS]))
-  const initializers = initializerArguments(addresses as DeployedContracts, session.parameters)
   const estimates: Estimate[] = []
   for (const name of DISPATCHED.slice((await dispatcherRecords(session)).length)) {
     const { abi } = await session.hre.artifacts.readArtifact(name)
-    const initialization = new Interface(abi as JsonFragment[]).encodeFunctionData('initialize', initializers[name])
+    const initialization = initializationOf(
+      name,
+      new Interface(abi as JsonFragment[]),
+      addresses as DeployedContracts,
+      session.parameters,
+    )
     const target = await creationOf(session, name)
     const data = await trialOf(session, 'DispatcherTrial', [target.data, initialization])
     const alone = await estimate(session, `The creation of ${name}`, target)

@@ -6,7 +6,7 @@ import { writeAtomically } from '../../src/host/files'
 import { deployedContracts, describe, dispatcherRecords, targetsOf } from './records'
 import { outputPath, type Session } from './session'
 
-const UNREACHABLE = ['initialize', 'verifyState', 'finishUpgrade']
+const UNREACHABLE = ['initialize', 'initializeWithRollCall', 'verifyState', 'finishUpgrade']
 
 /** Brings the Dispatchers' records in line with the chain, and writes the network file. */
 export async function publish(session: Session): Promise<void> {

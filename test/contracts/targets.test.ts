@@ -80,7 +80,7 @@ for (const name of DISPATCHED) {
       const target = await ethers.getContractAt(name, await dispatcherOf(f, name).implementation())
       for (const fragment of functionsOf(name).filter(({ constant }) => !constant)) {
         const call = target.getFunction(fragment).staticCall(...coder.getDefaultValue(fragment.inputs))
-        const refusal = fragment.name === 'initialize' ? /InvalidInitialization|NotDispatched/ : /NotDispatched/
+        const refusal = fragment.name.startsWith('initialize') ? /InvalidInitialization|NotDispatched/ : /NotDispatched/
         await expect(call, fragment.name).to.be.rejectedWith(refusal)
       }
     })

@@ -71,6 +71,7 @@ export declare namespace IFeeEscrow {
     price: BigNumberish;
     deferred: BigNumberish;
     missed: BigNumberish;
+    absent: BigNumberish;
     stopped: BigNumberish;
     forfeited: BigNumberish;
     pending: BigNumberish;
@@ -82,6 +83,7 @@ export declare namespace IFeeEscrow {
     price: bigint,
     deferred: bigint,
     missed: bigint,
+    absent: bigint,
     stopped: bigint,
     forfeited: bigint,
     pending: bigint,
@@ -91,6 +93,7 @@ export declare namespace IFeeEscrow {
     price: bigint;
     deferred: bigint;
     missed: bigint;
+    absent: bigint;
     stopped: bigint;
     forfeited: bigint;
     pending: bigint;

@@ -23,6 +23,55 @@ import type {
   TypedContractMethod,
 } from "../common";
 
+export declare namespace IRollCall {
+  export type AbsenceStruct = { from: BigNumberish; until: BigNumberish };
+
+  export type AbsenceStructOutput = [from: bigint, until: bigint] & {
+    from: bigint;
+    until: bigint;
+  };
+
+  export type AttendanceStruct = {
+    summonses: BigNumberish;
+    blockHash: BytesLike;
+    summonedAt: BigNumberish;
+    deadline: BigNumberish;
+    open: boolean;
+    absent: boolean;
+    answeredAt: BigNumberish;
+    summonableAt: BigNumberish;
+    summonable: boolean;
+    absences: BigNumberish;
+    absentTime: BigNumberish;
+  };
+
+  export type AttendanceStructOutput = [
+    summonses: bigint,
+    blockHash: string,
+    summonedAt: bigint,
+    deadline: bigint,
+    open: boolean,
+    absent: boolean,
+    answeredAt: bigint,
+    summonableAt: bigint,
+    summonable: boolean,
+    absences: bigint,
+    absentTime: bigint
+  ] & {
+    summonses: bigint;
+    blockHash: string;
+    summonedAt: bigint;
+    deadline: bigint;
+    open: boolean;
+    absent: boolean;
+    answeredAt: bigint;
+    summonableAt: bigint;
+    summonable: boolean;
+    absences: bigint;
+    absentTime: bigint;
+  };
+}
+
 export declare namespace INodeRegistry {
   export type KeysStruct = {
     blsKey: BytesLike;
@@ -78,8 +127,12 @@ export declare namespace INodeRegistry {
 export interface INodeRegistryInterface extends Interface {
   getFunction(
     nameOrSignature:
+      | "absentTime"
+      | "answerSummons"
       | "backRetired"
       | "endLiability"
+      | "getAbsences"
+      | "getAttendance"
       | "getBackers"
       | "getBlsKeys"
       | "getProviders"
@@ -90,14 +143,18 @@ export interface INodeRegistryInterface extends Interface {
       | "getSigners"
       | "lastRetiredAt"
       | "latestRecordId"
+      | "mayHaveAbsences"
       | "pinCohort"
       | "providerOf"
       | "recordCount"
       | "recordIdOfKey"
       | "registerKeys"
       | "retireRecords"
+      | "rollCall"
+      | "setRollCall"
       | "setUrl"
       | "staking"
+      | "summon"
       | "urlOf"
   ): FunctionFragment;
 
@@ -107,9 +164,20 @@ export interface INodeRegistryInterface extends Interface {
       | "LiabilityEnded"
       | "RecordsRetired"
       | "RetiredRecordsBacked"
+      | "RollCallSet"
+      | "Summoned"
+      | "SummonsAnswered"
       | "UrlSet"
   ): EventFragment;
 
+  encodeFunctionData(
+    functionFragment: "absentTime",
+    values: [AddressLike, BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "answerSummons",
+    values: [AddressLike, BytesLike]
+  ): string;
   encodeFunctionData(
     functionFragment: "backRetired",
     values: [BigNumberish, BigNumberish]
@@ -117,6 +185,14 @@ export interface INodeRegistryInterface extends Interface {
   encodeFunctionData(
     functionFragment: "endLiability",
     values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getAbsences",
+    values: [AddressLike, BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getAttendance",
+    values: [AddressLike[]]
   ): string;
   encodeFunctionData(
     functionFragment: "getBackers",
@@ -159,6 +235,10 @@ export interface INodeRegistryInterface extends Interface {
     values: [AddressLike]
   ): string;
   encodeFunctionData(
+    functionFragment: "mayHaveAbsences",
+    values: [BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "pinCohort",
     values: [AddressLike[]]
   ): string;
@@ -182,16 +262,38 @@ export interface INodeRegistryInterface extends Interface {
     functionFragment: "retireRecords",
     values: [BigNumberish]
   ): string;
+  encodeFunctionData(functionFragment: "rollCall", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "setRollCall",
+    values: [BigNumberish, BigNumberish]
+  ): string;
   encodeFunctionData(functionFragment: "setUrl", values: [string]): string;
   encodeFunctionData(functionFragment: "staking", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "summon",
+    values: [AddressLike[]]
+  ): string;
   encodeFunctionData(functionFragment: "urlOf", values: [AddressLike]): string;
 
+  decodeFunctionResult(functionFragment: "absentTime", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "answerSummons",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "backRetired",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
     functionFragment: "endLiability",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "getAbsences",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "getAttendance",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "getBackers", data: BytesLike): Result;
@@ -219,6 +321,10 @@ export interface INodeRegistryInterface extends Interface {
     functionFragment: "latestRecordId",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(
+    functionFragment: "mayHaveAbsences",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(functionFragment: "pinCohort", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "providerOf", data: BytesLike): Result;
   decodeFunctionResult(
@@ -237,8 +343,14 @@ export interface INodeRegistryInterface extends Interface {
     functionFragment: "retireRecords",
     data: BytesLike
   ): Result;
+  decodeFunctionResult(functionFragment: "rollCall", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "setRollCall",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(functionFragment: "setUrl", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "staking", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "summon", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "urlOf", data: BytesLike): Result;
 }
 
@@ -320,6 +432,72 @@ export namespace RetiredRecordsBackedEvent {
   export type LogDescription = TypedLogDescription<Event>;
 }
 
+export namespace RollCallSetEvent {
+  export type InputTuple = [
+    answerWindow: BigNumberish,
+    quietPeriod: BigNumberish
+  ];
+  export type OutputTuple = [answerWindow: bigint, quietPeriod: bigint];
+  export interface OutputObject {
+    answerWindow: bigint;
+    quietPeriod: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace SummonedEvent {
+  export type InputTuple = [
+    provider: AddressLike,
+    summoner: AddressLike,
+    number: BigNumberish,
+    blockHash: BytesLike,
+    deadline: BigNumberish
+  ];
+  export type OutputTuple = [
+    provider: string,
+    summoner: string,
+    number: bigint,
+    blockHash: string,
+    deadline: bigint
+  ];
+  export interface OutputObject {
+    provider: string;
+    summoner: string;
+    number: bigint;
+    blockHash: string;
+    deadline: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace SummonsAnsweredEvent {
+  export type InputTuple = [
+    provider: AddressLike,
+    number: BigNumberish,
+    absentFor: BigNumberish
+  ];
+  export type OutputTuple = [
+    provider: string,
+    number: bigint,
+    absentFor: bigint
+  ];
+  export interface OutputObject {
+    provider: string;
+    number: bigint;
+    absentFor: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
 export namespace UrlSetEvent {
   export type InputTuple = [provider: AddressLike, url: string];
   export type OutputTuple = [provider: string, url: string];
@@ -376,6 +554,18 @@ export interface INodeRegistry extends BaseContract {
     event?: TCEvent
   ): Promise<this>;
 
+  absentTime: TypedContractMethod<
+    [provider: AddressLike, from: BigNumberish, to: BigNumberish],
+    [bigint],
+    "view"
+  >;
+
+  answerSummons: TypedContractMethod<
+    [provider: AddressLike, signature: BytesLike],
+    [void],
+    "nonpayable"
+  >;
+
   backRetired: TypedContractMethod<
     [recordId: BigNumberish, until: BigNumberish],
     [void],
@@ -386,6 +576,18 @@ export interface INodeRegistry extends BaseContract {
     [recordId: BigNumberish],
     [void],
     "nonpayable"
+  >;
+
+  getAbsences: TypedContractMethod<
+    [provider: AddressLike, start: BigNumberish, count: BigNumberish],
+    [IRollCall.AbsenceStructOutput[]],
+    "view"
+  >;
+
+  getAttendance: TypedContractMethod<
+    [providers: AddressLike[]],
+    [IRollCall.AttendanceStructOutput[]],
+    "view"
   >;
 
   getBackers: TypedContractMethod<
@@ -450,6 +652,12 @@ export interface INodeRegistry extends BaseContract {
     "view"
   >;
 
+  mayHaveAbsences: TypedContractMethod<
+    [since: BigNumberish],
+    [boolean],
+    "view"
+  >;
+
   pinCohort: TypedContractMethod<
     [providers: AddressLike[]],
     [[bigint[], string] & { recordIds: bigint[]; cohortHash: string }],
@@ -474,9 +682,27 @@ export interface INodeRegistry extends BaseContract {
     "nonpayable"
   >;
 
+  rollCall: TypedContractMethod<
+    [],
+    [[bigint, bigint] & { answerWindow: bigint; quietPeriod: bigint }],
+    "view"
+  >;
+
+  setRollCall: TypedContractMethod<
+    [answerWindow: BigNumberish, quietPeriod: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+
   setUrl: TypedContractMethod<[url: string], [void], "nonpayable">;
 
   staking: TypedContractMethod<[], [string], "view">;
+
+  summon: TypedContractMethod<
+    [providers: AddressLike[]],
+    [bigint],
+    "nonpayable"
+  >;
 
   urlOf: TypedContractMethod<[provider: AddressLike], [string], "view">;
 
@@ -484,6 +710,20 @@ export interface INodeRegistry extends BaseContract {
     key: string | FunctionFragment
   ): T;
 
+  getFunction(
+    nameOrSignature: "absentTime"
+  ): TypedContractMethod<
+    [provider: AddressLike, from: BigNumberish, to: BigNumberish],
+    [bigint],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "answerSummons"
+  ): TypedContractMethod<
+    [provider: AddressLike, signature: BytesLike],
+    [void],
+    "nonpayable"
+  >;
   getFunction(
     nameOrSignature: "backRetired"
   ): TypedContractMethod<
@@ -494,6 +734,20 @@ export interface INodeRegistry extends BaseContract {
   getFunction(
     nameOrSignature: "endLiability"
   ): TypedContractMethod<[recordId: BigNumberish], [void], "nonpayable">;
+  getFunction(
+    nameOrSignature: "getAbsences"
+  ): TypedContractMethod<
+    [provider: AddressLike, start: BigNumberish, count: BigNumberish],
+    [IRollCall.AbsenceStructOutput[]],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "getAttendance"
+  ): TypedContractMethod<
+    [providers: AddressLike[]],
+    [IRollCall.AttendanceStructOutput[]],
+    "view"
+  >;
   getFunction(
     nameOrSignature: "getBackers"
   ): TypedContractMethod<
@@ -555,6 +809,9 @@ export interface INodeRegistry extends BaseContract {
     nameOrSignature: "latestRecordId"
   ): TypedContractMethod<[provider: AddressLike], [bigint], "view">;
   getFunction(
+    nameOrSignature: "mayHaveAbsences"
+  ): TypedContractMethod<[since: BigNumberish], [boolean], "view">;
+  getFunction(
     nameOrSignature: "pinCohort"
   ): TypedContractMethod<
     [providers: AddressLike[]],
@@ -581,11 +838,28 @@ export interface INodeRegistry extends BaseContract {
     nameOrSignature: "retireRecords"
   ): TypedContractMethod<[throughId: BigNumberish], [void], "nonpayable">;
   getFunction(
+    nameOrSignature: "rollCall"
+  ): TypedContractMethod<
+    [],
+    [[bigint, bigint] & { answerWindow: bigint; quietPeriod: bigint }],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "setRollCall"
+  ): TypedContractMethod<
+    [answerWindow: BigNumberish, quietPeriod: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "setUrl"
   ): TypedContractMethod<[url: string], [void], "nonpayable">;
   getFunction(
     nameOrSignature: "staking"
   ): TypedContractMethod<[], [string], "view">;
+  getFunction(
+    nameOrSignature: "summon"
+  ): TypedContractMethod<[providers: AddressLike[]], [bigint], "nonpayable">;
   getFunction(
     nameOrSignature: "urlOf"
   ): TypedContractMethod<[provider: AddressLike], [string], "view">;
@@ -617,6 +891,27 @@ export interface INodeRegistry extends BaseContract {
     RetiredRecordsBackedEvent.InputTuple,
     RetiredRecordsBackedEvent.OutputTuple,
     RetiredRecordsBackedEvent.OutputObject
+  >;
+  getEvent(
+    key: "RollCallSet"
+  ): TypedContractEvent<
+    RollCallSetEvent.InputTuple,
+    RollCallSetEvent.OutputTuple,
+    RollCallSetEvent.OutputObject
+  >;
+  getEvent(
+    key: "Summoned"
+  ): TypedContractEvent<
+    SummonedEvent.InputTuple,
+    SummonedEvent.OutputTuple,
+    SummonedEvent.OutputObject
+  >;
+  getEvent(
+    key: "SummonsAnswered"
+  ): TypedContractEvent<
+    SummonsAnsweredEvent.InputTuple,
+    SummonsAnsweredEvent.OutputTuple,
+    SummonsAnsweredEvent.OutputObject
   >;
   getEvent(
     key: "UrlSet"
@@ -669,6 +964,39 @@ export interface INodeRegistry extends BaseContract {
       RetiredRecordsBackedEvent.InputTuple,
       RetiredRecordsBackedEvent.OutputTuple,
       RetiredRecordsBackedEvent.OutputObject
+    >;
+
+    "RollCallSet(uint32,uint32)": TypedContractEvent<
+      RollCallSetEvent.InputTuple,
+      RollCallSetEvent.OutputTuple,
+      RollCallSetEvent.OutputObject
+    >;
+    RollCallSet: TypedContractEvent<
+      RollCallSetEvent.InputTuple,
+      RollCallSetEvent.OutputTuple,
+      RollCallSetEvent.OutputObject
+    >;
+
+    "Summoned(address,address,uint32,bytes32,uint40)": TypedContractEvent<
+      SummonedEvent.InputTuple,
+      SummonedEvent.OutputTuple,
+      SummonedEvent.OutputObject
+    >;
+    Summoned: TypedContractEvent<
+      SummonedEvent.InputTuple,
+      SummonedEvent.OutputTuple,
+      SummonedEvent.OutputObject
+    >;
+
+    "SummonsAnswered(address,uint32,uint40)": TypedContractEvent<
+      SummonsAnsweredEvent.InputTuple,
+      SummonsAnsweredEvent.OutputTuple,
+      SummonsAnsweredEvent.OutputObject
+    >;
+    SummonsAnswered: TypedContractEvent<
+      SummonsAnsweredEvent.InputTuple,
+      SummonsAnsweredEvent.OutputTuple,
+      SummonsAnsweredEvent.OutputObject
     >;
 
     "UrlSet(address,string)": TypedContractEvent<

@@ -23,6 +23,55 @@ import type {
   TypedContractMethod,
 } from "../common";
 
+export declare namespace IRollCall {
+  export type AbsenceStruct = { from: BigNumberish; until: BigNumberish };
+
+  export type AbsenceStructOutput = [from: bigint, until: bigint] & {
+    from: bigint;
+    until: bigint;
+  };
+
+  export type AttendanceStruct = {
+    summonses: BigNumberish;
+    blockHash: BytesLike;
+    summonedAt: BigNumberish;
+    deadline: BigNumberish;
+    open: boolean;
+    absent: boolean;
+    answeredAt: BigNumberish;
+    summonableAt: BigNumberish;
+    summonable: boolean;
+    absences: BigNumberish;
+    absentTime: BigNumberish;
+  };
+
+  export type AttendanceStructOutput = [
+    summonses: bigint,
+    blockHash: string,
+    summonedAt: bigint,
+    deadline: bigint,
+    open: boolean,
+    absent: boolean,
+    answeredAt: bigint,
+    summonableAt: bigint,
+    summonable: boolean,
+    absences: bigint,
+    absentTime: bigint
+  ] & {
+    summonses: bigint;
+    blockHash: string;
+    summonedAt: bigint;
+    deadline: bigint;
+    open: boolean;
+    absent: boolean;
+    answeredAt: bigint;
+    summonableAt: bigint;
+    summonable: boolean;
+    absences: bigint;
+    absentTime: bigint;
+  };
+}
+
 export declare namespace INodeRegistry {
   export type KeysStruct = {
     blsKey: BytesLike;
@@ -78,11 +127,15 @@ export declare namespace INodeRegistry {
 export interface NodeRegistryInterface extends Interface {
   getFunction(
     nameOrSignature:
+      | "absentTime"
+      | "answerSummons"
       | "backRetired"
       | "commit"
       | "committedRevision"
       | "endLiability"
       | "finishUpgrade"
+      | "getAbsences"
+      | "getAttendance"
       | "getBackers"
       | "getBlsKeys"
       | "getProviders"
@@ -92,8 +145,10 @@ export interface NodeRegistryInterface extends Interface {
       | "getRetirements"
       | "getSigners"
       | "initialize"
+      | "initializeWithRollCall"
       | "lastRetiredAt"
       | "latestRecordId"
+      | "mayHaveAbsences"
       | "pinCohort"
       | "providerOf"
       | "recordCount"
@@ -101,8 +156,11 @@ export interface NodeRegistryInterface extends Interface {
       | "registerKeys"
       | "retireRecords"
       | "revision"
+      | "rollCall"
+      | "setRollCall"
       | "setUrl"
       | "staking"
+      | "summon"
       | "urlOf"
       | "verifyState"
   ): FunctionFragment;
@@ -115,9 +173,20 @@ export interface NodeRegistryInterface extends Interface {
       | "LiabilityEnded"
       | "RecordsRetired"
       | "RetiredRecordsBacked"
+      | "RollCallSet"
+      | "Summoned"
+      | "SummonsAnswered"
       | "UrlSet"
   ): EventFragment;
 
+  encodeFunctionData(
+    functionFragment: "absentTime",
+    values: [AddressLike, BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "answerSummons",
+    values: [AddressLike, BytesLike]
+  ): string;
   encodeFunctionData(
     functionFragment: "backRetired",
     values: [BigNumberish, BigNumberish]
@@ -134,6 +203,14 @@ export interface NodeRegistryInterface extends Interface {
   encodeFunctionData(
     functionFragment: "finishUpgrade",
     values: [BytesLike]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getAbsences",
+    values: [AddressLike, BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "getAttendance",
+    values: [AddressLike[]]
   ): string;
   encodeFunctionData(
     functionFragment: "getBackers",
@@ -172,12 +249,20 @@ export interface NodeRegistryInterface extends Interface {
     values: [AddressLike]
   ): string;
   encodeFunctionData(
+    functionFragment: "initializeWithRollCall",
+    values: [AddressLike, BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
     functionFragment: "lastRetiredAt",
     values?: undefined
   ): string;
   encodeFunctionData(
     functionFragment: "latestRecordId",
     values: [AddressLike]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "mayHaveAbsences",
+    values: [BigNumberish]
   ): string;
   encodeFunctionData(
     functionFragment: "pinCohort",
@@ -204,14 +289,28 @@ export interface NodeRegistryInterface extends Interface {
     values: [BigNumberish]
   ): string;
   encodeFunctionData(functionFragment: "revision", values?: undefined): string;
+  encodeFunctionData(functionFragment: "rollCall", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "setRollCall",
+    values: [BigNumberish, BigNumberish]
+  ): string;
   encodeFunctionData(functionFragment: "setUrl", values: [string]): string;
   encodeFunctionData(functionFragment: "staking", values?: undefined): string;
+  encodeFunctionData(
+    functionFragment: "summon",
+    values: [AddressLike[]]
+  ): string;
   encodeFunctionData(functionFragment: "urlOf", values: [AddressLike]): string;
   encodeFunctionData(
     functionFragment: "verifyState",
     values: [AddressLike]
   ): string;
 
+  decodeFunctionResult(functionFragment: "absentTime", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "answerSummons",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(
     functionFragment: "backRetired",
     data: BytesLike
@@ -227,6 +326,14 @@ export interface NodeRegistryInterface extends Interface {
   ): Result;
   decodeFunctionResult(
     functionFragment: "finishUpgrade",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "getAbsences",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "getAttendance",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "getBackers", data: BytesLike): Result;
@@ -248,11 +355,19 @@ export interface NodeRegistryInterface extends Interface {
   decodeFunctionResult(functionFragment: "getSigners", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "initialize", data: BytesLike): Result;
   decodeFunctionResult(
+    functionFragment: "initializeWithRollCall",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
     functionFragment: "lastRetiredAt",
     data: BytesLike
   ): Result;
   decodeFunctionResult(
     functionFragment: "latestRecordId",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "mayHaveAbsences",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "pinCohort", data: BytesLike): Result;
@@ -274,8 +389,14 @@ export interface NodeRegistryInterface extends Interface {
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "revision", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "rollCall", data: BytesLike): Result;
+  decodeFunctionResult(
+    functionFragment: "setRollCall",
+    data: BytesLike
+  ): Result;
   decodeFunctionResult(functionFragment: "setUrl", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "staking", data: BytesLike): Result;
+  decodeFunctionResult(functionFragment: "summon", data: BytesLike): Result;
   decodeFunctionResult(functionFragment: "urlOf", data: BytesLike): Result;
   decodeFunctionResult(
     functionFragment: "verifyState",
@@ -385,6 +506,72 @@ export namespace RetiredRecordsBackedEvent {
   export type LogDescription = TypedLogDescription<Event>;
 }
 
+export namespace RollCallSetEvent {
+  export type InputTuple = [
+    answerWindow: BigNumberish,
+    quietPeriod: BigNumberish
+  ];
+  export type OutputTuple = [answerWindow: bigint, quietPeriod: bigint];
+  export interface OutputObject {
+    answerWindow: bigint;
+    quietPeriod: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace SummonedEvent {
+  export type InputTuple = [
+    provider: AddressLike,
+    summoner: AddressLike,
+    number: BigNumberish,
+    blockHash: BytesLike,
+    deadline: BigNumberish
+  ];
+  export type OutputTuple = [
+    provider: string,
+    summoner: string,
+    number: bigint,
+    blockHash: string,
+    deadline: bigint
+  ];
+  export interface OutputObject {
+    provider: string;
+    summoner: string;
+    number: bigint;
+    blockHash: string;
+    deadline: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
+export namespace SummonsAnsweredEvent {
+  export type InputTuple = [
+    provider: AddressLike,
+    number: BigNumberish,
+    absentFor: BigNumberish
+  ];
+  export type OutputTuple = [
+    provider: string,
+    number: bigint,
+    absentFor: bigint
+  ];
+  export interface OutputObject {
+    provider: string;
+    number: bigint;
+    absentFor: bigint;
+  }
+  export type Event = TypedContractEvent<InputTuple, OutputTuple, OutputObject>;
+  export type Filter = TypedDeferredTopicFilter<Event>;
+  export type Log = TypedEventLog<Event>;
+  export type LogDescription = TypedLogDescription<Event>;
+}
+
 export namespace UrlSetEvent {
   export type InputTuple = [provider: AddressLike, url: string];
   export type OutputTuple = [provider: string, url: string];
@@ -441,6 +628,18 @@ export interface NodeRegistry extends BaseContract {
     event?: TCEvent
   ): Promise<this>;
 
+  absentTime: TypedContractMethod<
+    [provider: AddressLike, from: BigNumberish, to: BigNumberish],
+    [bigint],
+    "view"
+  >;
+
+  answerSummons: TypedContractMethod<
+    [provider: AddressLike, signature: BytesLike],
+    [void],
+    "nonpayable"
+  >;
+
   backRetired: TypedContractMethod<
     [recordId: BigNumberish, until: BigNumberish],
     [void],
@@ -458,6 +657,18 @@ export interface NodeRegistry extends BaseContract {
   >;
 
   finishUpgrade: TypedContractMethod<[data: BytesLike], [void], "nonpayable">;
+
+  getAbsences: TypedContractMethod<
+    [provider: AddressLike, start: BigNumberish, count: BigNumberish],
+    [IRollCall.AbsenceStructOutput[]],
+    "view"
+  >;
+
+  getAttendance: TypedContractMethod<
+    [providers: AddressLike[]],
+    [IRollCall.AttendanceStructOutput[]],
+    "view"
+  >;
 
   getBackers: TypedContractMethod<
     [recordIds: BigNumberish[], until: BigNumberish],
@@ -519,11 +730,27 @@ export interface NodeRegistry extends BaseContract {
     "nonpayable"
   >;
 
+  initializeWithRollCall: TypedContractMethod<
+    [
+      staking_: AddressLike,
+      answerWindow: BigNumberish,
+      quietPeriod: BigNumberish
+    ],
+    [void],
+    "nonpayable"
+  >;
+
   lastRetiredAt: TypedContractMethod<[], [bigint], "view">;
 
   latestRecordId: TypedContractMethod<
     [provider: AddressLike],
     [bigint],
+    "view"
+  >;
+
+  mayHaveAbsences: TypedContractMethod<
+    [since: BigNumberish],
+    [boolean],
     "view"
   >;
 
@@ -553,9 +780,27 @@ export interface NodeRegistry extends BaseContract {
 
   revision: TypedContractMethod<[], [bigint], "view">;
 
+  rollCall: TypedContractMethod<
+    [],
+    [[bigint, bigint] & { answerWindow: bigint; quietPeriod: bigint }],
+    "view"
+  >;
+
+  setRollCall: TypedContractMethod<
+    [answerWindow: BigNumberish, quietPeriod: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+
   setUrl: TypedContractMethod<[url: string], [void], "nonpayable">;
 
   staking: TypedContractMethod<[], [string], "view">;
+
+  summon: TypedContractMethod<
+    [providers: AddressLike[]],
+    [bigint],
+    "nonpayable"
+  >;
 
   urlOf: TypedContractMethod<[provider: AddressLike], [string], "view">;
 
@@ -565,6 +810,20 @@ export interface NodeRegistry extends BaseContract {
     key: string | FunctionFragment
   ): T;
 
+  getFunction(
+    nameOrSignature: "absentTime"
+  ): TypedContractMethod<
+    [provider: AddressLike, from: BigNumberish, to: BigNumberish],
+    [bigint],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "answerSummons"
+  ): TypedContractMethod<
+    [provider: AddressLike, signature: BytesLike],
+    [void],
+    "nonpayable"
+  >;
   getFunction(
     nameOrSignature: "backRetired"
   ): TypedContractMethod<
@@ -584,6 +843,20 @@ export interface NodeRegistry extends BaseContract {
   getFunction(
     nameOrSignature: "finishUpgrade"
   ): TypedContractMethod<[data: BytesLike], [void], "nonpayable">;
+  getFunction(
+    nameOrSignature: "getAbsences"
+  ): TypedContractMethod<
+    [provider: AddressLike, start: BigNumberish, count: BigNumberish],
+    [IRollCall.AbsenceStructOutput[]],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "getAttendance"
+  ): TypedContractMethod<
+    [providers: AddressLike[]],
+    [IRollCall.AttendanceStructOutput[]],
+    "view"
+  >;
   getFunction(
     nameOrSignature: "getBackers"
   ): TypedContractMethod<
@@ -642,11 +915,25 @@ export interface NodeRegistry extends BaseContract {
     nameOrSignature: "initialize"
   ): TypedContractMethod<[staking_: AddressLike], [void], "nonpayable">;
   getFunction(
+    nameOrSignature: "initializeWithRollCall"
+  ): TypedContractMethod<
+    [
+      staking_: AddressLike,
+      answerWindow: BigNumberish,
+      quietPeriod: BigNumberish
+    ],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "lastRetiredAt"
   ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
     nameOrSignature: "latestRecordId"
   ): TypedContractMethod<[provider: AddressLike], [bigint], "view">;
+  getFunction(
+    nameOrSignature: "mayHaveAbsences"
+  ): TypedContractMethod<[since: BigNumberish], [boolean], "view">;
   getFunction(
     nameOrSignature: "pinCohort"
   ): TypedContractMethod<
@@ -677,11 +964,28 @@ export interface NodeRegistry extends BaseContract {
     nameOrSignature: "revision"
   ): TypedContractMethod<[], [bigint], "view">;
   getFunction(
+    nameOrSignature: "rollCall"
+  ): TypedContractMethod<
+    [],
+    [[bigint, bigint] & { answerWindow: bigint; quietPeriod: bigint }],
+    "view"
+  >;
+  getFunction(
+    nameOrSignature: "setRollCall"
+  ): TypedContractMethod<
+    [answerWindow: BigNumberish, quietPeriod: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
     nameOrSignature: "setUrl"
   ): TypedContractMethod<[url: string], [void], "nonpayable">;
   getFunction(
     nameOrSignature: "staking"
   ): TypedContractMethod<[], [string], "view">;
+  getFunction(
+    nameOrSignature: "summon"
+  ): TypedContractMethod<[providers: AddressLike[]], [bigint], "nonpayable">;
   getFunction(
     nameOrSignature: "urlOf"
   ): TypedContractMethod<[provider: AddressLike], [string], "view">;
@@ -730,6 +1034,27 @@ export interface NodeRegistry extends BaseContract {
     RetiredRecordsBackedEvent.InputTuple,
     RetiredRecordsBackedEvent.OutputTuple,
     RetiredRecordsBackedEvent.OutputObject
+  >;
+  getEvent(
+    key: "RollCallSet"
+  ): TypedContractEvent<
+    RollCallSetEvent.InputTuple,
+    RollCallSetEvent.OutputTuple,
+    RollCallSetEvent.OutputObject
+  >;
+  getEvent(
+    key: "Summoned"
+  ): TypedContractEvent<
+    SummonedEvent.InputTuple,
+    SummonedEvent.OutputTuple,
+    SummonedEvent.OutputObject
+  >;
+  getEvent(
+    key: "SummonsAnswered"
+  ): TypedContractEvent<
+    SummonsAnsweredEvent.InputTuple,
+    SummonsAnsweredEvent.OutputTuple,
+    SummonsAnsweredEvent.OutputObject
   >;
   getEvent(
     key: "UrlSet"
@@ -804,6 +1129,39 @@ export interface NodeRegistry extends BaseContract {
       RetiredRecordsBackedEvent.InputTuple,
       RetiredRecordsBackedEvent.OutputTuple,
       RetiredRecordsBackedEvent.OutputObject
+    >;
+
+    "RollCallSet(uint32,uint32)": TypedContractEvent<
+      RollCallSetEvent.InputTuple,
+      RollCallSetEvent.OutputTuple,
+      RollCallSetEvent.OutputObject
+    >;
+    RollCallSet: TypedContractEvent<
+      RollCallSetEvent.InputTuple,
+      RollCallSetEvent.OutputTuple,
+      RollCallSetEvent.OutputObject
+    >;
+
+    "Summoned(address,address,uint32,bytes32,uint40)": TypedContractEvent<
+      SummonedEvent.InputTuple,
+      SummonedEvent.OutputTuple,
+      SummonedEvent.OutputObject
+    >;
+    Summoned: TypedContractEvent<
+      SummonedEvent.InputTuple,
+      SummonedEvent.OutputTuple,
+      SummonedEvent.OutputObject
+    >;
+
+    "SummonsAnswered(address,uint32,uint40)": TypedContractEvent<
+      SummonsAnsweredEvent.InputTuple,
+      SummonsAnsweredEvent.OutputTuple,
+      SummonsAnsweredEvent.OutputObject
+    >;
+    SummonsAnswered: TypedContractEvent<
+      SummonsAnsweredEvent.InputTuple,
+      SummonsAnsweredEvent.OutputTuple,
+      SummonsAnsweredEvent.OutputObject
     >;
 
     "UrlSet(address,string)": TypedContractEvent<

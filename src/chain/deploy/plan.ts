@@ -81,6 +81,10 @@ export interface DeploymentParameters {
   readonly basePenalty: bigint
   /** The reporter's part of a penalty, in hundredths of a percent. */
   readonly rewardBps: number
+  /** How long a node has to answer a summons, or 0 for no roll call. A new deployment's defaults to a day. */
+  readonly answerWindow?: number | undefined
+  /** How long after an answer a provider cannot be summoned. A new deployment's defaults to a week. */
+  readonly quietPeriod?: number | undefined
 }
 
 /** Where the code comes from and how it gets on chain: the devnet and the deploy scripts differ only in this. */
@@ -103,7 +107,7 @@ export const TEST_TOKEN = 'test'
 const TOKEN = 10n ** 18n
 
 /** For chains that are thrown away: a test token, and minutes where a real network has hours and weeks. */
-export const DEVELOPMENT_PARAMETERS: Omit<DeploymentParameters, 'owner'> = {
+export const DEVELOPMENT_PARAMETERS = {
   token: TEST_TOKEN,
   minimumStake: 1_000n * TOKEN,
   unbondingDelay: 3_600,
@@ -114,7 +118,12 @@ export const DEVELOPMENT_PARAMETERS: Omit<DeploymentParameters, 'owner'> = {
   initiationRate: TOKEN / 100n,
   basePenalty: 100n * TOKEN,
   rewardBps: 1_000,
-}
+  answerWindow: 300,
+  quietPeriod: 600,
+} satisfies Omit<DeploymentParameters, 'owner'>
+
+/** For a new deployment whose parameters leave roll call out. */
+const DEFAULT_ROLL_CALL = { answerWindow: 86_400, quietPeriod: 7 * 86_400 }
 
 /** Every contract that `deployContracts` creates, in order. */
 export function creationsFor({ token }: Pick<DeploymentParameters, 'token'>): ArtifactName[] {
@@ -162,23 +171,31 @@ async function createDispatched(
     return { ...others, ...dispatchers } as DeployedContracts
   }
   const factory = await creator.create('DispatcherFactory', (address) => {
-    const initializers = initializerArguments(contractsOf(address), parameters)
     const blueprints = targets.map(({ name, address: target, abi }, index): Blueprint => {
-      return [dispatcherAt(address, index), target, abi.encodeFunctionData('initialize', initializers[name])]
+      return [dispatcherAt(address, index), target, initializationOf(name, abi, contractsOf(address), parameters)]
     })
     return [parameters.owner, blueprints]
   })
   return contractsOf(factory)
 }
 
-export function initializerArguments(
-  at: DeployedContracts,
-  p: DeploymentParameters,
-): Record<DispatchedName, unknown[]> {
+/** The call with which a contract's Dispatcher starts. */
+export function initializationOf(
+  name: DispatchedName,
+  abi: Interface,
+  contracts: DeployedContracts,
+  parameters: DeploymentParameters,
+): string {
+  const initializer = name === 'NodeRegistry' ? 'initializeWithRollCall' : 'initialize'
+  return abi.encodeFunctionData(initializer, initializerArguments(contracts, parameters)[name])
+}
+
+function initializerArguments(at: DeployedContracts, p: DeploymentParameters): Record<DispatchedName, unknown[]> {
   const timing = [p.dealingWindow, p.aggregationWindow, p.maxDuration]
+  const { answerWindow = DEFAULT_ROLL_CALL.answerWindow, quietPeriod = DEFAULT_ROLL_CALL.quietPeriod } = p
   return {
     Staking: [at.Token, at.Coordinator, at.Adjudicator, p.minimumStake, p.unbondingDelay],
-    NodeRegistry: [at.Staking],
+    NodeRegistry: [at.Staking, answerWindow, quietPeriod],
     FeeEscrow: [at.Token, at.Coordinator, at.PolicyManager, p.feeRate, p.initiationRate],
     Coordinator: [at.Staking, at.NodeRegistry, at.FeeEscrow, at.RevocationRegistry, at.Adjudicator, timing],
     EncryptorAllowList: [at.Coordinator],

@@ -2,6 +2,7 @@ import { BaseContract, type ContractRunner, getBytes, type Interface, type Trans
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import { Cache } from '../../common/async/cache'
 import { UnavailableError } from '../../common/errors'
+import { chunksOf } from '../../common/lists'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import type { Seat } from '../../threshold/share'
 import { type Contracts, FACTORIES } from '../contracts'
@@ -11,9 +12,10 @@ import type { ViewCall } from '../rpc/multicall'
 import type { Block } from '../rpc/replies'
 import { type OrderRecord, type PublicSeat, readOrder, seatsIn, type ServingCohort, servingCohortOf } from './cohorts'
 import { type CohortReference, type KeyRecord, keyRecordOf, type Member, requireKeysOf, urlOr } from './members'
-import { readRetirements, unlessMissing } from './older-releases'
+import { readAttendance, readRetirements, readRollCall, unlessMissing } from './older-releases'
 import { readPolicy, type PolicyRecord } from './policies'
 import { type DirectTerms, directTermsOf, type Ritual, ritualOf } from './ritual'
+import type { Attendance, RollCall } from './roll-call'
 import type { Snapshot } from './snapshot'
 
 export type { Ritual }
@@ -156,6 +158,16 @@ export class ChainView implements ContractRunner {
 
   async isRetired(recordId: number): Promise<boolean> {
     return (await readRetirements(this, [recordId])).some(({ retired }) => retired)
+  }
+
+  rollCall(): Promise<RollCall> {
+    return readRollCall(this)
+  }
+
+  /** In the order given. A list that is longer than a cohort is read in parts, since an RPC caps a call's gas. */
+  async attendanceOf(providers: readonly string[]): Promise<Attendance[]> {
+    const parts = chunksOf(providers, MAX_COHORT_SIZE)
+    return (await Promise.all(parts.map((part) => readAttendance(this, part)))).flat()
   }
 
   /** @throws {UnavailableError} If the members' keys do not have the cohort's hash. */

@@ -6,6 +6,7 @@ import { ContractError } from '../errors'
 import type { PublicSeat } from './cohorts'
 import { type CohortReference, indicesIn, type Member } from './members'
 import type { Ritual, RitualWithCohort } from './ritual'
+import { type Attendance, attendanceIn, type RollCall } from './roll-call'
 
 /** What is needed here of a `ChainView`, which itself depends on this file. */
 interface View {
@@ -46,6 +47,18 @@ export async function readRetirements({ registry }: View, recordIds: readonly nu
     const { throughId = 0n, liableUntil = 0n, backedUntil = 0n } = retirements?.[at] ?? {}
     return { id, retired: throughId !== 0n, liableUntil: Number(liableUntil), backedUntil: Number(backedUntil) }
   })
+}
+
+/** Earlier releases have no roll call, which reads as its being off. */
+export async function readRollCall({ registry }: Pick<View, 'registry'>): Promise<RollCall> {
+  const { answerWindow = 0n, quietPeriod = 0n } = (await unlessMissing(registry.rollCall())) ?? {}
+  return { answerWindow: Number(answerWindow), quietPeriod: Number(quietPeriod) }
+}
+
+/** Under earlier releases every provider is present. */
+export async function readAttendance({ registry }: View, providers: readonly string[]): Promise<Attendance[]> {
+  const found = await unlessMissing(registry.getAttendance([...providers]))
+  return providers.map((provider, at) => attendanceIn(provider, found?.[at]))
 }
 
 /** Contracts are upgraded one at a time, and a direct ritual needs three of them. */

@@ -666,6 +666,11 @@ const _abi = [
           },
           {
             internalType: "uint256",
+            name: "absent",
+            type: "uint256",
+          },
+          {
+            internalType: "uint256",
             name: "stopped",
             type: "uint256",
           },

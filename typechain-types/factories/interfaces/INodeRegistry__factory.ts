@@ -37,6 +37,17 @@ const _abi = [
     type: "error",
   },
   {
+    inputs: [
+      {
+        internalType: "address",
+        name: "provider",
+        type: "address",
+      },
+    ],
+    name: "NodeRegistryInvalidAnswer",
+    type: "error",
+  },
+  {
     inputs: [],
     name: "NodeRegistryInvalidArgument",
     type: "error",
@@ -93,6 +104,38 @@ const _abi = [
       },
     ],
     name: "NodeRegistryNotRetired",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address",
+        name: "provider",
+        type: "address",
+      },
+    ],
+    name: "NodeRegistryNotSummoned",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "given",
+        type: "uint32",
+      },
+      {
+        internalType: "uint32",
+        name: "floor",
+        type: "uint32",
+      },
+    ],
+    name: "NodeRegistryPeriodTooShort",
+    type: "error",
+  },
+  {
+    inputs: [],
+    name: "NodeRegistryRollCallOff",
     type: "error",
   },
   {
@@ -237,6 +280,87 @@ const _abi = [
     anonymous: false,
     inputs: [
       {
+        indexed: false,
+        internalType: "uint32",
+        name: "answerWindow",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "uint32",
+        name: "quietPeriod",
+        type: "uint32",
+      },
+    ],
+    name: "RollCallSet",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "address",
+        name: "provider",
+        type: "address",
+      },
+      {
+        indexed: true,
+        internalType: "address",
+        name: "summoner",
+        type: "address",
+      },
+      {
+        indexed: false,
+        internalType: "uint32",
+        name: "number",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "bytes32",
+        name: "blockHash",
+        type: "bytes32",
+      },
+      {
+        indexed: false,
+        internalType: "uint40",
+        name: "deadline",
+        type: "uint40",
+      },
+    ],
+    name: "Summoned",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
+        indexed: true,
+        internalType: "address",
+        name: "provider",
+        type: "address",
+      },
+      {
+        indexed: false,
+        internalType: "uint32",
+        name: "number",
+        type: "uint32",
+      },
+      {
+        indexed: false,
+        internalType: "uint40",
+        name: "absentFor",
+        type: "uint40",
+      },
+    ],
+    name: "SummonsAnswered",
+    type: "event",
+  },
+  {
+    anonymous: false,
+    inputs: [
+      {
         indexed: true,
         internalType: "address",
         name: "provider",
@@ -251,6 +375,53 @@ const _abi = [
     ],
     name: "UrlSet",
     type: "event",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address",
+        name: "provider",
+        type: "address",
+      },
+      {
+        internalType: "uint256",
+        name: "from",
+        type: "uint256",
+      },
+      {
+        internalType: "uint256",
+        name: "to",
+        type: "uint256",
+      },
+    ],
+    name: "absentTime",
+    outputs: [
+      {
+        internalType: "uint256",
+        name: "",
+        type: "uint256",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address",
+        name: "provider",
+        type: "address",
+      },
+      {
+        internalType: "bytes",
+        name: "signature",
+        type: "bytes",
+      },
+    ],
+    name: "answerSummons",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
   },
   {
     inputs: [
@@ -281,6 +452,123 @@ const _abi = [
     name: "endLiability",
     outputs: [],
     stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address",
+        name: "provider",
+        type: "address",
+      },
+      {
+        internalType: "uint256",
+        name: "start",
+        type: "uint256",
+      },
+      {
+        internalType: "uint256",
+        name: "count",
+        type: "uint256",
+      },
+    ],
+    name: "getAbsences",
+    outputs: [
+      {
+        components: [
+          {
+            internalType: "uint40",
+            name: "from",
+            type: "uint40",
+          },
+          {
+            internalType: "uint40",
+            name: "until",
+            type: "uint40",
+          },
+        ],
+        internalType: "struct IRollCall.Absence[]",
+        name: "",
+        type: "tuple[]",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address[]",
+        name: "providers",
+        type: "address[]",
+      },
+    ],
+    name: "getAttendance",
+    outputs: [
+      {
+        components: [
+          {
+            internalType: "uint32",
+            name: "summonses",
+            type: "uint32",
+          },
+          {
+            internalType: "bytes32",
+            name: "blockHash",
+            type: "bytes32",
+          },
+          {
+            internalType: "uint40",
+            name: "summonedAt",
+            type: "uint40",
+          },
+          {
+            internalType: "uint40",
+            name: "deadline",
+            type: "uint40",
+          },
+          {
+            internalType: "bool",
+            name: "open",
+            type: "bool",
+          },
+          {
+            internalType: "bool",
+            name: "absent",
+            type: "bool",
+          },
+          {
+            internalType: "uint40",
+            name: "answeredAt",
+            type: "uint40",
+          },
+          {
+            internalType: "uint40",
+            name: "summonableAt",
+            type: "uint40",
+          },
+          {
+            internalType: "bool",
+            name: "summonable",
+            type: "bool",
+          },
+          {
+            internalType: "uint32",
+            name: "absences",
+            type: "uint32",
+          },
+          {
+            internalType: "uint40",
+            name: "absentTime",
+            type: "uint40",
+          },
+        ],
+        internalType: "struct IRollCall.Attendance[]",
+        name: "",
+        type: "tuple[]",
+      },
+    ],
+    stateMutability: "view",
     type: "function",
   },
   {
@@ -605,6 +893,25 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "uint256",
+        name: "since",
+        type: "uint256",
+      },
+    ],
+    name: "mayHaveAbsences",
+    outputs: [
+      {
+        internalType: "bool",
+        name: "",
+        type: "bool",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
         internalType: "address[]",
         name: "providers",
         type: "address[]",
@@ -737,6 +1044,42 @@ const _abi = [
     type: "function",
   },
   {
+    inputs: [],
+    name: "rollCall",
+    outputs: [
+      {
+        internalType: "uint32",
+        name: "answerWindow",
+        type: "uint32",
+      },
+      {
+        internalType: "uint32",
+        name: "quietPeriod",
+        type: "uint32",
+      },
+    ],
+    stateMutability: "view",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "answerWindow",
+        type: "uint32",
+      },
+      {
+        internalType: "uint32",
+        name: "quietPeriod",
+        type: "uint32",
+      },
+    ],
+    name: "setRollCall",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
     inputs: [
       {
         internalType: "string",
@@ -765,6 +1108,25 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "address[]",
+        name: "providers",
+        type: "address[]",
+      },
+    ],
+    name: "summon",
+    outputs: [
+      {
+        internalType: "uint256",
+        name: "count",
+        type: "uint256",
+      },
+    ],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
         internalType: "address",
         name: "provider",
         type: "address",
@@ -788,7 +1150,34 @@ const _abi = [
   },
   {
     inputs: [],
+    name: "UpgradeableNotCommitted",
+    type: "error",
+  },
+  {
+    inputs: [],
     name: "UpgradeableNotDispatched",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address",
+        name: "caller",
+        type: "address",
+      },
+    ],
+    name: "UpgradeableNotOwner",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
+        internalType: "address",
+        name: "peer",
+        type: "address",
+      },
+    ],
+    name: "UpgradeablePeerBehind",
     type: "error",
   },
 ] as const;
