@@ -1,4 +1,5 @@
 import { expect } from 'chai'
+import { Chain } from '../../src/chain/chain'
 import { parseNetwork } from '../../src/chain/network'
 import { InvalidInputError } from '../../src/common/errors'
 import { NETWORK } from './support'
@@ -17,6 +18,16 @@ describe('a network file', () => {
   it('keeps fields and contracts that it does not know', () => {
     const devnet = { ...NETWORK, version: 1, ritualId: 1, contracts: { ...NETWORK.contracts, Later: '0x' } }
     expect(parseNetwork(devnet)).to.deep.equal(devnet)
+  })
+
+  it('may lack the GroupRegistry, and then a call that needs it says what to run', () => {
+    const older = parseNetwork(text.replace(/ *"GroupRegistry".*\n/, ''))
+    const chain = new Chain(older)
+    expect({ ...older.contracts, ...chain.contracts }).not.to.have.property('GroupRegistry')
+    expect(() => chain.groupRegistry)
+      .to.throw(InvalidInputError, 'This network has no GroupRegistry.')
+      .with.property('remedy')
+      .that.includes('npx hardhat deploy')
   })
 
   it('takes an address in one case, and a chain id as text', () => {
@@ -44,6 +55,7 @@ describe('a network file', () => {
     [withStaking(undefined), 'no address in "contracts" for Staking'],
     [withStaking(`0x${'0'.repeat(40)}`), 'no address at "contracts.Staking"'],
     [withStaking(mistyped), 'checksum'],
+    [{ contracts: { ...NETWORK.contracts, GroupRegistry: '0x12' } }, '"contracts.GroupRegistry"'],
   ]
   for (const [change, complaint] of MISTAKES) {
     it(`is refused with: ${complaint}`, () => {

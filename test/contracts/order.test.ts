@@ -41,6 +41,19 @@ describe('the order of upgrades', () => {
     expect(breachesOfOrder(chain(UPGRADED, { NodeRegistry: RELEASED }))).to.include(breach)
   })
 
+  it('leaves out the GroupRegistry, which holds no other contract back and is held back by none', () => {
+    const withGroups = (others: State, groups: State): Standing[] => [
+      ...chain(others),
+      { name: 'GroupRegistry', ...groups },
+    ]
+    expect(breachesOfOrder(withGroups(RELEASED, COMMITTED))).to.deep.equal([])
+    expect(rollbacksFor(withGroups(UPGRADED, COMMITTED), ['Staking'], false)).to.deep.equal(UPGRADE_ORDER.toReversed())
+    expect(upgradesFor(withGroups(RELEASED, COMMITTED), ['GroupRegistry'], 2)).to.deep.equal(['GroupRegistry'])
+    const ahead = withGroups(UPGRADED, { revision: 2, previous: 1, committed: 1 })
+    expect(rollbacksFor(ahead, ['GroupRegistry'], false)).to.deep.equal(['GroupRegistry'])
+    expect(commitsFor(ahead)).to.deep.equal([...UPGRADE_ORDER, 'GroupRegistry'])
+  })
+
   describe('in a rollback', () => {
     it('takes along the later contracts, last first', () => {
       expect(rollbacksFor(chain(UPGRADED), ['FeeEscrow'], false)).to.deep.equal(from('FeeEscrow').toReversed())

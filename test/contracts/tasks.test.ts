@@ -275,10 +275,21 @@ describe('the Hardhat tasks', () => {
       await refuses('commit', {}, 'NodeRegistry must be upgraded before')
     })
 
+    it('report, commit and roll back the GroupRegistry by itself', async () => {
+      const dispatcher = dispatcherOf(f, 'GroupRegistry')
+      const first = await dispatcher.implementation()
+      await upgradeAnew(f, 'GroupRegistry')
+      expect(JSON.parse(await run('status', { json: true })).contracts.GroupRegistry.previousTarget).to.equal(first)
+      await run('rollback', { contracts: ['GroupRegistry'] })
+      expect(await dispatcher.implementation()).to.equal(first)
+      await uncommit(f.groupRegistry)
+      expect(await run('commit')).to.include('Sent GroupRegistry.commit()')
+    })
+
     describe('between an upgrade and its commit', () => {
       const commitsDue = async () => JSON.parse(await run('status', { json: true })).commitsDue
       beforeEach(async () => {
-        for (const contract of Object.values(byName(f))) await uncommit(contract)
+        for (const contract of UPGRADE_ORDER) await uncommit(byName(f)[contract])
       })
 
       it('say that the commit is due without failing, and make it', async () => {

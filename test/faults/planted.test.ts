@@ -7,8 +7,10 @@ import { join } from 'node:path'
 import solc from 'solc'
 import { isLibrary, link, placeholderOf } from '../../src/chain/deploy/linking'
 import { explore, type ThemeName } from '../contracts/invariants/explore'
+import { deployGroupStage, exploreGroups, type GroupInvariantName } from '../contracts/invariants/groups'
 import type { InvariantName } from '../contracts/invariants/invariants'
 import { deployStage, type Stage } from '../contracts/invariants/stage'
+import { dispatcherOf } from '../contracts/upgrading'
 
 interface Fault {
   /** The contract or linked library that gets the mistake. */
@@ -117,10 +119,42 @@ const FAULTS: Record<InvariantName, Record<string, Fault>> = {
   },
 }
 
+const GROUP_FAULTS: Record<GroupInvariantName, Record<string, Fault>> = {
+  'only the owner or a manager changes members': {
+    'managers outlast a change of owner': follow('GroupRegistry', 'delete group.pendingOwner;', '--group.generation;'),
+  },
+  'only the owner bans, rules and names managers, and it changes only by an accepted offer': {
+    "a manager has the owner's powers": {
+      contract: 'GroupRegistry',
+      right: 'if (msg.sender != group.owner) revert',
+      planted: 'if (FAULTY) return _managed(groupId); if (msg.sender != group.owner) revert',
+    },
+  },
+  'a ban always wins': {
+    'a banned account is put to the rules': skip('GroupRegistry', 'if (entry.banned) return false;'),
+  },
+  'no rule keeps a member out': {
+    'rules replace the members': {
+      contract: 'GroupRegistry',
+      right: 'if (block.timestamp < entry.until) return true;',
+      planted: 'if (block.timestamp < entry.until && !(FAULTY && group.rules.length > 0)) return true;',
+    },
+  },
+  'anyone else is admitted just if it meets a rule': {
+    'a revert counts as an answer': swap('GroupRegistry', '!answered || (isContract && answer > 1)', 'false'),
+  },
+  'a call that costs a group a reader says so in an event': {
+    'a removal is silent': skip('GroupRegistry', 'emit MemberRemoved(groupId, account, msg.sender);'),
+  },
+  'the lists match the state': {
+    'a moved account keeps its old position': skip('GroupRegistry', 'group.entries[last].position = position;'),
+  },
+}
+
 // The compiler is slow, so all mistakes are compiled in at once. Each is switched on by giving an account some ether.
-const CASES = Object.entries(FAULTS)
+const CASES = Object.entries({ ...FAULTS, ...GROUP_FAULTS })
   .flatMap(([invariant, faults]) =>
-    Object.entries(faults).map(([mistake, fault]) => ({ invariant: invariant as InvariantName, mistake, ...fault })),
+    Object.entries(faults).map(([mistake, fault]) => ({ invariant, mistake, ...fault })),
   )
   .map((each, i) => ({ ...each, account: 0xfa0000 + i }))
 
@@ -167,7 +201,8 @@ async function compileAll() {
 }
 
 /** Where the code of a contract, or of one of the Coordinator's libraries, is. */
-async function placesOf({ proxies }: Stage, name: string) {
+async function placesOf({ net, proxies }: Stage, name: string) {
+  if (name === 'GroupRegistry') return [await dispatcherOf(net, name).implementation()]
   const targetsOf = (contract: string) => proxies.find((proxy) => proxy.name === contract)!.targets
   if (!isLibrary(name)) return targetsOf(name)
   const start = (await artifacts.readArtifact('Coordinator')).deployedBytecode.indexOf(placeholderOf(name))
@@ -189,13 +224,21 @@ describe('The invariant test, with a fault planted', function () {
 
   it('finds nothing while every fault is switched off', () => explore(stage, { seed: 1, sequences: 3, shrink: false }))
 
+  async function exploreFor(invariant: string, theme: ThemeName) {
+    if (invariant in GROUP_FAULTS) {
+      const only = invariant as GroupInvariantName
+      return exploreGroups(await deployGroupStage(stage.net), { seed: 1, sequences: 10, only })
+    }
+    const invariants = [invariant as InvariantName]
+    return explore(stage, { seed: 1, sequences: 40, themes: [theme], invariants, shrink: false })
+  }
+
   for (const { invariant, mistake, account, theme = 'handovers' } of CASES) {
     it(`finds that it no longer holds that ${invariant}, if ${mistake}`, async () => {
       const sound = await takeSnapshot()
       try {
         await setBalance(toBeHex(account, 20), 1)
-        const exploration = { seed: 1, sequences: 40, themes: [theme], invariants: [invariant], shrink: false }
-        await expect(explore(stage, exploration)).to.be.rejectedWith(`it no longer holds that ${invariant}`)
+        await expect(exploreFor(invariant, theme)).to.be.rejectedWith(`it no longer holds that ${invariant}`)
       } finally {
         await sound.restore()
       }

@@ -1,9 +1,9 @@
 import { expect } from 'chai'
-import { Transaction, Wallet } from 'ethers'
+import { id, Transaction, Wallet } from 'ethers'
 import { readFileSync } from 'node:fs'
 import { UPGRADE_ORDER, type DispatchedName } from '../../src/chain/deploy/plan'
 import * as client from '../../src/client'
-import { IDispatcher__factory, IStaking__factory } from '../../typechain-types'
+import { IDispatcher__factory, IGroupRegistry__factory, IStaking__factory } from '../../typechain-types'
 import { ownerTasks, resumeStoredDevnet } from '../stored/chain'
 import { FIRST_RELEASE, SECOND_RELEASE, stored, storedKit } from '../stored/files'
 import { deployTestContract } from '../support/contracts'
@@ -137,6 +137,23 @@ for (const { name, release, storedKits } of RELEASES) {
       await expectNothingLost()
     }
 
+    /** The network file that `deploy` wrote has a GroupRegistry that works, and is otherwise the stored one. */
+    async function expectGroupsAdded(owner: string) {
+      const file = checkout.read('deployments/localhost.network.json')
+      const { GroupRegistry, ...others } = JSON.parse(file).contracts
+      expect(others).to.deep.equal(network().contracts)
+      expect(released('src/chain/network').parseNetwork(file).contracts).to.include(others)
+      expect(checkout.json('deployments/localhost/GroupRegistry.json').address).to.equal(GroupRegistry)
+
+      const dispatcher = IDispatcher__factory.connect(GroupRegistry, devnet.provider)
+      const transfers = await dispatcher.queryFilter(dispatcher.filters.OwnershipTransferred(), -50)
+      expect(transfers.map(({ args }) => args.newOwner)).to.deep.equal([owner])
+      const { address } = devnet.wallets[2]
+      const registry = IGroupRegistry__factory.connect(GroupRegistry, devnet.wallets[2])
+      await (await registry.createGroup(id(name), address)).wait()
+      expect((await registry.getGroup(await registry.groupIdOf(address, id(name)))).owner).to.equal(address)
+    }
+
     function itHoldsWhatWasStored() {
       it('has every stake, locked until the first ritual ends', async () => {
         const staking = IStaking__factory.connect(network().contracts.Staking, devnet.provider)
@@ -174,7 +191,9 @@ for (const { name, release, storedKits } of RELEASES) {
       if (!isFirst) before(changeOwner)
 
       it('is upgraded in order, and loses nothing at any step', async () => {
-        expect((await asOwner('upgrade')).called).to.deep.equal(UPGRADE_ORDER)
+        const { printed, called } = await asOwner('upgrade')
+        expect(called).to.deep.equal(UPGRADE_ORDER)
+        expect(printed).to.include('This deployment has no GroupRegistry. `npx hardhat deploy` adds')
       })
 
       it('can be used', () => use())
@@ -192,6 +211,27 @@ for (const { name, release, storedKits } of RELEASES) {
       before(changeOwner)
 
       if (isFirst) {
+        it("gets a GroupRegistry for the chain's owner, whatever the file says, from a `deploy` that is killed and run again", async () => {
+          const parameters = checkout.read('networks/localhost.json')
+          checkout.write('networks/localhost.json', readFileSync(stored('parameters.json'), 'utf8'))
+          const settings = { LOCALHOST_RPC_URL: proxy.url, QUORATE_PRIVATE_KEY: devnet.owner.privateKey }
+          const run = checkout.start(['deploy', '--network', 'localhost'], settings)
+          proxy.intercept = async ({ method, params }) => {
+            const isLast = checkout.list('deployments/localhost').includes('DispatcherFactory_8.json')
+            if (method !== 'eth_sendRawTransaction' || !isLast) return undefined
+            await devnet.provider.send(method, params)
+            await run.stop('SIGKILL')
+            return rejection('It was killed.')
+          }
+          const { signal, stderr } = await run.ended
+          expect(signal, stderr).to.equal('SIGKILL')
+          proxy.reset()
+
+          expect(await hardhat('deploy')).to.include('This run sent nothing.')
+          checkout.write('networks/localhost.json', parameters)
+          await expectGroupsAdded(multisig.target as string)
+        })
+
         it('is upgraded as a whole by naming the last contract, to which alone --force and --data apply', async () => {
           const { called } = await propose('upgrade', 'RevocationRegistry', '--force', '--data', '0x01')
           expect(called).to.deep.equal(UPGRADE_ORDER)
@@ -202,10 +242,11 @@ for (const { name, release, storedKits } of RELEASES) {
           ])
         })
       } else {
-        it('is upgraded by `deploy`, which says that a commit is due', async () => {
+        it('is upgraded by `deploy`, which adds the GroupRegistry and says that a commit is due', async () => {
           const { printed, called } = await send('deploy')
           expect(called).to.deep.equal(UPGRADE_ORDER)
           expect(printed).to.include(`A commit is due for ${UPGRADE_ORDER.join(', ')}.`)
+          await expectGroupsAdded(devnet.owner.address)
         })
       }
 
@@ -220,6 +261,7 @@ for (const { name, release, storedKits } of RELEASES) {
       it("runs this checkout's code, with no way back", async () => {
         const { findings, commitsDue, contracts } = JSON.parse(await hardhat('status', '--json'))
         expect([findings, commitsDue]).to.deep.equal([[], []])
+        expect(contracts.GroupRegistry.current).to.be.true
         expect(UPGRADE_ORDER.filter((contract) => contracts[contract].previousTarget)).to.deep.equal([])
       })
 
