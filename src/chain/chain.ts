@@ -7,7 +7,7 @@ import { type Ritual, ritualOf } from './read/ritual'
 import { Snapshot } from './read/snapshot'
 import { readBlock } from './rpc/blocks'
 import { callOne } from './rpc/multicall'
-import { type AnyProvider, openRpc, providerOf } from './rpc/provider'
+import { type AnyProvider, openRpc, RpcProvider } from './rpc/provider'
 import { parseData } from './rpc/replies'
 import type { Rpc } from './rpc/rpc'
 
@@ -38,7 +38,7 @@ export class Chain {
   ) {
     this.#isGiven = provider !== undefined
     this.rpc = openRpc(network, provider)
-    this.provider = providerOf(this.rpc, network.chainId)
+    this.provider = new RpcProvider(this.rpc, network.chainId)
     this.contracts = connectContracts(network, { provider: this.provider, call: (request) => this.call(request) })
   }
 
@@ -50,7 +50,7 @@ export class Chain {
 
   /** The contracts at the newest block. */
   async view(): Promise<ChainView> {
-    // Wallets and libraries do not all pass on a block that is named by its hash (EIP-1898).
+    // A given provider reads by the block's number, since not all wallets and libraries pass on a hash (EIP-1898).
     const snapshot = new Snapshot(this.rpc, await readBlock(this.rpc, 'latest'), this.#isGiven ? 'number' : 'hash')
     return new ChainView(snapshot, this.network)
   }

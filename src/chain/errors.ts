@@ -9,7 +9,7 @@ import {
   UnavailableError,
 } from '../common/errors'
 import type { Network } from './network'
-import { revertDataIn, RpcUnavailableError } from './rpc/faults'
+import { type JsonRpcError, revertDataIn, RpcUnavailableError } from './rpc/faults'
 
 /** The codes of EIP-1193, WalletConnect and ethers for a request that the user turned down. */
 const USER_REJECTED: readonly unknown[] = [4001, 5000, 'ACTION_REJECTED']
@@ -22,7 +22,7 @@ export class ContractError extends QuorateError {
   readonly data: string
 
   /**
-   * @param errorName The Solidity error, such as `RevocationIsFinal`. Nothing, if the contract gave none that we know.
+   * @param errorName The Solidity error, such as `RevocationIsFinal`. It is absent if the revert is none that we know.
    * @param args That error's arguments.
    */
   constructor(
@@ -35,6 +35,12 @@ export class ContractError extends QuorateError {
     super(message, details)
     this.data = details?.data ?? '0x'
   }
+}
+
+/** For a `catch` that takes a revert for an answer: it returns a `ContractError`, and throws anything else again. */
+export function revertIn(error: unknown): ContractError {
+  if (error instanceof ContractError) return error
+  throw error
 }
 
 /** A network file names an address at which nothing is deployed. */
@@ -99,7 +105,7 @@ export class OutcomeUnknownError extends UnavailableError {
   }
 }
 
-/** What a contract reverted with, wherever a library or a wallet has put it. Nothing, if the failure is no revert. */
+/** Finds what a contract reverted with, wherever a library or a wallet has put it. Any other failure gives nothing. */
 export function revertDataOf(error: unknown): string | undefined {
   const layers = layersOf(error)
   // ethers calls every failed eth_call a revert, even a rate limit, so only the endpoint's own words count.
@@ -111,18 +117,23 @@ export function revertDataOf(error: unknown): string | undefined {
 }
 
 /**
- * Types a failure that is no revert. The cause is left behind, since libraries put the RPC URL, API key and all, in it.
+ * Turns a failure that is no revert into a `QuorateError`. It keeps no `cause`, since libraries put the RPC URL in that,
+ * and a URL often holds an API key.
  * @param what Starts the message, such as "Chain 1 could not be read".
  */
 export function failureOf(error: unknown, what: string, remedy: string): QuorateError {
   if (error instanceof QuorateError && !(error instanceof RpcUnavailableError)) return error
   if (isWalletRejection(error)) return new WalletRejectedError()
   const cause = rpcErrorIn(error) ?? (error instanceof RpcUnavailableError ? error.faults[0] : undefined)
-  const reason = (cause?.message ?? messageOf(error)).replace(/\w+:\/\/\S+/g, '<URL>').slice(0, 300)
+  const reason = withoutUrls(cause?.message ?? messageOf(error)).slice(0, 300)
   if (isError(error, 'INSUFFICIENT_FUNDS') || /insufficient funds|enough funds/i.test(reason)) {
     return new RefusedError('The account cannot pay for gas.', { remedy: 'Send it funds, and try again.' })
   }
   return new UnavailableError(`${what}: ${reason.replace(/\.?$/, '.')}`, { remedy })
+}
+
+export function withoutUrls(message: string): string {
+  return message.replace(/\w+:\/\/\S+/g, '<URL>')
 }
 
 export function isWalletRejection(error: unknown): boolean {
@@ -130,12 +141,12 @@ export function isWalletRejection(error: unknown): boolean {
 }
 
 /** The JSON-RPC error as the endpoint sent it, from inside whatever a library has wrapped it in. */
-export function rpcErrorIn(error: unknown): Error | undefined {
+export function rpcErrorIn(error: unknown): JsonRpcError | undefined {
   const found = layersOf(error).findLast(({ code, message }) => typeof code === 'number' && typeof message === 'string')
-  return found as Error | undefined
+  return found as JsonRpcError | undefined
 }
 
-/** An error, and all the errors that are wrapped in it, outermost first. */
+/** Lists an error and all the errors that are wrapped in it, outermost first. */
 function layersOf(error: unknown, depth = 0): Record<string, unknown>[] {
   if (typeof error !== 'object' || error === null || depth > MAX_NESTING) return []
   const layer = error as Record<string, unknown>

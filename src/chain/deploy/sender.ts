@@ -1,6 +1,6 @@
 import { getCreateAddress, type Provider, type Signer, type TransactionReceipt } from 'ethers'
 import { InvalidInputError } from '../../common/errors'
-import { openRpc, providerOf } from '../rpc/provider'
+import { openProvider } from '../rpc/provider'
 import { Account } from '../send/account'
 import { type Destination, draftOf, highestPrice, readPrices, type DraftRequest } from '../send/draft'
 import { type Action, estimateGas } from '../send/gas'
@@ -72,6 +72,6 @@ export async function gasFor(provider: Provider, action: Action): Promise<bigint
 
 async function destinationOf(provider: Provider): Promise<Destination> {
   const network = { chainId: Number((await provider.getNetwork()).chainId), rpcUrl: '' }
-  const rpc = openRpc(network, provider)
-  return { network, rpc, provider: providerOf(rpc, network.chainId) }
+  const opened = openProvider(network, provider)
+  return { network, rpc: opened.rpc, provider: opened }
 }

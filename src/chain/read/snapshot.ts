@@ -1,7 +1,7 @@
 import { toQuantity, type ContractRunner, type TransactionRequest } from 'ethers'
 import { callMany, callOne, type ViewCall } from '../rpc/multicall'
 import { parseData, parseQuantity, type Block } from '../rpc/replies'
-import type { Rpc, RpcOptions } from '../rpc/rpc'
+import { type Rpc, type RpcOptions, TENTATIVE } from '../rpc/rpc'
 import { gasLimitFor, suggestedTip } from '../send/gas'
 
 /**
@@ -22,7 +22,7 @@ export class Snapshot implements ContractRunner {
     this.#name = namedBy === 'hash' ? { blockHash: block.hash } : toQuantity(block.number)
   }
 
-  /** Does `read` once for all who hold this snapshot. */
+  /** Runs `read` once for each key, and gives every caller the same result. */
   share<T>(key: string, read: () => Promise<T>): Promise<T> {
     const reading = (this.#reads.get(key) as Promise<T> | undefined) ?? read()
     this.#reads.set(key, reading)
@@ -47,15 +47,15 @@ export class Snapshot implements ContractRunner {
         if (answers[at] instanceof Error) throw answers[at]
         return answers[at]
       })
-      // Nobody may ever ask for this one.
+      // A revert that nobody asks for must not become an unhandled rejection.
       answer.catch(() => undefined)
       this.#reads.set(key, answer)
     }
   }
 
-  /** @param block Another block than this one, as JSON-RPC names it. It is no fault of a URL not to have that. */
+  /** @param block Another block than this one, as JSON-RPC names it. A URL that lacks it is not counted as failing. */
   async balanceOf(address: string, block?: unknown): Promise<bigint> {
-    const options = block === undefined ? {} : { isSuspect: true, patienceMs: 0 }
+    const options = block === undefined ? {} : TENTATIVE
     return parseQuantity(await this.#read('eth_getBalance', address, options, block))
   }
 

@@ -1,6 +1,6 @@
 import { toQuantity } from 'ethers'
 import { parseBlock, type Block } from './replies'
-import type { Rpc, RpcOptions } from './rpc'
+import { type Rpc, type RpcOptions, TENTATIVE } from './rpc'
 
 /** Reading the logs of this many blocks in vain costs no more than narrowing the search further. */
 const CLOSE_ENOUGH = 16
@@ -8,7 +8,7 @@ const STRIDE_GROWTH = 32
 
 type Moment = Pick<Block, 'number' | 'timestamp'>
 
-/** A block that is known to exist. */
+/** Reads a block that is known to exist. */
 export async function readBlock(
   rpc: Rpc,
   block: number | 'latest' | 'finalized',
@@ -19,16 +19,16 @@ export async function readBlock(
 }
 
 /**
- * The RPC's number of the block in which a contract noted `block.number` and `block.timestamp`, or of one shortly before.
+ * Finds the RPC's number of the block in which a contract noted `block.number` and `block.timestamp`, or of one shortly before.
  * On Arbitrum `block.number` is that of Ethereum, so there the block is found by its time.
  */
 export async function locateBlock(rpc: Rpc, noted: Moment, head: Moment): Promise<number> {
   if (noted.number <= head.number) {
-    const block = await readBlock(rpc, noted.number, { isSuspect: true, patienceMs: 0 }).catch(() => undefined)
+    const block = await readBlock(rpc, noted.number, TENTATIVE).catch(() => undefined)
     if (block?.timestamp === noted.timestamp) return noted.number
   }
 
-  // Backwards from the head, since an endpoint may have dropped blocks that are older than the one we want.
+  // The search goes backwards from the head, since an endpoint may have dropped blocks that are older than the one we want.
   let [low, high] = [head, head]
   for (let stride = CLOSE_ENOUGH; low.timestamp >= noted.timestamp; stride *= STRIDE_GROWTH) {
     if (low.number === 0) return 0

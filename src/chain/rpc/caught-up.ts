@@ -1,16 +1,16 @@
 import { toQuantity } from 'ethers'
-import { Backoff } from '../../common/async/backoff'
+import { poll } from '../../common/async/backoff'
 import { UnavailableError } from '../../common/errors'
 import { ContractError } from '../errors'
 import { PATIENCE_MS } from './failover'
 import { RpcUnavailableError } from './faults'
 import { multicall, type ViewCall } from './multicall'
 import { parseBlock } from './replies'
-import type { Rpc, RpcOptions } from './rpc'
+import { type Rpc, type RpcOptions, TENTATIVE } from './rpc'
 
-/** Methods that read state, and take their block second. */
+/** These methods read state, and take their block as the second parameter. */
 const STATE_READS = /^eth_(call|estimateGas|getBalance|getCode|getTransactionCount)$/
-/** A client that has read nothing for this long need not fear a lag. */
+/** Once a client has read nothing for this long, every server is taken to have caught up with its last write. */
 const IDLE_MS = 60_000
 const LONGEST_LAG_MS = 30_000
 /** How long a server gets to catch up with a block that another one behind the same URL has shown. */
@@ -19,7 +19,7 @@ const CATCHING_UP_MS = 4 * PATIENCE_MS
 /** How far a client has seen the chain go. It is empty until the first receipt. */
 export interface ChainProgress {
   receipt?: { readonly hash: string; readonly block: number } | undefined
-  /** The highest block since then. A receipt does not tell its time. */
+  /** The highest block seen since then. It has no time if it is known only from a receipt. */
   newest?: { readonly number: number; readonly timestamp?: number }
   usedAt?: number
 }
@@ -40,7 +40,7 @@ export class CaughtUpRpc implements Rpc {
     if (block !== undefined && block !== 'latest' && block !== 'pending') {
       return this.rpc.send(method, params, { patienceMs: CATCHING_UP_MS, ...options })
     }
-    if (this.#fearsLag()) {
+    if (this.#mayLag()) {
       if (method === 'eth_blockNumber') return toQuantity(parseBlock(await this.#head()).number)
       if (method === 'eth_getBlockByNumber' && params[0] === 'latest') return this.#head(params[1])
       if (block === 'latest') {
@@ -57,7 +57,7 @@ export class CaughtUpRpc implements Rpc {
     return result
   }
 
-  #fearsLag(): boolean {
+  #mayLag(): boolean {
     const isInUse = performance.now() - (this.progress.usedAt ?? -Infinity) < IDLE_MS
     if (isInUse) this.progress.usedAt = performance.now()
     return isInUse
@@ -89,7 +89,7 @@ export class CaughtUpRpc implements Rpc {
     const readAt = (block: number, how: RpcOptions): Promise<unknown> =>
       this.rpc.send(method, [subject, toQuantity(block)], { ...options, ...how })
     const seen = this.progress.newest?.number ?? 0
-    const early = Promise.allSettled([readAt(seen, { patienceMs: 0, isSuspect: true })])
+    const early = Promise.allSettled([readAt(seen, TENTATIVE)])
     const { number } = parseBlock(await this.#head())
     const [result] = number === seen ? await early : []
     if (result?.status === 'fulfilled') return result.value
@@ -98,7 +98,7 @@ export class CaughtUpRpc implements Rpc {
       return await readAt(number, { patienceMs: 2 * PATIENCE_MS })
     } catch (error) {
       if (!(error instanceof RpcUnavailableError && error.faults.some(({ kind }) => kind === 'error'))) throw error
-      // The endpoint has had the block for seconds, so it may be one that takes no block in this method.
+      // After seconds of tries this is no lag. The endpoint may take no block number in this method, so it gets none.
       return this.rpc.send(method, method === 'eth_estimateGas' ? [subject] : [subject, 'latest'], options)
     }
   }
@@ -106,23 +106,23 @@ export class CaughtUpRpc implements Rpc {
   /** Waits for a head that is no lower than what has been seen, unless those blocks were undone. */
   async #head(withTransactions: unknown = false): Promise<unknown> {
     const { progress } = this
-    const backoff = new Backoff({ firstMs: 25, longestMs: PATIENCE_MS / 4, timeoutMs: LONGEST_LAG_MS })
     const [wanted, since] = [progress.newest?.number ?? 0, performance.now()]
-    for (;;) {
+    let shown = 0
+    const caughtUp = await poll({ firstMs: 25, longestMs: PATIENCE_MS / 4, timeoutMs: LONGEST_LAG_MS }, async () => {
       const reply = await this.rpc.send('eth_getBlockByNumber', ['latest', withTransactions], { mustExist: true })
       const head = parseBlock(reply)
-      const isUndone = head.number < wanted && performance.now() - since > PATIENCE_MS && !(await this.#isAwaited(head))
-      if (isUndone || head.number >= (progress.newest?.number ?? 0)) progress.newest = head
-      if (isUndone || head.number >= wanted) return reply
-      if (!(await backoff.wait())) {
-        throw new UnavailableError(`The RPC lags: its newest block is ${head.number}, and it has shown ${wanted}.`, {
-          remedy: 'Try again later, or use another RPC endpoint.',
-        })
-      }
-    }
+      shown = head.number
+      const isUndone = shown < wanted && performance.now() - since > PATIENCE_MS && !(await this.#isAwaited(head))
+      if (isUndone || shown >= (progress.newest?.number ?? 0)) progress.newest = head
+      return isUndone || shown >= wanted ? reply : undefined
+    })
+    if (caughtUp) return caughtUp
+    throw new UnavailableError(`The RPC lags: its newest block is ${shown}, and it has shown ${wanted}.`, {
+      remedy: 'Try again later, or use another RPC endpoint.',
+    })
   }
 
-  /** Whether our receipt is from a block above `head`, and stands. If not, blocks were undone and will not come. */
+  /** Whether our receipt still exists, in a block above `head`. If not, the missing blocks were undone and will not come. */
   async #isAwaited(head: { readonly number: number }): Promise<boolean> {
     const { receipt } = this.progress
     if (!receipt || receipt.block <= head.number) return false

@@ -40,7 +40,7 @@ export async function requestThrough(
       return call()
     case 'eth_estimateGas':
       return ask('estimateGas', transaction()).then(toJson, async (error: unknown) => {
-        // An estimate takes no block here, and ethers 5 drops its revert's data. A call has both.
+        // The failure is confirmed by a call, since an estimate takes no block here and ethers 5 drops its revert's data.
         await call()
         throw revertDataOf(error) === undefined ? error : rpcError(-32000, 'the estimate lags behind the chain')
       })
@@ -107,7 +107,7 @@ function toJson(value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value
   if (Array.isArray(value)) return value.map(toJson)
   if ('_isBigNumber' in value && '_hex' in value) return toQuantity(String(value._hex))
-  // The last three are getters in ethers 6.
+  // `logs`, `transactions` and `signature` are named, because ethers 6 has them as getters, which a spread skips.
   const { provider, confirmations, logs, transactions, signature, ...rest } = value as Fields
   const fields = Object.entries({ ...rest, logs, transactions }).map(([name, field]) => [name, toJson(field)])
   return { ...Object.fromEntries(fields), signature } as Fields

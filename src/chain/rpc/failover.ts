@@ -5,12 +5,12 @@ import { EndpointFault, RpcRejectionError, RpcUnavailableError } from './faults'
 import type { Endpoint, RpcOptions } from './rpc'
 
 const FIRST_PAUSE_MS = 25
-/** Enough for seven tries. */
+/** The pauses between seven tries fit into this time. */
 export const PATIENCE_MS = 1600
 const MAX_REST_MS = 30_000
 /** How long an endpoint that failed is asked only after the others. */
 const DEMOTION_MS = 30_000
-/** For these, `null` is an answer: there is no such thing. */
+/** For these methods `null` is an answer, and means that there is no such block or transaction. */
 const LOOK_UPS = /^eth_get(BlockBy|TransactionBy|TransactionReceipt)/
 
 export interface FailoverSettings {
@@ -21,123 +21,114 @@ export interface FailoverSettings {
   readonly rateLimitPatienceMs: number
   /** Ends the pauses between tries. */
   readonly signal?: AbortSignal
-  /** An endpoint has failed, or with no fault, has recovered. Endpoints count from 0. */
-  readonly onChange?: (index: number, fault: EndpointFault | undefined) => void
+  /** Is called with the fault when an endpoint begins to fail, and with none when it recovers. */
+  readonly onChange?: (position: number, fault: EndpointFault | undefined) => void
 }
 
-interface Route<E> {
+/** An endpoint, and how it has fared. */
+interface Entry<E> {
   readonly endpoint: E
-  readonly index: number
-  /** Set from a fault that counts against it until its next result. */
-  failedAt: number | undefined
-  rest: { readonly fault: EndpointFault; readonly until: number } | undefined
+  /** Its place in the configuration, from 1. */
+  readonly position: number
+  /** When it last had a fault that counts against it. Its next result clears this. */
+  failedAt?: number | undefined
+  /** It has asked to be left alone until then, so meanwhile that fault is repeated without asking it. */
+  rest?: { readonly fault: EndpointFault; readonly until: number }
 }
+
+type Attempt<E, T> = (endpoint: E) => Promise<T>
 
 /**
  * Asks endpoints in turn until one gives a result or a revert, and goes round again while a fault may pass. A revert is
  * thrown as a `ContractError`.
  */
 export class Failover<E> {
-  readonly #routes: readonly Route<E>[]
+  readonly #entries: readonly Entry<E>[]
 
   constructor(
     endpoints: readonly E[],
     private readonly settings: FailoverSettings,
   ) {
-    this.#routes = endpoints.map((endpoint, index) => ({ endpoint, index, failedAt: undefined, rest: undefined }))
+    this.#entries = endpoints.map((endpoint, index) => ({ endpoint, position: index + 1 }))
   }
 
   /** @throws {RpcUnavailableError} */
-  run<T>(attempt: (endpoint: E) => Promise<T>, options: RpcOptions = {}): Promise<T> {
-    return this.#runAmong(this.#byPreference(), attempt, options)
+  run<T>(attempt: Attempt<E, T>, options: RpcOptions = {}): Promise<T> {
+    const now = performance.now()
+    const isDemoted = ({ failedAt = -Infinity }: Entry<E>): number => Number(now - failedAt < DEMOTION_MS)
+    const preferred = [...this.#entries].sort((a, b) => isDemoted(a) - isDemoted(b))
+    return this.#runAmong(preferred, attempt, options)
   }
 
-  /** Asks this endpoint alone. @throws {RpcUnavailableError} */
-  runOn<T>(index: number, attempt: (endpoint: E) => Promise<T>, options: RpcOptions = {}): Promise<T> {
-    return this.#runAmong(this.#routes.slice(index, index + 1), attempt, options)
+  /** Asks the endpoint at this position alone. @throws {RpcUnavailableError} */
+  runOn<T>(position: number, attempt: Attempt<E, T>, options: RpcOptions = {}): Promise<T> {
+    return this.#runAmong(this.#entries.slice(position - 1, position), attempt, options)
   }
 
   /** Whether an endpoint has failed since its last result. */
-  hasFailed(index: number): boolean {
-    return this.#routes[index]?.failedAt !== undefined
+  hasFailed(position: number): boolean {
+    return this.#entries[position - 1]?.failedAt !== undefined
   }
 
-  async #runAmong<T>(routes: Route<E>[], attempt: (endpoint: E) => Promise<T>, options: RpcOptions): Promise<T> {
+  async #runAmong<T>(candidates: Entry<E>[], attempt: Attempt<E, T>, options: RpcOptions): Promise<T> {
     const { patienceMs = PATIENCE_MS, isSuspect = false } = options
-    const faults = new Map<Route<E>, EndpointFault>()
-    let candidates = routes
-
+    const faults = new Map<Entry<E>, EndpointFault>()
     const backoff = new Backoff({ firstMs: FIRST_PAUSE_MS })
     for (let waited = 0; candidates.length > 0;) {
-      for (const route of candidates) {
+      for (const entry of candidates) {
         try {
-          const result = await this.#try(route, attempt)
-          this.#judge(faults, { route, isSuspect })
+          if (entry.rest && restOf(entry) > 0) throw entry.rest.fault
+          const result = await attempt(entry.endpoint)
+          this.#noteOutcome(faults, { entry, isSuspect })
           return result
-        } catch (error) {
-          if (!(error instanceof EndpointFault)) throw error
-          if (error.kind === 'revert') {
-            this.#judge(faults, { route, isSuspect })
-            throw explainRevert(error.details.revertData ?? '0x', error.details.answer?.message)
+        } catch (fault) {
+          if (!(fault instanceof EndpointFault)) throw fault
+          const { revertData, answer, restMs } = fault.details
+          if (revertData !== undefined) {
+            this.#noteOutcome(faults, { entry, isSuspect })
+            throw explainRevert(revertData, answer?.message)
           }
-          faults.set(route, error)
+          if (restMs && fault !== entry.rest?.fault) {
+            entry.rest = { fault, until: performance.now() + Math.min(restMs, MAX_REST_MS) }
+          }
+          faults.set(entry, fault)
         }
       }
       const leastMs = backoff.next()
-      const pauseFor = (route: Route<E>): number => Math.max(leastMs, restOf(route))
-      candidates = candidates.filter((route) => {
-        const fault = faults.get(route)
+      const pauseFor = (entry: Entry<E>): number => Math.max(leastMs, restOf(entry))
+      candidates = candidates.filter((entry) => {
+        const fault = faults.get(entry)
         const patience = fault?.kind === 'limited' ? this.settings.rateLimitPatienceMs : patienceMs
-        return fault?.mayPass && waited + pauseFor(route) <= patience
+        return fault?.mayPass && waited + pauseFor(entry) <= patience
       })
       const milliseconds = Math.min(...candidates.map(pauseFor))
       if (candidates.length > 0) await pause(milliseconds, this.settings.signal).catch(() => undefined)
       waited += milliseconds
     }
-
-    this.#judge(faults)
-    const ordered = [...faults].sort(([a], [b]) => a.index - b.index)
-    const reasons = ordered.map(([{ index }, { message }]) => `RPC ${index + 1}: ${message}`)
-    throw this.#errorOf(
-      ordered.map(([, fault]) => fault),
-      reasons.join('. '),
-    )
+    this.#noteOutcome(faults)
+    throw this.#errorOf([...faults].sort(([a], [b]) => a.position - b.position))
   }
 
-  #byPreference(): Route<E>[] {
-    const now = performance.now()
-    const isDemoted = ({ failedAt = -Infinity }: Route<E>): number => Number(now - failedAt < DEMOTION_MS)
-    return [...this.#routes].sort((a, b) => isDemoted(a) - isDemoted(b))
-  }
-
-  async #try<T>(route: Route<E>, attempt: (endpoint: E) => Promise<T>): Promise<T> {
-    if (route.rest && restOf(route) > 0) throw route.rest.fault
-    try {
-      return await attempt(route.endpoint)
-    } catch (fault) {
-      if (fault instanceof EndpointFault && fault.details.restMs) {
-        route.rest = { fault, until: performance.now() + Math.min(fault.details.restMs, MAX_REST_MS) }
-      }
-      throw fault
+  /**
+   * Marks the endpoints that have failed, and clears the one that has answered. A JSON-RPC error counts against an
+   * endpoint only if another one has shown that the request was good.
+   */
+  #noteOutcome(faults: ReadonlyMap<Entry<E>, EndpointFault>, answered?: { entry: Entry<E>; isSuspect: boolean }): void {
+    for (const [entry, fault] of faults) {
+      if (entry === answered?.entry || (fault.kind === 'error' && (!answered || answered.isSuspect))) continue
+      if (entry.failedAt === undefined) this.settings.onChange?.(entry.position, fault)
+      entry.failedAt = performance.now()
     }
+    if (answered?.entry.failedAt === undefined) return
+    answered.entry.failedAt = undefined
+    this.settings.onChange?.(answered.entry.position, undefined)
   }
 
-  /** A JSON-RPC error counts against an endpoint only if another one has shown that the request was good. */
-  #judge(faults: ReadonlyMap<Route<E>, EndpointFault>, answered?: { route: Route<E>; isSuspect: boolean }): void {
-    for (const [route, fault] of faults) {
-      if (route === answered?.route || (fault.kind === 'error' && (!answered || answered.isSuspect))) continue
-      if (route.failedAt === undefined) this.settings.onChange?.(route.index, fault)
-      route.failedAt = performance.now()
-    }
-    if (answered?.route.failedAt === undefined) return
-    answered.route.failedAt = undefined
-    this.settings.onChange?.(answered.route.index, undefined)
-  }
-
-  #errorOf(faults: readonly EndpointFault[], reasons: string): RpcUnavailableError {
-    const message = `${this.settings.failure}. ${reasons.charAt(0).toUpperCase()}${reasons.slice(1)}.`
+  #errorOf(failed: readonly [Entry<E>, EndpointFault][]): RpcUnavailableError {
+    const { failure, remedy } = this.settings
+    const reasons = failed.map(([{ position }, { message }]) => `RPC ${position}: ${message}.`)
+    const [message, faults] = [`${failure}. ${reasons.join(' ')}`, failed.map(([, fault]) => fault)]
     const { answer } = faults.find(({ details }) => details.answer)?.details ?? {}
-    const { remedy } = this.settings
     return answer
       ? new RpcRejectionError(message, faults, answer, { remedy })
       : new RpcUnavailableError(message, faults, { remedy })
@@ -156,8 +147,8 @@ export async function resultOf(
   throw new EndpointFault('passing', `it has no answer to ${method}`)
 }
 
-function restOf({ rest }: Route<unknown>): number {
-  // A timer may fire a little early.
+/** For how many more milliseconds an endpoint is left alone. The last two do not count, since a timer may fire early. */
+function restOf({ rest }: Entry<unknown>): number {
   const left = (rest?.until ?? 0) - performance.now()
   return left > 2 ? left : 0
 }

@@ -1,7 +1,7 @@
 import { type ErrorDetails, UnavailableError } from '../../common/errors'
 
 const METHOD_NOT_FOUND = -32601
-/** Older Nethermind has this code for whatever the EVM does, and the reason in `data`. */
+/** Older releases of Nethermind give this code to every failure of the EVM, and put the reason in `data`. */
 const VM_ERROR = -32015
 const EXECUTION_REVERTED = 3
 const RUNS_CODE = /^eth_(call|estimateGas)$/
@@ -17,11 +17,11 @@ export interface JsonRpcError {
 
 /**
  * - `revert`: the EVM ran the call, and it failed. Every endpoint would say the same.
- * - `error`: any other JSON-RPC error. It may be the request's fault or the endpoint's, and its words are not asked.
+ * - `error`: any other JSON-RPC error. It may be the request's fault or the endpoint's, and its words are not read.
  * - `limited`: the endpoint limits our rate.
  * - `passing`: it lags, dropped a connection or is overloaded, which a moment may mend.
- * - `refused`: it does not do this request, or not in time.
- * - `broken`: it does no request.
+ * - `refused`: it does not serve this request, or not in time.
+ * - `broken`: it serves no request at all.
  */
 export type FaultKind = 'revert' | 'error' | 'limited' | 'passing' | 'refused' | 'broken'
 
@@ -32,7 +32,7 @@ interface FaultDetails {
   readonly restMs?: number
 }
 
-/** One endpoint gave no result. The message follows "RPC 1: ". */
+/** One endpoint gave no result. The message is a clause that continues "RPC 1: ". */
 export class EndpointFault extends Error {
   constructor(
     readonly kind: FaultKind,
@@ -53,7 +53,7 @@ export class EndpointFault extends Error {
 export class RpcUnavailableError extends UnavailableError {
   readonly code = 'rpc-unavailable'
 
-  /** @param faults Of each endpoint, in the order of the configuration. */
+  /** @param faults The fault of each endpoint, in the order of the configuration. */
   constructor(
     message: string,
     readonly faults: readonly EndpointFault[],
@@ -75,7 +75,12 @@ export class RpcRejectionError extends RpcUnavailableError {
   }
 }
 
-/** What a JSON-RPC error means. Only a revert is told apart, so an error in unknown words moves on to the next URL. */
+/** For a `catch` around a check of an endpoint. An error there is no answer to the caller's request, so it may pass. */
+export function throwAsPassing(error: unknown): never {
+  throw error instanceof EndpointFault && error.kind === 'error' ? new EndpointFault('passing', error.message) : error
+}
+
+/** Classifies a JSON-RPC error. Only a revert is final, so after an error in unknown words the next URL is asked. */
 export function faultOf(method: string, answer: JsonRpcError): EndpointFault {
   const reason = `it rejected ${method} (${answer.message.replace(/\.$/, '')})`
   const revertData = RUNS_CODE.test(method) ? revertDataIn(answer) : undefined
@@ -85,8 +90,8 @@ export function faultOf(method: string, answer: JsonRpcError): EndpointFault {
 }
 
 /**
- * What the EVM failed with, or nothing if the error is not the EVM's. Only a revert with data has a code of its own in
- * every client. The other failures have nothing but their words.
+ * Gives the data that the EVM failed with, or nothing if the error is not the EVM's. Failures are also recognized by their
+ * words, because only a revert with data has a code of its own in every client.
  */
 export function revertDataIn({ code, message, data }: JsonRpcError): string | undefined {
   const inner = typeof data === 'object' && data !== null && 'data' in data ? data.data : data

@@ -1,5 +1,5 @@
 import { InvalidInputError, messageOf } from '../../common/errors'
-import { isWalletRejection, revertDataOf, rpcErrorIn, WalletRejectedError } from '../errors'
+import { isWalletRejection, revertDataOf, rpcErrorIn, WalletRejectedError, withoutUrls } from '../errors'
 import type { Eip1193Provider } from '../send/account'
 import { type EthersProvider, requestThrough } from './ethers-adapter'
 import { EndpointFault, faultOf } from './faults'
@@ -23,7 +23,7 @@ export function endpointOf(provider: AnyProvider): Endpoint {
 }
 
 function askerOf(provider: AnyProvider): Endpoint['send'] {
-  // On a string, `in` would throw an error that quotes it, and it may be a URL with an API key.
+  // Only an object is probed. On a string `in` throws an error that quotes it, and it may be a URL with an API key.
   if (typeof provider === 'object') {
     if ('request' in provider) return (method, params) => provider.request({ method, params } as never)
     if ('send' in provider) return (method, params) => provider.send(method, params as never)
@@ -35,12 +35,12 @@ function askerOf(provider: AnyProvider): Endpoint['send'] {
 }
 
 function faultIn(method: string, error: unknown): EndpointFault | WalletRejectedError {
-  const answer = rpcErrorIn(error) as { code: number; message: string; data?: unknown } | undefined
-  const message = (answer?.message ?? messageOf(error)).replace(/\w+:\/\/\S+/g, '<URL>')
+  const answer = rpcErrorIn(error)
+  const message = withoutUrls(answer?.message ?? messageOf(error))
   if (isWalletRejection(error)) return new WalletRejectedError()
   const data = revertDataOf(error)
   if (data !== undefined) return faultOf(method, { code: 3, message, data })
-  // A library has its own retries for an endpoint that gives no answer.
+  // An endpoint that gives no answer is not asked again, since the library has its own retries.
   if (!answer) return new EndpointFault('broken', message.replace(/\.$/, ''))
   return faultOf(method, { code: answer.code, message, data: answer.data })
 }

@@ -8,7 +8,7 @@ import type { Endpoint } from './rpc'
 
 const MAX_REPLY_BYTES = 16 * 1024 * 1024
 const MAX_QUOTED_CHARACTERS = 200
-/** After these, a second try at once is in vain. A browser names no cause at all. */
+/** After these failures a second try would fail too, so none is made. A browser names no cause, and is tried again. */
 const NOBODY_THERE = /^(ECONNREFUSED|ENOTFOUND|E\w+UNREACH|\w*CERT\w*)$/
 
 /** One JSON-RPC URL. URLs often hold an API key, so no error quotes any part of one. */
@@ -20,7 +20,9 @@ export class HttpEndpoint implements Endpoint {
     private readonly timeoutMs: number,
     private readonly transport: Transport = sendByFetch,
   ) {
-    this.#url = httpUrlOf(url)
+    const parsed = parseHttpUrl(url)
+    if (!parsed) throw new InvalidInputError('An RPC URL must start with http:// or https://.')
+    this.#url = parsed
   }
 
   async send(method: string, params: readonly unknown[]): Promise<unknown> {
@@ -46,26 +48,19 @@ export class HttpEndpoint implements Endpoint {
     return reply.result
   }
 
-  #exchange(json: string): Promise<HttpReply> {
+  #exchange(body: string): Promise<HttpReply> {
     const late = (): Error => new EndpointFault('refused', `it gave no answer within ${this.timeoutMs} ms`)
-    return withinTime({ timeoutMs: this.timeoutMs, late }, async (signal) => {
-      try {
-        const headers = { 'content-type': 'application/json' }
-        return await this.transport({
-          url: this.#url,
-          method: 'POST',
-          headers,
-          body: json,
-          maxReplyBytes: MAX_REPLY_BYTES,
-          signal,
-        })
-      } catch (error) {
+    const headers = { 'content-type': 'application/json' }
+    const request = { url: this.#url, method: 'POST', headers, body, maxReplyBytes: MAX_REPLY_BYTES } as const
+    return withinTime({ timeoutMs: this.timeoutMs, late }, (signal) =>
+      this.transport({ ...request, signal }).catch((error: unknown) => {
         const code = failureCodeOf(error) ?? 'no reason given'
         throw new EndpointFault(NOBODY_THERE.test(code) ? 'broken' : 'passing', `it cannot be reached (${code})`)
-      }
-    })
+      }),
+    )
   }
 
+  /** Removes the parts of the URL from an endpoint's own words. */
   #scrub(text: string): string {
     const { username, password, hostname, pathname, searchParams } = this.#url
     const parts = [username, password, hostname, ...pathname.split('/'), ...searchParams.values()]
@@ -74,12 +69,6 @@ export class HttpEndpoint implements Endpoint {
       .reduce((rest, part) => rest.replaceAll(part, '…'), text)
       .slice(0, MAX_QUOTED_CHARACTERS)
   }
-}
-
-function httpUrlOf(text: string): URL {
-  const url = parseHttpUrl(text)
-  if (url) return url
-  throw new InvalidInputError('An RPC URL must start with http:// or https://.')
 }
 
 function isObject(value: unknown): value is Record<string, unknown> {

@@ -1,7 +1,7 @@
 import { toQuantity } from 'ethers'
 import { RpcUnavailableError } from './faults'
 import { parseLogs, type Log } from './replies'
-import type { Rpc } from './rpc'
+import { type Rpc, TENTATIVE } from './rpc'
 
 const WIDEST_RANGE = 2048
 /** After this many successes in a row a wider range is tried, since the RPC or the reason may have changed. */
@@ -24,7 +24,7 @@ export class LogReader {
     for (let width = Math.min(this.#width, to - from + 1), isNarrowed = false; ; isNarrowed = true) {
       const range = { fromBlock: toQuantity(from), toBlock: toQuantity(from + width - 1) }
       try {
-        const options = { isSuspect: true, ...(width > 1 && { patienceMs: 0 }) }
+        const options = width > 1 ? TENTATIVE : { isSuspect: true }
         const logs = parseLogs(await this.rpc.send('eth_getLogs', [{ ...filter, ...range }], options))
         this.#learn(width, isNarrowed)
         return { logs, next: from + width }

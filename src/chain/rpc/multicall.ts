@@ -1,9 +1,9 @@
-// Many reads in one `eth_call`, by running the creation of contracts/simulation/Multicall.sol.
+// Makes many reads in one `eth_call`, by running the creation of contracts/simulation/Multicall.sol.
 import { concat, dataLength, toQuantity, type TransactionRequest } from 'ethers'
 import { Multicall__factory } from '../../../typechain-types/factories/simulation/Multicall__factory'
 import { forEachConcurrently } from '../../common/async/concurrency'
 import { chunksOf } from '../../common/lists'
-import { ContractError } from '../errors'
+import { type ContractError, revertIn } from '../errors'
 import { explainRevert } from '../reverts'
 import { PATIENCE_MS } from './failover'
 import { RpcRejectionError } from './faults'
@@ -15,7 +15,7 @@ const MULTICALL = Multicall__factory.createInterface()
 const MAX_ARGUMENT_BYTES = 49_152 - dataLength(Multicall__factory.bytecode) - 64
 /** What the ABI adds to a call's data at most: five words, and padding. */
 const CALL_OVERHEAD = 6 * 32
-/** It is stated, and not left to the endpoint, so that all endpoints get equally far and give the same answer. */
+/** The gas is stated, and not left to the endpoint, so that all endpoints get equally far and give the same answer. */
 const GAS = toQuantity(2 ** 24)
 const REQUESTS_AT_ONCE = 8
 
@@ -23,7 +23,7 @@ const REQUESTS_AT_ONCE = 8
 export interface ViewCall {
   readonly to: string
   readonly data: string
-  /** Given if it runs a stranger's contract. */
+  /** Is set if the call runs a stranger's contract, which could otherwise use up the gas of all. */
   readonly gasLimit?: number | undefined
 }
 
@@ -31,10 +31,10 @@ export interface ViewCall {
 export type Answer = string | ContractError
 
 interface MulticallResult {
-  /** `block.number`, which on some chains is not the RPC's. */
+  /** The EVM's `block.number`, which on some chains is not the number that the RPC uses. */
   readonly number: number
   readonly timestamp: number
-  /** Those of the first calls, which may not be all. */
+  /** The answers to the first calls. There are fewer answers than calls if the multicall reached one of its limits. */
   readonly answers: readonly Answer[]
 }
 
@@ -68,7 +68,7 @@ async function inParts(rpc: Rpc, calls: readonly ViewCall[], size: number, block
   return results.flat()
 }
 
-/** One request. It gives nothing if the endpoint does not run it, as one that takes no call without an address. */
+/** Sends one multicall. It gives nothing if the endpoint does not run it, since some take no call without an address. */
 export async function multicall(
   rpc: Rpc,
   calls: readonly ViewCall[],
@@ -94,9 +94,4 @@ function answersIn(revertData: string, asked: number): MulticallResult | undefin
     // The creation itself has failed, or the endpoint does not pass on the whole of a revert's data.
     return undefined
   }
-}
-
-function revertIn(error: unknown): ContractError {
-  if (error instanceof ContractError) return error
-  throw error
 }

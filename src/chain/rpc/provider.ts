@@ -4,7 +4,7 @@ import type { Network } from '../network'
 import { broadcast } from '../send/broadcast'
 import { CaughtUpRpc, type ChainProgress } from './caught-up'
 import { Failover, resultOf } from './failover'
-import { EndpointFault } from './faults'
+import { throwAsPassing } from './faults'
 import { type AnyProvider, endpointOf } from './given-endpoint'
 import { HttpEndpoint } from './http-endpoint'
 import type { Endpoint, Rpc } from './rpc'
@@ -18,10 +18,10 @@ const RPC_TIMEOUT_MS = 20_000
 const SHORTEST_TIMEOUT_MS = 5_000
 const READS = /^eth_(get|call$|estimateGas|blockNumber|chainId|gasPrice|maxPriority|feeHistory)/
 
-/** All who were given one provider read each other's writes, as the steps of a deployment must. */
+/** Clients that were given the same provider read each other's writes, as the steps of a deployment must. */
 const progressOf = new WeakMap<AnyProvider, Map<number, ChainProgress>>()
 
-/** A client's way to its chain. It fails over, rides out rate limits and lag, and reads its own writes. */
+/** Opens a client's connection to its chain. It fails over, rides out rate limits and lag, and reads its own writes. */
 export function openRpc({ chainId, rpcUrl, rpcUrls = [] }: Urls, given?: AnyProvider): Rpc {
   if (given instanceof RpcProvider && given._network.chainId === BigInt(chainId)) return given.rpc
   if (!given) {
@@ -44,7 +44,7 @@ function rpcOver(endpoints: readonly Endpoint[], chainId: number): Rpc {
     rateLimitPatienceMs: RPC_TIMEOUT_MS,
   })
   return {
-    // Repeating anything else may prompt a user, send a second transaction or change a development chain.
+    // Other methods are tried once, since a repeat may prompt a user, send a second transaction or change a devnet.
     send: (method, params, options) =>
       READS.test(method) || method === 'eth_sendRawTransaction'
         ? failover.run((endpoint) => resultOf(endpoint, method, params, options), options)
@@ -52,7 +52,7 @@ function rpcOver(endpoints: readonly Endpoint[], chainId: number): Rpc {
   }
 }
 
-/** Passes on no answer until the endpoint has named the right chain. A read does not wait to be sent until then. */
+/** Passes on no answer until the endpoint has named the right chain. A read is sent meanwhile, to save a round trip. */
 function onChain(chainId: number, endpoint: Endpoint): Endpoint {
   let checking: Promise<void> | undefined
   const check = async (): Promise<void> => {
@@ -61,10 +61,7 @@ function onChain(chainId: number, endpoint: Endpoint): Endpoint {
       if (actual !== chainId) throw new WrongChainError('The RPC endpoint', actual, chainId)
     } catch (error) {
       checking = undefined
-      // Such an error is the endpoint's own, and no answer to the request that it is being checked for.
-      throw error instanceof EndpointFault && error.kind === 'error'
-        ? new EndpointFault('passing', error.message)
-        : error
+      throwAsPassing(error)
     }
   }
   return {
@@ -83,12 +80,12 @@ function onChain(chainId: number, endpoint: Endpoint): Endpoint {
  * An `Rpc` as a provider of ethers. It caches nothing and starts no timer, so it shows the newest block and needs no
  * closing. Its errors are those of the `Rpc`, which ethers never gets to reword.
  */
-class RpcProvider extends JsonRpcApiProvider {
+export class RpcProvider extends JsonRpcApiProvider {
   constructor(
     readonly rpc: Rpc,
     chainId: number,
   ) {
-    // For a chain that it knows by its id, ethers would ask third parties about fees.
+    // The chain gets a name of our own, because for a chain that it knows, ethers would ask third parties about fees.
     const chain = new EthersNetwork(`chain ${chainId}`, chainId)
     super(chain, { staticNetwork: chain, cacheTimeout: -1 })
   }
@@ -97,22 +94,18 @@ class RpcProvider extends JsonRpcApiProvider {
     return method === 'eth_sendRawTransaction' ? broadcast(this.rpc, String(params[0])) : this.rpc.send(method, params)
   }
 
-  /** Only the `send` that is replaced above would call this. */
+  /** ethers requires this method, but calls it only from the `send` that is replaced above. */
   _send(): never {
     throw new TypeError('This provider sends no batches.')
   }
 }
 
-export function providerOf(rpc: Rpc, chainId: number): JsonRpcApiProvider {
-  return new RpcProvider(rpc, chainId)
+export function openProvider(network: Urls, given?: AnyProvider): RpcProvider {
+  return new RpcProvider(openRpc(network, given), network.chainId)
 }
 
-export function openProvider(network: Urls, given?: AnyProvider): JsonRpcApiProvider {
-  return providerOf(openRpc(network, given), network.chainId)
-}
-
-/** For a chain in this process, whose first answer is its last. */
+/** Opens a chain that runs in this process. Nothing is tried twice, since such a chain neither lags nor goes away. */
 export function inProcessProvider(chainId: number, chain: AnyProvider): JsonRpcApiProvider {
   const rpc = rpcOver([endpointOf(chain)], chainId)
-  return providerOf({ send: (method, params) => rpc.send(method, params, { patienceMs: 0 }) }, chainId)
+  return new RpcProvider({ send: (method, params) => rpc.send(method, params, { patienceMs: 0 }) }, chainId)
 }

@@ -6,7 +6,7 @@ const Quantity = z
   .regex(/^0x[\da-f]{1,64}$/i)
   .transform(BigInt)
 const Count = Quantity.transform(Number)
-/** In lower case, since hashes and results are compared as text. */
+/** Bytes are turned to lower case, since hashes and results are compared as text. */
 const Data = z
   .string()
   .regex(/^0x[\da-f]*$/i)

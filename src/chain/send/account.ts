@@ -13,7 +13,7 @@ import { RpcRejectionError } from '../rpc/faults'
 import { adapt, type Adapter, type TypedData, type WalletRequest, type WalletTransactions } from './adapters'
 
 /** JSON-RPC's internal error, viem's unknown error, and EIP-1193's two for a wallet that is disconnected. */
-const BROKEN_CONNECTION = [-32603, -1, 4900, 4901]
+const BROKEN_CONNECTION: readonly unknown[] = [-32603, -1, 4900, 4901]
 
 /** A signer of ethers 6 or 5. These two methods alone are enough to encrypt and decrypt, also for a contract wallet. */
 export interface EthersSigner {
@@ -135,7 +135,7 @@ async function sendThrough(wallet: WalletTransactions, transaction: WalletReques
 
 /** Libraries and wallets report a broken connection with the code for an internal error, or with one of their own. */
 function isRefusal(error: unknown): boolean {
-  const { code } = (error instanceof RpcRejectionError ? error.answer : (rpcErrorIn(error) ?? {})) as { code?: number }
+  const code = (error instanceof RpcRejectionError ? error.answer : rpcErrorIn(error))?.code
   return code !== undefined && !BROKEN_CONNECTION.includes(code)
 }
 

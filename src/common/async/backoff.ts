@@ -40,7 +40,7 @@ export class Backoff {
   }
 }
 
-/** Looks until there is something to see. Gives nothing if the time is up first. */
+/** Calls `look` until it gives a result. It gives nothing if the time is up first. */
 export async function poll<T>(schedule: Schedule, look: () => Promise<T | undefined>): Promise<T | undefined> {
   const backoff = new Backoff(schedule)
   do {

@@ -1,4 +1,4 @@
-/** A timer that is set for longer fires at once. */
+/** No timer is set for longer than this, because such a timer fires at once. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1
 const SLICE_MS = 100
 
@@ -24,6 +24,12 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefin
     signal.addEventListener('abort', abort)
     work.finally(() => signal.removeEventListener('abort', abort)).then(resolve, reject)
   })
+}
+
+/** Gives the result of `work`, or nothing if that takes longer than `milliseconds`. The work is not cancelled. */
+export function unlessLate<T>(work: Promise<T>, milliseconds: number): Promise<T | undefined> {
+  const over = new AbortController()
+  return Promise.race([work, pause(milliseconds, over.signal).then(() => undefined)]).finally(() => over.abort())
 }
 
 export interface Deadline {
@@ -58,7 +64,7 @@ export async function withinTime<T>(
   }
 }
 
-// React Native's signals have neither `throwIfAborted` nor `reason`.
+// This stands in for the signal's own method, because React Native's signals have neither `throwIfAborted` nor `reason`.
 export function throwIfAborted(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw reasonOf(signal)
 }
@@ -67,7 +73,7 @@ function reasonOf(signal: AbortSignal): Error {
   return (signal.reason as Error | undefined) ?? Object.assign(new Error('It was aborted.'), { name: 'AbortError' })
 }
 
-/** `Promise.all`, but of several failures it reports the first in the list, and not whichever came first. */
+/** Works like `Promise.all`, but of several failures it reports the first in the list, and not the earliest. */
 export async function inOrder<const T extends readonly unknown[]>(work: T): Promise<{ [K in keyof T]: Awaited<T[K]> }> {
   const pieces = work.map((piece) => Promise.resolve(piece))
   for (const piece of pieces) piece.catch(() => undefined)
@@ -82,7 +88,7 @@ export class Pacer {
 
   constructor(private readonly signal?: AbortSignal) {}
 
-  /** Rejects with the signal's reason. */
+  /** Pauses if the computation has run for a while since its last pause. An abort ends that pause with its reason. */
   async giveWay(): Promise<void> {
     if (performance.now() - this.#since < SLICE_MS) return
     await pause(0, this.signal)

@@ -1,68 +1,57 @@
-// When several URLs of a chain agree on a read, and on the block to read at.
-import { ContractError } from '../../chain/errors'
+// Decides whether several URLs of a chain agree on a read, and on the block to read at.
+import { ContractError, revertIn } from '../../chain/errors'
 import { PATIENCE_MS } from '../../chain/rpc/failover'
 import { RpcUnavailableError } from '../../chain/rpc/faults'
 import { type Block, parseBlock, parseData, parseQuantity } from '../../chain/rpc/replies'
 import { retry } from '../../common/async/backoff'
-import { type Agreement, agreementsAmong, type Answer, Answers, type PendingAnswer } from './answers'
+import { type Agreement, agreementsAmong, type Answer, Answers, type Asked } from './answers'
 
 /** For how long URLs that might change the outcome are awaited, once enough others have answered. */
 export const BRIEF_WAIT_MS = 1000
 
-/** What it takes for an answer to be believed. */
+/** What it takes for an answer of a chain's URLs to be believed. */
 export interface Quorum {
-  /** How many URLs must give it. */
+  readonly chainId: number
+  /** How many URLs must give the answer. */
   readonly needed: number
   /** Whether a single URL that gives another answer refutes it. One that gives none refutes nothing. */
   readonly isUnopposed: boolean
-}
-
-/** What agreeing needs to know of a chain's URLs. */
-export interface Urls {
-  readonly chainId: number
   /** Whether a URL has failed since its last result. */
-  hasFailed(position: number): boolean
-  /** Hears that these URLs gave another answer than `others`. */
+  readonly hasFailed: (position: number) => boolean
+  /** Is called when the URLs at `positions` gave another answer than `others`. */
   onDisagreement(method: string, positions: readonly number[], others: readonly number[]): void
 }
 
 /** Enough URLs answered, but not alike. */
 class DisagreementError extends RpcUnavailableError {}
 
-/** A result, or the error of a revert. Two are the same if their keys are. */
-type Outcome = { readonly key: string } & ({ readonly result: unknown } | { readonly revert: ContractError })
-
 /**
  * Gives the result that enough URLs give, or throws the revert that they give. A revert counts as an answer, by its
  * data, because the node acts on it: it refuses a reader, or takes a contract for an older release's.
  * @throws {RpcUnavailableError}
  */
-export async function agreedResult(
-  urls: Urls,
-  quorum: Quorum,
-  method: string,
-  questions: readonly PendingAnswer<unknown>[],
-): Promise<unknown> {
-  const answers = new Answers(
-    questions.map(({ position, answer }) => ({ position, answer: outcomeOf(method, answer) })),
-  )
-  const agreements = (): Agreement<Outcome>[] => agreementsAmong(answers.given, ({ key }) => key)
-  // An answer that comes too late to matter can still show a liar.
-  void answers.wait().then(() => reportDisagreement(urls, quorum, method, agreements()))
+export async function agreedResult(quorum: Quorum, method: string, asked: Asked<unknown>): Promise<unknown> {
+  const answers = Answers.readBy(asked, async (reply) => {
+    const outcome = await reply.catch(revertIn)
+    return { outcome, key: keyOfOutcome(method, outcome) }
+  })
+  const agreements = (): Agreement<{ outcome: unknown }>[] => agreementsAmong(answers.given, ({ key }) => key)
+  // Disagreement is reported once all URLs have answered, since an answer that is too late to count can still be false.
+  void answers.wait().then(() => reportDisagreement(quorum, method, agreements()))
 
   await answers.wait(() => {
-    const isAwaited = quorum.isUnopposed && answers.silent.some((position) => !urls.hasFailed(position))
+    const isAwaited = quorum.isUnopposed && !answers.silent.every(quorum.hasFailed)
     return isReached(quorum, agreements()) && !isAwaited ? 0 : Infinity
   })
-  const outcome = believed(quorum, agreements())
-  if (!outcome) throw unagreed(urls, quorum, `answer to ${method}`, agreements(), answers)
-  if ('revert' in outcome) throw outcome.revert
-  return outcome.result
+  const agreed = believed(quorum, agreements())
+  if (!agreed) throw unagreed(quorum, `answer to ${method}`, agreements(), answers)
+  if (agreed.outcome instanceof ContractError) throw agreed.outcome
+  return agreed.outcome
 }
 
 export interface HeadSource {
   /** Asks each URL for its newest block. */
-  heads(): PendingAnswer<Block>[]
+  heads(): Asked<Block>
   blockAt(position: number, height: number): Promise<Block>
   /** Gives the reason why a block that enough URLs have is still not the one to read at, if there is one. */
   objectionTo(block: Block): string | undefined
@@ -73,24 +62,24 @@ export interface HeadSource {
  * is asked for their block, so neither a head far ahead nor one held back moves the choice while enough URLs are honest.
  * @throws {RpcUnavailableError}
  */
-export function agreedHead(urls: Urls, quorum: Quorum, source: HeadSource): Promise<Block> {
+export function agreedHead(quorum: Quorum, source: HeadSource): Promise<Block> {
   let waitMs = quorum.isUnopposed ? Infinity : BRIEF_WAIT_MS
   const schedule = { firstMs: 25, timeoutMs: BRIEF_WAIT_MS + PATIENCE_MS }
   const mayPass = (error: unknown): boolean => error instanceof DisagreementError
   return retry(schedule, mayPass, () =>
-    // The URL that was not awaited may be the honest one that was missing, so later tries wait for all that matter.
-    newestAgreedBlock(urls, quorum, source, waitMs).finally(() => (waitMs = Infinity)),
+    // Later tries wait without a limit, since a URL that was not awaited may be the honest one that was missing.
+    newestAgreedBlock(quorum, source, waitMs).finally(() => (waitMs = Infinity)),
   )
 }
 
-async function newestAgreedBlock(urls: Urls, quorum: Quorum, source: HeadSource, waitMs: number): Promise<Block> {
+async function newestAgreedBlock(quorum: Quorum, source: HeadSource, waitMs: number): Promise<Block> {
   const { needed } = quorum
   const heads = new Answers(source.heads())
   const heightsShown = (): number[] => heads.given.map(({ value }) => value.number).sort((a, b) => b - a)
   await heads.wait(() => {
     const height = heightsShown()[needed - 1]
     if (height === undefined) return Infinity
-    const haveAllFailed = heads.silent.every((position) => urls.hasFailed(position))
+    const haveAllFailed = heads.silent.every(quorum.hasFailed)
     if (quorum.isUnopposed) return haveAllFailed ? 0 : Infinity
     const mayBeHigher = heightsShown().indexOf(height) + heads.silent.length
     const isSettled = mayBeHigher < needed && isReached(quorum, blocksAt(height, heads.given))
@@ -99,7 +88,7 @@ async function newestAgreedBlock(urls: Urls, quorum: Quorum, source: HeadSource,
   const shown = [...heads.given]
   const heights = [...new Set(heightsShown().slice(needed - 1))]
 
-  // URLs that are ahead are asked only about the heights above the first that needs no help from them.
+  // URLs that are ahead are asked for their block at each lower height, down to the first that is agreed without them.
   const settled = heights.findIndex((height) => isReached(quorum, blocksAt(height, shown)))
   const confirmations = new Answers(
     heights
@@ -107,7 +96,7 @@ async function newestAgreedBlock(urls: Urls, quorum: Quorum, source: HeadSource,
       .flatMap((height) =>
         shown
           .filter(({ value }) => value.number > height)
-          .map(({ position }) => ({ position, answer: source.blockAt(position, height) })),
+          .map(({ position }) => ({ position, value: source.blockAt(position, height) })),
       ),
   )
   const agreementsAt = (height: number | undefined): Agreement<Block>[] =>
@@ -118,14 +107,14 @@ async function newestAgreedBlock(urls: Urls, quorum: Quorum, source: HeadSource,
   const height = best() ?? heights[0]
   void heads.wait().then(() => {
     const all = blocksAt(height, [...heads.given, ...confirmations.given])
-    reportDisagreement(urls, quorum, 'eth_getBlockByNumber', all)
+    reportDisagreement(quorum, 'eth_getBlockByNumber', all)
   })
   const block = believed(quorum, agreementsAt(height))
-  if (!block) throw unagreed(urls, quorum, 'block', agreementsAt(height), heads)
+  if (!block) throw unagreed(quorum, 'block', agreementsAt(height), heads)
   const objection = source.objectionTo(block)
   if (objection === undefined) return block
   throw new DisagreementError(
-    `The node cannot read chain ${urls.chainId}. As ${needed} RPCs show it, ${objection}.`,
+    `The node cannot read chain ${quorum.chainId}. As ${needed} RPCs show it, ${objection}.`,
     [],
   )
 }
@@ -142,18 +131,9 @@ function keyOfBlock({ number, hash, parentHash, timestamp, gasLimit, baseFeePerG
   return [number, hash, parentHash, timestamp, gasLimit, baseFeePerGas ?? 0].join()
 }
 
-async function outcomeOf(method: string, answer: Promise<unknown>): Promise<Outcome> {
-  try {
-    const result = await answer
-    return { key: keyOfResult(method, result), result }
-  } catch (error) {
-    if (!(error instanceof ContractError)) throw error
-    return { key: `revert ${error.data}`, revert: error }
-  }
-}
-
-/** Servers differ in the case of hex digits, and in a quantity's leading zeros. Parsing removes both. */
-function keyOfResult(method: string, result: unknown): string {
+/** Two outcomes are the same if their keys are. Results are parsed, since servers differ in capitals and leading zeros. */
+function keyOfOutcome(method: string, result: unknown): string {
+  if (result instanceof ContractError) return `revert ${result.data}`
   if (method === 'eth_getBlockByNumber') return keyOfBlock(parseBlock(result))
   return /^eth_get(Balance|TransactionCount)$/.test(method) ? String(parseQuantity(result)) : parseData(result)
 }
@@ -168,17 +148,17 @@ function believed<T>(quorum: Quorum, agreements: readonly Agreement<T>[]): T | u
 }
 
 /** Names the URLs outside the quorum. Without a quorum nobody can tell who is right, so it names them all. */
-function reportDisagreement(urls: Urls, quorum: Quorum, method: string, agreements: Agreement<unknown>[]): void {
+function reportDisagreement(quorum: Quorum, method: string, agreements: Agreement<unknown>[]): void {
   if (agreements.length < 2) return
   for (const blamed of agreements.slice(isReached(quorum, agreements) ? 1 : 0)) {
     const others = agreements.filter((other) => other !== blamed).flatMap(({ positions }) => positions)
-    urls.onDisagreement(method, blamed.positions, others)
+    quorum.onDisagreement(method, blamed.positions, others)
   }
 }
 
+/** Makes the error that says what was needed, which URLs disagree, and why others gave no answer. */
 export function unagreed(
-  { chainId }: Urls,
-  { needed, isUnopposed }: Quorum,
+  { chainId, needed, isUnopposed }: Quorum,
   subject: string,
   agreements: readonly Agreement<unknown>[],
   { given, failures }: Pick<Answers<unknown>, 'given' | 'failures'>,

@@ -1,17 +1,15 @@
-import { withinTime } from '../../common/async/waiting'
+import { unlessLate } from '../../common/async/waiting'
 import { groupsOf } from '../../common/lists'
 
-/** The answer that one of a chain's URLs has been asked for. */
-export interface PendingAnswer<T> {
-  /** The URL's place in the configuration, from 1. It stands for the URL wherever one has to be named. */
-  readonly position: number
-  readonly answer: Promise<T>
-}
-
+/** What one of a chain's URLs has answered. */
 export interface Answer<T> {
+  /** The URL's place in the configuration, from 1. It stands for the URL wherever one has to be named. */
   readonly position: number
   readonly value: T
 }
+
+/** The answers that several URLs have been asked for. */
+export type Asked<T> = readonly Answer<Promise<T>>[]
 
 /** The URLs that gave one and the same answer. */
 export interface Agreement<T> {
@@ -23,20 +21,24 @@ export interface Agreement<T> {
 export class Answers<T> {
   readonly given: Answer<T>[] = []
   readonly failures: { readonly position: number; readonly error: unknown }[] = []
-  readonly #open = new Map<PendingAnswer<T>, Promise<unknown>>()
+  readonly #open = new Map<Answer<unknown>, Promise<unknown>>()
 
-  constructor(questions: readonly PendingAnswer<T>[]) {
-    for (const question of questions) {
-      const { position, answer } = question
-      const noted = answer.then(
-        (value) => this.given.push({ position, value }),
-        (error: unknown) => this.failures.push({ position, error }),
-      )
-      this.#open.set(
-        question,
-        noted.then(() => this.#open.delete(question)),
-      )
+  constructor(asked: Asked<T>) {
+    for (const question of asked) {
+      const { position } = question
+      const noted = question.value
+        .then(
+          (value) => this.given.push({ position, value }),
+          (error: unknown) => this.failures.push({ position, error }),
+        )
+        .then(() => this.#open.delete(question))
+      this.#open.set(question, noted)
     }
+  }
+
+  /** Passes each reply through `read`. A URL whose reply makes that throw counts as failed. */
+  static readBy<T>(asked: Asked<unknown>, read: (reply: Promise<unknown>) => Promise<T>): Answers<T> {
+    return new Answers(asked.map(({ position, value }) => ({ position, value: read(value) })))
   }
 
   /** The positions of the URLs that have neither answered nor failed yet. */
@@ -54,8 +56,7 @@ export class Answers<T> {
       const now = performance.now()
       deadline = Math.min(deadline, now + patienceMs())
       if (deadline <= now) break
-      const late = (): Error => new Error('The wait is over.')
-      await withinTime({ timeoutMs: deadline - now, late }, () => Promise.race(this.#open.values())).catch(late)
+      await unlessLate(Promise.race(this.#open.values()), deadline - now)
     }
     return this
   }

@@ -1,23 +1,23 @@
 import { setMaxListeners } from 'node:events'
 import { isHexString, toQuantity } from 'ethers'
 import type { Logger } from 'pino'
+import { Snapshot } from '../../chain/read/snapshot'
 import { Failover, resultOf } from '../../chain/rpc/failover'
-import { EndpointFault } from '../../chain/rpc/faults'
+import { EndpointFault, throwAsPassing } from '../../chain/rpc/faults'
 import { HttpEndpoint } from '../../chain/rpc/http-endpoint'
 import { parseBlock, parseQuantity, type Block } from '../../chain/rpc/replies'
-import type { Endpoint, Rpc, RpcOptions } from '../../chain/rpc/rpc'
+import { type Endpoint, type Rpc, type RpcOptions, TENTATIVE } from '../../chain/rpc/rpc'
 import { Mutex } from '../../common/async/concurrency'
 import { UnavailableError } from '../../common/errors'
 import { HttpPool } from '../../host/http-pool'
 import type { Metrics } from '../status/metrics'
-import { agreedHead, agreedResult, type Quorum, type Urls } from './agreement'
-import { Answers, type PendingAnswer } from './answers'
+import { agreedHead, agreedResult, type Quorum } from './agreement'
+import { Answers, type Asked } from './answers'
 import { type Disagreement, Disagreements } from './disagreements'
 import { Heads } from './heads'
 import { poolingOf } from './pooling'
-import { Snapshot } from '../../chain/read/snapshot'
 
-/** A reader is waiting, and has other nodes to ask. */
+/** A rate limit is waited out only briefly, since a reader is waiting and has other nodes to ask. */
 const RATE_LIMIT_PATIENCE_MS = 3500
 const CONNECTIONS_PER_URL = 32
 
@@ -33,14 +33,14 @@ export interface RpcSettings {
 /** The chain as a majority of its URLs shows it, with none contradicting. */
 export interface MajorityView {
   readonly snapshot: Snapshot
-  /** The finalized block of each URL that names one, read before the snapshot. Empty unless a majority does. */
+  /** The finalized block of each URL that names one, read before the snapshot. It is empty unless a majority names one. */
   readonly finalized: readonly Block[]
 }
 
 interface Route {
   readonly endpoint: Endpoint
   readonly connections: HttpPool
-  /** From 1, in the order of the configuration. */
+  /** Its place in the configuration, from 1. */
   readonly position: number
   /** Whether it has shown a fresh head of the right chain since it was last lost. */
   isVerified: boolean
@@ -51,7 +51,6 @@ export class ChainRpc implements Rpc {
   readonly #routes: readonly Route[]
   readonly #failover: Failover<Route>
   readonly #quorum: Quorum
-  readonly #urls: Urls
   readonly #heads: Heads
   readonly #disagreements: Disagreements
   readonly #closed = new AbortController()
@@ -68,7 +67,13 @@ export class ChainRpc implements Rpc {
       const endpoint = new HttpEndpoint(url, settings.rpcTimeoutMs, connections.send)
       return { endpoint, connections, position: index + 1, isVerified: false }
     })
-    this.#quorum = { needed: settings.agree ?? 1, isUnopposed: false }
+    this.#quorum = {
+      chainId,
+      needed: settings.agree ?? 1,
+      isUnopposed: false,
+      hasFailed: (position) => this.#failover.hasFailed(position),
+      onDisagreement: (...facts) => this.#disagreements.note(...facts),
+    }
     this.#heads = new Heads(settings.maxHeadAgeSeconds, this.#quorum.needed > 1)
     this.#disagreements = new Disagreements(chainId, settings)
     setMaxListeners(0, this.#closed.signal)
@@ -76,16 +81,11 @@ export class ChainRpc implements Rpc {
       failure: `The node cannot read chain ${chainId}`,
       rateLimitPatienceMs: RATE_LIMIT_PATIENCE_MS,
       signal: this.#closed.signal,
-      onChange: (index, fault) => this.#log(index + 1, fault),
+      onChange: (position, fault) => this.#log(position, fault),
     })
-    this.#urls = {
-      chainId,
-      hasFailed: (position) => this.#failover.hasFailed(position - 1),
-      onDisagreement: (...facts) => this.#disagreements.note(...facts),
-    }
   }
 
-  /** By how many seconds this machine's clock is behind the chain's. 0 within a small tolerance. */
+  /** By how many seconds this machine's clock is behind the chain's. Within a small tolerance it is 0. */
   get clockLag(): number {
     return this.#heads.clockLag
   }
@@ -107,18 +107,18 @@ export class ChainRpc implements Rpc {
   }
 
   /**
-   * For what cannot be undone. Whatever `agree` is, more than half of the URLs must give each answer, and none another.
+   * Reads the chain for a step that cannot be undone. Whatever `agree` is, more than half of the URLs must give each
+   * answer, and none may give another.
    * @throws {RpcUnavailableError}
    */
   async majorityView(): Promise<MajorityView> {
     const needed = Math.max(this.#quorum.needed, Math.floor(this.#routes.length / 2) + 1)
-    const quorum = { needed, isUnopposed: true }
-    const once = { isSuspect: true, patienceMs: 0 }
+    const quorum = { ...this.#quorum, needed, isUnopposed: true }
     const finalizedOf = async (route: Route): Promise<Block> => {
       await this.#verify(route)
       return this.#blockOf(route, 'finalized')
     }
-    const { given } = await new Answers(this.#askEach(finalizedOf, once)).wait()
+    const { given } = await new Answers(this.#askEach(finalizedOf, TENTATIVE)).wait()
     const rpc: Rpc = { send: (method, params, options) => this.#send(quorum, method, params, options) }
     return {
       finalized: given.length >= needed ? given.map(({ value }) => value) : [],
@@ -142,13 +142,13 @@ export class ChainRpc implements Rpc {
     }
     const combine = needsAgreement(method, params) ? agreedResult : poolingOf(method, params)
     return quorum.needed > 1 && combine
-      ? combine(this.#urls, quorum, method, this.#askEach(attempt, options))
+      ? combine(quorum, method, this.#askEach(attempt, options))
       : this.#failover.run(this.#watched(attempt), options)
   }
 
   #newestBlock(quorum: Quorum): Promise<Block> {
     if (quorum.needed > 1) {
-      return agreedHead(this.#urls, quorum, {
+      return agreedHead(quorum, {
         heads: () => this.#askEach((route) => this.#verify(route)),
         blockAt: (position, height) => this.#askOne(position, (route) => this.#blockOf(route, toQuantity(height))),
         objectionTo: (block) => this.#heads.stalenessOf(block) ?? this.#admit(block),
@@ -170,22 +170,22 @@ export class ChainRpc implements Rpc {
     return lag === 0 ? undefined : `it lags: its newest block is ${head.number}, and ${head.number + lag} was seen`
   }
 
-  #askEach<T>(attempt: (route: Route) => Promise<T>, options?: RpcOptions): PendingAnswer<T>[] {
-    return this.#routes.map(({ position }) => ({ position, answer: this.#askOne(position, attempt, options) }))
+  #askEach<T>(attempt: (route: Route) => Promise<T>, options?: RpcOptions): Asked<T> {
+    return this.#routes.map(({ position }) => ({ position, value: this.#askOne(position, attempt, options) }))
   }
 
-  /** A URL that is failing gets one try for each question, or it would be sent several calls for each of the others'. */
+  /** A URL that is failing gets one try for each question. With retries it would get far more calls than the sound ones. */
   #askOne<T>(position: number, attempt: (route: Route) => Promise<T>, options?: RpcOptions): Promise<T> {
-    const patience = this.#urls.hasFailed(position) ? { patienceMs: 0 } : {}
-    return this.#failover.runOn(position - 1, this.#watched(attempt), { ...options, ...patience })
+    const patience = this.#failover.hasFailed(position) ? { patienceMs: 0 } : {}
+    return this.#failover.runOn(position, this.#watched(attempt), { ...options, ...patience })
   }
 
+  /** Counts the faults of `attempt`, and has a URL that was lost verified again, since another server may come back. */
   #watched<T>(attempt: (route: Route) => Promise<T>): (route: Route) => Promise<T> {
     return (route) =>
       attempt(route).catch((error: unknown) => {
         if (error instanceof EndpointFault && error.kind !== 'revert') {
           this.settings.metrics?.rpcFaults.add({ chain: this.chainId, rpc: route.position })
-          // Only an endpoint that was lost may come back as another server.
           if (error.kind === 'broken' || error.kind === 'refused') route.isVerified = false
         }
         throw error
@@ -197,12 +197,7 @@ export class ChainRpc implements Rpc {
     const [id, head] = await Promise.all([
       this.#ask(route, 'eth_chainId', []).then(wellFormed(parseQuantity)),
       this.#blockOf(route, 'latest'),
-    ]).catch((error: unknown) => {
-      // Such an error is the endpoint's own, and no answer to the request that it is being checked for.
-      throw error instanceof EndpointFault && error.kind === 'error'
-        ? new EndpointFault('passing', error.message)
-        : error
-    })
+    ]).catch(throwAsPassing)
     if (id !== BigInt(this.chainId)) throw new EndpointFault('broken', `it serves chain ${id}`)
     const staleness = this.#heads.stalenessOf(head)
     if (staleness !== undefined) throw new EndpointFault('broken', staleness)
@@ -228,7 +223,7 @@ export class ChainRpc implements Rpc {
   }
 }
 
-/** State and numbered blocks decide what a node signs or reveals, and are all that honest URLs give alike. */
+/** State and numbered blocks must be agreed on: they decide what a node signs or reveals, and honest URLs give them alike. */
 function needsAgreement(method: string, [subject]: readonly unknown[]): boolean {
   if (method === 'eth_getBlockByNumber') return isHexString(subject)
   return /^eth_(call|getBalance|getCode|getTransactionCount)$/.test(method)

@@ -28,7 +28,7 @@ export class Chains {
     network: Pick<Network, 'chainId' | 'rpcUrl'>,
     private readonly settings: ChainSettings,
   ) {
-    // A URL that is listed twice must not agree with itself.
+    // A URL that is listed twice counts once, or it would agree with itself.
     const urlsOf = (chainId: number): string[] => {
       const listed = settings.chains[chainId] ?? (chainId === network.chainId ? [network.rpcUrl] : [])
       return groupsOf(listed, (url) => parseHttpUrl(url)?.href).map(([first]) => first)
@@ -64,7 +64,7 @@ export class Chains {
     return this.#all.find((rpc) => rpc.chainId === chainId)
   }
 
-  /** Set while the network's chain shows blocks from this machine's future. */
+  /** Says what is wrong while the network's chain shows blocks that are ahead of this machine's clock. */
   get clockFault(): string | undefined {
     const { clockLag, chainId } = this.home
     if (clockLag === 0 || !this.settings.checkClock) return undefined

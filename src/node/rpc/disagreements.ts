@@ -2,7 +2,7 @@ import type { Logger } from 'pino'
 import { Cache } from '../../common/async/cache'
 import type { Metrics } from '../status/metrics'
 
-/** A URL that lies in every answer gets one line of the log in this time. */
+/** A URL gets one line of the log in this time at most, since it may lie in every answer. */
 const QUIET_MS = 60_000
 
 export interface Disagreement {

@@ -2,12 +2,12 @@ import type { Block } from '../../chain/rpc/replies'
 import { Cache } from '../../common/async/cache'
 
 const MAX_REMEMBERED = 512
-/** Block producers' clocks are this far from perfect. */
+/** A block's time may be this far ahead without a warning, since block producers' clocks are not exact. */
 const CLOCK_TOLERANCE_SECONDS = 15
 const IF_IDLE =
   'If the chain mines no empty blocks, start it with a block time (anvil --block-time 1), or raise "maxHeadAgeSeconds"'
 
-interface Sighting {
+interface SeenHead {
   readonly block: Block
   /** When the block was first seen, on the monotonic clock. */
   readonly since: number
@@ -16,16 +16,17 @@ interface Sighting {
 }
 
 /**
- * The heads that the node has believed, so that it neither goes back to a state from before a revocation nor stays in one.
+ * Remembers the heads that the node has believed, so that it neither goes back to a state from before a revocation nor
+ * stays in one.
  *
- * A lower head is a server that lags, unless it is on another fork that is alive: then the chain has reorganized. That
- * it is on another fork is not enough, since a server can also be stuck on a block that the chain has dropped.
+ * A lower head comes from a server that lags, unless it is on another fork that grows: then the chain has reorganized.
+ * Being on another fork is not enough, since a server can also be stuck on a block that the chain has dropped.
  */
 export class Heads {
   #hashes = new Cache<number, string>({ maxEntries: MAX_REMEMBERED })
-  #highest: Sighting | undefined
+  #highest: SeenHead | undefined
   /** The height of the lowest head on another fork that was shown since the highest. */
-  #rival = Infinity
+  #lowestOnFork = Infinity
 
   /** @param isConfirmed Whether several URLs vouch for each head. A single one may have made the highest up. */
   constructor(
@@ -33,7 +34,7 @@ export class Heads {
     private readonly isConfirmed = false,
   ) {}
 
-  /** By how many seconds this machine's clock was behind the newest block when that came. 0 within the tolerance. */
+  /** By how many seconds this machine's clock was behind the newest block when that came, or 0 if only a little. */
   get clockLag(): number {
     const lead = this.#highest?.lead ?? 0
     return lead > CLOCK_TOLERANCE_SECONDS ? lead : 0
@@ -57,27 +58,27 @@ export class Heads {
     const highest = this.#highest
     if (head.hash === highest?.block.hash) return 0
     if (highest && head.number < highest.block.number) {
-      if (!this.#isOnLivingFork(head, highest, now)) return highest.block.number - head.number
+      if (!this.#isOnGrowingFork(head, highest, now)) return highest.block.number - head.number
       this.#hashes = new Cache({ maxEntries: MAX_REMEMBERED })
     }
-    this.#rival = Infinity
+    this.#lowestOnFork = Infinity
     this.#highest = { block: head, since: now, lead: head.timestamp - wallSeconds() }
     this.#hashes.set(head.number - 1, head.parentHash)
     this.#hashes.set(head.number, head.hash)
     return 0
   }
 
-  /** A fork is alive if it has a later block than the highest, or grows while the highest stays. */
-  #isOnLivingFork({ number, hash, parentHash, timestamp }: Block, highest: Sighting, now: number): boolean {
+  /** A fork counts as growing if it has a later block than the highest, or gains height while the highest stays. */
+  #isOnGrowingFork({ number, hash, parentHash, timestamp }: Block, highest: SeenHead, now: number): boolean {
     if (timestamp > highest.block.timestamp) return true
     const differs = (height: number, seen: string): boolean => (this.#hashes.get(height) ?? seen) !== seen
     const mayBeMadeUp = !this.isConfirmed && this.#hasLapsed(highest, now)
     if (!mayBeMadeUp && !differs(number, hash) && !differs(number - 1, parentHash)) return false
-    this.#rival = Math.min(this.#rival, number)
-    return number > this.#rival
+    this.#lowestOnFork = Math.min(this.#lowestOnFork, number)
+    return number > this.#lowestOnFork
   }
 
-  #hasLapsed({ since }: Sighting, now: number): boolean {
+  #hasLapsed({ since }: SeenHead, now: number): boolean {
     return now - since > 1000 * this.maxAgeSeconds
   }
 }
