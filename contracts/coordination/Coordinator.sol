@@ -151,6 +151,16 @@ contract Coordinator is CoordinatorViews {
     }
 
     /// @inheritdoc ICoordinator
+    function extendRitualFrom(
+        uint32 ritualId,
+        uint40 endTimestamp,
+        uint32 duration,
+        uint256 maxFee
+    ) external onlyDispatched {
+        Renewals.renewFrom(_state(), ritualId, endTimestamp, duration, maxFee);
+    }
+
+    /// @inheritdoc ICoordinator
     function declineRenewals(uint32 ritualId, bool declines) external onlyDispatched {
         Renewals.decline(_state(), ritualId, declines);
     }

@@ -19,7 +19,20 @@ library Renewals {
     using Orders for Order;
     using Rituals for Ritual;
 
-    function renew(CoordinatorStorage.Layout storage $, uint32 ritualId, uint32 duration, uint256 maxFee) external {
+    /// @dev The end is compared first, so that a caller who comes second learns that, and not what follows from it.
+    function renewFrom(
+        CoordinatorStorage.Layout storage $,
+        uint32 ritualId,
+        uint40 seenEnd,
+        uint32 duration,
+        uint256 maxFee
+    ) external {
+        uint40 end = $.rituals[ritualId].endTimestamp;
+        if (end != seenEnd) revert ICoordinator.CoordinatorEndMoved(ritualId, end);
+        renew($, ritualId, duration, maxFee);
+    }
+
+    function renew(CoordinatorStorage.Layout storage $, uint32 ritualId, uint32 duration, uint256 maxFee) public {
         Ritual storage ritual = $.rituals[ritualId];
         if (!_hasRenewableState($, ritual)) revert ICoordinator.CoordinatorWrongState(ritualId, ritual.state());
         if (msg.sender != ritual.authority) {

@@ -142,6 +142,8 @@ interface ICoordinator is IBLSErrors, IHandovers, IFeeService {
     error CoordinatorInvalidThreshold(uint8 threshold, uint256 size);
     /// @notice The duration is zero, or the ritual would have more than `maxDuration` left to run.
     error CoordinatorInvalidDuration(uint256 duration, uint32 maxDuration);
+    /// @notice The ritual now ends at `endTimestamp`, which is not the end that the caller has seen.
+    error CoordinatorEndMoved(uint32 ritualId, uint40 endTimestamp);
     error CoordinatorAuthorizerWithoutCode(address authorizer);
     /// @notice Stake could leave before a ritual binds it: the two windows must be shorter than the unbonding delay.
     error CoordinatorWindowsTooLong(uint256 windows, uint32 unbondingDelay);
@@ -214,6 +216,10 @@ interface ICoordinator is IBLSErrors, IHandovers, IFeeService {
     /// Not after a final revocation, nor if the ritual expired before `renewableSince`.
     /// @param maxFee The most that the caller will pay for the term and the gaps together.
     function extendRitual(uint32 ritualId, uint32 duration, uint256 maxFee) external;
+
+    /// @notice Renews as `extendRitual` does, but only if the ritual still ends at `endTimestamp`. Every renewal moves
+    /// the end, so of several callers that have seen the same end only the first pays.
+    function extendRitualFrom(uint32 ritualId, uint40 endTimestamp, uint32 duration, uint256 maxFee) external;
 
     /// @notice Keeps the caller out of the ritual's later renewals and handovers, or lets it in again. Its present lock
     /// stands. A decline follows the provider into the next cohort, if that names it.

@@ -93,6 +93,7 @@ const REFUSALS: Readonly<Record<string, Explanation>> = {
   AllowListNotAuthority: ['{1} is not the authority of ritual {0}.', AS_AUTHORITY],
   AllowListNotOwnEntry: ['Someone else allowed {1} under ritual {0}.', 'Ask them, or the authority, to remove it.'],
   CoordinatorAlreadyClosed: ['Ritual {0} is closed already.'],
+  CoordinatorEndMoved: ['Ritual {0} has been renewed or handed over meanwhile, and now ends at {1:time}.'],
   CoordinatorInvalidSignature: ['Member {0} did not sign this, for this ritual, cohort and terms.'],
   CoordinatorMemberConvicted: ['Member {1} of ritual {0} has been convicted.'],
   CoordinatorNotAMember: ['{1} is no member of ritual {0}.', "Check the ritual's id, and sign as the provider."],

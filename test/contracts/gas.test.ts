@@ -75,6 +75,9 @@ async function runRituals(net: Network) {
   await failing.timeOut()
   await coordinator.closeRitual(2)
   await coordinator.connect(authority).setRenewer(1, stranger)
+  await coordinator
+    .connect(authority)
+    .extendRitualFrom(1, (await coordinator.getRitual(1)).endTimestamp, DAY, MaxUint256)
   await coordinator.connect(authority).transferAuthority(2, stranger)
   await coordinator.connect(stranger).acceptAuthority(2)
 

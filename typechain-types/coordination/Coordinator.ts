@@ -307,6 +307,7 @@ export interface CoordinatorInterface extends Interface {
       | "convict"
       | "declineRenewals"
       | "extendRitual"
+      | "extendRitualFrom"
       | "feeEscrow"
       | "finishHandover"
       | "finishRitual"
@@ -411,6 +412,10 @@ export interface CoordinatorInterface extends Interface {
   encodeFunctionData(
     functionFragment: "extendRitual",
     values: [BigNumberish, BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "extendRitualFrom",
+    values: [BigNumberish, BigNumberish, BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(functionFragment: "feeEscrow", values?: undefined): string;
   encodeFunctionData(
@@ -636,6 +641,10 @@ export interface CoordinatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(
     functionFragment: "extendRitual",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "extendRitualFrom",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "feeEscrow", data: BytesLike): Result;
@@ -1244,6 +1253,17 @@ export interface Coordinator extends BaseContract {
     "nonpayable"
   >;
 
+  extendRitualFrom: TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      endTimestamp: BigNumberish,
+      duration: BigNumberish,
+      maxFee: BigNumberish
+    ],
+    [void],
+    "nonpayable"
+  >;
+
   feeEscrow: TypedContractMethod<[], [string], "view">;
 
   finishHandover: TypedContractMethod<
@@ -1578,6 +1598,18 @@ export interface Coordinator extends BaseContract {
     nameOrSignature: "extendRitual"
   ): TypedContractMethod<
     [ritualId: BigNumberish, duration: BigNumberish, maxFee: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
+    nameOrSignature: "extendRitualFrom"
+  ): TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      endTimestamp: BigNumberish,
+      duration: BigNumberish,
+      maxFee: BigNumberish
+    ],
     [void],
     "nonpayable"
   >;

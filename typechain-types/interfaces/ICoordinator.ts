@@ -305,6 +305,7 @@ export interface ICoordinatorInterface extends Interface {
       | "convict"
       | "declineRenewals"
       | "extendRitual"
+      | "extendRitualFrom"
       | "feeEscrow"
       | "finishHandover"
       | "finishRitual"
@@ -398,6 +399,10 @@ export interface ICoordinatorInterface extends Interface {
   encodeFunctionData(
     functionFragment: "extendRitual",
     values: [BigNumberish, BigNumberish, BigNumberish]
+  ): string;
+  encodeFunctionData(
+    functionFragment: "extendRitualFrom",
+    values: [BigNumberish, BigNumberish, BigNumberish, BigNumberish]
   ): string;
   encodeFunctionData(functionFragment: "feeEscrow", values?: undefined): string;
   encodeFunctionData(
@@ -598,6 +603,10 @@ export interface ICoordinatorInterface extends Interface {
   ): Result;
   decodeFunctionResult(
     functionFragment: "extendRitual",
+    data: BytesLike
+  ): Result;
+  decodeFunctionResult(
+    functionFragment: "extendRitualFrom",
     data: BytesLike
   ): Result;
   decodeFunctionResult(functionFragment: "feeEscrow", data: BytesLike): Result;
@@ -1168,6 +1177,17 @@ export interface ICoordinator extends BaseContract {
     "nonpayable"
   >;
 
+  extendRitualFrom: TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      endTimestamp: BigNumberish,
+      duration: BigNumberish,
+      maxFee: BigNumberish
+    ],
+    [void],
+    "nonpayable"
+  >;
+
   feeEscrow: TypedContractMethod<[], [string], "view">;
 
   finishHandover: TypedContractMethod<
@@ -1477,6 +1497,18 @@ export interface ICoordinator extends BaseContract {
     nameOrSignature: "extendRitual"
   ): TypedContractMethod<
     [ritualId: BigNumberish, duration: BigNumberish, maxFee: BigNumberish],
+    [void],
+    "nonpayable"
+  >;
+  getFunction(
+    nameOrSignature: "extendRitualFrom"
+  ): TypedContractMethod<
+    [
+      ritualId: BigNumberish,
+      endTimestamp: BigNumberish,
+      duration: BigNumberish,
+      maxFee: BigNumberish
+    ],
     [void],
     "nonpayable"
   >;

@@ -143,6 +143,35 @@ describe('Renewals', () => {
     })
   })
 
+  describe('from an end that the caller has seen', () => {
+    const renewFrom = (days: number, signer: Signer = net.authority, maxFee = MaxUint256) =>
+      net.coordinator.connect(signer).extendRitualFrom(1, began + days * DAY, DAY, maxFee)
+
+    it('are paid once, by whichever of the authority and the renewer comes first', async () => {
+      await net.coordinator.connect(net.authority).setRenewer(1, net.payer)
+      await expect(renewFrom(10, net.payer)).to.changeTokenBalance(net.token, net.payer, -5n * wage(DAY))
+      for (const second of [net.payer, net.authority]) {
+        await refuses(renewFrom(10, second), 'CoordinatorEndMoved').withArgs(1, began + 11 * DAY)
+      }
+      await refuses(renewFrom(12), 'CoordinatorEndMoved')
+      expect(await secondsPaid(net)).to.deep.equal(Array(5).fill(11 * DAY))
+    })
+
+    it('reopen an expired ritual once', async () => {
+      await time.increase(20 * DAY)
+      await expect(renewFrom(10)).to.emit(net.coordinator, 'RitualExtended')
+      await refuses(renewFrom(10), 'CoordinatorEndMoved')
+    })
+
+    it("pass every other renewal's checks", async () => {
+      await refuses(renewFrom(10, net.stranger), 'CoordinatorUnauthorized')
+      await expect(renewFrom(10, net.authority, 1n)).to.be.revertedWithCustomError(
+        net.feeEscrow,
+        'FeeEscrowFeeAboveLimit',
+      )
+    })
+  })
+
   describe('by a renewer', () => {
     const name = (renewer: Signer | string, signer: Signer = net.authority) =>
       net.coordinator.connect(signer).setRenewer(1, renewer)

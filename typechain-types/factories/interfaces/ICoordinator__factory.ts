@@ -77,6 +77,22 @@ const _abi = [
   {
     inputs: [
       {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "uint40",
+        name: "endTimestamp",
+        type: "uint40",
+      },
+    ],
+    name: "CoordinatorEndMoved",
+    type: "error",
+  },
+  {
+    inputs: [
+      {
         internalType: "uint40",
         name: "endTimestamp",
         type: "uint40",
@@ -1179,6 +1195,34 @@ const _abi = [
       },
     ],
     name: "extendRitual",
+    outputs: [],
+    stateMutability: "nonpayable",
+    type: "function",
+  },
+  {
+    inputs: [
+      {
+        internalType: "uint32",
+        name: "ritualId",
+        type: "uint32",
+      },
+      {
+        internalType: "uint40",
+        name: "endTimestamp",
+        type: "uint40",
+      },
+      {
+        internalType: "uint32",
+        name: "duration",
+        type: "uint32",
+      },
+      {
+        internalType: "uint256",
+        name: "maxFee",
+        type: "uint256",
+      },
+    ],
+    name: "extendRitualFrom",
     outputs: [],
     stateMutability: "nonpayable",
     type: "function",
