@@ -1,3 +1,4 @@
+import { once } from 'node:events'
 import { constants } from 'node:os'
 
 // One Ctrl-C can arrive twice: from the terminal, and passed on by npm.
@@ -32,11 +33,8 @@ export async function uninterrupted(work: (stop: AbortSignal) => Promise<void>):
 }
 
 /** Resolves once `signal` has aborted. */
-export function aborted(signal: AbortSignal): Promise<void> {
-  return new Promise((resolve) => {
-    if (signal.aborted) resolve()
-    else signal.addEventListener('abort', () => resolve(), { once: true })
-  })
+export async function aborted(signal: AbortSignal): Promise<void> {
+  if (!signal.aborted) await once(signal, 'abort')
 }
 
 /** The status with which a shell reports the signal behind `interruption()`. */

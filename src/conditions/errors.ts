@@ -73,3 +73,12 @@ export class UndecidedError extends UnavailableError {
 export class ValueError extends InvalidInputError {
   override readonly name = 'ValueError'
 }
+
+/** Runs `read` on what a contract or an endpoint answered. A mistake in that is not the reader's, so it decides nothing. */
+export function readingReply<T>(source: string, read: () => T): T {
+  try {
+    return read()
+  } catch (error) {
+    throw error instanceof ValueError ? new UndecidedError(`${source} settles nothing. ${error.message}`) : error
+  }
+}

@@ -3,7 +3,7 @@ import type { Condition } from './condition'
 import type { ConditionType } from './containers/condition-type'
 import { LIMITS } from './limits'
 import { Field } from './parsing/field'
-import { Survey } from './parsing/survey'
+import { ParseState } from './parsing/state'
 import { canonicalJson, exceeds, parseValue, quote } from './values/json'
 import { isRecord, own } from './values/values'
 import { IDENTITY_VARIABLES, type IdentityVariable, type Variable } from './values/variables'
@@ -27,7 +27,7 @@ export interface Requirements {
  * @throws {InvalidConditionError} With the path of the first mistake.
  */
 export function parseCondition(input: unknown): Condition {
-  return survey(input).condition
+  return parseWhole(input).condition
 }
 
 /**
@@ -46,23 +46,23 @@ export function serializeCondition(condition: Condition | string): string {
  * @example requirementsOf(tokenBalance({ chain: 1, token })).identity // [':userAddress']
  */
 export function requirementsOf(condition: Condition | string): Requirements {
-  return requirementsIn(survey(condition).found)
+  return requirementsIn(parseWhole(condition).found)
 }
 
 /** Says whom a node has to ask in order to judge a condition. */
 export function thirdPartiesOf(condition: string): { chains: number[]; callsEndpoints: boolean } {
-  const { chains, callsEndpoints } = survey(condition).found
+  const { chains, callsEndpoints } = parseWhole(condition).found
   return { chains: [...chains], callsEndpoints }
 }
 
 /** Checks a part of a condition, where a rule that depends on its surroundings cannot be applied yet. */
 export function parseFragment(input: unknown, path?: string): Requirements & { condition: Condition } {
   const root = rootField(input, path)
-  root.survey.stepPaths.add(root.path)
-  return { condition: readCondition(root), ...requirementsIn(root.survey) }
+  root.state.stepPaths.add(root.path)
+  return { condition: readCondition(root), ...requirementsIn(root.state) }
 }
 
-function requirementsIn({ identity, supplied, chains }: Survey): Requirements {
+function requirementsIn({ identity, supplied, chains }: ParseState): Requirements {
   return {
     identity: IDENTITY_VARIABLES.filter((name) => identity.has(name)),
     variables: [...supplied.keys()],
@@ -70,13 +70,13 @@ function requirementsIn({ identity, supplied, chains }: Survey): Requirements {
   }
 }
 
-export const rootField = (input: unknown, path = 'condition'): Field => new Field(input, path, new Survey())
+export const rootField = (input: unknown, path = 'condition'): Field => new Field(input, path, new ParseState())
 
-function survey(input: unknown): { condition: Condition; found: Survey } {
+function parseWhole(input: unknown): { condition: Condition; found: ParseState } {
   const root = rootField(unwrap(typeof input === 'string' ? readJson(input) : input))
   const condition = readCondition(root)
-  root.survey.refuseStrayResults()
-  return { condition, found: root.survey }
+  root.state.refuseStrayResults()
+  return { condition, found: root.state }
 }
 
 function readJson(text: string): unknown {
@@ -105,9 +105,9 @@ function readCondition(field: Field): Condition {
       typeField.present ? undefined : 'Convert an older TACo condition, or one of Lit Protocol, with importCondition.',
     )
   field.only(['conditionType', 'name', ...type.fields])
-  if (!type.container) field.survey.count('checks', field)
+  if (!type.container) field.state.count('checks', field)
   const parse = (): Condition => type.parse(field, readCondition)
-  const parsed = type.container ? field.survey.inside(field, parse) : parse()
+  const parsed = type.container ? field.state.inside(field, parse) : parse()
   const entries = Object.entries({ ...parsed, name: field.optional('name')?.text() })
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined)) as unknown as Condition
 }

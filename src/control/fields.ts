@@ -4,7 +4,7 @@ import type { Context } from 'hono'
 import { isInteger, isSafeNumber } from 'lossless-json'
 import { z } from 'zod'
 import { parseKey, parseLabel } from '../client/policies/keys'
-import { messageOf, QuorateError } from '../common/errors'
+import { messageOf } from '../common/errors'
 import { jsonIn, parseJson } from '../common/json'
 import { decodeText } from '../common/text'
 import { parseTime } from '../common/time'
@@ -13,6 +13,7 @@ import { bodyOf, type HttpEnv } from '../host/http-server'
 import { MAX_COHORT_SIZE } from '../threshold/cohort'
 import { decodeMessageKit } from '../umbral/message-kit'
 import { Signature } from '../umbral/signing'
+import { parsedBy } from '../verify/document'
 
 const MAX_COMPLAINTS = 10
 
@@ -20,30 +21,19 @@ const text = z.string('It must be text.')
 const COUNT = `It must be a whole number from 1 to ${MAX_COHORT_SIZE}.`
 const AMOUNT = "It must be a whole number of the token's smallest unit, as a number or as text."
 
-/** A step of a schema that one of our own parsers does. */
-function by<In, Out>(parse: (input: In) => Out): (input: In, context: z.RefinementCtx) => Out {
-  return (input, context) => {
-    try {
-      return parse(input)
-    } catch (error) {
-      if (!(error instanceof QuorateError)) throw error
-      context.addIssue(error.message)
-      return z.NEVER
-    }
-  }
-}
-
-/** Like `by`, and keeps the input. */
+/** A step of a schema that runs `check`, and keeps the input. */
 function checkedBy<In>(check: (input: In) => unknown): (input: In, context: z.RefinementCtx) => In {
-  return by((input) => {
+  return parsedBy((input) => {
     check(input)
     return input
   })
 }
 
-export const key = text.transform(by((hex) => parseKey(hex, 'The key')))
+export const key = text.transform(parsedBy((hex) => parseKey(hex, 'The key')))
 export const label = text.transform(checkedBy(parseLabel))
-export const time = text.transform(by(parseTime)).refine((date) => date.getTime() >= 1000, 'It must be in the future.')
+export const time = text
+  .transform(parsedBy(parseTime))
+  .refine((date) => date.getTime() >= 1000, 'It must be in the future.')
 export const count = z.int(COUNT).min(1, COUNT).max(MAX_COHORT_SIZE, COUNT)
 export const amount = z
   .union([z.int(AMOUNT).min(0, AMOUNT), z.bigint().min(0n, AMOUNT), z.string().regex(/^\d{1,78}$/, AMOUNT)], AMOUNT)

@@ -41,9 +41,9 @@ export interface Anvil {
   stop(): Promise<void>
 }
 
-// Anvil would outlive a parent that is killed outright. So it runs under a keeper, whose input closes however the
+// Anvil would outlive a parent that is killed outright. So it runs under a supervisor, whose input closes however the
 // parent ends.
-const KEEPER = `
+const SUPERVISOR = `
 const [binary, ...args] = process.argv.slice(1)
 const child = require('node:child_process').spawn(binary, args, { stdio: ['ignore', 'inherit', 'inherit'] })
 const stop = () => {
@@ -57,21 +57,25 @@ child.on('error', (error) => console.error(error.message)).on('close', () => pro
 /** Starts the embedded chain on loopback. It ends with this process at the latest. */
 export async function startAnvil(options: AnvilOptions = {}): Promise<Anvil> {
   const { chainId = 31337 } = options
-  const keeper = spawn(process.execPath, ['-e', KEEPER, '--', anvilBinary(), ...argumentsOf({ ...options, chainId })], {
-    // In its own process group, the chain sees no Ctrl-C, and so outlasts the nodes that are shutting down.
-    detached: process.platform !== 'win32',
-    env: { ...process.env, NODE_OPTIONS: '', NO_COLOR: '1' },
-  })
-  const ended = once(keeper, 'close').then(() => undefined)
+  const supervisor = spawn(
+    process.execPath,
+    ['-e', SUPERVISOR, '--', anvilBinary(), ...argumentsOf({ ...options, chainId })],
+    {
+      // In its own process group, the chain sees no Ctrl-C, and so outlasts the nodes that are shutting down.
+      detached: process.platform !== 'win32',
+      env: { ...process.env, NODE_OPTIONS: '', NO_COLOR: '1' },
+    },
+  )
+  const ended = once(supervisor, 'close').then(() => undefined)
   const stop = (): Promise<void> => {
-    keeper.stdin.destroy()
+    supervisor.stdin.destroy()
     return ended
   }
   let complaints = ''
-  keeper.stderr.on('data', (chunk: Buffer) => (complaints = (complaints + chunk.toString()).slice(-2000)))
+  supervisor.stderr.on('data', (chunk: Buffer) => (complaints = (complaints + chunk.toString()).slice(-2000)))
 
   const address = await new Promise<string>((resolve, reject) => {
-    createInterface(keeper.stdout).on('line', (line) => {
+    createInterface(supervisor.stdout).on('line', (line) => {
       const [, listening] = /^Listening on (\S+)/.exec(line) ?? []
       if (listening !== undefined) resolve(listening)
     })
@@ -85,7 +89,7 @@ export async function startAnvil(options: AnvilOptions = {}): Promise<Anvil> {
     await stop()
     throw error
   }
-  return { rpcUrl, chainId, pid: keeper.pid, ended, send, stop }
+  return { rpcUrl, chainId, pid: supervisor.pid, ended, send, stop }
 }
 
 function argumentsOf(options: AnvilOptions): string[] {

@@ -54,7 +54,7 @@ export async function startDevnet(options: DevnetOptions = {}): Promise<Devnet> 
   try {
     const folder = await DevnetFolder.open(options.dataDir)
     undo.push(() => folder.close())
-    return { ...(await new Start(options, folder, undo).run()), stop }
+    return { ...(await new DevnetStarter(options, folder, undo).run()), stop }
   } catch (error) {
     await stop()
     throw error
@@ -73,7 +73,7 @@ async function unwind(undo: Undo[]): Promise<void> {
 }
 
 /** One start of a devnet. Whatever it starts, it first notes in `undo`. */
-class Start {
+class DevnetStarter {
   private readonly shape: Shape
   private readonly absent: ReadonlySet<number>
   /** The chain starts this far in the past, so that it can skip the wait for absent members and end at the real time. */

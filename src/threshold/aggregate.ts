@@ -50,8 +50,6 @@ export interface Aggregate {
   readonly dealers: ChosenDealer[]
   /** The ritual's key, compressed (48 bytes). */
   readonly publicKey: Uint8Array
-  /** Each member's Y_i, compressed (96 bytes), as the Coordinator will keep it. */
-  readonly encryptedShares: Uint8Array[]
 }
 
 export interface AggregateFault {
@@ -72,7 +70,7 @@ export async function aggregateTranscripts(
   weightOf?: Weigher,
 ): Promise<Aggregate> {
   await loadCurve()
-  const ordered = weightOf ? dealings.toSorted((a, b) => a.index - b.index) : orderDealings(ritual, dealings)
+  const ordered = weightOf ? dealings.toSorted((a, b) => a.index - b.index) : sortedDealings(ritual, dealings)
   const { publicKey, shares } = await sumDealings(ritual, ordered, weightOf)
   if (!areSharesRight(shares)) {
     throw new AggregationError('The summed shares do not match the summed commitments.', {
@@ -95,7 +93,6 @@ export async function aggregateTranscripts(
       transcriptHash: keccak_256(transcript),
     })),
     publicKey: G1.compress(publicKey),
-    encryptedShares: shares.map(({ encrypted }) => G2.compress(encrypted)),
   }
 }
 
@@ -186,7 +183,7 @@ async function sumDealings(
   return { publicKey: evaluateCommitments(commitments, 0n), shares }
 }
 
-function orderDealings({ threshold, keys }: Cohort, dealings: readonly Dealing[]): Dealing[] {
+function sortedDealings({ threshold, keys }: Cohort, dealings: readonly Dealing[]): Dealing[] {
   if (dealings.length < threshold) {
     throw new AggregationError(`An aggregate needs ${threshold} dealers but has ${dealings.length}.`)
   }

@@ -207,6 +207,18 @@ export function powerProduct(
   return encodeGT(compute('GT_powVec', GT_SIZE, bases, exponents, terms.length))
 }
 
+// `decodeKey` gives the same object for the same key, so this holds no more keys than that remembers.
+const pairedKeys = new WeakMap<G1Point, Uint8Array>()
+
+/** e(key, H)^exponent. The pairing is remembered for each key, since the power takes only a third of its time. */
+export function pairedPower(key: G1Point, exponent: bigint): Uint8Array {
+  const base = pairedKeys.get(key) ?? pairingProduct([[key, G2.generator]])
+  pairedKeys.set(key, base)
+  const power = powerProduct([[base, exponent]])
+  if (!power) throw new Error('A pairing gave no element of GT.')
+  return power
+}
+
 /** The power of any element of Fp12, without the shortcuts of `powerProduct`, which hold only in GT. */
 export function fieldPower(base: Uint8Array, exponent: bigint): Uint8Array | undefined {
   const element = decodeGT(base)

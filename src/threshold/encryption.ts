@@ -3,7 +3,7 @@ import { InvalidInputError } from '../common/errors'
 import { ETHEREUM_SIGNATURE_SIZE } from '../common/receipts'
 import { associatedData, type AuthenticatedData, writeAccessPolicy } from './access-policy'
 import { MAX_COHORT_SIZE } from './cohort'
-import { G1, type G1Point, G2, type Pair, pairingProduct, powerProduct } from './curve'
+import { G1, G2, type Pair, pairedPower, pairingProduct, powerProduct } from './curve'
 import { type CiphertextHeader, headerBase, headerHash } from './header'
 import { type Kit, kitOpening } from './kit'
 import { loadCurve } from './mcl'
@@ -30,7 +30,8 @@ export async function encryptKitWith(r: bigint, request: EncryptionRequest): Pro
   const { publicKey, conditions, message, authorize } = request
   await loadCurve()
   const aad = associatedData(request)
-  const secret = secretOf(G1.decodeKey(publicKey, "The ritual's public key"), r)
+  // The shared secret is S = e(PK, H)^r.
+  const secret = pairedPower(G1.decodeKey(publicKey, "The ritual's public key"), r)
   const u = G1.compress(G1.multiply(G1.generator, r))
 
   // The payload is encrypted into its place in the kit, so that a large message is not held a third time.
@@ -89,18 +90,6 @@ export async function openKit(
     pairs.push([G1.multiply(c, member.weight), decodeEncryptedShare(member)])
   }
   return openWith(pairingProduct(pairs))
-}
-
-// By the point that `decodeKey` remembers, so this holds no more keys than that does.
-const pairedKeys = new WeakMap<G1Point, Uint8Array>()
-
-/** S = e(PK, H)^r. The power takes a third of the time of the pairing, which is needed once for each key. */
-function secretOf(key: G1Point, r: bigint): Uint8Array {
-  const base = pairedKeys.get(key) ?? pairingProduct([[key, G2.generator]])
-  pairedKeys.set(key, base)
-  const secret = powerProduct([[base, r]])
-  if (!secret) throw new Error('A pairing gave no element of GT.')
-  return secret
 }
 
 function cipherParameters(secret: Uint8Array, u: Uint8Array, aad: Uint8Array): CipherParameters {

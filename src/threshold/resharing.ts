@@ -16,7 +16,7 @@ export interface HandoverDealing extends SignedDealing, Reshared {
 }
 
 /** What a handover keeps. */
-export interface Holding {
+export interface SharedKey {
   /** The ritual's key, compressed. */
   readonly publicKey: Uint8Array
   /** The serving cohort's Δ. Absent until the first handover. */
@@ -85,7 +85,7 @@ export async function findWrongHandoverDealings<Dealt extends HandoverDealing>(
  */
 export async function combineHandoverDealings(
   next: RitualContext,
-  { delta }: Pick<Holding, 'delta'>,
+  { delta }: Pick<SharedKey, 'delta'>,
   dealings: readonly HandoverDealing[],
 ): Promise<Aggregate & { readonly delta: Uint8Array }> {
   await loadCurve()
@@ -99,16 +99,16 @@ export async function combineHandoverDealings(
 /** @param dealings As for `combineHandoverDealings`. Each beyond the threshold only costs gas. */
 export async function prepareHandover(
   next: RitualContext,
-  holding: Holding,
+  key: SharedKey,
   dealings: readonly HandoverDealing[],
   acceptances: readonly Omit<Entry, 'body'>[],
 ): Promise<HandoverFinish> {
-  const combined = await combineHandoverDealings(next, holding, dealings)
+  const combined = await combineHandoverDealings(next, key, dealings)
   return {
     dealers: packHandoverDealers(dealings.toSorted((a, b) => a.index - b.index)),
     acceptances: packEntries(acceptances.map((acceptance) => ({ ...acceptance, body: new Uint8Array() }))),
     keysAndDelta: concatBytes(
-      G1.uncompressed(G1.decodeKey(holding.publicKey, "The ritual's key")),
+      G1.uncompressed(G1.decodeKey(key.publicKey, "The ritual's key")),
       G1.uncompressed(G1.decodeKey(combined.publicKey, "The dealers' weighted key")),
       combined.delta,
     ),

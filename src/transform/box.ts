@@ -1,8 +1,8 @@
 // ElGamal encryption of an element of GT, from which the whole scheme is built.
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
-import { G1, G2, GT_SIZE, hashToG2WithTag, type G1Point, type G2Point } from '../threshold/curve'
+import { G1, type G1Point, G2, type G2Point, GT_SIZE, hashToG2WithTag, pairedPower } from '../threshold/curve'
 import { randomScalar } from '../threshold/scalar'
-import { multiply, pair, pairedPower, type Element } from './target-group'
+import { multiply, pair, type Element } from './target-group'
 
 export const BOX_SIZE = G1.compressedSize + GT_SIZE
 const HASH_TAG = utf8ToBytes('QUORATE-TRANSFORM-V01-CS01-with-BLS12381G2_XMD:SHA-256_SSWU_RO_')
@@ -15,9 +15,9 @@ export interface Box {
 
 /** A fresh random element, and its box for `key`. */
 export function boxRandomElement(key: G1Point): { readonly value: Element; readonly box: Box } {
-  const value = pairedPower(G1.generator, randomScalar())
+  const value = pairedPower(G1.generator, randomScalar()) as Element
   const t = randomScalar()
-  return { value, box: { E: G1.multiply(G1.generator, t), C: multiply(value, pairedPower(key, t)) } }
+  return { value, box: { E: G1.multiply(G1.generator, t), C: multiply(value, pairedPower(key, t) as Element) } }
 }
 
 /** A box that opened with Y opens with Y + X afterwards. */

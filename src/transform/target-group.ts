@@ -2,7 +2,7 @@
 import { bls12_381 } from '@noble/curves/bls12-381.js'
 import { bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js'
 import { concatBytes } from '@noble/hashes/utils.js'
-import { fieldPower, G2, GT_SIZE, pairingProduct, powerProduct, type G1Point, type G2Point } from '../threshold/curve'
+import { fieldPower, type G1Point, type G2Point, GT_SIZE, pairingProduct } from '../threshold/curve'
 
 declare const member: unique symbol
 export type Element = Uint8Array & { readonly [member]: true }
@@ -13,18 +13,8 @@ type FieldElement = typeof Fp12.ONE
 /** −z, where z is the number from which BLS12-381's p and q are made. */
 const MINUS_Z = 0xd201000000010000n
 
-// `decodeKey` gives the same object for the same key, and bounds how many it keeps.
-const pairedKeys = new WeakMap<G1Point, Element>()
-
 export function pair(p: G1Point, q: G2Point): Element {
   return pairingProduct([[p, q]]) as Element
-}
-
-/** e(key, H)^exponent. The pairing is remembered, since a power costs a third of it. */
-export function pairedPower(key: G1Point, exponent: bigint): Element {
-  const base = pairedKeys.get(key) ?? pair(key, G2.generator)
-  pairedKeys.set(key, base)
-  return powerProduct([[base, exponent]]) as Element
 }
 
 export function multiply(a: Element, b: Element): Element {

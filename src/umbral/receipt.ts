@@ -1,15 +1,8 @@
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
-import {
-  addressOfKey,
-  ETHEREUM_SIGNATURE_SIZE,
-  ETHEREUM_V_OFFSET,
-  receiptDigest,
-  type ReceiptDomain,
-} from '../common/receipts'
-import { EncodingError, requireBytes } from './errors'
+import { addressOfKey, ETHEREUM_V_OFFSET, receiptDigest, type ReceiptDomain } from '../common/receipts'
 import type { PublicKey, SecretKey } from './keys'
-import { RecoverableSignature, SIGNATURE_SIZE, signDigest } from './signing'
+import { signDigest } from './signing'
 
 /** What a node answers for when it re-encrypts: simple forms and 33-byte keys, as bytes since they may be malformed. */
 export interface CFragReceipt {
@@ -40,18 +33,6 @@ export function signCFragReceipt(stamp: SecretKey, domain: ReceiptDomain, receip
 export function signAsEthereum(key: SecretKey, digest: Uint8Array): Uint8Array {
   const { signature, v } = signDigest(key, digest)
   return concatBytes(signature.toBytes(), Uint8Array.of(ETHEREUM_V_OFFSET + v))
-}
-
-/**
- * The address that signed the receipt, to compare with the key record's stamp.
- * @throws {EncodingError | VerificationError} For a signature that the Adjudicator would refuse. It accepts a high s.
- */
-export function recoverCFragReceiptSigner(domain: ReceiptDomain, receipt: CFragReceipt, signature: Uint8Array): string {
-  requireBytes(signature, "A receipt's signature", ETHEREUM_SIGNATURE_SIZE)
-  const v = Number(signature[SIGNATURE_SIZE]) - ETHEREUM_V_OFFSET
-  if (v !== 0 && v !== 1) throw new EncodingError('framing', "The v of a receipt's signature must be 27 or 28.")
-  const recoverable = RecoverableSignature.fromBytes(Uint8Array.from(signature).fill(v, SIGNATURE_SIZE))
-  return addressOf(recoverable.recoverFromDigest(cfragReceiptDigest(domain, receipt)))
 }
 
 /** The key's Ethereum address, with its checksum. */

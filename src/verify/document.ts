@@ -1,7 +1,7 @@
 // The JSON documents that the verifier reads: evidence, typed data and the description of a ritual.
 import { hexlify } from 'ethers'
 import { z } from 'zod'
-import { InvalidInputError, messageOf } from '../common/errors'
+import { InvalidInputError, QuorateError } from '../common/errors'
 import { toAddress } from '../common/address'
 import { toBytes } from '../common/input'
 import { parseJson } from '../common/json'
@@ -10,8 +10,8 @@ import { MAX_COHORT_SIZE } from '../threshold/cohort'
 export const chainId = z.int().positive()
 export const uint32 = z.uint32()
 export const index = z.int().min(0).lt(MAX_COHORT_SIZE)
-export const hex = textField((text) => hexlify(toBytes(text, 'It')))
-export const address = textField((text) => toAddress(text, 'It'))
+export const hex = z.string().transform(parsedBy((text) => hexlify(toBytes(text, 'It'))))
+export const address = z.string().transform(parsedBy((text) => toAddress(text, 'It')))
 
 /** @param json JSON text, or a parsed value. */
 export function parseDocument<T>(json: unknown, schema: z.ZodType<T>, version: number, what: string): T {
@@ -33,13 +33,15 @@ export function parseShape<T>(value: unknown, schema: z.ZodType<T>, what: string
   throw new InvalidInputError(`${what} is malformed${place}. ${message.replace(/\.?$/, '.')}`)
 }
 
-function textField(normalize: (text: string) => string): z.ZodType<string> {
-  return z.string().transform((text, context) => {
+/** A step of a schema that one of our own parsers does. The parser's complaint becomes the schema's. */
+export function parsedBy<In, Out>(parse: (input: In) => Out): (input: In, context: z.RefinementCtx) => Out {
+  return (input, context) => {
     try {
-      return normalize(text)
+      return parse(input)
     } catch (error) {
-      context.addIssue(messageOf(error))
+      if (!(error instanceof QuorateError)) throw error
+      context.addIssue(error.message)
       return z.NEVER
     }
-  })
+  }
 }

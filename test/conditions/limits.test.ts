@@ -2,7 +2,7 @@ import { expect } from 'chai'
 import { mock } from 'node:test'
 import { after, json, jsonApi, jwt, parseCondition, serializeCondition } from '../../src/conditions'
 import { InvalidConditionError, InvalidContextError, UndecidedError } from '../../src/conditions/errors'
-import type { HttpRequest } from '../../src/conditions/evaluation/environment'
+import type { EndpointRequest } from '../../src/conditions/evaluation/environment'
 import { parseContext, serializeContext } from '../../src/conditions/reader/context'
 import { issuer } from './issuer'
 import { CHAIN, compound, holds, refusedAt, steps, test, times, variable, YES } from './support'
@@ -105,7 +105,7 @@ describe('the limits of an evaluation', () => {
   it('give an endpoint 5 seconds and the whole 10, and then cancel what is running', async () => {
     mock.timers.enable({ apis: ['setTimeout'] })
     let verdict!: Promise<boolean>
-    const request = await new Promise<HttpRequest>((asked) => {
+    const request = await new Promise<EndpointRequest>((asked) => {
       verdict = holds(compound('not', endpoint), {}, { http: (sent) => new Promise(() => asked(sent)) })
     })
     expect(request.timeoutMs).to.equal(5000)

@@ -10,6 +10,7 @@ import { decodeShare } from '../../src/threshold/share'
 import { dealerCommitment, dealPolynomial } from '../../src/threshold/transcript'
 import {
   aggregatePoints,
+  encryptedSharesOf,
   g1Times,
   g2Times,
   INVALID_G1,
@@ -63,7 +64,7 @@ describe('Coordinator: the aggregate', () => {
       await expect(posted).to.emit(coordinator, 'AggregatePosted').withArgs(1, stranger, 0b10101)
       await refuses(ritual.post(aggregate), 'CoordinatorWrongState').withArgs(1, State.Active)
 
-      const compressed = aggregate.encryptedShares.flatMap((y, index) => [
+      const compressed = encryptedSharesOf(aggregate).flatMap((y, index) => [
         bls12_381.G1.Point.fromBytes(aggregatePoints(aggregate, index).a).toBytes(true),
         y,
       ])

@@ -10,6 +10,7 @@ import { Fr } from '../../src/threshold/scalar'
 import { createTranscript, dealerCommitment } from '../../src/threshold/transcript'
 import {
   aggregatePoints,
+  encryptedSharesOf,
   flipped,
   g1Times,
   g2Times,
@@ -91,7 +92,7 @@ describe('Coordinator: finishing a direct ritual', () => {
     const { Point } = bls12_381.G1
     const parts = dealings.slice(0, 3).map(({ transcript }) => Point.fromBytes(dealerCommitment(transcript)))
     expect((await ritual.info()).publicKey).to.equal(hexlify(parts.reduce((sum, part) => sum.add(part)).toBytes(true)))
-    const shares = aggregate.encryptedShares.flatMap((y, index) => [
+    const shares = encryptedSharesOf(aggregate).flatMap((y, index) => [
       Point.fromBytes(aggregatePoints(aggregate, index).a).toBytes(true),
       y,
     ])

@@ -9,7 +9,7 @@ import { policyIdOf } from '../../src/chain/read/policies'
 import { Account } from '../../src/chain/send/account'
 import { Connection } from '../../src/client/connection'
 import { labelHashOf } from '../../src/client/policies/keys'
-import { Ledger } from '../../src/client/policies/ledger'
+import { PolicyWriter } from '../../src/client/policies/policy-writer'
 import { ChainView } from '../../src/chain/read/chain-view'
 import { deploymentOf } from '../../src/node/node'
 import { Sweeper } from '../../src/node/duties/sweeper'
@@ -79,7 +79,7 @@ describe("a node's part in policies", () => {
     before(async () => {
       grant = makeGrant()
       const { chain, record } = (await granted()).nodes
-      const ledger = new Ledger(new Connection(chain, new Account(devnet.authority)))
+      const writer = new PolicyWriter(new Connection(chain, new Account(devnet.authority)))
       create = async (changes = {}, signingKey = grant.signingKey) => {
         const terms = {
           ...record,
@@ -91,7 +91,7 @@ describe("a node's part in policies", () => {
           ...changes,
         }
         const id = policyIdOf(terms.aliceVerifyingKey, terms.bobVerifyingKey, terms.labelHash)
-        await ledger.create({ ...terms, id }, signingKey)
+        await writer.create({ ...terms, id }, signingKey)
         return id
       }
       nodes = await directly(devnet, await create())

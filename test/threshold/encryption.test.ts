@@ -12,7 +12,7 @@ import { checkHeader, headerHash } from '../../src/threshold/header'
 import { decodeKit, encodeKit, type Kit } from '../../src/threshold/kit'
 import { decodeShare, findDerivedFault, findShareFault } from '../../src/threshold/share'
 import { createTranscript } from '../../src/threshold/transcript'
-import { addressOf, flipped, type LocalRitual, runRitual } from './support'
+import { addressOf, encryptedSharesOf, flipped, type LocalRitual, runRitual } from './support'
 
 const message = utf8ToBytes('the plan')
 const conditions = '{"note":"żółw 🐢"}'
@@ -119,10 +119,10 @@ describe('threshold encryption', () => {
       dealer,
       transcript: await createTranscript(ritual, dealer),
     })
-    const { publicKey, encryptedShares } = await aggregateTranscripts(ritual, [await deal(1), await deal(99)])
-    const kit = decodeKit(await encrypt({ publicKey }))
+    const aggregate = await aggregateTranscripts(ritual, [await deal(1), await deal(99)])
+    const kit = decodeKit(await encrypt({ publicKey: aggregate.publicKey }))
     const header = await checkHeader(kit.header, kit.policy)
-    const all = encryptedShares.map((encryptedShare, index) => {
+    const all = encryptedSharesOf(aggregate).map((encryptedShare, index) => {
       const seat = { index, encryptedShare }
       return { ...seat, share: decodeShare(keys[index].createShare(header, seat).bytes) }
     })

@@ -6,8 +6,8 @@ import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { getAddress, toBeHex } from 'ethers'
 import fc from 'fast-check'
 import { stampOf } from '../../src/node/keys/keys'
-import { aggregateTranscripts, type Aggregate, type Dealing } from '../../src/threshold/aggregate'
-import type { Cohort } from '../../src/threshold/cohort'
+import { type Aggregate, aggregateTranscripts, type Dealing } from '../../src/threshold/aggregate'
+import { type Cohort, fieldAt } from '../../src/threshold/cohort'
 import { G1, G2 } from '../../src/threshold/curve'
 import { checkHeader } from '../../src/threshold/header'
 import type { Kit } from '../../src/threshold/kit'
@@ -38,7 +38,7 @@ export async function runRitual(threshold: number, size: number) {
     dealings.push({ index, dealer, transcript: await createTranscript(ritual, dealer) })
   }
   const aggregate = await aggregateTranscripts(ritual, dealings)
-  const seats = aggregate.encryptedShares.map((encryptedShare, index) => ({ index, encryptedShare }))
+  const seats = encryptedSharesOf(aggregate).map((encryptedShare, index) => ({ index, encryptedShare }))
 
   /** Every member's share of a kit. */
   async function sharesOf(kit: Kit) {
@@ -171,4 +171,13 @@ export function withAddedTerm(aggregate: Aggregate, { keys }: Cohort, degree: nu
       y: G2.uncompressed(G2.add(G2.decode(y)!, G2.multiply(G2.decode(key)!, term))),
     })
   }, aggregate)
+}
+
+/** Each member's Y_i, compressed, as the Coordinator keeps it. */
+export function encryptedSharesOf({ points }: Aggregate) {
+  const size = points.length / (G1.uncompressedSize + G2.uncompressedSize)
+  const shares = points.subarray(size * G1.uncompressedSize)
+  return Array.from({ length: size }, (_, index) =>
+    G2.compress(G2.decodeValid(fieldAt(shares, G2.uncompressedSize, index), 'Y')),
+  )
 }

@@ -1,6 +1,7 @@
 import { base64 } from '@scure/base'
 import { Command, Option } from 'commander'
 import { formatAmount, parseAmount, readToken, type Token } from '../../chain/money/token'
+import { toThreshold } from '../../client/connection'
 import { Alice, type PolicyReference } from '../../client/policies/alice'
 import { InvalidInputError } from '../../common/errors'
 import { bytesInFile } from '../../common/input'
@@ -104,7 +105,7 @@ async function grant(options: GrantOptions): Promise<void> {
   const granted = await alice.grant({
     bob: { verifyingKey: options.bobVerifyingKey, encryptingKey: options.bobEncryptingKey },
     label,
-    threshold: options.threshold ?? Math.floor(shares / 2) + 1,
+    threshold: toThreshold(options.threshold, shares),
     shares,
     include,
     exclude,

@@ -20,7 +20,7 @@ const MAX_TIMEOUTS = 4
 /** These failures do not suggest that the node has left the cohort. */
 const SILENCES = ['unreachable', 'timeout']
 
-type Result = PromiseSettledResult<DecryptionReport>
+export type Result = PromiseSettledResult<DecryptionReport>
 
 export interface BatchOptions {
   readonly domain: ReceiptDomain

@@ -1,5 +1,6 @@
 import { hexlify } from 'ethers'
 import type { RitualDetails } from '../../chain/read/ritual-details'
+import { Cache } from '../../common/async/cache'
 import { forEachConcurrently } from '../../common/async/concurrency'
 import { Pacer, throwIfAborted, unlessAborted, withinTime } from '../../common/async/waiting'
 import { UnavailableError } from '../../common/errors'
@@ -27,8 +28,8 @@ import {
   readerOfOneCall,
 } from '../sign-in/credentials'
 import type { Identity } from '../sign-in/identity'
-import { BatchOpener } from './batch-opener'
-import { Directory } from './directory'
+import { BatchOpener, type Result } from './batch-opener'
+import { RitualDirectory } from './directory'
 import type { DecryptionReport } from './kit-opener'
 import { type ShareRequest, ShareRequests } from './share-requests'
 
@@ -50,8 +51,6 @@ export interface DecryptOptions extends CredentialOptions {
   readonly checkAll?: boolean | undefined
 }
 
-type Result = PromiseSettledResult<DecryptionReport>
-
 /** What the kits of one call share. */
 interface Decryption {
   readonly options: DecryptOptions
@@ -72,7 +71,7 @@ type Attempt = Entry & { readonly credentials: Credentials }
 
 /** Sorts kits into batches, finds their rituals and credentials, and has the nodes asked. One kit is a batch of one. */
 export class Decryptor {
-  readonly #directory: Directory
+  readonly #directory: RitualDirectory
   readonly #domain: ReceiptDomain
   readonly #requests: ShareRequests
   readonly #history = new NodeHistory()
@@ -83,7 +82,7 @@ export class Decryptor {
     fetch: Fetch | undefined,
   ) {
     const { chainId, contracts } = connection.chain.network
-    this.#directory = new Directory(connection)
+    this.#directory = new RitualDirectory(connection)
     this.#domain = { chainId, adjudicator: contracts.Adjudicator }
     this.#requests = new ShareRequests(fetch)
   }
@@ -101,9 +100,7 @@ export class Decryptor {
     const pacer = new Pacer(signal)
     const results: Result[] = []
     const entries: Entry[] = []
-    const groups = new Map<string, string>()
-    const groupOf = (conditions: string): string =>
-      groups.get(conditions) ?? (groups.set(conditions, this.#groupOf(conditions)).get(conditions) as string)
+    const groups = new Cache<string, string>({ maxEntries: Infinity })
     const ageFiles = new Map<number, Uint8Array>()
     for (const [at, given] of toList(kits, 'Kit').entries()) {
       try {
@@ -113,7 +110,8 @@ export class Decryptor {
         // Nodes check every header, and the payload's tag covers the rest. Checking first would nearly double the client's
         // work for a list, but tells of one damaged kit without a chain or a node.
         if (kits.length === 1) await checkHeader(kit.header, kit.policy)
-        entries.push({ kit, at, group: groupOf(kit.policy.conditions) })
+        const { conditions } = kit.policy
+        entries.push({ kit, at, group: groups.get(conditions) ?? groups.set(conditions, this.#groupOf(conditions)) })
       } catch (reason) {
         results[at] = { status: 'rejected', reason }
       }

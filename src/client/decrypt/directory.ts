@@ -8,7 +8,7 @@ import { requireActive } from '../rituals/ritual'
 const REMEMBERED = { lifetimeMs: 60_000, maxEntries: 256 }
 
 /** Finds the ritual of a key. It remembers each for a minute, so that a page of kits reads the chain once. */
-export class Directory {
+export class RitualDirectory {
   readonly #details = new Cache<string, Promise<RitualDetails>>(REMEMBERED)
 
   constructor(private readonly connection: Connection) {}

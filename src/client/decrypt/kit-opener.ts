@@ -23,10 +23,11 @@ export interface DecryptionReport {
 }
 
 export type ShareAnswer = SeatedMember & MemberShare
+type Opened = Pick<DecryptionReport, 'message' | 'providers'>
 
 /** Opens one kit with its nodes' answers. Checking a share costs more than using it, so it checks only when it must. */
 export class KitOpener {
-  #opened: Pick<DecryptionReport, 'message' | 'providers'> | undefined
+  #opened: Opened | undefined
   #checksShares: boolean
 
   constructor(
@@ -74,9 +75,7 @@ export class KitOpener {
     return { ...opened, ritualId, failures: inOrder, evidence: evidenceIn(inOrder) }
   }
 
-  async #openWith(
-    answers: readonly ShareAnswer[],
-  ): Promise<Pick<DecryptionReport, 'message' | 'providers'> | undefined> {
+  async #openWith(answers: readonly ShareAnswer[]): Promise<Opened | undefined> {
     const used = answers.slice(0, this.details.threshold)
     const message = await openKit(this.kit, used, { ignoreD: this.#checksShares })
     return (this.#opened = message && { message, providers: used.map(({ provider }) => provider) })

@@ -29,8 +29,8 @@ import { Connection } from '../connection'
 import { Delivery } from './delivery'
 import { GrantError, PolicyNotLiveError } from './errors'
 import { factoryOf, labelHashOf, parseKey, parseLabel, type KeyInput } from './keys'
-import { Ledger, type GrantTerms, type Payment } from './ledger'
-import { describePolicy, encodeTreasureMap, proxiesOf, type Policy } from './policy'
+import { type Payment, PolicyWriter } from './policy-writer'
+import { describePolicy, encodeTreasureMap, type GrantTerms, type Policy, proxiesOf } from './policy'
 
 export interface AliceOptions {
   /** The 32 secret bytes from which her signing key and the key of every label derive. */
@@ -94,7 +94,7 @@ export class Alice {
   readonly #signingKey: SecretKey
   readonly #labels: SecretKeyFactory
   readonly #fetch: Fetch | undefined
-  readonly #online: { readonly connection: Connection; readonly ledger: Ledger } | undefined
+  readonly #optionalWriter: PolicyWriter | undefined
 
   constructor(options: AliceOptions) {
     requireObject(options)
@@ -106,7 +106,7 @@ export class Alice {
     this.#fetch = fetch
     if (network === undefined) return
     const connection = new Connection(new Chain(parseNetwork(network), provider), signer && new Account(signer))
-    this.#online = { connection, ledger: new Ledger(connection) }
+    this.#optionalWriter = new PolicyWriter(connection)
   }
 
   /** The public key, in hex, that sources encrypt to. It is the same for every reader, and on every network. */
@@ -127,7 +127,7 @@ export class Alice {
   async grant(options: GrantOptions): Promise<Grant> {
     requireObject(options)
     const { bob, label, include, exclude, maxFee } = options
-    const { connection, ledger } = this.#requireNetwork()
+    const { connection } = this.#writer
     const threshold = toNumber(options.threshold, 'The threshold', MAX_COHORT_SIZE)
     const shares = toNumber(options.shares, 'The number of shares', MAX_COHORT_SIZE)
     const endTimestamp = toTimestamp(options.expiration)
@@ -156,7 +156,7 @@ export class Alice {
       endTimestamp,
     }
     // Nodes check a fragment against the chain, so the payment has to come first.
-    const payment = await ledger.create(terms, this.#signingKey, maxFee)
+    const payment = await this.#writer.create(terms, this.#signingKey, maxFee)
     const failures = await delivery.deliver(terms, proxies, kfrags)
     if (failures.length > 0) throw await this.#undo(terms.id, failures)
     const policy = describePolicy(terms, proxies)
@@ -165,7 +165,7 @@ export class Alice {
 
   /** The newest grant under each id that she has ever granted, oldest id first. */
   async list(): Promise<Policy[]> {
-    const { chain } = this.#requireNetwork().connection
+    const { chain } = this.#writer.connection
     const ownKey = hexOf(this.#signingKey.publicKey)
     const view = await chain.view()
     const ids = await readPages((start, count) => view.policyManager.getPolicyIds(ownKey, start, count))
@@ -192,13 +192,11 @@ export class Alice {
     policy: PolicyReference,
     { provider }: { readonly provider?: string | undefined } = {},
   ): Promise<PolicyRevocation> {
-    if (typeof policy !== 'string') requireObject(policy, 'The policy')
-    const { ledger } = this.#requireNetwork()
     const record = await this.#recordOf(policy)
     if (record.state !== 'live') throw new PolicyNotLiveError(record.id, record.state)
     const index = provider === undefined ? undefined : await this.#indexOf(record, provider)
-    const transactionHash = await ledger.revoke(record.id, index)
-    const refund = await ledger.refund(record).catch((cause: unknown) => {
+    const transactionHash = await this.#writer.revoke(record.id, index)
+    const refund = await this.#writer.refund(record).catch((cause: unknown) => {
       throw new UnavailableError(
         `The revocation stands (${transactionHash}), and its refund failed. ${messageOf(cause)}`,
         {
@@ -212,8 +210,8 @@ export class Alice {
 
   /** Collects what a revocation left unused, and gives the amount: zero if none is due to the signer. */
   async refund(policy: PolicyReference): Promise<bigint> {
-    if (typeof policy !== 'string') requireObject(policy, 'The policy')
-    return this.#requireNetwork().ledger.refund(await this.#recordOf(policy))
+    const record = await this.#recordOf(policy)
+    return this.#writer.refund(record)
   }
 
   async #undo(policyId: string, failures: readonly NodeFailure[]): Promise<GrantError> {
@@ -233,7 +231,7 @@ export class Alice {
 
   async #indexOf(record: PolicyRecord, provider: string): Promise<number> {
     const address = toAddress(provider, 'The provider')
-    const proxies = await proxiesOf(this.#requireNetwork().connection.chain, record)
+    const proxies = await proxiesOf(this.#writer.connection.chain, record)
     const index = proxies.findIndex((proxy) => proxy.provider === address)
     if (index < 0) throw new RefusedError(`${address} is no node of policy ${record.id}.`)
     return index
@@ -241,7 +239,7 @@ export class Alice {
 
   async #recordOf(policy: PolicyReference): Promise<PolicyRecord> {
     const id = this.#idOf(policy)
-    const record = await this.#requireNetwork().ledger.find(id)
+    const record = await this.#writer.find(id)
     if (!record) throw new PolicyNotLiveError(id, 'none')
     return record
   }
@@ -249,6 +247,7 @@ export class Alice {
   #idOf(policy: PolicyReference): string {
     if (typeof policy === 'string')
       return hexlify(requireLength(toBytes(policy, 'The policy id'), POLICY_ID_SIZE, 'The policy id'))
+    requireObject(policy, 'The policy')
     const bobKey = parseKey(policy.bobVerifyingKey, "Bob's verifying key")
     return policyIdOf(this.#signingKey.publicKey.toBytes(), bobKey.toBytes(), labelHashOf(policy.label))
   }
@@ -262,8 +261,8 @@ export class Alice {
     }
   }
 
-  #requireNetwork(): { readonly connection: Connection; readonly ledger: Ledger } {
-    if (this.#online) return this.#online
+  get #writer(): PolicyWriter {
+    if (this.#optionalWriter) return this.#optionalWriter
     throw new InvalidInputError('This needs a network, and Alice has none.', { remedy: 'Pass her a network.' })
   }
 }

@@ -2,10 +2,8 @@ import { QuorateError, RefusedError, type ErrorDetails, type ErrorKind } from '.
 import { evidenceIn, listFailures, type NodeFailure } from '../../quorum/failures'
 import type { Evidence } from '../../verify/evidence'
 
-/** A grant did not reach all of its nodes. The message says what became of the policy and the fee. */
-export class GrantError extends QuorateError {
-  override readonly name = 'GrantError'
-
+/** An operation on a policy failed, and the message lists what each node said. */
+abstract class PolicyNodesError extends QuorateError {
   constructor(
     readonly kind: ErrorKind,
     summary: string,
@@ -16,21 +14,16 @@ export class GrantError extends QuorateError {
   }
 }
 
+/** A grant did not reach all of its nodes. The message says what became of the policy and the fee. */
+export class GrantError extends PolicyNodesError {
+  override readonly name = 'GrantError'
+}
+
 /** Too few nodes gave right fragments, or a message does not open with them. */
-export class RetrievalError extends QuorateError {
+export class RetrievalError extends PolicyNodesError {
   override readonly name = 'RetrievalError'
   /** The evidence among `failures`. */
-  readonly evidence: readonly Evidence[]
-
-  constructor(
-    readonly kind: ErrorKind,
-    summary: string,
-    readonly failures: readonly NodeFailure[],
-    details?: ErrorDetails,
-  ) {
-    super(summary + listFailures(failures), details)
-    this.evidence = evidenceIn(failures)
-  }
+  readonly evidence: readonly Evidence[] = evidenceIn(this.failures)
 }
 
 /** A policy was never granted, has expired or is revoked. */

@@ -2,13 +2,13 @@ import { equalBytes } from '@noble/curves/utils.js'
 import { concatBytes } from '@noble/hashes/utils.js'
 import type { KeyRecord } from '../../chain/read/members'
 import { QuorateError } from '../../common/errors'
-import type { ReceiptDomain } from '../../common/receipts'
+import { type ReceiptDomain, recoverSigner } from '../../common/receipts'
 import { type Collected, collectEach, type CollectOptions } from '../../quorum/collect'
 import type { Fault } from '../../quorum/failures'
 import type { Capsule } from '../../umbral/capsule'
 import { CapsuleFrag, type VerifiedCapsuleFrag } from '../../umbral/cfrag'
 import type { GrantKeys } from '../../umbral/kfrag'
-import { recoverCFragReceiptSigner } from '../../umbral/receipt'
+import { cfragReceiptDigest } from '../../umbral/receipt'
 import { cfragEvidence, type CFragEvidence } from '../../verify/evidence'
 import { decodeFragments, type SignedFragment } from '../../wire/policies'
 
@@ -93,7 +93,7 @@ function evidenceOf(
     delegatingKey: keys.delegatingKey.toBytes(),
     receivingKey: keys.receivingKey.toBytes(),
   }
-  const signer = attempt(() => recoverCFragReceiptSigner(domain, receipt, signature))
+  const signer = recoverSigner(cfragReceiptDigest(domain, receipt), signature)
   return signer === proxy.stamp ? cfragEvidence(domain, receipt, signature) : undefined
 }
 

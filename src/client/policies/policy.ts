@@ -8,6 +8,9 @@ import type { PolicyDomain, GrantPart } from '../../wire/policies'
 
 const TREASURE_MAP: Brand = { tag: 'QMap', major: 1, noun: 'treasure map' }
 
+/** What a grant records on chain. */
+export type GrantTerms = Omit<PolicyRecord, 'nonce' | 'depositId'>
+
 export interface PolicyNode {
   readonly provider: string
   readonly recordId: number
@@ -47,10 +50,7 @@ export function proxiesOf(chain: Chain, { parts }: PolicyRecord): Promise<KeyRec
 }
 
 /** @param proxies In the order of the record's parts. */
-export function describePolicy(
-  record: Omit<PolicyRecord, 'nonce' | 'depositId'>,
-  proxies: readonly KeyRecord[],
-): Policy {
+export function describePolicy(record: GrantTerms, proxies: readonly KeyRecord[]): Policy {
   const { id, state, owner, labelHash, threshold, parts } = record
   return {
     id,

@@ -10,7 +10,7 @@ import {
 } from '../../conditions/reader/sign-in'
 import { SESSION_KEY_SIZE, SessionKey } from '../../threshold/session'
 import type { Connection } from '../connection'
-import { type Session, type SignInStorage, SignInStore } from './store'
+import { type SignInSession, type SignInStorage, SignInStore } from './store'
 
 /** A sign-in is renewed this long before it ends, so that it does not expire on its way or on a node's clock. */
 const RENEWAL_MARGIN_MS = 2 * 60_000
@@ -40,14 +40,14 @@ export interface ExternalSignIn {
   readonly signature: string
 }
 
-export interface SignedIn extends Session {
+export interface SignedIn extends SignInSession {
   readonly address: string
 }
 
 /** Keeps one session for each address that the wallet has shown, so that a user signs once. */
 export class Identity {
-  readonly #sessions = new Map<string, Session>()
-  readonly #prompts = new Map<string, Promise<Session>>()
+  readonly #sessions = new Map<string, SignInSession>()
+  readonly #prompts = new Map<string, Promise<SignInSession>>()
   readonly #store: SignInStore
   readonly #lifetimeMs: number
   #signOuts = 0
@@ -102,7 +102,7 @@ export class Identity {
     await Promise.all([...addresses].map((address) => this.#store.remove(address)))
   }
 
-  async #obtain(address: string, chain: number | undefined): Promise<Session> {
+  async #obtain(address: string, chain: number | undefined): Promise<SignInSession> {
     const signOuts = this.#signOuts
     const known = this.#sessions.get(address) ?? (await this.#store.load(address))
     if (known && serves(known, chain)) {
@@ -121,7 +121,7 @@ export class Identity {
     return signedIn
   }
 
-  #text(address: string, chainId: number, { sessionKey, expiresAt }: Session, issuedAt: number): string {
+  #text(address: string, chainId: number, { sessionKey, expiresAt }: SignInSession, issuedAt: number): string {
     const { location } = globalThis as { location?: Partial<Location> }
     const page = location?.host ? location : undefined
     // `location.origin` is not used, because it is "null" in a sandboxed frame and under an app's own scheme.
@@ -139,18 +139,18 @@ export class Identity {
   }
 
   // A session without proofs stays in memory too, so that a store which fails to remove it cannot bring it back.
-  #keep(address: string, session: Session): Promise<void> {
+  #keep(address: string, session: SignInSession): Promise<void> {
     this.#sessions.set(address, session)
     return this.#store.save(address, session)
   }
 }
 
-function newSession(expiresAt: number): Session {
+function newSession(expiresAt: number): SignInSession {
   const secret = randomBytes(SESSION_KEY_SIZE)
   return { secret, sessionKey: new SessionKey(secret), expiresAt, proofs: new Map() }
 }
 
-function serves(session: Session | undefined, chain: number | undefined): boolean {
+function serves(session: SignInSession | undefined, chain: number | undefined): boolean {
   if (!session || Date.now() >= session.expiresAt - RENEWAL_MARGIN_MS) return false
   return chain === undefined ? session.proofs.size > 0 : session.proofs.has(chain)
 }

@@ -13,7 +13,7 @@ export interface SignInStorage {
 }
 
 /** The sign-ins of one address, and the session key from which alone nodes accept them. */
-export interface Session {
+export interface SignInSession {
   readonly secret: Uint8Array
   readonly sessionKey: SessionKey
   readonly expiresAt: number
@@ -32,7 +32,7 @@ export class SignInStore {
   ) {}
 
   /** Gives nothing for a session that is damaged or of another version. */
-  async load(address: string): Promise<Session | undefined> {
+  async load(address: string): Promise<SignInSession | undefined> {
     try {
       // The read itself holds no lock, so that a storage that never answers it cannot hold up a sign-out.
       await this.#mutex.run(() => undefined)
@@ -42,7 +42,7 @@ export class SignInStore {
     }
   }
 
-  async save(address: string, { secret, proofs }: Session): Promise<void> {
+  async save(address: string, { secret, proofs }: SignInSession): Promise<void> {
     const [first, ...others] = [...proofs.values()].map(({ typedData, signature }) => ({
       message: typedData,
       signature,
@@ -64,7 +64,7 @@ export class SignInStore {
 
 type Stored = Readonly<Record<string, unknown>>
 
-function decode(text: string, address: string): Session | undefined {
+function decode(text: string, address: string): SignInSession | undefined {
   const stored = JSON.parse(text) as Stored
   if (stored.version !== VERSION) return undefined
   const secret = getBytes(String(stored.secret))

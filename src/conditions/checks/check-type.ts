@@ -1,3 +1,4 @@
+import type { ChainReader } from '../evaluation/environment'
 import type { Field } from '../parsing/field'
 import type { AbiType } from '../parts/abi'
 import type { Operation } from '../parts/operations'
@@ -49,9 +50,8 @@ export interface Evaluation {
   setStep(name: Variable, outcome: Outcome, operations: readonly Operation[] | undefined): Promise<void>
   clearStep(name: Variable): void
 
-  block(chain: number): Promise<{ readonly number: number; readonly timestamp: number }>
-  /** @param block A tag, a hash or a number. Defaults to the request's block. */
-  balance(chain: number, address: string, block?: string | number): Promise<bigint>
+  /** @throws {UnservedChainError} */
+  chain(id: number): Pick<ChainReader, 'block' | 'balance'>
   /** Undefined only after a revert that the request allows. */
   call(request: ContractCall): Promise<readonly Value[] | undefined>
   fetchJson(request: JsonRequest): Promise<Value>

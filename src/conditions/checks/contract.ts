@@ -120,7 +120,7 @@ export const contract: CheckType<ContractCondition> = {
 /** Left out unless it is set, so that nodes which do not know it can read the condition. */
 function parseRevertIsFalse(field: Field): true | undefined {
   if (typeof field.raw !== 'boolean') field.expected('true or false')
-  if (field.raw && field.survey.isNegated) {
+  if (field.raw && field.state.isNegated) {
     field.fail(
       'Under "not", or as the condition of an "if", a revert would let a reader in.',
       'Leave revertIsFalse out here.',

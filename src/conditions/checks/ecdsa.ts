@@ -23,7 +23,7 @@ export const ecdsa: CheckType<EcdsaCondition> = {
   fields: ['message', 'signature', 'verifyingKey', 'curve'],
 
   parse(field) {
-    field.survey.count('signatures', field)
+    field.state.count('signatures', field)
     const curve = field.get('curve').oneOf(Object.keys(CURVE_BYTES) as Curve[])
     const key = field.get('verifyingKey')
     key.checking(() => keyBytes(key.text(), curve))

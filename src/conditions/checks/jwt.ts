@@ -21,7 +21,7 @@ export const jwt: CheckType<JwtCondition> = {
   fields: ['publicKey', 'jwksUri', 'jwtToken', 'expectedIssuer', 'expectedAudience'],
 
   parse(field) {
-    field.survey.count('signatures', field)
+    field.state.count('signatures', field)
     const audience = field.optional('expectedAudience')
     return {
       conditionType: 'jwt',
@@ -58,9 +58,9 @@ function parseIssuerKeys(field: Field): IssuerKeys {
     return { publicKey: key.checking(() => toPublicKeyPem(key.raw)) }
   }
   if (key.present) uri.fail('A token is checked against publicKey or against jwksUri, not both.')
-  field.survey.count('endpoints', field)
+  field.state.count('endpoints', field)
   const { path, search } = uri.checking(() => splitEndpoint(uri.text()))
-  if (splitTemplate(path + search, (name) => field.survey.isStep(name)).length > 1) {
+  if (splitTemplate(path + search, (name) => field.state.isStep(name)).length > 1) {
     uri.fail('A variable here would let the reader choose whose keys count.', 'Write a colon that is none as %3A.')
   }
   return { jwksUri: uri.text() }

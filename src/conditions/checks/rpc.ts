@@ -39,9 +39,10 @@ export const rpc: CheckType<RpcCondition> = {
 
   async evaluate({ chain, parameters: [address, block = 'latest'] = [], returnValueTest }, evaluation) {
     const judge = await prepareTest(returnValueTest, evaluation, UINT256)
-    if (address === undefined) return judge((await evaluation.block(chain)).number)
+    if (address === undefined) return judge((await evaluation.chain(chain).block()).number)
     const holder = conform(await evaluation.fill(address), ADDRESS) as string
-    return judge(narrow(await evaluation.balance(chain, holder, blockOf(await evaluation.fill(block)))))
+    const at = blockOf(await evaluation.fill(block))
+    return judge(narrow(await evaluation.chain(chain).balance(holder, at)))
   },
 }
 

@@ -31,6 +31,6 @@ export const time: CheckType<TimeCondition> = {
 
   async evaluate({ chain, returnValueTest }, evaluation) {
     const judge = await prepareTest(returnValueTest, evaluation, UINT256)
-    return judge((await evaluation.block(chain)).timestamp)
+    return judge((await evaluation.chain(chain).block()).timestamp)
   },
 }

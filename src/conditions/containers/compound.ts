@@ -22,7 +22,7 @@ export const compound: ConditionType<CompoundCondition> = {
     return {
       conditionType: 'compound',
       operator,
-      operands: operator === 'not' ? field.survey.negating(parse) : parse(),
+      operands: operator === 'not' ? field.state.negating(parse) : parse(),
       threshold,
     }
   },

@@ -8,7 +8,7 @@ export const ifThenElse: ConditionType<IfThenElseCondition> = {
     const otherwise = field.get('elseCondition')
     return {
       conditionType: 'if-then-else',
-      ifCondition: field.survey.negating(() => parseBranch(field.get('ifCondition'))),
+      ifCondition: field.state.negating(() => parseBranch(field.get('ifCondition'))),
       thenCondition: parseBranch(field.get('thenCondition')),
       elseCondition: typeof otherwise.raw === 'boolean' ? otherwise.raw : parseBranch(otherwise),
     }

@@ -19,7 +19,7 @@ export const sequential: ConditionType<SequentialCondition> = {
       list.fail(`A sequence takes 2 to ${LIMITS.steps} steps, not ${items.length}.`)
     }
     const conditionVariables = items.map((item) => parseStep(item, parseBranch))
-    field.survey.endSequence(conditionVariables.map(variableOf))
+    field.state.endSequence(conditionVariables.map(variableOf))
     return { conditionType: 'sequential', conditionVariables }
   },
 
@@ -55,11 +55,11 @@ function parseStep(field: Field, parseBranch: ParseBranch): Step {
   const name = field.get('varName')
   const variable = `:${name.text()}`
   if (!isVariable(variable)) return name.expected('a name of letters, digits and underscores, without a colon')
-  field.survey.nameStep(variable, name)
+  field.state.nameStep(variable, name)
   const body = field.get('condition')
-  field.survey.stepPaths.add(body.path)
+  field.state.stepPaths.add(body.path)
   const condition = parseBranch(body)
   const operations = parseOperations(field)
-  field.survey.finishStep(variable)
+  field.state.finishStep(variable)
   return { varName: name.text(), condition, ...operations }
 }

@@ -15,7 +15,7 @@ export interface ChainReader {
   balance(address: string, block?: string | number): Promise<bigint>
 }
 
-export interface HttpRequest {
+export interface EndpointRequest {
   readonly url: string
   readonly method: 'GET' | 'POST'
   readonly headers: Readonly<Record<string, string>>
@@ -27,17 +27,12 @@ export interface HttpRequest {
   readonly signal?: AbortSignal
 }
 
-export interface HttpReply {
-  readonly status: number
-  readonly body: Uint8Array
-}
-
 /** Everything outside that the evaluation of one request may touch. */
 export interface Environment {
   /** The reader of a chain, or undefined if it is not served. Asked at most once for each chain. */
   chain(id: number): ChainReader | undefined
   /** Must guard the addresses that it dials, and follow no redirect. */
-  readonly http: (request: HttpRequest) => Promise<HttpReply>
+  readonly http: (request: EndpointRequest) => Promise<{ readonly status: number; readonly body: Uint8Array }>
   /** Outlives the request, so that an issuer is not asked for its keys each time. */
   readonly keySets: KeySets
   /** Milliseconds since 1970. */

@@ -5,7 +5,14 @@ import { typeOf } from '../catalog'
 import type { ContractCall, JsonRequest, Outcome, TokenClaims, IssuerKeys } from '../checks/check-type'
 import type { Condition } from '../condition'
 import type { BranchEvaluation } from '../containers/condition-type'
-import { IdentityError, InvalidContextError, UndecidedError, UnservedChainError, ValueError } from '../errors'
+import {
+  IdentityError,
+  InvalidContextError,
+  readingReply,
+  UndecidedError,
+  UnservedChainError,
+  ValueError,
+} from '../errors'
 import { LIMITS } from '../limits'
 import { WORDS } from '../refusals'
 import { parseQuery, type Term } from '../parts/json-path'
@@ -24,17 +31,16 @@ import {
 import { decodeReturn, encodeCall } from './abi-codec'
 import { Budget } from './budget'
 import { ChainReads } from './chain-reads'
-import { fetchReply } from './endpoint'
+import { buildUrl, fetchReply, textOf } from './endpoint'
 import type { ChainReader, Environment } from './environment'
-import { type Identity, ProvenIdentity } from './identity'
+import { type AddressSource, ProvenIdentity } from './identity'
 import { operate, plain, type Resolved } from './operate'
 import { select } from './select'
 import { verifyToken } from './token'
-import { buildUrl, textOf } from './url'
 
 export interface EvaluatorOptions {
   /** Stands in for the request's sign-ins. For trying a condition out; a node never sets it. */
-  readonly identity?: Identity
+  readonly identity?: AddressSource
   /** Told how each part of the condition ended. */
   readonly observe?: (condition: Condition, ending: Outcome | QuorateError) => void
 }
@@ -43,9 +49,9 @@ export interface EvaluatorOptions {
 export class Evaluator implements BranchEvaluation {
   /** What reading ahead may spend. It is apart, so that an operand which is never judged cannot change a verdict. */
   readonly #spareBudget = new Budget()
-  #spareIdentity: Identity | undefined
+  #spareIdentity: AddressSource | undefined
   readonly #steps = new Map<string, Pick<Outcome, 'result' | 'exact'>>()
-  readonly #identity: Identity
+  readonly #identity: AddressSource
   /** The addresses that this request has proven, and by which variable. There is at most one. */
   readonly #proven = new Map<Value, IdentityVariable>()
   /** The chain of the running check, if it has one. */
@@ -140,12 +146,8 @@ export class Evaluator implements BranchEvaluation {
     this.#steps.delete(name)
   }
 
-  block(chain: number): ReturnType<ChainReader['block']> {
-    return this.reads.of(chain).block()
-  }
-
-  balance(chain: number, address: string, block?: string | number): Promise<bigint> {
-    return this.reads.of(chain).balance(address, block)
+  chain(id: number): ChainReader {
+    return this.reads.of(id)
   }
 
   async call(request: ContractCall): Promise<readonly Value[] | undefined> {
@@ -166,7 +168,7 @@ export class Evaluator implements BranchEvaluation {
     }
     // The bytes are held until the request ends, also those that the ABI does not read.
     this.budget.spend(returned.length / 2)
-    return blaming(`${call} on chain ${chain}`, () => decodeReturn(outputs, returned, this.budget))
+    return readingReply(`${call} on chain ${chain}`, () => decodeReturn(outputs, returned, this.budget))
   }
 
   async fetchJson(request: JsonRequest): Promise<Value> {
@@ -175,7 +177,7 @@ export class Evaluator implements BranchEvaluation {
     const limits = { maxBytes: LIMITS.replyBytes, signal: this.signal }
     const reply = await fetchReply(this.environment.http, { url, headers: request.headers, body, ...limits })
     this.budget.spend(reply.length)
-    return blaming(`The reply of ${new URL(url).origin}`, () => parseValue(new TextDecoder().decode(reply)))
+    return readingReply(`The reply of ${new URL(url).origin}`, () => parseValue(new TextDecoder().decode(reply)))
   }
 
   async prepareQuery(query: string | undefined): Promise<(document: Value) => Value> {
@@ -208,7 +210,7 @@ export class Evaluator implements BranchEvaluation {
     return resolved
   }
 
-  #identityWith(budget: Budget): Identity {
+  #identityWith(budget: Budget): AddressSource {
     const { context, environment, options, reads } = this
     return options.identity ?? new ProvenIdentity(context, environment, (chain) => reads.of(chain), budget)
   }
@@ -226,15 +228,6 @@ export class Evaluator implements BranchEvaluation {
       pasted += typeof part === 'string' ? part : escape(textOf(await this.variable(part.variable), part.variable))
     }
     return pasted
-  }
-}
-
-/** Runs `read` on data that came from outside, for whose faults the reader is not to blame. */
-function blaming<T>(source: string, read: () => T): T {
-  try {
-    return read()
-  } catch (error) {
-    throw error instanceof ValueError ? new UndecidedError(`${source} settles nothing. ${error.message}`) : error
   }
 }
 

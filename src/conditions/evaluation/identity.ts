@@ -16,7 +16,7 @@ import { type ChainReader, type Environment, requireRightClock } from './environ
 const SIGN_IN_AGAIN = { remedy: 'Sign in again.' }
 
 /** Says who the reader is. */
-export interface Identity {
+export interface AddressSource {
   /** The checksummed address behind `variable`, as proven for use on `chain`. */
   addressFor(variable: IdentityVariable, chain: number): Promise<string>
 }
@@ -29,7 +29,7 @@ interface Proof {
 }
 
 /** The identity that a request's sign-ins prove. Each is checked when a condition first uses it. */
-export class ProvenIdentity implements Identity {
+export class ProvenIdentity implements AddressSource {
   readonly #proofs = new Map<string, Proof>()
   readonly #acceptedByWallet = new Set<string>()
   #factoryCalls = 0

@@ -1,11 +1,12 @@
 // TACo's node runs these in Python, whose meanings they keep: `+=` also joins texts, and a negative index counts from
 // the end. Where Python would round, they do not.
+import { concatBytes } from '@noble/hashes/utils.js'
 import { getBytes, getCreate2Address, hexlify, keccak256, toBeHex } from 'ethers'
 import { UndecidedError, ValueError } from '../errors'
 import type { OperationName } from '../parts/operations'
-import { type Exact, Fraction } from '../values/fraction'
+import { type Exact, Fraction, isNumber } from '../values/fraction'
 import { asciiOnly, parseValue } from '../values/json'
-import { isList, isNumeric, isRecord, kindOf, own, type Value } from '../values/values'
+import { isList, isRecord, kindOf, own, type Value } from '../values/values'
 import { approximate, Arithmetic, floor, negate, truncate } from './arithmetic'
 import type { Budget } from './budget'
 
@@ -124,7 +125,6 @@ const as = (kind: Fraction['kind'], { numerator, denominator }: Fraction): Fract
 const isSequence = (value: Exact): value is string | readonly Exact[] => typeof value === 'string' || isList(value)
 const isObject = (value: Exact): value is Readonly<Record<string, Value>> =>
   isRecord(value) && !(value instanceof Fraction)
-const isNumber = (value: Exact): value is number | bigint | Fraction => isNumeric(value) || value instanceof Fraction
 
 function refuse(value: Exact, expected: string): never {
   throw new ValueError(`It takes ${expected}, not ${value instanceof Uint8Array ? 'bytes' : kindOf(plain(value))}.`)
@@ -170,7 +170,7 @@ function itemAt(holder: Exact, key: Exact): Exact {
 
 function join(a: Exact, b: Exact): Exact | undefined {
   if (typeof a === 'string' && typeof b === 'string') return a + b
-  if (a instanceof Uint8Array && b instanceof Uint8Array) return getBytes(hexlify(a) + hexlify(b).slice(2))
+  if (a instanceof Uint8Array && b instanceof Uint8Array) return concatBytes(a, b)
   return isList(a) && isList(b) ? [...itemsOf(a), ...itemsOf(b)] : undefined
 }
 

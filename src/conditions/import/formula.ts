@@ -1,4 +1,5 @@
 // Checks joined by `and` and `or`, and rewritings that bring them within a node's limits and admit the same readers.
+import { groupsOf } from '../../common/lists'
 import type { ContractCondition } from '../checks/contract'
 import type { Condition } from '../condition'
 import { LIMITS } from '../limits'
@@ -37,14 +38,8 @@ export function merged(formula: Formula): Formula {
   if (!isGroup(formula)) return formula
   const parts = formula.parts.map(merged)
   if (formula.joinedBy === 'and') return group('and', parts)
-  const kinds = new Map<unknown, Formula[]>()
-  parts.forEach((part, index) => {
-    const kind = kindOf(part) ?? index
-    const alike = kinds.get(kind) ?? []
-    kinds.set(kind, alike)
-    alike.push(part)
-  })
-  return group('or', [...kinds.values()].flatMap(asOne))
+  // A part of no kind gets a key of its own, and so stays alone.
+  return group('or', groupsOf(parts, (part) => kindOf(part) ?? Symbol()).flatMap(asOne))
 }
 
 function kindOf(part: Formula): string | undefined {

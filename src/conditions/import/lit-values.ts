@@ -104,19 +104,19 @@ export function convertTest(test: Field, type: AbiType): Test {
     neverPasses(field, `the comparator ${quote(written)}`, `Write one of ${COMPARATORS.join(' ')}.`)
   }
   const comparator = written === '=' ? '==' : written
-  const isOrder = /^[<>]/.test(written)
+  const isOrdering = /^[<>]/.test(written)
   if (type.kind === 'string') {
-    if (isOrder) noEquivalent(field, 'The order of text', 'Compare the whole value.')
+    if (isOrdering) noEquivalent(field, 'The order of text', 'Compare the whole value.')
     // Quotes keep text from being read as a variable or an integer, or from losing quotes of its own.
     return { comparator, value: typeof valueField.raw === 'string' ? `'${valueField.raw}'` : valueField.raw }
   }
   const value = scalar(valueField, type)
-  if (isOrder && type.kind === 'bool' && typeof value === 'boolean') {
+  if (isOrdering && type.kind === 'bool' && typeof value === 'boolean') {
     const passing = [false, true].filter((result) => holds(Number(result), written, Number(value)))
     if (passing.length === 0) neverPasses(test, `the test "${written} ${value}"`)
     return passing.length === 1 ? { comparator: '==', value: passing[0] } : { comparator: 'in', value: passing }
   }
-  if (isOrder && type.kind === 'address') {
+  if (isOrdering && type.kind === 'address') {
     if (written.startsWith('>') && value === ZeroAddress) return { comparator: '!=', value }
     noEquivalent(field, 'The order of addresses', 'List the addresses, with the comparator "in".')
   }

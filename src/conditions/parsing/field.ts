@@ -2,14 +2,14 @@ import { InvalidConditionError, ValueError } from '../errors'
 import { quote } from '../values/json'
 import { isAddress, isList, isRecord, kindOf, mapText, own, toValue, type Value } from '../values/values'
 import { isVariable, splitTemplate, type Variable } from '../values/variables'
-import type { Survey } from './survey'
+import type { ParseState } from './state'
 
 /** One place in an unchecked condition. Each method returns its content in one form, or fails with the path. */
 export class Field {
   constructor(
     readonly raw: unknown,
     readonly path: string,
-    readonly survey: Survey,
+    readonly state: ParseState,
   ) {}
 
   get present(): boolean {
@@ -17,7 +17,7 @@ export class Field {
   }
 
   get(key: string): Field {
-    return new Field(own(this.record(), key), `${this.path}.${key}`, this.survey)
+    return new Field(own(this.record(), key), `${this.path}.${key}`, this.state)
   }
 
   /** The field `key`, or undefined if it is absent. */
@@ -33,7 +33,7 @@ export class Field {
 
   /** This place, with other content. */
   holding(raw: unknown): Field {
-    return new Field(raw, this.path, this.survey)
+    return new Field(raw, this.path, this.state)
   }
 
   fail(problem: string, remedy?: string): never {
@@ -71,7 +71,7 @@ export class Field {
 
   items(): Field[] {
     if (!isList(this.raw)) return this.expected('a list')
-    return Array.from(this.raw, (item, index) => new Field(item, `${this.path}[${index}]`, this.survey))
+    return Array.from(this.raw, (item, index) => new Field(item, `${this.path}[${index}]`, this.state))
   }
 
   text(): string {
@@ -89,7 +89,7 @@ export class Field {
 
   chain(): number {
     const chain = this.wholeNumber('a chain id, which is a positive whole number', 1)
-    this.survey.chains.add(chain)
+    this.state.chains.add(chain)
     return chain
   }
 
@@ -99,7 +99,7 @@ export class Field {
 
   variable(): Variable {
     if (!isVariable(this.raw)) return this.expected('a variable such as ":name"')
-    this.survey.use(this.raw, this)
+    this.state.use(this.raw, this)
     return this.raw
   }
 
@@ -107,7 +107,7 @@ export class Field {
   value(): Value {
     const value = this.checking(() => toValue(this.raw))
     return mapText(value, (text) => {
-      if (isVariable(text)) this.survey.use(text, this)
+      if (isVariable(text)) this.state.use(text, this)
       return text
     })
   }
@@ -120,8 +120,8 @@ export class Field {
 
   /** Records the variables inside `text`, which is this field or a part of it. */
   noteVariables(text: string): string {
-    for (const part of splitTemplate(text, (name) => this.survey.isStep(name))) {
-      if (typeof part !== 'string') this.survey.use(part.variable, this)
+    for (const part of splitTemplate(text, (name) => this.state.isStep(name))) {
+      if (typeof part !== 'string') this.state.use(part.variable, this)
     }
     return text
   }

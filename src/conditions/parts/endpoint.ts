@@ -1,5 +1,5 @@
 import type { Evaluation, JsonRequest, Named, Outcome } from '../checks/check-type'
-import { UndecidedError, ValueError } from '../errors'
+import { readingReply, ValueError } from '../errors'
 import type { Field } from '../parsing/field'
 import type { Value } from '../values/values'
 import { RESERVED_VARIABLES, type Variable } from '../values/variables'
@@ -39,7 +39,7 @@ export function splitEndpoint(endpoint: string): { origin: string; path: string;
 }
 
 export function parseEndpointFields(field: Field): EndpointCondition {
-  field.survey.count('endpoints', field)
+  field.state.count('endpoints', field)
   const endpoint = field.get('endpoint')
   const { path, search } = endpoint.checking(() => splitEndpoint(endpoint.text()))
   endpoint.noteVariables(path)
@@ -78,12 +78,7 @@ export async function askEndpoint(
   const judge = await prepareTest(returnValueTest, evaluation)
   const headers = await authorization(condition, evaluation)
   const reply = await evaluation.fetchJson({ endpoint, headers, ...request })
-  try {
-    return judge(select(unwrap(reply)))
-  } catch (error) {
-    if (!(error instanceof ValueError)) throw error
-    throw new UndecidedError(`The reply of ${splitEndpoint(endpoint).origin} settles nothing. ${error.message}`)
-  }
+  return readingReply(`The reply of ${splitEndpoint(endpoint).origin}`, () => judge(select(unwrap(reply))))
 }
 
 async function authorization(

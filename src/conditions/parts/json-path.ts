@@ -56,7 +56,7 @@ export function parseQueryField(condition: Field): string | undefined {
   const field = condition.optional('query')
   if (field === undefined) return undefined
   for (const term of field.checking(() => parseQuery(field.text())).terms) {
-    if ('variable' in term) field.survey.use(term.variable, field)
+    if ('variable' in term) field.state.use(term.variable, field)
     if ('template' in term) field.noteVariables(term.template)
   }
   return field.text()

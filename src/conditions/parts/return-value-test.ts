@@ -65,7 +65,7 @@ export function parseTest(field: Field, resultType?: AbiType): ReturnValueTest {
 /** For the types that only fetch a value: as a step of a sequence, they need not test it. */
 export function parseOptionalTest(condition: Field, resultType?: AbiType): ReturnValueTest | undefined {
   const field = condition.get('returnValueTest')
-  return field.present || !condition.survey.stepPaths.has(condition.path) ? parseTest(field, resultType) : undefined
+  return field.present || !condition.state.stepPaths.has(condition.path) ? parseTest(field, resultType) : undefined
 }
 
 const isSupplied = (value: Value): boolean => isVariable(value) && !RESERVED_VARIABLES.includes(value)

@@ -1,5 +1,5 @@
 import { ValueError } from '../errors'
-import { Fraction } from './fraction'
+import { Fraction, isNumber } from './fraction'
 import { isList, isNumeric, kindOf as kindOfValue, type Value } from './values'
 
 export const COMPARATORS = ['==', '!=', '<', '<=', '>', '>=', 'in', '!in'] as const
@@ -9,7 +9,7 @@ export const isMembership = (comparator: Comparator): boolean => comparator === 
 export const isOrdering = (comparator: Comparator): boolean => /^[<>]/.test(comparator)
 
 type Side = Value | Fraction
-const isNumber = (value: Side): value is number | bigint | Fraction => isNumeric(value) || value instanceof Fraction
+
 const kindOf = (value: Side): string => kindOfValue(isNumber(value) ? 0 : value)
 
 /**
@@ -27,19 +27,19 @@ export function compare(actual: Side, comparator: Comparator, expected: Side): b
     case '!in':
       return !contains(expected, actual)
     case '<':
-      return order(actual, expected) < 0
+      return difference(actual, expected) < 0
     case '<=':
-      return order(actual, expected) <= 0
+      return difference(actual, expected) <= 0
     case '>':
-      return order(actual, expected) > 0
+      return difference(actual, expected) > 0
     case '>=':
-      return order(actual, expected) >= 0
+      return difference(actual, expected) >= 0
   }
 }
 
 // Nothing here stops at the first difference or match: a later item may be of the wrong type.
 function equal(left: Side, right: Side): boolean {
-  if (isNumber(left) && isNumber(right)) return order(left, right) === 0
+  if (isNumber(left) && isNumber(right)) return difference(left, right) === 0
   if (isList(left) && isList(right)) return pairs(left, right, equal).every(Boolean) && left.length === right.length
   if (typeof left === typeof right && typeof left !== 'object') return left === right
   throw new ValueError(`Cannot compare ${kindOf(left)} with ${kindOf(right)}.`)
@@ -52,13 +52,13 @@ function contains(list: Side, value: Side): boolean {
   return list.map((item) => equal(value, item)).includes(true)
 }
 
-function order(left: Side, right: Side): number {
+function difference(left: Side, right: Side): number {
   if (isNumeric(left) && isNumeric(right)) return left < right ? -1 : Number(left > right)
   if (isNumber(left) && isNumber(right)) return Fraction.of(left).compareTo(Fraction.of(right))
   if (!isList(left) || !isList(right)) {
     throw new ValueError(`Only numbers have an order, not ${kindOf(left)} and ${kindOf(right)}.`)
   }
-  return pairs(left, right, order).find((difference) => difference !== 0) ?? left.length - right.length
+  return pairs(left, right, difference).find((each) => each !== 0) ?? left.length - right.length
 }
 
 function pairs<T>(left: readonly Value[], right: readonly Value[], combine: (left: Value, right: Value) => T): T[] {

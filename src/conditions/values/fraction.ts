@@ -1,5 +1,5 @@
 import { ValueError } from '../errors'
-import { MAX_DIGITS, type Value } from './values'
+import { isNumeric, MAX_DIGITS, type Value } from './values'
 
 const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)\.?(\d*)(?:e([+-]?\d{1,3}))?$/i
 
@@ -40,3 +40,6 @@ export class Fraction {
 
 /** A value as operations see it: numbers are not rounded, and bytes are not text. */
 export type Exact = Value | Fraction | Uint8Array | readonly Exact[]
+
+export const isNumber = (value: Exact): value is number | bigint | Fraction =>
+  isNumeric(value) || value instanceof Fraction

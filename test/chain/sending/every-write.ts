@@ -9,7 +9,7 @@ import { policyIdOf } from '../../../src/chain/read/policies'
 import { Account } from '../../../src/chain/send/account'
 import { type AnySigner, type Quorate, RefusedError } from '../../../src/client'
 import { Connection } from '../../../src/client/connection'
-import { Ledger } from '../../../src/client/policies/ledger'
+import { PolicyWriter } from '../../../src/client/policies/policy-writer'
 import { Transactions } from '../../../src/node/duties/transactions'
 import { Keyring } from '../../../src/node/keys/keyring'
 import { ChainRpc } from '../../../src/node/rpc/chain-rpc'
@@ -48,8 +48,8 @@ function writesOf(scene: Scene): Record<string, Write> {
     return { by, given: given && (() => open(by()).then(given)), run: (signer) => open(signer).then(write) }
   }
   const byOperator = (write: Step<StakingAccount>) => byStaker(write, undefined, () => member().operator)
-  const byAlice = (write: Step<Ledger>, given?: Step<Ledger>): Write => {
-    const open = (signer: AnySigner) => new Ledger(new Connection(new Chain(scene.network), new Account(signer)))
+  const byAlice = (write: Step<PolicyWriter>, given?: Step<PolicyWriter>): Write => {
+    const open = (signer: AnySigner) => new PolicyWriter(new Connection(new Chain(scene.network), new Account(signer)))
     return { given: given && (() => given(open(scene.lab.owner))), run: (signer) => write(open(signer)) }
   }
   const passDays = (days: number) =>
@@ -69,13 +69,13 @@ function writesOf(scene: Scene): Record<string, Write> {
   const alice = SecretKey.random()
   const key = hexlify(alice.publicKey.toBytes())
   const policyId = policyIdOf(key, key, id('a label'))
-  const grant: Step<Ledger> = async (ledger) => {
+  const grant: Step<PolicyWriter> = async (writer) => {
     const { lab } = scene
     const keys = { aliceVerifyingKey: key, policyKey: key, bobVerifyingKey: key, bobEncryptingKey: key, precursor: key }
     const parts = [{ recordId: await recordId(), revoked: false }]
     const endTimestamp = (await lab.chain.getBlock('latest'))!.timestamp + DAY
     const terms = { ...keys, id: policyId, owner: lab.owner.address, labelHash: id('a label'), parts, endTimestamp }
-    return ledger.create({ ...terms, state: 'live', threshold: 1 }, alice)
+    return writer.create({ ...terms, state: 'live', threshold: 1 }, alice)
   }
   let signed: any, retired: number
 
@@ -128,8 +128,8 @@ function writesOf(scene: Scene): Record<string, Write> {
       by: () => member().wallet,
     },
     "Alice's grant": byAlice(grant),
-    "Alice's revocation": byAlice((ledger) => ledger.revoke(policyId), grant),
-    "Alice's revocation of a node": byAlice((ledger) => ledger.revoke(policyId, 0), grant),
+    "Alice's revocation": byAlice((writer) => writer.revoke(policyId), grant),
+    "Alice's revocation of a node": byAlice((writer) => writer.revoke(policyId, 0), grant),
     addStake: byStaker((staker) => staker.addStake(5n)),
     bond: byStaker(
       (staker) => staker.bond(scene.relayer.address),

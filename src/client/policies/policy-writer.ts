@@ -10,12 +10,10 @@ import type { SecretKey } from '../../umbral/keys'
 import { signAsEthereum } from '../../umbral/receipt'
 import type { Connection } from '../connection'
 import { send } from '../sending'
+import type { GrantTerms } from './policy'
 
 /** For how long Alice's signature can be used. Her wallet may wait for her, and for an approval before that. */
 const SIGNATURE_LIFETIME_SECONDS = 3600
-
-/** What a grant records on chain. */
-export type GrantTerms = Omit<PolicyRecord, 'nonce' | 'depositId'>
 
 export interface Payment {
   /** What the signer paid: nothing, if another account sent her signed grant first. */
@@ -25,10 +23,10 @@ export interface Payment {
 }
 
 /** Alice's transactions. They take turns, since a grant is signed for the state that the one before it has left. */
-export class Ledger {
-  readonly #turns = new Mutex()
+export class PolicyWriter {
+  readonly #mutex = new Mutex()
 
-  constructor(private readonly connection: Connection) {}
+  constructor(readonly connection: Connection) {}
 
   find(policyId: string): Promise<PolicyRecord | undefined> {
     return readPolicy(this.connection.chain.contracts.PolicyManager, policyId)
@@ -36,7 +34,7 @@ export class Ledger {
 
   /** Records and pays for a grant. */
   create(terms: GrantTerms, signingKey: SecretKey, maxFee?: bigint): Promise<Payment> {
-    return this.#turns.run(async () => {
+    return this.#mutex.run(async () => {
       const { chain, account } = this.connection
       const { chainId, contracts } = chain.network
       const [earlier, head] = await Promise.all([this.find(terms.id), readBlock(chain.rpc, 'latest')])
@@ -76,7 +74,7 @@ export class Ledger {
   /** Ends a policy, or the part of node `index`. Gives the transaction's hash. */
   revoke(policyId: string, index?: number): Promise<string> {
     const { PolicyManager } = this.connection.chain.contracts
-    return this.#turns.run(async () => {
+    return this.#mutex.run(async () => {
       const [call, effect] =
         index === undefined
           ? [
@@ -93,7 +91,7 @@ export class Ledger {
 
   /** Collects what is unused of a grant's fee. That is nothing for any account but its payer. */
   refund(policy: Pick<PolicyRecord, 'depositId'>): Promise<bigint> {
-    return this.#turns.run(() => this.#collect(policy))
+    return this.#mutex.run(() => this.#collect(policy))
   }
 
   /** Gives nothing unless this very grant is live. Alice signs each precursor once, so it stands for all the terms. */

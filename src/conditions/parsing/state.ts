@@ -13,7 +13,7 @@ interface Place {
 }
 
 /** What parsing learns about a condition as a whole: its variables, its chains and its size. */
-export class Survey {
+export class ParseState {
   readonly chains = new Set<number>()
   readonly identity = new Set<IdentityVariable>()
   /** The variables that the reader supplies, each with its first use. */
