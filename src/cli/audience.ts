@@ -1,13 +1,16 @@
 // Who may read what `encrypt` and `rewrap` write.
-import type { Command } from 'commander'
-import type { Condition, Network, Quorate } from '../client'
+import { type Command, InvalidArgumentError } from 'commander'
+import { type Condition, type Network, Quorate } from '../client'
 import { InvalidInputError } from '../common/errors'
+import { and } from '../conditions/building/builders'
 import { requirementsOf } from '../conditions/parse'
 import { parseAddress } from './arguments'
 import { readConditionFile } from './input-files'
 import { note } from './output'
 
 export interface AudienceOptions {
+  readonly condition?: string
+  readonly group?: string
   readonly publicKey?: string
   readonly revocable?: string
   readonly issuer?: string
@@ -17,6 +20,7 @@ export interface AudienceOptions {
 
 export function withAudience(command: Command): Command {
   return command
+    .option('--group <id>', 'for whom this group admits; with --condition, both must hold', oneGroup)
     .option('--public-key <hex>', "the ritual's key, so that an RPC service cannot name another")
     .option('--revocable <scope>', 'let `quorate revoke` shut readers out within this scope')
     .option('--issuer <address>', 'who may revoke within the scope (default: you)', parseAddress)
@@ -28,13 +32,30 @@ export function withAudience(command: Command): Command {
     )
 }
 
+/** Commander would keep the last of several, and the others' readers would be left out without a word. */
+function oneGroup(id: string, earlier: string | undefined): string {
+  if (earlier === undefined) return id
+  throw new InvalidArgumentError('Name one group. A --condition can join several.')
+}
+
 export function checkAudience({ revocable, issuer, perReader }: AudienceOptions): void {
   if (revocable === undefined && (issuer !== undefined || !perReader)) {
     throw new InvalidInputError('--issuer and --no-per-reader go with --revocable.')
   }
 }
 
-export async function readCondition(path: string, network: Network): Promise<Condition> {
+/**
+ * What `--group` and `--condition` require together, or nothing without either.
+ * @throws {InvalidInputError} If there is no such group.
+ */
+export async function readAudience(options: AudienceOptions, network: Network): Promise<Condition | undefined> {
+  const given = options.condition === undefined ? undefined : await readCondition(options.condition, network)
+  if (options.group === undefined) return given
+  const admitted = (await new Quorate({ network }).groups.get(options.group)).condition()
+  return given ? and(admitted, given) : admitted
+}
+
+async function readCondition(path: string, network: Network): Promise<Condition> {
   const condition = await readConditionFile(path)
   for (const chain of requirementsOf(condition).chains.filter((id) => id !== network.chainId)) {
     note(

@@ -30,6 +30,10 @@ const COMMANDS: Readonly<Record<string, Entry>> = {
     summary: 'move a kit or an age file to another condition or ritual',
     load: async () => (await import('./commands/rewrap.js')).rewrapCommand(),
   },
+  group: {
+    summary: 'change who may read, after encrypting',
+    load: async () => (await import('./commands/group.js')).groupCommand(),
+  },
   ritual: {
     summary: 'start, show and manage rituals',
     load: async () => (await import('./commands/ritual.js')).ritualCommand(),

@@ -12,6 +12,7 @@ import type { Condition } from '../conditions/condition'
 import type { Evidence } from '../verify/evidence'
 import type { Fetch } from '../wire/node-request'
 import { AllowList } from './access/allow-list'
+import { Groups } from './access/groups'
 import { Revocations } from './access/revocations'
 import type { BackupOption } from './files/age-file'
 import type { ByteSource } from './files/byte-reader'
@@ -60,6 +61,7 @@ export interface ScopeOptions {
 export class Quorate {
   readonly rituals: Rituals
   readonly handovers: Handovers
+  readonly groups: Groups
   readonly allowList: AllowList
   readonly revocations: Revocations
   readonly #connection: Connection
@@ -80,6 +82,7 @@ export class Quorate {
     this.#files = new Files(this, this.#connection.warn)
     this.rituals = new Rituals(this.#connection, fetch)
     this.handovers = new Handovers(this.#connection, fetch)
+    this.groups = new Groups(this.#connection)
     this.allowList = new AllowList(this.#connection)
     this.revocations = new Revocations(this.#connection)
   }

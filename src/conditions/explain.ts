@@ -1,3 +1,4 @@
+import { asGroupCheck } from './building/group'
 import { branchesOf, typeOf } from './catalog'
 import type { Condition } from './condition'
 import { parseCondition, requirementsOf } from './parse'
@@ -36,11 +37,18 @@ export const indented = ({ depth, text }: Pick<Line, 'depth' | 'text'>): string 
 export function outline(condition: Condition, path = 'condition', depth = 0, label?: string): Line[] {
   const branches = branchesOf(condition)
   const heading = [label, condition.name && quoteName(condition.name)].filter(Boolean).join(' ')
-  const text = `${heading && `${heading}: `}${typeOf(condition).describe(condition)}${branches.length > 0 ? ':' : ''}`
+  const text = `${heading && `${heading}: `}${describe(condition)}${branches.length > 0 ? ':' : ''}`
   return [
     { path, depth, text, condition },
     ...branches.flatMap((branch) => outline(branch.condition, `${path}.${branch.path}`, depth + 1, branch.label)),
   ]
+}
+
+/** The registry is named too, since any contract can have its function. */
+function describe(condition: Condition): string {
+  const group = asGroupCheck(condition)
+  if (!group) return typeOf(condition).describe(condition)
+  return `group ${group.id} of contract ${group.registry} on chain ${group.chain} admits ${group.reader}`
 }
 
 // A name stays readable in any script. Values are shown in ASCII, where look-alikes differ.

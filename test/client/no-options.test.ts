@@ -23,6 +23,7 @@ const OWNERS: Record<string, any> = {
   ...{ client, conditions, verify, umbral, transform, node, typechain, quorate, alice },
   rituals: quorate.rituals,
   handovers: quorate.handovers,
+  groups: quorate.groups,
   allowList: quorate.allowList,
   revocations: quorate.revocations,
   encryptor: quorate.encryptor({ ritualId: 1 }),

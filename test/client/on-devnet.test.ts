@@ -4,6 +4,7 @@ import { describeDecryption } from './on-devnet/decryption'
 import { describeDirect } from './on-devnet/direct'
 import { describeEncryption } from './on-devnet/encryption'
 import { describeFiles } from './on-devnet/files'
+import { describeGroups } from './on-devnet/groups'
 import { describeIdentity } from './on-devnet/identity'
 import { describeKeeping } from './on-devnet/keeping'
 import { describeMany } from './on-devnet/many'
@@ -24,6 +25,7 @@ describe('the client, on a 3-of-5 devnet', () => {
   describeIdentity(stage)
   describeSigners(stage)
   describeRevocation(stage)
+  describeGroups(stage)
   describeKeeping(stage)
   describeDirect(stage)
   // Last, since it moves the chain's clock.

@@ -1,7 +1,9 @@
-import { type ContractRunner, formatUnits, Interface, parseUnits } from 'ethers'
+import { type ContractRunner, dataLength, formatUnits, Interface, parseUnits } from 'ethers'
 import { InvalidInputError } from '../../common/errors'
 import type { Chain } from '../chain'
+import { ContractError } from '../errors'
 import type { Network } from '../network'
+import { callOne } from '../rpc/multicall'
 import type { Account } from '../send/account'
 import type { Call, Draft } from '../send/draft'
 import { emits } from '../send/effects'
@@ -27,6 +29,8 @@ const COINS: Readonly<Record<number, string>> = {
   80002: 'POL',
 }
 const SHOWN_DIGITS = 4
+/** With more, one whole token would not fit 256 bits. */
+const MOST_DECIMALS = 77
 /** Stands for any amount in an estimate. Some tokens keep amounts in 96 bits. */
 const SOME_AMOUNT = 2n ** 95n - 1n
 
@@ -45,6 +49,20 @@ export async function readToken(network: Network, caller: Caller): Promise<Token
     ask<string>(network, caller, 'symbol').catch(() => 'tokens'),
   ])
   return { decimals: Number(decimals), symbol }
+}
+
+/**
+ * The decimals of anyone's token, or nothing if it tells none.
+ * @throws {UnavailableError} If the chain does not answer, since an amount that is read without them is far too small.
+ */
+export async function readDecimals({ rpc }: Chain, token: string): Promise<number | undefined> {
+  const call = { to: token, data: ERC20.encodeFunctionData('decimals') }
+  const answer = await callOne(rpc, call, 'latest').catch((error: unknown) => {
+    if (error instanceof ContractError) return '0x'
+    throw error
+  })
+  const decimals = dataLength(answer) < 32 ? Infinity : Number(answer.slice(0, 66))
+  return decimals <= MOST_DECIMALS ? decimals : undefined
 }
 
 /** What a chain's gas is paid in. No RPC call tells its symbol. */
@@ -124,7 +142,7 @@ export function roundAmount(amount: bigint, { decimals, symbol }: Token): string
 }
 
 /** Reads whole tokens, such as `1500` or `0.25`. A comma is refused: it groups digits in some places and not others. */
-export function parseAmount(text: string, { decimals }: Token): bigint {
+export function parseAmount(text: string, { decimals }: Pick<Token, 'decimals'>): bigint {
   const [, whole, fraction = ''] = /^(\d{1,40})(?:\.(\d+))?$/.exec(text.trim()) ?? []
   if (whole === undefined || fraction.length > decimals) {
     throw new InvalidInputError(`An amount is a number of tokens with at most ${decimals} decimals, such as 1500.5.`)

@@ -2,7 +2,7 @@ import { Command, Option } from 'commander'
 import { inspectKit, Quorate, type Condition, type Encryptor, type Network } from '../../client'
 import { encryptAgeFile } from '../../client/files/age-file'
 import { InvalidInputError } from '../../common/errors'
-import { checkAudience, readCondition, scoped, warnOfBackup, withAudience, type AudienceOptions } from '../audience'
+import { checkAudience, readAudience, scoped, warnOfBackup, withAudience, type AudienceOptions } from '../audience'
 import { counted, signing, type ClientOptions } from '../client'
 import { checkOutput, printBeside, writeOutput, writeStream, type OutOptions } from '../data-files'
 import { MAX_KIT_SIZE } from '../encrypted-input'
@@ -16,7 +16,6 @@ const MAX_MESSAGE_SIZE = MAX_KIT_SIZE - 512 * 1024
 
 interface Options extends ClientOptions, OutOptions, AudienceOptions {
   readonly ritual: number
-  readonly condition: string
   readonly format: 'kit' | 'age'
 }
 
@@ -26,10 +25,12 @@ type Format = (input: InputStream, open: () => Promise<Encryptor>, options: Opti
 export function encryptCommand(): Command {
   const format = new Option('--format <format>', 'a kit is made in memory; an age file is streamed, and has any size')
   const command = new Command('encrypt')
-    .description('Encrypts a file under a ritual, for readers who meet a condition. No node is contacted.')
+    .description(
+      'Encrypts a file under a ritual, for a group or for readers who meet a condition. No node is contacted.',
+    )
     .argument('<file>', 'what to encrypt, or - for standard input')
     .addOption(ritualOption())
-    .requiredOption('--condition <file>', 'who may decrypt, as JSON')
+    .option('--condition <file>', 'who may decrypt, as JSON')
     .requiredOption('--out <kit>', 'where the result goes, or - for standard output')
     .addOption(format.choices(['kit', 'age']).default('kit'))
   return signing(withAudience(command)).action(run)
@@ -40,7 +41,8 @@ async function run(path: string, options: Options): Promise<void> {
   checkAudience(options)
   if (options.backup && format !== 'age') throw new InvalidInputError('--backup goes with --format age.')
   const network = await loadNetwork(options.network)
-  const condition = await readCondition(options.condition, network)
+  const condition = await readAudience(options, network)
+  if (!condition) throw new InvalidInputError('Say who may decrypt, with --group or --condition.')
   await checkOutput(path, 'the file', options)
 
   const input = await InputStream.open(path, 'the file')

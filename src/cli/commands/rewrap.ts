@@ -5,7 +5,7 @@ import { Files, type RewrapOptions, type Rewrapped } from '../../client/files/fi
 import { InvalidInputError } from '../../common/errors'
 import { parseCondition } from '../../conditions/parse'
 import { parseDuration, parseRitualId } from '../arguments'
-import { checkAudience, readCondition, scoped, warnOfBackup, withAudience, type AudienceOptions } from '../audience'
+import { checkAudience, readAudience, scoped, warnOfBackup, withAudience, type AudienceOptions } from '../audience'
 import { signing, type ClientOptions } from '../client'
 import { contextOption, readContextFile } from '../input-files'
 import { checkOutput, printBeside, writeOutput, writeStream, type OutOptions } from '../data-files'
@@ -16,7 +16,6 @@ import { loadWallet } from '../wallet'
 
 interface Options extends ClientOptions, OutOptions, AudienceOptions {
   readonly ritual?: number
-  readonly condition?: string
   readonly context?: string
   readonly timeout?: number
 }
@@ -39,7 +38,7 @@ export function rewrapCommand(): Command {
 async function run(path: string, options: Options): Promise<void> {
   checkAudience(options)
   const network = await loadNetwork(options.network)
-  const given = options.condition === undefined ? undefined : await readCondition(options.condition, network)
+  const given = await readAudience(options, network)
   await checkOutput(path, 'the file', options)
   const input = await openEncrypted(path, 'the file')
   if (options.backup && !input.resume) throw new InvalidInputError('--backup goes with an age file, and this is a kit.')

@@ -1,6 +1,5 @@
 import { id, ZeroAddress } from 'ethers'
 import { InvalidInputError, requireObject } from '../../common/errors'
-import { branchesOf, typeOf } from '../catalog'
 import type { Condition } from '../condition'
 import { InvalidConditionError } from '../errors'
 import { parseFragment } from '../parse'
@@ -8,6 +7,7 @@ import type { FunctionAbi } from '../parts/abi'
 import { checksummed, isAddress, isHex } from '../values/values'
 import { isIdentity } from '../values/variables'
 import { and, contract } from './builders'
+import { type Binding, findChecks } from './find-checks'
 import { excludesFreshAddress } from './fresh-address'
 
 export interface RevocableOptions {
@@ -66,13 +66,11 @@ export function scopeOf(scope: string): string {
 }
 
 /** A check of the kind that `revocable` adds. */
-export interface RevocationCheck {
+export interface RevocationCheck extends Binding {
   readonly issuer: string
   /** As 32 bytes of hex. */
   readonly scope: string
   readonly perReader: boolean
-  /** Whether every way to pass has this check. */
-  readonly isBinding: boolean
 }
 
 /** The checks of a parsed condition that ask `registry` on `chain`, each once. */
@@ -84,17 +82,7 @@ export function revocationChecksIn(condition: Condition, chain: number, registry
     if (!asksRegistry || test.comparator !== '==' || test.value !== false || test.operations) return undefined
     return { issuer: checksummed(issuer), scope: scope.toLowerCase(), perReader: isIdentity(reader) }
   }
-  const all = (part: Condition): Condition[] => [part, ...branchesOf(part).flatMap((branch) => all(branch.condition))]
-  const checks = new Map(
-    all(condition)
-      .flatMap((part) => read(part) ?? [])
-      .map((check) => [JSON.stringify(check), check]),
-  )
-  return [...checks].map(([key, check]) => {
-    const binds = (part: Condition): boolean =>
-      typeOf(part).container?.guarantees(part, binds) ?? JSON.stringify(read(part)) === key
-    return { ...check, isBinding: binds(condition) }
-  })
+  return findChecks(condition, read)
 }
 
 function readerOf(condition: Condition): string {

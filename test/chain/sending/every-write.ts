@@ -7,7 +7,7 @@ import { StakingAccount } from '../../../src/chain/money/staking'
 import { mintCall } from '../../../src/chain/money/token'
 import { policyIdOf } from '../../../src/chain/read/policies'
 import { Account } from '../../../src/chain/send/account'
-import { type AnySigner, type Quorate, RefusedError } from '../../../src/client'
+import { type AnySigner, type Group, type Quorate, RefusedError } from '../../../src/client'
 import { Connection } from '../../../src/client/connection'
 import { PolicyWriter } from '../../../src/client/policies/policy-writer'
 import { Transactions } from '../../../src/node/duties/transactions'
@@ -35,6 +35,7 @@ interface Write {
 
 const SOMEONE = `0x${'22'.repeat(20)}`
 const CIPHERTEXT = id('a ciphertext')
+const QUIET = { onWarning: () => undefined }
 
 function writesOf(scene: Scene): Record<string, Write> {
   const [member, ritual] = [() => scene.lab.members[0], () => scene.ritualId]
@@ -52,6 +53,15 @@ function writesOf(scene: Scene): Record<string, Write> {
     const open = (signer: AnySigner) => new PolicyWriter(new Connection(new Chain(scene.network), new Account(signer)))
     return { given: given && (() => given(open(scene.lab.owner))), run: (signer) => write(open(signer)) }
   }
+  let groupId: string
+  const inGroup = (write: Step<Group>, given?: Step<Group>): Write => ({
+    async given() {
+      const group = await scene.client(undefined, QUIET).groups.create()
+      groupId = group.id
+      await given?.(group)
+    },
+    run: async (signer) => write(await scene.client(signer, QUIET).groups.get(groupId)),
+  })
   const passDays = (days: number) =>
     scene.lab.send('evm_increaseTime', days * DAY).then(() => scene.lab.send('evm_mine'))
 
@@ -60,6 +70,9 @@ function writesOf(scene: Scene): Record<string, Write> {
   const revokeKits: Step<Quorate> = (q) => q.revocations.revokeCiphertexts(ritual(), [CIPHERTEXT])
   const revokeRitual: Step<Quorate> = (q) => q.revocations.revokeRitual(ritual())
   const allow: Step<Quorate> = (q) => q.allowList.add(ritual(), [SOMEONE])
+  const addMember: Step<Group> = (group) => group.add([SOMEONE])
+  const ban: Step<Group> = (group) => group.ban([SOMEONE])
+  const offer: Step<Group> = (group) => group.transfer(member().provider)
   const initiate: Step<Quorate> = (q) => q.rituals.initiate({ providers: scene.providers, duration: DAY })
   const failRitual: Step<Quorate> = (q) => initiate(q).then(() => passDays(1))
   const close: Step<Quorate> = (q) => q.rituals.close(ritual() + 1)
@@ -97,6 +110,18 @@ function writesOf(scene: Scene): Record<string, Write> {
     'allowList.add': byClient(allow),
     'allowList.remove': byClient((q) => q.allowList.remove(ritual(), [SOMEONE]), allow),
     setAdministrators: byClient((q) => q.allowList.setAdministrators(ritual(), [SOMEONE], { cap: 1 })),
+    'groups.create': byClient((q) => q.groups.create()),
+    'group.add': inGroup(addMember),
+    'group.remove': inGroup((group) => group.remove([SOMEONE]), addMember),
+    'group.ban': inGroup(ban),
+    'group.unban': inGroup((group) => group.unban([SOMEONE]), ban),
+    'group.setRules': inGroup((group) => {
+      const { Token: token } = scene.network.contracts
+      return group.setRules([{ token, minimum: 5 }, { contract: token }])
+    }),
+    'group.setManagers': inGroup((group) => group.setManagers([SOMEONE, member().provider])),
+    'group.transfer': inGroup(offer),
+    'group.accept': { ...inGroup((group) => group.accept(), offer), by: () => member().wallet },
     'rituals.begin': byClient((q) => q.rituals.begin({ providers: scene.providers, duration: DAY })),
     'rituals.initiate': byClient(initiate),
     'rituals.extend': byClient((q) => q.rituals.extend(ritual(), { duration: DAY })),

@@ -145,8 +145,8 @@ export function describeRevocation({ devnet, client, owner, anyone, funded, kit,
 
       const { allowList } = owner()
       const before = await allowList.encryptors(devnet.ritualId)
-      expect(await allowList.add(devnet.ritualId, addresses.slice(0, 201))).to.have.length.above(1)
-      expect(await allowList.encryptors(devnet.ritualId)).to.have.length(before.length + 201)
+      expect(await allowList.add(devnet.ritualId, addresses.slice(0, 301))).to.have.length(2)
+      expect(await allowList.encryptors(devnet.ritualId)).to.have.length(before.length + 301)
     })
   })
 }
