@@ -79,7 +79,7 @@ export class Quorate {
     this.#connection = new Connection(chain, account, warnerFor({ onWarning }), terms, onListProgress)
     this.#identity = new Identity(this.#connection, signIn)
     this.#decryptor = new Decryptor(this.#connection, this.#identity, fetch)
-    this.#files = new Files(this, this.#connection.warn)
+    this.#files = new Files(this, chain.network, this.#connection.warn)
     this.rituals = new Rituals(this.#connection, fetch)
     this.handovers = new Handovers(this.#connection, fetch)
     this.groups = new Groups(this.#connection)

@@ -97,6 +97,17 @@ describe('the commands, through real processes', function () {
       await user.json(`revoke reader ${address(4)} --scope club --lift`, 0, 1)
     })
 
+    it('outlasts a rewrap only with the scope, which its warning says how to carry over', async () => {
+      const rewrap = 'rewrap note.kit --condition holders.json --out'
+      const [flags] = /--revocable \w+ --issuer \w+/.exec((await user.run(`${rewrap} bare.kit`)).stderr)!
+      const { status, stderr } = await user.run(`${rewrap} carried.kit ${flags}`)
+      expect([status, stderr.includes('scope')]).to.deep.equal([0, false])
+      await user.json('revoke scope club')
+      const { results } = await user.json('decrypt bare.kit carried.kit --out rewrapped/', 0, 1)
+      expect(results.map(({ error }: any) => error?.kind)).to.deep.equal([undefined, 'refused'])
+      await user.json('revoke scope club --lift')
+    })
+
     it('refuses anyone but the authority', async () => {
       expect((await user.json('revoke ritual 1', 1, 1)).error.message).to.include('authority')
     })
@@ -159,7 +170,8 @@ describe('the commands, through real processes', function () {
       await user.json('decrypt open.kit --out copy')
 
       const { endsAt } = await user.json(`ritual extend ${id} --duration 1d`)
-      await user.json(`ritual transfer ${id} --to ${address(1)}`)
+      const offer = await user.run(`ritual transfer ${id} --to ${address(1)}`)
+      expect(offer.stderr).to.match(/^warning: Scopes stay with their issuer/m)
       await user.json(`ritual accept ${id}`, 1)
       expect(await user.json(`ritual show ${id}`, null)).to.include({ endsAt, authority: address(1) })
       expect((await user.run('ritual list --limit 1', null)).stdout).to.match(

@@ -1,6 +1,6 @@
 import { reset, takeSnapshot, time, type SnapshotRestorer } from '@nomicfoundation/hardhat-network-helpers'
 import { expect } from 'chai'
-import { getBytes, id, MaxUint256, type BaseContract } from 'ethers'
+import { getBytes, id, MaxUint256, toBeHex, type BaseContract } from 'ethers'
 import hre, { ethers, run } from 'hardhat'
 import { readFileSync } from 'node:fs'
 import { breachesOfOrder, rollbacksFor } from '../../scripts/deployment/order'
@@ -10,13 +10,14 @@ import { Chain } from '../../src/chain/chain'
 import { readKeyRecords, readLockLimits, UNLIMITED } from '../../src/chain/read/exposure'
 import { UPGRADE_ORDER, type DispatchedName } from '../../src/chain/deploy/plan'
 import { parseNetwork } from '../../src/chain/network'
-import { Quorate } from '../../src/client'
+import { encrypt, Quorate, RefusedError } from '../../src/client'
+import { after as afterMoment } from '../../src/conditions'
 import { shareEvidence } from '../../src/verify/evidence'
 import { shareReceipt } from '../contracts/faults'
 import { createPolicy, signGrant } from '../contracts/grants'
 import { PARAMETERS } from '../contracts/fixture'
 import { CHAIN_ID, DAY, locksOf, populate, startRitual, State, type Network } from '../contracts/network'
-import { deployLinked, dispatcherOf } from '../contracts/upgrading'
+import { byName, deployLinked, dispatcherOf } from '../contracts/upgrading'
 import { stored } from '../stored/files'
 import { loadStoredChain } from '../stored/on-hardhat'
 import { released } from '../support/released'
@@ -220,6 +221,25 @@ describe("The first release's chain, upgraded in order", function () {
     await expect(net.adjudicator.challengeShare(...work.lie))
       .to.emit(net.staking, 'Slashed')
       .withArgs(provider, net.owner, penalty, reward)
+  })
+
+  it('keeps kits once it is committed, and the client says why not before', async () => {
+    const { ritualId } = work.lasting
+    const quorate = new Quorate({ network: network(), provider: hre.network.provider, signer: net.authority })
+    const { publicKey } = await quorate.rituals.get(ritualId)
+    const kit = await encrypt('kept', {
+      publicKey: publicKey!,
+      signer: null,
+      condition: afterMoment({ chain: CHAIN_ID, time: 1 }),
+    })
+    const keep = () => quorate.allowList.keep(ritualId, [kit])
+    await expect(keep()).to.be.rejectedWith(RefusedError, 'allow list is older than kept kits')
+    await upgradeAll()
+    await expect(keep()).to.be.rejectedWith('only once their owner has committed the upgrade')
+    for (const name of UPGRADE_ORDER) await byName(net)[name].connect(net.owner).getFunction('commit')()
+    await keep()
+    expect((await quorate.allowList.review(ritualId, [kit]))[0]).to.include({ kept: true, authorized: true })
+    expect(await net.allowList.isKept(2 ** 32 - 1, toBeHex(1, 32)), "verifyState's sample").to.equal(true)
   })
 
   it('is read by this client before it is upgraded', async () => {

@@ -118,7 +118,12 @@ describe('quorate verify and quorate challenge, with a network', () => {
     const kit = file('secret.kit', scene.kit)
     const lie = flags({ ritual, kit, member: providers[2], share: (await scene.answerOf(2, 0)).share })
 
-    await expectRun('verify kit', flags({ kit, publicKey: aggregate.publicKey }), 0, /^Conditions +\{\}$/m)
+    await expectRun(
+      'verify kit',
+      flags({ kit, publicKey: aggregate.publicKey }),
+      0,
+      /^Conditions +\{\}\nNote +A kept kit's signature proves no author/m,
+    )
     await expectRun('verify share', lie, 1, /^invalid \(share\)/)
     await expectRun('verify receipt share', lie, 0, /^valid\nKey record/)
     await expectRun(

@@ -54,7 +54,7 @@ async function run(path: string, options: Options): Promise<void> {
     context: options.context === undefined ? {} : await readContextFile(options.context),
     timeoutMs: options.timeout === undefined ? undefined : 1000 * options.timeout,
   }
-  const { kit, ritualId } = await write(new Files(quorate, onWarning), input, settings, options)
+  const { kit, ritualId } = await write(new Files(quorate, network, onWarning), input, settings, options)
   const { id } = inspectKit(kit)
   printBeside(
     options,

@@ -1,20 +1,23 @@
+import type { Network } from '../../chain/network'
 import { InvalidInputError } from '../../common/errors'
 import { toBytes } from '../../common/input'
 import type { Warn } from '../../common/warnings'
 import type { Condition } from '../../conditions/condition'
+import { parseCondition, serializeCondition } from '../../conditions/parse'
 import { isAgeFile } from '../../threshold/age-header'
 import type { DecryptOptions } from '../decrypt/decryptor'
 import type { Encryptor, RitualOptions } from '../encrypt/encryptor'
 import { inspectKit } from '../encrypt/kits'
 import { AgeFile, type BackupOption, type NewAgeFile } from './age-file'
 import { ByteReader, type ByteSource, bytesOf, closingOnFailure } from './byte-reader'
+import { warningsOnDroppedChecks } from './dropped-checks'
 
 export interface RewrapOptions extends DecryptOptions, BackupOption {
   /** The new ritual. Defaults to the same. */
   readonly ritualId?: number | undefined
   /** The new ritual's key, as `encrypt` takes it. Without `ritualId` it is the old kit's. */
   readonly publicKey?: Uint8Array | string | undefined
-  /** The new condition. Defaults to the same. */
+  /** The new condition. Defaults to the same. It replaces all of the old one, with a warning if that drops a scope. */
   readonly condition?: Condition | string | undefined
 }
 
@@ -34,6 +37,7 @@ export interface Rewrapped {
 export class Files {
   constructor(
     private readonly client: KitClient,
+    private readonly network: Network,
     private readonly warn: Warn,
   ) {}
 
@@ -89,6 +93,11 @@ export class Files {
       publicKey: options.publicKey ?? (options.ritualId === undefined ? old.publicKey : undefined),
       condition: options.condition ?? old.condition,
     })
+    if (options.condition !== undefined) {
+      const next = parseCondition(serializeCondition(options.condition))
+      for (const warning of warningsOnDroppedChecks(parseCondition(old.condition), next, this.network))
+        this.warn(warning)
+    }
     return { message: report.message, ritualId, encryptor }
   }
 }

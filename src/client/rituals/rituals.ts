@@ -29,6 +29,7 @@ import {
   type TermOptions,
 } from './start'
 import { type WaitOptions, waitUntilActive } from './waiting'
+import { scopesStayWarning } from './warnings'
 
 /** Starts, reads and manages rituals. Each method that sends resolves once its transactions have taken effect. */
 export class Rituals {
@@ -158,7 +159,9 @@ export class Rituals {
   /** As the authority, offers the ritual to an account, which then accepts. `null` takes the offer back. */
   async transferAuthority(ritualId: number, newAuthority: string | null): Promise<TransactionReceipt> {
     const to = newAuthority === null ? ZeroAddress : toAddress(newAuthority, 'The new authority')
-    return send(this.#connection, this.#coordinator.transferAuthority.populateTransaction(toRitualId(ritualId), to), {
+    const id = toRitualId(ritualId)
+    if (to !== ZeroAddress) this.#connection.warn(scopesStayWarning(id, to))
+    return send(this.#connection, this.#coordinator.transferAuthority.populateTransaction(id, to), {
       effect: emits(this.#coordinator, 'AuthorityOffered', () => ({ ritualId, newAuthority: to })),
     })
   }

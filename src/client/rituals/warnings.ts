@@ -65,3 +65,14 @@ export function nextStepOf(ritual: {
     ? howToFinish(ritual.id, ritual.dealingEndsAt)
     : undefined
 }
+
+/** No contract knows which kits have a scope, so every transfer gets this. */
+export function scopesStayWarning(ritualId: number, newAuthority: string): Warning {
+  return {
+    code: 'scopes-stay-with-issuer',
+    message:
+      `Scopes stay with their issuer, and do not pass with ritual ${ritualId}. In another issuer's scope, revocations by ` +
+      `${newAuthority} do nothing, and that issuer can still close the kits for good. Rewrap such kits with the new ` +
+      'authority as their issuer, or under a group, which is transferred separately.',
+  }
+}

@@ -1,8 +1,9 @@
 import { expect } from 'chai'
+import { id } from 'ethers'
 import { randomBytes } from 'node:crypto'
 import { buffer } from 'node:stream/consumers'
-import { inspectKit, InvalidInputError, kitOfFile } from '../../../src/client'
-import { before as beforeMoment } from '../../../src/conditions'
+import { type Condition, inspectKit, InvalidInputError, kitOfFile, type Warning } from '../../../src/client'
+import { and, before as beforeMoment, or, serializeCondition } from '../../../src/conditions'
 import { expectOpens, expectRefused, textOf, TEXT, type Stage } from './stage'
 
 export function describeFiles(stage: Stage) {
@@ -47,6 +48,34 @@ export function describeFiles(stage: Stage) {
       expect(inspectKit(kit).condition).to.include('eth_getBalance')
       await expectOpens(stage.owner().decrypt(kit))
       await expect(stage.owner().rewrap(kit, { backup: 'age1' })).to.be.rejectedWith(InvalidInputError, 'this is a kit')
+    })
+
+    it("warn, as kits do, of a rewrap that drops or weakens the old condition's scope", async () => {
+      const warnings: Warning[] = []
+      const { authority, ritualId, wallets } = stage.devnet
+      const owner = stage.client(authority, { onWarning: (warning) => warnings.push(warning) })
+      const scoped = (options = {}) => owner.revocable(stage.funded(), { scope: 'rewrapped', ...options })
+      const kit = await stage.kit(await scoped())
+      const scopedFile = await buffer(await owner.encryptStream(content, { ritualId, condition: await scoped() }))
+      const warned = async (old: Uint8Array, condition?: Condition | string) => {
+        await owner.rewrap(old, { condition })
+        return warnings
+          .splice(0)
+          .filter(({ code }) => code === 'scope-dropped')
+          .map(({ message }) => message)
+          .join()
+      }
+
+      const carrying = `--revocable ${id('rewrapped')} --issuer ${authority.address}.`
+      expect(await warned(kit, stage.funded()))
+        .to.include('lacks')
+        .and.include(carrying)
+      expect(await warned(scopedFile, serializeCondition(stage.funded()))).to.include(carrying)
+      expect(await warned(kit, await scoped({ issuer: wallets[1].address }))).to.include('lacks')
+      expect(await warned(kit, await scoped({ perReader: false }))).to.include('only a part')
+      expect(await warned(kit, or(await scoped(), stage.funded()))).to.include('only a part')
+      expect(await warned(kit, and(await scoped({ scope: id('rewrapped') }), stage.anyone()))).to.equal('')
+      expect(await warned(kit)).to.equal('')
     })
   })
 }

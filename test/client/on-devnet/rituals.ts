@@ -171,8 +171,12 @@ export function describeRituals({ devnet, client, owner, anyone, kit }: Stage) {
 
     it('changes hands in two steps', async () => {
       const heir = devnet.wallets[1]
-      await owner().rituals.transferAuthority(ritual.id, heir.address)
-      await owner().rituals.transferAuthority(ritual.id, null)
+      const warnings: any[] = []
+      const { rituals } = client(devnet.authority, { onWarning: (warning) => warnings.push(warning) })
+      await rituals.transferAuthority(ritual.id, heir.address)
+      await rituals.transferAuthority(ritual.id, null)
+      expect(warnings.map(({ code }) => code)).to.deep.equal(['scopes-stay-with-issuer'])
+      expect(warnings[0].message).to.include(`revocations by ${heir.address} do nothing`)
       await expect(client(heir).rituals.acceptAuthority(ritual.id)).to.be.rejectedWith(ContractError)
       await owner().rituals.transferAuthority(ritual.id, heir.address)
       expect(await client().rituals.get(ritual.id)).to.include({ pendingAuthority: heir.address })
