@@ -100,7 +100,7 @@ task('allowlist', 'Allows or removes encryptors of a ritual. Given none, it list
   .addOptionalVariadicPositionalParam('encryptors', 'Addresses', [])
   .addOptionalParam('file', 'More addresses, one a line')
   .addOptionalParam('column', 'The column of --file to read, by its heading or number')
-  .addFlag('remove', 'Remove them, which revokes all that they signed')
+  .addFlag('remove', 'Remove them, which closes their kits unless kept')
   .addFlag('final', 'With --remove: for good')
   .setAction(explained(() => usage().allowList))
 
