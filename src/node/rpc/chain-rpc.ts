@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events'
-import { isHexString, toQuantity } from 'ethers'
+import { id as hashOfText, isHexString, toQuantity } from 'ethers'
 import type { Logger } from 'pino'
 import { Snapshot } from '../../chain/read/snapshot'
 import { Failover, resultOf } from '../../chain/rpc/failover'
@@ -37,6 +37,15 @@ export interface MajorityView {
   readonly finalized: readonly Block[]
 }
 
+/** One of a chain's URLs, asked by itself. Nothing that it says is agreed on. */
+export interface SingleUrl extends Rpc {
+  readonly position: number
+  /** The URL's hash, which names it across restarts and shows no API key. */
+  readonly digest: string
+  /** The chain at the newest block that this URL shows, provided that it is fresh. */
+  snapshot(): Promise<Snapshot>
+}
+
 interface Route {
   readonly endpoint: Endpoint
   readonly connections: HttpPool
@@ -48,6 +57,7 @@ interface Route {
 
 /** One chain, read through the first of its URLs that works, or through all of them where several must agree. */
 export class ChainRpc implements Rpc {
+  readonly singleUrls: readonly SingleUrl[]
   readonly #routes: readonly Route[]
   readonly #failover: Failover<Route>
   readonly #quorum: Quorum
@@ -67,6 +77,7 @@ export class ChainRpc implements Rpc {
       const endpoint = new HttpEndpoint(url, settings.rpcTimeoutMs, connections.send)
       return { endpoint, connections, position: index + 1, isVerified: false }
     })
+    this.singleUrls = urls.map((url, index) => this.#single(url, index + 1))
     this.#quorum = {
       chainId,
       needed: settings.agree ?? 1,
@@ -88,6 +99,10 @@ export class ChainRpc implements Rpc {
   /** By how many seconds this machine's clock is behind the chain's. Within a small tolerance it is 0. */
   get clockLag(): number {
     return this.#heads.clockLag
+  }
+
+  get maxHeadAgeSeconds(): number {
+    return this.settings.maxHeadAgeSeconds
   }
 
   get disagreements(): Disagreement[] {
@@ -144,6 +159,14 @@ export class ChainRpc implements Rpc {
     return quorum.needed > 1 && combine
       ? combine(quorum, method, this.#askEach(attempt, options))
       : this.#failover.run(this.#watched(attempt), options)
+  }
+
+  #single(url: string, position: number): SingleUrl {
+    const send: Rpc['send'] = (method, params, options) =>
+      this.#askOne(position, (route) => this.#ask(route, method, params, options), options)
+    const snapshot = async (): Promise<Snapshot> =>
+      new Snapshot({ send }, await this.#askOne(position, (route) => this.#verify(route)))
+    return { position, digest: hashOfText(url), send, snapshot }
   }
 
   #newestBlock(quorum: Quorum): Promise<Block> {
