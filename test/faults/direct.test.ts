@@ -13,6 +13,7 @@ import { signTranscript } from '../../src/threshold/dealing'
 import { decodeDealing, encodeDealing, encodeDealRequest } from '../../src/wire/dealing'
 import { failureOf } from '../client/on-devnet/stage'
 import { providersOf, startLab, STATE, type Lab } from '../node/lab'
+import { stateOf } from '../node/lies'
 import type { Member } from '../node/member'
 import { expectToServe, post } from '../node/reader'
 import { runCli, startCli } from '../support/cli'
@@ -146,6 +147,21 @@ describe('a direct ritual of 3 of 5, with real nodes', () => {
     await expect(client().rituals.refund(ritualId)).to.be.rejectedWith(/nothing to pay/)
     const audit = await client().auditRitual(ritualId)
     expect([audit.valid, audit.unchecked[1]]).to.satisfy(([valid, late]: any[]) => valid && /member 0, 2/.test(late))
+  })
+
+  it('is joined by a member whose RPC answers one read of a look from the block before the finish', async () => {
+    await start([a, b, c, d])
+    await e.stop()
+    const { ritualId, finishReceipt } = await client().rituals.create(order({ graceMs: 100 }))
+    const read = lab.coordinator.interface.encodeFunctionData('getJoinDeadline', [ritualId])
+    let tears = 0
+    e.rpc.intercept = (call, forward) =>
+      call.params[0]?.data === read && tears++ === 0
+        ? stateOf(finishReceipt!.blockNumber - 1)(call, forward)
+        : undefined
+    await start([e])
+    await lab.until('it has joined', async () => (await dealtIn(ritualId)) === 0b11111n)
+    expect(tears).to.be.above(1)
   })
 
   it('convicts a dealer that signs a wrong transcript, and completes', async () => {

@@ -1,55 +1,62 @@
 import type { ChainView, Ritual } from '../../chain/read/chain-view'
-import { Backoff } from '../../common/async/backoff'
-import { describeFailure } from '../status/logging'
+import type { DirectTerms } from '../../chain/read/ritual'
+import { Attempts, type AttemptSettings } from './attempts'
 import { joinIfLeftOut, type JoinTools } from './late-joins'
 import { Participation, type RitualTools } from './participation'
 import type { Watchlist } from './watchlist'
 
-const MAX_PAUSE_MS = 60_000
 /** How long after a ritual's windows the node goes on trying to fetch and report its transcripts. */
 const GRACE_SECONDS = 86_400
+
+/** What the worker keeps of a ritual from one round to the next. */
+interface OpenRitual {
+  readonly attempts: Attempts
+  /** A posted ritual has this. */
+  work?: Participation
+  /** Until when the last look found that a direct ritual needs no other. It is `Infinity` for never again. */
+  idleUntil?: number
+}
 
 interface Task {
   readonly ritual: Ritual
   readonly work: Participation
+  readonly attempts: Attempts
 }
 
 /** Takes every open ritual one step further. A step that fails pauses only itself. */
 export class RitualWorker {
-  readonly #work = new Map<number, Participation>()
-  readonly #pauses = new Map<string, { readonly backoff: Backoff; readonly until: number }>()
+  #open = new Map<number, OpenRitual>()
 
   constructor(
     private readonly watchlist: Watchlist,
-    private readonly tools: RitualTools & JoinTools & { readonly pollIntervalMs: number },
+    private readonly tools: RitualTools & JoinTools & AttemptSettings,
   ) {}
 
   /** @returns Whether there is more to do at once. */
   async step(chain: ChainView): Promise<boolean> {
     if (await this.watchlist.advance(chain)) {
-      for (const work of this.#work.values()) work.transcripts.doubt()
+      for (const { work } of this.#open.values()) work?.transcripts.doubt()
     }
-    const open = this.watchlist.openAt(chain.block.timestamp)
-    for (const id of this.#work.keys()) if (!open.includes(id)) this.#forget(id)
-    for (const key of this.#pauses.keys()) if (!open.includes(parseInt(key))) this.#pauses.delete(key)
+    const ids = this.watchlist.openAt(chain.block.timestamp)
+    this.#open = new Map(ids.map((id) => [id, this.#open.get(id) ?? this.#begin(id)]))
 
     // Dealing is quick and nobody else can do it for us, so all of it comes before any checking.
     const tasks: Task[] = []
-    for (const id of open) {
-      const task = await this.#attempt(id, 'read', () => this.#taskOf(id, chain))
+    for (const [id, open] of this.#open) {
+      const task = await open.attempts.run('read', () => this.#taskOf(id, open, chain))
       if (!task) continue
       tasks.push(task)
-      await this.#attempt(id, 'deal', () => task.work.deal(task.ritual, chain))
+      await task.attempts.run('deal', () => task.work.deal(task.ritual, chain))
     }
 
     let isBusy = false
-    for (const { ritual, work } of tasks) {
-      if (await this.#attempt(ritual.id, 'check', () => work.transcripts.collect(ritual, chain))) {
+    for (const { ritual, work, attempts } of tasks) {
+      if (await attempts.run('check', () => work.transcripts.collect(ritual, chain))) {
         isBusy = true
         continue
       }
-      await this.#attempt(ritual.id, 'report', () => work.report(ritual, chain))
-      await this.#attempt(ritual.id, 'aggregate', () => work.aggregate(ritual, chain))
+      await attempts.run('report', () => work.report(ritual, chain))
+      await attempts.run('aggregate', () => work.aggregate(ritual, chain))
       if (work.isDone(ritual) || chain.block.timestamp > ritual.aggregationDeadline + GRACE_SECONDS) {
         this.tools.logger.info({ ritualId: ritual.id, state: ritual.state }, 'ritual ended')
         await this.watchlist.close(ritual.id)
@@ -58,46 +65,38 @@ export class RitualWorker {
     return isBusy
   }
 
-  /** A direct ritual is no task: a gatherer drives it. */
-  async #taskOf(id: number, chain: ChainView): Promise<Task | undefined> {
+  #begin(ritualId: number): OpenRitual {
+    return { attempts: new Attempts({ message: 'ritual step failed', fields: { ritualId } }, this.tools) }
+  }
+
+  /** A direct ritual is no task, because a gatherer drives it. */
+  async #taskOf(id: number, open: OpenRitual, chain: ChainView): Promise<Task | undefined> {
     const [ritual, direct] = await Promise.all([chain.ritual(id), chain.termsOf(id)])
     if (direct) {
-      await this.#attempt(id, 'join', async () => {
-        const next = await joinIfLeftOut(ritual, direct, chain, this.tools)
-        if (next === undefined) await this.watchlist.close(id)
-        else if (next > chain.block.timestamp) await this.watchlist.watchFrom(id, next)
-      })
+      await open.attempts.run('join', () => this.#watchDirect(ritual, direct, open, chain))
       return undefined
     }
-    let work = this.#work.get(id)
-    if (!work?.isFor(ritual)) {
-      this.#forget(id)
-      const member = await this.tools.keyring.membership(ritual, chain)
-      if (!member) return undefined
-      work = await Participation.begin(ritual, member.index, chain, this.tools)
-      this.#work.set(id, work)
-    }
-    return { ritual, work }
+    if (open.work?.isFor(ritual)) return { ritual, work: open.work, attempts: open.attempts }
+
+    const member = await this.tools.keyring.membership(ritual, chain)
+    if (!member) return undefined
+    // If the id named another ritual before a reorganization, that one's pauses end with it.
+    const { attempts } = open.work ? this.#begin(id) : open
+    const work = await Participation.begin(ritual, member.index, chain, this.tools)
+    this.#open.set(id, { attempts, work })
+    return { ritual, work, attempts }
   }
 
-  async #attempt<T>(ritualId: number, step: string, action: () => Promise<T>): Promise<T | undefined> {
-    const key = `${ritualId} ${step}`
-    const pause = this.#pauses.get(key)
-    if (pause && performance.now() < pause.until) return undefined
-    try {
-      return await action()
-    } catch (error) {
-      // A success does not shorten the next pause: a transaction that is sent well and reverts would burn gas for ever.
-      const backoff = pause?.backoff ?? new Backoff({ firstMs: 2 * this.tools.pollIntervalMs, longestMs: MAX_PAUSE_MS })
-      const ms = backoff.next()
-      this.#pauses.set(key, { backoff, until: performance.now() + ms })
-      this.tools.logger.warn({ ritualId, step, retryInMs: ms, ...describeFailure(error) }, 'ritual step failed')
-      return undefined
-    }
-  }
-
-  #forget(ritualId: number): void {
-    if (!this.#work.delete(ritualId)) return
-    for (const key of this.#pauses.keys()) if (key.startsWith(`${ritualId} `)) this.#pauses.delete(key)
+  /**
+   * A ritual is put aside only when two looks in a row call for it. An RPC may answer some reads of one look from
+   * another block, and the old cohort beside a finished handover would then look like nothing to join.
+   */
+  async #watchDirect(ritual: Ritual, direct: DirectTerms, open: OpenRitual, chain: ChainView): Promise<void> {
+    const before = open.idleUntil
+    delete open.idleUntil
+    const next = (await joinIfLeftOut(ritual, direct, chain, this.tools)) ?? Infinity
+    if (next <= chain.block.timestamp) return
+    if (next !== before) open.idleUntil = next
+    else await (next === Infinity ? this.watchlist.close(ritual.id) : this.watchlist.watchFrom(ritual.id, next))
   }
 }
