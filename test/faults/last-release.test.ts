@@ -1,12 +1,12 @@
 import { expect } from 'chai'
-import { Wallet } from 'ethers'
+import { id, toBeHex, Wallet } from 'ethers'
 import { DEVELOPMENT_PARAMETERS } from '../../src/chain/deploy/plan'
 import * as client from '../../src/client'
 import { after as afterMoment } from '../../src/conditions'
-import { TestToken__factory } from '../../typechain-types'
+import { IGroupRegistry__factory, TestToken__factory } from '../../typechain-types'
 import { startTestDevnet, type TestDevnet } from '../support/devnet'
 import { released, startReleasedNode } from '../support/released'
-import { User } from './deployment/exercise'
+import { text, User } from './deployment/exercise'
 
 // stored-chain.test.ts has the other direction: this checkout's nodes and client, on the contracts of each release.
 describe("this checkout's contracts, with two nodes of the last release and one of its own", function () {
@@ -56,6 +56,25 @@ describe("this checkout's contracts, with two nodes of the last release and one 
     const user = new User(devnet, released('src/client'))
     expect(await user.open(kept)).to.equal('kept')
     await expect(user.open(other)).to.be.rejectedWith('not allowed')
+  })
+
+  it("give all eight of a group's rules their gas, so that the last admits after seven have burnt theirs", async () => {
+    const { network, authority, ritualId } = devnet
+    const [reader, salt, burner] = [devnet.wallets[6], id('eight rules'), toBeHex(0xb0b, 20)]
+    const registry = IGroupRegistry__factory.connect(network.contracts.GroupRegistry!, authority)
+    const groupId = await registry.groupIdOf(authority, salt)
+    const holding = (target: string) => ({ kind: 0, target, minimum: 1, tokenId: 0 })
+    await devnet.send('anvil_setCode', [burner, '0xfe'])
+    await (await registry.createGroup(salt, authority)).wait()
+    await (await registry.setRules(groupId, [...Array(7).fill(burner), network.contracts.Token].map(holding))).wait()
+    await devnet.mint(reader, 1n)
+
+    const owner = new client.Quorate({ network, signer: authority })
+    const condition = (await owner.groups.get(groupId)).condition()
+    const kit = await owner.encryptor({ ritualId, condition }).encrypt('for holders')
+    const quorate = new client.Quorate({ network, signer: reader })
+    const { message, failures } = await quorate.decryptWithReport(kit, { checkAll: true })
+    expect([text(message), failures]).to.deep.equal(['for holders', []])
   })
 
   it("convict on the evidence of the last release's client", async () => {
