@@ -61,7 +61,8 @@ async function readList(path: string): Promise<string> {
 
 /**
  * Reads one address a row, alone or in a table whose other columns are ignored. A file of one line may hold many, if it
- * holds nothing else. A row that could be meant as an entry is read, refused, or named in a warning: never just skipped.
+ * holds nothing else. A row that could be meant as an entry is read, refused, or named in a warning: never just
+ * skipped.
  * @param column A heading in any letter case, or a number from 1.
  */
 export function parseAddressList(text: string, path: string, warn: Warn, column?: string): string[] {
@@ -165,7 +166,7 @@ function columnOf(
     })
 }
 
-/** Without `--column`, a row whose wallet is missing must not have another address, such as its referrer's, read instead. */
+/** Without `--column`, a row that lacks its wallet must not have another address, such as a referrer's, read. */
 function requireOneColumn(entries: readonly Entry[], heading: Row | undefined): void {
   const placed = entries
     .filter(({ row }) => widthOf(row) > 1)

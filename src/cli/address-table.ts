@@ -1,17 +1,17 @@
-// Finds the rows of an address list, and the delimiter and heading of its table. A plain list is a table of one column.
+// This finds the rows of an address list, and its delimiter and heading. A plain list is a table of one column.
 import Papa from 'papaparse'
 
-/** From the least likely to be part of a cell to the most. */
+/** The delimiters, from the least likely to be part of a cell to the most. */
 const DELIMITERS = ['\t', ';', '|', ',']
 const BETWEEN_WORDS = /[\s,;|"'“”‘’[\]\u200b]+/
-/** Wider than an address, so that a damaged one or an ENS name is reported rather than passed over. */
+/** This matches more than valid addresses, so that a damaged one or an ENS name is reported and not passed over. */
 const MEANT_AS_ADDRESS = /^0x|[0-9a-f]{32}|\.eth$/i
 const PLAIN_COMMENT = /^\s*#+(\s|0x|$)/i
 
 export interface Row {
-  /** Such as "Line 3 of list.csv". */
+  /** Its place for a message, such as "Line 3 of list.csv". */
   readonly where: string
-  /** As it is written, with its quotes. */
+  /** The row as it is written, with its quotes. */
   readonly text: string
   readonly cells: readonly string[]
 }
@@ -30,7 +30,7 @@ export const wordsIn = (text: string): string[] => text.split(BETWEEN_WORDS).fil
 /** The words that are meant as addresses, whether or not they are valid. */
 export const addressesIn = (text: string): string[] => wordsIn(text).filter((word) => MEANT_AS_ADDRESS.test(word))
 
-/** Where a row has a cell that says `name`, in any letter case. */
+/** The indexes of the cells that say `name`, in any letter case. */
 export function placesOf(name: string, { cells }: Row): number[] {
   return cells.flatMap((cell, place) =>
     cell.replaceAll('"', '').toLowerCase() === name.trim().toLowerCase() ? [place] : [],

@@ -16,7 +16,7 @@ export function integer(min: number, max: number): (text: string) => number {
 export const parseRitualId = integer(0, 2 ** 32 - 1)
 export const parsePort = integer(0, 65_535)
 
-/** Gives the checksummed form. */
+/** Parses an address, and gives its checksummed form. */
 export function parseAddress(text: string): string {
   try {
     return toAddress(text, 'It')

@@ -1,4 +1,4 @@
-// Who may read what `encrypt` and `rewrap` write.
+// These options say who may read what `encrypt` and `rewrap` write.
 import { type Command, InvalidArgumentError } from 'commander'
 import { type Condition, type Network, Quorate } from '../client'
 import { InvalidInputError } from '../common/errors'

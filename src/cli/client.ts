@@ -48,7 +48,7 @@ export function printSent(
   printResult(options, { ...facts, transactions }, [text, ...lines].join('\n'))
 }
 
-/** "1 reader", "2 readers". */
+/** Writes a count with its noun, such as "1 reader" or "2 readers". */
 export function counted({ length }: { readonly length: number }, noun: string): string {
   return `${length.toLocaleString('en-US')} ${noun}${length === 1 ? '' : 's'}`
 }

@@ -60,7 +60,7 @@ async function openChain(chainId: number, network: Network | undefined): Promise
     })
   if (served !== chainId)
     throw new InvalidInputError(`The RPC that is given for chain ${chainId} serves chain ${served}.`)
-  // A development chain may have mined nothing for hours.
+  // A head of any age is accepted, since a development chain may have mined nothing for hours.
   return new ChainRpc(chainId, [rpcUrl], { rpcTimeoutMs: LIMITS.evaluationMs, maxHeadAgeSeconds: Infinity })
 }
 

@@ -10,7 +10,7 @@ import { withProgress } from './progress'
 import { uninterrupted } from './signals'
 
 export { STANDARD_STREAM }
-/** A plaintext was a secret, so other users of the machine do not get to read it. */
+/** A plaintext is a secret, so other users of the machine may not read its file. */
 export const OWNER_ONLY = 0o600
 
 export interface OutOptions extends JsonOptions {
@@ -41,7 +41,7 @@ export async function writeOutput(path: string, data: Uint8Array | string, mode?
   else await writeNamed(path, () => data, mode)
 }
 
-/** `writeOutput` for a stream that is made from `input`, whose progress it shows. Tells how many bytes it wrote. */
+/** Writes a stream that is made from `input` as `writeOutput` would, shows its progress, and gives its size. */
 export async function writeStream(
   path: string,
   stream: ReadableStream<Uint8Array>,
@@ -57,18 +57,18 @@ export async function writeStream(
   }
   const write = (): Promise<void> =>
     path === STANDARD_STREAM ? streamToStandardOutput(pieces()) : writeNamed(path, pieces, mode)
-  // A bar would be drawn over what the terminal shows.
+  // No progress is shown while the data goes to a terminal, since the bar would be drawn over it.
   const isShown = path === STANDARD_STREAM && process.stdout.isTTY
   await (isShown ? write() : withProgress(input, write)).finally(() => input.reader.close())
   return size
 }
 
 async function writeNamed(path: string, content: (stop?: AbortSignal) => Content, mode?: number): Promise<void> {
-  // A rename would put a file in the place of a link, a pipe or a device.
+  // A link is followed, and a pipe or a device is written in place, since a rename would replace it with a file.
   const existing = await stat(path).catch(() => undefined)
   if (!existing || existing.isFile() || existing.isDirectory()) {
     const target = existing ? await realpath(path) : path
-    // A signal in between would leave the draft, which may be a plaintext, under a hidden name.
+    // Signals wait, since one in between would leave the draft, which may be a plaintext, under a hidden name.
     return uninterrupted((stop) => writeAtomically(target, content(stop), { mode }))
   }
   try {
@@ -79,7 +79,7 @@ async function writeNamed(path: string, content: (stop?: AbortSignal) => Content
   }
 }
 
-/** A stream may have no end, so it stops when its reader has gone. */
+/** Writing stops once the pipe's reader has gone, since the stream may have no end. */
 async function streamToStandardOutput(pieces: AsyncIterable<Uint8Array>): Promise<void> {
   for await (const piece of pieces) {
     const closed = await writeStandardOutput(piece)
@@ -87,11 +87,11 @@ async function streamToStandardOutput(pieces: AsyncIterable<Uint8Array>): Promis
   }
 }
 
-/** Gives the error of a pipe whose reader has gone. */
+/** If the reader of a pipe has gone, this gives the error and does not throw it. */
 async function writeStandardOutput(data: Uint8Array | string): Promise<Error | null | undefined> {
   const { fd } = process.stdout
   if (!fstatSync(fd).isFile()) return new Promise((resolve) => process.stdout.write(data, resolve))
-  // Node's stream writes to a file once, and does not notice if a full disk takes only a part.
+  // A file is written directly, since Node's stream does not notice if a full disk takes only a part.
   try {
     writeFileSync(fd, data)
     return undefined

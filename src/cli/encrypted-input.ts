@@ -1,4 +1,4 @@
-// Kits and age files, told apart by how they start.
+// The commands take kits and age files, and tell them apart by how they start.
 import { readdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import { AgeFile, startsAsAgeFile } from '../client/files/age-file'
@@ -10,7 +10,7 @@ import { InputStream } from './input-stream'
 import { note, oneLine } from './output'
 import { isFolder } from './output-folder'
 
-/** Node reads and hashes no more at once. */
+/** A kit can be no larger, since Node reads and hashes at most this many bytes at once. */
 export const MAX_KIT_SIZE = 2 ** 31 - 1
 
 export interface OpenAgeFile {
@@ -21,7 +21,7 @@ export interface OpenAgeFile {
 export interface EncryptedInput {
   /** All of a kit file, or the kit in an age file's header. */
   readonly kit: Uint8Array
-  /** Set for an age file, whose key is the message of `kit`. */
+  /** Opens the payload of an age file, whose key is the message of `kit`. A kit file has none. */
   readonly resume?: () => Promise<OpenAgeFile>
 }
 
@@ -45,7 +45,7 @@ export async function openEncrypted(path: string, what = 'the kit'): Promise<Enc
   }
 }
 
-/** For a command that needs nothing of an age file but its kit. */
+/** Reads a kit, or the kit in an age file's header, and closes the file. */
 export async function readKitFile(path: string, what?: string): Promise<Uint8Array> {
   const { kit, resume } = await openEncrypted(path, what)
   if (resume) (await resume()).input.reader.close()

@@ -5,7 +5,7 @@ import { parsingFile, readText, writeAtomically } from '../host/files'
 import { type Evidence, parseEvidence } from '../verify/evidence'
 import { note } from './output'
 
-/** Writes a file for `quorate challenge`, and gives its path. The name follows from the content, so none is lost. */
+/** Writes a file for `quorate challenge`, and gives its path. It is named by its hash, so it replaces no other. */
 export async function saveEvidence(folder: string, evidence: Evidence): Promise<string> {
   const text = `${JSON.stringify(evidence, undefined, 2)}\n`
   const path = join(folder, `${evidence.fault}-${id(text).slice(2, 14)}.json`)

@@ -1,4 +1,4 @@
-// The JSON files that commands read. A complaint about one starts with its path.
+// This reads the JSON files that commands take. A complaint about one starts with its path.
 import { Option } from 'commander'
 import { InvalidInputError } from '../common/errors'
 import type { Condition } from '../conditions/condition'
@@ -9,7 +9,7 @@ import type { ValueRecord } from '../conditions/values/values'
 import { parsingFile, readText } from '../host/files'
 import { onWarning } from './output'
 
-/** Reads a condition in any spelling that `importCondition` knows. @param importing Makes it an import. */
+/** Reads a condition in any spelling. With `importing`, it is taken to be written for TACo's or Lit's nodes. */
 export async function readConditionFile(path: string, importing?: ImportOptions): Promise<Condition> {
   const text = await readText(path, 'the condition file')
   if (text.trim() === '') throw new InvalidInputError(`The condition file ${path} is empty.`)
@@ -26,7 +26,7 @@ export async function readContextFile(path: string): Promise<ValueRecord> {
   const text = await readText(path, 'the context file')
   return parsingFile(path, () => {
     const context = parseContext(text)
-    // Reports a name that lacks its colon.
+    // Serializing refuses a name that lacks its colon.
     serializeContext(context)
     return context
   })

@@ -15,7 +15,7 @@ export class InputStream {
 
   private constructor(
     pieces: AsyncIterable<Uint8Array>,
-    /** Known for a regular file, which can also be opened again. */
+    /** The size in bytes of a regular file, which is the only kind that can be opened again. */
     readonly size: number | undefined,
     private readonly failure: (cause: unknown) => Error,
   ) {
@@ -76,7 +76,7 @@ async function* piecesOfFile(path: string): AsyncGenerator<Uint8Array> {
   const file = await open(path)
   try {
     let [current, spare] = [Buffer.allocUnsafe(PIECE_SIZE), Buffer.allocUnsafe(PIECE_SIZE)]
-    // A read of a pipe may never return, and would keep the process from ending.
+    // Only a file is read ahead, since a read of a pipe may never return and would keep the process from ending.
     const readsAhead = (await file.stat()).isFile()
     let ahead: ReturnType<typeof file.read<Buffer>> | undefined
     for (;;) {

@@ -12,7 +12,7 @@ export interface WantedScope {
   readonly perReader: boolean
 }
 
-/** The scope and issuer whose revocations a kit obeys. It refuses a revocation that would change nothing for the kit. */
+/** Gives the scope and issuer whose revocations a kit obeys, and refuses a revocation that would not affect it. */
 export async function scopeOfKit(path: string, network: Network, wanted: WantedScope): Promise<RevocationCheck> {
   const condition = parseCondition(inspectKit(await readKitFile(path)).condition)
   const all = revocationChecksIn(condition, network.chainId, network.contracts.RevocationRegistry)

@@ -5,7 +5,7 @@ import { generateSeed, mnemonicOf } from '../host/keystore'
 import { promptSecret } from '../host/password'
 import { table } from './output'
 
-/** From the file, or else from a prompt or standard input. */
+/** Reads the words from the file, or else from a prompt or standard input. */
 export async function readMnemonic({ mnemonicFile }: { readonly mnemonicFile?: string }): Promise<string> {
   if (mnemonicFile !== undefined) return readText(mnemonicFile, 'the mnemonic')
   if (process.stdin.isTTY) return promptSecret('The 24 words, on one line: ')
@@ -17,7 +17,7 @@ export function numbered(mnemonic: string): string {
   return table(Array.from({ length: words.length / 6 }, (_, row) => words.slice(6 * row, 6 * row + 6)))
 }
 
-/** Writes the words to `file`, if one is named, at once: no keystore may exist whose words were never handed over. */
+/** Makes a seed. Its words go to `file` first, so that no keystore exists whose words were never handed over. */
 export async function newSeed(file: string | undefined): Promise<{ seed: Uint8Array; mnemonic: string }> {
   const seed = generateSeed()
   const mnemonic = mnemonicOf(seed)

@@ -26,7 +26,7 @@ export async function outputsInFolder(inputs: readonly string[], folder: string)
   for (const input of inputs) {
     const name = /^(?!\.\.?\.\w+$)(.+)\.(?:kit|age)$/is.exec(basename(input))?.[1] ?? `${basename(input)}.out`
     const output = join(folder, name)
-    // Many file systems take these for one name.
+    // Names that differ only in letter case or Unicode form count as one, as they do on many file systems.
     const key = name.normalize().toLowerCase()
     const other = sources.get(key)
     const real = await realpath(output).catch(() => undefined)

@@ -18,7 +18,7 @@ export function harmless(text: string): string {
   return text.replace(DANGEROUS, escape)
 }
 
-/** For text from the chain or from a node, which must not pass for a line of our own. */
+/** Keeps text from the chain or from a node on one line, so that it cannot pass for a line of our own. */
 export function oneLine(text: string): string {
   return harmless(text).replace(/[\n\t]/g, escape)
 }

@@ -35,7 +35,7 @@ function lineFor({ position, size }: Progress, elapsedMs: number, columns: numbe
   const part = Math.min(1, position / size)
   const text = `${String(Math.floor(100 * part)).padStart(3)}% of ${inUnits(size)}, ${rate}`
   const width = Math.max(0, Math.min(LONGEST_BAR, columns - 40))
-  // A line that wraps could not be drawn over.
+  // The line is cut to the terminal's width, since one that wraps could not be drawn over.
   return `[${'#'.repeat(Math.round(part * width)).padEnd(width)}] ${text}`.slice(0, columns - 1)
 }
 

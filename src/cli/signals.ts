@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { constants } from 'node:os'
 
-// One Ctrl-C can arrive twice: from the terminal, and passed on by npm.
+// Signals this close together count as one, since a Ctrl-C can come from the terminal and again from npm.
 const ECHO_MS = 1000
 
 /** Turns SIGINT or SIGTERM into an abort, so that a command can stop in order. A later one ends the process at once. */
@@ -18,7 +18,7 @@ export function interruption(): AbortSignal {
   return controller.signal
 }
 
-/** Runs `work` to its end, and only then lets a signal that came meanwhile end the process. Long work is told to stop. */
+/** Runs `work` to its end before a signal that came meanwhile ends the process. Long work is told to stop. */
 export async function uninterrupted(work: (stop: AbortSignal) => Promise<void>): Promise<void> {
   const signals = (['SIGINT', 'SIGTERM', 'SIGHUP'] as const).filter((signal) => process.listenerCount(signal) === 0)
   const stop = new AbortController()

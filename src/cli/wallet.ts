@@ -48,7 +48,7 @@ async function keyInKeystore(path: string, passwordFile: string | undefined): Pr
     })
   }
   const password = await readPassword({ file: passwordFile })
-  // geth takes the bytes as they were typed, composed or not, and ethers normalizes them.
+  // Every Unicode form is tried, since geth takes the password's bytes as they were typed and ethers normalizes them.
   for (const spelling of new Set([password, ...['NFKC', 'NFC', 'NFD'].map((form) => password.normalize(form))])) {
     try {
       return (await decryptKeystoreJson(json, toUtf8Bytes(spelling))).privateKey

@@ -33,7 +33,7 @@ export interface CompoundCondition extends Named {
   readonly conditionType: 'compound'
   readonly operator: 'and' | 'or' | 'not' | 'at-least'
   readonly operands: readonly Condition[]
-  /** With `at-least`: how many operands must pass. */
+  /** How many operands must pass, for the operator `at-least`. */
   readonly threshold?: number
 }
 
@@ -54,6 +54,6 @@ export interface SequentialCondition extends Named {
 export interface Step {
   readonly varName: string
   readonly condition: Condition
-  /** Change the result before later steps see it. */
+  /** These change the result before later steps see it. */
   readonly operations?: readonly Operation[]
 }

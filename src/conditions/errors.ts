@@ -74,7 +74,7 @@ export class ValueError extends InvalidInputError {
   override readonly name = 'ValueError'
 }
 
-/** Runs `read` on what a contract or an endpoint answered. A mistake in that is not the reader's, so it decides nothing. */
+/** Runs `read` on the answer of a contract or an endpoint. A mistake there is not the reader's, and decides nothing. */
 export function readingReply<T>(source: string, read: () => T): T {
   try {
     return read()

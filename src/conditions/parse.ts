@@ -36,7 +36,7 @@ export function parseCondition(input: unknown): Condition {
  */
 export function serializeCondition(condition: Condition | string): string {
   const text = canonicalJson({ condition: parseCondition(condition), version: VERSION })
-  // Read as a node will read it, since the limits on size and nesting apply to the whole text.
+  // The text is read back as a node will read it, since the limits on size and nesting apply to all of it.
   readJson(text)
   return text
 }

@@ -1,5 +1,6 @@
-// Why a condition refused a reader, where one code has several causes. Nodes send the cause in a field. Release 9af4e05
-// and earlier had only the message: their clients search it for the words below, and their nodes send nothing else.
+// A detail says why a condition refused a reader, where one code has several causes. Nodes send the cause in a field.
+// Release 9af4e05 and earlier had only the message: their clients search it for the words below, and their nodes send
+// nothing else.
 
 /** What a program can act on in a refusal, beyond its code. */
 export interface RefusalDetail {

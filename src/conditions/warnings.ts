@@ -1,4 +1,4 @@
-// Likely mistakes in a condition that is valid.
+// This finds likely mistakes in a condition that is valid.
 import { getAddress } from 'ethers'
 import type { Warning } from '../common/warnings'
 import { SURELY_MILLISECONDS } from './checks/time'

@@ -1,4 +1,4 @@
-// The control API's arguments. An error names the field, and never quotes a value.
+// This parses the control API's arguments. An error names the field, and never quotes a value.
 import { base64 } from '@scure/base'
 import type { Context } from 'hono'
 import { isInteger, isSafeNumber } from 'lossless-json'
@@ -39,7 +39,7 @@ export const amount = z
   .union([z.int(AMOUNT).min(0, AMOUNT), z.bigint().min(0n, AMOUNT), z.string().regex(/^\d{1,78}$/, AMOUNT)], AMOUNT)
   .transform(BigInt)
 
-// Strict but for line breaks: plain text that is sent by mistake must not be encrypted as other bytes.
+// Only line breaks are forgiven, since plain text that is sent by mistake must not be encrypted as other bytes.
 export const bytes = text.transform((encoded, context) => {
   try {
     return base64.decode(encoded.replace(/[\r\n]/g, ''))

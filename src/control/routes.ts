@@ -42,7 +42,7 @@ const RETRIEVE = {
   message_kit: oneOrMore(messageKit),
   enrico_verifying_key: key.optional(),
   signature: oneOrMore(signature).optional(),
-  // Taken, so that a grant's result can be passed on whole. The chain is what counts.
+  // The map is accepted so that a grant's result can be passed on whole. It is ignored, since the chain is what counts.
   treasure_map: z.string().optional(),
 }
 
@@ -50,7 +50,8 @@ export function aliceRoutes(alice: Alice): Hono<HttpEnv> {
   const routes = new Hono<HttpEnv>()
   routes
     .post('*', async (c, next) => {
-      // The label is taken from the request line itself, because a router would resolve the dots in a label such as "a/../b".
+      // The label is taken from the request line itself, because a router would resolve the dots in a label such as
+      // "a/../b".
       const target = c.env.incoming.url ?? ''
       if (!target.startsWith(DERIVE)) return next()
       return c.json({ result: { policy_encrypting_key: alice.policyKey(labelIn(target.slice(DERIVE.length))) } })

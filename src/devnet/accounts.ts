@@ -30,7 +30,7 @@ export function providerAccounts(count: number): DevAccount[] {
   return accounts.sort((a, b) => (BigInt(a.address) < BigInt(b.address) ? -1 : 1))
 }
 
-/** Anyone can derive it, so a devnet keeps no secret and needs no keystore. */
+/** A node's seed follows from its provider's address, so a devnet keeps no secret and needs no keystore. */
 export function nodeSeed(provider: string): Uint8Array {
   return getBytes(id(`quorate devnet node ${provider}`))
 }

@@ -103,7 +103,7 @@ function argumentsOf(options: AnvilOptions): string[] {
     ...['--host', '127.0.0.1', '--port', port, '--chain-id', chainId],
     ...['--hardfork', hardfork, '--enable-tx-gas-limit'],
     ...['--mnemonic', DEV_MNEMONIC, '--accounts', accounts],
-    // Without a bound, old states spill into the user's home folder.
+    // The history is bounded, since anvil would otherwise write old states into the user's home folder.
     ...['--prune-history', 512],
     ...mining,
     ...(clockLag ? ['--timestamp', Math.floor(Date.now() / 1000) - clockLag] : []),

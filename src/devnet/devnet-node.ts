@@ -69,7 +69,7 @@ export class ManagedNode implements DevnetNode {
     return this.#replaceWith(undefined)
   }
 
-  // Calls take turns, so that a stop cannot overtake a start and leave it running.
+  // Calls run one at a time, so that a stop cannot overtake a start and leave the node running.
   #replaceWith(launch: (() => Promise<Launched>) | undefined): Promise<void> {
     return this.#mutex.run(async () => {
       const previous = this.#running

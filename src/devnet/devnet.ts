@@ -27,7 +27,7 @@ export interface DevnetNetwork extends CheckedNetwork {
 export interface Devnet {
   /** What a client needs, and what `quorate devnet --json` prints. */
   readonly network: DevnetNetwork
-  /** In the order of the ritual's members. */
+  /** The nodes, in the order of the ritual's members. */
   readonly nodes: readonly DevnetNode[]
   /** Owns the contracts. */
   readonly owner: DevAccount
@@ -63,7 +63,7 @@ export async function startDevnet(options: DevnetOptions = {}): Promise<Devnet> 
 
 type Undo = () => unknown
 
-/** Last first, and all of them even if one fails. */
+/** Undoes the steps from the last to the first, and goes on if one fails. */
 async function unwind(undo: Undo[]): Promise<void> {
   try {
     await undo.at(-1)?.()
@@ -76,7 +76,7 @@ async function unwind(undo: Undo[]): Promise<void> {
 class DevnetStarter {
   private readonly shape: Shape
   private readonly absent: ReadonlySet<number>
-  /** The chain starts this far in the past, so that it can skip the wait for absent members and end at the real time. */
+  /** The chain starts this far in the past, so that skipping the wait for absent members ends at the real time. */
   private readonly clockLag: number
 
   constructor(
@@ -187,7 +187,7 @@ class DevnetStarter {
   }
 }
 
-/** For a chain that mines at once: nothing is cached, held back for a batch, or polled slowly. */
+/** These suit a chain that mines at once: nothing is cached, held back for a batch, or polled slowly. */
 export const PROVIDER_OPTIONS = { staticNetwork: true, cacheTimeout: -1, batchMaxCount: 1, pollingInterval: 50 }
 
 function describeRitual({ threshold, nodes }: Shape, absent: number): string {

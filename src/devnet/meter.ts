@@ -3,7 +3,7 @@ import type { Provider } from 'ethers'
 /** Something that was done, with what it cost. */
 export interface DevnetStep {
   readonly description: string
-  /** Of all the transactions that were mined meanwhile. */
+  /** The gas of all the transactions that were mined meanwhile. */
   readonly gasUsed: bigint
   readonly milliseconds: number
 }

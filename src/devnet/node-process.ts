@@ -1,4 +1,4 @@
-// The program of a devnet's node that runs as its own process.
+// A devnet's node that has its own process runs this program.
 import { messageOf } from '../common/errors'
 import { launchHere, type Launch, type Launched } from './node-launch'
 
@@ -25,5 +25,5 @@ process.once('message', (launch: Launch) => {
 })
 process.once('disconnect', () => void running.then((node) => node?.stop()))
 process.on('SIGTERM', () => process.connected && process.disconnect())
-// Ctrl-C reaches the whole process group. The parent stops its nodes in order.
+// Ctrl-C reaches the whole process group. It is ignored here, since the parent stops its nodes itself.
 process.on('SIGINT', () => undefined)

@@ -7,7 +7,7 @@ import { operatorOf, registerNode } from '../node'
 import type { Anvil } from './anvil'
 import type { DevnetNode } from './devnet-node'
 
-/** Enough to stay eligible after a few convictions. */
+/** Each node stakes this many times the minimum, so that it stays eligible after a few convictions. */
 const MINIMUM_STAKES = 2n
 const GAS_MONEY = toQuantity(parseEther('10000'))
 

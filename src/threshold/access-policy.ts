@@ -3,7 +3,7 @@ import { InvalidInputError, requireLength } from '../common/errors'
 import { G1 } from './curve'
 import { type Reader, write } from '../common/envelope'
 
-// Conditions are hashed on mcl's stack of 1 MiB.
+// The size is limited, since conditions are hashed on mcl's stack of 1 MiB.
 export const MAX_CONDITIONS_SIZE = 256 * 1024
 export const MAX_AUTHORIZATION_SIZE = 64 * 1024
 

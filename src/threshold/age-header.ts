@@ -1,11 +1,11 @@
-// The header of an age file (age-encryption.org/v1), as far as it takes to find the kit of the file's key. It is read here,
-// and not by `age-encryption`, so that whatever takes a kit can take a file without loading that package or awaiting it.
+// This reads the header of an age file (age-encryption.org/v1) as far as it takes to find the kit of the file's key.
+// `age-encryption` is not used, so that whatever takes a kit can take a file without loading or awaiting that package.
 import { sha256 } from '@noble/hashes/sha2.js'
 import { utf8ToBytes } from '@noble/hashes/utils.js'
 import { base64nopad } from '@scure/base'
 import { InvalidInputError, MalformedDataError, unlessThrown } from '../common/errors'
 
-/** Has room for the largest kit, and for hundreds of other recipients. age itself sets no limit. */
+/** This has room for the largest kit, and for hundreds of other recipients. age itself sets no limit. */
 export const MAX_AGE_HEADER_SIZE = 1024 * 1024
 export const AGE_SIGNATURE = 'age-encryption.org/'
 
@@ -16,9 +16,9 @@ const CHECKSUM_SIZE = 6
 const LINE_FEED = 0x0a
 
 export interface AgeHeader {
-  /** In bytes, with the line of the MAC. */
+  /** The header's size in bytes, with the line of the MAC. */
   readonly size: number
-  /** Its message is the file's key. */
+  /** The kit whose message is the file's key. */
   readonly kit: Uint8Array
   /** How many stanzas give that key to recipients other than a ritual. */
   readonly otherStanzas: number
@@ -99,7 +99,7 @@ function kitAmong(stanzas: readonly Stanza[]): Uint8Array {
       remedy: 'Open it with `age --decrypt`.',
     })
   }
-  // Otherwise the kit that is shown, or revoked, might not be the one that opens it.
+  // A second stanza is refused, or the kit that is shown or revoked might not be the one that opens the file.
   if (second) throw new DamagedFileError('it has more than one Quorate stanza')
   const [, version = ''] = ours.args
   if (version !== STANZA_VERSION) {

@@ -46,7 +46,7 @@ export interface ChosenDealer {
 export interface Aggregate {
   /** A_0…A_{n−1}‖Y_0…Y_{n−1}, uncompressed, to be posted with `dealers`. */
   readonly points: Uint8Array
-  /** In ascending order. */
+  /** The dealers that were summed, in ascending order of index. */
   readonly dealers: ChosenDealer[]
   /** The ritual's key, compressed (48 bytes). */
   readonly publicKey: Uint8Array
@@ -61,7 +61,7 @@ type Weigher = (dealing: Dealing) => bigint
 
 /**
  * Sums transcripts, and checks the sum as the Coordinator will.
- * @param weightOf For a handover, whose dealers belong to another cohort. The caller answers for their number.
+ * @param weightOf Weights the dealers of a handover, who belong to another cohort. The caller must check their number.
  * @throws {AggregationError} If the dealers are too few or repeated, or the sum is wrong.
  */
 export async function aggregateTranscripts(
@@ -196,12 +196,12 @@ function sortedDealings({ threshold, keys }: Cohort, dealings: readonly Dealing[
 }
 
 async function decodeDealings(ritual: RitualContext, dealings: readonly Dealing[]): Promise<Sharing[]> {
-  // A large cohort's checks take seconds.
+  // The work gives way now and then, since a large cohort's checks take seconds.
   const pacer = new Pacer()
   const [g1, g2] = [new PointBatch(G1), new PointBatch(G2)]
   const sharings = await decodeEach(dealings, transcriptDecoder(ritual, g1, g2), pacer)
   if ((await g1.isInSubgroup(pacer)) && (await g2.isInSubgroup(pacer))) return sharings
-  // One by one, to name the dealer.
+  // Some point is outside its subgroup, so the transcripts are decoded again one by one to name its dealer.
   return decodeEach(dealings, transcriptDecoder(ritual), pacer)
 }
 
@@ -247,7 +247,7 @@ function invalidPoint(name: string): AggregateFault {
   return { check: 'point', reason: `${name} is infinity, off the curve or outside the subgroup.` }
 }
 
-/** @param values Those of the first members. */
+/** Interpolates a polynomial at zero, from its values for the first members. */
 function valueAtZero(values: readonly G1Point[]): G1Point {
   const xs = values.map((_, index) => evaluationPoint(index))
   return G1.combine(zip(values, xs).map(([value, x]) => [value, lagrangeWeight(x, xs)]))

@@ -96,7 +96,7 @@ export class Group<Name extends GroupName> {
     return bytes
   }
 
-  /** Reads either form, told apart by length. Gives nothing unless it is canonical, on the curve and in the subgroup. */
+  /** Reads either form, by its length. Gives nothing unless it is canonical, on the curve and in the subgroup. */
   decode(bytes: Uint8Array): Point<Name> | undefined {
     if (bytes.length === this.compressedSize) return this.#decodeCompressed(bytes)
     return bytes.length === this.uncompressedSize ? this.#decodeUncompressed(bytes) : undefined
@@ -140,7 +140,7 @@ export class Group<Name extends GroupName> {
   #decodeCompressed(bytes: Uint8Array): Point<Name> | undefined {
     const point = this.infinity
     if (callInto(`${this.#name}_deserialize`, point, bytes, bytes.length) !== bytes.length) return undefined
-    // mcl reads infinity with stray bits as infinity.
+    // The point is encoded again and compared, since mcl reads infinity with stray bits as infinity.
     return equalBytes(this.compress(point), bytes) ? point : undefined
   }
 
@@ -248,7 +248,7 @@ function encodeGT(element: Words): Uint8Array {
   return swapByteOrder(bytes)
 }
 
-// In place. mcl writes each element of Fp2 big-endian, its second coordinate first.
+// This swaps in place, since mcl writes each element of Fp2 big-endian and with its second coordinate first.
 function swapByteOrder(bytes: Uint8Array): Uint8Array {
   for (let at = 0; at < GT_SIZE; at += 2 * FP_SIZE) bytes.subarray(at, at + 2 * FP_SIZE).reverse()
   return bytes

@@ -1,4 +1,4 @@
-// What a member of a direct ritual signs, and hands to whoever asks.
+// This defines what a member of a direct ritual signs, and hands to whoever asks.
 import { bytesToNumberBE } from '@noble/curves/utils.js'
 import { AbiCoder, getBytes, hexlify, id, keccak256, TypedDataEncoder, type TypedDataField } from 'ethers'
 import { recoverSigner } from '../common/receipts'
@@ -22,10 +22,10 @@ export interface Terms {
   /** The first authority. */
   readonly authority: string
   readonly authorizer: string
-  /** In seconds. */
+  /** The length of the term, in seconds. */
   readonly duration: number
   readonly transferable: boolean
-  /** In seconds. */
+  /** How long a handover waits after it is ordered, in seconds. */
   readonly notice: number
 }
 
@@ -70,7 +70,7 @@ export function tauOf({ chainId, coordinator, ritualId, terms }: Omit<DirectCont
   return Fr.create(bytesToNumberBE(getBytes(keccak256(fields))))
 }
 
-/** @param digest That of the member's transcript. */
+/** @param digest The digest of the member's transcript. */
 export function statementOf(
   ritual: DirectContext,
   { recordId, provider }: KeyHolder,
@@ -102,7 +102,7 @@ export function dealingDigest(domain: CoordinatorDomain, statement: DealingState
   return coordinatorDigest(domain, DEALING, statement)
 }
 
-/** The address to compare with the member's stamp. Nothing, if the signature is malformed. */
+/** Gives the address to compare with the member's stamp, or nothing if the signature is malformed. */
 export function recoverDealer(
   domain: CoordinatorDomain,
   statement: DealingStatement,

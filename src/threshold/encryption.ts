@@ -56,10 +56,10 @@ export async function encryptKitWith(r: bigint, request: EncryptionRequest): Pro
 
 /**
  * Combines shares and decrypts a kit whose header was checked. The payload's tag decides whether they were right. The
- * D_i are tried first, since that takes no pairing. If they fail or are missing, they are made anew from the C_i, and x_i always follows
- * from the member's index, so a node whose C_i is right can do no harm with either.
- * @param options.ignoreD For shares whose C_i were checked, which then give the one true secret. An encryptor can make a
- * payload that opens under two keys, and a node in league with it could steer the D_i to the other.
+ * D_i are tried first, since that takes no pairing. If they fail or are missing, they are made anew from the C_i, and
+ * x_i always follows from the member's index, so a node whose C_i is right can do no harm with either.
+ * @param options.ignoreD Is set for shares whose C_i were checked, since those give the one true secret. An encryptor
+ * can make a payload that opens under two keys, and a node in league with it could steer the D_i to the other.
  * @returns The message, or nothing if a share is wrong, the shares are too few, or the payload is not for this key.
  */
 export async function openKit(

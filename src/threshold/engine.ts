@@ -1,4 +1,4 @@
-// What computes on BLS12-381, in the shape of mcl's C interface.
+// An engine computes on BLS12-381, and has the shape of mcl's C interface.
 
 /** A field or group element. A point is its three coordinates in a row, and all zeros is infinity. */
 export type Words = Uint32Array

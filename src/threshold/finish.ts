@@ -1,4 +1,4 @@
-// The arguments of the transaction that finishes a direct ritual.
+// This packs the arguments of the transaction that finishes a direct ritual.
 import { bytesToNumberBE } from '@noble/curves/utils.js'
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
@@ -27,7 +27,7 @@ export interface Entry {
   readonly signature: Uint8Array
 }
 
-/** `IDirectRituals.Sharing`. */
+/** The struct `IDirectRituals.Sharing`: an aggregate, with hints that make it cheaper to check on chain. */
 export interface HintedAggregate {
   readonly keys: Uint8Array
   readonly aggregate: Uint8Array
@@ -49,9 +49,9 @@ export interface FinishSignature {
 }
 
 /**
- * Sums a threshold of `right`, since those include an honest one and more only cost gas. The rest only sign.
+ * Sums a threshold of `right`, since those include an honest dealer and more only cost gas. The rest only sign.
  * @param right Dealings that `findWrongDealings` has passed.
- * @param wrong FinishSignature all the same. They are locked, so that there is stake to slash.
+ * @param wrong Dealings that failed. Their signatures are sent too, which locks stake to slash.
  * @throws {AggregationError} If the right ones are too few.
  */
 export async function prepareFinish(
@@ -60,7 +60,7 @@ export async function prepareFinish(
   wrong: readonly SignedDealing[] = [],
 ): Promise<Finish> {
   const aggregate = await aggregateTranscripts(ritual, right.slice(0, ritual.threshold)).catch((error: unknown) => {
-    // Two dealers' errors can cancel, and then only their sum is right.
+    // Two dealers' errors can cancel so that only their sum is right, and then all the dealings are summed.
     if (error instanceof AggregationError && right.length > ritual.threshold) return aggregateTranscripts(ritual, right)
     throw error
   })

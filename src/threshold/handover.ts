@@ -1,4 +1,4 @@
-// What the members of two cohorts sign in a handover.
+// This defines what the members of two cohorts sign in a handover.
 import { hexlify } from 'ethers'
 import { cohortHash } from './cohort'
 import {
@@ -22,7 +22,7 @@ const ACCEPTANCE = struct(
     'uint256 tau',
 )
 
-/** An order. Its keys and threshold are the next cohort's, and its terms the ritual's. */
+/** An order of a handover. Its keys and threshold are the next cohort's, and its terms are the ritual's. */
 export interface HandoverContext extends DirectContext {
   readonly tau: bigint
   readonly number: number
@@ -41,7 +41,7 @@ export interface Leaver extends KeyHolder {
 
 export interface HandoverStatement extends DealingStatement {
   readonly number: number
-  /** Compressed, as hex like `delta`. */
+  /** The dealer's A_i, compressed. Like `delta`, it is hex. */
   readonly publicShare: string
   readonly delta: string
 }

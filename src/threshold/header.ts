@@ -26,7 +26,7 @@ export interface CiphertextHeader {
 declare const checked: unique symbol
 /** Comes only from `checkHeader` and `checkHeaders`, so that no share can be made for an unchecked header. */
 export interface CheckedHeader {
-  /** Uncompressed. It passes between threads, and a point means something only to the engine that made it. */
+  /** U, uncompressed. It passes between threads as bytes, since a point means something only to its own engine. */
   readonly u: Uint8Array
   readonly [checked]: true
 }
@@ -49,7 +49,7 @@ export function encodeHeader({ u, w, payloadHash }: CiphertextHeader): Uint8Arra
   return concatBytes(lengthPrefixed(u), lengthPrefixed(w), payloadHash)
 }
 
-/** Names a ciphertext: its encryptor signs this as an EIP-191 message, and its ritual's authority revokes it by this. */
+/** Names a ciphertext. Its encryptor signs this as an EIP-191 message, and the authority revokes it by this. */
 export function headerHash(header: CiphertextHeader): Uint8Array {
   return keccak_256(encodeHeader(header))
 }
@@ -67,9 +67,9 @@ export async function checkHeader(header: CiphertextHeader, data: AuthenticatedD
 }
 
 /**
- * `checkHeader` for each of a few dozen headers, in one product of pairings. Each U and W is tested alone for its subgroup
- * and for infinity, since a weighted sum would hide a point of small order. Without secret weights, two wrong headers
- * could cancel out.
+ * `checkHeader` for each of a few dozen headers, in one product of pairings. Each U and W is tested alone for its
+ * subgroup and for infinity, since a weighted sum would hide a point of small order. Without secret weights, two wrong
+ * headers could cancel out.
  * @returns For each, in order, the checked header or what `checkHeader` would have thrown.
  */
 export async function checkHeaders(claims: readonly HeaderClaim[]): Promise<(CheckedHeader | InvalidInputError)[]> {
@@ -104,7 +104,7 @@ function holds({ u, base, w }: Equation): boolean {
   return pairingsMatch([[u, base]], [G1.generator, w])
 }
 
-/** Splits a set that fails, so that an equation passes only within a product that holds. Each product has new weights. */
+/** Splits a set that fails, so that an equation passes only in a product that holds. Each product has new weights. */
 function failingAmong(equations: readonly Equation[]): Equation[] {
   if (equations.length <= 1) return equations.filter((equation) => !holds(equation))
   const weighted = equations.map((equation) => ({ ...equation, weight: randomWeight() }))

@@ -15,7 +15,7 @@ export function loadCurve(): Promise<void> {
   return loading
 }
 
-// In a page this is a download of its own, which can fail and is then worth another try.
+// In a page the stand-in is a download of its own, so a failure is not remembered and the next call tries again.
 async function standIn(wasmFailure: unknown): Promise<Engine> {
   try {
     return (await import('./noble-engine.js')).nobleEngine()

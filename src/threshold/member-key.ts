@@ -14,7 +14,7 @@ import { dealPolynomial, type RitualContext } from './transcript'
 const MIN_SEED_SIZE = 32
 const DERIVATION_INFO = utf8ToBytes('quorate.member-key.v1')
 
-/** Whose key it is, and in which registry. */
+/** The provider that owns a key, and the registry that records it. */
 export interface KeyOwner {
   readonly chainId: bigint | number
   readonly nodeRegistry: string
@@ -76,8 +76,8 @@ export class MemberKey {
   }
 
   /**
-   * This member's share of one ciphertext. It is as good in every other ritual of this key and τ, so the caller must have
-   * made sure that the header was checked against the key of the ritual whose rules it applied.
+   * This member's share of one ciphertext. It is as good in every other ritual of this key and τ, so the caller must
+   * have made sure that the header was checked against the key of the ritual whose rules it applied.
    */
   createShare(header: CheckedHeader, seat: Seat): ReleasedShare {
     const c = this.#shareOf(header, seat.tau)
@@ -92,7 +92,8 @@ export class MemberKey {
   /**
    * Gives this member's private share, for good, to any threshold of the cohort `next`. Each call draws a polynomial of
    * its own and forgets it: two δ from one would give away the difference of two private shares.
-   * @param seat In the serving cohort. Without a τ of its own, a ritual's shares can stand for those of another.
+   * @param seat Its seat in the serving cohort. That must have a τ, without which one ritual's shares can stand for
+   * another's.
    */
   async reshare(next: RitualContext, dealer: string, seat: Seat): Promise<Reshared> {
     const b = randomScalar()
@@ -101,7 +102,7 @@ export class MemberKey {
     return { transcript, delta: G2.uncompressed(G2.add(privateShare, G2.multiplySecret(G2.generator, Fr.neg(b)))) }
   }
 
-  /** C_i. The header's check has covered U's subgroup. */
+  /** Computes C_i. U's subgroup is not checked again, since the header's check has covered it. */
   #shareOf(header: CheckedHeader, tau: bigint | undefined): G1Point {
     const u = G1.decodeOnCurve(header.u)
     if (!u) throw new Error("A checked header's U is off the curve.")

@@ -1,4 +1,4 @@
-// Stands in for mcl where no WebAssembly runs, and is loaded only there. It gives the same results, more slowly.
+// This stands in for mcl where no WebAssembly runs, and is loaded only there. It gives the same results, more slowly.
 import type { IField } from '@noble/curves/abstract/modular.js'
 import type { Fp12 as Fp12Element } from '@noble/curves/abstract/tower.js'
 import type { WeierstrassPoint, WeierstrassPointCons } from '@noble/curves/abstract/weierstrass.js'

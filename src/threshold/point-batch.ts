@@ -4,7 +4,7 @@ import type { Group, GroupName, Point } from './curve'
 
 const TRIALS = 64
 const TRIALS_PER_PASS = 8
-// Below this, the trials cost more than checking each point.
+// Fewer points are checked one by one, which costs less than the trials.
 const SMALLEST_BATCH = 2 * TRIALS
 
 /**

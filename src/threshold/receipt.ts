@@ -20,7 +20,7 @@ const RECORD_ID_END = 5
 const SHARE_RECEIPT_SIZE = RECORD_ID_END + G1.uncompressedSize + ETHEREUM_SIGNATURE_SIZE
 const SHARE_TYPE_HASH = keccak_256(utf8ToBytes('ShareReceipt(uint32 ritualId,uint32 recordId,bytes u,bytes c)'))
 
-// A type of its own, so that no honest share is ever judged without its τ.
+// A receipt with τ has a type of its own, so that no honest share is ever judged without its τ.
 const SHIFTED_TYPE_HASH = keccak_256(
   utf8ToBytes('ShiftedShareReceipt(uint32 ritualId,uint32 recordId,bytes u,bytes c,uint256 tau)'),
 )
@@ -48,7 +48,7 @@ export function appendReceipt(share: ReleasedShare, ids: ReceiptIds, domain: Rec
   return concatBytes(share.bytes, signReceipt(share, ids, domain, stamp))
 }
 
-/** A node's whole answer for one kit of a batch, since the receipt holds C_i. */
+/** Signs a receipt. In a batch it is a node's whole answer for one kit, since it holds C_i. */
 export function signReceipt(
   { u, c }: SharePoints,
   { ritualId, recordId, tau }: ReceiptIds,
@@ -93,7 +93,7 @@ export async function decodeShareReceipt(
   }
 }
 
-/** The address to compare with the record's stamp. Nothing, if the signature is malformed. */
+/** Gives the address to compare with the record's stamp, or nothing if the signature is malformed. */
 export function recoverShareReceipt(domain: ReceiptDomain, receipt: ShareReceipt): string | undefined {
   return recoverSigner(shareReceiptDigest(domain, receipt), receipt.signature)
 }

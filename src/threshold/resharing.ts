@@ -1,4 +1,4 @@
-// Checks the dealings of a handover, and combines them into the arguments of its finish.
+// This checks the dealings of a handover, and combines them into the arguments of its finish.
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes } from '@noble/hashes/utils.js'
 import { type Aggregate, aggregateTranscripts, findWrongDealings } from './aggregate'
@@ -15,7 +15,7 @@ export interface HandoverDealing extends SignedDealing, Reshared {
   readonly publicShare: Uint8Array
 }
 
-/** What a handover keeps. */
+/** The key that a handover passes on, and what earlier handovers have added to its shares. */
 export interface SharedKey {
   /** The ritual's key, compressed. */
   readonly publicKey: Uint8Array
@@ -66,7 +66,7 @@ export function findDeltaFault(
   return { reason: "Its δ is not the dealer's private share less the secret that it dealt." }
 }
 
-/** Under random weights: errors that cancel in a plain sum would not in the weighted one. */
+/** Checks under random weights, since errors that cancel in a plain sum would not in the weighted one. */
 export async function findWrongHandoverDealings<Dealt extends HandoverDealing>(
   next: RitualContext,
   dealings: readonly Dealt[],
@@ -81,7 +81,7 @@ export async function findWrongHandoverDealings<Dealt extends HandoverDealing>(
 
 /**
  * The next cohort's shares, whose `publicKey` is PK', and its Δ.
- * @param dealings Right ones, from at least a threshold of the serving cohort.
+ * @param dealings Right dealings from at least a threshold of the serving cohort.
  */
 export async function combineHandoverDealings(
   next: RitualContext,
@@ -96,7 +96,7 @@ export async function combineHandoverDealings(
   return { ...aggregate, delta: G2.uncompressed(delta ? G2.add(G2.decodeValid(delta, 'Δ'), added) : added) }
 }
 
-/** @param dealings As for `combineHandoverDealings`. Each beyond the threshold only costs gas. */
+/** @param dealings Right dealings from a threshold of the serving cohort. Each further one only costs gas. */
 export async function prepareHandover(
   next: RitualContext,
   key: SharedKey,

@@ -24,7 +24,7 @@ export function proveKnowledge<Name extends GroupName>(
   context: Uint8Array,
 ): Uint8Array {
   const nonce = randomScalar()
-  // A few leaked bits of several nonces give away the secret.
+  // The nonce is multiplied as a secret, since a few leaked bits of several nonces give away the secret.
   const c = challenge(group, context, point, group.multiplySecret(group.generator, nonce))
   return concatBytes(Fr.toBytes(c), Fr.toBytes(Fr.add(nonce, Fr.mul(c, secret))))
 }

@@ -10,7 +10,7 @@ export const SHARE_SIZE = 680
 
 /** A member's place in an active ritual. */
 export interface Seat {
-  /** From 0, in the Coordinator's order. */
+  /** The member's index, counted from 0 in the Coordinator's order. */
   readonly index: number
   /** Y_i, compressed or not. */
   readonly encryptedShare: Uint8Array
@@ -73,7 +73,8 @@ export function decodeShare(bytes: Uint8Array): DecryptionShare {
 }
 
 /**
- * Checks C_i, the one field that `openKit` cannot do without and that the Adjudicator judges. Each point may be in either form.
+ * Checks C_i, the one field that `openKit` cannot do without and that the Adjudicator judges. Each point may be in
+ * either form.
  * @param key The member's ek.
  * @throws {MalformedDataError} If U or the key is invalid or infinity, which leaves nothing to judge.
  */

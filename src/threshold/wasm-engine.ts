@@ -1,5 +1,5 @@
-// mcl-wasm's module factory, or in a Worker its twin, wasm-import.ts. The package's front door shares one instance with
-// the whole process, and any other caller of its `init` would switch our curve and byte order.
+// This uses mcl-wasm's module factory, or wasm-import.ts in a Worker. The package's main module shares one instance
+// with the whole process, and any other caller of its `init` would switch our curve and byte order.
 import createModule from '#mcl'
 import { type Argument, bytesOf, type Engine, type FunctionName } from './engine'
 
@@ -12,7 +12,7 @@ type Instance = Record<`_mclBn${FunctionName}`, (...args: number[]) => number> &
 
 const BLS12_381 = 5
 const MAP_TO_RFC_9380 = 5
-// Ten times the 64-bit limbs of a scalar, plus those of a coordinate: mcl's check that caller and build agree.
+// mcl checks its build by this number, which is ten times the 64-bit limbs of a scalar plus those of a coordinate.
 const LIMB_COUNTS = 46
 
 /** Rejects where WebAssembly is missing or forbidden. */

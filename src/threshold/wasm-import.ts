@@ -1,4 +1,4 @@
-// Takes the place of mcl-wasm's module factory under the condition `workerd`. A Worker may not compile WebAssembly
+// This takes the place of mcl-wasm's module factory under the condition `workerd`. A Worker may not compile WebAssembly
 // from bytes, but it can import a module. The build writes mcl.wasm, from the bytes inside mcl-wasm.
 import compiled from './mcl.wasm'
 
@@ -24,7 +24,7 @@ export default async function createModule(): Promise<object> {
     wasmMemory,
     stackSave,
     stackRestore,
-    // Past the stack's end lie mcl's constants, which nothing else guards.
+    // An allocation must fit the stack, since mcl's constants lie past its end and nothing else guards them.
     stackAlloc(size: number): number {
       if (size > stackSave() - stackEnd) throw new RangeError(`mcl's stack has no room for ${size} bytes.`)
       return stackAlloc(size)

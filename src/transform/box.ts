@@ -1,4 +1,4 @@
-// ElGamal encryption of an element of GT, from which the whole scheme is built.
+// A box is the ElGamal encryption of an element of GT. The whole scheme is built from boxes.
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { G1, type G1Point, G2, type G2Point, GT_SIZE, hashToG2WithTag, pairedPower } from '../threshold/curve'
 import { randomScalar } from '../threshold/scalar'

@@ -13,9 +13,9 @@ export const MAX_HOPS = 16
 const HASH_SIZE = 32
 
 export interface Hop {
-  /** From the transform key. */
+  /** The box that comes from the transform key. */
   readonly k: Box
-  /** From the proxy. */
+  /** The box that the proxy made. */
   readonly rho: Box
 }
 
@@ -64,7 +64,7 @@ export class Capsule extends SignedCapsule {
 
 /** A capsule that you made, or whose signature you checked. Only this can be transformed or decrypted. */
 export class VerifiedCapsule extends SignedCapsule {
-  // Keeps the compiler from taking an unverified one in its place.
+  // This keeps the compiler from taking an unverified one in its place.
   declare private readonly verified: true
 }
 

@@ -14,7 +14,7 @@ export const portableEd25519: Ed25519 = {
   verify: (signature, message, publicKey) => ed25519.verify(signature, message, publicKey, { zip215: false }),
 }
 
-/** Ten times as fast. */
+/** Node's own Ed25519 is ten times as fast as the portable one. */
 function nativeEd25519(node: typeof NodeCrypto): Ed25519 {
   const jwk = (key: Uint8Array): NodeCrypto.JsonWebKey => ({
     kty: 'OKP',
@@ -47,7 +47,7 @@ function chooseSignatures(): Ed25519 {
   }
 }
 
-/** A key of small order would pass signatures that nobody made. */
+/** Whether a key has prime order. One of small order would pass signatures that nobody made. */
 export function isStrongKey(publicKey: Uint8Array): boolean {
   const point = unlessThrown(() => ed25519.Point.fromBytes(publicKey))
   return point !== undefined && !point.isSmallOrder() && point.isTorsionFree()

@@ -16,7 +16,7 @@ import type { Element } from './target-group'
 /** An encrypted message. Proxies need only the capsule. */
 export interface Encrypted {
   readonly capsule: VerifiedCapsule
-  /** 16 bytes longer than the plaintext, and the same after every hop. */
+  /** It is 16 bytes longer than the plaintext, and stays the same after every hop. */
   readonly ciphertext: Uint8Array
 }
 
@@ -26,7 +26,7 @@ export interface DecryptOptions {
 }
 
 export interface EncryptOptions extends DecryptOptions {
-  /** The encryptor's. */
+  /** The encryptor's signing key. */
   readonly signer: Signer
 }
 

@@ -36,7 +36,7 @@ export class VerificationError extends RefusedError {
   }
 }
 
-/** The same for every cause, so that whoever made the capsule learns nothing from it. */
+/** The message is the same for every cause, so that whoever made the capsule learns nothing from it. */
 export class DecryptionError extends RefusedError {
   override readonly name = 'DecryptionError'
 

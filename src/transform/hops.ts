@@ -1,4 +1,4 @@
-// What a proxy does to a capsule, and how its holder undoes it.
+// This is what a proxy does to a capsule, and how its holder undoes that.
 import { equalBytes } from '@noble/curves/utils.js'
 import { InvalidInputError } from '../common/errors'
 import { G1, G2, type G2Point } from '../threshold/curve'
@@ -12,7 +12,7 @@ import type { Element } from './target-group'
 import { verifiedKeyFields, type TransformKeyFields, type VerifiedTransformKey } from './transform-key'
 
 export interface TransformOptions {
-  /** The proxy's. Its signature replaces the one that the capsule had. */
+  /** The proxy's signing key. Its signature replaces the one that the capsule had. */
   readonly signer: Signer
 }
 

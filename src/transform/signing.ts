@@ -45,7 +45,7 @@ export class VerifyingKey {
   }
 }
 
-/** An Ed25519 key, with which an encryptor, a delegator or a proxy signs. It leaves only through `exportSecretBytes`. */
+/** The Ed25519 key of an encryptor, a delegator or a proxy. It leaves only through `exportSecretBytes`. */
 export class Signer extends Secret {
   readonly verifyingKey: VerifyingKey
 

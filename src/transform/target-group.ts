@@ -1,4 +1,4 @@
-// GT, the group of order q in which pairings land. Elements are kept as the bytes that `pairingProduct` writes.
+// GT is the group of order q in which pairings land. Elements are kept as the bytes that `pairingProduct` writes.
 import { bls12_381 } from '@noble/curves/bls12-381.js'
 import { bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js'
 import { concatBytes } from '@noble/hashes/utils.js'

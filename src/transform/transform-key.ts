@@ -24,14 +24,14 @@ export interface TransformKeyFields {
   readonly T: G2Point
 }
 
-/** For the proxy alone. With its bytes the receiver could decrypt and delegate in the delegator's place. */
+/** Only the proxy may have this key, since with it the receiver could decrypt and delegate as the delegator. */
 abstract class SignedTransformKey extends SignedValue<TransformKeyFields> {
-  /** Whose capsules it takes. */
+  /** The key whose capsules it transforms. */
   get delegatingKey(): PublicKey {
     return new PublicKey(this.fields.source)
   }
 
-  /** Whose they become. */
+  /** The key that can decrypt them afterwards. */
   get receivingKey(): PublicKey {
     return new PublicKey(this.fields.target)
   }
@@ -68,14 +68,14 @@ export class TransformKey extends SignedTransformKey {
 
 /** A transform key that you made, or whose signature you checked. Only this transforms. */
 export class VerifiedTransformKey extends SignedTransformKey {
-  // Keeps the compiler from taking an unverified one in its place.
+  // This keeps the compiler from taking an unverified one in its place.
   declare private readonly verified: true
 }
 
 export interface GenerateTransformKeyOptions {
   readonly delegatingKey: SecretKey
   readonly receivingKey: PublicKey
-  /** The delegator's. */
+  /** The delegator's signing key. */
   readonly signer: Signer
 }
 

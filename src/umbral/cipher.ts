@@ -1,4 +1,4 @@
-// XChaCha20-Poly1305, as ChaCha20-Poly1305 under a derived key, because Node has only the latter natively.
+// XChaCha20-Poly1305 is computed as ChaCha20-Poly1305 under a derived key, because Node has only the latter natively.
 import { hchacha } from '@noble/ciphers/chacha.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { primitives, TAG_SIZE, type CipherParameters } from '../common/primitives'
@@ -18,7 +18,7 @@ export function seal({ key, nonce, aad }: CipherParameters, plaintext: Uint8Arra
   return ciphertext
 }
 
-/** Undefined unless `seal` made the ciphertext with this key and associated data. */
+/** Gives nothing unless `seal` made the ciphertext with this key and associated data. */
 export function open(key: Uint8Array, aad: Uint8Array, ciphertext: Uint8Array): Uint8Array | undefined {
   if (ciphertext.length < CIPHER_OVERHEAD) return undefined
   const nonce = ciphertext.subarray(0, NONCE_SIZE)

@@ -15,7 +15,7 @@ import { wipingAfter } from './secret'
 /** An encrypted message. Proxies need only the capsule. */
 export interface Encrypted {
   readonly capsule: Capsule
-  /** 40 bytes longer than the plaintext. */
+  /** It is 40 bytes longer than the plaintext. */
   readonly ciphertext: Uint8Array
 }
 
@@ -26,7 +26,8 @@ export interface Encrypted {
 export function encrypt(delegatingKey: PublicKey, plaintext: Uint8Array): Encrypted {
   requireBytes(plaintext, 'A plaintext')
   requirePublicKey(delegatingKey, 'The delegating key')
-  // One draw for all three values: each call for randomness costs a twentieth of a short message's encryption.
+  // All three values come from one draw, since each call for randomness costs a twentieth of a short message's
+  // encryption.
   return wipingAfter(randomBytes(2 * SCALAR_SIZE + NONCE_SIZE), (randomness) => {
     const r = scalarFromRandomness(randomness.subarray(0, SCALAR_SIZE))
     const u = scalarFromRandomness(randomness.subarray(SCALAR_SIZE, 2 * SCALAR_SIZE))
@@ -55,7 +56,7 @@ export interface DecryptReencryptedOptions {
   readonly receivingKey: SecretKey
   /** The key that the message was encrypted to. */
   readonly delegatingKey: PublicKey
-  /** At least as many as the grant's threshold, in any order. */
+  /** The fragments, at least as many as the grant's threshold and in any order. */
   readonly cfrags: readonly VerifiedCapsuleFrag[]
 }
 
@@ -87,7 +88,7 @@ export function decryptReencrypted(encrypted: Encrypted, options: DecryptReencry
     weights,
   )
 
-  // The capsule's equation, times a: s·A = a·V + hc·a·E.
+  // Multiplied by a, the capsule's equation becomes s·A = a·V + hc·a·E.
   if (!delegatingKey.point.timesPublic(s).equals(aV.plus(aE.times(capsuleChallenge(E, V))))) {
     throw new DecryptionError(
       `The capsule fragments (${cfrags.length}) do not open the capsule: there may be too few.`,

@@ -20,7 +20,7 @@ export interface GrantKeys {
   readonly receivingKey: PublicKey
 }
 
-/** A missing key must not pass for one that the delegator chose to leave unsigned. */
+/** Requires all three keys, since a missing one must not pass for one that the delegator chose to leave unsigned. */
 export function requireGrantKeys(keys: GrantKeys): GrantKeys {
   requireObject(keys, "The grant's keys")
   requirePublicKey(keys.verifyingKey, 'The verifying key')
@@ -55,7 +55,7 @@ const LAYOUT = new Layout<KeyFragFields>('key fragment', {
 
 /** What verified and unverified key fragments share. */
 abstract class KeyFragData {
-  // Private, because the share `rk` must not show in logs.
+  // The fields are private, because the share `rk` must not show in logs.
   readonly #fields: KeyFragFields
 
   /** @internal */

@@ -1,4 +1,4 @@
-// The JSON documents that the verifier reads: evidence, typed data and the description of a ritual.
+// This parses the JSON documents that the verifier reads: evidence, typed data and the description of a ritual.
 import { hexlify } from 'ethers'
 import { z } from 'zod'
 import { InvalidInputError, QuorateError } from '../common/errors'

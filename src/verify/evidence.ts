@@ -27,7 +27,7 @@ export interface TranscriptEvidence extends EvidenceBase {
   readonly transcript: string
 }
 
-/** A member of a direct ritual, or a dealer in a handover, signed a wrong transcript. It is judged by these fields alone. */
+/** A dealer in a direct ritual or a handover signed a wrong transcript. It is judged by these fields alone. */
 export interface DealingEvidence extends EvidenceBase {
   readonly fault: 'wrong-dealing'
   readonly coordinator: string
@@ -39,11 +39,11 @@ export interface DealingEvidence extends EvidenceBase {
   readonly threshold: number
   readonly termsHash: string
   readonly tau: string
-  /** Whose share is wrong. Any member will do if the fault is another. */
+  /** The index of the member whose share is wrong. Any member will do if the fault is another. */
   readonly memberIndex: number
   readonly transcript: string
   readonly signature: string
-  /** For a handover, in which `keys` and `threshold` are the next cohort's: the order's number, A_i and δ_i. */
+  /** Only a handover has this: the order's number, A_i and δ_i. `keys` and `threshold` are then the next cohort's. */
   readonly handover?: { readonly number: number; readonly publicShare: string; readonly delta: string } | undefined
 }
 

@@ -1,4 +1,4 @@
-// The Adjudicator's judgements, off chain. Evidence is valid when the contract would convict on it.
+// This makes the Adjudicator's judgements off chain. Evidence is valid when the contract would convict on it.
 import { equalBytes } from '@noble/curves/utils.js'
 import { hexlify } from 'ethers'
 import { requireLength, requireObject } from '../common/errors'
@@ -118,7 +118,7 @@ export async function verifyShareEvidence(evidence: ShareEvidence, record: Accus
   requireObject(record, 'The key record')
   await loadCurve()
   const key = toBytes(record.blsKey, "The member's key")
-  // A fault in the key is the caller's, and must not end as a verdict below.
+  // The key is decoded first, since a bad one is the caller's mistake and must not end as a verdict below.
   G2.decodeKey(key, "The member's key")
   const statement = {
     ritualId: toNumber(evidence.ritualId, "The ritual's id"),
@@ -142,7 +142,8 @@ export async function verifyShareEvidence(evidence: ShareEvidence, record: Accus
 
 /**
  * Whether the Adjudicator would convict the node of `record` for a capsule fragment. It is stricter in one case that no
- * grant leads to: a delegating or receiving key that is no point gets no verdict here, while the contract only hashes it.
+ * grant leads to: a delegating or receiving key that is no point gets no verdict here, while the contract only hashes
+ * it.
  */
 export function verifyCFragEvidence(evidence: CFragEvidence, record: Pick<AccusedRecord, 'stamp'>): EvidenceVerdict {
   requireObject(evidence, 'The evidence')

@@ -4,7 +4,7 @@ import { address, chainId, hex, parseDocument, uint32 } from './document'
 import type { TranscriptInput } from './threshold'
 
 export const RITUAL_FACTS_VERSION = 1
-/** Of a transferable ritual. A release that would overlook τ, and find every share wrong, refuses it. */
+/** A transferable ritual has this version, which a release that would overlook τ and fail every share refuses. */
 export const SHIFTED_FACTS_VERSION = 2
 
 export interface MemberFacts {
@@ -25,9 +25,9 @@ export interface RitualFacts {
   readonly adjudicator: string
   readonly ritualId: number
   readonly threshold: number
-  /** Compressed. Absent until the ritual is active. */
+  /** The ritual's key, compressed. It is absent until the ritual is active. */
   readonly publicKey?: string | undefined
-  /** In the Coordinator's order. */
+  /** The members, in the Coordinator's order. */
   readonly members: readonly MemberFacts[]
   /** τ, for a transferable ritual. */
   readonly tau?: string | undefined

@@ -84,7 +84,7 @@ export async function verifyWalletSignature(
     toBytes(input.signature, 'The signature'),
   ])
   try {
-    // Without this, the identity precompile would approve anything, by echoing the selector.
+    // An address without code is refused, or the identity precompile would approve anything by echoing the selector.
     if ((await provider.getCode(wallet)) === '0x') return invalid('signature', `${wallet} is no contract here.`)
     const answer = await provider.call({ to: wallet, data })
     if (answer.startsWith(WALLET_APPROVAL)) return VALID

@@ -79,8 +79,8 @@ export interface AggregateInput extends CohortInput {
 }
 
 /**
- * Checks that a kit's payload, conditions and key are those that it was encrypted with. Of an age file it checks the kit
- * in the header: the file's own payload can be checked only by a reader.
+ * Checks that a kit's payload, conditions and key are those that it was encrypted with. Of an age file it checks the
+ * kit in the header: the file's own payload can be checked only by a reader.
  */
 export async function verifyKit(input: KitInput): Promise<Verdict<KitDetails>> {
   requireObject(input, 'The input')

@@ -25,7 +25,7 @@ export interface Invalid {
   readonly valid: false
   /** The first check that failed. */
   readonly check: Check
-  /** The same, as a sentence. */
+  /** What is wrong, as a sentence. */
   readonly reason: string
 }
 
@@ -52,7 +52,7 @@ export function invalidFrom(error: unknown, check: Check = 'encoding'): Invalid 
   return invalid(isValueFault ? error.check : check, error.message)
 }
 
-/** Valid unless `examine` throws one of our errors. */
+/** The verdict is "valid" unless `examine` throws one of our errors. */
 export function verdictOf(examine: () => unknown): Verdict {
   try {
     examine()

@@ -42,7 +42,8 @@ export function decryptCommand(): Command {
     .option('--check-all', 'ask every node and check each answer')
     .option('--evidence <folder>', 'save proof of wrong shares there, for `quorate challenge`; implies --check-all')
   return signing(command).action(async (paths: [string, ...string[]], options: Options) =>
-    // A pattern that happens to match one file must not change what --out means.
+    // A folder for --out holds even a single kit, since a pattern that happens to match one file must not change its
+    // meaning.
     paths.length > 1 || (await isFolder(options.out)) ? runMany(paths, options) : runOne(paths[0], options),
   )
 }
@@ -82,7 +83,7 @@ async function runMany(paths: readonly string[], options: Options): Promise<void
 async function read(path: string, options: Options): Promise<Input> {
   await checkOutput(path, 'the kit', options)
   const input = await openEncrypted(path)
-  // A file that is no kit is reported before anyone is asked for a password.
+  // The kit is parsed here, so that a file which is none is reported before anyone is asked for a password.
   inspectKit(input.kit)
   return { ...input, out: options.out }
 }

@@ -39,7 +39,7 @@ async function encrypt(path: string, options: Options & OutOptions): Promise<voi
   const signed = enrico.encrypt(message)
   const signature = hex.encode(signed.signature)
   await writeOutput(out, signed.messageKit)
-  // A pipe or a device has no place beside it.
+  // No signature file can be put beside a pipe or a device.
   const isFile = out !== STANDARD_STREAM && (await stat(out)).isFile()
   if (isFile) await writeOutput(`${out}.sig`, `${signature}\n`)
   printBeside(

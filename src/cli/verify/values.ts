@@ -22,7 +22,7 @@ export async function readValue(argument: string, flag: string): Promise<Uint8Ar
     if (path === '-') takeInput(flag)
     return readKitFile(path, 'the --kit file')
   }
-  // A file's name can be valid base64, and would be judged as if it were the data.
+  // A file's name is refused, since it can be valid base64 and would then be judged as if it were the data.
   if (existsSync(argument)) {
     throw new InvalidInputError(`${what} is the name of a file.`, { remedy: `To read it, write ${flag} @${argument}.` })
   }

@@ -12,7 +12,7 @@ import { RitualNotActiveError } from '../errors'
 import { type DecryptionReport, KitOpener, type ShareAnswer } from './kit-opener'
 import type { ShareRequest, ShareRequests } from './share-requests'
 
-/** Nodes count as slow after this long, which grows with each further kit. */
+/** Further nodes are asked once the first have taken this long, which grows with each further kit. */
 const HEDGE_MS = 1000
 const HEDGE_PER_KIT_MS = 50
 /** After so many batches in a row have run out of time, the rest fail unasked, since each would wait as long again. */
@@ -48,8 +48,9 @@ export class BatchOpener {
   ) {}
 
   /**
-   * It rejects only with the signal's reason.
-   * @param tried The cohorts that have been asked about these kits. An RPC that wavers must not keep them going round.
+   * Gives a result for each kit, and rejects only with the signal's reason.
+   * @param tried The cohorts that have been asked about these kits. None is asked again, so that an RPC which
+   * alternates between two cannot cause a loop.
    */
   async open(
     kits: readonly (Kit & ShareRequest)[],
@@ -114,7 +115,7 @@ export class BatchOpener {
   }
 
   async #readAgain(): Promise<void> {
-    // If the chain cannot say, the nodes' own reasons tell the reader more.
+    // If the chain gives no active ritual, the old members stay, since their own reasons tell the reader more.
     this.details = await this.options.readAgain().catch((error: unknown) => {
       if (error instanceof UnavailableError || error instanceof RitualNotActiveError) return this.details
       throw error

@@ -33,7 +33,7 @@ import { RitualDirectory } from './directory'
 import type { DecryptionReport } from './kit-opener'
 import { type ShareRequest, ShareRequests } from './share-requests'
 
-/** This stays below the 160 KiB that a node takes by default. */
+/** A batch stays below the 160 KiB that a node takes by default. */
 const MAX_BATCH_BYTES = 128 * 1024
 /** The nodes work on one batch while the client combines the other. */
 const BATCHES_AT_ONCE = 2
@@ -41,8 +41,8 @@ const RITUALS_AT_ONCE = 4
 
 export interface DecryptOptions extends CredentialOptions {
   /**
-   * How long the chain and the nodes may take together, with retries. A wallet's prompt does not count. With many kits it
-   * starts anew whenever one is settled. Defaults to 30 seconds.
+   * How long the chain and the nodes may take together, with retries. A wallet's prompt does not count. With many kits
+   * it starts anew whenever one is settled. Defaults to 30 seconds.
    */
   readonly timeoutMs?: number | undefined
   /** Cancels the decryption, which then rejects with the signal's reason. */
@@ -107,8 +107,8 @@ export class Decryptor {
         const bytes = toBytes(given, 'The kit')
         if (isAgeFile(bytes)) ageFiles.set(at, bytes)
         const kit = readKit(kitIn(bytes))
-        // Nodes check every header, and the payload's tag covers the rest. Checking first would nearly double the client's
-        // work for a list, but tells of one damaged kit without a chain or a node.
+        // Nodes check every header, and the payload's tag covers the rest. Checking first would nearly double the
+        // client's work for a list, but tells of one damaged kit without a chain or a node.
         if (kits.length === 1) await checkHeader(kit.header, kit.policy)
         const { conditions } = kit.policy
         entries.push({ kit, at, group: groups.get(conditions) ?? groups.set(conditions, this.#groupOf(conditions)) })
@@ -231,7 +231,7 @@ async function withContent(file: Uint8Array, report: DecryptionReport): Promise<
   return { ...report, message: await openAgeBytes(file, report.message) }
 }
 
-/** Gives no attempts if there are no credentials. A failure to get them, such as a declined prompt, settles these kits alone. */
+/** Gives no attempts without credentials. A failure to get them, such as a declined prompt, fails only these kits. */
 async function attemptsWith(
   gathering: Promise<Credentials | undefined>,
   entries: readonly Entry[],
@@ -257,7 +257,7 @@ function conditionsOf({ kit }: Entry): string {
   return kit.policy.conditions
 }
 
-/** A header that nodes have ruled on, or that nobody could be asked about, explains no failure. */
+/** Whether a damaged header could explain a failure. It cannot if nodes accepted it, or the chain was silent. */
 function mayBeDamaged(result: Result | undefined): boolean {
   if (result?.status !== 'rejected' || result.reason instanceof UnavailableError) return false
   return !(result.reason instanceof DecryptionError) || result.reason.failures.some(({ kind }) => kind === 'bad-input')

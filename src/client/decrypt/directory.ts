@@ -4,7 +4,7 @@ import { Cache } from '../../common/async/cache'
 import type { Connection } from '../connection'
 import { requireActive } from '../rituals/ritual'
 
-/** Whether a ritual is still active, or anything is revoked, is for the nodes to say. */
+/** A stale entry admits nobody, since the nodes check whether a ritual is active and whether anything is revoked. */
 const REMEMBERED = { lifetimeMs: 60_000, maxEntries: 256 }
 
 /** Finds the ritual of a key. It remembers each for a minute, so that a page of kits reads the chain once. */
@@ -24,7 +24,7 @@ export class RitualDirectory {
     })
   }
 
-  /** The next read shows whichever cohort serves then, which after a reorganization may be an earlier one. */
+  /** Makes the next call read the cohort that serves then, which after a reorganization may be an earlier one. */
   forget(publicKey: Uint8Array): void {
     this.#details.delete(hexlify(publicKey))
   }

@@ -43,7 +43,7 @@ export class KitOpener {
   async verify(answers: readonly ShareAnswer[]): Promise<Map<ShareAnswer, Fault>> {
     const faults = new Map<ShareAnswer, Fault>()
     if (!this.#checksShares && answers.length >= this.details.threshold) {
-      // An error is this kit's alone, so it is left for `conclude` to meet again.
+      // An error must fail only this kit, so it is dropped here and `conclude` runs into it again.
       await this.#openWith(answers).catch(() => undefined)
     }
     if (this.#opened) return faults

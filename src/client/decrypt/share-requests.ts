@@ -10,7 +10,7 @@ import { DETAILED_VERDICTS, MAX_BATCH_RESPONSE_SIZE, openVerdicts, sealBatch, ty
 import { type KitRequest, openResponse, sealRequest } from '../../wire/decryption'
 import { type Fetch, NodeError, nodeRefusal, postToNode } from '../../wire/node-request'
 
-/** A kit's verdict has no `Retry-After`. This is what nodes send there. */
+/** A kit's verdict in a batch has no `Retry-After`, so this stands in with the value that nodes send in that header. */
 const VERDICT_RETRY_MS = 1000
 const SINGLE_REQUESTS_AT_ONCE = 8
 /** These come from a node that has no route for batches, or from a proxy that lets none through, or none so large. */
@@ -61,7 +61,8 @@ export class ShareRequests {
 
   async #sendGroup(channel: Channel, kits: readonly KitRequest[]): Promise<Promise<BareShare>[]> {
     const { url } = channel.member
-    // For one kit the single route is the better one: every node has it, and it spares the reader a pairing for each node.
+    // For one kit the single route is the better one: every node has it, and it spares the reader a pairing for each
+    // node.
     if (kits.length > 1 && !this.#urlsWithoutBatches.get(url)) {
       try {
         return (await this.#sendBatch(channel, kits)).map((verdict) => Promise.resolve(verdict).then(shareIn))

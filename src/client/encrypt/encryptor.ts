@@ -38,7 +38,7 @@ export interface PublicKeyOptions extends ConditionOption, WarningOption {
   readonly chainId?: number | undefined
 }
 
-/** Shared by all encryptors that have no listener, so that `encrypt` in a loop prints each warning once. */
+/** All encryptors without a listener share this, so that `encrypt` in a loop prints each warning once. */
 const warnOnConsole = warnerFor({})
 
 /** Encrypts under one ritual, as one account, with a default condition. */
@@ -56,7 +56,7 @@ export interface Encryptor {
   reauthorize(kit: Uint8Array | string): Promise<Uint8Array>
 }
 
-/** Under which key to encrypt, and how to get the evidence that the ritual's authorizer takes, if it needs any. */
+/** The key to encrypt to, and what makes the evidence for the ritual's authorizer, if that needs any. */
 export interface Target {
   readonly publicKey: Uint8Array
   readonly authorize: ((hash: Uint8Array, header: CiphertextHeader) => Promise<Uint8Array>) | undefined

@@ -39,7 +39,8 @@ export function ritualEncryptor(
       encryptedUnder.delete(ritualId)
       throw error
     })
-    // After a reorganization the id may name another ritual.
+    // The early kit counts only if key and authorizer are unchanged, since after a reorganization the id may name
+    // another ritual.
     if (early && known && equalBytes(known.publicKey, ritual.publicKey) && known.authorizer === ritual.authorizer) {
       terms.lookMeanwhile(ritual)
       return early
@@ -51,7 +52,7 @@ export function ritualEncryptor(
   return encryptorFor(withTarget, condition, connection.warn)
 }
 
-/** Only a warning, since the contract may be deployed later. */
+/** A condition that calls an address without code gets only a warning, since the contract may be deployed later. */
 async function warnOfMissingContracts({ chain, warn }: Connection, conditions: string | undefined): Promise<void> {
   if (conditions === undefined) return
   const { chainId } = chain.network

@@ -11,7 +11,7 @@ export interface HeaderSignature {
   readonly address: string
   /** A key's signature as it is. A contract wallet's goes with the address that checks it (EIP-1271). */
   readonly evidence: Uint8Array
-  /** Set for a contract wallet. Its signature may hold only on the chain that it signed on, if it tells one. */
+  /** Only a contract wallet has this. Its signature may hold only on the chain that it signed on, if it names one. */
   readonly wallet?: { readonly chainId: number | undefined }
 }
 

@@ -36,7 +36,7 @@ export interface Wrapping extends BackupOption {
 }
 
 export interface NewAgeFile {
-  /** The one in its header. */
+  /** The kit in the file's header. */
   readonly kit: Uint8Array
   readonly stream: ReadableStream<Uint8Array>
 }
@@ -68,7 +68,7 @@ export class AgeFile {
     return streamOf(openPayload(fileKey, this.payload), this.payload)
   }
 
-  /** The same payload under a new header, in which no old recipient stays: nobody can tell whose keys those are. */
+  /** Puts the same payload under a new header. No old recipient stays, since nobody can tell whose keys those are. */
   rewrap(fileKey: Uint8Array, wrapping: Wrapping): Promise<NewAgeFile> {
     return closingOnFailure(this.payload, async () => {
       await checkMac(this.headerBytes, fileKey)
@@ -123,7 +123,7 @@ export async function openAgeBytes(file: Uint8Array, fileKey: Uint8Array): Promi
   return bytesOf(await (await AgeFile.read(new ByteReader(file))).decrypt(fileKey))
 }
 
-/** It is large, and most pages never need it. */
+/** The package is loaded on demand, since it is large and most pages never need it. */
 function loadAge(): Promise<typeof import('age-encryption')> {
   return import('age-encryption').catch((cause: unknown) => {
     throw new UnavailableError('The code for age files could not be loaded.', {
@@ -142,7 +142,8 @@ async function makeHeader(
   const fileKey = new Uint8Array(FILE_KEY_SIZE)
   encrypter.addRecipient({
     async wrapFileKey(drawn) {
-      // The package takes no key from its caller. Its first recipient can replace the one it drew: `checkMac` confirms it.
+      // The package takes no key from its caller. Its first recipient can replace the one it drew: `checkMac` confirms
+      // it.
       if (keptKey) drawn.set(keptKey)
       fileKey.set(drawn)
       const kit = await wrap(fileKey)
@@ -166,7 +167,7 @@ async function makeHeader(
   return { header, kit, fileKey }
 }
 
-/** Tries it out, so that a bad one is refused before a wallet is asked to sign. */
+/** Encrypts to a recipient as a trial, so that a bad one is refused before a wallet is asked to sign. */
 async function checkedRecipient(given: string): Promise<string> {
   const trial = new (await loadAge()).Encrypter()
   try {
@@ -180,7 +181,7 @@ async function checkedRecipient(given: string): Promise<string> {
           'Make a key with `age-keygen` and give its public key. Keep its secret encrypted to your plugin or SSH key.',
       })
     }
-    // The cause may quote it, and it may be a secret key.
+    // The cause is dropped, since it may quote the input, which may be a secret key.
     throw new InvalidInputError('The backup is not an age recipient.', {
       remedy: 'Give the public key, which starts with age1, as `age-keygen -y` prints it.',
     })

@@ -2,7 +2,7 @@ import { concatBytes, isBytes } from '@noble/hashes/utils.js'
 import { InvalidInputError } from '../../common/errors'
 import { throwIfAborted, unlessAborted } from '../../common/async/waiting'
 
-/** A web stream, a `Blob` or `File`, a stream of Node's or any other async iterable of bytes, or the bytes themselves. */
+/** A web stream, a `Blob` or `File`, a Node stream or any other async iterable of bytes, or the bytes themselves. */
 export type ByteSource = ReadableStream<Uint8Array> | Blob | AsyncIterable<Uint8Array> | Uint8Array
 
 interface Pieces {
@@ -28,7 +28,7 @@ export class ByteReader {
   constructor(source: ByteSource, signal?: AbortSignal) {
     this.#pieces = piecesOf(source)
     this.#signal = signal
-    // Nobody may be reading when it aborts.
+    // An abort closes the source even if no read is under way.
     signal?.addEventListener('abort', this.close)
   }
 
@@ -85,7 +85,7 @@ export class ByteReader {
     return true
   }
 
-  /** What is left. */
+  /** Gives all that is left, and then closes the source. */
   async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
     try {
       while (await this.hasMore()) yield this.take(Infinity)
@@ -163,7 +163,7 @@ export async function closingOnFailure<T>(reader: ByteReader, work: () => Promis
   }
 }
 
-/** All of a stream whose pieces are its reader's to keep. A `Response` would do, but in browsers it hides the error. */
+/** Collects a stream that does not reuse its buffers. A `Response` would do, but in browsers it hides errors. */
 export async function bytesOf(stream: ReadableStream<Uint8Array>): Promise<Uint8Array> {
   const pieces = []
   for await (const piece of new ByteReader(stream)) pieces.push(piece)

@@ -1,5 +1,5 @@
-// The payload of an age file: a nonce, then chunks under ChaCha20-Poly1305, each bound to its place and to whether it is
-// the last. `age-encryption` has no way to use Node's cipher, which is several times as fast, or to check a payload
+// The payload of an age file is a nonce, then chunks under ChaCha20-Poly1305, each bound to its place and to whether it
+// is the last. `age-encryption` has no way to use Node's cipher, which is several times as fast, or to check a payload
 // while it is copied.
 import { hkdf } from '@noble/hashes/hkdf.js'
 import { sha256 } from '@noble/hashes/sha2.js'
@@ -34,7 +34,7 @@ export async function* sealPayload(fileKey: Uint8Array, plaintext: ByteReader): 
   }
 }
 
-/** Gives only chunks that are verified. Whether they are all, it knows at the end. */
+/** Gives only verified chunks. A file that was cut short is noticed at its end, and makes the stream fail. */
 export async function* openPayload(fileKey: Uint8Array, payload: ByteReader): AsyncGenerator<Uint8Array> {
   const key = payloadKey(fileKey, await readNonce(payload))
   for await (const chunks of chunksOf(payload, SEALED_SIZE, key)) {
@@ -43,7 +43,7 @@ export async function* openPayload(fileKey: Uint8Array, payload: ByteReader): As
   }
 }
 
-/** The same bytes, verified, so that a damaged file does not pass for a good one under a new header. */
+/** Gives the same bytes and verifies them, so that a damaged file does not pass for a good one under a new header. */
 export async function* copyPayload(fileKey: Uint8Array, payload: ByteReader): AsyncGenerator<Uint8Array> {
   const nonce = await readNonce(payload)
   const key = payloadKey(fileKey, nonce)
@@ -71,7 +71,7 @@ function openChunk({ bytes, index, cipher }: Chunk): Uint8Array {
   throw new DamagedFileError(`it was cut short or altered, ${index * CHUNK_SIZE} bytes or more into its content`)
 }
 
-/** At least one chunk. A full one is held back until it is known whether more follows. */
+/** Gives at least one chunk. A full one is held back until it is known whether more follows. */
 async function* chunksOf(reader: ByteReader, size: number, key: Uint8Array): AsyncGenerator<Chunk[]> {
   const straddling = new Uint8Array(size)
   const aad = new Uint8Array()

@@ -66,7 +66,7 @@ export class Delivery {
     }
   }
 
-  /** Gives the nodes that did not take their fragments. @param kfrags In the order of the nodes. */
+  /** Hands each of `proxies` the fragment at its index, and gives the failures. */
   deliver(
     policy: Pick<PolicyRecord, 'id' | 'precursor'>,
     proxies: readonly KeyRecord[],

@@ -53,7 +53,7 @@ export function sourceSignerOf(seed: Uint8Array): Signer {
   return new Signer(factoryOf('enrico', seed).makeKey('signing'))
 }
 
-/** What a source signs. */
+/** The bytes that a source signs: a tag, the policy's key and the hash of the kit. */
 export function sourceStatement(policyKey: PublicKey, messageKit: Uint8Array): Uint8Array {
   return concatBytes(MESSAGE_TAG, policyKey.toBytes(), primitives.sha256(messageKit))
 }

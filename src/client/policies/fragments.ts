@@ -12,7 +12,7 @@ import { cfragReceiptDigest } from '../../umbral/receipt'
 import { cfragEvidence, type CFragEvidence } from '../../verify/evidence'
 import { decodeFragments, type SignedFragment } from '../../wire/policies'
 
-/** Nodes count as slow after this long, which grows with each capsule. */
+/** Further nodes are asked once the first have taken this long, which grows with each capsule. */
 const HEDGE_MS = 1000
 const HEDGE_PER_CAPSULE_MS = 4
 
@@ -97,7 +97,7 @@ function evidenceOf(
   return signer === proxy.stamp ? cfragEvidence(domain, receipt, signature) : undefined
 }
 
-/** Gives one of our errors in place of throwing it. */
+/** Runs `work`, and returns a `QuorateError` instead of throwing it. */
 export function attempt<T>(work: () => T): T | QuorateError {
   try {
     return work()

@@ -1,5 +1,5 @@
-// How the three roles derive their keys, and read those of the others. No key depends on a network, since data and
-// labels outlive deployments.
+// This is how the three roles derive their keys, and read those of the others. No key depends on a network, since data
+// and labels outlive deployments.
 import { keccak256 } from 'ethers'
 import { InvalidInputError } from '../../common/errors'
 import { parseInput, type BytesInput } from '../../common/input'

@@ -18,11 +18,11 @@ const SIGNATURE_LIFETIME_SECONDS = 3600
 export interface Payment {
   /** What the signer paid: nothing, if another account sent her signed grant first. */
   readonly fee: bigint
-  /** Undefined if the grant reached the chain although the signer's transaction failed, or seemed to. */
+  /** There is none if the grant reached the chain although the signer's transaction failed, or seemed to. */
   readonly transactionHash: string | undefined
 }
 
-/** Alice's transactions. They take turns, since a grant is signed for the state that the one before it has left. */
+/** Sends Alice's transactions one at a time, since a grant is signed for the state that the one before it has left. */
 export class PolicyWriter {
   readonly #mutex = new Mutex()
 
@@ -38,7 +38,8 @@ export class PolicyWriter {
       const { chain, account } = this.connection
       const { chainId, contracts } = chain.network
       const [earlier, head] = await Promise.all([this.find(terms.id), readBlock(chain.rpc, 'latest')])
-      // The id is about to name another deposit, and what is left in this one would be hard to find.
+      // An ended grant is refunded first, since the id is about to name another deposit and this one would be hard to
+      // find.
       if (earlier && earlier.state !== 'live') await this.#collect(earlier)
 
       const grant = { ...terms, recordIds: terms.parts.map(({ recordId }) => recordId) }
@@ -61,8 +62,8 @@ export class PolicyWriter {
         const amounts = depositsIn(chain, receipt, payer).map((deposit) => fieldOf(receipt, deposit, 'amount'))
         return { transactionHash: receipt.hash, fee: amounts.reduce((sum, amount) => sum + amount, 0n) }
       } catch (error) {
-        // Anyone who sees the call can send it first, and her own outcome may be unknown. To give up then would leave the
-        // id taken by a policy without fragments. But a no in the wallet stands, whoever has paid.
+        // Anyone who sees the call can send it first, and her own outcome may be unknown. To give up then would leave
+        // the id taken by a policy without fragments. But a no in the wallet stands, whoever has paid.
         if (error instanceof WalletRejectedError) throw error
         const payment = await this.#paymentFor(terms).catch(() => undefined)
         if (payment) return payment

@@ -33,7 +33,7 @@ export interface Policy {
   readonly bobEncryptingKey: string
   readonly threshold: number
   readonly nodes: readonly PolicyNode[]
-  /** Its last second. */
+  /** The last second in which it is live. */
   readonly expiration: Date
 }
 

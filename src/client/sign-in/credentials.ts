@@ -34,8 +34,8 @@ export type Reader = Pick<Identity, 'networkChain' | 'hasSigner' | 'signIn' | 'd
 const LAST_MINUTE_MS = 60_000
 
 /**
- * The reader as one call sees it. The wallet is asked once for each chain, however many kits there are: a prompt that was
- * declined, or a sign-in that nodes refused, would only go the same way again.
+ * The reader as one call sees it. The wallet is asked once for each chain, however many kits there are: a prompt that
+ * was declined, or a sign-in that nodes refused, would only go the same way again.
  */
 export function readerOfOneCall(identity: Identity): Reader {
   const signIns = new Map<number | undefined, Promise<SignedIn>>()
@@ -50,7 +50,7 @@ export function readerOfOneCall(identity: Identity): Reader {
       const signIn = identity.signIn(chain)
       signIns.set(chain, signIn)
       const signedIn = await signIn
-      // It has the proofs of the other chains too.
+      // This sign-in also answers a request for any chain, since it has the proofs of the others too.
       signIns.set(undefined, signIn)
       return signedIn
     },
@@ -72,7 +72,7 @@ export async function credentialsFor(
       remedy: "The reader's address comes from the signer, or from externalSignIn.",
     })
   }
-  // Checks every name, so that one without its colon is reported and not just left out.
+  // Serializing checks every name, so that one without its colon is reported and not just left out.
   serializeContext(context)
 
   const { identity, variables, chains } = requirementsOf(conditions)
@@ -108,7 +108,7 @@ export async function credentialsFor(
   return credentialsWith(needsOwn && reader.hasSigner ? await reader.signIn() : undefined, walletChains)
 }
 
-/** The one for the first of `chains` is on top, where nodes that know no `byChain` look. */
+/** The proof for the first of `chains` is the outer one, since older nodes do not read `byChain`. */
 function proofFor({ proofs }: SignedIn, chains: readonly number[]): SignInProof | undefined {
   const [general] = proofs.values()
   const [top, ...rest] = chains.map((chain) => [chain, proofs.get(chain) ?? general] as const)
@@ -117,7 +117,7 @@ function proofFor({ proofs }: SignedIn, chains: readonly number[]): SignInProof 
   return main && others.length > 0 ? { ...main, byChain: Object.fromEntries(others) } : main
 }
 
-/** What the nodes hold against the sign-in, if so many do that it cannot open the kit. */
+/** Why the nodes refuse the sign-in, if so many do that it cannot open the kit. */
 function signInRefusalIn(error: unknown): RefusalDetail | undefined {
   if (!(error instanceof DecryptionError)) return undefined
   return decisive(error, 'sign-in')?.detail

@@ -27,7 +27,7 @@ export interface SignInOptions {
   readonly chainId?: number | undefined
   /** Gives the same contract wallet on another chain, for a signer that is tied to one and cannot be switched. */
   readonly signerFor?: SignerFor | undefined
-  /** From five minutes to two hours, which is the default. */
+  /** How long a sign-in lasts: from five minutes to two hours, which is the default. */
   readonly lifetimeMs?: number | undefined
   /** Keeps the sign-in across page loads. Whoever reads it can decrypt as the user until it expires. */
   readonly storage?: SignInStorage | undefined
@@ -73,7 +73,7 @@ export class Identity {
 
   /**
    * Asks the wallet only if there is no fresh sign-in. Calls at the same time share one prompt.
-   * @param chain Wants a sign-in that was made for this very chain.
+   * @param chain If given, only a sign-in that was made for this chain will do.
    */
   async signIn(chain?: number): Promise<SignedIn> {
     const address = await this.connection.account.address()

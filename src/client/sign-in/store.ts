@@ -17,13 +17,13 @@ export interface SignInSession {
   readonly secret: Uint8Array
   readonly sessionKey: SessionKey
   readonly expiresAt: number
-  /** By the chain that each names. The first stands in for every other chain, so only a contract wallet has more. */
+  /** The proofs by chain. The first stands in for every other chain, so only a contract wallet has more. */
   readonly proofs: ReadonlyMap<number, SignInProof>
 }
 
-/** Keeps sessions across page loads. It is only a cache: whatever it fails at costs another prompt. */
+/** Keeps sessions across page loads. It is only a cache, so a failure of the storage costs only another prompt. */
 export class SignInStore {
-  /** Without it, a slow write could land after the removal that followed it. */
+  /** Writes run one at a time, or a slow one could land after the removal that followed it. */
   readonly #mutex = new Mutex()
 
   constructor(

@@ -52,11 +52,11 @@ function checkExcludes(check: Condition, facts: ReadonlySet<string>): boolean {
   if (source !== undefined && !isIdentity(source) && !facts.has(source)) return false
   const test = 'returnValueTest' in check ? check.returnValueTest : undefined
   if (test === undefined) return source === undefined || !isIdentity(source)
-  // Whether a fresh address passes cannot be told from the form.
+  // After operations, the form does not tell whether a fresh address passes.
   if (test.operations) return false
 
   const variables = variablesIn(test.value)
-  // The reader would set the bar.
+  // A value that the reader supplies would let the reader choose what to be compared with.
   if (variables.some((name) => !isIdentity(name) && !facts.has(name))) return false
   // "Anyone but these" mentions the reader, yet admits every fresh address.
   const isMatch = test.comparator === '==' || test.comparator === 'in'

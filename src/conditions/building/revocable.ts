@@ -45,7 +45,7 @@ const IS_REVOKED: FunctionAbi = {
 export function revocable(condition: Condition, options: RevocableOptions): Condition {
   requireObject(options)
   const { chain, registry, issuer, scope, perReader = true } = options
-  // A variable here would let the reader choose whose revocations count.
+  // The issuer must be a fixed address, since a variable would let the reader choose whose revocations count.
   if (!isAddress(issuer)) throw new InvalidInputError('The issuer of revocations must be an address.')
   const notRevoked = contract({
     chain,
@@ -68,7 +68,7 @@ export function scopeOf(scope: string): string {
 /** A check of the kind that `revocable` adds. */
 export interface RevocationCheck extends Binding {
   readonly issuer: string
-  /** As 32 bytes of hex. */
+  /** The scope, as 32 bytes of hex. */
   readonly scope: string
   readonly perReader: boolean
 }

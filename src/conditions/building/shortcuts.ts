@@ -13,7 +13,7 @@ export interface ReaderOption {
 
 export interface BalanceOptions extends ReaderOption {
   readonly chain: number
-  /** In the smallest unit, such as wei. Defaults to 1. */
+  /** The least balance, in the smallest unit such as wei. Defaults to 1. */
   readonly atLeast?: bigint | number
 }
 

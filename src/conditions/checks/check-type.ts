@@ -16,7 +16,7 @@ export interface Outcome {
   readonly passed: boolean
   /** What was read, before `index` and the comparison. A later step of a sequence can use it. */
   readonly result: Value
-  /** The same as operations take it, where that differs. */
+  /** The result without rounding, as operations take it, if that differs. */
   readonly exact?: Exact
 }
 
@@ -26,7 +26,7 @@ export interface CheckType<C> {
   readonly fields: readonly string[]
   /** Refuses whatever could never be evaluated. */
   parse(field: Field): C
-  /** What it requires, as a clause. */
+  /** Says in a clause what the condition requires. */
   describe(condition: C): string
   evaluate(condition: C, evaluation: Evaluation): Promise<Outcome>
 }
@@ -52,7 +52,7 @@ export interface Evaluation {
 
   /** @throws {UnservedChainError} */
   chain(id: number): Pick<ChainReader, 'block' | 'balance'>
-  /** Undefined only after a revert that the request allows. */
+  /** Gives the decoded outputs, or nothing after a revert that the request allows. */
   call(request: ContractCall): Promise<readonly Value[] | undefined>
   fetchJson(request: JsonRequest): Promise<Value>
   /** Resolves the variables of a JSONPath query, and returns what picks its one match from a document. */
@@ -61,7 +61,7 @@ export interface Evaluation {
   verifyToken(token: string, expected: IssuerKeys & TokenClaims): Promise<Value>
 }
 
-/** Whose signature a token must have. */
+/** The keys with which a token may be signed. */
 export type IssuerKeys = FixedKey | PublishedKeys
 
 export interface FixedKey {
@@ -78,7 +78,7 @@ export interface PublishedKeys {
 
 /** What a token must say. */
 export interface TokenClaims {
-  /** Its `iss`. */
+  /** The value that its `iss` must have. */
   readonly expectedIssuer?: string
   /**
    * Its `aud` must name this application, or one of these. An empty list takes only tokens that name none. Without
@@ -98,11 +98,11 @@ export interface ContractCall {
 }
 
 export interface JsonRequest {
-  /** May hold variables. */
+  /** The URL, which may hold variables. */
   readonly endpoint: string
-  /** Added to the query string. */
+  /** The parameters to add to the query string. */
   readonly search?: Value
   readonly headers: Readonly<Record<string, string>>
-  /** If given, it is posted. */
+  /** A request with a body is a POST. */
   readonly body?: Value
 }

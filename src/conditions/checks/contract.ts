@@ -117,7 +117,7 @@ export const contract: CheckType<ContractCondition> = {
   },
 }
 
-/** Left out unless it is set, so that nodes which do not know it can read the condition. */
+/** The field is left out unless it is true, so that nodes which do not know it can read the condition. */
 function parseRevertIsFalse(field: Field): true | undefined {
   if (typeof field.raw !== 'boolean') field.expected('true or false')
   if (field.raw && field.state.isNegated) {

@@ -10,11 +10,11 @@ import type { CheckType, Named } from './check-type'
 /** Passes if the reader brings a signature of `message` by `verifyingKey`. */
 export interface EcdsaCondition extends Named {
   readonly conditionType: 'ecdsa'
-  /** Bytes if it starts with `0x`, else UTF-8. It may hold variables, and defaults to `:message`. */
+  /** The message: bytes if it starts with `0x`, or else UTF-8. It may hold variables. Defaults to `:message`. */
   readonly message?: string
   /** The variable that holds r‖s in hex, over the message's SHA-256. Defaults to `:signature`. */
   readonly signature?: Variable
-  /** Hex: x‖y, or a SEC 1 point. */
+  /** The key in hex, as x‖y or as a SEC 1 point. */
   readonly verifyingKey: string
   readonly curve: Curve
 }

@@ -9,7 +9,7 @@ import type { CheckType } from './check-type'
 /** Tests the JSON that an HTTPS endpoint answers to a GET. */
 export interface JsonApiCondition extends EndpointCondition {
   readonly conditionType: 'json-api'
-  /** Sent as the query string. A list repeats its key. */
+  /** These are sent as the query string. A list repeats its key. */
   readonly parameters?: ValueRecord
 }
 

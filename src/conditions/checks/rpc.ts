@@ -57,7 +57,7 @@ function parseBalanceParameters(list: Field): Value[] {
 
 /** Undefined stands for the request's own block. */
 function blockOf(block: Value): string | number | undefined {
-  // A pending balance can be made up by a transaction that is never mined.
+  // "pending" is read as "latest", since a pending balance can be made up by a transaction that is never mined.
   if (block === 'latest' || block === 'pending') return undefined
   if (typeof block === 'string' && (TAGS.includes(block) || (isHex(block) && block.length === 66))) return block
   const number = isHex(block) ? Number(block) : block

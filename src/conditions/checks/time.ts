@@ -10,7 +10,7 @@ export interface TimeCondition extends Named {
   readonly returnValueTest: ReturnValueTest
 }
 
-/** As seconds this is the year 5138, and as milliseconds 1973. */
+/** A time from here on is taken for milliseconds: as seconds it is in the year 5138, and as milliseconds in 1973. */
 export const SURELY_MILLISECONDS = 1e11
 
 export const time: CheckType<TimeCondition> = {

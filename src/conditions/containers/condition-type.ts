@@ -4,7 +4,7 @@ import type { Field } from '../parsing/field'
 
 /** A condition inside a container. */
 export interface Branch {
-  /** From the container to the branch, such as `operands[1]`. */
+  /** The path from the container to the branch, such as `operands[1]`. */
   readonly path: string
   /** Its role, such as "then". */
   readonly label?: string
@@ -24,10 +24,10 @@ export interface BranchEvaluation extends Evaluation {
 export interface ConditionType<C> {
   readonly fields: readonly string[]
   parse(field: Field, parseBranch: ParseBranch): C
-  /** Leaves out the branches. */
+  /** Says in a clause what the condition requires, and leaves out its branches. */
   describe(condition: C): string
   evaluate(condition: C, evaluation: BranchEvaluation): Promise<Outcome>
-  /** Absent from a check. */
+  /** Only a type that holds other conditions has this. */
   readonly container?: {
     branches(condition: C): readonly Branch[]
     /** Whether a property holds on every way to pass, given for which branches it does. */

@@ -7,7 +7,7 @@ import { checksummed, narrow, type Value } from '../values/values'
 import type { Budget } from './budget'
 
 const WORD = 64
-/** A checksum takes a hash, and ethers computes one for every address. */
+/** An address costs this much of the budget, since ethers hashes each one for its checksum. */
 const ADDRESS_COST = 1000
 const utf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
 

@@ -3,10 +3,10 @@ import { Fraction } from '../values/fraction'
 import { narrow } from '../values/values'
 import type { Budget } from './budget'
 
-/** Of a numerator or a denominator. The smallest double has 269 in its denominator. */
+/** The most hex digits of a numerator or a denominator. The smallest double has 269 in its denominator. */
 const MAX_HEX_DIGITS = 1024
 const MAX_DECIMALS = 400n
-/** More than a double holds. */
+/** A quotient is computed to more digits than a double holds. */
 const SIGNIFICANT_DIGITS = 40
 
 type Kind = Fraction['kind']
@@ -23,7 +23,7 @@ export const negate = ({ numerator, denominator, kind }: Fraction): Fraction =>
   new Fraction(-numerator, denominator, kind)
 export const truncate = ({ numerator, denominator }: Fraction): bigint => numerator / denominator
 
-/** An integer exactly, and any other number as the nearest double. */
+/** Gives an integer exactly, and any other number as the nearest double. */
 export function approximate({ numerator, denominator }: Fraction): number | bigint {
   if (numerator % denominator === 0n) return narrow(numerator / denominator)
   const shift = Math.max(0, SIGNIFICANT_DIGITS + String(denominator).length - String(numerator).length)
@@ -49,7 +49,7 @@ export class Arithmetic {
     return this.#reduce(a.numerator * b.denominator, a.denominator * b.numerator, joint(a.kind, b.kind, 'float'))
   }
 
-  /** As in Python, its sign is the divisor's, except among decimals, where it is the dividend's. */
+  /** As in Python, the remainder has the divisor's sign, except among decimals, where it has the dividend's. */
   remainder(a: Fraction, b: Fraction): Fraction {
     const quotient = this.divide(a, b)
     const times = quotient.kind === 'decimal' ? truncate(quotient) : floor(quotient)
@@ -74,7 +74,7 @@ export class Arithmetic {
   #reduce(numerator: bigint, denominator: bigint, kind: Kind): Fraction {
     const digits = Math.max(numerator.toString(16).length, denominator.toString(16).length)
     if (digits > MAX_HEX_DIGITS) throw new ValueError('A number grows too long.')
-    // Euclid's algorithm takes quadratic time.
+    // A fraction costs the square of its digits, since Euclid's algorithm takes quadratic time.
     this.budget.spend(digits * (denominator === 1n ? 1 : 8 + digits / 8))
     let [a, b] = [absolute(numerator), absolute(denominator)]
     while (b > 0n) [a, b] = [b, a % b]

@@ -9,14 +9,14 @@ const ERC6492_SUFFIX = '6492'.repeat(16)
 
 /** One `eth_call` that asks a contract wallet whether a signature is its own. */
 export interface WalletQuestion {
-  /** Undefined if `data` is a program, which calls a factory that the reader has named. */
+  /** The wallet, or nothing if `data` is a program that calls a factory that the reader has named. */
   readonly to: string | undefined
   readonly data: string
   /** @param answer Undefined after a revert. */
   isYes(answer: string | undefined): boolean
 }
 
-/** Undefined if the signature claims to be an ERC-6492 wrapper, and is none. */
+/** Gives nothing if the signature claims to be an ERC-6492 wrapper, and is none. */
 export function walletQuestion(wallet: string, digest: Uint8Array, signature: string): WalletQuestion | undefined {
   if (!signature.endsWith(ERC6492_SUFFIX)) {
     const isYes = (answer: string | undefined): boolean => answer?.slice(0, YES.length).toLowerCase() === YES

@@ -23,7 +23,7 @@ export interface EndpointRequest {
   readonly timeoutMs: number
   /** The largest reply to accept. */
   readonly maxBytes: number
-  /** Absent if other requests wait for the reply too. */
+  /** A request has no signal if other requests wait for its reply too. */
   readonly signal?: AbortSignal
 }
 
@@ -31,13 +31,13 @@ export interface EndpointRequest {
 export interface Environment {
   /** The reader of a chain, or undefined if it is not served. Asked at most once for each chain. */
   chain(id: number): ChainReader | undefined
-  /** Must guard the addresses that it dials, and follow no redirect. */
+  /** Asks an endpoint. It must guard the addresses that it dials, and follow no redirect. */
   readonly http: (request: EndpointRequest) => Promise<{ readonly status: number; readonly body: Uint8Array }>
-  /** Outlives the request, so that an issuer is not asked for its keys each time. */
+  /** The key sets outlive the request, so that an issuer is not asked for its keys each time. */
   readonly keySets: KeySets
   /** Milliseconds since 1970. */
   now(): number
-  /** A sentence, if `now` is known to be slow. */
+  /** If `now` is known to be slow, this says so in a sentence. */
   readonly clockFault?: string | undefined
   /** The X25519 key that the answer will be encrypted to. Without one, no bound sign-in is accepted. */
   readonly sessionKey?: Uint8Array
@@ -47,7 +47,7 @@ export interface Environment {
   readonly signal?: AbortSignal
 }
 
-/** Is called for a proof that seems to come from the future, which is no fault of the reader's if the clock is slow. */
+/** Throws if the clock is slow, since a proof that seems to come from the future is then no fault of the reader's. */
 export function requireRightClock({ clockFault }: Environment, proof: string): void {
   if (clockFault !== undefined)
     throw new UndecidedError(`${clockFault} So it cannot tell if the ${proof} is valid yet.`)

@@ -39,9 +39,9 @@ import { select } from './select'
 import { verifyToken } from './token'
 
 export interface EvaluatorOptions {
-  /** Stands in for the request's sign-ins. For trying a condition out; a node never sets it. */
+  /** Stands in for the request's sign-ins when a condition is tried out. A node never sets it. */
   readonly identity?: AddressSource
-  /** Told how each part of the condition ended. */
+  /** Is told how each part of the condition ended. */
   readonly observe?: (condition: Condition, ending: Outcome | QuorateError) => void
 }
 
@@ -231,7 +231,7 @@ export class Evaluator implements BranchEvaluation {
   }
 }
 
-/** Leaves only the errors that `evaluateCondition` documents. */
+/** Turns anything thrown into one of the errors that `evaluateCondition` documents. */
 function classify(error: unknown): QuorateError {
   // Parsing has checked every literal, so a value that does not fit came through a variable.
   if (error instanceof ValueError) {

@@ -40,7 +40,7 @@ export class ProvenIdentity implements AddressSource {
     private readonly reader: (chain: number) => ChainReader,
     private readonly budget: Budget,
   ) {
-    // Otherwise one address could hold the token while another passes the check for revocation.
+    // All sign-ins must name one address, or one could hold the token while another passes the check for revocation.
     const claims = IDENTITY_VARIABLES.map((name) => own(context, name)).map((proof) =>
       isRecord(proof) ? proof.address : undefined,
     )
@@ -155,7 +155,7 @@ function checkBinding({ resources }: SignIn, variable: IdentityVariable, session
   }
 }
 
-/** EIP-191. The node hashes the text itself, so a signature that was made for anything else cannot pass. */
+/** The node computes the EIP-191 digest itself, so that a signature which was made for anything else cannot pass. */
 function personalDigest(text: string): Uint8Array {
   const encoder = new TextEncoder()
   const message = encoder.encode(text)

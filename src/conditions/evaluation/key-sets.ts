@@ -1,7 +1,7 @@
 import { Cache } from '../../common/async/cache'
 import { LIMITS } from '../limits'
 
-/** With `LIMITS.keySetBytes`, it bounds the memory that strangers' conditions can take. */
+/** Together with `LIMITS.keySetBytes`, this bounds the memory that strangers' conditions can take. */
 const MAX_SETS = 256
 
 /** The key sets (RFC 7517) that tokens' issuers have published, by URL. All requests to a node share them. */

@@ -11,7 +11,7 @@ import { approximate, Arithmetic, floor, negate, truncate } from './arithmetic'
 import type { Budget } from './budget'
 
 const ETHER_DECIMALS = 18n
-/** Of a hash, or of anything else that is slower than copying, for each character. */
+/** What each character costs in a hash, or in anything else that is slower than copying. */
 const SLOW = 4
 
 /** An operation whose variables have been filled in. */
@@ -34,7 +34,7 @@ export function operate(input: Exact, operations: readonly Resolved[], budget: B
   }, input)
 }
 
-/** As a variable or a comparison takes it: bytes as hex, and a fraction as the nearest double. */
+/** Gives a value as a variable or a comparison takes it: bytes as hex, and a fraction as the nearest double. */
 export function plain(value: Exact): Value {
   if (value instanceof Fraction) return approximate(value)
   if (value instanceof Uint8Array) return hexlify(value)
@@ -135,7 +135,7 @@ function numberOf(value: Exact): Fraction {
   return isNumber(value) ? Fraction.of(value) : refuse(value, 'a number')
 }
 
-/** A number, also as text. */
+/** Reads a number, which may be given as text. */
 const amountOf = (value: Exact): Fraction =>
   typeof value === 'string' ? Fraction.parse(value.trim()) : numberOf(value)
 
@@ -194,7 +194,7 @@ function textOf(value: Exact): string {
   return `${numerator < 0n ? '-' : ''}${digits.slice(0, -places)}.${decimals.slice(0, end)}`
 }
 
-/** With Python's spaces and escapes, since the text may be hashed. */
+/** The JSON has Python's spaces and escapes, since the text may be hashed. */
 function jsonOf(value: Exact): string {
   if (value instanceof Uint8Array) refuse(value, 'JSON data')
   if (isNumber(value)) return textOf(value)
@@ -205,7 +205,7 @@ function jsonOf(value: Exact): string {
     .join(', ')}}`
 }
 
-/** Text as UTF-8, and an integer in as few bytes as it takes. */
+/** Encodes text as UTF-8, and an integer in as few bytes as it takes. */
 function bytesOf(value: Exact): Uint8Array {
   if (value instanceof Uint8Array) return value
   if (typeof value === 'string') return new TextEncoder().encode(value)

@@ -36,7 +36,7 @@ export async function verifyToken(
     throw error instanceof QuorateError ? error : refusal(error, expected)
   }
   try {
-    // Read again, because jose rounds large integers.
+    // The claims are parsed again, because jose rounds large integers.
     return parseValue(new TextDecoder().decode(base64urlnopad.decode(token.split('.')[1] ?? '')))
   } catch (error) {
     throw refusal(error, expected)

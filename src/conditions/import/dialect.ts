@@ -1,4 +1,4 @@
-// Tells whose condition it is, where nothing around it says so.
+// This tells whether a condition is Lit's or TACo's, where nothing around it says so.
 import type { Field } from '../parsing/field'
 import { isList, isRecord } from '../values/values'
 import { isOperator, itemsOf, operatorOf } from './infix'

@@ -1,4 +1,4 @@
-// Checks joined by `and` and `or`, and rewritings that bring them within a node's limits and admit the same readers.
+// A formula is checks joined by `and` and `or`. Each rewriting fits it to a node's limits, and admits the same readers.
 import { groupsOf } from '../../common/lists'
 import type { ContractCondition } from '../checks/contract'
 import type { Condition } from '../condition'
@@ -25,7 +25,7 @@ export function group(joinedBy: Operator, members: readonly Formula[]): Formula 
 export const checksIn = (formula: Formula): number =>
   isGroup(formula) ? formula.parts.reduce((sum, part) => sum + checksIn(part), 0) : 1
 
-/** In compounds, of which a long group takes several. */
+/** The depth counts compounds, and a group with too many operands takes several. */
 function depthOf(formula: Formula): number {
   if (!isGroup(formula)) return 0
   const levelOf = (index: number): number =>
@@ -70,8 +70,8 @@ function asOne(alike: readonly Formula[]): readonly Formula[] {
 }
 
 /**
- * Trades depth for repeated checks. Take a part that is shallow enough: the whole holds if it holds without that part, or if
- * the part holds along with all that an `and` above it requires.
+ * Trades depth for repeated checks. Take a part that is shallow enough: the whole holds if it holds without that part,
+ * or if the part holds along with all that an `and` above it requires.
  */
 export function flattened(formula: Formula, room: number): Formula {
   const depth = depthOf(formula)

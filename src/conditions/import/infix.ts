@@ -1,4 +1,4 @@
-// Lists of the form [a, {operator}, b, …], which Lit and TACo's first clients share and read differently.
+// This reads lists of the form [a, {operator}, b, …], which mean different things to Lit and to TACo's first clients.
 import { LIMITS } from '../limits'
 import type { Field } from '../parsing/field'
 import { isList, isRecord } from '../values/values'
@@ -12,7 +12,7 @@ export interface Term {
   readonly operand: Field
 }
 
-/** More than could fit in a kit, even as a list of addresses. */
+/** No list may be longer. This is more than could fit in a kit, even as a list of addresses. */
 const MAX_ITEMS = 10_000
 
 export const isOperator = (raw: unknown): boolean =>

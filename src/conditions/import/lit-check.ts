@@ -1,4 +1,4 @@
-// One check of Lit's. Like Lit's node, this passes over fields and parameters that it has no use for.
+// This converts one check of Lit's. Like Lit's node, it passes over fields and parameters that it has no use for.
 import { signatureOf } from '../checks/contract'
 import type { Condition } from '../condition'
 import { parseFragment } from '../parse'
@@ -93,7 +93,7 @@ function convertReaderTest(field: Field): Condition {
   const onReader = (returnValueTest: Test): Condition =>
     checked(field, { conditionType: 'context-variable', contextVariable: USER_ADDRESS, returnValueTest })
   if (subject.text().trim() === USER_ADDRESS) return onReader(addressTest(test))
-  // Two equal texts: a way to admit whoever signs in.
+  // Comparing two equal texts is a way in Lit to admit whoever signs in.
   if (test.get('comparator').raw === '=' && test.get('value').raw === subject.raw) {
     return onReader({ comparator: '==', value: USER_ADDRESS })
   }

@@ -13,7 +13,7 @@ export function noEquivalent(field: Field, what: string, instead = ANEW): never 
   return field.fail(`${what} has no equivalent in Quorate.`, instead)
 }
 
-/** For what would be easy to evaluate, and would then admit readers whom Lit refuses. */
+/** Refuses what Lit's node never passes, since evaluating it here would admit readers whom Lit refuses. */
 export function neverPasses(field: Field, what: string, instead = `Leave it out. ${ANEW}`): never {
   return field.fail(`Lit's node admits nobody by ${what}.`, instead)
 }

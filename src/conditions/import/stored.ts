@@ -1,4 +1,4 @@
-// Finds a condition in what an application has stored.
+// This finds a condition in what an application has stored.
 import { decodeBase64, toUtf8String } from 'ethers'
 import { unlessThrown } from '../../common/errors'
 import { rootField, unwrap } from '../parse'
@@ -7,7 +7,7 @@ import { parseValue } from '../values/json'
 import { isList, isRecord } from '../values/values'
 import type { Dialect } from './options'
 
-/** As deep as the JSON parser of Lit's node reads. */
+/** An import reads as deep as the JSON parser of Lit's node does. */
 export const MAX_NESTING = 128
 const MAX_WRAPPERS = 4
 
@@ -20,7 +20,7 @@ const LIT_KEYS = [
 
 export interface Found {
   readonly field: Field
-  /** Set if a key or an envelope says whose condition it is. */
+  /** The dialect, if a key or an envelope says whose condition it is. */
   readonly dialect?: Dialect
 }
 
@@ -38,7 +38,7 @@ export function findCondition(input: unknown): Found {
   return bare === held.raw ? { field: held } : { field: decoded(rootField(bare)), dialect: 'taco' }
 }
 
-/** Undoes what databases do to a part: JSON or base64 text in its place, or an object with a list's positions as keys. */
+/** Undoes what databases do to a part: JSON or base64 text in its place, or an object keyed by a list's positions. */
 export function decoded(field: Field): Field {
   const { raw } = field
   if (typeof raw === 'string') {

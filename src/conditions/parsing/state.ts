@@ -7,7 +7,7 @@ const COUNTED = {
   signatures: 'checks of a token or signature',
 } as const
 
-/** Where in a condition a mistake is reported. */
+/** A place in a condition, at which a mistake can be reported. */
 interface Place {
   fail(problem: string, remedy?: string): never
 }

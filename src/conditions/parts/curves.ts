@@ -4,7 +4,7 @@ import { p256, p384, p521 } from '@noble/curves/nist.js'
 import { secp256k1 } from '@noble/curves/secp256k1.js'
 import { sha256 } from '@noble/hashes/sha2.js'
 
-/** By TACo's names: the bytes of one coordinate, and of each half of a signature. */
+/** The bytes of one coordinate, and of each half of a signature, by TACo's name for the curve. */
 export const CURVE_BYTES = { SECP256k1: 32, NIST256p: 32, NIST384p: 48, NIST521p: 66, BRAINPOOLP256r1: 32, Ed25519: 32 }
 export type Curve = keyof typeof CURVE_BYTES
 

@@ -59,7 +59,7 @@ export function parseEndpointFields(field: Field): EndpointCondition {
 
 /** A field that names the variable in which a reader brings a token or a signature. */
 export function parseCredential(field: Field): Variable {
-  // What stands here instead of a variable may be the secret itself, so it is not quoted.
+  // What stands here instead of a variable may be the secret itself, so the error does not quote it.
   if (typeof field.raw !== 'string' || !field.raw.startsWith(':') || RESERVED_VARIABLES.includes(field.raw)) {
     field.fail('Expected a variable that the reader supplies, such as ":token".', 'Anyone can read a condition.')
   }

@@ -1,4 +1,4 @@
-// The key of a token's issuer. DER is handled as hex here.
+// This reads and writes the key of a token's issuer. DER is handled as hex here.
 import { base64, base64urlnopad, hex } from '@scure/base'
 import { unlessThrown } from '../../common/errors'
 import { ValueError } from '../errors'

@@ -12,13 +12,13 @@ import { type Operation, parseOperations } from './operations'
 /** A number, text, a boolean, a variable, or a list of these. */
 export type TestValue = string | number | bigint | boolean | readonly TestValue[]
 
-/** Reads as "result comparator value". */
+/** A test, which reads as "result comparator value". */
 export interface ReturnValueTest {
   readonly comparator: Comparator
   readonly value: TestValue
   /** Tests one item of a result that is a list, a tuple or several outputs. */
   readonly index?: number
-  /** Change the result, or its item, before it is compared. */
+  /** These change the result, or its item, before it is compared. */
   readonly operations?: readonly Operation[]
 }
 
@@ -62,7 +62,7 @@ export function parseTest(field: Field, resultType?: AbiType): ReturnValueTest {
   return { comparator, value, ...(index !== undefined && { index }), ...(operations && { operations }) }
 }
 
-/** For the types that only fetch a value: as a step of a sequence, they need not test it. */
+/** Parses the test of a type that only fetches a value. As a step of a sequence, it may have none. */
 export function parseOptionalTest(condition: Field, resultType?: AbiType): ReturnValueTest | undefined {
   const field = condition.get('returnValueTest')
   return field.present || !condition.state.stepPaths.has(condition.path) ? parseTest(field, resultType) : undefined
@@ -132,7 +132,7 @@ export function describeTest(subject: string, test: ReturnValueTest | undefined)
   return `${item}${subject}${changed} ${WORDS[test.comparator]} ${describeValue(test.value)}`
 }
 
-/** Such as "after += 1, then floor". */
+/** Describes operations in a phrase such as "after += 1, then floor". */
 export function describeOperations(operations: readonly Operation[]): string {
   const each = operations.map(({ operation, value }) =>
     value === undefined ? operation : `${operation} ${describeValue(value)}`,

@@ -46,7 +46,7 @@ export interface SignIn {
 }
 
 const TIME = String.raw`\d{4}-\d\d-\d\d[Tt]\d\d:\d\d:\d\d(?:\.\d+)?(?:[Zz]|[+-]\d\d:\d\d)`
-// EIP-4361's grammar. Libraries differ on the number of empty lines where there is no statement.
+// This is EIP-4361's grammar. Libraries differ on the number of empty lines where there is no statement.
 const SIGN_IN = new RegExp(
   String.raw`^\S+ wants you to sign in with your Ethereum account:\n(?<address>0x[0-9a-fA-F]{40})\n\n(?:.+\n\n|\n)?` +
     String.raw`URI: \S+\nVersion: 1\nChain ID: (?<chainId>\d+)\nNonce: \S+\nIssued At: (?<issuedAt>${TIME})` +

@@ -7,7 +7,8 @@ const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)\.?(\d*)(?:e([+-]?\d{1,3}))?$/i
 export class Fraction {
   /**
    * @param denominator Positive.
-   * @param kind The type that it would have on TACo's node, which decides the sign of a remainder and how it is spelled.
+   * @param kind The type that it would have on TACo's node, which decides the sign of a remainder and how it is
+   * spelled.
    */
   constructor(
     readonly numerator: bigint,
@@ -31,7 +32,7 @@ export class Fraction {
       : new Fraction(digits * 10n ** shift, 1n, 'decimal')
   }
 
-  /** Negative, zero or positive. */
+  /** Gives a negative number if this is less than `other`, zero if they are equal, and otherwise a positive one. */
   compareTo(other: Fraction): number {
     const difference = this.numerator * other.denominator - other.numerator * this.denominator
     return difference < 0n ? -1 : Number(difference > 0n)

@@ -49,7 +49,7 @@ export function parseNumber(text: string): number | bigint {
 
 /** The canonical text: sorted keys, no spaces, ASCII only, and large integers as `"…n"`. */
 export function canonicalJson(value: unknown): string {
-  // TACo's WASM can trap on other characters.
+  // The text is ASCII, since TACo's WebAssembly can trap on other characters.
   return asciiOnly(write(value, (integer) => `"${integer}n"`))
 }
 

@@ -11,14 +11,14 @@ export interface ValueRecord {
 const TAGGED_INTEGER = /^-?\d+n$/
 const HEX = /^0x[0-9a-f]*$/i
 const ADDRESS = /^(0x)?[0-9a-f]{40}$/i
-/** Reading a longer number takes quadratic time. A 256-bit one has 78 digits. */
+/** A number may have no more digits, since reading one takes quadratic time. A 256-bit number has 78. */
 export const MAX_DIGITS = 400
 
 export const isList = (value: unknown): value is readonly unknown[] => Array.isArray(value)
 export const isNumeric = (value: unknown): value is number | bigint =>
   typeof value === 'number' || typeof value === 'bigint'
 export const isHex = (value: unknown): value is string => typeof value === 'string' && HEX.test(value)
-/** In any letter case, with or without `0x`. */
+/** An address may be in any letter case, with or without `0x`. */
 export const isAddress = (value: unknown): value is string => typeof value === 'string' && ADDRESS.test(value)
 export const checksummed = (address: string): string => getAddress(address.toLowerCase())
 
@@ -26,7 +26,7 @@ export function isRecord(value: unknown): value is Readonly<Record<string, unkno
   return Object.prototype.toString.call(value) === '[object Object]'
 }
 
-/** Looks past nothing that an object inherits, such as `constructor`. */
+/** Reads an own property, and never an inherited one such as `constructor`. */
 export function own<T>(record: Readonly<Record<string, T>>, key: string): T | undefined {
   return Object.hasOwn(record, key) ? record[key] : undefined
 }

@@ -6,7 +6,7 @@ export const BOUND_USER_ADDRESS = ':boundUserAddress'
 export const EXTERNAL_USER_ADDRESS = ':userAddressExternalEIP4361'
 export const NULL_ADDRESS = ':nullAddress'
 
-/** From the least demanding to the most. */
+/** The variables that take a sign-in, from the least demanding to the most. */
 export const IDENTITY_VARIABLES = [USER_ADDRESS, EXTERNAL_USER_ADDRESS, BOUND_USER_ADDRESS] as const
 export type IdentityVariable = (typeof IDENTITY_VARIABLES)[number]
 export const RESERVED_VARIABLES: readonly string[] = [...IDENTITY_VARIABLES, NULL_ADDRESS]

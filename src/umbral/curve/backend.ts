@@ -9,7 +9,7 @@ export interface CurveBackend {
   /** scalar·G, for a scalar that may be secret. */
   multiplyGenerator(scalar: Uint8Array): Uint8Array
   multiplySecret(point: Uint8Array, scalar: Uint8Array): Uint8Array
-  /** Faster than `multiplySecret`, in a time that depends on the scalar. */
+  /** This is faster than `multiplySecret`, and takes a time that depends on the scalar. */
   multiplyPublic(point: Uint8Array, scalar: Uint8Array): Uint8Array
   /** Takes at least one point. Undefined for the point at infinity. */
   sum(points: Uint8Array[]): Uint8Array | undefined

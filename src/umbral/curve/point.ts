@@ -61,12 +61,12 @@ export class Point {
     return Point.sum([this, other])
   }
 
-  /** For a scalar that may be secret. */
+  /** Multiplies by a scalar that may be secret. */
   times(scalar: bigint): Point {
     return this.isInfinity ? this : product(scalar, (bytes) => backend().multiplySecret(this.#finite(), bytes))
   }
 
-  /** Faster than `times`, and reveals the scalar through its timing. */
+  /** This is faster than `times`, and reveals the scalar through its timing. */
   timesPublic(scalar: bigint): Point {
     return this.isInfinity ? this : product(scalar, (bytes) => backend().multiplyPublic(this.#finite(), bytes))
   }

@@ -37,7 +37,7 @@ export function parseScalar(bytes: Uint8Array, what: string): bigint {
   return scalar
 }
 
-/** Uniform in [1, n−1]. */
+/** Draws a scalar uniformly from [1, n−1]. */
 export function randomScalar(): bigint {
   return wipingAfter(randomBytes(SCALAR_SIZE), scalarFromRandomness)
 }

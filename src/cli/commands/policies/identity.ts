@@ -1,4 +1,4 @@
-// The keystore of Alice, Bob or Enrico. It is called an identity, since `--keystore` names the account that pays.
+// The keystore of Alice, Bob or Enrico is called an identity, since `--keystore` names the account that pays.
 import { existsSync } from 'node:fs'
 import { Option, type Command } from 'commander'
 import { InvalidInputError } from '../../../common/errors'
