@@ -12,7 +12,7 @@ import { parseData } from './rpc/replies'
 import type { Rpc } from './rpc/rpc'
 
 /**
- * A client's way to a deployment's contracts. Whatever fails, it throws a `QuorateError` that names the cause.
+ * Connects a client to a deployment's contracts. Whatever fails, it throws a `QuorateError` that names the cause.
  *
  * An operation that makes several reads takes a `view`, so that they are all of one block. One that makes a single call
  * uses `contracts`, and does not have to wait for the head first.
@@ -26,7 +26,7 @@ export class Chain {
   /** Each call is made at the block that is then the newest. */
   readonly contracts: Contracts
   readonly rpc: Rpc
-  /** `rpc` for those parts of ethers that need a provider, such as signers and receipts. */
+  /** The same connection as `rpc`, for those parts of ethers that need a provider, such as signers and receipts. */
   readonly provider: JsonRpcApiProvider
   readonly #withCode = new Set<string>()
   readonly #isGiven: boolean
@@ -55,7 +55,7 @@ export class Chain {
     return new ChainView(snapshot, this.network)
   }
 
-  /** `eth_call` at the newest block. */
+  /** Runs `eth_call` at the newest block. */
   async call(request: TransactionRequest): Promise<string> {
     const answer = await callOne(this.rpc, request, 'latest')
     if (answer === '0x' && typeof request.to === 'string') await this.requireCode(request.to)

@@ -1,13 +1,6 @@
 import { Interface, type JsonFragment } from 'ethers'
-import { IAdjudicator__factory } from '../../typechain-types/factories/interfaces/IAdjudicator__factory'
-import { ICoordinator__factory } from '../../typechain-types/factories/interfaces/ICoordinator__factory'
-import { IEncryptorAllowList__factory } from '../../typechain-types/factories/interfaces/IEncryptorAllowList__factory'
-import { IFeeEscrow__factory } from '../../typechain-types/factories/interfaces/IFeeEscrow__factory'
-import { IGroupRegistry__factory } from '../../typechain-types/factories/interfaces/IGroupRegistry__factory'
-import { INodeRegistry__factory } from '../../typechain-types/factories/interfaces/INodeRegistry__factory'
-import { IPolicyManager__factory } from '../../typechain-types/factories/interfaces/IPolicyManager__factory'
-import { IRevocationRegistry__factory } from '../../typechain-types/factories/interfaces/IRevocationRegistry__factory'
-import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
+import { unlessThrown } from '../common/errors'
+import { FACTORIES } from './contracts'
 import { ContractError } from './errors'
 import { ritualStateOf, STATE_PHRASES } from './read/ritual-state'
 
@@ -183,7 +176,7 @@ const REFUSALS: Readonly<Record<string, Explanation>> = {
   ],
 }
 
-/** Every contract has it from its base, which no interface here includes. */
+/** This error is declared by hand, because it comes from the contracts' common base, which no interface includes. */
 const NOT_COMMITTED = 'error UpgradeableNotCommitted()'
 
 let knownErrors: Interface | undefined
@@ -208,28 +201,16 @@ export function explainRevert(data: string, said = 'reverted'): ContractError {
   return new ContractError(name in BAD_INPUT ? 'bad-input' : 'refused', name, args, message, { remedy, data })
 }
 
-function decode(data: string): { name: string; args: unknown[] } | null {
-  knownErrors ??= new Interface([
+function decode(data: string): { name: string; args: unknown[] } | undefined {
+  const errors = (knownErrors ??= new Interface([
     NOT_COMMITTED,
-    ...[
-      IAdjudicator__factory,
-      ICoordinator__factory,
-      IEncryptorAllowList__factory,
-      IFeeEscrow__factory,
-      IGroupRegistry__factory,
-      INodeRegistry__factory,
-      IPolicyManager__factory,
-      IRevocationRegistry__factory,
-      IStaking__factory,
-    ].flatMap(({ abi }): JsonFragment[] => abi.filter(({ type }) => type === 'error')),
-  ])
-  try {
-    const error = knownErrors.parseError(data)
+    ...Object.values(FACTORIES).flatMap(({ abi }): JsonFragment[] => abi.filter(({ type }) => type === 'error')),
+  ]))
+  return unlessThrown(() => {
+    const error = errors.parseError(data)
     // A string that is not UTF-8 throws only when it is read, which `toArray` does.
-    return error && { name: error.name, args: error.args.toArray() }
-  } catch {
-    return null
-  }
+    return error ? { name: error.name, args: error.args.toArray() } : undefined
+  })
 }
 
 function fill(template: string, args: readonly unknown[]): string {

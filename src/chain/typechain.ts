@@ -1,4 +1,4 @@
-// The entry `quorate/typechain`. It must load none of our cryptography and no server code.
+// This is the entry `quorate/typechain`. Front ends bundle it, so it must load none of our cryptography and no server code.
 import { IAdjudicator__factory } from '../../typechain-types/factories/interfaces/IAdjudicator__factory'
 import { ICoordinator__factory } from '../../typechain-types/factories/interfaces/ICoordinator__factory'
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
@@ -13,7 +13,7 @@ import { IStaking__factory } from '../../typechain-types/factories/interfaces/IS
 export { connectContracts, type Contracts } from './contracts'
 export { type DeployedContracts, type Network, parseNetwork } from './network'
 
-// The interfaces: all that a caller needs, without bytecode.
+// The interfaces have all that a caller needs, and no bytecode.
 export {
   IAdjudicator__factory,
   ICoordinator__factory,
@@ -39,7 +39,7 @@ export type { IPolicyManager } from '../../typechain-types/interfaces/IPolicyMan
 export type { IRevocationRegistry } from '../../typechain-types/interfaces/IRevocationRegistry'
 export type { IStaking } from '../../typechain-types/interfaces/IStaking'
 
-// The contracts, with their bytecode.
+// The contracts come with their bytecode, for deploying.
 export { Adjudicator__factory } from '../../typechain-types/factories/adjudication/Adjudicator__factory'
 export type { Adjudicator } from '../../typechain-types/adjudication/Adjudicator'
 export { Coordinator__factory } from './deploy/coordinator-factory'
@@ -63,7 +63,7 @@ export type { RevocationRegistry } from '../../typechain-types/access/Revocation
 export { Staking__factory } from '../../typechain-types/factories/staking/Staking__factory'
 export type { Staking } from '../../typechain-types/staking/Staking'
 
-// Plain ABIs, typed `as const`, from which viem and wagmi infer arguments and results.
+// The plain ABIs are typed `as const`, so that viem and wagmi infer arguments and results from them.
 export const adjudicatorAbi: typeof IAdjudicator__factory.abi = IAdjudicator__factory.abi
 export const coordinatorAbi: typeof ICoordinator__factory.abi = ICoordinator__factory.abi
 export const dispatcherAbi: typeof IDispatcher__factory.abi = IDispatcher__factory.abi

@@ -1,15 +1,15 @@
-import { concat, hexlify } from 'ethers'
+import { concat } from 'ethers'
 import { G1 } from '../../threshold/curve'
 import { dealerCommitment } from '../../threshold/transcript'
 import { type TranscriptEvidence, transcriptEvidence } from '../../verify/evidence'
 import { contextOf, type RitualFacts } from '../../verify/ritual-facts'
 import { verifyAggregate, verifyTranscript } from '../../verify/threshold'
-import { invalid, type Invalid, type Verdict } from '../../verify/verdict'
+import type { Invalid, Verdict } from '../../verify/verdict'
 import type { Chain } from '../chain'
 import { type Handover, readHandovers } from '../read/handovers'
 import type { RitualState } from '../read/ritual-state'
 import { readRitualFacts, type RitualReading } from './facts'
-import { auditFinish, type FinishAudit } from './finish'
+import { auditFinish, type FinishAudit, verifyKeySum } from './finish'
 import { readRitualLogs, type RitualLogs } from './logs'
 
 export interface MemberAudit {
@@ -26,7 +26,7 @@ export interface MemberAudit {
   readonly convicted: boolean
   /** What is wrong with a wrong transcript. */
   readonly fault?: Pick<Invalid, 'check' | 'reason'>
-  /** For a wrong transcript that has not been punished yet. */
+  /** Is present for a wrong transcript that has not been punished yet. */
   readonly evidence?: TranscriptEvidence
 }
 
@@ -58,15 +58,15 @@ export interface RitualAudit {
 export async function auditRitual(chain: Chain, ritualId: number): Promise<RitualAudit> {
   const reading = await readRitualFacts(chain, ritualId)
   const { facts, ritual, view, direct, serving } = reading
-  // The search for logs can take longer than an RPC keeps the state of the view's block.
+  // The handovers are read first, since the search for logs can take longer than an RPC keeps the view's state.
   const handovers = serving ? await readHandovers(view, ritualId, serving) : []
-  // The ritual's own logs are of its first cohort.
+  // After a handover the logs are not read, since they are of the first cohort.
   const logs: RitualLogs = serving?.number
     ? { transcripts: new Map(), chosen: [] }
     : await readRitualLogs(chain, reading)
   const { state } = ritual
   const finish = direct && logs.activation ? await auditFinish(chain, facts, direct, logs.activation) : undefined
-  const signers = direct ? [...ritual.dealt, ...logs.chosen] : []
+  const signedBy = direct ? [...ritual.dealt, ...logs.chosen] : []
 
   const members: MemberAudit[] = []
   for (const [index, { provider }] of facts.members.entries()) {
@@ -74,7 +74,7 @@ export async function auditRitual(chain: Chain, ritualId: number): Promise<Ritua
     const member = { index, provider, chosen: logs.chosen.includes(index), convicted }
     const transcript = logs.transcripts.get(index)
     if (transcript) members.push({ ...member, ...(await auditTranscript(chain, facts, member, transcript)) })
-    else if (signers.includes(index)) members.push({ ...member, transcript: 'signed' })
+    else if (signedBy.includes(index)) members.push({ ...member, transcript: 'signed' })
     else members.push({ ...member, transcript: state === 'awaiting-transcripts' && !convicted ? 'awaited' : 'absent' })
   }
   const aggregate = await auditAggregate(reading, logs, finish)
@@ -107,7 +107,7 @@ function uncheckedIn({ direct, serving, facts, ritual }: RitualReading, finish: 
     const rest = "The dealers' signatures and proofs, and that the key is the sum of their parts: only the Coordinator"
     return [transcripts, `${rest} has checked them, since the transaction that brought them cannot be read.`]
   }
-  const late = ritual.dealt.filter((index) => !finish.signers.includes(index))
+  const late = ritual.dealt.filter((index) => !finish.signedBy.includes(index))
   const signatures = `The signatures that came after the finish (member ${late.join(', ')}), which are no part of the key.`
   return late.length > 0 ? [transcripts, signatures] : [transcripts]
 }
@@ -129,16 +129,13 @@ async function auditTranscript(
 }
 
 async function auditAggregate(
-  { facts, publicShares, direct }: RitualReading,
+  { facts, seats, direct }: RitualReading,
   logs: RitualLogs,
   finish: FinishAudit | undefined,
 ): Promise<Verdict | undefined> {
-  const { publicKey, threshold } = facts
+  const { publicKey } = facts
   if (publicKey === undefined) return undefined
-  const aggregate = concat([
-    ...publicShares.map(({ commitment }) => commitment),
-    ...publicShares.map(({ encryptedShare }) => encryptedShare),
-  ])
+  const aggregate = concat([...seats.map((seat) => seat.publicShare), ...seats.map((seat) => seat.encryptedShare)])
   const verdict = await verifyAggregate({ ...contextOf(facts), publicKey, aggregate, delta: facts.delta })
   if (!verdict.valid) return verdict
   if (direct) return finish?.verdict ?? verdict
@@ -147,6 +144,6 @@ async function auditAggregate(
     const transcript = logs.transcripts.get(index)
     return (transcript && G1.decode(dealerCommitment(transcript))) ?? []
   })
-  if (parts.length >= threshold && hexlify(G1.compress(G1.sum(parts))) === publicKey) return verdict
-  return invalid('public-key', `The ritual's key is not the sum of the parts of at least ${threshold} chosen dealers.`)
+  const sum = verifyKeySum(facts, parts)
+  return sum.valid ? verdict : sum
 }

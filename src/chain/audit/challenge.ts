@@ -2,14 +2,7 @@ import { type ContractTransaction, getBytes, keccak256 } from 'ethers'
 import { InvalidInputError, RefusedError } from '../../common/errors'
 import { G1 } from '../../threshold/curve'
 import { cfragHints } from '../../umbral/hints'
-import {
-  type CFragEvidence,
-  type DealingEvidence,
-  type Evidence,
-  parseEvidence,
-  type ShareEvidence,
-  type TranscriptEvidence,
-} from '../../verify/evidence'
+import { type Evidence, parseEvidence, type TranscriptEvidence } from '../../verify/evidence'
 import {
   type EvidenceVerdict,
   statementIn,
@@ -21,6 +14,7 @@ import {
 import { parseCapsule, parseGrantKeys } from '../../verify/umbral'
 import type { Check } from '../../verify/verdict'
 import type { Chain } from '../chain'
+import type { Contracts } from '../contracts'
 import { ContractError } from '../errors'
 import { olderPenaltyFor, unlessMissing } from '../read/older-releases'
 import type { Account } from '../send/account'
@@ -28,7 +22,7 @@ import { emits, eventsIn, fieldOf } from '../send/effects'
 import { sendCall } from '../send/send'
 import { readRitualFacts } from './facts'
 
-/** In the order of `IAdjudicator.Fault`. */
+/** Each fault stands at the index that it has in `IAdjudicator.Fault`. */
 const FAULTS: readonly Evidence['fault'][] = ['wrong-transcript', 'wrong-share', 'wrong-cfrag', 'wrong-dealing']
 
 /** What a challenge does to the accused. Amounts are in the token's smallest unit. */
@@ -37,7 +31,7 @@ export interface Conviction {
   readonly provider: string
   /** What is wrong with its work, as a sentence. */
   readonly finding: string
-  /** Taken from its stake. It is zero for a wrong answer within a day of the provider's last penalty for one. */
+  /** What is taken from its stake. It is zero for a wrong answer within a day of the provider's last penalty for one. */
   readonly penalty: bigint
   /** The part of the penalty that Staking credits to the reporter. */
   readonly reward: bigint
@@ -102,7 +96,7 @@ export async function submitChallenge(
   return { fault: parsed.fault, provider, finding, penalty, reward, transactionHash: receipt.hash }
 }
 
-function accuse(chain: Chain, evidence: Evidence): Promise<Accusation> {
+async function accuse(chain: Chain, evidence: Evidence): Promise<Accusation> {
   const { chainId, contracts } = chain.network
   if (evidence.chainId !== chainId || evidence.adjudicator !== contracts.Adjudicator) {
     throw new InvalidInputError(
@@ -111,19 +105,13 @@ function accuse(chain: Chain, evidence: Evidence): Promise<Accusation> {
       { remedy: 'Use the network on which the fault happened.' },
     )
   }
-  switch (evidence.fault) {
-    case 'wrong-transcript':
-      return accuseDealer(chain, evidence)
-    case 'wrong-dealing':
-      return accuseSigner(chain, evidence)
-    case 'wrong-share':
-      return accuseMember(chain, evidence)
-    case 'wrong-cfrag':
-      return accuseProxy(chain, evidence)
-  }
+  if (evidence.fault === 'wrong-transcript') return accusePostedDealer(chain, evidence)
+  const { recordId } = evidence
+  const { provider, publicKeys } = await chain.contracts.NodeRegistry.getRecord(recordId)
+  return { recordId, provider, ...(await judgeSigned(chain.contracts.Adjudicator, evidence, publicKeys)) }
 }
 
-async function accuseDealer(chain: Chain, evidence: TranscriptEvidence): Promise<Accusation> {
+async function accusePostedDealer(chain: Chain, evidence: TranscriptEvidence): Promise<Accusation> {
   const { Adjudicator, Coordinator } = chain.contracts
   const { ritualId, dealerIndex, memberIndex, transcript } = evidence
   const [cohort, transcriptDigest] = await Promise.all([
@@ -141,70 +129,46 @@ async function accuseDealer(chain: Chain, evidence: TranscriptEvidence): Promise
   }
 }
 
-/** A transcript is posted for the keys of a ritual's first cohort, without τ, whoever serves the ritual now. */
+/** Reads the ritual's first cohort, without τ. A transcript was posted for those keys, whoever serves the ritual now. */
 async function readFirstCohort(chain: Chain, id: number) {
-  const { facts, serving } = await readRitualFacts(chain, id)
+  const { facts, serving, view } = await readRitualFacts(chain, id)
   const { chainId, coordinator, ritualId, threshold, members } = facts
   if (!serving?.number) return { chainId, coordinator, ritualId, threshold, members }
-
-  const first = await chain.contracts.Coordinator.getHandover(ritualId, 0)
-  const records = await chain.contracts.NodeRegistry.getRecords([...first.recordIds])
-  return {
-    chainId,
-    coordinator,
-    ritualId,
-    threshold: Number(first.threshold),
-    members: Array.from(records, ({ id, provider, publicKeys: { blsKey } }) => ({
-      recordId: Number(id),
-      provider,
-      blsKey,
-    })),
-  }
+  const first = await view.order(ritualId, 0)
+  return { chainId, coordinator, ritualId, threshold: first.threshold, members: await view.records(first.recordIds) }
 }
 
-async function accuseSigner({ contracts }: Chain, evidence: DealingEvidence): Promise<Accusation> {
-  const { provider, publicKeys } = await contracts.NodeRegistry.getRecord(evidence.recordId)
-  const finding = findingOf(await verifyDealingEvidence(evidence, publicKeys))
-  const { keys, memberIndex: index, signature, transcript } = evidence
-  const member = { index, key: keys[index] ?? '0x', keyHashes: keys.map((key) => keccak256(key)) }
-  const { challengeDealing, challengeHandoverDealing } = contracts.Adjudicator
-  const { handover } = evidence
-  if (handover) {
-    const part = { ...handover, publicShare: G1.uncompressed(G1.decodeKey(getBytes(handover.publicShare), 'A_i')) }
-    const call = challengeHandoverDealing.populateTransaction(
-      statementIn(evidence),
-      part,
-      signature,
-      transcript,
-      member,
-    )
-    return { recordId: evidence.recordId, provider, finding, call: await call }
+/** Judges evidence that a node's stamp has signed, and gives the call that submits it. */
+async function judgeSigned(
+  adjudicator: Contracts['Adjudicator'],
+  evidence: Exclude<Evidence, TranscriptEvidence>,
+  keys: { readonly blsKey: string; readonly stamp: string },
+): Promise<Pick<Accusation, 'finding' | 'call'>> {
+  const { signature } = evidence
+  switch (evidence.fault) {
+    case 'wrong-dealing': {
+      const finding = findingOf(await verifyDealingEvidence(evidence, keys))
+      const { keys: cohort, memberIndex: index, transcript, handover } = evidence
+      const member = { index, key: cohort[index] ?? '0x', keyHashes: cohort.map((key) => keccak256(key)) }
+      const [statement, rest] = [statementIn(evidence), [signature, transcript, member] as const]
+      if (!handover)
+        return { finding, call: await adjudicator.challengeDealing.populateTransaction(statement, ...rest) }
+      const part = { ...handover, publicShare: G1.uncompressed(G1.decodeKey(getBytes(handover.publicShare), 'A_i')) }
+      return { finding, call: await adjudicator.challengeHandoverDealing.populateTransaction(statement, part, ...rest) }
+    }
+    case 'wrong-share': {
+      const finding = findingOf(await verifyShareEvidence(evidence, keys))
+      const call = evidence.tau
+        ? adjudicator.challengeShiftedShare.populateTransaction(evidence, evidence.tau, signature)
+        : adjudicator.challengeShare.populateTransaction(evidence, signature)
+      return { finding, call: await call }
+    }
+    case 'wrong-cfrag': {
+      const finding = findingOf(verifyCFragEvidence(evidence, keys))
+      const hints = cfragHints(parseCapsule(evidence.capsule), getBytes(evidence.cfrag), parseGrantKeys(evidence))
+      return { finding, call: await adjudicator.challengeCFrag.populateTransaction(evidence, signature, hints) }
+    }
   }
-  return {
-    recordId: evidence.recordId,
-    provider,
-    finding,
-    call: await challengeDealing.populateTransaction(statementIn(evidence), signature, transcript, member),
-  }
-}
-
-async function accuseMember({ contracts }: Chain, evidence: ShareEvidence): Promise<Accusation> {
-  const { provider, publicKeys } = await contracts.NodeRegistry.getRecord(evidence.recordId)
-  const finding = findingOf(await verifyShareEvidence(evidence, publicKeys))
-  const { challengeShare, challengeShiftedShare } = contracts.Adjudicator
-  const { tau, signature } = evidence
-  const call = tau
-    ? challengeShiftedShare.populateTransaction(evidence, tau, signature)
-    : challengeShare.populateTransaction(evidence, signature)
-  return { recordId: evidence.recordId, provider, finding, call: await call }
-}
-
-async function accuseProxy({ contracts }: Chain, evidence: CFragEvidence): Promise<Accusation> {
-  const { provider, publicKeys } = await contracts.NodeRegistry.getRecord(evidence.recordId)
-  const finding = findingOf(verifyCFragEvidence(evidence, publicKeys))
-  const hints = cfragHints(parseCapsule(evidence.capsule), getBytes(evidence.cfrag), parseGrantKeys(evidence))
-  const call = await contracts.Adjudicator.challengeCFrag.populateTransaction(evidence, evidence.signature, hints)
-  return { recordId: evidence.recordId, provider, finding, call }
 }
 
 function findingOf(verdict: EvidenceVerdict): string {

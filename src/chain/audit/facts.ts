@@ -4,7 +4,7 @@ import { toNumber } from '../../common/input'
 import { RITUAL_FACTS_VERSION, type RitualFacts, SHIFTED_FACTS_VERSION } from '../../verify/ritual-facts'
 import type { Chain } from '../chain'
 import type { ChainView } from '../read/chain-view'
-import type { ServingCohort } from '../read/cohorts'
+import type { PublicSeat, ServingCohort } from '../read/cohorts'
 import type { DirectTerms, Ritual } from '../read/ritual'
 
 export interface RitualReading {
@@ -16,8 +16,8 @@ export interface RitualReading {
   readonly direct: DirectTerms | undefined
   /** Absent unless the ritual was initiated as transferable. */
   readonly serving: ServingCohort | undefined
-  /** Each member's A_i and Y_i, compressed. Empty until the ritual is active. */
-  readonly publicShares: readonly { readonly commitment: string; readonly encryptedShare: string }[]
+  /** Empty until the ritual is active. */
+  readonly seats: readonly PublicSeat[]
 }
 
 /**
@@ -40,10 +40,6 @@ export async function readRitualFacts(chain: Chain, id: number): Promise<RitualR
     publicKey ? view.seats(ritualId) : [],
     direct?.terms.transferable ? view.cohortOf(ritualId) : undefined,
   ])
-  const publicShares = seats.map(({ publicShare, encryptedShare }) => ({
-    commitment: hexlify(publicShare),
-    encryptedShare: hexlify(encryptedShare),
-  }))
   const facts: RitualFacts = {
     version: serving ? SHIFTED_FACTS_VERSION : RITUAL_FACTS_VERSION,
     chainId,
@@ -59,8 +55,8 @@ export async function readRitualFacts(chain: Chain, id: number): Promise<RitualR
       recordId,
       blsKey: hexlify(blsKey),
       stamp,
-      encryptedShare: publicShares[index]?.encryptedShare,
+      encryptedShare: seats[index] && hexlify(seats[index].encryptedShare),
     })),
   }
-  return { facts, ritual, view, direct, serving, publicShares }
+  return { facts, ritual, view, direct, serving, seats }
 }

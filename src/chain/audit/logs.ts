@@ -1,7 +1,7 @@
 import { getBytes, hexlify } from 'ethers'
 import type { AggregatePostedEvent, TranscriptPostedEvent } from '../../../typechain-types/interfaces/ICoordinator'
 import { UnavailableError } from '../../common/errors'
-import { pause } from '../../common/async/waiting'
+import { Backoff } from '../../common/async/backoff'
 import { transcriptDigest } from '../../threshold/transcript'
 import type { Chain } from '../chain'
 import { indicesIn } from '../read/members'
@@ -11,8 +11,8 @@ import type { Log } from '../rpc/replies'
 import type { Rpc } from '../rpc/rpc'
 import type { RitualReading } from './facts'
 
-/** A server that lags leaves out the logs of the newest blocks, and says nothing. */
-const PAUSES_FOR_LAG_MS = [50, 100, 200, 400, 800]
+/** Logs are read several times, because a server that lags leaves out those of the newest blocks without saying so. */
+const REREADS = { firstMs: 50, maxTries: 6 }
 
 /** What only a ritual's logs hold. */
 export interface RitualLogs {
@@ -26,7 +26,7 @@ export interface RitualLogs {
 
 /**
  * Reads from the ritual's first block until it has all that the Coordinator's state promises. A transcript counts only
- * if it has the stored digest, so an RPC cannot put words in a dealer's mouth.
+ * if it has the stored digest, so an RPC cannot make up a dealer's transcript.
  * @throws {UnavailableError} If logs are missing.
  */
 export async function readRitualLogs(
@@ -80,8 +80,8 @@ export async function readRitualLogs(
  */
 async function* logsBetween(rpc: Rpc, first: number, until: number, filter: LogFilter): AsyncGenerator<Log> {
   const reader = new LogReader(rpc)
-  for (const milliseconds of [0, ...PAUSES_FOR_LAG_MS]) {
-    await pause(milliseconds)
+  const backoff = new Backoff(REREADS)
+  do {
     const head = await readBlock(rpc, 'latest')
     for (let from = first; from <= head.number;) {
       const { logs, next } = await reader.read(filter, from, head.number)
@@ -89,5 +89,5 @@ async function* logsBetween(rpc: Rpc, first: number, until: number, filter: LogF
       if (head.timestamp > until && (await readBlock(rpc, next - 1)).timestamp > until) return
       from = next
     }
-  }
+  } while (await backoff.wait())
 }

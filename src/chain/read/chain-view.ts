@@ -1,12 +1,13 @@
-import { BaseContract, type ContractRunner, getBytes, type Interface, type TransactionRequest } from 'ethers'
+import { AbiCoder, BaseContract, type ContractRunner, getBytes, type Interface, type TransactionRequest } from 'ethers'
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import { Cache } from '../../common/async/cache'
 import { UnavailableError } from '../../common/errors'
 import { chunksOf } from '../../common/lists'
+import { LIMITS } from '../../conditions/limits'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import type { Seat } from '../../threshold/share'
 import { type Contracts, FACTORIES } from '../contracts'
-import { ContractError, missingContract } from '../errors'
+import { ContractError, missingContract, revertIn } from '../errors'
 import { addressOf, type Network } from '../network'
 import type { ViewCall } from '../rpc/multicall'
 import type { Block } from '../rpc/replies'
@@ -21,9 +22,9 @@ import type { Snapshot } from './snapshot'
 export type { Ritual }
 
 export const COORDINATOR = FACTORIES.Coordinator.createInterface()
-/** The factories' own `connect` parses the whole ABI each time, which costs more than a share. */
+/** Each ABI is parsed once. The factories' own `connect` parses it every time, which takes longer than making a share. */
 const parsedAbis: Partial<Record<keyof Contracts, Interface>> = { Coordinator: COORDINATOR }
-/** Rituals by the bytes that the chain answered, so this spares the decoding and never the read. */
+/** Rituals are remembered by the bytes that the chain answered, so this spares the decoding and never the read. */
 const decodedRituals = new Cache<string, Ritual>({ maxEntries: 256 })
 
 type ViewMethod<Args extends unknown[], T> = ((...args: Args) => Promise<T>) & {
@@ -102,7 +103,7 @@ export class ChainView implements ContractRunner {
   }
 
   /**
-   * What a view of ours answers for each list of arguments, read in one request, or in a few for a long list.
+   * Calls a view of ours with each list of arguments, in one request, or in a few for a long list.
    * @example const amounts = await view.each(view.escrow.claimable, ids.map((id) => [id, provider]))
    */
   async each<Args extends unknown[], T>(method: ViewMethod<Args, T>, lists: readonly NoInfer<Args>[]): Promise<T[]> {
@@ -130,13 +131,13 @@ export class ChainView implements ContractRunner {
     return Array.from(await this.registry.getRecords([...recordIds]), keyRecordOf)
   }
 
-  /** The record that a new ritual would pin. Nothing, if the provider has none or has retired them all. */
+  /** Gives the record that a new ritual would pin, or nothing if the provider has none or has retired them all. */
   async recordOf(provider: string): Promise<KeyRecord | undefined> {
     const recordId = Number(await this.registry.latestRecordId(provider))
     return recordId === 0 ? undefined : (await this.records([recordId]))[0]
   }
 
-  /** Where each provider's node is. Empty for one that has no `recordOf`, no URL, or a URL that is not UTF-8. */
+  /** Gives each provider's URL. It is empty for one that has no `recordOf`, no URL, or a URL that is not UTF-8. */
   async urlsOf(providers: readonly string[]): Promise<string[]> {
     const lists = providers.map((provider): [string] => [provider])
     const [recordIds, urls] = await Promise.all([
@@ -146,7 +147,7 @@ export class ChainView implements ContractRunner {
     return urls.map((url, at) => (recordIds[at] === 0n ? '' : url))
   }
 
-  /** Like `urlsOf`, also for a provider that has retired its records. */
+  /** Works like `urlsOf`, but also gives the URL of a provider that has retired its records. */
   async registeredUrlsOf(providers: readonly string[]): Promise<string[]> {
     const { interface: abi } = this.registry
     const to = this.network.contracts.NodeRegistry
@@ -180,7 +181,7 @@ export class ChainView implements ContractRunner {
     return records.map((record, index) => ({ ...record, index }))
   }
 
-  /** The BLS keys of `members`, with the same check. They are a smaller answer than whole records. */
+  /** Reads only the BLS keys of `members`, with the same check, since they are a smaller answer than whole records. */
   keysOf(cohort: CohortReference): Promise<Uint8Array[]> {
     return this.snapshot.share(`keys ${cohort.cohortHash} ${cohort.recordIds.join()}`, async () => {
       const keys = Array.from(await this.registry.getBlsKeys([...cohort.recordIds]), (key) => getBytes(key))
@@ -193,7 +194,7 @@ export class ChainView implements ContractRunner {
     return Number(await this.coordinator.ritualCount())
   }
 
-  /** One that does not exist has the state `none`. */
+  /** A ritual that does not exist has the state `none`. */
   ritual(id: number): Promise<Ritual> {
     return this.snapshot.share(`ritual ${id}`, async () => {
       const answer = await this.call(this.#callOf('getRitual', [id]))
@@ -204,13 +205,13 @@ export class ChainView implements ContractRunner {
     })
   }
 
-  /** Reads them in one request. */
+  /** Reads several rituals in one request. */
   rituals(ids: readonly number[]): Promise<Ritual[]> {
     this.snapshot.prefetch(ids.map((id) => this.#callOf('getRitual', [id])))
     return Promise.all(ids.map((id) => this.ritual(id)))
   }
 
-  /** Nothing for a posted ritual. */
+  /** Gives nothing for a posted ritual, which has no terms. */
   termsOf(ritualId: number): Promise<DirectTerms | undefined> {
     return this.snapshot.share(`terms ${ritualId}`, async () =>
       directTermsOf(this.network, ritualId, await unlessMissing(this.coordinator.getTerms(ritualId))),
@@ -247,7 +248,7 @@ export class ChainView implements ContractRunner {
     }
   }
 
-  /** What a member of an active ritual makes its shares with. */
+  /** The seat of one member of an active ritual, with which it makes its shares. */
   seat(ritualId: number, index: number): Promise<Seat> {
     return this.snapshot.share(`seat ${ritualId} ${index}`, async () => {
       const [seat] = await this.seats(ritualId, index, 1)
@@ -256,31 +257,29 @@ export class ChainView implements ContractRunner {
     })
   }
 
-  /** @param gasLimit The ritual's authorizer is anyone's contract. */
-  async isEncryptionAuthorized(
-    ritualId: number,
-    evidence: Uint8Array,
-    header: Uint8Array,
-    gasLimit: number,
-  ): Promise<boolean> {
-    const answer = await this.call({
-      ...this.#callOf('isEncryptionAuthorized', [ritualId, evidence, header]),
-      gasLimit,
-    })
-    return COORDINATOR.decodeFunctionResult('isEncryptionAuthorized', answer)[0] as boolean
-  }
-
-  /** Starts one request for the `isEncryptionAuthorized` of many ciphertexts. Each keeps its gas limit and its revert. */
-  prefetchAuthorizations(ritualId: number, authorizations: readonly Authorization[], gasLimit: number): void {
-    this.snapshot.prefetch(
-      authorizations.map(({ evidence, header }) => ({
-        ...this.#callOf('isEncryptionAuthorized', [ritualId, evidence, header]),
-        gasLimit,
-      })),
+  /** Whether the Coordinator lets each ciphertext's encryptor use the ritual. The ritual's authorizer decides that. */
+  areAuthorized(ritualId: number, authorizations: readonly Authorization[]): Promise<boolean>[] {
+    return this.callPredicates(
+      authorizations.map(({ evidence, header }) =>
+        this.#callOf('isEncryptionAuthorized', [ritualId, evidence, header]),
+      ),
     )
   }
 
-  /** The reads of every share request go without a contract object, whose making takes longer than the call. */
+  /**
+   * Makes calls that answer yes or no, in one request. They may run anyone's contract, so each has a limit on its gas,
+   * and a revert counts as no.
+   */
+  callPredicates(calls: readonly Pick<ViewCall, 'to' | 'data'>[]): Promise<boolean>[] {
+    const limited = calls.map((call) => ({ ...call, gasLimit: LIMITS.callGas }))
+    this.snapshot.prefetch(limited)
+    return limited.map(async (call) => {
+      const answer = await this.call(call).catch(revertIn)
+      return typeof answer === 'string' && (AbiCoder.defaultAbiCoder().decode(['bool'], answer)[0] as boolean)
+    })
+  }
+
+  /** Encodes a call of the Coordinator without a contract object, since making one takes longer than a share's reads. */
   #callOf(method: string, args: readonly unknown[]): { to: string; data: string } {
     return { to: this.network.contracts.Coordinator, data: (COORDINATOR as Interface).encodeFunctionData(method, args) }
   }

@@ -1,4 +1,4 @@
-// A transferable ritual's cohorts, as the Coordinator shows them.
+// Reads a transferable ritual's cohorts, as the Coordinator shows them.
 import { getBytes } from 'ethers'
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import { UnavailableError } from '../../common/errors'
@@ -18,7 +18,7 @@ export interface PublicSeat extends Seat {
 }
 
 export interface ServingCohort {
-  /** 0 until the first handover. */
+  /** The number of the order that named it, or 0 until the first handover. */
   readonly number: number
   /** The number of the latest order. */
   readonly orders: number
@@ -32,7 +32,7 @@ export interface ServingCohort {
   readonly delta: Uint8Array | undefined
 }
 
-/** Times are in seconds. */
+/** An order to hand a ritual over, as the Coordinator holds it. Times are in seconds. */
 export interface OrderRecord {
   readonly number: number
   readonly state: HandoverState
@@ -47,7 +47,7 @@ export interface OrderRecord {
   readonly closed: boolean
 }
 
-/** @param tau As `directTermsOf` has computed it. The one in `info` is only the RPC's word. */
+/** @param tau The τ that `directTermsOf` has computed. The one in `info` is ignored, since it is only the RPC's word. */
 export function servingCohortOf(info: Awaited<ReturnType<ICoordinator['getCohort']>>, tau: bigint): ServingCohort {
   const shift = { tau, delta: info.delta === '0x' ? undefined : getBytes(info.delta) }
   return {
@@ -98,7 +98,7 @@ export function isOpen({ state }: { readonly state: HandoverState }): boolean {
 /**
  * Whether a finalized block has seen an order fall due, so that no reorganization can undo or cancel it. It goes by the
  * block's time, because few RPCs keep the state of a block that old. Blocks can share a second, hence the strict bound.
- * @param order As a later block of the same chain shows it.
+ * @param order The order as a later block of the same chain shows it.
  */
 export function isFinallyDue(order: OrderRecord, finalized: { readonly timestamp: number }): boolean {
   return order.state === 'due' && finalized.timestamp > order.dueAt

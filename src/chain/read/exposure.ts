@@ -2,7 +2,7 @@ import { readPages } from '../../common/lists'
 import type { ChainView } from './chain-view'
 import { readRetirements, type Retirement, unlessMissing } from './older-releases'
 
-/** As a limit on locks, the most that Staking stores, which no term reaches. */
+/** The highest limit on locks that Staking can store. No term reaches it, so it stands for no limit. */
 export const UNLIMITED = 2 ** 32 - 1
 
 /** How many seconds ahead a provider's stake may be locked. */

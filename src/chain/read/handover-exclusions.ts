@@ -3,8 +3,9 @@ import { indicesIn } from './members'
 import { ritualOf } from './ritual'
 
 /**
- * The serving members that accept no handover, by provider, each with its reason. The finish passes them over, or under
- * an earlier release locks one that declines. No view tells that beforehand, and a due order cannot be cancelled.
+ * Lists the serving members whose acceptance of a handover does not count, by provider and with the reason. The finish
+ * passes them over, or under an earlier release locks one that declines. They are worked out here because no view of
+ * the contracts names them beforehand, and an order that has fallen due cannot be cancelled.
  */
 export async function readExclusions(
   { coordinator, registry }: Pick<ChainView, 'coordinator' | 'registry'>,

@@ -16,14 +16,14 @@ export interface Handover {
   readonly recordIds: readonly number[]
   readonly dueAt: Date
   readonly lapsesAt: Date
-  /** In seconds: how long the ritual runs from the finish. */
+  /** For how many seconds the ritual runs from the finish. */
   readonly duration: number
   readonly payer: string
   /** The payer's deposit in FeeEscrow. */
   readonly depositId: number
 }
 
-/** Every cohort of a transferable ritual, by number. None until it has a key. */
+/** Lists every cohort of a transferable ritual, by number. There are none until it has a key. */
 export async function readHandovers(view: ChainView, ritualId: number, serving: ServingCohort): Promise<Handover[]> {
   const numbers = serving.seats.length === 0 ? [] : [...Array(serving.orders + 1).keys()]
   await view.prefetch(

@@ -1,6 +1,4 @@
 import { RefusedError } from '../../common/errors'
-import { LIMITS } from '../../conditions/limits'
-import { ContractError } from '../errors'
 import type { Authorization, ChainView } from './chain-view'
 import { unlessMissing } from './older-releases'
 import type { Ritual } from './ritual'
@@ -43,19 +41,6 @@ export function readAuthorized(view: ChainView, ritualId: number, kits: readonly
   const calls = kits.map(({ evidence, header }) => ({
     to: view.network.contracts.EncryptorAllowList,
     data: abi.encodeFunctionData('isAuthorized', [ritualId, evidence, header]),
-    gasLimit: LIMITS.callGas,
   }))
-  view.snapshot.prefetch(calls)
-  return Promise.all(
-    calls.map((call) =>
-      view.call(call).then(
-        (answer) => abi.decodeFunctionResult('isAuthorized', answer)[0] as boolean,
-        (error: unknown) => {
-          // A wallet can use up the gas, which a node takes for a refusal.
-          if (error instanceof ContractError) return false
-          throw error
-        },
-      ),
-    ),
-  )
+  return Promise.all(view.callPredicates(calls))
 }

@@ -1,7 +1,7 @@
 import { getBytes, hexlify } from 'ethers'
 import type { INodeRegistry } from '../../../typechain-types/interfaces/INodeRegistry'
 import type { IStaking } from '../../../typechain-types/interfaces/IStaking'
-import { UnavailableError } from '../../common/errors'
+import { UnavailableError, unlessThrown } from '../../common/errors'
 import { readPages } from '../../common/lists'
 import { cohortHash } from '../../threshold/cohort'
 
@@ -9,7 +9,7 @@ import { cohortHash } from '../../threshold/cohort'
 export interface KeyRecord {
   readonly recordId: number
   readonly provider: string
-  /** The provider's present URL: its own text, unchecked. Empty if it has none, or one that is not UTF-8. */
+  /** The provider's present URL, which is its own unchecked text. It is empty if there is none, or if it is not UTF-8. */
   readonly url: string
   readonly blsKey: Uint8Array
   readonly sessionKey: Uint8Array
@@ -21,7 +21,7 @@ export interface KeyRecord {
 
 /** A key record at its place in a cohort. */
 export interface Member extends Omit<KeyRecord, 'encryptingKey'> {
-  /** From 0, in the Coordinator's order. */
+  /** Its place in the Coordinator's list, from 0. */
   readonly index: number
 }
 
@@ -54,14 +54,10 @@ export function keyRecordOf(record: INodeRegistry.RecordStructOutput): KeyRecord
  * so that it costs a cohort no more than that one member.
  */
 export function urlOr(decode: () => string): string {
-  try {
-    return decode()
-  } catch {
-    return ''
-  }
+  return unlessThrown(decode) ?? ''
 }
 
-/** What is remembered or signed under a cohort's hash is for these keys alone. */
+/** Requires that keys have the cohort's hash, because what is remembered or signed under it is for those keys alone. */
 export function requireKeysOf(cohort: CohortReference, blsKeys: readonly Uint8Array[]): void {
   if (hexlify(cohortHash(blsKeys)) === cohort.cohortHash) return
   throw new UnavailableError("The RPC shows members' keys that do not have the cohort's hash.")

@@ -1,4 +1,4 @@
-// All that is done for the contracts of earlier releases, which lack some of today's views.
+// This file has all that is done for the contracts of earlier releases, which lack some of today's views.
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import { readPages } from '../../common/lists'
 import type { Contracts } from '../contracts'
@@ -8,7 +8,7 @@ import { type CohortReference, indicesIn, type Member } from './members'
 import type { Ritual, RitualWithCohort } from './ritual'
 import { type Attendance, attendanceIn, type RollCall } from './roll-call'
 
-/** What is needed here of a `ChainView`, which itself depends on this file. */
+/** The parts of a `ChainView` that are needed here. It cannot be imported, since it imports this file. */
 interface View {
   readonly block: { readonly timestamp: number }
   readonly adjudicator: Contracts['Adjudicator']
@@ -22,7 +22,7 @@ interface View {
   cohortOf(ritualId: number): Promise<{ readonly number: number }>
 }
 
-/** Gives nothing in place of a view that the contract lacks, and so reverts on without a reason. */
+/** Gives nothing if the contract lacks the view. That shows as a revert without a reason. */
 export function unlessMissing<T>(view: Promise<T>): Promise<T | undefined> {
   return view.catch((error: unknown) => {
     if (error instanceof ContractError && error.data === '0x') return undefined
@@ -61,7 +61,7 @@ export async function readAttendance({ registry }: View, providers: readonly str
   return providers.map((provider, at) => attendanceIn(provider, found?.[at]))
 }
 
-/** Contracts are upgraded one at a time, and a direct ritual needs three of them. */
+/** Asks each of the three contracts that a direct ritual needs, since they are upgraded one at a time. */
 export async function hasDirectRituals({ coordinator, escrow, registry }: View): Promise<boolean> {
   const answers = await Promise.all([
     unlessMissing(coordinator.getTerms(0)),
@@ -71,7 +71,7 @@ export async function hasDirectRituals({ coordinator, escrow, registry }: View):
   return answers.every((answer) => answer !== undefined)
 }
 
-/** What `getRitualByKey` gives, from a Coordinator that lacks it. */
+/** Puts together what `getRitualByKey` would give, for a Coordinator that lacks it. */
 export async function olderRitualByKey(view: View, key: ICoordinator.PublicKeyStruct): Promise<RitualWithCohort> {
   const id = Number(await view.coordinator.getRitualIdFromPublicKey(key))
   const [ritual, members, seats] = await Promise.all([
@@ -79,7 +79,7 @@ export async function olderRitualByKey(view: View, key: ICoordinator.PublicKeySt
     view.ritual(id).then((ritual) => view.members(ritual)),
     view.seats(id),
   ])
-  // Only the seats of a transferable ritual have a τ, and its cohort has been read for them.
+  // Only the seats of a transferable ritual have a τ. Its cohort was read for them already, so this costs no call.
   const cohort = seats[0]?.tau === undefined ? undefined : (await view.cohortOf(id)).number
   return { ritual, members, seats, cohort }
 }

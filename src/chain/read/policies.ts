@@ -17,7 +17,7 @@ export interface PolicyRecord {
   readonly parts: readonly { readonly recordId: number; readonly revoked: boolean }[]
   readonly threshold: number
   readonly endTimestamp: number
-  /** That of the next grant. */
+  /** The nonce that the next grant must have. */
   readonly nonce: number
   readonly depositId: bigint
 }
@@ -45,7 +45,7 @@ export function policyIdOf(aliceVerifyingKey: BytesLike, bobVerifyingKey: BytesL
   return keccak256(AbiCoder.defaultAbiCoder().encode(['bytes', 'bytes', 'bytes32'], fields))
 }
 
-/** Nothing, if there has been no grant under the id. */
+/** Gives nothing if there has been no grant under the id. */
 export async function readPolicy(manager: IPolicyManager, id: string): Promise<PolicyRecord | undefined> {
   const { grant, live, revoked, revokedNodes, nonce, depositId } = await manager.getPolicy(id)
   if (grant.owner === ZeroAddress) return undefined

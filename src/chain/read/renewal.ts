@@ -6,7 +6,7 @@ import type { Ritual } from './ritual'
 export interface Renewal {
   /** Whether the ritual's state and revocations allow one. */
   readonly renewable: boolean
-  /** The indices of the members that it would lock and pay. Empty until the ritual has been active. */
+  /** The indices of the members that it would lock and pay. There are none until the ritual has been active. */
   readonly staying: readonly number[]
   /** The present, as the chain's next block will see it, in Unix seconds. */
   readonly now: number
@@ -18,7 +18,7 @@ export async function readRenewal(view: ChainView, ritual: Ritual): Promise<Rene
   return { ...(await readStaying(view, ritual)), now }
 }
 
-/** The present, in Unix seconds. An idle chain's newest block is old, and a development chain's may be ahead. */
+/** The present is the later of the head's time and the clock's: an idle chain's head is old, and a devnet's may be ahead. */
 export function nowAfter(head: { readonly timestamp: number }): number {
   return Math.max(head.timestamp, Math.floor(Date.now() / 1000))
 }

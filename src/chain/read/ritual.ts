@@ -15,7 +15,7 @@ export interface Ritual extends CohortReference {
   readonly pendingAuthority: string | undefined
   readonly authorizer: string
   readonly threshold: number
-  /** `block.number`, which on some chains is not the RPC's. */
+  /** The EVM's `block.number`, which on some chains is not the number that the RPC uses. */
   readonly initBlock: number
   readonly initTimestamp: number
   readonly dealingEnd: number
@@ -24,7 +24,7 @@ export interface Ritual extends CohortReference {
   readonly endTimestamp: number
   readonly depositId: number
   readonly closed: boolean
-  /** Members' indices, ascending. */
+  /** This and `convicted` are members' indices, ascending. */
   readonly dealt: readonly number[]
   readonly convicted: readonly number[]
   /** Empty until the ritual is active. */

@@ -2,6 +2,7 @@
 import { concat, dataLength, toQuantity, type TransactionRequest } from 'ethers'
 import { Multicall__factory } from '../../../typechain-types/factories/simulation/Multicall__factory'
 import { forEachConcurrently } from '../../common/async/concurrency'
+import { unlessThrown } from '../../common/errors'
 import { chunksOf } from '../../common/lists'
 import { type ContractError, revertIn } from '../errors'
 import { explainRevert } from '../reverts'
@@ -84,14 +85,12 @@ export async function multicall(
   return undefined
 }
 
+/** Gives nothing if the creation itself has failed, or if the endpoint does not pass on all of a revert's data. */
 function answersIn(revertData: string, asked: number): MulticallResult | undefined {
-  try {
+  return unlessThrown(() => {
     const decoded = MULTICALL.decodeErrorResult('MulticallAnswered', revertData)
     const [number, timestamp, list] = decoded as unknown as [bigint, bigint, [boolean, string][]]
     const answers = Array.from(list, ([succeeded, data]) => (succeeded ? data : explainRevert(data))).slice(0, asked)
     return { number: Number(number), timestamp: Number(timestamp), answers }
-  } catch {
-    // The creation itself has failed, or the endpoint does not pass on the whole of a revert's data.
-    return undefined
-  }
+  })
 }

@@ -12,7 +12,7 @@ import { explainRevert } from '../reverts'
 import { RpcRejectionError } from '../rpc/faults'
 import { adapt, type Adapter, type TypedData, type WalletRequest, type WalletTransactions } from './adapters'
 
-/** JSON-RPC's internal error, viem's unknown error, and EIP-1193's two for a wallet that is disconnected. */
+/** The codes of JSON-RPC's internal error, of viem's unknown error, and of a disconnected wallet in EIP-1193. */
 const BROKEN_CONNECTION: readonly unknown[] = [-32603, -1, 4900, 4901]
 
 /** A signer of ethers 6 or 5. These two methods alone are enough to encrypt and decrypt, also for a contract wallet. */
@@ -41,13 +41,13 @@ export type SignerFor = (chainId: number) => AnySigner | PromiseLike<AnySigner>
 
 const listeners = new WeakMap<AnySigner, (hash: string) => void>()
 
-/** Has `listener` told the hash of each transaction of `signer` before it is waited for, whichever client sends it. */
+/** Calls `listener` with the hash of each transaction of `signer` before it is waited for, whichever client sends it. */
 export function watchTransactions<T extends AnySigner>(signer: T, listener: (hash: string) => void): T {
   listeners.set(signer, listener)
   return signer
 }
 
-/** Any signer behind one interface, with typed errors. */
+/** A user's account, whatever library signs for it. Each of its failures is a `QuorateError`. */
 export class Account {
   readonly transactions: Adapter['transactions']
   readonly onSent: ((hash: string) => void) | undefined
@@ -133,7 +133,7 @@ async function sendThrough(wallet: WalletTransactions, transaction: WalletReques
   })
 }
 
-/** Libraries and wallets report a broken connection with the code for an internal error, or with one of their own. */
+/** Any error code counts as a refusal, except those with which libraries and wallets report a broken connection. */
 function isRefusal(error: unknown): boolean {
   const code = (error instanceof RpcRejectionError ? error.answer : rpcErrorIn(error))?.code
   return code !== undefined && !BROKEN_CONNECTION.includes(code)

@@ -1,4 +1,5 @@
-// Each library's signer behind one interface. They are told apart by shape, so that ethers 5 and viem need not be installed.
+// Puts each library's signer behind one interface. Signers are told apart by their shape, so that ethers 5 and viem need
+// not be installed.
 import {
   hexlify,
   toQuantity,
@@ -42,7 +43,7 @@ export interface Adapter {
   address(): Promise<string>
   signMessage(message: string | Uint8Array): Promise<string>
   signTypedData(data: TypedData): Promise<string>
-  /** Absent for a bare key, which is on no chain. */
+  /** Is absent for a bare key, which is on no chain. */
   readonly network?: { chainId(): Promise<unknown>; switchTo?(chainId: number): Promise<unknown> }
   readonly transactions: KeyTransactions | WalletTransactions
 }
@@ -74,7 +75,7 @@ function adaptEthers(signer: Shape): Adapter {
     signTypedData: ({ domain, types, message }) =>
       invoke(signer, isVersion5 ? '_signTypedData' : 'signTypedData', domain, types, message),
     network: isKey ? undefined : ethersNetwork(provider),
-    // An ethers provider remembers a nonce for 250 ms, which fails a key's second transaction on a quick chain.
+    // A key only signs, and we send. An ethers provider remembers a nonce for 250 ms, which fails a quick second write.
     transactions: isKey
       ? { sign: (transaction) => invoke(signer, 'signTransaction', transaction) }
       : ethersTransactions(signer, provider),
@@ -83,7 +84,7 @@ function adaptEthers(signer: Shape): Adapter {
 
 function ethersTransactions(signer: Shape, provider: Shape): WalletTransactions {
   const wallet = walletTransactions(requesterOf(provider))
-  // ethers' own way to send through a wallet adds a gas limit, and waits for ever for a hash that the chain never shows.
+  // A JSON-RPC wallet is asked directly. ethers would add a gas limit, and wait for ever for a hash that no chain shows.
   if (has(signer, 'sendUncheckedTransaction')) return wallet
   return {
     ...wallet,
@@ -117,7 +118,7 @@ function walletTransactions(request: Requester): WalletTransactions {
   return {
     chainId: () => request('eth_chainId'),
     send: ({ gasLimit, ...fields }) => request('eth_sendTransaction', toRpcTransaction({ ...fields, gas: gasLimit })),
-    receiptOf: (hash) => request('eth_getTransactionReceipt', hash),
+    receiptOf: async (hash) => request('eth_getTransactionReceipt', hash),
   }
 }
 

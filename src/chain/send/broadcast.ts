@@ -2,7 +2,7 @@ import { keccak256 } from 'ethers'
 import { RpcRejectionError, RpcUnavailableError } from '../rpc/faults'
 import type { Rpc } from '../rpc/rpc'
 
-// Pools have no codes for their refusals, only words.
+// A pool's refusals are told apart by their words, since they have no codes.
 const KNOWN = /already ?known|^known transaction|already imported/i
 const NONCE_USED = /nonce.{0,20}(too.low|been used)|old ?nonce/i
 const UNDERPRICED = /underpriced|(fee|price|tip).*(low|below|minimum|less than)|(too low to|could not) replace/i
@@ -38,7 +38,7 @@ export function isNonceUsed({ answer }: RpcRejectionError): boolean {
   return NONCE_USED.test(answer.message)
 }
 
-/** Whether, beside the endpoint that has refused a transaction, there is one that may have taken it without a word. */
+/** Whether another endpoint than the one that refused a transaction gave no answer, and so may have taken it. */
 export function mayHaveArrived({ faults }: RpcRejectionError): boolean {
   return faults.some(({ kind, details }) => !details.answer && (kind === 'passing' || kind === 'refused'))
 }

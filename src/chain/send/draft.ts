@@ -5,16 +5,16 @@ import { readBlock } from '../rpc/blocks'
 import { parseData, parseQuantity } from '../rpc/replies'
 import type { Rpc } from '../rpc/rpc'
 import type { Account } from './account'
-import { type Action, estimateGas, type Fees, feesFor, gasLimitFor, min, simulate, suggestedTip } from './gas'
+import { type Action, estimateGas, type Fees, feesFor, gasLimitFor, min, suggestedTip } from './gas'
 
 /** EIP-7702 marks the account of a key that has borrowed a contract's code with this prefix. */
 const DELEGATION = '0xef0100'
 
-/** What sending needs of a `Chain`. A deployment has it before there are contracts. */
+/** The parts of a `Chain` that sending needs. A deployment has these before there are any contracts. */
 export interface Destination {
   readonly network: Pick<Network, 'chainId' | 'rpcUrl'>
   readonly rpc: Rpc
-  /** Only makes the receipts of ethers that callers are given. */
+  /** Is used only to turn a receipt into the object of ethers that callers are given. */
   readonly provider: JsonRpcApiProvider
 }
 
@@ -25,8 +25,6 @@ export interface Call {
 }
 
 export interface DraftRequest extends Omit<Action, 'from'> {
-  /** Defaults to the estimate and a quarter more. */
-  readonly gasLimit?: bigint | undefined
   /** Added to the estimate, for work that others can add to the call before it is mined. */
   readonly spareGas?: bigint | undefined
   /** Replace the fees that the chain suggests, or that a wallet would choose. */
@@ -40,14 +38,14 @@ export interface Draft extends Action {
   readonly chain: Destination
   readonly account: Account
   readonly from: string
-  /** The estimate, or the limit that the caller chose. */
+  /** The chain's estimate, which has no margin. */
   readonly gas: bigint
   readonly gasLimit: bigint
   readonly blockGasLimit: bigint
   readonly prices: Prices
   /** Whether the caller chose the prices, which are then neither raised nor left to a wallet. */
   readonly hasFixedPrices: boolean
-  /** The account's next, as the endpoint sees it. */
+  /** The account's next nonce, as the endpoint sees it. */
   readonly nonce: number
   /** Whether the account is a contract, such as a Safe, whose calls travel inside the transactions of others. */
   readonly isContract: boolean
@@ -63,25 +61,25 @@ export interface Draft extends Action {
  */
 export async function draftOf(chain: Destination, account: Account, request: DraftRequest): Promise<Draft> {
   const { rpc } = chain
-  const { to, data, value, gasLimit: chosenGas, fees } = request
+  const { to, data, value, fees, spareGas } = request
   const begunAt = performance.now()
   const from = await account.address()
   const action = { from, to, data, value }
   const [gas, { head, prices }, nonce, balance, code] = await inOrder([
-    chosenGas === undefined ? estimateGas(rpc, action) : simulate(rpc, action, chosenGas).then(() => chosenGas),
+    estimateGas(rpc, action),
     readPrices(rpc, fees),
     rpc.send('eth_getTransactionCount', [from, 'pending']).then(parseQuantity),
     rpc.send('eth_getBalance', [from, 'latest']).then(parseQuantity),
     'sign' in account.transactions ? '0x' : rpc.send('eth_getCode', [from, 'latest']).then(parseData),
   ])
-  // A pool refuses a transaction whose whole limit the account cannot pay, so the margin must not take it beyond that.
+  // The margin stops at what the account can pay, since a pool refuses a transaction whose whole limit is not covered.
   const affordable = balance === 0n ? head.gasLimit : (balance - (value ?? 0n)) / (highestPrice(prices) || 1n)
   return {
     ...action,
     chain,
     account,
     gas,
-    gasLimit: chosenGas ?? gasLimitFor(gas, min(head.gasLimit, affordable), request.spareGas),
+    gasLimit: gasLimitFor(gas, min(head.gasLimit, affordable), spareGas),
     blockGasLimit: head.gasLimit,
     prices,
     hasFixedPrices: (fees?.gasPrice ?? fees?.maxFeePerGas ?? fees?.maxPriorityFeePerGas) !== undefined,
@@ -92,7 +90,7 @@ export async function draftOf(chain: Destination, account: Account, request: Dra
   }
 }
 
-/** The prices to offer now, and the block by which they were set. */
+/** Reads the prices to offer now, and the block on which they are based. */
 export async function readPrices(
   rpc: Rpc,
   { gasPrice, maxFeePerGas, maxPriorityFeePerGas }: DraftRequest['fees'] = {},

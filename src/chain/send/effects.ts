@@ -22,7 +22,6 @@ export function emits(contract: Emitter, event: string, fields: (caller: string)
 
 /** The events of `contract` with this name, and with these values in these fields. */
 export function eventsIn({ logs }: TransactionReceipt, contract: Emitter, event: string, fields: Fields): Emitted[] {
-  const isSame = (a: unknown, b: unknown): boolean => String(a).toLowerCase() === String(b).toLowerCase()
   return logs.flatMap((log) => {
     const parsed = isSame(log.address, contract.target) ? contract.interface.parseLog(log) : null
     if (parsed?.name !== event) return []
@@ -32,8 +31,13 @@ export function eventsIn({ logs }: TransactionReceipt, contract: Emitter, event:
   })
 }
 
-/** The field of an event that the receipt of a call which is done must have. */
+/** Reads a field of an event that a call must have emitted. Without the event, the call's outcome is unknown. */
 export function fieldOf(receipt: TransactionReceipt, event: Emitted | undefined, name: string): bigint {
   if (event) return event.args.getValue(name) as bigint
   throw new OutcomeUnknownError(`Transaction ${receipt.hash} was mined, and its receipt lacks an event.`, receipt.hash)
+}
+
+/** Compares addresses, hashes and numbers as text, in which capitals do not count. */
+export function isSame(a: unknown, b: unknown): boolean {
+  return String(a).toLowerCase() === String(b).toLowerCase()
 }

@@ -1,11 +1,11 @@
-// How much gas a transaction is given, and what it offers to pay for it.
+// Decides how much gas a transaction is given, and what it offers to pay for it.
 import { toQuantity } from 'ethers'
 import { z } from 'zod'
 import { ContractError } from '../errors'
 import { readBlock } from '../rpc/blocks'
 import { type JsonRpcError, RpcRejectionError, RpcUnavailableError } from '../rpc/faults'
 import { parseFeeHistory, parseQuantity } from '../rpc/replies'
-import type { Rpc } from '../rpc/rpc'
+import { type Rpc, TENTATIVE } from '../rpc/rpc'
 
 /** EIP-7825's cap on a transaction's gas. Polygon's is twice that. */
 export const LOWEST_GAS_CAP = 2n ** 24n
@@ -28,7 +28,7 @@ export interface Fees {
 }
 
 /**
- * The chain's estimate. Hardhat 2's chain and some releases of reth give none for a sound transaction, because their
+ * Asks the chain for an estimate. Hardhat 2's chain and some releases of reth give none for a sound transaction, because their
  * search strays between the cap and the block's limit. The cap is then taken, if the call succeeds with it.
  * @param block Defaults to the newest. It is a number, since not every client takes a block's hash here.
  * @throws {ContractError} If the transaction would revert.
@@ -50,16 +50,14 @@ export async function estimateGas(rpc: Rpc, action: Action, block?: number): Pro
 }
 
 /**
- * The gas of transactions of which each needs the one before, as a payment needs its approval. Only `eth_simulateV1`
+ * Estimates the gas of transactions of which each needs the one before, as a payment needs its approval. Only `eth_simulateV1`
  * can tell, so this gives nothing if the endpoint lacks that method, or if one of them fails.
  */
 export async function gasOfSequence(rpc: Rpc, actions: readonly Action[]): Promise<bigint | undefined> {
   const blockStateCalls = [{ calls: actions.map(toRpcTransaction) }]
-  const reply = await rpc
-    .send('eth_simulateV1', [{ blockStateCalls }, 'latest'], { isSuspect: true, patienceMs: 0 })
-    .catch((error: unknown) => {
-      if (!(error instanceof RpcUnavailableError)) throw error
-    })
+  const reply = await rpc.send('eth_simulateV1', [{ blockStateCalls }, 'latest'], TENTATIVE).catch((error: unknown) => {
+    if (!(error instanceof RpcUnavailableError)) throw error
+  })
   const [block] = Simulation.safeParse(reply).data ?? []
   return block?.calls.reduce((sum, { gasUsed }) => sum + parseQuantity(gasUsed), 0n)
 }
@@ -94,22 +92,22 @@ export function feesFor(baseFee: bigint, tip: bigint, cap?: bigint): Fees {
 /** The tip that the endpoint suggests, or else what its gas price has above the base fee. */
 export async function suggestedTip(rpc: Rpc, baseFee: bigint | Promise<bigint>): Promise<bigint> {
   try {
-    return parseQuantity(await rpc.send('eth_maxPriorityFeePerGas', [], { isSuspect: true, patienceMs: 0 }))
+    return parseQuantity(await rpc.send('eth_maxPriorityFeePerGas', [], TENTATIVE))
   } catch (error) {
     if (!(error instanceof RpcUnavailableError)) throw error
     return max(0n, parseQuantity(await rpc.send('eth_gasPrice', [])) - (await baseFee))
   }
 }
 
-/** The tip to try after a refusal: the least that it names, or else what the cheap end of recent blocks has paid. */
+/** Finds the tip to try after a refusal: the minimum that the refusal names, or else a low tip of recent blocks. */
 export async function tipNeeded(rpc: Rpc, { message }: Pick<JsonRpcError, 'message'>): Promise<bigint> {
   const named = /tip cap:? \d+, minimum needed:? (\d{1,30})/i.exec(message)?.[1]
   if (named !== undefined) return BigInt(named)
   const { reward } = await rpc
-    .send('eth_feeHistory', [RECENT_BLOCKS, 'latest', [10]], { isSuspect: true, patienceMs: 0 })
+    .send('eth_feeHistory', [RECENT_BLOCKS, 'latest', [10]], TENTATIVE)
     .then(parseFeeHistory)
     .catch(() => ({ reward: [] }))
-  // An empty block reports a tip of zero.
+  // Tips of zero are left out, since that is what an empty block reports.
   const paid = reward.flat().filter((tip) => tip > 0n)
   return paid.sort((a, b) => Number(a - b))[paid.length >> 1] ?? 0n
 }

@@ -1,7 +1,7 @@
 // A write ends in one of three ways. It resolves with a receipt when it is done, which means that its effect shows in a
 // block that the head has reached. It throws `OutcomeUnknownError` if it may be done. Any other error says that it is not.
 import { keccak256, toBigInt, type TransactionReceipt } from 'ethers'
-import { Backoff, poll, retry } from '../../common/async/backoff'
+import { poll, retry } from '../../common/async/backoff'
 import { inOrder, throwIfAborted } from '../../common/async/waiting'
 import { messageOf, RefusedError, UnavailableError } from '../../common/errors'
 import { randomBytes } from '../../common/random'
@@ -14,21 +14,21 @@ import type { Account } from './account'
 import type { KeyTransactions, WalletTransactions } from './adapters'
 import { broadcast, isNonceUsed, isUnderpriced, mayHaveArrived } from './broadcast'
 import { type Call, type Draft, draftOf, type Prices, type DraftRequest } from './draft'
-import type { Effect } from './effects'
+import { type Effect, isSame } from './effects'
 import { simulate, tipNeeded } from './gas'
-import { type Fate, type Sent, Tracker } from './tracker'
+import { type Outcome, type Sent, Tracker } from './tracker'
 import { Nonces, noncesOf } from './turns'
 
 const PATIENCE_MS = 600_000
 /** For how long a transaction is offered to an endpoint that never says that it has taken it. */
 const UNCONFIRMED_PATIENCE_MS = 20_000
-/** A refusal may come from a server that lags, or whose pool is full for a moment. */
+/** A refused transaction is offered again for this long, since the server may lag or its pool be full for a moment. */
 const AFTER_REFUSAL = { firstMs: 25, longestMs: 800, timeoutMs: 2_500 }
 const LOOKS = { firstMs: 10, longestMs: 1_000 }
 const MOST_STALE_NONCES = 8
 
 export interface SendOptions {
-  /** Asked only if a wallet has wrapped the call. Without it, any event of the called contract counts. */
+  /** Is asked only if a wallet has wrapped the call. By default, any event of the called contract counts as the effect. */
   readonly effect?: Effect | undefined
   /** Names the transaction in an error, such as "The creation of Staking". */
   readonly what?: string | undefined
@@ -48,13 +48,13 @@ export interface SendOptions {
 export async function sendCall(
   chain: Chain,
   account: Account,
-  call: Call & Pick<DraftRequest, 'gasLimit' | 'spareGas'>,
+  call: Call & Pick<DraftRequest, 'spareGas'>,
   options?: SendOptions,
 ): Promise<TransactionReceipt> {
   return sendDraft(await draftCall(chain, account, call), options)
 }
 
-/** @throws {MissingContractError} Since a call to an address without code would succeed, and seem to be done. */
+/** @throws {MissingContractError} If the address has no code, since a call to it would succeed and seem to be done. */
 export async function draftCall(chain: Chain, account: Account, call: Call & DraftRequest): Promise<Draft> {
   return (await inOrder([chain.requireCode(call.to), draftOf(chain, account, call)]))[1]
 }
@@ -71,21 +71,22 @@ export async function sendDraft(first: Draft, options: SendOptions = {}): Promis
       nonces.take(signed.nonce)
       return signed
     })
-    let fate: Fate | undefined
+    let outcome: Outcome | undefined
     try {
-      fate = await waitFor(draft, sent, options)
+      outcome = await waitFor(draft, sent, options)
     } finally {
-      if (sent.nonce !== undefined) nonces.release(sent.nonce, fate !== undefined)
+      if (sent.nonce !== undefined) nonces.release(sent.nonce, outcome !== undefined)
     }
-    if (fate.receipt) return requireDone(draft, fate.receipt, options)
-    if (fate.mayBeCopy) {
-      const situation = `The nonce of ${sent.hash} went to ${fate.displacedBy}, which is either a copy of it or an earlier write that did the same.`
-      throw new OutcomeUnknownError(situation, fate.displacedBy)
+    if (outcome.receipt) return requireDone(draft, outcome.receipt, options)
+    if (outcome.mayBeCopy) {
+      const situation = `The nonce of ${sent.hash} went to ${outcome.displacedBy}, which is either a copy of it or an earlier write that did the same.`
+      throw new OutcomeUnknownError(situation, outcome.displacedBy)
     }
 
-    // An endpoint that lags gives a nonce that is used up. A creation keeps its nonce, since that sets its address.
-    const isStale = !sent.isTaken || fate.displacedBy === undefined
-    if (!isStale) throw new RefusedError(`Transaction ${sent.hash} was cancelled by ${fate.displacedBy}.`)
+    // A transaction whose nonce was used up from the start, as a lagging endpoint's can be, is sent again with the next.
+    // A creation is not, since its nonce sets its address.
+    const isStale = !sent.isTaken || outcome.displacedBy === undefined
+    if (!isStale) throw new RefusedError(`Transaction ${sent.hash} was cancelled by ${outcome.displacedBy}.`)
     if (sent.nonce === undefined || draft.to === undefined || stale === MOST_STALE_NONCES) {
       throw notSent(new Error('another transaction of the account has used its nonce'), options)
     }
@@ -126,7 +127,7 @@ async function sendByWallet(draft: Draft, wallet: WalletTransactions, options: S
     value,
     nonce,
     chainId: draft.chain.network.chainId,
-    // A Safe takes a gas limit for `safeTxGas`, and with that set it lets the call fail without reverting.
+    // A contract wallet gets no gas limit. A Safe takes one for `safeTxGas`, and then lets the call fail without reverting.
     gasLimit: draft.isContract ? undefined : draft.gasLimit,
     ...(draft.hasFixedPrices && draft.prices),
   })
@@ -176,7 +177,7 @@ function madeUnique(prices: Prices): Prices {
 }
 
 /**
- * The prices for a second and last try, if a pool has refused the first for its tip. A transaction with the same nonce
+ * Gives the prices for a second and last try, if a pool has refused the first for its tip. A transaction with the same nonce
  * is not outbid, since it may be something else that the user wants.
  */
 async function pricesAfter(refusal: RpcRejectionError, prices: Prices, { chain }: Draft): Promise<Prices | undefined> {
@@ -186,17 +187,16 @@ async function pricesAfter(refusal: RpcRejectionError, prices: Prices, { chain }
   return rise > 0n ? { maxPriorityFeePerGas: tip, maxFeePerGas: prices.maxFeePerGas + rise } : undefined
 }
 
-/** The transaction is out, so a look that fails is no reason to give up, and no failure shows that it is not done. */
-async function waitFor(draft: Draft, sent: Sent, options: SendOptions): Promise<Fate> {
+/** Follows a transaction to its outcome. A look that fails does not end the wait, since the transaction may still be mined. */
+async function waitFor(draft: Draft, sent: Sent, options: SendOptions): Promise<Outcome> {
   const { what, signal, patienceMs = PATIENCE_MS } = options
   const tracker = new Tracker(draft, sent)
-  const backoff = new Backoff({ ...LOOKS, timeoutMs: patienceMs, signal })
   const offerUntil = performance.now() + UNCONFIRMED_PATIENCE_MS
   let failure: unknown
-  do {
+  const outcome = await poll({ ...LOOKS, timeoutMs: patienceMs, signal }, async () => {
     try {
-      const fate = await tracker.look()
-      if (fate) return fate
+      const seen = await tracker.look()
+      if (seen) return seen
       if (sent.raw !== undefined) {
         await broadcast(draft.chain.rpc, sent.raw)
         Object.assign(sent, { isTaken: true, raw: undefined })
@@ -206,7 +206,9 @@ async function waitFor(draft: Draft, sent: Sent, options: SendOptions): Promise<
       if (error instanceof RpcRejectionError && isNonceUsed(error)) sent.raw = undefined
       failure = error
     }
-  } while ((sent.isTaken || performance.now() < offerUntil) && (await backoff.wait()))
+    return sent.isTaken || performance.now() < offerUntil ? undefined : 'never-taken'
+  })
+  if (outcome && outcome !== 'never-taken') return outcome
 
   const nonce = sent.nonce === undefined ? '' : ` with nonce ${sent.nonce}`
   const name = `${what ?? 'The transaction'}, ${sent.hash}${nonce},`
@@ -225,7 +227,7 @@ async function requireDone(
   options.onMined?.(receipt)
   if (receipt.status === 1) {
     // The status of a transaction from the account straight to the contract is that of the call itself.
-    if (isSame(receipt.from, from) && isSame(receipt.to, to)) return receipt
+    if (isSame(receipt.from, from) && isSame(receipt.to ?? undefined, to)) return receipt
     const hasEffect = await Promise.resolve(effect(receipt, from)).catch((error: unknown) => {
       const situation = `${what} was mined as ${receipt.hash}, and its effect could not be read. ${messageOf(error)}`
       throw new OutcomeUnknownError(situation, receipt.hash)
@@ -233,7 +235,7 @@ async function requireDone(
     if (hasEffect) return receipt
   }
 
-  // A receipt has no reason, but whatever got in the way since the estimate is most likely still there.
+  // A receipt gives no reason, so the call is run again: whatever made it fail is most likely still there.
   await simulate(chain.rpc, { from, to, data, value }).catch((error: unknown) => {
     if (error instanceof ContractError && error.errorName !== undefined) throw error
   })
@@ -249,8 +251,4 @@ function announce<T extends Sent>({ account }: Draft, sent: T, { onSent }: SendO
 
 function notSent(reason: Error, { what = 'The transaction' }: SendOptions): Error {
   return failureOf(reason, `${what} could not be sent`, 'It has had no effect. Try again.')
-}
-
-function isSame(a: string | null | undefined, b: string | undefined): boolean {
-  return a?.toLowerCase() === b?.toLowerCase()
 }

@@ -1,18 +1,19 @@
 import { id, toQuantity, type TransactionReceipt, type TransactionReceiptParams } from 'ethers'
 import { z } from 'zod'
-import { withinTime } from '../../common/async/waiting'
+import { unlessLate } from '../../common/async/waiting'
 import { readBlock } from '../rpc/blocks'
 import { LogReader } from '../rpc/logs'
 import { parseQuantity } from '../rpc/replies'
 import { type Draft, highestPrice, type Prices } from './draft'
+import { isSame } from './effects'
 
 const WALLET_TIMEOUT_MS = 5_000
 /** The logs of this many blocks are read again, since a server that lags leaves out those that it does not have yet. */
 const LOG_OVERLAP = 8
-/** A Safe logs its hash also when an owner approves it on chain, which is before the call is made. */
+/** This event is ignored: a Safe logs its hash in it when an owner approves, which is before the call is made. */
 const APPROVE_HASH = id('ApproveHash(bytes32,address)')
 
-// The providers of ethers call the input `data`.
+// Both `input` and `data` are read, because the providers of ethers rename the one to the other.
 const Transaction = z.object({
   hash: z.string(),
   from: z.string(),
@@ -30,11 +31,11 @@ const FullBlock = z.object({ transactions: z.array(z.unknown()) })
 /** A transaction that has left this process. */
 export interface Sent {
   readonly hash: string
-  /** Known unless a wallet has picked it. */
+  /** Is absent if a wallet has picked it. */
   readonly nonce: number | undefined
-  /** Known unless a wallet has signed it. */
+  /** Are absent if a wallet has signed the transaction. */
   readonly prices?: Prices
-  /** An earlier try on the same nonce. One server may have refused it while another passed it on. */
+  /** The hash of an earlier try on the same nonce. It may be mined, if one server refused it and another passed it on. */
   readonly refusedHash?: string | undefined
   /** Whether a wallet or an endpoint has said that it has taken the transaction. */
   isTaken: boolean
@@ -43,9 +44,9 @@ export interface Sent {
 }
 
 /** What has become of a transaction, in a block that the head has reached. */
-export type Fate =
+export type Outcome =
   | { readonly receipt: TransactionReceipt }
-  /** Another transaction has used its nonce, so it can never be mined. One from before the draft is not looked for. */
+  /** Another transaction has used its nonce, so it can never be mined. That one is named unless it predates the draft. */
   | {
       readonly receipt?: undefined
       readonly displacedBy: string | undefined
@@ -69,30 +70,29 @@ export class Tracker {
   }
 
   /** Looks once, and gives nothing while the transaction is pending. */
-  async look(): Promise<Fate | undefined> {
+  async look(): Promise<Outcome | undefined> {
     const { rpc } = this.draft.chain
     const [known, { number: head }] = await Promise.all([
       rpc.send('eth_getTransactionReceipt', [this.#hash], { isSuspect: true }),
       readBlock(rpc, 'latest'),
     ])
     const receipt = known ? this.#receiptOf(known) : await this.#askWallet()
-    // Base gives a receipt before its block, and until that block a node still reads the state from before.
+    // A receipt counts once the head has its block. Base gives it earlier, while nodes still read the old state.
     if (receipt) return receipt.blockNumber <= head ? { receipt } : undefined
     if (head <= this.#searched && this.sent.isTaken) return undefined
     if (this.draft.isContract) await this.#findWrapper(head)
-    const fate = this.draft.isContract ? undefined : await this.#findSuccessor(head)
+    const outcome = this.draft.isContract ? undefined : await this.#findSuccessor(head)
     this.#searched = head
-    return fate
+    return outcome
   }
 
-  /** A Safe names a transaction by a hash of its own. It gives a receipt for that, whose logs have the chain's hash. */
+  /** Asks the wallet for the receipt. A Safe names a transaction by a hash of its own, and its logs show the chain's. */
   async #askWallet(): Promise<TransactionReceipt | undefined> {
     const { account, isContract } = this.draft
     const { transactions } = account
     if ('sign' in transactions) return undefined
-    const deadline = { timeoutMs: WALLET_TIMEOUT_MS, late: () => new Error('The wallet is silent.') }
-    const receipt = await withinTime(deadline, () => transactions.receiptOf(this.#hash))
-      .then((reply) => this.#receiptOf(reply))
+    const receipt = await unlessLate(transactions.receiptOf(this.#hash), WALLET_TIMEOUT_MS)
+      .then((reply) => (reply ? this.#receiptOf(reply) : undefined))
       .catch(() => undefined)
     const onChain = receipt?.logs[0]?.transactionHash ?? receipt?.hash ?? this.#hash
     if (onChain === this.#hash) return isContract ? receipt : undefined
@@ -100,7 +100,7 @@ export class Tracker {
     return undefined
   }
 
-  /** Over WalletConnect a Safe cannot be asked for a receipt, but it logs its own hash when it makes the call. */
+  /** Searches a contract wallet's logs for its own hash, because over WalletConnect a Safe cannot be asked for a receipt. */
   async #findWrapper(head: number): Promise<void> {
     const reader = new LogReader(this.draft.chain.rpc)
     const digits = this.#hash.slice(2).toLowerCase()
@@ -115,12 +115,11 @@ export class Tracker {
   }
 
   /** Looks for the mined transaction that has this one's nonce, and follows it if it is a faster copy. */
-  async #findSuccessor(head: number): Promise<Fate | undefined> {
+  async #findSuccessor(head: number): Promise<Outcome | undefined> {
     const { chain, from, to, data, block } = this.draft
-    const isOwn = (sent: Transaction): boolean => sent.from.toLowerCase() === from.toLowerCase()
     if (this.#nonce === undefined) {
       const sent = Transaction.safeParse(await chain.rpc.send('eth_getTransactionByHash', [this.#hash])).data
-      if (!sent || !isOwn(sent)) return undefined
+      if (!sent || !isSame(sent.from, from)) return undefined
       this.#nonce = sent.nonce
     }
     const nonce = this.#nonce
@@ -132,9 +131,9 @@ export class Tracker {
       const reply = await chain.rpc.send('eth_getBlockByNumber', [toQuantity(number), true], { mustExist: true })
       const found = FullBlock.parse(reply)
         .transactions.flatMap((each) => Transaction.safeParse(each).data ?? [])
-        .find((each) => isOwn(each) && each.nonce === nonce)
+        .find((each) => isSame(each.from, from) && each.nonce === nonce)
       if (!found) continue
-      const isAlike = found.to?.toLowerCase() === to?.toLowerCase() && (found.input ?? found.data) === (data ?? '0x')
+      const isAlike = isSame(found.to ?? undefined, to) && (found.input ?? found.data) === (data ?? '0x')
       const { isTaken, prices, refusedHash } = this.sent
       if (found.hash !== this.#hash && found.hash !== refusedHash) {
         // Until a pool has taken the transaction, a like one on its nonce is no copy of it, but an earlier write.

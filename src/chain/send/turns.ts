@@ -1,4 +1,4 @@
-// What the writes of one account share within a process, whichever client makes them.
+// The writes of one account share their nonces and a lock within a process, whichever client makes them.
 import { Cache } from '../../common/async/cache'
 import { Mutex } from '../../common/async/concurrency'
 import type { Destination, Draft } from './draft'
@@ -11,7 +11,10 @@ export class Nonces {
   readonly lock = new Mutex()
   #last: { readonly nonce: number; minedAt: number } | undefined
 
-  /** A transaction that was mined before the draft was begun is in the draft's count, unless the chain has undone it. */
+  /**
+   * Gives the nonce after our last one, if that was still pending when the draft was begun. Otherwise the draft's own
+   * count is right, also if the chain has undone that transaction.
+   */
   nextFor({ nonce, begunAt }: Draft): number {
     return this.#last && this.#last.minedAt >= begunAt ? Math.max(nonce, this.#last.nonce + 1) : nonce
   }
@@ -30,7 +33,7 @@ export class Nonces {
 const nonces = new Cache<string, Nonces>({ maxEntries: MOST_ACCOUNTS })
 const locks = new Cache<string, Mutex>({ maxEntries: MOST_ACCOUNTS })
 
-/** Development chains share their id and their accounts, so only the URL tells them apart. */
+/** The URL is part of the key, because development chains share their id and their accounts. */
 export function noncesOf({ chain: { network }, from }: Draft): Nonces {
   const key = [network.chainId, network.rpcUrl, from].join()
   return nonces.set(key, nonces.get(key) ?? new Nonces())

@@ -7,6 +7,8 @@ export interface Schedule {
   readonly longestMs?: number
   /** No try begins later than this after the first. Defaults to no limit. */
   readonly timeoutMs?: number
+  /** Defaults to no limit. */
+  readonly maxTries?: number
   readonly signal?: AbortSignal | undefined
 }
 
@@ -14,6 +16,7 @@ export interface Schedule {
 export class Backoff {
   readonly #deadline: number
   #nextMs: number
+  #tries = 1
 
   constructor(private readonly schedule: Schedule) {
     this.#deadline = performance.now() + (schedule.timeoutMs ?? Infinity)
@@ -30,11 +33,11 @@ export class Backoff {
   /**
    * Pauses before the next try, or rejects with the signal's reason.
    * @param atLeastMs What the other side has asked for, as by `Retry-After`.
-   * @returns False, at once, if the time would be up by then.
+   * @returns False, at once, if the time would be up by then or no try is left.
    */
   async wait(atLeastMs = 0): Promise<boolean> {
     const milliseconds = Math.max(this.next(), atLeastMs)
-    if (performance.now() + milliseconds > this.#deadline) return false
+    if (performance.now() + milliseconds > this.#deadline || this.#tries++ === this.schedule.maxTries) return false
     await pause(milliseconds, this.schedule.signal)
     return true
   }

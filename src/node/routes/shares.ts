@@ -1,11 +1,9 @@
 import { equalBytes } from '@noble/curves/utils.js'
-import { ContractError } from '../../chain/errors'
 import { KEEPING_REMEDY } from '../../chain/read/kept-kits'
 import { STATE_PHRASES } from '../../chain/read/ritual-state'
 import { evenChunksOf, zip } from '../../common/lists'
 import type { ReceiptDomain } from '../../common/receipts'
 import { UnservedChainError } from '../../conditions/errors'
-import { LIMITS } from '../../conditions/limits'
 import type { Allowance } from '../../host/allowance'
 import { forbidden, HttpError } from '../../host/http-errors'
 import type { Refusal } from '../../wire/refusal'
@@ -27,9 +25,9 @@ import type { Metrics } from '../status/metrics'
 import type { ThreadPool } from '../threads/pool'
 import type { Conditions, Judge } from './conditions'
 
-/** The headers in one product of pairings. More would hardly be cheaper, and would keep other requests waiting. */
+/** This many headers are checked in one product of pairings. More would save little, and keep other requests waiting. */
 const KITS_PER_TASK = 32
-/** What a call to a chain or an endpoint counts as, in requests: a request for one share makes about five. */
+/** A call to a chain or an endpoint counts as this part of a request, since a request for one share makes about five. */
 const CALL_COST = 1 / 5
 
 /** One request, with the block that all of its kits are judged at. */
@@ -94,11 +92,8 @@ export class Shares {
     let limit: HttpError | undefined
     while (taken < kits.length && !(limit = allowance.extend())) taken++
     const judged = kits.slice(0, taken)
-    request.chain.prefetchAuthorizations(
-      request.ritual.id,
-      judged.map(({ header, policy }) => ({ evidence: policy.authorization, header: encodeHeader(header) })),
-      LIMITS.callGas,
-    )
+    // All authorizations are read in one request now, and each kit's check finds its answer in the snapshot.
+    void Promise.allSettled(areAuthorized(judged, request.ritual.id, request.chain))
     const parts = evenChunksOf(judged, KITS_PER_TASK)
     const verdicts = await Promise.all(parts.map((part) => this.#verdictsOn(part, request, refuse)))
     return sealVerdicts(
@@ -148,9 +143,8 @@ export class Shares {
     if (!place) return undefined
     try {
       const opened = openWith(place.keys)
-      const [kit, ...others] = opened.kits
-      const isSingle = kit && others.length === 0
-      void Promise.allSettled([chain.seat(ritualId, place.index), isSingle && isAuthorized(kit, ritualId, chain)])
+      const single = opened.kits.length === 1 ? opened.kits : []
+      void Promise.allSettled([chain.seat(ritualId, place.index), ...areAuthorized(single, ritualId, chain)])
       return { keys: place.keys, opened }
     } catch {
       // Either the guess or the request is wrong, and the ritual will show which.
@@ -175,17 +169,13 @@ export class Shares {
     const shares = await this.threads.run('createBareShares', keys.memberSeed(), headers, tau)
     this.metrics.shares.add({}, shares.length)
     const ids = { ritualId: ritual.id, recordId, tau }
-    const receipts = new Map(
-      zip(
-        headers,
-        shares.map((share) => signReceipt(share, ids, domain, keys.stamp)),
-      ),
-    )
+    const signed = shares.map((share) => signReceipt(share, ids, domain, keys.stamp))
+    const receipts = new Map(zip(headers, signed))
     return rulings.map((ruling) => ('u' in ruling ? (receipts.get(ruling) as Uint8Array) : ruling))
   }
 }
 
-/** Every check of one kit, in order, whether it came alone or in a batch. */
+/** Makes every check of one kit, one after another, whether it came alone or in a batch. */
 async function admit(
   kit: KitRequest,
   request: ShareRequest,
@@ -206,25 +196,21 @@ function requireActive({ id, state, authority }: Ritual): void {
   throw forbidden('ritual-not-active', `Ritual ${id} ${STATE_PHRASES[state]}.${state === 'expired' ? renewal : ''}`)
 }
 
-// C_i is the same in every ritual, so without this check a ritual of the reader's own would unlock any other.
+// A kit must name the ritual's own key. C_i is the same in every ritual, so otherwise a ritual of the reader's own would
+// unlock any other.
 function requireKeyOf({ id, publicKey }: Ritual, { policy }: KitRequest): void {
   if (!equalBytes(policy.publicKey, publicKey)) {
     throw forbidden('wrong-ritual', `The ciphertext was not encrypted under the key of ritual ${id}.`)
   }
 }
 
-async function isAuthorized({ header, policy }: KitRequest, ritualId: number, chain: ChainView): Promise<boolean> {
-  try {
-    return await chain.isEncryptionAuthorized(ritualId, policy.authorization, encodeHeader(header), LIMITS.callGas)
-  } catch (error) {
-    // The authorizer is anyone's contract, and may say no by reverting.
-    if (error instanceof ContractError) return false
-    throw error
-  }
+function areAuthorized(kits: readonly KitRequest[], ritualId: number, chain: ChainView): Promise<boolean>[] {
+  const claims = kits.map(({ header, policy }) => ({ evidence: policy.authorization, header: encodeHeader(header) }))
+  return chain.areAuthorized(ritualId, claims)
 }
 
 async function requireAuthorized(kit: KitRequest, { ritual, chain }: ShareRequest): Promise<void> {
-  if (await isAuthorized(kit, ritual.id, chain)) return
+  if (await areAuthorized([kit], ritual.id, chain)[0]) return
   throw forbidden(
     'not-authorized',
     `Ritual ${ritual.id} or this ciphertext has been revoked, or its encryptor is not allowed under the ritual. ${KEEPING_REMEDY}`,
