@@ -9,7 +9,7 @@ const { coordinatorAbi, dispatcherAbi } = bindings
 describe('a revert', () => {
   it('is named for every error of every contract, with no gap in its message', () => {
     const abis = Object.entries<any>(bindings).filter(([name, abi]) => name.endsWith('Abi') && abi !== dispatcherAbi)
-    expect(abis).to.have.length(8)
+    expect(abis).to.have.length(9)
     for (const contract of abis.map(([, abi]) => new Interface(abi))) {
       contract.forEachError((fragment: ErrorFragment) => {
         const values = AbiCoder.defaultAbiCoder().getDefaultValue(fragment.inputs)

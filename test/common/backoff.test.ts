@@ -27,6 +27,11 @@ describe('backing off', () => {
     await expect(retry(schedule, () => 120_000, failing(2))).to.be.rejectedWith('try 1')
   })
 
+  it('makes no more tries than it is given', async () => {
+    expect(await retry({ firstMs: 1, maxTries: 3 }, () => true, failing(2))).to.equal(3)
+    await expect(retry({ firstMs: 1, maxTries: 3 }, () => true, failing(3))).to.be.rejectedWith('try 3')
+  })
+
   it('stops when its signal aborts', async () => {
     const signal = AbortSignal.abort(new Error('enough'))
     await expect(retry({ firstMs: 60_000, signal }, () => true, failing(1))).to.be.rejectedWith('enough')

@@ -93,8 +93,10 @@ describe('a node with an active ritual', () => {
           returnValueTest: { comparator: '>', value: 0 },
         }),
       )
+      // A multicall, such as the node sends when it starts, has its addresses in its data.
+      const digits = contractAddress.slice(2).toLowerCase()
       const tokenCalls = () =>
-        a.rpc.callsOf('eth_call').filter(({ params }) => params[0].to.toLowerCase() === contractAddress.toLowerCase())
+        a.rpc.callsOf('eth_call').filter(({ params: [{ to, data }] }) => (to ?? data).toLowerCase().includes(digits))
 
       expect(await refusalOf({ ...kit, policy: { ...kit.policy, conditions: asksToken } })).to.match(/ damaged-kit$/)
       const unallowed = await reader.encrypt({ conditions: asksToken, encryptor: Wallet.createRandom() })
