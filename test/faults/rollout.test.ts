@@ -225,7 +225,12 @@ describe("The first release's chain, upgraded in order", function () {
 
   it('keeps kits once it is committed, and the client says why not before', async () => {
     const { ritualId } = work.lasting
-    const quorate = new Quorate({ network: network(), provider: hre.network.provider, signer: net.authority })
+    const quorate = new Quorate({
+      network: network(),
+      provider: hre.network.provider,
+      signer: net.authority,
+      onWarning: () => undefined,
+    })
     const { publicKey } = await quorate.rituals.get(ritualId)
     const kit = await encrypt('kept', {
       publicKey: publicKey!,

@@ -17,7 +17,7 @@ export interface RewrapOptions extends DecryptOptions, BackupOption {
   readonly ritualId?: number | undefined
   /** The new ritual's key, as `encrypt` takes it. Without `ritualId` it is the old kit's. */
   readonly publicKey?: Uint8Array | string | undefined
-  /** The new condition. Defaults to the same. It replaces all of the old one, with a warning if that drops a scope. */
+  /** The new condition. Defaults to the same. It replaces all of the old one, with a warning if a scope or group is lost. */
   readonly condition?: Condition | string | undefined
 }
 

@@ -77,5 +77,19 @@ export function describeFiles(stage: Stage) {
       expect(await warned(kit, and(await scoped({ scope: id('rewrapped') }), stage.anyone()))).to.equal('')
       expect(await warned(kit)).to.equal('')
     })
+
+    it("warn of a rewrap that drops the old condition's group, and with it the group's bans", async () => {
+      const warnings: Warning[] = []
+      const owner = stage.client(stage.devnet.authority, { onWarning: (warning) => warnings.push(warning) })
+      const group = await owner.groups.create()
+      await group.add([stage.devnet.authority.address])
+      const kit = await stage.kit(group.condition())
+      for (const combine of [and, or])
+        await owner.rewrap(kit, { condition: combine(group.condition(), stage.funded()) })
+      await owner.rewrap(kit, { condition: stage.funded() })
+      expect(warnings.map(({ code }) => code)).to.deep.equal(['group-dropped', 'group-dropped'])
+      expect(warnings[0].message).to.include(`can be met without the group ${group.id}`)
+      expect(warnings[1].message).to.include(`lacks the group ${group.id}`).and.include(`--group ${group.id}.`)
+    })
   })
 }
