@@ -1,4 +1,5 @@
 import { buffer } from 'node:stream/consumers'
+import { chunksOf } from '../common/lists'
 import { decodeText } from '../common/text'
 import { readText, writeAtomically } from '../host/files'
 import { generateSeed, mnemonicOf } from '../host/keystore'
@@ -14,7 +15,7 @@ export async function readMnemonic({ mnemonicFile }: { readonly mnemonicFile?: s
 
 export function numbered(mnemonic: string): string {
   const words = mnemonic.split(' ').map((word, index) => `${String(index + 1).padStart(2)}. ${word}`)
-  return table(Array.from({ length: words.length / 6 }, (_, row) => words.slice(6 * row, 6 * row + 6)))
+  return table(chunksOf(words, 6))
 }
 
 /** Makes a seed. Its words go to `file` first, so that no keystore exists whose words were never handed over. */

@@ -1,5 +1,5 @@
 // This finds likely mistakes in a condition that is valid.
-import { getAddress } from 'ethers'
+import { addressIn } from '../common/address'
 import type { Warning } from '../common/warnings'
 import { SURELY_MILLISECONDS } from './checks/time'
 import type { Condition } from './condition'
@@ -18,9 +18,7 @@ export function warningsOn(condition: Condition): Warning[] {
 
 function mistypedAddresses(condition: Condition): Warning[] {
   return [...new Set(canonicalJson(condition).match(/\b0x[0-9a-fA-F]{40}\b/g))]
-    .filter(
-      (address) => /[a-f]/.test(address) && /[A-F]/.test(address) && getAddress(address.toLowerCase()) !== address,
-    )
+    .filter((address) => addressIn(address) === undefined)
     .map((address) => ({
       code: 'mistyped-address',
       message: `The capitals of ${address} do not match its checksum, so it may be mistyped.`,

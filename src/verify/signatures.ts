@@ -14,7 +14,7 @@ import { ETHEREUM_SIGNATURE_SIZE, ETHEREUM_V_OFFSET, recoverSigner } from '../co
 import { VerificationError } from '../umbral/errors'
 import { RecoverableSignature, Signature, SIGNATURE_SIZE } from '../umbral/signing'
 import { hashTypedData, type TypedData } from './typed-data'
-import { parseKey } from './umbral'
+import { parsePublicKey } from './umbral'
 import { invalid, VALID, type Verdict, verdictOf } from './verdict'
 
 /** Text is signed as UTF-8. It is never taken for hex or base64. */
@@ -39,7 +39,7 @@ export function verifyUmbralSignature(input: {
   readonly verifyingKey: BytesInput
 }): Verdict {
   requireObject(input, 'The input')
-  const key = parseKey(input.verifyingKey, 'The verifying key')
+  const key = parsePublicKey(input.verifyingKey, 'The verifying key')
   const message = messageBytes(input.message)
   const bytes = toBytes(input.signature, 'The signature')
   return verdictOf(() => {

@@ -61,12 +61,12 @@ export function parseCapsule(input: BytesInput): Capsule {
 
 export function parseGrantKeys({ verifyingKey, delegatingKey, receivingKey }: GrantKeysInput): GrantKeys {
   return {
-    verifyingKey: parseKey(verifyingKey, 'The verifying key'),
-    delegatingKey: parseKey(delegatingKey, 'The delegating key'),
-    receivingKey: parseKey(receivingKey, 'The receiving key'),
+    verifyingKey: parsePublicKey(verifyingKey, 'The verifying key'),
+    delegatingKey: parsePublicKey(delegatingKey, 'The delegating key'),
+    receivingKey: parsePublicKey(receivingKey, 'The receiving key'),
   }
 }
 
-export function parseKey(input: BytesInput, what: string): PublicKey {
+export function parsePublicKey(input: BytesInput, what: string): PublicKey {
   return parseInput(input, what, (bytes) => PublicKey.fromBytes(bytes))
 }

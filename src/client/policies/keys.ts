@@ -2,8 +2,9 @@
 // and labels outlive deployments.
 import { keccak256 } from 'ethers'
 import { InvalidInputError } from '../../common/errors'
-import { parseInput, type BytesInput } from '../../common/input'
-import { labelBytes, PublicKey, SecretKeyFactory, type Label } from '../../umbral/keys'
+import type { BytesInput } from '../../common/input'
+import { labelBytes, type PublicKey, SecretKeyFactory, type Label } from '../../umbral/keys'
+import { parsePublicKey } from '../../verify/umbral'
 
 /** A public key: a `PublicKey` of `quorate/umbral`, or its 33 bytes, also as hex or base64. */
 export type KeyInput = { toBytes(): Uint8Array } | BytesInput
@@ -18,8 +19,7 @@ export function factoryOf(role: 'alice' | 'bob' | 'enrico', seed: Uint8Array): S
 
 /** @param what Names the key in an error. */
 export function parseKey(key: KeyInput, what: string): PublicKey {
-  const input = key instanceof Object && 'toBytes' in key ? key.toBytes() : key
-  return parseInput(input, what, (bytes) => PublicKey.fromBytes(bytes))
+  return parsePublicKey(key instanceof Object && 'toBytes' in key ? key.toBytes() : key, what)
 }
 
 export function parseLabel(label: Label): Uint8Array {
