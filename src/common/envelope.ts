@@ -1,5 +1,6 @@
-// TACo's versioned MessagePack objects. A general decoder accepts several encodings of one value and nests as deep as
-// its input asks; this reader follows the expected shape, takes only the shortest forms, and copies no payload.
+// Writes and reads TACo's versioned MessagePack objects. A general decoder accepts several encodings of one value and
+// nests as deep as its input asks. This reader follows the expected shape, takes only the shortest forms, and
+// copies no payload.
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { InvalidInputError, MalformedDataError } from './errors'
 
@@ -81,22 +82,14 @@ export class Reader {
     this.list(field, length, length, () => undefined)
   }
 
-  /** A list of any length within the bounds. */
+  /** Reads a list of any length within the bounds. */
   list<Item>(field: string, min: number, max: number, readItem: () => Item): Item[] {
-    const length = this.#number(FAMILIES.array, field)
-    if (length < min || length > max) {
-      this.#fail(`its ${field} has ${length} elements instead of ${min === max ? min : `${min} to ${max}`}`)
-    }
-    return Array.from({ length }, readItem)
+    return Array.from({ length: this.#length(FAMILIES.array, field, min, max, 'elements') }, readItem)
   }
 
-  /** A view into the input. */
+  /** Gives a view into the input, and no copy. */
   bytes(field: string, min: number, max = min): Uint8Array {
-    const length = this.#number(FAMILIES.bytes, field)
-    if (length < min || length > max) {
-      this.#fail(`its ${field} has ${length} bytes instead of ${min === max ? min : `${min} to ${max}`}`)
-    }
-    return this.#take(length, field)
+    return this.#take(this.#length(FAMILIES.bytes, field, min, max, 'bytes'), field)
   }
 
   text(field: string, max: number): string {
@@ -119,6 +112,12 @@ export class Reader {
   finish(): void {
     const left = this.#bytes.length - this.#offset
     if (left > 0) this.#fail(`${left} bytes follow its end`)
+  }
+
+  #length(family: Family, field: string, min: number, max: number, unit: string): number {
+    const length = this.#number(family, field)
+    if (length >= min && length <= max) return length
+    return this.#fail(`its ${field} has ${length} ${unit} instead of ${min === max ? min : `${min} to ${max}`}`)
   }
 
   #number(family: Family, field: string): number {

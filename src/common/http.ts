@@ -1,4 +1,4 @@
-// Outbound HTTP. `sendByFetch` is the transport that runs everywhere, and host/http-pool.ts has the one for servers.
+// All outbound HTTP goes through a `Transport`. `sendByFetch` runs everywhere, and host/http-pool.ts has one for servers.
 import { utf8ToBytes } from '@noble/hashes/utils.js'
 import { base64 } from '@scure/base'
 
@@ -14,11 +14,11 @@ export interface HttpRequest {
 
 export interface HttpReply {
   readonly status: number
-  /** A browser hides the status of a redirect that it does not follow. */
+  /** This stands beside `status`, because a browser hides the status of a redirect that it does not follow. */
   readonly isRedirect: boolean
   /** @param name In lower case. */
   readonly header: (name: string) => string | undefined
-  /** Nothing, if it has more than `maxReplyBytes`. */
+  /** Is absent if it has more than `maxReplyBytes`. */
   readonly body: Uint8Array | undefined
 }
 
@@ -68,7 +68,7 @@ export async function readBounded(body: AsyncIterable<Uint8Array>, maxBytes: num
     if ((size += chunk.length) > maxBytes) return undefined
     chunks.push(chunk)
   }
-  // A server chooses how many chunks there are, and too many arguments to one call would overflow the stack.
+  // The chunks are not spread into `concatBytes`: a server chooses their number, and too many would overflow the stack.
   const whole = new Uint8Array(size)
   let at = 0
   for (const chunk of chunks) {
@@ -85,10 +85,10 @@ export function failureCodeOf(error: unknown): string | undefined {
   return typeof code === 'string' ? code : failureCodeOf(cause)
 }
 
-// Libraries replace the global `fetch` with ones whose `body` is a Node stream, or is missing since they buffer it all.
+// Three kinds of body are read, because libraries replace `fetch` with ones whose `body` is a Node stream or is missing.
 async function* chunksIn(response: Response): AsyncGenerator<Uint8Array> {
   const body = response.body as Partial<ReadableStream<Uint8Array> & AsyncIterable<Uint8Array>> | null | undefined
-  // Safari's streams are not iterable.
+  // A web stream is read through its reader, since Safari's are not iterable.
   const reader = body?.getReader?.()
   if (reader) {
     try {

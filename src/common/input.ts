@@ -9,7 +9,7 @@ export type BytesInput = Uint8Array | string
 const INVISIBLE = /[\s\p{Cf}]+/gu
 const QUOTED = /^["'`‘“](.*)["'`’”][,;]?$/s
 const COLON_HEX = /^[0-9a-f]{2}:[0-9a-f]{2}:/i
-// ethers would also take an ICAP address, which nobody means.
+/** This many characters show whether a value is text, and whether it is meant as hex. */
 const SAMPLE_SIZE = 256
 const remedy = 'Give it as hex or base64, and check that it was copied whole.'
 
@@ -23,7 +23,7 @@ export function toBytes(input: BytesInput, what: string): Uint8Array {
   const text = input.replace(INVISIBLE, '').replace(QUOTED, '$1')
   if (text === '') throw new InvalidInputError(`${what} is empty.`, { remedy })
   const digits = COLON_HEX.test(text) ? text.replaceAll(':', '') : text.replace(/^0x/i, '')
-  // Mistyped hex is often valid base64, and would be read as other bytes.
+  // Text that is mostly hex is read as hex, because mistyped hex is often valid base64 and would give other bytes.
   return !text.endsWith('=') && isMostly(/[0-9a-f]/gi, digits) ? fromHex(digits, what) : fromBase64(text, what)
 }
 
@@ -34,7 +34,7 @@ export function bytesInFile(content: Uint8Array, what: string): Uint8Array {
   return isText ? toBytes(decodeText(content, what), what) : content
 }
 
-/** An id, an index or a count. ethers gives these as `bigint`. */
+/** Checks an id, an index or a count. It takes a `bigint` too, since ethers gives them so. */
 export function toNumber(input: number | bigint, what: string, max = 2 ** 32 - 1): number {
   const value = typeof input === 'bigint' ? Number(input) : input
   if (Number.isInteger(value) && value >= 0 && value <= max) return value
@@ -71,13 +71,9 @@ function fromHex(digits: string, what: string): Uint8Array {
 }
 
 function fromBase64(text: string, what: string): Uint8Array {
+  const standard = text.replaceAll('-', '+').replaceAll('_', '/')
   try {
-    return base64nopad.decode(
-      text
-        .replace(/={1,2}$/, '')
-        .replaceAll('-', '+')
-        .replaceAll('_', '/'),
-    )
+    return base64nopad.decode(standard.replace(/={1,2}$/, ''))
   } catch {
     throw new InvalidInputError(`${what} is neither hex nor base64.`, { remedy })
   }

@@ -1,5 +1,5 @@
 import { parse } from 'lossless-json'
-import { InvalidInputError, messageOf, QuorateError } from './errors'
+import { InvalidInputError, messageOf, QuorateError, unlessThrown } from './errors'
 
 export interface JsonOptions {
   /** Reads the digits of a number. Defaults to `Number`, which rounds large integers. */
@@ -24,13 +24,11 @@ export function parseJson(text: string, what: string, options: JsonOptions = {})
   }
 }
 
-/** The value in a message that a program wrote, or nothing if it is not JSON. It is much faster than `parseJson`. */
+/** Gives the value in a message that a program wrote, or nothing if it is not JSON. It is much faster than `parseJson`. */
 export function jsonIn(message: Uint8Array | string | undefined): unknown {
-  try {
-    return JSON.parse(typeof message === 'string' ? message : new TextDecoder().decode(message))
-  } catch {
-    return undefined
-  }
+  return unlessThrown<unknown>(() =>
+    JSON.parse(typeof message === 'string' ? message : new TextDecoder().decode(message)),
+  )
 }
 
 function problemIn(text: string, complaint: string): string {

@@ -1,16 +1,16 @@
 const PAGE_SIZE = 200
 
-/** The items in order, at most `size` in each part. */
+/** Cuts a list into parts of at most `size` items. */
 export function chunksOf<Item>(items: readonly Item[], size: number): Item[][] {
   return Array.from({ length: Math.ceil(items.length / size) }, (_, at) => items.slice(at * size, (at + 1) * size))
 }
 
-/** As few parts of at most `size` items as possible, without a small one at the end. */
+/** Cuts a list into as few parts of at most `size` items as possible, and makes them about equally long. */
 export function evenChunksOf<Item>(items: readonly Item[], size: number): Item[][] {
   return chunksOf(items, Math.ceil(items.length / Math.ceil(items.length / size)) || 1)
 }
 
-/** The items that have the same key, in the order in which the keys first appear. */
+/** Groups the items that have the same key, in the order in which the keys first appear. */
 export function groupsOf<Item>(items: Iterable<Item>, keyOf: (item: Item) => unknown): [Item, ...Item[]][] {
   const groups = new Map<unknown, [Item, ...Item[]]>()
   for (const item of items) {

@@ -48,9 +48,9 @@ export const portablePrimitives: Primitives = {
 }
 
 const CIPHER = 'chacha20-poly1305'
-// Node allocates each result anew. Small pieces stay in the cache, and spare a second copy of the whole payload.
+// Data goes through in small pieces. Node allocates each result anew, so one piece would be a second copy of the payload.
 const CHUNK_SIZE = 64 * 1024
-// RFC 8410, section 7: all of a private key's encoding but its 32 bytes.
+// This precedes the 32 bytes of a private key in its DER encoding (RFC 8410, section 7).
 const X25519_PKCS8_PREFIX = hexToBytes('302e020100300506032b656e04220420')
 
 export function nativePrimitives(node: typeof NodeCrypto): Primitives {
@@ -76,7 +76,7 @@ export function nativePrimitives(node: typeof NodeCrypto): Primitives {
         return message
       }),
     x25519(secret) {
-      // A private JWK must hold the public key too, which is what we are here to compute.
+      // The key is given as DER, because a private JWK must hold the public key too, which is not known yet.
       const der = concatBytes(X25519_PKCS8_PREFIX, secret) as Buffer
       const privateKey = node.createPrivateKey({ format: 'der', type: 'pkcs8', key: der })
       return {
@@ -92,7 +92,7 @@ export function nativePrimitives(node: typeof NodeCrypto): Primitives {
   }
 }
 
-// What `givesKnownAnswers` must arrive at. A test checks it against the portable primitives.
+// `givesKnownAnswers` must arrive at this hash. A test checks it against the portable primitives.
 const KNOWN_ANSWER = '692cd7c753448294274f807bad064160847da9286358b5a6c0e5f9f04c881d66'
 
 export const primitives: Primitives = choosePrimitives()

@@ -1,12 +1,12 @@
-// What the receipts of decryption shares and of capsule fragments have in common.
+// The receipts of decryption shares and of capsule fragments are hashed and recovered alike, by what is here.
 import { secp256k1 } from '@noble/curves/secp256k1.js'
 import { numberToBytesBE } from '@noble/curves/utils.js'
 import { keccak_256 } from '@noble/hashes/sha3.js'
 import { concatBytes } from '@noble/hashes/utils.js'
 import { getAddress, getBytes, hexlify, TypedDataEncoder } from 'ethers'
-import { InvalidInputError, messageOf } from './errors'
+import { InvalidInputError, messageOf, unlessThrown } from './errors'
 
-/** r‖s‖v */
+/** A signature is r‖s‖v. */
 export const ETHEREUM_SIGNATURE_SIZE = 65
 export const ETHEREUM_V_OFFSET = 27
 
@@ -30,19 +30,17 @@ export function receiptDigest(
   return keccak_256(concatBytes(Uint8Array.of(0x19, 0x01), domainSeparator(domain), structHash))
 }
 
-/** The signer of a digest as `ecrecover` finds it: v is 27 or 28, and s may be high. Nothing, if there is none. */
+/** Gives the address that signed a digest, or nothing. It follows `ecrecover`: v is 27 or 28, and s may be high. */
 export function recoverSigner(digest: Uint8Array, signature: Uint8Array): string | undefined {
   const recovery = (signature.at(-1) ?? 0) - ETHEREUM_V_OFFSET
   if (signature.length !== ETHEREUM_SIGNATURE_SIZE || (recovery !== 0 && recovery !== 1)) return undefined
-  try {
+  return unlessThrown(() => {
     const parsed = secp256k1.Signature.fromBytes(signature.subarray(0, -1), 'compact').addRecoveryBit(recovery)
     return addressOfKey(parsed.recoverPublicKey(digest).toBytes(false))
-  } catch {
-    return undefined
-  }
+  })
 }
 
-/** @param key 0x04‖x‖y */
+/** @param key An uncompressed point, 0x04‖x‖y. */
 export function addressOfKey(key: Uint8Array): string {
   return getAddress(hexlify(keccak_256(key.subarray(1)).subarray(-20)))
 }

@@ -16,7 +16,7 @@ export function decodeText(bytes: Uint8Array, what: string): string {
   }
 }
 
-// Without a mark, UTF-16 shows in the zero half of the first character: every file that we read starts with ASCII.
+// Without a byte-order mark, UTF-16 is recognized by a zero byte in the first character, since our files start with ASCII.
 function detectEncoding([first, second]: Uint8Array): string {
   if (second === undefined) return 'utf-8'
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le'

@@ -13,12 +13,12 @@ export function parseTime(text: string): Date {
   const [, day = '', clock = '', zone = ''] = ISO_8601.exec(text.trim().toUpperCase()) ?? []
   const offset = zone === 'Z' ? zone : `${zone.slice(0, 3)}:${zone.slice(3).replace(':', '') || '00'}`
   const time = new Date(`${day}T${clock}${offset}`)
-  // Date takes 30 February for a day in March.
+  // The day is compared with its own parse, because Date takes 30 February for a day in March.
   if (day !== '' && !Number.isNaN(time.getTime()) && new Date(day).toJSON().startsWith(day)) return time
   throw new InvalidInputError('A time must be ISO 8601 with a zone, such as 2030-01-31T12:00:00Z.')
 }
 
-/** Such as "13 days", in the largest unit of which there are at least two, rounded down. */
+/** Words a span such as "13 days", in the largest unit of which there are at least two, rounded down. */
 export function describeSpan(seconds: number): string {
   const [unit, size] = Object.entries(SPAN_UNITS).find(([, each]) => seconds >= 2 * each) ?? ['seconds', 1]
   return seconds === 1 ? '1 second' : `${Math.floor(seconds / size)} ${unit}`

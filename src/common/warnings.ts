@@ -2,9 +2,9 @@ import { Cache } from './async/cache'
 
 /** Something that is probably a mistake, and that did not stop the work. */
 export interface Warning {
-  /** In kebab case, for programs to match on. */
+  /** A name in kebab case, for programs to match on. */
   readonly code: string
-  /** For people. It holds no secret. */
+  /** The text for people. It holds no secret. */
   readonly message: string
 }
 

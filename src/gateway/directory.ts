@@ -23,7 +23,7 @@ export interface Directory {
 const FRESH_MS = 2000
 const MAX_REMEMBERED = 4096
 
-/** The directory that the chain keeps. It fails at once for a wrong chain or a missing contract. */
+/** Opens a directory that reads the chain. It fails at once for a wrong chain or a missing contract. */
 export async function openDirectory(network: Network): Promise<Directory> {
   const chain = new Chain(network)
   const { Coordinator, NodeRegistry, Staking } = network.contracts
@@ -31,6 +31,7 @@ export async function openDirectory(network: Network): Promise<Directory> {
 
   const limits = { maxEntries: MAX_REMEMBERED, lifetimeMs: FRESH_MS }
   const cohorts = new Cache<number, Promise<ListedMember[]>>(limits)
+  // This keeps nothing. It only lets callers share a read that is on its way.
   const newest = new Cache<number, Promise<ListedMember[]>>({ ...limits, lifetimeMs: 0 })
   const eligible = new Cache<'all', Promise<string[]>>(limits)
   const listings = new Cache<string, Promise<Listing | undefined>>(limits)

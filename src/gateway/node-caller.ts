@@ -22,7 +22,7 @@ export class NodeCaller {
   /** Gives the node's encrypted response. */
   async decrypt({ url }: Listing, ritualId: number, request: Uint8Array, signal: AbortSignal): Promise<Uint8Array> {
     const body = await postToNode({ url, route: 'decrypt', body: request, signal, transport: this.#transport })
-    // TACo's client gives up on all the responses if it cannot parse one.
+    // The outside of a response is checked here, since TACo's client gives up on all of them if it cannot parse one.
     const answered = decodeEncryptedResponse(body).ritualId
     if (answered !== ritualId) throw new MalformedDataError(`It answered for ritual ${answered}, not ${ritualId}.`)
     return body

@@ -8,9 +8,9 @@ import type { RelayRequest } from './requests'
 const LINGER_MS = 1000
 
 export interface Relayed {
-  /** By label: `threshold` of them, or all that there were. */
+  /** Each response with its label. There are `threshold` of them, or all that arrived. */
   readonly responses: readonly (readonly [string, Uint8Array])[]
-  /** By label: a code for programs and a sentence for people, of each node that had failed by then. */
+  /** The label of each node that had failed by then, with a code for programs and a sentence for people. */
   readonly errors: readonly (readonly [string, string])[]
 }
 
@@ -38,7 +38,7 @@ export async function relay(
       return [label, await nodes.decrypt(member, ritualId, bytes, cancellation.signal)] as const
     },
     timeoutMs: nodes.timeoutMs,
-    // While a caller waits for a node that is down, it holds one of the gateway's few slots.
+    // A node that is down is retried only briefly, since its caller holds one of the gateway's few slots meanwhile.
     retryForMs: BRIEFLY_MS,
     silence: new NodeError('timed-out', `It did not answer within ${nodes.timeoutMs} ms.`),
   })

@@ -2,13 +2,11 @@ import { z } from 'zod'
 import { InvalidInputError, messageOf } from '../common/errors'
 import { toAddress } from '../common/address'
 import { jsonIn } from '../common/json'
+import { MAX_COHORT_SIZE } from '../threshold/cohort'
 import { decodeEncryptedRequest } from '../wire/decryption'
 
-/** No cohort has more members. */
-const MAX_NODES = 100
-
 /** The most `{`, `[` and `,` in a body. A caller needs one for each node and a few more. */
-const MAX_JSON_MARKS = 10 * MAX_NODES
+const MAX_JSON_MARKS = 10 * MAX_COHORT_SIZE
 
 export interface SealedRequest {
   /** The provider as the caller spelled it, which is how its answer must be labelled. */
@@ -44,15 +42,17 @@ export function parseRelayRequest(bytes: Uint8Array): RelayRequest {
   if (!body.success) throw new InvalidInputError(body.error.issues[0]?.message ?? body.error.message)
   const { threshold } = body.data
   const entries = Object.entries(body.data.encrypted_decryption_requests)
-  if (entries.length > MAX_NODES) {
-    throw new InvalidInputError(`There are ${entries.length} requests, and a ritual has at most ${MAX_NODES} members.`)
+  if (entries.length > MAX_COHORT_SIZE) {
+    throw new InvalidInputError(
+      `There are ${entries.length} requests, and a ritual has at most ${MAX_COHORT_SIZE} members.`,
+    )
   }
   const requests = entries.map(([label, text]) => parseRequest(label, text))
   const [first] = requests
   if (!first || threshold > requests.length) {
     throw new InvalidInputError(`The threshold is ${threshold}, but the number of requests is ${requests.length}.`)
   }
-  // The same share twice would spoil the decryption.
+  // A provider may appear only once, since the same share twice would spoil the decryption.
   const repeated = requests.find(({ provider }, i) => requests.findIndex((other) => other.provider === provider) < i)
   if (repeated) throw new InvalidInputError(`There are two requests for ${repeated.provider}.`)
   const stray = requests.find(({ ritualId }) => ritualId !== first.ritualId)
@@ -64,8 +64,8 @@ export function parseRelayRequest(bytes: Uint8Array): RelayRequest {
 export function parseNodeQuery(query: URLSearchParams): NodeQuery {
   const text = query.get('quantity') ?? ''
   const quantity = /^\d+$/.test(text) ? Number(text) : 0
-  if (quantity < 1 || quantity > MAX_NODES) {
-    throw new InvalidInputError(`"quantity" must be a whole number from 1 to ${MAX_NODES}.`)
+  if (quantity < 1 || quantity > MAX_COHORT_SIZE) {
+    throw new InvalidInputError(`"quantity" must be a whole number from 1 to ${MAX_COHORT_SIZE}.`)
   }
   const listOf = (name: string): string[] => {
     const items = query.getAll(name).flatMap((list) => list.split(',').map((item) => item.trim()))
@@ -82,7 +82,7 @@ export function parseNodeQuery(query: URLSearchParams): NodeQuery {
 
 function readBody(bytes: Uint8Array): unknown {
   const text = new TextDecoder().decode(bytes)
-  // Within the size limit, a body of tiny values or deep nesting would keep the process busy for a second.
+  // The values are counted before parsing, since even within the size limit tiny or nested ones would take a second.
   const marks = /[{[,]/g
   for (let count = 1; marks.test(text); count++) {
     if (count > MAX_JSON_MARKS) throw new InvalidInputError('The body has more JSON values than a request needs.')
@@ -102,7 +102,7 @@ function parseRequest(label: string, text: string): SealedRequest & { readonly r
   }
 }
 
-// Node's decoder is much faster than a strict one, but skips what it does not know.
+// The bytes are encoded again and compared, because Node's decoder is much faster than a strict one but skips stray text.
 function decodeBase64(text: string): Uint8Array {
   const bytes = Buffer.from(text, 'base64')
   if (bytes.toString('base64') !== text) throw new InvalidInputError('It is not padded base64.')

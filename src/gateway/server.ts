@@ -39,14 +39,14 @@ const CHAIN_ALLOWANCE_MS = 12_000
 const LIMITS: Partial<HttpLimits> = {
   // A body holds one request for every member. This leaves room for 30 with the longest condition, or for 100 with 30 kB each.
   maxBodyBytes: 4 * 1024 * 1024,
-  // Nodes see all of the gateway's callers as one client, so no caller may use up a node's allowance alone.
+  // No caller may use up a node's rate limit alone, since nodes see all of the gateway's callers as one client.
   requestsPerSecond: 20,
   burst: 100,
   maxConcurrent: 128,
   maxConnections: 512,
 }
 
-/** Serves Porter's routes. `dialler` is closed with the gateway. */
+/** Serves the routes of Porter, TACo's own gateway. `dialler` is closed with the gateway. */
 export async function serve(directory: Directory, dialler: Dialler, options: ServerOptions = {}): Promise<Gateway> {
   const { listen, logger, timeoutMs = DEFAULT_TIMEOUT_MS } = options
   const server = await startHttpServer(routesOf(directory, new NodeCaller(dialler, timeoutMs), logger), {
@@ -69,7 +69,7 @@ function routesOf(directory: Directory, nodes: NodeCaller, logger: Logger | unde
       const { responses, errors } = await relay(request, await directory.cohort(ritualId, providers), nodes)
       // The reasons stay out of the log: they can name a reader.
       logger?.info({ ritualId, threshold, responses: responses.length, errors: errors.length }, 'relayed')
-      // Too few responses are a 200 too. Any other status sends TACo's client on to its next gateway, reasons unread.
+      // Too few responses are a 200 too, since after any other status TACo's client drops the reasons and moves on.
       const decryption_results = {
         encrypted_decryption_responses: Object.fromEntries(
           responses.map(([label, response]) => [label, base64.encode(response)]),

@@ -11,7 +11,7 @@ const NAMED_RANGES = new Map([
 ])
 const GLOBAL_IPV6 = ipaddr.parseCIDR('2000::/3')
 const NAT64 = ipaddr.parseCIDR('64:ff9b::/96')
-/** Looks public, but is the host's own agent on Azure. */
+/** This address is not public, although it looks so: on Azure it is the host's own agent. */
 const AZURE_HOST = ipaddr.parseCIDR('168.63.129.16/32')
 
 /** Tells public addresses from the rest, and knows which of the rest the operator allows. */
@@ -42,7 +42,7 @@ function isPublic(address: Address): boolean {
 
 function parseRange(text: string): Range {
   const [host = '', bits] = text.split('/')
-  // Shorthands such as 10.1 or 010.0.0.1 do not mean what they seem to.
+  // Shorthands such as 10.1 or 010.0.0.1 are refused, since they do not mean what they seem to.
   if (ipaddr.IPv4.isValidFourPartDecimal(host) || ipaddr.IPv6.isValid(host)) {
     const range = bits === undefined ? `${host}/${host.includes(':') ? 128 : 32}` : text
     if (ipaddr.isValidCIDR(range)) return ipaddr.parseCIDR(range)

@@ -1,5 +1,6 @@
+import { clientOf } from './client-address'
 import { HttpError } from './http-errors'
-import { clientOf, type RateLimiter } from './rate-limiter'
+import type { RateLimiter } from './rate-limiter'
 
 const RETRY = { remedy: 'Retry in a second.' }
 
@@ -43,7 +44,7 @@ export class Allowance {
   }
 }
 
-/** A client may hold this many times the slots that are free: alone, four fifths of all. */
+/** A client may hold this many times as many slots as are free, which for a lone client is four fifths of all. */
 const HELD_PER_FREE = 4
 
 /** Shares out a fixed number of slots, so that a few clients cannot leave none for the others. */

@@ -5,7 +5,7 @@ import type { Duplex } from 'node:stream'
 import tls from 'node:tls'
 import { withinTime } from '../common/async/waiting'
 import { UnavailableError } from '../common/errors'
-import { failureCodeOf, type HttpReply } from '../common/http'
+import { failureCodeOf, type HttpReply, type HttpRequest } from '../common/http'
 import { parseHttpUrl } from '../common/url'
 import { AddressGuard } from './address-guard'
 import { HttpPool } from './http-pool'
@@ -23,27 +23,21 @@ export interface DiallerOptions {
   readonly dial?: (addresses: readonly string[], port: number) => net.Socket
 }
 
-export interface DialRequest {
+export interface DialRequest extends Omit<HttpRequest, 'url' | 'maxReplyBytes'> {
   readonly url: string
-  /** Defaults to GET. */
-  readonly method?: 'GET' | 'POST'
-  readonly headers?: Readonly<Record<string, string>>
-  readonly body?: string | Uint8Array
-  /** For everything, from the lookup to the last byte. */
+  /** The time for everything, from the lookup to the last byte. */
   readonly timeoutMs: number
   /** The largest reply to accept. */
   readonly maxBytes: number
-  readonly signal?: AbortSignal
 }
 
-export interface DialReply extends Pick<HttpReply, 'header'> {
-  readonly status: number
+export interface DialReply extends Pick<HttpReply, 'status' | 'header'> {
   readonly body: Uint8Array
 }
 
 export type DialFailure = 'forbidden' | 'redirected' | 'too-large' | 'timed-out' | 'cancelled' | 'unreachable'
 
-/** Its message names a host, but never a path, a query or an address that a name resolved to. */
+/** A request got no usable reply. The message names a host, but never a path, a query or an address that a name resolved to. */
 export class DialError extends UnavailableError {
   override readonly name = 'DialError'
 
@@ -149,12 +143,13 @@ function dialAny(addresses: readonly string[], port: number): net.Socket {
   })
 }
 
-/** The machine's own names, which no stranger's DNS server answers for. */
+/** These names go to the system's resolver. They are the machine's own, so no stranger's DNS server answers for them. */
 const LOCAL_NAME = /^[^.]+$|\.localhost$/i
 
 /**
- * Resolves names that strangers choose. The system's resolver runs two lookups at a time for the whole process and
- * cannot be interrupted, so a name whose server stays silent would hold up all others, those of the RPC URLs too.
+ * Resolves names that strangers choose by asking DNS directly. The system's resolver runs two lookups at a time for the
+ * whole process and cannot be interrupted, so a name whose server stays silent would hold up all others,
+ * those of the RPC URLs too.
  */
 export class DnsResolver {
   constructor(private readonly resolver = new Resolver({ timeout: 1500, tries: 2 })) {}

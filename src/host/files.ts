@@ -36,7 +36,7 @@ export function readFailure(path: string, what: string, cause: unknown): Invalid
   return new InvalidInputError(`Cannot read ${what} ${path}: ${reasonOf(cause)}.`, { cause })
 }
 
-/** A failure of the content's source is not one of writing, and stays as it is. */
+/** One of our own errors stays as it is, since it comes from the content's source and not from writing. */
 export function writeFailure(path: string, cause: unknown): QuorateError {
   if (cause instanceof QuorateError) return cause
   return new InvalidInputError(`Cannot write ${path}: ${reasonOf(cause)}.`, { cause })
@@ -88,13 +88,13 @@ export async function writeContent(file: FileHandle, content: Content): Promise<
   for await (const piece of content) {
     await writing
     writing = writeWhole(file, piece)
-    // It is awaited, but only once the next piece has come.
+    // A failure must not count as unhandled before the next piece has come, which is when it is awaited.
     writing.catch(() => undefined)
   }
   await writing
 }
 
-// `writeFile` would wait for this thread after each 512 KiB.
+// A piece is written in one call where possible. `writeFile` would wait for the busy main thread after each 512 KiB.
 async function writeWhole(file: FileHandle, bytes: Uint8Array): Promise<void> {
   for (let at = 0; at < bytes.length;) at += (await file.write(bytes, at)).bytesWritten
 }

@@ -38,6 +38,16 @@ export function refusalOf(error: unknown): Refusal {
   return { status: STATUS_OF_KIND[error.kind], code, message, ...(detail && { detail }) }
 }
 
+/** The HTTP answer that carries `refusalOf(error)`. */
+export function answerTo(error: unknown): { status: number; headers: Record<string, string>; body: string } {
+  const { status, ...refusal } = refusalOf(error)
+  const headers = {
+    'content-type': 'application/json',
+    ...((status === 429 || status === 503) && { 'retry-after': '1' }),
+  }
+  return { status, headers, body: JSON.stringify({ error: refusal }) }
+}
+
 /** `InvalidInputError` becomes `invalid-input`. */
 function codeOf(name: string): string {
   return name

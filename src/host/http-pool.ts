@@ -3,7 +3,7 @@ import https from 'node:https'
 import type { Duplex } from 'node:stream'
 import { type HttpReply, isRedirect, readBounded, type Transport } from '../common/http'
 
-/** Below the five seconds after which many servers, Node's among them, close an idle connection. */
+/** This is below the five seconds after which many servers, Node's among them, close an idle connection. */
 const IDLE_MS = 4000
 
 export interface PoolOptions extends Pick<http.AgentOptions, 'maxSockets' | 'maxFreeSockets'> {
@@ -19,7 +19,7 @@ type Connected = (error: unknown, socket?: Duplex) => void
 export class HttpPool {
   readonly #plain: http.Agent
   readonly #secure: https.Agent
-  /** Each ends one request. An agent that is destroyed still sends those that were waiting for a connection. */
+  /** Each ends one request. They are kept, because a destroyed agent still sends the requests that wait for a connection. */
   readonly #ends = new Set<(reason: Error) => void>()
   readonly #resendsIfStale: boolean
 
@@ -44,7 +44,7 @@ export class HttpPool {
       signal?.throwIfAborted()
       const [client, agent] = url.protocol === 'https:' ? [https, this.#secure] : [http, this.#plain]
       const outgoing = client.request(url, { method, headers, agent })
-      // A request that still waits for a connection would report its end only once it has one.
+      // The promise is rejected here, since a request that waits for a connection would report its end only once it has one.
       const end = (reason: Error): void => {
         this.#ends.delete(end)
         reject(reason)

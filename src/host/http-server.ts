@@ -7,7 +7,8 @@ import { Hono, type Context } from 'hono'
 import { withinTime } from '../common/async/waiting'
 import { InvalidInputError, messageOf, QuorateError } from '../common/errors'
 import { Allowance, FairSlots, rateLimited } from './allowance'
-import { HttpError, refusalOf } from './http-errors'
+import { clientAddress } from './client-address'
+import { answerTo, HttpError } from './http-errors'
 import { RateLimiter } from './rate-limiter'
 
 export interface HttpLimits {
@@ -46,9 +47,9 @@ export interface HttpServerOptions {
   /** Lets pages of any origin call the server. Only for servers that grant nothing by network position. */
   readonly cors?: boolean
   readonly limits?: Partial<HttpLimits>
-  /** Hears of every error that is not one of ours, and so was answered with a bare 500. */
+  /** Is called with every error that is not one of ours, and so was answered with a bare 500. */
   readonly onError?: (error: unknown) => void
-  /** Hears of every answer, those of the limits included. */
+  /** Is called with every answer, those of the limits included. */
   readonly onAnswer?: (answer: { path: string; status: number; seconds: number }) => void
 }
 
@@ -67,7 +68,7 @@ export interface HttpEnv {
 type ReadRequest = IncomingMessage & { rawBody: Buffer; allowance: Allowance }
 
 const SHUTDOWN_GRACE_MS = 5000
-// Longer than the 60 s for which common proxies keep an idle connection, so that they never reuse a closed one.
+// This is longer than the 60 s for which common proxies keep an idle connection, so that they never reuse a closed one.
 const KEEP_ALIVE_MS = 65_000
 const LISTEN_FAILURES: Readonly<Record<string, string>> = {
   EACCES: 'permission denied',
@@ -80,7 +81,7 @@ export function bodyOf(context: Context<HttpEnv>): Uint8Array {
   return (context.env.incoming as ReadRequest).rawBody
 }
 
-/** For a route whose requests differ in cost. */
+/** Lets a route whose requests differ in cost count one as several. */
 export function allowanceOf(context: Context<HttpEnv>): Allowance {
   return (context.env.incoming as ReadRequest).allowance
 }
@@ -96,7 +97,7 @@ export async function startHttpServer(routes: Hono<HttpEnv>, options: HttpServer
   const { host = '127.0.0.1', port = 0, tls } = options
   const limits = { ...DEFAULT_LIMITS, ...options.limits }
   const server = createWith(tls, limits, guard(listenerOf(routes, limits, options), limits, options))
-  // Behind a proxy every connection is the proxy's.
+  // Connections are shared out only without a proxy, since behind one they are all the proxy's.
   if (!options.proxies) shareConnections(server, limits)
 
   try {
@@ -140,7 +141,7 @@ function createWith(tls: HttpServerOptions['tls'], limits: HttpLimits, listener:
   }
 }
 
-/** A connection that sends nothing is no request, so the rate does not limit how many a client holds. */
+/** Limits the connections that one client holds. The rate does not, since a connection that sends nothing is no request. */
 function shareConnections(server: Server, { maxConnections }: HttpLimits): void {
   const slots = new FairSlots(maxConnections)
   server.on('connection', (socket: Socket) => {
@@ -153,7 +154,7 @@ function shareConnections(server: Server, { maxConnections }: HttpLimits): void 
 /** Applies the limits that need no route: rate and size. A slow upload holds a connection, but no work slot. */
 function guard(next: RequestListener, limits: HttpLimits, options: HttpServerOptions): RequestListener {
   const limiter = new RateLimiter(limits.requestsPerSecond, limits.burst)
-  // Within its rate, one client could fill every slot with requests that wait for a slow endpoint.
+  // The slots are shared out too, or one client could fill them all, within its rate, with requests for a slow endpoint.
   const slots = new FairSlots(limits.maxConcurrent)
 
   return (request, response) => {
@@ -217,17 +218,6 @@ function listenerOf(routes: Hono<HttpEnv>, limits: HttpLimits, options: HttpServ
   return (request, response) => void listener(request, response)
 }
 
-function clientAddress(request: IncomingMessage, proxies: number): string {
-  // Entries further left than our own proxies' are the client's to invent.
-  const forwarded = proxies > 0 ? request.headersDistinct['x-forwarded-for']?.join().split(',').at(-proxies) : undefined
-  return forwarded === undefined ? (request.socket.remoteAddress ?? '') : withoutPort(forwarded.trim())
-}
-
-/** Some proxies, such as Azure's, write `203.0.113.7:51234` or `[2001:db8::1]:51234`. */
-function withoutPort(address: string): string {
-  return /^\[(.+)\](?::\d+)?$/.exec(address)?.[1] ?? /^([^:]+):\d+$/.exec(address)?.[1] ?? address
-}
-
 function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const refuse = (): void => reject(new HttpError(413, 'too-large', `The body is longer than ${maxBytes} bytes.`))
@@ -248,17 +238,8 @@ function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer> {
   })
 }
 
-function answerTo(error: unknown): { status: number; headers: Record<string, string>; body: string } {
-  const { status, ...refusal } = refusalOf(error)
-  const headers = {
-    'content-type': 'application/json',
-    ...((status === 429 || status === 503) && { 'retry-after': '1' }),
-  }
-  return { status, headers, body: JSON.stringify({ error: refusal }) }
-}
-
-// Node discards the rest of the body, for no longer than the request timeout. Closing at once instead would reset the
-// connection, and a client that is still sending would never see the refusal.
+// The connection stays open, and Node discards the rest of the body until the request times out. Closing at once would
+// reset it, and a client that is still sending would never see the refusal.
 function send(response: ServerResponse, error: unknown): void {
   const { status, headers, body } = answerTo(error)
   response.writeHead(status, headers).end(body)

@@ -13,7 +13,7 @@ const VERSION = 1
 const SEED_BYTES = 32
 const MNEMONIC_WORDS = 24
 const MIN_PASSWORD_LENGTH = 8
-// OWASP's setting for 64 MiB, which leaves room on a small server.
+// This is OWASP's setting for 64 MiB, which leaves room on a small server.
 const COST = { n: 2 ** 16, r: 8, p: 2 } as const
 const MAX_SCRYPT_BYTES = 2 ** 30
 const RESTORE = 'Restore it from a backup or from its mnemonic.'
@@ -127,7 +127,7 @@ function parseKeystore(text: string, path: string): Body {
 
 function stretch(password: string, { n, r, p, salt }: Body['scrypt']): Promise<Uint8Array> {
   return new Promise((resolve, reject) => {
-    // The same password reaches us composed or decomposed, depending on the keyboard and the system.
+    // The password is normalized, since it arrives composed or decomposed, depending on the keyboard and the system.
     scrypt(
       password.normalize('NFKC'),
       hex.decode(salt),

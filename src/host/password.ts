@@ -6,24 +6,18 @@ import { readText } from './files'
 export interface PasswordSource {
   /** A file whose only line is the password. It comes before the environment. */
   readonly file?: string | undefined
-  /** The environment variable to look in. Defaults to `QUORATE_PASSWORD`. */
-  readonly variable?: string
   /** Whether a typed password is asked for twice, as a new one should be. */
   readonly confirm?: boolean
 }
 
 /** Takes a keystore's password from a file, else from the environment, else from a prompt. */
-export async function readPassword({
-  file,
-  variable = 'QUORATE_PASSWORD',
-  confirm = false,
-}: PasswordSource = {}): Promise<string> {
+export async function readPassword({ file, confirm = false }: PasswordSource = {}): Promise<string> {
   if (file !== undefined) return readPasswordFile(file)
-  const fromEnvironment = process.env[variable]
+  const fromEnvironment = process.env.QUORATE_PASSWORD
   if (fromEnvironment) return fromEnvironment
   if (!process.stdin.isTTY) {
     throw new InvalidInputError('The keystore needs a password, and there is no terminal to ask on.', {
-      remedy: `Pass --password-file, or set ${variable}.`,
+      remedy: 'Pass --password-file, or set QUORATE_PASSWORD.',
     })
   }
   const password = await promptSecret('Keystore password: ')
@@ -47,7 +41,7 @@ export function promptSecret(question: string): Promise<string> {
   })
 }
 
-// Editors add line ends unasked. Blanks within the line may be meant, so they stay.
+// Empty lines are dropped, since editors add them unasked. Blanks within the line may be meant, so they stay.
 async function readPasswordFile(path: string): Promise<string> {
   const lines = (await readText(path, 'the password file')).split('\n').filter((line) => line.trim() !== '')
   if (lines[0] === undefined) throw new InvalidInputError(`The password file ${path} is empty.`)

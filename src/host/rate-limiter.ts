@@ -1,5 +1,5 @@
-import ipaddr from 'ipaddr.js'
 import { Cache } from '../common/async/cache'
+import { clientOf } from './client-address'
 
 const MAX_CLIENTS = 50_000
 
@@ -38,11 +38,4 @@ export class RateLimiter {
     this.#buckets.set(client, { tokens: tokens - amount, at: now })
     return amount
   }
-}
-
-/** Whom an address stands for. One IPv6 subscriber holds a whole /64. */
-export function clientOf(address: string): string {
-  if (!ipaddr.isValid(address)) return 'unknown'
-  const parsed = ipaddr.process(address)
-  return parsed instanceof ipaddr.IPv6 ? parsed.parts.slice(0, 4).join(':') : parsed.toString()
 }

@@ -1,16 +1,15 @@
-// The one way to ask a cohort: for shares, fragments, transcripts, consent or a sign of life.
-import { Backoff } from '../common/async/backoff'
+// This is the one way to ask a cohort, be it for shares, fragments, transcripts, consent or a sign of life.
 import { Pacer, pause, throwIfAborted } from '../common/async/waiting'
 import { toNumber } from '../common/input'
 import { zip } from '../common/lists'
 import { NodeError } from '../wire/node-request'
 import { type Addressee, type Fault, faultyAnswer, kindOf, nodeFailure, type NodeFailure, setbackOf } from './failures'
 import type { NodeHistory } from './history'
+import { answersOf, type Exchange, ItemState } from './item-state'
 
 const DEFAULT_TIMEOUT_MS = 30_000
 const MAX_TIMEOUT_MS = 2 ** 31 - 1
-const RETRY_PAUSES = { firstMs: 100, longestMs: 1000 }
-/** Nodes also count as slow once they have taken this many times as long as the quickest, and a margin more. */
+/** Nodes count as slow after `hedgeAfterMs`, or once they have taken this many times as long as the quickest, and a margin. */
 const SLOW_FACTOR = 3
 const SLOW_MARGIN_MS = 200
 /** Once the answer is no, the remaining nodes get this long to give their reasons. */
@@ -38,9 +37,9 @@ export interface CollectOptions {
   readonly history?: NodeHistory
   /** What is reported of a member that has not answered. Defaults to a `timeout`. */
   readonly silence?: NodeError
-  /** Is called every two seconds, and ends the collection by saying that the chain has moved on. A rejection is a no. */
+  /** Is asked every two seconds whether the chain has moved on, which ends the collection. A rejection counts as no. */
   readonly isOutdated?: (failures: readonly NodeFailure[]) => Promise<boolean>
-  /** The collection then rejects with the signal's reason. */
+  /** When it aborts, the collection rejects with its reason. */
   readonly signal?: AbortSignal | undefined
 }
 
@@ -81,7 +80,7 @@ export interface Progress {
 
 /** Every list is in the order of the members, except that the answers of convicted ones come last. */
 export interface Collected<Answer> extends Progress {
-  /** Fewer than are needed, if the time ran out or too many members failed for good. */
+  /** There are fewer than are needed if the time ran out or too many members failed for good. */
   readonly right: readonly Answer[]
   readonly wrong: readonly Answer[]
   /** Those of `missing` that have failed, and are not merely silent or unasked. */
@@ -104,14 +103,14 @@ export async function collect<Node extends Addressee, Answer>(
   return collected as Collected<Answer>
 }
 
-/** `collect` for many items at once. What goes wrong with one item does not hold up another. */
+/** Collects for many items at once. What goes wrong with one item does not hold up another. */
 export function collectEach<Node extends Addressee, Item, Answer>(
   questions: Questions<Node, Item, Answer> & CollectOptions,
 ): Promise<Collected<Answer>[]> {
   return new Collection(questions).run()
 }
 
-/** `collect` from one node, for an answer that is a plain yes. It gives the failure, if there is no yes. */
+/** Asks one node for a plain yes, with the retries of `collect`. If there is no yes, it gives the failure. */
 export async function confirm(
   node: Addressee,
   options: Omit<CollectOptions, 'needed'>,
@@ -122,40 +121,6 @@ export async function confirm(
 
 export function toTimeout(timeoutMs: number | undefined, defaultMs = DEFAULT_TIMEOUT_MS): number {
   return toNumber(timeoutMs ?? defaultMs, 'The timeout in milliseconds', MAX_TIMEOUT_MS)
-}
-
-/** Where one member stands on one item. It is `resting` between a failure that may pass and the next try. */
-class Exchange<Node, Answer> {
-  state: 'unasked' | 'asked' | 'resting' | 'failed' | 'unchecked' | 'right' | 'wrong' = 'unasked'
-  answer?: Answer
-  /** The latest failure, until an answer arrives. */
-  failure: NodeFailure | undefined
-  /** How often the node was down. Once may be a kept connection that had gone stale. */
-  timesDown = 0
-  /** Whether it was asked as one of those that are needed, and not just in case. */
-  isReliedOn = false
-  readonly backoff = new Backoff(RETRY_PAUSES)
-
-  constructor(readonly member: Node) {}
-}
-
-/** Where all members stand on one item. */
-class ItemState<Node, Item, Answer> {
-  readonly exchanges: ReadonlyMap<Node, Exchange<Node, Answer>>
-  /** When it became clear that there are enough right answers, or that the answer is no. */
-  decidedAt: number | undefined
-  isClosed = false
-
-  constructor(
-    readonly item: Item,
-    members: readonly Node[],
-  ) {
-    this.exchanges = new Map(members.map((member) => [member, new Exchange(member)]))
-  }
-
-  in(...states: Exchange<Node, Answer>['state'][]): Exchange<Node, Answer>[] {
-    return [...this.exchanges.values()].filter(({ state }) => states.includes(state))
-  }
 }
 
 class Collection<Node extends Addressee, Item, Answer> {
@@ -177,14 +142,14 @@ class Collection<Node extends Addressee, Item, Answer> {
     private readonly onProgress?: (progress: Progress) => void,
   ) {
     const { members, items, needed, history, hedgeAfterMs = 0, timeoutMs, pace } = task
-    this.#items = items.map((item) => new ItemState(item, members))
+    this.#items = items.map((item) => new ItemState(item, members, needed))
     this.#ranked = history?.rank(members, needed) ?? members
     this.#pace = pace ?? { settledAt: -Infinity }
     this.#slowAt = this.#began + Math.min(hedgeAfterMs, timeoutMs / 4)
   }
 
   async run(): Promise<Collected<Answer>[]> {
-    const { signal, needed } = this.task
+    const { signal } = this.task
     const pacer = new Pacer(signal)
     signal?.addEventListener('abort', this.#wake)
     this.#watch().catch(() => undefined)
@@ -198,7 +163,7 @@ class Collection<Node extends Addressee, Item, Answer> {
 
         let wakeAt = Math.min(...[this.#slowAt, ...this.#restsUntil.values()].filter((time) => time > now))
         for (const item of open) {
-          if (item.in('right').length < needed && item.in('right', 'unchecked').length >= needed) {
+          if (item.awaitsChecks) {
             await this.#verify(item)
             this.#wake()
           }
@@ -227,8 +192,8 @@ class Collection<Node extends Addressee, Item, Answer> {
       if (now < (this.#restsUntil.get(member) ?? now)) continue
       const due = open.flatMap((item) => {
         const exchange = item.exchanges.get(member) as Exchange<Node, Answer>
-        const isAskable = exchange.state === 'unasked' || (exchange.state === 'resting' && this.#canSucceed(item))
-        if (!isAskable || !(isSlow || this.#isShort(item))) return []
+        const isAskable = exchange.state === 'unasked' || (exchange.state === 'resting' && item.canSucceed)
+        if (!isAskable || !(isSlow || item.isShort)) return []
         exchange.state = 'asked'
         exchange.isReliedOn ||= !isSlow
         return [{ item, exchange }]
@@ -243,6 +208,7 @@ class Collection<Node extends Addressee, Item, Answer> {
         request.signal,
       )
       const recorded = zip(due, answers).map(([{ item, exchange }, answer]) => this.#record(item, exchange, answer))
+      // The first member that was asked for all items and has answered sets how long the others may take.
       void Promise.all(recorded).then((arrivals) => {
         if (due.length < this.#items.length || !arrivals.includes(true)) return
         const quickestMs = performance.now() - this.#began
@@ -250,16 +216,6 @@ class Collection<Node extends Addressee, Item, Answer> {
         this.#wake()
       })
     }
-  }
-
-  /** Whether too few answers are in or on their way. A retry is not counted on, and many failures call for spares. */
-  #isShort(item: ItemState<Node, Item, Answer>): boolean {
-    const hopeful = item.in('asked', 'unchecked', 'right').filter(({ failure }) => !failure)
-    return hopeful.length < Math.max(this.task.needed, item.in('resting', 'failed', 'wrong').length)
-  }
-
-  #canSucceed(item: ItemState<Node, Item, Answer>): boolean {
-    return item.exchanges.size - item.in('failed', 'wrong').length >= this.task.needed
   }
 
   /** Notes the outcome of a request, and says whether an answer has arrived in time. */
@@ -280,7 +236,7 @@ class Collection<Node extends Addressee, Item, Answer> {
     return outcome.status === 'fulfilled'
   }
 
-  /** Says whether there will be another try. */
+  /** Has the member rest if its failure may pass, and says whether there will be another try. */
   #scheduleRetry(exchange: Exchange<Node, Answer>, error: unknown): boolean {
     const { followsWrite, timeoutMs, retryForMs = Infinity } = this.task
     const setback = setbackOf(error)
@@ -308,7 +264,7 @@ class Collection<Node extends Addressee, Item, Answer> {
     return Math.max(this.#began, this.#pace.settledAt) + this.task.timeoutMs
   }
 
-  /** When to stop waiting for an item, unless more is heard before then. */
+  /** Says when to stop waiting for an item, unless more is heard before then. */
   #closingTimeOf(item: ItemState<Node, Item, Answer>): number {
     const { needed, graceMs = 0, verify } = this.task
     const pending = item.in('unasked', 'asked', 'resting')
@@ -320,7 +276,7 @@ class Collection<Node extends Addressee, Item, Answer> {
       if (pending.every(({ timesDown }) => timesDown > 1)) return -Infinity
       return graceMs === 'deadline' ? this.#deadline : (item.decidedAt ??= performance.now()) + graceMs
     }
-    if (this.#canSucceed(item)) return this.#deadline
+    if (item.canSucceed) return this.#deadline
 
     if (pending.every(({ failure }) => failure)) return -Infinity
     const refusals = item.in('failed').flatMap(({ failure }) => failure ?? [])
@@ -339,7 +295,7 @@ class Collection<Node extends Addressee, Item, Answer> {
     }
   }
 
-  /** Rejects when the collection ends. */
+  /** Keeps asking `isOutdated`. It rejects when the collection ends. */
   async #watch(): Promise<void> {
     const { isOutdated } = this.task
     while (isOutdated && !this.#isOutdated) {
@@ -370,8 +326,4 @@ class Collection<Node extends Addressee, Item, Answer> {
       failures: others.flatMap(({ failure }) => failure ?? []),
     }
   }
-}
-
-function answersOf<Answer>(exchanges: readonly Exchange<unknown, Answer>[]): Answer[] {
-  return exchanges.map(({ answer }) => answer as Answer)
 }

@@ -18,7 +18,7 @@ export interface NodeFailure {
   readonly kind: ErrorKind
   /** The node's own code, such as `condition-not-met`, or ours, such as `unreachable`, `timeout` or `wrong-share`. */
   readonly code: string
-  /** For people. If it is the node's own, nothing vouches for it. */
+  /** The text for people. If the node wrote it, nothing vouches for it. */
   readonly reason: string
   /** Present if the node signed a wrong answer, for which it can be slashed. */
   readonly evidence?: Evidence
@@ -32,13 +32,13 @@ export type Fault = Pick<NodeFailure, 'code' | 'reason' | 'evidence'>
 /** Why a failure may pass: the node is at a limit, is down, or has not yet seen the caller's transaction. */
 export type Setback = 'limited' | 'down' | 'behind'
 
-/** The one table of what is tried again. A code that is not listed goes by its HTTP status. */
+/** This is the one table of what is tried again. A code that is not listed goes by its HTTP status. */
 const SETBACKS = new Map<string | number, Setback | undefined>([
   ['rate-limited', 'limited'],
   ['busy', 'limited'],
   [429, 'limited'],
   ...['unreachable', 'timeout', 408, 502, 503, 504].map((key) => [key, 'down'] as const),
-  // This 503 is a verdict. The node has tried the condition's calls, and asking again would repeat them all.
+  // This 503 is not tried again, since the node has made the condition's calls and would only repeat them all.
   ['condition-undecided', undefined],
   ...['unknown-policy', 'other-grant'].map((code) => [code, 'behind'] as const),
   ...['unknown-ritual', 'not-direct', 'not-dealing', 'not-a-member'].map((code) => [code, 'behind'] as const),
@@ -53,7 +53,7 @@ export function setbackOf(error: unknown): Setback | undefined {
   return SETBACKS.get(SETBACKS.has(error.code) ? error.code : (error.status ?? 0))
 }
 
-/** Any error but a `NodeError` comes from reading what the node sent or registered. */
+/** Any error but a `NodeError` counts as a malformed answer, since it comes from reading what the node sent. */
 export function nodeFailure({ provider, url }: Addressee, error: unknown): NodeFailure {
   const { kind, code, detail } = error instanceof NodeError ? error : new NodeError('malformed-answer', '')
   return { provider, url, kind, code, reason: messageOf(error), ...(detail && { detail }) }

@@ -1,4 +1,4 @@
-// Many kits of one ritual in one request, and a verdict for each. These formats are Quorate's own.
+// A batch has many kits of one ritual in one request, and gets a verdict for each. These formats are Quorate's own.
 import { equalBytes } from '@noble/curves/utils.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { type Brand, type Reader, readObject, write } from '../common/envelope'
@@ -59,7 +59,7 @@ export function batchSize(kits: readonly KitRequest[]): number {
 
 /**
  * The body of a node's answer.
- * @param request The body that it answers. Verdicts go by place, so they must not pass for those of another batch.
+ * @param request The body that it answers. Its hash is included, since verdicts go by place and would fit any batch.
  * @param accept The request's `Accept` header.
  */
 export function sealVerdicts(
@@ -150,7 +150,7 @@ export function decodeBatch(bytes: Uint8Array): BatchRequest {
 function encodeVerdict(verdict: Verdict, isDetailed: boolean): Uint8Array {
   if (verdict instanceof Uint8Array) return concatBytes(write.array(2), write.uint(RELEASED), write.bytes(verdict))
   const { status, code, message, detail } = verdict
-  // A message may quote a condition, and one long one must not make the whole answer unreadable.
+  // The texts are cut short, since a message may quote a condition and a long one would make the whole answer unreadable.
   const texts = [code.slice(0, MAX_CODE_SIZE), message.slice(0, MAX_MESSAGE_LENGTH)]
   if (isDetailed) texts.push(JSON.stringify(detail ?? null))
   return concatBytes(

@@ -1,4 +1,4 @@
-// The requests and replies of a direct ritual and of a handover. No request is secret, or says who asks.
+// These are the requests and replies of a direct ritual and of a handover. No request is secret, or says who asks.
 import { bytesToNumberBE, numberToBytesBE } from '@noble/curves/utils.js'
 import { concatBytes } from '@noble/hashes/utils.js'
 import { getAddress, getBytes, hexlify } from 'ethers'
@@ -16,7 +16,7 @@ export const DEALING_OVERHEAD = 1 + ETHEREUM_SIGNATURE_SIZE
 
 /** A ritual that nobody has paid for yet. */
 export interface Proposal {
-  /** Whom the node is taken to act for. */
+  /** The provider for whom the payer expects the node to act. */
   readonly provider: string
   readonly payer: string
   /** In seconds. */
@@ -57,9 +57,7 @@ export function encodeDealing({ transcript, signature }: SignedTranscript): Uint
 /** @throws {MalformedDataError} If it has another version, or no room for a transcript. */
 export function decodeDealing(bytes: Uint8Array): SignedTranscript {
   if (bytes.length <= DEALING_OVERHEAD) throw new MalformedDataError(`The dealing has only ${bytes.length} bytes.`)
-  if (bytes[0] !== VERSION) {
-    throw new MalformedDataError(`The dealing has version ${bytes[0]}, and this release reads version ${VERSION}.`)
-  }
+  requireVersion(bytes, 'The dealing')
   return { signature: bytes.subarray(1, DEALING_OVERHEAD), transcript: bytes.subarray(DEALING_OVERHEAD) }
 }
 
@@ -105,11 +103,13 @@ function versioned(...fields: readonly Uint8Array[]): Uint8Array {
   return concatBytes(Uint8Array.of(VERSION), ...fields)
 }
 
-/** What follows the version. @throws {MalformedDataError} */
+/** Gives the `size` bytes that follow the version. @throws {MalformedDataError} */
 function fieldsOf(bytes: Uint8Array, size: number, what = 'The request'): Uint8Array {
-  const [version = VERSION] = bytes
-  if (version !== VERSION) {
-    throw new MalformedDataError(`${what} has version ${version}, and this release reads version ${VERSION}.`)
-  }
+  requireVersion(bytes, what)
   return requireLength(bytes, 1 + size, what).subarray(1)
+}
+
+function requireVersion([version = VERSION]: Uint8Array, what: string): void {
+  if (version === VERSION) return
+  throw new MalformedDataError(`${what} has version ${version}, and this release reads version ${VERSION}.`)
 }

@@ -48,7 +48,7 @@ export function sealRequest(request: DecryptionRequest, session: Session): Uint8
   return encloseRequest(request.ritualId, encodeRequest(request), session)
 }
 
-/** The outside of a request, which a batch has too. */
+/** Encrypts a request or a batch to the node, and adds the outside that both have. */
 export function encloseRequest(ritualId: number, inside: Uint8Array, session: Session): Uint8Array {
   return concatBytes(
     write.brand(ENCRYPTED_REQUEST),

@@ -12,9 +12,9 @@ const MAX_REASON_LENGTH = 400
 export type Fetch = (url: string, init: RequestInit) => Promise<Response>
 
 export interface NodeRequest {
-  /** As the provider registered it. */
+  /** The node's URL, as its provider registered it. */
   readonly url: string
-  /** Such as `decrypt`. */
+  /** The path below that URL, such as `decrypt`. */
   readonly route: string
   readonly body: Uint8Array
   readonly signal: AbortSignal
@@ -100,11 +100,9 @@ export function endpointOf(url: string, route: string): string {
   return `${base.origin}${base.pathname.replace(/\/*$/, '/')}${route}`
 }
 
-/** Quotes only a refusal in the nodes' own format. */
+/** Quotes an answer only if it is a refusal in the nodes' own format, since any other is a stranger's text. */
 function refusalIn({ status, isRedirect, header }: Omit<HttpReply, 'body'>, answer: Uint8Array): NodeError {
-  if (isRedirect) {
-    return new NodeError('redirect', 'It answered with a redirect, which is not followed.')
-  }
+  if (isRedirect) return new NodeError('redirect', 'It answered with a redirect, which is not followed.')
   const { error } = (jsonIn(answer) ?? {}) as { error?: object }
   return nodeRefusal({ ...error, status }, retryAfterMs(header('retry-after')))
 }
@@ -115,12 +113,10 @@ export function nodeRefusal(
   retryAfterMs = 0,
 ): NodeError {
   const { status, code, message } = refusal
-  // Without a node's JSON, a 403 or a 404 is the word of some proxy, and says nothing about the request.
+  // Without a node's JSON even a 403 counts as unavailable, since it comes from some proxy and not from the node.
   if (typeof code !== 'string' || !/^[a-z\d-]{1,64}$/.test(code) || typeof message !== 'string') {
-    return new NodeError('http-error', `It answered with HTTP status ${status}.`, 'unavailable', {
-      status,
-      retryAfterMs,
-    })
+    const reason = `It answered with HTTP status ${status}.`
+    return new NodeError('http-error', reason, 'unavailable', { status, retryAfterMs })
   }
   const kind = status === 403 ? 'refused' : status === 400 || status === 413 ? 'bad-input' : 'unavailable'
   const reason = printable(message)
@@ -128,7 +124,7 @@ export function nodeRefusal(
   return new NodeError(code, reason, kind, { status, detail, retryAfterMs })
 }
 
-/** A node's words end up in terminals and logs, where control characters could forge other lines. */
+/** Removes control characters from a node's words, since in a terminal or a log they could forge other lines. */
 function printable(text: string): string {
   return text.slice(0, MAX_REASON_LENGTH).replace(/[\p{C}\p{Zl}\p{Zp}]+/gu, ' ')
 }

@@ -1,4 +1,4 @@
-// What Alice and Bob exchange with a node. Each object is a brand, a version and one MessagePack array.
+// These are the messages that Alice and Bob exchange with a node. Each is a brand, a version and one MessagePack array.
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { getBytes, toBeHex } from 'ethers'
 import { MalformedDataError } from '../common/errors'
@@ -90,7 +90,7 @@ export const REENCRYPTION_REQUEST = new RequestFormat(
   MAX_CAPSULES * CAPSULE_SIZE,
 )
 
-/** The node's word, signed with its stamp, that it has stored this very delivery. */
+/** The node confirms, under its stamp, that it has stored this very delivery. */
 export function encodeAcknowledgement(domain: PolicyDomain, delivery: Uint8Array, stamp: Signer): Uint8Array {
   const signature = stamp.signRecoverable(acknowledged(domain, delivery))
   return concatBytes(write.brand(ACKNOWLEDGEMENT), write.array(1), write.bytes(signature.toBytes()))
@@ -142,7 +142,7 @@ function acknowledged(domain: PolicyDomain, delivery: Uint8Array): Uint8Array {
 
 const STATEMENT_TAG = utf8ToBytes('quorate.policy')
 
-// These 98 bytes cannot pass for the message that signs a key fragment, which has at least 100.
+// A statement has 98 bytes, so it cannot pass for the message that signs a key fragment, which has at least 100.
 function statement({ chainId, policyManager }: PolicyDomain, content: Uint8Array): Uint8Array {
   return concatBytes(STATEMENT_TAG, getBytes(toBeHex(chainId, 32)), getBytes(policyManager), primitives.sha256(content))
 }

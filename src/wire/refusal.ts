@@ -1,9 +1,9 @@
 import type { RefusalDetail } from '../conditions/refusals'
 
-/** A server's no, to a request or to one kit of a batch. A request's travels as `{"error": {code, message, detail}}`. */
+/** A server's refusal of a request, or of one kit of a batch. A request's travels as `{"error": {code, message, detail}}`. */
 export interface Refusal {
   readonly status: number
-  /** In kebab case, for programs to match on. */
+  /** A name in kebab case, for programs to match on. */
   readonly code: string
   readonly message: string
   readonly detail?: RefusalDetail

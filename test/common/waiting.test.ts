@@ -1,5 +1,5 @@
 import { expect } from 'chai'
-import { pause, throwIfAborted, withinTime } from '../../src/common/async/waiting'
+import { pause, throwIfAborted, unlessLate, withinTime } from '../../src/common/async/waiting'
 
 const late = () => new Error('late')
 const forEver = (signal) => pause(2 ** 30, signal)
@@ -9,6 +9,12 @@ describe('waiting', () => {
     const limit = { timeoutMs: 2 ** 30, late }
     expect(await withinTime(limit, () => Promise.resolve(7))).to.equal(7)
     await expect(withinTime(limit, () => Promise.reject(new Error('its own')))).to.be.rejectedWith('its own')
+  })
+
+  it('gives nothing for work that is late, and the result or the error of any other', async () => {
+    expect(await unlessLate(new Promise(() => undefined), 1)).to.equal(undefined)
+    expect(await unlessLate(Promise.resolve(7), Infinity)).to.equal(7)
+    await expect(unlessLate(Promise.reject(new Error('its own')), Infinity)).to.be.rejectedWith('its own')
   })
 
   it('stops work whose time is up', async () => {

@@ -19,11 +19,11 @@ export class Conditions {
   ) {}
 
   /**
-   * The judge of one request, which reads one block of each chain. Kits share an evaluation only if both texts are the
+   * Makes the judge of one request, which reads one block of each chain. Kits share an evaluation only if both texts are the
    * same, and each evaluation has the work limits to itself.
    * @param home The ritual's chain, at the block that the request's other checks read.
    * @param sessionKey The X25519 key that the answer is encrypted to.
-   * @param onCall Hears of each call that a condition or a sign-in makes to a chain or an endpoint.
+   * @param onCall Is called for each call that a condition or a sign-in makes to a chain or an endpoint.
    */
   judgeFor(home: ChainView, sessionKey: Uint8Array, onCall: () => void): Judge {
     const ritualChain = home.network.chainId
@@ -31,20 +31,19 @@ export class Conditions {
     const environment: Environment = {
       ritualChain,
       sessionKey,
-      http: counted(this.http, onCall),
+      http: (request) => {
+        onCall()
+        return this.http(request)
+      },
       keySets: this.#keySets,
       now: Date.now,
       clockFault: this.chains.clockFault,
       chain: (id) => {
         const rpc = this.chains.get(id)
-        if (!rpc) return undefined
-        const reader = readers.get(id) ?? readerOf(id === ritualChain ? Promise.resolve(home.snapshot) : rpc.snapshot())
-        readers.set(id, reader)
-        return {
-          block: () => reader.block(),
-          call: counted(reader.call.bind(reader), onCall),
-          balance: counted(reader.balance.bind(reader), onCall),
+        if (rpc && !readers.has(id)) {
+          readers.set(id, readerOf(id === ritualChain ? Promise.resolve(home.snapshot) : rpc.snapshot(), onCall))
         }
+        return readers.get(id)
       },
     }
 
@@ -57,15 +56,5 @@ export class Conditions {
       verdicts.set(conditions, byContext.set(context, verdict))
       return verdict
     }
-  }
-}
-
-function counted<Args extends unknown[], Result>(
-  call: (...args: Args) => Result,
-  onCall: () => void,
-): (...args: Args) => Result {
-  return (...args) => {
-    onCall()
-    return call(...args)
   }
 }

@@ -26,7 +26,7 @@ export interface DealerTools {
 /** What a member does in direct rituals. It signs only what it has read from the chain itself. */
 export class Dealer {
   readonly #answers: StoredAnswers
-  /** For whom the node last agreed to deal. */
+  /** The provider for whom the node last agreed to deal. Its records are read ahead of the next request. */
   #lastProvider: string | undefined
 
   constructor(private readonly tools: DealerTools) {
@@ -68,13 +68,13 @@ export class Dealer {
     return WOULD_DEAL
   }
 
-  /** The node's signed transcript, encoded. The caller has checked that the node consents. */
+  /** Gives the node's signed transcript, encoded. The caller has checked that the node consents. */
   async dealingFor(ritual: Ritual, direct: DirectTerms, member: Membership, chain: ChainView): Promise<Uint8Array> {
     const { id: ritualId, threshold, cohortHash } = ritual
     const { chainId, contracts } = chain.network
-    const signer = { recordId: member.recordId, provider: await chain.registry.providerOf(member.recordId) }
-    // After a reorganization, the id can name something else.
-    const name = [ritualId, signer.recordId, signer.provider, cohortHash, threshold, hashTerms(direct.terms)].join(' ')
+    const dealer = { recordId: member.recordId, provider: await chain.registry.providerOf(member.recordId) }
+    // The answer is stored under all that it signs for, since after a reorganization the id can name another ritual.
+    const name = [ritualId, dealer.recordId, dealer.provider, cohortHash, threshold, hashTerms(direct.terms)].join(' ')
 
     return this.#answers.once({ name, until: ritual.aggregationDeadline }, chain.block.timestamp, async () => {
       const keys = await chain.keysOf(ritual)
@@ -86,9 +86,9 @@ export class Dealer {
         threshold,
         keys,
       }
-      const transcript = await this.tools.threads.run('createTranscript', context, signer.provider)
+      const transcript = await this.tools.threads.run('createTranscript', context, dealer.provider)
       this.tools.logger.info({ ritualId, index: member.index, threshold, size: keys.length }, 'dealt directly')
-      return encodeDealing(signTranscript(context, signer, transcript, member.keys.stamp))
+      return encodeDealing(signTranscript(context, dealer, transcript, member.keys.stamp))
     })
   }
 

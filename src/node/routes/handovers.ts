@@ -15,6 +15,7 @@ import type { Watchlist } from '../duties/watchlist'
 import type { OwnRecord } from '../keys/keyring'
 import type { ChainRpc } from '../rpc/chain-rpc'
 
+/** Stands in for the dealing in the digest under which an answer is stored, so that the name is known beforehand. */
 const BLANK = { transcript: new Uint8Array(), delta: new Uint8Array() }
 
 export interface HandoverTools extends DealerTools {
@@ -40,11 +41,8 @@ export class HandoverRoutes {
     const request = decodeHandoverRequest(body)
     const { snapshot, finalized } = await this.tools.home.majorityView()
     if (finalized.length === 0) {
-      throw new HttpError(
-        503,
-        'no-finality',
-        "Too few of this node's RPCs name a finalized block, so it hands nothing over.",
-      )
+      const message = "Too few of this node's RPCs name a finalized block, so it hands nothing over."
+      throw new HttpError(503, 'no-finality', message)
     }
     const chain = new ChainView(snapshot, this.tools.network)
     const { ritual, order } = await dueOrder(request, chain)
@@ -93,7 +91,7 @@ export class HandoverRoutes {
   }
 }
 
-/** The caller has checked that the node consents. */
+/** Signs the node's acceptance of an order. The caller has checked that the node consents. */
 export async function signAcceptance(
   ritualId: number,
   order: OrderRecord,

@@ -1,6 +1,7 @@
 import { getBytes, hexlify } from 'ethers'
 import type { PolicyRecord } from '../../chain/read/policies'
 import { QuorateError } from '../../common/errors'
+import { chunksOf } from '../../common/lists'
 import { forbidden, HttpError } from '../../host/http-errors'
 import { Capsule } from '../../umbral/capsule'
 import { reencrypt } from '../../umbral/cfrag'
@@ -31,8 +32,8 @@ import type { TimeSlices } from '../threads/time-slices'
 /** Other requests get a turn between so many capsules. */
 const CAPSULES_PER_TURN = 25
 /**
- * Requests of more than one turn that are worked on at once. The rate limit counts a thousand capsules as one request,
- * so without this a single reader could fill all of the server's places and shut out the readers of rituals too.
+ * This many requests of more than one turn are worked on at once. The rate limit counts a thousand capsules as one
+ * request, so without this a single reader could fill all work slots and shut out the readers of rituals too.
  */
 const MAX_LONG_REQUESTS = 32
 
@@ -72,7 +73,7 @@ export class ReencryptionProxy {
     const stored = this.kfrags.get(part.key)
     if (!stored) throw new HttpError(404, 'no-kfrag', `This node has no key fragment for policy ${part.policy.id}.`)
 
-    // Checked anew, so that the receipts name the very keys that the fragment passed under, whatever the chain has done.
+    // The fragment is checked anew, so that the receipts name the very keys that it passed under, even after a reorganization.
     const { kfrag, keys } = openKFrag(stored.sealed, part)
     const { chainId, contracts } = part.chain.network
     const receiptDomain = { chainId, adjudicator: contracts.Adjudicator }
@@ -100,8 +101,8 @@ export class ReencryptionProxy {
     this.#longRequests++
     try {
       const fragments: SignedFragment[] = []
-      for (let start = 0; start < capsules.length; start += CAPSULES_PER_TURN) {
-        fragments.push(...(await this.slices.run(() => capsules.slice(start, start + CAPSULES_PER_TURN).map(answer))))
+      for (const turn of chunksOf(capsules, CAPSULES_PER_TURN)) {
+        fragments.push(...(await this.slices.run(() => turn.map(answer))))
       }
       return fragments
     } finally {
@@ -109,7 +110,7 @@ export class ReencryptionProxy {
     }
   }
 
-  async #livePart(request: SignedRequest, signer: 'aliceVerifyingKey' | 'bobVerifyingKey'): Promise<LivePart> {
+  async #livePart(request: SignedRequest, keyName: 'aliceVerifyingKey' | 'bobVerifyingKey'): Promise<LivePart> {
     const { recordId } = request
     const id = hexlify(request.policyId)
     const chain = await this.look()
@@ -119,8 +120,8 @@ export class ReencryptionProxy {
       throw forbidden('other-grant', `The request is not for the newest grant under policy ${id}.`)
     }
     if (policy.state !== 'live') throw forbidden(`policy-${policy.state}`, `Policy ${id} is ${policy.state}.`)
-    if (!request.isSignedBy(keyOf(policy[signer]))) {
-      throw forbidden('wrong-signer', `The request was not signed, as it stands, by the ${signer} of policy ${id}.`)
+    if (!request.isSignedBy(keyOf(policy[keyName]))) {
+      throw forbidden('wrong-signer', `The request was not signed, as it stands, by the ${keyName} of policy ${id}.`)
     }
 
     const part = policy.parts.find((one) => one.recordId === recordId)
@@ -152,7 +153,7 @@ function parseCapsule(bytes: Uint8Array): Capsule {
   return refusingAs('invalid-capsule', () => Capsule.fromBytes(bytes))
 }
 
-// The contract checks a key's length and prefix, but not that it is on the curve.
+// A policy's key can be invalid, since the contract checks its length and prefix but not that it is on the curve.
 function keyOf(hex: string): PublicKey {
   return refusingAs('invalid-policy', () => PublicKey.fromBytes(getBytes(hex)))
 }

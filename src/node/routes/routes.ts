@@ -22,76 +22,51 @@ export interface Services {
   readonly handovers: HandoverRoutes | undefined
   readonly reporter: StatusReporter
   readonly metrics: Metrics
-  /** Hears of an unforeseen error with one kit of a batch. */
+  /** Is called with an unforeseen error in one kit of a batch. */
   readonly onError: (error: unknown) => void
 }
 
+/** Answers a posted body. It gives nothing if the service behind its route is absent. */
+type Responder = (body: Uint8Array, allowance: Allowance, accept?: string) => Promise<Uint8Array> | undefined
+
 export function routesOf({ shares, proxy, dealer, handovers, reporter, metrics, onError }: Services): Hono<HttpEnv> {
-  const binary =
-    (respond: (body: Uint8Array, allowance: Allowance, accept?: string) => Promise<Uint8Array>): Handler<HttpEnv> =>
-    async (c) => {
-      const answer = await respond(bodyOf(c), allowanceOf(c), c.req.header('accept')).catch((failure: unknown) => {
-        const error = asOwnFailure(failure)
-        metrics.refusals.add({ code: refusalOf(error).code })
-        throw error
-      })
-      return c.body(answer as Uint8Array<ArrayBuffer>, 200, { 'content-type': 'application/octet-stream' })
-    }
-  const refuseKit = (error: unknown): Refusal => {
-    if (!(error instanceof QuorateError)) onError(error)
-    const refusal = refusalOf(asOwnFailure(error))
+  const countRefusal = (error: unknown): Refusal => {
+    const refusal = refusalOf(error)
     metrics.refusals.add({ code: refusal.code })
     return refusal
   }
-  const notHere = (): Promise<never> =>
-    Promise.reject(
-      new HttpError(
-        501,
-        'serve-only',
-        'This process only releases shares, and neither deals nor holds key fragments.',
-        {
-          remedy: "Its operator must send this route to the provider's main node.",
-        },
-      ),
-    )
-
+  const refuseKit = (error: unknown): Refusal => {
+    if (!(error instanceof QuorateError)) onError(error)
+    return countRefusal(asOwnFailure(error))
+  }
+  const responders: Record<string, Responder> = {
+    '/decrypt': (body, allowance) => shares.release(body, allowance),
+    '/decrypt-batch': (body, allowance, accept) => shares.releaseBatch(body, allowance, refuseKit, accept),
+    '/would-deal': (body) => dealer?.wouldDeal(body),
+    '/deal': (body) => dealer?.deal(body),
+    '/handover-accept': (body) => handovers?.accept(body),
+    '/handover-deal': (body) => handovers?.deal(body),
+    '/kfrags': (body) => proxy?.accept(body),
+    '/reencrypt': (body) => proxy?.reencrypt(body),
+  }
   const statusPage: Handler<HttpEnv> = async (c) =>
     c.html(renderStatusPage(await reporter.recent()), 200, { 'content-security-policy': STATUS_PAGE_POLICY })
 
   const routes = new Hono<HttpEnv>()
+  for (const [path, respond] of Object.entries(responders)) {
+    routes.post(path, async (c) => {
+      try {
+        const answer = await respond(bodyOf(c), allowanceOf(c), c.req.header('accept'))
+        if (!answer) throw servesOnlyShares()
+        return c.body(answer as Uint8Array<ArrayBuffer>, 200, { 'content-type': 'application/octet-stream' })
+      } catch (failure) {
+        const error = asOwnFailure(failure)
+        countRefusal(error)
+        throw error
+      }
+    })
+  }
   routes
-    .post(
-      '/decrypt',
-      binary((body, allowance) => shares.release(body, allowance)),
-    )
-    .post(
-      '/decrypt-batch',
-      binary((body, allowance, accept) => shares.releaseBatch(body, allowance, refuseKit, accept)),
-    )
-    .post(
-      '/would-deal',
-      binary((body) => dealer?.wouldDeal(body) ?? notHere()),
-    )
-    .post(
-      '/deal',
-      binary((body) => dealer?.deal(body) ?? notHere()),
-    )
-    .post(
-      '/handover-accept',
-      binary((body) => handovers?.accept(body) ?? notHere()),
-    )
-    .post(
-      '/handover-deal',
-      binary((body) => handovers?.deal(body) ?? notHere()),
-    )
-    .post(
-      '/kfrags',
-      binary((body) => proxy?.accept(body) ?? notHere()),
-    )
-    .post(
-      '/reencrypt',
-      binary((body) => proxy?.reencrypt(body) ?? notHere()),
-    )
     .get('/health', (c) => {
       const health = reporter.health()
       return c.json(health, health.healthy ? 200 : 503, { [OPERATOR_HEADER]: reporter.operator })
@@ -109,13 +84,19 @@ export function routesOf({ shares, proxy, dealer, handovers, reporter, metrics, 
   return routes
 }
 
+function servesOnlyShares(): HttpError {
+  const message = 'This process only releases shares, and neither deals nor holds key fragments.'
+  const remedy = "Its operator must send this route to the provider's main node."
+  return new HttpError(501, 'serve-only', message, { remedy })
+}
+
 /** If one of the network's contracts does not answer, that is no verdict on the request, and the client may ask again. */
 function asOwnFailure(error: unknown): unknown {
   if (!(error instanceof ContractError || error instanceof MissingContractError)) return error
   return new HttpError(503, 'rpc-unavailable', `The node cannot read its contracts. ${error.message}`)
 }
 
-/** Counts answers by route. Any other path is a client's own text, and would let it add series without end. */
+/** Counts answers by route. All other paths count as one, since a client chooses them and could add series without end. */
 export function answerCounter(routes: Hono<HttpEnv>, metrics: Metrics): HttpServerOptions['onAnswer'] {
   const known = new Set(routes.routes.map(({ path }) => path))
   return ({ path, status, seconds }) => {

@@ -13,7 +13,7 @@ import type { TimeSlices } from './time-slices'
 const BUSY_MS = 100
 const IDLE_THREAD_MS = 60_000
 const PAUSE_AFTER_FAILURE_MS = 60_000
-/** The curve has a memory of its own, and the tasks keep nothing. */
+/** A thread's heap can be small, since the curve has a memory of its own and the tasks keep nothing. */
 const YOUNG_HEAP_MB = 4
 
 export interface PoolSettings {
@@ -31,7 +31,7 @@ interface Job extends Task {
 interface Thread {
   readonly worker: Worker
   state: 'starting' | 'idle' | Job
-  retirement?: NodeJS.Timeout
+  idleTimer?: NodeJS.Timeout
 }
 
 /**
@@ -74,11 +74,11 @@ export class ThreadPool {
     if (this.#isClosed) {
       for (const job of this.#queue.splice(0)) job.reject(new UnavailableError('The node is stopping.'))
     }
-    // Always in the same order, so that the last threads stay idle and end.
+    // Threads are always offered work in the same order, so that the last threads stay idle and end.
     for (const thread of this.#threads) {
       const job = thread.state === 'idle' && this.#queue.shift()
       if (!job) continue
-      clearTimeout(thread.retirement)
+      clearTimeout(thread.idleTimer)
       thread.state = job
       thread.worker.ref()
       thread.worker.postMessage({ name: job.name, args: job.args } satisfies Task)
@@ -108,7 +108,7 @@ export class ThreadPool {
     })
   }
 
-  /** One at a time, since a start takes a core for a moment. */
+  /** Starts another thread, but only one at a time, since a start takes a core for a moment. */
   #grow(): void {
     const { size } = this.#threads
     if (this.#isClosed || size >= this.settings.threads || size > this.#ready) return
@@ -116,7 +116,7 @@ export class ThreadPool {
     try {
       const thread: Thread = { worker: startWorker(), state: 'starting' }
       this.#threads.add(thread)
-      thread.worker.on('message', (reply: Reply) => this.#hear(thread, reply))
+      thread.worker.on('message', (reply: Reply) => this.#onReply(thread, reply))
       const lose = (error: unknown): void => {
         if (this.#threads.has(thread)) this.#noteFailure(error)
         void this.#remove(thread)
@@ -127,23 +127,23 @@ export class ThreadPool {
     }
   }
 
-  #hear(thread: Thread, reply: Reply): void {
+  #onReply(thread: Thread, reply: Reply): void {
     if (!this.#threads.has(thread)) return
     const { state } = thread
     if (typeof state === 'object') {
-      // An error would lose its class on the way, so the main thread finds it for itself.
+      // A task that threw is run again here, since an error would lose its class on the way from the thread.
       if ('result' in reply) state.resolve(reply.result)
       else void this.#performHere(state)
     }
     thread.state = 'idle'
     thread.worker.unref()
-    thread.retirement = setTimeout(() => void this.#remove(thread), IDLE_THREAD_MS).unref()
+    thread.idleTimer = setTimeout(() => void this.#remove(thread), IDLE_THREAD_MS).unref()
     this.#dispatch()
   }
 
   async #remove(thread: Thread): Promise<void> {
     if (!this.#threads.delete(thread)) return
-    clearTimeout(thread.retirement)
+    clearTimeout(thread.idleTimer)
     if (typeof thread.state === 'object') this.#queue.unshift(thread.state)
     this.#dispatch()
     await thread.worker.terminate()

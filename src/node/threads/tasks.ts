@@ -1,4 +1,4 @@
-// The node's heavy work on the curve. Arguments and results are plain data, so that any thread can do it.
+// These tasks are the node's heavy work on the curve. Arguments and results are plain data, so any thread can do them.
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { Cache } from '../../common/async/cache'
 import { primitives } from '../../common/primitives'

@@ -1,4 +1,4 @@
-// The program of a worker thread. It is given one task at a time.
+// This is the program of a worker thread. It is given one task at a time.
 import { parentPort } from 'node:worker_threads'
 import { loadCurve } from '../../threshold/mcl'
 import { perform, type Task } from './tasks'
