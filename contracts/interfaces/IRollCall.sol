@@ -8,7 +8,7 @@ pragma solidity ^0.8.24;
 /// @dev Safety: the absent time before any moment is final at that moment, so no claim or refund is ever undone.
 /// @dev Liveness: a node needs the stamp of its provider's current record, and a transaction mined by the deadline.
 interface IRollCall {
-    /// @notice Where a provider stands now. All zero for one that has never had a key record.
+    /// @notice Where a provider stands now. One that has never had a key record cannot be summoned.
     struct Attendance {
         /// How often it has been summoned, which is also the number of its latest summons.
         uint32 summonses;
@@ -23,7 +23,8 @@ interface IRollCall {
         bool absent;
         /// When it last answered, or zero.
         uint40 answeredAt;
-        /// When its quiet period ends, or ended. Zero while roll call is off, or a summons is open.
+        /// When its quiet period ends or ended, or 1 if it has never answered. Zero while roll call is off, or a summons
+        /// is open.
         uint40 summonableAt;
         /// Whether `summon` would take it now.
         bool summonable;

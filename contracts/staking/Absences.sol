@@ -21,16 +21,19 @@ library Absences {
         uint40 deadline;
         bool open;
         uint40 answeredAt;
-        /// An array's length would take a slot of its own, which the first late answer cannot afford.
+        /// How many absences have ended, and the `total` of the last. In this slot they cost a late answer nothing, where
+        /// an array's length would take a slot of its own.
         uint32 endedCount;
+        uint40 endedTotal;
         bytes32 blockHash;
         mapping(uint256 index => EndedAbsence) ended;
     }
 
     /// @notice Enters an absence that began at `from`, after all earlier ones.
     function append(History storage history, uint40 from, uint40 until) internal {
-        uint32 index = history.endedCount++;
-        history.ended[index] = EndedAbsence(from, until, _totalOfFirst(history, index) + (until - from));
+        uint40 total = history.endedTotal + (until - from);
+        history.endedTotal = total;
+        history.ended[history.endedCount++] = EndedAbsence(from, until, total);
     }
 
     /// @notice An answer in the deadline's own second is in time.
@@ -44,17 +47,7 @@ library Absences {
 
     /// @notice The seconds of absence before `time`. An open absence counts up to now.
     function timeBefore(History storage history, uint256 time) internal view returns (uint256 total) {
-        // By bisection, so that no list is too long for a claim. It finds how many absences began before `time`.
-        (uint256 low, uint256 high) = (0, history.endedCount);
-        while (low < high) {
-            uint256 middle = Math.average(low, high);
-            if (history.ended[middle].from < time) low = middle + 1;
-            else high = middle;
-        }
-        if (low != 0) {
-            EndedAbsence storage last = history.ended[low - 1];
-            total = last.total - Math.saturatingSub(last.until, time);
-        }
+        total = time >= history.answeredAt ? history.endedTotal : _endedTimeBefore(history, time);
         if (history.open) total += Math.saturatingSub(Math.min(time, block.timestamp), history.deadline);
     }
 
@@ -73,7 +66,16 @@ library Absences {
         }
     }
 
-    function _totalOfFirst(History storage history, uint256 number) private view returns (uint40) {
-        return number == 0 ? 0 : history.ended[number - 1].total;
+    /// @dev By bisection, so that no list is too long for a claim. It finds the last absence that began before `time`.
+    function _endedTimeBefore(History storage history, uint256 time) private view returns (uint256) {
+        (uint256 low, uint256 high) = (0, history.endedCount);
+        while (low < high) {
+            uint256 middle = Math.average(low, high);
+            if (history.ended[middle].from < time) low = middle + 1;
+            else high = middle;
+        }
+        if (low == 0) return 0;
+        EndedAbsence storage last = history.ended[low - 1];
+        return last.total - Math.saturatingSub(last.until, time);
     }
 }

@@ -357,6 +357,7 @@ contract NodeRegistry is INodeRegistry, Upgradeable {
         _requireSame(target, abi.encodeCall(this.mayHaveAbsences, (0)));
         _requireSame(target, abi.encodeCall(this.getAttendance, (sample)));
         _requireSame(target, abi.encodeCall(this.getAbsences, (address(this), 0, 1)));
+        _requireSame(target, abi.encodeCall(this.absentTime, (address(this), 0, 9)));
     }
 
     function _verifyRecord(address target, uint32 recordId) private {

@@ -4,6 +4,7 @@ import { id, MaxUint256, type BaseContract } from 'ethers'
 import { ethers } from 'hardhat'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { ANSWER_GAS_LIMIT } from '../../src/chain/read/roll-call'
 import { g2Times, withShare } from '../threshold/support'
 import { flipBit, hintsFor, honestEvidence } from '../umbral/support'
 import { startDirect } from './direct'
@@ -11,7 +12,8 @@ import { cfragReceipt, dealWrongly, shareReceipt, typeOf } from './faults'
 import { PARAMETERS } from './fixture'
 import { createPolicy, policyDomain, REVOKE_NODE, REVOKE_POLICY } from './grants'
 import { orderHandover, startTransferable } from './handover'
-import { addNode, CHAIN_ID, DAY, network, STAKE, startRitual, type Network } from './network'
+import { addNode, CHAIN_ID, DAY, gasOf, network, STAKE, startRitual, type Network, type TestNode } from './network'
+import { answer, summon } from './roll-call'
 import { byName, deployLinked, dispatcherOf } from './upgrading'
 
 const SNAPSHOT = join(__dirname, '../../snapshots/gas.json')
@@ -42,7 +44,7 @@ const CALLED_BY_CONTRACTS: Record<string, string[]> = {
   Coordinator: ['convict'],
   RevocationRegistry: ['recordAuthority'],
 }
-const CALLED_BY_DISPATCHER = ['initialize', 'verifyState', 'finishUpgrade']
+const CALLED_BY_DISPATCHER = ['initialize', 'initializeWithRollCall', 'verifyState', 'finishUpgrade']
 
 async function stake(net: Network) {
   const { staking, nodeRegistry } = net
@@ -177,6 +179,14 @@ async function sharePolicies(net: Network) {
   )
 }
 
+/** The answer is a late one, which costs most. */
+async function callRoll(net: Network) {
+  await summon(net, net.nodes)
+  await time.increase(2 * PARAMETERS.answerWindow)
+  await answer(net, net.nodes[0])
+  await net.nodeRegistry.setRollCall(60, 60)
+}
+
 async function govern(net: Network) {
   const { staking, feeEscrow, coordinator, adjudicator, owner, stranger } = net
   await staking.setMinimumStake(STAKE)
@@ -210,6 +220,40 @@ async function keepGroup({ groupRegistry, token, authority, stranger, nodes }: N
   await registry.connect(stranger).acceptGroup(groupId)
 }
 
+/** Rows that no first call shows. Each answer gets just the gas that a node gives it. */
+async function missHundredSummonses(net: Network) {
+  const [absentee, present] = net.nodes
+  const { answerWindow, quietPeriod } = PARAMETERS
+  const limit = { gasLimit: ANSWER_GAS_LIMIT }
+  const late: number[] = []
+  async function miss(count: number) {
+    for (let round = 0; round < count; round++) {
+      const at = (await time.latest()) + quietPeriod
+      await summon(net, [absentee], at)
+      late.push(await gasOf(answer(net, absentee, at + answerWindow + 1, limit)))
+    }
+  }
+  const claim = ({ provider }: TestNode) => gasOf(net.feeEscrow.connect(provider).claim([1]))
+
+  await summon(net, [present])
+  const inTime = await gasOf(answer(net, present, undefined, limit))
+  // The dearest search is for a term that begins and ends among the absences, far apart.
+  await miss(20)
+  const duration = 60 * (quietPeriod + answerWindow + 1)
+  await (await startDirect(net, { members: [absentee, present], threshold: 1, duration })).finish()
+  // A later claim is cheaper than the first, so the search weighs more in it.
+  for (const node of [absentee, present]) await claim(node)
+  await miss(80)
+  expect(await net.nodeRegistry.getAbsences(absentee.address, 0, 200)).to.have.length(100)
+  return {
+    'FeeEscrow.claim, after 100 absences': await claim(absentee),
+    'FeeEscrow.claim, after no absence': await claim(present),
+    'FeeEscrow.refund, after 100 absences': await gasOf(net.feeEscrow.connect(net.payer).refund(1)),
+    'NodeRegistry.answerSummons, in time': inTime,
+    'NodeRegistry.answerSummons, the dearest of 100 late ones': Math.max(...late),
+  }
+}
+
 /** The gas of the first call of each function in the blocks after `start`. */
 async function gasSince(start: number, contracts: Map<string, BaseContract>) {
   const gas: Record<string, number> = {}
@@ -240,10 +284,11 @@ describe('Gas, for rituals of 3 of 5 and policies of 2 of 3 [uninstrumented]', (
       controlAccess,
       sharePolicies,
       keepGroup,
+      callRoll,
       govern,
     ])
       await part(net)
-    measured = await gasSince(start, contracts)
+    measured = { ...(await gasSince(start, contracts)), ...(await missHundredSummonses(await network())) }
     if (process.env.WRITE_GAS_SNAPSHOT) writeFileSync(SNAPSHOT, `${JSON.stringify(measured, undefined, 2)}\n`)
   })
 
@@ -255,13 +300,22 @@ describe('Gas, for rituals of 3 of 5 and policies of 2 of 3 [uninstrumented]', (
         if (!constant && !inner.includes(name)) functions.push(`${contract}.${name}`)
       })
     }
-    expect(Object.keys(measured)).to.have.members(functions)
+    expect(Object.keys(measured).filter((row) => !row.includes(','))).to.have.members(functions)
   })
 
   it("stays within 2% of the first release's for a posted ritual and for each revocation", () => {
     const ritual = ['initiateRitual', ...Array(5).fill('postTranscript'), 'postAggregate']
     expect(ritual.reduce((sum, name) => sum + measured[`Coordinator.${name}`], 0)).to.be.below(1.02 * FIRST_RITUAL)
     for (const [name, gas] of Object.entries(FIRST_REVOCATIONS)) expect(measured[name], name).to.be.below(1.02 * gas)
+  })
+
+  it('is at most 80 k for any answer to a summons, and for a claim grows by at most half with 100 absences', () => {
+    const answers = Object.keys(measured).filter((row) => row.startsWith('NodeRegistry.answerSummons'))
+    expect(answers).to.have.length(3)
+    for (const row of answers) expect(measured[row], row).to.be.at.most(80_000)
+    expect(measured['FeeEscrow.claim, after 100 absences']).to.be.at.most(
+      1.5 * measured['FeeEscrow.claim, after no absence'],
+    )
   })
 
   it('matches the snapshot, which `npm run snapshot:gas` writes', () => {

@@ -1,7 +1,10 @@
 import type { IRollCall } from '../../../typechain-types/interfaces/INodeRegistry'
 import type { AnswerStatement } from '../../threshold/roll-call'
 
-/** The most that an answer takes. An estimate can be too low, since a late answer costs more than one in time. */
+/**
+ * Enough for any answer at Osaka's prices. An estimate can be too low, since a late answer costs more than one in time,
+ * so send the larger of the two.
+ */
 export const ANSWER_GAS_LIMIT = 80_000
 
 /** In seconds. */

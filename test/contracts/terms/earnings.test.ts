@@ -8,7 +8,7 @@ import { orderHandover, startTransferable } from '../handover'
 import { DAY, network, type Network } from '../network'
 import { uncommit } from '../upgrading'
 
-const NOTHING = { deferred: 0, missed: 0, stopped: 0, forfeited: 0, pending: 0, earned: 0, claimed: 0 }
+const NOTHING = { deferred: 0, missed: 0, absent: 0, stopped: 0, forfeited: 0, pending: 0, earned: 0, claimed: 0 }
 
 describe("FeeEscrow: a seat's earnings", () => {
   let net: Network

@@ -15,7 +15,12 @@ import { byName, deployLinked, dispatcherOf, filledNetwork, upgradeAnew } from '
 import { ROOT } from '../../support/cli'
 
 const CANDIDATE = toBeHex(0x1234, 20)
-const COORDINATOR_STORAGE = ['contracts/coordination/CoordinatorStorage.sol', 'contracts/coordination/Rituals.sol']
+
+/** The files that declare a contract's storage, where that is not its own alone. */
+const STORAGE_FILES: Partial<Record<DispatchedName, string[]>> = {
+  Coordinator: ['contracts/coordination/CoordinatorStorage.sol', 'contracts/coordination/Rituals.sol'],
+  NodeRegistry: ['NodeRegistry', 'RollCall', 'Absences'].map((name) => `contracts/staking/${name}.sol`),
+}
 
 /** Only libraries read these, and a candidate here is linked to unchanged ones. The layout's snapshot covers them. */
 const READ_BY_LIBRARIES = ['laterTerms', 'offenders', 'paidUntil']
@@ -111,7 +116,7 @@ for (const name of DISPATCHED) {
       await expect((await offer()).upgrade()).not.to.be.reverted
     })
 
-    for (const file of name === 'Coordinator' ? COORDINATOR_STORAGE : [fileOf(name)]) {
+    for (const file of STORAGE_FILES[name] ?? [fileOf(name)]) {
       for (const [change, edit] of misplacements(sourceOf(file))) {
         it(`refuses code with ${change}`, async () => {
           const { contract, upgrade } = await offer(edit)
