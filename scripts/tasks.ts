@@ -54,9 +54,9 @@ task('rollback', 'Undoes the last upgrade of each of the contracts, and of those
   .addFlag('force', 'Also if that leads back to the first release')
   .setAction(explained(() => deployment().rollback))
 
-task('configure', "Applies the network's parameter file to its deployment").setAction(
-  explained(() => deployment().configure),
-)
+task('configure', "Applies the network's parameter file to its deployment")
+  .addFlag('yes', 'Switch roll call on for a live network without asking')
+  .setAction(explained(() => deployment().configure))
 
 task('mint', "Mints the deployment's test token")
   .addPositionalParam('amount', 'In whole tokens, such as 1500.5')

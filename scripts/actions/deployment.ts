@@ -11,6 +11,7 @@ import { confirm } from '../deployment/confirm'
 import { publish } from '../deployment/publish'
 import { isDispatched, reconcileRecords } from '../deployment/records'
 import { reportRun } from '../deployment/report'
+import { tellOfRollCall } from '../deployment/roll-call'
 import { openSendingSession, openSession, signerOf, type SendingSession } from '../deployment/session'
 import { formatStatus, readStatus } from '../deployment/status'
 import { currentRun } from '../deployment/step'
@@ -76,6 +77,7 @@ export async function commit({ yes }: { yes: boolean }, hre: Hre): Promise<void>
   const approve = () => confirm(`Commit on ${session.network}? It cannot be rolled back.`)
   const due = await commitContracts(session, hre.network.live && !yes ? approve : undefined)
   if (due.length === 0) print('Nothing to commit.')
+  await tellOfRollCall(session, { unasked: due.length > 0 })
 }
 
 export async function rollback({ contracts, force }: { contracts: string[]; force: boolean }, hre: Hre): Promise<void> {
@@ -86,8 +88,10 @@ export async function rollback({ contracts, force }: { contracts: string[]; forc
   print('Check out the earlier code as well, or the next `hardhat deploy` will upgrade again.')
 }
 
-export async function configure(_: unknown, hre: Hre): Promise<void> {
-  await applyParameters(await ownerSession(hre))
+export async function configure({ yes }: { yes: boolean }, hre: Hre): Promise<void> {
+  const session = await ownerSession(hre)
+  const approve = () => confirm(`Switch roll call on for ${session.network}?`)
+  await applyParameters(session, hre.network.live && !yes ? approve : undefined)
 }
 
 async function ownerSession(hre: Hre): Promise<SendingSession> {

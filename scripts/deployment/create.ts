@@ -3,6 +3,7 @@ import { checkFunds, estimateCreations } from './funds'
 import { layoutOf } from './layout'
 import { checkOwner, checkPrecompiles, checkToken } from './preflight'
 import { dispatcherRecords, isDispatched, reconcileRecords, recordingCreator, unrecorded } from './records'
+import { NODES_MUST_ANSWER } from './roll-call'
 import type { SendingSession } from './session'
 import { tryChain } from './trials'
 
@@ -23,4 +24,5 @@ export async function createContracts(session: SendingSession): Promise<void> {
     for (const name of missing.filter(isDispatched)) await layoutOf(session.hre, name)
   }
   await deployContracts(recordingCreator(session), session.parameters)
+  if (session.parameters.answerWindow !== 0) session.log(`Roll call is on. ${NODES_MUST_ANSWER}`)
 }

@@ -11,7 +11,14 @@ export interface NetworkParameters extends DeploymentParameters {
   readonly publicRpcUrl: string
 }
 
+/** The ids of local chains. */
+export const DEVELOPMENT_CHAINS = [31_337, 1_337]
+
 const VERSION = 1
+/** The contracts' floor for both periods of roll call. */
+const MIN_PERIOD = 60
+/** On other chains, an honest node must be able to outlast a restart, a spike of fees or a stalled sequencer. */
+const MIN_LIVE_PERIOD = 6 * 3_600
 const UINT32_MAX = 2n ** 32n - 1n
 const UINT96_MAX = 2n ** 96n - 1n
 
@@ -63,6 +70,14 @@ export const ParameterFile = z.strictObject(
     rewardBps: whole(0n, 5_000n)
       .transform(Number)
       .describe("The reporter's part of a penalty, in hundredths of a percent: at most 5000."),
+    answerWindow: whole(0n, UINT32_MAX, ' of seconds')
+      .transform(Number)
+      .optional()
+      .describe('How long a node has to answer a summons. 0 switches roll call off.'),
+    quietPeriod: whole(0n, UINT32_MAX, ' of seconds')
+      .transform(Number)
+      .optional()
+      .describe('How long after an answer nobody can summon it.'),
   },
   { error: 'a JSON object' },
 )
@@ -100,7 +115,24 @@ export function parseParameters(text: string, path: string): NetworkParameters {
       { remedy },
     )
   }
+  const floor = DEVELOPMENT_CHAINS.includes(parameters.chainId) ? MIN_PERIOD : MIN_LIVE_PERIOD
+  const short = periodsBelow(floor, parameters)
+  if (short.length > 0) {
+    throw new InvalidInputError(
+      `${path} is not valid: ${short.join(' and ')} must be at least ${floor} seconds on chain ${parameters.chainId}, ` +
+        'or honest nodes could lose their pay or be drained of gas.',
+      { remedy },
+    )
+  }
   return parameters
+}
+
+/** A window of zero switches roll call off, and only then may the quiet period be zero. */
+function periodsBelow(floor: number, parameters: DeploymentParameters): string[] {
+  const exempt = parameters.answerWindow === 0 ? 0 : undefined
+  return (['answerWindow', 'quietPeriod'] as const).filter(
+    (key) => (parameters[key] ?? floor) < floor && parameters[key] !== exempt,
+  )
 }
 
 /** A large amount that lacks its quotes is kept as text, so that it is not rounded. */

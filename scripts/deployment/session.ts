@@ -8,7 +8,7 @@ import { inProcessProvider, openProvider } from '../../src/chain/rpc/provider'
 import { InvalidInputError, messageOf, UnavailableError } from '../../src/common/errors'
 import { readText } from '../../src/host/files'
 import { isBuiltIn, parametersPath, requireKey, requireUrl, urlSetting } from './networks'
-import { parseParameters, type NetworkParameters } from './parameters'
+import { DEVELOPMENT_CHAINS, parseParameters, type NetworkParameters } from './parameters'
 
 /** One network, with its settings checked. */
 export interface Session {
@@ -30,8 +30,6 @@ export interface SendingSession extends Session {
 export interface SessionOptions extends Pick<SenderOptions, 'fees' | 'onMined'> {
   readonly log?: Session['log']
 }
-
-const DEVELOPMENT_CHAINS = [31_337, 1_337]
 
 /** Reads the network's parameters, and makes sure that its URL leads to the chain that they are meant for. */
 export async function openSession(hre: HardhatRuntimeEnvironment, options: SessionOptions = {}): Promise<Session> {

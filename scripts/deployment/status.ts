@@ -10,6 +10,7 @@ import { differences, readSettings, type Settings } from './configure'
 import { breachesOfOrder, commitNotice, commitsDue } from './order'
 import { deployedContracts } from './records'
 import { readStandings } from './revisions'
+import { switchOnNotice } from './roll-call'
 import type { Session } from './session'
 
 export interface ContractStatus {
@@ -75,7 +76,11 @@ export async function readStatus(session: Session): Promise<Status> {
     settings,
     findings,
     commitsDue: commitsDue(standings),
-    notices: [commitNotice(standings) ?? [], additionNotice(addresses) ?? []].flat(),
+    notices: [
+      commitNotice(standings),
+      additionNotice(addresses),
+      settings && switchOnNotice(session.parameters, settings),
+    ].flatMap((notice) => notice ?? []),
   }
 }
 

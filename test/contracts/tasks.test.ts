@@ -5,6 +5,7 @@ import hre from 'hardhat'
 import { Hono } from 'hono'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { applyParameters, differences } from '../../scripts/deployment/configure'
 import { carryOut } from '../../scripts/deployment/owner-calls'
 import { networkOf } from '../../scripts/deployment/publish'
 import { deployedContracts } from '../../scripts/deployment/records'
@@ -301,6 +302,24 @@ describe('the Hardhat tasks', () => {
         expect(await commitsDue()).to.be.empty
       })
 
+      it('leave roll call off without failing, and switch it on only after the commit and a warning', async () => {
+        await f.nodeRegistry.setRollCall(0, 0)
+        await f.staking.setMinimumStake(1)
+        expect(await run('configure')).to.match(/Sent Staking.setMinimumStake.*Roll call is off/s)
+        expect(await findings()).to.be.empty
+        expect(await run('status')).to.match(/^answerWindow +0$.*warn the providers first/ms)
+        expect(await run('commit')).to.include('warn the providers first, and then run `npx hardhat configure`')
+
+        const dispatcher = dispatcherOf(f, 'NodeRegistry')
+        await dispatcher.transferOwnership(f.stranger)
+        await dispatcher.connect(f.stranger).acceptOwnership()
+        expect(await run('configure')).to.match(/must have been warned.*has to make.*setRollCall\(300, 600\)/s)
+        await dispatcher.connect(f.stranger).transferOwnership(f.owner)
+        await dispatcher.acceptOwnership()
+        expect(await run('configure')).to.include('Sent NodeRegistry.setRollCall(300, 600)')
+        expect(await run('status')).not.to.include('Roll call is off')
+      })
+
       it("send no call ahead of another owner's", async () => {
         const dispatcher = dispatcherOf(f, 'FeeEscrow')
         await dispatcher.transferOwnership(f.stranger)
@@ -323,14 +342,30 @@ describe('the Hardhat tasks', () => {
       })
     })
 
+    it('leave roll call as it is where the parameters lack a value, and switch it off for a window of 0', async () => {
+      const session = await openSendingSession(hre, { log: () => undefined })
+      async function configure(answerWindow?: number, quietPeriod?: number) {
+        const changed = { ...session, parameters: { ...session.parameters, answerWindow, quietPeriod } }
+        await applyParameters(changed)
+        expect(await differences(changed, await deployedContracts(session))).to.be.empty
+        return (await f.nodeRegistry.rollCall()).map(Number)
+      }
+      expect(await configure()).to.deep.equal([300, 600])
+      expect(await configure(undefined, 700)).to.deep.equal([300, 700])
+      expect(await configure(0, 0)).to.deep.equal([0, 0])
+      expect(await configure()).to.deep.equal([0, 0])
+      expect(await configure(90)).to.deep.equal([90, 7 * DAY])
+    })
+
     it('report parameters and offers that are not those of the file, and put them back', async () => {
       await f.staking.setMinimumStake(1)
       await f.feeEscrow.setRates(2, 3)
       await f.coordinator.setTiming({ dealingWindow: 4, aggregationWindow: 5, maxDuration: 6 })
       await f.adjudicator.setPenalty(7, 8)
+      await f.nodeRegistry.setRollCall(90, 100)
       await dispatcherOf(f, 'FeeEscrow').transferOwnership(f.ann)
       expect(await findings())
-        .to.have.length(9)
+        .to.have.length(11)
         .and.to.include(`minimumStake is 1 on chain, and ${PARAMETERS.minimumStake} in the parameters.`)
 
       await run('configure')

@@ -64,6 +64,24 @@ describe('a parameter file', () => {
     expect(parse(textWith({ ...windows, unbondingDelay: 31 })).unbondingDelay).to.equal(31)
   })
 
+  it('gives roll call a day and a week, and at least six hours each unless the chain is local', () => {
+    expect(parse(textWith())).to.include({ answerWindow: 86_400, quietPeriod: 604_800 })
+    refuses(textWith({ answerWindow: 21_599, quietPeriod: 0 }), 'answerWindow and quietPeriod must be at least 21600')
+    refuses(textWith({ answerWindow: 0, quietPeriod: 60 }), 'valid: quietPeriod must be at least 21600')
+    refuses(textWith({ chainId: 31_337, answerWindow: 59 }), 'answerWindow must be at least 60 seconds')
+    for (const periods of [
+      { answerWindow: 21_600, quietPeriod: 21_600 },
+      { answerWindow: 0, quietPeriod: 0 },
+      { answerWindow: 60, quietPeriod: 60, chainId: 1_337 },
+    ]) {
+      expect(parse(textWith(periods))).to.include(periods)
+    }
+    expect(parse(textWith({ answerWindow: undefined, quietPeriod: undefined }))).not.to.have.any.keys(
+      'answerWindow',
+      'quietPeriod',
+    )
+  })
+
   it('has the line of a syntax error or of a second owner named', () => {
     refuses(textWith().replace('"version": 1,', '"version": 1,,'), /mine.json is not valid JSON at line 2,/)
     refuses(textWith().replace('"token"', `"owner": "${ZeroAddress}", "token"`), /a key that appears twice at line 6,/)

@@ -123,7 +123,7 @@ export const DEVELOPMENT_PARAMETERS = {
 } satisfies Omit<DeploymentParameters, 'owner'>
 
 /** For a new deployment whose parameters leave roll call out. */
-const DEFAULT_ROLL_CALL = { answerWindow: 86_400, quietPeriod: 7 * 86_400 }
+export const DEFAULT_ROLL_CALL = { answerWindow: 86_400, quietPeriod: 7 * 86_400 }
 
 /** Every contract that `deployContracts` creates, in order. */
 export function creationsFor({ token }: Pick<DeploymentParameters, 'token'>): ArtifactName[] {
