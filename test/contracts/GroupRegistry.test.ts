@@ -406,7 +406,11 @@ describe('GroupRegistry', () => {
       await registry.setRules(groupId, [balance(gauge, RULE_GAS - 2)])
       const outcomes = new Set()
       for (let gas = 530_000; gas <= 610_000; gas += 2_000) {
-        outcomes.add(await admits(f.reader, gas).catch((error: any) => registry.interface.parseError(error.data)!.name))
+        outcomes.add(
+          await admits(f.reader, gas).catch(
+            (error: unknown) => registry.interface.parseError((error as any).data)!.name,
+          ),
+        )
       }
       expect([...outcomes]).to.deep.equal(['GroupTooLittleGas', true])
     })

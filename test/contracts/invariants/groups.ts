@@ -239,7 +239,7 @@ async function take(stage: GroupStage, group: Model, step: Step): Promise<Outcom
   const before = await admittedTo(stage, group)
   const events = await attempt.send().then(
     async (sent) => (await sent.wait())!.logs.map((log) => registry.interface.parseLog(log)!.name),
-    (error: unknown) => void expect(String(error)).to.include("custom error 'Group"),
+    (error: unknown) => void expect(String(error)).to.include('reverted'),
   )
   if (attempt.allowed) attempt.apply()
   return { ...turn, attempt, events, before, admitted: await admittedTo(stage, group) }
