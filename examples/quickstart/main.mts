@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict'
 import { Wallet } from 'ethers'
 import { Quorate } from 'quorate'
-import { nativeBalance } from 'quorate/conditions'
 import { startDevnet } from 'quorate/devnet'
 
 const devnet = await startDevnet({ nodes: 3, threshold: 2 })
@@ -13,13 +12,14 @@ const reader = new Quorate({ network, signer: new Wallet(bob.privateKey) })
 const { ritualId } = await owner.rituals.create({ size: 3, threshold: 2, duration: 30 * 86_400 })
 await owner.allowList.add(ritualId, [alice.address])
 
-const hasEther = nativeBalance({ chain: network.chainId, atLeast: 10n ** 18n })
-const condition = await owner.revocable(hasEther, { scope: 'greetings' })
-const kit = await owner.encrypt('Hello, Bob', { ritualId, condition })
+const group = await owner.groups.create()
+const kit = await owner.encrypt('Hello, Bob', { ritualId, condition: group.condition() })
+
+await group.add([bob.address])
 console.log(new TextDecoder().decode(await reader.decrypt(kit)))
 
-await owner.revocations.revokeReaders('greetings', [bob.address])
+await group.remove([bob.address])
 await assert.rejects(reader.decrypt(kit), { kind: 'refused' })
-console.log('Bob is revoked, and the nodes refuse him.')
+console.log('Bob is removed, and the nodes refuse him.')
 
 await devnet.stop()

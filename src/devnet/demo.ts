@@ -1,10 +1,9 @@
 import { JsonRpcProvider, Wallet } from 'ethers'
 import { Chain } from '../chain/chain'
 import { formatAmount, readToken } from '../chain/money/token'
-import { DecryptionError, Quorate, type DecryptionReport } from '../client'
+import { DecryptionError, Quorate, type DecryptionReport, type Group } from '../client'
 import { RefusedError } from '../common/errors'
 import { poll } from '../common/async/backoff'
-import { tokenBalance } from '../conditions'
 import type { DevAccount } from './accounts'
 import { PROVIDER_OPTIONS, startDevnet, type Devnet } from './devnet'
 import type { DevnetNode } from './devnet-node'
@@ -19,7 +18,6 @@ const DURATION = 30 * 86_400
 const NEXT_THRESHOLD = 2
 /** Anvil calls a block final once this many have followed it. */
 const FINALITY_BLOCKS = 64
-const SCOPE = 'demo'
 /** Five nodes and a chain share this machine, which may be busy. */
 const TIMEOUT_MS = 120_000
 
@@ -47,7 +45,7 @@ export async function runDemo(message: Uint8Array, options: DemoOptions): Promis
 export async function playDemo(devnet: Devnet, message: Uint8Array, { onStep, signal }: DemoOptions): Promise<void> {
   const { network } = devnet
   const { chainId, contracts } = network
-  const [owner, holder, secondHolder, stranger] = network.accounts
+  const [owner, holder, member, stranger] = network.accounts
   const provider = new JsonRpcProvider(network.rpcUrl, chainId, PROVIDER_OPTIONS)
   const walletOf = ({ privateKey }: DevAccount): Wallet => new Wallet(privateKey, provider)
   const as = (account: DevAccount): Quorate => new Quorate({ network, signer: walletOf(account) })
@@ -85,7 +83,7 @@ export async function playDemo(devnet: Devnet, message: Uint8Array, { onStep, si
     const chain = new Chain(network)
     const stakeOfLiar = async (): Promise<bigint> => (await chain.contracts.Staking.getProvider(liar)).stake
     const before = await stakeOfLiar()
-    await as(secondHolder).challenge(evidence)
+    await as(member).challenge(evidence)
     const [after, token] = await Promise.all([stakeOfLiar(), readToken(network, chain)])
     if (after >= before) throw new DemoError('The node that lied has lost no stake.')
     return `from ${formatAmount(before, token)} to ${formatAmount(after, token)}`
@@ -103,6 +101,12 @@ export async function playDemo(devnet: Devnet, message: Uint8Array, { onStep, si
     })
     await allowList.add(ritualId, [owner.address])
     return ritualId
+  }
+
+  async function createGroup(): Promise<Group> {
+    const group = await as(owner).groups.create()
+    await group.setRules([{ token: contracts.Token }])
+    return group
   }
 
   /** The node that was off takes the liar's place. */
@@ -124,16 +128,13 @@ export async function playDemo(devnet: Devnet, message: Uint8Array, { onStep, si
       () => `Created a ${THRESHOLD}-of-${NODES} key directly, at no gas to the nodes`,
     )
     await step(
-      () => Promise.all([holder, secondHolder].map((account) => mint(network, walletOf(account), 1n))),
-      () => 'Gave the token to two holders',
+      () => mint(network, walletOf(holder), 1n),
+      () => 'Gave the token to a holder',
     )
+    const group = await step(createGroup, () => "Created a group that admits the token's holders")
     const kit = await step(
-      async () => {
-        const holders = tokenBalance({ chain: chainId, token: contracts.Token })
-        const condition = await as(owner).revocable(holders, { scope: SCOPE })
-        return as(owner).encrypt(message, { ritualId, condition })
-      },
-      () => `Encrypted ${message.length.toLocaleString('en-US')} bytes for holders of the token`,
+      () => as(owner).encrypt(message, { ritualId, condition: group.condition() }),
+      () => `Encrypted ${message.length.toLocaleString('en-US')} bytes for the group`,
     )
     await step(
       () => read(holder, kit),
@@ -144,20 +145,24 @@ export async function playDemo(devnet: Devnet, message: Uint8Array, { onStep, si
       (refusals) => `A stranger was refused by ${refusals} nodes`,
     )
     await step(
-      () => as(owner).revocations.revokeReaders(SCOPE, [holder.address]),
-      () => 'Revoked the holder on chain',
+      () => group.ban([holder.address]),
+      () => 'Revoked the holder on chain, with a ban',
     )
     await step(
       () => beRefused('The revoked holder', holder, kit),
       (refusals) => `The revoked holder was refused by ${refusals} nodes`,
+    )
+    await step(
+      () => group.add([member.address]),
+      () => 'Added a member, without encrypting again',
     )
 
     const liar = devnet.nodes[LIAR]
     if (!liar) throw new DemoError('The network has no node to lie.')
     await liar.startLying()
     const report = await step(
-      () => read(secondHolder, kit, true),
-      () => 'A node lied, and the other holder still decrypted the same bytes',
+      () => read(member, kit, true),
+      () => 'A node lied, and the new member still decrypted the same bytes',
     )
     await step(
       () => convict(report, liar.provider),
@@ -168,7 +173,7 @@ export async function playDemo(devnet: Devnet, message: Uint8Array, { onStep, si
       (size) => `Handed the key to a ${NEXT_THRESHOLD}-of-${size} cohort, in which another node replaces the liar`,
     )
     await step(
-      () => read(secondHolder, kit),
+      () => read(member, kit),
       ({ providers }) => `The same kit opened again, with ${providers.length} shares of the new cohort`,
     )
   } finally {

@@ -15,6 +15,7 @@ import { tempFolder } from '../support/folders'
 import { behindRelays, type Hop } from '../support/relays'
 import { startReleasedNode } from '../support/released'
 import { RpcProxy } from '../support/rpc-proxy'
+import { eventually } from '../support/wait'
 
 const WEEK = 7 * 86_400
 const addresses = (count: number, first = 0x10000) =>
@@ -350,6 +351,8 @@ describe('groups, with real nodes', function () {
       const relayed = await behindRelays(devnet, hop, tempFolder)
       const costOf = async ({ group, kit }: typeof small) => {
         const quorate = new Quorate({ network: relayed.network, signer: reader, onWarning: () => undefined })
+        // Nodes remember what they have read at a block.
+        await devnet.send('evm_mine')
         methods = []
         expect(Buffer.from(await quorate.decrypt(kit, { checkAll: true })).toString()).to.equal('same')
         const calls = methods.filter((method) => method === 'eth_call').length
@@ -360,6 +363,12 @@ describe('groups, with real nodes', function () {
         return { calls, gas, bytes: kit.length }
       }
       try {
+        for (const { url } of devnet.nodes) {
+          await eventually("the node's first round is over", async () => {
+            const { problems } = await (await fetch(`${url}/health`)).json()
+            return problems.every(({ code }: { code: string }) => code !== 'starting')
+          })
+        }
         // A node's first request also looks up its place in the cohort.
         await costOf(small)
         const cost = await costOf(small)

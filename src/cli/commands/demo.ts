@@ -13,8 +13,8 @@ const DESCRIPTION_WIDTH = 68
 export function demoCommand(): Command {
   return new Command('demo')
     .description(
-      'Starts a network of its own, with one node of five switched off, and encrypts a file for holders of a token. ' +
-        'A holder decrypts it, a stranger and a revoked holder are refused, and a node that lies loses stake.',
+      'Starts a network of its own, with one node of five switched off, and encrypts a file for a group. ' +
+        'A holder of a token decrypts it, a stranger and a banned holder are refused, and a node that lies loses stake.',
     )
     .argument('[file]', "the file to encrypt (default: Quorate's licence)")
     .option('--json', 'print each step as one line of JSON')
