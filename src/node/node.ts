@@ -14,7 +14,9 @@ import { Follower, type Duty } from './duties/follower'
 import { HandoverRoutes } from './routes/handovers'
 import { Keyring } from './keys/keyring'
 import { ReencryptionProxy } from './routes/reencryption'
+import { RollCallDuty } from './duties/roll-call'
 import { Sweeper } from './duties/sweeper'
+import { UnconfirmedSummonses } from './duties/unconfirmed-summonses'
 import { Watchlist } from './duties/watchlist'
 import { RitualWorker } from './duties/worker'
 import { answerCounter, routesOf } from './routes/routes'
@@ -136,8 +138,8 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
     ? undefined
     : await openMainParts({ ...settings, network, home, look, keyring, slices, threads })
   const urlCheck = new UrlCheck(keyring.operator.address, settings)
-  const watchUrl: Duty = () => Promise.resolve(urlCheck.watch(follower.standing?.url))
-  const follower: Follower = new Follower(look, chains, keyring, [watchUrl, ...(main?.duties ?? [])], settings)
+  const watchUrl: Duty = (_, { url }) => Promise.resolve(urlCheck.watch(url))
+  const follower = new Follower(look, chains, keyring, [watchUrl, ...(main?.duties ?? [])], settings)
 
   const shares = new Shares(look, keyring, new Conditions(chains, dialler.request), threads, metrics)
   const reporter = new StatusReporter({ ...main, chains, urlCheck, pollIntervalMs, look, follower, keyring })
@@ -146,9 +148,9 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
   const routes = routesOf({ shares, proxy, dealer, handovers, reporter, metrics, onError })
 
   const release = async (): Promise<void> => {
-    const stopped = follower.stop()
+    const stopped = [follower.stop(), main?.unconfirmed.stop()]
     for (const connection of [chains, dialler, urlCheck]) connection.close()
-    await Promise.all([stopped, threads.close()])
+    await Promise.all([...stopped, threads.close()])
     await main?.store.close()
   }
   const server = await startHttpServer(routes, {
@@ -163,6 +165,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
   })
   logger.info({ url: server.url, operator: keyring.operator.address, chain: chainId, serveOnly }, 'listening')
   follower.start()
+  main?.unconfirmed.start(() => follower.standing?.provider)
 
   let stopping: Promise<void> | undefined
   return {
@@ -191,6 +194,7 @@ interface MainParts {
   readonly proxy: ReencryptionProxy
   readonly dealer: Dealer
   readonly handovers: HandoverRoutes
+  readonly unconfirmed: UnconfirmedSummonses
   readonly duties: readonly Duty[]
 }
 
@@ -205,14 +209,18 @@ async function openMainParts(surroundings: Surroundings): Promise<MainParts> {
   const rituals = new RitualWorker(watchlist, { ...surroundings, transactions, dealer, logs: new LogReader(home) })
   const kfrags = kfragTableOf(store)
   const sweeper = new Sweeper(home, kfrags, logger)
+  const rollCall = new RollCallDuty({ ...surroundings, transactions })
+  const unconfirmed = new UnconfirmedSummonses({ ...surroundings, store, transactions })
+  // An absent provider earns nothing, so the answer to a summons comes before all else.
   const duties: Duty[] = [
+    (chain, standing) => rollCall.step(chain, standing),
     (chain) => transactions.settle(chain.snapshot),
     (chain) => rituals.step(chain),
     (chain) => sweeper.step(chain),
   ]
   const policyDomain = { chainId: network.chainId, policyManager: network.contracts.PolicyManager }
   const proxy = new ReencryptionProxy(policyDomain, look, keyring, kfrags, slices)
-  return { store, transactions, watchlist, proxy, dealer, handovers, duties }
+  return { store, transactions, watchlist, proxy, dealer, handovers, unconfirmed, duties }
 }
 
 /** The name by which a database remembers the network that it was made for. */

@@ -78,17 +78,23 @@ describe('a ritual that outlives an operator and its own end', function () {
     await run(`stake decline ${id} --cancel`, peer.wallet)
   })
 
+  async function expectUnableToAnswer(member: Member) {
+    await lab.until('it says so', () => member.problem('cannot-answer'))
+    expect((await member.health()).problems).to.have.length(1)
+  }
+
   it('leads a provider that changes its operator to retire the old record, whose node goes on serving', async () => {
     await lab.fund(successor.operator.address)
     await expect(register(successor, { url: old.url })).to.be.rejectedWith(BondPendingError)
     const { stderr } = await run(`stake bond ${successor.operator.address}`, old.wallet)
     expect(stderr).to.contain(`run: quorate stake retire ${recordId}\n`)
-    const { records } = await json(`stake retire ${recordId}`, old.wallet)
+    const retiring = await run(`stake retire ${recordId} --json`, old.wallet)
+    expect(retiring.stderr).to.contain('so it cannot answer a summons')
+    const { records } = JSON.parse(retiring.stdout)
     expect(records.map(({ id, retired }: any) => [id, retired])).to.deep.equal([[recordId, true]])
 
     await expectToServe(lab, id, [old, peer])
-    await old.untilRounds(2)
-    expect((await old.health()).problems).to.deep.equal([])
+    await expectUnableToAnswer(old)
   })
 
   it('is served by the new node only once that holds the former keystore, which its backup keeps', async () => {
@@ -141,8 +147,7 @@ describe('a ritual that outlives an operator and its own end', function () {
     await lab.mined(lab.staking.connect(peer.operator.connect(lab.chain)).offerBond(peer.provider))
     const { records } = await json(`stake bond ${peer.operator.address} --retire`, peer.wallet)
     expect(records.map(({ retired }: any) => retired)).to.deep.equal([true])
-    await peer.untilRounds(2)
-    expect((await peer.health()).problems).to.deep.equal([])
+    await expectUnableToAnswer(peer)
     await expect(register(peer)).to.be.rejectedWith('has retired this keystore')
     expect((await register(peer, { rotate: true })).recordId).to.be.above(records[0].id)
   })

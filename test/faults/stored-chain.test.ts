@@ -167,6 +167,13 @@ for (const { name, release, storedKits } of RELEASES) {
       })
       if (!isFirst) return
 
+      it('has healthy nodes, which know of no roll call', async () => {
+        for (const { url } of devnet.nodes) {
+          const status = await (await fetch(`${url}/status?json=true`)).json()
+          expect(status).to.deep.include({ problems: [], warnings: [], rollCall: null })
+        }
+      })
+
       it('opens the age file', async () => {
         const content = await reader(1).decrypt(readFileSync(stored('file.age')))
         expect(text(content)).to.equal('Stored as an age file\n'.repeat(3000))

@@ -50,7 +50,7 @@ export function stakeCommand(): Command {
     .action(bond)
   subcommand('retire', 'retire, for good, the key records up to one: together they convict at most once more')
     .argument('<record>', 'the id of the newest to retire, as `quorate stake show` lists it', parseRecordId)
-    .action((id: number, options: Options) => change(options, (account) => retire(account, id)))
+    .action((id: number, options: Options) => change(options, (account, { chain }) => retire(account, id, chain)))
   subcommand('back', "let retired key records stay in their rituals' renewals, and be liable once for that long")
     .argument('<record>', 'any of the records that were retired together', parseRecordId)
     .option('--for <duration>', 'renewals must end within this time', parseSpan)
@@ -119,14 +119,21 @@ function bond(operator: string, options: Options & { readonly retire?: boolean }
     const records = await readKeyRecords(await chain.view(), account.address)
     const advice = retirementAdvice(records)
     if (advice === undefined) return
-    if (options.retire) await retire(account, Math.max(...records.map(({ id }) => id)))
+    if (options.retire) await retire(account, Math.max(...records.map(({ id }) => id)), chain)
     else note(advice)
   })
 }
 
-async function retire(account: StakingAccount, id: number): Promise<void> {
+async function retire(account: StakingAccount, id: number, chain: Chain): Promise<void> {
   await account.retireRecords(id)
   note(`Retired. Their rituals are served as before. To stay in their renewals: quorate stake back ${id} --for 365d`)
+  const view = await chain.view()
+  const [current, { answerWindow }] = await Promise.all([view.recordOf(account.address), view.rollCall()])
+  if (current || answerWindow === 0) return
+  note(
+    'warning: The provider now has no current key record, so it cannot answer a summons, and earns nothing while it ' +
+      'is absent. Register new keys with `quorate node register`.',
+  )
 }
 
 async function back(

@@ -3,6 +3,7 @@ import type { Block } from '../../chain/rpc/replies'
 import { pause } from '../../common/async/waiting'
 import type { Keyring } from '../keys/keyring'
 import type { Chains } from '../rpc/chains'
+import { GasNeeds } from '../status/gas-needs'
 import { chainUnavailable, readStanding, requireContracts, type NodeProblem, type Standing } from '../status/standing'
 import type { ChainView } from '../../chain/read/chain-view'
 
@@ -10,7 +11,7 @@ import type { ChainView } from '../../chain/read/chain-view'
 const ROUNDS_PER_STANDING = 8
 
 /** Work to do on each look at the chain. It gives `true` if there is more to do at once. */
-export type Duty = (chain: ChainView) => Promise<unknown>
+export type Duty = (chain: ChainView, standing: Standing) => Promise<unknown>
 
 export interface FollowerSettings {
   readonly pollIntervalMs: number
@@ -24,6 +25,7 @@ export class Follower {
   standing: Standing | undefined
   problems: readonly NodeProblem[] = [{ code: 'starting', message: 'The node has not read the chain yet.' }]
 
+  readonly #gas: GasNeeds
   readonly #stopping = new AbortController()
   #running: Promise<void> | undefined
   #standingAt: { readonly hash: string; readonly round: number } | undefined
@@ -34,7 +36,9 @@ export class Follower {
     private readonly keyring: Keyring,
     private readonly duties: readonly Duty[],
     private readonly settings: FollowerSettings,
-  ) {}
+  ) {
+    this.#gas = new GasNeeds(keyring.operator.address)
+  }
 
   start(): void {
     this.#running ??= this.#run()
@@ -46,11 +50,12 @@ export class Follower {
     await this.#running
   }
 
-  /** A node that only serves shares needs no gas, and a load balancer must not take it out for lack of it. */
+  /** A node that only serves shares sends nothing, and a load balancer must not take it out for being unable to. */
   async readStanding(chain: ChainView): Promise<Standing> {
-    const standing = await readStanding(chain, this.keyring)
+    const standing = await readStanding(chain, this.keyring, this.#gas)
     if (!this.settings.serveOnly) return standing
-    return { ...standing, problems: standing.problems.filter(({ code }) => code !== 'no-gas') }
+    const problems = standing.problems.filter(({ code }) => code !== 'no-gas' && code !== 'cannot-answer')
+    return { ...standing, problems }
   }
 
   async #run(): Promise<void> {
@@ -76,7 +81,7 @@ export class Follower {
     let isBusy = false
     const failures: unknown[] = []
     for (const duty of this.duties) {
-      if ((await duty(chain).catch((error: unknown) => failures.push(error))) === true) isBusy = true
+      if ((await duty(chain, this.standing).catch((error: unknown) => failures.push(error))) === true) isBusy = true
     }
     if (failures.length > 0) throw failures[0]
     this.#report(this.standing.problems)
@@ -85,7 +90,8 @@ export class Follower {
 
   #isStandingDue({ hash }: Block, round: number): boolean {
     const last = this.#standingAt
-    return last?.hash !== hash && (this.problems.length > 0 || round - (last?.round ?? 0) >= ROUNDS_PER_STANDING)
+    const isUrgent = this.problems.length > 0 || this.standing?.attendance?.summons !== undefined
+    return last?.hash !== hash && (isUrgent || round - (last?.round ?? 0) >= ROUNDS_PER_STANDING)
   }
 
   /** Only changes are logged, so that a night without an RPC takes two lines. */

@@ -2,10 +2,12 @@ import { keccak256, type Wallet } from 'ethers'
 import type { Logger } from 'pino'
 import { ContractError } from '../../chain/errors'
 import { RpcRejectionError } from '../../chain/rpc/faults'
+import { ANSWER_GAS_LIMIT } from '../../chain/read/roll-call'
 import { parseReceipt, type Receipt } from '../../chain/rpc/replies'
 import { broadcast, isUnderpriced } from '../../chain/send/broadcast'
 import type { Call } from '../../chain/send/draft'
 import { estimateGas, type Fees, feesFor, gasLimitFor, max, min, tipNeeded } from '../../chain/send/gas'
+import { Mutex } from '../../common/async/concurrency'
 import { UnavailableError } from '../../common/errors'
 import type { Metrics } from '../status/metrics'
 import type { Store, Table } from '../store/store'
@@ -13,18 +15,33 @@ import type { ChainRpc } from '../rpc/chain-rpc'
 import type { Snapshot } from '../../chain/read/snapshot'
 
 const CANCELLATION = 'cancellation'
+/** One URL's word raises fees to this multiple of the agreed ones, or to a tenth of `maxFeeGwei` if that is more. */
+const UNCONFIRMED_FEE_RISE = 4n
 /** A wider gap below a transaction comes from a false nonce, and filling it would burn the operator's gas money. */
 const MAX_NONCE_GAP = 16
 
-interface Pending extends Call, Fees {
+/** A transaction as it is signed. */
+interface Unsent extends Call, Fees {
   /** What the transaction is for. Two with the same purpose are never in flight together. */
   readonly purpose: string
   readonly nonce: number
   readonly gasLimit: bigint
+}
+
+interface Pending extends Unsent {
+  /** It is set for the answer to a summons, and says whether enough URLs showed that summons. */
+  readonly answer?: 'agreed' | 'unconfirmed' | undefined
   /** The hashes of all versions that were sent. Any of them may be the one that is mined. */
   readonly hashes: readonly string[]
   /** When to send it again with a higher fee, in Unix milliseconds. */
   readonly resendAt: number
+}
+
+interface Signed {
+  readonly raw: string
+  readonly saved: Pending
+  /** What the log says about it. */
+  readonly facts: object
 }
 
 export interface TransactionSettings {
@@ -36,9 +53,13 @@ export interface TransactionSettings {
 
 /**
  * Sends the operator's transactions and sees each nonce through. A transaction is on disk before it is broadcast, so a
- * crash neither loses nor repeats it. Calls must not overlap.
+ * crash neither loses nor repeats it.
  */
 export class Transactions {
+  /** The gas that every other transaction leaves paid for, so that the node can answer a summons. */
+  reserveGas = 0n
+
+  readonly #turns = new Mutex()
   readonly #table: Table<Pending, [string, number]>
   readonly #reverted = new Set<string>()
   /** The tip that the last refusal calls for. An RPC may suggest less than the chain's pools take. */
@@ -73,31 +94,106 @@ export class Transactions {
    *   lags behind our own last transaction yields a nonce that is used up, and not a second transaction.
    * @throws {UnavailableError} If the call would revert or is rejected, or the last with this purpose reverted.
    */
-  async submit(purpose: string, call: Call, chain: Snapshot): Promise<void> {
-    if (this.isPending(purpose)) return
-    if (this.#reverted.delete(purpose)) throw new UnavailableError(`The transaction to ${purpose} reverted.`)
+  submit(purpose: string, call: Call, chain: Snapshot): Promise<void> {
+    return this.#turns.run(async () => {
+      if (this.isPending(purpose)) return
+      const next = await this.#prepare(purpose, call, chain)
+      const nonce = firstNonceBeside(this.pending, next.nonce)
+      if (!(await this.#leavesReserve({ ...next, nonce }, chain))) {
+        throw new UnavailableError(`The operator cannot pay to ${purpose} and still answer a summons. Send it funds.`)
+      }
+      await this.#sendFirstVersion({ ...next, nonce }, chain)
+    })
+  }
 
-    const [gasLimit, fees, mined] = await Promise.all([
-      this.#gasFor(call, chain),
+  /**
+   * Like `submit`, but the answer to a summons takes the next nonce that can be mined, and outbids a transaction that
+   * has it. That one is no longer pending, so its duty sends it again.
+   */
+  submitAnswer(purpose: string, call: Call, chain: Snapshot): Promise<void> {
+    return this.#turns.run(async () => {
+      const next = await this.#prepare(purpose, call, chain)
+      // An unconfirmed answer may be the true one, and its URL gets no second, so it is never displaced.
+      const unconfirmed = this.pending.filter(({ answer }) => answer === 'unconfirmed')
+      if (unconfirmed.some(({ nonce, data }) => nonce === next.nonce && data === call.data)) return
+      const nonce = firstNonceBeside(unconfirmed, next.nonce)
+      const displaced = this.#table.get([this.sender, nonce])
+      const fees = displaced && outbid(displaced, next, this.#maxFee())
+      const gasLimit = max(next.gasLimit, BigInt(ANSWER_GAS_LIMIT))
+      await this.#sendFirstVersion({ ...next, ...fees, nonce, gasLimit, answer: 'agreed' }, chain)
+    })
+  }
+
+  /**
+   * Sends every URL the answer to a summons that only one of them vouches for, as it does for the nonce. Such an answer
+   * displaces nothing, or a false one could undo a true one: a transaction that has the nonce is sent again instead.
+   * @param beforeSigning Is called if the nonce is free.
+   */
+  submitUnconfirmed(answer: Unsent, beforeSigning: () => Promise<void>): Promise<void> {
+    return this.#turns.run(async () => {
+      const holder = this.#table.get([this.sender, answer.nonce])
+      if (!holder) await beforeSigning()
+      const cap = this.#maxFee()
+      const fees = feesUpTo(answer, cap)
+      let entry: Pending = holder ?? { ...answer, ...fees, answer: 'unconfirmed', hashes: [], resendAt: 0 }
+      if (holder && Date.now() >= holder.resendAt) {
+        // A liar can go on calling the nonce unused, so its word raises the fees only so far.
+        const limit = min(max(UNCONFIRMED_FEE_RISE * fees.maxFeePerGas, cap / 10n), cap)
+        entry = { ...holder, ...outbid(holder, fees, max(limit, holder.maxFeePerGas)) }
+      }
+      const signed = await this.#signAndSave(entry, entry === holder ? holder.resendAt : this.#nextResend())
+      try {
+        await Promise.any(this.rpc.singleUrls.map((url) => broadcast(url, signed.raw)))
+        if (entry !== holder) this.#noteSent(entry, signed)
+      } catch (failure) {
+        const errors = (failure as AggregateError).errors as unknown[]
+        if (errors.every((error) => error instanceof RpcRejectionError)) await this.#restore(answer.nonce, holder)
+        throw errors[0]
+      }
+    })
+  }
+
+  /** Forgets what `chain` has mined, and sends what is overdue again at a higher fee. */
+  settle(chain: Snapshot): Promise<void> {
+    return this.#turns.run(() => this.#settle(chain))
+  }
+
+  /** Gives the transaction for a call, with the next nonce that can be mined. */
+  async #prepare(purpose: string, { to, data }: Call, chain: Snapshot): Promise<Pending> {
+    if (this.#reverted.delete(purpose)) throw new UnavailableError(`The transaction to ${purpose} reverted.`)
+    const [gasLimit, fees, nonce] = await Promise.all([
+      this.#gasFor({ to, data }, chain),
       this.#marketFees(chain),
       chain.nonceOf(this.sender),
     ])
-    const taken = new Set(this.pending.map(({ nonce }) => nonce))
-    let nonce = mined
-    while (taken.has(nonce)) nonce++
+    return { to, data, ...fees, purpose, nonce, gasLimit, hashes: [], resendAt: 0 }
+  }
 
+  async #sendFirstVersion(entry: Pending, chain: Snapshot): Promise<void> {
+    const displaced = this.#table.get([this.sender, entry.nonce])
     try {
-      const { to, data } = call
-      await this.#broadcast({ to, data, ...fees, purpose, nonce, gasLimit, hashes: [], resendAt: 0 }, chain)
+      await this.#broadcast(entry, chain)
     } catch (error) {
       // A refused transaction is in no pool, and must not hold up later nonces. An unanswered one may have arrived.
-      if (error instanceof RpcRejectionError) await this.#table.remove([this.sender, nonce])
+      if (error instanceof RpcRejectionError) await this.#restore(entry.nonce, displaced)
       throw error
     }
   }
 
-  /** Forgets what `chain` has mined, and sends what is overdue again at a higher fee. */
-  async settle(chain: Snapshot): Promise<void> {
+  /** Whether the operator can pay the most that `entry` and the other unmined transactions may cost, and the reserve. */
+  async #leavesReserve(entry: Pending, chain: Snapshot): Promise<boolean> {
+    if (this.reserveGas === 0n || entry.answer) return true
+    const [balance, mined, { maxFeePerGas }] = await Promise.all([
+      chain.balanceOf(this.sender),
+      chain.nonceOf(this.sender),
+      this.#marketFees(chain),
+    ])
+    const unmined = [entry, ...this.pending.filter(({ nonce }) => nonce >= mined && nonce !== entry.nonce)]
+    const committed = unmined.reduce((sum, each) => sum + each.gasLimit * each.maxFeePerGas, 0n)
+    return committed + this.reserveGas * maxFeePerGas <= balance
+  }
+
+  async #settle(chain: Snapshot): Promise<void> {
     if (this.pending.length === 0) return
     const mined = await chain.nonceOf(this.sender)
     let expected = mined
@@ -106,6 +202,8 @@ export class Transactions {
         await this.#conclude(entry)
         continue
       }
+      // A single URL named this nonce, so no gap is filled for it. The entry stays, since that URL has the transaction.
+      if (entry.answer === 'unconfirmed' && entry.nonce > expected) continue
       if (entry.nonce - expected > MAX_NONCE_GAP) {
         this.settings.logger.warn({ purpose: entry.purpose, nonce: entry.nonce }, 'transaction dropped for its nonce')
         await this.#table.remove([this.sender, entry.nonce])
@@ -122,17 +220,12 @@ export class Transactions {
     }
   }
 
-  /** A call that would now revert is replaced by a cancellation. */
   async #resend(entry: Pending, chain: Snapshot): Promise<void> {
-    const work = await this.#gasFor(entry, chain).then(
-      (gasLimit) => ({ gasLimit }),
-      (error: unknown) => (error instanceof ContractError ? this.#cancellation(chain) : {}),
-    )
-    const market = await this.#marketFees(chain)
-    const raise = (fee: keyof Fees): bigint => min(max(market[fee], raised(entry[fee])), this.#maxFee())
-    const fees = { maxFeePerGas: raise('maxFeePerGas'), maxPriorityFeePerGas: raise('maxPriorityFeePerGas') }
+    const work = await this.#workOf(entry, chain)
+    const next = { ...entry, ...work, ...outbid(entry, await this.#marketFees(chain), this.#maxFee()) }
+    const isAffordable = next.purpose === CANCELLATION || (await this.#leavesReserve(next, chain))
     try {
-      await this.#broadcast({ ...entry, ...work, ...fees }, chain)
+      await this.#broadcast(isAffordable ? next : entry, chain)
     } catch (error) {
       if (!(error instanceof RpcRejectionError)) throw error
       const { purpose, nonce } = entry
@@ -142,26 +235,44 @@ export class Transactions {
     }
   }
 
-  async #broadcast({ purpose, hashes, resendAt: _, ...fields }: Pending, chain: Snapshot): Promise<void> {
-    const raw = await this.operator.signTransaction({ ...fields, type: 2, chainId: this.rpc.chainId })
-    const hash = keccak256(raw)
-    const entry = { ...fields, purpose, hashes: [...new Set([...hashes, hash])] }
-    const facts = { purpose, nonce: fields.nonce, hash, maxFeePerGas: String(fields.maxFeePerGas) }
+  /** Gives the new gas limit of a transaction that is sent again, or a cancellation if it would now revert. */
+  async #workOf(entry: Pending, chain: Snapshot): Promise<Partial<Pending>> {
+    // A chain that does not show the summons cannot judge its answer.
+    if (entry.answer === 'unconfirmed') return {}
+    return this.#gasFor(entry, chain).then(
+      (gasLimit) => ({ gasLimit: entry.answer ? max(gasLimit, entry.gasLimit) : gasLimit }),
+      (error: unknown) => (error instanceof ContractError ? this.#cancellation(chain) : {}),
+    )
+  }
 
-    await this.#save({ ...entry, resendAt: this.#nextResend() })
+  async #broadcast(entry: Pending, chain: Snapshot): Promise<void> {
+    const signed = await this.#signAndSave(entry, this.#nextResend())
     try {
-      await broadcast(this.rpc, raw)
+      await broadcast(this.rpc, signed.raw)
       this.#leastTip = 0n
-      this.settings.metrics.transactions.add({ outcome: hashes.length === 0 ? 'sent' : 'replaced' })
-      this.settings.logger.info(facts, 'transaction sent')
+      this.#noteSent(entry, signed)
     } catch (error) {
       if (!(error instanceof RpcRejectionError)) throw error
-      await this.#learnFrom(error, fields, chain)
+      await this.#learnFrom(error, entry, chain)
       if (!isUnderpriced(error)) throw error
-      const isAtCap = fields.maxPriorityFeePerGas >= this.#maxFee()
-      this.settings.logger.warn(facts, isAtCap ? 'transaction underpriced at "maxFeeGwei"' : 'transaction underpriced')
-      if (!isAtCap) await this.#save({ ...entry, resendAt: 0 })
+      const isAtCap = entry.maxPriorityFeePerGas >= this.#maxFee()
+      this.settings.logger.warn(signed.facts, `transaction underpriced${isAtCap ? ' at "maxFeeGwei"' : ''}`)
+      if (!isAtCap) await this.#save({ ...signed.saved, resendAt: 0 })
     }
+  }
+
+  async #signAndSave(entry: Pending, resendAt: number): Promise<Signed> {
+    const { purpose, hashes, answer: _answer, resendAt: _resendAt, ...fields } = entry
+    const raw = await this.operator.signTransaction({ ...fields, type: 2, chainId: this.rpc.chainId })
+    const hash = keccak256(raw)
+    const saved = { ...entry, hashes: [...new Set([...hashes, hash])], resendAt }
+    await this.#save(saved)
+    return { raw, saved, facts: { purpose, nonce: fields.nonce, hash, maxFeePerGas: String(fields.maxFeePerGas) } }
+  }
+
+  #noteSent({ hashes }: Pending, { facts }: Signed): void {
+    this.settings.metrics.transactions.add({ outcome: hashes.length === 0 ? 'sent' : 'replaced' })
+    this.settings.logger.info(facts, 'transaction sent')
   }
 
   /** Pools word a low price in many ways, so any refusal raises the next tip, unless it is money that is lacking. */
@@ -192,9 +303,9 @@ export class Transactions {
     this.settings.logger[outcome === 'mined' ? 'info' : 'warn'](facts, `transaction ${outcome}`)
   }
 
-  async #cancellation(chain: Snapshot): Promise<Call & Pick<Pending, 'purpose' | 'gasLimit'>> {
+  async #cancellation(chain: Snapshot): Promise<Call & Pick<Pending, 'purpose' | 'gasLimit' | 'answer'>> {
     const call = { to: this.sender, data: '0x' }
-    return { ...call, purpose: CANCELLATION, gasLimit: await this.#gasFor(call, chain) }
+    return { ...call, purpose: CANCELLATION, answer: undefined, gasLimit: await this.#gasFor(call, chain) }
   }
 
   async #gasFor({ to, data }: Call, { block }: Snapshot): Promise<bigint> {
@@ -216,7 +327,29 @@ export class Transactions {
   async #save(entry: Pending): Promise<void> {
     await this.#table.put([this.sender, entry.nonce], entry)
   }
+
+  /** Gives a nonce back to the transaction that had it before, or frees it. */
+  async #restore(nonce: number, before: Pending | undefined): Promise<void> {
+    await (before ? this.#save(before) : this.#table.remove([this.sender, nonce]))
+  }
+}
+
+/** The first nonce from `lowest` on that none of `others` has. */
+function firstNonceBeside(others: readonly Unsent[], lowest: number): number {
+  let nonce = lowest
+  while (others.some((other) => other.nonce === nonce)) nonce++
+  return nonce
 }
 
 /** Pools take a replacement only if both fees rise by a tenth or more. */
 const raised = (fee: bigint): bigint => fee + fee / 4n + 1n
+
+/** The fees with which a transaction replaces one that offers `old`. */
+function outbid(old: Fees, market: Fees, cap: bigint): Fees {
+  const raise = (fee: keyof Fees): bigint => max(market[fee], raised(old[fee]))
+  return feesUpTo({ maxFeePerGas: raise('maxFeePerGas'), maxPriorityFeePerGas: raise('maxPriorityFeePerGas') }, cap)
+}
+
+function feesUpTo({ maxFeePerGas, maxPriorityFeePerGas }: Fees, cap: bigint): Fees {
+  return { maxFeePerGas: min(maxFeePerGas, cap), maxPriorityFeePerGas: min(maxPriorityFeePerGas, cap) }
+}

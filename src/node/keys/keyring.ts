@@ -6,7 +6,8 @@ import type { ChainView } from '../../chain/read/chain-view'
 import type { CohortReference } from '../../chain/read/members'
 import { Cache } from '../../common/async/cache'
 import { UnavailableError } from '../../common/errors'
-import { deriveNodeKeys, operatorOf, type NodeKeys } from './keys'
+import type { Stamp } from '../../threshold/receipt'
+import { deriveNodeKeys, deriveStampKey, operatorOf, stampOf, type NodeKeys } from './keys'
 
 /** A key record whose secrets the node holds. */
 export interface OwnRecord {
@@ -22,6 +23,8 @@ export interface Membership extends OwnRecord {
 type Place = Omit<Membership, 'recordId'>
 
 const MAX_REMEMBERED = 10_000
+/** How many key numbers beyond the known ones are searched for a stamp. */
+const STAMP_SEARCH = 64
 
 /** Finds out, from the seed and the chain alone, which key records are the node's. */
 export class Keyring {
@@ -72,6 +75,20 @@ export class Keyring {
       this.#lastRecordId = records.at(-1)?.recordId
       return records
     })
+  }
+
+  /**
+   * Finds the node's stamp that has this address. Unlike `records`, it asks no RPC, so a lying one cannot make it derive
+   * keys without end.
+   */
+  stampWith(address: string): Stamp | undefined {
+    for (const keyring of [this, ...this.#former]) {
+      for (let keyNumber = 0; keyNumber < keyring.#derived.length + STAMP_SEARCH; keyNumber++) {
+        const stamp = stampOf(deriveStampKey(keyring.#seed, this.network, keyNumber))
+        if (stamp.address === address) return stamp
+      }
+    }
+    return undefined
   }
 
   /** The node's newest record when it last looked. It is a guess, good only for beginning reads early. */

@@ -36,8 +36,8 @@ export function operatorOf(seed: Uint8Array): Wallet {
  * @param keyNumber Counts from 0, and rises with each rotation.
  */
 export async function deriveNodeKeys(seed: Uint8Array, network: Network, keyNumber: number): Promise<NodeKeys> {
-  const record = `${network.chainId}/${network.contracts.NodeRegistry.toLowerCase()}/${keyNumber}`
-  const stamp = SecretKey.fromBytes(derive(seed, `${record}/stamp`))
+  const record = pathOf(network, keyNumber)
+  const stamp = deriveStampKey(seed, network, keyNumber)
   const memberSeed = derive(seed, `${record}/member`)
   return {
     member: await MemberKey.fromSeed(memberSeed),
@@ -49,9 +49,17 @@ export async function deriveNodeKeys(seed: Uint8Array, network: Network, keyNumb
   }
 }
 
+export function deriveStampKey(seed: Uint8Array, network: Network, keyNumber: number): SecretKey {
+  return SecretKey.fromBytes(derive(seed, `${pathOf(network, keyNumber)}/stamp`))
+}
+
 /** Signs through Umbral's back end, which is native where it can be, because every share takes a signature. */
 export function stampOf(key: SecretKey): Stamp {
   return { address: addressOf(key.publicKey), sign: (digest) => signAsEthereum(key, digest) }
+}
+
+function pathOf({ chainId, contracts }: Network, keyNumber: number): string {
+  return `${chainId}/${contracts.NodeRegistry.toLowerCase()}/${keyNumber}`
 }
 
 // Any 32 bytes are a secp256k1 key, but for a chance of 2^-128.

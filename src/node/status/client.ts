@@ -11,6 +11,7 @@ const STATUS_LIMITS = { timeoutMs: 30_000, maxReplyBytes: 64 * 1024 * 1024 }
 const LOOPBACK_FOR: Readonly<Record<string, string>> = { '0.0.0.0': '127.0.0.1', '::': '::1' }
 
 const Amount = z.string().regex(/^\d{1,78}$/)
+const Time = z.iso.datetime().nullable()
 const Notice = z.looseObject({ code: z.string(), message: z.string() })
 
 /** Unknown fields are allowed, for a node of a later release. The optional ones are those that an earlier one lacks. */
@@ -34,6 +35,16 @@ const ReportedStatus = z.looseObject({
     lagBlocks: z.number().nullable(),
   }),
   stake: z.looseObject({ amount: Amount, display: z.string(), eligible: z.boolean() }).nullable(),
+  rollCall: z
+    .looseObject({
+      summons: z.looseObject({ summonedAt: Time, deadline: Time }).nullable(),
+      absentSince: Time,
+      answeredAt: Time,
+      summonses: z.number(),
+      absences: z.number(),
+      absentSeconds: z.number(),
+    })
+    .nullish(),
   rituals: z.array(
     z.looseObject({
       id: z.number(),

@@ -1,6 +1,7 @@
 import { html, raw } from 'hono/html'
 import { coinOf, roundAmount } from '../../chain/money/token'
 import { timeLeft } from '../../common/time'
+import { rollCallRows } from './roll-call-text'
 import type { NodeStatus } from './status'
 
 type Html = ReturnType<typeof html>
@@ -26,7 +27,7 @@ code { font: 13px ui-monospace, monospace }
 
 /** `html` escapes every value. A node's URL is anyone's text, so it is shown and never linked. */
 export function renderStatusPage(status: NodeStatus): Html {
-  const { healthy, problems, warnings, chain, token, stake } = status
+  const { healthy, problems, warnings, chain, token, stake, rollCall } = status
   const tokens = (amount: string | null): string => (amount && token ? roundAmount(BigInt(amount), token) : 'unknown')
   return html`<!doctype html>
     <html lang="en">
@@ -73,6 +74,7 @@ export function renderStatusPage(status: NodeStatus): Html {
             ['Can be withdrawn', dateOf(stake.withdrawableAt)],
           ])
         }
+        ${rollCall && facts('Roll call', rollCallRows(rollCall, dateOf))}
         ${facts('Chain', [
           ['Id', chain.id],
           ['Newest block', chain.head === null ? 'unknown' : `${chain.head}, ${chain.headAgeSeconds ?? 0} s old`],

@@ -5,6 +5,7 @@ import { zip } from '../../common/lists'
 import { isoTimeOf } from '../../common/time'
 import { packageVersion } from '../../host/version'
 import type { ChainView, Ritual } from '../../chain/read/chain-view'
+import type { Attendance } from '../../chain/read/roll-call'
 import type { Follower } from '../duties/follower'
 import type { Keyring } from '../keys/keyring'
 import type { Watchlist } from '../duties/watchlist'
@@ -49,6 +50,19 @@ export interface RitualStatus {
   readonly endsAt: string | null
 }
 
+/** Where the provider stands in roll call. The totals include an open summons and a present absence. */
+export interface RollCallStatus {
+  /** The summons that is not answered yet. */
+  readonly summons: { readonly summonedAt: string | null; readonly deadline: string | null } | null
+  /** While this is set, the provider earns nothing. */
+  readonly absentSince: string | null
+  /** When the provider last answered. */
+  readonly answeredAt: string | null
+  readonly summonses: number
+  readonly absences: number
+  readonly absentSeconds: number
+}
+
 /** What `/status` answers. Times are ISO 8601, and `null` stands for what does not exist or could not be read. */
 export interface NodeStatus extends NodeHealth {
   /** What the operator should know, and what does not make the node unhealthy. */
@@ -77,6 +91,8 @@ export interface NodeStatus extends NodeHealth {
   readonly stake: StakeStatus | null
   /** What the provider could claim, in the token's smallest unit. It may be some minutes old. */
   readonly earnings: string | null
+  /** It is `null` where roll call is off and the provider has never been summoned. */
+  readonly rollCall: RollCallStatus | null
   /** The newest 50 rituals that the node is a member of. A node that only serves shares lists none. */
   readonly rituals: readonly RitualStatus[]
   /** Up to 100 other providers. A URL is whatever text its operator registered. */
@@ -116,12 +132,19 @@ export class StatusReporter {
   }
 
   measure(metrics: Metrics): void {
-    const { healthy, chain, balance, pendingTransactions } = this.#known()
+    const { healthy, chain, pendingTransactions, rollCall } = this.#known()
     metrics.healthy.set(Number(healthy))
     metrics.pending.set(pendingTransactions)
     if (chain.headAgeSeconds !== null) metrics.headAge.set(chain.headAgeSeconds)
     if (chain.lagBlocks !== null) metrics.lag.set(chain.lagBlocks)
-    if (balance !== null) metrics.balance.set(Number(balance))
+
+    const { standing } = this.sources.follower
+    if (!standing) return
+    metrics.balance.set(Number(standing.balance))
+    metrics.balanceNeeded.set(Number(standing.balanceNeeded))
+    metrics.summoned.set(rollCall?.summons ? 1 : 0)
+    metrics.absent.set(rollCall?.absentSince ? 1 : 0)
+    for (const total of ['summonses', 'absences', 'absentSeconds'] as const) metrics[total].set(rollCall?.[total] ?? 0)
   }
 
   recent(): Promise<NodeStatus> {
@@ -190,6 +213,7 @@ export class StatusReporter {
       token: null,
       stake: null,
       earnings: null,
+      rollCall: standing?.attendance ? presentAttendance(standing.attendance) : null,
       rituals: [],
       peers: [],
     }
@@ -230,6 +254,18 @@ async function readPeers(chain: ChainView, self: string | undefined, token: Toke
   )
   const urls = await chain.registeredUrlsOf(peers.map(({ provider }) => provider))
   return zip(peers, urls).map(([stake, url]) => ({ provider: stake.provider, url, stake: present(stake, token) }))
+}
+
+function presentAttendance(attendance: Attendance): RollCallStatus {
+  const { summons, absentSince = 0, answeredAt = 0, summonses, absences, absentSeconds } = attendance
+  return {
+    summons: summons ? { summonedAt: isoTimeOf(summons.summonedAt), deadline: isoTimeOf(summons.deadline) } : null,
+    absentSince: isoTimeOf(absentSince),
+    answeredAt: isoTimeOf(answeredAt),
+    summonses,
+    absences,
+    absentSeconds,
+  }
 }
 
 function present({ amount, eligible, lockedUntil, withdrawableAt }: Stake, token: Token): StakeStatus {

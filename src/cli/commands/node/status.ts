@@ -2,6 +2,7 @@ import type { Command } from 'commander'
 import { coinOf, roundAmount } from '../../../chain/money/token'
 import { timeLeft } from '../../../common/time'
 import { fetchStatus, localUrlOf, type ReportedStatus } from '../../../node/status/client'
+import { rollCallRows } from '../../../node/status/roll-call-text'
 import { exitAs } from '../../failure'
 import { jsonOption } from '../../options'
 import { oneLine, printResult, table } from '../../output'
@@ -19,7 +20,7 @@ export function statusCommand(): Command {
 }
 
 function describe(status: ReportedStatus): string {
-  const { chain, token, stake, earnings, rituals, problems, warnings = [] } = status
+  const { chain, token, stake, earnings, rollCall, rituals, problems, warnings = [] } = status
   const staked = stake && (token ? roundAmount(BigInt(stake.amount), token) : stake.display)
   const head = chain.head === null ? 'not read yet' : `block ${chain.head}, ${chain.headAgeSeconds ?? 0} s old`
   const facts = table([
@@ -31,6 +32,7 @@ function describe(status: ReportedStatus): string {
     ['Gas money', status.balance === null ? 'unknown' : roundAmount(BigInt(status.balance), coinOf(chain.id))],
     ['Stake', stake ? `${staked ?? ''}, ${stake.eligible ? 'joins' : 'does not join'} new rituals` : 'unknown'],
     ['Earnings', token && earnings ? roundAmount(BigInt(earnings), token) : 'unknown'],
+    ...(rollCall ? rollCallRows(rollCall, String) : []),
     ['Served chains', status.servedChains?.join(', ') ?? 'unknown'],
     ['Chain', `${chain.id}, ${head}`],
     ['Lag', chain.lagBlocks === null ? 'unknown' : `${chain.lagBlocks} blocks`],

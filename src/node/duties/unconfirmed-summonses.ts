@@ -1,0 +1,155 @@
+import { ZeroAddress } from 'ethers'
+import type { Network } from '../../chain/network'
+import { ChainView } from '../../chain/read/chain-view'
+import { ANSWER_GAS_LIMIT, type Summons } from '../../chain/read/roll-call'
+import { type Fees, feesFor, max, min } from '../../chain/send/gas'
+import { pause } from '../../common/async/waiting'
+import type { ChainRpc, SingleUrl } from '../rpc/chain-rpc'
+import type { Metrics } from '../status/metrics'
+import { ANSWER_GAS_RESERVE } from '../status/gas-needs'
+import type { Store, Table } from '../store/store'
+import { Attempts } from './attempts'
+import { answerTo, type RollCallTools } from './roll-call'
+
+/** The agreed view is read for a summons twice in this many polling intervals, so it comes first whenever it works. */
+const POLLS_PER_CHECK = 16
+const CHECKS_PER_NOTE = 8
+/** This is the quiet period of a new deployment. It stands in for one that the node's URLs have not agreed on. */
+const WEEK_SECONDS = 7 * 86_400
+
+/** What the node's URLs last agreed on. It is stored, because a liar may keep them from agreeing again. */
+interface Agreed {
+  readonly fees?: Fees
+  /** The chain's time when the fees were read. */
+  readonly time?: number
+  readonly quietPeriod?: number
+}
+
+/** The one transaction that a URL's word has been good for. */
+interface Spent {
+  readonly nonce: number
+  /** When it was first signed, in Unix seconds. */
+  readonly at: number
+}
+
+export interface UnconfirmedTools extends RollCallTools {
+  readonly network: Network
+  readonly home: ChainRpc
+  readonly look: () => Promise<ChainView>
+  readonly store: Store
+  readonly metrics: Metrics
+}
+
+/**
+ * Asks each URL by itself for a summons, so that no other can hide one, and answers what stays open. The URL may be
+ * lying, so its word is good for one nonce in a quiet period, at a price that is not its to name. This runs beside the
+ * follower, which does nothing while the URLs disagree.
+ */
+export class UnconfirmedSummonses {
+  readonly #agreed: Table<Agreed>
+  /** Entries are kept by the URL's digest. */
+  readonly #spent: Table<Spent>
+  readonly #stopping = new AbortController()
+  #running: Promise<unknown> | undefined
+
+  constructor(private readonly tools: UnconfirmedTools) {
+    this.#agreed = tools.store.table('agreed')
+    this.#spent = tools.store.table('unconfirmed-answers')
+  }
+
+  /** @param lastProvider Gives the provider that the node last knew, for an operator that is no longer bonded. */
+  start(lastProvider: () => string | undefined): void {
+    const { singleUrls } = this.tools.home
+    // What an only URL shows is the agreed view.
+    if (singleUrls.length === 1) return
+    this.#running = Promise.all([
+      this.#noteAgreed().catch(() => undefined),
+      this.#every(POLLS_PER_CHECK * CHECKS_PER_NOTE, () => this.#noteAgreed()),
+      ...singleUrls.map((url) => this.#every(POLLS_PER_CHECK, this.#checkOf(url, lastProvider))),
+    ])
+  }
+
+  async stop(): Promise<void> {
+    this.#stopping.abort()
+    await this.#running
+  }
+
+  async #every(polls: number, work: () => Promise<unknown>): Promise<void> {
+    const { signal } = this.#stopping
+    for (;;) {
+      await pause(polls * this.tools.pollIntervalMs, signal).catch(() => undefined)
+      if (signal.aborted) return
+      // The RPC layer has logged a URL that fails.
+      await work().catch(() => undefined)
+    }
+  }
+
+  /** A summons must show in two checks in a row, so that a URL which is merely ahead or behind causes nothing. */
+  #checkOf(url: SingleUrl, lastProvider: () => string | undefined): () => Promise<void> {
+    const { network, keyring } = this.tools
+    const attempts = new Attempts({ message: 'answering a summons failed', fields: { rpc: url.position } }, this.tools)
+    let seen: { readonly blockHash: string; readonly since: number } | undefined
+    return async () => {
+      const chain = new ChainView(await url.snapshot(), network)
+      const bondedTo = await chain.staking.providerOf(keyring.operator.address)
+      const provider = bondedTo === ZeroAddress ? lastProvider() : bondedTo
+      const summons = provider === undefined ? undefined : (await chain.attendanceOf([provider]))[0]?.summons
+      if (!summons || summons.blockHash !== seen?.blockHash) {
+        seen = summons && { blockHash: summons.blockHash, since: performance.now() }
+      } else if (!(await this.#mayBeYetToCome(summons, seen.since))) {
+        await attempts.run('answer', () => this.#answer(summons, chain, url))
+      }
+    }
+  }
+
+  /**
+   * A summons names the block before its own, so one that names a URL's newest block may be a guess at the next true
+   * one. That holds only until such a head is stale, or a liar could hide a summons by showing the block before it.
+   */
+  async #mayBeYetToCome({ blockHash }: Summons, seenSince: number): Promise<boolean> {
+    const { singleUrls, maxHeadAgeSeconds } = this.tools.home
+    if (performance.now() - seenSince > 1000 * maxHeadAgeSeconds) return false
+    const heads = await Promise.allSettled(singleUrls.map((url) => url.snapshot()))
+    return heads.some((head) => head.status === 'fulfilled' && head.value.block.hash.toLowerCase() === blockHash)
+  }
+
+  async #answer(summons: Summons, chain: ChainView, url: SingleUrl): Promise<void> {
+    const { keyring, transactions, logger, metrics } = this.tools
+    const [nonce, agreed] = await Promise.all([chain.snapshot.nonceOf(transactions.sender), this.#noteAgreed()])
+    const spent = this.#spent.get(url.digest)
+    // A development chain's time may be ahead of the clock. The time that this URL shows never counts.
+    const now = Math.max(Math.floor(Date.now() / 1000), agreed.time ?? 0)
+    const isDue = !spent || now >= spent.at + (agreed.quietPeriod || WEEK_SECONDS)
+    // The same nonce can be signed again, as after a reorganization, since a nonce is paid for only once.
+    if (!isDue && nonce !== spent.nonce) return
+
+    const call = await answerTo(summons, chain, keyring)
+    const estimate = await chain.snapshot.gasFor({ ...call, from: transactions.sender }).catch(() => 0n)
+    const gasLimit = min(max(estimate, BigInt(ANSWER_GAS_LIMIT)), ANSWER_GAS_RESERVE)
+    const fees = agreed.fees ?? (await feesOn(chain))
+    const purpose = `answer the summons that RPC ${url.position} shows`
+    await transactions.submitUnconfirmed({ ...call, ...fees, purpose, nonce, gasLimit }, async () => {
+      if (!isDue) return
+      await this.#spent.put(url.digest, { nonce, at: now })
+      metrics.unconfirmedAnswers.add({ rpc: url.position })
+      logger.warn({ rpc: url.position, summons: summons.number }, 'answering a summons that too few RPCs show')
+    })
+  }
+
+  /** Reads afresh whatever the URLs still agree on, and keeps the rest as it was. */
+  async #noteAgreed(): Promise<Agreed> {
+    const looking = this.tools.look()
+    const readings = await Promise.allSettled([
+      looking.then(async (chain): Promise<Agreed> => ({ fees: await feesOn(chain), time: chain.block.timestamp })),
+      looking.then(async (chain): Promise<Agreed> => ({ quietPeriod: (await chain.rollCall()).quietPeriod })),
+    ])
+    let agreed = this.#agreed.get('roll call') ?? {}
+    for (const reading of readings) if (reading.status === 'fulfilled') agreed = { ...agreed, ...reading.value }
+    await this.#agreed.put('roll call', agreed)
+    return agreed
+  }
+}
+
+async function feesOn({ block, snapshot }: ChainView): Promise<Fees> {
+  return feesFor(block.baseFeePerGas ?? 0n, await snapshot.tip())
+}
