@@ -6,9 +6,9 @@ import { getRequestListener, type HttpBindings } from '@hono/node-server'
 import { Hono, type Context } from 'hono'
 import { withinTime } from '../common/async/waiting'
 import { InvalidInputError, messageOf, QuorateError } from '../common/errors'
-import { Allowance, FairSlots, rateLimited } from './allowance'
 import { clientAddress } from './client-address'
 import { answerTo, HttpError } from './http-errors'
+import { FairSlots, Quota, rateLimited } from './quota'
 import { RateLimiter } from './rate-limiter'
 
 export interface HttpLimits {
@@ -65,7 +65,7 @@ export interface HttpEnv {
 }
 
 // @hono/node-server takes a body that was already read from `rawBody`, so `c.req.json()` and the like still work.
-type ReadRequest = IncomingMessage & { rawBody: Buffer; allowance: Allowance }
+type ReadRequest = IncomingMessage & { rawBody: Buffer; quota: Quota }
 
 const SHUTDOWN_GRACE_MS = 5000
 // This is longer than the 60 s for which common proxies keep an idle connection, so that they never reuse a closed one.
@@ -82,8 +82,8 @@ export function bodyOf(context: Context<HttpEnv>): Uint8Array {
 }
 
 /** Lets a route whose requests differ in cost count one as several. */
-export function allowanceOf(context: Context<HttpEnv>): Allowance {
-  return (context.env.incoming as ReadRequest).allowance
+export function quotaOf(context: Context<HttpEnv>): Quota {
+  return (context.env.incoming as ReadRequest).quota
 }
 
 /**
@@ -181,8 +181,7 @@ function guard(next: RequestListener, limits: HttpLimits, options: HttpServerOpt
         .end()
     } else {
       readBody(request, limits.maxBodyBytes).then(
-        (rawBody) =>
-          next(Object.assign(request, { rawBody, allowance: new Allowance(address, limiter, slots) }), response),
+        (rawBody) => next(Object.assign(request, { rawBody, quota: new Quota(address, limiter, slots) }), response),
         (error: unknown) => send(response, error),
       )
     }
@@ -202,11 +201,11 @@ function listenerOf(routes: Hono<HttpEnv>, limits: HttpLimits, options: HttpServ
     .onError(refuse)
 
   const answer = async (request: Request, bindings: unknown): Promise<Response> => {
-    const { allowance } = (bindings as HttpBindings).incoming as ReadRequest
-    const refusal = allowance.begin()
+    const { quota } = (bindings as HttpBindings).incoming as ReadRequest
+    const refusal = quota.begin()
     if (refusal) return refuse(refusal)
     // Its slots stay taken until the work ends, even after its client was told that time is up.
-    const work = Promise.resolve(app.fetch(request, bindings as HttpBindings)).finally(() => allowance.end())
+    const work = Promise.resolve(app.fetch(request, bindings as HttpBindings)).finally(() => quota.end())
     const late = (): Error => new HttpError(503, 'timeout', `There was no answer within ${limits.timeoutMs} ms.`)
     return withinTime({ timeoutMs: limits.timeoutMs, late }, () => work.catch(refuse)).catch(refuse)
   }

@@ -3,7 +3,15 @@ import { Pacer, pause, throwIfAborted } from '../common/async/waiting'
 import { toNumber } from '../common/input'
 import { zip } from '../common/lists'
 import { NodeError } from '../wire/node-request'
-import { type Addressee, type Fault, faultyAnswer, kindOf, nodeFailure, type NodeFailure, setbackOf } from './failures'
+import {
+  type Addressee,
+  type Fault,
+  faultyAnswer,
+  kindOf,
+  nodeFailure,
+  type NodeFailure,
+  retryCauseOf,
+} from './failures'
 import type { NodeHistory } from './history'
 import { answersOf, type Exchange, ItemState } from './item-state'
 
@@ -239,9 +247,9 @@ class Collection<Node extends Addressee, Item, Answer> {
   /** Has the member rest if its failure may pass, and says whether there will be another try. */
   #scheduleRetry(exchange: Exchange<Node, Answer>, error: unknown): boolean {
     const { followsWrite, timeoutMs, retryForMs = Infinity } = this.task
-    const setback = setbackOf(error)
-    if (!setback || (setback === 'behind' && !followsWrite)) return false
-    if (setback === 'down') exchange.timesDown++
+    const cause = retryCauseOf(error)
+    if (!cause || (cause === 'behind' && !followsWrite)) return false
+    if (cause === 'down') exchange.timesDown++
     const pauseMs = Math.max(exchange.backoff.next(), (error as NodeError).retryAfterMs ?? 0)
     const retryAt = performance.now() + pauseMs
     if (pauseMs > timeoutMs || retryAt > this.#began + retryForMs) return false

@@ -30,10 +30,10 @@ export interface NodeFailure {
 export type Fault = Pick<NodeFailure, 'code' | 'reason' | 'evidence'>
 
 /** Why a failure may pass: the node is at a limit, is down, or has not yet seen the caller's transaction. */
-export type Setback = 'limited' | 'down' | 'behind'
+export type RetryCause = 'limited' | 'down' | 'behind'
 
 /** This is the one table of what is tried again. A code that is not listed goes by its HTTP status. */
-const SETBACKS = new Map<string | number, Setback | undefined>([
+const RETRY_CAUSES = new Map<string | number, RetryCause | undefined>([
   ['rate-limited', 'limited'],
   ['busy', 'limited'],
   [429, 'limited'],
@@ -48,9 +48,9 @@ const SETBACKS = new Map<string | number, Setback | undefined>([
 ])
 
 /** Gives nothing for a failure that another try would not change. */
-export function setbackOf(error: unknown): Setback | undefined {
+export function retryCauseOf(error: unknown): RetryCause | undefined {
   if (!(error instanceof NodeError)) return undefined
-  return SETBACKS.get(SETBACKS.has(error.code) ? error.code : (error.status ?? 0))
+  return RETRY_CAUSES.get(RETRY_CAUSES.has(error.code) ? error.code : (error.status ?? 0))
 }
 
 /** Any error but a `NodeError` counts as a malformed answer, since it comes from reading what the node sent. */

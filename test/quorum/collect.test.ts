@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { pause, unlessAborted } from '../../src/common/async/waiting'
 import { collect, collectEach, type CollectOptions, type Progress } from '../../src/quorum/collect'
-import { setbackOf } from '../../src/quorum/failures'
+import { retryCauseOf } from '../../src/quorum/failures'
 import { NodeHistory } from '../../src/quorum/history'
 import { NodeError, nodeRefusal } from '../../src/wire/node-request'
 
@@ -170,7 +170,7 @@ describe('collecting from a cohort', () => {
 
 describe('a failure of a node', () => {
   it('may pass if the node or its proxy is at a limit or down, and not if it has judged', () => {
-    for (const [status, code, setback] of [
+    for (const [status, code, cause] of [
       [429, 'rate-limited', 'limited'],
       [429, undefined, 'limited'],
       [503, 'busy', 'limited'],
@@ -181,7 +181,7 @@ describe('a failure of a node', () => {
       [403, 'condition-not-met', undefined],
       [404, undefined, undefined],
     ] as const) {
-      expect(setbackOf(nodeRefusal({ status, code, message: 'No.' })), `${status} ${code}`).to.equal(setback)
+      expect(retryCauseOf(nodeRefusal({ status, code, message: 'No.' })), `${status} ${code}`).to.equal(cause)
     }
   })
 })

@@ -2,7 +2,7 @@ import type { SeatedMember } from '../../chain/read/ritual-details'
 import { Cache } from '../../common/async/cache'
 import { throwIfAborted } from '../../common/async/waiting'
 import { groupsOf } from '../../common/lists'
-import { setbackOf } from '../../quorum/failures'
+import { retryCauseOf } from '../../quorum/failures'
 import { shareInReceipt } from '../../threshold/receipt'
 import type { Session, SessionKey } from '../../threshold/session'
 import { type BareShare, decodeShare } from '../../threshold/share'
@@ -67,21 +67,21 @@ export class ShareRequests {
       try {
         return (await this.#sendBatch(channel, kits)).map((verdict) => Promise.resolve(verdict).then(shareIn))
       } catch (error) {
-        if (setbackOf(error) || !(error instanceof NodeError && NO_BATCH_CODES.includes(error.code))) throw error
+        if (retryCauseOf(error) || !(error instanceof NodeError && NO_BATCH_CODES.includes(error.code))) throw error
         this.#urlsWithoutBatches.set(url, true)
       }
     }
 
     // Once the node is down or at a limit, the remaining kits fail with it, unsent.
-    let setback: NodeError | undefined
+    let cause: NodeError | undefined
     const queues: Promise<unknown>[] = []
     return kits.map((kit, at) => {
       const share = Promise.resolve(queues[at % SINGLE_REQUESTS_AT_ONCE]).then(() =>
-        setback ? Promise.reject(setback) : this.#sendOne(channel, kit),
+        cause ? Promise.reject(cause) : this.#sendOne(channel, kit),
       )
       queues[at % SINGLE_REQUESTS_AT_ONCE] = share.catch((error: unknown) => {
-        const kind = setbackOf(error)
-        if (kind === 'down' || kind === 'limited') setback = error as NodeError
+        const kind = retryCauseOf(error)
+        if (kind === 'down' || kind === 'limited') cause = error as NodeError
       })
       return share
     })

@@ -2,7 +2,7 @@ import type { Logger } from 'pino'
 import { readBlock } from '../../chain/rpc/blocks'
 import { RpcRejectionError } from '../../chain/rpc/faults'
 import { parseBlock, type Block } from '../../chain/rpc/replies'
-import type { Rpc } from '../../chain/rpc/rpc'
+import { type Rpc, TENTATIVE } from '../../chain/rpc/rpc'
 import type { ChainView } from '../../chain/read/chain-view'
 import type { KFragTable, PartKey } from '../store/store'
 
@@ -65,11 +65,12 @@ export class Sweeper {
   }
 
   async #finalizedNumber(): Promise<number> {
-    const once = { isSuspect: true, patienceMs: 0 }
-    const reply = await this.rpc.send('eth_getBlockByNumber', ['finalized', false], once).catch((error: unknown) => {
-      if (error instanceof RpcRejectionError) return null
-      throw error
-    })
+    const reply = await this.rpc
+      .send('eth_getBlockByNumber', ['finalized', false], TENTATIVE)
+      .catch((error: unknown) => {
+        if (error instanceof RpcRejectionError) return null
+        throw error
+      })
     if (reply !== null) return parseBlock(reply).number
     if (!this.#hasWarned) this.logger.warn('The RPC names no finalized block, so ended key fragments are kept.')
     this.#hasWarned = true

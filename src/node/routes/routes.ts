@@ -1,10 +1,10 @@
 import { Hono, type Handler } from 'hono'
 import { ContractError, MissingContractError } from '../../chain/errors'
 import { QuorateError } from '../../common/errors'
-import type { Allowance } from '../../host/allowance'
+import type { Quota } from '../../host/quota'
 import { HttpError, refusalOf } from '../../host/http-errors'
 import type { Refusal } from '../../wire/refusal'
-import { allowanceOf, bodyOf, type HttpEnv, type HttpServerOptions } from '../../host/http-server'
+import { quotaOf, bodyOf, type HttpEnv, type HttpServerOptions } from '../../host/http-server'
 import type { Shares } from './shares'
 import type { Dealer } from './dealer'
 import type { HandoverRoutes } from './handovers'
@@ -27,7 +27,7 @@ export interface Services {
 }
 
 /** Answers a posted body. It gives nothing if the service behind its route is absent. */
-type Responder = (body: Uint8Array, allowance: Allowance, accept?: string) => Promise<Uint8Array> | undefined
+type Responder = (body: Uint8Array, quota: Quota, accept?: string) => Promise<Uint8Array> | undefined
 
 export function routesOf({ shares, proxy, dealer, handovers, reporter, metrics, onError }: Services): Hono<HttpEnv> {
   const countRefusal = (error: unknown): Refusal => {
@@ -40,8 +40,8 @@ export function routesOf({ shares, proxy, dealer, handovers, reporter, metrics, 
     return countRefusal(asOwnFailure(error))
   }
   const responders: Record<string, Responder> = {
-    '/decrypt': (body, allowance) => shares.release(body, allowance),
-    '/decrypt-batch': (body, allowance, accept) => shares.releaseBatch(body, allowance, refuseKit, accept),
+    '/decrypt': (body, quota) => shares.release(body, quota),
+    '/decrypt-batch': (body, quota, accept) => shares.releaseBatch(body, quota, refuseKit, accept),
     '/would-deal': (body) => dealer?.wouldDeal(body),
     '/deal': (body) => dealer?.deal(body),
     '/handover-accept': (body) => handovers?.accept(body),
@@ -56,7 +56,7 @@ export function routesOf({ shares, proxy, dealer, handovers, reporter, metrics, 
   for (const [path, respond] of Object.entries(responders)) {
     routes.post(path, async (c) => {
       try {
-        const answer = await respond(bodyOf(c), allowanceOf(c), c.req.header('accept'))
+        const answer = await respond(bodyOf(c), quotaOf(c), c.req.header('accept'))
         if (!answer) throw servesOnlyShares()
         return c.body(answer as Uint8Array<ArrayBuffer>, 200, { 'content-type': 'application/octet-stream' })
       } catch (failure) {

@@ -4,7 +4,7 @@ import { STATE_PHRASES } from '../../chain/read/ritual-state'
 import { evenChunksOf, zip } from '../../common/lists'
 import type { ReceiptDomain } from '../../common/receipts'
 import { UnservedChainError } from '../../conditions/errors'
-import type { Allowance } from '../../host/allowance'
+import type { Quota } from '../../host/quota'
 import { forbidden, HttpError } from '../../host/http-errors'
 import type { Refusal } from '../../wire/refusal'
 import { openBatch, sealVerdicts, type Verdict } from '../../wire/batch'
@@ -54,8 +54,8 @@ export class Shares {
   ) {}
 
   /** Answers an encrypted request with an encrypted share and its receipt, or throws why not. */
-  async release(body: Uint8Array, allowance: Allowance): Promise<Uint8Array> {
-    const request = await this.#open(body, allowance, (outer, session) => [openRequest(outer, session)])
+  async release(body: Uint8Array, quota: Quota): Promise<Uint8Array> {
+    const request = await this.#open(body, quota, (outer, session) => [openRequest(outer, session)])
     const { session, chain, ritual, keys, index, recordId, domain } = request
     const ritualId = ritual.id
     const [kit] = request.kits as [KitRequest]
@@ -79,18 +79,18 @@ export class Shares {
    */
   async releaseBatch(
     body: Uint8Array,
-    allowance: Allowance,
+    quota: Quota,
     refuse: (error: unknown) => Refusal,
     accept?: string,
   ): Promise<Uint8Array> {
-    const request = await this.#open(body, allowance, (outer, session) => openBatch(outer, session).kits)
+    const request = await this.#open(body, quota, (outer, session) => openBatch(outer, session).kits)
     const { kits } = request
     requireActive(request.ritual)
 
     // The request itself has paid for one kit. Those beyond the client's limits are left for it to send again.
     let taken = 1
     let limit: HttpError | undefined
-    while (taken < kits.length && !(limit = allowance.extend())) taken++
+    while (taken < kits.length && !(limit = quota.extend())) taken++
     const judged = kits.slice(0, taken)
     // All authorizations are read in one request now, and each kit's check finds its answer in the snapshot.
     void Promise.allSettled(areAuthorized(judged, request.ritual.id, request.chain))
@@ -104,7 +104,7 @@ export class Shares {
     )
   }
 
-  async #open(body: Uint8Array, allowance: Allowance, kitsIn: KitsIn): Promise<ShareRequest> {
+  async #open(body: Uint8Array, quota: Quota, kitsIn: KitsIn): Promise<ShareRequest> {
     const outer = decodeEncryptedRequest(body)
     const { ritualId, requesterKey } = outer
     const openWith = ({ session: key }: NodeKeys): Opened => {
@@ -126,7 +126,7 @@ export class Shares {
       chain,
       ritual,
       domain: { chainId, adjudicator: contracts.Adjudicator },
-      judge: this.conditions.judgeFor(chain, requesterKey, () => allowance.charge(CALL_COST)),
+      judge: this.conditions.judgeFor(chain, requesterKey, () => quota.charge(CALL_COST)),
     }
   }
 

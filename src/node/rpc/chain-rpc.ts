@@ -46,7 +46,7 @@ export interface SingleUrl extends Rpc {
   snapshot(): Promise<Snapshot>
 }
 
-interface Route {
+interface RpcUrl {
   readonly endpoint: Endpoint
   readonly connections: HttpPool
   /** Its place in the configuration, from 1. */
@@ -58,8 +58,8 @@ interface Route {
 /** One chain, read through the first of its URLs that works, or through all of them where several must agree. */
 export class ChainRpc implements Rpc {
   readonly singleUrls: readonly SingleUrl[]
-  readonly #routes: readonly Route[]
-  readonly #failover: Failover<Route>
+  readonly #urls: readonly RpcUrl[]
+  readonly #failover: Failover<RpcUrl>
   readonly #quorum: Quorum
   readonly #heads: Heads
   readonly #disagreements: Disagreements
@@ -72,9 +72,9 @@ export class ChainRpc implements Rpc {
     urls: readonly string[],
     private readonly settings: RpcSettings,
   ) {
-    this.#routes = urls.map((url, index) => {
+    this.#urls = urls.map((text, index) => {
       const connections = new HttpPool({ maxSockets: CONNECTIONS_PER_URL })
-      const endpoint = new HttpEndpoint(url, settings.rpcTimeoutMs, connections.send)
+      const endpoint = new HttpEndpoint(text, settings.rpcTimeoutMs, connections.send)
       return { endpoint, connections, position: index + 1, isVerified: false }
     })
     this.singleUrls = urls.map((url, index) => this.#single(url, index + 1))
@@ -88,7 +88,7 @@ export class ChainRpc implements Rpc {
     this.#heads = new Heads(settings.maxHeadAgeSeconds, this.#quorum.needed > 1)
     this.#disagreements = new Disagreements(chainId, settings)
     setMaxListeners(0, this.#closed.signal)
-    this.#failover = new Failover(this.#routes, {
+    this.#failover = new Failover(this.#urls, {
       failure: `The node cannot read chain ${chainId}`,
       rateLimitPatienceMs: RATE_LIMIT_PATIENCE_MS,
       signal: this.#closed.signal,
@@ -127,11 +127,11 @@ export class ChainRpc implements Rpc {
    * @throws {RpcUnavailableError}
    */
   async majorityView(): Promise<MajorityView> {
-    const needed = Math.max(this.#quorum.needed, Math.floor(this.#routes.length / 2) + 1)
+    const needed = Math.max(this.#quorum.needed, Math.floor(this.#urls.length / 2) + 1)
     const quorum = { ...this.#quorum, needed, isUnopposed: true }
-    const finalizedOf = async (route: Route): Promise<Block> => {
-      await this.#verify(route)
-      return this.#blockOf(route, 'finalized')
+    const finalizedOf = async (url: RpcUrl): Promise<Block> => {
+      await this.#verify(url)
+      return this.#blockOf(url, 'finalized')
     }
     const { given } = await new Answers(this.#askEach(finalizedOf, TENTATIVE)).wait()
     const rpc: Rpc = { send: (method, params, options) => this.#send(quorum, method, params, options) }
@@ -147,13 +147,13 @@ export class ChainRpc implements Rpc {
 
   close(): void {
     this.#closed.abort()
-    for (const { connections } of this.#routes) connections.close()
+    for (const { connections } of this.#urls) connections.close()
   }
 
   #send(quorum: Quorum, method: string, params: readonly unknown[], options?: RpcOptions): Promise<unknown> {
-    const attempt = async (route: Route): Promise<unknown> => {
-      if (!route.isVerified) await this.#verify(route)
-      return this.#ask(route, method, params, options)
+    const attempt = async (url: RpcUrl): Promise<unknown> => {
+      if (!url.isVerified) await this.#verify(url)
+      return this.#ask(url, method, params, options)
     }
     const combine = needsAgreement(method, params) ? agreedResult : poolingOf(method, params)
     return quorum.needed > 1 && combine
@@ -161,25 +161,25 @@ export class ChainRpc implements Rpc {
       : this.#failover.run(this.#watched(attempt), options)
   }
 
-  #single(url: string, position: number): SingleUrl {
+  #single(text: string, position: number): SingleUrl {
     const send: Rpc['send'] = (method, params, options) =>
-      this.#askOne(position, (route) => this.#ask(route, method, params, options), options)
+      this.#askOne(position, (url) => this.#ask(url, method, params, options), options)
     const snapshot = async (): Promise<Snapshot> =>
-      new Snapshot({ send }, await this.#askOne(position, (route) => this.#verify(route)))
-    return { position, digest: hashOfText(url), send, snapshot }
+      new Snapshot({ send }, await this.#askOne(position, (url) => this.#verify(url)))
+    return { position, digest: hashOfText(text), send, snapshot }
   }
 
   #newestBlock(quorum: Quorum): Promise<Block> {
     if (quorum.needed > 1) {
       return agreedHead(quorum, {
-        heads: () => this.#askEach((route) => this.#verify(route)),
-        blockAt: (position, height) => this.#askOne(position, (route) => this.#blockOf(route, toQuantity(height))),
+        heads: () => this.#askEach((url) => this.#verify(url)),
+        blockAt: (position, height) => this.#askOne(position, (url) => this.#blockOf(url, toQuantity(height))),
         objectionTo: (block) => this.#heads.stalenessOf(block) ?? this.#admit(block),
       })
     }
     return this.#failover.run(
-      this.#watched(async (route) => {
-        const head = await this.#verify(route)
+      this.#watched(async (url) => {
+        const head = await this.#verify(url)
         const lag = this.#admit(head)
         if (lag === undefined) return head
         throw new EndpointFault('passing', lag)
@@ -193,49 +193,49 @@ export class ChainRpc implements Rpc {
     return lag === 0 ? undefined : `it lags: its newest block is ${head.number}, and ${head.number + lag} was seen`
   }
 
-  #askEach<T>(attempt: (route: Route) => Promise<T>, options?: RpcOptions): Asked<T> {
-    return this.#routes.map(({ position }) => ({ position, value: this.#askOne(position, attempt, options) }))
+  #askEach<T>(attempt: (url: RpcUrl) => Promise<T>, options?: RpcOptions): Asked<T> {
+    return this.#urls.map(({ position }) => ({ position, value: this.#askOne(position, attempt, options) }))
   }
 
   /** A URL that is failing gets one try for each question. With retries it would get far more calls than the sound ones. */
-  #askOne<T>(position: number, attempt: (route: Route) => Promise<T>, options?: RpcOptions): Promise<T> {
+  #askOne<T>(position: number, attempt: (url: RpcUrl) => Promise<T>, options?: RpcOptions): Promise<T> {
     const patience = this.#failover.hasFailed(position) ? { patienceMs: 0 } : {}
     return this.#failover.runOn(position, this.#watched(attempt), { ...options, ...patience })
   }
 
   /** Counts the faults of `attempt`, and has a URL that was lost verified again, since another server may come back. */
-  #watched<T>(attempt: (route: Route) => Promise<T>): (route: Route) => Promise<T> {
-    return (route) =>
-      attempt(route).catch((error: unknown) => {
+  #watched<T>(attempt: (url: RpcUrl) => Promise<T>): (url: RpcUrl) => Promise<T> {
+    return (url) =>
+      attempt(url).catch((error: unknown) => {
         if (error instanceof EndpointFault && error.kind !== 'revert') {
-          this.settings.metrics?.rpcFaults.add({ chain: this.chainId, rpc: route.position })
-          if (error.kind === 'broken' || error.kind === 'refused') route.isVerified = false
+          this.settings.metrics?.rpcFaults.add({ chain: this.chainId, rpc: url.position })
+          if (error.kind === 'broken' || error.kind === 'refused') url.isVerified = false
         }
         throw error
       })
   }
 
   /** Returns the endpoint's head, provided that it is a recent block of this chain. */
-  async #verify(route: Route): Promise<Block> {
+  async #verify(url: RpcUrl): Promise<Block> {
     const [id, head] = await Promise.all([
-      this.#ask(route, 'eth_chainId', []).then(wellFormed(parseQuantity)),
-      this.#blockOf(route, 'latest'),
+      this.#ask(url, 'eth_chainId', []).then(wellFormed(parseQuantity)),
+      this.#blockOf(url, 'latest'),
     ]).catch(throwAsPassing)
     if (id !== BigInt(this.chainId)) throw new EndpointFault('broken', `it serves chain ${id}`)
     const staleness = this.#heads.stalenessOf(head)
     if (staleness !== undefined) throw new EndpointFault('broken', staleness)
-    route.isVerified = true
+    url.isVerified = true
     return head
   }
 
-  async #blockOf(route: Route, block: string): Promise<Block> {
-    return wellFormed(parseBlock)(await this.#ask(route, 'eth_getBlockByNumber', [block, false], { mustExist: true }))
+  async #blockOf(url: RpcUrl, block: string): Promise<Block> {
+    return wellFormed(parseBlock)(await this.#ask(url, 'eth_getBlockByNumber', [block, false], { mustExist: true }))
   }
 
-  async #ask(route: Route, method: string, params: readonly unknown[], options?: RpcOptions): Promise<unknown> {
+  async #ask(url: RpcUrl, method: string, params: readonly unknown[], options?: RpcOptions): Promise<unknown> {
     if (this.#closed.signal.aborted) throw new UnavailableError('The node is stopping.')
-    this.settings.metrics?.rpcCalls.add({ chain: this.chainId, rpc: route.position })
-    return resultOf(route.endpoint, method, params, options)
+    this.settings.metrics?.rpcCalls.add({ chain: this.chainId, rpc: url.position })
+    return resultOf(url.endpoint, method, params, options)
   }
 
   #log(position: number, fault: EndpointFault | undefined): void {

@@ -3,7 +3,7 @@ import { type Command, Option } from 'commander'
 import { formatAmount, type Token } from '../../../chain/money/token'
 import type { CreateOptions, FinishOptions, Quorate } from '../../../client'
 import { howToFinish } from '../../../client/rituals/warnings'
-import { withinTime } from '../../../common/async/waiting'
+import { unlessLate } from '../../../common/async/waiting'
 import { InvalidInputError } from '../../../common/errors'
 import { MAX_COHORT_SIZE } from '../../../threshold/cohort'
 import { integer, listOf, parseAddress, parseDuration } from '../../arguments'
@@ -100,8 +100,7 @@ async function unlessInterrupted<T>(
     if (!stop.signal.aborted) throw error
     const { ritualId, transactionHash } = error as { ritualId?: number; transactionHash?: string }
     if (ritualId !== undefined) {
-      const deadline = { timeoutMs: LAST_READ_MS, late: () => new Error('The chain is silent.') }
-      const ritual = await withinTime(deadline, () => rituals.get(ritualId)).catch(() => undefined)
+      const ritual = await unlessLate(rituals.get(ritualId), LAST_READ_MS).catch(() => undefined)
       if (ritual?.state === 'active') note(`Ritual ${ritualId} is active.`)
       else note(`Ritual ${ritualId} is paid for. ${howToFinish(ritualId, ritual?.dealingEndsAt)}`)
     } else if (transactionHash !== undefined) {

@@ -9,7 +9,7 @@ export function rateLimited(): HttpError {
 }
 
 /** What one request takes of its client's rate and of the server's work slots. */
-export class Allowance {
+export class Quota {
   readonly #releases: (() => void)[] = []
 
   constructor(
