@@ -73,15 +73,15 @@ export class ShareRequests {
     }
 
     // Once the node is down or at a limit, the remaining kits fail with it, unsent.
-    let cause: NodeError | undefined
+    let passingFailure: NodeError | undefined
     const queues: Promise<unknown>[] = []
     return kits.map((kit, at) => {
       const share = Promise.resolve(queues[at % SINGLE_REQUESTS_AT_ONCE]).then(() =>
-        cause ? Promise.reject(cause) : this.#sendOne(channel, kit),
+        passingFailure ? Promise.reject(passingFailure) : this.#sendOne(channel, kit),
       )
       queues[at % SINGLE_REQUESTS_AT_ONCE] = share.catch((error: unknown) => {
         const kind = retryCauseOf(error)
-        if (kind === 'down' || kind === 'limited') cause = error as NodeError
+        if (kind === 'down' || kind === 'limited') passingFailure = error as NodeError
       })
       return share
     })
