@@ -52,7 +52,7 @@ describe('groups, with real nodes', function () {
         if (method === 'eth_accounts') return [multisigAddress]
         if (method === 'personal_sign') return key.signMessage(Buffer.from(params[0].slice(2), 'hex'))
         if (method !== 'eth_sendTransaction') return devnet.provider.send(method, params)
-        return (await (multisig.connect(key) as Contract).execute(params[0].to, params[0].data)).hash
+        return (await multisig.connect(key).getFunction('execute')(params[0].to, params[0].data)).hash
       },
     })
     const groupAs = (as: AnySigner) => client(as).groups.get(id)
@@ -338,7 +338,9 @@ describe('groups, with real nodes', function () {
           const call = await groupRegistry.addMembers.populateTransaction(group.id, members.splice(0, 280), FOR_GOOD)
           await (await authority.sendTransaction({ ...call, gasLimit: 2 ** 24 })).wait()
         }
-        expect(Number((await groupRegistry.getGroup(group.id)).memberCount)).to.equal(size)
+        const listed = (await group.members()).map(({ address }) => address)
+        expect(listed).to.have.length(size)
+        expect(await group.add(listed)).to.be.empty
         return { group, kit: await client(authority).encrypt('same', { ritualId, condition: group.condition() }) }
       }
       const [small, large] = [await fill(10), await fill(10_000)]

@@ -10,7 +10,7 @@ import { gatherAddresses, withAddresses, type ListOptions } from '../address-lis
 import { parseAddress, parseDuration } from '../arguments'
 import { counted, openReader, openSigner, printSent, reading, signing, type ClientOptions } from '../client'
 import { loadChain } from '../options'
-import { note, onWarning, print, printResult, table } from '../output'
+import { note, onWarning, printResult, table } from '../output'
 import { describeRule, resolveRule, type TypedRule, withRules } from './group/rules'
 
 type ListCommandOptions = ClientOptions & ListOptions
@@ -65,9 +65,10 @@ async function openGroup(id: string, options: ClientOptions): Promise<Group> {
 async function create(options: ClientOptions & { readonly owner?: string }): Promise<void> {
   const { groups } = await openSigner(options)
   const { group, owner, receipt } = await groups.createWithReceipt({ owner: options.owner })
-  if (options.json) return printSent(options, receipt, '', { id: group.id, owner })
-  note(`Created a group that ${owner} owns, with ${receipt.gasUsed.toLocaleString('en-US')} gas. Keep its id:`)
-  print(group.id)
+  const { hash, gasUsed } = receipt
+  if (!options.json)
+    note(`Created a group that ${owner} owns, with ${gasUsed.toLocaleString('en-US')} gas. Keep its id:`)
+  printResult(options, { id: group.id, owner, transactions: [{ hash, gasUsed }] }, group.id)
 }
 
 async function add(id: string, given: string[], options: TermOptions): Promise<void> {
