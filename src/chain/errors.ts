@@ -35,6 +35,11 @@ export class ContractError extends QuorateError {
     super(message, details)
     this.data = details?.data ?? '0x'
   }
+
+  /** @internal The same refusal, from a caller that knows better what to do about it. */
+  withRemedy(remedy: string): ContractError {
+    return new ContractError(this.kind, this.errorName, this.args, this.message, { remedy, data: this.data })
+  }
 }
 
 /** For a `catch` that takes a revert for an answer: it returns a `ContractError`, and throws anything else again. */

@@ -1,5 +1,7 @@
+import { formatAmount, type Token } from '../chain/money/token'
 import { STATE_PHRASES } from '../chain/read/ritual-state'
 import type { DealingProgress, FinishedRitual, RevocationStatus, Ritual, RitualCheck, RitualMember } from '../client'
+import type { Renewed } from '../client/rituals/renewal'
 import { nextStepOf } from '../client/rituals/warnings'
 import { describeSpan } from '../common/time'
 import { describeHandovers, describeTransferability } from './handover-text'
@@ -20,36 +22,50 @@ export function describeRitual(ritual: Ritual, revocation: RevocationStatus = 'c
     'Public key': ritual.publicKey,
     Authority: ritual.authority,
     'Offered to': ritual.pendingAuthority,
+    Renewer: ritual.renewer,
     Authorizer: ritual.authorizer,
     Started: ritual.startedAt.toISOString(),
     Ends: ritual.endsAt?.toISOString(),
-    Renewable: ritual.endsAt && (ritual.renewable ? 'yes, by its authority' : 'no'),
+    Renewable: ritual.endsAt && describeRenewable(ritual),
     Deposits: describeIds(ritual.depositIds),
   })
   return [
     table(facts.flatMap(([name, value]) => (value === undefined ? [] : [[name, value]]))),
-    table(members.map((member) => [member.provider, standingOf(member, ritual), member.url])),
+    table(
+      members.map((member) => [
+        member.provider,
+        [standingOf(member, ritual), ...attendanceOf(member)].join(', '),
+        member.url,
+      ]),
+    ),
     ...describeHandovers(ritual.handovers),
   ].join('\n\n')
 }
 
 /** The margins, and then each member. */
-export function describeCheck(check: RitualCheck): string {
-  const { id, state, threshold, members, secondsLeft, endsAt, spare } = check
+export function describeCheck(check: RitualCheck, token: Token): string {
+  const { id, state, threshold, members, secondsLeft, endsAt, spare, nextRenewal: next } = check
   const facts = [
     ['Ritual', `${id}, ${threshold} of ${members.length}, ${state}`],
     ['Time left', secondsLeft > 0 ? `${describeSpan(secondsLeft)}, until ${endsAt?.toISOString()}` : 'none'],
+    ['Next renewal', next ? `${formatAmount(next.fee, token)} for ${describeSpan(next.duration)}` : 'not possible'],
     ['Spare members', spare],
     ['Transferable', describeTransferability(check.transferable, check.notice)],
   ]
-  const rows = members.map(({ provider, answers, stays, convicted, failure }) => [
-    provider,
-    answers ? 'answers' : 'does not answer',
-    stays ? 'stays' : 'does not stay',
-    convicted ? 'convicted' : 'unconvicted',
-    failure?.reason ?? '',
+  const rows = members.map((member) => [
+    member.provider,
+    member.answers ? 'answers' : 'does not answer',
+    member.stays ? 'stays' : 'does not stay',
+    [member.convicted ? 'convicted' : 'unconvicted', ...attendanceOf(member)].join(', '),
+    member.failure?.reason ?? '',
   ])
   return `${table(facts)}\n\n${table(rows)}`
+}
+
+export function describeRenewal(id: number, renewal: Omit<Renewed, 'receipt'>, token: Token): string {
+  const { endsAt, fee, depositId, gapDepositIds } = renewal
+  const deposits = `${gapDepositIds.length === 0 ? 'deposit' : 'deposits'} ${[depositId, ...gapDepositIds].join(', ')}`
+  return `Ritual ${id} now ends at ${endsAt.toISOString()}, for ${formatAmount(fee, token)} in ${deposits}.`
 }
 
 /** A ritual's line in a list. */
@@ -84,6 +100,16 @@ export function describeProgress({ id, state, direct, members, dealingEndsAt }: 
   const dealt = `${members.filter((member) => member.dealt).length} of ${members.length} have dealt`
   const until = state === 'awaiting-transcripts' ? `, and the rest have until ${dealingEndsAt.toISOString()}` : ''
   return `Ritual ${id} ${STATE_PHRASES[state]}: ${dealt}${until}.`
+}
+
+function describeRenewable({ renewable, renewer, state }: Ritual): string {
+  if (!renewable) return 'no'
+  return renewer && state === 'active' ? 'yes, by its authority or its renewer' : 'yes, by its authority'
+}
+
+function attendanceOf({ answerBy, absentSince }: RitualMember): string[] {
+  if (absentSince) return [`absent since ${absentSince.toISOString()}`]
+  return answerBy ? [`summoned until ${answerBy.toISOString()}`] : []
 }
 
 function describeIds(ids: readonly number[]): string {

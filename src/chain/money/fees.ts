@@ -5,7 +5,7 @@ import type { Chain } from '../chain'
 import { ContractError, OutcomeUnknownError } from '../errors'
 import type { Account } from '../send/account'
 import type { Call } from '../send/draft'
-import { emits, type Emitted, eventsIn, fieldOf } from '../send/effects'
+import { emits, type Emitted, eventsIn } from '../send/effects'
 import { max, min } from '../send/gas'
 import { sendCall, type SendOptions } from '../send/send'
 import { inTurn } from '../send/turns'
@@ -15,6 +15,7 @@ import {
   approve,
   draftApproval,
   formatAmount,
+  type Reader,
   readToken,
   tokenBalanceOf,
   withdrawApproval,
@@ -35,7 +36,7 @@ export interface Purchase {
    */
   readonly highestFee?: (() => Promise<bigint>) | undefined
   /** Has to pass before anything is sent. A refusal of the contracts is reported before its own. */
-  readonly check?: (() => Promise<void>) | undefined
+  readonly check?: (() => Promise<unknown>) | undefined
 }
 
 /** A transaction that cost a fee. */
@@ -54,6 +55,8 @@ export interface Bill {
 /**
  * Approves the call's limit and no more, once all else is in order, and sends the call. A payer's purchases take turns.
  * What is left of an approval for `highestFee` is taken back, also if the call fails.
+ * @param options.onlyNonce The nonce of the first transaction. The call is sent only if nothing but its own approvals
+ * has come in between.
  * @returns The `fee` as it was before the approval, and whether a part of that approval could not be taken back.
  */
 export async function sendPaid(
@@ -79,7 +82,8 @@ export async function sendPaid(
 
     const effect = emits(chain.contracts.FeeEscrow, 'Deposited', () => ({ payer }))
     const spareGas = purchase.highestFee && GAS_FOR_A_RISE
-    const receipt = await sendCall(chain, account, { ...call, spareGas }, { effect, ...options }).catch(
+    const onlyNonce = options.onlyNonce === undefined ? undefined : options.onlyNonce + approvals.length
+    const receipt = await sendCall(chain, account, { ...call, spareGas }, { effect, ...options, onlyNonce }).catch(
       async (error: unknown) => {
         // A call that may still be mined needs its approval.
         if (!(error instanceof OutcomeUnknownError)) await takeBack()
@@ -92,13 +96,11 @@ export async function sendPaid(
 
 /** What `sendPaid` would send now. It sends nothing, and needs no signer. */
 export async function billFor(
-  chain: Chain,
+  chain: Reader,
   payer: string,
   { callWith, maxFee, highestFee, check }: Purchase,
 ): Promise<Bill> {
-  if (maxFee !== undefined && (typeof maxFee !== 'bigint' || maxFee < 0n)) {
-    throw new InvalidInputError("The fee limit is a bigint of at least 0, in the token's smallest unit.")
-  }
+  requireFeeLimit(maxFee)
   const { FeeEscrow } = chain.network.contracts
   const unpaid = { ...(await callWith(0n)), from: payer }
   const [{ fee, spendable }, allowance, highest = 0n] = await inOrder([
@@ -112,36 +114,18 @@ export async function billFor(
   return { fee, approvals: approvalsFor(chain, FeeEscrow, allowance, limit), call: { to, data } }
 }
 
+export function requireFeeLimit(maxFee: bigint | undefined): void {
+  if (maxFee === undefined || (typeof maxFee === 'bigint' && maxFee >= 0n)) return
+  throw new InvalidInputError("The fee limit is a bigint of at least 0, in the token's smallest unit.")
+}
+
 /** The deposits that `payer` has made in a transaction, which may hold those of other payers too. */
 export function depositsIn(chain: Chain, receipt: TransactionReceipt, payer: string): Emitted[] {
   return eventsIn(receipt, chain.contracts.FeeEscrow, 'Deposited', { payer })
 }
 
-/** Those of these deposits from which `payer` can collect something now. */
-export async function depositsOwing(chain: Chain, depositIds: readonly number[], payer: string): Promise<number[]> {
-  const view = await chain.view()
-  const lists = depositIds.map((id): [number] => [id])
-  const [deposits, amounts] = await Promise.all([
-    view.each(view.escrow.getDeposit, lists),
-    view.each(view.escrow.refundable, lists),
-  ])
-  return depositIds.filter((_, at) => deposits[at]?.payer === payer && amounts[at] !== 0n)
-}
-
-/** As its payer, collects what nobody can earn of a deposit any more. */
-export async function sendRefund(
-  chain: Chain,
-  account: Account,
-  depositId: number | bigint,
-): Promise<{ amount: bigint; receipt: TransactionReceipt }> {
-  const { FeeEscrow } = chain.contracts
-  const effect = emits(FeeEscrow, 'Refunded', (payer) => ({ depositId, payer }))
-  const receipt = await sendCall(chain, account, await FeeEscrow.refund.populateTransaction(depositId), { effect })
-  return { amount: fieldOf(receipt, eventsIn(receipt, FeeEscrow, 'Refunded', { depositId })[0], 'amount'), receipt }
-}
-
 async function affordableFee(
-  chain: Chain,
+  chain: Reader,
   unpaid: Call & { from: string },
   maxFee: bigint | undefined,
 ): Promise<{ fee: bigint; spendable: bigint }> {
@@ -161,7 +145,7 @@ async function affordableFee(
 }
 
 /** A call whose limit is zero passes every other check first, and then reverts with its exact fee. */
-async function feeOf(chain: Chain, unpaid: Call & { from: string }): Promise<bigint> {
+export async function feeOf(chain: Reader, unpaid: Call & { from: string }): Promise<bigint> {
   try {
     await chain.call(unpaid)
     return 0n

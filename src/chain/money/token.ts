@@ -15,6 +15,7 @@ const ERC20 = new Interface([
   'function balanceOf(address) view returns (uint256)',
   'function allowance(address, address) view returns (uint256)',
   'function approve(address, uint256) returns (bool)',
+  'function transfer(address, uint256) returns (bool)',
   'function mint(address, uint256)',
   'event Approval(address indexed owner, address indexed spender, uint256 value)',
 ])
@@ -41,6 +42,9 @@ export interface Token {
 }
 
 type Caller = Required<Pick<ContractRunner, 'call'>>
+
+/** Either a `Chain`, which reads at its head, or a `ChainView`, which reads at one block. */
+export type Reader = Pick<Chain, 'network' | 'call'>
 
 export async function readToken(network: Network, caller: Caller): Promise<Token> {
   const [decimals, symbol] = await Promise.all([
@@ -75,6 +79,10 @@ export function mintCall({ contracts }: Network, to: string, amount: bigint): Ca
   return { to: contracts.Token, data: ERC20.encodeFunctionData('mint', [to, amount]) }
 }
 
+export function transferCall({ contracts }: Network, to: string, amount: bigint): Call {
+  return { to: contracts.Token, data: ERC20.encodeFunctionData('transfer', [to, amount]) }
+}
+
 export async function canMint(chain: Chain, from: string, amount: bigint): Promise<boolean> {
   return chain.call({ ...mintCall(chain.network, from, amount), from }).then(
     () => true,
@@ -82,16 +90,16 @@ export async function canMint(chain: Chain, from: string, amount: bigint): Promi
   )
 }
 
-export function tokenBalanceOf(chain: Chain, holder: string): Promise<bigint> {
+export function tokenBalanceOf(chain: Reader, holder: string): Promise<bigint> {
   return ask(chain.network, chain, 'balanceOf', holder)
 }
 
-export function allowanceOf(chain: Chain, holder: string, spender: string): Promise<bigint> {
+export function allowanceOf(chain: Reader, holder: string, spender: string): Promise<bigint> {
   return ask(chain.network, chain, 'allowance', holder, spender)
 }
 
 /** The calls that let `spender` take `amount` and no more. There are none if its allowance is enough. */
-export function approvalsFor({ network }: Chain, spender: string, allowance: bigint, amount: bigint): Call[] {
+export function approvalsFor({ network }: Reader, spender: string, allowance: bigint, amount: bigint): Call[] {
   if (allowance >= amount) return []
   // Some tokens change an allowance only by way of zero.
   return (allowance === 0n ? [amount] : [0n, amount]).map((value) => approvalOf(network, spender, value))
@@ -126,7 +134,7 @@ export async function withdrawApproval(chain: Chain, account: Account, spender: 
   await approve(chain, account, [approvalOf(chain.network, spender, 0n)])
 }
 
-function approvalOf({ contracts }: Network, spender: string, amount: bigint): Call {
+export function approvalOf({ contracts }: Network, spender: string, amount: bigint): Call {
   return { to: contracts.Token, data: ERC20.encodeFunctionData('approve', [spender, amount]) }
 }
 

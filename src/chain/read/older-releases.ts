@@ -1,4 +1,5 @@
 // This file has all that is done for the contracts of earlier releases, which lack some of today's views.
+import { ZeroAddress } from 'ethers'
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import { readPages } from '../../common/lists'
 import type { Contracts } from '../contracts'
@@ -88,8 +89,12 @@ export async function olderRitualByKey(view: View, key: ICoordinator.PublicKeySt
  * Whether a ritual can be renewed, and the indices of the members that would stay. The first release's Coordinator does
  * not tell. It renews only an active ritual, and locks and pays the dealers that are still staked.
  */
-export async function readStaying(view: View, ritual: Ritual): Promise<{ renewable: boolean; staying: number[] }> {
-  const answer = await unlessMissing(view.coordinator.getRenewal(ritual.id, 0))
+export async function readStaying(
+  view: View,
+  ritual: Ritual,
+  duration = 0,
+): Promise<{ renewable: boolean; staying: number[] }> {
+  const answer = await unlessMissing(view.coordinator.getRenewal(ritual.id, duration))
   if (answer) return { renewable: answer.renewable, staying: indicesIn(answer.staying) }
 
   const { registry, staking } = view
@@ -113,12 +118,34 @@ export async function readLaterDepositIds({ coordinator }: View, ritualId: numbe
   return ids?.slice(1).map(Number) ?? []
 }
 
-/** What a renewal costs at most, whichever members change their minds first. Earlier releases pay for no gaps. */
-export async function readFeeIfAllStay(view: View, ritualId: number, duration: number): Promise<bigint> {
+/**
+ * What a renewal costs now, and what it costs at most, whichever members change their minds first. Earlier releases pay
+ * for no gaps.
+ */
+export async function readRenewalFees(
+  view: View,
+  ritualId: number,
+  duration: number,
+): Promise<{ fee: bigint; feeIfAllStay: bigint }> {
   const quote = await unlessMissing(view.coordinator.quoteRenewal(ritualId, duration))
-  if (quote) return quote.feeIfAllStay
-  const { dealt, convicted } = await view.ritual(ritualId)
-  return view.escrow.quote(dealt.filter((index) => !convicted.includes(index)).length, duration, false)
+  if (quote) return { fee: quote.fee, feeIfAllStay: quote.feeIfAllStay }
+  const ritual = await view.ritual(ritualId)
+  const { staying } = await readStaying(view, ritual, duration)
+  const unconvicted = ritual.dealt.filter((index) => !ritual.convicted.includes(index))
+  const feeFor = (seats: readonly number[]): Promise<bigint> => view.escrow.quote(seats.length, duration, false)
+  const [fee, feeIfAllStay] = await Promise.all([feeFor(staying), feeFor(unconvicted)])
+  return { fee, feeIfAllStay }
+}
+
+/** Who may renew a ritual besides its authority. Earlier releases have no renewers. */
+export async function readRenewer({ coordinator }: View, ritualId: number): Promise<string | undefined> {
+  const renewer = await unlessMissing(coordinator.getRenewer(ritualId))
+  return renewer === ZeroAddress ? undefined : renewer
+}
+
+/** Whether the Coordinator has renewers and `extendRitualFrom`, which came in the same release. */
+export async function hasRenewers({ coordinator }: View): Promise<boolean> {
+  return (await unlessMissing(coordinator.getRenewer(0))) !== undefined
 }
 
 /**

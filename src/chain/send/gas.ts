@@ -52,14 +52,19 @@ export async function estimateGas(rpc: Rpc, action: Action, block?: number): Pro
 /**
  * Estimates the gas of transactions of which each needs the one before, as a payment needs its approval. Only `eth_simulateV1`
  * can tell, so this gives nothing if the endpoint lacks that method, or if one of them fails.
+ * @param setUp Transactions that are simulated first, and whose gas is not counted.
  */
-export async function gasOfSequence(rpc: Rpc, actions: readonly Action[]): Promise<bigint | undefined> {
-  const blockStateCalls = [{ calls: actions.map(toRpcTransaction) }]
+export async function gasOfSequence(
+  rpc: Rpc,
+  actions: readonly Action[],
+  setUp: readonly Action[] = [],
+): Promise<bigint | undefined> {
+  const blockStateCalls = [{ calls: [...setUp, ...actions].map(toRpcTransaction) }]
   const reply = await rpc.send('eth_simulateV1', [{ blockStateCalls }, 'latest'], TENTATIVE).catch((error: unknown) => {
     if (!(error instanceof RpcUnavailableError)) throw error
   })
   const [block] = Simulation.safeParse(reply).data ?? []
-  return block?.calls.reduce((sum, { gasUsed }) => sum + parseQuantity(gasUsed), 0n)
+  return block?.calls.slice(setUp.length).reduce((sum, { gasUsed }) => sum + parseQuantity(gasUsed), 0n)
 }
 
 /** Runs a transaction without sending it. @throws {ContractError} If it would revert. */

@@ -26,6 +26,7 @@ const UNCONFIRMED_PATIENCE_MS = 20_000
 const AFTER_REFUSAL = { firstMs: 25, longestMs: 800, timeoutMs: 2_500 }
 const LOOKS = { firstMs: 10, longestMs: 1_000 }
 const MOST_STALE_NONCES = 8
+const NONCE_USED = 'another transaction of the account has used its nonce'
 
 export interface SendOptions {
   /** Is asked only if a wallet has wrapped the call. By default, any event of the called contract counts as the effect. */
@@ -42,6 +43,8 @@ export interface SendOptions {
   readonly onMined?: ((receipt: TransactionReceipt) => void) | undefined
   /** Whether the caller counts the account's nonces itself, so that the draft's is the one to use, also for a wallet. */
   readonly countsNonces?: boolean | undefined
+  /** If this is not the key's next nonce, or another transaction takes it, the write is not done. */
+  readonly onlyNonce?: number | undefined
 }
 
 /** Sends a call to one of a deployment's contracts. One that would revert never reaches the wallet. */
@@ -67,7 +70,9 @@ export async function sendDraft(first: Draft, options: SendOptions = {}): Promis
     const sent = await nonces.lock.run(async () => {
       throwIfAborted(options.signal)
       if (!('sign' in transactions)) return sendByWallet(draft, transactions, options)
-      const signed = await sendByKey({ ...draft, nonce: nonces.nextFor(draft) }, transactions, options)
+      const nonce = nonces.nextFor(draft)
+      if (nonce !== (options.onlyNonce ?? nonce)) throw notSent(new Error(NONCE_USED), options)
+      const signed = await sendByKey({ ...draft, nonce }, transactions, options)
       nonces.take(signed.nonce)
       return signed
     })
@@ -88,7 +93,7 @@ export async function sendDraft(first: Draft, options: SendOptions = {}): Promis
     const isStale = !sent.isTaken || outcome.displacedBy === undefined
     if (!isStale) throw new RefusedError(`Transaction ${sent.hash} was cancelled by ${outcome.displacedBy}.`)
     if (sent.nonce === undefined || draft.to === undefined || stale === MOST_STALE_NONCES) {
-      throw notSent(new Error('another transaction of the account has used its nonce'), options)
+      throw notSent(new Error(NONCE_USED), options)
     }
     draft = { ...draft, nonce: Math.max(await countOf(draft.chain.rpc, draft.from, 'pending'), sent.nonce + 1) }
   }

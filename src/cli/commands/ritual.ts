@@ -2,6 +2,8 @@ import { Command } from 'commander'
 import { addAuthorityCommands } from './ritual/authority'
 import { handoverCommand } from './ritual/handover'
 import { addInspectCommands } from './ritual/inspect'
+import { addKeepCommands } from './ritual/keep'
+import { addQuoteCommand } from './ritual/quote'
 import { addRenewalCommands } from './ritual/renewal'
 import { addStartCommands } from './ritual/start'
 
@@ -11,7 +13,9 @@ export function ritualCommand(): Command {
   )
   addStartCommands(ritual)
   addInspectCommands(ritual)
+  addQuoteCommand(ritual)
   addRenewalCommands(ritual)
+  addKeepCommands(ritual)
   ritual.addCommand(handoverCommand())
   addAuthorityCommands(ritual)
   return ritual

@@ -10,6 +10,7 @@ import { integer, parseAddress, parseDuration, parseRitualId } from '../argument
 import { jsonOption, keystoreOption, loadNetwork, networkOption, passwordFileOption } from '../options'
 import { note, printResult, table, type JsonOptions } from '../output'
 import { loadWallet, type KeyOptions } from '../wallet'
+import { attendanceJson, attendanceRows } from './stake/attendance-text'
 import { exposureJson, exposureRows, retirementAdvice, type Exposure } from './stake/exposure-text'
 
 interface Options extends KeyOptions, JsonOptions {
@@ -85,9 +86,19 @@ async function show(given: string | undefined, options: Options): Promise<void> 
   const { chain, token } = await connect(options)
   const provider = given ?? (await loadWallet(options)).address
   const view = await chain.view()
-  const [[stake, exposure], { total }] = await Promise.all([readPosition(view, provider), readEarnings(view, provider)])
-  const rows = [...rowsOf(stake, token), ['Claimable', formatAmount(total, token)], ...exposureRows(exposure)]
-  printResult(options, { ...jsonOf(stake), claimable: total, ...exposureJson(exposure) }, table(rows))
+  const [[stake, exposure], { total }, [attendance]] = await Promise.all([
+    readPosition(view, provider),
+    readEarnings(view, provider),
+    view.attendanceOf([provider]),
+  ])
+  const rows = [
+    ...rowsOf(stake, token),
+    ['Claimable', formatAmount(total, token)],
+    ...attendanceRows(attendance),
+    ...exposureRows(exposure),
+  ]
+  const facts = { ...jsonOf(stake), claimable: total, ...attendanceJson(attendance), ...exposureJson(exposure) }
+  printResult(options, facts, table(rows))
 }
 
 /** Sends as the provider, and prints the stake as it is afterwards. */

@@ -1,6 +1,7 @@
 import { getBytes, hexlify, TypedDataEncoder } from 'ethers'
 import { WalletRejectedError } from '../../chain/errors'
-import { depositsIn, sendPaid, sendRefund } from '../../chain/money/fees'
+import { depositsIn, sendPaid } from '../../chain/money/fees'
+import { sendRefund } from '../../chain/money/refunds'
 import { GRANT_TYPES, readPolicy, type PolicyRecord } from '../../chain/read/policies'
 import { nowAfter } from '../../chain/read/renewal'
 import { readBlock } from '../../chain/rpc/blocks'

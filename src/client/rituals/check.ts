@@ -1,4 +1,6 @@
 import type { Chain } from '../../chain/chain'
+import type { ChainView } from '../../chain/read/chain-view'
+import { readRenewalFees } from '../../chain/read/older-releases'
 import { STATE_PHRASES } from '../../chain/read/ritual-state'
 import { toNumber } from '../../common/input'
 import { describeSpan } from '../../common/time'
@@ -44,6 +46,17 @@ export interface RitualCheck extends Ritual {
   readonly problems: readonly Warning[]
   /** How to replace the members that are failing, if the ritual is transferable. */
   readonly suggestion: string | undefined
+  /** The fee of renewing it now for as many seconds as its first term had, if it can be renewed. */
+  readonly nextRenewal: { readonly duration: number; readonly fee: bigint } | undefined
+}
+
+/** Checks the options and fills in their defaults. */
+export function toBounds(options: CheckOptions): Record<keyof CheckOptions, number> {
+  return {
+    minSecondsLeft: toNumber(options.minSecondsLeft ?? NEAR_SECONDS, 'The least time left, in seconds'),
+    minSpare: toNumber(options.minSpare ?? 0, 'The least number of spare members'),
+    timeoutMs: toTimeout(options.timeoutMs, DEFAULT_TIMEOUT_MS),
+  }
 }
 
 export async function checkRitual(
@@ -52,15 +65,15 @@ export async function checkRitual(
   options: CheckOptions,
   fetch?: Fetch,
 ): Promise<RitualCheck> {
-  const minSecondsLeft = toNumber(options.minSecondsLeft ?? NEAR_SECONDS, 'The least time left, in seconds')
-  const minSpare = toNumber(options.minSpare ?? 0, 'The least number of spare members')
-  const timeoutMs = toTimeout(options.timeoutMs, DEFAULT_TIMEOUT_MS)
+  const { minSecondsLeft, minSpare, timeoutMs } = toBounds(options)
   const view = await chain.view()
   const [{ ritual, members: keys, secondsLeft }, isRevoked, request] = await Promise.all([
     readRitual(view, id),
     view.revocations.isRitualRevoked(id),
     requestToRefuse(id),
   ])
+  // The price is read before the nodes are asked, since they can take longer than an RPC keeps a block's state.
+  const nextRenewal = ritual.renewable ? await readNextRenewal(view, id) : undefined
   const members = await Promise.all(
     ritual.members.map(async (member, index): Promise<CheckedMember> => {
       const sessionKey = keys[index]?.sessionKey ?? new Uint8Array()
@@ -93,7 +106,13 @@ export async function checkRitual(
     spare,
     problems,
     suggestion: ritual.endsAt && suggestionFor(ritual, members),
+    nextRenewal,
   }
+}
+
+async function readNextRenewal(view: ChainView, id: number): Promise<RitualCheck['nextRenewal']> {
+  const { duration } = await view.firstTermOf(await view.ritual(id))
+  return { duration, fee: (await readRenewalFees(view, id, duration)).fee }
 }
 
 function isSound({ answers, stays, convicted }: CheckedMember): boolean {
@@ -101,10 +120,10 @@ function isSound({ answers, stays, convicted }: CheckedMember): boolean {
 }
 
 function suggestionFor({ id, transferable, threshold }: Ritual, members: readonly CheckedMember[]): string | undefined {
-  const sound = members.filter(isSound).map(({ provider }) => provider)
-  if (!transferable || sound.length === members.length) return undefined
-  const next = [...sound, 'NEW_PROVIDERS'].join(',')
-  const needs = `That takes ${threshold} present members that answer, and ${members.filter(({ answers }) => answers).length} do.`
+  const kept = members.filter((member) => isSound(member) && !member.absentSince).map(({ provider }) => provider)
+  if (!transferable || kept.length === members.length) return undefined
+  const next = [...kept, 'NEW_PROVIDERS'].join(',')
+  const needs = `That takes ${threshold} serving members that answer, and ${members.filter(({ answers }) => answers).length} do.`
   return `Its authority can replace those that fail: \`quorate ritual handover ${id} --to ${next}\`. ${needs}`
 }
 

@@ -2,12 +2,14 @@ import { toBigInt } from 'ethers'
 import type { Chain } from '../../chain/chain'
 import type { ChainView } from '../../chain/read/chain-view'
 import { type Candidate, readEligible } from '../../chain/read/members'
+import type { Attendance } from '../../chain/read/roll-call'
 import { InvalidInputError, RefusedError } from '../../common/errors'
 import { toNumber } from '../../common/input'
 import { zip } from '../../common/lists'
 import { randomBytes } from '../../common/random'
+import { isoTimeOf } from '../../common/time'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
-import { toAddresses } from '../connection'
+import { type Connection, toAddresses } from '../connection'
 import { type Addressee, listFailures, type NodeFailure } from '../../quorum/failures'
 
 export interface CohortOptions {
@@ -17,14 +19,17 @@ export interface CohortOptions {
   readonly exclude?: readonly string[] | undefined
 }
 
+/** Gives the reason why a drawn provider will not do, if there is one. Another is then drawn. */
+export type Objection = (node: Addressee) => Promise<NodeFailure | undefined>
+
 /**
- * Draws eligible providers that have registered keys and a URL, weighted by stake, and gives them ascending.
- * @param objectTo If it gives a reason against a drawn provider, another is drawn.
+ * Draws eligible providers that have registered keys and a URL, weighted by stake, and gives them ascending. It
+ * draws none that is absent from roll call, but keeps one that the caller includes by name.
  */
 export async function pickCohort(
   source: Chain | ChainView,
   options: CohortOptions,
-  objectTo?: (node: Addressee) => Promise<NodeFailure | undefined>,
+  objectTo?: Objection,
 ): Promise<string[]> {
   const size = toNumber(options.size, "The cohort's size", MAX_COHORT_SIZE)
   const include = toAddresses(options.include ?? [], 'Included provider')
@@ -36,16 +41,21 @@ export async function pickCohort(
   const view = await source.view()
   const eligible = await readEligible(view)
   const passedOver: NodeFailure[] = []
-  const isReady = async ({ provider, url }: Addressee): Promise<boolean> => {
+  const isReady = async (url: string, { provider, absentSince }: Attendance): Promise<boolean> => {
     if (url === '' || !eligible.some((each) => each.provider === provider)) return false
-    const objection = include.includes(provider) ? undefined : await objectTo?.({ provider, url })
+    if (include.includes(provider)) return true
+    const objection: NodeFailure | undefined =
+      absentSince === undefined
+        ? await objectTo?.({ provider, url })
+        : { provider, url, kind: 'unavailable', code: 'absent', reason: `It ${describeAbsence(absentSince)}.` }
     if (objection) passedOver.push(objection)
     return !objection
   }
   const ready = async (providers: readonly string[]): Promise<string[]> => {
     // Nodes can take longer to object than an RPC keeps a block's state, so a later draw is looked up anew.
-    const urls = await (passedOver.length > 0 ? await source.view() : view).urlsOf(providers)
-    const verdicts = await Promise.all(zip(providers, urls).map(([provider, url]) => isReady({ provider, url })))
+    const fresh = passedOver.length > 0 ? await source.view() : view
+    const [urls, attendance] = await Promise.all([fresh.urlsOf(providers), fresh.attendanceOf(providers)])
+    const verdicts = await Promise.all(zip(urls, attendance).map((each) => isReady(...each)))
     return providers.filter((_, index) => verdicts[index])
   }
 
@@ -71,6 +81,18 @@ export async function pickCohort(
           : 'Choose a smaller cohort, or exclude fewer.',
     },
   )
+}
+
+/** A caller may know that an absent provider is about to return, so one that it names is warned of and not refused. */
+export async function warnOfAbsent({ chain, warn }: Connection, providers: readonly string[]): Promise<void> {
+  for (const { provider, absentSince } of await (await chain.view()).attendanceOf(providers)) {
+    if (absentSince !== undefined)
+      warn({ code: 'provider-absent', message: `${provider} ${describeAbsence(absentSince)}.` })
+  }
+}
+
+function describeAbsence(since: number): string {
+  return `has not answered a summons, and has been absent since ${isoTimeOf(since)}`
 }
 
 /** Takes one provider out of `pool`, each with a chance in proportion to its stake. */

@@ -66,7 +66,7 @@ export async function finishRitual(
 ): Promise<FinishedRitual> {
   const { chain } = finisher.connection
   let expected = plan && fingerprintOf(plan)
-  let recordIds: number[] | undefined
+  let seen: readonly ServingMember[] | undefined
 
   async function look(): Promise<Stage> {
     const ritual = await readDirectRitual(chain, ritualId).catch((error: unknown) => {
@@ -82,7 +82,7 @@ export async function finishRitual(
       })
     }
     if (!ritual || found !== expected) throw new RitualReplacedError(ritualId)
-    recordIds = ritual.members.map(({ recordId }) => recordId)
+    seen = ritual.members
     if (ritual.state === 'active') return { state: 'finished' }
     if (ritual.state !== 'awaiting-transcripts') throw new RitualNotActiveError(ritualId, ritual.state)
 
@@ -109,7 +109,7 @@ export async function finishRitual(
       effect: emits(chain.contracts.Coordinator, 'EndRitual', () => ({ ritualId, successful: true })),
       unfinished: (...why) => new UnfinishedRitualError(ritualId, ...why),
     })
-    const { ritual } = await readRitual(chain, ritualId, recordIds)
+    const { ritual } = await readRitual(chain, ritualId, seen)
     return { ritualId, ritual, ...finish }
   } catch (error) {
     throwIfAborted(signal)

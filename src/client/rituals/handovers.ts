@@ -1,13 +1,16 @@
 import type { TransactionReceipt } from 'ethers'
 import type { Chain } from '../../chain/chain'
-import { requireCohortFits } from '../../chain/deploy/cohort-limit'
+import { aggregationTrial, requireCohortFits } from '../../chain/deploy/cohort-limit'
 import { readExclusions } from '../../chain/read/handover-exclusions'
 import { isOpen, type OrderRecord, readOrder } from '../../chain/read/cohorts'
 import { describeOrder, type Handover } from '../../chain/read/handovers'
-import { billFor, type Payment, type Purchase, sendPaid, sendRefund } from '../../chain/money/fees'
-import type { DirectTerms } from '../../chain/read/ritual'
+import { billFor, type Payment, type Purchase, sendPaid } from '../../chain/money/fees'
+import { type Quote, quoteFor } from '../../chain/money/quotes'
+import { sendRefund } from '../../chain/money/refunds'
+import type { DirectTerms, Ritual } from '../../chain/read/ritual'
 import { readBlock } from '../../chain/rpc/blocks'
 import { emits, eventsIn, fieldOf } from '../../chain/send/effects'
+import { estimateGas } from '../../chain/send/gas'
 import { RefusedError, requireObject } from '../../common/errors'
 import { throwIfAborted } from '../../common/async/waiting'
 import { loadCurve } from '../../threshold/mcl'
@@ -15,10 +18,16 @@ import type { Fetch } from '../../wire/node-request'
 import { type Connection, toDuration, toRitualId, toThreshold } from '../connection'
 import { send } from '../sending'
 import { requireWilling } from './proposals'
-import { toCohort } from './cohort'
+import { toCohort, warnOfAbsent } from './cohort'
 import { readActiveRitualInfo, readRitualInfo } from './ritual'
 import { Finisher } from './finisher'
 import { type FinishedHandover, finishHandover, type HandoverFinishOptions } from './handover-finish'
+
+/**
+ * The most gas that a handover's finish was measured to take beyond the trial of a direct ritual's, for cohorts of up to
+ * 30. It cannot be simulated, since nodes sign for it only once the order is due.
+ */
+const FINISH_GAS = { once: 130_000, perDealer: 20_000, perLeaver: 6_000 }
 
 export interface HandoverOptions {
   /** The next cohort, in any order. Their newest keys are pinned, and a threshold of them must say that they would join. */
@@ -102,9 +111,25 @@ export class Handovers {
   /** Gives the calls of `order`, for an authority that sends its own transactions, such as a multisig. It needs no signer. */
   async prepareOrder(ritualId: number, options: HandoverOptions): Promise<PreparedOrder> {
     requireObject(options)
-    const { authority, purchase } = await this.#purchaseOf(ritualId, options)
+    const { serving, purchase } = await this.#purchaseOf(ritualId, options)
+    const { authority } = serving
     const { fee, approvals, call } = await billFor(this.#chain, authority, purchase)
     return { from: authority, calls: [...approvals, call], fee }
+  }
+
+  /** What `run` would cost the authority now, which need not hold the fee yet. It needs no signer, and asks no node. */
+  async quote(ritualId: number, options: Omit<HandoverOptions, 'maxFee' | 'signal'>): Promise<Quote> {
+    requireObject(options)
+    const { serving, purchase } = await this.#purchaseOf(ritualId, options)
+    const { authority, threshold: dealers, recordIds } = serving
+    const trial = { data: aggregationTrial(options.providers.length, dealers) }
+    const beyond = FINISH_GAS.once + FINISH_GAS.perDealer * dealers + FINISH_GAS.perLeaver * recordIds.length
+    return quoteFor(
+      this.#chain,
+      authority,
+      purchase,
+      async () => (await estimateGas(this.#chain.rpc, trial)) + BigInt(beyond),
+    )
   }
 
   /**
@@ -168,15 +193,16 @@ export class Handovers {
     return newest.join() === order.recordIds.join()
   }
 
-  async #purchaseOf(id: number, options: HandoverOptions): Promise<{ authority: string; purchase: Purchase }> {
+  async #purchaseOf(id: number, options: HandoverOptions): Promise<{ serving: Ritual; purchase: Purchase }> {
     const { signal } = options
     const providers = toCohort(options.providers)
     const threshold = toThreshold(options.threshold, providers.length)
     const { ritualId, direct } = await this.#standingOf(id)
-    const [{ authority, endTimestamp, threshold: dealers }, { timestamp }] = await Promise.all([
+    const [serving, { timestamp }] = await Promise.all([
       readActiveRitualInfo(this.#chain, ritualId),
       readBlock(this.#chain.rpc, 'latest'),
     ])
+    const { authority, endTimestamp, threshold: dealers } = serving
     await requireCohortFits(this.#chain, providers.length, dealers)
     const shortest = Math.max(1, endTimestamp - timestamp - direct.terms.notice)
     const duration = toDuration(options.duration ?? shortest)
@@ -186,6 +212,7 @@ export class Handovers {
       callWith: (limit) => orderHandover.populateTransaction(ritualId, providers, threshold, duration, limit),
       check: async () => {
         const terms = { ...direct.terms, payer: authority, duration }
+        await warnOfAbsent(this.#connection, providers)
         await requireWilling(
           this.#chain,
           { providers: await this.#withoutExcluded(ritualId, providers, threshold), threshold, terms },
@@ -195,7 +222,7 @@ export class Handovers {
         throwIfAborted(signal)
       },
     }
-    return { authority, purchase }
+    return { serving, purchase }
   }
 
   /** A due order cannot be cancelled, so one that can never be finished would hold its fee and bar the next. */

@@ -1,12 +1,14 @@
 import { hexlify } from 'ethers'
 import type { Chain } from '../../chain/chain'
 import type { ChainView } from '../../chain/read/chain-view'
-import { readLaterDepositIds } from '../../chain/read/older-releases'
+import { readLaterDepositIds, readRenewer } from '../../chain/read/older-releases'
 import { readRenewal } from '../../chain/read/renewal'
 import { type Handover, readHandovers } from '../../chain/read/handovers'
 import type { Member } from '../../chain/read/members'
 import type { Ritual as RitualInfo } from '../../chain/read/ritual'
 import type { RitualState } from '../../chain/read/ritual-state'
+import type { Attendance } from '../../chain/read/roll-call'
+import { zip } from '../../common/lists'
 import { RitualNotActiveError } from '../errors'
 import { howToFinish, howToRenew, type RitualWarning, warningsAbout } from './warnings'
 
@@ -20,6 +22,10 @@ export interface RitualMember {
   readonly convicted: boolean
   /** Whether a renewal would lock and pay it. Its provider may still allow only a short one. */
   readonly stays: boolean
+  /** The deadline of the summons that its provider has not answered yet, if there is one. */
+  readonly answerBy: Date | undefined
+  /** Set while its provider is past that deadline, and so earns nothing. */
+  readonly absentSince: Date | undefined
 }
 
 /** A ritual as the chain shows it now. */
@@ -43,6 +49,8 @@ export interface Ritual {
   readonly authority: string
   /** Who has been offered the authority. */
   readonly pendingAuthority: string | undefined
+  /** Who may renew it besides the authority. */
+  readonly renewer: string | undefined
   /** The contract that says who may encrypt. */
   readonly authorizer: string
   readonly startedAt: Date
@@ -89,23 +97,30 @@ export async function requireActive(source: Chain | ChainView, info: RitualInfo)
 }
 
 /**
- * @param likelyRecordIds The cohort's key records, if the caller has seen them. They are read beside the ritual, not after it.
+ * @param likelyMembers The cohort, if the caller has seen it. It is then read beside the ritual, and not after it.
  * @throws {RitualNotActiveError} If there is no such ritual.
  */
 export async function readRitual(
   source: Chain | ChainView,
   id: number,
-  likelyRecordIds?: readonly number[],
+  likelyMembers?: readonly Member[],
 ): Promise<{ ritual: Ritual; members: readonly Member[]; secondsLeft: number }> {
   const view = await source.view()
-  if (likelyRecordIds) void Promise.allSettled([view.records(likelyRecordIds), view.coordinator.getRenewal(id, 0)])
-  const [info, direct, later] = await Promise.all([
+  const attendanceOf = (members: readonly Member[]): Promise<Attendance[]> =>
+    view.attendanceOf(members.map(({ provider }) => provider))
+  if (likelyMembers) {
+    const recordIds = likelyMembers.map(({ recordId }) => recordId)
+    void Promise.allSettled([view.records(recordIds), attendanceOf(likelyMembers), view.coordinator.getRenewal(id, 0)])
+  }
+  const [info, direct, later, renewer] = await Promise.all([
     readRitualInfo(view, id),
     view.termsOf(id),
     readLaterDepositIds(view, id),
+    readRenewer(view, id),
   ])
-  const [members, renewal, serving] = await Promise.all([
+  const [members, attendance, renewal, serving] = await Promise.all([
     view.members(info),
+    view.members(info).then(attendanceOf),
     readRenewal(view, info),
     direct?.terms.transferable ? view.cohortOf(id) : undefined,
   ])
@@ -116,18 +131,21 @@ export async function readRitual(
     state: info.state,
     direct: direct !== undefined,
     threshold: info.threshold,
-    members: members.map(({ index, provider, recordId, url }) => ({
+    members: zip(members, attendance).map(([{ index, provider, recordId, url }, { summons, absentSince }]) => ({
       provider,
       recordId,
       url,
       dealt: info.dealt.includes(index),
       convicted: info.convicted.includes(index),
       stays: renewal.staying.includes(index),
+      answerBy: summons && dateOf(summons.deadline),
+      absentSince: absentSince === undefined ? undefined : dateOf(absentSince),
     })),
     publicKey: info.publicKey.length === 0 ? undefined : hexlify(info.publicKey),
     initiator: info.initiator,
     authority: info.authority,
     pendingAuthority: info.pendingAuthority,
+    renewer,
     authorizer: info.authorizer,
     startedAt: dateOf(info.initTimestamp),
     dealingEndsAt: dateOf(info.dealingEnd),

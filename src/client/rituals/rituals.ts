@@ -15,7 +15,16 @@ import { type CheckOptions, checkRitual, type RitualCheck } from './check'
 import { type CohortOptions, pickCohort } from './cohort'
 import { finishRitual } from './direct-finish'
 import { type FinishedRitual, Finisher, type FinishOptions } from './finisher'
-import { closeRitual, extendRitual, type Refund, refundRitual, type Renewed } from './renewal'
+import { type KeepOptions, keepRitual, type KeptRitual } from './keep'
+import { closeRitual, type Refund, refundRitual } from './refund'
+import {
+  extendRitual,
+  type ExtensionQuote,
+  type ExtensionQuoteOptions,
+  quoteExtension,
+  type Renewed,
+  setRenewer,
+} from './renewal'
 import { readRitual, type Ritual } from './ritual'
 import {
   beginDirect,
@@ -23,11 +32,14 @@ import {
   type Begun,
   type CreateOptions,
   createRitual,
+  type CreationQuoteOptions,
   type InitiateOptions,
   type Price,
   priceDirect,
+  quoteDirect,
   type TermOptions,
 } from './start'
+import { summonMembers, type SummonOptions, type Summonses } from './summons'
 import { type WaitOptions, waitUntilActive } from './waiting'
 import { scopesStayWarning } from './warnings'
 
@@ -46,7 +58,7 @@ export class Rituals {
     this.#coordinator = connection.chain.contracts.Coordinator
   }
 
-  /** Draws eligible providers at random, each with a chance in proportion to its stake. It contacts no node. */
+  /** Draws eligible providers that are not absent, each with a chance in proportion to its stake. It contacts no node. */
   async pickCohort(options: CohortOptions): Promise<string[]> {
     requireObject(options)
     return pickCohort(this.#chain, options)
@@ -75,6 +87,21 @@ export class Rituals {
   async price(options: CreateOptions): Promise<Price> {
     requireObject(options)
     return priceDirect(this.#connection, options, this.#fetch)
+  }
+
+  /** Like `price`, but it needs no signer, asks no node, and also prices for a payer that does not hold the fee yet. */
+  async quoteCreation(options: CreationQuoteOptions): Promise<Price> {
+    requireObject(options)
+    return quoteDirect(this.#connection, options)
+  }
+
+  /**
+   * What `extend` would cost now. It needs no signer, and the payer need not hold the fee yet.
+   * @example const { fee, gas } = await quorate.rituals.quoteExtension(ritualId, { duration: 90 * 86_400 })
+   */
+  async quoteExtension(ritualId: number, options: ExtensionQuoteOptions): Promise<ExtensionQuote> {
+    requireObject(options)
+    return quoteExtension(this.#connection, toRitualId(ritualId), options)
   }
 
   /**
@@ -141,19 +168,45 @@ export class Rituals {
     return checkRitual(this.#chain, toRitualId(ritualId), options, this.#fetch)
   }
 
+  /**
+   * As anyone, summons the members whose nodes do not answer. It skips those that cannot be summoned yet, and does not
+   * wait for answers.
+   * @throws {RefusedError} If roll call is off.
+   */
+  async summon(ritualId: number, options: SummonOptions = {}): Promise<Summonses> {
+    requireObject(options)
+    return summonMembers(this.#connection, toRitualId(ritualId), options, this.#fetch)
+  }
+
+  /**
+   * As the authority or the renewer, renews a ritual if less than `minSecondsLeft` is left, checks it, summons the members
+   * that do not answer, and collects refunds. It pays once, however many run at once. A step that fails does not stop the
+   * others, and is listed in `problems`.
+   * @example const { problems } = await quorate.rituals.keep(ritualId, { minSecondsLeft: 30 * 86_400, duration: 90 * 86_400 })
+   */
+  async keep(ritualId: number, options: KeepOptions): Promise<KeptRitual> {
+    requireObject(options)
+    return keepRitual(this.#connection, toRitualId(ritualId), options, this.#fetch)
+  }
+
   /** How many rituals there are, which is also the newest id. */
   async count(): Promise<number> {
     return Number(await this.#coordinator.ritualCount())
   }
 
   /**
-   * As the authority, renews a ritual for `duration`: from its end or, if it has expired, from now. The renewal has a
-   * deposit of its own, for the members that stay. It approves the fee as if all stayed, so that none can make it fail by
-   * returning in the last moment, and takes back what is left.
+   * As the authority or the renewer, renews a ritual for `duration` from its end. The authority can also renew one that has
+   * expired, from now. The renewal has a deposit of its own, for the members that stay. It approves the fee as if all stayed,
+   * so that none can make it fail by returning in the last moment, and takes back what is left.
    */
   async extend(ritualId: number, options: TermOptions): Promise<Renewed> {
     requireObject(options)
     return extendRitual(this.#connection, toRitualId(ritualId), options)
+  }
+
+  /** As the authority, lets an account renew the ritual at its own cost, and do nothing else. `null` ends that. */
+  async setRenewer(ritualId: number, renewer: string | null): Promise<TransactionReceipt> {
+    return setRenewer(this.#connection, toRitualId(ritualId), renewer)
   }
 
   /** As the authority, offers the ritual to an account, which then accepts. `null` takes the offer back. */
@@ -183,6 +236,6 @@ export class Rituals {
    * @param options.depositId The only deposit to collect from.
    */
   async refund(ritualId: number, options: { readonly depositId?: number | undefined } = {}): Promise<Refund> {
-    return refundRitual(this.#connection, toRitualId(ritualId), options)
+    return refundRitual(this.#connection, toRitualId(ritualId), options.depositId)
   }
 }

@@ -1,10 +1,11 @@
 // Plans a new ritual, and pays for it. `direct-finish.ts` then makes the key of a direct one.
 import type { TransactionReceipt } from 'ethers'
+import type { Chain } from '../../chain/chain'
 import { aggregationTrial, requireCohortFits } from '../../chain/deploy/cohort-limit'
 import { billFor, depositsIn, type Payment, type Purchase, sendPaid } from '../../chain/money/fees'
-import { highestPrice, readPrices } from '../../chain/send/draft'
+import { type Quote, quoteFor } from '../../chain/money/quotes'
 import { type Emitted, eventsIn, fieldOf } from '../../chain/send/effects'
-import { estimateGas, gasOfSequence } from '../../chain/send/gas'
+import { estimateGas } from '../../chain/send/gas'
 import type { SendOptions } from '../../chain/send/send'
 import { toAddress } from '../../common/address'
 import { inOrder, throwIfAborted, unlessAborted } from '../../common/async/waiting'
@@ -13,10 +14,13 @@ import { toNumber } from '../../common/input'
 import { loadCurve } from '../../threshold/mcl'
 import type { Fetch } from '../../wire/node-request'
 import { type Connection, toDuration, toFlag, toThreshold } from '../connection'
-import { type CohortOptions, pickCohort, toCohort } from './cohort'
+import { type CohortOptions, type Objection, pickCohort, toCohort, warnOfAbsent } from './cohort'
 import { finishRitual } from './direct-finish'
 import { type FinishedRitual, Finisher, type FinishOptions } from './finisher'
 import { propose, requireDirectRituals, requireWilling, type RitualPlan } from './proposals'
+
+/** Stands for a payer that is not known yet. Nobody has its key, so it has approved nothing. */
+const NEW_PAYER = `0x${'11'.repeat(20)}`
 
 export interface TermOptions {
   /** In seconds. */
@@ -47,19 +51,23 @@ export interface CreateOptions extends Omit<InitiateOptions, 'providers'>, Parti
 }
 
 /** What one `create` would cost now. */
-export interface Price {
+export interface Price extends Quote {
   /** The cohort that was priced. Pass it to `create`, with `fee` as `maxFee`. */
   readonly providers: readonly string[]
-  /** In the token's smallest unit. */
-  readonly fee: bigint
-  /** The gas of all its transactions, or a little more. It is undefined if the endpoint lacks `eth_simulateV1`. */
-  readonly gas: bigint | undefined
-  /** The most that a unit of gas would cost, in wei. */
-  readonly gasPrice: bigint
+}
+
+export interface CreationQuoteOptions extends Omit<CreateOptions, keyof FinishOptions | 'maxFee'> {
+  /** Who would pay. Defaults to the signer or, without one, to an account that has never paid. */
+  readonly payer?: string | undefined
 }
 
 /** A ritual that has been paid for. */
 export type Begun = Payment & { readonly ritualId: number }
+
+interface Planned {
+  readonly plan: RitualPlan
+  readonly purchase: Purchase
+}
 
 export async function createRitual(
   connection: Connection,
@@ -87,7 +95,7 @@ export async function beginDirect(
 ): Promise<Begun & { readonly plan: RitualPlan }> {
   const { signal } = options
   let transactionHash: string | undefined
-  const paying = planDirect(connection, options, fetch).then(async ({ plan, purchase }) => ({
+  const paying = planChecked(connection, options, fetch).then(async ({ plan, purchase }) => ({
     ...(await pay(connection, plan, purchase, { signal, onSent: (hash) => (transactionHash = hash) })),
     plan,
   }))
@@ -97,7 +105,7 @@ export async function beginDirect(
 }
 
 export async function beginPosted(connection: Connection, options: InitiateOptions): Promise<Begun> {
-  const plan = await planOf(connection, options.providers, options)
+  const plan = planOf(connection.chain, await connection.account.address(), options.providers, options)
   const { providers, threshold } = plan
   const { authority, duration, authorizer } = plan.terms
   await requireCohortFits(connection.chain, providers.length, 0)
@@ -105,73 +113,77 @@ export async function beginPosted(connection: Connection, options: InitiateOptio
   return pay(connection, plan, {
     callWith: (limit) =>
       initiateRitual.populateTransaction([...providers], threshold, authority, duration, authorizer, limit),
+    check: () => warnOfAbsent(connection, providers),
     maxFee: options.maxFee,
   })
 }
 
 export async function priceDirect(connection: Connection, options: CreateOptions, fetch?: Fetch): Promise<Price> {
-  const { chain } = connection
-  const { plan, purchase } = await planDirect(connection, options, fetch)
-  const { providers, threshold, terms } = plan
-  const { fee, approvals, call } = await billFor(chain, terms.payer, purchase)
-  const [paying, finishing, { prices }] = await Promise.all([
-    gasOfSequence(
-      chain.rpc,
-      [...approvals, call].map((each) => ({ ...each, from: terms.payer })),
-    ),
-    estimateGas(chain.rpc, { data: aggregationTrial(providers.length, threshold) }),
-    readPrices(chain.rpc),
-  ])
-  return { providers, fee, gas: paying && paying + finishing, gasPrice: highestPrice(prices) }
+  const planned = await planChecked(connection, options, fetch)
+  await billFor(connection.chain, planned.plan.terms.payer, planned.purchase)
+  return priceOf(connection.chain, planned)
 }
 
-async function planDirect(
-  connection: Connection,
-  options: CreateOptions,
-  fetch?: Fetch,
-): Promise<{ plan: RitualPlan; purchase: Purchase }> {
-  const { chain } = connection
-  const { signal, maxFee, size, include = [] } = options
-  throwIfAborted(signal)
-  const requireFit = async (members = size ?? options.providers?.length ?? 0): Promise<void> =>
-    requireCohortFits(chain, members, toThreshold(options.threshold, members))
-  const [, named] = await inOrder([requireDirectRituals(chain), cohortFor(connection, options, fetch), requireFit()])
-  const plan = await planOf(connection, named, options)
+export async function quoteDirect(
+  { chain, optionalAccount }: Connection,
+  options: CreationQuoteOptions,
+): Promise<Price> {
+  const payer = toAddress(options.payer ?? (await optionalAccount?.address()) ?? NEW_PAYER, 'The payer')
+  return priceOf(chain, await planDirect(chain, payer, options))
+}
+
+async function priceOf(chain: Chain, { plan, purchase }: Planned): Promise<Price> {
   const { providers, threshold, terms } = plan
+  const finishing = (): Promise<bigint> =>
+    estimateGas(chain.rpc, { data: aggregationTrial(providers.length, threshold) })
+  return { providers, ...(await quoteFor(chain, terms.payer, purchase, finishing)) }
+}
+
+/** Plans for the signer, and has the nodes asked whether they would deal before anything is paid. */
+async function planChecked(connection: Connection, options: CreateOptions, fetch?: Fetch): Promise<Planned> {
+  const { chain } = connection
+  const { signal, size, include = [] } = options
+  throwIfAborted(signal)
+  const proposal = { payer: await connection.account.address(), duration: toDuration(options.duration), fetch, signal }
+  const { plan, purchase } = await planDirect(chain, proposal.payer, options, (node) => propose(node, proposal))
   // Providers that were drawn have said already that they would deal.
-  const isDrawn = size !== undefined && include.length === 0
+  if (size !== undefined && include.length === 0) return { plan, purchase }
+  const check = (): Promise<unknown> =>
+    inOrder([warnOfAbsent(connection, plan.providers), requireWilling(chain, plan, proposal)])
+  return { plan, purchase: { ...purchase, check } }
+}
+
+async function planDirect(chain: Chain, payer: string, options: CreateOptions, objectTo?: Objection): Promise<Planned> {
+  const requireFit = async (members = options.size ?? options.providers?.length ?? 0): Promise<void> =>
+    requireCohortFits(chain, members, toThreshold(options.threshold, members))
+  const [, named] = await inOrder([requireDirectRituals(chain), cohortFor(chain, options, objectTo), requireFit()])
+  const plan = planOf(chain, payer, named, options)
+  const { providers, threshold, terms } = plan
   const { initiateDirectRitual } = chain.contracts.Coordinator
   const purchase: Purchase = {
     callWith: (limit) => initiateDirectRitual.populateTransaction([...providers], threshold, terms, limit),
-    check: isDrawn ? undefined : () => requireWilling(chain, plan, { fetch, signal }),
-    maxFee,
+    maxFee: options.maxFee,
   }
   return { plan, purchase }
 }
 
-async function cohortFor(connection: Connection, options: CreateOptions, fetch?: Fetch): Promise<readonly string[]> {
-  const { providers, size, include, exclude, duration, signal } = options
+async function cohortFor(chain: Chain, options: CreateOptions, objectTo?: Objection): Promise<readonly string[]> {
+  const { providers, size, include, exclude } = options
   if (providers !== undefined && [size, include, exclude].every((option) => option === undefined)) return providers
   if (providers !== undefined || size === undefined) {
     throw new InvalidInputError('Give the cohort either as "providers", or as a "size" to draw.')
   }
-  const proposal = { payer: await connection.account.address(), duration: toDuration(duration), fetch, signal }
-  return pickCohort(connection.chain, { size, include, exclude }, (node) => propose(node, proposal))
+  return pickCohort(chain, { size, include, exclude }, objectTo)
 }
 
-async function planOf(
-  { account, chain }: Connection,
-  named: readonly string[],
-  options: CreateOptions,
-): Promise<RitualPlan> {
-  const payer = await account.address()
+function planOf({ network }: Chain, payer: string, named: readonly string[], options: CreateOptions): RitualPlan {
   const providers = toCohort(named)
   const threshold = toThreshold(options.threshold, providers.length)
   const terms = {
     payer,
     authority: toAddress(options.authority ?? payer, 'The authority'),
     duration: toDuration(options.duration),
-    authorizer: toAddress(options.authorizer ?? chain.network.contracts.EncryptorAllowList, 'The authorizer'),
+    authorizer: toAddress(options.authorizer ?? network.contracts.EncryptorAllowList, 'The authorizer'),
     transferable: toFlag(options.transferable, 'transferable'),
     notice: toNumber(options.notice ?? 0, 'The notice in seconds'),
   }

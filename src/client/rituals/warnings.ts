@@ -48,6 +48,18 @@ export function howToRenew({ id, authority }: Ritual, { renewable, staying }: Re
   return staying.length > 0 ? `${how}.` : `${how}, once a member is willing to stay. At present none is.`
 }
 
+export function whoRenews({
+  id,
+  authority,
+  renewer,
+}: {
+  id: number
+  authority: string
+  renewer: string | undefined
+}): string {
+  return `The authority of ritual ${id} is ${authority}, and ${renewer ? `its renewer is ${renewer}` : 'it has no renewer'}.`
+}
+
 /** Nobody finishes a direct ritual unasked, so to wait would only let its window close. */
 export function howToFinish(ritualId: number, dealingEndsAt: Date | undefined): string {
   const deadline = dealingEndsAt?.toISOString() ?? 'the end of its dealing window'

@@ -130,6 +130,8 @@ function writesOf(scene: Scene): Record<string, Write> {
       (q) => q.rituals.refund(ritual() + 1),
       (q) => failRitual(q).then(() => close(q)),
     ),
+    'rituals.setRenewer': byClient((q) => q.rituals.setRenewer(ritual(), SOMEONE)),
+    'rituals.summon': byClient((q) => q.rituals.summon(ritual(), { all: true })),
     transferAuthority: byClient((q) => q.rituals.transferAuthority(ritual(), SOMEONE)),
     acceptAuthority: {
       ...byClient(

@@ -157,7 +157,8 @@ describe('Renewals', () => {
       expect(await secondsPaid(net)).to.deep.equal(Array(5).fill(11 * DAY))
     })
 
-    it('reopen an expired ritual once', async () => {
+    it("reopen an expired ritual once, also before the owner's commit", async () => {
+      await uncommit(net.coordinator)
       await time.increase(20 * DAY)
       await expect(renewFrom(10)).to.emit(net.coordinator, 'RitualExtended')
       await refuses(renewFrom(10), 'CoordinatorEndMoved')

@@ -1,19 +1,12 @@
 // The commands that read rituals, and need no key.
 import type { Command } from 'commander'
 import type { Ritual } from '../../../client'
-import { MAX_COHORT_SIZE } from '../../../threshold/cohort'
 import { integer, parseDuration } from '../../arguments'
 import { type ClientOptions, openReader, reading } from '../../client'
 import { exitAs } from '../../failure'
 import { note, onWarning, printResult, table } from '../../output'
 import { describeCheck, describeRitual, rowOf } from '../../ritual-text'
-import { about, follow } from './shared'
-
-interface CheckOptions extends ClientOptions {
-  readonly minTime?: number
-  readonly minSpare?: number
-  readonly timeout?: number
-}
+import { about, follow, type MarginOptions, minSpareOption, nodeTimeoutOption, readPrice, timeoutMsOf } from './shared'
 
 export function addInspectCommands(ritual: Command): void {
   reading(about(ritual, 'show', "show a ritual's state, key and members")).action(show)
@@ -21,8 +14,8 @@ export function addInspectCommands(ritual: Command): void {
     about(ritual, 'check', 'ask each member, and end with status 1 if too little time or too few members are left'),
   )
     .option('--min-time <duration>', 'the least time that must be left (default: 14d)', parseDuration)
-    .option('--min-spare <n>', 'how many sound members beyond the threshold (default: 0)', integer(0, MAX_COHORT_SIZE))
-    .option('--timeout <duration>', 'how long each node gets (default: 10s)', parseDuration)
+    .addOption(minSpareOption())
+    .addOption(nodeTimeoutOption())
     .action(check)
   reading(ritual.command('list').description('list the newest rituals'))
     .option('--limit <n>', 'how many', integer(1, 10_000), 20)
@@ -37,11 +30,14 @@ async function show(id: number, options: ClientOptions): Promise<void> {
   ritual.warnings.forEach(onWarning)
 }
 
-async function check(id: number, options: CheckOptions): Promise<void> {
-  const { minTime, minSpare, timeout } = options
-  const { rituals } = await openReader(options)
-  const result = await rituals.check(id, { minSecondsLeft: minTime, minSpare, timeoutMs: timeout && 1000 * timeout })
-  printResult(options, result, describeCheck(result))
+async function check(
+  id: number,
+  options: ClientOptions & MarginOptions & { readonly minTime?: number },
+): Promise<void> {
+  const { minTime: minSecondsLeft, minSpare } = options
+  const [{ rituals }, { token }] = [await openReader(options), await readPrice(options)]
+  const result = await rituals.check(id, { minSecondsLeft, minSpare, timeoutMs: timeoutMsOf(options) })
+  printResult(options, result, describeCheck(result, token))
   for (const { message } of result.problems) note(`problem: ${message}`)
   if (result.suggestion !== undefined) note(result.suggestion)
   if (result.problems.length > 0) exitAs('refused')

@@ -1,10 +1,11 @@
 // The options and the output that several of the ritual commands share.
-import type { Command } from 'commander'
+import { type Command, Option } from 'commander'
 import type { TransactionReceipt } from 'ethers'
 import { Chain } from '../../../chain/chain'
 import { parseAmount, readToken, type Token } from '../../../chain/money/token'
 import type { FinishedRitual, FinishOptions, Quorate, Ritual } from '../../../client'
-import { parseDuration, parseRitualId } from '../../arguments'
+import { MAX_COHORT_SIZE } from '../../../threshold/cohort'
+import { integer, parseDuration, parseRitualId } from '../../arguments'
 import { type ClientOptions, printSent, signing } from '../../client'
 import { keepEvidence } from '../../evidence-files'
 import { loadNetwork } from '../../options'
@@ -14,6 +15,11 @@ import { describeFailures, describeProgress, describeRitual } from '../../ritual
 export interface TermOptions extends ClientOptions {
   readonly duration: number
   readonly maxFee?: string
+}
+
+export interface MarginOptions {
+  readonly minSpare?: number
+  readonly timeout?: number
 }
 
 export interface GatherOptions extends ClientOptions {
@@ -33,6 +39,20 @@ export function paying(command: Command): Command {
   return signing(command)
     .requiredOption('--duration <duration>', 'such as 12h, 30d or 2w', parseDuration)
     .option('--max-fee <tokens>', 'the most to pay (default: the fee at this moment, if all members take part)')
+}
+
+export function minSpareOption(): Option {
+  return new Option('--min-spare <n>', 'how many sound members beyond the threshold (default: 0)').argParser(
+    integer(0, MAX_COHORT_SIZE),
+  )
+}
+
+export function nodeTimeoutOption(): Option {
+  return new Option('--timeout <duration>', 'how long each node gets (default: 10s)').argParser(parseDuration)
+}
+
+export function timeoutMsOf({ timeout }: MarginOptions): number | undefined {
+  return timeout && 1000 * timeout
 }
 
 /** Adds the options of a command that collects dealings. */
