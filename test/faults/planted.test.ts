@@ -49,8 +49,24 @@ const FAULTS: Record<InvariantName, Record<string, Fault>> = {
       'unbooked(earnings, ledger.seats[index])',
       'earnings.deferred',
     ),
+    'absent time is both refunded and paid': among(
+      'absences',
+      skip('FeeEscrow', 'earnings.earned -= earnings.absent;'),
+    ),
+  },
+  'nothing that was claimed or refunded is undone': {
+    'a late answer dates the absence back to the summons': among('absences', {
+      contract: 'NodeRegistry',
+      right: 'history.append(history.deadline, time);',
+      planted: 'history.append(FAULTY ? history.summonedAt : history.deadline, time);',
+    }),
   },
   'locked means paid': {
+    'an answer in time does not stop the clock': among('absences', {
+      contract: 'NodeRegistry',
+      right: 'if (history.open) total +=',
+      planted: 'if (history.open || (FAULTY && history.summonses != 0 && history.endedCount == 0)) total +=',
+    }),
     'a seat that returns is not paid for its gap': among(
       'rollbacks',
       skip('Renewals', '_payGap($, ritualId, cohort.depositId, gaps[k], start);'),

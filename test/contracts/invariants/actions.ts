@@ -9,6 +9,7 @@ import { allows, CONSENT_ACTIONS, eligible, retirementOf } from './consent'
 import { Engagement } from './engagement'
 import { RELEASE_ACTIONS } from './releases'
 import { DURATIONS, postedIn, RITUAL_ACTIONS } from './rituals'
+import { ROLL_CALL_ACTIONS } from './roll-call'
 import type { Action, Fault, ModelRitual, Payout, Pick, View, World } from './world'
 
 const { minimumStake, unbondingDelay, dealingWindow, aggregationWindow } = PARAMETERS
@@ -75,6 +76,7 @@ export const ACTIONS = {
   ...CONSENT_ACTIONS,
   ...RITUAL_ACTIONS,
   ...RELEASE_ACTIONS,
+  ...ROLL_CALL_ACTIONS,
 
   async stake(world, pick) {
     const { staking, token } = world.net

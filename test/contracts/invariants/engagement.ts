@@ -1,8 +1,10 @@
+export type Span = [from: number, to: number]
+
 interface Service {
   lockedUntil: number
-  /** The seconds that it must be paid for. The two differ only where the last release has had a hand in it. */
-  least: number
-  most: number
+  /** The time that it must be paid for, unless it is absent. The two differ only where the last release has had a hand in it. */
+  least: Span[]
+  most: Span[]
   /** Its part of the initiation fee. */
   bonus: bigint
 }
@@ -25,12 +27,12 @@ export class Engagement {
   /** Each second from `now` to `end` that did not lock a provider before is one more to pay it for. */
   lock(providers: string[], now: number, end: number) {
     for (const provider of providers) {
-      const service = this.services.get(provider) ?? { lockedUntil: 0, least: 0, most: 0, bonus: 0n }
+      const service = this.services.get(provider) ?? { lockedUntil: 0, least: [], most: [], bonus: 0n }
       const from = Math.max(now, service.lockedUntil)
       // What is left of the earlier terms may pay an untracked provider twice, or not at all.
       const isUntracked = this.untracked.delete(provider)
-      service.least += Math.max(0, end - (isUntracked ? Math.max(from, this.end) : from))
-      service.most += Math.max(0, end - (isUntracked ? now : from))
+      service.least.push([isUntracked ? Math.max(from, this.end) : from, end])
+      service.most.push([isUntracked ? now : from, end])
       this.services.set(provider, { ...service, lockedUntil: end })
     }
     this.end = Math.max(this.end, end)

@@ -47,9 +47,25 @@ const MIXED_HISTORY: Step[] = [
   { action: 'upgrade from the last release', choices: [4] },
 ]
 const COMMIT: Step = { action: 'commit', choices: [4] }
+/** These summon all five, and have members join a ritual and its handover late while some are absent. */
+const ABSENT_LATECOMERS: Step[] = [
+  { action: 'set the periods of roll call', choices: [1] },
+  { action: 'summon', choices: [2] },
+  { action: 'answer a summons', choices: [1] },
+  { action: 'initiate a direct ritual', choices: [2, 1, 1, 0] },
+  { action: 'finish a direct ritual', choices: [0, 1] },
+  { action: 'answer a summons', choices: [0, 3] },
+  { action: 'join a direct ritual late', choices: [0] },
+  { action: 'let time pass', choices: [1] },
+  { action: 'order a handover', choices: [0, 4, 0, 1] },
+  { action: 'finish a handover', choices: [0, 2] },
+  { action: 'join a handover late', choices: [0] },
+]
 
 const TERMS = { renew: 8, decline: 4, 'take a decline back': 5, claim: 3, refund: 2 }
 const HANDOVERS = { 'order a handover': 6, 'finish a handover': 10 }
+/** A provider that is absent for good earns nothing, which would hide the faults that the other themes look for. */
+const NO_ROLL_CALL = { 'set the periods of roll call': 0, summon: 0, 'answer a summons': 0 }
 
 /** Most of what can go wrong takes several actions in a row, which equal weights would seldom bring together. */
 const THEMES = {
@@ -58,6 +74,7 @@ const THEMES = {
     weights: {
       ...TERMS,
       ...HANDOVERS,
+      ...NO_ROLL_CALL,
       'join a handover late': 8,
       'name a renewer': 3,
       'renew as the renewer': 3,
@@ -67,6 +84,7 @@ const THEMES = {
   faults: {
     opening: POSTED,
     weights: {
+      ...NO_ROLL_CALL,
       'initiate a posted ritual': 3,
       'deal rightly': 5,
       'deal wrongly': 2,
@@ -87,12 +105,30 @@ const THEMES = {
     weights: {
       ...TERMS,
       ...HANDOVERS,
+      ...NO_ROLL_CALL,
       'initiate a direct ritual': 2,
       'finish a direct ritual': 5,
       'join a direct ritual late': 5,
       'roll back to the last release': 4,
       'upgrade from the last release': 4,
       commit: 0,
+    },
+  },
+  absences: {
+    opening: [COMMIT, ...ABSENT_LATECOMERS],
+    weights: {
+      ...TERMS,
+      ...HANDOVERS,
+      'set the periods of roll call': 3,
+      summon: 9,
+      'answer a summons': 16,
+      'join a handover late': 6,
+      'answer wrongly': 2,
+      challenge: 2,
+      grant: 3,
+      claim: 10,
+      refund: 6,
+      'let time pass': 3,
     },
   },
 } satisfies Record<string, Theme>

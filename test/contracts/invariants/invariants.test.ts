@@ -4,7 +4,7 @@ import { explore } from './explore'
 import { deployStage } from './stage'
 import { SITUATIONS } from './world'
 
-const { INVARIANT_SEED = '1', INVARIANT_SEQUENCES = '7' } = process.env
+const { INVARIANT_SEED = '1', INVARIANT_SEQUENCES = '8' } = process.env
 
 describe('All contracts together [uninstrumented]', () => {
   it('keep every invariant through random sequences by several actors', async function () {

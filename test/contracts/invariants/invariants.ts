@@ -72,13 +72,30 @@ export const INVARIANTS = {
     }
   },
 
+  async 'nothing that was claimed or refunded is undone'(world) {
+    // Only absence could reach back, and the last release has no `getEarnings`.
+    if ([...world.providers.values()].every(({ summonses }) => summonses.length === 0)) return
+    const { feeEscrow, nodes } = world.net
+    for (const { id, stored } of await debtsOf(world)) {
+      if (!world.payouts.some(({ debt }) => debt === id)) continue
+      const seats = await world.read(nodes.map((_, index) => [feeEscrow, 'getEarnings', id, index]))
+      for (const { earned, claimed } of seats) expect(claimed, `a claim of deposit ${id}`).to.be.at.most(earned)
+      const spokenFor = sum(seats.map(({ missed, earned, pending }) => missed + earned + pending))
+      const timeFee = stored.rate * stored.seats * stored.duration
+      expect(stored.refunded, `the refunds of deposit ${id}`).to.be.at.most(timeFee - spokenFor)
+    }
+  },
+
+  // But for absent time. So a provider that always answers in time is paid as if there were no roll call.
   async 'locked means paid'(world) {
     const debts = await debtsOf(world)
     function payOf(pay: Engagement, provider: string) {
       const deposits = debts.filter((deposit) => deposit.pay === pay)
       const claimed = total(deposits.flatMap(({ payouts }) => payouts).filter(({ to }) => to === provider))
-      const { least = 0, most = 0, bonus = 0n } = pay.services.get(provider) ?? {}
-      const [floor, ceiling] = [least, most].map((seconds) => PARAMETERS.feeRate * BigInt(seconds) + bonus)
+      const { least = [], most = [], bonus = 0n } = pay.services.get(provider) ?? {}
+      const [floor, ceiling] = [least, most].map(
+        (spans) => PARAMETERS.feeRate * BigInt(world.secondsPresent(provider, spans)) + bonus,
+      )
       const whole = claimed + sum(deposits.map(({ claimable }) => claimable.get(provider)!))
       return { claimed, whole, floor, ceiling, name: `what ${pay.name} pays ${provider}` }
     }

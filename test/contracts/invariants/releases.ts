@@ -16,7 +16,7 @@ async function changeCode(world: World, views: View[], changes: (() => Promise<u
 
 async function viewsOfBothReleases(world: World) {
   return (await world.allViews()).filter(([{ target }, name]) =>
-    world.stage.proxies.find(({ contract }) => contract.target === target)!.lastInterface.hasFunction(name),
+    world.stage.proxies.find(({ contract }) => contract.target === target)?.lastInterface.hasFunction(name),
   )
 }
 

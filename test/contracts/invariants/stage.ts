@@ -11,6 +11,8 @@ import { byName, deployLinked, dispatcherOf, uncommit } from '../upgrading'
  */
 export async function deployStage() {
   const net = await deployNetwork()
+  // An upgrade leaves roll call off.
+  await net.nodeRegistry.setRollCall(0, 0)
   const create = async (data: string) => (await (await net.owner.sendTransaction({ data })).wait())!.contractAddress!
   const linker = new (released('src/chain/deployment/libraries').Linker)(create)
   const proxies = []

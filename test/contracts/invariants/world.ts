@@ -6,7 +6,7 @@ import type { DirectRitual } from '../direct'
 import type { TestHandover } from '../handover'
 import type { TestNode, TestRitual } from '../network'
 import { byName } from '../upgrading'
-import type { Engagement } from './engagement'
+import type { Engagement, Span } from './engagement'
 import type { Stage } from './stage'
 
 export type View = [contract: BaseContract, name: string, ...args: unknown[]]
@@ -24,6 +24,9 @@ export const SITUATIONS = [
   'an acceptor has declined',
   'the last release renews',
   'the last release hands over',
+  'an answer comes in time',
+  'an absent provider returns',
+  'the periods change under an open summons',
 ] as const
 
 export interface ModelRitual {
@@ -61,6 +64,8 @@ interface ModelProvider {
   leavingSince?: number
   limits: { renewals: number; policies: number }
   retirements: { throughId: number; liableUntil: number; backedUntil: number }[]
+  /** The provider is absent from each deadline to its answer, which for an open summons comes at infinity. */
+  summonses: { deadline: number; answeredAt: number }[]
 }
 
 export interface Fault {
@@ -104,6 +109,7 @@ export class World {
   /** How many contracts, in the order of upgrades, run this release's code, and how many have committed it. */
   upgraded = UPGRADE_ORDER.length
   committed = 0
+  rollCall = { answerWindow: 0, quietPeriod: 0 }
   /** How many the chain has accepted. */
   transactions = 0
   readonly #encodings = new Map<string, any>()
@@ -122,6 +128,7 @@ export class World {
         boundUntil: 0,
         limits: { renewals: Infinity, policies: 0 },
         retirements: [],
+        summonses: [],
       })
     }
   }
@@ -130,6 +137,25 @@ export class World {
   get actors() {
     const { payer, authority, stranger, nodes } = this.net
     return [payer, authority, stranger, this.stage.renewer, ...nodes.map(({ provider }) => provider)]
+  }
+
+  /** The nodes that have yet to answer. */
+  get summonsesOpen() {
+    return this.net.nodes.filter(
+      ({ address }) => this.providers.get(address)!.summonses.at(-1)?.answeredAt === Infinity,
+    )
+  }
+
+  /** How many seconds of `spans` a provider is present for, if it answers no further summons. */
+  secondsPresent(provider: string, spans: Span[]) {
+    let seconds = 0
+    for (const [from, to] of spans) {
+      seconds += Math.max(0, to - from)
+      for (const { deadline, answeredAt } of this.providers.get(provider)!.summonses) {
+        seconds -= Math.max(0, Math.min(to, answeredAt) - Math.max(from, deadline))
+      }
+    }
+    return seconds
   }
 
   runsLastRelease(name: DispatchedName) {
@@ -237,6 +263,7 @@ export class World {
       ...this.touched,
       [nodeRegistry, 'getRecords', recordIds],
       [nodeRegistry, 'getRetirements', recordIds],
+      [nodeRegistry, 'getAttendance', addresses],
       [staking, 'getExits', addresses, 0],
       ...addresses.flatMap((address): View[] => [
         [staking, 'lockLimitsOf', address],
