@@ -8,6 +8,7 @@ import { flipBit, hintsFor, honestEvidence } from '../../test/umbral/support'
 import { CFRAG_CHECK_GAS_TARGET, measureCFragCheck } from '../cfrag-gas'
 import { report, row, type Row } from '../harness'
 import { deployPeer, PEER } from './peer'
+import { measureRefunds } from './refunds'
 
 const TRANSACTION_GAS_CAP = 2 ** 24
 const LARGEST_COHORT = 100
@@ -43,6 +44,7 @@ async function gasBenchmark(): Promise<Row[]> {
     capped('Check a cfrag, arguments packed', check.median, CFRAG_CHECK_GAS_TARGET),
     figure('Check a cfrag, arguments ABI-encoded', check.abiEncoded.median),
     ...(await convictions(net)),
+    ...Object.entries(await measureRefunds(net)).map(([work, gas]) => capped(work, gas, TRANSACTION_GAS_CAP)),
   ]
 }
 

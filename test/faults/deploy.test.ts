@@ -8,6 +8,7 @@ import { parseNetwork } from '../../src/chain/network'
 import { scopeOf } from '../../src/conditions/building/revocable'
 import {
   IDispatcher__factory,
+  INodeRegistry__factory,
   IRevocationRegistry__factory,
   IStaking__factory,
   TestToken__factory,
@@ -55,6 +56,15 @@ describe('hardhat deploy, over JSON-RPC', function () {
         const transfers = await dispatcher.queryFilter(dispatcher.filters.OwnershipTransferred())
         expect(transfers.map(({ args }) => args.newOwner)).to.deep.equal([owner])
       }
+    })
+
+    it('has roll call on, with a day and a week, and says which nodes can answer', async () => {
+      const registry = INodeRegistry__factory.connect(
+        checkout.json(NETWORK_FILE).contracts.NodeRegistry,
+        testnet.provider,
+      )
+      expect([...(await registry.rollCall())]).to.deep.equal([86_400n, 604_800n])
+      expect(output).to.include('Roll call is on. Nodes must be of this release')
     })
 
     it('warns that the chain has never seen that owner', () => {

@@ -3,7 +3,12 @@ import { id, Transaction, Wallet } from 'ethers'
 import { readFileSync } from 'node:fs'
 import { UPGRADE_ORDER, type DispatchedName } from '../../src/chain/deploy/plan'
 import * as client from '../../src/client'
-import { IDispatcher__factory, IGroupRegistry__factory, IStaking__factory } from '../../typechain-types'
+import {
+  IDispatcher__factory,
+  IGroupRegistry__factory,
+  INodeRegistry__factory,
+  IStaking__factory,
+} from '../../typechain-types'
 import { ownerTasks, resumeStoredDevnet } from '../stored/chain'
 import { FIRST_RELEASE, SECOND_RELEASE, stored, storedKit } from '../stored/files'
 import { deployTestContract } from '../support/contracts'
@@ -260,7 +265,9 @@ for (const { name, release, storedKits } of RELEASES) {
       it("can be used by the last release's client", () => use(released('src/client')))
 
       it('is committed in order', async () => {
-        expect((await asOwner('commit')).called).to.deep.equal(UPGRADE_ORDER)
+        const { called, printed } = await asOwner('commit')
+        expect(called).to.deep.equal(UPGRADE_ORDER)
+        expect(printed).to.include('warn the providers first, and then set answerWindow and quietPeriod')
       })
     })
 
@@ -280,10 +287,22 @@ for (const { name, release, storedKits } of RELEASES) {
         await expectNothingLost()
       })
 
-      it('pays every claim and refund what it came to at the start', async () => {
+      it('has roll call once the owner switches it on, and refunds absence from the stored deposits', async () => {
+        const registry = INodeRegistry__factory.connect(network().contracts.NodeRegistry, devnet.wallets[2])
+        expect([...(await registry.rollCall())]).to.deep.equal([0n, 0n])
+        const parameters = { ...checkout.json('networks/localhost.json'), answerWindow: 60, quietPeriod: 120 }
+        checkout.write('networks/localhost.json', JSON.stringify(parameters))
+        expect((await asOwner('configure')).printed).to.include('the providers must have been warned')
+        expect([...(await registry.rollCall())]).to.deep.equal([60n, 120n])
+
         await Promise.all(devnet.nodes.map((node) => node.stop()))
-        await books.close()
+        const unsummoned = await devnet.send('evm_snapshot', [])
+        await (await registry.summon([devnet.nodes[1].account.address])).wait()
+        await books.expectLossOf(1)
+        await devnet.send('evm_revert', [unsummoned])
       })
+
+      it('pays every claim and refund what it came to at the start', () => books.close())
     })
   })
 }

@@ -59,6 +59,18 @@ export async function openBooks(devnet: TestDevnet) {
   return {
     expectUnchanged: async () => void expect(await read()).to.deep.equal(opening),
 
+    /** Something has passed from this provider to the payer, in one deposit at least, and nothing else has changed. */
+    async expectLossOf(earner: number) {
+      const [now, expected] = [await read(), { ...opening }]
+      for (const entry of entries.filter(({ address }) => address === earners[earner].address)) {
+        const loss = opening[labelOf(entry)] - now[labelOf(entry)]
+        expect(loss).to.be.at.least(0n)
+        expected[labelOf(entry)] -= loss
+        expected[labelOf({ ...entry, address: authority.address })] += loss
+      }
+      expect(now).to.deep.equal(expected).and.not.to.deep.equal(opening)
+    },
+
     /** One provider claims, and the payer takes its refunds. */
     async collectSome(earner: number) {
       for (const account of [earners[earner], authority]) await collect(account, ids)
