@@ -138,7 +138,10 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
     ? undefined
     : await openMainParts({ ...settings, network, home, look, keyring, slices, threads })
   const urlCheck = new UrlCheck(keyring.operator.address, settings)
-  const watchUrl: Duty = (_, { url }) => Promise.resolve(urlCheck.watch(url))
+  const watchUrl: Duty = (_, { url }) => {
+    urlCheck.watch(url)
+    return Promise.resolve()
+  }
   const follower = new Follower(look, chains, keyring, [watchUrl, ...(main?.duties ?? [])], settings)
 
   const shares = new Shares(look, keyring, new Conditions(chains, dialler.request), threads, metrics)

@@ -47,8 +47,8 @@ describe('a summoned node', () => {
     it('spends one call in eight polls on roll call while it is idle', async () => {
       await a.start({ pollIntervalMs: 20 })
       await lab.until('it has polled', () => a.rpc.callsOf('eth_chainId').length > 80)
-      const selectors = ['getAttendance', 'rollCall'].map(
-        (name) => lab.registry.interface.getFunction(name as any)!.selector,
+      const selectors = (['getAttendance', 'rollCall'] as const).map(
+        (name) => lab.registry.interface.getFunction(name).selector,
       )
       const asked = a.rpc.callsOf('eth_call').filter(({ params }) => selectors.includes(params[0].data.slice(0, 10)))
       expect(asked.length).to.be.within(1, 1 + a.rpc.callsOf('eth_chainId').length / 8)

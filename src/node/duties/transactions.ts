@@ -6,17 +6,16 @@ import { ANSWER_GAS_LIMIT } from '../../chain/read/roll-call'
 import { parseReceipt, type Receipt } from '../../chain/rpc/replies'
 import { broadcast, isUnderpriced } from '../../chain/send/broadcast'
 import type { Call } from '../../chain/send/draft'
-import { estimateGas, type Fees, feesFor, gasLimitFor, max, min, tipNeeded } from '../../chain/send/gas'
+import { estimateGas, type Fees, feesFor, gasLimitFor, max, tipNeeded } from '../../chain/send/gas'
 import { Mutex } from '../../common/async/concurrency'
 import { UnavailableError } from '../../common/errors'
 import type { Metrics } from '../status/metrics'
 import type { Store, Table } from '../store/store'
 import type { ChainRpc } from '../rpc/chain-rpc'
 import type { Snapshot } from '../../chain/read/snapshot'
+import { feesUpTo, outbid, outbidUnconfirmed, raised } from './fee-raises'
 
 const CANCELLATION = 'cancellation'
-/** One URL's word raises fees to this multiple of the agreed ones, or to a tenth of `maxFeeGwei` if that is more. */
-const UNCONFIRMED_FEE_RISE = 4n
 /** A wider gap below a transaction comes from a false nonce, and filling it would burn the operator's gas money. */
 const MAX_NONCE_GAP = 16
 
@@ -133,21 +132,18 @@ export class Transactions {
     return this.#turns.run(async () => {
       const holder = this.#table.get([this.sender, answer.nonce])
       if (!holder) await beforeSigning()
-      const cap = this.#maxFee()
-      const fees = feesUpTo(answer, cap)
+      const fees = feesUpTo(answer, this.#maxFee())
       let entry: Pending = holder ?? { ...answer, ...fees, answer: 'unconfirmed', hashes: [], resendAt: 0 }
-      if (holder && Date.now() >= holder.resendAt) {
-        // A liar can go on calling the nonce unused, so its word raises the fees only so far.
-        const limit = min(max(UNCONFIRMED_FEE_RISE * fees.maxFeePerGas, cap / 10n), cap)
-        entry = { ...holder, ...outbid(holder, fees, max(limit, holder.maxFeePerGas)) }
-      }
+      if (holder && Date.now() >= holder.resendAt)
+        entry = { ...holder, ...outbidUnconfirmed(holder, fees, this.#maxFee()) }
       const signed = await this.#signAndSave(entry, entry === holder ? holder.resendAt : this.#nextResend())
       try {
         await Promise.any(this.rpc.singleUrls.map((url) => broadcast(url, signed.raw)))
         if (entry !== holder) this.#noteSent(entry, signed)
       } catch (failure) {
         const errors = (failure as AggregateError).errors as unknown[]
-        if (errors.every((error) => error instanceof RpcRejectionError)) await this.#restore(answer.nonce, holder)
+        // Only a refused raise is taken back. A liar may refuse a first version and keep it, so that keeps its nonce.
+        if (holder && errors.every((error) => error instanceof RpcRejectionError)) await this.#save(holder)
         throw errors[0]
       }
     })
@@ -175,7 +171,8 @@ export class Transactions {
       await this.#broadcast(entry, chain)
     } catch (error) {
       // A refused transaction is in no pool, and must not hold up later nonces. An unanswered one may have arrived.
-      if (error instanceof RpcRejectionError) await this.#restore(entry.nonce, displaced)
+      if (!(error instanceof RpcRejectionError)) throw error
+      await (displaced ? this.#save(displaced) : this.#table.remove([this.sender, entry.nonce]))
       throw error
     }
   }
@@ -327,11 +324,6 @@ export class Transactions {
   async #save(entry: Pending): Promise<void> {
     await this.#table.put([this.sender, entry.nonce], entry)
   }
-
-  /** Gives a nonce back to the transaction that had it before, or frees it. */
-  async #restore(nonce: number, before: Pending | undefined): Promise<void> {
-    await (before ? this.#save(before) : this.#table.remove([this.sender, nonce]))
-  }
 }
 
 /** The first nonce from `lowest` on that none of `others` has. */
@@ -339,17 +331,4 @@ function firstNonceBeside(others: readonly Unsent[], lowest: number): number {
   let nonce = lowest
   while (others.some((other) => other.nonce === nonce)) nonce++
   return nonce
-}
-
-/** Pools take a replacement only if both fees rise by a tenth or more. */
-const raised = (fee: bigint): bigint => fee + fee / 4n + 1n
-
-/** The fees with which a transaction replaces one that offers `old`. */
-function outbid(old: Fees, market: Fees, cap: bigint): Fees {
-  const raise = (fee: keyof Fees): bigint => max(market[fee], raised(old[fee]))
-  return feesUpTo({ maxFeePerGas: raise('maxFeePerGas'), maxPriorityFeePerGas: raise('maxPriorityFeePerGas') }, cap)
-}
-
-function feesUpTo({ maxFeePerGas, maxPriorityFeePerGas }: Fees, cap: bigint): Fees {
-  return { maxFeePerGas: min(maxFeePerGas, cap), maxPriorityFeePerGas: min(maxPriorityFeePerGas, cap) }
 }
