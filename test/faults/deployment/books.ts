@@ -64,7 +64,7 @@ export async function openBooks(devnet: TestDevnet) {
       const [now, expected] = [await read(), { ...opening }]
       for (const entry of entries.filter(({ address }) => address === earners[earner].address)) {
         const loss = opening[labelOf(entry)] - now[labelOf(entry)]
-        expect(loss).to.be.at.least(0n)
+        expect(loss >= 0n, labelOf(entry)).to.be.true
         expected[labelOf(entry)] -= loss
         expected[labelOf({ ...entry, address: authority.address })] += loss
       }
