@@ -32,6 +32,8 @@ const COINS: Readonly<Record<number, string>> = {
 const SHOWN_DIGITS = 4
 /** With more, one whole token would not fit 256 bits. */
 const MOST_DECIMALS = 77
+/** Without a limit, a stranger's token could keep the endpoint busy until the call fails. */
+const DECIMALS_GAS = 500_000
 /** Stands for any amount in an estimate. Some tokens keep amounts in 96 bits. */
 const SOME_AMOUNT = 2n ** 95n - 1n
 
@@ -60,7 +62,7 @@ export async function readToken(network: Network, caller: Caller): Promise<Token
  * @throws {UnavailableError} If the chain does not answer, since an amount that is read without them is far too small.
  */
 export async function readDecimals({ rpc }: Chain, token: string): Promise<number | undefined> {
-  const call = { to: token, data: ERC20.encodeFunctionData('decimals') }
+  const call = { to: token, data: ERC20.encodeFunctionData('decimals'), gasLimit: DECIMALS_GAS }
   const answer = await callOne(rpc, call, 'latest').catch((error: unknown) => {
     if (error instanceof ContractError) return '0x'
     throw error

@@ -69,6 +69,10 @@ export async function readMembers(view: ChainView, id: string): Promise<Pick<Gro
   return { members: all.filter((member) => !hasLapsed(member)), lapsed: all.filter(hasLapsed) }
 }
 
+export function readManagers(view: ChainView, id: string): Promise<string[]> {
+  return readPages((start, count) => view.groupRegistry.getManagers(id, start, count))
+}
+
 export async function readRules(view: ChainView, id: string): Promise<GroupRule[]> {
   return Array.from(await view.groupRegistry.getRules(id), ({ kind, target, minimum, tokenId }) => {
     if (kind === KIND.contract) return { contract: target }
@@ -77,13 +81,12 @@ export async function readRules(view: ChainView, id: string): Promise<GroupRule[
 }
 
 export async function readGroup(view: ChainView, id: string): Promise<GroupState> {
-  const { getManagers, getBans } = view.groupRegistry
   const [owners, managers, rules, members, banned] = await Promise.all([
     readOwners(view, id),
-    readPages((start, count) => getManagers(id, start, count)),
+    readManagers(view, id),
     readRules(view, id),
     readMembers(view, id),
-    readPages((start, count) => getBans(id, start, count)),
+    readPages((start, count) => view.groupRegistry.getBans(id, start, count)),
   ])
   return { id, ...owners, managers, rules, ...members, banned }
 }

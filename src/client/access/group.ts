@@ -9,6 +9,7 @@ import {
   type GroupState,
   readAdmissions,
   readGroup,
+  readManagers,
   readMembers,
   readRules,
   ruleFails,
@@ -68,8 +69,7 @@ export class Group {
     addresses: readonly string[],
     options: { readonly until?: number | undefined } = {},
   ): Promise<TransactionReceipt[]> {
-    requireObject(options)
-    const until = toUntil(options.until)
+    const until = toUntil(options)
     return this.#change(
       addresses,
       (batch) => this.#registry.addMembers.populateTransaction(this.id, batch, until),
@@ -77,24 +77,32 @@ export class Group {
     )
   }
 
-  /** As the owner or a manager, ends memberships. It warns of accounts that a rule still admits. */
+  /** As the owner or a manager, ends memberships. It warns of managers, and of accounts that a rule still admits. */
   async remove(addresses: readonly string[]): Promise<TransactionReceipt[]> {
     const receipts = await this.#change(
       addresses,
       (batch) => this.#registry.removeMembers.populateTransaction(this.id, batch),
       ({ until }) => until === 0n,
     )
-    await this.#warnAfterwards((view) => this.#warningsOnAdmitted(view, toAccounts(addresses)))
+    const removed = toAccounts(addresses)
+    await this.#warnAfterwards(async (view) =>
+      (await Promise.all([this.#warningsOnAdmitted(view, removed), this.#warningsOnManagers(view, removed)])).flat(),
+    )
     return receipts
   }
 
-  /** As the owner, ends memberships, and keeps the accounts out whatever the rules and the managers say. */
+  /**
+   * As the owner, ends memberships, and keeps the accounts out whatever the rules and the managers say. It warns of
+   * managers, since a ban does not end that role.
+   */
   async ban(addresses: readonly string[]): Promise<TransactionReceipt[]> {
-    return this.#change(
+    const receipts = await this.#change(
       addresses,
       (batch) => this.#registry.ban.populateTransaction(this.id, batch),
       ({ banned }) => banned,
     )
+    await this.#warnAfterwards((view) => this.#warningsOnManagers(view, toAccounts(addresses)))
+    return receipts
   }
 
   /** As the owner, lifts bans. That brings no membership back. */
@@ -203,9 +211,17 @@ export class Group {
     const admissions = await readAdmissions(view, this.id, removed)
     const admitted = removed.filter((_, at) => admissions[at])
     if (admitted.length === 0) return []
-    const rest = admitted.length > MOST_NAMED ? ` and ${admitted.length - MOST_NAMED} more` : ''
-    const message = `A rule still admits ${admitted.slice(0, MOST_NAMED).join(', ')}${rest}. Only a ban keeps them out.`
-    return [{ code: 'still-admitted', message }]
+    return [{ code: 'still-admitted', message: `A rule still admits ${someOf(admitted)}. Only a ban keeps them out.` }]
+  }
+
+  async #warningsOnManagers(view: ChainView, shutOut: readonly string[]): Promise<Warning[]> {
+    const all = new Set(await readManagers(view, this.id))
+    const managers = shutOut.filter((account) => all.has(account))
+    if (managers.length === 0) return []
+    const message =
+      `The group's managers still include ${someOf(managers)}. A manager can add any account of its own, and read again. ` +
+      'The owner ends that with `quorate group managers` or `setManagers`.'
+    return [{ code: 'still-manager', message }]
   }
 
   /** The write is done by now, and an error would say that it is not. So a look that fails is a warning too. */
@@ -214,7 +230,7 @@ export class Group {
       .view()
       .then(look)
       .catch((error: unknown) => {
-        const message = `The change is made, but the group's rules could not be checked. ${messageOf(error)}`
+        const message = `The change is made, but the group's rules and managers could not be checked. ${messageOf(error)}`
         return [{ code: 'rules-unchecked', message }]
       })
     for (const warning of warnings) this.#connection.warn(warning)
@@ -225,7 +241,18 @@ function toAccounts(addresses: readonly string[]): string[] {
   return requireSome(toAddresses(addresses, 'Account'), 'accounts')
 }
 
-function toUntil(until: number | bigint | undefined): number {
+function someOf(accounts: readonly string[]): string {
+  const rest = accounts.length > MOST_NAMED ? ` and ${accounts.length - MOST_NAMED} more` : ''
+  return `${accounts.slice(0, MOST_NAMED).join(', ')}${rest}`
+}
+
+/** Any other option is refused, since a term that is given under another name would make members for good. */
+function toUntil(options: { readonly until?: number | bigint | undefined }): number {
+  requireObject(options)
+  if (options instanceof Date || Object.keys(options).some((name) => name !== 'until')) {
+    throw new InvalidInputError('The only option of add is "until".', { remedy: 'Give { until }, in Unix seconds.' })
+  }
+  const { until } = options
   if (until === undefined) return FOR_GOOD
   const seconds = typeof until === 'bigint' ? Number(until) : until
   // The present in milliseconds is above this bound.

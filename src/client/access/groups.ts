@@ -1,4 +1,4 @@
-import { hexlify, isHexString, type TransactionReceipt } from 'ethers'
+import { AbiCoder, hexlify, isHexString, keccak256, type TransactionReceipt } from 'ethers'
 import { readOwners } from '../../chain/read/groups'
 import { emits } from '../../chain/send/effects'
 import { toAddress } from '../../common/address'
@@ -44,7 +44,7 @@ export class Groups {
     const salt = options.salt === undefined ? hexlify(randomBytes(32)) : toBytes32(options.salt, 'The salt')
     const creator = await this.#connection.account.address()
     const owner = options.owner === undefined ? creator : toAddress(options.owner, 'The owner')
-    const groupId = await registry.groupIdOf(creator, salt)
+    const groupId = groupIdOf(creator, salt)
     const receipt = await send(this.#connection, registry.createGroup.populateTransaction(salt, owner), {
       what: `The creation of group ${groupId}`,
       effect: emits(registry, 'GroupCreated', () => ({ groupId, owner })),
@@ -58,6 +58,11 @@ export class Groups {
     await readOwners(await this.#connection.chain.view(), groupId)
     return new Group(this.#connection, groupId)
   }
+}
+
+/** The id is computed and never read. An RPC could name a group of its own, and read all that is then encrypted for it. */
+function groupIdOf(creator: string, salt: string): string {
+  return keccak256(AbiCoder.defaultAbiCoder().encode(['address', 'bytes32'], [creator, salt]))
 }
 
 function toBytes32(value: unknown, what: string): string {

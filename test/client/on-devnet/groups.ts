@@ -1,13 +1,15 @@
 import { expect } from 'chai'
 import { AbiCoder, getAddress, id, keccak256, toBeHex } from 'ethers'
+import { Chain } from '../../../src/chain/chain'
+import { describeRule } from '../../../src/cli/commands/group/rules'
 import { ContractError, type Group, InvalidInputError, type Quorate, type Warning } from '../../../src/client'
 import { and, explainCondition, or } from '../../../src/conditions'
 import { groupChecksIn } from '../../../src/conditions/building/group'
-import { RpcProxy } from '../../support/rpc-proxy'
+import { rejection, RpcProxy } from '../../support/rpc-proxy'
 import { expectOpens, expectRefused, failureOf, type Stage } from './stage'
 
-/** Runtime code that answers every call with the number 1, and code that reverts. */
-const [SAYS_YES, REVERTS] = ['0x60015f5260205ff3', '0x5f5ffd']
+/** Runtime code that answers every call with the number 1, code that reverts, and code that never ends. */
+const [SAYS_YES, REVERTS, LOOPS] = ['0x60015f5260205ff3', '0x5f5ffd', '0x5b5f56']
 const someone = (index: number) => getAddress(toBeHex(0x6000 + index, 20))
 
 // test/faults/groups.test.ts follows one group through every change, and has the commands.
@@ -57,6 +59,16 @@ export function describeGroups({ devnet, client, funded, kit }: Stage) {
       await expectRevert(owner.groups.create({ salt }), 'GroupAlreadyExists')
     })
 
+    it("gets its own id, also if the RPC would name a stranger's group", async () => {
+      const strangers = await as(1).groups.create()
+      const proxy = await RpcProxy.start(devnet.network.rpcUrl, ({ method }) =>
+        method === 'eth_call' ? { result: strangers.id } : undefined,
+      )
+      const { groups } = client(devnet.authority, { network: { ...devnet.network, rpcUrl: proxy.url } })
+      const made = await groups.create().finally(() => proxy.stop())
+      expect(await (await owner.groups.get(made.id)).state()).to.include({ owner: devnet.authority.address })
+    })
+
     it('is not found by a wrong id, or on a network without the registry', async () => {
       await expect(owner.groups.get(id('no group'))).to.be.rejectedWith(InvalidInputError, 'There is no group 0x')
       await expect(owner.groups.get('1')).to.be.rejectedWith(InvalidInputError, '64 hex digits')
@@ -97,6 +109,8 @@ export function describeGroups({ devnet, client, funded, kit }: Stage) {
         [() => group.add([someone(0)], { until: null as any }), 'whole Unix seconds'],
         [() => group.add([someone(0)], { until: 0 }), 'which has passed'],
         [() => group.add([someone(0)], 5 as any), 'as an object'],
+        [() => group.add([someone(0)], { duration: 3600 } as any), 'The only option'],
+        [() => group.add([someone(0)], new Date() as any), 'The only option'],
         [() => group.add([someone(0), someone(1)]), `${someone(1)} is banned`],
         [() => group.remove([]), 'is empty'],
         [() => group.ban(someone(0) as any), 'as a list'],
@@ -140,6 +154,26 @@ export function describeGroups({ devnet, client, funded, kit }: Stage) {
       expect(warnings[0].message).to.include(`admits ${others.slice(0, 3).join(', ')} and 1 more.`)
       expect(codes()).to.deep.equal(['still-admitted'])
       expect(await group.admits(banned)).to.equal(false)
+    })
+
+    it('warns that a manager who is removed or banned can let itself in again', async () => {
+      await group.setManagers([someone(0), someone(1)])
+      await group.add([someone(0), someone(2)])
+      await group.remove([someone(0), someone(2)])
+      await group.ban([someone(1).toLowerCase(), someone(2)])
+      expect(warnings.map(({ code, message }) => [code, message.match(/0x\w+/g)])).to.deep.equal([
+        ['still-manager', [someone(0)]],
+        ['still-manager', [someone(1)]],
+      ])
+    })
+
+    it("has a rule described even if its token's decimals would keep the endpoint busy", async () => {
+      const token = await withCode(12, LOOPS)
+      const proxy = await RpcProxy.start(devnet.network.rpcUrl, ({ method, params }) =>
+        method === 'eth_call' && !params[0].gas ? rejection('The call took too long.') : undefined,
+      )
+      const describing = describeRule(new Chain({ ...devnet.network, rpcUrl: proxy.url }), { token, minimum: 2n })
+      expect(await describing.finally(() => proxy.stop())).to.equal(`holders of at least 2 of the token ${token}`)
     })
 
     it('reports a change as done even if the look for its warnings fails', async () => {
