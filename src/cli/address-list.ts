@@ -4,7 +4,7 @@ import { toAddress } from '../common/address'
 import { decodeText } from '../common/text'
 import { readBytes } from '../host/files'
 import { addressesIn, placesOf, readTable, type Row, type Table, widthOf, wordsIn } from './address-table'
-import { listOf, parseAddress } from './arguments'
+import { listOf, once, parseAddress } from './arguments'
 import { note } from './output'
 
 /** What a spreadsheet shows for a formula that failed, in any language: `#N/A`, `#REF!`, `#¿NOMBRE?`. */
@@ -25,6 +25,8 @@ export interface ListOptions {
   readonly column?: string
 }
 
+export const oneList = once('Name one list. Join several into one file.')
+
 export const columnOption = (): Option =>
   new Option('--column <name>', 'the column of --file to read, by its heading or its number from 1')
 
@@ -32,7 +34,7 @@ export const columnOption = (): Option =>
 export function withAddresses(command: Command): Command {
   return command
     .argument('[addresses...]', 'whom it concerns', listOf(parseAddress))
-    .option('--file <list>', 'more addresses: one a line, or a column of a table')
+    .option('--file <list>', 'more addresses: one a line, or a column of a table', oneList)
     .addOption(columnOption())
 }
 

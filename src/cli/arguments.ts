@@ -33,6 +33,14 @@ export function parseDuration(text: string): number {
   throw new InvalidArgumentError('Expected a number above 0 and a unit, such as 90s, 15m, 12h, 30d or 2w.')
 }
 
+/** Makes a parser that refuses a second value. Commander would keep the last, and drop the others without a word. */
+export function once(remedy: string): (text: string, earlier?: string) => string {
+  return (text, earlier) => {
+    if (earlier === undefined) return text
+    throw new InvalidArgumentError(remedy)
+  }
+}
+
 /** Makes a parser for an option or argument that may be repeated, or hold several values between commas. */
 export function listOf<T>(parse: (text: string) => T): (text: string, earlier?: readonly T[]) => T[] {
   return (text, earlier = []) => [...earlier, ...text.split(',').map((item) => parse(item))]

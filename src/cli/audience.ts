@@ -1,10 +1,10 @@
 // These options say who may read what `encrypt` and `rewrap` write.
-import { type Command, InvalidArgumentError } from 'commander'
+import { type Command, Option } from 'commander'
 import { type Condition, type Network, Quorate } from '../client'
 import { InvalidInputError } from '../common/errors'
 import { and } from '../conditions/building/builders'
 import { requirementsOf } from '../conditions/parse'
-import { parseAddress } from './arguments'
+import { once, parseAddress } from './arguments'
 import { readConditionFile } from './input-files'
 import { note } from './output'
 
@@ -20,9 +20,13 @@ export interface AudienceOptions {
 
 export function withAudience(command: Command): Command {
   return command
-    .option('--group <id>', 'for whom this group admits; with --condition, both must hold', oneGroup)
+    .option(
+      '--group <id>',
+      'for whom this group admits; with --condition, both must hold',
+      once('Name one group. A --condition can join several.'),
+    )
     .option('--public-key <hex>', "the ritual's key, so that an RPC service cannot name another")
-    .option('--revocable <scope>', 'let `quorate revoke` shut readers out within this scope')
+    .option('--revocable <scope>', 'let `quorate revoke` shut readers out within this scope', once('Name one scope.'))
     .option('--issuer <address>', 'who may revoke within the scope (default: you)', parseAddress)
     .option('--no-per-reader', 'let the scope be revoked only as a whole, for a condition that names no reader')
     .option(
@@ -32,10 +36,8 @@ export function withAudience(command: Command): Command {
     )
 }
 
-/** Commander would keep the last of several, and the others' readers would be left out without a word. */
-function oneGroup(id: string, earlier: string | undefined): string {
-  if (earlier === undefined) return id
-  throw new InvalidArgumentError('Name one group. A --condition can join several.')
+export function conditionOption(description: string): Option {
+  return new Option('--condition <file>', description).argParser(once('Name one condition. It can join several.'))
 }
 
 export function checkAudience({ revocable, issuer, perReader }: AudienceOptions): void {

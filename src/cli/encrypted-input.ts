@@ -1,6 +1,7 @@
 // The commands take kits and age files, and tell them apart by how they start.
 import { readdir } from 'node:fs/promises'
 import { join } from 'node:path'
+import { inspectKit } from '../client/encrypt/kits'
 import { AgeFile, startsAsAgeFile } from '../client/files/age-file'
 import { InvalidInputError, messageOf } from '../common/errors'
 import { bytesInFile } from '../common/input'
@@ -52,9 +53,20 @@ export async function readKitFile(path: string, what?: string): Promise<Uint8Arr
   return kit
 }
 
-/** The id of a kit, if an argument is one and not a path. */
-export function idIn(argument: string): string | undefined {
-  return /^(0x)?[\da-f]{64}$/i.test(argument) ? argument.toLowerCase().replace(/^(0x)?/, '0x') : undefined
+/**
+ * The id of a kit, if an argument is one and not a path.
+ * @throws {InvalidInputError} If it is also the name of another kit's file, as in a store that names files by their hash.
+ */
+export async function idIn(argument: string): Promise<string | undefined> {
+  if (!/^(0x)?[\da-f]{64}$/i.test(argument)) return undefined
+  const id = argument.toLowerCase().replace(/^(0x)?/, '0x')
+  const idInFile = await readKitFile(argument)
+    .then((kit) => inspectKit(kit).id)
+    .catch(() => id)
+  if (idInFile === id) return id
+  throw new InvalidInputError(`${argument} could be an id, and is also the name of a file that holds another kit.`, {
+    remedy: 'For the file, put ./ before its name. For the id, run the command in another folder.',
+  })
 }
 
 /** The paths, with each folder replaced by the *.kit and *.age at any depth in it. It warns of other files. */

@@ -1,8 +1,13 @@
 import { expect } from 'chai'
+import type { Command } from 'commander'
 import { encryptKeystoreJson } from 'ethers'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { integer, listOf, parseDuration } from '../../src/cli/arguments'
+import { conditionCommand } from '../../src/cli/commands/condition'
+import { encryptCommand } from '../../src/cli/commands/encrypt'
+import { groupCommand } from '../../src/cli/commands/group'
+import { rewrapCommand } from '../../src/cli/commands/rewrap'
 import { harmless, oneLine, table, toJson } from '../../src/cli/output'
 import { loadWallet } from '../../src/cli/wallet'
 import { InvalidInputError, RefusedError } from '../../src/common/errors'
@@ -31,6 +36,20 @@ describe('terminal output', () => {
 })
 
 describe('argument parsers', () => {
+  it('refuse a second list, condition or scope, and do not drop the first', () => {
+    const within = ({ commands }: Command, name: string) => commands.find((each) => each.name() === name)!
+    for (const [command, flag] of [
+      [within(groupCommand(), 'ban'), '--file'],
+      [within(conditionCommand(), 'addresses'), '--file'],
+      [encryptCommand(), '--condition'],
+      [encryptCommand(), '--revocable'],
+      [rewrapCommand(), '--condition'],
+    ] as const) {
+      command.exitOverride().configureOutput({ writeErr: () => undefined })
+      expect(() => command.parseOptions([flag, 'first', flag, 'second'])).to.throw("'second' is invalid. Name one")
+    }
+  })
+
   it('take whole numbers within their bounds only', () => {
     expect(listOf(integer(2, 9))('2, 9', [5])).to.deep.equal([5, 2, 9])
     for (const text of ['1', '10', '', '-3', '2.5', '0x3', '3e0', '3 apples']) {

@@ -6,7 +6,7 @@ import type { Dialect } from '../../conditions/import/options'
 import { requirementsOf, serializeCondition } from '../../conditions/parse'
 import { warningsOn } from '../../conditions/warnings'
 import { writeAtomically } from '../../host/files'
-import { columnOption, gatherAddresses, type ListOptions } from '../address-list'
+import { columnOption, gatherAddresses, oneList, type ListOptions } from '../address-list'
 import { integer, listOf, parseAddress } from '../arguments'
 import { describeTrace, type TrialOptions, tryCondition } from '../condition-trial'
 import { contextOption, readConditionFile } from '../input-files'
@@ -75,7 +75,7 @@ export function conditionCommand(): Command {
     .summary('write a condition that admits a list of addresses')
     .description('Writes a condition that admits the given addresses, and nobody else.')
     .argument('[addresses...]', 'the readers', listOf(parseAddress))
-    .option('--file <file>', 'more of them, one a line, as text or a table')
+    .option('--file <file>', 'more of them, one a line, as text or a table', oneList)
     .addOption(columnOption())
     .addOption(outOption())
     .action(async (addresses: string[], options: OutOptions & ListOptions) => {

@@ -2,7 +2,15 @@ import { Command, Option } from 'commander'
 import { inspectKit, Quorate, type Condition, type Encryptor, type Network } from '../../client'
 import { encryptAgeFile } from '../../client/files/age-file'
 import { InvalidInputError } from '../../common/errors'
-import { checkAudience, readAudience, scoped, warnOfBackup, withAudience, type AudienceOptions } from '../audience'
+import {
+  checkAudience,
+  conditionOption,
+  readAudience,
+  scoped,
+  warnOfBackup,
+  withAudience,
+  type AudienceOptions,
+} from '../audience'
 import { counted, signing, type ClientOptions } from '../client'
 import { checkOutput, printBeside, writeOutput, writeStream, type OutOptions } from '../data-files'
 import { MAX_KIT_SIZE } from '../encrypted-input'
@@ -30,7 +38,7 @@ export function encryptCommand(): Command {
     )
     .argument('<file>', 'what to encrypt, or - for standard input')
     .addOption(ritualOption())
-    .option('--condition <file>', 'who may decrypt, as JSON')
+    .addOption(conditionOption('who may decrypt, as JSON'))
     .requiredOption('--out <kit>', 'where the result goes, or - for standard output')
     .addOption(format.choices(['kit', 'age']).default('kit'))
   return signing(withAudience(command)).action(run)

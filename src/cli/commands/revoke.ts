@@ -100,7 +100,7 @@ async function ciphertexts(given: string[], options: Options & { readonly ritual
   // The kits themselves go to the client, which refuses one of another ritual.
   const byId = new Map<string, Uint8Array | string>()
   for (const each of given) {
-    const named = idIn(each) ?? (await readKitFile(each))
+    const named = (await idIn(each)) ?? (await readKitFile(each))
     byId.set(typeof named === 'string' ? named : inspectKit(named).id, named)
   }
   const items = [...byId.keys()]

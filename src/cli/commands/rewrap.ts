@@ -5,7 +5,15 @@ import { Files, type RewrapOptions, type Rewrapped } from '../../client/files/fi
 import { InvalidInputError } from '../../common/errors'
 import { parseCondition } from '../../conditions/parse'
 import { parseDuration, parseRitualId } from '../arguments'
-import { checkAudience, readAudience, scoped, warnOfBackup, withAudience, type AudienceOptions } from '../audience'
+import {
+  checkAudience,
+  conditionOption,
+  readAudience,
+  scoped,
+  warnOfBackup,
+  withAudience,
+  type AudienceOptions,
+} from '../audience'
 import { signing, type ClientOptions } from '../client'
 import { contextOption, readContextFile } from '../input-files'
 import { checkOutput, printBeside, writeOutput, writeStream, type OutOptions } from '../data-files'
@@ -28,7 +36,7 @@ export function rewrapCommand(): Command {
     )
     .argument('<file>', 'what `quorate encrypt` wrote, or - for standard input')
     .option('--ritual <id>', 'the new ritual (default: the same)', parseRitualId)
-    .option('--condition <file>', 'the new condition, as JSON (default: the same)')
+    .addOption(conditionOption('the new condition, as JSON (default: the same)'))
     .requiredOption('--out <file>', 'where the result goes, or - for standard output')
     .addOption(contextOption())
     .option('--timeout <duration>', 'how long the chain and the nodes get (default: 30s)', parseDuration)

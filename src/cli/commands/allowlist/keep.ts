@@ -45,10 +45,11 @@ async function keep(given: string[], options: Options & { readonly dryRun?: bool
 
 async function unkeep(given: string[], options: Options): Promise<void> {
   const { ritual } = options
-  const kits = (await encryptedFilesIn(given)).map((path): NamedKit => {
-    const id = idIn(path)
-    return id === undefined ? kitAt(path) : { name: id, read: () => Promise.resolve(getBytes(id)) }
-  })
+  const kits: NamedKit[] = []
+  for (const path of await encryptedFilesIn(given)) {
+    const id = await idIn(path)
+    kits.push(id === undefined ? kitAt(path) : { name: id, read: () => Promise.resolve(getBytes(id)) })
+  }
   const ids = await (await openReader(options)).allowList.idsOfNamed(ritual, kits)
   const receipts = await (await openSigner(options)).allowList.setKept(ritual, ids, false)
   const text =
