@@ -1,6 +1,8 @@
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
 import { absentFrom, addContracts, type DeployedContracts, type DispatchedName } from '../../src/chain/deploy/plan'
+import { RefusedError } from '../../src/common/errors'
 import { checkFunds, estimateCreations } from './funds'
+import { publish } from './publish'
 import { deployedContracts, recordingCreator, unrecorded } from './records'
 import type { SendingSession, Session } from './session'
 
@@ -17,15 +19,26 @@ export async function addAbsentContracts(
   const absent = absentFrom(contracts)
   if (absent.length === 0) return
 
-  // A first owner does not have to accept, so the chain names it, and not a parameter file that may be out of date.
+  // The run may have upgraded contracts, and their records must not wait for an addition that is refused.
+  await publish(session)
+  // A first owner does not have to accept, and can admit anyone to any group. So neither a parameter file that may be
+  // out of date nor an RPC that may lie names it alone.
   const owner = await IDispatcher__factory.connect(contracts.Coordinator, provider).owner()
+  if (owner !== parameters.owner) {
+    throw new RefusedError(
+      `Nothing was added: the RPC says that ${owner} owns the Coordinator, and the parameters name ${parameters.owner}.`,
+      {
+        remedy: `${absent.join(', ')} must get the same owner. Correct the parameters, or finish the change of owner.`,
+      },
+    )
+  }
   log(`To be added on ${network}, for ${owner}, which owns the Coordinator: ${absent.join(', ')}.`)
   await checkFunds(
     session,
     await estimateCreations(session, await unrecorded(session, [...absent, 'DispatcherFactory'])),
   )
   await approve?.(absent)
-  await addContracts(recordingCreator(session), contracts, { ...parameters, owner })
+  await addContracts(recordingCreator(session), contracts, parameters)
 }
 
 /** What to tell the owner, if a contract has yet to be added. */

@@ -208,6 +208,35 @@ for (const { name, release, storedKits } of RELEASES) {
         expect(printed).to.include('This deployment has no GroupRegistry. `npx hardhat deploy` adds')
       })
 
+      if (isFirst) {
+        it('gets no GroupRegistry without the funds, a yes, or an RPC that names the same owner as the file', async () => {
+          const { address, privateKey } = devnet.owner
+          const [nonce, balance] = [
+            await devnet.provider.getTransactionCount(address),
+            await devnet.provider.getBalance(address),
+          ]
+          const stranger = devnet.wallets[5].address
+          proxy.intercept = ({ method, params }) =>
+            method === 'eth_call' && params[0].data === DISPATCHER.encodeFunctionData('owner')
+              ? { result: DISPATCHER.encodeFunctionResult('owner', [stranger]) }
+              : undefined
+          await expect(hardhat('deploy')).to.be.rejectedWith(`the RPC says that ${stranger} owns the Coordinator`)
+          proxy.reset()
+
+          await devnet.send('anvil_setBalance', [address, '0x1'])
+          await expect(hardhat('deploy')).to.be.rejectedWith(/To be added on localhost.*Send it \S+ more/s)
+          await devnet.send('anvil_setBalance', [address, `0x${balance.toString(16)}`])
+
+          const live = 'networks: { localhost: { ...configuredNetworks(__dirname).localhost, live: true } }'
+          checkout.edit('hardhat.config.ts', ['networks: configuredNetworks(__dirname)', live])
+          const settings = { LOCALHOST_RPC_URL: proxy.url, QUORATE_PRIVATE_KEY: privateKey }
+          const { status, stdout } = await checkout.atTerminal(['deploy', '--network', 'localhost'], settings, '\n')
+          checkout.edit('hardhat.config.ts')
+          expect(stdout).to.match(/Add GroupRegistry on localhost\? \[y\/N\].*Cancelled\. Nothing was added\./s)
+          expect([status, await devnet.provider.getTransactionCount(address)]).to.deep.equal([1, nonce])
+        })
+      }
+
       it('can be used', () => use())
 
       it('is rolled back against that order, as a whole', async () => {
@@ -223,9 +252,7 @@ for (const { name, release, storedKits } of RELEASES) {
       before(changeOwner)
 
       if (isFirst) {
-        it("gets a GroupRegistry for the chain's owner, whatever the file says, from a `deploy` that is killed and run again", async () => {
-          const parameters = checkout.read('networks/localhost.json')
-          checkout.write('networks/localhost.json', readFileSync(stored('parameters.json'), 'utf8'))
+        it('gets a GroupRegistry for its owner, from a `deploy` that is killed and run again', async () => {
           const settings = { LOCALHOST_RPC_URL: proxy.url, QUORATE_PRIVATE_KEY: devnet.owner.privateKey }
           const run = checkout.start(['deploy', '--network', 'localhost'], settings)
           proxy.intercept = async ({ method, params }) => {
@@ -240,7 +267,6 @@ for (const { name, release, storedKits } of RELEASES) {
           proxy.reset()
 
           expect(await hardhat('deploy')).to.include('This run sent nothing.')
-          checkout.write('networks/localhost.json', parameters)
           await expectGroupsAdded(multisig.target as string)
         })
 
