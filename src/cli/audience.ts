@@ -26,7 +26,7 @@ export function withAudience(command: Command): Command {
       once('Name one group. A --condition can join several.'),
     )
     .option('--public-key <hex>', "the ritual's key, so that an RPC service cannot name another")
-    .option('--revocable <scope>', 'let `quorate revoke` shut readers out within this scope', once('Name one scope.'))
+    .option('--revocable <scope>', 'let `quorate revoke` shut readers out within this scope', lastOf('--revocable'))
     .option('--issuer <address>', 'who may revoke within the scope (default: you)', parseAddress)
     .option('--no-per-reader', 'let the scope be revoked only as a whole, for a condition that names no reader')
     .option(
@@ -37,7 +37,15 @@ export function withAudience(command: Command): Command {
 }
 
 export function conditionOption(description: string): Option {
-  return new Option('--condition <file>', description).argParser(once('Name one condition. It can join several.'))
+  return new Option('--condition <file>', description).argParser(lastOf('--condition'))
+}
+
+/** Scripts repeat these released options to override them, so a second value is not refused. It must not pass for both. */
+function lastOf(flag: string): (text: string, earlier?: string) => string {
+  return (text, earlier) => {
+    if (earlier !== undefined) note(`Warning: ${flag} is given more than once, and only the last one counts.`)
+    return text
+  }
 }
 
 export function checkAudience({ revocable, issuer, perReader }: AudienceOptions): void {

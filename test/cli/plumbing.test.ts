@@ -3,6 +3,7 @@ import type { Command } from 'commander'
 import { encryptKeystoreJson } from 'ethers'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { mock } from 'node:test'
 import { integer, listOf, parseDuration } from '../../src/cli/arguments'
 import { conditionCommand } from '../../src/cli/commands/condition'
 import { encryptCommand } from '../../src/cli/commands/encrypt'
@@ -36,17 +37,32 @@ describe('terminal output', () => {
 })
 
 describe('argument parsers', () => {
-  it('refuse a second list, condition or scope, and do not drop the first', () => {
+  it('refuse a second list or group, and do not drop the first', () => {
     const within = ({ commands }: Command, name: string) => commands.find((each) => each.name() === name)!
     for (const [command, flag] of [
       [within(groupCommand(), 'ban'), '--file'],
       [within(conditionCommand(), 'addresses'), '--file'],
-      [encryptCommand(), '--condition'],
-      [encryptCommand(), '--revocable'],
-      [rewrapCommand(), '--condition'],
+      [encryptCommand(), '--group'],
     ] as const) {
       command.exitOverride().configureOutput({ writeErr: () => undefined })
       expect(() => command.parseOptions([flag, 'first', flag, 'second'])).to.throw("'second' is invalid. Name one")
+    }
+  })
+
+  it('let a second condition or scope override the first, as released, and say so', () => {
+    for (const [command, name] of [
+      [encryptCommand(), 'condition'],
+      [encryptCommand(), 'revocable'],
+      [rewrapCommand(), 'condition'],
+    ] as const) {
+      const write = mock.method(process.stderr, 'write', () => true)
+      try {
+        command.parseOptions([`--${name}`, 'first', `--${name}`, 'second'])
+      } finally {
+        write.mock.restore()
+      }
+      expect(command.opts()[name]).to.equal('second')
+      expect(write.mock.calls.map((call) => call.arguments[0]).join()).to.include(`--${name} is given more than once`)
     }
   })
 
