@@ -43,7 +43,7 @@ export function conditionOption(description: string): Option {
 /** Scripts repeat these released options to override them, so a second value is not refused. It must not pass for both. */
 function lastOf(flag: string): (text: string, earlier?: string) => string {
   return (text, earlier) => {
-    if (earlier !== undefined) note(`Warning: ${flag} is given more than once, and only the last one counts.`)
+    if (earlier !== undefined) note(`warning: ${flag} is given more than once, and only the last one counts.`)
     return text
   }
 }
