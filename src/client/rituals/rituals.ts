@@ -32,11 +32,10 @@ import {
   type Begun,
   type CreateOptions,
   createRitual,
+  type CreationQuote,
   type CreationQuoteOptions,
   type InitiateOptions,
-  type Price,
-  priceDirect,
-  quoteDirect,
+  quoteCreation,
   type TermOptions,
 } from './start'
 import { summonMembers, type SummonOptions, type Summonses } from './summons'
@@ -79,20 +78,14 @@ export class Rituals {
   }
 
   /**
-   * Makes every check of `create`, sends nothing, and says what it would cost with these options.
+   * What `create` would cost now. Without `check` it needs no signer, asks no node, and the payer need not hold the fee yet.
    * @example
-   * const { providers, fee, gas } = await quorate.rituals.price({ size: 5, duration })
+   * const { providers, fee, gas } = await quorate.rituals.quoteCreation({ size: 5, duration, check: true })
    * await quorate.rituals.create({ providers, duration, maxFee: fee })
    */
-  async price(options: CreateOptions): Promise<Price> {
+  async quoteCreation(options: CreationQuoteOptions): Promise<CreationQuote> {
     requireObject(options)
-    return priceDirect(this.#connection, options, this.#fetch)
-  }
-
-  /** Like `price`, but it needs no signer, asks no node, and also prices for a payer that does not hold the fee yet. */
-  async quoteCreation(options: CreationQuoteOptions): Promise<Price> {
-    requireObject(options)
-    return quoteDirect(this.#connection, options)
+    return quoteCreation(this.#connection, options, this.#fetch)
   }
 
   /**

@@ -51,14 +51,16 @@ export interface CreateOptions extends Omit<InitiateOptions, 'providers'>, Parti
 }
 
 /** What one `create` would cost now. */
-export interface Price extends Quote {
+export interface CreationQuote extends Quote {
   /** The cohort that was priced. Pass it to `create`, with `fee` as `maxFee`. */
   readonly providers: readonly string[]
 }
 
-export interface CreationQuoteOptions extends Omit<CreateOptions, keyof FinishOptions | 'maxFee'> {
+export interface CreationQuoteOptions extends Omit<CreateOptions, Exclude<keyof FinishOptions, 'signal'>> {
   /** Who would pay. Defaults to the signer or, without one, to an account that has never paid. */
   readonly payer?: string | undefined
+  /** Whether to make every check of `create` too: of the payer's funds, of `maxFee`, and that the nodes would deal. */
+  readonly check?: boolean | undefined
 }
 
 /** A ritual that has been paid for. */
@@ -95,7 +97,9 @@ export async function beginDirect(
 ): Promise<Begun & { readonly plan: RitualPlan }> {
   const { signal } = options
   let transactionHash: string | undefined
-  const paying = planChecked(connection, options, fetch).then(async ({ plan, purchase }) => ({
+  throwIfAborted(signal)
+  const planning = connection.account.address().then((payer) => planChecked(connection, payer, options, fetch))
+  const paying = planning.then(async ({ plan, purchase }) => ({
     ...(await pay(connection, plan, purchase, { signal, onSent: (hash) => (transactionHash = hash) })),
     plan,
   }))
@@ -118,34 +122,38 @@ export async function beginPosted(connection: Connection, options: InitiateOptio
   })
 }
 
-export async function priceDirect(connection: Connection, options: CreateOptions, fetch?: Fetch): Promise<Price> {
-  const planned = await planChecked(connection, options, fetch)
-  await billFor(connection.chain, planned.plan.terms.payer, planned.purchase)
-  return priceOf(connection.chain, planned)
-}
-
-export async function quoteDirect(
-  { chain, optionalAccount }: Connection,
+export async function quoteCreation(
+  connection: Connection,
   options: CreationQuoteOptions,
-): Promise<Price> {
-  const payer = toAddress(options.payer ?? (await optionalAccount?.address()) ?? NEW_PAYER, 'The payer')
-  return priceOf(chain, await planDirect(chain, payer, options))
-}
+  fetch?: Fetch,
+): Promise<CreationQuote> {
+  const { chain, optionalAccount } = connection
+  const check = toFlag(options.check, 'check')
+  throwIfAborted(options.signal)
+  const account = check && options.payer === undefined ? connection.account : optionalAccount
+  const payer = toAddress(options.payer ?? (await account?.address()) ?? NEW_PAYER, 'The payer')
+  const { plan, purchase } = await (check
+    ? planChecked(connection, payer, options, fetch)
+    : planDirect(chain, payer, options))
+  if (check) await billFor(chain, payer, purchase)
 
-async function priceOf(chain: Chain, { plan, purchase }: Planned): Promise<Price> {
-  const { providers, threshold, terms } = plan
+  const { providers, threshold } = plan
   const finishing = (): Promise<bigint> =>
     estimateGas(chain.rpc, { data: aggregationTrial(providers.length, threshold) })
-  return { providers, ...(await quoteFor(chain, terms.payer, purchase, finishing)) }
+  return { providers, ...(await quoteFor(chain, payer, purchase, finishing)) }
 }
 
-/** Plans for the signer, and has the nodes asked whether they would deal before anything is paid. */
-async function planChecked(connection: Connection, options: CreateOptions, fetch?: Fetch): Promise<Planned> {
+/** Makes a plan for which the nodes are asked whether they would deal, before anything is paid. */
+async function planChecked(
+  connection: Connection,
+  payer: string,
+  options: CreateOptions,
+  fetch?: Fetch,
+): Promise<Planned> {
   const { chain } = connection
   const { signal, size, include = [] } = options
-  throwIfAborted(signal)
-  const proposal = { payer: await connection.account.address(), duration: toDuration(options.duration), fetch, signal }
-  const { plan, purchase } = await planDirect(chain, proposal.payer, options, (node) => propose(node, proposal))
+  const proposal = { payer, duration: toDuration(options.duration), fetch, signal }
+  const { plan, purchase } = await planDirect(chain, payer, options, (node) => propose(node, proposal))
   // Providers that were drawn have said already that they would deal.
   if (size !== undefined && include.length === 0) return { plan, purchase }
   const check = (): Promise<unknown> =>

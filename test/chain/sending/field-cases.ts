@@ -65,10 +65,14 @@ export function describeFieldCases(scene: Scene) {
 
     it('counts the approval in a price, sends nothing, and gives no gas where the endpoint cannot tell', async () => {
       const { rituals } = scene.client(await scene.newPayer())
-      const [unapproved, approved] = [await rituals.price(plan()), await scene.client().rituals.price(plan())]
+      const checked = { ...plan(), check: true }
+      const [unapproved, approved] = [
+        await rituals.quoteCreation(checked),
+        await scene.client().rituals.quoteCreation(checked),
+      ]
       expect(Number(unapproved.gas! - approved.gas!)).to.be.within(30_000, 60_000)
       scene.proxy.intercept = ({ method }) => (method === 'eth_simulateV1' ? rejection('No such method') : undefined)
-      expect(await rituals.price(plan())).to.include({ fee: approved.fee, gas: undefined })
+      expect(await rituals.quoteCreation(checked)).to.include({ fee: approved.fee, gas: undefined })
       expect(broadcasts()).to.be.empty
     })
   })

@@ -31,7 +31,7 @@ async function openScene() {
     await lab.mined(lab.registry.connect(operator.connect(lab.chain)).setUrl(url))
   const { rituals } = new Quorate({ network: lab.network, signer: lab.owner })
   const plan = { providers, duration: 30 * DAY, transferable: true, notice: DAY }
-  const price = await rituals.price(plan)
+  const price = await rituals.quoteCreation({ ...plan, check: true })
   const created = await rituals.create(plan)
   await lab.reset()
   for (const { wallet } of lab.members) {
