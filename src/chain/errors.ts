@@ -42,6 +42,11 @@ export class ContractError extends QuorateError {
   }
 }
 
+/** Whether a contract has refused with the Solidity error of this name. */
+export function revertedWith(error: unknown, errorName: string): error is ContractError {
+  return error instanceof ContractError && error.errorName === errorName
+}
+
 /** For a `catch` that takes a revert for an answer: it returns a `ContractError`, and throws anything else again. */
 export function revertIn(error: unknown): ContractError {
   if (error instanceof ContractError) return error

@@ -2,7 +2,7 @@ import { base64 } from '@scure/base'
 import { Hono } from 'hono'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import { z } from 'zod'
-import { ContractError } from '../chain/errors'
+import { revertedWith } from '../chain/errors'
 import type { Alice } from '../client/policies/alice'
 import type { Bob } from '../client/policies/bob'
 import type { Enrico } from '../client/policies/enrico'
@@ -69,7 +69,7 @@ export function aliceRoutes(alice: Alice): Hono<HttpEnv> {
           maxFee: fields.value,
         })
         .catch((error: unknown) => {
-          const isEnd = error instanceof ContractError && error.errorName === 'PolicyManagerInvalidEnd'
+          const isEnd = revertedWith(error, 'PolicyManagerInvalidEnd')
           throw isEnd ? invalidField('expiration', `${error.message} It must be in the future.`) : error
         })
       const result = {

@@ -15,7 +15,7 @@ import { parseCapsule, parseGrantKeys } from '../../verify/umbral'
 import type { Check } from '../../verify/verdict'
 import type { Chain } from '../chain'
 import type { Contracts } from '../contracts'
-import { ContractError } from '../errors'
+import { revertedWith } from '../errors'
 import { olderPenaltyFor, unlessMissing } from '../read/older-releases'
 import type { Account } from '../send/account'
 import { emits, eventsIn, fieldOf } from '../send/effects'
@@ -177,6 +177,6 @@ function findingOf(verdict: EvidenceVerdict): string {
 }
 
 function throwRefusal(error: unknown): never {
-  const isLate = error instanceof ContractError && error.errorName === 'AdjudicatorAlreadyConvicted'
+  const isLate = revertedWith(error, 'AdjudicatorAlreadyConvicted')
   throw isLate ? new ChallengeRefusedError('already-convicted', error.message) : error
 }

@@ -2,7 +2,7 @@ import type { TransactionReceipt } from 'ethers'
 import { inOrder } from '../../common/async/waiting'
 import { InvalidInputError, RefusedError } from '../../common/errors'
 import type { Chain } from '../chain'
-import { ContractError, OutcomeUnknownError } from '../errors'
+import { OutcomeUnknownError, revertedWith } from '../errors'
 import type { Account } from '../send/account'
 import type { Call } from '../send/draft'
 import { emits, type Emitted, eventsIn } from '../send/effects'
@@ -150,7 +150,7 @@ export async function feeOf(chain: Reader, unpaid: Call & { from: string }): Pro
     await chain.call(unpaid)
     return 0n
   } catch (error) {
-    if (error instanceof ContractError && error.errorName === 'FeeEscrowFeeAboveLimit') return error.args[0] as bigint
+    if (revertedWith(error, 'FeeEscrowFeeAboveLimit')) return error.args[0] as bigint
     throw error
   }
 }

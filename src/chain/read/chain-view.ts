@@ -7,7 +7,7 @@ import { LIMITS } from '../../conditions/limits'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import type { Seat } from '../../threshold/share'
 import { type Contracts, FACTORIES } from '../contracts'
-import { ContractError, missingContract, revertIn } from '../errors'
+import { missingContract, revertedWith, revertIn } from '../errors'
 import { addressOf, type Network } from '../network'
 import type { ViewCall } from '../rpc/multicall'
 import type { Block } from '../rpc/replies'
@@ -243,7 +243,7 @@ export class ChainView implements ContractRunner {
       const answer = await this.call(this.#callOf('getPublicShares', [ritualId, start, count]))
       return seatsIn(COORDINATOR.decodeFunctionResult('getPublicShares', answer)[0] as string, start)
     } catch (error) {
-      if (!(error instanceof ContractError && error.errorName === 'CoordinatorSharesNeedCohort')) throw error
+      if (!revertedWith(error, 'CoordinatorSharesNeedCohort')) throw error
       return (await this.cohortOf(ritualId)).seats.slice(start, start + count)
     }
   }

@@ -1,4 +1,4 @@
-import { ContractError } from '../../chain/errors'
+import { revertedWith } from '../../chain/errors'
 import { billFor } from '../../chain/money/fees'
 import { allowanceOf, withdrawApproval } from '../../chain/money/token'
 import type { ChainView } from '../../chain/read/chain-view'
@@ -139,6 +139,6 @@ function marginOf(duration: number): number {
 
 /** An end that has moved shows that someone else has paid, even if this endpoint does not show their block yet. */
 function unlessEndMoved(error: unknown): undefined {
-  if (error instanceof ContractError && error.errorName === 'CoordinatorEndMoved') return undefined
+  if (revertedWith(error, 'CoordinatorEndMoved')) return undefined
   throw error
 }

@@ -1,6 +1,6 @@
 // Takes back what a ritual's members cannot earn.
 import type { TransactionReceipt } from 'ethers'
-import { ContractError } from '../../chain/errors'
+import { revertedWith } from '../../chain/errors'
 import { readAbsentPay, readPaidDeposits, sendRefund } from '../../chain/money/refunds'
 import { emits } from '../../chain/send/effects'
 import { toNumber } from '../../common/input'
@@ -40,7 +40,7 @@ export async function refundRitual(connection: Connection, ritualId: number, onl
 
   const [first = only ?? ritual.depositId, ...others] = chosen.map(({ id }) => id)
   let { amount, receipt } = await sendRefund(chain, account, first).catch((error: unknown) => {
-    if (!(error instanceof ContractError && error.errorName === 'FeeEscrowUnauthorized')) throw error
+    if (!revertedWith(error, 'FeeEscrowUnauthorized')) throw error
     throw error.withRemedy(`${whoRenews(ritual)} Each refund goes to the account that paid, so sign as that one.`)
   })
   const receipts = [receipt]

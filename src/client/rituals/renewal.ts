@@ -1,7 +1,7 @@
 // Pays for more of a ritual's time, as its authority or as the renewer that the authority has named.
 import { type TransactionReceipt, ZeroAddress } from 'ethers'
 import type { Chain } from '../../chain/chain'
-import { ContractError } from '../../chain/errors'
+import { ContractError, revertedWith } from '../../chain/errors'
 import { depositsIn, type Payment, type Purchase, sendPaid } from '../../chain/money/fees'
 import { type Quote, quoteFor } from '../../chain/money/quotes'
 import type { ChainView } from '../../chain/read/chain-view'
@@ -156,7 +156,7 @@ export async function sendRenewal(
 /** The contract's refusal of a stranger names only the stranger, so this adds who may renew. */
 function explained(chain: Chain, id: number): (error: unknown) => Promise<never> {
   return async (error) => {
-    if (!(error instanceof ContractError && error.errorName === 'CoordinatorUnauthorized')) throw error
+    if (!revertedWith(error, 'CoordinatorUnauthorized')) throw error
     const view = await chain.view()
     const [ritual, renewer] = await Promise.all([view.ritual(id), readRenewer(view, id)])
     throw error.withRemedy(`${whoRenews({ ...ritual, renewer })} Sign as an account that may renew it.`)
