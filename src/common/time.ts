@@ -8,6 +8,11 @@ export function isoTimeOf(seconds: number): string | null {
   return seconds === 0 ? null : new Date(1000 * seconds).toISOString()
 }
 
+/** Gives a date, or a time in milliseconds, in whole Unix seconds. It defaults to the present. */
+export function unixTimeOf(time: Date | number = Date.now()): number {
+  return Math.floor(time.valueOf() / 1000)
+}
+
 /** Reads an ISO 8601 time. One without a zone is refused, since it would mean another moment on another machine. */
 export function parseTime(text: string): Date {
   const [, day = '', clock = '', zone = ''] = ISO_8601.exec(text.trim().toUpperCase()) ?? []

@@ -5,6 +5,7 @@ import { createInterface } from 'node:readline'
 import { InvalidInputError, UnavailableError } from '../common/errors'
 import { sendByFetch } from '../common/http'
 import { jsonIn } from '../common/json'
+import { unixTimeOf } from '../common/time'
 import { ANCHOR } from '../host/package-root.cjs'
 
 /** Anvil funds the accounts of this well-known phrase. Anyone can spend from them, on any chain. */
@@ -106,7 +107,7 @@ function argumentsOf(options: AnvilOptions): string[] {
     // The history is bounded, since anvil would otherwise write old states into the user's home folder.
     ...['--prune-history', 512],
     ...mining,
-    ...(clockLag ? ['--timestamp', Math.floor(Date.now() / 1000) - clockLag] : []),
+    ...(clockLag ? ['--timestamp', unixTimeOf() - clockLag] : []),
     ...(stateFile === undefined ? [] : ['--state', stateFile]),
   ].map(String)
 }

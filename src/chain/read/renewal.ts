@@ -1,3 +1,4 @@
+import { unixTimeOf } from '../../common/time'
 import type { ChainView } from './chain-view'
 import { readStaying } from './older-releases'
 import type { Ritual } from './ritual'
@@ -20,5 +21,5 @@ export async function readRenewal(view: ChainView, ritual: Ritual): Promise<Rene
 
 /** The present is the later of the head's time and the clock's: an idle chain's head is old, and a devnet's may be ahead. */
 export function nowAfter(head: { readonly timestamp: number }): number {
-  return Math.max(head.timestamp, Math.floor(Date.now() / 1000))
+  return Math.max(head.timestamp, unixTimeOf())
 }

@@ -5,7 +5,7 @@ import { readBlock } from '../../chain/rpc/blocks'
 import type { Group, GroupMember, GroupRule } from '../../client'
 import { warningsOnRules } from '../../client/access/group-rules'
 import { InvalidInputError } from '../../common/errors'
-import { isoTimeOf, parseTime } from '../../common/time'
+import { isoTimeOf, parseTime, unixTimeOf } from '../../common/time'
 import { gatherAddresses, withAddresses, type ListOptions } from '../address-list'
 import { parseAddress, parseDuration } from '../arguments'
 import { counted, openReader, openSigner, printSent, reading, signing, type ClientOptions } from '../client'
@@ -82,7 +82,7 @@ async function add(id: string, given: string[], options: TermOptions): Promise<v
 }
 
 async function endOf({ until, duration, network }: TermOptions): Promise<number | undefined> {
-  if (until !== undefined) return Math.floor(parseTime(until).getTime() / 1000)
+  if (until !== undefined) return unixTimeOf(parseTime(until))
   if (duration === undefined) return undefined
   return nowAfter(await readBlock((await loadChain(network)).rpc, 'latest')) + duration
 }

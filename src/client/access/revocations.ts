@@ -6,6 +6,7 @@ import { emits } from '../../chain/send/effects'
 import { InvalidInputError, requireObject } from '../../common/errors'
 import { toAddress } from '../../common/address'
 import { toNumber } from '../../common/input'
+import { unixTimeOf } from '../../common/time'
 import { scopeOf } from '../../conditions/building/revocable'
 import {
   type Connection,
@@ -208,7 +209,7 @@ export class Revocations {
       everyone,
       status,
       nonce: toNumber(options.nonce ?? (await this.#registry.nonces(issuer)), 'The nonce'),
-      deadline: deadline ? Math.floor(deadline.getTime() / 1000) : (await this.#now()) + SIGNATURE_LIFETIME_SECONDS,
+      deadline: deadline ? unixTimeOf(deadline) : (await this.#now()) + SIGNATURE_LIFETIME_SECONDS,
     }
     return withSignature(terms, await account.signTypedData(typedDataOf(terms)))
   }

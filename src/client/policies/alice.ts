@@ -15,6 +15,7 @@ import {
 import { toAddress } from '../../common/address'
 import { toBytes, toNumber, type BytesInput } from '../../common/input'
 import { readPages, zip } from '../../common/lists'
+import { unixTimeOf } from '../../common/time'
 import { toTimeout } from '../../quorum/collect'
 import { kindOf, type NodeFailure } from '../../quorum/failures'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
@@ -268,7 +269,7 @@ export class Alice {
 }
 
 function toTimestamp(expiration: Date): number {
-  const seconds = expiration instanceof Date ? Math.floor(expiration.getTime() / 1000) : NaN
+  const seconds = expiration instanceof Date ? unixTimeOf(expiration) : NaN
   if (seconds > 0 && seconds < 2 ** 40) return seconds
   throw new InvalidInputError('The expiration must be a valid Date in the future.')
 }

@@ -1,6 +1,8 @@
 import { ZeroAddress } from 'ethers'
+import { DEFAULT_ROLL_CALL } from '../../chain/deploy/plan'
 import type { Network } from '../../chain/network'
 import { ChainView } from '../../chain/read/chain-view'
+import { nowAfter } from '../../chain/read/renewal'
 import { ANSWER_GAS_LIMIT, type Summons } from '../../chain/read/roll-call'
 import { type Fees, feesFor, max, min } from '../../chain/send/gas'
 import { pause } from '../../common/async/waiting'
@@ -14,8 +16,6 @@ import { answerTo, type RollCallTools } from './roll-call'
 /** The agreed view is read for a summons twice in this many polling intervals, so it comes first whenever it works. */
 const POLLS_PER_CHECK = 16
 const CHECKS_PER_NOTE = 8
-/** This is the quiet period of a new deployment. It stands in for one that the node's URLs have not agreed on. */
-const WEEK_SECONDS = 7 * 86_400
 
 /** What the node's URLs last agreed on. It is stored, because a liar may keep them from agreeing again. */
 interface Agreed {
@@ -117,9 +117,10 @@ export class UnconfirmedSummonses {
     const { keyring, transactions, logger, metrics } = this.tools
     const [nonce, agreed] = await Promise.all([chain.snapshot.nonceOf(transactions.sender), this.#noteAgreed()])
     const spent = this.#spent.get(url.digest)
-    // A development chain's time may be ahead of the clock. The time that this URL shows never counts.
-    const now = Math.max(Math.floor(Date.now() / 1000), agreed.time ?? 0)
-    const isDue = !spent || now >= spent.at + (agreed.quietPeriod || WEEK_SECONDS)
+    // The time that this URL shows never counts.
+    const now = nowAfter({ timestamp: agreed.time ?? 0 })
+    // A new deployment's quiet period stands in for one that the node's URLs have not agreed on.
+    const isDue = !spent || now >= spent.at + (agreed.quietPeriod || DEFAULT_ROLL_CALL.quietPeriod)
     // The same nonce can be signed again, as after a reorganization, since a nonce is paid for only once.
     if (!isDue && nonce !== spent.nonce) return
 

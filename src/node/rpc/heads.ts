@@ -1,5 +1,6 @@
 import type { Block } from '../../chain/rpc/replies'
 import { Cache } from '../../common/async/cache'
+import { unixTimeOf } from '../../common/time'
 
 const MAX_REMEMBERED = 512
 /** A block's time may be this far ahead without a warning, since block producers' clocks are not exact. */
@@ -45,7 +46,7 @@ export class Heads {
    * the monotonic clock is stale too.
    */
   stalenessOf(head: Block, now: number = performance.now()): string | undefined {
-    const age = wallSeconds() - head.timestamp
+    const age = unixTimeOf() - head.timestamp
     if (age > this.maxAgeSeconds) return `it is stale: its newest block is ${age} s old. ${IF_IDLE}`
     if (head.hash !== this.#highest?.block.hash || !this.#hasLapsed(this.#highest, now)) return undefined
     const unchanged = `it is stale: its newest block has not changed for ${Math.ceil((now - this.#highest.since) / 1000)} s`
@@ -62,7 +63,7 @@ export class Heads {
       this.#hashes = new Cache({ maxEntries: MAX_REMEMBERED })
     }
     this.#lowestOnFork = Infinity
-    this.#highest = { block: head, since: now, lead: head.timestamp - wallSeconds() }
+    this.#highest = { block: head, since: now, lead: head.timestamp - unixTimeOf() }
     this.#hashes.set(head.number - 1, head.parentHash)
     this.#hashes.set(head.number, head.hash)
     return 0
@@ -81,8 +82,4 @@ export class Heads {
   #hasLapsed({ since }: SeenHead, now: number): boolean {
     return now - since > 1000 * this.maxAgeSeconds
   }
-}
-
-function wallSeconds(): number {
-  return Math.floor(Date.now() / 1000)
 }

@@ -2,7 +2,7 @@ import { readEarnings, readStake, stakeOf, type Stake } from '../../chain/money/
 import { formatAmount, readToken, type Token } from '../../chain/money/token'
 import { Cache } from '../../common/async/cache'
 import { zip } from '../../common/lists'
-import { isoTimeOf } from '../../common/time'
+import { isoTimeOf, unixTimeOf } from '../../common/time'
 import { packageVersion } from '../../host/version'
 import type { ChainView, Ritual } from '../../chain/read/chain-view'
 import type { Attendance } from '../../chain/read/roll-call'
@@ -207,7 +207,7 @@ export class StatusReporter {
       chain: {
         id: chains.home.chainId,
         head: head?.number ?? null,
-        headAgeSeconds: head ? Math.max(0, Math.floor(Date.now() / 1000) - head.timestamp) : null,
+        headAgeSeconds: head ? Math.max(0, unixTimeOf() - head.timestamp) : null,
         lagBlocks: head && position !== undefined ? Math.max(0, head.number - position) : null,
       },
       token: null,
