@@ -33,6 +33,11 @@ export function parseDuration(text: string): number {
   throw new InvalidArgumentError('Expected a number above 0 and a unit, such as 90s, 15m, 12h, 30d or 2w.')
 }
 
+/** The milliseconds of an option that `parseDuration` has read, if it was given. */
+export function millisecondsOf(seconds: number | undefined): number | undefined {
+  return seconds && 1000 * seconds
+}
+
 /** Makes a parser that refuses a second value. Commander would keep the last, and drop the others without a word. */
 export function once(remedy: string): (text: string, earlier?: string) => string {
   return (text, earlier) => {

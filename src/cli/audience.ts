@@ -6,7 +6,7 @@ import { and } from '../conditions/building/builders'
 import { requirementsOf } from '../conditions/parse'
 import { once, parseAddress } from './arguments'
 import { readConditionFile } from './input-files'
-import { note } from './output'
+import { warn } from './output'
 
 export interface AudienceOptions {
   readonly condition?: string
@@ -43,7 +43,7 @@ export function conditionOption(description: string): Option {
 /** Scripts repeat these released options to override them, so a second value is not refused. It must not pass for both. */
 function lastOf(flag: string): (text: string, earlier?: string) => string {
   return (text, earlier) => {
-    if (earlier !== undefined) note(`warning: ${flag} is given more than once, and only the last one counts.`)
+    if (earlier !== undefined) warn(`${flag} is given more than once, and only the last one counts.`)
     return text
   }
 }
@@ -68,9 +68,7 @@ export async function readAudience(options: AudienceOptions, network: Network): 
 async function readCondition(path: string, network: Network): Promise<Condition> {
   const condition = await readConditionFile(path)
   for (const chain of requirementsOf(condition).chains.filter((id) => id !== network.chainId)) {
-    note(
-      `warning: The condition reads chain ${chain}, not the network's. Nodes that have no RPC URL for it will refuse.`,
-    )
+    warn(`The condition reads chain ${chain}, not the network's. Nodes that have no RPC URL for it will refuse.`)
   }
   return condition
 }
@@ -82,6 +80,5 @@ export async function scoped(condition: Condition, quorate: Quorate, options: Au
 }
 
 export function warnOfBackup({ backup }: AudienceOptions): void {
-  if (backup)
-    note('warning: The backup key opens this file without the nodes. No condition or revocation applies to it.')
+  if (backup) warn('The backup key opens this file without the nodes. No condition or revocation applies to it.')
 }

@@ -8,7 +8,7 @@ import { bytesInFile } from '../common/input'
 import { isAgeFile } from '../threshold/age-header'
 import { OWNER_ONLY, writeOutput, writeStream } from './data-files'
 import { InputStream } from './input-stream'
-import { note, oneLine } from './output'
+import { oneLine, warn } from './output'
 import { isFolder } from './output-folder'
 
 /** A kit can be no larger, since Node reads and hashes at most this many bytes at once. */
@@ -105,7 +105,7 @@ async function encryptedFilesInFolder(folder: string): Promise<string[]> {
   const [first] = others
   if (first !== undefined) {
     const more = others.length > 1 ? ` and ${others.length - 1} more` : ''
-    note(`warning: Left out ${oneLine(first)}${more}, for not ending in .kit or .age. ${remedy}`)
+    warn(`Left out ${oneLine(first)}${more}, for not ending in .kit or .age. ${remedy}`)
   }
   return encrypted
 }

@@ -3,7 +3,7 @@ import { InvalidInputError, RefusedError } from '../common/errors'
 import { type RevocationCheck, revocationChecksIn, scopeOf } from '../conditions/building/revocable'
 import { parseCondition } from '../conditions/parse'
 import { readKitFile } from './encrypted-input'
-import { note } from './output'
+import { warn } from './output'
 
 export interface WantedScope {
   readonly scope?: string | undefined
@@ -55,7 +55,7 @@ export async function scopeOfKit(path: string, network: Network, wanted: WantedS
     )
   }
   if (!fitting.some(({ isBinding }) => isBinding)) {
-    note(`warning: The scope covers only a part of the condition of ${path}. Whoever meets another part still reads.`)
+    warn(`The scope covers only a part of the condition of ${path}. Whoever meets another part still reads.`)
   }
   return found
 }

@@ -28,14 +28,19 @@ export function print(text: string): void {
   process.stdout.write(`${harmless(text)}\n`)
 }
 
-/** Prints progress or a warning, on standard error. */
+/** Prints progress, on standard error. */
 export function note(text: string): void {
   process.stderr.write(`${harmless(text)}\n`)
 }
 
+/** Prints a warning, on standard error. */
+export function warn(text: string): void {
+  note(`warning: ${text}`)
+}
+
 /** Prints a warning of the library. */
 export function onWarning({ message }: Warning): void {
-  note(`warning: ${message}`)
+  warn(message)
 }
 
 /** One line of JSON, with big integers as decimal strings and bytes as hex. */

@@ -8,7 +8,7 @@ import { bytesInFile } from '../../common/input'
 import { parseTime } from '../../common/time'
 import { aliceRoutes } from '../../control/routes'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
-import { integer, listOf, parseAddress, parseDuration } from '../arguments'
+import { integer, listOf, millisecondsOf, parseAddress, parseDuration } from '../arguments'
 import { counted, type ClientOptions } from '../client'
 import { OWNER_ONLY, printBeside, readInput, writeOutput, type OutOptions } from '../data-files'
 import { keystoreOption, loadChain, loadNetwork, networkOption } from '../options'
@@ -111,7 +111,7 @@ async function grant(options: GrantOptions): Promise<void> {
     exclude,
     expiration,
     maxFee,
-    timeoutMs: timeout && 1000 * timeout,
+    timeoutMs: millisecondsOf(timeout),
   })
   const where = granted.transactionHash === undefined ? '' : ` in ${granted.transactionHash}`
   const text = `${describePolicy(granted.policy)}\nPaid ${formatAmount(granted.fee, token)}${where}.`

@@ -7,12 +7,12 @@ import { InvalidInputError, RefusedError } from '../../common/errors'
 import { bytesInFile } from '../../common/input'
 import { bobRoutes } from '../../control/routes'
 import { readBytes } from '../../host/files'
-import { parseDuration } from '../arguments'
+import { millisecondsOf, parseDuration } from '../arguments'
 import { counted } from '../client'
 import { OWNER_ONLY, printBeside, readInput, writeOutput } from '../data-files'
 import { keepEvidence } from '../evidence-files'
 import { loadNetwork, networkOption } from '../options'
-import { note, oneLine, printResult } from '../output'
+import { oneLine, printResult, warn } from '../output'
 import { addIdentityCommands, loadSeed, subcommand, type IdentityOptions } from './policies/identity'
 import { describePolicy, labelOption } from './policies/policy-text'
 import { serve, serveCommand, type ServeOptions } from './policies/serving'
@@ -83,12 +83,12 @@ async function retrieve(paths: string[], options: Options): Promise<void> {
   const { cleartexts, failures, evidence } = await (
     await open(options)
   )
-    .retrieve({ aliceVerifyingKey, label, messages, sourceKey, checkAll, timeoutMs: timeout && 1000 * timeout })
+    .retrieve({ aliceVerifyingKey, label, messages, sourceKey, checkAll, timeoutMs: millisecondsOf(timeout) })
     .catch(async (error: unknown) => {
       if (error instanceof RetrievalError) await keepEvidence(error.evidence, options.evidence)
       throw error
     })
-  for (const { provider, reason } of failures) note(`warning: ${provider}: ${oneLine(reason)}`)
+  for (const { provider, reason } of failures) warn(`${provider}: ${oneLine(reason)}`)
   const evidenceFiles = await keepEvidence(evidence, options.evidence)
 
   // If the folder cannot be made, the first write says why.

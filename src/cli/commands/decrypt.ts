@@ -3,14 +3,14 @@ import { DecryptionError, inspectKit, type DecryptionReport, type DecryptOptions
 import { InvalidInputError } from '../../common/errors'
 import { zip } from '../../common/lists'
 import { requirementsOf } from '../../conditions/parse'
-import { parseDuration } from '../arguments'
+import { millisecondsOf, parseDuration } from '../arguments'
 import { counted, openReader, openSigner, signing, type ClientOptions } from '../client'
 import { contextOption, readContextFile } from '../input-files'
 import { checkOutput, printBeside, type OutOptions } from '../data-files'
 import { openEncrypted, writePlaintext, type EncryptedInput } from '../encrypted-input'
 import { keepEvidence } from '../evidence-files'
 import { exitAs, EXIT_STATUS, failureOf, type Failure } from '../failure'
-import { note, oneLine } from '../output'
+import { note, oneLine, warn } from '../output'
 import { isFolder, outputsInFolder } from '../output-folder'
 import { hasKey, KEY_REMEDY } from '../wallet'
 
@@ -91,7 +91,7 @@ async function read(path: string, options: Options): Promise<Input> {
 async function decryptAll(inputs: readonly Input[], options: Options): Promise<PromiseSettledResult<Decrypted>[]> {
   const settings: DecryptOptions = {
     context: options.context === undefined ? {} : await readContextFile(options.context),
-    timeoutMs: options.timeout === undefined ? undefined : 1000 * options.timeout,
+    timeoutMs: millisecondsOf(options.timeout),
     checkAll: options.checkAll === true || options.evidence !== undefined,
   }
   const quorate = await (hasKey(options) ? openSigner(options) : openReader(options))
@@ -101,8 +101,7 @@ async function decryptAll(inputs: readonly Input[], options: Options): Promise<P
   )
 
   const failures = reports.flatMap((report) => (report.status === 'fulfilled' ? report.value.failures : []))
-  for (const line of new Set(failures.map(({ provider, reason }) => `warning: ${provider}: ${oneLine(reason)}`)))
-    note(line)
+  for (const line of new Set(failures.map(({ provider, reason }) => `${provider}: ${oneLine(reason)}`))) warn(line)
   const results = []
   for (const [input, report] of zip(inputs, reports)) {
     const saving =

@@ -4,7 +4,7 @@ import { closingOnFailure } from '../../client/files/byte-reader'
 import { Files, type RewrapOptions, type Rewrapped } from '../../client/files/files'
 import { InvalidInputError } from '../../common/errors'
 import { parseCondition } from '../../conditions/parse'
-import { parseDuration, parseRitualId } from '../arguments'
+import { millisecondsOf, parseDuration, parseRitualId } from '../arguments'
 import {
   checkAudience,
   conditionOption,
@@ -60,7 +60,7 @@ async function run(path: string, options: Options): Promise<void> {
     condition,
     backup: options.backup,
     context: options.context === undefined ? {} : await readContextFile(options.context),
-    timeoutMs: options.timeout === undefined ? undefined : 1000 * options.timeout,
+    timeoutMs: millisecondsOf(options.timeout),
   }
   const { kit, ritualId } = await write(new Files(quorate, network, onWarning), input, settings, options)
   const { id } = inspectKit(kit)

@@ -7,8 +7,8 @@ import { formatAmount, parseAmount, readToken, type Token } from '../../chain/mo
 import { InvalidInputError } from '../../common/errors'
 import { isoTimeOf } from '../../common/time'
 import { integer, parseAddress, parseDuration, parseRitualId } from '../arguments'
-import { jsonOption, keystoreOption, loadNetwork, networkOption, passwordFileOption } from '../options'
-import { note, printResult, table, type JsonOptions } from '../output'
+import { jsonOption, keystoreOption, loadChain, networkOption, passwordFileOption } from '../options'
+import { note, printResult, table, type JsonOptions, warn } from '../output'
 import { loadWallet, type KeyOptions } from '../wallet'
 import { attendanceJson, attendanceRows } from './stake/attendance-text'
 import { exposureJson, exposureRows, retirementAdvice, type Exposure } from './stake/exposure-text'
@@ -78,7 +78,7 @@ export function stakeCommand(): Command {
 }
 
 async function connect(options: Options): Promise<Context> {
-  const chain = new Chain(await loadNetwork(options.network))
+  const chain = await loadChain(options.network)
   return { chain, token: await readToken(chain.network, chain) }
 }
 
@@ -141,8 +141,8 @@ async function retire(account: StakingAccount, id: number, chain: Chain): Promis
   const view = await chain.view()
   const [current, { answerWindow }] = await Promise.all([view.recordOf(account.address), view.rollCall()])
   if (current || answerWindow === 0) return
-  note(
-    'warning: The provider now has no current key record, so it cannot answer a summons, and earns nothing while it ' +
+  warn(
+    'The provider now has no current key record, so it cannot answer a summons, and earns nothing while it ' +
       'is absent. Register new keys with `quorate node register`.',
   )
 }
@@ -169,7 +169,7 @@ async function limit(options: Options & { readonly renewals?: number; readonly p
 }
 
 async function decline(ritualId: number, options: Options & { readonly cancel?: boolean }): Promise<void> {
-  const account = await StakingAccount.open(new Chain(await loadNetwork(options.network)), await loadWallet(options))
+  const account = await StakingAccount.open(await loadChain(options.network), await loadWallet(options))
   const declines = !options.cancel
   await account.declineRenewals(ritualId, declines)
   const text = declines

@@ -1,7 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { getBytes } from 'ethers'
 import { readRitualFacts } from '../../chain/audit/facts'
-import { Chain } from '../../chain/chain'
 import { isKept, KEPT_PROVES_NO_AUTHOR } from '../../chain/read/kept-kits'
 import { readRitualByKey } from '../../chain/read/ritual-details'
 import { InvalidInputError } from '../../common/errors'
@@ -11,7 +10,7 @@ import { contextOf, type MemberFacts, parseRitualFacts, type RitualFacts } from 
 import { type KitDetails, verifyAggregate, verifyKit, verifyShare, verifyTranscript } from '../../verify/threshold'
 import { invalid, type Verdict } from '../../verify/verdict'
 import { parseAddress, parseRitualId } from '../arguments'
-import { loadNetwork, networkOption } from '../options'
+import { loadChain, networkOption } from '../options'
 import { readFileOrInput, readValue, readValues } from './values'
 import { verdictCommand } from './verdict'
 
@@ -114,7 +113,7 @@ export function aggregateCommand(): Command {
 
 async function keepingOf({ publicKey, headerHash }: KitDetails, network: string | undefined): Promise<Keeping> {
   if (network === undefined) return { note: `${KEPT_PROVES_NO_AUTHOR} --network tells whether this one is kept.` }
-  const chain = new Chain(await loadNetwork(network))
+  const chain = await loadChain(network)
   const [{ ritual }, view] = await Promise.all([readRitualByKey(chain, getBytes(publicKey)), chain.view()])
   const kept = await isKept(view, ritual, headerHash)
   const note = kept ? `It is kept under ritual ${ritual.id}. ${KEPT_PROVES_NO_AUTHOR}` : 'It is not kept.'
@@ -155,7 +154,7 @@ async function loadRitual({ ritual, network }: RitualOptions): Promise<RitualFac
       remedy: 'Add --network, or give --ritual @FILE to work offline.',
     })
   }
-  return (await readRitualFacts(new Chain(await loadNetwork(network)), ritual)).facts
+  return (await readRitualFacts(await loadChain(network), ritual)).facts
 }
 
 function memberOf({ ritualId, members }: RitualFacts, name: MemberName): MemberFacts & { index: number } {

@@ -5,7 +5,7 @@ import { verifyCapsule, verifyCFrag, verifyKFrag } from '../../verify/umbral'
 import type { Verdict } from '../../verify/verdict'
 import { integer, parseAddress } from '../arguments'
 import { loadChain, networkOption } from '../options'
-import { note } from '../output'
+import { warn } from '../output'
 import { readValues } from './values'
 import { verdictCommand } from './verdict'
 
@@ -31,7 +31,7 @@ export function capsuleCommand(): Command {
 export function kfragCommand(): Command {
   const check = async (options: Values<(typeof KEYS)[number] | 'kfrag'>): Promise<Verdict> => {
     if (!options.kfrag.startsWith('@')) {
-      note('warning: A key fragment is secret, and others on this machine can see arguments. Prefer @FILE or @-.')
+      warn('A key fragment is secret, and others on this machine can see arguments. Prefer @FILE or @-.')
     }
     return verifyKFrag(await readValues(options, 'kfrag', ...KEYS))
   }

@@ -7,7 +7,7 @@ import { readPassword } from '../../../host/password'
 import { loadConfig, type NodeConfig } from '../../../node/config/config'
 import { CONFIG_VARIABLE } from '../../../node/config/environment'
 import { loadNetwork } from '../../options'
-import { note, type JsonOptions } from '../../output'
+import { type JsonOptions, warn } from '../../output'
 
 export interface ConfigOptions extends JsonOptions {
   readonly config: string
@@ -27,7 +27,7 @@ export async function configOf({ config: path }: ConfigOptions): Promise<NodeCon
     })
   }
   const { config, strayVariables } = await loadConfig(path)
-  for (const variable of strayVariables) note(`warning: ${variable} names no setting, and is ignored.`)
+  for (const variable of strayVariables) warn(`${variable} names no setting, and is ignored.`)
   return config
 }
 

@@ -11,7 +11,7 @@ import type { NodeConfig } from '../../../node/config/config'
 import { requireFunds, type Needs } from '../../../node/registration/funds'
 import { probeUrl } from '../../../node/status/url-check'
 import { loadNetwork } from '../../options'
-import { note } from '../../output'
+import { note, warn } from '../../output'
 
 export interface Funding {
   readonly mint?: boolean | undefined
@@ -32,10 +32,10 @@ export async function checkUrl(url: string, operator: string, config: NodeConfig
 
   const port = loopbackListenerOf(url)?.port
   if (port === config.listen.port) return
-  note(
+  warn(
     port === undefined
-      ? `warning: ${url} ${fault.reason}. Once the node runs, \`quorate node status\` tells whether that is still so.`
-      : `warning: ${url} ${fault.reason}, and "listen.port" is ${config.listen.port}, not ${port}.`,
+      ? `${url} ${fault.reason}. Once the node runs, \`quorate node status\` tells whether that is still so.`
+      : `${url} ${fault.reason}, and "listen.port" is ${config.listen.port}, not ${port}.`,
   )
 }
 

@@ -1,12 +1,12 @@
 // The commands that read rituals, and need no key.
 import type { Command } from 'commander'
 import type { Ritual } from '../../../client'
-import { integer, parseDuration } from '../../arguments'
+import { integer, millisecondsOf, parseDuration } from '../../arguments'
 import { type ClientOptions, openReader, reading } from '../../client'
 import { exitAs } from '../../failure'
 import { note, onWarning, printResult, table } from '../../output'
 import { describeCheck, describeRitual, rowOf } from '../../ritual-text'
-import { about, follow, type MarginOptions, minSpareOption, nodeTimeoutOption, readPrice, timeoutMsOf } from './shared'
+import { about, follow, type MarginOptions, minSpareOption, nodeTimeoutOption, readPrice } from './shared'
 
 export function addInspectCommands(ritual: Command): void {
   reading(about(ritual, 'show', "show a ritual's state, key and members")).action(show)
@@ -36,7 +36,7 @@ async function check(
 ): Promise<void> {
   const { minTime: minSecondsLeft, minSpare } = options
   const [{ rituals }, { token }] = [await openReader(options), await readPrice(options)]
-  const result = await rituals.check(id, { minSecondsLeft, minSpare, timeoutMs: timeoutMsOf(options) })
+  const result = await rituals.check(id, { minSecondsLeft, minSpare, timeoutMs: millisecondsOf(options.timeout) })
   printResult(options, result, describeCheck(result, token))
   for (const { message } of result.problems) note(`problem: ${message}`)
   if (result.suggestion !== undefined) note(result.suggestion)

@@ -2,7 +2,7 @@
 import type { Command } from 'commander'
 import { formatAmount, type Token } from '../../../chain/money/token'
 import type { KeptRitual } from '../../../client'
-import { parseDuration } from '../../arguments'
+import { millisecondsOf, parseDuration } from '../../arguments'
 import { type ClientOptions, openSigner, printSent, signing } from '../../client'
 import { exitAs } from '../../failure'
 import { note } from '../../output'
@@ -15,7 +15,6 @@ import {
   paying,
   readPrice,
   type TermOptions,
-  timeoutMsOf,
 } from './shared'
 
 export function addKeepCommands(ritual: Command): void {
@@ -34,7 +33,13 @@ async function keep(id: number, options: TermOptions & MarginOptions & { readonl
   const { minTime: minSecondsLeft, duration, minSpare } = options
   const { token, maxFee } = await readPrice(options)
   const { rituals } = await openSigner(options)
-  const kept = await rituals.keep(id, { minSecondsLeft, duration, maxFee, minSpare, timeoutMs: timeoutMsOf(options) })
+  const kept = await rituals.keep(id, {
+    minSecondsLeft,
+    duration,
+    maxFee,
+    minSpare,
+    timeoutMs: millisecondsOf(options.timeout),
+  })
   const { receipts, renewal, ...facts } = kept
   printSent(options, receipts, describeRound(id, kept, token), {
     ...facts,
@@ -51,7 +56,7 @@ async function summon(id: number, options: ClientOptions & MarginOptions & { rea
   const { rituals } = await openSigner(options)
   const { summoned, skipped, receipts } = await rituals.summon(id, {
     all: options.all,
-    timeoutMs: timeoutMsOf(options),
+    timeoutMs: millisecondsOf(options.timeout),
   })
   const lines = [
     ...summoned.map(describeSummons),

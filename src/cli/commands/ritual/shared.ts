@@ -1,14 +1,13 @@
 // The options and the output that several of the ritual commands share.
 import { type Command, Option } from 'commander'
 import type { TransactionReceipt } from 'ethers'
-import { Chain } from '../../../chain/chain'
 import { parseAmount, readToken, type Token } from '../../../chain/money/token'
 import type { FinishedRitual, FinishOptions, Quorate, Ritual } from '../../../client'
 import { MAX_COHORT_SIZE } from '../../../threshold/cohort'
-import { integer, parseDuration, parseRitualId } from '../../arguments'
+import { integer, millisecondsOf, parseDuration, parseRitualId } from '../../arguments'
 import { type ClientOptions, printSent, signing } from '../../client'
 import { keepEvidence } from '../../evidence-files'
-import { loadNetwork } from '../../options'
+import { loadChain } from '../../options'
 import { note } from '../../output'
 import { describeFailures, describeProgress, describeRitual } from '../../ritual-text'
 
@@ -51,10 +50,6 @@ export function nodeTimeoutOption(): Option {
   return new Option('--timeout <duration>', 'how long each node gets (default: 10s)').argParser(parseDuration)
 }
 
-export function timeoutMsOf({ timeout }: MarginOptions): number | undefined {
-  return timeout && 1000 * timeout
-}
-
 /** Adds the options of a command that collects dealings. */
 export function gathering(command: Command): Command {
   return command
@@ -65,8 +60,7 @@ export function gathering(command: Command): Command {
 }
 
 export function limitsOf({ timeout, grace, challenge }: GatherOptions): Omit<FinishOptions, 'onProgress'> {
-  const [timeoutMs, graceMs] = [timeout, grace].map((seconds) => seconds && 1000 * seconds)
-  return { timeoutMs, graceMs, challenge }
+  return { timeoutMs: millisecondsOf(timeout), graceMs: millisecondsOf(grace), challenge }
 }
 
 export async function printFinished(
@@ -89,7 +83,7 @@ export async function printFinished(
 export async function readPrice(
   options: ClientOptions & { maxFee?: string },
 ): Promise<{ token: Token; maxFee?: bigint }> {
-  const chain = new Chain(await loadNetwork(options.network))
+  const chain = await loadChain(options.network)
   const token = await readToken(chain.network, chain)
   return { token, maxFee: options.maxFee === undefined ? undefined : parseAmount(options.maxFee, token) }
 }
