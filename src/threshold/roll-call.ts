@@ -26,7 +26,10 @@ export function answerDigest({ chainId, registry }: RegistryDomain, summons: Ans
   return getBytes(TypedDataEncoder.hash(domain, ANSWER, summons))
 }
 
-/** The signature that `NodeRegistry.answerSummons` takes. @param stamp That of the provider's current key record. */
+/**
+ * Makes the signature that `NodeRegistry.answerSummons` takes.
+ * @param stamp The stamp of the provider's current key record.
+ */
 export function signAnswer(domain: RegistryDomain, summons: AnswerStatement, stamp: Stamp): Uint8Array {
   return stamp.sign(answerDigest(domain, summons))
 }

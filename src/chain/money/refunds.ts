@@ -21,7 +21,7 @@ export interface PaidDeposit {
   readonly end: number
 }
 
-/** Those of these deposits that `payer` has paid. */
+/** Reads the deposits, and leaves out those that `payer` has not paid. */
 export async function readPaidDeposits(
   view: ChainView,
   depositIds: readonly number[],

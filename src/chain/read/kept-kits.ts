@@ -9,7 +9,7 @@ export const KEEPING_REMEDY =
 export const KEPT_PROVES_NO_AUTHOR =
   "A kept kit's signature proves no author: anyone can replace it, and the kit still opens."
 
-/** False if the ritual has another authorizer, or if the allow list is older than kept kits. */
+/** Whether a kit is kept. None is if the ritual has another authorizer, or if the allow list is older than kept kits. */
 export async function isKept(view: ChainView, { id, authorizer }: Ritual, headerHash: string): Promise<boolean> {
   if (authorizer !== view.network.contracts.EncryptorAllowList) return false
   return (await unlessMissing(view.allowList.isKept(id, headerHash))) ?? false

@@ -1,4 +1,5 @@
-// This file has all that is done for the contracts of earlier releases, which lack some of today's views.
+// The contracts of earlier releases lack some of today's views. This file has what stands in for those, and any other
+// reader that allows for a missing view does so through `unlessMissing`.
 import { ZeroAddress } from 'ethers'
 import type { ICoordinator } from '../../../typechain-types/interfaces/ICoordinator'
 import { readPages } from '../../common/lists'

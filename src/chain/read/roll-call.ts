@@ -25,14 +25,14 @@ export interface Summons extends AnswerStatement {
 /** Where a provider stands in roll call, at one block. Times are Unix seconds. */
 export interface Attendance {
   readonly provider: string
-  /** The one that is open. */
+  /** Its open summons, if it has one. */
   readonly summons: Summons | undefined
-  /** Nothing, unless it is absent. */
+  /** When its absence began, if it is absent. */
   readonly absentSince: number | undefined
   /** When it last answered. */
   readonly answeredAt: number | undefined
   readonly summonable: boolean
-  /** From when it can be summoned. Nothing, if roll call is off, a summons is open or it has never had a key record. */
+  /** From when it can be summoned. It is undefined if roll call is off, a summons is open or it never had a key record. */
   readonly summonableAt: number | undefined
   /** These three are totals, which include an open summons and a present absence. */
   readonly summonses: number
@@ -40,7 +40,7 @@ export interface Attendance {
   readonly absentSeconds: number
 }
 
-/** @param found Nothing stands for a provider that has not been summoned, and cannot be. */
+/** @param found If it is undefined, as under an earlier release, the provider has not been summoned and cannot be. */
 export function attendanceIn(provider: string, found: IRollCall.AttendanceStructOutput | undefined): Attendance {
   const [summonses, deadline] = [Number(found?.summonses ?? 0), Number(found?.deadline)]
   return {

@@ -6,7 +6,7 @@ import { counted, openReader, openSigner, printSent, reading, signing, type Clie
 import { exitAs } from '../failure'
 import { ritualOption } from '../options'
 import { note, printResult, table } from '../output'
-import { addKeepCommands } from './allowlist/keep'
+import { addKeptKitCommands } from './allowlist/keep'
 
 interface Options extends ClientOptions, ListOptions {
   readonly ritual: number
@@ -21,7 +21,7 @@ export function allowlistCommand(): Command {
   signing(withAddresses(command('remove', 'remove encryptors, which closes their kits unless kept')))
     .option('--final', 'as the authority, for good')
     .action(remove)
-  addKeepCommands(command)
+  addKeptKitCommands(command)
   signing(withAddresses(command('administrators', 'as the authority, let others add and remove encryptors')))
     .requiredOption('--cap <n>', 'how many encryptors each may have on the list; 0 dismisses', integer(0, 2 ** 32 - 1))
     .action(setAdministrators)

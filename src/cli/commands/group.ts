@@ -15,7 +15,7 @@ import { describeRule, resolveRule, type TypedRule, withRules } from './group/ru
 
 type ListCommandOptions = ClientOptions & ListOptions
 
-interface TermOptions extends ListCommandOptions {
+interface AddOptions extends ListCommandOptions {
   readonly until?: string
   readonly duration?: number
 }
@@ -71,7 +71,7 @@ async function create(options: ClientOptions & { readonly owner?: string }): Pro
   printResult(options, { id: group.id, owner, transactions: [{ hash, gasUsed }] }, group.id)
 }
 
-async function add(id: string, given: string[], options: TermOptions): Promise<void> {
+async function add(id: string, given: string[], options: AddOptions): Promise<void> {
   const added = await gatherAddresses(given, options.file, options.column)
   const until = await endOf(options)
   const receipts = await (await openGroup(id, options)).add(added, { until })
@@ -81,7 +81,7 @@ async function add(id: string, given: string[], options: TermOptions): Promise<v
   })
 }
 
-async function endOf({ until, duration, network }: TermOptions): Promise<number | undefined> {
+async function endOf({ until, duration, network }: AddOptions): Promise<number | undefined> {
   if (until !== undefined) return unixTimeOf(parseTime(until))
   if (duration === undefined) return undefined
   return nowAfter(await readBlock((await loadChain(network)).rpc, 'latest')) + duration

@@ -14,7 +14,10 @@ import type { TermOptions } from './start'
 import { whoRenews } from './warnings'
 import { writeIfNeeded } from './write-if-needed'
 
-/** A renewal leaves this many seconds more than the least, or half its duration, so that the next run finds none due. */
+/**
+ * A renewal goes past `minSecondsLeft` by this many seconds, or by half its duration if that is less, so that the next
+ * run finds none due.
+ */
 const MARGIN_SECONDS = 3600
 
 type Options = TermOptions & { readonly minSecondsLeft: number }

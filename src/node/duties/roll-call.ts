@@ -39,13 +39,13 @@ export class RollCallDuty {
     }
     if (transactions.isPending(purpose)) return
     await this.#latest.attempts.run('answer', async () =>
-      transactions.submitAnswer(purpose, await answerTo(summons, chain, keyring), chain.snapshot),
+      transactions.submitAnswer(purpose, await answerCallFor(summons, chain, keyring), chain.snapshot),
     )
   }
 }
 
 /** Makes the call that answers a summons, with the stamp of the record that `chain` shows as the provider's current one. */
-export async function answerTo(summons: Summons, chain: ChainView, keyring: Keyring): Promise<Call> {
+export async function answerCallFor(summons: Summons, chain: ChainView, keyring: Keyring): Promise<Call> {
   const { provider } = summons
   const record = await chain.recordOf(provider)
   const stamp = record && keyring.stampWith(record.stamp)

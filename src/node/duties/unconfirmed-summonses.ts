@@ -11,7 +11,7 @@ import type { Metrics } from '../status/metrics'
 import { ANSWER_GAS_RESERVE } from '../status/gas-needs'
 import type { Store, Table } from '../store/store'
 import { Attempts } from './attempts'
-import { answerTo, type RollCallTools } from './roll-call'
+import { answerCallFor, type RollCallTools } from './roll-call'
 
 /** The agreed view is read for a summons twice in this many polling intervals, so it comes first whenever it works. */
 const POLLS_PER_CHECK = 16
@@ -124,7 +124,7 @@ export class UnconfirmedSummonses {
     // The same nonce can be signed again, as after a reorganization, since a nonce is paid for only once.
     if (!isDue && nonce !== spent.nonce) return
 
-    const call = await answerTo(summons, chain, keyring)
+    const call = await answerCallFor(summons, chain, keyring)
     const estimate = await chain.snapshot.gasFor({ ...call, from: transactions.sender }).catch(() => 0n)
     const gasLimit = min(max(estimate, BigInt(ANSWER_GAS_LIMIT)), ANSWER_GAS_RESERVE)
     const fees = agreed.fees ?? (await feesOn(chain))

@@ -11,7 +11,7 @@ interface Options extends ClientOptions {
 }
 
 /** @param command Makes a subcommand of `allowlist`. */
-export function addKeepCommands(command: (name: string, description: string) => Command): void {
+export function addKeptKitCommands(command: (name: string, description: string) => Command): void {
   signing(command('keep', 'as the authority, keep kits open whoever signed them'))
     .argument('<files...>', 'kits, age files, or folders of *.kit and *.age')
     .option('--dry-run', 'only show the signers and warnings')

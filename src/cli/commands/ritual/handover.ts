@@ -8,7 +8,7 @@ import { integer, listOf, parseAddress, parseDuration, parseRitualId } from '../
 import { type ClientOptions, openReader, openSigner, printSent, signing } from '../../client'
 import { describeHandoverProgress } from '../../handover-text'
 import { note, printResult } from '../../output'
-import { type GatherOptions, gathering, limitsOf, printFinished, readPrice } from './shared'
+import { type GatherOptions, gathering, limitsOf, printFinished, readFeeToken } from './shared'
 
 interface Options extends GatherOptions {
   readonly to?: string[]
@@ -47,7 +47,7 @@ async function run(id: number, options: Options): Promise<void> {
   if (options.cancel) return cancel(id, options)
   if (options.renounce) return renounce(id, options)
   if (providers) {
-    const order = { providers, threshold, duration, maxFee: (await readPrice(options)).maxFee }
+    const order = { providers, threshold, duration, maxFee: (await readFeeToken(options)).maxFee }
     if (unsigned) return printCalls(id, order, options)
     if (!wait) return orderOnly(id, order, options)
     return report(await (await openSigner(options)).handovers.run(id, { ...order, ...finishingOf(options) }), options)
@@ -59,7 +59,7 @@ async function run(id: number, options: Options): Promise<void> {
 }
 
 async function orderOnly(id: number, order: HandoverOptions, options: Options): Promise<void> {
-  const { token } = await readPrice(options)
+  const { token } = await readFeeToken(options)
   const { handover, fee, receipt } = await (await openSigner(options)).handovers.order(id, order)
   const text =
     `Ordered handover ${handover.number} of ritual ${id} for ${formatAmount(fee, token)}. Between ` +
@@ -68,7 +68,7 @@ async function orderOnly(id: number, order: HandoverOptions, options: Options): 
 }
 
 async function printCalls(id: number, order: HandoverOptions, options: Options): Promise<void> {
-  const { token } = await readPrice(options)
+  const { token } = await readFeeToken(options)
   const prepared = await (await openReader(options)).handovers.prepareOrder(id, order)
   const lines = prepared.calls.map(({ to, data }, at) => `${at + 1}. To:   ${to}\n   Data: ${data}`)
   const heading = `Send these from ${prepared.from}, in this order. The fee is ${formatAmount(prepared.fee, token)}.`
@@ -77,7 +77,7 @@ async function printCalls(id: number, order: HandoverOptions, options: Options):
 }
 
 async function cancel(id: number, options: ClientOptions): Promise<void> {
-  const { token } = await readPrice(options)
+  const { token } = await readFeeToken(options)
   const { receipts, refunded, depositId } = await (await openSigner(options)).handovers.cancel(id)
   const money =
     refunded > 0n ? `Refunded ${formatAmount(refunded, token)}.` : `Deposit ${depositId} is its payer's again.`
@@ -91,7 +91,7 @@ async function renounce(id: number, options: ClientOptions): Promise<void> {
 
 async function report(finished: FinishedHandover & Partial<Payment>, options: Options): Promise<void> {
   const { ritualId, ritual, handover, refundable, fee, receipt } = finished
-  const { token } = await readPrice(options)
+  const { token } = await readFeeToken(options)
   note(`Ritual ${ritualId} is held by the cohort of handover ${handover.number}.`)
   await printFinished(options, finished, receipt ? [receipt] : [], { handover, fee, refundable })
   const how = `quorate ritual refund ${ritualId}`

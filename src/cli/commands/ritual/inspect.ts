@@ -6,7 +6,7 @@ import { type ClientOptions, openReader, reading } from '../../client'
 import { exitAs } from '../../failure'
 import { note, onWarning, printResult, table } from '../../output'
 import { describeCheck, describeRitual, rowOf } from '../../ritual-text'
-import { about, follow, type MarginOptions, minSpareOption, nodeTimeoutOption, readPrice } from './shared'
+import { about, follow, type MarginOptions, minSpareOption, nodeTimeoutOption, readFeeToken } from './shared'
 
 export function addInspectCommands(ritual: Command): void {
   reading(about(ritual, 'show', "show a ritual's state, key and members")).action(show)
@@ -35,7 +35,7 @@ async function check(
   options: ClientOptions & MarginOptions & { readonly minTime?: number },
 ): Promise<void> {
   const { minTime: minSecondsLeft, minSpare } = options
-  const [{ rituals }, { token }] = [await openReader(options), await readPrice(options)]
+  const [{ rituals }, { token }] = [await openReader(options), await readFeeToken(options)]
   const result = await rituals.check(id, { minSecondsLeft, minSpare, timeoutMs: millisecondsOf(options.timeout) })
   printResult(options, result, describeCheck(result, token))
   for (const { message } of result.problems) note(`problem: ${message}`)

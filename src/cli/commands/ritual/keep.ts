@@ -13,7 +13,7 @@ import {
   minSpareOption,
   nodeTimeoutOption,
   paying,
-  readPrice,
+  readFeeToken,
   type TermOptions,
 } from './shared'
 
@@ -31,7 +31,7 @@ export function addKeepCommands(ritual: Command): void {
 
 async function keep(id: number, options: TermOptions & MarginOptions & { readonly minTime: number }): Promise<void> {
   const { minTime: minSecondsLeft, duration, minSpare } = options
-  const { token, maxFee } = await readPrice(options)
+  const { token, maxFee } = await readFeeToken(options)
   const { rituals } = await openSigner(options)
   const kept = await rituals.keep(id, {
     minSecondsLeft,

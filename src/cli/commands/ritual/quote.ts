@@ -9,7 +9,7 @@ import { integer, listOf, parseAddress, parseDuration, parseRitualId } from '../
 import { type ClientOptions, openReader, reading } from '../../client'
 import { loadNetwork } from '../../options'
 import { printResult, table } from '../../output'
-import { readPrice } from './shared'
+import { readFeeToken } from './shared'
 
 interface Options extends ClientOptions {
   readonly duration?: number
@@ -34,7 +34,7 @@ export function addQuoteCommand(ritual: Command): void {
 
 async function quote(id: number | undefined, options: Options): Promise<void> {
   const priced = await priceOf(await openReader(options), id, options)
-  const [{ token }, { chainId }] = await Promise.all([readPrice(options), loadNetwork(options.network)])
+  const [{ token }, { chainId }] = await Promise.all([readFeeToken(options), loadNetwork(options.network)])
   printResult(options, { ...priced, gas: priced.gas ?? null }, describeQuote(priced, token, coinOf(chainId)))
 }
 

@@ -4,7 +4,7 @@ import { formatAmount } from '../../../chain/money/token'
 import { integer } from '../../arguments'
 import { type ClientOptions, openSigner, printSent, signing } from '../../client'
 import { describeRenewal } from '../../ritual-text'
-import { about, paying, readPrice, type TermOptions } from './shared'
+import { about, paying, readFeeToken, type TermOptions } from './shared'
 
 export function addRenewalCommands(ritual: Command): void {
   paying(about(ritual, 'extend', 'as the authority or the renewer, renew a ritual')).action(extend)
@@ -18,14 +18,14 @@ export function addRenewalCommands(ritual: Command): void {
 }
 
 async function extend(id: number, options: TermOptions): Promise<void> {
-  const { token, maxFee } = await readPrice(options)
+  const { token, maxFee } = await readFeeToken(options)
   const { rituals } = await openSigner(options)
   const { receipt, ...extension } = await rituals.extend(id, { duration: options.duration, maxFee })
   printSent(options, receipt, describeRenewal(id, extension, token), extension)
 }
 
 async function refund(id: number, options: ClientOptions & { readonly deposit?: number }): Promise<void> {
-  const { token } = await readPrice(options)
+  const { token } = await readFeeToken(options)
   const { amount, forAbsence, receipts } = await (
     await openSigner(options)
   ).rituals.refund(id, { depositId: options.deposit })

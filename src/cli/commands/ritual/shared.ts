@@ -80,7 +80,8 @@ export async function printFinished(
   printSent(options, receipts, describeRitual(ritual), { ...ritual, ...facts, failures, convictions })
 }
 
-export async function readPrice(
+/** Reads the token in which fees are paid, and gives `--max-fee` in its smallest unit. */
+export async function readFeeToken(
   options: ClientOptions & { maxFee?: string },
 ): Promise<{ token: Token; maxFee?: bigint }> {
   const chain = await loadChain(options.network)

@@ -20,7 +20,7 @@ import {
   limitsOf,
   paying,
   printFinished,
-  readPrice,
+  readFeeToken,
   type TermOptions,
 } from './shared'
 
@@ -132,7 +132,7 @@ async function initiate(options: InitiateOptions): Promise<void> {
 async function readPlan(options: InitiateOptions): Promise<{ token: Token; plan: CreateOptions & { size: number } }> {
   const { include, exclude, size = include && new Set(include).size, threshold, duration, authority } = options
   if (size === undefined) throw new InvalidInputError('Give the cohort as --size, as --include, or both.')
-  const { token, maxFee } = await readPrice(options)
+  const { token, maxFee } = await readFeeToken(options)
   const { contracts } = await loadNetwork(options.network)
   const authorizer = options.open ? contracts.OpenAuthorizer : options.authorizer
   return { token, plan: { size, include, exclude, threshold, duration, authority, authorizer, maxFee } }
