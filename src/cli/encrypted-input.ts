@@ -5,6 +5,7 @@ import { inspectKit } from '../client/encrypt/kits'
 import { AgeFile, startsAsAgeFile } from '../client/files/age-file'
 import { InvalidInputError, messageOf } from '../common/errors'
 import { bytesInFile } from '../common/input'
+import { someOf } from '../common/lists'
 import { isAgeFile } from '../threshold/age-header'
 import { OWNER_ONLY, writeOutput, writeStream } from './data-files'
 import { InputStream } from './input-stream'
@@ -102,10 +103,8 @@ async function encryptedFilesInFolder(folder: string): Promise<string[]> {
   }
   const remedy = 'If a kit has another ending, name the file itself.'
   if (encrypted.length === 0) throw new InvalidInputError(`The folder ${folder} has no *.kit or *.age.`, { remedy })
-  const [first] = others
-  if (first !== undefined) {
-    const more = others.length > 1 ? ` and ${others.length - 1} more` : ''
-    warn(`Left out ${oneLine(first)}${more}, for not ending in .kit or .age. ${remedy}`)
+  if (others.length > 0) {
+    warn(`Left out ${oneLine(someOf(others, 1))}, for not ending in .kit or .age. ${remedy}`)
   }
   return encrypted
 }

@@ -29,6 +29,12 @@ export function zip<Item, Value>(items: readonly Item[], values: readonly Value[
   return items.map((item, at) => [item, values[at] as Value])
 }
 
+/** Names the first `most` items for a message, and counts the rest, as in "a, b and 3 more". */
+export function someOf(names: readonly string[], most: number): string {
+  const rest = names.length > most ? ` and ${names.length - most} more` : ''
+  return `${names.slice(0, most).join(', ')}${rest}`
+}
+
 /** Reads a contract's paged list to its end. */
 export async function readPages<Item>(read: (start: number, count: number) => Promise<Item[]>): Promise<Item[]> {
   const items: Item[] = []

@@ -2,6 +2,7 @@ import { getBytes, hexlify } from 'ethers'
 import type { AggregatePostedEvent, TranscriptPostedEvent } from '../../../typechain-types/interfaces/ICoordinator'
 import { UnavailableError } from '../../common/errors'
 import { Backoff } from '../../common/async/backoff'
+import { someOf } from '../../common/lists'
 import { transcriptDigest } from '../../threshold/transcript'
 import type { Chain } from '../chain'
 import { indicesIn } from '../read/members'
@@ -67,9 +68,7 @@ export async function readRitualLogs(
     }
     if (missing().length === 0) return { transcripts, chosen, activation }
   }
-  const [first, ...others] = missing()
-  const rest = others.length > 0 ? ` and ${others.length} more` : ''
-  throw new UnavailableError(`The RPC's logs of ritual ${facts.ritualId} lack ${first ?? ''}${rest}.`, {
+  throw new UnavailableError(`The RPC's logs of ritual ${facts.ritualId} lack ${someOf(missing(), 1)}.`, {
     remedy: `Use an RPC that keeps logs back to block ${from}.`,
   })
 }

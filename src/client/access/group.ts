@@ -19,7 +19,7 @@ import type { Call } from '../../chain/send/draft'
 import { emits } from '../../chain/send/effects'
 import { toAddress } from '../../common/address'
 import { InvalidInputError, messageOf, requireObject } from '../../common/errors'
-import { chunksOf } from '../../common/lists'
+import { chunksOf, someOf } from '../../common/lists'
 import type { Warning } from '../../common/warnings'
 import { admittedBy } from '../../conditions/building/group'
 import type { ReaderOption } from '../../conditions/building/shortcuts'
@@ -211,7 +211,12 @@ export class Group {
     const admissions = await readAdmissions(view, this.id, removed)
     const admitted = removed.filter((_, at) => admissions[at])
     if (admitted.length === 0) return []
-    return [{ code: 'still-admitted', message: `A rule still admits ${someOf(admitted)}. Only a ban keeps them out.` }]
+    return [
+      {
+        code: 'still-admitted',
+        message: `A rule still admits ${someOf(admitted, MOST_NAMED)}. Only a ban keeps them out.`,
+      },
+    ]
   }
 
   async #warningsOnManagers(view: ChainView, shutOut: readonly string[]): Promise<Warning[]> {
@@ -219,7 +224,7 @@ export class Group {
     const managers = shutOut.filter((account) => all.has(account))
     if (managers.length === 0) return []
     const message =
-      `The group's managers still include ${someOf(managers)}. A manager can add any account of its own, and read again. ` +
+      `The group's managers still include ${someOf(managers, MOST_NAMED)}. A manager can add any account of its own, and read again. ` +
       'The owner ends that with `quorate group managers` or `setManagers`.'
     return [{ code: 'still-manager', message }]
   }
@@ -239,11 +244,6 @@ export class Group {
 
 function toAccounts(addresses: readonly string[]): string[] {
   return requireSome(toAddresses(addresses, 'Account'), 'accounts')
-}
-
-function someOf(accounts: readonly string[]): string {
-  const rest = accounts.length > MOST_NAMED ? ` and ${accounts.length - MOST_NAMED} more` : ''
-  return `${accounts.slice(0, MOST_NAMED).join(', ')}${rest}`
 }
 
 /** Any other option is refused, since a term that is given under another name would make members for good. */
