@@ -58,7 +58,7 @@ export default defineConfig(
   // Their types are known only once their own dependencies are installed.
   { ignores: ['examples/orbitdb', 'examples/did-session'] },
   js.configs.recommended,
-  { files: ['.solcover.js'], languageOptions: { sourceType: 'commonjs' } },
+  { files: ['.solcover.js', '**/*.cjs'], languageOptions: { sourceType: 'commonjs' } },
   {
     files: ['**/*.{ts,mts,cts}'],
     extends: [ts.configs.strictTypeChecked],

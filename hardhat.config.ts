@@ -1,5 +1,3 @@
-// Hardhat loads this file with ts-node, which keeps no cache. tsx does, so every task starts sooner.
-import 'tsx/cjs'
 import '@nomicfoundation/hardhat-chai-matchers'
 import '@nomicfoundation/hardhat-ethers'
 import 'hardhat-deploy'
