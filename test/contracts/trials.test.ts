@@ -23,6 +23,8 @@ describe('the trials that a chain is given in simulation', () => {
     await deployAll()
     const { transactionHash } = await hre.deployments.get('DispatcherFactory')
     const real = Number((await ethers.provider.getTransactionReceipt(transactionHash!))!.gasUsed)
+    // Dispatchers whose factory is on record are not estimated again.
+    await hre.deployments.delete('DispatcherFactory')
     const estimates = await estimateCreations(await openSendingSession(hre), ['DispatcherFactory'])
     // For a creation above a third of the cap on a transaction, as the Coordinator's is, Hardhat estimates the cap.
     const sound = estimates.map(({ gas }) => Number(gas)).filter((gas) => gas < 2 ** 23)
