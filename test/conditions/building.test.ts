@@ -1,5 +1,5 @@
 import { expect } from 'chai'
-import { id, MaxUint256 } from 'ethers'
+import { getAddress, id, MaxUint256 } from 'ethers'
 import { InvalidInputError } from '../../src/common/errors'
 import * as build from '../../src/conditions'
 import { warningsOn } from '../../src/conditions/warnings'
@@ -166,6 +166,21 @@ describe('explaining a condition', () => {
         .join('\n'),
     ).to.match(/checksum.*\n.*operands\[1\] looks like milliseconds/)
     expect(warningsOn(condition)).to.be.empty
+  })
+
+  it('warns once of a mistyped address, wherever it stands, and not of one in a single case or of longer hex', () => {
+    const checksummed = getAddress(ADDRESS)
+    const mistyped = checksummed.replace(/[A-F]/, (capital) => capital.toLowerCase())
+    const comparedWith = (value: string) => parseCondition(variable(':x', '==', value))
+    for (const doubtful of [comparedWith(mistyped), and(addressList([mistyped]), comparedWith(mistyped))]) {
+      const warnings = warningsOn(doubtful)
+      expect(warnings.map(({ code }) => code)).to.deep.equal(['mistyped-address'])
+      expect(warnings[0].message).to.include(mistyped)
+    }
+    const digits = checksummed.slice(2)
+    for (const value of [checksummed, `0x${digits.toLowerCase()}`, `0x${digits.toUpperCase()}`, `${mistyped}00`]) {
+      expect(warningsOn(comparedWith(value)), value).to.be.empty
+    }
   })
 })
 

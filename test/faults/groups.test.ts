@@ -1,12 +1,12 @@
 import { expect } from 'chai'
 import { type Contract, getAddress, parseEther, toBeHex, toQuantity, type Wallet } from 'ethers'
-import { readFileSync, writeFileSync } from 'node:fs'
+import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Chain } from '../../src/chain/chain'
 import { FOR_GOOD } from '../../src/chain/read/groups'
 import { type AnySigner, type Group, inspectKit, kitOfFile, Quorate } from '../../src/client'
 import { nativeBalance, serializeCondition } from '../../src/conditions'
-import { failureOf } from '../client/on-devnet/stage'
+import { expectOpens, expectRefused, failureOf, TEXT } from '../client/on-devnet/stage'
 import { connectTaco } from '../interop/taco'
 import { runCli } from '../support/cli'
 import { deployTestContract } from '../support/contracts'
@@ -301,6 +301,23 @@ describe('groups, with real nodes', function () {
       await expectBadInput([...encrypt, '--group', toBeHex(1, 32)], 'There is no group')
       await expectBadInput([...encrypt, '--group', group.id, '--group', group.id], 'Name one group')
       await expectBadInput(encrypt, 'with --group or --condition')
+    })
+
+    it('rewraps a kit for a group alone, and for no group that does not exist', async () => {
+      const [, member, stranger] = devnet.wallets
+      await group.add([member.address])
+      const condition = nativeBalance({ chain: devnet.network.chainId })
+      const old = await client(owner).encrypt(TEXT, { ritualId: devnet.ritualId, condition })
+      writeFileSync(join(cwd, 'funded.kit'), old)
+      const rewrap = ['rewrap', 'funded.kit', '--out', 'group.kit', '--group']
+      await expectBadInput([...rewrap, toBeHex(1, 32)], 'There is no group')
+      expect(existsSync(join(cwd, 'group.kit'))).to.equal(false)
+
+      await quorate(owner, ...rewrap, group.id)
+      const kit = readFileSync(join(cwd, 'group.kit'))
+      expect(inspectKit(kit).condition).to.equal(serializeCondition(group.condition()))
+      await expectOpens(client(member).decrypt(kit))
+      await expectRefused(client(stranger).decrypt(kit), 'condition-not-met')
     })
 
     it('clears nothing by an omission', async () => {
