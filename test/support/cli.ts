@@ -17,7 +17,11 @@ export interface RunOptions {
 /** Starts any program, and collects what it prints. */
 export function startProcess(command: string, args: string[], { env, cwd, input }: RunOptions = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('QUORATE_'))
-  const child = spawn(command, args, { cwd, env: { ...Object.fromEntries(inherited), ...env } })
+  // No coverage is taken of the program, since each one would write megabytes as it ends.
+  const child = spawn(command, args, {
+    cwd,
+    env: { ...Object.fromEntries(inherited), NODE_V8_COVERAGE: undefined, ...env },
+  })
   const output = { stdout: '', stderr: '' }
   child.stdout.setEncoding('utf8').on('data', (text: string) => (output.stdout += text))
   child.stderr.setEncoding('utf8').on('data', (text: string) => (output.stderr += text))
@@ -52,9 +56,8 @@ export function startScript(path: string, args: string[] = [], options?: RunOpti
   return startProcess(process.execPath, ['--import', loader, path, ...args], options)
 }
 
-/** Starts `quorate …args` and leaves it running. Coverage is counted by source file, so for that it runs the source. */
+/** Starts `quorate …args` and leaves it running. */
 export function startCli(args: string[], options?: RunOptions) {
-  if (process.env.NODE_V8_COVERAGE) return startScript(join(ROOT, 'src/cli/main.ts'), args, options)
   return startProcess(process.execPath, [bundledCommand(), ...args], options)
 }
 
