@@ -163,7 +163,7 @@ describe('collecting from a cohort', () => {
         ask: ({ provider }, items) =>
           items.map(provider === 'p0' ? says('a') : () => new Promise<string>(() => undefined)),
       })
-      expect([...new Set(collected.flatMap(codesOf))]).to.deep.equal(['p1 timeout'])
+      expect(collected.filter((each) => codesOf(each).includes('p1 timeout'))).to.have.length(2000)
     })
   })
 })
