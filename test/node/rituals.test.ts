@@ -1,4 +1,6 @@
 import { expect } from 'chai'
+import { Chain } from '../../src/chain/chain'
+import { StakingAccount } from '../../src/chain/money/staking'
 import { tempFolder } from '../support/folders'
 import { providersOf, startLab, STATE, type Lab } from './lab'
 import type { Member } from './member'
@@ -32,7 +34,7 @@ describe('nodes in a ritual', () => {
     await expectToServe(lab, id, [c, d, e])
   })
 
-  it('take over from a member that dealt and is gone when its turn to aggregate comes', async () => {
+  it('take over from a member that dealt and is gone when its turn to aggregate comes, for a reward', async () => {
     const id = await lab.initiate([a, b], 2)
     const [first, second] = id % 2 === 0 ? [a, b] : [b, a]
     await lab.dealAs(first, id)
@@ -41,6 +43,12 @@ describe('nodes in a ritual', () => {
 
     const [posted] = await lab.coordinator.queryFilter(lab.coordinator.filters.AggregatePosted(id))
     expect(posted.args.aggregator).to.equal(second.operator.address)
+
+    const provider = await StakingAccount.open(new Chain(lab.network), second.wallet)
+    const funds = await lab.token.balanceOf(second.provider)
+    const { forAggregating, total } = await provider.claim()
+    expect(forAggregating > 0n).to.equal(true)
+    expect((await lab.token.balanceOf(second.provider)) >= funds + total).to.equal(true)
   })
 
   it('deal only for as long and for whom their settings say, and spend no gas on the rest', async () => {
@@ -125,6 +133,26 @@ describe('nodes in a ritual', () => {
     await b.start()
     await expectToServe(lab, id, [a, b])
     expect(await lab.dealers(id)).to.deep.equal([a.provider, b.provider])
+  })
+
+  it('take a transaction that has reverted for a failed step, and deal after its pause', async () => {
+    const id = await lab.initiate([a, b], 2)
+    const code = await lab.chain.getCode(lab.coordinator)
+    let sent = 0
+    a.rpc.intercept = async ({ method }, forward) => {
+      if (method !== 'eth_sendRawTransaction' || sent++ > 0) return undefined
+      // This code reverts: PUSH0, PUSH0, REVERT.
+      await lab.send('anvil_setCode', lab.coordinator.target, '0x5f5ffd')
+      const reply = await forward()
+      await lab.send('evm_mine')
+      await lab.send('anvil_setCode', lab.coordinator.target, code)
+      await lab.send('evm_mine')
+      return reply
+    }
+    await a.start()
+    await lab.untilDealt(id, 1)
+    expect([sent, a.logged('transaction reverted').length]).to.deep.equal([2, 1])
+    expect(JSON.stringify(a.logs)).to.match(/The transaction to deal in ritual [^"]+ reverted/)
   })
 
   it('discard their work when a reorganization gives the id to another cohort', async () => {

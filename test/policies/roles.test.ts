@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto'
 import { decode } from '@msgpack/msgpack'
 import { expect } from 'chai'
-import { getBytes, id, Wallet } from 'ethers'
+import { getBytes, id, type TransactionRequest, Wallet } from 'ethers'
+import { Chain } from '../../src/chain/chain'
 import { connectContracts } from '../../src/chain/contracts'
+import { StakingAccount } from '../../src/chain/money/staking'
 import {
   Alice,
   Bob,
@@ -299,6 +301,37 @@ describe('policies', () => {
       expect(await escrowBalance()).to.equal(escrowBefore)
     })
 
+    /** The payer's key, which signs only what `allows` lets through. */
+    const signerThat = (allows: (to: unknown) => boolean) =>
+      new (class extends Wallet {
+        signTransaction(request: TransactionRequest) {
+          return allows(request.to) ? super.signTransaction(request) : Promise.reject(new Error('Not now.'))
+        }
+      })(devnet.authority.privateKey)
+
+    it('says that it stands if its refund fails, which can be collected later', async () => {
+      const { seeds, alice, grant } = cast(devnet)
+      const { policy } = await grant()
+      const signer = signerThat((to) => to !== devnet.network.contracts.FeeEscrow)
+      const error = await rejectionOf(
+        new Alice({ seed: seeds.alice, network: devnet.network, signer }).revoke(policy.id),
+      )
+      expect(error.message).to.match(/^The revocation stands \(0x\w{64}\), and its refund failed/)
+      expect((await alice.list())[0].state).to.equal('revoked')
+      expect((await alice.refund(policy.id)) > 0n).to.be.true
+    })
+
+    it('is left to Alice, who is told so, if it fails after a failed grant', async () => {
+      let isPaid = false
+      const signer = signerThat((to) => !isPaid && ((isPaid = to === devnet.network.contracts.PolicyManager), true))
+      const failing: Fetch = (url, init) => (isPaid ? gone : fetch)(url, init)
+      const { alice, grant } = cast(devnet, { signer, fetch: intercepting(devnet.nodes[0], failing) })
+      const error = await rejectionOf(grant())
+      expect(error).to.be.instanceOf(GrantError).and.include({ kind: 'unavailable' })
+      expect(error.message).to.include('Undoing it failed too').and.not.include('came back')
+      expect((await alice.list())[0].state).to.equal('live')
+    })
+
     it("ends one node's part, until too few are left", async () => {
       const { alice, grant, read, retrieve } = cast(devnet)
       const { policy } = await grant()
@@ -331,7 +364,7 @@ describe('policies', () => {
 
   // Last, since it costs a provider stake.
   describe('a wrong fragment that a node has signed', () => {
-    it('is skipped, and comes back as evidence that the Adjudicator accepts', async () => {
+    it('is skipped, and comes back as evidence that the Adjudicator accepts and rewards', async () => {
       const parties = cast(devnet)
       await parties.grant()
       const [liar, absent] = devnet.nodes
@@ -344,10 +377,16 @@ describe('policies', () => {
       const stakeOf = async () => (await contracts().Staking.getProvider(liar.provider)).stake
       const before = await stakeOf()
       const reporter = new Quorate({ network: devnet.network, signer: devnet.wallets[2] })
-      const { provider, penalty } = await reporter.challenge(JSON.stringify(evidence[0]))
+      const { provider, penalty, reward } = await reporter.challenge(JSON.stringify(evidence[0]))
       expect(provider).to.equal(liar.provider)
       expect(penalty > 0n).to.be.true
       expect(await stakeOf()).to.equal(before - penalty)
+
+      const account = await StakingAccount.open(new Chain(devnet.network), devnet.wallets[2])
+      const funds = await balanceOf(devnet, account.address)
+      expect(reward > 0n).to.be.true
+      expect(await account.claim()).to.include({ forReporting: reward, total: reward })
+      expect(await balanceOf(devnet, account.address)).to.equal(funds + reward)
     })
   })
 })

@@ -1,21 +1,38 @@
 import { mock } from 'node:test'
 import { expect } from 'chai'
 import { id, toBeHex, Wallet, ZeroHash } from 'ethers'
+import { checkChallenge } from '../../../src/chain/audit/challenge'
 import { Chain } from '../../../src/chain/chain'
 import { connectContracts } from '../../../src/chain/contracts'
+import { WalletRejectedError } from '../../../src/client'
 import { readParties } from '../../../src/client/rituals/handover-finish'
 import { deriveNodeKeys, operatorOf } from '../../../src/node/keys/keys'
 import { handoverDigest, handoverStatementOf } from '../../../src/threshold/handover'
 import { decodeReshared, encodeHandoverRequest, encodeReshared } from '../../../src/wire/dealing'
 import type { TestDevnet } from '../../support/devnet'
 import { eventually } from '../../support/wait'
-import { g2Times } from '../../threshold/support'
+import { flipped, g2Times } from '../../threshold/support'
 import { areOff, type Behaviour, nodesThat, refuse } from '../on-devnet/nodes'
 import { expectOpens, failureOf, TEXT, textOf } from '../on-devnet/stage'
 import { handoverTools, NOTICE, PATIENT } from './support'
 
 /** Each case has a ritual of its own. Node 4 loses stake in one case, and serves in no other. */
 export function describeHandovers(devnet: TestDevnet) {
+  describe('a transferable ritual', () => {
+    const { client, transferable } = handoverTools(devnet)
+
+    it('has shares that are shifted by τ, and a wrong one convicts all the same', async () => {
+      const [{ kit }, liar] = [await transferable(0, 1, 2), devnet.nodes[0]]
+      await liar.startLying()
+      const { evidence } = await client()
+        .decryptWithReport(kit, { checkAll: true })
+        .finally(() => liar.start())
+      expect(evidence.map((each) => 'tau' in each)).to.deep.equal([true])
+      const conviction = await checkChallenge(new Chain(devnet.network), evidence[0])
+      expect(conviction).to.include({ fault: 'wrong-share', provider: liar.provider })
+    })
+  })
+
   describe('a handover', () => {
     const { client, providersOf, pass, finalize, encrypt, hurrying, transferable, due } = handoverTools(devnet)
 
@@ -161,18 +178,53 @@ export function describeHandovers(devnet: TestDevnet) {
       expect(asked.mock.callCount()).to.equal(0)
     })
 
+    async function signingWrongDelta(ritualId: number, index: number): Promise<Behaviour> {
+      const { seed, provider } = devnet.nodes[index]
+      const view = await new Chain(devnet.network).view()
+      const { context, leavers } = await readParties(view, ritualId, await view.order(ritualId, 1))
+      const { stamp } = await deriveNodeKeys(seed, devnet.network, 0)
+      const leaver = leavers.find((each) => each.provider === provider)!
+      return async (url, init) => {
+        const honest = decodeReshared(new Uint8Array(await (await fetch(url, init)).arrayBuffer()))
+        const lie = { ...honest, delta: g2Times(9n) }
+        const signature = stamp.sign(handoverDigest(context, handoverStatementOf(context, leaver, lie)))
+        return new Response(Buffer.from(encodeReshared({ ...lie, signature })))
+      }
+    }
+
+    it('asks again for an answer with a wrong signature, and sends no challenge that the user does not want', async () => {
+      const { ritualId } = await transferable(0, 1, 2)
+      await due(ritualId, 2, 3)
+      const nonce = await devnet.authority.getNonce()
+      const damaged = new Set<string>()
+      // An acceptance and a dealing both begin with a version and the signature.
+      const damagingOnce: Behaviour = async (url, init) => {
+        if (damaged.has(url)) return fetch(url, init)
+        damaged.add(url)
+        return new Response(Buffer.from(flipped(new Uint8Array(await (await fetch(url, init)).arrayBuffer()), 40)))
+      }
+      const faulty = nodesThat(devnet, { 0: await signingWrongDelta(ritualId, 0), 1: damagingOnce, 3: damagingOnce })
+      const seen = new Set<string>()
+      const onProgress = ({ step, missing = [] }: any) =>
+        missing.forEach(({ code }: any) => seen.add(`${step} ${code}`))
+
+      const signer = new Wallet(devnet.authority.privateKey)
+      const prompts = mock.method(signer, 'signTransaction', () => Promise.reject(new WalletRejectedError()))
+      const declined = client({ fetch: faulty, signer }).handovers.finish(ritualId, { ...PATIENT, onProgress })
+      await expect(declined).to.be.rejectedWith(WalletRejectedError)
+      expect([...seen]).to.include.members(['acceptances bad-signature', 'dealings bad-signature'])
+      expect(prompts.mock.callCount()).to.equal(1)
+
+      const lenient = { ...PATIENT, challenge: false }
+      const { convictions, failures } = await client({ fetch: faulty }).handovers.finish(ritualId, lenient)
+      expect([convictions, failures.map(({ evidence }) => evidence?.fault)]).to.deep.equal([[], ['wrong-dealing']])
+      expect(await devnet.authority.getNonce()).to.equal(nonce + 1)
+    })
+
     it('is finished by a stranger, who convicts a dealer of a wrong δ, while a reader goes on decrypting', async () => {
       const { ritualId, kit } = await transferable(0, 1, 4)
       await due(ritualId, 1, 2, 3)
-      const view = await new Chain(devnet.network).view()
-      const { context, leavers } = await readParties(view, ritualId, await view.order(ritualId, 1))
-      const { stamp } = await deriveNodeKeys(devnet.nodes[4].seed, devnet.network, 0)
-      const lying: Behaviour = async (url, init) => {
-        const honest = decodeReshared(new Uint8Array(await (await fetch(url, init)).arrayBuffer()))
-        const lie = { ...honest, delta: g2Times(9n) }
-        const signature = stamp.sign(handoverDigest(context, handoverStatementOf(context, leavers[2], lie)))
-        return new Response(Buffer.from(encodeReshared({ ...lie, signature })))
-      }
+      const lying = await signingWrongDelta(ritualId, 4)
 
       const reader = client()
       const reports = [await reader.decryptWithReport(kit, { checkAll: true })]

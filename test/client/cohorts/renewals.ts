@@ -74,17 +74,20 @@ export function describeRenewals(devnet: TestDevnet) {
       expect([await balance(), await allowance()]).to.deep.equal([oneSeat + 7n, 0n])
     })
 
-    it('has a refund collect from every deposit that owes the signer something', async () => {
+    it('has a refund collect from the deposit that it names, or else from every one that owes the signer something', async () => {
       await devnet.mint(payer, 100n * oneSeat)
       const [{ handovers, rituals }, funds] = [client({ signer: payer }), await balance()]
       const { Coordinator } = connectContracts(devnet.network, payer)
-      for (let orders = 0; orders < 2; orders++) {
+      for (let orders = 0; orders < 3; orders++) {
         await handovers.order(ritualId, { providers: providersOf(2, 3) })
         await (await Coordinator.closeHandover(ritualId)).wait()
       }
       const paid = funds - (await balance())
+      const depositId = (await rituals.get(ritualId)).depositIds.at(-1)
+      const single = await rituals.refund(ritualId, { depositId })
+      expect(single.receipts).to.have.length(1)
       const { amount, receipts } = await rituals.refund(ritualId)
-      expect([amount, receipts.length, await balance()]).to.deep.equal([paid, 2, funds])
+      expect([single.amount + amount, receipts.length, await balance()]).to.deep.equal([paid, 2, funds])
     })
 
     it('succeeds with a warning if the rest of its approval cannot be taken back', async () => {
