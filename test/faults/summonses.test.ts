@@ -1,11 +1,11 @@
 import { expect } from 'chai'
-import { id, parseUnits, toQuantity, Transaction } from 'ethers'
+import { dataLength, id, parseUnits, toQuantity, Transaction } from 'ethers'
 import { DEVELOPMENT_PARAMETERS } from '../../src/chain/deploy/plan'
 import type { NodeOptions } from '../../src/node'
 import { startLab, type Lab } from '../node/lab'
 import { alteredBlocks, falseView } from '../node/lies'
 import type { Member } from '../node/member'
-import { inSeries, type Interceptor, type RpcProxy } from '../support/rpc-proxy'
+import { inSeries, type Interceptor, rejection, type RpcProxy } from '../support/rpc-proxy'
 import { eventually } from '../support/wait'
 
 const { quietPeriod } = DEVELOPMENT_PARAMETERS
@@ -151,10 +151,14 @@ describe('a summoned node', () => {
 
     /** Waits until the node has asked this URL by itself several more times, and so has acted on what it shows. */
     async function untilChecked(proxy: RpcProxy) {
-      const { selector } = lab.staking.interface.getFunction('providerOf')
-      // Each such check asks for the provider. So does each reading of the node's standing, which also asks for its balance.
-      const calls = () => proxy.callsOf('eth_call').filter(({ params }) => params[0].data.startsWith(selector))
-      const asked = () => calls().length - proxy.callsOf('eth_getBalance').length
+      const dataOf = ({ selector }: { selector: string }) =>
+        proxy.callsOf('eth_call').flatMap(({ params: [{ data }] }) => (data.startsWith(selector) ? [data] : []))
+      // Each such check asks for the provider. So does each reading of the node's standing, which also looks up its first key.
+      function asked() {
+        const lookups = dataOf(lab.registry.interface.getFunction('recordIdOfKey'))
+        const standings = lookups.filter((data) => data === lookups[0])
+        return dataOf(lab.staking.interface.getFunction('providerOf')).length - standings.length
+      }
       const goal = asked() + 5
       await eventually('it has checked', () => asked() >= goal)
     }
@@ -209,7 +213,7 @@ describe('a summoned node', () => {
           inSeries(
             await inventing(blockHash),
             falseView(lab.registry.interface, 'rollCall', [60, 60]),
-            answering({ eth_estimateGas: 10_000_000, eth_maxPriorityFeePerGas: gwei(400) }),
+            answering({ eth_estimateGas: urls === 3 ? 21_000 : 10_000_000, eth_maxPriorityFeePerGas: gwei(400) }),
           )
         const nonce = await lab.nonceOf(a)
         await startOn(proxies, 2)
@@ -217,7 +221,7 @@ describe('a summoned node', () => {
         liar.intercept = await lying(id('first'))
         await eventually('it has paid', async () => (await lab.nonceOf(a)) > nonce)
         const [sent] = sentTo(liar)
-        expect(sent.gasLimit <= 240_000n && sent.maxFeePerGas! < gwei(4)).to.equal(true)
+        expect([sent.gasLimit, sent.maxFeePerGas! < gwei(4)]).to.deep.equal([240_000n, true])
 
         await pass(quietPeriod / 2)
         liar.intercept = await lying(id('second'))
@@ -267,6 +271,72 @@ describe('a summoned node', () => {
       await untilAnswered()
       await untilChecked(liar)
       expect(await lab.nonceOf(a)).to.equal(nonce + 1)
+    })
+
+    /** Has the liar hold the nonce after the next with a false answer, at fees that the operator cannot pay. */
+    async function untilOutpriced(proxies: RpcProxy[]) {
+      const [nonce, funds] = [await lab.nonceOf(a), 240_000n * gwei(15)]
+      await lab.fund(a.operator.address, funds)
+      await startOn(proxies, 2, { resendSeconds: 0.01, maxFeeGwei: 200 })
+      await untilChecked(honest)
+      const lies = { eth_getTransactionCount: nonce + 1, eth_estimateGas: 240_000, eth_getBalance: 100n * funds }
+      liar.intercept = inSeries(await inventing(), answering(lies), swallowing)
+      await eventually('it offers more than it has', () =>
+        sentTo(liar).some(({ gasLimit, maxFeePerGas }) => gasLimit * maxFeePerGas! > funds),
+      )
+      return nonce
+    }
+
+    it('deals and answers although a false answer that it cannot pay for waits in its queue', async () => {
+      await untilOutpriced([liar, honest, third])
+      liar.intercept = undefined
+      const ritualId = await lab.initiate([a, b], 2)
+      await lab.until('it has dealt', async () => (await lab.dealers(ritualId)).length)
+      await summon()
+      await untilAnswered()
+    })
+
+    it('gets past such an answer also while its URLs agree on no block', async () => {
+      const nonce = await untilOutpriced([liar, honest])
+      liar.intercept = inSeries(await hiding(), dissenting, swallowing)
+      await lab.send('anvil_setNonce', a.operator.address, toQuantity(nonce + 1))
+      await lab.send('anvil_dropAllTransactions')
+      await summon()
+      await untilAnswered()
+    })
+
+    it('raises the fees of an answer that every URL refuses, until one takes it', async () => {
+      const refusingTipsBelow =
+        (least: bigint): Interceptor =>
+        ({ method, params }) =>
+          method === 'eth_sendRawTransaction' && Transaction.from(params[0]).maxPriorityFeePerGas! < least
+            ? rejection('transaction underpriced')
+            : undefined
+      liar.intercept = answering({ eth_maxPriorityFeePerGas: gwei(0.1) })
+      honest.intercept = refusingTipsBelow(gwei(0.3))
+      await startOn([liar, honest], 2, { resendSeconds: 0.01 })
+      await untilChecked(honest)
+      liar.intercept = inSeries(await hiding(), dissenting, refusingTipsBelow(gwei(1000)))
+      await summon()
+      await untilAnswered()
+      expect(sentTo(honest)[0].maxPriorityFeePerGas).to.equal(gwei(0.1))
+    })
+
+    it('does not wait behind a dealing for which a URL has named too little gas', async () => {
+      liar.intercept = inSeries(answering({ eth_estimateGas: 21_000 }), swallowing)
+      // Real pools refuse a transaction whose gas does not pay for its data.
+      honest.intercept = ({ method, params }) => {
+        const sent = method === 'eth_sendRawTransaction' && Transaction.from(params[0])
+        return sent && sent.gasLimit < 21_000 + 16 * dataLength(sent.data)
+          ? rejection('intrinsic gas too low')
+          : undefined
+      }
+      await lab.initiate([a, b], 2)
+      await startOn([liar, honest], 2)
+      await lab.until('it has tried to deal', () => sentTo(liar).length)
+      liar.intercept = inSeries(await hiding(), dissenting, swallowing)
+      await summon()
+      await untilAnswered()
     })
 
     it('signs nothing for a summons that the next block could make true', async () => {

@@ -1,4 +1,4 @@
-import { keccak256, type Wallet } from 'ethers'
+import { dataLength, keccak256, type Wallet } from 'ethers'
 import type { Logger } from 'pino'
 import { ContractError } from '../../chain/errors'
 import { RpcRejectionError } from '../../chain/rpc/faults'
@@ -18,6 +18,10 @@ import { feesUpTo, outbid, outbidUnconfirmed, raised } from './fee-raises'
 const CANCELLATION = 'cancellation'
 /** A wider gap below a transaction comes from a false nonce, and filling it would burn the operator's gas money. */
 const MAX_NONCE_GAP = 16
+/** A URL that keeps naming another balance gets another version each time, so only the newest hashes are kept. */
+const MAX_HASHES = 128
+/** Before any code runs, a transaction costs this much, and at most this much for each byte of its data (EIP-7623). */
+const [BASE_GAS, GAS_PER_BYTE] = [21_000n, 40n]
 
 /** A transaction as it is signed. */
 interface Unsent extends Call, Fees {
@@ -30,7 +34,7 @@ interface Unsent extends Call, Fees {
 interface Pending extends Unsent {
   /** It is set for the answer to a summons, and says whether enough URLs showed that summons. */
   readonly answer?: 'agreed' | 'unconfirmed' | undefined
-  /** The hashes of all versions that were sent. Any of them may be the one that is mined. */
+  /** The hashes of the versions that were sent. Any of them may be the one that is mined. */
   readonly hashes: readonly string[]
   /** When to send it again with a higher fee, in Unix milliseconds. */
   readonly resendAt: number
@@ -117,7 +121,7 @@ export class Transactions {
       if (unconfirmed.some(({ nonce, data }) => nonce === next.nonce && data === call.data)) return
       const nonce = firstNonceBeside(unconfirmed, next.nonce)
       const displaced = this.#table.get([this.sender, nonce])
-      const fees = displaced && outbid(displaced, next, this.#maxFee())
+      const fees = displaced && (await this.#feesToReplace(displaced, chain))
       const gasLimit = max(next.gasLimit, BigInt(ANSWER_GAS_LIMIT))
       await this.#sendFirstVersion({ ...next, ...fees, nonce, gasLimit, answer: 'agreed' }, chain)
     })
@@ -126,9 +130,10 @@ export class Transactions {
   /**
    * Sends every URL the answer to a summons that only one of them vouches for, as it does for the nonce. Such an answer
    * displaces nothing, or a false one could undo a true one: a transaction that has the nonce is sent again instead.
+   * @param balance The operator's, as that URL shows it. It lowers the fees that are sent, and never those that are kept.
    * @param beforeSigning Is called if the nonce is free.
    */
-  submitUnconfirmed(answer: Unsent, beforeSigning: () => Promise<void>): Promise<void> {
+  submitUnconfirmed(answer: Unsent, balance: bigint, beforeSigning: () => Promise<void>): Promise<void> {
     return this.#turns.run(async () => {
       const holder = this.#table.get([this.sender, answer.nonce])
       if (!holder) await beforeSigning()
@@ -136,16 +141,13 @@ export class Transactions {
       let entry: Pending = holder ?? { ...answer, ...fees, answer: 'unconfirmed', hashes: [], resendAt: 0 }
       if (holder && Date.now() >= holder.resendAt)
         entry = { ...holder, ...outbidUnconfirmed(holder, fees, this.#maxFee()) }
-      const signed = await this.#signAndSave(entry, entry === holder ? holder.resendAt : this.#nextResend())
-      try {
-        await Promise.any(this.rpc.singleUrls.map((url) => broadcast(url, signed.raw)))
-        if (entry !== holder) this.#noteSent(entry, signed)
-      } catch (failure) {
-        const errors = (failure as AggregateError).errors as unknown[]
-        // Only a refused raise is taken back. A liar may refuse a first version and keep it, so that keeps its nonce.
-        if (holder && errors.every((error) => error instanceof RpcRejectionError)) await this.#save(holder)
-        throw errors[0]
-      }
+      const resendAt = entry === holder ? holder.resendAt : this.#nextResend()
+      const signed = await this.#signAndSave(entry, resendAt, feesUpTo(entry, balance / entry.gasLimit))
+      // A refusal takes nothing back. A liar may refuse a transaction and keep it, and a refused raise may need another.
+      await Promise.any(this.rpc.singleUrls.map((url) => broadcast(url, signed.raw))).catch((failure: unknown) => {
+        throw (failure as AggregateError).errors[0]
+      })
+      if (entry !== holder) this.#noteSent(entry, signed)
     })
   }
 
@@ -185,8 +187,9 @@ export class Transactions {
       chain.nonceOf(this.sender),
       this.#marketFees(chain),
     ])
-    const unmined = [entry, ...this.pending.filter(({ nonce }) => nonce >= mined && nonce !== entry.nonce)]
-    const committed = unmined.reduce((sum, each) => sum + each.gasLimit * each.maxFeePerGas, 0n)
+    // An answer is what the reserve is for. If a false one counted, a URL could hold back all else with its fees.
+    const others = this.pending.filter(({ nonce, answer }) => nonce >= mined && nonce !== entry.nonce && !answer)
+    const committed = [entry, ...others].reduce((sum, each) => sum + mostCostOf(each), 0n)
     return committed + this.reserveGas * maxFeePerGas <= balance
   }
 
@@ -219,7 +222,7 @@ export class Transactions {
 
   async #resend(entry: Pending, chain: Snapshot): Promise<void> {
     const work = await this.#workOf(entry, chain)
-    const next = { ...entry, ...work, ...outbid(entry, await this.#marketFees(chain), this.#maxFee()) }
+    const next = { ...entry, ...work, ...(await this.#feesToReplace(entry, chain)) }
     const isAffordable = next.purpose === CANCELLATION || (await this.#leavesReserve(next, chain))
     try {
       await this.#broadcast(isAffordable ? next : entry, chain)
@@ -230,6 +233,12 @@ export class Transactions {
       // The old fees are kept, so that a fee which the operator cannot pay does not keep growing.
       await this.#save({ ...entry, resendAt: this.#nextResend() })
     }
+  }
+
+  /** No pool holds a transaction that the operator cannot pay for. To outbid such a one would block its nonce for good. */
+  async #feesToReplace(old: Pending, chain: Snapshot): Promise<Fees> {
+    const [market, balance] = await Promise.all([this.#marketFees(chain), chain.balanceOf(this.sender)])
+    return mostCostOf(old) > balance ? market : outbid(old, market, this.#maxFee())
   }
 
   /** Gives the new gas limit of a transaction that is sent again, or a cancellation if it would now revert. */
@@ -258,11 +267,12 @@ export class Transactions {
     }
   }
 
-  async #signAndSave(entry: Pending, resendAt: number): Promise<Signed> {
-    const { purpose, hashes, answer: _answer, resendAt: _resendAt, ...fields } = entry
+  /** @param fees Those of this version alone, if they are not the entry's. */
+  async #signAndSave(entry: Pending, resendAt: number, fees?: Fees): Promise<Signed> {
+    const { purpose, hashes, answer: _answer, resendAt: _resendAt, ...fields } = { ...entry, ...fees }
     const raw = await this.operator.signTransaction({ ...fields, type: 2, chainId: this.rpc.chainId })
     const hash = keccak256(raw)
-    const saved = { ...entry, hashes: [...new Set([...hashes, hash])], resendAt }
+    const saved = { ...entry, hashes: [...new Set([...hashes, hash])].slice(-MAX_HASHES), resendAt }
     await this.#save(saved)
     return { raw, saved, facts: { purpose, nonce: fields.nonce, hash, maxFeePerGas: String(fields.maxFeePerGas) } }
   }
@@ -273,8 +283,8 @@ export class Transactions {
   }
 
   /** Pools word a low price in many ways, so any refusal raises the next tip, unless it is money that is lacking. */
-  async #learnFrom(refusal: RpcRejectionError, sent: Fees & Pick<Pending, 'gasLimit'>, chain: Snapshot): Promise<void> {
-    if ((await chain.balanceOf(this.sender)) < sent.gasLimit * sent.maxFeePerGas) {
+  async #learnFrom(refusal: RpcRejectionError, sent: Unsent, chain: Snapshot): Promise<void> {
+    if ((await chain.balanceOf(this.sender)) < mostCostOf(sent)) {
       this.#leastTip = 0n
       return
     }
@@ -305,8 +315,10 @@ export class Transactions {
     return { ...call, purpose: CANCELLATION, answer: undefined, gasLimit: await this.#gasFor(call, chain) }
   }
 
+  /** A false estimate must not make a transaction that no block can take, since an answer may have to wait behind it. */
   async #gasFor({ to, data }: Call, { block }: Snapshot): Promise<bigint> {
-    return gasLimitFor(await estimateGas(this.rpc, { from: this.sender, to, data }, block.number), block.gasLimit)
+    const estimate = await estimateGas(this.rpc, { from: this.sender, to, data }, block.number)
+    return max(gasLimitFor(estimate, block.gasLimit), BASE_GAS + GAS_PER_BYTE * BigInt(dataLength(data)))
   }
 
   async #marketFees(chain: Snapshot): Promise<Fees> {
@@ -324,6 +336,10 @@ export class Transactions {
   async #save(entry: Pending): Promise<void> {
     await this.#table.put([this.sender, entry.nonce], entry)
   }
+}
+
+function mostCostOf({ gasLimit, maxFeePerGas }: Unsent): bigint {
+  return gasLimit * maxFeePerGas
 }
 
 /** The first nonce from `lowest` on that none of `others` has. */

@@ -3,8 +3,8 @@ import { DEFAULT_ROLL_CALL } from '../../chain/deploy/plan'
 import type { Network } from '../../chain/network'
 import { ChainView } from '../../chain/read/chain-view'
 import { nowAfter } from '../../chain/read/renewal'
-import { ANSWER_GAS_LIMIT, type Summons } from '../../chain/read/roll-call'
-import { type Fees, feesFor, max, min } from '../../chain/send/gas'
+import type { Summons } from '../../chain/read/roll-call'
+import { type Fees, feesFor } from '../../chain/send/gas'
 import { pause } from '../../common/async/waiting'
 import type { ChainRpc, SingleUrl } from '../rpc/chain-rpc'
 import type { Metrics } from '../status/metrics'
@@ -125,11 +125,12 @@ export class UnconfirmedSummonses {
     if (!isDue && nonce !== spent.nonce) return
 
     const call = await answerCallFor(summons, chain, keyring)
-    const estimate = await chain.snapshot.gasFor({ ...call, from: transactions.sender }).catch(() => 0n)
-    const gasLimit = min(max(estimate, BigInt(ANSWER_GAS_LIMIT)), ANSWER_GAS_RESERVE)
+    const balance = await chain.snapshot.balanceOf(transactions.sender)
     const fees = agreed.fees ?? (await feesOn(chain))
     const purpose = `answer the summons that RPC ${url.position} shows`
-    await transactions.submitUnconfirmed({ ...call, ...fees, purpose, nonce, gasLimit }, async () => {
+    // The URL is not asked for an estimate. Where gas also pays for data, one that is too low would block the nonce.
+    const answer = { ...call, ...fees, purpose, nonce, gasLimit: ANSWER_GAS_RESERVE }
+    await transactions.submitUnconfirmed(answer, balance, async () => {
       if (!isDue) return
       await this.#spent.put(url.digest, { nonce, at: now })
       metrics.unconfirmedAnswers.add({ rpc: url.position })
