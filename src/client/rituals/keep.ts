@@ -1,8 +1,11 @@
 // One unattended round of looking after a ritual. Any number of rounds may run at once, with the same key or not.
 import type { TransactionReceipt } from 'ethers'
+import type { Chain } from '../../chain/chain'
 import { ContractError } from '../../chain/errors'
 import { requireFeeLimit } from '../../chain/money/fees'
 import { type PaidDeposit, readPaidDeposits, sendRefund } from '../../chain/money/refunds'
+import { indicesIn } from '../../chain/read/members'
+import { eventsIn, fieldOf } from '../../chain/send/effects'
 import { messageOf, QuorateError } from '../../common/errors'
 import { toNumber } from '../../common/input'
 import type { Warning } from '../../common/warnings'
@@ -42,7 +45,7 @@ export interface KeptRitual {
   readonly refunded: bigint
   /** The receipts of the renewal, the summonses and the refunds. */
   readonly receipts: readonly TransactionReceipt[]
-  /** The codes are those of `check`, and `renewal-failed`, `approval-left`, `check-failed`, `summons-failed` and `refund-failed`. */
+  /** The codes are those of `check`, and `renewal-failed`, `too-few-stay`, `approval-left`, `check-failed`, `summons-failed` and `refund-failed`. */
   readonly problems: readonly KeepProblem[]
 }
 
@@ -77,8 +80,11 @@ export async function keepRitual(
     collectRefunds(connection, id, (refund) => refunds.push(refund)),
   )
 
-  // A renewal that too few stay for shows in no check, if they decline only a term of that length.
-  const found = [...(renewal?.warnings ?? []), ...(check?.problems ?? [])]
+  const found = [
+    ...(renewal?.warnings ?? []),
+    ...(renewal && check ? tooFewSpareIn(chain, renewal, check, bounds.minSpare) : []),
+    ...(check?.problems ?? []),
+  ]
   return {
     check,
     renewal,
@@ -91,6 +97,19 @@ export async function keepRitual(
     ],
     problems: [...problems, ...found.map(({ code, message }): KeepProblem => ({ code, message, kind: 'refused' }))],
   }
+}
+
+/**
+ * A member whose lock limit bars only a term of this length drops out of the renewal, and no check shows that. The
+ * renewal itself warns only once fewer than the threshold stay, which is too late for a handover that is sure to work.
+ */
+function tooFewSpareIn(chain: Chain, renewal: Renewed, { id, threshold }: RitualCheck, minSpare: number): Warning[] {
+  const { receipt, depositId } = renewal
+  const [settled] = eventsIn(receipt, chain.contracts.FeeEscrow, 'DepositSettled', { depositId })
+  const staying = indicesIn(fieldOf(receipt, settled, 'earners')).length
+  if (staying < threshold || staying >= threshold + minSpare) return []
+  const message = `Members of ritual ${id} that stay for this renewal: ${staying}, under the bound of ${threshold + minSpare}.`
+  return [{ code: 'too-few-stay', message }]
 }
 
 async function summonSilent(connection: Connection, { members, state }: RitualCheck): Promise<Summonses | undefined> {

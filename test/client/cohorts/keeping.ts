@@ -135,6 +135,21 @@ export function describeKeeping(devnet: TestDevnet) {
       expect(proxy.callsOf('eth_sendRawTransaction')).to.be.empty
     })
 
+    it('calls for a person if a lock limit leaves a renewal no spare member', async () => {
+      const { ritualId: id } = await transferable(0, 1, 2)
+      const provider = new Wallet(devnet.nodes[2].account.privateKey, devnet.provider)
+      const { Staking } = connectContracts(devnet.network, provider)
+      const limits = await Staking.lockLimitsOf(provider)
+      const setLimits = async (forRenewals: bigint | number) =>
+        (await Staking.setLockLimits(forRenewals, limits[1])).wait()
+      await setLimits(15 * DAY)
+      const kept = await client()
+        .rituals.keep(id, { minSecondsLeft: 11 * DAY, duration: 10 * DAY, minSpare: 1 })
+        .finally(() => setLimits(limits[0]))
+      expect([kept.renewal?.fee, kept.check?.spare]).to.deep.equal([10n * dayFee, 1])
+      expect(codesOf(kept)).to.deep.equal(['too-few-stay: refused'])
+    })
+
     const rivals: Record<string, () => Promise<unknown>> = {
       'the authority': () => client().rituals.extend(ritualId, { duration: DAY }),
       'another process with its key': async () =>
