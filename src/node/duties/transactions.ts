@@ -1,4 +1,4 @@
-import { dataLength, keccak256, type Wallet } from 'ethers'
+import { keccak256, type Wallet } from 'ethers'
 import type { Logger } from 'pino'
 import { ContractError } from '../../chain/errors'
 import { RpcRejectionError } from '../../chain/rpc/faults'
@@ -6,29 +6,26 @@ import { ANSWER_GAS_LIMIT } from '../../chain/read/roll-call'
 import { parseReceipt, type Receipt } from '../../chain/rpc/replies'
 import { broadcast, isUnderpriced } from '../../chain/send/broadcast'
 import type { Call } from '../../chain/send/draft'
-import { estimateGas, type Fees, feesFor, gasLimitFor, max, tipNeeded } from '../../chain/send/gas'
+import { type Fees, max } from '../../chain/send/gas'
 import { Mutex } from '../../common/async/concurrency'
 import { UnavailableError } from '../../common/errors'
 import type { Metrics } from '../status/metrics'
 import type { Store, Table } from '../store/store'
 import type { ChainRpc } from '../rpc/chain-rpc'
 import type { Snapshot } from '../../chain/read/snapshot'
-import { feesUpTo, outbid, outbidUnconfirmed, raised } from './fee-raises'
+import { feesUpTo, mostCostOf, type Priced, Pricing } from './pricing'
 
 const CANCELLATION = 'cancellation'
 /** A wider gap below a transaction comes from a false nonce, and filling it would burn the operator's gas money. */
 const MAX_NONCE_GAP = 16
 /** A URL that keeps naming another balance gets another version each time, so only the newest hashes are kept. */
 const MAX_HASHES = 128
-/** Before any code runs, a transaction costs this much, and at most this much for each byte of its data (EIP-7623). */
-const [BASE_GAS, GAS_PER_BYTE] = [21_000n, 40n]
 
 /** A transaction as it is signed. */
-interface Unsent extends Call, Fees {
+interface Unsent extends Call, Priced {
   /** What the transaction is for. Two with the same purpose are never in flight together. */
   readonly purpose: string
   readonly nonce: number
-  readonly gasLimit: bigint
 }
 
 interface Pending extends Unsent {
@@ -64,9 +61,8 @@ export class Transactions {
 
   readonly #turns = new Mutex()
   readonly #table: Table<Pending, [string, number]>
+  readonly #pricing: Pricing
   readonly #reverted = new Set<string>()
-  /** The tip that the last refusal calls for. An RPC may suggest less than the chain's pools take. */
-  #leastTip = 0n
 
   constructor(
     private readonly rpc: ChainRpc,
@@ -75,6 +71,7 @@ export class Transactions {
     private readonly settings: TransactionSettings,
   ) {
     this.#table = store.table('transactions')
+    this.#pricing = new Pricing(rpc, operator.address, settings.maxFeeGwei)
   }
 
   get sender(): string {
@@ -121,7 +118,7 @@ export class Transactions {
       if (unconfirmed.some(({ nonce, data }) => nonce === next.nonce && data === call.data)) return
       const nonce = firstNonceBeside(unconfirmed, next.nonce)
       const displaced = this.#table.get([this.sender, nonce])
-      const fees = displaced && (await this.#feesToReplace(displaced, chain))
+      const fees = displaced && (await this.#pricing.feesToReplace(displaced, chain))
       const gasLimit = max(next.gasLimit, BigInt(ANSWER_GAS_LIMIT))
       await this.#sendFirstVersion({ ...next, ...fees, nonce, gasLimit, answer: 'agreed' }, chain)
     })
@@ -137,10 +134,10 @@ export class Transactions {
     return this.#turns.run(async () => {
       const holder = this.#table.get([this.sender, answer.nonce])
       if (!holder) await beforeSigning()
-      const fees = feesUpTo(answer, this.#maxFee())
+      const fees = feesUpTo(answer, this.#pricing.maxFee)
       let entry: Pending = holder ?? { ...answer, ...fees, answer: 'unconfirmed', hashes: [], resendAt: 0 }
       if (holder && Date.now() >= holder.resendAt)
-        entry = { ...holder, ...outbidUnconfirmed(holder, fees, this.#maxFee()) }
+        entry = { ...holder, ...this.#pricing.feesToReplaceUnconfirmed(holder, fees) }
       const resendAt = entry === holder ? holder.resendAt : this.#nextResend()
       const signed = await this.#signAndSave(entry, resendAt, feesUpTo(entry, balance / entry.gasLimit))
       // A refusal takes nothing back. A liar may refuse a transaction and keep it, and a refused raise may need another.
@@ -160,8 +157,8 @@ export class Transactions {
   async #prepare(purpose: string, { to, data }: Call, chain: Snapshot): Promise<Pending> {
     if (this.#reverted.delete(purpose)) throw new UnavailableError(`The transaction to ${purpose} reverted.`)
     const [gasLimit, fees, nonce] = await Promise.all([
-      this.#gasFor({ to, data }, chain),
-      this.#marketFees(chain),
+      this.#pricing.gasFor({ to, data }, chain),
+      this.#pricing.marketFees(chain),
       chain.nonceOf(this.sender),
     ])
     return { to, data, ...fees, purpose, nonce, gasLimit, hashes: [], resendAt: 0 }
@@ -185,7 +182,7 @@ export class Transactions {
     const [balance, mined, { maxFeePerGas }] = await Promise.all([
       chain.balanceOf(this.sender),
       chain.nonceOf(this.sender),
-      this.#marketFees(chain),
+      this.#pricing.marketFees(chain),
     ])
     // An answer is what the reserve is for. If a false one counted, a URL could hold back all else with its fees.
     const others = this.pending.filter(({ nonce, answer }) => nonce >= mined && nonce !== entry.nonce && !answer)
@@ -222,7 +219,7 @@ export class Transactions {
 
   async #resend(entry: Pending, chain: Snapshot): Promise<void> {
     const work = await this.#workOf(entry, chain)
-    const next = { ...entry, ...work, ...(await this.#feesToReplace(entry, chain)) }
+    const next = { ...entry, ...work, ...(await this.#pricing.feesToReplace(entry, chain)) }
     const isAffordable = next.purpose === CANCELLATION || (await this.#leavesReserve(next, chain))
     try {
       await this.#broadcast(isAffordable ? next : entry, chain)
@@ -235,17 +232,11 @@ export class Transactions {
     }
   }
 
-  /** No pool holds a transaction that the operator cannot pay for. To outbid such a one would block its nonce for good. */
-  async #feesToReplace(old: Pending, chain: Snapshot): Promise<Fees> {
-    const [market, balance] = await Promise.all([this.#marketFees(chain), chain.balanceOf(this.sender)])
-    return mostCostOf(old) > balance ? market : outbid(old, market, this.#maxFee())
-  }
-
   /** Gives the new gas limit of a transaction that is sent again, or a cancellation if it would now revert. */
   async #workOf(entry: Pending, chain: Snapshot): Promise<Partial<Pending>> {
     // A chain that does not show the summons cannot judge its answer.
     if (entry.answer === 'unconfirmed') return {}
-    return this.#gasFor(entry, chain).then(
+    return this.#pricing.gasFor(entry, chain).then(
       (gasLimit) => ({ gasLimit: entry.answer ? max(gasLimit, entry.gasLimit) : gasLimit }),
       (error: unknown) => (error instanceof ContractError ? this.#cancellation(chain) : {}),
     )
@@ -255,13 +246,13 @@ export class Transactions {
     const signed = await this.#signAndSave(entry, this.#nextResend())
     try {
       await broadcast(this.rpc, signed.raw)
-      this.#leastTip = 0n
+      this.#pricing.noteAccepted()
       this.#noteSent(entry, signed)
     } catch (error) {
       if (!(error instanceof RpcRejectionError)) throw error
-      await this.#learnFrom(error, entry, chain)
+      await this.#pricing.noteRefused(error, entry, chain)
       if (!isUnderpriced(error)) throw error
-      const isAtCap = entry.maxPriorityFeePerGas >= this.#maxFee()
+      const isAtCap = entry.maxPriorityFeePerGas >= this.#pricing.maxFee
       this.settings.logger.warn(signed.facts, `transaction underpriced${isAtCap ? ' at "maxFeeGwei"' : ''}`)
       if (!isAtCap) await this.#save({ ...signed.saved, resendAt: 0 })
     }
@@ -280,16 +271,6 @@ export class Transactions {
   #noteSent({ hashes }: Pending, { facts }: Signed): void {
     this.settings.metrics.transactions.add({ outcome: hashes.length === 0 ? 'sent' : 'replaced' })
     this.settings.logger.info(facts, 'transaction sent')
-  }
-
-  /** Pools word a low price in many ways, so any refusal raises the next tip, unless it is money that is lacking. */
-  async #learnFrom(refusal: RpcRejectionError, sent: Unsent, chain: Snapshot): Promise<void> {
-    if ((await chain.balanceOf(this.sender)) < mostCostOf(sent)) {
-      this.#leastTip = 0n
-      return
-    }
-    const [tip, needed] = [sent.maxPriorityFeePerGas, await tipNeeded(this.rpc, refusal.answer)]
-    this.#leastTip = needed > tip ? needed : isUnderpriced(refusal) ? 2n * tip + 1n : raised(tip)
   }
 
   async #conclude({ purpose, nonce, hashes }: Pending): Promise<void> {
@@ -312,21 +293,7 @@ export class Transactions {
 
   async #cancellation(chain: Snapshot): Promise<Call & Pick<Pending, 'purpose' | 'gasLimit' | 'answer'>> {
     const call = { to: this.sender, data: '0x' }
-    return { ...call, purpose: CANCELLATION, answer: undefined, gasLimit: await this.#gasFor(call, chain) }
-  }
-
-  /** A false estimate must not make a transaction that no block can take, since an answer may have to wait behind it. */
-  async #gasFor({ to, data }: Call, { block }: Snapshot): Promise<bigint> {
-    const estimate = await estimateGas(this.rpc, { from: this.sender, to, data }, block.number)
-    return max(gasLimitFor(estimate, block.gasLimit), BASE_GAS + GAS_PER_BYTE * BigInt(dataLength(data)))
-  }
-
-  async #marketFees(chain: Snapshot): Promise<Fees> {
-    return feesFor(chain.block.baseFeePerGas ?? 0n, max(await chain.tip(), this.#leastTip), this.#maxFee())
-  }
-
-  #maxFee(): bigint {
-    return BigInt(Math.round(this.settings.maxFeeGwei * 1e9))
+    return { ...call, purpose: CANCELLATION, answer: undefined, gasLimit: await this.#pricing.gasFor(call, chain) }
   }
 
   #nextResend(): number {
@@ -336,10 +303,6 @@ export class Transactions {
   async #save(entry: Pending): Promise<void> {
     await this.#table.put([this.sender, entry.nonce], entry)
   }
-}
-
-function mostCostOf({ gasLimit, maxFeePerGas }: Unsent): bigint {
-  return gasLimit * maxFeePerGas
 }
 
 /** The first nonce from `lowest` on that none of `others` has. */
