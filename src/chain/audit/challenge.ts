@@ -114,21 +114,28 @@ async function accuse(chain: Chain, evidence: Evidence): Promise<Accusation> {
 async function accusePostedDealer(chain: Chain, evidence: TranscriptEvidence): Promise<Accusation> {
   const { Adjudicator, Coordinator } = chain.contracts
   const { ritualId, dealerIndex, memberIndex, transcript } = evidence
-  // Only a posted ritual has transcripts on chain, and it is never handed over, so they were dealt to its present cohort.
-  const [{ facts }, transcriptDigest] = await Promise.all([
-    readRitualFacts(chain, ritualId),
+  const [cohort, transcriptDigest] = await Promise.all([
+    readFirstCohort(chain, ritualId),
     Coordinator.getTranscriptDigest(ritualId, dealerIndex),
   ])
-  const { threshold, members } = facts
-  const dealer = members[dealerIndex]
+  const dealer = cohort.members[dealerIndex]
   if (!dealer) throw new ChallengeRefusedError('index', `Ritual ${ritualId} has no member ${dealerIndex}.`)
-  const context = { threshold, keys: members.map(({ blsKey }) => blsKey), transcriptDigest }
+  const context = { ...cohort, keys: cohort.members.map(({ blsKey }) => blsKey), transcriptDigest }
   return {
     recordId: dealer.recordId,
     provider: dealer.provider,
     finding: findingOf(await verifyTranscriptEvidence(evidence, context)),
     call: await Adjudicator.challengeTranscript.populateTransaction(ritualId, dealerIndex, memberIndex, transcript),
   }
+}
+
+/** Reads the ritual's first cohort, without τ. A transcript was posted for those keys, whoever serves the ritual now. */
+async function readFirstCohort(chain: Chain, id: number) {
+  const { facts, serving, view } = await readRitualFacts(chain, id)
+  const { chainId, coordinator, ritualId, threshold, members } = facts
+  if (!serving?.number) return { chainId, coordinator, ritualId, threshold, members }
+  const first = await view.order(ritualId, 0)
+  return { chainId, coordinator, ritualId, threshold: first.threshold, members: await view.records(first.recordIds) }
 }
 
 /** Judges evidence that a node's stamp has signed, and gives the call that submits it. */
