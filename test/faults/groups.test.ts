@@ -232,6 +232,7 @@ describe('groups, with real nodes', function () {
         await expectIn(third)
       } finally {
         await Promise.all(nodes.map((node) => node.stop()))
+        await Promise.all(devnet.nodes.map((node) => node.start()))
       }
     })
   })
