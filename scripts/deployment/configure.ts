@@ -5,7 +5,7 @@ import { IDispatcher__factory } from '../../typechain-types/factories/interfaces
 import { IFeeEscrow__factory } from '../../typechain-types/factories/interfaces/IFeeEscrow__factory'
 import { IStaking__factory } from '../../typechain-types/factories/interfaces/IStaking__factory'
 import { presentIn, TEST_TOKEN, type DeployedContracts, type DeploymentParameters } from '../../src/chain/deploy/plan'
-import { addressOf } from '../../src/chain/network'
+import { addressOf } from '../../src/chain/addresses'
 import type { RollCall } from '../../src/chain/read/roll-call'
 import { RefusedError } from '../../src/common/errors'
 import { carryOut, type OwnerCall } from './owner-calls'

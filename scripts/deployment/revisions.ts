@@ -7,7 +7,7 @@ import {
   type DeployedContracts,
   type DispatchedName,
 } from '../../src/chain/deploy/plan'
-import { addressOf } from '../../src/chain/network'
+import { addressOf } from '../../src/chain/addresses'
 import { unlessMissing } from '../../src/chain/read/older-releases'
 import { FIRST_RELEASE, SECOND_RELEASE, type Standing } from './order'
 

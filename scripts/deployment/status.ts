@@ -1,7 +1,7 @@
 import { Contract, Interface, ZeroAddress, type JsonFragment } from 'ethers'
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
 import { presentIn, type DeployedContracts, type DispatchedName } from '../../src/chain/deploy/plan'
-import { addressOf } from '../../src/chain/network'
+import { addressOf } from '../../src/chain/addresses'
 import { table } from '../../src/cli/output'
 import { messageOf } from '../../src/common/errors'
 import { additionNotice } from './add'

@@ -1,6 +1,6 @@
 import { IDispatcher__factory } from '../../typechain-types/factories/interfaces/IDispatcher__factory'
 import { absentFrom, presentIn, type DeployedContracts, type DispatchedName } from '../../src/chain/deploy/plan'
-import { absentContract, addressOf } from '../../src/chain/network'
+import { absentContract, addressOf } from '../../src/chain/addresses'
 import { InvalidInputError, RefusedError } from '../../src/common/errors'
 import { runs } from './code'
 import { checkFunds, estimateCreations } from './funds'

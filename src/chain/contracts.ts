@@ -19,7 +19,8 @@ import type { IRevocationRegistry } from '../../typechain-types/interfaces/IRevo
 import type { IStaking } from '../../typechain-types/interfaces/IStaking'
 import { requireObject } from '../common/errors'
 import { presentIn } from './deploy/plan'
-import { addressOf, type Network } from './network'
+import { addressOf } from './addresses'
+import type { Network } from './network'
 
 /** A deployment's contracts, under the names that its network file gives them. */
 export interface Contracts {

@@ -1,6 +1,6 @@
 import { type TransactionReceipt, ZeroAddress } from 'ethers'
 import type { IGroupRegistry } from '../../../typechain-types/interfaces/IGroupRegistry'
-import { addressOf } from '../../chain/network'
+import { addressOf } from '../../chain/addresses'
 import type { ChainView } from '../../chain/read/chain-view'
 import {
   FOR_GOOD,
