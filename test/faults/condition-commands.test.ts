@@ -6,9 +6,9 @@ import * as build from '../../src/conditions'
 import { runCli } from '../support/cli'
 import { tempFolder } from '../support/folders'
 import { certificate } from '../support/https'
-import { type Api, startApi } from './api'
-import { type Chain, startChain } from './chain'
-import { ADDRESS, alice, bob, CHAIN, test, variable } from './support'
+import { type Api, startApi } from '../conditions/api'
+import { type Chain, startChain } from '../conditions/chain'
+import { ADDRESS, alice, bob, CHAIN, test, variable } from '../conditions/support'
 
 const { addressList, and, jsonApi, nativeBalance, or, parseCondition, serializeCondition, tokenBalance } = build
 

@@ -7,8 +7,8 @@ import { runCli, type RunOptions } from '../support/cli'
 import { deployTestContract } from '../support/contracts'
 import { tempFolder } from '../support/folders'
 import { flipped, withSwappedShares } from '../threshold/support'
-import { useScene } from './scene'
-import { ENCRYPTOR, umbralSamples } from './support'
+import { useScene } from '../verify/scene'
+import { ENCRYPTOR, umbralSamples } from '../verify/support'
 
 const cwd = tempFolder()
 const { cfrag, kfrag, grant } = umbralSamples()

@@ -17,7 +17,7 @@ import { as } from '../conditions/support'
 import { answerAt } from '../support/rpc-faults'
 import { inSeries, type Interceptor, RpcProxy, silence } from '../support/rpc-proxy'
 import { eventually } from '../support/wait'
-import { startLab, type Lab } from './lab'
+import { startLab, type Lab } from '../node/lab'
 import {
   alteredBlocks,
   falseDealer,
@@ -28,9 +28,9 @@ import {
   instantFinality,
   madeUpHead,
   stateOf,
-} from './lies'
-import type { Member } from './member'
-import { post, Reader } from './reader'
+} from '../node/lies'
+import type { Member } from '../node/member'
+import { post, Reader } from '../node/reader'
 
 const DAY = 86_400
 
