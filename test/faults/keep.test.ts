@@ -205,6 +205,7 @@ describe('a ritual that is kept from cron', function () {
     const { blockNumber } = (await devnet.provider.getTransactionReceipt(transactions[0].hash))!
     const seconds = (await devnet.provider.getBlock(blockNumber))!.timestamp - absentSince!.getTime() / 1000
     expect(BigInt(refunded)).to.equal((seatDay / BigInt(DAY)) * BigInt(seconds))
+    await pass(60)
     expect((await run(`ritual refund ${id}`, devnet.authority)).stdout).to.contain(
       'is for time in which members were absent',
     )
