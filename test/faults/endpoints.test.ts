@@ -161,7 +161,10 @@ describe('behind the endpoints of public chains', () => {
           provider: new ethers5.providers.StaticJsonRpcProvider(url, chainId),
           priority,
         }))
-        // It leaves a member that is down polling for ever, which would keep the process alive.
+        // ethers 5 waits for ever for a member that is down to catch up, and asks the next one after a pause. If the timer of
+        // that pause fires a millisecond early, it asks no other. A member that seems to have caught up fails at once.
+        Object.defineProperty(each[0].provider, 'blockNumber', { value: Infinity })
+        // A member that is still polling would keep the process alive.
         const destroy = () => each.forEach(({ provider }) => provider.removeAllListeners())
         return Object.assign(new ethers5.providers.FallbackProvider(each, 1), { destroy })
       },
