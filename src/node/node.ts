@@ -214,11 +214,12 @@ async function openMainParts(surroundings: Surroundings): Promise<MainParts> {
   const sweeper = new Sweeper(home, kfrags, logger)
   const rollCall = new RollCallDuty({ ...surroundings, transactions })
   const unconfirmed = new UnconfirmedSummonses({ ...surroundings, store, transactions })
-  // An absent provider earns nothing, so the answer to a summons comes before all else.
+  // An absent provider earns nothing, so the answer to a summons comes before all else. Settling comes after all that
+  // sends: an RPC may answer for the nonce from the next block, and work that is mined would then look undone.
   const duties: Duty[] = [
     (chain, standing) => rollCall.step(chain, standing),
-    (chain) => transactions.settle(chain.snapshot),
     (chain) => rituals.step(chain),
+    (chain) => transactions.settle(chain.snapshot),
     (chain) => sweeper.step(chain),
   ]
   const policyDomain = { chainId: network.chainId, policyManager: network.contracts.PolicyManager }

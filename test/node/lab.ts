@@ -24,6 +24,7 @@ import { RpcProxy } from '../support/rpc-proxy'
 export const STATE = { dealing: 1n, aggregating: 2n, timedOut: 3n, active: 5n }
 export const TOKENS = parseEther('100000')
 const DURATION = 30 * 86_400
+const WINDOW = 1200
 
 export type Lab = Awaited<ReturnType<typeof startLab>>
 
@@ -36,7 +37,7 @@ export async function startLab(size: number) {
   const { chainId, rpcUrl } = anvil
   const chain = new JsonRpcProvider(rpcUrl, chainId, { staticNetwork: true, cacheTimeout: -1, batchMaxCount: 1 })
   const owner = new Wallet(devAccount(0).privateKey, chain)
-  const contracts = await deployDevelopment(owner, { dealingWindow: 1200, aggregationWindow: 1200 })
+  const contracts = await deployDevelopment(owner, { dealingWindow: WINDOW, aggregationWindow: WINDOW })
   const network: Network = { chainId, rpcUrl, contracts }
   const coordinator = ICoordinator__factory.connect(contracts.Coordinator, owner)
   const registry = INodeRegistry__factory.connect(contracts.NodeRegistry, owner)
@@ -148,6 +149,12 @@ export async function startLab(size: number) {
 
     async closeDealing(ritualId: number) {
       await send('evm_mine', Number((await coordinator.getRitual(ritualId)).dealingEnd) + 1)
+    },
+
+    /** Lets both windows of every unfinished ritual pass, so that no node which starts later takes one up. */
+    async timeOutRituals() {
+      await send('evm_increaseTime', 2 * WINDOW + 1)
+      await send('evm_mine')
     },
 
     /** How many of its operator's transactions are mined. */

@@ -15,7 +15,10 @@ describe('nodes in a ritual', () => {
     lab = await startLab(5)
     ;[a, b, c, d, e] = lab.members as [Member, Member, Member, Member, Member]
   })
-  afterEach(() => lab.reset())
+  afterEach(async () => {
+    await lab.reset()
+    await lab.timeOutRituals()
+  })
   after(() => lab.stop())
 
   it('complete 3-of-5 with one off, pay for one aggregate, and the absentee serves when it returns', async () => {
@@ -133,6 +136,25 @@ describe('nodes in a ritual', () => {
     await b.start()
     await expectToServe(lab, id, [a, b])
     expect(await lab.dealers(id)).to.deep.equal([a.provider, b.provider])
+  })
+
+  it('deal once if the RPC answers for their nonce from the next block, as anvil does while it mines', async () => {
+    const id = await lab.initiate([a, b], 2)
+    await lab.send('evm_setAutomine', false)
+    await a.start({ resendSeconds: 600 })
+    await lab.untilPooled(1)
+
+    let hasMined = false
+    a.rpc.intercept = async ({ method, params: [account] }, forward) => {
+      if (method !== 'eth_getTransactionCount' || hasMined) return undefined
+      hasMined = true
+      await lab.send('evm_mine')
+      return forward({ method, params: [account, 'latest'] })
+    }
+    await a.untilRounds(3)
+    expect(a.logged('transaction mined')).to.have.length(1)
+    expect(a.rpc.callsOf('eth_sendRawTransaction')).to.have.length(1)
+    expect(await lab.dealers(id)).to.deep.equal([a.provider])
   })
 
   it('take a transaction that has reverted for a failed step, and deal after its pause', async () => {
