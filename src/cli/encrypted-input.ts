@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { inspectKit } from '../client/encrypt/kits'
 import { AgeFile, startsAsAgeFile } from '../client/files/age-file'
 import { InvalidInputError, messageOf } from '../common/errors'
-import { bytesInFile } from '../common/input'
+import { bytes32In, bytesInFile } from '../common/input'
 import { someOf } from '../common/lists'
 import { isAgeFile } from '../threshold/age-header'
 import { OWNER_ONLY, writeOutput, writeStream } from './data-files'
@@ -59,8 +59,8 @@ export async function readKitFile(path: string, what?: string): Promise<Uint8Arr
  * @throws {InvalidInputError} If it is also the name of another kit's file, as in a store that names files by their hash.
  */
 export async function idIn(argument: string): Promise<string | undefined> {
-  if (!/^(0x)?[\da-f]{64}$/i.test(argument)) return undefined
-  const id = argument.toLowerCase().replace(/^(0x)?/, '0x')
+  const id = bytes32In(argument)
+  if (id === undefined) return undefined
   const idInFile = await readKitFile(argument)
     .then((kit) => inspectKit(kit).id)
     .catch(() => id)

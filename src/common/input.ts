@@ -34,6 +34,12 @@ export function bytesInFile(content: Uint8Array, what: string): Uint8Array {
   return isText ? toBytes(decodeText(content, what), what) : content
 }
 
+/** Gives 32 bytes of hex, such as an id, in lower case and with `0x`. It gives nothing for any other text. */
+export function bytes32In(text: string): string | undefined {
+  const digits = /^(?:0x)?([\da-f]{64})$/.exec(text.toLowerCase())?.[1]
+  return digits && `0x${digits}`
+}
+
 /** Checks an id, an index or a count. It takes a `bigint` too, since ethers gives them so. */
 export function toNumber(input: number | bigint, what: string, max = 2 ** 32 - 1): number {
   const value = typeof input === 'bigint' ? Number(input) : input

@@ -1,8 +1,9 @@
-import { AbiCoder, hexlify, isHexString, keccak256, type TransactionReceipt } from 'ethers'
+import { AbiCoder, hexlify, keccak256, type TransactionReceipt } from 'ethers'
 import { readOwners } from '../../chain/read/groups'
 import { emits } from '../../chain/send/effects'
 import { toAddress } from '../../common/address'
 import { InvalidInputError, requireObject } from '../../common/errors'
+import { bytes32In } from '../../common/input'
 import { randomBytes } from '../../common/random'
 import type { Connection } from '../connection'
 import { send } from '../sending'
@@ -66,13 +67,7 @@ function groupIdOf(creator: string, salt: string): string {
 }
 
 function toBytes32(value: unknown, what: string): string {
-  const hex =
-    typeof value === 'string'
-      ? value
-          .trim()
-          .toLowerCase()
-          .replace(/^(0x)?/, '0x')
-      : undefined
-  if (isHexString(hex, 32)) return hex
+  const hex = typeof value === 'string' && bytes32In(value.trim())
+  if (hex) return hex
   throw new InvalidInputError(`${what} is not 0x and 64 hex digits.`)
 }
