@@ -2,7 +2,7 @@ import { toQuantity, type ContractRunner, type TransactionRequest } from 'ethers
 import { callMany, callOne, type ViewCall } from '../rpc/multicall'
 import { parseData, parseQuantity, type Block } from '../rpc/replies'
 import { type Rpc, type RpcOptions, TENTATIVE } from '../rpc/rpc'
-import { gasLimitFor, suggestedTip } from '../send/gas'
+import { type Fees, feesFor, gasLimitFor, max, suggestedTip } from '../send/gas'
 
 /**
  * A chain at one block, which by default is named by its hash, so that neither a reorganization nor a change of RPC
@@ -73,8 +73,17 @@ export class Snapshot implements ContractRunner {
     return gasLimitFor(parseQuantity(estimate), this.block.gasLimit)
   }
 
+  get baseFee(): bigint {
+    return this.block.baseFeePerGas ?? 0n
+  }
+
   tip(): Promise<bigint> {
-    return this.share('tip', () => suggestedTip(this.rpc, this.block.baseFeePerGas ?? 0n))
+    return this.share('tip', () => suggestedTip(this.rpc, this.baseFee))
+  }
+
+  /** What a transaction should offer after this block. */
+  async fees(leastTip = 0n, cap?: bigint): Promise<Fees> {
+    return feesFor(this.baseFee, max(await this.tip(), leastTip), cap)
   }
 
   #read(method: string, subject: unknown, options?: RpcOptions, block?: unknown): Promise<unknown> {

@@ -4,7 +4,7 @@ import type { Snapshot } from '../../chain/read/snapshot'
 import type { RpcRejectionError } from '../../chain/rpc/faults'
 import { isUnderpriced } from '../../chain/send/broadcast'
 import type { Call } from '../../chain/send/draft'
-import { estimateGas, type Fees, feesFor, gasLimitFor, max, min, tipNeeded } from '../../chain/send/gas'
+import { estimateGas, type Fees, gasLimitFor, max, min, tipNeeded } from '../../chain/send/gas'
 import type { ChainRpc } from '../rpc/chain-rpc'
 
 /** Before any code runs, a transaction costs this much, and at most this much for each byte of its data (EIP-7623). */
@@ -34,8 +34,8 @@ export class Pricing {
     return max(gasLimitFor(estimate, block.gasLimit), BASE_GAS + GAS_PER_BYTE * BigInt(dataLength(data)))
   }
 
-  async marketFees(chain: Snapshot): Promise<Fees> {
-    return feesFor(chain.block.baseFeePerGas ?? 0n, max(await chain.tip(), this.#leastTip), this.maxFee)
+  marketFees(chain: Snapshot): Promise<Fees> {
+    return chain.fees(this.#leastTip, this.maxFee)
   }
 
   /** No pool holds a transaction that the operator cannot pay for. To outbid such a one would block its nonce for good. */

@@ -24,12 +24,12 @@ export class GasNeeds {
   async forDealing(chain: ChainView): Promise<bigint> {
     const transfer = { from: this.operator, to: this.operator, data: LARGEST_TRANSCRIPT }
     const gas = await this.#estimates.load('dealing', () => chain.snapshot.gasFor(transfer)).catch(() => 0n)
-    return gas * ((chain.block.baseFeePerGas ?? 0n) + (await tipOn(chain)))
+    return gas * (chain.snapshot.baseFee + (await tipOn(chain)))
   }
 
   /** The wei that are kept back for the answer to a summons. */
   async forAnswering(chain: ChainView): Promise<bigint> {
-    return ANSWER_GAS_RESERVE * feesFor(chain.block.baseFeePerGas ?? 0n, await tipOn(chain)).maxFeePerGas
+    return ANSWER_GAS_RESERVE * feesFor(chain.snapshot.baseFee, await tipOn(chain)).maxFeePerGas
   }
 }
 
