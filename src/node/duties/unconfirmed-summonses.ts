@@ -4,33 +4,18 @@ import type { Network } from '../../chain/network'
 import { ChainView } from '../../chain/read/chain-view'
 import { nowAfter } from '../../chain/read/renewal'
 import type { Summons } from '../../chain/read/roll-call'
-import { type Fees, feesFor } from '../../chain/send/gas'
 import { pause } from '../../common/async/waiting'
 import type { ChainRpc, SingleUrl } from '../rpc/chain-rpc'
 import type { Metrics } from '../status/metrics'
 import { ANSWER_GAS_RESERVE } from '../status/gas-needs'
-import type { Store, Table } from '../store/store'
+import { type Agreed, type RollCallTables, rollCallTablesOf } from '../store/roll-call-tables'
+import type { Store } from '../store/store'
 import { Attempts } from './attempts'
 import { answerCallFor, type RollCallTools } from './roll-call'
 
 /** The agreed view is read for a summons twice in this many polling intervals, so it comes first whenever it works. */
 const POLLS_PER_CHECK = 16
 const CHECKS_PER_NOTE = 8
-
-/** What the node's URLs last agreed on. It is stored, because a liar may keep them from agreeing again. */
-interface Agreed {
-  readonly fees?: Fees
-  /** The chain's time when the fees were read. */
-  readonly time?: number
-  readonly quietPeriod?: number
-}
-
-/** The one transaction that a URL's word has been good for. */
-interface Spent {
-  readonly nonce: number
-  /** When it was first signed, in Unix seconds. */
-  readonly at: number
-}
 
 export interface UnconfirmedTools extends RollCallTools {
   readonly network: Network
@@ -46,15 +31,12 @@ export interface UnconfirmedTools extends RollCallTools {
  * follower, which does nothing while the URLs disagree.
  */
 export class UnconfirmedSummonses {
-  readonly #agreed: Table<Agreed>
-  /** Entries are kept by the URL's digest. */
-  readonly #spent: Table<Spent>
+  readonly #tables: RollCallTables
   readonly #stopping = new AbortController()
   #running: Promise<unknown> | undefined
 
   constructor(private readonly tools: UnconfirmedTools) {
-    this.#agreed = tools.store.table('agreed')
-    this.#spent = tools.store.table('unconfirmed-answers')
+    this.#tables = rollCallTablesOf(tools.store)
   }
 
   /** @param lastProvider Gives the provider that the node last knew, for an operator that is no longer bonded. */
@@ -116,7 +98,7 @@ export class UnconfirmedSummonses {
   async #answer(summons: Summons, chain: ChainView, url: SingleUrl): Promise<void> {
     const { keyring, transactions, logger, metrics } = this.tools
     const [nonce, agreed] = await Promise.all([chain.snapshot.nonceOf(transactions.sender), this.#noteAgreed()])
-    const spent = this.#spent.get(url.digest)
+    const spent = this.#tables.spent.get(url.digest)
     // The time that this URL shows never counts.
     const now = nowAfter({ timestamp: agreed.time ?? 0 })
     // A new deployment's quiet period stands in for one that the node's URLs have not agreed on.
@@ -126,13 +108,13 @@ export class UnconfirmedSummonses {
 
     const call = await answerCallFor(summons, chain, keyring)
     const balance = await chain.snapshot.balanceOf(transactions.sender)
-    const fees = agreed.fees ?? (await feesOn(chain))
+    const fees = agreed.fees ?? (await chain.snapshot.fees())
     const purpose = `answer the summons that RPC ${url.position} shows`
     // The URL is not asked for an estimate. Where gas also pays for data, one that is too low would block the nonce.
     const answer = { ...call, ...fees, purpose, nonce, gasLimit: ANSWER_GAS_RESERVE }
     await transactions.submitUnconfirmed(answer, balance, async () => {
       if (!isDue) return
-      await this.#spent.put(url.digest, { nonce, at: now })
+      await this.#tables.spent.put(url.digest, { nonce, at: now })
       metrics.unconfirmedAnswers.add({ rpc: url.position })
       logger.warn({ rpc: url.position, summons: summons.number }, 'answering a summons that too few RPCs show')
     })
@@ -142,16 +124,15 @@ export class UnconfirmedSummonses {
   async #noteAgreed(): Promise<Agreed> {
     const looking = this.tools.look()
     const readings = await Promise.allSettled([
-      looking.then(async (chain): Promise<Agreed> => ({ fees: await feesOn(chain), time: chain.block.timestamp })),
+      looking.then(async (chain): Promise<Agreed> => ({
+        fees: await chain.snapshot.fees(),
+        time: chain.block.timestamp,
+      })),
       looking.then(async (chain): Promise<Agreed> => ({ quietPeriod: (await chain.rollCall()).quietPeriod })),
     ])
-    let agreed = this.#agreed.get('roll call') ?? {}
+    let agreed = this.#tables.agreed.get('roll call') ?? {}
     for (const reading of readings) if (reading.status === 'fulfilled') agreed = { ...agreed, ...reading.value }
-    await this.#agreed.put('roll call', agreed)
+    await this.#tables.agreed.put('roll call', agreed)
     return agreed
   }
-}
-
-async function feesOn({ block, snapshot }: ChainView): Promise<Fees> {
-  return feesFor(block.baseFeePerGas ?? 0n, await snapshot.tip())
 }
