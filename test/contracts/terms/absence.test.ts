@@ -6,7 +6,7 @@ import { shareReceipt } from '../faults'
 import { PARAMETERS } from '../fixture'
 import { createPolicy } from '../grants'
 import { NOTICE, orderHandover, startTransferable } from '../handover'
-import { DAY, network, startRitual, type Network, type TestNode } from '../network'
+import { DAY, makeKeys, network, startRitual, type Network, type TestNode } from '../network'
 import { answer, beAbsent, summon } from '../roll-call'
 import { secondsPaid } from './books'
 
@@ -67,6 +67,18 @@ describe('The pay of an absent provider', () => {
     await beAbsent(net, net.nodes[1], began + 2 * DAY - 7)
     expect(await secondsPaid(net)).to.deep.equal([2 * DAY - 130, 2 * DAY - 7, 2 * DAY, 2 * DAY, 2 * DAY])
     expect(await refunded()).to.deep.equal([100, 37])
+  })
+
+  it("resumes in an old record's seat with the current record's answer alone, and costs no stake and no lock", async () => {
+    const { began } = await begin()
+    const staked = await net.staking.getProvider(node.address)
+    const made = await makeKeys(net, node.address, 'second')
+    await net.nodeRegistry.connect(node.operator).registerKeys(made.keys, made.proof)
+    await beAbsent(net, node, began + 1000)
+    await expect(answer(net, node)).to.be.revertedWithCustomError(net.nodeRegistry, 'NodeRegistryInvalidAnswer')
+    await answer(net, { ...node, ...made }, began + 1070)
+    expect(await net.staking.getProvider(node.address)).to.deep.equal(staked)
+    expect(await secondsPaid(net)).to.deep.equal([DAY - 70, DAY, DAY, DAY, DAY])
   })
 
   it("is lessened in a gap's deposit, though absence keeps nobody from a renewal", async () => {
