@@ -324,10 +324,10 @@ describe('a summoned node', () => {
 
     it('does not wait behind a dealing for which a URL has named too little gas', async () => {
       liar.intercept = inSeries(answering({ eth_estimateGas: 21_000 }), swallowing)
-      // Real pools refuse a transaction whose gas does not pay for its data.
+      // Real pools refuse a transaction whose gas does not pay for its data. These are Glamsterdam's prices.
       honest.intercept = ({ method, params }) => {
         const sent = method === 'eth_sendRawTransaction' && Transaction.from(params[0])
-        return sent && sent.gasLimit < 21_000 + 16 * dataLength(sent.data)
+        return sent && sent.gasLimit < 21_000 + 64 * dataLength(sent.data)
           ? rejection('intrinsic gas too low')
           : undefined
       }

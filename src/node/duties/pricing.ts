@@ -7,8 +7,8 @@ import type { Call } from '../../chain/send/draft'
 import { estimateGas, type Fees, gasLimitFor, max, min, tipNeeded } from '../../chain/send/gas'
 import type { ChainRpc } from '../rpc/chain-rpc'
 
-/** Before any code runs, a transaction costs this much, and at most this much for each byte of its data (EIP-7623). */
-const [BASE_GAS, GAS_PER_BYTE] = [21_000n, 40n]
+/** Before any code runs, a transaction costs this much, and at most this much for each byte of its data (EIP-7976). */
+const [BASE_GAS, GAS_PER_BYTE] = [21_000n, 64n]
 
 export interface Priced extends Fees {
   readonly gasLimit: bigint
