@@ -114,6 +114,19 @@ describe('a summoned node', () => {
       expect(await lab.nonceOf(a)).to.equal(nonce + 1)
     })
 
+    it('sends a lost answer again as it was, if it cannot pay for a raise', async () => {
+      a.rpc.intercept = async (call, forward) => {
+        if (call.method !== 'eth_sendRawTransaction' || sentTo(a.rpc).length > 1) return undefined
+        const [{ gasLimit, maxFeePerGas }] = sentTo(a.rpc)
+        await lab.fund(a.operator.address, gasLimit * maxFeePerGas!)
+        return swallowing(call, forward)
+      }
+      await summon()
+      await a.start({ resendSeconds: 0.2 })
+      await untilAnswered()
+      expect(a.logged('replacement rejected')).not.to.be.empty
+    })
+
     for (const undone of ['its answer', 'the summons, which comes again in another block']) {
       it(`answers again when a reorganization undoes ${undone}`, async () => {
         if (undone === 'its answer') await summon()

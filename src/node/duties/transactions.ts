@@ -227,8 +227,10 @@ export class Transactions {
       if (!(error instanceof RpcRejectionError)) throw error
       const { purpose, nonce } = entry
       this.settings.logger.warn({ purpose, nonce, reason: error.answer.message }, 'replacement rejected')
-      // The old fees are kept, so that a fee which the operator cannot pay does not keep growing.
-      await this.#save({ ...entry, resendAt: this.#nextResend() })
+      // The old fees are kept, so that a fee which the operator cannot pay does not keep growing. That version is sent
+      // again, since it may be in no pool, and would then hold up its nonce for as long as every raise is refused.
+      const { raw } = await this.#signAndSave(entry, this.#nextResend())
+      await broadcast(this.rpc, raw).catch(() => undefined)
     }
   }
 
