@@ -39,8 +39,6 @@ export async function startChain(chainId = CHAIN) {
   }
 }
 
-export const mined = async (sent: Promise<any>) => (await sent).wait()
-
 /** The part of an environment that reads these chains, as a node does. */
 export const serving = (...chains: Pick<Chain, 'rpc'>[]) => ({
   chain(id: number) {

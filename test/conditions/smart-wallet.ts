@@ -1,6 +1,7 @@
 import { AbiCoder, Contract, hashMessage, type HDNodeWallet, type JsonRpcProvider, keccak256, Wallet } from 'ethers'
 import { serializeErc6492Signature } from 'viem'
 import { deployTestContract } from '../support/contracts'
+import { mined } from '../support/wait'
 
 export type SmartWallet = Awaited<ReturnType<typeof smartWallet>>
 
@@ -23,7 +24,7 @@ export async function smartWallet(factory: Contract) {
     key,
     address,
     contract: new Contract(address, ['function bequeath(address)', 'function migrate()']),
-    deploy: async (chain: JsonRpcProvider) => (await (await chain.getSigner()).sendTransaction(creation)).wait(),
+    deploy: async (chain: JsonRpcProvider) => mined((await chain.getSigner()).sendTransaction(creation)),
     sign(text: string | Uint8Array, chainId: number, signer: Wallet | HDNodeWallet = key) {
       const bound = AbiCoder.defaultAbiCoder().encode(
         ['uint256', 'address', 'bytes32'],

@@ -16,7 +16,7 @@ import {
   TestToken__factory,
 } from '../../typechain-types'
 import { tempFolder } from '../support/folders'
-import { eventually } from '../support/wait'
+import { eventually, mined } from '../support/wait'
 import { withShare } from '../threshold/support'
 import { Member } from './member'
 import { RpcProxy } from '../support/rpc-proxy'
@@ -47,13 +47,6 @@ export async function startLab(size: number) {
 
   const send = (method: string, ...params: unknown[]) => anvil.send(method, params) as Promise<any>
   const fund = (address: string, wei = parseEther('100')) => send('anvil_setBalance', address, toQuantity(wei))
-
-  async function mined(sending: Promise<{ hash: string }>) {
-    const { hash } = await sending
-    const receipt = await eventually(`${hash} is mined`, () => chain.getTransactionReceipt(hash))
-    if (receipt.status !== 1) throw new Error(`${hash} reverted.`)
-    return receipt
-  }
 
   /** A provider with tokens and a node with gas money, neither of them registered. */
   async function newcomer() {

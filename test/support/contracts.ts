@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { type Contract, ContractFactory, type Signer } from 'ethers'
 import solc from 'solc'
 import { ROOT } from './cli'
+import { mined } from './wait'
 
 const sourceOf = (path: string) =>
   readFileSync(path.startsWith('@') ? require.resolve(path) : join(ROOT, 'contracts/test', path), 'utf8')
@@ -19,5 +20,6 @@ export async function deployTestContract(name: string, signer: Signer, ...args: 
   if (!contracts) throw new Error(errors.map((error: any) => error.formattedMessage).join('\n'))
   const { abi, evm } = contracts[name][name]
   const contract = await new ContractFactory(abi, evm.bytecode.object, signer).deploy(...args)
-  return (await contract.waitForDeployment()) as Contract
+  await mined(contract.deploymentTransaction()!)
+  return contract as Contract
 }
