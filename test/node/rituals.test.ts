@@ -2,6 +2,7 @@ import { expect } from 'chai'
 import { Chain } from '../../src/chain/chain'
 import { StakingAccount } from '../../src/chain/money/staking'
 import { tempFolder } from '../support/folders'
+import { eventually } from '../support/wait'
 import { providersOf, startLab, STATE, type Lab } from './lab'
 import type { Member } from './member'
 import { expectToServe } from './reader'
@@ -130,7 +131,10 @@ describe('nodes in a ritual', () => {
     const node = await a.start({ resendSeconds: 600 })
     await a.untilRounds(3)
     expect((await node.status()).pendingTransactions).to.equal(1)
-    await lab.until('the node has seen it mined', () => a.logged('transaction mined').length)
+    // Blocks come only between the node's looks, because anvil shows a nonce as used before it has the receipt.
+    a.rpc.intercept = ({ params }) => (params[0] === 'latest' ? lab.send('evm_mine').then(() => undefined) : undefined)
+    await eventually('the node has seen it mined', () => a.logged('transaction mined').length)
+    a.rpc.intercept = undefined
     expect(a.rpc.callsOf('eth_sendRawTransaction')).to.have.length(1)
 
     await b.start()

@@ -8,8 +8,8 @@ import { RefusedError, UnfinishedRitualError, WalletRejectedError } from '../../
 import { after as afterMoment } from '../../../src/conditions'
 import { failureOf } from '../../client/on-devnet/stage'
 import { answerAt } from '../../support/rpc-faults'
-import { rejection, RpcProxy, silence } from '../../support/rpc-proxy'
-import { eventually } from '../../support/wait'
+import { type Forward, rejection, RpcProxy, silence } from '../../support/rpc-proxy'
+import { eventually, mined } from '../../support/wait'
 import { DAY, type Scene } from './scene'
 
 const addresses = (count: number) => Array.from({ length: count }, (_, index) => getAddress(toBeHex(index + 1, 20)))
@@ -20,6 +20,8 @@ export function describeFieldCases(scene: Scene) {
     scene.proxy.callsOf('eth_sendRawTransaction').map(({ params }) => Transaction.from(params[0]))
   const mint = (key: Wallet, options = {}) =>
     sendCall(new Chain(scene.network), new Account(key), mintCall(scene.network, key.address, 1n), options)
+  /** Passes a broadcast on, and waits for its block. While anvil mines, it shows the nonce as used before that block. */
+  const mineBy = async (forward: Forward) => mined({ hash: (await forward()).result, provider: scene.lab.chain })
 
   describe('of payments', () => {
     it('has three renewals at once all succeed, also from two clients', async () => {
@@ -134,7 +136,7 @@ export function describeFieldCases(scene: Scene) {
     function goAway(reply: any) {
       let isAway = false
       scene.proxy.intercept = async ({ method }, forward) => {
-        if (method === 'eth_sendRawTransaction' && !isAway) await forward().then(() => (isAway = true))
+        if (method === 'eth_sendRawTransaction' && !isAway) await mineBy(forward).then(() => (isAway = true))
         return isAway ? reply : undefined
       }
     }
@@ -218,7 +220,9 @@ export function describeFieldCases(scene: Scene) {
       scene.proxy.intercept = async ({ method }, forward) => {
         if (method === 'eth_getTransactionByHash') return { result: null }
         if (method !== 'eth_sendRawTransaction' || broadcasts().length > 1) return undefined
-        return forward().then(() => rejection('transaction underpriced: gas tip cap 1, minimum needed 30000000000'))
+        return mineBy(forward).then(() =>
+          rejection('transaction underpriced: gas tip cap 1, minimum needed 30000000000'),
+        )
       }
       expect((await mint(key)).hash).to.equal(broadcasts()[0].hash)
       expect(broadcasts().map(({ nonce }) => nonce)).to.deep.equal([0, 0])
@@ -227,7 +231,7 @@ export function describeFieldCases(scene: Scene) {
     it('sends nothing more if the nonce was used by its own transaction', async () => {
       const key = await scene.newPayer()
       scene.proxy.intercept = async ({ method }, forward) => {
-        if (method === 'eth_sendRawTransaction') return forward().then(() => rejection('nonce too low'))
+        if (method === 'eth_sendRawTransaction') return mineBy(forward).then(() => rejection('nonce too low'))
         const isEarly = method === 'eth_getTransactionReceipt' && scene.proxy.callsOf(method).length < 3
         return isEarly || method === 'eth_getTransactionByHash' ? { result: null } : undefined
       }
