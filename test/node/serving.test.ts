@@ -227,7 +227,8 @@ describe('a node with an active ritual', () => {
       const returnValueTest = { comparator: '>=', value: 0 } as const
       const old = await under(rpcCondition({ chain, method: 'eth_getBalance', parameters, returnValueTest }))
       const pruned: Interceptor = ({ params }) => (params[1] === '0x1' ? rejection('missing trie node') : undefined)
-      await a.start({ chains: { [chain]: [a.rpc.url, c.rpc.url] } })
+      // A node that polls also asks each of its URLs for a summons now and then.
+      await a.start({ chains: { [chain]: [a.rpc.url, c.rpc.url] }, pollIntervalMs: 600_000 })
       a.rpc.intercept = pruned
       await expectShare(old)
 
