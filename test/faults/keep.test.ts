@@ -12,7 +12,7 @@ import { FIRST_RELEASE, SECOND_RELEASE } from '../stored/files'
 import { runCli } from '../support/cli'
 import { type TestDevnet, useDevnet } from '../support/devnet'
 import { tempFolder } from '../support/folders'
-import { RpcProxy } from '../support/rpc-proxy'
+import { type RpcCall, RpcProxy } from '../support/rpc-proxy'
 import { eventually } from '../support/wait'
 
 /** Runs the command against `devnet`, through a proxy that the test can steer. */
@@ -251,7 +251,8 @@ for (const [name, release] of Object.entries({ first: FIRST_RELEASE, second: SEC
       expect(funds - (await tools.balance(devnet.authority))).to.equal(fee)
     })
 
-    it('is not paid for again when its nonce has gone to another renewal', async () => {
+    /** Has another renewal mined during the first call that `isMoment` picks, which then reads the newest block. */
+    async function expectRivalAloneToPay(isMoment: (call: RpcCall) => boolean) {
       const end = await tools.endOf(1)
       const options = {
         minSecondsLeft: end - (await devnet.provider.getBlock('latest'))!.timestamp + DAY / 2,
@@ -261,10 +262,10 @@ for (const [name, release] of Object.entries({ first: FIRST_RELEASE, second: SEC
       const { FeeEscrow } = devnet.network.contracts
       await (await devnet.authority.sendTransaction(approvalOf(devnet.network, FeeEscrow, 10n ** 24n))).wait()
       let rival: Promise<unknown> | undefined
-      tools.proxy().intercept = async ({ method }) => {
-        if (method === 'eth_sendRawTransaction')
-          await (rival ??= Coordinator.extendRitual(1, DAY, 10n ** 24n).then((sent) => sent.wait()))
-        return undefined
+      tools.proxy().intercept = async (call, forward) => {
+        if (rival || !isMoment(call)) return undefined
+        await (rival = Coordinator.extendRitual(1, DAY, 10n ** 24n).then((sent) => sent.wait()))
+        return forward({ ...call, params: call.params.map((param) => (param.blockHash ? 'latest' : param)) })
       }
       const { rituals } = new Quorate({
         network: { ...devnet.network, rpcUrl: tools.proxy().url },
@@ -272,6 +273,20 @@ for (const [name, release] of Object.entries({ first: FIRST_RELEASE, second: SEC
       })
       expect(await rituals.keep(1, options)).to.deep.include({ renewal: undefined, problems: [] })
       expect((await tools.endOf(1)) - end).to.equal(DAY)
+    }
+
+    it('is not paid for again when its nonce has gone to another renewal', () =>
+      expectRivalAloneToPay(({ method }) => method === 'eth_sendRawTransaction'))
+
+    it('is not paid for again when the RPC gives the nonce from the next block, as anvil does while it mines', () => {
+      // The look that decides comes after the one for pending transactions.
+      const counts = () => tools.proxy().callsOf('eth_getTransactionCount')
+      return expectRivalAloneToPay(
+        ({ method, params }) =>
+          method === 'eth_getTransactionCount' &&
+          params[1].blockHash &&
+          counts().some((count) => count.params[1] === 'pending'),
+      )
     })
 
     it('has no renewer and no roll call, and says so', async () => {

@@ -67,10 +67,10 @@ export class DueRenewal {
     })
   }
 
-  async #decide(view: ChainView): Promise<(() => Promise<Renewed | undefined>) | undefined> {
+  async #decide(view: ChainView): Promise<((nonceBefore: number) => Promise<Renewed | undefined>) | undefined> {
     const { connection, id, payer, options } = this
-    const [isGuarded, nonce] = await Promise.all([hasRenewers(view), view.snapshot.nonceOf(payer)])
-    const [ritual, renewer, isRevoked] = await Promise.all([
+    const [isGuarded, ritual, renewer, isRevoked] = await Promise.all([
+      hasRenewers(view),
       view.ritual(id),
       readRenewer(view, id),
       view.revocations.isRitualRevoked(id),
@@ -95,10 +95,7 @@ export class DueRenewal {
       )
     }
 
-    // Older contracts cannot compare the end. There only the authority renews, so the call is bound to the nonce that
-    // the authority had at this block, which no earlier renewal can have left unused.
-    const guard = isGuarded ? { seenEnd: ritual.endTimestamp } : { onlyNonce: nonce }
-    const terms = { duration, maxFee: options.maxFee, seenEnd: guard.seenEnd }
+    const terms = { duration, maxFee: options.maxFee, seenEnd: isGuarded ? ritual.endTimestamp : undefined }
     // The fee, the funds and the end are judged at one block, or another's payment would look like a lack of funds.
     const [allowance, { feeIfAllStay }] = await Promise.all([
       allowanceOf(view, payer, view.network.contracts.FeeEscrow),
@@ -108,11 +105,13 @@ export class DueRenewal {
     if (!bill) return undefined
     this.#ownsAllowance ||= allowance <= feeIfAllStay
 
-    return async () => {
+    return async (nonceBefore) => {
+      // Older contracts cannot compare the end. There only the authority renews, so the call is bound to the nonce that
+      // the authority had at this block, which no earlier renewal can have left unused. An RPC may answer a read from
+      // the next block while it mines that, so the nonce is read both before and after the end, and the lower counts.
+      const onlyNonce = isGuarded ? undefined : Math.min(nonceBefore, await view.snapshot.nonceOf(payer))
       const purchase = renewalOf(connection.chain, id, terms)
-      const renewed = await sendRenewal(connection, ritual, purchase, { onlyNonce: guard.onlyNonce }).catch(
-        unlessEndMoved,
-      )
+      const renewed = await sendRenewal(connection, ritual, purchase, { onlyNonce }).catch(unlessEndMoved)
       // An approval that is left gets another try, in `withdrawApproval`.
       return renewed && { ...renewed, warnings: renewed.warnings.filter(({ code }) => code !== 'approval-left') }
     }

@@ -14,11 +14,11 @@ const SPREAD_MS = 1_000
  * Makes a write that other processes may be making too, even with the same key. Their transactions can take its nonce,
  * spend its approval or do its work, so after a failure the chain is read again, and only what is still needed is tried.
  * @param decide Gives the write that `view` calls for, if any. What it throws is final. The chain must refuse a write
- * that has been done already, or it must do no harm twice.
+ * that has been done already, or it must do no harm twice. The write gets the account's nonce from before `view`.
  */
 export async function writeIfNeeded<T>(
   { chain, account }: Connection,
-  decide: (view: ChainView) => Promise<(() => Promise<T>) | undefined>,
+  decide: (view: ChainView) => Promise<((nonce: number) => Promise<T>) | undefined>,
 ): Promise<T | undefined> {
   // Most rounds have nothing to send, and those do not wait for the account's pending transactions.
   if (!(await decide(await chain.view()))) return undefined
@@ -32,7 +32,7 @@ export async function writeIfNeeded<T>(
     const isFinal = failed?.nonce === nonce && failed.error.kind !== 'unavailable'
     if (failed && (isFinal || attempts === MOST_ATTEMPTS)) throw failed.error
     try {
-      return await write()
+      return await write(nonce)
     } catch (error) {
       if (!(error instanceof QuorateError) || error instanceof WalletRejectedError) throw error
       failed = { error, nonce }
