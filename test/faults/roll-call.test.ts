@@ -51,10 +51,11 @@ describe('roll call, with real nodes', function () {
   const summon = async (...members: Member[]) =>
     (await timeOf(await lab.mined(lab.registry.summon(providersOf(members))))) + answerWindow
 
+  /** Waits for the event, since anvil shows a block's state before its logs. */
   async function untilAnswered(member: Member) {
-    await lab.until('it has answered', async () => !(await attendanceOf(member)).open)
-    const answers = await lab.registry.queryFilter(lab.registry.filters.SummonsAnswered(member.provider))
-    return timeOf(answers.at(-1)!)
+    const { summonses } = await attendanceOf(member)
+    const answers = () => lab.registry.queryFilter(lab.registry.filters.SummonsAnswered(member.provider))
+    return timeOf(await lab.until('it has answered', async () => (await answers()).at(Number(summonses) - 1)))
   }
 
   async function fallAsleep() {
@@ -95,8 +96,8 @@ describe('roll call, with real nodes', function () {
     ritualId = created.ritualId
     at.finish = await timeOf(created.finishReceipt!)
     await start(sleeper)
-    await lab.until('it has joined late', hasJoined)
-    at.join = await timeOf((await escrow.queryFilter(escrow.filters.SeatAdmitted()))[0])
+    const admission = async () => (await escrow.queryFilter(escrow.filters.SeatAdmitted())).at(0)
+    at.join = await timeOf(await lab.until('it has joined late', admission))
 
     at.policyEnd = at.finish + 3 * DAY
     const alice = new Alice({ seed: randomBytes(32), network: lab.network, signer: lab.owner })
@@ -177,6 +178,8 @@ describe('roll call, with real nodes', function () {
 
     await wakeUp()
     await lab.until('it has joined late', hasJoined)
+    // The chain can show a transaction before its sender has heard that it was taken.
+    await sleeper.untilRounds(1)
     const purposes = sleeper.logged('transaction sent').map(({ purpose }) => purpose.split(' ')[0])
     expect(purposes).to.deep.equal(['answer', 'join'])
   })

@@ -163,7 +163,7 @@ describe('a summoned node', () => {
     const dissenting = alteredBlocks(({ timestamp }) => ({ timestamp: timestamp + 1 }))
 
     /** Waits until the node has asked this URL by itself several more times, and so has acted on what it shows. */
-    async function untilChecked(proxy: RpcProxy) {
+    async function untilChecked(proxy: RpcProxy, times = 5) {
       const dataOf = ({ selector }: { selector: string }) =>
         proxy.callsOf('eth_call').flatMap(({ params: [{ data }] }) => (data.startsWith(selector) ? [data] : []))
       // Each such check asks for the provider. So does each reading of the node's standing, which also looks up its first key.
@@ -172,16 +172,17 @@ describe('a summoned node', () => {
         const standings = lookups.filter((data) => data === lookups[0])
         return dataOf(lab.staking.interface.getFunction('providerOf')).length - standings.length
       }
-      const goal = asked() + 5
+      const goal = asked() + times
       await eventually('it has checked', () => asked() >= goal)
     }
 
     it('answers once, and spends no allowance, when all its URLs are honest', async () => {
       await summon()
       const nonce = await lab.nonceOf(a)
-      await startOn([liar, honest, third], 2)
+      // The node's first round must end before a URL's second check, which is 32 polls away.
+      await startOn([liar, honest, third], 2, { pollIntervalMs: 150 })
       await untilAnswered()
-      await untilChecked(honest)
+      await untilChecked(honest, 3)
       expect(await lab.nonceOf(a)).to.equal(nonce + 1)
       expect(a.logged('answering a summons that too few RPCs show')).to.be.empty
     })
@@ -280,8 +281,11 @@ describe('a summoned node', () => {
       expect(sentTo(liar).at(-1)!.maxFeePerGas).to.equal(4n * maxFeePerGas!)
       expect(await lab.nonceOf(a)).to.equal(nonce)
 
+      // While anvil mines the answer, it can show a URL's check the open summons and the next block's nonce.
+      honest.intercept = third.intercept = answering({ eth_getTransactionCount: nonce })
       await summon()
       await untilAnswered()
+      honest.intercept = third.intercept = undefined
       await untilChecked(liar)
       expect(await lab.nonceOf(a)).to.equal(nonce + 1)
     })
@@ -325,11 +329,13 @@ describe('a summoned node', () => {
           method === 'eth_sendRawTransaction' && Transaction.from(params[0]).maxPriorityFeePerGas! < least
             ? rejection('transaction underpriced')
             : undefined
-      liar.intercept = answering({ eth_maxPriorityFeePerGas: gwei(0.1) })
+      const lowTip = answering({ eth_maxPriorityFeePerGas: gwei(0.1) })
+      liar.intercept = lowTip
       honest.intercept = refusingTipsBelow(gwei(0.3))
       await startOn([liar, honest], 2, { resendSeconds: 0.01 })
       await untilChecked(honest)
-      liar.intercept = inSeries(await hiding(), dissenting, refusingTipsBelow(gwei(1000)))
+      // The tip stays low, since the node may still be reading the fees of a block that was agreed on.
+      liar.intercept = inSeries(lowTip, await hiding(), dissenting, refusingTipsBelow(gwei(1000)))
       await summon()
       await untilAnswered()
       expect(sentTo(honest)[0].maxPriorityFeePerGas).to.equal(gwei(0.1))
