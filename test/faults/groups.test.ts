@@ -370,7 +370,8 @@ describe('groups, with real nodes', function () {
       }
       const relayed = await behindRelays(devnet, hop, tempFolder)
       const costOf = async ({ group, kit }: typeof small) => {
-        const quorate = new Quorate({ network: relayed.network, signer: reader, onWarning: () => undefined })
+        // With `onWarning`, the client would read the ritual's term in the background, and `decrypt` does not wait for that.
+        const quorate = new Quorate({ network: relayed.network, signer: reader })
         // Nodes remember what they have read at a block.
         await devnet.send('evm_mine')
         methods = []
