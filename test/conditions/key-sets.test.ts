@@ -1,5 +1,4 @@
 import { expect } from 'chai'
-import { generateKeyPairSync } from 'node:crypto'
 import type { ServerResponse } from 'node:http'
 import { mock } from 'node:test'
 import { and, explainCondition, json, jsonApi, jwt, requirementsOf } from '../../src/conditions'
@@ -9,7 +8,7 @@ import { LIMITS } from '../../src/conditions/limits'
 import { Dialler } from '../../src/host/dialler'
 import { certificate } from '../support/https'
 import { API, type Api, startApi } from './api'
-import { issuer, keySetOf } from './issuer'
+import { issuer, keySetOf, newKeys } from './issuer'
 import { holds, refusedAt, steps, test, times } from './support'
 
 describe('a jwt condition with a jwksUri', () => {
@@ -126,7 +125,7 @@ describe('a jwt condition with a jwksUri', () => {
   })
 
   it('blames the issuer for a reply or a key that is unusable', async () => {
-    const weak = generateKeyPairSync('rsa', { modulusLength: 1024 }).publicKey.export({ format: 'jwk' })
+    const weak = newKeys('rsa', { modulusLength: 1024 }).publicKey.export({ format: 'jwk' })
     const secret = second.keys.privateKey.export({ format: 'jwk' })
     const replies: [Parameters<Api['answer']>[0], string][] = [
       ['{"jwks_uri":"https://api.example.com/jwks.json"}', 'not a set of keys'],

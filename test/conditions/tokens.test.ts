@@ -1,12 +1,12 @@
 import { expect } from 'chai'
-import { createPublicKey, generateKeyPairSync, X509Certificate } from 'node:crypto'
+import { X509Certificate } from 'node:crypto'
 import { rootCertificates } from 'node:tls'
 import * as build from '../../src/conditions'
 import { IdentityError } from '../../src/conditions/errors'
 import { warningsOn } from '../../src/conditions/warnings'
 import { readAnySpelling } from '../../src/conditions/import/import'
 import { certificate } from '../support/https'
-import { issuer } from './issuer'
+import { issuer, newKeys } from './issuer'
 import { compound, holds, NO, refusedAt, steps, variable, YES } from './support'
 
 const { and, explainCondition, ifThenElse, importCondition, jwt, not, or, parseCondition, serializeCondition } = build
@@ -111,9 +111,9 @@ describe("an issuer's key", () => {
   })
 
   it('is refused if no token that it verifies could ever pass', () => {
-    const weak = generateKeyPairSync('rsa', { modulusLength: 1024 }).publicKey
+    const weak = newKeys('rsa', { modulusLength: 1024 }).publicKey
     refuses(weak.export({ format: 'jwk' }), '2048')
-    refuses(createPublicKey(generateKeyPairSync('ed25519').privateKey).export({ format: 'jwk' }), 'P-256')
+    refuses(newKeys('ed25519').publicKey.export({ format: 'jwk' }), 'P-256')
     refuses({ ...ours.jwk, x: ours.jwk.y }, 'P-256')
     refuses({ ...rsa.jwk, e: undefined }, '"e" is missing')
     for (const purpose of [{ alg: 'PS256' }, { use: 'enc' }, { key_ops: ['encrypt'] }]) {

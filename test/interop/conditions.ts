@@ -1,6 +1,6 @@
-import { generateKeyPairSync } from 'node:crypto'
 import { conditions } from '@nucypher/taco'
 import { SignJWT } from 'jose'
+import { newKeys } from '../conditions/issuer'
 import type { TestDevnet } from '../support/devnet'
 import type { Reading } from './taco'
 
@@ -30,7 +30,7 @@ export const HOLDING = 10n ** 18n + 1n
 /** The holder has `HOLDING`, and the stranger one unit less and no ether. */
 export const castOf = ({ network }: TestDevnet) => ({ holder: network.accounts[1], stranger: network.accounts[2] })
 
-const issuer = generateKeyPairSync('ec', { namedCurve: 'P-256' })
+const issuer = newKeys('ec', { namedCurve: 'P-256' })
 const tokenFrom = (name: string) =>
   new SignJWT({}).setProtectedHeader({ alg: 'ES256' }).setIssuer(name).setExpirationTime('1h').sign(issuer.privateKey)
 
