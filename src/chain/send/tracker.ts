@@ -59,6 +59,8 @@ export class Tracker {
   #hash: string
   #nonce: number | undefined
   #searched: number
+  /** Whether an earlier look has found the nonce used before the transaction was drafted. */
+  #looksStale = false
 
   constructor(
     private readonly draft: Draft,
@@ -79,7 +81,7 @@ export class Tracker {
     const receipt = known ? this.#receiptOf(known) : await this.#askWallet()
     // A receipt counts once the head has its block. Base gives it earlier, while nodes still read the old state.
     if (receipt) return receipt.blockNumber <= head ? { receipt } : undefined
-    if (head <= this.#searched && this.sent.isTaken) return undefined
+    if (head <= this.#searched && this.sent.isTaken && !this.#looksStale) return undefined
     if (this.draft.isContract) await this.#findWrapper(head)
     const outcome = this.draft.isContract ? undefined : await this.#findSuccessor(head)
     this.#searched = head
@@ -144,7 +146,11 @@ export class Tracker {
       this.#hash = found.hash
       return undefined
     }
-    return (await isUsedAt(block)) ? { displacedBy: undefined } : undefined
+    // This outcome leads to a second payment, so it takes two looks. While an RPC mines the transaction itself, it may
+    // answer for the draft's block from the next one.
+    const [wasStale, isStale] = [this.#looksStale, await isUsedAt(block)]
+    this.#looksStale = isStale
+    return wasStale && isStale ? { displacedBy: undefined } : undefined
   }
 
   #receiptOf(reply: unknown): TransactionReceipt {

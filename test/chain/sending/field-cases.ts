@@ -238,6 +238,23 @@ export function describeFieldCases(scene: Scene) {
       expect((await mint(key)).hash).to.equal(broadcasts()[0].hash)
       expect(await key.getNonce('pending')).to.equal(1)
     })
+
+    it('sends nothing more if one look shows its own nonce as used before the block that uses it', async () => {
+      const key = await scene.newPayer()
+      const head = await scene.lab.send('eth_getBlockByNumber', 'latest', false)
+      const halfMined = { eth_getBlockByNumber: head, eth_getTransactionCount: '0x1', eth_getTransactionReceipt: null }
+      let countsAsked = 0
+      scene.proxy.intercept = async ({ method }, forward) => {
+        if (method === 'eth_sendRawTransaction') return mineBy(forward).then(() => rejection('nonce too low'))
+        if (method === 'eth_getTransactionByHash') return { result: null }
+        // A look asks for the count twice, at the head and at the draft's block.
+        if (broadcasts().length === 0 || countsAsked === 2 || !(method in halfMined)) return undefined
+        if (method === 'eth_getTransactionCount') countsAsked++
+        return { result: halfMined[method] }
+      }
+      expect((await mint(key)).hash).to.equal(broadcasts()[0].hash)
+      expect([countsAsked, await key.getNonce('pending')]).to.deep.equal([2, 1])
+    })
   })
 
   describe('of a list', () => {
