@@ -1,11 +1,13 @@
+import { mock } from 'node:test'
 import { expect } from 'chai'
 import { dataLength, id, parseUnits, toQuantity, Transaction } from 'ethers'
 import { DEVELOPMENT_PARAMETERS } from '../../src/chain/deploy/plan'
 import type { NodeOptions } from '../../src/node'
+import { Store } from '../../src/node/store/store'
 import { startLab, type Lab } from '../node/lab'
 import { alteredBlocks, falseView } from '../node/lies'
 import type { Member } from '../node/member'
-import { inSeries, type Interceptor, rejection, type RpcProxy } from '../support/rpc-proxy'
+import { inSeries, type Interceptor, rejection, type RpcProxy, silence } from '../support/rpc-proxy'
 import { eventually } from '../support/wait'
 
 const { quietPeriod } = DEVELOPMENT_PARAMETERS
@@ -35,6 +37,7 @@ describe('a summoned node', () => {
     ;[liar, honest, third] = lab.members.map(({ rpc }) => rpc)
   })
   afterEach(async () => {
+    mock.restoreAll()
     await lab.reset()
     await lab.send('anvil_dropAllTransactions')
     await lab.fund(a.operator.address)
@@ -356,6 +359,30 @@ describe('a summoned node', () => {
       liar.intercept = inSeries(await hiding(), dissenting, swallowing)
       await summon()
       await untilAnswered()
+    })
+
+    it('leaves its database alone once it has stopped, also after an answer that failed halfway', async () => {
+      const tables = mock.method(Store.prototype, 'table')
+      liar.intercept = inSeries(await inventing(), ({ method }) => {
+        if (method !== 'eth_getTransactionCount') return undefined
+        honest.intercept = (call) => (call.method === 'eth_maxPriorityFeePerGas' ? silence() : undefined)
+        return { status: 401 }
+      })
+      await startOn([liar, honest], 2, { pollIntervalMs: 60 })
+      const agreed = tables.mock.calls.find(({ arguments: [name] }) => name === 'agreed')!.result!
+      const reads = mock.method(agreed, 'get')
+      await eventually('the answer has failed', () => a.logged('answering a summons failed').length)
+      const { close } = Store.prototype
+      let readsWhileOpen = 0
+      mock.method(Store.prototype, 'close').mock.mockImplementationOnce(function (this: Store) {
+        readsWhileOpen = reads.mock.callCount()
+        return close.call(this)
+      })
+      await a.stop()
+
+      // What the stopped node left running ends with its connections, before another node has read its status.
+      await b.start({ network: lab.network }).then((node) => node.status())
+      expect(reads.mock.callCount()).to.equal(readsWhileOpen).and.be.above(0)
     })
 
     it('signs nothing for a summons that the next block could make true', async () => {

@@ -97,7 +97,9 @@ export class UnconfirmedSummonses {
 
   async #answer(summons: Summons, chain: ChainView, url: SingleUrl): Promise<void> {
     const { keyring, transactions, logger, metrics } = this.tools
-    const [nonce, agreed] = await Promise.all([chain.snapshot.nonceOf(transactions.sender), this.#noteAgreed()])
+    // Side by side, a failure to read the nonce would leave the note running, and it could outlive the database.
+    const nonce = await chain.snapshot.nonceOf(transactions.sender)
+    const agreed = await this.#noteAgreed()
     const spent = this.#tables.spent.get(url.digest)
     // The time that this URL shows never counts.
     const now = nowAfter({ timestamp: agreed.time ?? 0 })
