@@ -372,11 +372,11 @@ describe('a summoned node', () => {
       const agreed = tables.mock.calls.find(({ arguments: [name] }) => name === 'agreed')!.result!
       const reads = mock.method(agreed, 'get')
       await eventually('the answer has failed', () => a.logged('answering a summons failed').length)
-      const { close } = Store.prototype
       let readsWhileOpen = 0
-      mock.method(Store.prototype, 'close').mock.mockImplementationOnce(function (this: Store) {
+      const closing = mock.method(Store.prototype, 'close', function (this: Store) {
+        closing.mock.restore()
         readsWhileOpen = reads.mock.callCount()
-        return close.call(this)
+        return this.close()
       })
       await a.stop()
 
