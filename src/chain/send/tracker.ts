@@ -59,8 +59,6 @@ export class Tracker {
   #hash: string
   #nonce: number | undefined
   #searched: number
-  /** Whether an earlier look has found the nonce used before the transaction was drafted. */
-  #looksStale = false
 
   constructor(
     private readonly draft: Draft,
@@ -81,7 +79,7 @@ export class Tracker {
     const receipt = known ? this.#receiptOf(known) : await this.#askWallet()
     // A receipt counts once the head has its block. Base gives it earlier, while nodes still read the old state.
     if (receipt) return receipt.blockNumber <= head ? { receipt } : undefined
-    if (head <= this.#searched && this.sent.isTaken && !this.#looksStale) return undefined
+    if (head <= this.#searched && this.sent.isTaken) return undefined
     if (this.draft.isContract) await this.#findWrapper(head)
     const outcome = this.draft.isContract ? undefined : await this.#findSuccessor(head)
     this.#searched = head
@@ -129,12 +127,16 @@ export class Tracker {
       parseQuantity(await chain.rpc.send('eth_getTransactionCount', [from, toQuantity(number)])) > nonce
     if (!(await isUsedAt(head))) return undefined
 
-    for (let number = head; number > block; number--) {
+    // While an RPC mines the transaction, it may answer for the head from the next block. So the head's count never shows
+    // that the nonce was used up from the start, which would lead to a second payment.
+    const counted = Math.max(0, Math.min(block, head - 1))
+    for (let number = head; number > counted; number--) {
       const reply = await chain.rpc.send('eth_getBlockByNumber', [toQuantity(number), true], { mustExist: true })
       const found = FullBlock.parse(reply)
         .transactions.flatMap((each) => Transaction.safeParse(each).data ?? [])
         .find((each) => isSame(each.from, from) && each.nonce === nonce)
       if (!found) continue
+      if (number <= block) return { displacedBy: undefined }
       const isAlike = isSame(found.to ?? undefined, to) && (found.input ?? found.data) === (data ?? '0x')
       const { isTaken, prices, refusedHash } = this.sent
       if (found.hash !== this.#hash && found.hash !== refusedHash) {
@@ -146,11 +148,7 @@ export class Tracker {
       this.#hash = found.hash
       return undefined
     }
-    // This outcome leads to a second payment, so it takes two looks. While an RPC mines the transaction itself, it may
-    // answer for the draft's block from the next one.
-    const [wasStale, isStale] = [this.#looksStale, await isUsedAt(block)]
-    this.#looksStale = isStale
-    return wasStale && isStale ? { displacedBy: undefined } : undefined
+    return (await isUsedAt(counted)) ? { displacedBy: undefined } : undefined
   }
 
   #receiptOf(reply: unknown): TransactionReceipt {

@@ -239,21 +239,20 @@ export function describeFieldCases(scene: Scene) {
       expect(await key.getNonce('pending')).to.equal(1)
     })
 
-    it('sends nothing more if one look shows its own nonce as used before the block that uses it', async () => {
+    it("sends nothing more while the head's state shows its own nonce as used, before the block that uses it", async () => {
       const key = await scene.newPayer()
       const head = await scene.lab.send('eth_getBlockByNumber', 'latest', false)
-      const halfMined = { eth_getBlockByNumber: head, eth_getTransactionCount: '0x1', eth_getTransactionReceipt: null }
-      let countsAsked = 0
-      scene.proxy.intercept = async ({ method }, forward) => {
+      scene.proxy.intercept = async ({ method, params }, forward) => {
         if (method === 'eth_sendRawTransaction') return mineBy(forward).then(() => rejection('nonce too low'))
         if (method === 'eth_getTransactionByHash') return { result: null }
-        // A look asks for the count twice, at the head and at the draft's block.
-        if (broadcasts().length === 0 || countsAsked === 2 || !(method in halfMined)) return undefined
-        if (method === 'eth_getTransactionCount') countsAsked++
-        return { result: halfMined[method] }
+        const isHalfMined = broadcasts().length > 0 && scene.proxy.callsOf('eth_getTransactionReceipt').length <= 4
+        if (!isHalfMined) return undefined
+        if (method === 'eth_getTransactionReceipt') return { result: null }
+        if (method === 'eth_getBlockByNumber' && params[0] === 'latest') return { result: head }
+        return method === 'eth_getTransactionCount' && params[1] === head.number ? { result: '0x1' } : undefined
       }
       expect((await mint(key)).hash).to.equal(broadcasts()[0].hash)
-      expect([countsAsked, await key.getNonce('pending')]).to.deep.equal([2, 1])
+      expect(await key.getNonce('pending')).to.equal(1)
     })
   })
 
