@@ -5,7 +5,7 @@ import { hexlify, recoverAddress } from 'ethers'
 import fc from 'fast-check'
 import { formatAmount, parseAmount } from '../../src/chain/money/token'
 import type { Network } from '../../src/chain/network'
-import { InvalidInputError } from '../../src/common/errors'
+import { InvalidInputError, UnavailableError } from '../../src/common/errors'
 import { secondsUntilTurn } from '../../src/node/duties/participation'
 import { deriveNodeKeys, operatorOf } from '../../src/node/keys/keys'
 import { Store } from '../../src/node/store/store'
@@ -66,6 +66,22 @@ describe("a node's database", () => {
     await store.table('meta').put('format', { version: 2 })
     await store.close()
     await expect(Store.open(folder, 'here')).to.be.rejectedWith(InvalidInputError, /format version 2.*reads version 1/)
+  })
+
+  it('refuses a request that outlives the node, from the moment that it begins to close', async () => {
+    const store = await Store.open(tempFolder(), 'here')
+    const table = store.table('things')
+    const written = table.put('kept', 1)
+    const closed = store.close()
+    const uses = [
+      () => table.get('kept'),
+      () => table.getKeys(),
+      () => table.getRange(),
+      () => table.put('late', 2),
+      () => table.remove('kept'),
+    ]
+    for (const use of uses) expect(use).to.throw(UnavailableError, 'has stopped')
+    await Promise.all([written, closed])
   })
 
   it('is copied while it is open, and restored for its owner alone', async () => {

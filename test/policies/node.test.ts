@@ -314,7 +314,7 @@ describe("a node's part in policies", () => {
       const sweep = async () => {
         const chain = new ChainView(await rpc.snapshot(), network)
         for (let round = 0; round < 32; round++) await sweeper.step(chain)
-        return table.getCount()
+        return [...table.getKeys()].length
       }
       try {
         const parties = await granted()

@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto'
 import { existsSync } from 'node:fs'
 import { chmod, copyFile, mkdir, open as openFile, rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
-import { open, type Database, type Key, type RootDatabase } from 'lmdb'
-import { InvalidInputError, messageOf } from '../../common/errors'
+import { open, type Key, type RangeIterable, type RangeOptions, type RootDatabase } from 'lmdb'
+import { InvalidInputError, messageOf, UnavailableError } from '../../common/errors'
 import { readText, writeAtomically } from '../../host/files'
 
 const FORMAT_VERSION = 1
@@ -13,10 +13,18 @@ const DATA_FILE = 'data.mdb'
 const CHECKSUM_FILE = 'SHA256SUMS'
 
 /** Values are MessagePack. A write is on disk by the time that its promise resolves. */
-export type Table<Value, K extends Key = string> = Database<Value, K>
+export interface Table<Value, K extends Key = string> {
+  get(key: K): Value | undefined
+  getKeys(range?: RangeOptions): RangeIterable<K>
+  getRange(range?: RangeOptions): RangeIterable<{ readonly key: K; readonly value: Value }>
+  put(key: K, value: Value): Promise<unknown>
+  remove(key: K): Promise<unknown>
+}
 
 /** The node's database. Rituals need nothing in it: it only spares a restarted node from repeating work. */
 export class Store {
+  #isClosed = false
+
   private constructor(private readonly root: RootDatabase) {}
 
   /**
@@ -68,10 +76,23 @@ export class Store {
 
   /** The table of that name, which is made on first use. */
   table<Value, K extends Key = string>(name: string): Table<Value, K> {
-    return this.root.openDB<Value, K>({ name })
+    const database = this.root.openDB<Value, K>({ name })
+    // A request can outlive its connection, and so the node. If it read while LMDB closes, that would end the process.
+    const ifOpen = (): typeof database => {
+      if (this.#isClosed) throw new UnavailableError('The node has stopped.')
+      return database
+    }
+    return {
+      get: (key) => ifOpen().get(key),
+      getKeys: (range) => ifOpen().getKeys(range),
+      getRange: (range) => ifOpen().getRange(range),
+      put: (key, value) => ifOpen().put(key, value),
+      remove: (key) => ifOpen().remove(key),
+    }
   }
 
   close(): Promise<void> {
+    this.#isClosed = true
     return this.root.close()
   }
 
