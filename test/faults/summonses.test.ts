@@ -1,13 +1,11 @@
-import { mock } from 'node:test'
 import { expect } from 'chai'
 import { dataLength, id, parseUnits, toQuantity, Transaction } from 'ethers'
 import { DEVELOPMENT_PARAMETERS } from '../../src/chain/deploy/plan'
 import type { NodeOptions } from '../../src/node'
-import { Store } from '../../src/node/store/store'
 import { startLab, type Lab } from '../node/lab'
 import { alteredBlocks, falseView } from '../node/lies'
 import type { Member } from '../node/member'
-import { inSeries, type Interceptor, rejection, type RpcProxy, silence } from '../support/rpc-proxy'
+import { inSeries, type Interceptor, rejection, type RpcProxy } from '../support/rpc-proxy'
 import { eventually } from '../support/wait'
 
 const { quietPeriod } = DEVELOPMENT_PARAMETERS
@@ -37,7 +35,6 @@ describe('a summoned node', () => {
     ;[liar, honest, third] = lab.members.map(({ rpc }) => rpc)
   })
   afterEach(async () => {
-    mock.restoreAll()
     await lab.reset()
     await lab.send('anvil_dropAllTransactions')
     await lab.fund(a.operator.address)
@@ -284,11 +281,8 @@ describe('a summoned node', () => {
       expect(sentTo(liar).at(-1)!.maxFeePerGas).to.equal(4n * maxFeePerGas!)
       expect(await lab.nonceOf(a)).to.equal(nonce)
 
-      // While anvil mines the answer, it can show a URL's check the open summons and the next block's nonce.
-      honest.intercept = third.intercept = answering({ eth_getTransactionCount: nonce })
       await summon()
       await untilAnswered()
-      honest.intercept = third.intercept = undefined
       await untilChecked(liar)
       expect(await lab.nonceOf(a)).to.equal(nonce + 1)
     })
@@ -361,29 +355,20 @@ describe('a summoned node', () => {
       await untilAnswered()
     })
 
-    it('leaves its database alone once it has stopped, also after an answer that failed halfway', async () => {
-      const tables = mock.method(Store.prototype, 'table')
-      liar.intercept = inSeries(await inventing(), ({ method }) => {
-        if (method !== 'eth_getTransactionCount') return undefined
-        honest.intercept = (call) => (call.method === 'eth_maxPriorityFeePerGas' ? silence() : undefined)
-        return { status: 401 }
+    for (const torn of [1, 2]) {
+      it(`answers on its next nonce, although reading ${torn} of that nonce comes from a later block`, async () => {
+        const nonce = await lab.nonceOf(a)
+        await summon()
+        liar.intercept = inSeries(await hiding(), dissenting, swallowing)
+        honest.intercept = ({ method }) =>
+          method === 'eth_getTransactionCount' && honest.callsOf(method).length === torn
+            ? { result: toQuantity(nonce + 1) }
+            : undefined
+        await startOn([liar, honest], 2)
+        await untilAnswered()
+        expect(sentTo(honest)[0].nonce).to.equal(nonce)
       })
-      await startOn([liar, honest], 2, { pollIntervalMs: 60 })
-      const agreed = tables.mock.calls.find(({ arguments: [name] }) => name === 'agreed')!.result!
-      const reads = mock.method(agreed, 'get')
-      await eventually('the answer has failed', () => a.logged('answering a summons failed').length)
-      let readsWhileOpen = 0
-      const closing = mock.method(Store.prototype, 'close', function (this: Store) {
-        closing.mock.restore()
-        readsWhileOpen = reads.mock.callCount()
-        return this.close()
-      })
-      await a.stop()
-
-      // What the stopped node left running ends with its connections, before another node has read its status.
-      await b.start({ network: lab.network }).then((node) => node.status())
-      expect(reads.mock.callCount()).to.equal(readsWhileOpen).and.be.above(0)
-    })
+    }
 
     it('signs nothing for a summons that the next block could make true', async () => {
       const head = await lab.chain.getBlock('latest')

@@ -4,6 +4,7 @@ import type { Network } from '../../chain/network'
 import { ChainView } from '../../chain/read/chain-view'
 import { nowAfter } from '../../chain/read/renewal'
 import type { Summons } from '../../chain/read/roll-call'
+import { Snapshot } from '../../chain/read/snapshot'
 import { pause } from '../../common/async/waiting'
 import type { ChainRpc, SingleUrl } from '../rpc/chain-rpc'
 import type { Metrics } from '../status/metrics'
@@ -73,13 +74,19 @@ export class UnconfirmedSummonses {
     let seen: { readonly blockHash: string; readonly since: number } | undefined
     return async () => {
       const chain = new ChainView(await url.snapshot(), network)
+      // A URL may answer a read from the next block while it mines that, and the nonce would then be past a true answer.
+      // So it is read on both sides of the summons, and the lower counts.
+      const readNonce = (): Promise<number> => new Snapshot(url, chain.block).nonceOf(keyring.operator.address)
+      const nonceBefore = seen ? await readNonce() : Infinity
       const bondedTo = await chain.staking.providerOf(keyring.operator.address)
       const provider = bondedTo === ZeroAddress ? lastProvider() : bondedTo
       const summons = provider === undefined ? undefined : (await chain.attendanceOf([provider]))[0]?.summons
       if (!summons || summons.blockHash !== seen?.blockHash) {
         seen = summons && { blockHash: summons.blockHash, since: performance.now() }
       } else if (!(await this.#mayBeYetToCome(summons, seen.since))) {
-        await attempts.run('answer', () => this.#answer(summons, chain, url))
+        await attempts.run('answer', async () =>
+          this.#answer(summons, Math.min(nonceBefore, await readNonce()), chain, url),
+        )
       }
     }
   }
@@ -95,10 +102,8 @@ export class UnconfirmedSummonses {
     return heads.some((head) => head.status === 'fulfilled' && head.value.block.hash.toLowerCase() === blockHash)
   }
 
-  async #answer(summons: Summons, chain: ChainView, url: SingleUrl): Promise<void> {
+  async #answer(summons: Summons, nonce: number, chain: ChainView, url: SingleUrl): Promise<void> {
     const { keyring, transactions, logger, metrics } = this.tools
-    // Side by side, a failure to read the nonce would leave the note running, and it could outlive the database.
-    const nonce = await chain.snapshot.nonceOf(transactions.sender)
     const agreed = await this.#noteAgreed()
     const spent = this.#tables.spent.get(url.digest)
     // The time that this URL shows never counts.
