@@ -79,7 +79,7 @@ describe('behind the endpoints of public chains', () => {
       expect(sentThrough(a.rpc)[0].gasLimit).to.equal(1_975_000n)
     })
 
-    it("asks for gas money by the chain's figure for dealing", async () => {
+    it("asks for gas money by the chain's figure for dealing, but never for less than it would give", async () => {
       const price = gwei('100')
       const charging =
         (gas: number): RpcProxy['intercept'] =>
@@ -87,12 +87,14 @@ describe('behind the endpoints of public chains', () => {
           if (method === 'eth_estimateGas') return { result: toQuantity(gas) }
           return method === 'eth_maxPriorityFeePerGas' ? { result: toQuantity(price) } : undefined
         }
-      a.rpc.intercept = charging(1_580_000)
+      a.rpc.intercept = charging(3_000_000)
       b.rpc.intercept = charging(700_000)
-      for (const { operator } of [a, b]) await lab.fund(operator.address, 1_200_000n * price)
+      for (const { operator } of [a, b]) await lab.fund(operator.address, 2_400_000n * price)
       await Promise.all([a.start(), b.start()])
       await eventually('one is short', () => a.problem('no-gas'))
       await eventually('the other is not', async () => (await b.health()).healthy)
+      await lab.fund(b.operator.address, 1_500_000n * price)
+      await lab.until('both are short', () => b.problem('no-gas'))
       for (const { operator } of [a, b]) await lab.fund(operator.address)
     })
 

@@ -31,7 +31,7 @@ export class Pricing {
   /** A false estimate must not make a transaction that no block can take, since an answer may have to wait behind it. */
   async gasFor({ to, data }: Call, { block }: Snapshot): Promise<bigint> {
     const estimate = await estimateGas(this.rpc, { from: this.sender, to, data }, block.number)
-    return max(gasLimitFor(estimate, block.gasLimit), BASE_GAS + GAS_PER_BYTE * BigInt(dataLength(data)))
+    return max(gasLimitFor(estimate, block.gasLimit), leastGasFor(data))
   }
 
   marketFees(chain: Snapshot): Promise<Fees> {
@@ -66,6 +66,11 @@ export class Pricing {
     const [tip, needed] = [sent.maxPriorityFeePerGas, await tipNeeded(this.rpc, refusal.answer)]
     this.#leastTip = needed > tip ? needed : isUnderpriced(refusal) ? 2n * tip + 1n : raised(tip)
   }
+}
+
+/** The node gives no transaction with this data less gas. */
+export function leastGasFor(data: string): bigint {
+  return BASE_GAS + GAS_PER_BYTE * BigInt(dataLength(data))
 }
 
 export function mostCostOf({ gasLimit, maxFeePerGas }: Priced): bigint {

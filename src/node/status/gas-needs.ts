@@ -1,9 +1,10 @@
 import type { ChainView } from '../../chain/read/chain-view'
 import { ANSWER_GAS_LIMIT } from '../../chain/read/roll-call'
-import { feesFor } from '../../chain/send/gas'
+import { feesFor, max } from '../../chain/send/gas'
 import { Cache } from '../../common/async/cache'
 import { MAX_COHORT_SIZE } from '../../threshold/cohort'
 import { transcriptSize } from '../../threshold/transcript'
+import { leastGasFor } from '../duties/pricing'
 
 /** The gas that a node keeps back for an answer. It is three times the need, as room for a rise in fees or in gas used. */
 export const ANSWER_GAS_RESERVE = 3n * BigInt(ANSWER_GAS_LIMIT)
@@ -24,15 +25,16 @@ export class GasNeeds {
   async forDealing(chain: ChainView): Promise<bigint> {
     const transfer = { from: this.operator, to: this.operator, data: LARGEST_TRANSCRIPT }
     const gas = await this.#estimates.load('dealing', () => chain.snapshot.gasFor(transfer)).catch(() => 0n)
-    return gas * (chain.snapshot.baseFee + (await tipOn(chain)))
+    return max(gas, leastGasFor(LARGEST_TRANSCRIPT)) * (await feeOn(chain))
   }
 
   /** The wei that are kept back for the answer to a summons. */
   async forAnswering(chain: ChainView): Promise<bigint> {
-    return ANSWER_GAS_RESERVE * feesFor(chain.snapshot.baseFee, await tipOn(chain)).maxFeePerGas
+    return ANSWER_GAS_RESERVE * (await feeOn(chain))
   }
 }
 
-function tipOn({ snapshot }: ChainView): Promise<bigint> {
-  return snapshot.tip().catch(() => 0n)
+/** The most that the node would offer for a unit of gas. A pool takes a transaction only if its sender can pay that. */
+async function feeOn({ snapshot }: ChainView): Promise<bigint> {
+  return feesFor(snapshot.baseFee, await snapshot.tip().catch(() => 0n)).maxFeePerGas
 }
