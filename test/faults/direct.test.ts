@@ -47,7 +47,6 @@ describe('a direct ritual of 3 of 5, with real nodes', () => {
     }
     return new Quorate({ network: lab.network, signer: lab.owner, fetch: tampered, ...options })
   }
-  const passWindows = () => lab.send('evm_increaseTime', 2500).then(() => lab.send('evm_mine'))
   const stranger = () => ({ signer: new Wallet(devAccount(11).privateKey) })
   const order = (options: Partial<CreateOptions> = {}) => ({
     providers: providersOf(lab.members),
@@ -85,7 +84,7 @@ describe('a direct ritual of 3 of 5, with real nodes', () => {
   afterEach(async () => {
     await lab.reset()
     // Or nodes would join the rituals of earlier tests.
-    await passWindows()
+    await lab.timeOutRituals()
   })
   after(() => lab.stop())
 
@@ -143,7 +142,7 @@ describe('a direct ritual of 3 of 5, with real nodes', () => {
     await expect(client().rituals.refund(ritualId)).to.be.rejectedWith(/nothing to pay/)
 
     await lab.until('both have joined', async () => (await dealtIn(ritualId)) === 0b11111n)
-    await passWindows()
+    await lab.timeOutRituals()
     await expect(client().rituals.refund(ritualId)).to.be.rejectedWith(/nothing to pay/)
     const audit = await client().auditRitual(ritualId)
     expect([audit.valid, audit.unchecked[1]]).to.satisfy(([valid, late]: any[]) => valid && /member 0, 2/.test(late))

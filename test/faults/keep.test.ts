@@ -13,7 +13,7 @@ import { runCli } from '../support/cli'
 import { type TestDevnet, useDevnet } from '../support/devnet'
 import { tempFolder } from '../support/folders'
 import { type RpcCall, RpcProxy } from '../support/rpc-proxy'
-import { eventually } from '../support/wait'
+import { eventually, mined } from '../support/wait'
 
 /** Runs the command against `devnet`, through a proxy that the test can steer. */
 function commandTools(devnet: TestDevnet) {
@@ -226,7 +226,7 @@ describe('a ritual that is kept from cron', function () {
     expect(skipped.map(({ provider }: any) => provider)).to.deep.equal([dead])
 
     const { NodeRegistry } = connectContracts(devnet.network, new Wallet(devnet.owner.privateKey, devnet.provider))
-    await (await NodeRegistry.setRollCall(0, 600)).wait()
+    await mined(NodeRegistry.setRollCall(0, 600))
     const [refused, kept] = await Promise.all([run(`ritual summon ${id}`, renewer, 1), run(keep(), renewer)])
     for (const { stderr } of [refused, kept]) expect(stderr).to.contain('Roll call is off')
     expect(await json(`ritual renewer ${id} --cancel`, devnet.authority)).to.include({ renewer: null })
@@ -260,11 +260,11 @@ for (const [name, release] of Object.entries({ first: FIRST_RELEASE, second: SEC
       }
       const { Coordinator } = connectContracts(devnet.network, devnet.authority)
       const { FeeEscrow } = devnet.network.contracts
-      await (await devnet.authority.sendTransaction(approvalOf(devnet.network, FeeEscrow, 10n ** 24n))).wait()
+      await mined(devnet.authority.sendTransaction(approvalOf(devnet.network, FeeEscrow, 10n ** 24n)))
       let rival: Promise<unknown> | undefined
       tools.proxy().intercept = async (call, forward) => {
         if (rival || !isMoment(call)) return undefined
-        await (rival = Coordinator.extendRitual(1, DAY, 10n ** 24n).then((sent) => sent.wait()))
+        await (rival = mined(Coordinator.extendRitual(1, DAY, 10n ** 24n)))
         return forward({ ...call, params: call.params.map((param) => (param.blockHash ? 'latest' : param)) })
       }
       const { rituals } = new Quorate({

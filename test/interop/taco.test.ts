@@ -17,6 +17,7 @@ import { startGateway } from '../../src/gateway'
 import { deployTestContract } from '../support/contracts'
 import { useDevnet } from '../support/devnet'
 import { certificate, startHttps } from '../support/https'
+import { mined } from '../support/wait'
 import { CASES, castOf, HOLDING, type Case, type Stage } from './conditions'
 import { connectTaco, type Taco } from './taco'
 
@@ -32,7 +33,6 @@ describe('@nucypher/taco 0.6.0 on a devnet', () => {
   /** Passes for all, and for the holder only. */
   let open: Case, gated: Case
 
-  const mined = async (sent: Promise<{ wait(): Promise<unknown> }>) => (await sent).wait()
   const ours = (account?: { privateKey: string }) =>
     new Quorate({ network: devnet.network, signer: account && new Wallet(account.privateKey) })
   const read = async (...args: Parameters<Taco['decrypt']>) => (await taco.decrypt(...args)).toString()
