@@ -18,8 +18,8 @@ import { deployTestContract } from '../support/contracts'
 import { useDevnet } from '../support/devnet'
 import { certificate, startHttps } from '../support/https'
 import { mined } from '../support/wait'
-import { CASES, castOf, HOLDING, type Case, type Stage } from './conditions'
-import { connectTaco, type Taco } from './taco'
+import { CASES, castOf, HOLDING, type Case, type Stage } from '../interop/conditions'
+import { connectTaco, type Taco } from '../interop/taco'
 
 const MESSAGE = 'Meet at the old mill. 🌾'
 const DENIED = /Threshold of responses not met.*condition-not-met/

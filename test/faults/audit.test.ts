@@ -11,8 +11,8 @@ import { verifyWalletSignature, type Evidence } from '../../src/verify'
 import { deployTestContract } from '../support/contracts'
 import { rejection, RpcProxy } from '../support/rpc-proxy'
 import { addressOf, flipped } from '../threshold/support'
-import { useScene } from './scene'
-import { ENCRYPTOR, expectInvalid, umbralSamples } from './support'
+import { useScene } from '../verify/scene'
+import { ENCRYPTOR, expectInvalid, umbralSamples } from '../verify/support'
 
 const { basePenalty, minimumStake } = DEVELOPMENT_PARAMETERS
 
