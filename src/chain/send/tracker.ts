@@ -136,10 +136,10 @@ export class Tracker {
         .transactions.flatMap((each) => Transaction.safeParse(each).data ?? [])
         .find((each) => isSame(each.from, from) && each.nonce === nonce)
       if (!found) continue
-      if (number <= block) return { displacedBy: undefined }
       const isAlike = isSame(found.to ?? undefined, to) && (found.input ?? found.data) === (data ?? '0x')
       const { isTaken, prices, refusedHash } = this.sent
       if (found.hash !== this.#hash && found.hash !== refusedHash) {
+        if (number <= block) return { displacedBy: undefined }
         // Until a pool has taken the transaction, a like one on its nonce is no copy of it, but an earlier write.
         if (!isAlike || !isTaken) return { displacedBy: found.hash }
         // A pool that lags takes a nonce which an earlier write has used, so only a higher bid shows a copy.

@@ -239,6 +239,22 @@ export function describeFieldCases(scene: Scene) {
       expect(await key.getNonce('pending')).to.equal(1)
     })
 
+    it('sends nothing more if a reorganization has put its transaction at the height that it was drafted at', async () => {
+      const key = await scene.newPayer()
+      const fork = await scene.lab.send('evm_snapshot')
+      await scene.lab.send('evm_mine')
+      scene.proxy.intercept = async ({ method }, forward) => {
+        if (method === 'eth_sendRawTransaction' && broadcasts().length === 1) {
+          await scene.lab.send('evm_revert', fork)
+          return mineBy(forward).then(() => rejection('nonce too low'))
+        }
+        const isEarly = method === 'eth_getTransactionReceipt' && scene.proxy.callsOf(method).length < 3
+        return isEarly || method === 'eth_getTransactionByHash' ? { result: null } : undefined
+      }
+      expect((await mint(key)).hash).to.equal(broadcasts()[0].hash)
+      expect(await key.getNonce('pending')).to.equal(1)
+    })
+
     it("sends nothing more while the head's state shows its own nonce as used, before the block that uses it", async () => {
       const key = await scene.newPayer()
       const head = await scene.lab.send('eth_getBlockByNumber', 'latest', false)
